@@ -1,0 +1,1 @@
+"""Bands, weightings, level sums, periods and air absorption."""

@@ -1,0 +1,1 @@
+"""Studies and comparisons of results."""

@@ -1,0 +1,1 @@
+"""From traffic to sound power, a module per method."""

@@ -1,0 +1,1 @@
+"""From a scene and receivers to levels."""

@@ -1,0 +1,27 @@
+"""What the engine returns."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridcalc.arrays import Floats, Ints
+
+
+class Status(IntEnum):
+    COMPUTED = 1
+    INSIDE_BUILDING = 2
+    OUT_OF_REACH = 3  # no audible source within the search radius
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Decibels by receiver; NaN where there is no level."""
+
+    by_order: dict[str, Floats]  # indicator: (receiver, k), with at most k reflections. The last column is the result
+    bands_db: Floats  # (receiver, octave), unweighted over 24 h; NaN where a method without bands contributes
+    status: NDArray[np.uint8]
+    ground_m: Floats  # altitude of the ground
+    order_reached: Ints
+    source_distance_m: Floats  # straight distance to the nearest source in reach; infinite if there is none

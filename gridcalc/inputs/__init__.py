@@ -1,0 +1,1 @@
+"""From GIS files to clean, projected and validated layers."""

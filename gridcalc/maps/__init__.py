@@ -1,0 +1,1 @@
+"""Contours, GeoTIFFs and pictures from a stored grid."""

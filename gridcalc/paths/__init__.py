@@ -1,0 +1,1 @@
+"""Geometry only: which paths exist, and their unfolded profiles."""

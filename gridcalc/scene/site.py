@@ -1,0 +1,58 @@
+"""Everything that stands between sources and receivers."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridcalc.arrays import Bounds, Floats, Texts
+from gridcalc.scene.rows import Features
+from gridcalc.scene.terrain import Terrain
+
+
+@dataclass(frozen=True, eq=False)
+class Buildings(Features):
+    """Valid 2D polygons, holes allowed. They may touch but not overlap. Parts of one building share its id."""
+
+    ids: Texts
+    roof_m: Floats  # altitude of the level roof
+    reflection_loss_db: Floats  # (row, octave); infinite where nothing is reflected
+
+
+@dataclass(frozen=True, eq=False)
+class Barriers(Features):
+    """3D lines whose z is the altitude of the top edge, which is straight between vertices."""
+
+    ids: Texts
+    reflection_loss_db: Floats  # (row, octave)
+
+
+@dataclass(frozen=True, eq=False)
+class GroundZones(Features):
+    """Valid 2D polygons, holes allowed. They may touch but not overlap."""
+
+    g: Floats
+
+
+def _nothing() -> Texts:
+    return np.empty(0, object)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    buildings: Buildings = field(
+        default_factory=lambda: Buildings(_nothing(), _nothing(), np.empty(0), np.empty((0, 8)))
+    )
+    barriers: Barriers = field(default_factory=lambda: Barriers(_nothing(), _nothing(), np.empty((0, 8))))
+    ground: GroundZones = field(default_factory=lambda: GroundZones(_nothing(), np.empty(0)))
+    terrain: Terrain | None = None  # None: flat, at altitude 0
+
+    def near(self, bounds: Bounds, reach_m: float) -> "Site":
+        return Site(
+            self.buildings.near(bounds, reach_m),
+            self.barriers.near(bounds, reach_m),
+            self.ground.near(bounds, reach_m),
+            self.terrain and self.terrain.near(bounds, reach_m),
+        )
+
+    def ground_altitude_m(self, x: Floats, y: Floats) -> Floats:
+        return self.terrain.altitude_m(x, y) if self.terrain else np.zeros(len(x))

@@ -1,0 +1,41 @@
+"""One layer of sources, with the sound power that its emission method gave it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridcalc.arrays import Bools, Floats, Ints, Table, Texts
+from gridcalc.scene.rows import Features
+
+DIRECTIONS = 72  # directivity is tabulated every 5 degrees
+
+# The loudest single event of one kind on a source: a type of train, or a vehicle or machine at its maximum power.
+EVENT = np.dtype(
+    [
+        ("kind", np.int64),  # the same on all features that one type of train runs over; 0 marks an unused slot
+        ("length_m", np.float64),  # of the train; 0 for a point that moves along a line or stands still
+        ("power", np.float64, 8),  # pW per metre of train, or of the point. A one-band method uses the first
+        ("engine_factor", np.float64),  # Kilde: 10^(c/10), c being the speed term plus the engine correction; else 0
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Sources(Features):
+    """Single points, lines and polygons. With z, that is the altitude of the source itself and `height_m` is unused.
+
+    `power` is in pW for a point, per metre for a line and per square metre for an area. It is unweighted for a method
+    with bands. A method with one band takes A-weighted power, which for Kilde spreads as 1 / (4 pi r²).
+    """
+
+    name: str
+    propagation: str
+    ids: Texts
+    height_m: Floats  # above the ground, which the source follows between its vertices
+    lateral: Bools  # diffraction round vertical edges
+    power: Floats  # (row, period, band): the mean over each period
+    directivity_db: Floats | None = None  # (row, DIRECTIONS, band), clockwise from grid north; points only
+    events: Table | None = None  # (row, slot) of EVENT; None if the layer has no maximum level
+    # Lines of a layer with events are joined into routes, and each runs in its route's direction.
+    route: Ints | None = None  # a key that depends on the route's own geometry alone
+    chainage_m: Floats | None = None  # of the first vertex, in plan

@@ -1,0 +1,1 @@
+"""Tiles, and running them on dask."""
