@@ -1,0 +1,163 @@
+"""From project.toml and overrides to a Project, or to a message."""
+
+import json
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from gridcalc.errors import InputError
+from gridcalc.project.layers import Section
+from gridcalc.project.model import Project
+from gridcalc.project.text import decode, recognise_encoding, suggest
+
+MAX_BYTES = 10_000_000
+_HINTS = (
+    (r"=.*\d,\d", "Write decimals with a point: 1.5, not 1,5."),
+    (r'"[^"]*\\', "Write paths with forward slashes, or between single quotes."),
+    (r"[“”‘’]", 'Use plain quotes (") in place of typographic ones.'),
+    (r"(?i)=\s*(true|false)\b", "Write true and false in small letters."),
+    (r"=\s*[^\W\d]", 'Put text between quotes: key = "text".'),
+)
+
+
+def load_project(path: str | Path, overrides: Sequence[str] = ()) -> Project:
+    """Read a project file, or the project.toml in a folder. An override reads `calculation.reflection_order=1`."""
+    path = Path(path)
+    if path.is_dir():
+        path = path / "project.toml"
+    table = _read_toml(path)
+    for override in overrides:
+        _apply_override(table, override)
+    try:
+        return Project.model_validate(table, context={"folder": path.resolve().parent})
+    except ValidationError as error:
+        raise InputError(f"{path.name}: " + "\n  ".join(_describe(error.errors()))) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the project file ({error.strerror}).\n"
+            "  Check the path, or write a project with: gridcalc init FILES..."
+        ) from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path.name}: over {MAX_BYTES:,} bytes is too large for a project. Name the .toml file.")
+    text = ""
+    try:
+        text = decode(data, recognise_encoding(data))
+        return tomllib.loads(text)
+    except UnicodeError:
+        raise InputError(f"{path.name}: this is not a text file. Name the project's .toml file.") from None
+    except RecursionError:
+        raise InputError(f"{path.name}: brackets are nested too deeply. No key needs more than three.") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Mend that line.")
+        raise InputError(f"{path.name}: this is not valid TOML: {error}.\n    {line[:200]}\n  {hint}") from None
+
+
+def _apply_override(table: dict[str, Any], override: str) -> None:
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {override}: write KEY=VALUE, such as --set calculation.reflection_order=1")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        value = text  # the shell has taken the quotes off
+    *parents, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    node: Any = table
+    for part in parents:
+        place = _place_in(node, part, override)
+        node = node.setdefault(place, {}) if isinstance(node, dict) else node[place]
+    node[_place_in(node, last, override)] = value
+
+
+def _place_in(node: Any, part: str, override: str) -> Any:
+    """A table's key in any letter case, or the index of a list's entry by its name or number."""
+    if isinstance(node, dict):
+        return next((key for key in node if key.lower() == part.lower()), part)
+    if not isinstance(node, list):
+        raise InputError(f"--set {override}: the key before {part} holds a value, not a table. Leave {part} out.")
+    names = [entry.get("name") if isinstance(entry, dict) else None for entry in node]
+    if part in names:
+        return names.index(part)
+    if part.isdecimal() and int(part) < len(node):
+        return int(part)
+    choices = ", ".join(str(name or index) for index, name in enumerate(names))
+    raise InputError(
+        f"--set {override}: no entry is called {part}. Choose by name or number ({choices}), "
+        "as in sources.0.values.height=1"
+    )
+
+
+def _describe(errors: list[ErrorDetails]) -> list[str]:
+    """A line for each key at fault. A key with alternative types fails once for each, so those are joined."""
+    lines: list[str] = []
+    demands: dict[str, tuple[Any, list[str]]] = {}
+    for error in errors:
+        key, section = _locate(error["loc"])
+        if error["type"] == "extra_forbidden":
+            lines.append(f"{key} is not a known key. {_suggest_key(str(error['loc'][-1]), section)}")
+        elif error["type"] == "missing" and key == "sources":
+            lines.append("there are no sources. Add [[sources]] with a path.")
+        elif error["type"] == "missing" and isinstance(error["loc"][-1], str):
+            lines.append(f"{key} is missing. Add it.")
+        elif error["type"] == "value_error":
+            lines.append(f"{key or 'the project'} {error['msg'].removeprefix('Value error, ')}.")
+        elif key == "sources" and error["type"] == "list_type":
+            lines.append("sources is a list of tables. Write [[sources]], with two pairs of brackets.")
+        else:
+            demand = re.sub(r"^\w+ (should|is) |, unable to .*| or instance of \w+| after validation", "", error["msg"])
+            demand = demand.replace("valid dictionary", "table").replace("Field required", "have more entries")
+            demands.setdefault(key, (error["input"], []))[1].append(demand)
+    for key, (value, wishes) in demands.items():
+        shown = json.dumps(value, default=str, ensure_ascii=False)[:80]
+        lines.append(f"{key} is {shown}, but should {', or '.join(dict.fromkeys(wishes))}.")
+    return lines
+
+
+def _locate(location: tuple[int | str, ...]) -> tuple[str, type[Section]]:
+    """The dotted key without pydantic's names for alternative types, and the table that holds it."""
+    parts: list[str] = []
+    holder: type[Section] = Project
+    section: type[Section] | None = Project
+    takes_names = False
+    for part in location:
+        if isinstance(part, int) or takes_names:
+            parts.append(str(part))
+            takes_names = False
+        elif section:
+            parts.append(part)
+            holder, field = section, section.model_fields.get(part)
+            section = _section_in(field.annotation) if field else None
+            takes_names = bool(field and isinstance(field.default, dict) and part != "output")
+    return ".".join(parts), holder
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if not get_args(annotation):
+        return annotation if isinstance(annotation, type) and issubclass(annotation, Section) else None
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _suggest_key(name: str, section: type[Section]) -> str:
+    advice = suggest(name, section.model_fields, "keys here")
+    homes = [
+        f"[{key}]"
+        for key, field in Project.model_fields.items()
+        if (home := _section_in(field.annotation)) and name in home.model_fields
+    ]
+    if name in Project.model_fields:
+        homes.append("the top of the file, before any table")
+    if "values" in section.model_fields and not advice.startswith("Did"):
+        return f"If it is a field, write values = {{ {name} = ... }}. {advice}"
+    return f"It belongs in {' or '.join(homes)}." if homes else advice

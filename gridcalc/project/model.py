@@ -1,0 +1,156 @@
+"""The tables of project.toml. Attribute names are the keys; lengths are in metres."""
+
+from collections import Counter
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.acoustics.periods import WHOLE_DAY, Period
+from gridcalc.project.layers import AnyCase, AnyCaseKeys, Crs, FilePath, Layer, Section, SourceLayer
+
+Hour = Annotated[float, Field(ge=0, le=24)]
+Height = Annotated[float, Field(gt=0, le=10_000)]
+Gain = Annotated[float, Field(ge=-100, le=100)]
+
+
+class Calculation(Section):
+    reflection_order: Annotated[Annotated[int, Field(ge=0, le=20)] | Literal["auto"], AnyCase] = 3
+    search_radius: float | None = Field(None, gt=0, le=100_000, description="Default: each method's own")
+    quality: Annotated[Literal["draft", "standard", "exact"], AnyCase] = "standard"
+    temperature: float = Field(10.0, ge=-50, le=60, description="Degrees Celsius")
+    humidity: float = Field(70.0, ge=1, le=100, description="Per cent")
+    ground: float = Field(0.0, ge=0, le=1, description="G where no ground zone lies")
+    ground_method: Annotated[Literal["general", "simplified"], AnyCase] = "general"
+    c0: float = Field(0.0, ge=0, le=20, description="dB, for Cmet")
+    lmax: Annotated[Literal["summed", "direct"], AnyCase] = "summed"
+
+
+class Periods(Section):
+    """The hours at which the periods start."""
+
+    day: Hour = 7
+    evening: Hour | None = None
+    night: Hour = 23
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_evening(cls, table: Any) -> Any:
+        return {"evening": 19} if table == {} else table
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        hours = [period.hours for period in self.of_day()]
+        if min(hours) == 0 or abs(sum(hours) - 24) > 1e-9:
+            raise ValueError("must start at different hours, in the order day, evening, night, such as 7, 19 and 23")
+        return self
+
+    def starts(self) -> dict[str, float]:
+        starts = {"day": self.day, "evening": self.evening, "night": self.night}
+        return {name: hour for name, hour in starts.items() if hour is not None}
+
+    def of_day(self) -> tuple[Period, ...]:
+        starts = self.starts()
+        spans = pairwise([*starts.values(), self.day])
+        return tuple(Period(name, float(end - start) % 24) for name, (start, end) in zip(starts, spans, strict=True))
+
+
+class Directivity(Section):
+    """A source's gain by angle, clockwise from its azimuth. A table that ends at 180 degrees is mirrored."""
+
+    angles: list[Annotated[float, Field(ge=0, le=360)]] = Field(min_length=2)
+    db: list[Gain | Annotated[list[Gain], Field(min_length=len(OCTAVES_HZ), max_length=len(OCTAVES_HZ))]]
+
+    @model_validator(mode="after")
+    def _check_table(self) -> Self:
+        if len(self.db) != len(self.angles):
+            raise ValueError(f"has {len(self.angles)} angles but {len(self.db)} entries in db. Give one for each angle")
+        if self.angles[0] != 0 or self.angles[-1] < 180 or any(a >= b for a, b in pairwise(self.angles)):
+            raise ValueError("needs angles that rise from 0 to at least 180")
+        return self
+
+
+class Grid(Section):
+    spacing: float = Field(10.0, gt=0, le=100_000)
+    height: Height = 4.0
+    bounds: tuple[float, float, float, float] | None = Field(None, description="West, south, east, north cell edges")
+    area: Layer | None = Field(None, description="Only cells in these polygons")
+    corridor: float | None = Field(None, gt=0, le=100_000, description="Only cells this near a source")
+    tile: int = Field(64, ge=1, le=2048, description="Cells a side")
+
+    @field_validator("bounds")
+    @classmethod
+    def _check_bounds(cls, bounds: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if bounds and not (bounds[0] < bounds[2] and bounds[1] < bounds[3]):
+            raise ValueError("must be [west, south, east, north], with west below east and south below north")
+        return bounds
+
+
+class Facades(Section):
+    spacing: float = Field(5.0, ge=0.1, le=1000)
+    offset: float = Field(1.0, ge=0.01, le=100)
+    heights: Annotated[Annotated[list[Height], Field(min_length=1)] | Literal["storeys"], AnyCase] = [4.0]
+    storey_height: float = Field(3.0, ge=1, le=100, description='With heights = "storeys"')
+    own_reflection: bool = False
+
+
+class Output(Section):
+    path: FilePath = Field(Path("out"), validate_default=True)
+    by_order: bool = False
+    bands: bool = False
+    smoothing_cells: int = Field(5, ge=1, le=51, description="Width of the Gaussian's window; 1 turns smoothing off")
+    smoothing_sigma: float = Field(0.5, ge=0, le=25, description="In cells")
+
+    @field_validator("smoothing_cells")
+    @classmethod
+    def _check_odd(cls, cells: int) -> int:
+        if cells % 2 == 0:
+            raise ValueError("must be odd, so that the window has a middle")
+        return cells
+
+
+class Project(Section):
+    name: str = "Noise map"
+    crs: Crs | None = Field(None, description="Working CRS in metres; default: the inputs' own, else their UTM zone")
+    calculation: Calculation = Calculation()
+    periods: Periods | None = None
+    buildings: Layer | None = None
+    barriers: Layer | None = None
+    ground: Layer | None = None
+    terrain: Layer | None = None
+    sources: list[SourceLayer] = Field(min_length=1)
+    directivity: Annotated[dict[str, Directivity], AnyCaseKeys] = {}
+    grid: Grid | None = None
+    facades: Facades | None = None
+    points: Layer | None = None
+    output: Output = Field({}, validate_default=True)  # type: ignore[assignment]  # validated, to resolve its path
+
+    @field_validator("sources")
+    @classmethod
+    def _name_layers(cls, layers: list[SourceLayer]) -> list[SourceLayer]:
+        taken = Counter(layer.name for layer in layers if layer.name)
+        if twice := [name for name, count in taken.items() if count > 1]:
+            raise ValueError(f'has two layers named "{twice[0]}". Give each its own name')
+        named = []
+        for layer in layers:
+            name = layer.name
+            if not name:
+                stem = layer.layer or layer.path.name.split(".")[0]
+                name = next(n for n in (stem, *(f"{stem}-{i + 2}" for i in range(len(layers)))) if n not in taken)
+                taken[name] = 1
+            named.append(layer.model_copy(update={"name": name}))
+        return named
+
+    @model_validator(mode="after")
+    def _check_receivers(self) -> Self:
+        if not (self.grid or self.facades or self.points):
+            raise ValueError("has no receivers. Add [grid], [points] or [facades]")
+        if self.facades and not self.buildings:
+            raise ValueError("has [facades] but no [buildings] to put them on. Add [buildings] with a path")
+        return self
+
+    def periods_of_day(self) -> tuple[Period, ...]:
+        """The periods that [periods] states. `Inputs.periods` also covers fields that imply the usual ones."""
+        return self.periods.of_day() if self.periods else WHOLE_DAY
