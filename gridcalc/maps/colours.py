@@ -1,0 +1,55 @@
+"""Colour scales that can be read with any kind of colour vision."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
+
+from gridcalc.arrays import Floats
+
+# Each is darker than the one before, so the order survives without hue.
+QUIET_TO_LOUD = (
+    "#f1f8f3", "#d5ecdc", "#b5e0c8", "#d9d374", "#efb04e", "#ea883d",
+    "#da5d39", "#b93349", "#891f5e", "#541a66", "#1f1747",
+)  # fmt: skip
+FALL_TO_RISE = ("#1c4f8f", "#3f7fbf", "#86b5dc", "#c9dff0", "#f4f4f0", "#fbdcb4", "#f3ac63", "#d9722a", "#9c3f0e")
+NAMES = {
+    "laeq": "LAeq,24h",
+    "lday": "Lday",
+    "levening": "Levening",
+    "lnight": "Lnight",
+    "lden": "Lden",
+    "lamax": "LAmax",
+}
+
+
+class Scale(NamedTuple):
+    """Classes between edges. The first and the last are open-ended."""
+
+    edges_db: Floats
+    colours: Floats  # (class, rgba)
+
+    def colour(self, level_db: Floats) -> Floats:
+        return self.colours[np.digitize(level_db, self.edges_db)]
+
+    def labels(self) -> list[str]:
+        edges = [f"{edge:g}".replace("-", "−") for edge in self.edges_db]
+        between = [f"{low} to {high}" for low, high in zip(edges[:-1], edges[1:], strict=True)]
+        return [f"below {edges[0]}", *between, f"{edges[-1]} and above"]
+
+
+def level_scale(lowest_db: float, highest_db: float, interval_db: float) -> Scale:
+    """35 to 80 dB, so that maps can be compared, unless the map's levels lie mostly outside that range."""
+    span_db = 45.0
+    top_db = 80.0 if 50 <= highest_db <= 100 and lowest_db < 70 else 5 * np.floor(highest_db / 5)
+    first, last = np.floor((top_db - span_db) / interval_db), np.ceil(top_db / interval_db)
+    edges_db = interval_db * np.arange(first, last + 1)
+    return Scale(edges_db, _ramp(QUIET_TO_LOUD, len(edges_db) + 1))
+
+
+def difference_scale() -> Scale:
+    return Scale(np.array([-5, -3, -1, -0.2, 0.2, 1, 3, 5]), _ramp(FALL_TO_RISE, len(FALL_TO_RISE)))
+
+
+def _ramp(colours: tuple[str, ...], count: int) -> Floats:
+    return LinearSegmentedColormap.from_list("", colours, count)(np.arange(count))

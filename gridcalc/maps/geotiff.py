@@ -1,0 +1,38 @@
+"""Cloud-optimised GeoTIFFs of the levels as computed."""
+
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import rasterio.shutil
+import rasterio.windows
+
+from gridcalc.maps.grid import StoredGrid
+
+CACHE_BYTES = 128 * 2**20  # GDAL's default is 5 % of the machine's memory
+
+
+def write_geotiff(grid: StoredGrid, indicator: str, path: Path) -> None:
+    # The COG driver can only copy, so the blocks go into a plain tiled file first.
+    plain = path.with_suffix(".plain.tif")
+    layout = {"width": grid.columns, "height": grid.rows, "count": 1, "dtype": "float32", "nodata": np.nan}
+    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+        with rasterio.open(
+            plain,
+            "w",
+            crs=grid.crs_wkt,
+            transform=grid.transform,
+            tiled=True,
+            sparse_ok=True,
+            bigtiff="if_safer",
+            **layout,
+        ) as raster:
+            raster.descriptions, raster.units = (indicator,), ("dB",)
+            for block in grid.blocks():
+                window = rasterio.windows.Window(block.column, block.row, block.columns, block.rows)
+                raster.write(grid.read(indicator, block), 1, window=window)
+        # Overviews pick cells: a mean of decibels would be a level that was computed nowhere.
+        rasterio.shutil.copy(
+            plain, path, driver="COG", compress="deflate", predictor="yes", resampling="nearest", bigtiff="if_safer"
+        )
+    plain.unlink()

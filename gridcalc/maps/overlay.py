@@ -1,0 +1,20 @@
+"""The features that shape the contours and are drawn over them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridcalc.arrays import Geometries
+
+
+def _nothing() -> Geometries:
+    return np.empty(0, object)
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """Arrays of shapely geometries in the grid's CRS."""
+
+    buildings: Geometries = field(default_factory=_nothing)
+    barriers: Geometries = field(default_factory=_nothing)
+    sources: Geometries = field(default_factory=_nothing)

@@ -1,0 +1,134 @@
+"""The map sheet: a map with its title, legend, scale bar and north arrow."""
+
+import textwrap
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pyogrio.raw
+import rasterio
+import shapely
+import shapely.affinity
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gridcalc.arrays import Bounds, Floats
+from gridcalc.maps.colours import NAMES, Scale, level_scale
+from gridcalc.maps.drawing import BUILDING, INK, draw_overlay, draw_scale_bar, fill, frame
+from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.overlay import Overlay
+
+DPI = 180
+MAP_INCHES = (9.0, 8.0)  # at most
+PANEL_INCHES = 1.85
+MARGIN_INCHES = 0.2
+TITLE_INCHES = 0.65
+ROW_INCHES = 0.22
+RASTER_CELLS = 1500  # a side; on a larger grid a cell is smaller than a pixel, and bands would add nothing
+
+
+def draw_levels(
+    grid: StoredGrid, indicator: str, folder: Path, overlay: Overlay, title: str, interval_db: float
+) -> None:
+    """Writes map.png from the contours and the GeoTIFF in the folder."""
+    bounds = grid.bounds(grid.whole)
+    cells = read_overview(folder / f"{indicator}.tif")
+    known = cells[np.isfinite(cells)]
+    lowest_db, highest_db = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
+    scale = level_scale(lowest_db, highest_db, interval_db)
+    sheet = Sheet(bounds, title, f"{grid.spacing_m:g} m grid", f"{NAMES.get(indicator, indicator)} in dB", scale)
+    if max(grid.rows, grid.columns) > RASTER_CELLS:
+        sheet.show_cells(cells)
+    else:
+        _, _, shapes, (low_db,) = pyogrio.raw.read(folder / "contours.gpkg", layer=indicator, columns=["low"])
+        for low in np.unique(low_db):
+            colour = tuple(scale.colour(low + interval_db / 2))
+            fill(sheet.map, shapely.from_wkb(shapes[low_db == low]), colour, colour, 0.3)  # no hairlines between bands
+    sheet.save(folder / "map.png", overlay)
+
+
+def read_overview(path: Path) -> Floats:
+    with rasterio.open(path) as raster:
+        step = -(-max(raster.shape) // RASTER_CELLS)
+        return raster.read(1, out_shape=tuple(max(1, side // step) for side in raster.shape))
+
+
+class Sheet:
+    """Laid out in inches from the lower left corner."""
+
+    def __init__(self, bounds: Bounds, title: str, subtitle: str, legend: str, scale: Scale) -> None:
+        self._bounds, self._scale = bounds, scale
+        size_m = np.subtract(bounds[2:], bounds[:2])
+        self._metres_per_inch = float(max(size_m / MAP_INCHES))
+        map_width, map_height = size_m / self._metres_per_inch
+        self._left = max(map_width, 3.0) + 2 * MARGIN_INCHES
+        self._top = MARGIN_INCHES + max(map_height, 5.4)
+        width, height = self._left + PANEL_INCHES, self._top + TITLE_INCHES
+        self._figure = Figure((width, height), dpi=DPI)
+        self._page: Axes = self._figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(0, height))
+        self._page.set_axis_off()
+        place = np.array([MARGIN_INCHES, self._top - map_height, map_width, map_height]) / [
+            width,
+            height,
+            width,
+            height,
+        ]
+        self.map: Axes = self._figure.add_axes(tuple(place))
+        frame(self.map, bounds)
+        fitted = textwrap.wrap(title, int(width * 8), max_lines=1, placeholder=" …")
+        self._text(MARGIN_INCHES, self._top + 0.40, "".join(fitted), size=14, weight="bold")
+        self._text(MARGIN_INCHES, self._top + 0.16, f"{legend}, {subtitle}")
+        self._text(self._left, self._top - 0.1, legend, size=10, weight="bold")
+
+    def show_cells(self, cells: Floats) -> None:
+        west, south, east, north = self._bounds
+        pixels = (255 * self._scale.colour(cells)).astype(np.uint8)
+        pixels[np.isnan(cells)] = 0
+        self.map.imshow(pixels, extent=(west, east, south, north), interpolation="nearest", zorder=0)
+
+    def save(self, path: Path, overlay: Overlay) -> None:
+        draw_overlay(self.map, overlay, pen=float(np.clip(130 / self._metres_per_inch, 0.25, 1)))
+        self._draw_symbols(overlay, self._draw_classes(self._top - 0.3) - ROW_INCHES)
+        draw_scale_bar(
+            self._page, self._left + 0.05, MARGIN_INCHES, 1.4 * self._metres_per_inch, self._metres_per_inch, 0.06
+        )
+        x, y = self._left + 0.15, MARGIN_INCHES + 0.45
+        self._page.fill([x, x + 0.1, x, x - 0.1], [y + 0.36, y, y + 0.1, y], color=INK, linewidth=0)
+        self._text(x, y + 0.47, "N", size=10, weight="bold", align="center")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # a title in a script that the font lacks
+            self._figure.savefig(path, facecolor="white")
+
+    def _draw_classes(self, top: float) -> float:
+        count = len(self._scale.colours)
+        row = min(ROW_INCHES, 11 * ROW_INCHES / count)
+        for index, (colour, label) in enumerate(
+            zip(self._scale.colours[::-1], self._scale.labels()[::-1], strict=True)
+        ):
+            y = top - (index + 1) * row
+            self._page.fill_between([self._left, self._left + 0.36], y, y + row, color=colour, linewidth=0)
+            if index % -(-count // 16) == 0:
+                self._text(self._left + 0.46, y + row / 2, label)
+        return top - count * row
+
+    def _draw_symbols(self, overlay: Overlay, y: float) -> None:
+        left, right = self._left, self._left + 0.36
+        dimensions = set(shapely.get_dimensions(overlay.sources))
+        box, line = shapely.box(left, -0.07, right, 0.07), shapely.LineString([(left, 0), (right, 0)])
+        entries = [
+            ("Building", "buildings", box, len(overlay.buildings)),
+            ("Barrier", "barriers", line, len(overlay.barriers)),
+            ("Line source", "sources", line, 1 in dimensions),
+            ("Point source", "sources", line.centroid, 0 in dimensions),
+            ("Area source", "sources", box, 2 in dimensions),
+        ]
+        for label, kind, shape, present in entries:
+            if present:
+                draw_overlay(self._page, Overlay(**{kind: np.array([shapely.affinity.translate(shape, 0, y)])}))
+                self._text(right + 0.1, y, label)
+                y -= ROW_INCHES
+        fill(self._page, np.array([shapely.affinity.translate(box, 0, y)]), "white", BUILDING, 0.4)
+        self._text(right + 0.1, y, "No level")
+
+    def _text(self, x: float, y: float, text: str, size: int = 9, weight: str = "normal", align: str = "left") -> None:
+        self._page.text(x, y, text, size=size, weight=weight, ha=align, va="center", color=INK, parse_math=False)

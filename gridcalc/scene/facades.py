@@ -1,0 +1,164 @@
+"""Receivers along the exposed walls of buildings."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
+
+CORNER_DEGREES = 30.0  # a gentler bend does not end a wall, so a curved front is one wall
+SHORT_WALL_M = 2.0  # shorter walls in a row count as one; a lone one gets no receiver
+TOUCHING_M = 0.05  # a neighbour this near shares the wall
+CLEARANCE_M = 0.01
+GROUND_FLOOR_M = 1.5
+HEADROOM_M = 1.0  # an upper storey's receiver is at least this far below the roof
+# Chainage is counted in whole steps, so that no other building can move a receiver by a rounding error.
+STEPS_PER_M = 1e7
+
+
+class Sides(NamedTuple):
+    """The straight sides of all rings, end to end on one chainage. The open air lies to their left."""
+
+    start: Floats  # (side, xy)
+    direction: Floats  # (side, xy), of length 1
+    chainage: Ints  # of each start, and of the last end
+    ring: Ints
+    building: Ints
+
+    @property
+    def outward(self) -> Floats:
+        return self.direction[:, ::-1] * [-1, 1]
+
+    def at(self, chainage: Ints) -> Ints:
+        return np.searchsorted(self.chainage, chainage, side="right") - 1
+
+
+def place_facades(
+    site: Site,
+    *,
+    spacing_m: float,
+    offset_m: float,
+    heights_m: Sequence[float] | None,
+    storey_height_m: float = 3.0,
+    own_reflection: bool = False,
+) -> tuple[Receivers, Texts]:
+    """Receivers in front of every exposed wall, and the id of each one's building.
+
+    A wall runs from corner to corner, or to where a neighbour begins, and is cut into equal parts of about `spacing_m`
+    with a receiver at the middle of each. Without `heights_m` there is one on every storey, the lowest at 1.5 m.
+    """
+    if not len(site.buildings):
+        return Receivers(np.empty(0), np.empty(0), np.empty(0)), np.empty(0, object)
+    sides = _sides(site.buildings.geometry)
+    chainage = _spread(sides, _wall_starts(sides, site), spacing_m)
+    side = sides.at(chainage)
+    building, outward = sides.building[side], sides.outward[side]
+    foot = sides.start[side] + sides.direction[side] * ((chainage - sides.chainage[side]) / STEPS_PER_M)[:, None]
+    x, y = (foot + offset_m * outward).T
+
+    ground_m = site.ground_altitude_m(x, y)
+    gaps = shapely.linestrings(np.stack([foot + 1e-4 * outward, foot + (offset_m + CLEARANCE_M) * outward], axis=1))
+    covered_m = _highest_obstacle_m(site, gaps) - ground_m
+    wall_m = site.buildings.roof_m[building] - ground_m + 1e-6
+    if heights_m is None:
+        heights = np.arange(GROUND_FLOOR_M, np.nanmax(wall_m, initial=0), storey_height_m)
+        highest_m = np.maximum(wall_m - HEADROOM_M, np.minimum(wall_m, GROUND_FLOOR_M))
+    else:
+        heights, highest_m = np.unique(np.asarray(heights_m, float)), wall_m
+    place, storey = np.nonzero((heights > covered_m[:, None] + 1e-6) & (heights <= highest_m[:, None]))
+
+    ids = site.buildings.ids[building[place]]
+    order = np.lexsort((storey, y[place], x[place], ids.astype(str)))
+    receivers = Receivers(x[place], y[place], heights[storey], None if own_reflection else foot[place])
+    return receivers.take(order), ids[order]
+
+
+def _sides(footprints: Geometries) -> Sides:
+    rings, building = shapely.get_rings(shapely.normalize(footprints), return_index=True)
+    vertices, ring = shapely.get_coordinates(rings, return_index=True)
+    step = np.diff(vertices, axis=0)
+    length_m = np.hypot(*step.T)
+    real = (ring[:-1] == ring[1:]) & (length_m > 1e-6)
+    chainage = np.concatenate([[0], np.cumsum(np.rint(length_m[real] * STEPS_PER_M).astype(np.int64))])
+    ring = ring[:-1][real]
+    return Sides(vertices[:-1][real], step[real] / length_m[real, None], chainage, ring, building[ring])
+
+
+def _neighbours_in_ring(ring: Ints) -> tuple[Ints, Ints]:
+    """For items sorted by ring, the item before and the item after each, round its ring."""
+    item = np.arange(len(ring))
+    first, last = np.searchsorted(ring, ring), np.searchsorted(ring, ring, side="right") - 1
+    return np.where(item == first, last, item - 1), np.where(item == last, first, item + 1)
+
+
+def _ring_extent(sides: Sides, ring: Ints) -> tuple[Ints, Ints]:
+    start = sides.chainage[np.searchsorted(sides.ring, ring)]
+    return start, sides.chainage[np.searchsorted(sides.ring, ring, side="right")] - start
+
+
+def _wall_lengths(sides: Sides, starts: Ints) -> Ints:
+    ring = sides.ring[sides.at(starts)]
+    _, perimeter = _ring_extent(sides, ring)
+    return (starts[_neighbours_in_ring(ring)[1]] - starts - 1) % perimeter + 1
+
+
+def _wall_starts(sides: Sides, site: Site) -> Ints:
+    before, _ = _neighbours_in_ring(sides.ring)
+    straightness = np.sum(sides.direction * sides.direction[before], axis=1)
+    corners = sides.chainage[:-1][straightness < np.cos(np.radians(CORNER_DEGREES)) - 1e-6]
+    starts = _with_ring_starts(sides, np.union1d(corners, _party_wall_ends(sides, site)))
+    short = _wall_lengths(sides, starts) < (SHORT_WALL_M - 1e-4) * STEPS_PER_M
+    before, _ = _neighbours_in_ring(sides.ring[sides.at(starts)])
+    return _with_ring_starts(sides, starts[~(short & short[before])])
+
+
+def _with_ring_starts(sides: Sides, starts: Ints) -> Ints:
+    """A ring with no corner is one wall."""
+    unbroken = np.setdiff1d(sides.ring, sides.ring[sides.at(starts)])
+    return np.union1d(starts, _ring_extent(sides, unbroken)[0])
+
+
+def _party_wall_ends(sides: Sides, site: Site) -> Ints:
+    """The chainages at which a wall meets or leaves a neighbour."""
+    beside = sides.start + TOUCHING_M * sides.outward
+    length_m = np.diff(sides.chainage) / STEPS_PER_M
+    probes = shapely.linestrings(np.stack([beside, beside + sides.direction * length_m[:, None]], axis=1))
+    side, neighbour = site.buildings.tree.query(probes, "intersects")
+    other = neighbour != sides.building[side]
+    side, neighbour = side[other], neighbour[other]
+    crossings = shapely.intersection(probes[side], shapely.boundary(site.buildings.geometry[neighbour]))
+    points, pair = shapely.get_coordinates(crossings, return_index=True)
+    side = side[pair]
+    along_m = np.sum((points - beside[side]) * sides.direction[side], axis=1)
+    ring_start, perimeter = _ring_extent(sides, sides.ring[side])
+    chainage = sides.chainage[side] + np.rint(along_m * STEPS_PER_M).astype(np.int64)
+    return ring_start + (chainage - ring_start) % perimeter
+
+
+def _spread(sides: Sides, starts: Ints, spacing_m: float) -> Ints:
+    """The chainage of every receiver."""
+    length = _wall_lengths(sides, starts)
+    ring_start, perimeter = _ring_extent(sides, sides.ring[sides.at(starts)])
+    length_m = length / STEPS_PER_M + 1e-4  # so that rounding errors do not tip a wall of exactly 2.5 spacings
+    wanted: Bools = (length_m >= SHORT_WALL_M) | (length == perimeter)
+    parts = np.where(wanted, np.maximum(1, np.floor(length_m / spacing_m + 0.5)), 0).astype(np.int64)
+    wall = np.repeat(np.arange(len(starts)), parts)
+    part = np.arange(len(wall)) - np.repeat(np.cumsum(parts) - parts, parts)
+    chainage = starts[wall] + length[wall] * (2 * part + 1) // (2 * parts[wall])
+    return ring_start[wall] + (chainage - ring_start[wall]) % perimeter[wall]
+
+
+def _highest_obstacle_m(site: Site, gaps: Geometries) -> Floats:
+    """The altitude of the highest roof or barrier between each wall and its receiver."""
+    highest_m = np.full(len(gaps), -np.inf)
+    gap, building = site.buildings.tree.query(gaps, "intersects")
+    np.maximum.at(highest_m, gap, site.buildings.roof_m[building])
+    gap, barrier = site.barriers.tree.query(gaps, "intersects")
+    lines = site.barriers.geometry[barrier]
+    along_m = shapely.line_locate_point(lines, shapely.centroid(gaps[gap]))
+    np.maximum.at(highest_m, gap, shapely.get_z(shapely.line_interpolate_point(lines, along_m)))
+    return highest_m
