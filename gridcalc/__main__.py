@@ -1,0 +1,3 @@
+from gridcalc.cli import main
+
+main()

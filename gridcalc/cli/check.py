@@ -1,0 +1,12 @@
+"""gridcalc check"""
+
+from gridcalc.cli.options import Overrides, ProjectPath
+
+
+def check(project: ProjectPath, overrides: Overrides = None) -> None:
+    """Read and validate all inputs, and estimate time and disk."""
+    from gridcalc.cli.check_text import describe_project
+    from gridcalc.project import load_project
+
+    for line in describe_project(load_project(project, overrides or ())):
+        print(line, flush=True)

@@ -1,0 +1,18 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ProjectPath = Annotated[Path, typer.Argument(metavar="PROJECT", help="A project.toml, or the folder that holds it.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in calculation.reflection_order=1."),
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="Local worker processes. Default: one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Compute on this dask cluster, such as tls://host:8786.")
+]

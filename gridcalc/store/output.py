@@ -1,0 +1,89 @@
+"""The output of `gridcalc run`: result files that we may replace, beside files of the user's that we may not."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from gridcalc.errors import InputError
+from gridcalc.store.lease import hold_lease
+from gridcalc.store.storage import LocalStorage, Storage, open_storage
+
+PRIVATE = ".gridcalc"  # tile records, the lock, and the list of the files that we wrote
+OWNED = f"{PRIVATE}/files.json"
+
+
+class Output:
+    def __init__(self, location: str | Path) -> None:
+        self.files = open_storage(location)
+        self.records = open_storage(f"{self.files}/{PRIVATE}")
+
+    def check(self, names: Iterable[str], inputs: Iterable[str | Path]) -> None:
+        """Refuses to write where that would destroy an input, or a file that no run of ours made."""
+        names, owned = set(names), self._owned()
+        if isinstance(self.files, LocalStorage):
+            root = self.files.root
+            if (nearest := next(path for path in (root, *root.parents) if path.exists())).is_file():
+                raise InputError(f"{nearest} is a file, so it cannot hold results. Choose a folder with --out.")
+            if read := [path for path in map(Path, inputs) if path.parent == root and path.name in names | owned]:
+                raise InputError(f"{read[0]} is an input, and the results would replace it. Choose another --out.")
+        if foreign := sorted(name for name in names - owned if self._holds(name)):
+            raise InputError(
+                f"{self.files} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
+                "  Move that away, or choose another folder with --out or output.path."
+            )
+
+    @contextmanager
+    def locked(self) -> Iterator[Path]:
+        """The local folder in which to make the results."""
+        with hold_lease(self.records, "run"):
+            if isinstance(self.files, LocalStorage):
+                yield self.files.root
+            else:
+                with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder:
+                    yield Path(folder)
+
+    def earlier_summary(self) -> dict:
+        try:
+            return json.loads(self.files.read("run.json"))
+        except (FileNotFoundError, ValueError):
+            return {}
+
+    def clear(self, names: Iterable[str]) -> None:
+        """Removes the earlier results and claims the new names. run.json goes first: it vouches for the rest."""
+        for name in sorted(self._owned(), key=lambda name: name != "run.json"):
+            self._remove(name)
+        self.files.write(OWNED, json.dumps({"format_version": 1, "files": sorted(names)}).encode())
+
+    def deliver(self, folder: Path) -> None:
+        """Uploads what was made in a temporary folder."""
+        if not isinstance(self.files, LocalStorage):
+            made = LocalStorage(folder)
+            for key in sorted(made.sizes(), key=lambda key: key == "run.json"):
+                self.files.write(key, made.read(key))
+
+    def _owned(self) -> set[str]:
+        try:
+            names = json.loads(self.files.read(OWNED))["files"]
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
+            return set()
+        return {name for name in names if name == Path(name).name and name.strip(".")}
+
+    def _holds(self, name: str) -> bool:
+        return self.files.exists(name) or bool(self.files.sizes(name))
+
+    def _remove(self, name: str) -> None:
+        if isinstance(self.files, LocalStorage):
+            path = self.files.root / name
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+        else:
+            delete_all(self.files, self.files.sizes(name))
+        self.files.delete(name)
+
+
+def delete_all(storage: Storage, keys: Iterable[str]) -> None:
+    for key in keys:
+        storage.delete(key)

@@ -1,0 +1,51 @@
+"""The stored form of one tile's arrays. A record's key is the hash of its inputs, so it never goes stale."""
+
+import io
+import zipfile
+from collections.abc import Mapping
+
+import numpy as np
+from numcodecs import Zstd
+
+from gridcalc.store.storage import Storage
+
+RECORD_FORMAT = 1  # part of every tile's hash, so that records of another format are never opened
+CODEC = Zstd(level=3, checksum=True)
+LEVEL_PREFIX = "level."
+
+# A tile's record has a row for each receiver in: level.INDICATOR (receiver, order), status, ground_m, order_reached,
+# source_distance_m and, away from the grid, bands_db.
+Record = dict[str, np.ndarray]
+
+
+def encode(arrays: Mapping[str, np.ndarray]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    return CODEC.encode(buffer.getbuffer())
+
+
+def decode(data: bytes) -> Record | None:
+    """None if the data is damaged."""
+    try:
+        with np.load(io.BytesIO(CODEC.decode(data)), allow_pickle=False) as arrays:
+            return dict(arrays)
+    except (RuntimeError, ValueError, EOFError, MemoryError, zipfile.BadZipFile):
+        return None
+
+
+def read_record(storage: Storage, key: str) -> Record | None:
+    """None if the record is missing or damaged: either way, its tile must be computed."""
+    try:
+        return decode(storage.read(key))
+    except FileNotFoundError:
+        return None
+
+
+def require_record(storage: Storage, key: str) -> Record:
+    if (record := read_record(storage, key)) is None:
+        raise OSError(f"{storage}/{key} was lost or damaged during the run. Run again to compute it anew.")
+    return record
+
+
+def levels_of(record: Record) -> dict[str, np.ndarray]:
+    return {name.removeprefix(LEVEL_PREFIX): array for name, array in record.items() if name.startswith(LEVEL_PREFIX)}

@@ -1,0 +1,94 @@
+"""Bytes under keys, in a folder or a bucket. A reader sees all of a write or none of it."""
+
+import os
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from gridcalc.errors import InputError
+
+
+class Storage(Protocol):
+    """Keys are paths with forward slashes. Failures are OSError, and a missing key is FileNotFoundError."""
+
+    def read(self, key: str) -> bytes: ...
+
+    def write(self, key: str, data: bytes) -> None: ...
+
+    def create(self, key: str, data: bytes) -> None:
+        """Like write, but raises FileExistsError if the key is taken. Of two rivals, exactly one succeeds."""
+
+    def exists(self, key: str) -> bool: ...
+
+    def delete(self, key: str) -> None:
+        """A key that is already gone is no error."""
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        """Every key at any depth below the folder, with its bytes."""
+
+
+def open_storage(location: str | Path) -> Storage:
+    scheme, separator, rest = str(location).partition("://")
+    if not separator or scheme == "file":
+        return LocalStorage(Path(rest or location).expanduser().resolve())
+    if scheme != "s3":
+        raise InputError(f"{location}: {scheme}:// is not supported. Give a folder, or s3://bucket/prefix.")
+    try:
+        from gridcalc.store.s3 import S3Storage
+    except ImportError:
+        raise InputError(f'{location}: S3 needs an extra. Install it with: pip install "gridcalc-noise[s3]"') from None
+    return S3Storage(str(location).rstrip("/"))
+
+
+@dataclass(frozen=True)
+class LocalStorage:
+    root: Path
+    durable: bool = False  # whether a write must survive a power cut
+
+    def __str__(self) -> str:
+        return str(self.root)
+
+    def read(self, key: str) -> bytes:
+        return (self.root / key).read_bytes()
+
+    def write(self, key: str, data: bytes) -> None:
+        self._put(key, data, replace=True)
+
+    def create(self, key: str, data: bytes) -> None:
+        self._put(key, data, replace=False)
+
+    def exists(self, key: str) -> bool:
+        return (self.root / key).is_file()
+
+    def delete(self, key: str) -> None:
+        (self.root / key).unlink(missing_ok=True)
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        sizes = {}
+        for parent, _, names in os.walk(self.root / folder):
+            for path in (Path(parent, name) for name in names):
+                try:
+                    sizes[path.relative_to(self.root).as_posix()] = path.stat().st_size
+                except FileNotFoundError:  # another process has just renamed its draft
+                    continue
+        return sizes
+
+    def _put(self, key: str, data: bytes, *, replace: bool) -> None:
+        path = self.root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{uuid.uuid4().hex}.part")
+        try:
+            with draft.open("wb") as file:
+                file.write(data)
+                if self.durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            if replace:
+                draft.replace(path)
+            else:
+                path.hardlink_to(draft)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        finally:
+            draft.unlink(missing_ok=True)
