@@ -81,7 +81,7 @@ def _buildings(random: Random) -> Iterator[Feature]:
 
 
 def _house(random: Random) -> shapely.Polygon:
-    """In its lot's frame: x from the western fence, y from the back fence. A quarter of the houses have a front wing."""
+    """In its lot's frame: x from the western fence, y from the back fence. One in four has a front wing."""
     width, depth = random.uniform(12, 16), random.uniform(9, 13)
     west, back = random.uniform(1.8, LOT_M - 1.8 - width), random.uniform(10, 13)
     body = shapely.box(west, back, west + width, back + depth)

@@ -1,5 +1,6 @@
 """Colour scales that can be read with any kind of colour vision."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class Scale(NamedTuple):
 
     def labels(self) -> list[str]:
         edges = [f"{edge:g}".replace("-", "−") for edge in self.edges_db]
-        between = [f"{low} to {high}" for low, high in zip(edges[:-1], edges[1:], strict=True)]
+        between = [f"{low} to {high}" for low, high in pairwise(edges)]
         return [f"below {edges[0]}", *between, f"{edges[-1]} and above"]
 
 

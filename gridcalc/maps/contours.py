@@ -1,7 +1,7 @@
 """Band polygons and contour lines, traced by block and joined across the blocks' borders."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import contourpy
@@ -18,7 +18,8 @@ HELD_VERTICES = 4_000_000  # past this, what has been traced is joined and writt
 SNAP = 2.0**26  # per half cell; two blocks can differ in the last bit of a point on their border
 NUDGE_DB = 2.0**-13  # a level exactly on a contour belongs to the band above
 
-Pieces = dict[float, list[Geometries]]  # by level, in node coordinates
+Placing = Callable[[Floats], Floats]
+Pieces = dict[float, list[Geometries]]  # by level
 
 
 def write_contours(
@@ -46,20 +47,23 @@ def write_contours(
     write(f"{indicator}_lines", "LineString", np.empty(0, object), append=False, level=0)
     for bands, lines, solids in _batches(grid, indicator, obstacles, smoothing, interval_db):
         for low, pieces in sorted(bands.items()):
-            polygons = shapely.transform(_joined(np.concatenate(pieces)), obstacles.to_world)
-            write(indicator, "Polygon", _outside(_valid(polygons), solids, 2), low=low, high=low + interval_db)
+            polygons = _outside(_joined(np.concatenate(pieces)), solids, 2)
+            write(indicator, "Polygon", polygons, low=low, high=low + interval_db)
         for level, pieces in sorted(lines.items()):
-            joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(np.concatenate(pieces))))
-            outside = _outside(shapely.transform(joined, obstacles.to_world), solids, 1)
-            write(f"{indicator}_lines", "LineString", outside, level=level)
+            outside = _outside(np.concatenate(pieces), solids, 1)
+            if len(outside):
+                joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(outside)))
+                write(f"{indicator}_lines", "LineString", joined, level=level)
 
 
 def _batches(
     grid: StoredGrid, indicator: str, obstacles: Obstacles, smoothing: Smoothing, interval_db: float
 ) -> Iterator[tuple[Pieces, Pieces, shapely.STRtree]]:
     """Bands, lines and the buildings to cut out of them. Only a very large map comes in more than one batch."""
-    bands: Pieces = {}
-    lines: Pieces = {}
+    bands: Placing = Callable[[Floats], Floats]
+Pieces = {}
+    lines: Placing = Callable[[Floats], Floats]
+Pieces = {}
     held = 0
     near, overflown = np.zeros((2, len(obstacles.buildings.geometries)), bool)
     blocks = list(grid.blocks())
@@ -67,13 +71,13 @@ def _batches(
         near[obstacles.buildings.query(shapely.box(*grid.bounds(block)))] = True
         _mark_overflown(overflown, grid, block, obstacles)
         levels = surface(grid, indicator, block, obstacles, smoothing)
-        for low, polygons, contours in _trace(levels, block, interval_db):
+        for low, polygons, contours in _trace(levels, block, interval_db, obstacles.to_world):
             bands.setdefault(low, []).append(polygons)
             lines.setdefault(low, []).append(contours)
             held += shapely.get_num_coordinates(polygons).sum()
         if held > HELD_VERTICES or block == blocks[-1]:
             solids = shapely.disjoint_subset_union_all(obstacles.buildings.geometries[near & ~overflown])
-            yield bands, {k: v for k, v in lines.items() if any(map(len, v))}, shapely.STRtree(_parts(solids, 2))
+            yield bands, lines, shapely.STRtree(_parts(solids, 2))
             bands, lines, held, near[:] = {}, {}, 0, False
 
 
@@ -84,12 +88,12 @@ def _mark_overflown(overflown: Bools, grid: StoredGrid, block: Window, obstacles
         return
     window = block.grown(2)
     row, column = np.nonzero(grid.read("status", window) == COMPUTED)
-    centres = obstacles.to_world(2 * np.column_stack([column + window.column, row + window.row]) + 1.0)
+    centres = obstacles.to_world(2 * np.column_stack([column + window.column, row + window.row]).astype(float) + 1)
     over, _ = shapely.STRtree(shapely.points(centres)).query(obstacles.buildings.geometries[buildings], "contains")
     overflown[buildings[over]] = True
 
 
-def _trace(levels: Floats, block: Window, interval_db: float) -> Iterator[tuple[float, Geometries, Geometries]]:
+def _trace(levels: Floats, block: Window, interval_db: float, to_world: Placing) -> Iterator[tuple[float, Geometries, Geometries]]:
     """For each band: its lower level, its polygons, and the lines at that level."""
     if np.isnan(levels).all():
         return
@@ -103,17 +107,17 @@ def _trace(levels: Floats, block: Window, interval_db: float) -> Iterator[tuple[
     )
     for step in range(int(np.nanmin(levels) // interval_db), int((np.nanmax(levels) + NUDGE_DB) // interval_db) + 1):
         low, high = step * interval_db, (step + 1) * interval_db
-        polygons = _shapes(shapely.GeometryType.POLYGON, tracer.filled(low, high))
+        polygons = _shapes(shapely.GeometryType.POLYGON, tracer.filled(low, high), to_world)
         if len(polygons):
-            lines = _shapes(shapely.GeometryType.LINESTRING, tracer.lines(low))
+            lines = _shapes(shapely.GeometryType.LINESTRING, tracer.lines(low), to_world)
             yield low, _valid(polygons), lines[shapely.length(lines) > 0]
 
 
-def _shapes(kind: shapely.GeometryType, traced: tuple | list) -> Geometries:
+def _shapes(kind: shapely.GeometryType, traced: tuple | list, to_world: Placing) -> Geometries:
     points, *offsets = (only_chunk for [only_chunk] in traced)
     if points is None:
         return np.empty(0, object)
-    return shapely.from_ragged_array(kind, np.rint(points * SNAP) / SNAP, [each.astype(np.int64) for each in offsets])
+    return shapely.from_ragged_array(kind, to_world(np.rint(points * SNAP) / SNAP), [each.astype(np.int64) for each in offsets])
 
 
 def _joined(polygons: Geometries) -> Geometries:
@@ -131,7 +135,7 @@ def _outside(shapes: Geometries, solids: shapely.STRtree, dimensions: int) -> Ge
     shape, solid = solids.query(shapes, "intersects")
     touched, group = np.unique(shape, return_inverse=True)
     if len(touched):
-        shapes[touched] = shapely.difference(shapes[touched], shapely.multipolygons(solids.geometries[solid], group))
+        shapes[touched] = shapely.difference(shapes[touched], shapely.multipolygons(solids.geometries[solid], indices=group))
     return _parts(shapes, dimensions)
 
 

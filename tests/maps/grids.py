@@ -1,0 +1,42 @@
+"""Stored grids with known levels."""
+
+import geopandas
+import numpy as np
+import pyproj
+import shapely
+import xarray
+
+from gridcalc.maps import Overlay, Smoothing, write_maps
+
+WEST, NORTH = 223_000.0, 6_758_000.0
+
+
+def centres(rows, columns, spacing=10):
+    return np.meshgrid(WEST + spacing * (np.arange(columns) + 0.5), NORTH - spacing * (np.arange(rows) + 0.5))
+
+
+def placed(*shapes):
+    """From metres east and south of the grid's corner."""
+    return shapely.transform(np.array(shapes, object), lambda xy: xy * [1, -1] + [WEST, NORTH])
+
+
+def store_grid(folder, levels, *, buildings=(), tile=16, crs="EPSG:2154"):
+    x, y = centres(*levels.shape)
+    inside = shapely.contains_xy(shapely.union_all(buildings), x, y)
+    status = np.where(inside, 2, np.isfinite(levels)).astype(np.uint8)
+    variables = {
+        "laeq": (("y", "x"), np.where(inside, np.nan, levels).astype(np.float32), {"grid_mapping": "crs"}),
+        "status": (("y", "x"), status),
+        "crs": ((), 0, (pyproj.CRS(crs).to_cf() if crs else {}) | {"GeoTransform": f"{WEST} 10 0 {NORTH} 0 -10"}),
+    }
+    encoding = {name: {"chunks": (tile, tile)} for name in ("laeq", "status")}
+    dataset = xarray.Dataset(variables, {"x": x[0], "y": y[:, 0]})
+    dataset.to_zarr(folder / "map.zarr", mode="w", consolidated=False, encoding=encoding)
+
+
+def contoured(folder, levels, *, overlay=None, smoothing=None, title="Test", **layout):
+    """The bands and the lines."""
+    overlay = overlay or Overlay()
+    store_grid(folder, levels, buildings=overlay.buildings, **layout)
+    write_maps(folder, overlay=overlay, title=title, smoothing=smoothing or Smoothing())
+    return [geopandas.read_file(folder / "contours.gpkg", layer=layer) for layer in ("laeq", "laeq_lines")]
