@@ -60,10 +60,8 @@ def _batches(
     grid: StoredGrid, indicator: str, obstacles: Obstacles, smoothing: Smoothing, interval_db: float
 ) -> Iterator[tuple[Pieces, Pieces, shapely.STRtree]]:
     """Bands, lines and the buildings to cut out of them. Only a very large map comes in more than one batch."""
-    bands: Placing = Callable[[Floats], Floats]
-Pieces = {}
-    lines: Placing = Callable[[Floats], Floats]
-Pieces = {}
+    bands: Pieces = {}
+    lines: Pieces = {}
     held = 0
     near, overflown = np.zeros((2, len(obstacles.buildings.geometries)), bool)
     blocks = list(grid.blocks())
@@ -93,7 +91,9 @@ def _mark_overflown(overflown: Bools, grid: StoredGrid, block: Window, obstacles
     overflown[buildings[over]] = True
 
 
-def _trace(levels: Floats, block: Window, interval_db: float, to_world: Placing) -> Iterator[tuple[float, Geometries, Geometries]]:
+def _trace(
+    levels: Floats, block: Window, interval_db: float, to_world: Placing
+) -> Iterator[tuple[float, Geometries, Geometries]]:
     """For each band: its lower level, its polygons, and the lines at that level."""
     if np.isnan(levels).all():
         return
@@ -117,7 +117,9 @@ def _shapes(kind: shapely.GeometryType, traced: tuple | list, to_world: Placing)
     points, *offsets = (only_chunk for [only_chunk] in traced)
     if points is None:
         return np.empty(0, object)
-    return shapely.from_ragged_array(kind, to_world(np.rint(points * SNAP) / SNAP), [each.astype(np.int64) for each in offsets])
+    return shapely.from_ragged_array(
+        kind, to_world(np.rint(points * SNAP) / SNAP), [each.astype(np.int64) for each in offsets]
+    )
 
 
 def _joined(polygons: Geometries) -> Geometries:
@@ -135,7 +137,9 @@ def _outside(shapes: Geometries, solids: shapely.STRtree, dimensions: int) -> Ge
     shape, solid = solids.query(shapes, "intersects")
     touched, group = np.unique(shape, return_inverse=True)
     if len(touched):
-        shapes[touched] = shapely.difference(shapes[touched], shapely.multipolygons(solids.geometries[solid], indices=group))
+        shapes[touched] = shapely.difference(
+            shapes[touched], shapely.multipolygons(solids.geometries[solid], indices=group)
+        )
     return _parts(shapes, dimensions)
 
 
