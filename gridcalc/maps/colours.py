@@ -13,7 +13,7 @@ QUIET_TO_LOUD = (
     "#f1f8f3", "#d5ecdc", "#b5e0c8", "#d9d374", "#efb04e", "#ea883d",
     "#da5d39", "#b93349", "#891f5e", "#541a66", "#1f1747",
 )  # fmt: skip
-FALL_TO_RISE = ("#1c4f8f", "#3f7fbf", "#86b5dc", "#c9dff0", "#f4f4f0", "#fbdcb4", "#f3ac63", "#d9722a", "#9c3f0e")
+FALL_TO_RISE = ("#1c4f8f", "#3f7fbf", "#86b5dc", "#b9d7ee", "#e6e6e2", "#fad3a0", "#f3ac63", "#d9722a", "#9c3f0e")
 NAMES = {
     "laeq": "LAeq,24h",
     "lday": "Lday",

@@ -41,9 +41,9 @@ def stroke(axes: Axes, lines: Geometries, colour: ColorType, width_pt: float) ->
         axes.add_collection(collection, autolim=False)
 
 
-def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0) -> None:
+def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str = BUILDING) -> None:
     """`pen` scales the lines, which must be finer on a map of a large area."""
-    fill(axes, overlay.buildings, BUILDING, "#3f434a", 0.3 * pen)
+    fill(axes, overlay.buildings, building, "#3f434a", 0.3 * pen)
     dimensions = shapely.get_dimensions(overlay.sources)
     fill(axes, overlay.sources[dimensions == 2], "none", INK, 0.6 * pen, hatch="////")
     stroke(axes, overlay.sources[dimensions == 1], "white", 1.3 * pen)

@@ -1,7 +1,6 @@
 """Reads map.zarr by window, and knows where it is empty."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,8 @@ import zarr
 from rasterio import Affine
 
 from gridcalc.arrays import Bounds
+from gridcalc.store.storage import LocalStorage, Storage
+from gridcalc.store.zarr_view import ZarrView
 
 NOT_ASKED, COMPUTED, INSIDE_BUILDING = 0, 1, 2  # values of `status`
 BLOCK_CELLS = 256
@@ -27,10 +28,10 @@ class Window(NamedTuple):
 
 
 class StoredGrid:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._group = zarr.open_group(path, mode="r")
-        self._arrays = dict(self._group.arrays())
+    def __init__(self, files: Storage, name: str = "map.zarr") -> None:
+        self._files, self._name = files, name
+        store = files.root / name if isinstance(files, LocalStorage) else ZarrView(files)
+        self._arrays = dict(zarr.open_group(store, mode="r", zarr_format=3).arrays())
         status = self._arrays["status"]
         self.rows, self.columns = status.shape
         self.indicators = sorted(name for name, a in self._arrays.items() if a.ndim == 2 and a.dtype.kind == "f")
@@ -66,9 +67,10 @@ class StoredGrid:
             yield Window(row, column, min(rows, self.rows - row), min(columns, self.columns - column))
 
     def _stored_chunks(self) -> Iterator[tuple[int, int]]:
-        for path in (self._path / "status" / "c").glob("*/*"):
-            if path.name.isdigit():  # not a file that a killed writer left
-                yield int(path.parent.name), int(path.name)
+        for key in self._files.sizes(f"{self._name}/status/c"):
+            *_, row, column = key.split("/")
+            if column.isdigit():  # not a file that a killed writer left
+                yield int(row), int(column)
 
     def read(self, name: str, window: Window) -> np.ndarray:
         """Cells beyond the grid are as those that nobody asked for."""

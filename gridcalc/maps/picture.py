@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridcalc.arrays import Bounds, Floats
-from gridcalc.maps.colours import NAMES, Scale, level_scale
+from gridcalc.maps.colours import NAMES, Scale, difference_scale, level_scale
 from gridcalc.maps.drawing import BUILDING, INK, draw_overlay, draw_scale_bar, fill, frame
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.overlay import Overlay
@@ -45,6 +45,14 @@ def draw_levels(
             colour = tuple(scale.colour(low + interval_db / 2))
             fill(sheet.map, shapely.from_wkb(shapes[low_db == low]), colour, colour, 0.3)  # no hairlines between bands
     sheet.save(folder / "map.png", overlay)
+
+
+def draw_difference(grid: StoredGrid, indicator: str, geotiff: Path, path: Path, title: str) -> None:
+    """Cell by cell and unsmoothed, so that no small change is lost."""
+    legend = f"Δ {NAMES.get(indicator, indicator)} in dB"
+    sheet = Sheet(grid.bounds(grid.whole), title, f"{grid.spacing_m:g} m grid", legend, difference_scale())
+    sheet.show_cells(read_overview(geotiff))
+    sheet.save(path, Overlay())
 
 
 def read_overview(path: Path) -> Floats:

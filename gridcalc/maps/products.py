@@ -10,6 +10,7 @@ from gridcalc.maps.obstacles import Obstacles
 from gridcalc.maps.overlay import Overlay
 from gridcalc.maps.picture import draw_levels
 from gridcalc.maps.surface import Smoothing
+from gridcalc.store.storage import LocalStorage
 
 
 def write_maps(
@@ -19,7 +20,7 @@ def write_maps(
 
     Earlier files are replaced only when all the new ones are whole.
     """
-    grid = StoredGrid(folder / "map.zarr")
+    grid = StoredGrid(LocalStorage(folder))
     obstacles = Obstacles(grid, overlay)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".maps-") as name:
         draft = Path(name)

@@ -6,6 +6,7 @@ from matplotlib.image import imread
 
 from gridcalc.maps.colours import QUIET_TO_LOUD
 from gridcalc.maps.grid import StoredGrid
+from gridcalc.store.storage import LocalStorage
 from tests.maps.grids import NORTH, WEST, contoured, store_grid
 
 
@@ -31,7 +32,7 @@ def test_blocks_without_a_stored_chunk_are_never_visited(tmp_path):
     levels = np.full((1000, 1000), np.nan)
     levels[10, 10] = levels[990, 600] = 50
     store_grid(tmp_path, levels, tile=128)
-    assert list(StoredGrid(tmp_path / "map.zarr").blocks()) == [(0, 0, 256, 256), (768, 512, 232, 256)]
+    assert list(StoredGrid(LocalStorage(tmp_path)).blocks()) == [(0, 0, 256, 256), (768, 512, 232, 256)]
 
 
 @pytest.mark.parametrize("raster_cells", [1500, 10], ids=["bands", "overview"])
