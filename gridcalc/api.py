@@ -22,11 +22,12 @@ def run(
     force: bool = False,
 ) -> "Result":
     """Compute a project as `gridcalc run` does. The arguments are that command's; `overrides` are its `--set`."""
-    from gridcalc.schedule.pool import Resources
-    from gridcalc.schedule.run import run_project
+    from gridcalc.schedule.model import read_model
+    from gridcalc.schedule.pool import Pools, Resources
+    from gridcalc.schedule.run import run_model
 
-    resources = Resources(workers, scheduler)
-    return run_project(_as_project(project, overrides), out, resources, draw_maps, force=force)
+    with Pools(Resources(workers, scheduler)) as pools:
+        return run_model(read_model(_as_project(project, overrides)), out, pools, draw_maps, force=force)
 
 
 def draw_maps(folder: Path, model: "Model") -> None:

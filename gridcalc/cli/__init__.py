@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridcalc.cli import check, demo, explain, run
+from gridcalc.cli import check, demo, explain, refresh, run, versions
 from gridcalc.errors import InputError, RunError
 from gridcalc.version import __version__
 
@@ -15,6 +15,8 @@ app.command()(demo.demo)
 app.command()(check.check)
 app.command()(run.run)
 app.command()(explain.explain)
+app.command()(refresh.refresh)
+app.add_typer(versions.app, name="versions")
 
 
 def _print_version(asked: bool) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gridcalc.errors import InputError
 from gridcalc.store.lease import hold_lease
-from gridcalc.store.storage import LocalStorage, Storage, open_storage
+from gridcalc.store.storage import LocalStorage, delete_all, open_storage
 
 PRIVATE = ".gridcalc"  # tile records, the lock, and the list of the files that we wrote
 OWNED = f"{PRIVATE}/files.json"
@@ -25,8 +25,7 @@ class Output:
         names, owned = set(names), self._owned()
         if isinstance(self.files, LocalStorage):
             root = self.files.root
-            if (nearest := next(path for path in (root, *root.parents) if path.exists())).is_file():
-                raise InputError(f"{nearest} is a file, so it cannot hold results. Choose a folder with --out.")
+            self.files.check_is_folder()
             if read := [path for path in map(Path, inputs) if path.parent == root and path.name in names | owned]:
                 raise InputError(f"{read[0]} is an input, and the results would replace it. Choose another --out.")
         if foreign := sorted(name for name in names - owned if self._holds(name)):
@@ -64,6 +63,11 @@ class Output:
             for key in sorted(made.sizes(), key=lambda key: key == "run.json"):
                 self.files.write(key, made.read(key))
 
+    def drop_records_except(self, keys: set[str]) -> None:
+        """Also sweeps up what killed runs left."""
+        stored = self.records.sizes()
+        delete_all(self.records, [key for key in stored if key.startswith(("tiles/", ".")) and key not in keys])
+
     def _owned(self) -> set[str]:
         try:
             names = json.loads(self.files.read(OWNED))["files"]
@@ -82,8 +86,3 @@ class Output:
         else:
             delete_all(self.files, self.files.sizes(name))
         self.files.delete(name)
-
-
-def delete_all(storage: Storage, keys: Iterable[str]) -> None:
-    for key in keys:
-        storage.delete(key)

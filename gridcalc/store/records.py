@@ -13,8 +13,8 @@ RECORD_FORMAT = 1  # part of every tile's hash, so that records of another forma
 CODEC = Zstd(level=3, checksum=True)
 LEVEL_PREFIX = "level."
 
-# A tile's record has a row for each receiver in: level.INDICATOR (receiver, order), status, ground_m, order_reached,
-# source_distance_m and, away from the grid, bands_db.
+# A tile's record has a row for each receiver in: level.INDICATOR (receiver, order), status, order_reached,
+# near_source and, away from the grid, ground_m and bands_db.
 Record = dict[str, np.ndarray]
 
 

@@ -2,10 +2,11 @@
 
 import json
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridcalc.errors import InputError
-from gridcalc.store.storage import LocalStorage, Storage
+from gridcalc.store.storage import Files, LocalStorage
 
 if TYPE_CHECKING:
     import geopandas
@@ -14,10 +15,14 @@ if TYPE_CHECKING:
 RUN_FORMAT = 1
 
 
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    LocalStorage(folder).write("run.json", json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False).encode())
+
+
 class Result:
     """The files of a run or of a published version. A part that the project did not ask for is None."""
 
-    def __init__(self, files: Storage) -> None:
+    def __init__(self, files: Files) -> None:
         self.files = files
         try:
             self.summary: dict[str, Any] = json.loads(files.read("run.json"))

@@ -43,7 +43,9 @@ class S3Storage:
 
     def sizes(self, folder: str = "") -> dict[str, int]:
         with self._bucket(folder) as bucket:
-            return {item["path"]: item["size"] for page in bucket.list(folder or None, chunk_size=1000) for item in page}
+            return {
+                item["path"]: item["size"] for page in bucket.list(folder or None, chunk_size=1000) for item in page
+            }
 
     @contextmanager
     def _bucket(self, key: str) -> Iterator[S3Store]:

@@ -2,30 +2,36 @@
 
 import os
 import uuid
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from gridcalc.errors import InputError
 
+THREADS = 8  # requests at a time, to hide an object store's latency
 
-class Storage(Protocol):
+
+class Files(Protocol):
     """Keys are paths with forward slashes. Failures are OSError, and a missing key is FileNotFoundError."""
 
     def read(self, key: str) -> bytes: ...
 
+    def exists(self, key: str) -> bool: ...
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        """Every key at any depth below the folder, with its bytes."""
+
+
+class Storage(Files, Protocol):
     def write(self, key: str, data: bytes) -> None: ...
 
     def create(self, key: str, data: bytes) -> None:
         """Like write, but raises FileExistsError if the key is taken. Of two rivals, exactly one succeeds."""
 
-    def exists(self, key: str) -> bool: ...
-
     def delete(self, key: str) -> None:
         """A key that is already gone is no error."""
-
-    def sizes(self, folder: str = "") -> dict[str, int]:
-        """Every key at any depth below the folder, with its bytes."""
 
 
 def open_storage(location: str | Path) -> Storage:
@@ -41,6 +47,15 @@ def open_storage(location: str | Path) -> Storage:
     return S3Storage(str(location).rstrip("/"))
 
 
+def delete_all(storage: Storage, keys: Iterable[str]) -> None:
+    with ThreadPoolExecutor(THREADS) as threads:
+        list(threads.map(storage.delete, keys))
+
+
+def format_bytes(count: float) -> str:
+    return f"{count / 1e6:,.1f} MB" if count < 1e9 else f"{count / 1e9:,.1f} GB"
+
+
 @dataclass(frozen=True)
 class LocalStorage:
     root: Path
@@ -48,6 +63,11 @@ class LocalStorage:
 
     def __str__(self) -> str:
         return str(self.root)
+
+    def check_is_folder(self) -> None:
+        nearest = next(path for path in (self.root, *self.root.parents) if path.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file, so it cannot hold results. Name a folder.")
 
     def read(self, key: str) -> bytes:
         return (self.root / key).read_bytes()

@@ -1,6 +1,5 @@
 """Levels at points and façades, as CSV and GeoPackage."""
 
-import csv
 import re
 import warnings
 from pathlib import Path
@@ -25,11 +24,11 @@ def as_cell_text(text: str) -> str:
 
 def write_points(folder: Path, table: pd.DataFrame, crs: "CRS | None") -> None:
     cells = table.assign(id=table["id"].map(as_cell_text))
-    for name in table.columns[table.columns.get_loc("ground_elevation") :]:
+    for name in table.columns.drop(["id", "x", "y", "height", "status"]):
         cells[name] = table[name].map("{:.2f}".format, na_action="ignore")
     # Without the byte-order mark, Excel misreads accents.
     encoding = "utf-8" if all(text.isascii() for text in table["id"]) else "utf-8-sig"
-    cells.to_csv(folder / "points.csv", index=False, encoding=encoding, quoting=csv.QUOTE_MINIMAL)
+    cells.to_csv(folder / "points.csv", index=False, encoding=encoding)
     _write_layer(folder / "points.gpkg", "points", table, crs)
 
 

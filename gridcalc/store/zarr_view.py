@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Iterable
 from zarr.abc.store import ByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from gridcalc.store.storage import Storage
+from gridcalc.store.storage import Files
 
 PREFIX = "map.zarr/"
 
@@ -16,7 +16,7 @@ class ZarrView(Store):
 
     supports_writes = supports_deletes = supports_listing = False
 
-    def __init__(self, files: Storage) -> None:
+    def __init__(self, files: Files) -> None:
         super().__init__(read_only=True)
         self._files = files
 

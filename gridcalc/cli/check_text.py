@@ -1,0 +1,55 @@
+"""What `gridcalc check` prints."""
+
+from collections.abc import Iterable, Iterator
+
+from gridcalc.engine.compute import method_notes
+from gridcalc.inputs import write_repairs
+from gridcalc.project import Project
+from gridcalc.schedule.estimate import estimate
+from gridcalc.schedule.model import read_model
+from gridcalc.schedule.plan import make_plan
+from gridcalc.schedule.pool import usable_cores
+from gridcalc.schedule.produce import result_names
+from gridcalc.schedule.progress import duration, warn
+from gridcalc.schedule.summary import NOUNS
+from gridcalc.store.output import Output
+from gridcalc.store.storage import format_bytes
+
+
+def describe_project(project: Project) -> Iterator[str]:
+    model = read_model(project)
+    inputs, settings, plan = model.inputs, model.settings, make_plan(model)
+    Output(project.output.path).check(result_names(model), inputs.hashes)
+    for warning in (*inputs.warnings, *plan.warnings):
+        warn(warning)
+    yield f"{project.name}: {inputs.crs.name if inputs.crs else 'local metres'}"
+    yield (
+        f"{', '.join(model.indicators)} at reflection order {settings.reflection_order}, "
+        f"search radius {model.reach_m:g} m, quality {settings.quality}"
+    )
+    yield from _section("Inputs", [*(f"{name}: {count:,}" for name, count in inputs.counts.items()), *inputs.notes])
+    yield from _section("Receivers", [*(f"{NOUNS[kind]}: {n:,}" for kind, n in plan.counts.items()), *plan.notes])
+    repairs = [str(repair) for repair in inputs.repairs]
+    if repairs:
+        project.output.path.mkdir(parents=True, exist_ok=True)
+        if path := write_repairs(inputs, project.output.path / "repairs.gpkg"):
+            repairs.append(f"The features are in {path}.")
+    yield from _section("Repairs", repairs or ["none"])
+    yield from _section("Defaults that move levels", inputs.defaults)
+    yield from _section("Methods", method_notes(inputs.layers, settings))
+    cost, tiles = estimate(model, plan), sum(tile.cost > 0 for tile in plan.tiles)
+    workers = max(1, min(usable_cores(), tiles))
+    yield from _section(
+        "Estimate",
+        [
+            f"tiles: {tiles:,}, and {len(plan.tiles) - tiles:,} with no source in reach",
+            f"time: about {duration(cost.compute_seconds / workers)} of tracing on {workers} of this machine's cores, "
+            f"from a sample of {cost.sampled_receivers} receivers",
+            f"disk: about {format_bytes(cost.disk_bytes)}",
+        ],
+    )
+
+
+def _section(title: str, lines: Iterable[str]) -> Iterator[str]:
+    if lines := [f"  {line}" for line in lines]:
+        yield from ("", title, *lines)

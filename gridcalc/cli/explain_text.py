@@ -1,0 +1,59 @@
+"""What `gridcalc explain` prints."""
+
+from collections.abc import Iterator
+from typing import Any
+
+SOURCES_SHOWN = 15
+NO_LEVEL = {
+    "inside_building": "It is inside a building, below the roof, so it has no level.",
+    "out_of_reach": "No source is audible within calculation.search_radius, so it has no level.",
+}
+
+
+def describe_explanation(explanation: dict[str, Any], most_paths: int) -> Iterator[str]:
+    receiver = explanation["receiver"]
+    yield (
+        f"Receiver at {receiver['x']:.2f}, {receiver['y']:.2f}, {receiver['height']:g} m above the ground "
+        f"(altitude {_number(receiver['ground_elevation'])} m)"
+    )
+    if explanation["status"] != "computed":
+        yield NO_LEVEL.get(explanation["status"], explanation["status"])
+        return
+    yield "  ".join(f"{name} {_number(level)} dB" for name, level in explanation["levels"].items())
+    yield from _sources(explanation["sources"])
+    paths = explanation["paths"]
+    for number, path in enumerate(paths[:most_paths], start=1):
+        yield from _path(number, path, explanation["bands_hz"])
+    if others := len(paths[most_paths:]) + explanation["other_paths"]["count"]:
+        yield from ("", f"{others:,} weaker paths are not shown. See --paths and --json.")
+
+
+def _sources(sources: list[dict[str, Any]]) -> Iterator[str]:
+    yield from ("", f"{'laeq':>8} {'share':>8}  source")
+    for source in sources[:SOURCES_SHOWN]:
+        yield f"{_number(source['laeq']):>8} {source['share']:>8.1%}  {source['layer']} {source['id']}"
+    if rest := sources[SOURCES_SHOWN:]:
+        yield f"{'':>8} {sum(source['share'] for source in rest):>8.1%}  {len(rest):,} more"
+
+
+def _path(number: int, path: dict[str, Any], bands_hz: list[float]) -> Iterator[str]:
+    stretch = f", {path['source_length_m']:.2f} m of it" if path.get("source_length_m") else ""
+    yield ""
+    yield (
+        f"Path {number}: {_number(path['laeq'])} dB from {path['layer']} {path['id']}{stretch}; "
+        f"order {path['order']}, {path['method']}"
+    )
+    yield "  " + " > ".join("({:.1f}, {:.1f}, {:.2f})".format(*point) for point in path["points"])
+    width = max(map(len, [*path["terms"], *path["geometry"], "Hz"]))
+    for name, value in path["geometry"].items():
+        yield f"  {name:<{width}}{_number(value, 3):>9}"
+    by_band = any(len(values) > 1 for values in path["terms"].values())
+    yield f"  {'Hz' if by_band else '':<{width}}" + "".join(f"{hz:>9}" for hz in (bands_hz if by_band else ["dB(A)"]))
+    for name, values in path["terms"].items():
+        yield f"  {name:<{width}}" + "".join(f"{_number(value):>9}" for value in values)
+
+
+def _number(value: Any, digits: int = 2) -> str:
+    if value is None:
+        return "-"
+    return f"{round(value, digits) + 0.0:.{digits}f}" if isinstance(value, float) else str(value)

@@ -1,0 +1,66 @@
+"""gridcalc refresh"""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from gridcalc import api
+from gridcalc.cli.options import Overrides, ProjectPath, Scheduler, Workers
+
+
+def refresh(
+    project: ProjectPath,
+    store: Annotated[str, typer.Option(metavar="PATH_OR_URL", help="A folder or s3:// URL. Made if it is new.")],
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overrides: Overrides = None,
+    force: Annotated[bool, typer.Option("--force", help="Publish even if the input looks broken.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print what changed as JSON.")] = False,
+) -> None:
+    """Bring a published map up to date, tracing only what a change can reach."""
+    from gridcalc.project import load_project
+    from gridcalc.schedule.pool import Resources
+    from gridcalc.schedule.refresh import refresh_store
+
+    resources = Resources(workers, scheduler)
+    version, is_new = refresh_store(
+        load_project(project, overrides or ()), store, resources, api.draw_maps, force=force
+    )
+    changes = version.manifest["changes"]
+    if not is_new:
+        tiles = changes["tiles"] | {"computed": 0, "from_transfer": 0, "reused": changes["tiles"]["total"]}
+        changes = {"previous": version.number, "tiles": tiles, "reasons": {}}
+    if as_json:
+        print(json.dumps({"version": version.number, "published": is_new, **changes}, indent=2))
+    elif is_new:
+        print("\n  ".join([f"Published {version}.", *_describe(changes)]))
+    else:
+        print(f"Nothing has changed, and nothing was traced. {version} stays published.")
+
+
+def describe_reasons(changes: dict[str, Any]) -> str:
+    return ", ".join(f"{reason} ({tiles:,} tiles)" if tiles else reason for reason, tiles in changes["reasons"].items())
+
+
+def _describe(changes: dict[str, Any]) -> Iterator[str]:
+    tiles = changes["tiles"]
+    yield f"Why: {describe_reasons(changes)}."
+    yield (
+        f"Of {tiles['total']:,} tiles, {tiles['computed']:,} were traced, {tiles['from_transfer']:,} answered from "
+        f"stored transfer and {tiles['reused'] - tiles['from_transfer']:,} reused."
+    )
+    for name, cells in changes.get("grid", {}).items():
+        yield (
+            f"{name}: {cells['louder']:,} cells are louder (by up to {cells['largest_rise_db']:.1f} dB) and "
+            f"{cells['quieter']:,} quieter (by up to {cells['largest_fall_db']:.1f} dB)."
+        )
+    for kind, title, label in (("points", "Points", "id"), ("facades", "Façades", "building")):
+        if changes.get(kind):
+            yield f"{title} that changed most:"
+        for row in changes.get(kind, ()):
+            yield (
+                f"  {row['after'] - row['before']:+.2f} dB  {row[label]} at {row['x']:.1f}, {row['y']:.1f}, "
+                f"{row['height']:g} m: {row['indicator']} from {row['before']:.2f} to {row['after']:.2f}"
+            )

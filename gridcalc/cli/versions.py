@@ -1,0 +1,84 @@
+"""gridcalc versions"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridcalc.cli.refresh import describe_reasons
+from gridcalc.errors import RunError
+from gridcalc.store.publish import writing
+from gridcalc.store.storage import format_bytes
+from gridcalc.store.versions import DamageError, Store
+
+app = typer.Typer(no_args_is_help=True, help="List, export, verify, roll back and prune published versions.")
+
+Location = Annotated[str, typer.Argument(metavar="STORE", help="The folder or s3:// URL that refresh was given.")]
+Number = Annotated[int | None, typer.Option("--version", min=1, metavar="N", help="Default: the published one.")]
+
+
+@app.command("list")
+def list_versions(location: Location) -> None:
+    """List the versions. A star marks the published one."""
+    store = Store(location)
+    published = store.latest_number()
+    for number in store.numbers():
+        try:
+            manifest = store.version(number).manifest
+            facts = f"{manifest['published']}  {format_bytes(manifest['new_bytes']):>9} new"
+            facts += f"  {describe_reasons(manifest['changes'])}"
+        except DamageError:
+            facts = "damaged"
+        print(f"{'*' if number == published else ' '}{number:>5}  {facts}")
+
+
+@app.command()
+def export(location: Location, folder: Annotated[Path, typer.Argument(metavar="DIR")], number: Number = None) -> None:
+    """Copy a version into a new folder, as gridcalc run would have written it."""
+    version = Store(location).version(number)
+    version.export(folder)
+    print(f"Exported {version} to {folder}.")
+
+
+@app.command()
+def verify(
+    location: Location,
+    number: Annotated[int | None, typer.Option("--version", min=1, metavar="N", help="Default: all.")] = None,
+) -> None:
+    """Check every file against its hash. The exit status is 1 if any is damaged."""
+    store, broken = Store(location), []
+    for candidate in [number] if number else sorted({*store.numbers(), store.version().number}):
+        try:
+            damaged = store.version(candidate).damaged_files()
+        except DamageError:
+            damaged = ["its manifest"]
+        more = f" and {len(damaged) - 5:,} more" if len(damaged) > 5 else ""
+        print(f"version {candidate}: " + (f"damaged: {', '.join(damaged[:5])}{more}" if damaged else "whole"))
+        broken += [str(candidate)] * bool(damaged)
+    if broken:
+        raise RunError(
+            f"{store.storage} is damaged in version {', '.join(broken)}.\n"
+            "  gridcalc refresh publishes a whole version, and gridcalc versions prune removes old ones."
+        )
+
+
+@app.command()
+def rollback(
+    location: Location,
+    to: Annotated[int | None, typer.Option(min=1, metavar="N", help="Default: the one before the published.")] = None,
+) -> None:
+    """Publish another version again. Nothing is deleted."""
+    with writing(Store(location), "rollback") as writer:
+        print(f"Published {writer.roll_back(to)}.")
+
+
+@app.command()
+def prune(
+    location: Location, keep: Annotated[int, typer.Option(min=1, metavar="N", help="How many of the newest to keep.")]
+) -> None:
+    """Delete old versions, and all data that only they used. The published version always stays."""
+    with writing(Store(location), "prune") as writer:
+        pruned = writer.prune(keep)
+    print(
+        f"Versions removed: {', '.join(map(str, pruned.versions)) or 'none'}. Freed {format_bytes(pruned.freed_bytes)}."
+    )

@@ -1,0 +1,27 @@
+"""One receiver of a project, explained."""
+
+from typing import Any
+
+import numpy as np
+
+from gridcalc.engine.compute import warm_up
+from gridcalc.engine.explain import explain
+from gridcalc.errors import InputError
+from gridcalc.project import Project
+from gridcalc.scene.receivers import Receivers
+from gridcalc.schedule.model import read_model
+from gridcalc.schedule.progress import say, warn
+
+DEFAULT_HEIGHT_M = 4.0
+
+
+def explain_at(project: Project, x: float, y: float, height_m: float | None) -> dict[str, Any]:
+    model = read_model(project)
+    for warning in model.inputs.warnings:
+        warn(warning)
+    height_m = height_m or (project.grid.height if project.grid else DEFAULT_HEIGHT_M)
+    receiver = Receivers(np.array([x], float), np.array([y], float), np.array([height_m], float))
+    if np.isnan(model.inputs.site.ground_altitude_m(receiver.x, receiver.y)[0]):
+        raise InputError(f"--at {x:.10g},{y:.10g} lies beyond the terrain. Give a place in metres, in the working CRS.")
+    warm_up(model.inputs.layers, say)
+    return explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, model.settings)

@@ -1,0 +1,52 @@
+"""A project with its inputs read: all that a calculation starts from."""
+
+import time
+from dataclasses import dataclass
+
+from gridcalc.arrays import Bounds
+from gridcalc.engine.compute import indicators, reach_m
+from gridcalc.engine.settings import Settings
+from gridcalc.inputs import Inputs, read_inputs
+from gridcalc.project import Project
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    project: Project
+    inputs: Inputs
+    settings: Settings
+    started: float  # time.perf_counter() before reading
+
+    @property
+    def indicators(self) -> list[str]:
+        return indicators(self.inputs.layers, self.settings)
+
+    @property
+    def reach_m(self) -> float:
+        return reach_m(self.inputs.layers, self.settings)
+
+    def layers_near(self, bounds: Bounds, reach_m: float) -> list[Sources]:
+        return [layer.near(bounds, reach_m) for layer in self.inputs.layers]
+
+    def scene_near(self, bounds: Bounds, reach_m: float) -> tuple[Site, list[Sources]]:
+        return self.inputs.site.near(bounds, reach_m), self.layers_near(bounds, reach_m)
+
+
+def read_model(project: Project) -> Model:
+    started = time.perf_counter()
+    inputs, calculation = read_inputs(project), project.calculation
+    settings = Settings(
+        reflection_order=calculation.reflection_order,
+        search_radius_m=calculation.search_radius,
+        quality=calculation.quality,
+        temperature_c=calculation.temperature,
+        humidity_percent=calculation.humidity,
+        default_g=calculation.ground,
+        ground_method=calculation.ground_method,
+        c0_db=calculation.c0,
+        lmax=calculation.lmax,
+        periods=inputs.periods,
+    )
+    return Model(project, inputs, settings, started)

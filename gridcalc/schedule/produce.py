@@ -1,0 +1,130 @@
+"""The steps from a plan to a folder of results, which a run and a refresh share."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridcalc.engine.compute import warm_up
+from gridcalc.schedule.chunks import Canvas
+from gridcalc.schedule.compute import Tracer, Work, trace
+from gridcalc.schedule.model import Model
+from gridcalc.schedule.plan import Plan, Tile
+from gridcalc.schedule.pool import Pool, Pools
+from gridcalc.schedule.progress import say, warn
+from gridcalc.schedule.selfcheck import self_check, self_check_warnings
+from gridcalc.schedule.summary import NOUNS, receiver_warnings, summarise
+from gridcalc.schedule.tables import gather_table
+from gridcalc.schedule.tasks import Marked, marked, trace_tile
+from gridcalc.store.grid import MapLayout, create_map, mark_complete
+from gridcalc.store.storage import LocalStorage
+from gridcalc.store.tables import write_facades, write_points
+
+Draw = Callable[[Path, Model], None]  # makes contours, GeoTIFFs and the picture of folder/map.zarr
+
+QUICK_RECEIVERS = {"draft": 8000, "standard": 2500, "exact": 30}  # done in about the time that workers take to start
+
+
+class Destination(NamedTuple):
+    folder: Path
+    records: Marked
+    draw: Draw
+    earlier: dict[str, Any]  # the run.json that this one replaces
+    tracer: Tracer = trace_tile
+
+
+def result_names(model: Model) -> list[str]:
+    project, names = model.project, ["run.json"]
+    if project.grid:
+        names += ["map.zarr", "map.png", "contours.gpkg", *(f"{name}.tif" for name in model.indicators)]
+    if project.points:
+        names += ["points.csv", "points.gpkg"]
+    if project.facades:
+        names += ["facades.gpkg"]
+    return names
+
+
+def announce(model: Model, plan: Plan) -> None:
+    for warning in (*model.inputs.warnings, *plan.warnings):
+        warn(warning)
+    if repairs := sum(repair.count for repair in model.inputs.repairs):
+        say(f"Repaired {repairs:,} faults in the inputs; gridcalc check lists them.")
+    say(", ".join(f"{count:,} {NOUNS[kind]}" for kind, count in plan.counts.items()))
+
+
+def pool_for(model: Model, tiles: list[Tile], pools: Pools) -> Pool:
+    """Ready to trace. The kernels are compiled here, once, so that local workers only load them."""
+    audible = [tile for tile in tiles if tile.cost]
+    quick = sum(len(tile.places) for tile in audible) <= QUICK_RECEIVERS[model.settings.quality]
+    pool = pools.prepare(len(audible), quick=quick)
+    if tiles:
+        warm_up(model.inputs.layers, say)
+    return pool
+
+
+def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Destination) -> dict[str, Any]:
+    """Writes all results but run.json, and returns that."""
+    folder, records, draw, earlier, tracer = destination
+    seconds: dict[str, float] = {"prepare": time.perf_counter() - model.started}
+    with _timed(seconds, "tiles"), ExitStack() as stack:
+        canvas = stack.enter_context(_canvas(model, plan, folder)) if plan.grid else None
+        trace(model, plan, work, pool, records, canvas, tracer)
+    with _timed(seconds, "self_check"):
+        check = self_check(model, work, records.storage, pool)
+    if check is None and earlier.get("fingerprint") == plan.fingerprint and earlier.get("self_check"):
+        check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
+    with _timed(seconds, "write"):
+        _write_tables(model, plan, records, folder)
+        if plan.grid:
+            say("Drawing contours and the map.")
+            draw(folder, model)
+
+    summary = summarise(model, plan, work)
+    for warning in (*receiver_warnings(model, plan, work), *self_check_warnings(check, model.settings.quality)):
+        warn(warning)
+        summary["warnings"].append(warning)
+    seconds = {"total": time.perf_counter() - model.started, "compute": sum(work.seconds.values()), **seconds}
+    return summary | {
+        "self_check": check,
+        "workers": pool.slots,
+        "seconds": {name: round(value, 4) for name, value in seconds.items()},
+        "files": result_names(model),
+    }
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    seconds[name] = time.perf_counter() - started
+
+
+@contextmanager
+def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
+    project, whole = model.project, plan.grid
+    assert project.grid and whole
+    orders = model.settings.highest_order + 1 if project.output.by_order else None
+    layout = MapLayout(folder / "map.zarr", tuple(model.indicators), project.grid.tile, orders)
+    create_map(
+        layout,
+        whole.lattice.x(np.array(whole.i)),
+        whole.lattice.y(np.array(whole.j[::-1])),
+        spacing_m=project.grid.spacing,
+        crs=model.inputs.crs,
+        attributes={"title": project.name, "height_m": project.grid.height},
+    )
+    with marked(LocalStorage(layout.path)) as mark:
+        yield Canvas(layout, whole, mark)
+    mark_complete(layout)
+
+
+def _write_tables(model: Model, plan: Plan, records: Marked, folder: Path) -> None:
+    for kind in plan.loose:
+        table = gather_table(model, plan, kind, records.storage)
+        if kind == "points":
+            write_points(folder, table, model.inputs.crs)
+        else:
+            write_facades(folder, table, model.inputs.crs, model.indicators)

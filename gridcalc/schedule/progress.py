@@ -1,0 +1,43 @@
+"""Progress and warnings, on standard error."""
+
+import sys
+import time
+
+LINE_SECONDS = 5.0  # between lines in a log; a terminal's line is rewritten at every tile
+
+
+def say(message: str) -> None:
+    print(("\r\x1b[K" if sys.stderr.isatty() else "") + message, file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+
+
+class Progress:
+    """Time left is in proportion to the estimated cost of the tiles that are left."""
+
+    def __init__(self, total: int, done: int, cost_left: float) -> None:
+        self._total, self._done, self._cost_left, self._cost_done = total, done, cost_left, 0.0
+        self._started, self._shown = time.monotonic(), -LINE_SECONDS
+
+    def advance(self, cost: float) -> None:
+        self._done += 1
+        self._cost_done += cost
+        self._cost_left -= cost
+        elapsed, line = time.monotonic() - self._started, f"tiles {self._done}/{self._total}"
+        if self._done == self._total:
+            say(f"{line}, done in {duration(elapsed)}")
+            return
+        line += f", about {duration(elapsed * self._cost_left / self._cost_done)} left"
+        if sys.stderr.isatty():
+            print(f"\r\x1b[K{line}", end="", file=sys.stderr, flush=True)
+        elif elapsed - self._shown >= LINE_SECONDS:
+            self._shown = elapsed
+            say(line)

@@ -1,0 +1,53 @@
+"""A refresh: bring a store's published map up to date, at the cost of what changed."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from gridcalc.errors import InputError
+from gridcalc.project import Project
+from gridcalc.schedule.pool import Resources
+from gridcalc.schedule.progress import warn
+from gridcalc.schedule.stamp import stamp_inputs
+from gridcalc.store.publish import open_or_create, writing
+from gridcalc.store.versions import DamageError, Store, Version
+
+if TYPE_CHECKING:
+    from gridcalc.schedule.produce import Draw
+
+
+class Refreshed(NamedTuple):
+    version: Version
+    is_new: bool
+
+
+def refresh_store(
+    project: Project, location: str | Path, resources: Resources, draw: "Draw", *, force: bool = False
+) -> Refreshed:
+    stamp = stamp_inputs(project)  # before the files are read, so that an edit meanwhile is noticed next time
+    store = open_or_create(location)
+    with writing(store, "refresh") as writer:
+        published, whole = _published(store)
+        last = store.last_refresh() or {}
+        if published and whole and stamp and (last.get("stamp"), last.get("version")) == (stamp, published.number):
+            version = published
+        else:
+            # Imported here, because loading the GIS libraries would be most of a night with no change.
+            from gridcalc.schedule.republish import republish
+
+            version = republish(project, writer, published, resources, draw, whole=whole, force=force)
+        writer.record_refresh(version, stamp)
+    return Refreshed(version, version is not published)
+
+
+def _published(store: Store) -> tuple[Version | None, bool]:
+    """The published version, and whether it is whole."""
+    if store.latest_number() is None:
+        return None, False
+    try:
+        version = store.version()
+    except (DamageError, InputError):
+        warn(f"the manifest of version {store.latest_number()} is missing or damaged. A whole version will replace it.")
+        return None, False
+    if damaged := version.damaged_files():
+        warn(f"{len(damaged):,} files of {version} are damaged, such as {damaged[0]}. A whole version will replace it.")
+    return version, not damaged

@@ -1,0 +1,37 @@
+"""Tells, without reading them as maps, that a project's files are byte for byte those of the last refresh."""
+
+import glob
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from gridcalc.engine.compute import engine_version
+from gridcalc.project import Project
+from gridcalc.version import __version__
+
+
+def stamp_inputs(project: Project) -> str | None:
+    """None where the files cannot be listed: a VRT names others, and a missing file needs its own message."""
+    total = hashlib.sha256(f"{__version__} {engine_version()} {project.model_dump_json()}".encode())
+    for path in sorted(set(_paths_in(project.model_dump(exclude={"output"})))):
+        # A shapefile or an ASCII grid comes with other files of the same name.
+        family = path.rglob("*") if path.is_dir() else path.parent.glob(f"{glob.escape(path.name.split('.')[0])}.*")
+        files = sorted({path, *family})
+        if not path.exists() or any(file.suffix.lower() == ".vrt" for file in files):
+            return None
+        for file in filter(Path.is_file, files):
+            try:
+                with file.open("rb") as content:
+                    total.update(bytes(file) + hashlib.file_digest(content, "sha256").digest())
+            except OSError:
+                return None
+    return total.hexdigest()
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _paths_in(item)

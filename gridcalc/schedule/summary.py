@@ -1,0 +1,80 @@
+"""The content of run.json."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from gridcalc.engine.compute import engine_version, method_notes
+from gridcalc.schedule.compute import Work
+from gridcalc.schedule.model import Model
+from gridcalc.schedule.plan import Plan
+from gridcalc.store.result import RUN_FORMAT
+from gridcalc.version import __version__
+
+NOUNS = {"grid": "grid cells", "points": "points", "facades": "façade points"}
+
+
+def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
+    inputs, tallies = model.inputs, work.tally_by_kind()
+    total = sum(tallies.values(), Counter())
+    settings = model.project.model_dump(mode="json")
+    settings["calculation"]["search_radius"] = model.reach_m
+    if plan.grid:
+        west, south, east, north = plan.grid.bounds
+        half_m = plan.grid.lattice.spacing_m / 2
+        settings["grid"]["bounds"] = [west - half_m, south - half_m, east + half_m, north + half_m]
+    audible = sum(tile.cost > 0 for tile in plan.tiles)
+    orders = {int(key.split()[1]): count for key, count in total.items() if key.startswith("order ")}
+    return {
+        "format_version": RUN_FORMAT,
+        "version": __version__,
+        "engine_version": engine_version(),
+        "name": model.project.name,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "fingerprint": plan.fingerprint,
+        "crs": inputs.crs.to_string() if inputs.crs else None,
+        "indicators": model.indicators,
+        "period_hours": dict(model.settings.periods),
+        "settings": settings,
+        "input_hashes": {str(path): value for path, value in inputs.hashes.items()},
+        "counts": inputs.counts,
+        "defaults": inputs.defaults,
+        "notes": [*inputs.notes, *plan.notes],
+        "method_notes": method_notes(inputs.layers, model.settings),
+        "repairs": [
+            {"kind": repair.kind, "layer": repair.layer, "count": repair.count, "action": repair.action}
+            for repair in inputs.repairs
+        ],
+        "warnings": [*inputs.warnings, *plan.warnings],
+        "receivers": sum(plan.counts.values()),
+        "receivers_by_kind": {
+            kind: {"total": count}
+            | {key: tallies[kind][key] for key in ("computed", "inside_building", "out_of_reach", "near_source")}
+            for kind, count in plan.counts.items()
+        },
+        "orders_reached": {str(order): orders[order] for order in sorted(orders)},
+        "tiles": {
+            "total": audible,
+            "computed": len(work.seconds),
+            "reused": audible - len(work.seconds),
+            "empty": len(plan.tiles) - audible,
+        },
+    }
+
+
+def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:
+    tallies = work.tally_by_kind()
+    messages = {
+        "out_of_reach": f"have no level, because no source is audible within search_radius = {model.reach_m:g} m. "
+        "Raise calculation.search_radius to reach them.",
+        "inside_building": "are inside buildings, below the roof, and have no level.",
+        "near_source": "are within 1 m of a source, where no method holds. "
+        "Distances are held at 1 m or more for Kilde, and 0.1 m for ISO 9613-2.",
+    }
+    for key, message in messages.items():
+        counts = [
+            f"{tallies[kind][key]:,} of {n:,} {NOUNS[kind]}" for kind, n in plan.counts.items() if tallies[kind][key]
+        ]
+        if counts:
+            yield f"{' and '.join(counts)} {message}"

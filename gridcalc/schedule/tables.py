@@ -1,0 +1,40 @@
+"""From tile records to a table of points or façades."""
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.engine.levels import Status
+from gridcalc.schedule.model import Model
+from gridcalc.schedule.plan import Kind, Plan
+from gridcalc.store.records import Record, levels_of, require_record
+from gridcalc.store.storage import Storage
+
+
+def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.DataFrame:
+    receivers, ids = plan.loose[kind]
+    columns = {name: np.full(len(receivers), np.nan) for name in ("ground_elevation", *model.indicators)}
+    status = np.zeros(len(receivers), np.uint8)
+    for tile in plan.tiles:
+        if tile.kind == kind:
+            record = require_record(records, tile.record_key)
+            status[tile.rows] = record["status"]
+            for name, values in _columns(model, record).items():
+                if name not in columns:
+                    columns[name] = np.full(len(receivers), np.nan)
+                columns[name][tile.rows] = values
+    places = {"x": receivers.x.round(6), "y": receivers.y.round(6), "height": receivers.height_m}
+    rounded = {name: values.round(2) + 0.0 for name, values in columns.items()}  # adding 0 clears the sign of -0
+    meanings = np.array(["", *(member.name.lower() for member in Status)], object)
+    label = "id" if kind == "points" else "building"
+    return pd.DataFrame({label: [str(name) for name in ids], **places, **rounded, "status": meanings[status]})
+
+
+def _columns(model: Model, record: Record) -> dict[str, np.ndarray]:
+    levels = levels_of(record)
+    columns = {"ground_elevation": record["ground_m"]} | {name: levels[name][:, -1] for name in model.indicators}
+    if model.project.output.by_order:
+        columns |= {f"{name}_order_{k}": values for name in model.indicators for k, values in enumerate(levels[name].T)}
+    if model.project.output.bands:
+        columns |= {f"l_{hz}": values for hz, values in zip(OCTAVES_HZ, record["bands_db"].T, strict=True)}
+    return columns

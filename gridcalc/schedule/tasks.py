@@ -1,0 +1,113 @@
+"""What workers do. Each task carries its own part of the scene, so a worker needs none of the project's files."""
+
+import time
+import uuid
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcalc.engine.compute import compute_levels, engine_version, warm_up
+from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.settings import Settings
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+from gridcalc.schedule.lattice import Block
+from gridcalc.store.records import LEVEL_PREFIX, RECORD_FORMAT, Record, encode
+from gridcalc.store.storage import Storage
+from gridcalc.version import __version__
+
+NEAR_SOURCE_M = 1.0
+
+
+class Marked(NamedTuple):
+    """Storage with a mark that the client has just left in it. A worker that finds the mark shares that storage."""
+
+    storage: Storage
+    mark: str
+
+    def is_shared(self) -> bool:
+        try:
+            return self.storage.exists(self.mark)
+        except PermissionError:
+            return False
+
+
+@contextmanager
+def marked(storage: Storage) -> Iterator[Marked]:
+    mark = f".mark-{uuid.uuid4().hex}"
+    storage.write(mark, b"")
+    try:
+        yield Marked(storage, mark)
+    finally:
+        with suppress(OSError):
+            storage.delete(mark)
+
+
+@dataclass(frozen=True, eq=False)
+class TileTask:
+    layers: Sequence[Sources]
+    settings: Settings
+    records: Marked
+    record_key: str
+    transfer_key: str
+    all_orders: bool
+    bands: bool
+
+
+class TileDone(NamedTuple):
+    seconds: float  # of CPU time in the engine
+    tally: Counter[str]
+    unsaved: dict[str, bytes]  # for the client to write, in this order, if the worker cannot
+
+
+def worker_version() -> str:
+    return f"gridcalc {__version__}, engine {engine_version()}, records {RECORD_FORMAT}"
+
+
+def trace_tile(task: TileTask, site: Site, places: Block | Receivers) -> TileDone:
+    receivers = places.receivers() if isinstance(places, Block) else places
+    levels, seconds = timed_levels(site, task.layers, receivers, task.settings)
+    return save_tile(task, levels, seconds, {})
+
+
+def timed_levels(
+    site: Site, layers: Sequence[Sources], receivers: Receivers, settings: Settings
+) -> tuple[Levels, float]:
+    warm_up(layers, lambda message: None)
+    started = time.thread_time()
+    return compute_levels(site, layers, receivers, settings), time.thread_time() - started
+
+
+def as_record(levels: Levels, *, all_orders: bool, bands: bool) -> Record:
+    record: Record = {
+        LEVEL_PREFIX + name: (array if all_orders else array[:, -1:]).astype(np.float32)
+        for name, array in levels.by_order.items()
+    }
+    record |= {"status": levels.status, "order_reached": levels.order_reached.astype(np.int8)}
+    record |= {"near_source": levels.source_distance_m < NEAR_SOURCE_M}
+    if bands:
+        record |= {"bands_db": levels.bands_db.astype(np.float32), "ground_m": levels.ground_m}
+    return record
+
+
+def tally_of(record: Record) -> Counter[str]:
+    computed = record["status"] == Status.COMPUTED
+    tally = Counter({status.name.lower(): int(np.sum(record["status"] == status)) for status in Status})
+    tally["near_source"] = int(np.sum(record["near_source"] & computed))
+    tally.update({f"order {k}": int(n) for k, n in enumerate(np.bincount(record["order_reached"][computed])) if n})
+    return tally
+
+
+def save_tile(task: TileTask, levels: Levels, seconds: float, data: dict[str, bytes]) -> TileDone:
+    record = as_record(levels, all_orders=task.all_orders, bands=task.bands)
+    data = data | {task.record_key: encode(record)}  # last, because the record says that the tile is done
+    if not task.records.is_shared():
+        return TileDone(seconds, tally_of(record), data)
+    for key, content in data.items():
+        task.records.storage.write(key, content)
+    return TileDone(seconds, tally_of(record), {})

@@ -1,0 +1,131 @@
+"""Changing a store of published maps: publish, roll back and prune, one writer at a time."""
+
+import dataclasses
+import hashlib
+import json
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gridcalc.errors import InputError
+from gridcalc.store.lease import Lease, hold_lease
+from gridcalc.store.storage import THREADS, LocalStorage, delete_all, open_storage
+from gridcalc.store.versions import LAST_REFRESH, LATEST, MARKER, STORE_FORMAT, Store, Version, manifest_key, object_key
+
+COLLECTED = ("objects/", "tiles/", "transfers/", "versions/", ".mark-")
+
+
+class Pruned(NamedTuple):
+    versions: list[int]
+    freed_bytes: int
+
+
+def open_or_create(location: str | Path) -> Store:
+    storage = open_storage(location)
+    if isinstance(storage, LocalStorage):
+        storage.check_is_folder()
+    if not storage.exists(MARKER):
+        keys = [key for key in storage.sizes() if not key.startswith(".")]
+        if keys and MARKER not in keys:  # a rival may have made the store meanwhile
+            raise InputError(f"{storage} holds other files, such as {min(keys)}. Give --store a new or empty place.")
+        storage.write(MARKER, json.dumps({"format_version": STORE_FORMAT}).encode())
+    return Store(location)
+
+
+@contextmanager
+def writing(store: Store, purpose: str) -> Iterator["Writer"]:
+    with hold_lease(store.storage, purpose) as lease:
+        yield Writer(store, lease)
+
+
+class Writer:
+    def __init__(self, store: Store, lease: Lease) -> None:
+        self.store, self._lease = store, lease
+        storage = store.storage
+        self._storage = dataclasses.replace(storage, durable=True) if isinstance(storage, LocalStorage) else storage
+
+    @contextmanager
+    def workspace(self) -> Iterator[Path]:
+        """A local folder for the next version. On a shared disk it is in the store, where workers can write too."""
+        parent = None
+        if isinstance(self._storage, LocalStorage):
+            parent = self._storage.root / "work"
+            shutil.rmtree(parent, ignore_errors=True)  # what a killed refresh left
+            parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix="gridcalc-", dir=parent, ignore_cleanup_errors=True) as name:
+            Path(name).chmod(0o775)
+            yield Path(name)
+
+    def publish(self, folder: Path, tiles: dict[str, Any], facts: dict[str, Any], verified: Version | None) -> Version:
+        """Files that are in `verified`, a version known to be whole, are shared. Writing the rest mends any damage."""
+        made = LocalStorage(folder)
+        stored = {sha256 for sha256, _ in verified.index["files"].values()} if verified else set()
+
+        def put(data: bytes) -> tuple[str, int]:
+            sha256 = hashlib.sha256(data).hexdigest()
+            if sha256 not in stored:
+                self._storage.write(object_key(sha256), data)
+            return sha256, len(data)
+
+        names = sorted(made.sizes())
+        with ThreadPoolExecutor(THREADS) as threads:
+            files = dict(zip(names, threads.map(lambda name: put(made.read(name)), names), strict=True))
+        index, _ = put(json.dumps({"files": files, "tiles": tiles}).encode())
+        number = max(self.store.numbers(), default=0) + 1
+        manifest = {
+            "format_version": STORE_FORMAT,
+            "version": number,
+            "published": datetime.now(UTC).isoformat(timespec="seconds"),
+            "index": index,
+            "bytes": sum(size for _, size in files.values()),
+            "new_bytes": sum(size for sha256, size in set(files.values()) if sha256 not in stored),
+            **facts,
+        }
+        self._lease.confirm()
+        self._storage.create(manifest_key(number), json.dumps(manifest, indent=2).encode())
+        self._point_to(number)
+        return self.store.version(number)
+
+    def record_refresh(self, version: Version, stamp: str | None) -> None:
+        entry = {"time": time.time(), "version": version.number, "stamp": stamp}
+        self._storage.write(LAST_REFRESH, json.dumps(entry).encode())
+
+    def roll_back(self, number: int | None) -> Version:
+        """By default, to the version before the published one."""
+        if number is None:
+            published = self.store.version().number
+            if not (older := [candidate for candidate in self.store.numbers() if candidate < published]):
+                raise InputError(f"{self._storage} has no version before {published}. See gridcalc versions list.")
+            number = older[-1]
+        version = self.store.version(number)
+        if damaged := version.damaged_files():
+            raise InputError(f"{version} is damaged ({damaged[0]}), so it stays unpublished. Choose another version.")
+        self._point_to(number)
+        return version
+
+    def prune(self, keep: int) -> Pruned:
+        """Keeps the newest versions and the published one, and deletes all data that none of those uses."""
+        numbers = self.store.numbers()
+        kept = {*numbers[-keep:], self.store.version().number}
+        used = set()
+        for version in map(self.store.version, kept):
+            used |= {manifest_key(version.number), object_key(version.manifest["index"])}
+            used |= {object_key(sha256) for sha256, _ in version.index["files"].values()}
+            used |= {tile[part] for tile in version.index["tiles"].values() for part in ("record", "transfer")}
+        sizes = self._storage.sizes()
+        unused = [key for key in sizes if key.startswith(COLLECTED) and key not in used]
+        self._lease.confirm()
+        # Manifests go first, so that an interruption leaves no version without its data.
+        delete_all(self._storage, [key for key in unused if key.startswith("versions/")])
+        delete_all(self._storage, [key for key in unused if not key.startswith("versions/")])
+        return Pruned([number for number in numbers if number not in kept], sum(sizes[key] for key in unused))
+
+    def _point_to(self, number: int) -> None:
+        self._lease.confirm()
+        self._storage.write(LATEST, json.dumps({"version": number}).encode())

@@ -1,0 +1,157 @@
+"""Reading a store of published maps.
+
+store.json            marks the store, with its format
+latest.json           the number of the published version; a refresh switches it last
+last_refresh.json     when a refresh last succeeded, whether or not it found a change
+versions/N.json       a version: when, why, and the hash of its index of files and tiles. Never rewritten
+objects/              the files of all versions, each stored once under its SHA-256
+tiles/, transfers/    tile records, from which the next refresh starts
+"""
+
+import hashlib
+import json
+import re
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gridcalc.errors import InputError
+from gridcalc.store.result import Result
+from gridcalc.store.storage import THREADS, LocalStorage, Storage, open_storage
+
+STORE_FORMAT = 1
+MARKER, LATEST, LAST_REFRESH = "store.json", "latest.json", "last_refresh.json"
+
+
+class DamageError(OSError):
+    """Stored bytes are missing, or are not those that were written."""
+
+
+def object_key(sha256: str) -> str:
+    return f"objects/{sha256[:2]}/{sha256}"
+
+
+def manifest_key(number: int) -> str:
+    return f"versions/{number}.json"
+
+
+def read_object(storage: Storage, sha256: str) -> bytes:
+    try:
+        data = storage.read(object_key(sha256))
+    except FileNotFoundError:
+        data = None
+    if data is None or hashlib.sha256(data).hexdigest() != sha256:
+        fault = "missing" if data is None else "damaged"
+        raise DamageError(f"{storage}/{object_key(sha256)} is {fault}. Run gridcalc refresh to publish a whole map.")
+    return data
+
+
+class Version:
+    """The files of an output folder, as one refresh published them. Every read is checked against its hash."""
+
+    def __init__(self, storage: Storage, number: int) -> None:
+        self._storage, self.number = storage, number
+        try:
+            self.manifest: dict[str, Any] = json.loads(storage.read(manifest_key(number)))
+        except ValueError:
+            raise DamageError(f"{storage}/{manifest_key(number)} is damaged. Run gridcalc refresh.") from None
+
+    def __str__(self) -> str:
+        return f"{self._storage}@{self.number}"
+
+    @cached_property
+    def index(self) -> dict[str, Any]:
+        """files: name to (SHA-256, bytes). tiles: name to its record's key, its transfer's key and its hashes."""
+        return json.loads(read_object(self._storage, self.manifest["index"]))
+
+    @cached_property
+    def result(self) -> Result:
+        return Result(self)
+
+    def read(self, key: str) -> bytes:
+        if not self.exists(key):
+            raise FileNotFoundError(f"{self} has no {key}")
+        return read_object(self._storage, self.index["files"][key][0])
+
+    def exists(self, key: str) -> bool:
+        return key in self.index["files"]
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        prefix = f"{folder}/" if folder else ""
+        return {name: size for name, (_, size) in self.index["files"].items() if name.startswith(prefix)}
+
+    def export(self, folder: Path) -> None:
+        """Copies it into an ordinary result folder, which must be new or empty."""
+        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+            raise InputError(f"{folder} is not an empty folder. Name a new one.")
+        target = LocalStorage(folder)
+        with ThreadPoolExecutor(THREADS) as threads:
+            list(threads.map(lambda name: target.write(name, self.read(name)), self.sizes().keys() - {"run.json"}))
+        target.write("run.json", self.read("run.json"))
+
+    def damaged_files(self) -> list[str]:
+        def is_whole(name: str) -> bool:
+            try:
+                self.read(name)
+            except DamageError:
+                return False
+            return True
+
+        try:
+            names = list(self.sizes())
+        except DamageError:
+            return ["its index"]
+        with ThreadPoolExecutor(THREADS) as threads:
+            return [name for name, whole in zip(names, threads.map(is_whole, names), strict=True) if not whole]
+
+
+class Store:
+    """Reading takes no lock: a version never changes, and is whole before it can be found."""
+
+    def __init__(self, location: str | Path) -> None:
+        self.storage = open_storage(location)
+        if not self.storage.exists(MARKER):
+            raise InputError(
+                f"{self.storage} is not a store of published maps. Check the name, or make one with:\n"
+                f"    gridcalc refresh PROJECT --store {location}"
+            )
+        if (found := (self._read_json(MARKER) or {}).get("format_version")) != STORE_FORMAT:
+            raise InputError(f"{self.storage} has format {found}, but this gridcalc reads {STORE_FORMAT}. Upgrade it.")
+
+    def numbers(self) -> list[int]:
+        matches = (re.fullmatch(r"versions/(\d+)\.json", key) for key in self.storage.sizes("versions"))
+        return sorted(int(match[1]) for match in matches if match)
+
+    def latest_number(self) -> int | None:
+        return (self._read_json(LATEST) or {}).get("version")
+
+    def last_refresh(self) -> dict[str, Any] | None:
+        """`time` (seconds since 1970) and `version` of the last refresh that succeeded."""
+        return self._read_json(LAST_REFRESH)
+
+    def version(self, number: int | None = None) -> Version:
+        """By default, the published one."""
+        if number is None and (number := self.latest_number()) is None:
+            raise InputError(f"{self.storage} has no published version. Run gridcalc refresh to make one.")
+        try:
+            return Version(self.storage, number)
+        except FileNotFoundError:
+            known = ", ".join(map(str, self.numbers())) or "none"
+            raise InputError(f"{self.storage} has no version {number}. Its versions are: {known}.") from None
+
+    def _read_json(self, key: str) -> dict[str, Any] | None:
+        try:
+            return json.loads(self.storage.read(key))
+        except (FileNotFoundError, ValueError):
+            return None
+
+
+def open_result(location: str | Path) -> Result:
+    """An output folder, a store's published version, or STORE@N for version N. Each may be local or in S3."""
+    files = open_storage(location)
+    if files.exists(MARKER):
+        return Store(location).version().result
+    if not files.exists("run.json") and (match := re.fullmatch(r"(.+)@(\d+)", str(location))):
+        return Store(match[1]).version(int(match[2])).result
+    return Result(files)
