@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from gridcalc.arrays import Floats, Ints
+from gridcalc.arrays import Bools, Floats, Ints
 
 
 class Status(IntEnum):
@@ -24,4 +24,5 @@ class Levels:
     status: NDArray[np.uint8]
     ground_m: Floats  # altitude of the ground
     order_reached: Ints
+    sees_source: Bools  # some direct path has no edge on it
     source_distance_m: Floats  # straight distance to the nearest source in reach; infinite if there is none

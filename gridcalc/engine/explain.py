@@ -1,0 +1,131 @@
+"""Why one receiver has its level: the sources ranked, and the strong paths with every term."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.acoustics.bands import OCTAVES_HZ, to_level
+from gridcalc.acoustics.periods import indicator_weights
+from gridcalc.arrays import Floats, Row, Table
+from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.levels import Status
+from gridcalc.engine.settings import Settings
+from gridcalc.engine.setup import Group
+from gridcalc.engine.trace import Batch, directivity_factor
+from gridcalc.scene.profiles import NONE
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+
+
+def explain(
+    site: Site, layers: Sequence[Sources], receivers: Receivers, settings: Settings, most_paths: int = 20
+) -> dict[str, Any]:
+    """For the one receiver given, as plain data. Levels of sources and paths are LAeq over 24 h; None is silence.
+
+    The pieces of a line that arrive by the same walls are listed once, by their strongest.
+    """
+    day_share = indicator_weights(settings.periods)["laeq"]
+    tables = [pd.DataFrame({"layer": [], "id": [], "walls": np.zeros(0, np.uint64), "energy": []})]
+
+    def tabulate(group: Group, batch: Batch) -> None:
+        paths, power = batch.profiles.paths, np.einsum("spb,p->sb", group.sources.power, day_share)
+        energy = (batch.out.transfer[: len(paths)] * power[paths["source"]] * group.method.weighting).sum(axis=1)
+        walls = np.where(paths["mirror"] == NONE, 0, batch.profiles.mirrors["key"][paths["mirror"]] + 1)
+        layer, ids = group.layer[paths["source"]], group.sources.ids[paths["source"]]
+        tables.append(pd.DataFrame({"layer": layer, "id": ids, "walls": walls, "energy": energy}))
+
+    levels = compute_levels(site, layers, receivers, settings, tabulate)
+    table = pd.concat(tables, ignore_index=True).query("energy > 0")
+    total = table["energy"].sum()
+    by_source = table.groupby(["layer", "id"])["energy"].sum().sort_values(ascending=False, kind="stable")
+    by_walls = table.groupby(["layer", "id", "walls"])["energy"].agg(["sum", "size", "idxmax"])
+    strongest = by_walls.nlargest(most_paths, "sum").set_index("idxmax")
+
+    described: dict[int, dict[str, Any]] = {}
+    paths_before = 0
+
+    def describe(group: Group, batch: Batch) -> None:
+        nonlocal paths_before
+        for number in strongest.index:
+            if 0 <= (index := number - paths_before) < len(batch.profiles.paths):
+                described[number] = {
+                    "layer": layers[int(table.at[number, "layer"])].name,
+                    "id": str(table.at[number, "id"]),
+                    "laeq": _level(table.at[number, "energy"]),
+                    "pieces": int(strongest.at[number, "size"]),
+                    "laeq_all_pieces": _level(strongest.at[number, "sum"]),
+                } | _describe(group, batch, index, day_share)
+        paths_before += len(batch.profiles.paths)
+
+    compute_levels(site, layers, receivers, settings, describe, with_terms=True)
+    others = table.drop(strongest.index)["energy"]
+    return {
+        "receiver": {
+            "x": float(receivers.x[0]),
+            "y": float(receivers.y[0]),
+            "height": float(receivers.height_m[0]),
+            "ground_elevation": float(levels.ground_m[0]),
+        },
+        "status": Status(levels.status[0]).name.lower(),
+        "levels": {name: _number(by_order[0, -1]) for name, by_order in levels.by_order.items()},
+        "bands_hz": list(OCTAVES_HZ),
+        "sources": [
+            {"layer": layers[int(layer)].name, "id": str(id_), "laeq": _level(energy), "share": float(energy / total)}
+            for (layer, id_), energy in by_source.items()
+        ],
+        "paths": [described[number] for number in strongest.index],
+        "other_paths": {"count": len(others), "laeq": _level(others.sum())},
+    }
+
+
+def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict[str, Any]:
+    profiles, method, sources = batch.profiles, group.method, group.sources
+    path = profiles.paths[index]
+    job, distance = profiles.jobs[path["job"]], np.hypot(path["s"], path["z"] - profiles.jobs[path["job"]]["z"])
+    section = [(path["s"], path["z"]), *((n["s"], n["z"]) for n in _chain(profiles.nodes, path["string"], "anchor"))]
+    along, altitude = np.array(section)[::-1].T
+    mirrors = [(m["x"], m["y"], np.interp(m["s"], along, altitude)) for m in _chain(profiles.mirrors, path["mirror"])]
+
+    geometry = {"dp": path["s"], "d": distance, "hs": path["z"] - path["ground"], "hr": job["z"] - job["ground"]}
+    if path["edges"]:
+        geometry |= {"dss": path["source_leg"], "e": path["between"], "dsr": path["receiver_leg"]}
+    for side in ("left", "right"):
+        if path[side]:
+            geometry |= {f"z_{side}": path[side] - distance, f"e_{side}": path[f"{side}_between"]}
+    power = day_share @ sources.power[path["source"]]
+    terms = {"LW": to_level(power * path["amount"])}
+    if sources.directivity_db is not None:
+        table = 10 ** (sources.directivity_db[path["source"]] / 10)
+        terms["Dc"] = to_level([directivity_factor(table, path["dx"], path["dy"], band) for band in range(len(power))])
+    for term, values in zip(method.terms, batch.out.terms[index], strict=True):
+        if term.by_band:
+            terms[term.name] = to_level(values) * term.decibels / 10 if term.decibels else values
+        else:
+            geometry[term.name] = values[0]
+    terms["L"] = to_level(power * batch.out.transfer[index])
+    return {
+        "method": method.name,
+        "order": int(path["order"]),
+        "source_length_m": float(path["amount"]) if sources.geometry[path["source"]].length else None,
+        "points": np.array([(path["x"], path["y"], path["z"]), *mirrors, (job["x"], job["y"], job["z"])]).tolist(),
+        "section": [[float(path["s"] - s), float(z)] for s, z in section],
+        "geometry": {name: float(value) for name, value in geometry.items()},
+        "terms": {name: [_number(value) for value in values] for name, values in terms.items()},
+    }
+
+
+def _chain(table: Table, row: int, link: str = "previous") -> Iterator[Row]:
+    while row != NONE:
+        yield table[row]
+        row = table[row][link]
+
+
+def _level(energy: float) -> float | None:
+    return _number(to_level(energy))
+
+
+def _number(value: Any) -> float | None:
+    return float(value) + 0.0 if np.isfinite(value) else None

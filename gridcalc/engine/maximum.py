@@ -1,0 +1,209 @@
+"""Maximum levels: the loudest position of one train or moving source on its route.
+
+Every path is laid down on the stretch of the real route that it comes from. Running sums then give the energy from
+under a train at any position, and the loudest position wins. A source that stands still is a route of one bin.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, row_type
+from gridcalc.compiled import inline, kernel
+from gridcalc.engine.quality import FINENESS
+from gridcalc.engine.settings import Settings
+from gridcalc.engine.setup import Group
+from gridcalc.engine.trace import Batch
+from gridcalc.propagation.kilde import engine_power
+from gridcalc.scene.profiles import Profiles
+
+SHORTEST_BIN_M = 0.05
+STEPS_UNDER_A_TRAIN = 4  # at least
+
+# One kind of event on one route.
+RUN = row_type(f8="length", i8="moves")
+# One path of one run: `wagons` is the energy if the train covers the whole stretch, and `centre` is the energy of the
+# engine or the moving point, integrated over the stretch.
+SHARE = row_type(f8="start end wagons centre distance", i8="next")
+
+
+class Runs(NamedTuple):
+    table: Table
+    of_event: Ints  # (source, slot); -1 for an unused slot
+    power: Floats  # (source, slot, band), A-weighted
+    engine_factor: Floats  # (source, slot)
+
+
+def find_runs(group: Group) -> Runs:
+    sources = group.sources
+    assert sources.events is not None and sources.route is not None
+    events, moves = sources.events, shapely.get_dimensions(sources.geometry) == 1
+    row, slot = np.nonzero(events["kind"])
+    route = np.where(moves, sources.route, np.arange(len(sources)))
+    length = events["length_m"][row, slot]
+    keys = np.column_stack([group.layer[row], moves[row], route[row], events["kind"][row, slot], length.view(np.int64)])
+    unique, run = np.unique(keys, axis=0, return_inverse=True)
+    table = np.zeros(len(unique), RUN)
+    table["length"][run], table["moves"][run] = length, moves[row]
+    of_event = np.full(events.shape, -1)
+    of_event[row, slot] = run
+    weighting = group.method.weighting
+    return Runs(table, of_event, events["power"][:, :, : len(weighting)] * weighting, events["engine_factor"].copy())
+
+
+class Maxima:
+    """Raises `maximum` (receiver, order) to each receiver's loudest event, as its paths come in."""
+
+    def __init__(self, group: Group, settings: Settings, maximum: Floats) -> None:
+        self._runs, self._maximum = find_runs(group), maximum
+        self._step = FINENESS[settings.quality].train_step
+        self._highest_order = settings.highest_order if settings.lmax == "summed" else 0
+        self._shares, self._count = np.zeros(1 << 14, SHARE), 0
+        self._heads = np.full((len(self._runs.table), self._highest_order + 1), -1, np.int32)
+        self._bins = np.zeros((1 << 12, 2))
+
+    def add(self, batch: Batch) -> None:
+        profiles, first = batch.profiles, 0
+        ends = np.searchsorted(profiles.paths["job"], np.arange(batch.first_job, batch.end_job), "right").tolist()
+        for job, end in zip(profiles.jobs[batch.first_job : batch.end_job], ends, strict=True):
+            needed = self._count + (end - first) * self._runs.of_event.shape[1]
+            if needed > len(self._shares):
+                self._shares = np.resize(self._shares, 2 * needed)
+            self._count = _add_shares(
+                profiles,
+                batch.out.transfer,
+                batch.out.peak_factor,
+                first,
+                end,
+                self._runs,
+                self._shares,
+                self._count,
+                self._heads,
+            )
+            first = end
+            if job["last_turn"] == 1:
+                self._slide(self._maximum[job["receiver"]])
+
+    def _slide(self, maximum: Floats) -> None:
+        while needed := slide(self._shares, self._heads, self._runs.table, self._step, self._bins, maximum):
+            self._bins = np.zeros((2 * needed, 2))
+        self._heads.fill(-1)
+        self._count = 0
+
+
+@kernel
+def _add_shares(
+    profiles: Profiles,
+    transfer: Floats32,
+    peak_factor: Floats32,
+    first: int,
+    end: int,
+    runs: Runs,
+    shares: Table,
+    count: int,
+    heads: Ints,
+) -> int:
+    """Links each path's shares into the lists that start at `heads` (run, order). Returns the new count."""
+    for index in range(first, end):
+        path = profiles.paths[index]
+        if path.order >= heads.shape[1]:
+            continue
+        distance = math.sqrt(path.s**2 + (path.z - profiles.jobs[path.job].z) ** 2)
+        for slot in range(runs.of_event.shape[1]):
+            run = runs.of_event[path.source, slot]
+            if run < 0:
+                continue
+            energy = 0.0
+            for band in range(transfer.shape[1]):
+                energy += transfer[index, band] * runs.power[path.source, slot, band]
+            energy *= peak_factor[index]
+            share, length, engine = shares[count], runs.table[run].length, runs.engine_factor[path.source, slot]
+            share.start, share.end, share.distance = path.start, path.end, distance
+            share.wagons, share.centre = (energy, 0.0) if length > 0 else (0.0, energy)
+            if engine > 0:
+                share.centre = transfer[index, 0] * engine * engine_power(distance, length)
+            share.next, heads[run, path.order] = heads[run, path.order], count
+            count += 1
+    return count
+
+
+@kernel
+def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, maximum: Floats) -> int:
+    """Raises `maximum`, by order, to the loudest position of every run. Returns 0, or the bins that it would need."""
+    for index in range(len(runs)):
+        run, lists = runs[index], heads[index]
+        if not run.moves:
+            total = 0.0
+            for order in range(len(lists)):
+                share = lists[order]
+                while share >= 0:
+                    total, share = total + shares[share].centre, shares[share].next
+                maximum[order] = max(maximum[order], total)
+            continue
+        nearest, lowest, highest = _spread(shares, lists)
+        if nearest == np.inf:
+            continue
+        # A train covers a whole, even number of bins, so that its ends and its centre fall on their borders.
+        bin_m = max(nearest * step, SHORTEST_BIN_M)
+        half_train = max(math.ceil(run.length / 2 / bin_m), STEPS_UNDER_A_TRAIN // 2) if run.length > 0 else 0
+        bin_m = run.length / 2 / half_train if half_train else bin_m
+        first_bin = math.floor(lowest / bin_m) - 1
+        count = math.floor(highest / bin_m) - first_bin + 3
+        if count > len(bins):
+            return count
+        for column in range(2):
+            for place in range(count):
+                bins[place, column] = 0.0
+        for order in range(len(lists)):
+            if lists[order] >= 0:
+                _lay_down(shares, lists[order], bins, first_bin, bin_m)
+                maximum[order] = max(maximum[order], _loudest(bins, count, half_train, bin_m))
+    return 0
+
+
+@inline
+def _spread(shares: Table, lists: Ints) -> tuple[float, float, float]:
+    """The shortest path of the lowest order that has one, and the range of chainage over all orders."""
+    nearest, lowest, highest = np.inf, np.inf, -np.inf
+    for head in lists:
+        share, is_lowest_order = head, nearest == np.inf
+        while share >= 0:
+            here: Row = shares[share]
+            nearest = min(nearest, here.distance) if is_lowest_order else nearest
+            lowest, highest, share = min(lowest, here.start), max(highest, here.end), here.next
+    return nearest, lowest, highest
+
+
+WAGONS, CENTRE = range(2)
+
+
+@inline
+def _lay_down(shares: Table, share: int, bins: Floats, first_bin: int, bin_m: float) -> None:
+    while share >= 0:
+        here = shares[share]
+        start = here.start / bin_m
+        end = max(here.end / bin_m, start + 1e-6)
+        for place in range(math.floor(start), math.floor(end) + 1):
+            part = (min(end, place + 1) - max(start, place)) / (end - start)
+            bins[place - first_bin, WAGONS] += here.wagons * part
+            bins[place - first_bin, CENTRE] += here.centre * part
+        share = here.next
+
+
+@inline
+def _loudest(bins: Floats, count: int, half_train: int, bin_m: float) -> float:
+    """Over the positions on the borders between bins; for a moving point, over the bins themselves."""
+    loudest, under_train = 0.0, 0.0
+    if half_train == 0:
+        for place in range(count):
+            loudest = max(loudest, bins[place, CENTRE] / bin_m)
+        return loudest
+    for front in range(count + half_train):
+        under_train += bins[front, WAGONS] if front < count else 0.0
+        under_train -= bins[front - 2 * half_train, WAGONS] if front >= 2 * half_train else 0.0
+        centre = front - half_train
+        engine = (bins[centre, CENTRE] + bins[centre + 1, CENTRE]) / (2 * bin_m) if 0 <= centre < count - 1 else 0.0
+        loudest = max(loudest, under_train + engine)
+    return loudest

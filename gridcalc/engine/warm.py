@@ -1,0 +1,54 @@
+"""Compiles the kernels once, for all processes that share the cache."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from filelock import FileLock
+
+from gridcalc.compiled import cache_folder, installation_key
+from gridcalc.engine.settings import Settings
+from gridcalc.propagation.registry import METHODS
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import DIRECTIONS, EVENT, Sources
+
+_warm: set[str] = set()
+
+
+def warm_up(layers: Sequence[Sources], announce: Callable[[str], None]) -> None:
+    """Loads the kernels that these layers need, and compiles them first if no process has yet."""
+    for name in sorted({layer.propagation for layer in layers} - _warm):
+        folder = cache_folder()
+        done = folder / f"{name}-{installation_key()}.done"
+        if not done.exists():
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                with FileLock(folder / "compile.lock"):
+                    if not done.exists():
+                        announce(f"Compiling the kernels for {name}. This happens once, and can take a minute or two.")
+                        _use_every_kernel(name)
+                        done.touch()
+            except OSError as error:
+                announce(f"Compiled kernels cannot be kept in {folder} ({error.strerror}). Set GRIDCALC_CACHE.")
+        _use_every_kernel(name)
+        _warm.add(name)
+
+
+def _use_every_kernel(propagation: str) -> None:
+    from gridcalc.engine.compute import compute_levels  # it exports warm_up
+
+    bands, events = len(METHODS[propagation].weighting), np.ones((1, 1), EVENT)
+    point = Sources(
+        geometry=shapely.points([[10.0, 0.0]]),
+        name="",
+        propagation=propagation,
+        ids=np.array([""], object),
+        height_m=np.ones(1),
+        lateral=np.ones(1, bool),
+        power=np.ones((1, 1, bands)),
+        directivity_db=np.zeros((1, DIRECTIONS, bands)),
+    )
+    receiver = Receivers(np.zeros(1), np.zeros(1), np.ones(1))
+    compute_levels(Site(), [replace(point, events=events)], receiver, Settings(reflection_order=0, search_radius_m=20))

@@ -1,0 +1,50 @@
+"""Small formulas of plane geometry."""
+
+import math
+
+from gridcalc.arrays import Row
+from gridcalc.compiled import inline
+
+
+@inline
+def cross(ax: float, ay: float, bx: float, by: float) -> float:
+    return ax * by - ay * bx
+
+
+@inline
+def norm(x: float, y: float) -> float:
+    """math.hypot guards against overflow, at several times the cost."""
+    return math.sqrt(x * x + y * y)
+
+
+@inline
+def keep_positive(low: float, high: float, at_0: float, at_1: float) -> tuple[float, float]:
+    """The part of [low, high] where a linear function is positive. It is empty if low >= high."""
+    if at_0 > 0 and at_1 > 0:
+        return low, high
+    if at_0 <= 0 and at_1 <= 0:
+        return low, -1.0
+    root = at_0 / (at_0 - at_1)
+    return (low, min(high, root)) if at_0 > 0 else (max(low, root), high)
+
+
+@inline
+def mirrored(wall: Row, x: float, y: float) -> tuple[float, float]:
+    ex, ey = wall.bx - wall.ax, wall.by - wall.ay
+    shift = 2 * cross(ex, ey, x - wall.ax, y - wall.ay) / (ex * ex + ey * ey)
+    return x + shift * ey, y - shift * ex
+
+
+@inline
+def seen_from(line: Row, x: float, y: float) -> tuple[float, float]:
+    """How far a segment's start lies along it from the foot of the perpendicular, and the perpendicular's square."""
+    ex, ey = line.bx - line.ax, line.by - line.ay
+    east, north = line.ax - x, line.ay - y
+    return (east * ex + north * ey) / line.length, (cross(ex, ey, east, north) / line.length) ** 2
+
+
+@inline
+def piece_end(start: float, end: float, distance_m: float, ratio: float) -> float:
+    """Where a piece of line ends that is `ratio` times as long as it is far away. It leaves no crumb behind."""
+    length = ratio * distance_m
+    return end if end - start < 1.25 * length else start + length

@@ -1,0 +1,75 @@
+"""Paths to point sources. Beams and rays only propose the walls; each path is then traced once, exactly."""
+
+import math
+
+import numpy as np
+
+from gridcalc.arrays import Row
+from gridcalc.compiled import inline, routine
+from gridcalc.paths.plane import norm
+from gridcalc.paths.profile import record
+from gridcalc.paths.walk import follow
+from gridcalc.paths.workspace import Workspace, has_room, scramble
+from gridcalc.scene.flat import Scene
+from gridcalc.scene.profiles import NONE
+from gridcalc.scene.segments import POINT
+
+
+@inline
+def note_point(work: Workspace, segment: int, mirror: int, boost: float) -> None:
+    """Remembers that a point may be heard by way of a chain of mirrors, once for each sequence of walls."""
+    state, slots = work.state[0], work.find_slots
+    key = scramble(scramble(work.mirrors[mirror].key + np.uint64(1)) + np.uint64(segment))
+    slot = np.int64(key >> np.uint64(1)) % len(slots)
+    while slots[slot]:
+        known = work.finds[slots[slot] - 1]
+        if known.key == key:
+            known.boost = min(known.boost, boost)
+            return
+        slot = (slot + 1) % len(slots)
+    if has_room(state, work.finds, state.finds):
+        find = work.finds[state.finds]
+        find.key, find.segment, find.mirror, find.boost, find.slot = key, segment, mirror, boost, slot
+        state.finds += 1
+        slots[slot] = state.finds
+
+
+@routine
+def trace_noted_points(scene: Scene, work: Workspace) -> None:
+    state, ray = work.state[0], work.ray[0]
+    job = work.jobs[state.job]
+    for index in range(state.finds):
+        find = work.finds[index]
+        work.find_slots[find.slot] = 0
+        source = scene.segments[find.segment]
+        leg = follow(scene, work, find.mirror, source.ax, source.ay, True)
+        if leg < 0:
+            continue
+        first = work.mirrors[ray.mirror]
+        while first.previous != NONE:
+            first = work.mirrors[first.previous]
+        if _in_wedge(job, first.x, first.y):
+            record(scene, work, ray, source, leg, 0.0, find.boost)
+    state.finds = 0
+
+
+@routine
+def trace_direct_points(scene: Scene, work: Workspace) -> None:
+    state, ray = work.state[0], work.ray[0]
+    job = work.jobs[state.job]
+    for index in range(len(scene.segments) - 1, scene.frame[0].first_source - 1, -1):
+        source = scene.segments[index]
+        if source.kind != POINT:
+            break
+        if norm(source.ax - job.x, source.ay - job.y) <= work.plan[0].radius and _in_wedge(job, source.ax, source.ay):
+            leg = follow(scene, work, NONE, source.ax, source.ay, True)
+            if leg >= 0:
+                record(scene, work, ray, source, leg, 0.0, 1.0)
+
+
+@inline
+def _in_wedge(job: Row, x: float, y: float) -> bool:
+    if job.last_turn - job.first_turn == 1:
+        return True
+    turn = math.atan2(y - job.y, x - job.x) / (2 * math.pi)
+    return job.first_turn <= min(turn % 1.0, 1 - 1e-15) < job.last_turn

@@ -1,0 +1,171 @@
+"""Quiet paths, found by sampling: a ray goes on over the roofs, meets sources, and branches at walls."""
+
+import math
+
+import numpy as np
+
+from gridcalc.arrays import Row
+from gridcalc.compiled import inline, routine
+from gridcalc.paths.importance import (
+    aperture,
+    draw,
+    mirrors_gain,
+    rays_per_radian,
+    reflected_share,
+    shade_behind,
+)
+from gridcalc.paths.plane import cross, keep_positive, piece_end
+from gridcalc.paths.points import note_point
+from gridcalc.paths.profile import catch_up, move, pass_over, record
+from gridcalc.paths.walk import OUTSIDE, add_hit, cell_of, collect_crossings, is_muted, next_stretch, stretch_at
+from gridcalc.paths.workspace import Workspace, has_room
+from gridcalc.scene.flat import GROUPS, LEVEL, LINE_MARGIN_M, LINES, POINT_MARGIN_M, POINTS, WALLS, Scene
+from gridcalc.scene.profiles import NONE
+from gridcalc.scene.segments import BARRIER, LINE, POINT
+
+GRAZING = 0.1  # below this sine a line runs along the ray, and a crossing would stand for too long a stretch
+SLACK = 0.5  # a ray is thinned only once it is worth less than this share of one
+GOLDEN_STEP = (math.sqrt(5) - 1) / 2
+
+
+@inline
+def give_rank(state: Row, ray: Row) -> None:
+    """Neighbouring rays get ranks far apart, so that those which survive any thinning are evenly spread."""
+    state.rank = (state.rank + GOLDEN_STEP) % 1.0
+    ray.heaviest = ray.weight / (state.rank + 1e-12)
+
+
+@inline
+def survives(work: Workspace, ray: Row, s: float, gain: float) -> bool:
+    """Raises the weight of a ray that has become unimportant, at the matching risk of losing it."""
+    if work.plan[0].ray_share > 0:
+        ray.weight = max(ray.weight, SLACK / (rays_per_radian(work, s, gain * ray.shade) + 1e-300))
+    return ray.weight <= ray.heaviest
+
+
+@routine
+def explore(scene: Scene, work: Workspace) -> None:
+    """Follows the workspace's ray along its leg until it dies, is thinned out or reaches the search radius."""
+    state, plan, frame, ray = work.state[0], work.plan[0], scene.frame[0], work.ray[0]
+    gain = mirrors_gain(work, ray.mirror)
+    reach = plan.radius - ray.s
+    if frame.terrain == LEVEL and ray.mirror != NONE and work.mirrors[ray.mirror].ceiling < 0:
+        last = work.mirrors[ray.mirror]
+        reach = min(reach, last.s - last.top / last.ceiling - ray.s)
+    here = stretch_at(ray, 0.0)
+    while here.enter < reach:
+        cell = cell_of(frame, here.column, here.row)
+        if cell == OUTSIDE:
+            return
+        leave, state.hits = min(here.leave, reach), 0
+        collect_crossings(scene, work, ray, cell, WALLS, here.enter, leave)
+        _collect_lines(scene, work, ray, cell, here.enter, leave)
+        _collect_points(scene, work, ray, cell, here.enter, leave)
+        for index in range(state.hits):
+            hit = work.hits[index]
+            segment, s = scene.segments[hit.segment], ray.s + hit.t
+            if not catch_up(scene, work, ray, hit.t):
+                return
+            if segment.kind == LINE:
+                record(scene, work, ray, segment, hit.t, hit.along, hit.amount * ray.weight)
+            elif segment.kind == POINT:
+                _meet_point(work, ray, hit.segment, s, hit.amount)
+            elif ray.mirror == NONE or hit.segment != work.mirrors[ray.mirror].segment:
+                is_wall = segment.kind <= BARRIER
+                if is_wall and (hit.amount > 0 or segment.kind == BARRIER) and hit.segment != ray.skip:
+                    _branch(scene, work, ray, hit)
+                if not pass_over(scene, work, ray, hit.segment, hit.t, hit.along):
+                    return
+                if is_wall and plan.ray_share > 0:
+                    edge = work.nodes[ray.node]
+                    ray.shade = min(ray.shade, shade_behind(work, s, edge.z, edge.excess, segment.foot))
+                    if not survives(work, ray, s, gain):
+                        return
+        here = next_stretch(scene, ray, here, cell)
+
+
+@inline
+def _branch(scene: Scene, work: Workspace, ray: Row, hit: Row) -> None:
+    """Keeps a copy of the ray before a wall, to be reflected when the next order is traced."""
+    state, plan, wall = work.state[0], work.plan[0], scene.segments[hit.segment]
+    if state.order >= state.last_order or wall.value == 0:
+        return
+    if ray.mirror == NONE and is_muted(work.jobs[state.job], wall):
+        return
+    weight = ray.weight
+    if plan.ray_share > 0:
+        s, gain = ray.s + hit.t, wall.value
+        seen_width = abs(cross(ray.dx, ray.dy, wall.bx - wall.ax, wall.by - wall.ay)) * wall.width / wall.length
+        longest_wave = aperture(s, seen_width, max(wall.az, wall.bz) - wall.foot)
+        if ray.mirror != NONE:
+            gain *= work.mirrors[ray.mirror].gain
+            longest_wave = min(longest_wave, work.mirrors[ray.mirror].aperture)
+        chance = weight * rays_per_radian(work, s, reflected_share(plan, gain, longest_wave) * ray.shade) / SLACK
+        state.branch_carry, chosen = draw(state.branch_carry, chance)
+        if not chosen:
+            return
+        weight /= min(chance, 1.0)
+    if has_room(state, work.branches, state.branches):
+        work.branches[state.branches] = ray
+        branch = work.branches[state.branches]
+        move(branch, hit.t)
+        branch.weight, branch.skip = weight, hit.segment
+        state.branches, state.pinned = state.branches + 1, state.nodes
+
+
+@inline
+def _collect_lines(scene: Scene, work: Workspace, ray: Row, cell: int, enter: float, leave: float) -> None:
+    """A hit's amount is the metres of line per radian of the ray."""
+    x, y, dx, dy = ray.x, ray.y, ray.dx, ray.dy
+    for index in range(scene.cell_start[cell * GROUPS + LINES], scene.cell_start[cell * GROUPS + POINTS]):
+        entry = scene.entries[np.uint32(index)]
+        side_a, side_b = cross(dx, dy, entry.ax - x, entry.ay - y), cross(dx, dy, entry.bx - x, entry.by - y)
+        if min(side_a, side_b) > LINE_MARGIN_M or max(side_a, side_b) < -LINE_MARGIN_M:
+            continue
+        t_a, t_b = (entry.ax - x) * dx + (entry.ay - y) * dy, (entry.bx - x) * dx + (entry.by - y) * dy
+        length = scene.segments[entry.segment].length
+        if abs(side_a - side_b) >= GRAZING * length:
+            along = side_a / (side_a - side_b)
+            t = t_a + along * (t_b - t_a)
+            if (side_a > 0) != (side_b > 0) and enter <= t < leave:
+                add_hit(work, t, along, (ray.s + t) * length / abs(side_a - side_b), entry.segment)
+            continue
+        # The line runs along the ray: take the stretch that lies within the ray's own width.
+        low, high = keep_positive(0.0, 1.0, t_a - enter, t_b - enter)
+        low, high = keep_positive(low, high, leave - t_a, leave - t_b)
+        half_a, half_b = (ray.s + t_a) * ray.width / 2, (ray.s + t_b) * ray.width / 2
+        for sign in (1.0, -1.0):
+            low, high = keep_positive(low, high, half_a - sign * side_a, half_b - sign * side_b)
+            low, high = keep_positive(low, high, LINE_MARGIN_M - sign * side_a, LINE_MARGIN_M - sign * side_b)
+        while low < high:
+            stop = piece_end(low, high, (ray.s + t_a + low * (t_b - t_a) + 5) / length, work.plan[0].piece)
+            along = (low + stop) / 2
+            t = t_a + along * (t_b - t_a)
+            per_radian = max(1 / ray.width, (ray.s + t) / (2 * LINE_MARGIN_M))
+            add_hit(work, t, along, (stop - low) * length * per_radian, entry.segment)
+            low = stop
+
+
+@inline
+def _collect_points(scene: Scene, work: Workspace, ray: Row, cell: int, enter: float, leave: float) -> None:
+    """A hit's amount is the point's distance from the ray. Direct paths to points need no search."""
+    if ray.mirror == NONE:
+        return
+    for index in range(scene.cell_start[cell * GROUPS + POINTS], scene.cell_start[cell * GROUPS + GROUPS]):
+        entry = scene.entries[np.uint32(index)]
+        t = (entry.ax - ray.x) * ray.dx + (entry.ay - ray.y) * ray.dy
+        offset = abs(cross(ray.dx, ray.dy, entry.ax - ray.x, entry.ay - ray.y))
+        if enter <= t < leave and offset < POINT_MARGIN_M:
+            add_hit(work, t, 0.0, offset, entry.segment)
+
+
+@inline
+def _meet_point(work: Workspace, ray: Row, segment: int, s: float, offset: float) -> None:
+    if work.plan[0].ray_share == 0 or (ray.weight <= ray.width and s * ray.width < POINT_MARGIN_M):
+        # No ray here was thinned. Both neighbours look, since one of them may have slipped past a mirror's end.
+        if offset < s * max(ray.width, work.plan[0].ray_angle if work.plan[0].ray_share == 0 else 0.0) * 1.1:
+            note_point(work, segment, ray.mirror, 1.0)
+        return
+    half_width = min(s * ray.width / 2, POINT_MARGIN_M)
+    if offset < half_width:
+        note_point(work, segment, ray.mirror, s * ray.weight / (2 * half_width))

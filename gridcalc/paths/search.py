@@ -1,0 +1,142 @@
+"""The path search: from each receiver, one order after another, in a single pass.
+
+An order is traced with what the lower orders have taught about the level, and draws its own random numbers from the
+receiver's position. So it depends neither on the orders above it nor on the tile or the worker.
+"""
+
+import numpy as np
+
+from gridcalc.arrays import Row
+from gridcalc.compiled import inline, kernel, section
+from gridcalc.paths.beams import open_beams, trace_beam
+from gridcalc.paths.fans import cross_walls, reflect_fans
+from gridcalc.paths.importance import mirrors_gain, survey, update_rates
+from gridcalc.paths.points import trace_direct_points, trace_noted_points
+from gridcalc.paths.profile import reflect
+from gridcalc.paths.rays import explore, give_rank, survives
+from gridcalc.paths.workspace import CHANNELS, Workspace, random_share, scramble
+from gridcalc.scene.flat import Scene
+from gridcalc.scene.profiles import NONE
+
+BATCH_PATHS = 4096  # enough to outweigh a call from Python, and few enough to stay in the processor's cache
+SLOWEST_DECAY = 0.85  # from one order to the next, when the remainder is estimated
+
+
+@kernel
+def find_paths(scene: Scene, work: Workspace, first_job: int) -> int:
+    """Fills the workspace with the paths of some jobs, and returns the first job not done.
+
+    If that is `first_job`, the workspace is too small for it.
+    """
+    state = work.state[0]
+    state.paths = state.nodes = state.mirrors = state.zones = state.full = 0
+    for job in range(first_job, len(work.jobs)):
+        paths_before, state.job = state.paths, job
+        _search(scene, work)
+        if state.full:
+            state.paths = paths_before
+            return job
+        if state.paths > BATCH_PATHS or state.nodes > 8 * BATCH_PATHS:
+            return job + 1
+    return len(work.jobs)
+
+
+@section
+def _search(scene: Scene, work: Workspace) -> None:
+    state, plan = work.state[0], work.plan[0]
+    survey(scene, work)
+    if work.jobs[state.job].nearest == np.inf or not _plant_root(work):
+        return
+    state.fans = state.branches = 0
+    for channel in range(CHANNELS):
+        state.heard[channel] = 0.0
+    growth = 1.0
+    for order in range(plan.order + 1):
+        before = state.heard[0], state.heard[1], state.heard[2]
+        _begin_order(work, order)
+        if order == 0:
+            open_beams(work)
+        else:
+            reflect_fans(scene, work)
+        if state.full or state.beams + state.branches == 0:
+            return
+        _trace_order(scene, work)
+        last_growth, growth = growth, 0.0
+        for channel in range(CHANNELS):
+            if state.heard[channel] > 0:
+                growth = max(growth, 1 - before[channel] / state.heard[channel])
+        if (
+            order > 1
+            and max(growth, last_growth * SLOWEST_DECAY) * SLOWEST_DECAY / (1 - SLOWEST_DECAY) < plan.remainder
+        ):
+            return
+
+
+@section
+def _trace_order(scene: Scene, work: Workspace) -> None:
+    state, waiting = work.state[0], work.state[0].branches
+    for index in range(state.beams):
+        trace_beam(scene, work, work.beams[index])
+    if state.order == 0:
+        trace_direct_points(scene, work)
+    update_rates(work)
+    if state.order == 0 and work.plan[0].ray_share > 0:
+        _pilot(scene, work)
+    cross_walls(scene, work, False)
+    _trace_branches(scene, work, waiting)
+    trace_noted_points(scene, work)
+    update_rates(work)
+
+
+@section
+def _pilot(scene: Scene, work: Workspace) -> None:
+    """A receiver that sees no source knows nothing of its level yet, so a few rays go first and are thrown away."""
+    state = work.state[0]
+    paths, nodes, zones = state.paths, state.nodes, state.zones
+    heard = state.heard[0], state.heard[1], state.heard[2]
+    state.last_order = 0
+    cross_walls(scene, work, True)
+    update_rates(work)
+    state.last_order = work.plan[0].order
+    state.paths, state.nodes, state.zones, state.pinned = paths, nodes, zones, nodes
+    for channel in range(CHANNELS):
+        state.heard[channel] = heard[channel]
+
+
+@section
+def _trace_branches(scene: Scene, work: Workspace, waiting: int) -> None:
+    """Reflects and explores the first `waiting` branches, then moves the new ones to the front."""
+    state, ray = work.state[0], work.ray[0]
+    for index in range(waiting):
+        work.ray[0] = work.branches[index]
+        give_rank(state, ray)
+        if reflect(scene, work, ray, ray.skip) and survives(work, ray, ray.s, mirrors_gain(work, ray.mirror)):
+            explore(scene, work)
+    state.branches -= waiting
+    for index in range(state.branches):
+        work.branches[index] = work.branches[waiting + index]
+
+
+@inline
+def _plant_root(work: Workspace) -> bool:
+    state = work.state[0]
+    if state.nodes >= len(work.nodes) or state.zones >= len(work.zones):
+        state.full = 1
+        return False
+    job, node, zone = work.jobs[state.job], work.nodes[state.nodes], work.zones[state.zones]
+    node.s, node.z, node.excess, node.previous, node.anchor, node.segment = 0.0, job.z, 0.0, NONE, NONE, NONE
+    zone.s, zone.g, zone.integral, zone.previous = 0.0, job.g, 0.0, NONE
+    state.root, state.root_zone = state.nodes, state.zones
+    state.nodes, state.zones, state.pinned = state.nodes + 1, state.zones + 1, state.nodes + 1
+    return True
+
+
+@inline
+def _begin_order(work: Workspace, order: int) -> None:
+    state: Row = work.state[0]
+    job = work.jobs[state.job]
+    state.order, state.last_order, state.seed = order, work.plan[0].order, np.uint64(order)
+    for coordinate in (job.x, job.y, job.z - job.ground, job.first_turn):
+        state.seed = scramble(state.seed + np.uint64(np.int64(coordinate * 1024)))
+    state.fan_carry, state.branch_carry = random_share(state), random_share(state)
+    state.piece_carry, state.rank = random_share(state), random_share(state)

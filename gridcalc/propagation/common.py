@@ -1,0 +1,92 @@
+"""Pieces that several methods share.
+
+Formulas run on blocks of paths in float32, in loops that compile to vector instructions. A block is a flat array
+whose rows start at constant offsets, so that the compiler can see that they do not overlap. Blocks are always whole:
+a path's result does not depend on its place in one.
+"""
+
+import math
+
+import numpy as np
+
+from gridcalc.arrays import Floats, Row, Table
+from gridcalc.compiled import inline
+from gridcalc.scene.profiles import NONE
+
+BLOCK = 64
+SCRATCH_ROWS = 64
+F = np.float32  # a plain Python float would widen a loop to float64
+ONE, ZERO = F(1), F(0)
+PER_DB = F(math.log(10) / 10)
+SPEED_OF_SOUND = 340.0
+
+
+@inline
+def exp(x: np.float32) -> np.float32:
+    """Within 0.0001 dB from -30 to 10, and held at exp(-60) below that. The library's exp does not vectorise."""
+    y = max(x, F(-60)) * F(1 / 64)
+    y = ONE + y * (
+        ONE + y * (F(1 / 2) + y * (F(1 / 6) + y * (F(1 / 24) + y * (F(1 / 120) + y * (F(1 / 720) + y * F(1 / 5040))))))
+    )
+    for _ in range(6):
+        y *= y
+    return y
+
+
+@inline
+def c3(between_m: np.float32, wavelength_m: np.float32) -> np.float32:
+    """ISO 9613-2, equation 15: 1 for one edge, and up to 3 for edges far apart."""
+    e2, wave2 = between_m * between_m, F(25) * wavelength_m * wavelength_m
+    return (e2 + wave2) / (e2 * F(1 / 3) + wave2)
+
+
+@inline
+def kmet(lengths_m3: np.float32, detour_m: np.float32) -> np.float32:
+    """ISO 9613-2, equation 18, from the product dss dsr d."""
+    factor = exp(F(-1 / 2000) * np.sqrt(lengths_m3 / (F(2) * max(detour_m, F(1e-12)))))
+    return factor if detour_m > ZERO else ONE
+
+
+@inline
+def screen_cap(edges: int) -> float:
+    """20 dB for one edge and 25 dB for more."""
+    return 10**2.5 if edges > 1 else 10**2.0
+
+
+@inline
+def simplified_ground_db(mean_height_m: float, distance_m: float) -> float:
+    """ISO 9613-2, equation 10."""
+    return max(0.0, 4.8 - (2 * max(mean_height_m, 0.0) / distance_m) * (17 + 300 / distance_m))
+
+
+@inline
+def area_under_ray(path: Row, job: Row) -> float:
+    """Between the straight ray and the terrain."""
+    return path.s * (path.z + job.z) / 2 - path.ground_integral
+
+
+@inline
+def g_integral(zones: Table, zone: int, s: float) -> float:
+    """Of the ground factor, from the receiver to `s`."""
+    while zones[zone].s > s:
+        zone = zones[zone].previous
+    return zones[zone].integral + zones[zone].g * (s - zones[zone].s)
+
+
+@inline
+def mean_g(zones: Table, zone: int, start: float, end: float) -> float:
+    if zones[zone].previous == NONE:
+        return zones[zone].g
+    start = max(min(start, end - 1e-3), 0.0)  # a region without length takes the ground at its place
+    end = max(end, start + 1e-3)
+    return (g_integral(zones, zone, end) - g_integral(zones, zone, start)) / (end - start)
+
+
+@inline
+def walls_reflectance(mirrors: Table, mirror: int, reflectance: Floats, octave: int) -> float:
+    """The product over a chain of mirrors."""
+    product = 1.0
+    while mirror != NONE and mirrors[mirror].coloured:
+        product *= reflectance[mirrors[mirror].owner, octave]
+        mirror = mirrors[mirror].previous
+    return product if mirror == NONE else product * mirrors[mirror].gain

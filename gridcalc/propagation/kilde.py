@@ -1,0 +1,122 @@
+"""Kilde 67/130 rail noise: one A-weighted band, from a line of incoherent elements over hard ground."""
+
+import math
+
+import numpy as np
+
+from gridcalc.arrays import Floats, Floats32, Row, Table
+from gridcalc.compiled import inline, kernel
+from gridcalc.propagation.common import (
+    BLOCK,
+    ONE,
+    PER_DB,
+    F,
+    area_under_ray,
+    c3,
+    exp,
+    kmet,
+    mean_g,
+    screen_cap,
+    simplified_ground_db,
+    walls_reflectance,
+)
+from gridcalc.propagation.method import Method, Output, Term
+from gridcalc.scene.profiles import Profiles
+
+CLOSEST_M = 1.0
+ENGINE_CLOSEST_M = 10.0  # the engine's formula runs away nearer than this
+WAVELENGTH_M = F(0.68)  # 500 Hz
+
+AMOUNT, R, CAP, LEGS, E, AG_DB, TRANSFER = range(0, 7 * BLOCK, BLOCK)
+TERMS = (
+    Term("z", by_band=False),
+    Term("G", by_band=False),
+    Term("hm", by_band=False),
+    Term("Kmet"),
+    Term("Adiv", -10),
+    Term("Ag", -10),
+    Term("Dz", 10),
+    Term("A", -10),
+    Term("Arefl", -10),
+)
+Z, G, HM, KMET, ADIV, AG, DZ, A, AREFL = range(7 * BLOCK, (7 + len(TERMS)) * BLOCK, BLOCK)
+BAND_OF_WALL_LOSS = 3  # 500 Hz, for a wall whose loss is given by band
+
+
+@kernel
+def attenuate(profiles: Profiles, reflectance: Floats, _parameters: Table, out: Output) -> None:
+    block = out.scratch
+    for first in range(0, len(profiles.paths), BLOCK):
+        count = min(BLOCK, len(profiles.paths) - first)
+        for place in range(count):
+            path = profiles.paths[first + place]
+            _read_path(profiles, path, block, place)
+            block[AREFL + place] = walls_reflectance(profiles.mirrors, path.mirror, reflectance, BAND_OF_WALL_LOSS)
+        _terms(block)
+        for place in range(count):
+            out.transfer[first + place, 0], out.peak_factor[first + place] = block[TRANSFER + place], 1
+            for term in range(out.terms.shape[1] if len(out.terms) else 0):
+                out.terms[first + place, term, 0] = block[Z + term * BLOCK + place]
+
+
+@inline
+def _read_path(profiles: Profiles, path: Row, block: Floats32, place: int) -> None:
+    job = profiles.jobs[path.job]
+    straight = math.sqrt(path.s**2 + (path.z - job.z) ** 2)
+    r, g = max(straight, CLOSEST_M), mean_g(profiles.zones, path.zone, 0.0, path.s)
+    mean_height = area_under_ray(path, job) / path.s if path.s > 0 else job.z - job.ground
+    block[AMOUNT + place], block[R + place], block[G + place], block[HM + place] = path.amount, r, g, mean_height
+    block[AG_DB + place] = g * simplified_ground_db(mean_height, r) if g > 0 else 0.0
+    block[Z + place] = path.source_leg + path.between + path.receiver_leg - straight
+    block[CAP + place] = screen_cap(path.edges) if path.edges else 1.0
+    block[LEGS + place], block[E + place] = path.source_leg * path.receiver_leg, path.between
+
+
+@inline
+def _terms(block: Floats32) -> None:
+    for i in range(BLOCK):
+        r, z = block[R + i], block[Z + i]
+        meteo, ground = kmet(block[LEGS + i] * r, z), exp(-PER_DB * block[AG_DB + i])
+        dz = min(F(3) + F(20) / WAVELENGTH_M * c3(block[E + i], WAVELENGTH_M) * z * meteo, block[CAP + i])
+        spreading, passing = F(1 / (4 * math.pi)) / (r * r), min(ground, ONE / dz)
+        block[TRANSFER + i] = block[AMOUNT + i] * spreading * passing * block[AREFL + i]
+        block[KMET + i], block[ADIV + i], block[AG + i], block[DZ + i], block[A + i] = (
+            meteo,
+            spreading,
+            ground,
+            dz,
+            passing,
+        )
+
+
+@inline
+def engine_power(distance_m: float, train_length_m: float) -> float:
+    """The power in pW of a point that gives Lengine at this distance, if it spreads as 1 / (4 pi r²)."""
+    r = max(distance_m, ENGINE_CLOSEST_M)
+    near_field_db = (44 - 100 / math.sqrt(train_length_m)) * 3 / math.sqrt(r)
+    return 1e5 * (10 / r) ** 2 * exp(F(PER_DB * near_field_db)) * 4 * math.pi * max(distance_m, CLOSEST_M) ** 2
+
+
+KILDE = Method(
+    name="kilde",
+    bands_hz=(),
+    weighting=np.ones(1),
+    default_radius_m=5000.0,
+    closest_m=CLOSEST_M,
+    lateral=False,
+    parameters=lambda _conditions: np.zeros(0),
+    attenuate=attenuate,
+    terms=TERMS,
+    notes=(
+        "Unverified: the speed terms, 23.5 lg(v/80) for Leq and 30.5 lg(v/80) for Lmax, the engine included.",
+        "Substitute: ground is the A-weighted form of ISO 9613-2, scaled by G.",
+        "Substitute: screens, roofs and terrain are ISO 9613-2 at 500 Hz, with no lateral paths.",
+        "Substitute: where a path has both ground and screen attenuation, the larger holds.",
+        "Derived: a reflection costs the wall's loss (at 500 Hz if given by band), with no test of its size.",
+        "Derived: the source lies 0.5 m above the ground by default. The track is held at least 1 m away, and the "
+        "engine, which stands at the train's centre, at least 10 m.",
+    ),
+    typical_wavelength_m=0.68,
+    typical_air_per_m=0.0,
+    tests_mirror_size=False,
+)

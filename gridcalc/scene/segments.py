@@ -1,0 +1,128 @@
+"""Walls, borders and sources as one table of straight segments, in an order that no input's order affects."""
+
+import numpy as np
+import shapely
+
+from gridcalc.acoustics.bands import to_energy
+from gridcalc.arrays import Floats, Geometries, Ints, Table, row_type
+from gridcalc.scene.rows import Features
+from gridcalc.scene.site import Barriers, Buildings, GroundZones
+from gridcalc.scene.sources import Sources
+from gridcalc.scene.terrain import TriangleTerrain
+
+FACADE, BARRIER, TERRAIN_EDGE, ZONE_BORDER, LINE, POINT = range(6)
+STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not end a wall
+
+# A segment runs from a to b. A building or a ground zone lies on its left.
+#   az, bz    altitude of a wall's top or a terrain edge; of a source too, or its height if it is `draped`
+#   width     of the whole straight wall, or of the strip of an area source (1 for a line)
+#   value     a wall's largest reflectance; the step in G on entering a zone; a line's chainage at a
+#   foot      altitude of the ground under the middle
+#   owner     row of the feature: in buildings then barriers, or in the sources
+#   coloured  the wall's loss differs between bands
+SEGMENT = row_type(f8="ax ay bx by az bz length width value foot", i4="owner", i1="kind draped coloured lateral")
+
+
+def canonical_order(features: Features) -> Ints:
+    """Rows sorted by all that they hold except their ids."""
+    numbers = [array for array in features.arrays().values() if array.dtype != object]
+    keys = [
+        wkb + b"".join(array[row].tobytes() for array in numbers)
+        for row, wkb in enumerate(shapely.to_wkb(features.geometry))
+    ]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
+
+
+def wall_segments(buildings: Buildings, barriers: Barriers) -> Table:
+    facades = _outlines(shapely.simplify(buildings.geometry, STRAIGHT_WITHIN_M), FACADE)
+    facades["az"] = facades["bz"] = buildings.roof_m[facades["owner"]]
+    facades["width"] = facades["length"]
+    screens = _segments(barriers.geometry, BARRIER)
+    screens["width"] = _straight_run_lengths(screens, barriers.geometry)
+    screens["owner"] += len(buildings)
+    walls = np.concatenate([facades, screens], dtype=SEGMENT)
+    reflectance = wall_reflectance(buildings, barriers)
+    walls["value"] = reflectance.max(axis=1)[walls["owner"]]
+    walls["coloured"] = (np.ptp(reflectance, axis=1) > 0)[walls["owner"]]
+    return walls
+
+
+def wall_reflectance(buildings: Buildings, barriers: Barriers) -> Floats:
+    return to_energy(-np.concatenate([buildings.reflection_loss_db, barriers.reflection_loss_db]))
+
+
+def zone_segments(zones: GroundZones, default_g: float) -> Table:
+    borders = _outlines(zones.geometry, ZONE_BORDER)
+    borders["value"] = zones.g[borders["owner"]] - default_g
+    return borders[borders["value"] != 0]
+
+
+def terrain_segments(terrain: TriangleTerrain) -> Table:
+    a, b = terrain.corners.reshape(-1, 3), np.roll(terrain.corners, -1, axis=1).reshape(-1, 3)
+    backwards = ((a[:, 0] > b[:, 0]) | ((a[:, 0] == b[:, 0]) & (a[:, 1] > b[:, 1])))[:, None]
+    edges = np.unique(np.hstack([np.where(backwards, b, a), np.where(backwards, a, b)]), axis=0)
+    return _table(edges[:, :3], edges[:, 3:], np.zeros(len(edges), np.int64), TERRAIN_EDGE)
+
+
+def source_segments(sources: Sources, strip_m: float) -> Table:
+    """Lines, then areas as parallel strips at most `strip_m` wide, then points."""
+    dimension = shapely.get_dimensions(sources.geometry)
+    lines = _segments(np.where(dimension == 1, sources.geometry, None), LINE)
+    if sources.chainage_m is not None:
+        for rows in np.split(np.arange(len(lines)), np.flatnonzero(np.diff(lines["owner"])) + 1):
+            length = lines["length"][rows]
+            lines["value"][rows] = sources.chainage_m[lines["owner"][rows]] + np.cumsum(length) - length
+    strips = [_strips(sources.geometry[row], row, strip_m) for row in np.flatnonzero(dimension == 2)]
+    xyz, owner = shapely.get_coordinates(
+        np.where(dimension == 0, sources.geometry, None), include_z=True, return_index=True
+    )
+    table = np.concatenate([lines, *strips, _table(xyz, xyz, owner, POINT)], dtype=SEGMENT)
+    table["draped"] = np.isnan(table["az"])
+    for end in ("az", "bz"):
+        table[end] = np.where(table["draped"], sources.height_m[table["owner"]], table[end])
+    table["lateral"] = sources.lateral[table["owner"]]
+    return table
+
+
+def _strips(area: shapely.Polygon, owner: int, widest_m: float) -> Table:
+    """Centre lines of strips along the area's own axis, widened so that together they have its whole area."""
+    corners = shapely.get_coordinates(shapely.oriented_envelope(area))[:3]
+    along, across = sorted([corners[0] - corners[1], corners[2] - corners[1]], key=lambda side: -np.hypot(*side))
+    count = max(8, int(np.ceil(np.hypot(*across) / widest_m - 1e-6)))
+    starts = corners[1] + (np.arange(count)[:, None] + 0.5) / count * across
+    cuts = shapely.intersection(shapely.linestrings(np.stack([starts - along, starts + 2 * along], 1)), area)
+    parts = shapely.get_parts(cuts)
+    strips = _segments(parts[shapely.get_dimensions(parts) == 1], LINE)
+    strips["owner"], strips["width"] = owner, area.area / strips["length"].sum()
+    return strips
+
+
+def _straight_run_lengths(segments: Table, lines: Geometries) -> Floats:
+    xy, owner = shapely.get_coordinates(shapely.simplify(lines, STRAIGHT_WITHIN_M), return_index=True)
+    corners = set(zip(owner.tolist(), *xy.T.tolist(), strict=True))
+    starts = zip(*(segments[name].tolist() for name in ("owner", "ax", "ay")), strict=True)
+    run = np.cumsum([start in corners for start in starts], dtype=np.int64)
+    return np.bincount(run, segments["length"])[run]
+
+
+def _outlines(polygons: Geometries, kind: int) -> Table:
+    rings, owner = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
+    segments = _segments(rings, kind)
+    segments["owner"] = owner[segments["owner"]]
+    return segments
+
+
+def _segments(lines: Geometries, kind: int) -> Table:
+    xyz, owner = shapely.get_coordinates(lines, include_z=True, return_index=True)
+    joined = owner[1:] == owner[:-1]
+    table = _table(xyz[:-1][joined], xyz[1:][joined], owner[1:][joined], kind)
+    return table[table["length"] > 0]
+
+
+def _table(a: Floats, b: Floats, owner: Ints, kind: int) -> Table:
+    table = np.zeros(len(a), SEGMENT)
+    table["ax"], table["ay"], table["az"] = a.T
+    table["bx"], table["by"], table["bz"] = b.T
+    table["length"] = np.hypot(*(b - a)[:, :2].T)
+    table["owner"], table["kind"], table["width"] = owner, kind, 1
+    return table
