@@ -1,0 +1,178 @@
+"""The differences between two results: the second minus the first."""
+
+import json
+import shutil
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from gridcalc.arrays import Floats
+from gridcalc.assess.overlap import Overlap
+from gridcalc.errors import InputError
+from gridcalc.maps.geotiff import write_geotiff
+from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.picture import draw_difference
+from gridcalc.store.grid import MapLayout, create_map, mark_complete
+from gridcalc.store.result import Result
+from gridcalc.store.storage import LocalStorage
+from gridcalc.store.tables import as_cell_text
+
+COMPARISON_FORMAT = 1
+SUMMARY = "compare.json"
+GRID = "difference.zarr"
+CHUNK_CELLS = 256
+NOTICEABLE_DB = (1, 3)
+PARTS = {"grid": "map.zarr", "points": "points.gpkg", "facades": "facades.gpkg"}
+
+
+class Tally:
+    """Sums up differences block by block."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._total_db = 0.0
+        self._extremes: list[tuple[float, float, float]] = []
+
+    def add(self, first_db: Floats, second_db: Floats, x: Floats, y: Floats) -> None:
+        change_db = (second_db - first_db).astype(np.float64)
+        both = np.isfinite(change_db)
+        groups = {
+            "compared": both,
+            "only_in_first": np.isfinite(first_db) & ~both,
+            "only_in_second": np.isfinite(second_db) & ~both,
+            "changed": np.abs(change_db) >= 0.05,
+            **{f"louder_by_{db}_db": change_db >= db - 1e-5 for db in NOTICEABLE_DB},
+            **{f"quieter_by_{db}_db": change_db <= 1e-5 - db for db in NOTICEABLE_DB},
+        }
+        self._counts.update({name: int(group.sum()) for name, group in groups.items()})
+        if both.any():
+            self._total_db += change_db[both].sum()
+            at = [np.nanargmin(change_db), np.nanargmax(change_db)]
+            self._extremes += zip(change_db.flat[at], x.flat[at], y.flat[at], strict=True)
+
+    def summary(self) -> dict[str, Any]:
+        if not self._extremes:
+            return {"compared": 0, **self._counts, "mean": None, "min": None, "max": None}
+        least, most = min(self._extremes), max(self._extremes)
+        figures = {"mean": self._total_db / self._counts["compared"], "min": least[0], "max": most[0]}
+        places = {"min_at": list(map(float, least[1:])), "max_at": list(map(float, most[1:]))}
+        return {**self._counts, **{name: round(float(db), 2) + 0.0 for name, db in figures.items()}, **places}
+
+
+def compare_results(first: Result, second: Result, names: tuple[str, str], folder: Path) -> dict[str, Any]:
+    """Writes the comparison into the folder, and returns its summary."""
+    crs = _common_crs(first, second, names)
+    indicators = [name for name in first.summary["indicators"] if name in second.summary["indicators"]]
+    summary: dict[str, Any] = {"format_version": COMPARISON_FORMAT, "first": names[0], "second": names[1], "notes": []}
+    parts = {kind: [file in result.summary["files"] for result in (first, second)] for kind, file in PARTS.items()}
+    if not any(map(all, parts.values())):
+        raise InputError(
+            f"{names[0]} and {names[1]} share no kind of receiver. Run both with a grid, points or façades."
+        )
+    summary["notes"] += [f"Only one has {kind} results." for kind, present in parts.items() if sum(present) == 1]
+    if lone := sorted(set(first.summary["indicators"]) ^ set(second.summary["indicators"])):
+        summary["notes"].append(f"Only one has {', '.join(lone)}.")
+    overlap = Overlap(StoredGrid(first.files), StoredGrid(second.files), names) if all(parts["grid"]) else None
+    earlier = _earlier_files(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".compare-") as name:
+        draft = Path(name)
+        if overlap:
+            summary["grid"] = _compare_grids(overlap, indicators, crs, draft, names)
+            summary["notes"] += [] if overlap.is_whole else ["The grids differ in extent. Their overlap is compared."]
+        for kind in ("points", "facades"):
+            if all(parts[kind]):
+                summary[kind] = _compare_tables(getattr(first, kind), getattr(second, kind), indicators, draft, kind)
+        summary["files"] = sorted(path.name for path in draft.iterdir())
+        (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
+        _replace(folder, earlier, draft)
+    return summary
+
+
+def _common_crs(first: Result, second: Result, names: tuple[str, str]) -> CRS | None:
+    one, other = (CRS(text) if (text := result.summary["crs"]) else None for result in (first, second))
+    if one != other:
+        raise InputError(
+            f"{names[0]} is in {one.name if one else 'local metres'}, but {names[1]} is in "
+            f"{other.name if other else 'local metres'}.\n  Run both with the same crs."
+        )
+    return one
+
+
+def _compare_grids(
+    overlap: Overlap, indicators: list[str], crs: CRS | None, folder: Path, names: tuple[str, str]
+) -> dict[str, Any]:
+    layout = MapLayout(folder / GRID, tuple(indicators), CHUNK_CELLS, None)
+    title = f"{names[1]} minus {names[0]}"
+    create_map(layout, overlap.x, overlap.y, spacing_m=overlap.spacing_m, crs=crs, attributes={"title": title})
+    tallies = {name: Tally() for name in indicators}
+    for row, column, chunk in overlap.chunks(CHUNK_CELLS):
+        arrays = {"status": np.maximum(*overlap.read("status", chunk))}
+        for name in indicators:
+            first_db, second_db = overlap.read(name, chunk)
+            tallies[name].add(first_db, second_db, *overlap.centres(chunk))
+            arrays[name] = second_db - first_db
+        layout.write_chunk(row, column, arrays)
+    mark_complete(layout)
+    grid = StoredGrid(LocalStorage(folder), GRID)
+    for name in indicators:
+        write_geotiff(grid, name, folder / f"{name}_difference.tif")
+    shown = "lden" if "lden" in indicators else "laeq"
+    draw_difference(grid, shown, folder / f"{shown}_difference.tif", folder / "difference.png", title)
+    return {name: tally.summary() for name, tally in tallies.items()}
+
+
+def _compare_tables(
+    first: pd.DataFrame, second: pd.DataFrame, indicators: list[str], folder: Path, kind: str
+) -> dict[str, Any]:
+    """Receivers match if they stand in the same place, since ids may be row numbers that shift."""
+    label, place = "id" if kind == "points" else "building", ["x", "y", "height"]
+
+    def keyed(table: pd.DataFrame) -> pd.DataFrame:
+        table = table[[label, *place, *indicators]].round(dict.fromkeys(place, 2))
+        return table.assign(twin=table.groupby(place).cumcount())
+
+    both = keyed(first).merge(keyed(second), "outer", [*place, "twin"], suffixes=("_first", "_second"))
+    table = both[place].copy()
+    table.insert(0, label, both[f"{label}_second"].fillna(both[f"{label}_first"]).map(as_cell_text))
+    summaries = {}
+    for name in indicators:
+        pair = [f"{name}_first", f"{name}_second"]
+        table[pair], table[f"{name}_difference"] = both[pair], both[pair[1]] - both[pair[0]]
+        tally = Tally()
+        tally.add(*both[[*pair, "x", "y"]].to_numpy(float).T)
+        summaries[name] = tally.summary()
+    table = table.sort_values("laeq_difference", key=np.abs, ascending=False, kind="stable")
+    encoding = "utf-8" if all(text.isascii() for text in table[label]) else "utf-8-sig"
+    table.to_csv(folder / f"{kind}_difference.csv", index=False, float_format="%.2f", encoding=encoding)
+    return summaries
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    try:
+        names = json.loads((folder / SUMMARY).read_bytes())["files"]
+    except NotADirectoryError:
+        raise InputError(f"{folder} is a file, so it cannot hold results. Choose a folder with --out.") from None
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return set()
+    return {SUMMARY, *(name for name in names if name == Path(name).name and "difference" in name)}
+
+
+def _replace(folder: Path, earlier: set[str], draft: Path) -> None:
+    new = sorted(draft.iterdir())
+    if foreign := [path.name for path in new if (folder / path.name).exists() and path.name not in earlier]:
+        raise InputError(
+            f"{folder} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
+            "  Move that away, or choose another folder with --out."
+        )
+    for path in (folder / name for name in earlier):
+        if path.is_dir():
+            shutil.rmtree(path)
+        path.unlink(missing_ok=True)
+    for path in new:
+        path.rename(folder / path.name)

@@ -1,0 +1,137 @@
+"""A study's figures, as they go into study.json and onto the page."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.arrays import Floats
+from gridcalc.assess.study.run import Study
+from gridcalc.engine.compute import engine_version, method_notes
+from gridcalc.version import __version__
+
+STUDY_FORMAT = 1
+PERCENTILES = {"min": 0, "p5": 5, "p20": 20, "p40": 40, "median": 50, "p60": 60, "p80": 80, "p95": 95, "max": 100}
+ENOUGH_PERCENT = 95
+
+
+def findings(study: Study) -> dict[str, Any]:
+    plan, case = study.plan, study.case
+    pairs = list(dict.fromkeys([plan.pair, *pairwise(plan.orders)]))
+    return {
+        "format_version": STUDY_FORMAT,
+        "version": __version__,
+        "engine_version": engine_version(),
+        "settings": {
+            "orders": plan.orders,
+            "quality": case.settings.quality,
+            "search_radius": case.reach_m,
+            "lmax": case.settings.lmax,
+            "methods": sorted({layer.propagation for layer in case.layers}),
+            "barrier": dict(zip(("offset", "height"), plan.barrier_m, strict=True)),
+        },
+        "method_notes": method_notes(case.layers, case.settings),
+        "receivers": {
+            "studied": len(study.receivers),
+            "with_level": int(np.isfinite(study.levels.by_order["laeq"][:, -1]).sum()),
+            "timed": study.timed_receivers,
+            "swept": len(study.swept),
+        },
+        "indicators": study.indicators,
+        "pair": plan.pair,
+        "orders": [_order_row(study, order) for order in plan.orders],
+        "differences": [_difference(study, name, *pair) for pair in pairs for name in study.indicators],
+        "tolerance": {
+            "db": plan.tolerance_db,
+            "percent": ENOUGH_PERCENT,
+            "lowest_order": _lowest_order(study, ENOUGH_PERCENT),
+            "lowest_order_for_all": _lowest_order(study, 100),
+        },
+        "sweeps": _sweep_rows(study),
+        "worst": [_worst_row(study, row) for row in study.worst],
+    }
+
+
+def receiver_table(study: Study) -> pd.DataFrame:
+    receivers, levels = study.receivers, study.levels
+    by_order = {f"{name}_order_{k}": db[:, k] for name, db in levels.by_order.items() for k in study.plan.orders}
+    place = {"x": receivers.x, "y": receivers.y, "height": receivers.height_m, "sees_source": levels.sees_source}
+    return study.labels.assign(**place, **by_order)
+
+
+def spread(values_db: Floats) -> dict[str, Any]:
+    known = values_db[np.isfinite(values_db)]
+    points = {name: _rounded(np.percentile(known, p)) if len(known) else None for name, p in PERCENTILES.items()}
+    return {"count": len(known), "mean": _rounded(known.mean()) if len(known) else None, **points}
+
+
+def _rounded(value: float) -> float | None:
+    return round(float(value), 2) + 0.0 if np.isfinite(value) else None
+
+
+def _shortfall_db(study: Study, indicator: str, order: int) -> Floats:
+    """How far each receiver that has a level lies below the study's highest order."""
+    heard = np.isfinite(study.levels.by_order[indicator][:, -1])
+    return np.nan_to_num(study.rise_db(indicator, order, -1)[heard], nan=np.inf)
+
+
+def _within_percent(study: Study, indicator: str, order: int) -> float:
+    return 100 * float(np.mean(_shortfall_db(study, indicator, order) <= study.plan.tolerance_db))
+
+
+def _lowest_order(study: Study, percent: float) -> int:
+    """Of all orders up to the highest, since one pass gives them all."""
+    orders = range(study.plan.orders[-1] + 1)
+    return next(k for k in orders if all(_within_percent(study, name, k) >= percent for name in study.indicators))
+
+
+def _order_row(study: Study, order: int) -> dict[str, Any]:
+    milliseconds = study.ms_per_receiver
+    row = {
+        "order": order,
+        "cpu_ms_per_receiver": round(milliseconds[order], 4),
+        "relative_time": _rounded(milliseconds[order] / max(milliseconds[study.plan.orders[0]], 1e-9)),
+    }
+    for name in study.indicators:
+        shortfall = spread(_shortfall_db(study, name, order))
+        row[f"{name}_mean"] = spread(study.levels.by_order[name][:, order])["mean"]
+        row |= {f"{name}_shortfall_{point}": shortfall[point] for point in ("median", "p95", "max")}
+        row[f"{name}_within_percent"] = round(_within_percent(study, name, order), 1)
+    return row
+
+
+def _difference(study: Study, indicator: str, low: int, high: int) -> dict[str, Any]:
+    rise_db, sees = study.rise_db(indicator, low, high), study.levels.sees_source.astype(bool)
+    groups = {"all": rise_db, "sees_source": rise_db[sees], "screened": rise_db[~sees]}
+    return {"indicator": indicator, "low": low, "high": high} | {name: spread(db) for name, db in groups.items()}
+
+
+def _sweep_rows(study: Study) -> list[dict[str, Any]]:
+    if not study.variants:
+        return []
+    low, high = study.plan.pair
+    base = {name: levels[study.swept] for name, levels in study.levels.by_order.items()}
+    return [
+        {
+            "sweep": sweep,
+            "label": label,
+            "indicator": name,
+            "change": spread(by_order[name][:, high] - base[name][:, high]),
+            "rise": spread(by_order[name][:, high] - by_order[name][:, low]),
+            "mean_by_order": {k: spread(by_order[name][:, k])["mean"] for k in study.plan.orders},
+        }
+        for sweep, label, by_order in [("none", "The project as it is", base), *study.variants]
+        for name in study.indicators
+    ]
+
+
+def _worst_row(study: Study, row: int) -> dict[str, Any]:
+    receivers, by_order = study.receivers, study.levels.by_order
+    return {
+        **study.labels.iloc[row].to_dict(),
+        "x": _rounded(receivers.x[row]),
+        "y": _rounded(receivers.y[row]),
+        "height": _rounded(receivers.height_m[row]),
+        "levels": {name: {k: _rounded(by_order[name][row, k]) for k in study.plan.orders} for name in study.indicators},
+    }

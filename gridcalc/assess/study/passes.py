@@ -1,0 +1,74 @@
+"""Runs the engine over a study's receivers, in threads of this process."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridcalc.arrays import Ints
+from gridcalc.engine.compute import compute_levels, reach_m
+from gridcalc.engine.levels import Levels
+from gridcalc.engine.settings import Settings
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+
+BATCH_RECEIVERS = 128
+BATCH_SIDE_M = 500.0
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    site: Site
+    layers: list[Sources]
+    settings: Settings
+
+    def with_settings(self, **changes: Any) -> "Case":
+        return replace(self, settings=replace(self.settings, **changes))
+
+    @property
+    def reach_m(self) -> float:
+        return reach_m(self.layers, self.settings)
+
+    def arguments(self, receivers: Receivers) -> tuple[Site, list[Sources], Receivers, Settings]:
+        """What the engine needs for these receivers."""
+        bounds, reach = receivers.bounds, self.reach_m
+        layers = [layer.near(bounds, reach) for layer in self.layers]
+        return self.site.near(bounds, reach), layers, receivers, self.settings
+
+
+def evenly(count: int, most: int) -> Ints:
+    """Up to `most` of `count` rows, with no period that could fall in step with storeys or with a building's sides."""
+    return np.sort(np.argsort(np.arange(count) * (5**0.5 - 1) / 2 % 1, kind="stable")[:most])
+
+
+def batches(receivers: Receivers) -> list[Ints]:
+    """The rows, in small groups of neighbours."""
+    column, row = receivers.x // BATCH_SIDE_M, receivers.y // BATCH_SIDE_M
+    order = np.lexsort((receivers.x, row, column))
+    squares = np.split(order, np.flatnonzero((np.diff(column[order]) != 0) | (np.diff(row[order]) != 0)) + 1)
+    return [batch for square in squares for batch in np.array_split(square, -(-len(square) // BATCH_RECEIVERS))]
+
+
+def compute(case: Case, receivers: Receivers, threads: int) -> Levels:
+    groups = batches(receivers)
+    with ThreadPoolExecutor(threads) as pool:
+        parts = list(pool.map(lambda rows: compute_levels(*case.arguments(receivers.take(rows))), groups))
+    back = np.argsort(np.concatenate(groups))
+    by_order = {name: np.concatenate([part.by_order[name] for part in parts])[back] for name in parts[0].by_order}
+    names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+    columns = {name: np.concatenate([getattr(part, name) for part in parts])[back] for name in names}
+    return replace(parts[0], by_order=by_order, **columns)
+
+
+def cpu_seconds(case: Case, groups: list[Receivers]) -> float:
+    """On one thread, and in CPU time, so that other work on the machine disturbs it least."""
+    seconds = 0.0
+    for receivers in groups:
+        arguments = case.arguments(receivers)
+        start = time.process_time()
+        compute_levels(*arguments)
+        seconds += time.process_time() - start
+    return seconds

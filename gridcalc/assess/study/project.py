@@ -1,0 +1,73 @@
+"""A study of a project, from its files to those of the results."""
+
+import dataclasses
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.assess.study.findings import findings
+from gridcalc.assess.study.page import FILES, render_files
+from gridcalc.assess.study.passes import Case, evenly
+from gridcalc.assess.study.plan import Plan
+from gridcalc.assess.study.run import conduct
+from gridcalc.errors import InputError
+from gridcalc.project import Project
+from gridcalc.scene.receivers import Receivers
+from gridcalc.schedule.model import Model, read_model
+from gridcalc.schedule.plan import make_plan
+from gridcalc.schedule.progress import say, warn
+from gridcalc.store.storage import Storage
+
+MOST_GRID_TILES = 200  # from which the cells are drawn, so that a region's grid is never held whole
+NOUNS = {"facades": "building", "points": "point"}
+
+
+def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, Any]:
+    """Writes the study's files beside any results of a run, and returns its figures."""
+    _check_output(output)
+    model = read_model(project)
+    receivers, labels, available, warnings = _receivers(model)
+    for warning in warnings:
+        warn(warning)
+    study = conduct(Case(model.inputs.site, model.inputs.layers, model.settings), receivers, labels, plan, say)
+    figures = findings(study) | {"warnings": warnings}
+    figures["receivers"]["in_project"] = available
+    for name, content in render_files(study, figures, project.name).items():
+        output.write(name, content)
+    return figures
+
+
+def _check_output(output: Storage) -> None:
+    try:
+        ours = "engine_version" in json.loads(output.read("study.json"))
+    except NotADirectoryError:
+        raise InputError(f"{output} is a file, so it cannot hold results. Choose a folder with --out.") from None
+    except (FileNotFoundError, ValueError, TypeError):
+        ours = False
+    if not ours and (foreign := [name for name in FILES if output.exists(name)]):
+        raise InputError(
+            f"{output} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
+            "  Move that away, or choose another folder with --out."
+        )
+
+
+def _receivers(model: Model) -> tuple[Receivers, pd.DataFrame, int, list[str]]:
+    """Façades and points. The grid stands in where there are no façades, since a few points make no statistics."""
+    if model.project.facades:
+        model = dataclasses.replace(model, project=model.project.model_copy(update={"grid": None}))
+    plan = make_plan(model)
+    groups = [(NOUNS[kind], receivers, ids) for kind, (receivers, ids) in plan.loose.items()]
+    cells = [tile for tile in plan.tiles if tile.kind == "grid" and tile.cost > 0]
+    for number in evenly(len(cells), MOST_GRID_TILES):
+        tile = cells[number].receivers()
+        groups.append(("cell", tile, np.array([f"{x:.10g} {y:.10g}" for x, y in zip(tile.x, tile.y, strict=True)])))
+    if not groups:
+        raise InputError("no cell is within reach of a source. Move grid.bounds, or raise calculation.search_radius.")
+    labels = pd.concat([pd.DataFrame({"kind": kind, "id": list(map(str, ids))}) for kind, _, ids in groups])
+    parts = [receivers for _, receivers, _ in groups]
+    x, y, height_m = (np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "height_m"))
+    muted = [np.full((len(part), 2), np.nan) if part.muted_wall is None else part.muted_wall for part in parts]
+    receivers = Receivers(x, y, height_m, np.concatenate(muted))
+    return receivers, labels, sum(plan.counts.values()), [*model.inputs.warnings, *plan.warnings]

@@ -1,0 +1,83 @@
+"""Variants of a model, each with one thing changed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ, to_energy
+from gridcalc.arrays import Geometries
+from gridcalc.assess.study.passes import Case
+from gridcalc.scene.site import Barriers
+from gridcalc.scene.sources import Sources
+
+Variants = Iterator[tuple[str, Case]]
+
+REFLECTIVE_DB, ABSORPTIVE_DB = 1.0, 8.0
+BARRIER_STEP_M = 10.0  # between the vertices of a barrier that follows terrain
+ISO_BAND = OCTAVES_HZ.index(500)  # ISO 9613-2 uses this band where only an A-weighted power is known
+
+
+def radius_variants(case: Case, radii_m: Sequence[float]) -> Variants:
+    for radius_m in radii_m or (case.reach_m / 20, case.reach_m / 5, case.reach_m / 2):
+        yield f"Radius {radius_m:,g} m", case.with_settings(search_radius_m=radius_m)
+
+
+def loss_variants(case: Case, losses_db: Sequence[float]) -> Variants:
+    """The loss of the buildings, or of the barriers in a model that has only those."""
+    kind = "buildings" if len(case.site.buildings) else "barriers"
+    walls = getattr(case.site, kind)
+    for loss_db in losses_db if len(walls) else ():
+        changed = replace(walls, reflection_loss_db=np.full_like(walls.reflection_loss_db, loss_db))
+        yield f"{kind.capitalize()} lose {loss_db:g} dB", replace(case, site=replace(case.site, **{kind: changed}))
+
+
+def barrier_variants(case: Case, offset_m: float, height_m: float) -> Variants:
+    """New barriers beside every line source. They stop at buildings, and where they would cross another source."""
+    shapes = np.concatenate([layer.geometry for layer in case.layers])
+    lines = shapely.force_2d(shapes[shapely.get_dimensions(shapes) == 1])
+    if not len(lines):
+        return
+    routes = shapely.normalize(shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines))))
+    taken = shapely.union_all([*shapely.buffer(routes, 0.9 * offset_m), *case.site.buildings.geometry])
+    left, right = (shapely.difference(shapely.offset_curve(routes, side * offset_m), taken) for side in (1, -1))
+    for label, barriers, loss_db in (
+        ("Barrier on one side", left, REFLECTIVE_DB),
+        ("Barriers on both sides", np.concatenate([left, right]), REFLECTIVE_DB),
+        ("Absorptive barriers on both sides", np.concatenate([left, right]), ABSORPTIVE_DB),
+    ):
+        yield label, _with_barriers(case, barriers, height_m, loss_db)
+
+
+def _with_barriers(case: Case, lines: Geometries, height_m: float, loss_db: float) -> Case:
+    site, old = case.site, case.site.barriers
+    lines = shapely.get_parts(lines)
+    lines = lines[shapely.length(lines) > 0]
+    if site.terrain:
+        lines = shapely.segmentize(lines, BARRIER_STEP_M)
+    plan, line = shapely.get_coordinates(lines, return_index=True)
+    top_m = site.ground_altitude_m(*plan.T) + height_m
+    new = shapely.linestrings(np.column_stack([plan, top_m]), indices=line) if len(lines) else lines
+    new = np.delete(new, line[np.isnan(top_m)])  # beyond the terrain
+    barriers = Barriers(
+        np.concatenate([old.geometry, new]),
+        np.concatenate([old.ids, np.full(len(new), "study barrier", object)]),
+        np.concatenate([old.reflection_loss_db, np.full((len(new), len(OCTAVES_HZ)), loss_db)]),
+    )
+    return replace(case, site=replace(site, barriers=barriers))
+
+
+def method_variants(case: Case) -> Variants:
+    if any(layer.propagation == "kilde" for layer in case.layers):
+        layers = [_as_iso(layer) if layer.propagation == "kilde" else layer for layer in case.layers]
+        yield "ISO 9613-2 in place of Kilde", replace(case.with_settings(search_radius_m=case.reach_m), layers=layers)
+
+
+def _as_iso(layer: Sources) -> Sources:
+    """The same A-weighted power per metre of track and of train, without Kilde's term for the engine."""
+    spectrum = np.eye(len(OCTAVES_HZ))[ISO_BAND] / to_energy(A_WEIGHTS_DB)
+    events = None if layer.events is None else layer.events.copy()
+    if events is not None:
+        events["power"], events["engine_factor"] = events["power"][..., :1] * spectrum, 0
+    return replace(layer, propagation="iso9613", power=layer.power[..., :1] * spectrum, events=events)

@@ -1,0 +1,39 @@
+"""gridcalc compare"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+RESULT = "An output folder, a store, or STORE@N for its version N; local or s3://."
+NOUNS = {"grid": "cells", "points": "points", "facades": "façade points"}
+
+
+def compare(
+    first: Annotated[str, typer.Argument(metavar="A", help=RESULT)],
+    second: Annotated[str, typer.Argument(metavar="B", help="Likewise. Differences are B minus A.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the comparison.")] = Path("comparison"),
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+) -> None:
+    """Write the differences between two results or versions: a grid, its picture, tables and a summary."""
+    from gridcalc.assess.compare import compare_results
+    from gridcalc.schedule.progress import warn
+    from gridcalc.store.versions import open_result
+
+    summary = compare_results(open_result(first), open_result(second), (first, second), out)
+    for note in summary["notes"]:
+        warn(note)
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        return
+    print(f"{second} minus {first}, in {out}: {', '.join(summary['files'])}")
+    for kind, noun in NOUNS.items():
+        for name, change in summary.get(kind, {}).items():
+            line = f"  {name} at {change['compared']:,} {noun}"
+            if change["compared"]:
+                line += ": mean {mean:+.2f} dB, from {min:+.2f} to {max:+.2f}".format(**change)
+                line += "; {louder_by_1_db:,} are at least 1 dB louder, {quieter_by_1_db:,} quieter".format(**change)
+            if lone := change["only_in_first"] + change["only_in_second"]:
+                line += f"; {lone:,} more have a level in only one"
+            print(line)

@@ -1,0 +1,37 @@
+"""gridcalc serve"""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridcalc.cli.options import Scheduler, Workers
+from gridcalc.errors import InputError
+
+
+def serve(
+    locations: Annotated[
+        list[str], typer.Argument(metavar="PATH_OR_URL...", help="Stores or output folders, local or s3://.")
+    ],
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free one.")] = 8000,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="0.0.0.0 opens it to other machines.")] = "127.0.0.1",
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Take jobs that read only this folder. Set GRIDCALC_TOKEN too.")
+    ] = None,
+    jobs: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where jobs are kept. Default: under ~/.local/state/gridcalc.")
+    ] = None,
+    queue: Annotated[int, typer.Option(min=1, metavar="N", help="The most jobs that may wait or run.")] = 16,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Serve maps over HTTP, and take jobs that refresh them."""
+    if not all(map(find_spec, ("fastapi", "uvicorn", "prometheus_client"))):
+        raise InputError('serve needs an extra. In the folder of gridcalc\'s source, run: pip install ".[service]"')
+    from gridcalc.schedule.pool import Resources
+    from gridcalc.service import server
+
+    server.serve(
+        locations, (host, port), data=data, jobs=jobs, most_jobs=queue, resources=Resources(workers, scheduler)
+    )

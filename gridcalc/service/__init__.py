@@ -1,0 +1,1 @@
+"""The HTTP service: published maps to read, and jobs that refresh them."""

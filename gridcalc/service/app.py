@@ -1,0 +1,103 @@
+"""Puts the service together."""
+
+import logging
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram, generate_latest
+
+from gridcalc.errors import InputError
+from gridcalc.service.catalog import Catalog, NotFound
+from gridcalc.service.confinement import Forbidden
+from gridcalc.service.guard import Guard
+from gridcalc.service.job_routes import job_routes
+from gridcalc.service.jobs import QueueFull
+from gridcalc.service.map_routes import map_routes
+from gridcalc.service.metrics import StateCollector
+from gridcalc.service.runner import Runner
+from gridcalc.version import __version__
+
+STATUSES = {InputError: 422, Forbidden: 403, NotFound: 404, QueueFull: 429}
+_log = logging.getLogger("uvicorn.error")
+
+
+def create_app(catalog: Catalog, runner: Runner | None, token: str | None) -> FastAPI:
+    @asynccontextmanager
+    async def with_jobs(_: FastAPI) -> AsyncIterator[None]:
+        if runner:
+            runner.start()
+        yield
+        if runner:
+            runner.stop()
+
+    # FastAPI's own documentation pages would load scripts from the internet.
+    app = FastAPI(title="gridcalc", version=__version__, docs_url=None, redoc_url=None, lifespan=with_jobs)
+    app.include_router(map_routes(catalog))
+    app.include_router(job_routes(catalog, runner))
+    app.add_middleware(Guard, token=token)
+    _add_error_answers(app)
+    _add_metrics(app, StateCollector(catalog, runner.queue if runner else None))
+
+    @app.get("/", include_in_schema=False)
+    def index() -> dict[str, str]:
+        return {"gridcalc": __version__, "maps": "/maps", "openapi": "/openapi.json"}
+
+    @app.get("/health", tags=["operations"], responses={503: {"description": "A map or the jobs cannot be reached"}})
+    def health(response: Response) -> dict[str, str | list[str]]:
+        problems = ["Jobs have stopped."] if runner and not runner.is_alive else []
+        for name, served in catalog.maps.items():
+            try:
+                if served.is_plain or ((store := served.store) and store.latest_number() is not None):
+                    served.edition("latest")
+            except (OSError, InputError, NotFound) as error:
+                _log.error("%s", error)
+                problems.append(f"The map {name} cannot be read.")
+        response.status_code = 503 if problems else 200
+        return {"status": "failing" if problems else "ok", "problems": problems}
+
+    return app
+
+
+def _add_error_answers(app: FastAPI) -> None:
+    """Every refusal is {"detail": text}."""
+
+    def refuse(status: int, _: Request, error: Exception) -> Response:
+        return JSONResponse({"detail": str(error)}, status)
+
+    for kind, status in STATUSES.items():
+        app.add_exception_handler(kind, partial(refuse, status))
+
+    @app.exception_handler(RequestValidationError)
+    def malformed(_: Request, error: RequestValidationError) -> Response:
+        faults = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+        return JSONResponse({"detail": "; ".join(faults).encode(errors="replace").decode()}, 422)
+
+    @app.exception_handler(OSError)
+    def unavailable(_: Request, error: OSError) -> Response:
+        _log.error("%s", error)
+        return JSONResponse({"detail": "The storage has failed. The service's log says how."}, 503)
+
+
+def _add_metrics(app: FastAPI, state: StateCollector) -> None:
+    registry = CollectorRegistry()
+    registry.register(state)
+    seconds = Histogram("gridcalc_request_seconds", "Time to answer", ["route", "status"], registry=registry)
+
+    @app.middleware("http")
+    async def measure(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        start = time.perf_counter()
+        response = await answer(request)
+        route = getattr(request.scope.get("route"), "path", "other")  # the pattern: paths are the caller's to invent
+        seconds.labels(route, response.status_code).observe(time.perf_counter() - start)
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        return response
+
+    @app.get("/metrics", tags=["operations"], response_class=Response)
+    def metrics() -> Response:
+        """In Prometheus's text format."""
+        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
