@@ -52,12 +52,20 @@ class Tally:
         self._counts.update({name: int(group.sum()) for name, group in groups.items()})
         if both.any():
             self._total_db += change_db[both].sum()
-            at = [np.nanargmin(change_db), np.nanargmax(change_db)]
+            at = [int(np.nanargmin(change_db)), int(np.nanargmax(change_db))]
             self._extremes += zip(change_db.flat[at], x.flat[at], y.flat[at], strict=True)
 
     def summary(self) -> dict[str, Any]:
         if not self._extremes:
-            return {"compared": 0, **self._counts, "mean": None, "min": None, "max": None}
+            return {
+                "compared": 0,
+                "only_in_first": 0,
+                "only_in_second": 0,
+                **self._counts,
+                "mean": None,
+                "min": None,
+                "max": None,
+            }
         least, most = min(self._extremes), max(self._extremes)
         figures = {"mean": self._total_db / self._counts["compared"], "min": least[0], "max": most[0]}
         places = {"min_at": list(map(float, least[1:])), "max_at": list(map(float, most[1:]))}

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridcalc.cli import check, demo, explain, refresh, run, versions
+from gridcalc.cli import check, compare, demo, explain, refresh, run, serve, study, versions
 from gridcalc.errors import InputError, RunError
 from gridcalc.version import __version__
 
@@ -15,7 +15,10 @@ app.command()(demo.demo)
 app.command()(check.check)
 app.command()(run.run)
 app.command()(explain.explain)
+app.command()(study.study)
+app.command()(compare.compare)
 app.command()(refresh.refresh)
+app.command()(serve.serve)
 app.add_typer(versions.app, name="versions")
 
 

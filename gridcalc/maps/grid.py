@@ -8,7 +8,7 @@ import zarr
 from rasterio import Affine
 
 from gridcalc.arrays import Bounds
-from gridcalc.store.storage import LocalStorage, Storage
+from gridcalc.store.storage import Files, LocalStorage
 from gridcalc.store.zarr_view import ZarrView
 
 NOT_ASKED, COMPUTED, INSIDE_BUILDING = 0, 1, 2  # values of `status`
@@ -28,7 +28,7 @@ class Window(NamedTuple):
 
 
 class StoredGrid:
-    def __init__(self, files: Storage, name: str = "map.zarr") -> None:
+    def __init__(self, files: Files, name: str = "map.zarr") -> None:
         self._files, self._name = files, name
         store = files.root / name if isinstance(files, LocalStorage) else ZarrView(files)
         self._arrays = dict(zarr.open_group(store, mode="r", zarr_format=3).arrays())

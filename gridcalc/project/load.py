@@ -25,8 +25,11 @@ _HINTS = (
 )
 
 
-def load_project(path: str | Path, overrides: Sequence[str] = ()) -> Project:
-    """Read a project file, or the project.toml in a folder. An override reads `calculation.reflection_order=1`."""
+def load_project(path: str | Path, overrides: Sequence[str] = (), *, folder: Path | None = None) -> Project:
+    """Read a project file, or the project.toml in a folder. An override reads `calculation.reflection_order=1`.
+
+    Its paths are relative to `folder`, by default its own.
+    """
     path = Path(path)
     if path.is_dir():
         path = path / "project.toml"
@@ -34,7 +37,7 @@ def load_project(path: str | Path, overrides: Sequence[str] = ()) -> Project:
     for override in overrides:
         _apply_override(table, override)
     try:
-        return Project.model_validate(table, context={"folder": path.resolve().parent})
+        return Project.model_validate(table, context={"folder": folder or path.resolve().parent})
     except ValidationError as error:
         raise InputError(f"{path.name}: " + "\n  ".join(_describe(error.errors()))) from None
 

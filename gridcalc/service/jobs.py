@@ -25,10 +25,12 @@ class Order(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     map: str
-    project: str | None = Field(None, max_length=1000, description="A project file, by its path in the data folder")
-    toml: str | None = Field(None, description="Or the project's text, with paths relative to the data folder")
-    overrides: list[str] = Field([], max_length=100, description="As --set: calculation.reflection_order=1")
-    force: bool = Field(False, description="Publish even if the input looks broken")
+    project: str | None = Field(
+        default=None, max_length=1000, description="A project file, by its path in the data folder"
+    )
+    toml: str | None = Field(default=None, description="Or the project's text, with paths relative to the data folder")
+    overrides: list[str] = Field(default=[], max_length=100, description="As --set: calculation.reflection_order=1")
+    force: bool = Field(default=False, description="Publish even if the input looks broken")
 
     @model_validator(mode="after")
     def _check_one_project(self) -> Self:
@@ -45,15 +47,15 @@ class Job(BaseModel):
     submitted: datetime
     started: datetime | None = None
     ended: datetime | None = None
-    interruptions: int = Field(0, description="How often the service died under it")
-    version: int | None = Field(None, description="The map's version when the job was done")
+    interruptions: int = Field(default=0, description="How often the service died under it")
+    version: int | None = Field(default=None, description="The map's version when the job was done")
     error: str | None = None
 
 
 class JobReport(Job):
     tiles_done: int | None = None
     tiles_total: int | None = None
-    log: str = Field("", description="The end of what the job has printed")
+    log: str = Field(default="", description="The end of what the job has printed")
 
 
 class QueueFull(Exception):

@@ -17,8 +17,8 @@ MEDIA_TYPES = {"gpkg": "application/geopackage+sqlite3", "tif": "image/tiff"}
 
 class MapEntry(BaseModel):
     map: str
-    title: str | None = Field(None, description="Null until a version is published")
-    version: int | None = Field(None, description="The published one; null for a plain result")
+    title: str | None = Field(default=None, description="Null until a version is published")
+    version: int | None = Field(default=None, description="The published one; null for a plain result")
     crs: str | None = None
     indicators: list[str] = []
     files: list[str] = []
@@ -39,8 +39,10 @@ class Receiver(Reading):
 class LevelsAtPlace(BaseModel):
     version: int | None
     cell: Reading | None = Field(description="The grid cell that holds the place")
-    points: list[Receiver] = Field([], description=f"The nearest within {queries.NEAR_M:g} m")
-    facades: list[Receiver] = Field([], description=f"The nearest within {queries.NEAR_M:g} m, at each of its heights")
+    points: list[Receiver] = Field(default=[], description=f"The nearest within {queries.NEAR_M:g} m")
+    facades: list[Receiver] = Field(
+        default=[], description=f"The nearest within {queries.NEAR_M:g} m, at each of its heights"
+    )
 
 
 def map_routes(catalog: Catalog) -> APIRouter:

@@ -32,7 +32,8 @@ def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, An
     for warning in warnings:
         warn(warning)
     study = conduct(Case(model.inputs.site, model.inputs.layers, model.settings), receivers, labels, plan, say)
-    figures = findings(study) | {"warnings": warnings}
+    figures = findings(study)
+    figures["warnings"] = warnings
     figures["receivers"]["in_project"] = available
     for name, content in render_files(study, figures, project.name).items():
         output.write(name, content)
