@@ -91,7 +91,7 @@ class Grid(Section):
 class Facades(Section):
     spacing: float = Field(5.0, ge=0.1, le=1000)
     offset: float = Field(1.0, ge=0.01, le=100)
-    heights: Annotated[Annotated[list[Height], Field(min_length=1)] | Literal["storeys"], AnyCase] = [4.0]
+    heights: Annotated[Annotated[list[Height], Field(min_length=1)] | Literal["storeys"], AnyCase] = Field([4.0])
     storey_height: float = Field(3.0, ge=1, le=100, description='With heights = "storeys"')
     own_reflection: bool = False
 
@@ -121,7 +121,7 @@ class Project(Section):
     ground: Layer | None = None
     terrain: Layer | None = None
     sources: list[SourceLayer] = Field(min_length=1)
-    directivity: Annotated[dict[str, Directivity], AnyCaseKeys] = {}
+    directivity: Annotated[dict[str, Directivity], AnyCaseKeys] = Field({})
     grid: Grid | None = None
     facades: Facades | None = None
     points: Layer | None = None

@@ -1,0 +1,67 @@
+"""Trains by Kilde 67/130, as Hansen (Acoustics 2025) gives it, turned into A-weighted power per metre.
+
+The two speed terms are not in that paper, and are unverified.
+"""
+
+import hashlib
+
+import numpy as np
+
+from gridcalc.acoustics.bands import to_energy
+from gridcalc.acoustics.periods import Period
+from gridcalc.arrays import Floats, Ints, Texts
+from gridcalc.emission.method import Emission, Field, Method, Values
+from gridcalc.scene.sources import EVENT
+
+# The published formulas are integrals of K / r² along the track, so the power per metre is 4 pi K.
+LEQ_PW_PER_M = 4 * np.pi * 1e7 / np.pi  # 76.02 dB, for 1,000 m of train in 24 h
+WAGON_PW_PER_M = 4 * np.pi * 10**10.2 / (2 * 1.37)  # 108.61 dB
+REFERENCE_KMH = 80
+SILENT_DB = -99
+
+
+def emit(values: Values, periods: tuple[Period, ...]) -> Emission:
+    trains, length_m = values["trains"], values["train_length"]
+    lg_speed = np.log10(values["speed"] / REFERENCE_KMH)
+    metres_in_24_h = trains * length_m * 24 / np.array([period.hours for period in periods])
+    power = LEQ_PW_PER_M * metres_in_24_h / 1000 * to_energy(23.5 * lg_speed) * _factor(values["leq_correction"])
+
+    events = np.zeros(trains.shape, EVENT)  # a slot for each period, as speed and length may differ between them
+    events["kind"] = _kinds(values["train_type"], length_m)
+    events["length_m"] = length_m
+    events["power"][..., 0] = WAGON_PW_PER_M * to_energy(30.5 * lg_speed) * _factor(values["wagon_correction"])
+    events["engine_factor"] = to_energy(30.5 * lg_speed) * _factor(values["engine_correction"])
+    events[trains == 0] = 0
+    return Emission(power[..., None], events, doubts=(((trains == 0).all(axis=1), "have no trains, and are silent"),))
+
+
+def _factor(correction_db: Floats) -> Floats:
+    return np.where(correction_db <= SILENT_DB, 0.0, to_energy(correction_db))
+
+
+def _kinds(train_type: Texts, length_m: Floats) -> Ints:
+    """A number for each type and length that no other row has a say in, so that tiles keep their hashes."""
+    names = [
+        f"{name.casefold()} {metres:.3f}" for name, row in zip(train_type, length_m, strict=True) for metres in row
+    ]
+    kinds = {name: 1 + int.from_bytes(hashlib.sha256(name.encode()).digest()[:6]) for name in set(names)}
+    return np.array([kinds[name] for name in names], np.int64).reshape(length_m.shape)
+
+
+METHOD = Method(
+    fields=(
+        Field("trains", "trains", 0, 100_000, "count", example=40, required=True, per_period=True),
+        Field("train_length", "m", 1, 10_000, example=200, required=True, per_period=True),
+        Field("speed", "km/h", 1, 600, example=80, required=True, per_period=True),
+        Field("train_type", kind="text"),
+        *(
+            Field(f"{term}_correction", "dB", -999, 60, default=0, per_period=True)
+            for term in ("leq", "wagon", "engine")
+        ),
+    ),
+    emit=emit,
+    propagations=("kilde", "iso9613", "iso9613-2024"),
+    height_m=0.5,
+    lines_only=True,
+    on_tracks=True,
+)

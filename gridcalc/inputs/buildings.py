@@ -1,0 +1,111 @@
+"""Footprints with level roofs, none overlapping another."""
+
+import numpy as np
+import shapely
+
+from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.emission.method import Field
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry.clean import group_rows, repeats, shape_keys
+from gridcalc.inputs.geometry.lines import sample
+from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, linked_groups, members, plain_outlines, union
+from gridcalc.inputs.heights import ASK_FOR_Z, ground_m, has_telling_z, mean_z, read_base
+from gridcalc.inputs.tables.fields import ID, NO_DATA, Fields
+from gridcalc.inputs.walls import LOSS_FIELDS, read_losses
+from gridcalc.scene.site import Buildings, Site
+
+HEIGHT = Field("height", "m", 0, 10_000, example=6, no_data_up_to=0)
+FIELDS = (ID, HEIGHT, Field("roof_elevation", "m", -500, 20_000, example=100, no_data_up_to=NO_DATA), *LOSS_FIELDS)
+SLIVER_M = 0.1  # an overlap thinner than this is a badly drawn party wall, and both buildings stay
+OUTLINE_STEP_M = 2.0
+TALLEST_M = 830
+
+
+def read_buildings(frame: Frame, site: Site) -> Buildings:
+    fields = Fields(frame, FIELDS)
+    ids, losses_db = fields.ids(frame), read_losses(frame, fields)
+    top_m, is_altitude = _tops(frame, fields, site)
+    frame = frame.replace(geometry=plain_outlines(frame.geometry))
+    frame.repair(shapely.get_num_interior_rings(frame.geometry) > 0, "courtyard", "kept open")
+
+    build = group_rows(top_m, is_altitude, losses_db)
+    again = repeats(shape_keys(frame.geometry), build)
+    frame, rows = frame.leave_out(again, "duplicate", "counted once"), np.flatnonzero(~again)
+    contacts = find_contacts(frame.geometry, frame.file)
+    frame.repair(np.unique(contacts.shared_edges), "party wall", "kept", len(contacts.shared_edges))
+    action = "merged where the heights are equal; else the higher keeps it"
+    frame.repair(np.unique(contacts.overlaps), "overlap", action, len(contacts.overlaps))
+
+    alike = np.equal(*build[rows][contacts.overlaps.T]) & (contacts.thickness_m > SLIVER_M)
+    footprints, kept, merged_into = _merge(frame.geometry, contacts.overlaps[alike])
+    frame, rows = frame.take(kept).replace(geometry=footprints), rows[kept]
+    mean_ground_m, highest_ground_m = _ground_along(frame, site)
+    roof_m = top_m[rows] + np.where(is_altitude[rows], 0, mean_ground_m)
+    frame.refuse(
+        roof_m <= mean_ground_m,
+        "have a roof_elevation below the ground",
+        "It is an altitude, like the terrain's. For a height above the ground, use `height`.",
+    )
+    frame.warn(roof_m - mean_ground_m > TALLEST_M, "are taller than any building", "Heights are in metres.")
+    frame.repair(roof_m < highest_ground_m, "roof below the uphill ground", "kept; give roof_elevation to raise it")
+
+    pairs = merged_into[contacts.overlaps]
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    parts, owner = _higher_keeps(footprints, pairs, roof_m, losses_db[rows])
+    return Buildings(parts, ids[rows[owner]], roof_m[owner], losses_db[rows[owner]])
+
+
+def _tops(frame: Frame, fields: Fields, site: Site) -> tuple[Floats, Bools]:
+    """Each roof as a height or as an altitude, and which of the two."""
+    roof_m, height_m = fields.read(frame, "roof_elevation"), fields.read(frame, "height")
+    top_m, is_altitude = np.where(np.isnan(roof_m), height_m, roof_m), ~np.isnan(roof_m)
+    if frame.spec.z in ("altitude", "height"):
+        base = read_base(frame, site)
+        rows = base.from_z & ~is_altitude
+        top_m[rows] = mean_z(base.geometry[rows]) + np.nan_to_num(height_m[rows])
+        top_m[rows & ~base.absolute & (top_m <= 0)] = np.nan
+        is_altitude |= base.absolute
+    missing = np.isnan(top_m)
+    fields.refuse_missing(frame, missing, HEIGHT, also=ASK_FOR_Z if missing.any() and has_telling_z(frame) else "")
+    return top_m, is_altitude
+
+
+def _merge(footprints: Geometries, pairs: Ints) -> tuple[Geometries, Ints, Ints]:
+    """The merged footprints, the row of the largest in each, and for each old row its new one."""
+    group = linked_groups(len(footprints), pairs)
+    kept = np.unique(group, return_index=True)[1]
+    merged = footprints[kept]
+    involved = np.unique(pairs)
+    for chosen in members(group[involved]):
+        rows = involved[chosen]
+        rows = rows[np.argsort(shape_keys(footprints[rows]))]
+        kept[group[rows[0]]] = rows[np.argmax(np.round(shapely.area(footprints[rows]), 4))]
+        merged[group[rows[0]]] = plain_outlines(np.array([union(footprints[rows])]))[0]
+    return merged, kept, group
+
+
+def _ground_along(frame: Frame, site: Site) -> tuple[Floats, Floats]:
+    """The mean by length, and the highest, of the ground along each outer wall."""
+    mean_m, highest_m = np.zeros((2, len(frame)))
+    for start in range(0, len(frame) if site.terrain else 0, 10_000):
+        batch = slice(start, start + 10_000)
+        points = sample(shapely.get_exterior_ring(frame.geometry[batch]), OUTLINE_STEP_M, frame.file)
+        z = ground_m(site, points.xyz)
+        step_m = np.diff(points.along_m) * (np.diff(points.edge) == 0)
+        line = points.line[1:]
+        mean_m[batch] = np.bincount(line, step_m * (z[1:] + z[:-1]) / 2) / np.bincount(line, step_m)
+        highest_m[batch] = np.maximum.reduceat(z, np.unique(points.line, return_index=True)[1])
+    return mean_m, highest_m
+
+
+def _higher_keeps(footprints: Geometries, pairs: Ints, roof_m: Floats, losses_db: Floats) -> tuple[Geometries, Ints]:
+    rows = np.unique(pairs)
+    by_shape = np.argsort(np.argsort(shape_keys(footprints[rows])))
+    rank = np.zeros(len(footprints), np.int64)
+    merits = (by_shape, *-losses_db[rows].T, np.round(shapely.area(footprints[rows]), 4), np.round(roof_m[rows], 6))
+    rank[rows[np.lexsort(merits)]] = np.arange(len(rows))
+    losers, winners = np.take_along_axis(pairs, np.argsort(rank[pairs], axis=1), axis=1).T
+    parts, owner = cut_away(footprints, losers, winners)
+    was_cut = np.isin(owner, losers)
+    parts[was_cut] = plain_outlines(parts[was_cut])
+    return parts, owner

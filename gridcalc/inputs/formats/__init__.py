@@ -1,0 +1,1 @@
+"""File formats. Each reader gives a `Frame`, or a message that names the file."""

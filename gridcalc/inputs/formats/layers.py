@@ -1,0 +1,72 @@
+"""Any vector file or table to a frame, with its join, filter and look-ups applied."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridcalc.arrays import Bounds
+from gridcalc.inputs import limits
+from gridcalc.inputs.crs import file_crs, stated_crs
+from gridcalc.inputs.formats import coordinates, osm, sheets, vectors
+from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, record_hashes
+from gridcalc.inputs.frame import Frame, Role, plain
+from gridcalc.inputs.record import Record
+from gridcalc.inputs.tables.joins import add_lookups, filter_rows, join_table
+from gridcalc.project.layers import Layer
+
+TABLES = (*sheets.TEXT, *sheets.WORKBOOKS, ".dbf")
+SUFFIXES = {*TABLES, *vectors.GDAL, *vectors.PARQUET, *osm.OSM}
+
+
+def empty_frame(spec: Layer, role: Role, record: Record, file: str = "") -> Frame:
+    return Frame(spec, role, record, file or spec.path.name, pd.DataFrame(), np.empty(0, object), np.empty(0, np.int64))
+
+
+def read_layer(spec: Layer, role: Role, record: Record, window: Bounds | None = None) -> Frame:
+    """The features in the file's own coordinates. A `window`, in those, spares reading the rest of an indexed file."""
+    file, layer = choose_file(spec.path, list_files(spec.path, f"{role}.path"), SUFFIXES, spec.layer)
+    expected = {name for names in coordinates.NAMES.values() for name in names} | _mentioned(spec)
+    frame = read_file(file, layer, empty_frame(spec, role, record, file.name), expected, window)
+    if (
+        len(frame)
+        and shapely.is_missing(frame.geometry).all()
+        and (file.suffix in TABLES or coordinates.has_coordinates(frame))
+    ):
+        frame = coordinates.with_geometry(frame)
+    limits.check(file.name, shapely.get_num_coordinates(frame.geometry).sum(), limits.VERTICES, "vertices")
+    if frame.spec.crs:
+        frame = frame.replace(crs=stated_crs(frame.spec.crs, f"{file.name}: crs"))
+    elif frame.crs is None and file.suffix not in vectors.GEOJSON and (prj := file.sidecar(".prj")):
+        frame = frame.replace(crs=file_crs(prj.read().decode(errors="replace")))
+    if frame.noun != "feature":
+        frame = frame.replace(first_labels=frame.labels)
+    if join := spec.join:
+        file, layer = choose_file(join.path, list_files(join.path, f"{role}.join.path"), SUFFIXES, join.layer)
+        table_spec = Layer(path=join.path, encoding=join.encoding, decimal=join.decimal)
+        table = read_file(
+            file, layer, empty_frame(table_spec, role, record, file.name), {plain(join.key)} | _mentioned(spec)
+        )
+        frame = join_table(frame, table)
+    return add_lookups(filter_rows(frame))
+
+
+def read_file(
+    file: DataFile, layer: str | None, frame: Frame, expected: set[str], window: Bounds | None = None
+) -> Frame:
+    record_hashes(file, frame.record)
+    if file.suffix in sheets.TEXT:
+        return sheets.read_text(file, frame, expected)
+    if file.suffix in sheets.WORKBOOKS:
+        return sheets.read_workbook(file, layer, frame, expected)
+    if file.suffix in vectors.PARQUET:
+        return vectors.read_parquet(file, frame)
+    if file.suffix in osm.OSM:
+        return osm.read_osm(file, layer, frame)
+    return vectors.read_gdal(file, layer, frame, window)
+
+
+def _mentioned(spec: Layer) -> set[str]:
+    texts = list(spec.columns.values())
+    return {plain(name) for name in (*texts, *re.findall(r"[^\W\d]\w*", " ".join(texts)))}

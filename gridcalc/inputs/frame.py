@@ -1,0 +1,125 @@
+"""A layer on its way from a file to the scene, which can still point at its own features."""
+
+import dataclasses
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from typing import Literal, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
+from gridcalc.errors import InputError
+from gridcalc.inputs.record import Record, Repair, some
+from gridcalc.project.layers import Layer
+
+Role = Literal["buildings", "barriers", "ground", "terrain", "sources", "points", "grid.area"]
+Selection = Bools | Ints
+_THINGS = {"ground": "ground zones", "terrain": "features", "points": "receivers", "grid.area": "areas"}
+
+
+def plain(name: str) -> str:
+    """A column's name without what people vary: letter case, spaces, and a metric unit in brackets."""
+    name = unicodedata.normalize("NFKC", name).strip(" \t\n\u200b\ufeff").casefold()
+    name = re.sub(r"\s*[(\[](m|km/h|db|dba|db\(a\))[)\]]$", "", name)
+    return re.sub(r"[\s-]+", "_", name)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    spec: Layer
+    role: Role
+    record: Record
+    file: str  # as messages name it
+    table: pd.DataFrame
+    geometry: Geometries
+    labels: np.ndarray  # each row's feature number, or its line in a text file. Parts of one feature share it
+    noun: str = "feature"  # what a label counts
+    first_labels: np.ndarray | None = None  # of a table: all its lines, before any were filtered out
+    crs: CRS | None = None
+    usually_degrees: bool = False  # the file names no CRS, but its format or its columns suggest longitude and latitude
+    decimal: str | None = None  # the decimal mark that the file as a whole shows
+    assumed: dict[str, list[tuple[np.ndarray, str]]] = field(default_factory=dict)  # by column: labels, and what for
+    used: set[str] = field(default_factory=set)  # the columns that have been read
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def name(self) -> str:
+        return getattr(self.spec, "name", self.role)
+
+    @property
+    def things(self) -> str:
+        return _THINGS.get(self.role, self.role)
+
+    def replace(self, **changes: object) -> Self:
+        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+
+    def take(self, rows: Selection) -> Self:
+        table = self.table.iloc[rows].reset_index(drop=True)
+        return self.replace(table=table, geometry=self.geometry[rows], labels=self.labels[rows])
+
+    def find(self, name: str) -> str | None:
+        """The column of this name: spelt exactly, or else in any letter case."""
+        if name in self.table.columns:
+            return name
+        matches = [column for column in self.table.columns if plain(column) == plain(name)]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.file}: the columns {some(matches)} could all be {name}.\n"
+                + self.advise("Rename one, or choose", f'columns = {{ {name} = "{matches[0]}" }}')
+            )
+        return matches[0] if matches else None
+
+    def column(self, name: str) -> pd.Series:
+        if name not in self.used:
+            self.used.add(name)
+            for labels, what in self.assumed.get(name, []):
+                self.assume(np.isin(self.labels, labels), what)
+        return self.table[name]
+
+    def advise(self, sentence: str, *lines: str) -> str:
+        """A remedy, with lines that can be pasted into this layer's table."""
+        header = "[[sources]]" if self.role == "sources" else f"[{self.role}]"
+        return f"  {sentence} in project.toml:\n" + "\n".join(f"    {line}" for line in (header, *lines))
+
+    def describe(self, rows: Selection, cause: str) -> str:
+        labels = pd.unique(self.labels[rows])
+        total = len(pd.unique(self.labels))
+        return f"{self.file}: {len(labels):,} of {total:,} {self.things} {cause} ({some(labels, self.noun)})."
+
+    def fail(self, rows: Selection, cause: str, remedy: str) -> NoReturn:
+        raise InputError(f"{self.describe(rows, cause)}\n  {remedy.strip()}")
+
+    def refuse(self, rows: Bools, cause: str, remedy: str) -> None:
+        if rows.any():
+            self.fail(rows, cause, remedy)
+
+    def warn(self, rows: Bools, cause: str, remedy: str = "") -> None:
+        if rows.any():
+            self.record.warnings.append(f"{self.describe(rows, cause)} {remedy}".strip())
+
+    def assume(self, rows: Bools, what: str) -> None:
+        if rows.any():
+            count, total = len(pd.unique(self.labels[rows])), len(pd.unique(self.labels))
+            self.record.defaults.append(f"{self.name}: {count:,} of {total:,} {self.things} {what}.")
+
+    def repair(self, rows: Selection, kind: str, action: str, count: int | None = None) -> None:
+        labels = self.labels[rows]
+        if len(labels):
+            count = len(pd.unique(labels)) if count is None else count
+            features: Texts = labels.astype(str).astype(object)
+            self.record.repairs.append(Repair(kind, self.name, count, action, features, self.geometry[rows]))
+
+    def repair_places(self, xy: Floats, kind: str, action: str, count: int | None = None) -> None:
+        if len(xy):
+            places = shapely.points(xy[:, :2])
+            self.record.repairs.append(Repair(kind, self.name, count or len(xy), action, np.empty(0, object), places))
+
+    def leave_out(self, rows: Bools, kind: str, action: str = "left out") -> Self:
+        self.repair(rows, kind, action)
+        return self.take(~rows) if rows.any() else self

@@ -1,0 +1,1 @@
+"""Operations on shapes that several layers share."""

@@ -1,0 +1,71 @@
+"""Polygons that overlap or touch."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from gridcalc.arrays import Geometries, Ints
+from gridcalc.inputs import limits
+from gridcalc.inputs.geometry.clean import POLYGONS, SPECK_M, thickness_m
+
+
+class Contacts(NamedTuple):
+    overlaps: Ints  # (pair, 2), the lower row first
+    thickness_m: np.ndarray  # of each overlap
+    shared_edges: Ints  # (pair, 2)
+
+
+def find_contacts(polygons: Geometries, file: str) -> Contacts:
+    tree = shapely.STRtree(polygons)
+    batches, count = [np.empty((0, 2), np.int64)], 0
+    for start in range(0, len(polygons), 500):  # in batches, so that a heap of shapes meets the limit before memory's
+        first, second = tree.query(polygons[start : start + 500])
+        count += len(first)
+        limits.check(file, count // 2, limits.OVERLAPS, "pairs of neighbours", "Dissolve the layer in a GIS first.")
+        batches.append(np.column_stack([first + start, second])[first + start < second])
+    pairs = np.concatenate(batches)
+    pairs = pairs[shapely.intersects(*polygons[pairs.T])]
+    common = shapely.intersection(*polygons[pairs.T])
+    thickness = thickness_m(common)
+    overlap = thickness > SPECK_M
+    return Contacts(pairs[overlap], thickness[overlap], pairs[~overlap & (shapely.length(common) > 0.01)])
+
+
+def linked_groups(count: int, pairs: Ints) -> Ints:
+    """A number for each set of rows that the pairs link."""
+    links = coo_array((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
+
+
+def members(group: Ints) -> list[Ints]:
+    """The rows of each group, in the order of the groups' numbers."""
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(group[order])) + 1) if len(group) else []
+
+
+def union(polygons: Geometries) -> shapely.Geometry:
+    """The same to the last bit, in whatever order the polygons come."""
+    return shapely.union_all(polygons[np.argsort(shapely.to_wkb(polygons))])
+
+
+def cut_away(polygons: Geometries, losers: Ints, winners: Ints) -> tuple[Geometries, Ints]:
+    """The single polygons that are left when each loser gives way to its winners, and the row that each is from."""
+    cut = polygons.copy()
+    for pairs in members(losers):
+        row = losers[pairs[0]]
+        cut[row] = shapely.difference(polygons[row], union(polygons[winners[pairs]]))
+    parts, rows = shapely.get_parts(cut, return_index=True)
+    kept = (shapely.get_dimensions(parts) == POLYGONS) & (thickness_m(parts) > SPECK_M)
+    return parts[kept], rows[kept]
+
+
+def plain_outlines(polygons: Geometries) -> Geometries:
+    """In 2D, without repeated and collinear vertices."""
+    flat = shapely.force_2d(polygons)
+    simple = shapely.simplify(flat, SPECK_M, preserve_topology=False)
+    return np.where(
+        (shapely.get_type_id(simple) == shapely.get_type_id(flat)) & ~shapely.is_empty(simple), simple, flat
+    )

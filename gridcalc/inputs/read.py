@@ -1,0 +1,165 @@
+"""A project's files to the site, the sources and the receivers."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from gridcalc.acoustics.periods import WHOLE_DAY, Period
+from gridcalc.arrays import Texts
+from gridcalc.errors import InputError
+from gridcalc.inputs import extents
+from gridcalc.inputs.barriers import read_barriers
+from gridcalc.inputs.buildings import read_buildings
+from gridcalc.inputs.crs import extent, in_feet, reproject, settle_crs
+from gridcalc.inputs.formats.layers import read_layer
+from gridcalc.inputs.frame import Frame, Role
+from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
+from gridcalc.inputs.ground import read_ground
+from gridcalc.inputs.points import read_points
+from gridcalc.inputs.record import Record
+from gridcalc.inputs.sources.layer import dimensions_of, fields_of, method_of, read_sources
+from gridcalc.inputs.tables.fields import Fields
+from gridcalc.inputs.terrain.layer import open_terrain, read_terrain
+from gridcalc.project.layers import Layer, SourceLayer
+from gridcalc.project.model import Periods, Project
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+
+LONGEST_DEFAULT_RADIUS_M = 5000.0
+_DIMENSIONS = {"buildings": POLYGONS, "barriers": LINES, "ground": POLYGONS, "points": POINTS, "grid.area": POLYGONS}
+
+
+@dataclass(kw_only=True)
+class Inputs(Record):
+    crs: CRS | None  # None: local metres
+    site: Site
+    layers: list[Sources]
+    periods: tuple[Period, ...]
+    points: Receivers | None
+    point_ids: Texts | None
+    grid_area: shapely.Geometry | None
+
+
+def read_inputs(project: Project) -> Inputs:
+    record = Record()
+    methods = [method_of(spec) for spec in project.sources]
+    frames = [read_layer(spec, role, record) for role, spec in _layers(project)]
+    opened = open_terrain(project.terrain, record) if project.terrain else None
+    grid_bounds = project.grid.bounds if project.grid else None
+    crs, frames = settle_crs([*frames, *([opened.frame] if opened else [])], project.crs, grid_bounds, record)
+    terrain_frame = frames.pop() if opened else None
+    frames = [_clean(reproject(frame, crs)) for frame in frames]
+    sources, by_role = frames[: len(methods)], {frame.role: frame for frame in frames}
+    fields = [Fields(frame, fields_of(method)) for frame, method in zip(sources, methods, strict=True)]
+    periods = _settle_periods(project, sources, fields)
+
+    reach_m = project.calculation.search_radius or LONGEST_DEFAULT_RADIUS_M
+    scene = extents.scene_bounds(frames, project, reach_m)
+    site = Site()
+    if opened and terrain_frame:
+        needed = extents.widen(
+            extents.enclose([scene, *(extent(f.geometry) for f in frames if len(f))]), reach_m + 1000
+        )
+        terrain, outline = read_terrain(opened, terrain_frame, crs, needed, reach_m)
+        extents.check_terrain_cover(terrain_frame, outline, frames, project, scene)
+        site = Site(terrain=terrain)
+    site = _build_site(site, by_role)
+    layers = [read_sources(frame, own, site, project) for frame, own in zip(sources, fields, strict=True)]
+    if not any(map(len, layers)):
+        raise InputError(
+            f"{sources[0].file}: every source is in a tunnel, so there is nothing to hear. Check `tunnel`."
+        )
+    points, point_ids = read_points(by_role["points"], site) if project.points else (None, None)
+    area = shapely.union_all(shapely.force_2d(by_role["grid.area"].geometry)) if "grid.area" in by_role else None
+    _list_defaults(project, record, layers)
+    return Inputs(
+        **vars(record),
+        crs=crs,
+        site=site,
+        layers=layers,
+        periods=periods.of_day() if periods else WHOLE_DAY,
+        points=points,
+        point_ids=point_ids,
+        grid_area=area,
+    )
+
+
+def _layers(project: Project) -> list[tuple[Role, Layer]]:
+    others: dict[Role, Layer | None] = {
+        "buildings": project.buildings,
+        "barriers": project.barriers,
+        "ground": project.ground,
+        "points": project.points,
+        "grid.area": project.grid.area if project.grid else None,
+    }
+    return [*(("sources", spec) for spec in project.sources), *((role, spec) for role, spec in others.items() if spec)]
+
+
+def _clean(frame: Frame) -> Frame:
+    spec = frame.spec
+    frame = single_parts(
+        frame, dimensions_of(method_of(spec)) if isinstance(spec, SourceLayer) else (_DIMENSIONS[frame.role],)
+    )
+    if not len(frame):
+        if frame.role in ("sources", "points", "grid.area"):
+            raise InputError(f"{frame.file}: it holds no {frame.things} with a usable shape. Check `path` and `layer`.")
+        frame.record.warnings.append(f"{frame.file}: it holds no {frame.things} with a usable shape.")
+    if in_feet(frame.crs) and frame.role not in ("ground", "grid.area"):
+        frame.record.defaults.append(
+            f'{frame.name}: its CRS is in feet, but fields are metres. For feet, write "H * 0.3048".'
+        )
+    counted = f"{frame.name} sources" if frame.role == "sources" and frame.name != "sources" else frame.name
+    frame.record.counts[counted] = len(np.unique(frame.labels))
+    return frame
+
+
+def _settle_periods(project: Project, sources: list[Frame], all_fields: list[Fields]) -> Periods | None:
+    periods = project.periods
+    if periods is None:
+        profiles = [spec.profile for spec in project.sources if isinstance(spec.profile, dict)]
+        if profiles or any(fields.named_periods() for fields in all_fields):
+            periods = Periods(evening=19)
+            sources[0].record.defaults.append(
+                "There is no [periods], so day, evening and night start at 7, 19 and 23 h."
+            )
+    for frame, fields in zip(sources, all_fields, strict=True):
+        fields.periods = periods
+        if periods and periods.evening is None and (name := fields.named_periods().get("evening")):
+            raise InputError(
+                f"{frame.file}: it gives {name}, but [periods] has no evening. Add evening = 19 to [periods]."
+            )
+    return periods
+
+
+def _build_site(site: Site, by_role: dict[Role, Frame]) -> Site:
+    if frame := by_role.get("buildings"):
+        site = dataclasses.replace(site, buildings=read_buildings(frame, site))
+    if frame := by_role.get("barriers"):
+        site = dataclasses.replace(site, barriers=read_barriers(frame, site))
+    if frame := by_role.get("ground"):
+        site = dataclasses.replace(site, ground=read_ground(frame))
+    return site
+
+
+def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> None:
+    calculation, stated = project.calculation, project.calculation.model_fields_set
+    has_bands = any(layer.power.shape[2] > 1 for layer in layers)
+    where = "outside the ground zones" if project.ground else "everywhere"
+    for applies, text in (
+        ("ground" not in stated, f"The ground is hard (G = 0) {where}. Set calculation.ground to change it."),
+        (project.terrain is None, "There is no [terrain], so the ground is flat."),
+        ("reflection_order" not in stated, f"calculation.reflection_order is {calculation.reflection_order}."),
+        (
+            calculation.search_radius is None,
+            "calculation.search_radius is each method's own: 1,000 m, and 5,000 m for Kilde.",
+        ),
+        (has_bands and "temperature" not in stated, f"calculation.temperature is {calculation.temperature:g} °C."),
+        (has_bands and "humidity" not in stated, f"calculation.humidity is {calculation.humidity:g} %."),
+        (has_bands and "c0" not in stated, "calculation.c0 is 0, so ISO levels are downwind levels."),
+    ):
+        if applies:
+            record.defaults.append(text)

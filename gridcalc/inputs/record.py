@@ -1,0 +1,44 @@
+"""Everything that was assumed, doubted or changed while the inputs were read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gridcalc.arrays import Geometries, Texts
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    """Features of one layer that share a fault or an oddity, and what was done about it."""
+
+    kind: str
+    layer: str
+    count: int  # of pairs for overlaps and party walls, of cells for rasters, else of features
+    action: str
+    features: Texts  # as the file numbers them
+    geometry: Geometries  # in the working CRS
+
+    def __str__(self) -> str:
+        which = f" ({some(list(dict.fromkeys(self.features)), 'feature')})" if len(self.features) else ""
+        return f"{self.layer}: {self.kind}: {self.count:,}, {self.action}{which}"
+
+
+@dataclass
+class Record:
+    warnings: list[str] = field(default_factory=list)
+    defaults: list[str] = field(default_factory=list)  # those that move levels
+    notes: list[str] = field(default_factory=list)
+    counts: dict[str, int] = field(default_factory=dict)
+    repairs: list[Repair] = field(default_factory=list)
+    hashes: dict[str, str] = field(default_factory=dict)  # SHA-256 by path
+
+
+def some(names: Sequence[Any] | np.ndarray, noun: str = "", shown: int = 3) -> str:
+    """Such as 'features 12, 57, 58 and 87 more'."""
+    first = [str(name)[:60] for name in names[:shown]]
+    if len(names) > shown:
+        first.append(f"{len(names) - shown:,} more")
+    listed = f"{', '.join(first[:-1])} and {first[-1]}" if len(first) > 1 else "".join(first)
+    return f"{noun}{'s' * (len(names) > 1)} {listed}" if noun else listed

@@ -1,0 +1,1 @@
+"""Source layers: where they lie, and the power that their emission method gives them."""

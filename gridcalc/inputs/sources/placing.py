@@ -1,0 +1,119 @@
+"""How high sources lie: on the ground, at their z, on a bridge or on a roof."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.emission.method import Field, Method
+from gridcalc.inputs import heights
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS
+from gridcalc.inputs.geometry.lines import Samples, follow, vertices, with_z
+from gridcalc.inputs.tables.fields import NO_DATA, Fields
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+
+HEIGHT = Field("height", "m", 0, 10_000, example=0.5, no_data_up_to=NO_DATA)
+FIELDS = (HEIGHT, heights.BRIDGE, Field("on_roof", kind="switch", default=0))
+BURIED_M = 0.5  # less than this under the terrain is the two surveys' own disagreement
+
+
+class Placement(NamedTuple):
+    base: Geometries  # 3D
+    absolute: Bools  # its z is an altitude; otherwise it is above the ground
+    height_m: Floats  # of the source above its base
+
+    def take(self, rows: Ints) -> "Placement":
+        return Placement(*(array[rows] for array in self))
+
+
+def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> Placement:
+    height_m = fields.read(frame, "height")
+    base = heights.read_base(frame, site)
+    missing = np.isnan(height_m)
+    if np.isnan(method.height_m):
+        also = heights.ASK_FOR_Z if heights.has_telling_z(frame) else ""
+        fields.refuse_missing(frame, missing & ~base.from_z, HEIGHT, also=also)
+    else:
+        frame.assume(missing, f"have no height, and take {method.height_m:g} m")
+    height_m[missing] = np.nan_to_num(method.height_m)
+    geometry, absolute, _ = heights.span_bridges(frame, base, fields.read(frame, "bridge") == 1, site)
+
+    on_roof = fields.read(frame, "on_roof") == 1
+    if on_roof.any():
+        roof_m = _roof_under(geometry[on_roof], site)
+        frame.refuse(
+            np.isin(np.arange(len(frame)), np.flatnonzero(on_roof)[np.isnan(roof_m)]),
+            "are on_roof, but no building lies under them",
+            "Move them onto a footprint of [buildings], or set on_roof to false.",
+        )
+        geometry[on_roof] = _level(geometry[on_roof], roof_m)
+    return Placement(geometry, absolute | on_roof, height_m)
+
+
+def _roof_under(geometry: Geometries, site: Site) -> Floats:
+    """The highest roof that a shape lies on. One that it only touches counts if there is no other."""
+    source, building = site.buildings.tree.query(geometry, "dwithin", 1e-6)
+    common = shapely.intersection(shapely.buffer(site.buildings.geometry[building], -1e-3), geometry[source])
+    roofs_m = np.full((2, len(geometry)), np.nan)
+    np.fmax.at(roofs_m, (shapely.is_empty(common).astype(int), source), site.buildings.roof_m[building])
+    return np.where(np.isnan(roofs_m[0]), roofs_m[1], roofs_m[0])
+
+
+def _level(geometry: Geometries, z: Floats) -> Geometries:
+    return with_z(geometry, np.repeat(z, shapely.get_num_coordinates(geometry)))
+
+
+def place(frame: Frame, placement: Placement, site: Site) -> tuple[Geometries, Floats]:
+    """Shapes in 2D where they keep one height above the ground, else at their altitude; and that height."""
+    base, absolute, height_m = placement
+    xyz, row = vertices(base)
+    mean_m = heights.mean_z(base)
+    is_line = shapely.get_dimensions(base) == LINES
+    even = np.bincount(row, xyz[:, 2] != mean_m[row], len(base)) == 0
+    geometry = shapely.force_2d(base)
+    depth_m = np.where(absolute, 0, -mean_m - height_m)
+
+    lines = np.flatnonzero(is_line & (absolute | ~even))
+
+    def altitude_m(at: Samples) -> Floats:
+        rows, ground = lines[at.line], heights.ground_m(site, at.xyz)
+        base_m = at.xyz[:, 2] + np.where(absolute[rows], 0, ground)
+        np.maximum.at(depth_m, rows, ground - base_m)
+        return np.maximum(base_m, ground) + height_m[rows]
+
+    geometry[lines] = follow(base[lines], altitude_m, frame.file)
+    others = absolute & ~is_line
+    ground_m = heights.ground_m(site, shapely.get_coordinates(shapely.point_on_surface(geometry[others])))
+    depth_m[others] = ground_m - mean_m[others]
+    geometry[others] = _level(base[others], np.maximum(mean_m[others], ground_m) + height_m[others])
+    frame.repair(depth_m > BURIED_M, "under the ground", "lifted onto it there; mark tunnels with `tunnel`")
+    return geometry, height_m + np.where(absolute, 0, np.maximum(mean_m, 0))
+
+
+def record_sources_indoors(frame: Frame, sources: Sources, site: Site) -> None:
+    source, building = site.buildings.tree.query(sources.geometry, "intersects")
+    inside = shapely.relate_pattern(sources.geometry[source], site.buildings.geometry[building], "T********")
+    source, building = source[inside], building[inside]
+    common = shapely.intersection(sources.geometry[source], site.buildings.geometry[building])
+    dimension = shapely.get_dimensions(sources.geometry)
+    telling = ~shapely.is_empty(common) & ((dimension[source] == POINTS) | (shapely.length(common) > 0.01))
+    source, building, common = source[telling], building[telling], common[telling]
+
+    altitude_m = heights.ground_m(site, shapely.get_coordinates(shapely.centroid(common))) + sources.height_m[source]
+    in_3d = shapely.has_z(sources.geometry[source])
+    altitude_m[in_3d] = heights.mean_z(common[in_3d])
+    indoors = np.isin(np.arange(len(sources)), source[altitude_m < site.buildings.roof_m[building] - 1e-6])
+    frame.warn(
+        indoors & (dimension == POINTS),
+        "lie inside a building, below its roof",
+        "Move them out, or set on_roof = true to measure their height from the roof.",
+    )
+    for kind, shapes in (
+        ("point inside a building", POINTS),
+        ("line through a building", LINES),
+        ("area under a building", POLYGONS),
+    ):
+        frame.repair(indoors & (dimension == shapes), kind, "kept; the building screens it")

@@ -1,0 +1,70 @@
+"""Several kinds of traffic on one line, several tracks beside one line, and the routes that trains follow."""
+
+import dataclasses
+
+import numpy as np
+import shapely
+
+from gridcalc.arrays import Floats, Ints, Table
+from gridcalc.emission.method import Emission, Field
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry.clean import LINES
+from gridcalc.inputs.geometry.routes import find_routes, parallel_lines
+from gridcalc.inputs.sources.placing import Placement
+from gridcalc.inputs.tables.fields import Fields
+from gridcalc.scene.sources import EVENT, Sources
+
+DEFAULT_SPACING_M = 4.0
+FIELDS = (Field("tracks", "", 1, 50, "whole", default=1), Field("track_spacing", "m", 0, 100))
+
+
+def read_tracks(frame: Frame, fields: Fields) -> Floats:
+    """(row, 2): the number of tracks, and the metres between their centres."""
+    count, spacing_m = fields.read(frame, "tracks"), fields.read(frame, "track_spacing")
+    frame.assume((count > 1) & np.isnan(spacing_m), f"have no track_spacing, and take {DEFAULT_SPACING_M:g} m")
+    spacing_m = np.where(count > 1, np.nan_to_num(spacing_m, nan=DEFAULT_SPACING_M), 0)
+    return np.column_stack([np.where(spacing_m > 0, count, 1), spacing_m])
+
+
+def add_up(emission: Emission, group: Ints) -> tuple[Floats, Table | None]:
+    """Each group's summed power, and its events. Summed in order of size, so that the rows' order leaves no trace."""
+    groups = int(group.max(initial=-1)) + 1
+    power = np.zeros((groups, *emission.power.shape[1:]))
+    order = np.lexsort(emission.power.reshape(len(group), np.prod(power.shape[1:])).T)
+    np.add.at(power, group[order], emission.power[order])
+    if emission.events is None:
+        return power, None
+
+    row, slot = np.nonzero(emission.events["kind"])
+    events, owner = emission.events[row, slot], group[row]
+    order = np.lexsort(
+        (*-events["power"].T, -events["engine_factor"], -events["power"].sum(axis=1), events["kind"], owner)
+    )
+    events, owner = events[order], owner[order]
+    new = np.r_[True, (events[1:] != events[:-1]) | (np.diff(owner) != 0)][: len(owner)]
+    events, owner = events[new], owner[new]
+    # Two trains never add, so a second of one kind, such as a slower one at night, becomes a kind of its own.
+    run = np.cumsum(np.r_[True, (np.diff(events["kind"]) != 0) | (np.diff(owner) != 0)])[: len(owner)]
+    events["kind"] += (np.arange(len(run)) - np.searchsorted(run, run)) << 49
+    slot = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    table = np.zeros((groups, int(slot.max(initial=0)) + 1), EVENT)
+    table[owner, slot] = events
+    return power, table
+
+
+def lay_tracks(placement: Placement, spread: Floats) -> tuple[Ints, Placement]:
+    """A row for each track, evenly about the centre line, and the row that each is from."""
+    count = spread[:, 0].astype(np.int64)
+    rows = np.repeat(np.arange(len(count)), count)
+    if len(rows) == len(count):
+        return rows, placement
+    offset_m = (np.arange(len(rows)) - np.searchsorted(rows, rows) - (count[rows] - 1) / 2) * spread[rows, 1]
+    return rows, placement.take(rows)._replace(base=parallel_lines(placement.base, rows, offset_m))
+
+
+def with_routes(sources: Sources) -> Sources:
+    lines = shapely.get_dimensions(sources.geometry) == LINES
+    routes = find_routes(sources.geometry[lines])
+    geometry, route, chainage_m = sources.geometry.copy(), np.zeros(len(sources), np.int64), np.zeros(len(sources))
+    geometry[lines], route[lines], chainage_m[lines] = routes.lines, routes.keys(), routes.chainage_m()
+    return dataclasses.replace(sources, geometry=geometry, route=route, chainage_m=chainage_m)

@@ -1,0 +1,1 @@
+"""From columns to fields: numbers in text, expressions, joins and look-ups."""

@@ -1,0 +1,255 @@
+"""Arithmetic and conditions on columns. The text is parsed here, and never run as Python."""
+
+import functools
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from gridcalc.arrays import Bools, Floats, Texts
+from gridcalc.errors import InputError
+from gridcalc.inputs import limits
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.tables import cells
+from gridcalc.project.text import suggest
+
+_TOKEN = re.compile(
+    r"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|(?P<name>[^\W\d][\w:]*)|"(?P<column>[^"]*)"
+    |'(?P<text>(?:[^']|'')*)'|(?P<sign>\*\*|[<>=!]=|<>|[-+*/^<>=(),]))""",
+    re.VERBOSE,
+)
+_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_COMPARISONS = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_SPELLINGS = {"==": "=", "<>": "!=", "**": "^"}
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys([*_COMPARISONS, "in", "is", "not"], 4), "+": 5, "-": 5, "*": 6, "/": 6}
+_BINDING["^"] = 8
+_OF_ONE = {"log10": np.log10, "sqrt": np.sqrt, "abs": np.abs}
+_OF_MANY = {"min": np.minimum, "max": np.maximum, "coalesce": lambda a, b: np.where(np.isnan(a), b, a)}
+FUNCTIONS = (*_OF_ONE, *_OF_MANY, "if", "hourly")
+
+
+@dataclass(frozen=True, eq=False)
+class _Value:
+    """A column that is not yet known to be numbers or text, or a result. NaN and "" are empty cells."""
+
+    data: str | np.ndarray
+    undefined: Bools  # such as 0 / 0: carried along, since if() may yet discard it
+
+
+Hourly = Callable[[Floats], Floats]
+
+
+def evaluate(frame: Frame, key: str, expression: str, hourly: Hourly | None = None) -> Floats | Texts:
+    """A value for each row. `key` is where the expression stands in the project. Conditions give 1 and 0."""
+    parser = _Parser(frame, key, expression, hourly)
+    result = parser.whole()
+    values = parser.text(result) if _is_text(result) else parser.number(result)
+    frame.refuse(
+        result.undefined,
+        f"get no number from {key} = {expression!r}",
+        "It divides by zero, or takes the root or logarithm of a negative number. Mend the data, or guard it with if().",
+    )
+    return values
+
+
+def uses_hourly(expression: str) -> bool:
+    return bool(re.search(r"(?i)\bhourly\s*\(", expression))
+
+
+def _is_text(value: _Value) -> bool:
+    return isinstance(value.data, np.ndarray) and value.data.dtype == object
+
+
+class _Parser:
+    """Precedence climbing, which works out the values as it goes."""
+
+    def __init__(self, frame: Frame, key: str, expression: str, hourly: Hourly | None) -> None:
+        self.frame, self.key, self.expression, self.hourly = frame, key, expression, hourly
+        self.depth = 0
+        self.tokens = self._tokenise()[::-1]
+
+    def fail(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.frame.file}: {self.key} = {self.expression[:200]!r}: {cause}")
+
+    def _tokenise(self) -> list[tuple[str, str]]:
+        if len(self.expression) > limits.EXPRESSION_CHARACTERS:
+            self.fail(f"this is over the limit of {limits.EXPRESSION_CHARACTERS} characters. Use a look-up table.")
+        tokens, rest = [], self.expression.strip()
+        while rest:
+            match = _TOKEN.match(rest)
+            if not match:
+                self.fail(f"cannot read {rest[:20]!r}. Put unusual column names in double quotes, and text in single.")
+            kind = str(match.lastgroup)
+            word = match[kind]
+            if kind == "sign" or (kind == "name" and word.lower() in _BINDING):
+                kind, word = "sign", _SPELLINGS.get(word, word.lower())
+            tokens.append((kind, word))
+            rest = rest[match.end() :]
+        return [*tokens, ("end", "the end")]
+
+    def accept(self, sign: str) -> bool:
+        return self.tokens[-1] == ("sign", sign) and bool(self.tokens.pop())
+
+    def expect(self, sign: str) -> None:
+        if not self.accept(sign):
+            self.fail(f"expected {sign} before {self.tokens[-1][1]}.")
+
+    def whole(self) -> _Value:
+        value = self.binary(0)
+        if self.tokens[-1][0] != "end":
+            self.fail(f"{self.tokens[-1][1]} is out of place. A column name with spaces needs double quotes.")
+        return value
+
+    def binary(self, binding: int) -> _Value:
+        self.depth += 1
+        if self.depth > limits.NESTING:
+            self.fail(f"this is nested beyond the limit of {limits.NESTING} levels. Use a look-up table.")
+        left = self.operand()
+        while self.tokens[-1][0] == "sign" and _BINDING.get(self.tokens[-1][1], 0) > binding:
+            left = self.operation(left, self.tokens.pop()[1])
+        self.depth -= 1
+        return left
+
+    def operation(self, left: _Value, sign: str) -> _Value:
+        if sign == "not":
+            self.expect("in")
+            return self.negate(self.operation(left, "in"))
+        if sign == "in":
+            return self.either([self.compare(left, "=", item) for item in self.arguments()])
+        if sign == "is":
+            negated = self.accept("not")
+            if self.tokens[-1][1].lower() != "null":
+                self.fail("write `is null` or `is not null`.")
+            self.tokens.pop()
+            empty = self.compare(left, "=", self.constant(""))
+            return self.negate(empty) if negated else empty
+        right = self.binary(_BINDING[sign] - (sign == "^"))
+        if sign == "or":
+            return self.either([left, right])
+        if sign == "and":
+            both = self.truth(left) & self.truth(right)
+            return _Value(both.astype(float), left.undefined | (right.undefined & self.truth(left)))
+        if sign in _COMPARISONS:
+            return self.compare(left, sign, right)
+        return self.apply(_ARITHMETIC[sign], left, right)
+
+    def operand(self) -> _Value:
+        kind, word = self.tokens.pop()
+        if kind == "number":
+            return self.constant(float(word))
+        if kind == "text":
+            return self.constant(word.replace("''", "'"))
+        if kind == "name" and self.tokens[-1] == ("sign", "("):
+            return self.call(word.lower())
+        if kind in ("name", "column"):
+            return self.column(word)
+        if word in ("-", "+"):
+            return self.apply(np.negative if word == "-" else np.positive, self.binary(7))
+        if word == "not":
+            return self.negate(self.binary(3))
+        if word != "(":
+            self.fail(f"expected a column or a number before {word}.")
+        value = self.binary(0)
+        self.expect(")")
+        return value
+
+    def arguments(self) -> list[_Value]:
+        self.expect("(")
+        values = [self.binary(0)]
+        while self.accept(","):
+            values.append(self.binary(0))
+        self.expect(")")
+        return values
+
+    def call(self, name: str) -> _Value:
+        if name not in FUNCTIONS:
+            self.fail(f"there is no function {name}. The functions are: {', '.join(FUNCTIONS)}.")
+        values = self.arguments()
+        if name in _OF_MANY:
+            return functools.reduce(functools.partial(self.apply, _OF_MANY[name]), values)
+        if len(values) != (wanted := 3 if name == "if" else 1):
+            self.fail(f"{name}() takes {wanted} and not {len(values)} values. Write decimals with a point.")
+        if name == "if":
+            test, yes, no = values
+            read = self.text if _is_text(yes) or _is_text(no) else self.number
+            chosen = self.truth(test)
+            undefined = test.undefined | np.where(chosen, yes.undefined, no.undefined)
+            return _Value(np.where(chosen, read(yes), read(no)), undefined)
+        if name != "hourly":
+            return self.apply(_OF_ONE[name], *values)
+        if not self.hourly:
+            self.fail("hourly() only serves a source's rates, such as lwa. A count, such as trains, is given per day.")
+        return self.apply(self.hourly, *values)
+
+    def constant(self, value: float | str) -> _Value:
+        rows = len(self.frame)
+        return _Value(np.full(rows, value, object if isinstance(value, str) else float), np.zeros(rows, bool))
+
+    def column(self, name: str) -> _Value:
+        if found := self.frame.find(name):
+            return _Value(found, np.zeros(len(self.frame), bool))
+        if name.lower() in ("true", "false"):
+            return self.constant(float(name.lower() == "true"))
+        if len(name) > 10 and (cut := self.frame.find(name[:10])):
+            self.fail(f"there is no column {name}, but a shapefile cuts names to ten letters. Write {cut}.")
+        quotes = " Text goes in single quotes." if len(self.tokens) > 1 or self.depth > 1 else ""
+        self.fail(f"there is no column {name}. {suggest(name, self.frame.table.columns, 'columns')}{quotes}")
+
+    def number(self, value: _Value) -> Floats:
+        if isinstance(value.data, str):
+            return cells.numbers(self.frame, value.data)
+        if _is_text(value):
+            self.fail("text in single quotes stands where a number is needed. Take the quotes off.")
+        return value.data
+
+    def text(self, value: _Value) -> Texts:
+        if isinstance(value.data, str):
+            return cells.texts(self.frame.column(value.data))
+        return np.array(["" if cell != cell else cells.text_of(cell) for cell in value.data], object)
+
+    def truth(self, value: _Value) -> Bools:
+        if isinstance(value.data, str):
+            return cells.switches(self.frame, value.data, any_text_is_yes=False) == 1
+        return np.nan_to_num(self.number(value)) != 0
+
+    def negate(self, value: _Value) -> _Value:
+        return _Value((~self.truth(value)).astype(float), value.undefined)
+
+    def either(self, values: list[_Value]) -> _Value:
+        true, undefined = np.zeros((2, len(self.frame)), bool)
+        for value in values:
+            undefined |= value.undefined & ~true
+            true |= self.truth(value)
+        return _Value(true.astype(float), undefined)
+
+    def compare(self, left: _Value, sign: str, right: _Value) -> _Value:
+        sides: list[Any]
+        if _is_text(left) or _is_text(right) or (sign in ("=", "!=") and self._hold_words(left, right)):
+            sides = [np.array([cell.casefold() for cell in self.text(side)], object) for side in (left, right)]
+        else:
+            sides = [self.number(left), self.number(right)]
+        return _Value(_COMPARISONS[sign](*sides).astype(float), left.undefined | right.undefined)
+
+    def _hold_words(self, *values: _Value) -> bool:
+        return all(isinstance(value.data, str) for value in values) and any(
+            re.match(r"[^\W\d]", cell) for value in values for cell in self.text(value)
+        )
+
+    def apply(self, function: Callable[..., Floats], *values: _Value) -> _Value:
+        operands = [self.number(value) for value in values]
+        with np.errstate(all="ignore"):
+            result = function(*operands)
+        undefined = np.isnan(result) & ~np.isnan(operands).any(axis=0)
+        if function is np.divide:
+            undefined |= (operands[1] == 0) & ~np.isnan(operands[0])
+        return _Value(result, undefined | np.any([value.undefined for value in values], axis=0))

@@ -1,0 +1,175 @@
+"""Checked values for the fields that a layer or an emission method declares."""
+
+import json
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.acoustics.periods import WHOLE_DAY
+from gridcalc.arrays import Bools, Floats, Texts
+from gridcalc.emission.method import Field
+from gridcalc.errors import InputError
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.record import some
+from gridcalc.inputs.tables import cells
+from gridcalc.inputs.tables.expressions import evaluate, uses_hourly
+from gridcalc.inputs.tables.names import PERIOD_NAMES, match_columns, spellings
+from gridcalc.inputs.tables.profiles import note_hourly_flows, share_per_hour
+from gridcalc.project.model import Periods
+
+ID = Field("id", kind="text")
+NO_DATA = -999  # and below: -1000, -9999 and -32768 are all in use
+
+
+class Fields:
+    """Reads fields from a layer's rows: from the column, else from `values`, else the field's default."""
+
+    def __init__(self, frame: Frame, fields: Sequence[Field]) -> None:
+        self.fields = {field.name: field for field in fields}
+        self.columns = match_columns(frame, fields)
+        self.given = {*self.columns, *frame.spec.values}
+        self.periods: Periods | None = None
+
+    def has(self, name: str) -> bool:
+        return any(spelling in self.given for spelling in spellings(self.fields[name]))
+
+    def is_own(self, frame: Frame, name: str) -> Bools:
+        """The rows whose own cell gives this field."""
+        if name not in self.columns:
+            return np.zeros(len(frame), bool)
+        return ~np.isnan(self._from_column(frame, self.fields[name], name, 0))
+
+    def named_periods(self) -> dict[str, str]:
+        """The periods that field names end in, each with one such name."""
+        names = {name for field in self.fields.values() for name in spellings(field)[1:]} & self.given
+        return {period: name for name in sorted(names) for period in PERIOD_NAMES if name.endswith(f"_{period}")}
+
+    def ids(self, frame: Frame) -> Texts:
+        """The field id, else the feature's number in the file, or a table's row counted from 1."""
+        numbers = frame.labels if frame.first_labels is None else np.searchsorted(frame.first_labels, frame.labels) + 1
+        ids = self.read(frame, "id")
+        return np.where(ids == "", numbers.astype(str).astype(object), ids)
+
+    def read(self, frame: Frame, name: str) -> np.ndarray:
+        """(row,), or (row, period). Empty cells that have no default are NaN, or "" in text."""
+        field = self.fields[name]
+        if field.kind == "text":
+            return self._text(frame, field)
+        values = self._by_period(frame, field) if field.per_period else self._number(frame, field, name, 0)
+        missing = np.isnan(values)
+        if field.required and missing.any():
+            if field.per_period and not (lacking := missing.any(axis=0)).all() and self.periods:
+                name = f"{name}_{self.periods.of_day()[int(np.argmax(lacking))].name}"
+            self.refuse_missing(frame, missing.reshape(len(frame), -1).any(axis=1), field, name)
+        return np.where(missing, field.default, values)
+
+    def refuse_missing(self, frame: Frame, rows: Bools, field: Field, name: str = "", also: str = "") -> None:
+        if not rows.any():
+            return
+        name = name or field.name
+        default = f"values = {{ {name} = {json.dumps(field.example)} }}"
+        if name in self.columns:
+            empty = "empty or 0" if field.no_data_up_to == 0 else "empty"
+            advice = frame.advise(
+                f"The column {self.columns[name]} is {empty} for them. Fill it in, or set a default", default
+            )
+        else:
+            present = (
+                f"The columns are {some(list(frame.table), shown=30)}."
+                if frame.table.shape[1]
+                else "It has no columns."
+            )
+            advice = frame.advise(
+                f"{present} Name one, or set a value,", f'columns = {{ {name} = "..." }}', f"# or: {default}"
+            )
+        frame.fail(rows, f"have no {name}", f"{advice}\n  {also}")
+
+    def _by_period(self, frame: Frame, field: Field) -> Floats:
+        periods = self.periods.of_day() if self.periods else WHOLE_DAY
+        varies = uses_hourly(self.columns.get(field.name, ""))
+        plain = self._number(frame, field, field.name, 0)
+        values = np.empty((len(frame), len(periods)))
+        for index, period in enumerate(periods):
+            if varies and index:
+                plain = self._number(frame, field, field.name, index)
+            own = self._number(frame, field, f"{field.name}_{period.name}", index)
+            values[:, index] = np.where(np.isnan(own), plain * (period.hours / 24 if field.kind == "count" else 1), own)
+        return values
+
+    def _number(self, frame: Frame, field: Field, name: str, period: int) -> Floats:
+        values = np.full(len(frame), np.nan)
+        if name in self.columns:
+            values = self._from_column(frame, field, name, period)
+            no_data = (values <= field.no_data_up_to) & (field.no_data_up_to > -math.inf)
+            frame.repair(no_data, f"no-data {name}", "treated as empty")
+            values[no_data] = np.nan
+            if (wrong := _out_of_range(field, values)).any():
+                found = some([f"{value:g}" for value in np.unique(values[wrong])])
+                frame.fail(wrong, f"have {name} = {found}", f"It must be {_range(field)}. Mend {self.columns[name]}.")
+        if name in frame.spec.values:
+            empty = np.isnan(values)
+            values[empty] = constant = _constant(frame, field, name)
+            if name in self.columns:
+                frame.assume(empty, f"have no {name} of their own, and take {constant:g} {field.unit}".strip())
+        return values
+
+    def _from_column(self, frame: Frame, field: Field, name: str, period: int) -> Floats:
+        def hourly(daily: Floats) -> Floats:
+            periods = self.periods.of_day() if self.periods else WHOLE_DAY
+            return note_hourly_flows(frame, daily * share_per_hour(frame, self.periods)[period], periods[period])
+
+        text = self.columns[name]
+        if column := frame.find(text):
+            if field.kind in ("switch", "mark"):
+                return cells.switches(frame, column, any_text_is_yes=field.kind == "mark")
+            return cells.numbers(frame, column, field.unit)
+        is_rate = field.per_period and field.kind != "count"
+        values = evaluate(frame, f"columns.{name}", text, hourly if is_rate else None)
+        if values.dtype == object:
+            raise InputError(f"{frame.file}: columns.{name} = {text!r} gives text, but {name} is a number. Mend it.")
+        return np.abs(np.sign(values)) if field.kind in ("switch", "mark") else values.astype(np.float64)
+
+    def _text(self, frame: Frame, field: Field) -> Texts:
+        values = np.full(len(frame), "", object)
+        if text := self.columns.get(field.name):
+            column = frame.find(text)
+            values = cells.texts(
+                frame.column(column) if column else pd.Series(evaluate(frame, f"columns.{field.name}", text))
+            )
+        values[values == ""] = cells.text_of(frame.spec.values.get(field.name, ""))
+        if field.choices:
+            values = np.array([value.lower() for value in values], object)
+            unknown = ~np.isin(values, ["", *field.choices])
+            cause = f"have {field.name} = {some(pd.unique(values[unknown]))}"
+            frame.refuse(unknown, cause, f"The known ones are: {', '.join(field.choices)}.")
+        return values
+
+
+def _constant(frame: Frame, field: Field, name: str) -> float:
+    given = frame.spec.values[name]
+    is_switch = field.kind in ("switch", "mark")
+    word = cells.text_of(given).lower()
+    try:
+        value = float(word in cells.YES) if is_switch and word in cells.YES | cells.NO else float(word)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value) or value <= field.no_data_up_to or _out_of_range(field, np.array([value]))[0]:
+        arithmetic = " Columns and arithmetic go in `columns`." * isinstance(given, str)
+        wanted = "true or false" if is_switch else _range(field)
+        raise InputError(f"{frame.file}: values.{name} is {word}, but must be {wanted}.{arithmetic}")
+    return value
+
+
+def _out_of_range(field: Field, values: Floats) -> Bools:
+    wrong = (values < field.low) | (values > field.high) | np.isinf(values)
+    if field.kind == "whole":
+        wrong |= np.abs(values - np.round(np.nan_to_num(values))) > 0
+    return wrong & ~np.isneginf(values) if field.kind == "level" else wrong
+
+
+def _range(field: Field) -> str:
+    number = "a whole number" if field.kind == "whole" else "a number"
+    start = f"above {field.low:g} and up" if field.no_data_up_to == field.low else f"from {field.low:g}"
+    return f"{number} {start} to {field.high:,g} {field.unit}".strip()

@@ -1,0 +1,1 @@
+"""The ground from rasters, points, lines and triangles."""

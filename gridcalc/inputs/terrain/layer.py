@@ -1,0 +1,102 @@
+"""The terrain layer. It is opened with the others, to settle the CRS, and read once the scene's extent is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from gridcalc.arrays import Bounds
+from gridcalc.errors import InputError
+from gridcalc.inputs.crs import file_crs, reproject, same_crs, stated_crs, transformer
+from gridcalc.inputs.formats import vectors
+from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, record_hashes
+from gridcalc.inputs.formats.layers import SUFFIXES, empty_frame, read_layer
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
+from gridcalc.inputs.record import Record
+from gridcalc.inputs.terrain.raster import read_raster
+from gridcalc.inputs.terrain.tiles import RASTERS, Tiles, open_tiles
+from gridcalc.inputs.terrain.triangles import read_triangles
+from gridcalc.project.layers import Layer
+from gridcalc.scene.terrain import Terrain
+
+MANY_VERTICES = 100_000  # beyond this, only the features near the scene are triangulated
+MARGIN_M = 1000
+
+
+@dataclass(frozen=True)
+class OpenTerrain:
+    frame: Frame  # for a raster or a large file, only a sample place
+    tiles: Tiles | None = None
+    by_window: bool = False
+
+
+def open_terrain(spec: Layer, record: Record) -> OpenTerrain:
+    files = list_files(spec.path, "terrain.path")
+    frame = empty_frame(spec, "terrain", record)
+    if spec.z == "height":
+        raise InputError(f'{frame.file}: z = "height" cannot hold for the terrain itself. Take it out.')
+    rasters = [file for file in files if file.suffix in RASTERS]
+    grids = [file for file in files if file.suffix == ".xyz"]
+    if not rasters and grids and all(map(_is_full_lattice, grids)):
+        rasters = grids
+    if rasters:
+        if spec.layer and len(rasters) > 1:
+            rasters = [choose_file(spec.path, rasters, (*RASTERS, ".xyz"), spec.layer)[0]]
+        for file in rasters:
+            record_hashes(file, record)
+        tiles, crs = open_tiles(rasters)
+        x, y = tiles.x0 + tiles.dx * tiles.columns / 2, tiles.y0 + tiles.dy * tiles.rows / 2
+        return OpenTerrain(_sample(frame, shapely.box(x, y, x + tiles.dx, y + tiles.dy), crs), tiles)
+    file, layer = choose_file(spec.path, files, {*SUFFIXES, *RASTERS}, spec.layer)
+    if file.suffix in vectors.INDEXED:
+        info = vectors.describe(file, layer, frame)
+        if info["features"] > MANY_VERTICES and info["total_bounds"] and (crs := file_crs(info["crs"])):
+            return OpenTerrain(_sample(frame, shapely.box(*info["total_bounds"]).centroid, crs), by_window=True)
+    return OpenTerrain(read_layer(spec, "terrain", record))
+
+
+def _sample(frame: Frame, place: shapely.Geometry, crs: CRS | None) -> Frame:
+    crs = stated_crs(frame.spec.crs, f"{frame.file}: crs") if frame.spec.crs else crs
+    return frame.replace(geometry=np.array([place]), labels=np.zeros(1, np.int64), crs=crs)
+
+
+def _is_full_lattice(file: DataFile) -> bool:
+    """GDAL reads a sorted lattice by window. It would also take scattered points for a sparse one."""
+    with file.open() as stream:
+        if b"," in (head := stream.read(4000)) and (b";" in head or b"." not in head):
+            return False  # perhaps decimal commas
+        lines = head.count(b"\n") + sum(block.count(b"\n") for block in iter(lambda: stream.read(1 << 22), b""))
+    try:
+        tiles, _ = open_tiles([file])
+    except InputError:
+        return False
+    return abs(tiles.columns * tiles.rows - lines) <= 1
+
+
+def read_terrain(
+    opened: OpenTerrain, frame: Frame, working: CRS | None, needed: Bounds, reach_m: float
+) -> tuple[Terrain, shapely.Geometry]:
+    """The terrain, and the outline of its real data. `frame` is the opened one, with its CRS settled."""
+    if opened.tiles:
+        frame.record.counts["terrain cells"] = sum(tile.columns * tile.rows for tile in opened.tiles.tiles)
+        return read_raster(frame, opened.tiles, working, needed, reach_m)
+    window = shapely.box(*needed).buffer(MARGIN_M, join_style="mitre")
+    if opened.by_window:
+        there = (
+            window.bounds
+            if same_crs(frame.crs, working)
+            else transformer(working, frame.crs).transform_bounds(*window.bounds)
+        )
+        frame = read_layer(frame.spec, "terrain", frame.record, there)
+    frame = single_parts(reproject(frame, working), (POINTS, LINES, POLYGONS))
+    if shapely.get_num_coordinates(frame.geometry).sum() > MANY_VERTICES:
+        frame = frame.take(shapely.intersects(shapely.envelope(frame.geometry), window))
+    if not len(frame):
+        raise InputError(
+            f"{frame.file}: it has no features near the sources and receivers. Check its `crs` and `path`."
+        )
+    terrain, outline = read_triangles(frame, needed)
+    frame.record.counts["terrain triangles"] = len(terrain.corners)
+    return terrain, outline
