@@ -77,6 +77,11 @@ def street(houses=6, **changes):
     } | changes
 
 
+def contents(folder):
+    """Every file below the folder, with its bytes."""
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
 class Outcome(NamedTuple):
     status: int
     stdout: str

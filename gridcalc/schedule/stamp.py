@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gridcalc.engine.compute import engine_version
+from gridcalc.compiled import engine_version
 from gridcalc.project import Project
 from gridcalc.version import __version__
 

@@ -14,11 +14,11 @@ from gridcalc.store.storage import Storage
 def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.DataFrame:
     receivers, ids = plan.loose[kind]
     columns = {name: np.full(len(receivers), np.nan) for name in ("ground_elevation", *model.indicators)}
-    status = np.zeros(len(receivers), np.uint8)
+    status, sees_source = np.zeros(len(receivers), np.uint8), np.zeros(len(receivers), bool)
     for tile in plan.tiles:
         if tile.kind == kind:
             record = require_record(records, tile.record_key)
-            status[tile.rows] = record["status"]
+            status[tile.rows], sees_source[tile.rows] = record["status"], record["sees_source"]
             for name, values in _columns(model, record).items():
                 if name not in columns:
                     columns[name] = np.full(len(receivers), np.nan)
@@ -27,7 +27,8 @@ def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.D
     rounded = {name: values.round(2) + 0.0 for name, values in columns.items()}  # adding 0 clears the sign of -0
     meanings = np.array(["", *(member.name.lower() for member in Status)], object)
     label = "id" if kind == "points" else "building"
-    return pd.DataFrame({label: [str(name) for name in ids], **places, **rounded, "status": meanings[status]})
+    facts = {"sees_source": sees_source, "status": meanings[status]}
+    return pd.DataFrame({label: [str(name) for name in ids], **places, **rounded, **facts})
 
 
 def _columns(model: Model, record: Record) -> dict[str, np.ndarray]:

@@ -92,6 +92,7 @@ def as_record(levels: Levels, *, all_orders: bool, bands: bool) -> Record:
     record |= {"near_source": levels.source_distance_m < NEAR_SOURCE_M}
     if bands:
         record |= {"bands_db": levels.bands_db.astype(np.float32), "ground_m": levels.ground_m}
+        record["sees_source"] = levels.sees_source
     return record
 
 

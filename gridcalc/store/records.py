@@ -14,7 +14,7 @@ CODEC = Zstd(level=3, checksum=True)
 LEVEL_PREFIX = "level."
 
 # A tile's record has a row for each receiver in: level.INDICATOR (receiver, order), status, order_reached,
-# near_source and, away from the grid, ground_m and bands_db.
+# near_source and, away from the grid, ground_m, bands_db and sees_source.
 Record = dict[str, np.ndarray]
 
 

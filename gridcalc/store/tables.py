@@ -24,7 +24,7 @@ def as_cell_text(text: str) -> str:
 
 def write_points(folder: Path, table: pd.DataFrame, crs: "CRS | None") -> None:
     cells = table.assign(id=table["id"].map(as_cell_text))
-    for name in table.columns.drop(["id", "x", "y", "height", "status"]):
+    for name in table.columns.drop(["id", "x", "y", "height", "sees_source", "status"]):
         cells[name] = table[name].map("{:.2f}".format, na_action="ignore")
     # Without the byte-order mark, Excel misreads accents.
     encoding = "utf-8" if all(text.isascii() for text in table["id"]) else "utf-8-sig"
