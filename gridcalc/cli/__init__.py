@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
-from gridcalc.cli import check, compare, demo, explain, refresh, run, serve, study, versions
+from gridcalc.cli import check, compare, demo, explain, init, refresh, run, serve, study, versions
 from gridcalc.errors import InputError, RunError
 from gridcalc.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(demo.demo)
+app.command()(init.init)
 app.command()(check.check)
 app.command()(run.run)
 app.command()(explain.explain)

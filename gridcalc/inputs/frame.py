@@ -85,7 +85,9 @@ class Frame:
     def advise(self, sentence: str, *lines: str) -> str:
         """A remedy, with lines that can be pasted into this layer's table."""
         header = "[[sources]]" if self.role == "sources" else f"[{self.role}]"
-        return f"  {sentence} in project.toml:\n" + "\n".join(f"    {line}" for line in (header, *lines))
+        taken = tuple(f"{key} = " for key in ("columns", "values") if getattr(self.spec, key))
+        shown = [f"{line}  # beside the entries that it has" if line.startswith(taken) else line for line in lines]
+        return f"  {sentence} in project.toml:\n" + "\n".join(f"    {line}" for line in (header, *shown))
 
     def describe(self, rows: Selection, cause: str) -> str:
         labels = pd.unique(self.labels[rows])

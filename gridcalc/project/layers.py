@@ -51,9 +51,11 @@ class Section(BaseModel):
 
 class File(Section):
     path: FilePath
-    layer: str | None = Field(None, description="Layer, sheet, or file in a zip")
-    encoding: str | None = Field(None, description="Of a text file or shapefile, where it cannot be recognised")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark of numbers that are stored as text")
+    layer: str | None = Field(default=None, description="Layer, sheet, or file in a zip")
+    encoding: str | None = Field(default=None, description="Of a text file or shapefile, where it cannot be recognised")
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark of numbers that are stored as text"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -65,7 +67,9 @@ class Join(File):
     """A table whose rows belong to the layer's features, several to a feature if need be."""
 
     key: str = Field(description="The column of this table that names the feature")
-    layer_key: str | None = Field(None, description="The layer's column that it matches; default: the same name")
+    layer_key: str | None = Field(
+        default=None, description="The layer's column that it matches; default: the same name"
+    )
 
 
 class Lookup(Section):
@@ -74,27 +78,35 @@ class Lookup(Section):
 
 
 class Layer(File):
-    crs: Crs | None = Field(None, description="Overrides what the file says")
-    columns: Annotated[dict[str, str], AnyCaseKeys] = Field({}, description="Field = a column, or arithmetic on them")
-    values: Annotated[dict[str, Value], AnyCaseKeys] = Field({}, description="Field = a constant for empty cells")
-    lookups: Annotated[dict[str, Lookup], AnyCaseKeys] = Field({}, description="New columns from look-up tables")
-    where: str | None = Field(None, description="Keeps only the rows for which this is true")
+    crs: Crs | None = Field(default=None, description="Overrides what the file says")
+    columns: Annotated[dict[str, str], AnyCaseKeys] = Field(
+        default={}, description="Field = a column, or arithmetic on them"
+    )
+    values: Annotated[dict[str, Value], AnyCaseKeys] = Field(
+        default={}, description="Field = a constant for empty cells"
+    )
+    lookups: Annotated[dict[str, Lookup], AnyCaseKeys] = Field(
+        default={}, description="New columns from look-up tables"
+    )
+    where: str | None = Field(default=None, description="Keeps only the rows for which this is true")
     join: Join | None = None
     z: Annotated[Literal["altitude", "height", "ignore"] | None, AnyCase] = Field(
-        None, description="What the vertices' z means"
+        default=None, description="What the vertices' z means"
     )
     z_unit: Annotated[Literal["m", "ft", "us-ft"] | None, AnyCase] = Field(
-        None, description="Of z and of raster cells; needed where the CRS is in feet"
+        default=None, description="Of z and of raster cells; needed where the CRS is in feet"
     )
 
 
 class SourceLayer(Layer):
-    name: str = Field("", description="Default: the file's name")
+    name: str = Field(default="", description="Default: the file's name")
     emission: Annotated[str, AnyCase] = "power"
-    propagation: Annotated[str | None, AnyCase] = Field(None, description="Default: the emission's own")
+    propagation: Annotated[str | None, AnyCase] = Field(default=None, description="Default: the emission's own")
     profile: Annotated[
         Literal["flat"] | list[Share] | dict[Literal["day", "evening", "night"], Share] | None, AnyCase
-    ] = Field(None, description="How hourly() spreads a daily flow: flat, 24 shares from midnight, or one a period")
+    ] = Field(
+        default=None, description="How hourly() spreads a daily flow: flat, 24 shares from midnight, or one a period"
+    )
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:

@@ -18,13 +18,13 @@ Gain = Annotated[float, Field(ge=-100, le=100)]
 
 class Calculation(Section):
     reflection_order: Annotated[Annotated[int, Field(ge=0, le=20)] | Literal["auto"], AnyCase] = 3
-    search_radius: float | None = Field(None, gt=0, le=100_000, description="Default: each method's own")
+    search_radius: float | None = Field(default=None, gt=0, le=100_000, description="Default: each method's own")
     quality: Annotated[Literal["draft", "standard", "exact"], AnyCase] = "standard"
-    temperature: float = Field(10.0, ge=-50, le=60, description="Degrees Celsius")
-    humidity: float = Field(70.0, ge=1, le=100, description="Per cent")
-    ground: float = Field(0.0, ge=0, le=1, description="G where no ground zone lies")
+    temperature: float = Field(default=10.0, ge=-50, le=60, description="Degrees Celsius")
+    humidity: float = Field(default=70.0, ge=1, le=100, description="Per cent")
+    ground: float = Field(default=0.0, ge=0, le=1, description="G where no ground zone lies")
     ground_method: Annotated[Literal["general", "simplified"], AnyCase] = "general"
-    c0: float = Field(0.0, ge=0, le=20, description="dB, for Cmet")
+    c0: float = Field(default=0.0, ge=0, le=20, description="dB, for Cmet")
     lmax: Annotated[Literal["summed", "direct"], AnyCase] = "summed"
 
 
@@ -73,12 +73,14 @@ class Directivity(Section):
 
 
 class Grid(Section):
-    spacing: float = Field(10.0, gt=0, le=100_000)
+    spacing: float = Field(default=10.0, gt=0, le=100_000)
     height: Height = 4.0
-    bounds: tuple[float, float, float, float] | None = Field(None, description="West, south, east, north cell edges")
-    area: Layer | None = Field(None, description="Only cells in these polygons")
-    corridor: float | None = Field(None, gt=0, le=100_000, description="Only cells this near a source")
-    tile: int = Field(64, ge=1, le=2048, description="Cells a side")
+    bounds: tuple[float, float, float, float] | None = Field(
+        default=None, description="West, south, east, north cell edges"
+    )
+    area: Layer | None = Field(default=None, description="Only cells in these polygons")
+    corridor: float | None = Field(default=None, gt=0, le=100_000, description="Only cells this near a source")
+    tile: int = Field(default=64, ge=1, le=2048, description="Cells a side")
 
     @field_validator("bounds")
     @classmethod
@@ -89,19 +91,23 @@ class Grid(Section):
 
 
 class Facades(Section):
-    spacing: float = Field(5.0, ge=0.1, le=1000)
-    offset: float = Field(1.0, ge=0.01, le=100)
-    heights: Annotated[Annotated[list[Height], Field(min_length=1)] | Literal["storeys"], AnyCase] = Field([4.0])
-    storey_height: float = Field(3.0, ge=1, le=100, description='With heights = "storeys"')
+    spacing: float = Field(default=5.0, ge=0.1, le=1000)
+    offset: float = Field(default=1.0, ge=0.01, le=100)
+    heights: Annotated[Annotated[list[Height], Field(min_length=1)] | Literal["storeys"], AnyCase] = Field(
+        default=[4.0]
+    )
+    storey_height: float = Field(default=3.0, ge=1, le=100, description='With heights = "storeys"')
     own_reflection: bool = False
 
 
 class Output(Section):
-    path: FilePath = Field(Path("out"), validate_default=True)
+    path: FilePath = Field(default=Path("out"), validate_default=True)
     by_order: bool = False
     bands: bool = False
-    smoothing_cells: int = Field(5, ge=1, le=51, description="Width of the Gaussian's window; 1 turns smoothing off")
-    smoothing_sigma: float = Field(0.5, ge=0, le=25, description="In cells")
+    smoothing_cells: int = Field(
+        default=5, ge=1, le=51, description="Width of the Gaussian's window; 1 turns smoothing off"
+    )
+    smoothing_sigma: float = Field(default=0.5, ge=0, le=25, description="In cells")
 
     @field_validator("smoothing_cells")
     @classmethod
@@ -113,7 +119,9 @@ class Output(Section):
 
 class Project(Section):
     name: str = "Noise map"
-    crs: Crs | None = Field(None, description="Working CRS in metres; default: the inputs' own, else their UTM zone")
+    crs: Crs | None = Field(
+        default=None, description="Working CRS in metres; default: the inputs' own, else their UTM zone"
+    )
     calculation: Calculation = Calculation()
     periods: Periods | None = None
     buildings: Layer | None = None
@@ -121,11 +129,11 @@ class Project(Section):
     ground: Layer | None = None
     terrain: Layer | None = None
     sources: list[SourceLayer] = Field(min_length=1)
-    directivity: Annotated[dict[str, Directivity], AnyCaseKeys] = Field({})
+    directivity: Annotated[dict[str, Directivity], AnyCaseKeys] = Field(default={})
     grid: Grid | None = None
     facades: Facades | None = None
     points: Layer | None = None
-    output: Output = Field({}, validate_default=True)  # type: ignore[assignment]  # validated, to resolve its path
+    output: Output = Field(default={}, validate_default=True)  # type: ignore[assignment]  # validated, to resolve its path
 
     @field_validator("sources")
     @classmethod

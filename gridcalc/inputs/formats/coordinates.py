@@ -17,6 +17,7 @@ NAMES = {
     "z": ("z", "point_z", "z_coord"),
     "wkt": ("wkt", "geometry", "geom", "the_geom"),
 }
+HEADERS = {name for names in NAMES.values() for name in names}
 
 
 def coordinate_column(frame: Frame, axis: str) -> str | None:

@@ -27,8 +27,22 @@ def empty_frame(spec: Layer, role: Role, record: Record, file: str = "") -> Fram
 def read_layer(spec: Layer, role: Role, record: Record, window: Bounds | None = None) -> Frame:
     """The features in the file's own coordinates. A `window`, in those, spares reading the rest of an indexed file."""
     file, layer = choose_file(spec.path, list_files(spec.path, f"{role}.path"), SUFFIXES, spec.layer)
-    expected = {name for names in coordinates.NAMES.values() for name in names} | _mentioned(spec)
-    frame = read_file(file, layer, empty_frame(spec, role, record, file.name), expected, window)
+    frame = empty_frame(spec, role, record, file.name)
+    frame = locate(read_file(file, layer, frame, coordinates.HEADERS | _mentioned(spec), window), file)
+    if frame.noun != "feature":
+        frame = frame.replace(first_labels=frame.labels)
+    if join := spec.join:
+        file, layer = choose_file(join.path, list_files(join.path, f"{role}.join.path"), SUFFIXES, join.layer)
+        table_spec = Layer(path=join.path, encoding=join.encoding, decimal=join.decimal)
+        table = read_file(
+            file, layer, empty_frame(table_spec, role, record, file.name), {plain(join.key)} | _mentioned(spec)
+        )
+        frame = join_table(frame, table)
+    return add_lookups(filter_rows(frame))
+
+
+def locate(frame: Frame, file: DataFile) -> Frame:
+    """With geometry from a table's columns, and the CRS that the layer or a .prj file states."""
     if (
         len(frame)
         and shapely.is_missing(frame.geometry).all()
@@ -40,16 +54,7 @@ def read_layer(spec: Layer, role: Role, record: Record, window: Bounds | None = 
         frame = frame.replace(crs=stated_crs(frame.spec.crs, f"{file.name}: crs"))
     elif frame.crs is None and file.suffix not in vectors.GEOJSON and (prj := file.sidecar(".prj")):
         frame = frame.replace(crs=file_crs(prj.read().decode(errors="replace")))
-    if frame.noun != "feature":
-        frame = frame.replace(first_labels=frame.labels)
-    if join := spec.join:
-        file, layer = choose_file(join.path, list_files(join.path, f"{role}.join.path"), SUFFIXES, join.layer)
-        table_spec = Layer(path=join.path, encoding=join.encoding, decimal=join.decimal)
-        table = read_file(
-            file, layer, empty_frame(table_spec, role, record, file.name), {plain(join.key)} | _mentioned(spec)
-        )
-        frame = join_table(frame, table)
-    return add_lookups(filter_rows(frame))
+    return frame
 
 
 def read_file(

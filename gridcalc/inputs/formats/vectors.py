@@ -64,6 +64,8 @@ def gdal_messages(file: DataFile, frame: Frame) -> Iterator[None]:
 
 def layer_names(file: DataFile, frame: Frame) -> list[str]:
     with gdal_messages(file, frame):
+        if file.suffix == ".dxf":
+            return sorted(set(pyogrio.raw.read(file.gdal_path, columns=["Layer"], read_geometry=False)[3][0]))
         return [name for name, _ in pyogrio.list_layers(file.gdal_path) if name != "layer_styles"]
 
 

@@ -1,0 +1,1 @@
+"""A first project.toml from a look at the files."""
