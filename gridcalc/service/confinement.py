@@ -18,7 +18,7 @@ from gridcalc.project import Project, load_project
 # Formats that hold their own data. GDAL picks a driver by a file's content, whatever its name, and many others
 # (VRT, GTI, WMS, GML and more) follow references to other files and hosts.
 SAFE_DRIVERS = {"GTiff", "COG", "AAIGrid", "XYZ", "MEM", "Memory", "GPKG", "GeoJSON", "ESRI Shapefile", "FlatGeobuf"}
-SAFE_DRIVERS |= {"DXF", "OSM", "SQLite"}  # OSM keeps its index in SQLite
+SAFE_DRIVERS |= {"EHdr", "SRTMHGT", "DXF", "OSM", "SQLite"}  # OSM keeps its index in SQLite
 REFERENCES = re.compile(rb"(?i)<(VRTDataset|OGRVRTDataSource)|OVERVIEW_FILE|\"type\"\s*:\s*\"(link|url)\"")
 HEAD_BYTES = 1 << 16
 

@@ -15,9 +15,10 @@ from gridcalc.assess.study.run import conduct
 from gridcalc.errors import InputError
 from gridcalc.project import Project
 from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.sources import Sources
 from gridcalc.schedule.model import Model, read_model
 from gridcalc.schedule.plan import make_plan
-from gridcalc.schedule.progress import say, warn
+from gridcalc.schedule.progress import warn
 from gridcalc.store.storage import Storage
 
 MOST_GRID_TILES = 200  # from which the cells are drawn, so that a region's grid is never held whole
@@ -31,13 +32,27 @@ def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, An
     receivers, labels, available, warnings = _receivers(model)
     for warning in warnings:
         warn(warning)
-    study = conduct(Case(model.inputs.site, model.inputs.layers, model.settings), receivers, labels, plan, say)
+    case = Case(model.inputs.site, model.inputs.layers, model.settings)
+    study = conduct(case, receivers, labels, plan, _by_other_method(model) if "method" in plan.sweeps else [])
     figures = findings(study)
     figures["warnings"] = warnings
     figures["receivers"]["in_project"] = available
     for name, content in render_files(study, figures, project.name).items():
         output.write(name, content)
     return figures
+
+
+def _by_other_method(model: Model) -> list[Sources]:
+    """The layers as they would be if the project's Kilde railways named the other propagation."""
+    project = model.project
+    if not any(layer.emission == "kilde" for layer in project.sources):
+        return []
+    other = "iso9613" if any(layer.propagation == "kilde" for layer in model.inputs.layers) else "kilde"
+    sources = [
+        layer.model_copy(update={"propagation": other}) if layer.emission == "kilde" else layer
+        for layer in project.sources
+    ]
+    return read_model(project.model_copy(update={"sources": sources})).inputs.layers
 
 
 def _check_output(output: Storage) -> None:

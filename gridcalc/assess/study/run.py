@@ -1,6 +1,6 @@
 """Carries a study out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +16,8 @@ from gridcalc.engine.explain import explain
 from gridcalc.engine.levels import Levels
 from gridcalc.errors import InputError
 from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.sources import Sources
+from gridcalc.schedule.progress import say
 
 TIMED_RECEIVERS = 1000
 SWEPT_RECEIVERS = 500
@@ -49,14 +51,13 @@ class Study:
         return self.levels.by_order[indicator][:, high] - self.levels.by_order[indicator][:, low]
 
 
-def conduct(
-    case: Case, everyone: Receivers, labels: pd.DataFrame, plan: Plan, announce: Callable[[str], None]
-) -> Study:
+def conduct(case: Case, everyone: Receivers, labels: pd.DataFrame, plan: Plan, other_layers: list[Sources]) -> Study:
+    """`other_layers` are the sources for the method sweep, or none."""
     case = case.with_settings(reflection_order=plan.orders[-1])
     rows = evenly(len(everyone), plan.most_receivers)
     receivers, labels = everyone.take(rows), labels.iloc[rows].reset_index(drop=True)
-    warm_up(case.layers, announce)
-    announce(f"Levels at {len(receivers):,} receivers, for orders 0 to {plan.orders[-1]} in one pass")
+    warm_up(case.layers, say)
+    say(f"Levels at {len(receivers):,} receivers, for orders 0 to {plan.orders[-1]} in one pass")
     levels = compute(case, receivers, plan.threads)
     heard = np.flatnonzero(np.isfinite(levels.by_order["laeq"][:, plan.orders[0]]))
     if not len(heard):
@@ -70,13 +71,13 @@ def conduct(
     timed = [everyone.take(groups[group]) for group in evenly(len(groups), most_groups)]
     timed_receivers, ms_per_receiver = sum(map(len, timed)), {}
     for order in plan.orders:
-        announce(f"Timing order {order} at {timed_receivers:,} receivers")
+        say(f"Timing order {order} at {timed_receivers:,} receivers")
         ms_per_receiver[order] = 1000 * cpu_seconds(case.with_settings(reflection_order=order), timed) / timed_receivers
 
     swept, variants = heard[evenly(len(heard), SWEPT_RECEIVERS)], []
-    for sweep, label, variant in _variants(case, plan):
-        announce(f"{label}, at {len(swept):,} receivers")
-        warm_up(variant.layers, announce)
+    for sweep, label, variant in _variants(case, plan, other_layers):
+        say(f"{label}, at {len(swept):,} receivers")
+        warm_up(variant.layers, say)
         variants.append(Variant(sweep, label, compute(variant, receivers.take(swept), plan.threads).by_order))
 
     explained = case.with_settings(reflection_order=plan.pair[1])
@@ -91,12 +92,12 @@ def _studied(levels: Levels) -> list[str]:
     return [name for name in ("laeq", "lamax") if name in levels.by_order and np.isfinite(levels.by_order[name]).any()]
 
 
-def _variants(case: Case, plan: Plan) -> Iterator[tuple[str, str, Case]]:
+def _variants(case: Case, plan: Plan, other_layers: list[Sources]) -> Iterator[tuple[str, str, Case]]:
     variants = {
         "radius": sweeps.radius_variants(case, plan.radii_m),
         "loss": sweeps.loss_variants(case, plan.losses_db),
         "barriers": sweeps.barrier_variants(case, *plan.barrier_m),
-        "method": sweeps.method_variants(case),
+        "method": sweeps.method_variants(case, other_layers),
     }
     for sweep in plan.sweeps:
         for label, variant in variants[sweep]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ, to_energy
+from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Geometries
 from gridcalc.assess.study.passes import Case
 from gridcalc.scene.site import Barriers
@@ -16,7 +16,6 @@ Variants = Iterator[tuple[str, Case]]
 
 REFLECTIVE_DB, ABSORPTIVE_DB = 1.0, 8.0
 BARRIER_STEP_M = 10.0  # between the vertices of a barrier that follows terrain
-ISO_BAND = OCTAVES_HZ.index(500)  # ISO 9613-2 uses this band where only an A-weighted power is known
 
 
 def radius_variants(case: Case, radii_m: Sequence[float]) -> Variants:
@@ -68,16 +67,9 @@ def _with_barriers(case: Case, lines: Geometries, height_m: float, loss_db: floa
     return replace(case, site=replace(site, barriers=barriers))
 
 
-def method_variants(case: Case) -> Variants:
-    if any(layer.propagation == "kilde" for layer in case.layers):
-        layers = [_as_iso(layer) if layer.propagation == "kilde" else layer for layer in case.layers]
-        yield "ISO 9613-2 in place of Kilde", replace(case.with_settings(search_radius_m=case.reach_m), layers=layers)
-
-
-def _as_iso(layer: Sources) -> Sources:
-    """The same A-weighted power per metre of track and of train, without Kilde's term for the engine."""
-    spectrum = np.eye(len(OCTAVES_HZ))[ISO_BAND] / to_energy(A_WEIGHTS_DB)
-    events = None if layer.events is None else layer.events.copy()
-    if events is not None:
-        events["power"], events["engine_factor"] = events["power"][..., :1] * spectrum, 0
-    return replace(layer, propagation="iso9613", power=layer.power[..., :1] * spectrum, events=events)
+def method_variants(case: Case, other_layers: list[Sources]) -> Variants:
+    """The same trains by the other propagation method, within the same radius."""
+    if other_layers:
+        was_kilde = any(layer.propagation == "kilde" for layer in case.layers)
+        label = "ISO 9613-2 in place of Kilde" if was_kilde else "Kilde in place of ISO 9613-2"
+        yield label, replace(case.with_settings(search_radius_m=case.reach_m), layers=other_layers)
