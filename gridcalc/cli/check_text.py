@@ -30,10 +30,8 @@ def describe_project(project: Project) -> Iterator[str]:
     yield from _section("Inputs", [*(f"{name}: {count:,}" for name, count in inputs.counts.items()), *inputs.notes])
     yield from _section("Receivers", [*(f"{NOUNS[kind]}: {n:,}" for kind, n in plan.counts.items()), *plan.notes])
     repairs = [str(repair) for repair in inputs.repairs]
-    if repairs:
-        project.output.path.mkdir(parents=True, exist_ok=True)
-        if path := write_repairs(inputs, project.output.path / "repairs.gpkg"):
-            repairs.append(f"The features are in {path}.")
+    if path := write_repairs(inputs, project.output.path / "repairs.gpkg"):
+        repairs.append(f"The features are in {path}.")
     yield from _section("Repairs", repairs or ["none"])
     yield from _section("Defaults that move levels", inputs.defaults)
     yield from _section("Methods", method_notes(inputs.layers, settings))
