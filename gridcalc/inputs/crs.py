@@ -30,6 +30,7 @@ def stated_crs(text: str, where: str) -> CRS:
     return crs
 
 
+@lru_cache(maxsize=32)  # looking for a code takes half a second where there is none
 def file_crs(description: Any) -> CRS | None:
     """None for a local or undefined system. ESRI text gets its EPSG code, and with it the right datum shift."""
     try:
@@ -41,6 +42,7 @@ def file_crs(description: Any) -> CRS | None:
     return CRS.from_epsg(code) if (code := crs.to_epsg()) else crs
 
 
+@lru_cache(maxsize=32)
 def label(crs: CRS | None) -> str:
     return "local metres" if crs is None else f"EPSG:{code}" if (code := crs.to_epsg()) else crs.name
 

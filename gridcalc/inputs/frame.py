@@ -65,8 +65,10 @@ class Frame:
 
     def find(self, name: str) -> str | None:
         """The column of this name: spelt exactly, or else in any letter case."""
-        if name in self.table.columns:
-            return name
+        return name if name in self.table.columns else self.find_field(name)
+
+    def find_field(self, name: str) -> str | None:
+        """The one column that has this name in any letter case."""
         matches = [column for column in self.table.columns if plain(column) == plain(name)]
         if len(matches) > 1:
             raise InputError(

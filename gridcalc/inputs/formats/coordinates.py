@@ -27,7 +27,7 @@ def coordinate_column(frame: Frame, axis: str) -> str | None:
                 f"{frame.file}: columns.{axis} names {stated}, but the columns are {some(list(frame.table), shown=30)}."
             )
         return frame.find(stated)
-    return next(filter(None, map(frame.find, NAMES[axis])), None)
+    return next(filter(None, map(frame.find_field, NAMES[axis])), None)
 
 
 def has_coordinates(frame: Frame) -> bool:

@@ -7,8 +7,9 @@ import pandas as pd
 import shapely
 
 from gridcalc.arrays import Bounds
+from gridcalc.errors import InputError
 from gridcalc.inputs import limits
-from gridcalc.inputs.crs import file_crs, stated_crs
+from gridcalc.inputs.crs import file_crs, label, same_crs, stated_crs
 from gridcalc.inputs.formats import coordinates, osm, sheets, vectors
 from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, record_hashes
 from gridcalc.inputs.frame import Frame, Role, plain
@@ -27,7 +28,26 @@ def empty_frame(spec: Layer, role: Role, record: Record, file: str = "") -> Fram
 def read_layer(spec: Layer, role: Role, record: Record, window: Bounds | None = None) -> Frame:
     """The features in the file's own coordinates. A `window`, in those, spares reading the rest of an indexed file."""
     file, layer = choose_file(spec.path, list_files(spec.path, f"{role}.path"), SUFFIXES, spec.layer)
-    frame = empty_frame(spec, role, record, file.name)
+    return _read_chosen(file, layer, empty_frame(spec, role, record, file.name), window)
+
+
+def read_together(files: list[DataFile], frame: Frame) -> Frame:
+    """The tiles of one layer."""
+    tiles = [_read_chosen(file, None, frame.replace(file=file.name), None) for file in files]
+    crs = next((tile.crs for tile in tiles if tile.crs), None)
+    if stray := next((tile for tile in tiles if not same_crs(tile.crs, crs)), None):
+        raise InputError(f"{stray.file}: this tile is in another CRS than {label(crs)}. Export all tiles in one.")
+    return tiles[0].replace(
+        file=frame.file,
+        table=pd.concat([tile.table.rename(columns=str.lower) for tile in tiles], ignore_index=True),
+        geometry=np.concatenate([tile.geometry for tile in tiles]),
+        labels=np.array([f"{number} of {tile.file}" for tile in tiles for number in tile.labels], object),
+        crs=crs,
+    )
+
+
+def _read_chosen(file: DataFile, layer: str | None, frame: Frame, window: Bounds | None) -> Frame:
+    spec, role, record = frame.spec, frame.role, frame.record
     frame = locate(read_file(file, layer, frame, coordinates.HEADERS | _mentioned(spec), window), file)
     if frame.noun != "feature":
         frame = frame.replace(first_labels=frame.labels)

@@ -76,6 +76,8 @@ def describe(file: DataFile, layer: str | None, frame: Frame) -> dict[str, Any]:
             raise InputError(
                 f"{file.name}: its {suffix} file is missing. Copy all files of that name: .shp, .shx, .dbf and .prj."
             )
+    if file.suffix == ".shp":
+        _check_whole(file)
     names = layer_names(file, frame)
     chosen = [name for name in names if not layer or name.lower() == layer.lower()]
     if len(chosen) != 1:
@@ -85,6 +87,14 @@ def describe(file: DataFile, layer: str | None, frame: Frame) -> dict[str, Any]:
         )
     with gdal_messages(file, frame):
         return pyogrio.read_info(file.gdal_path, layer=chosen[0], encoding=frame.spec.encoding)
+
+
+def _check_whole(file: DataFile) -> None:
+    """GDAL hands over the lost end of a shapefile as features without geometry."""
+    with file.open() as stream:
+        promised = 2 * int.from_bytes(stream.read(28)[24:], "big")
+        if stream.seek(0, io.SEEK_END) < promised:
+            raise InputError(f"{file.name}: the file is cut off before its end. Copy or export it again.")
 
 
 def read_gdal(file: DataFile, layer: str | None, frame: Frame, window: Bounds | None = None) -> Frame:

@@ -32,7 +32,7 @@ def match_columns(frame: Frame, fields: Sequence[Field]) -> dict[str, str]:
     mentioned = " ".join([*frame.spec.columns.values(), *(lookup.column for lookup in frame.spec.lookups.values())])
     spoken_for = {plain(word) for word in (*re.findall(r"\w+", mentioned), *frame.spec.columns.values())}
     present = {plain(column) for column in frame.table.columns}
-    own = {name: column for name in names if name in present - set(matched) and (column := frame.find(name))}
+    own = {name: column for name in names if name in present - set(matched) and (column := frame.find_field(name))}
     # A ten-letter name that is mapped to a longer field was cut from it, and is not the shorter field that it spells.
     cut_from = {plain(text) for name, text in matched.items() if plain(text) == name[:DBF_LETTERS]}
     matched |= {name: column for name, column in own.items() if name not in cut_from}

@@ -11,7 +11,7 @@ from gridcalc.errors import InputError
 from gridcalc.inputs.crs import file_crs, reproject, same_crs, stated_crs, transformer
 from gridcalc.inputs.formats import vectors
 from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, record_hashes
-from gridcalc.inputs.formats.layers import SUFFIXES, empty_frame, read_layer
+from gridcalc.inputs.formats.layers import SUFFIXES, empty_frame, read_layer, read_together
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
 from gridcalc.inputs.record import Record
@@ -49,6 +49,9 @@ def open_terrain(spec: Layer, record: Record) -> OpenTerrain:
         tiles, crs = open_tiles(rasters)
         x, y = tiles.x0 + tiles.dx * tiles.columns / 2, tiles.y0 + tiles.dy * tiles.rows / 2
         return OpenTerrain(_sample(frame, shapely.box(x, y, x + tiles.dx, y + tiles.dy), crs), tiles)
+    alike = [file for file in files if file.suffix in SUFFIXES - {".dbf"}]
+    if len(alike) > 1 and not spec.layer and len({file.suffix for file in alike}) == 1:
+        return OpenTerrain(read_together(alike, frame))
     file, layer = choose_file(spec.path, files, {*SUFFIXES, *RASTERS}, spec.layer)
     if file.suffix in vectors.INDEXED:
         info = vectors.describe(file, layer, frame)

@@ -1,0 +1,76 @@
+import re
+import tomllib
+
+import numpy as np
+import pytest
+from shapely import LineString, Point, box
+
+import gridcalc
+from gridcalc.inputs import read_inputs
+from gridcalc.project import load_project
+from tests.inputs.helpers import EAST, NORTH, ROAD, features, moved, write_raster
+from tests.projects import command
+
+
+def settle_todos(path):
+    """Takes the # off the lines that each TODO offers."""
+    text = re.sub(
+        r"# TODO.*\n(#   .*\n)*((# \w+\.\w+ = .*\n)+)", lambda todo: todo[2].replace("# ", ""), path.read_text("utf-8")
+    )
+    path.write_text(text, "utf-8")
+
+
+def test_a_complete_set_of_files_needs_no_edit(tmp_path, monkeypatch):
+    town = tmp_path / 'the "old" town.gpkg'
+    features([moved(box(10, 10, 20, 20))], HAUTEUR=7).to_file(town, layer="bati")
+    features([moved(box(0, 20, 90, 90))], G=1).to_file(town, layer="zones")
+    features([moved(LineString([(30, 5), (90, 5)]))], height=3).to_file(town, layer="noise walls")
+    features([moved(Point(70, -20))], **{"h": 2, "LW500": 90, "odd\nname": 1}).to_file(town, layer="fans")
+    features([moved(ROAD)], line="A").to_file(tmp_path / "tracks.shp")
+    (tmp_path / "counts.csv").write_text(
+        "Line;trains_day;trains_evening;trains_night;train_length;speed\nA;20;4;2,5;80;90\n"
+    )
+    (tmp_path / "homes.csv").write_text(f"name,x,y\nMill,{EAST + 50},{NORTH + 40}\n")
+    write_raster(tmp_path / "ground.tif", np.full((40, 40), 30), EAST - 200, NORTH + 200, 10)
+    monkeypatch.chdir(tmp_path)
+
+    outcome = command("init", *sorted(path.name for path in tmp_path.iterdir()))
+    text = (tmp_path / "project.toml").read_text("utf-8")
+    assert (outcome.status, text.count("# TODO"), text.count("# Not used")) == (0, 0, 0)
+    assert tomllib.loads(text)["buildings"] == {"path": town.name, "layer": "bati", "columns": {"height": "HAUTEUR"}}
+    inputs = read_inputs(load_project("project.toml"))
+    assert inputs.site.buildings.roof_m == pytest.approx([37])
+    assert [len(rows) for rows in (inputs.site.barriers, inputs.site.ground)] == [1, 1]
+    assert {sources.name: sources.propagation for sources in inputs.layers} == {"fans": "iso9613", "tracks": "kilde"}
+    assert inputs.point_ids.tolist() == ["Mill"]
+
+    again = command("init", "tracks.shp")
+    assert (again.status, (tmp_path / "project.toml").read_text("utf-8")) == (2, text)
+
+
+def test_what_is_missing_or_unusable_is_marked(tmp_path):
+    features([moved(box(10, 10, 20, 20)), moved(box(30, 10, 40, 20))], height=[7, 0]).to_file(tmp_path / "houses.gpkg")
+    (tmp_path / "broken.gpkg").write_text("?")
+    outcome = command("init", tmp_path, "--out", tmp_path / "p.toml")
+    for words in ("1 features have no height", "none of the files looks like sources", "broken.gpkg: cannot be read"):
+        assert words in outcome.stdout
+    assert command("init", tmp_path / "broken.gpkg", "--out", tmp_path / "q.toml").status == 2
+
+
+@pytest.mark.parametrize(
+    ("folder", "cause"),
+    [("lorient", "have no lwa"), ("rail", "have no train_length"), ("osm", "have no lwa"), ("dem", "have no lwa")],
+)
+def test_real_data_goes_from_init_to_the_true_cause_and_then_to_a_map(tmp_path, shared, folder, cause):
+    project = tmp_path / "project.toml"
+    outcome = command("init", *sorted((shared / "data" / folder).iterdir()), "--out", project)
+    assert ("buildings2.shp lies 450 km from the sources" in outcome.stdout) == (folder == "rail")
+    outcome = command("run", project)
+    assert (outcome.status, cause in outcome.stderr) == (2, True)
+
+    settle_todos(project)
+    project.write_text(project.read_text("utf-8").partition("[points]")[0], "utf-8")
+    coarse = ["grid.spacing=200", "calculation.reflection_order=0", "calculation.search_radius=300"]
+    levels = gridcalc.run(project, overrides=coarse).grid["laeq"]
+    assert 40 < float(levels.median()) < 80
+    assert (tmp_path / "out" / "map.png").exists()
