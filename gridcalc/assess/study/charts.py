@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from shapely.ops import substring
 
 from gridcalc.arrays import Bounds, Floats
 from gridcalc.assess.study.run import Study
@@ -18,10 +19,12 @@ from gridcalc.maps.colours import NAMES
 from gridcalc.maps.drawing import INK, draw_overlay, draw_scale_bar, frame
 
 WIDTH_INCHES = 10.0
-OPEN, SCREENED = "#e69f00", "#35618f"
+ORANGE, BLUE = "#e69f00", "#35618f"
+VIEWS = {"open": ("Open view", ORANGE), "partial": ("Partial view", "#9cc3e0"), "none": ("No view", BLUE)}
 FIFTHS = ("#f6d746", "#f3902c", "#cf4446", "#82206c", "#1b0c41")
 ORDER_COLOURS = ("#000000", "#0072b2", "#e69f00", "#d1366f")  # orders 0, 1, 2, and 3 or more
 DRAWN_PATHS = 15
+FRAMED_PATH_M = 220.0
 
 
 def as_data_url(figure: Figure) -> str:
@@ -76,7 +79,9 @@ def path_map(study: Study, row: int) -> Figure:
     lines = [np.array(path["points"])[:, :2] for path in paths]
     figure = Figure((WIDTH_INCHES / 2, WIDTH_INCHES / 2), layout="constrained")
     axes = figure.subplots()
-    _draw_scene(axes, study, _padded(np.concatenate([place, *lines[:5]]), 0.9, 0.9), pen=1.0)
+    _draw_scene(
+        axes, study, _padded(np.concatenate([place, *(_last_stretch(line) for line in lines[:5])]), 0.9, 0.9), pen=1.0
+    )
     for path, line in reversed(list(zip(paths, lines, strict=True))):
         width = max(0.5, 2.6 + 0.17 * (path["laeq"] - paths[0]["laeq"]))
         axes.plot(*line.T, color=ORDER_COLOURS[min(path["order"], 3)], linewidth=width, alpha=0.85)
@@ -92,12 +97,12 @@ def time_and_shortfall(study: Study) -> Figure:
     time, shortfall = figure.subplots(1, 2)
     orders = np.array(study.plan.orders)
     milliseconds = np.array([study.ms_per_receiver[order] for order in study.plan.orders])
-    time.plot(orders, milliseconds, "o-", color=SCREENED, label="Measured")
+    time.plot(orders, milliseconds, "o-", color=BLUE, label="Measured")
     every = np.arange(orders[0], orders[-1] + 1)
     time.plot(every, milliseconds[0] * 2.0 ** (every - orders[0]), ":", color="grey", label="If each order doubled it")
     time.set(ylim=(0, 1.5 * milliseconds.max() + 1e-6))
     _label(time, "CPU time per receiver", "Reflection order", "ms")
-    for name, colour in zip(study.indicators, (SCREENED, OPEN), strict=False):
+    for name, colour in zip(study.indicators, (BLUE, ORANGE), strict=False):
         levels = study.levels.by_order[name]
         levels = levels[np.isfinite(levels).all(axis=1)]
         if len(levels):
@@ -127,15 +132,19 @@ def _label(axes: Axes, title: str, x: str, y: str) -> None:
 
 
 def _histogram(axes: Axes, study: Study, indicator: str, low: int, high: int) -> None:
-    rise_db, sees = study.rise_db(indicator, low, high), study.levels.sees_source.astype(bool)
+    rise_db = study.rise_db(indicator, low, high)
     known = np.isfinite(rise_db)
-    edges_db = MaxNLocator(50, steps=[1, 2, 5, 10]).tick_values(0, max(1.0, rise_db[known].max(initial=0)))
-    groups = [np.maximum(rise_db[known & group], 0) for group in (sees, ~sees)]
-    axes.hist(
-        groups, list(edges_db), stacked=True, color=[OPEN, SCREENED], label=["Sees a source", "Screened"], rwidth=0.9
-    )
+    edges_db = MaxNLocator(60, steps=[1, 2, 2.5, 5, 10]).tick_values(0, max(1.0, rise_db[known].max(initial=0)))
+    groups = [np.maximum(rise_db[known & (study.view == view)], 0) for view in VIEWS]
+    labels, colours = zip(*VIEWS.values(), strict=True)
+    axes.hist(groups, list(edges_db), stacked=True, color=colours, label=labels, rwidth=0.9)
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     _label(axes, _rise_title(indicator, low, high), "dB", "Receivers")
+
+
+def _last_stretch(line: Floats) -> Floats:
+    """A path may start kilometres away, but what explains it happens near the receiver."""
+    return shapely.get_coordinates(substring(shapely.LineString(line[::-1]), 0, FRAMED_PATH_M))
 
 
 def _padded(points: Floats, flattest: float, tallest: float) -> Bounds:

@@ -56,7 +56,7 @@ def findings(study: Study) -> dict[str, Any]:
 def receiver_table(study: Study) -> pd.DataFrame:
     receivers, levels = study.receivers, study.levels
     by_order = {f"{name}_order_{k}": db[:, k] for name, db in levels.by_order.items() for k in study.plan.orders}
-    place = {"x": receivers.x, "y": receivers.y, "height": receivers.height_m, "sees_source": levels.sees_source}
+    place = {"x": receivers.x, "y": receivers.y, "height": receivers.height_m, "view": study.view}
     return study.labels.assign(**place, **by_order)
 
 
@@ -102,8 +102,9 @@ def _order_row(study: Study, order: int) -> dict[str, Any]:
 
 
 def _difference(study: Study, indicator: str, low: int, high: int) -> dict[str, Any]:
-    rise_db, sees = study.rise_db(indicator, low, high), study.levels.sees_source.astype(bool)
-    groups = {"all": rise_db, "sees_source": rise_db[sees], "screened": rise_db[~sees]}
+    rise_db = study.rise_db(indicator, low, high)
+    groups = {"all": rise_db, "sees_source": rise_db[study.view != "none"]}
+    groups |= {f"view_{view}": rise_db[study.view == view] for view in ("open", "partial", "none")}
     return {"indicator": indicator, "low": low, "high": high} | {name: spread(db) for name, db in groups.items()}
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridcalc.assess.study import charts
 from gridcalc.assess.study.findings import receiver_table
-from gridcalc.assess.study.run import Study
+from gridcalc.assess.study.run import OPEN_VIEW_DB, Study
 from gridcalc.assess.study.sweeps import ABSORPTIVE_DB, REFLECTIVE_DB
 from gridcalc.maps.colours import NAMES
 from gridcalc.store.tables import as_cell_text
@@ -41,6 +41,7 @@ def _page(study: Study, findings: dict[str, Any], title: str) -> str:
         names=NAMES,
         asked_sweeps=study.plan.sweeps,
         barrier_losses=(REFLECTIVE_DB, ABSORPTIVE_DB),
+        open_view_db=OPEN_VIEW_DB,
         drawn_paths=charts.DRAWN_PATHS,
         time_chart=charts.time_and_shortfall(study),
         pair_chart=charts.pair_histograms(study),

@@ -14,6 +14,7 @@ from gridcalc.engine.settings import Settings
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
+from gridcalc.schedule.progress import Progress
 
 BATCH_RECEIVERS = 128
 BATCH_SIDE_M = 500.0
@@ -52,10 +53,17 @@ def batches(receivers: Receivers) -> list[Ints]:
     return [batch for square in squares for batch in np.array_split(square, -(-len(square) // BATCH_RECEIVERS))]
 
 
-def compute(case: Case, receivers: Receivers, threads: int) -> Levels:
+def compute(case: Case, receivers: Receivers, threads: int, *, show_progress: bool = False) -> Levels:
     groups = batches(receivers)
-    with ThreadPoolExecutor(threads) as pool:
-        parts = list(pool.map(lambda rows: compute_levels(*case.arguments(receivers.take(rows))), groups))
+    parts, progress = [], Progress(len(groups), 0, len(receivers))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for part in pool.map(lambda rows: compute_levels(*case.arguments(receivers.take(rows))), groups):
+            parts.append(part)
+            if show_progress:
+                progress.advance(len(part.status))
+    finally:
+        pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the whole queue
     back = np.argsort(np.concatenate(groups))
     by_order = {name: np.concatenate([part.by_order[name] for part in parts])[back] for name in parts[0].by_order}
     names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]

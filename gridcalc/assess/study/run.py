@@ -1,13 +1,13 @@
 """Carries a study out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridcalc.arrays import Floats, Ints
+from gridcalc.arrays import Floats, Ints, Texts
 from gridcalc.assess.study import sweeps
 from gridcalc.assess.study.passes import BATCH_RECEIVERS, Case, batches, compute, cpu_seconds, evenly
 from gridcalc.assess.study.plan import Plan
@@ -16,12 +16,14 @@ from gridcalc.engine.explain import explain
 from gridcalc.engine.levels import Levels
 from gridcalc.errors import InputError
 from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 from gridcalc.schedule.progress import say
 
 TIMED_RECEIVERS = 1000
 SWEPT_RECEIVERS = 500
 WORST_RECEIVERS = 4
+OPEN_VIEW_DB = 2.0  # the most that buildings and barriers take from the direct sound of an open view
 
 
 class Variant(NamedTuple):
@@ -37,6 +39,7 @@ class Study:
     receivers: Receivers
     labels: pd.DataFrame  # a row per receiver: its `kind`, and as `id` its own or its building's
     levels: Levels
+    view: Texts  # open, partial or none
     timed_receivers: int
     ms_per_receiver: dict[int, float]  # by order
     swept: Ints
@@ -58,7 +61,7 @@ def conduct(case: Case, everyone: Receivers, labels: pd.DataFrame, plan: Plan, o
     receivers, labels = everyone.take(rows), labels.iloc[rows].reset_index(drop=True)
     warm_up(case.layers, say)
     say(f"Levels at {len(receivers):,} receivers, for orders 0 to {plan.orders[-1]} in one pass")
-    levels = compute(case, receivers, plan.threads)
+    levels = compute(case, receivers, plan.threads, show_progress=True)
     heard = np.flatnonzero(np.isfinite(levels.by_order["laeq"][:, plan.orders[0]]))
     if not len(heard):
         raise InputError(
@@ -66,6 +69,7 @@ def conduct(case: Case, everyone: Receivers, labels: pd.DataFrame, plan: Plan, o
             "  Put receivers outdoors and nearer to the sources, or raise calculation.search_radius."
         )
 
+    view = _view(case, receivers, levels, plan.threads)
     groups = batches(everyone)
     most_groups = -(-min(TIMED_RECEIVERS, plan.most_receivers) // BATCH_RECEIVERS)
     timed = [everyone.take(groups[group]) for group in evenly(len(groups), most_groups)]
@@ -84,12 +88,21 @@ def conduct(case: Case, everyone: Receivers, labels: pd.DataFrame, plan: Plan, o
     worst = {
         row: explain(*explained.arguments(receivers.take(np.array([row])))) for row in _worst(levels, labels, plan)
     }
-    return Study(plan, case, receivers, labels, levels, timed_receivers, ms_per_receiver, swept, variants, worst)
+    return Study(plan, case, receivers, labels, levels, view, timed_receivers, ms_per_receiver, swept, variants, worst)
 
 
 def _studied(levels: Levels) -> list[str]:
     """The periods' levels rise with the order much as LAeq does, so only the receivers' table has them."""
     return [name for name in ("laeq", "lamax") if name in levels.by_order and np.isfinite(levels.by_order[name]).any()]
+
+
+def _view(case: Case, receivers: Receivers, levels: Levels, threads: int) -> Texts:
+    """Most receivers glimpse a long source somewhere, so seeing one says little by itself."""
+    bare = replace(case, site=Site(ground=case.site.ground, terrain=case.site.terrain)).with_settings(
+        reflection_order=0
+    )
+    screening_db = compute(bare, receivers, threads).by_order["laeq"][:, 0] - levels.by_order["laeq"][:, 0]
+    return np.select([~levels.sees_source, screening_db <= OPEN_VIEW_DB], ["none", "open"], "partial").astype(object)
 
 
 def _variants(case: Case, plan: Plan, other_layers: list[Sources]) -> Iterator[tuple[str, str, Case]]:
