@@ -43,6 +43,9 @@ def _path(number: int, path: dict[str, Any], bands_hz: list[float]) -> Iterator[
         f"Path {number}: {_number(path['laeq'])} dB from {path['layer']} {path['id']}{stretch}; "
         f"order {path['order']}, {path['method']}"
     )
+    if path["pieces"] > 1:
+        total = _number(path["laeq_all_pieces"])
+        yield f"  The strongest of {path['pieces']:,} pieces that come by the same walls, and give {total} dB together."
     yield "  " + " > ".join("({:.1f}, {:.1f}, {:.2f})".format(*point) for point in path["points"])
     width = max(map(len, [*path["terms"], *path["geometry"], "Hz"]))
     for name, value in path["geometry"].items():
@@ -50,7 +53,8 @@ def _path(number: int, path: dict[str, Any], bands_hz: list[float]) -> Iterator[
     by_band = any(len(values) > 1 for values in path["terms"].values())
     yield f"  {'Hz' if by_band else '':<{width}}" + "".join(f"{hz:>9}" for hz in (bands_hz if by_band else ["dB(A)"]))
     for name, values in path["terms"].items():
-        yield f"  {name:<{width}}" + "".join(f"{_number(value):>9}" for value in values)
+        if any(value is not None for value in values):
+            yield f"  {name:<{width}}" + "".join(f"{_number(value):>9}" for value in values)
 
 
 def _number(value: Any, digits: int = 2) -> str:

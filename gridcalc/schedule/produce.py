@@ -50,8 +50,8 @@ def result_names(model: Model) -> list[str]:
 def announce(model: Model, plan: Plan) -> None:
     for warning in (*model.inputs.warnings, *plan.warnings):
         warn(warning)
-    if repairs := sum(repair.count for repair in model.inputs.repairs):
-        say(f"Repaired {repairs:,} faults in the inputs; gridcalc check lists them.")
+    for repair in model.inputs.repairs:
+        say(str(repair))
     say(", ".join(f"{count:,} {NOUNS[kind]}" for kind, count in plan.counts.items()))
 
 

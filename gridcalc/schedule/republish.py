@@ -9,7 +9,7 @@ from gridcalc.schedule.compute import Work, accept, survey, tile_task
 from gridcalc.schedule.guard import refuse_broken_input, take_census
 from gridcalc.schedule.hashes import FeatureHashes, digest
 from gridcalc.schedule.model import Model, read_model
-from gridcalc.schedule.plan import Plan, make_plan
+from gridcalc.schedule.plan import Plan, Tile, make_plan
 from gridcalc.schedule.pool import Job, Pools, Resources, work_through
 from gridcalc.schedule.produce import Destination, Draw, announce, pool_for, produce
 from gridcalc.schedule.progress import say
@@ -53,13 +53,13 @@ def republish(
         summary["tiles"]["from_transfer"] = answered
         write_summary(folder, summary)
         tiles = index_tiles(plan)
-        changes = {"previous": published and published.number, "tiles": summary["tiles"]}
+        changes: dict[str, Any] = {"previous": published and published.number, "tiles": summary["tiles"]}
         if previous:
             made = Result(LocalStorage(folder))
             changes |= {
                 "reasons": count_reasons(previous.index["tiles"], tiles) or {"names or output options": 0},
                 "grid": grid_changes(plan, previous.index["tiles"], storage),
-                **{kind: changed_most(previous.result, made, kind) for kind in plan.loose},
+                **{str(kind): changed_most(previous.result, made, kind) for kind in plan.loose},
             }
         else:
             changes["reasons"] = {"damaged version" if published else "first version": len(tiles)}
@@ -90,10 +90,11 @@ def _answer_new_traffic(model: Model, plan: Plan, work: Work, pools: Pools, reco
         return 0
     say(f"Applying new traffic to {len(tiles):,} tiles.")
     pool = pools.prepare(len(tiles), quick=sum(len(tile.places) for tile in tiles) <= QUICK_RECEIVERS)
-    jobs = deque(
-        Job(tile, answer_from_transfer, lambda tile=tile: (tile_task(model, tile, records),)) for tile in tiles
-    )  # type: ignore[misc]
-    for job, outcome in work_through(pool, jobs):
+
+    def job_for(tile: Tile) -> Job:
+        return Job(tile, answer_from_transfer, lambda: (tile_task(model, tile, records),))
+
+    for job, outcome in work_through(pool, deque(map(job_for, tiles))):
         if isinstance(outcome, NotShared):
             outcome = answer_from_transfer(*job.arguments())
         if outcome:

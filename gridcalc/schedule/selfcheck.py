@@ -22,8 +22,9 @@ from gridcalc.store.storage import Storage
 # Shares of the run's compute time. A short run still gets the least seconds, for each of the two.
 EXACT_SHARE, RADIUS_SHARE, LEAST_SECONDS = 0.03, 0.01, 0.25
 MOST_RECEIVERS = 200
-EXACT_COST = {"standard": 300, "draft": 1200}  # guessed, in receivers of the run, until one has been timed
-RADIUS_COST = 3
+CHEAP_SECONDS = 2.0  # one receiver is worth this, whatever the budget
+# Costs in receivers of the run, guessed until one has been timed. That of `exact` is for each order.
+EXACT_COST, RADIUS_COST, TILE_COST = {"standard": 30, "draft": 120}, 3, 8
 RADIUS_WARNING_DB = 0.5
 PROMISED_DB = {"standard": 1.0, "draft": 3.0}
 
@@ -43,17 +44,14 @@ def self_check(model: Model, work: Work, records: Storage, pool: Pool) -> dict[s
     if not sample.population:
         return None
     compute_s = sum(work.seconds.values())
-    each_s = compute_s / sample.population
+    each_s = compute_s / (sample.population + TILE_COST * len(work.seconds))
     report: dict[str, Any] = {"exact": None}
     spent_s = 0.0
     if quality != "exact":
         exact = dataclasses.replace(model.settings, quality="exact")
         budget_s = max(EXACT_SHARE * compute_s, LEAST_SECONDS)
-        # Up to a second is cheap enough to be worth one receiver, whatever the budget.
-        guess_s = each_s * EXACT_COST[quality]
-        gains, seconds = _recompute(
-            model, sample, pool, exact, budget_s, min(guess_s, budget_s) if guess_s < 1 else guess_s
-        )
+        guess_s = each_s * EXACT_COST[quality] * (1 + model.settings.highest_order)
+        gains, seconds = _recompute(model, sample, pool, exact, budget_s, guess_s)
         report["exact"], spent_s = _describe(model, -gains), seconds
     wider = dataclasses.replace(model.settings, search_radius_m=2 * model.reach_m)
     budget_s = max(RADIUS_SHARE * compute_s, LEAST_SECONDS)
@@ -127,7 +125,7 @@ def _recompute(
         numbers[job] = len(numbers)
         jobs.append(job)
 
-    if guess_s <= budget_s:
+    if guess_s <= max(budget_s, CHEAP_SECONDS):
         send()
     for job, (levels, seconds) in work_through(pool, jobs):
         gains[numbers[job]] = np.array([levels.by_order[name][0, -1] for name in model.indicators]) - job.subject.levels

@@ -77,4 +77,4 @@ def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:
             f"{tallies[kind][key]:,} of {n:,} {NOUNS[kind]}" for kind, n in plan.counts.items() if tallies[kind][key]
         ]
         if counts:
-            yield f"{' and '.join(counts)} {message}"
+            yield f"{' and '.join(filter(None, [', '.join(counts[:-1]), counts[-1]]))} {message}"

@@ -48,13 +48,14 @@ def create_map(
 ) -> None:
     """The metadata and coordinates of a map that has no chunks yet."""
     import zarr
+    from zarr.codecs import ZstdCodec
 
     group = zarr.create_group(
         layout.path,
         zarr_format=3,
         attributes={"Conventions": "CF-1.10", "format_version": MAP_FORMAT, "complete": 0, **attributes},
     )
-    codec = zarr.codecs.ZstdCodec(level=CODEC.level, checksum=True)
+    codec = ZstdCodec(level=CODEC.level, checksum=True)
 
     def add_coordinate(name: str, values: np.ndarray, **attributes: Any) -> None:
         group.create_array(

@@ -9,6 +9,7 @@ import os
 import socket
 import threading
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,10 +23,14 @@ from gridcalc.store.storage import Storage
 RENEW_SECONDS = 15
 EXPIRE_SECONDS = 120
 
+_held: set[str] = set()  # by this process, which may outlive a lease that an outage kept it from releasing
+
 
 class Lease:
     def __init__(self, storage: Storage, purpose: str) -> None:
         self._storage, self._purpose = storage, purpose
+        self._token = uuid.uuid4().hex
+        _held.add(self._token)
         numbers = self._numbers()
         self._number = max(numbers, default=0) + 1
         if numbers:
@@ -43,6 +48,10 @@ class Lease:
         if max(self._numbers(), default=0) != self._number:
             raise RunError(f"{self._storage} was taken over by another process. Try again when that has finished.")
 
+    def release(self) -> None:
+        _held.discard(self._token)
+        self.extend(0)
+
     def extend(self, seconds: float) -> None:
         with suppress(OSError):  # an outage only lets the lease run out
             self._storage.write(_key(self._number), self._entry(time.time() + seconds if seconds else 0))
@@ -53,7 +62,7 @@ class Lease:
 
     def _entry(self, expires: float) -> bytes:
         process = {"machine": _machine(), "pid": os.getpid(), "host": socket.gethostname()}
-        return json.dumps({"purpose": self._purpose, "expires": expires, **process}).encode()
+        return json.dumps({"purpose": self._purpose, "token": self._token, "expires": expires, **process}).encode()
 
     def _refuse_if_alive(self, number: int) -> None:
         try:
@@ -82,7 +91,7 @@ def hold_lease(storage: Storage, purpose: str) -> Iterator[Lease]:
     finally:
         finished.set()
         renewer.join()
-        lease.extend(0)
+        lease.release()
 
 
 def _key(number: int) -> str:
@@ -100,6 +109,8 @@ def _machine() -> str:
 def _is_dead(holder: dict[str, Any]) -> bool:
     if holder["machine"] != _machine():
         return False
+    if holder["pid"] == os.getpid():
+        return holder["token"] not in _held
     try:
         return psutil.Process(holder["pid"]).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:

@@ -1,0 +1,74 @@
+"""Projects the time for 10,000 km² on 16 to 1,024 cores, from one measured region: python benchmarks/projection.py
+
+The cores take the dearest tile first. The client's and the scheduler's work is serial, and grows with the area.
+"""
+
+import argparse
+import heapq
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from regions import write_region
+
+from gridcalc.api import draw_maps
+from gridcalc.project import load_project
+from gridcalc.schedule.compute import survey
+from gridcalc.schedule.model import read_model
+from gridcalc.schedule.plan import make_plan
+from gridcalc.schedule.pool import Pools, Resources
+from gridcalc.schedule.produce import Destination, pool_for, produce
+from gridcalc.schedule.tasks import marked
+from gridcalc.store.storage import LocalStorage
+
+REGION_KM2 = 10_000
+CORES = (16, 64, 256, 1024)
+
+
+def makespan_s(tile_seconds, cores):
+    ends = [0.0] * cores
+    for seconds in sorted(tile_seconds, reverse=True):
+        heapq.heapreplace(ends, ends[0] + seconds)
+    return max(ends)
+
+
+def main(copies):
+    with tempfile.TemporaryDirectory() as name, Pools(Resources(workers=2)) as pools:
+        folder, clock = Path(name), {}
+
+        def draw(*arguments):
+            clock["drawing"] = time.process_time()
+            draw_maps(*arguments)
+
+        project = load_project(write_region(folder, copies, 10))
+        clock["reading"] = time.process_time()
+        model, storage = read_model(project), LocalStorage(folder / "records")
+        plan = make_plan(model)
+        work = survey(plan, storage)
+        read_s = time.process_time() - clock["reading"]
+        pool = pool_for(model, work.left_of(plan), pools)
+        clock["sending"] = time.process_time()
+        with marked(storage) as records:
+            produce(model, plan, work, pool, Destination(folder / "out", records, draw, {}))
+        # The local scheduler runs in this process, so its work is counted too.
+        send_s, draw_s = clock["drawing"] - clock["sending"], time.process_time() - clock["drawing"]
+
+    km2, tile_km2 = plan.counts["grid"] / 1e4, 0.64**2
+    whole_tiles_s = [seconds * 64**2 / len(tile.places) for tile, seconds in work.seconds.items()]
+    weights = np.array([len(tile.places) for tile in work.seconds])
+    tiles_s = np.random.default_rng(0).choice(whole_tiles_s, round(REGION_KM2 / tile_km2), p=weights / weights.sum())
+    send_tile_s, scale = send_s / len(work.seconds), REGION_KM2 / km2
+    print(f"Measured on {km2:.1f} km², in CPU time: a tile takes {tiles_s.mean():.1f} s (at most {tiles_s.max():.1f}),")
+    print(f"and {1000 * send_tile_s:.0f} ms of the client and scheduler.")
+    print(f"Each km² takes {read_s / km2:.2f} s to read and plan, and {draw_s / km2:.2f} s to contour and draw.")
+    print(f"\nProjected minutes for {REGION_KM2:,} km²\n{'cores':>6}{'read':>8}{'tiles':>8}{'draw':>8}{'total':>8}")
+    for cores in CORES:
+        steps_s = [read_s * scale, max(makespan_s(tiles_s, cores), send_tile_s * len(tiles_s)), draw_s * scale]
+        print(f"{cores:6}" + "".join(f"{seconds / 60:8.0f}" for seconds in (*steps_s, sum(steps_s))))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--copies", type=int, default=2, help="of Lorient in the measured region")
+    main(parser.parse_args().copies)
