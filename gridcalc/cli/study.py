@@ -82,5 +82,7 @@ def _print(figures: dict[str, Any]) -> None:
     within = f"{tolerance['percent']} % of receivers within {tolerance['db']:g} dB of order {top}"
     if tolerance["lowest_order"] < top:
         print(f"Order {tolerance['lowest_order']} is the lowest that keeps {within}.")
+        if not tolerance["settled"]:
+            print(f"But the levels have not settled: order {top} alone still adds {tolerance['last_step_db']:.2f} dB.")
     else:
         print(f"No lower order keeps {within}. Study a higher one to see where the levels settle.")

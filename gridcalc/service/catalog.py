@@ -1,6 +1,7 @@
 """The maps that are served: stores with their versions, and plain results."""
 
 import re
+import shutil
 import threading
 import uuid
 from collections import OrderedDict
@@ -9,6 +10,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+from gridcalc.api import draw_version
 from gridcalc.errors import InputError
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.store.result import Result
@@ -17,6 +19,7 @@ from gridcalc.store.versions import MARKER, Store, Version
 
 OPEN_VERSIONS = 8  # of each map
 COPIED_FILES = 24
+DRAWN_VERSIONS = 4
 
 
 class NotFound(Exception):
@@ -82,14 +85,30 @@ class Catalog:
             raise InputError("a map is named by the last part of its path, and two have the same. Rename one.")
         self._scratch, self._lock = scratch, threading.Lock()
         self._copies: OrderedDict[tuple[Edition, str], Path] = OrderedDict()
+        self._drawn: OrderedDict[Edition, Path] = OrderedDict()
+        self._drawing_lock = threading.Lock()
 
     def find(self, name: str) -> Map:
         if name not in self.maps:
             raise NotFound(f"There is no such map. The maps are: {', '.join(self.maps)}.")
         return self.maps[name]
 
+    def _drawings(self, edition: Edition) -> Path:
+        """A refresh leaves contours, GeoTIFFs and the picture to whoever first asks for them."""
+        with self._drawing_lock:
+            if edition not in self._drawn:
+                folder = self._scratch / uuid.uuid4().hex
+                draw_version(edition.result, folder)
+                self._drawn[edition] = folder
+            self._drawn.move_to_end(edition)
+            if len(self._drawn) > DRAWN_VERSIONS:
+                shutil.rmtree(self._drawn.popitem(last=False)[1])
+            return self._drawn[edition]
+
     def local_path(self, edition: Edition, name: str) -> Path:
         """GDAL and range requests need a file, so one from a store or a bucket is copied once."""
+        if name in edition.result.summary["undrawn"]:
+            return self._drawings(edition) / name
         edition.require(name)
         files = edition.result.files
         if isinstance(files, LocalStorage):

@@ -19,7 +19,9 @@ from gridcalc.project import Project, load_project
 # (VRT, GTI, WMS, GML and more) follow references to other files and hosts.
 SAFE_DRIVERS = {"GTiff", "COG", "AAIGrid", "XYZ", "MEM", "Memory", "GPKG", "GeoJSON", "ESRI Shapefile", "FlatGeobuf"}
 SAFE_DRIVERS |= {"EHdr", "SRTMHGT", "DXF", "OSM", "SQLite"}  # OSM keeps its index in SQLite
-REFERENCES = re.compile(rb"(?i)<(VRTDataset|OGRVRTDataSource)|OVERVIEW_FILE|\"type\"\s*:\s*\"(link|url)\"")
+REFERENCES = re.compile(
+    rb'(?i)<(VRTDataset|OGRVRTDataSource)|OVERVIEW_FILE|"crs"\s*:\s*\{[^{}]*"type"\s*:\s*"(link|url)"'
+)
 HEAD_BYTES = 1 << 16
 
 
@@ -78,8 +80,10 @@ def _inside(path: Path, data: Path, key: str) -> Path:
         raise Forbidden(f"{key}: a job cannot read URLs. Put the file in the data folder.")
     try:
         real = Path(os.path.realpath(path))
-    except ValueError:
-        raise InputError(f"{key}: this is not a path.") from None
+        if real.is_relative_to(data):
+            real.exists()  # fails on a name that is too long
+    except (ValueError, OSError):
+        raise InputError(f"{key}: this is not a path that can be read.") from None
     if not real.is_relative_to(data):
         raise Forbidden(f"{key}: it leads outside the data folder. Put the file there, and give a path relative to it.")
     return real
@@ -87,7 +91,7 @@ def _inside(path: Path, data: Path, key: str) -> Path:
 
 def _files_read_with(path: Path, data: Path, key: str) -> Iterator[Path]:
     """All in a folder, or a file with its sidecars: a shapefile's .dbf can be a link of its own."""
-    pending, seen = [path], set()
+    pending, seen, listed = [path], set(), set()
     while pending:
         path = pending.pop()
         if path in seen or not path.exists():
@@ -95,10 +99,12 @@ def _files_read_with(path: Path, data: Path, key: str) -> Iterator[Path]:
         seen.add(path)
         if path.is_dir():
             related = list(path.iterdir())
+            listed.add(path)
         else:
             yield path
             stem = path.name.split(".")[0].lower()
-            related = [other for other in path.parent.iterdir() if other.name.split(".")[0].lower() == stem]
+            beside = () if path.parent in listed else path.parent.iterdir()
+            related = [other for other in beside if other.name.split(".")[0].lower() == stem]
         pending += [_inside(other, data, f"{key} ({other.name})") for other in related]
 
 

@@ -135,5 +135,5 @@ def _entry(served: Map) -> MapEntry:
     except NotFound:
         return MapEntry(map=served.name)
     summary = edition.result.summary
-    facts = {key: summary[key] for key in ("crs", "indicators", "files")}
+    facts = {key: summary[key] for key in ("crs", "indicators")} | {"files": summary["files"] + summary["undrawn"]}
     return MapEntry(map=served.name, title=summary["name"], version=edition.number, **facts)

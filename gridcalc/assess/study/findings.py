@@ -14,11 +14,13 @@ from gridcalc.version import __version__
 STUDY_FORMAT = 1
 PERCENTILES = {"min": 0, "p5": 5, "p20": 20, "p40": 40, "median": 50, "p60": 60, "p80": 80, "p95": 95, "max": 100}
 ENOUGH_PERCENT = 95
+SETTLED_SHARE = 0.2  # of the tolerance: if the highest order adds more, those above it may add more than all of it
 
 
 def findings(study: Study) -> dict[str, Any]:
     plan, case = study.plan, study.case
     pairs = list(dict.fromkeys([plan.pair, *pairwise(plan.orders)]))
+    last_step_db = max(spread(study.rise_db(name, -2, -1))["p95"] or 0 for name in study.indicators)
     return {
         "format_version": STUDY_FORMAT,
         "version": __version__,
@@ -47,6 +49,8 @@ def findings(study: Study) -> dict[str, Any]:
             "percent": ENOUGH_PERCENT,
             "lowest_order": _lowest_order(study, ENOUGH_PERCENT),
             "lowest_order_for_all": _lowest_order(study, 100),
+            "last_step_db": last_step_db,
+            "settled": last_step_db <= SETTLED_SHARE * plan.tolerance_db,
         },
         "sweeps": _sweep_rows(study),
         "worst": [_worst_row(study, row) for row in study.worst],

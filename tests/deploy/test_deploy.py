@@ -1,0 +1,92 @@
+"""Each file through its validator, and the local stack for real. A test skips where its tool is not installed."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+import yaml
+
+from tests.projects import command, street, write_project
+from tests.servers import WEED, Server, is_listening, wait_until
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+BIN = Path(sys.executable).parent
+MANIFESTS = sorted(path for path in (DEPLOY / "kubernetes").glob("*.yaml") if path.name != "kustomization.yaml")
+COMPOSE_VARIABLES = dict.fromkeys(
+    ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "GRIDCALC_TOKEN", "GRIDCALC_DATA"), "/x"
+)
+
+
+def tool(name, *arguments, environment=None):
+    path = shutil.which(name, path=os.pathsep.join([str(BIN), str(ROOT / ".tools/bin"), os.environ["PATH"]]))
+    if not path:
+        pytest.skip(f"{name} is not installed")
+    run = subprocess.run([path, *arguments], env=os.environ | (environment or {}), capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return run.stdout + run.stderr
+
+
+def test_the_compose_file_is_valid_and_opens_only_the_api_to_this_machine():
+    arguments = ["--file", DEPLOY / "compose.yaml", "--profile", "nightly", "config"]
+    services = yaml.safe_load(tool("docker-compose", *arguments, environment=COMPOSE_VARIABLES))["services"]
+    assert set(services) == {"store", "scheduler", "worker", "api", "refresh"}
+    opened = [(name, port["host_ip"]) for name, service in services.items() for port in service.get("ports", ())]
+    assert opened == [("api", "127.0.0.1")]
+
+
+def test_the_kubernetes_manifests_are_valid():
+    objects = sum(len(list(yaml.safe_load_all(path.read_text()))) for path in MANIFESTS)
+    assert tool("kubernetes-validate", "--strict", *MANIFESTS).count("passed") == objects
+    listed = yaml.safe_load((DEPLOY / "kubernetes/kustomization.yaml").read_text())["resources"]
+    assert sorted(listed) == [path.name for path in MANIFESTS]
+
+
+def test_the_systemd_units_are_valid(tmp_path):
+    for unit in (DEPLOY / "systemd").iterdir():
+        (tmp_path / unit.name).write_text(unit.read_text().replace("/opt/gridcalc/bin", str(BIN)))
+    assert "gridcalc-" not in tool("systemd-analyze", "verify", *tmp_path.iterdir())
+
+
+def test_the_dockerfile_is_valid():
+    assert tool("hadolint", DEPLOY / "Dockerfile") == ""
+
+
+def test_every_option_in_the_deploy_files_exists():
+    text = "\n".join(path.read_text() for path in DEPLOY.rglob("*") if path.is_file())
+    calls = re.findall(r"gridcalc,? (serve|refresh|versions prune),? (.*)", text)
+    assert len(calls) == 8
+    for name, rest in calls:
+        known = command(*shlex.split(name), "--help").stdout
+        assert [option for option in re.findall(r"--[a-z-]+", rest) if option not in known] == []
+
+
+@pytest.mark.skipif(not WEED, reason="SeaweedFS is not installed")
+def test_the_local_stack_publishes_a_map_and_leaves_nothing_running(tmp_path):
+    write_project(tmp_path / "data", **street(2))
+    port = next(port for port in range(21_000, 30_000, 10) if not any(map(is_listening, range(port, port + 10))))
+    path = os.pathsep.join([str(BIN), str(Path(WEED).parent), os.environ["PATH"]])
+    environment = {"PORT": str(port), "WORKERS": "1", "PATH": path}
+    stack = Server([DEPLOY / "local-stack", tmp_path / "data", "state"], tmp_path, environment)
+    try:
+        wait_until(lambda: "The API is at" in (tmp_path / "log.txt").read_text() or stack.process.poll() is not None)
+        token = re.search(r"GRIDCALC_TOKEN=(\w+)", (tmp_path / "state/secrets.env").read_text())[1]
+        headers = {"Authorization": f"Bearer {token}"}
+        with httpx.Client(base_url=f"http://127.0.0.1:{port}", headers=headers, timeout=60, trust_env=False) as http:
+            place = http.post("/jobs", json={"map": "region", "project": "project.toml"}).headers["Location"]
+            job = wait_until(lambda: (job := http.get(place).json())["ended"] and job, 300)
+            assert job["state"] == "done", job["log"]
+            assert 60 < http.get("/maps/region/versions/1/levels?x=25&y=5").json()["cell"]["levels"]["laeq"] < 90
+        parts = psutil.Process(stack.process.pid).children(recursive=True)
+        stack.process.terminate()
+        assert stack.process.wait(60) == 0
+        assert psutil.wait_procs(parts, 5)[1] == []
+    finally:
+        stack.kill()
