@@ -50,7 +50,7 @@ def _kinds(train_type: Texts, length_m: Floats) -> Ints:
 
 METHOD = Method(
     fields=(
-        Field("trains", "trains", 0, 100_000, "count", example=40, required=True, per_period=True),
+        Field("trains", "", 0, 100_000, "count", example=40, required=True, per_period=True),
         Field("train_length", "m", 1, 10_000, example=200, required=True, per_period=True),
         Field("speed", "km/h", 1, 600, example=80, required=True, per_period=True),
         Field("train_type", kind="text"),

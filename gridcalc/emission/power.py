@@ -20,6 +20,7 @@ def emit(values: Values, periods: tuple[Period, ...]) -> Emission:
     power, has_bands = _bands_or_total(values, BANDS, "lwa", spectrum[:, None])
     has_total = ~np.isnan(values["lwa"])
     by_default = (has_total & ~has_bands).any(axis=1) & (values["spectrum"] == "")
+    twice = np.sum(has_bands & has_total, axis=1) > 0
     silent = [
         (~(has_bands | has_total)[:, index], f"have no sound power for the {period.name}, and are silent then")
         for index, period in enumerate(periods)
@@ -28,7 +29,7 @@ def emit(values: Values, periods: tuple[Period, ...]) -> Emission:
         power,
         _events(values, power, spectrum),
         assumed=((by_default, 'give only lwa, which is taken at 500 Hz. For roads, set spectrum = "traffic"'),),
-        doubts=(((has_bands & has_total).any(axis=1), "give both octave bands and lwa. The bands are used"), *silent),
+        doubts=((twice, "give both octave bands and lwa. The bands are used"), *silent),
     )
 
 

@@ -18,6 +18,7 @@ HEIGHT = Field("height", "m", 0, 10_000, example=6, no_data_up_to=0)
 FIELDS = (ID, HEIGHT, Field("roof_elevation", "m", -500, 20_000, example=100, no_data_up_to=NO_DATA), *LOSS_FIELDS)
 SLIVER_M = 0.1  # an overlap thinner than this is a badly drawn party wall, and both buildings stay
 OUTLINE_STEP_M = 2.0
+BATCH = 5000  # buildings
 TALLEST_M = 830
 
 
@@ -87,8 +88,8 @@ def _merge(footprints: Geometries, pairs: Ints) -> tuple[Geometries, Ints, Ints]
 def _ground_along(frame: Frame, site: Site) -> tuple[Floats, Floats]:
     """The mean by length, and the highest, of the ground along each outer wall."""
     mean_m, highest_m = np.zeros((2, len(frame)))
-    for start in range(0, len(frame) if site.terrain else 0, 10_000):
-        batch = slice(start, start + 10_000)
+    for start in range(0, len(frame) if site.terrain else 0, BATCH):
+        batch = slice(start, start + BATCH)
         points = sample(shapely.get_exterior_ring(frame.geometry[batch]), OUTLINE_STEP_M, frame.file)
         z = ground_m(site, points.xyz)
         step_m = np.diff(points.along_m) * (np.diff(points.edge) == 0)

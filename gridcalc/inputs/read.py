@@ -13,7 +13,7 @@ from gridcalc.errors import InputError
 from gridcalc.inputs import extents
 from gridcalc.inputs.barriers import read_barriers
 from gridcalc.inputs.buildings import read_buildings
-from gridcalc.inputs.crs import extent, in_feet, reproject, settle_crs
+from gridcalc.inputs.crs import extent, in_feet, reproject
 from gridcalc.inputs.formats.layers import read_layer
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
@@ -23,6 +23,7 @@ from gridcalc.inputs.record import Record
 from gridcalc.inputs.sources.layer import dimensions_of, fields_of, method_of, read_sources
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.terrain.layer import open_terrain, read_terrain
+from gridcalc.inputs.working_crs import settle_crs
 from gridcalc.project.layers import Layer, SourceLayer
 from gridcalc.project.model import Periods, Project
 from gridcalc.scene.receivers import Receivers
@@ -60,7 +61,7 @@ def read_inputs(project: Project) -> Inputs:
     reach_m = project.calculation.search_radius or LONGEST_DEFAULT_RADIUS_M
     scene = extents.scene_bounds(frames, project, reach_m)
     site = Site()
-    if opened and terrain_frame:
+    if opened and terrain_frame is not None:
         needed = extents.widen(
             extents.enclose([scene, *(extent(f.geometry) for f in frames if len(f))]), reach_m + 1000
         )
@@ -100,12 +101,12 @@ def _layers(project: Project) -> list[tuple[Role, Layer]]:
 
 
 def _clean(frame: Frame) -> Frame:
-    spec = frame.spec
+    spec, features = frame.spec, len(frame)
     frame = single_parts(
         frame, dimensions_of(method_of(spec)) if isinstance(spec, SourceLayer) else (_DIMENSIONS[frame.role],)
     )
     if not len(frame):
-        if frame.role in ("sources", "points", "grid.area"):
+        if features or frame.role in ("sources", "points", "grid.area"):
             raise InputError(f"{frame.file}: it holds no {frame.things} with a usable shape. Check `path` and `layer`.")
         frame.record.warnings.append(f"{frame.file}: it holds no {frame.things} with a usable shape.")
     if in_feet(frame.crs) and frame.role not in ("ground", "grid.area"):

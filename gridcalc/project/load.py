@@ -20,6 +20,7 @@ _HINTS = (
     (r"=.*\d,\d", "Write decimals with a point: 1.5, not 1,5."),
     (r'"[^"]*\\', "Write paths with forward slashes, or between single quotes."),
     (r"[“”‘’]", 'Use plain quotes (") in place of typographic ones.'),
+    ("\u00a0", "Replace its no-break space with a plain one."),
     (r"(?i)=\s*(true|false)\b", "Write true and false in small letters."),
     (r"=\s*[^\W\d]", 'Put text between quotes: key = "text".'),
 )

@@ -22,6 +22,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 # Few values, so that shapes often touch, cross, collapse and coincide.
 COORDINATE = st.sampled_from([0, 10, 20, 30, 40, 10 + 1e-9, 20.00001, 25.5])
 ALTITUDE = st.sampled_from([0, 0, 2, 5, 5, -3, -9999])
+WORDS = "a b 0 2.5 'x' ( ) , + - * / ^ = < and or not in is null if( log10( min( hourly( \""
 ODD_CELL = st.sampled_from(
     [None, "", " ", "NaN", "inf", "1,5", "1,234", "3 m", "x", "=1+1", -1, 0, -9999, 1e308, True, [1], {}]
 )
@@ -139,7 +140,36 @@ def test_damaged_files(name, edits):
 @given(
     st.lists(
         st.sampled_from(
-            [*["a", "b", "0", "2.5", "'x'", "(", ")", ",", "+", "-", "*", "/", "^", "=", "<", "and", "or", "not", "in", "is", "null", "if(", "log10(", "min(", "hourly("], '"']
+            [
+                *[
+                    "a",
+                    "b",
+                    "0",
+                    "2.5",
+                    "'x'",
+                    "(",
+                    ")",
+                    ",",
+                    "+",
+                    "-",
+                    "*",
+                    "/",
+                    "^",
+                    "=",
+                    "<",
+                    "and",
+                    "or",
+                    "not",
+                    "in",
+                    "is",
+                    "null",
+                    "if(",
+                    "log10(",
+                    "min(",
+                    "hourly(",
+                ],
+                '"',
+            ]
         ),
         max_size=7,
     )

@@ -131,4 +131,5 @@ def test_shapes_of_another_kind_are_recorded_or_refused(tmp_path):
     mixed = read(tmp_path, buildings=layer([box(10, 10, 20, 20), Point(1, 1)], height=6))
     assert repairs(mixed) == {"wrong kind of geometry": 1}
     assert "are lines, but must be polygons" in refusal(tmp_path, buildings=layer([ROAD], height=6))
+    assert "holds no buildings" in refusal(tmp_path, buildings=layer([shapely.Polygon()], height=6))
     assert "holds no buildings" in said(read(tmp_path, buildings=layer([])))

@@ -30,6 +30,11 @@ FORMS = {
         ",".join(f'"{cell}"' for cell in line.split(";")) for line in continental(text).splitlines()
     ).encode(),
     "thousands": lambda text: continental(text).replace("1050", "1.050").replace("1200", "1\u00a0200").encode(),
+    "spaced thousands": lambda text: continental(text).replace("1050", "1 050").encode(),
+    "units and a total": lambda text: (
+        with_header(lambda header: f"{header}\n-,m,[m],m")(text) + "Total,1,2,3"
+    ).encode(),
+    "remarks": lambda text: f"# exported\n{text}# end, at last\nSource: own survey\n".encode(),
     "sep line": lambda text: f"sep=;\n{continental(text)}".encode(),
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
@@ -76,6 +81,7 @@ def test_tables_as_people_save_them_give_the_same_levels(tmp_path, form):
         ("id,x,y\na,ten,40\n", ['"ten"', "line 2"]),
         ('x,y,id\n1,2,"a\n3,4,b\n', ["quote on line 2 is never closed"]),
         ("id,wkt\na,POINT (1)\n", ["no readable WKT"]),
+        ("id,x,y\nMill Lane,,\nb,1,2\n", ["have no x or no y", "line 2"]),
         ("id,x,y\n", ["holds no receivers"]),
     ],
 )

@@ -124,7 +124,7 @@ def test_rasters_tiles_and_xyz_agree(tmp_path):
 
 def test_scattered_xyz_in_one_file_or_in_tiles(tmp_path):
     places = np.random.default_rng(1).uniform(-400, 400, (400, 2))
-    nodes = np.c_[places + (EAST, NORTH), 20 + places[:, 0] / 50]
+    nodes = np.c_[np.add(places, (EAST, NORTH)), 20 + places[:, 0] / 50]
     (tmp_path / "tiles").mkdir()
     for path, part in (
         ("all.xyz", nodes),
@@ -132,7 +132,8 @@ def test_scattered_xyz_in_one_file_or_in_tiles(tmp_path):
         ("tiles/b.xyz", nodes[places[:, 0] >= 0]),
     ):
         np.savetxt(tmp_path / path, part, "%.3f", delimiter="\t")
-    for path in ("all.xyz", "tiles"):
+    (tmp_path / "commas.xyz").write_text((tmp_path / "all.xyz").read_text().replace(".", ",").replace("\t", " "))
+    for path in ("all.xyz", "tiles", "commas.xyz"):
         assert altitudes(tmp_path, {"path": path}) == pytest.approx(20 + RANDOM_PLACES[:, 0] / 50, abs=0.002)
 
 
@@ -189,14 +190,18 @@ def test_only_a_window_of_many_points_is_read(tmp_path, monkeypatch):
     assert inputs.site.ground_altitude_m(np.array([EAST + 450.0]), np.array([NORTH + 0.0])) == pytest.approx(4.5)
 
 
-def test_rasters_that_cannot_serve(tmp_path):
+def test_terrain_files_that_cannot_serve(tmp_path):
     write_raster(tmp_path / "far.tif", np.zeros((9, 9)), EAST + 50_000, NORTH, 5)
     write_raster(tmp_path / "void.tif", np.full((9, 9), np.nan), EAST, NORTH + 20, 5)
     (tmp_path / "text.tif").write_text("not a raster")
     (tmp_path / "tiles").mkdir()
     for name, cell in (("a", 5), ("b", 7)):
         write_raster(tmp_path / "tiles" / f"{name}.tif", np.zeros((9, 9)), EAST, NORTH, cell)
+    (tmp_path / "empty.xyz").write_text("")
+    (tmp_path / "bare.csv").write_text("x,y,z\n")
     causes = {
+        "empty.xyz": "is empty",
+        "bare.csv": "no features",
         "far.tif": "do not overlap",
         "void.tif": "only no-data",
         "text.tif": "cannot be read",

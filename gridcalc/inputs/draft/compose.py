@@ -11,11 +11,12 @@ from pyproj import CRS
 
 from gridcalc.arrays import Bounds
 from gridcalc.errors import InputError
-from gridcalc.inputs.crs import extent, gap_m, label, reproject, settle_crs
+from gridcalc.inputs.crs import extent, gap_m, label, reproject
 from gridcalc.inputs.draft.sections import describe, quoted
 from gridcalc.inputs.draft.survey import Found, survey
 from gridcalc.inputs.extents import APART_M, enclose, widen
 from gridcalc.inputs.record import Record, some
+from gridcalc.inputs.working_crs import settle_crs
 from gridcalc.project.layers import Layer
 
 ORDER = ("buildings", "barriers", "ground", "terrain", "sources", "points", "grid.area")

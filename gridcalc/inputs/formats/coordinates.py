@@ -37,7 +37,8 @@ def has_coordinates(frame: Frame) -> bool:
 def with_geometry(frame: Frame) -> Frame:
     if not has_coordinates(frame):
         raise InputError(
-            f"{frame.file}: it has no geometry: no x and y, and no wkt, among its columns ({some(list(frame.table), shown=30)}).\n"
+            f"{frame.file}: it has no geometry: no x and y, and no wkt, among its columns "
+            f"({some(list(frame.table), shown=30)}).\n"
             + frame.advise(
                 "A table of traffic belongs in `join`. Otherwise name the columns", 'columns = { x = "...", y = "..." }'
             )
@@ -46,7 +47,9 @@ def with_geometry(frame: Frame) -> Frame:
     if wkt and "x" not in frame.spec.columns:
         return _from_wkt(frame, wkt)
     axes = np.column_stack([cells.numbers(frame, column, "m") for column in (x, y, z) if column])
-    frame.refuse(np.isnan(axes[:, :2]).any(axis=1), f"have no {x} or no {y}", "Fill them in, or delete those rows.")
+    frame.refuse(
+        np.isnan(axes[:, 0]) | np.isnan(axes[:, 1]), f"have no {x} or no {y}", "Fill them in, or delete those rows."
+    )
     return frame.replace(geometry=shapely.points(axes), usually_degrees=plain(str(x)) in LONGITUDES)
 
 

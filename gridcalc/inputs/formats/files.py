@@ -150,7 +150,8 @@ def choose_file(
             f"{path.name}: an archive inside an archive is beyond the limit of one level. Unpack the outer one."
         )
     raise InputError(
-        f"{path.name}: this is not a kind of file that can be read here.\n  Save it as one of: {', '.join(sorted(suffixes))}."
+        f"{path.name}: this is not a kind of file that can be read here.\n"
+        f"  Save it as one of: {', '.join(sorted(suffixes))}."
     )
 
 

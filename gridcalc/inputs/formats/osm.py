@@ -62,7 +62,7 @@ def read_osm(file: DataFile, layer: str | None, frame: Frame) -> Frame:
         meta, _, wkb, columns = pyogrio.raw.read(file.gdal_path, layer=gdal_layer, where=condition, TAGS_FORMAT="JSON")
     limits.check(file.name, len(wkb), limits.FEATURES, "features")
     raw = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), dtype=object)
-    others = [json.loads(tags, strict=False) if tags else {} for tags in raw["other_tags"]]
+    others: list[dict[str, str]] = [json.loads(tags, strict=False) if tags else {} for tags in raw["other_tags"]]
     tags = {tag: raw[tag] if tag in raw else [row.get(tag) for row in others] for tag in _KEPT_TAGS.split()}
     ids = raw["osm_id"].fillna(raw["osm_way_id"]) if "osm_way_id" in raw else raw["osm_id"]
     table = pd.DataFrame({"id": ids, **tags}, dtype=object)

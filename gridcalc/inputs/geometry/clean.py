@@ -15,8 +15,9 @@ SPECK_M = 1e-6  # thinner or shorter than this is rounding, not a shape
 
 def single_parts(frame: Frame, dimensions: tuple[int, ...]) -> Frame:
     """A row for each part. Closed lines serve as polygons and outlines as lines, where only those will do."""
-    frame = frame.leave_out(shapely.get_num_coordinates(frame.geometry) == 0, "empty geometry")
-    frame = explode(frame)
+    empty = shapely.get_num_coordinates(frame.geometry) == 0
+    frame.warn(empty, "have an empty or unreadable geometry, and are left out")
+    frame = explode(frame.leave_out(empty, "empty geometry"))
     geometry, found = frame.geometry.copy(), shapely.get_dimensions(frame.geometry)
     if dimensions == (POLYGONS,):
         rings = (found == LINES) & shapely.is_closed(geometry) & (shapely.get_num_coordinates(geometry) > 3)
@@ -32,6 +33,7 @@ def single_parts(frame: Frame, dimensions: tuple[int, ...]) -> Frame:
     wanted = " or ".join(NAMES[dimension] for dimension in dimensions)
     if len(frame) and wrong.all():
         frame.fail(wrong, f"are {NAMES[int(found[0])]}, but must be {wanted}", "Check `path` and `layer`.")
+    frame.warn(wrong, f"are not {wanted}, wholly or in part. That is left out")
     frame = frame.leave_out(wrong, "wrong kind of geometry", f"left out, as only {wanted} serve")
     return frame if frame.role == "terrain" else _valid(frame)
 

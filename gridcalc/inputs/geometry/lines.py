@@ -9,9 +9,11 @@ import shapely
 from gridcalc.arrays import Floats, Geometries, Ints
 from gridcalc.inputs import limits
 from gridcalc.inputs.geometry.clean import SPECK_M
+from gridcalc.inputs.geometry.overlaps import members
 
 STRAIGHT_RAD = 1e-6
 STEP_M = 1.0  # between the points at which a line is laid on the terrain
+BATCH_M = 200_000
 VERTICAL_TOLERANCE_M = 0.01
 RISER_M = 0.001  # a vertical step is given this length in plan
 
@@ -75,7 +77,7 @@ def sample(lines: Geometries, step_m: float, file: str) -> Samples:
     start = np.flatnonzero(np.diff(line) == 0)
     length_m = np.hypot(*(xyz[start + 1] - xyz[start])[:, :2].T)
     steps = np.maximum(np.ceil(length_m / step_m - 1e-4), 1).astype(np.int64)
-    limits.check(file, steps.sum(), limits.SAMPLES, "points along its lines")
+    limits.check(file, steps.sum(), limits.SAMPLES, "points along its lines", "Look for a stray vertex.")
     edge = np.repeat(np.arange(len(start)), steps + 1)
     share = (np.arange(len(edge)) - np.searchsorted(edge, edge)) / steps[edge]
     points = xyz[start[edge]] * (1 - share[:, None]) + xyz[start[edge] + 1] * share[:, None]
@@ -84,11 +86,15 @@ def sample(lines: Geometries, step_m: float, file: str) -> Samples:
 
 def follow(lines: Geometries, altitude_m: Callable[[Samples], Floats], file: str) -> Geometries:
     """The lines at the altitudes that the function gives, with as few vertices as keep them within 1 cm of those."""
-    if not len(lines):
-        return lines
     lines = straighten(lines)
-    points = sample(lines, STEP_M, file)
-    z = altitude_m(points)
+    result = lines.copy()
+    for rows in members(np.cumsum(shapely.length(lines)) // BATCH_M):
+        points = sample(lines[rows], STEP_M, file)
+        result[rows] = _through(points, altitude_m(points._replace(line=rows[points.line])))
+    return result
+
+
+def _through(points: Samples, z: Floats) -> Geometries:
     sections = shapely.linestrings(
         points.along_m, z, np.arange(len(z)), indices=points.edge
     )  # its third axis names the point

@@ -56,10 +56,10 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     propagation = spec.propagation or method.propagations[0]
     frame = _without_duplicates(heights.leave_out_tunnels(frame, fields), fields)
     emission = for_propagation(_emit(frame, fields, method), propagation)
-    for rows, what in emission.assumed:
-        frame.assume(rows, what)
-    for rows, cause in emission.doubts:
-        frame.warn(rows, cause)
+    for affected, what in emission.assumed:
+        frame.assume(affected, what)
+    for affected, cause in emission.doubts:
+        frame.warn(affected, cause)
 
     placement = placing.read_placement(frame, fields, method, site)
     lateral = fields.read(frame, "lateral")

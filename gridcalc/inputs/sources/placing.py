@@ -26,7 +26,7 @@ class Placement(NamedTuple):
     height_m: Floats  # of the source above its base
 
     def take(self, rows: Ints) -> "Placement":
-        return Placement(*(array[rows] for array in self))
+        return Placement(self.base[rows], self.absolute[rows], self.height_m[rows])
 
 
 def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> Placement:

@@ -21,7 +21,7 @@ _TOKEN = re.compile(
     |'(?P<text>(?:[^']|'')*)'|(?P<sign>\*\*|[<>=!]=|<>|[-+*/^<>=(),]))""",
     re.VERBOSE,
 )
-_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_ARITHMETIC: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _COMPARISONS = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -34,7 +34,11 @@ _SPELLINGS = {"==": "=", "<>": "!=", "**": "^"}
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys([*_COMPARISONS, "in", "is", "not"], 4), "+": 5, "-": 5, "*": 6, "/": 6}
 _BINDING["^"] = 8
 _OF_ONE = {"log10": np.log10, "sqrt": np.sqrt, "abs": np.abs}
-_OF_MANY = {"min": np.minimum, "max": np.maximum, "coalesce": lambda a, b: np.where(np.isnan(a), b, a)}
+_OF_MANY: dict[str, Callable[..., Any]] = {
+    "min": np.minimum,
+    "max": np.maximum,
+    "coalesce": lambda first, other: np.where(np.isnan(first), other, first),
+}
 FUNCTIONS = (*_OF_ONE, *_OF_MANY, "if", "hourly")
 
 
@@ -57,7 +61,7 @@ def evaluate(frame: Frame, key: str, expression: str, hourly: Hourly | None = No
     frame.refuse(
         result.undefined,
         f"get no number from {key} = {expression!r}",
-        "It divides by zero, or takes the root or logarithm of a negative number. Mend the data, or guard it with if().",
+        "It divides by zero, or takes the root or logarithm of a negative number. Mend the data, or use if().",
     )
     return values
 

@@ -62,7 +62,7 @@ class Fields:
         if field.required and missing.any():
             if field.per_period and not (lacking := missing.any(axis=0)).all() and self.periods:
                 name = f"{name}_{self.periods.of_day()[int(np.argmax(lacking))].name}"
-            self.refuse_missing(frame, missing.reshape(len(frame), -1).any(axis=1), field, name)
+            self.refuse_missing(frame, missing.reshape(len(frame), -1).sum(axis=1) > 0, field, name)
         return np.where(missing, field.default, values)
 
     def refuse_missing(self, frame: Frame, rows: Bools, field: Field, name: str = "", also: str = "") -> None:

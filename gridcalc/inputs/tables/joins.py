@@ -1,6 +1,7 @@
 """Rows and columns that a project adds to a layer or takes from it: joins, filters and look-up tables."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ ANY_OTHER = "*"
 def join_table(frame: Frame, other: Frame) -> Frame:
     """The layer with a row for each matching row of the table. A feature with no match keeps one row."""
     assert frame.spec.join
+    if not len(other):
+        raise InputError(f"{other.file}: it has no rows to join. Export it again.")
     own_key = _column(frame, frame.spec.join.layer_key or frame.spec.join.key, "join.layer_key")
     other_key = _column(other, frame.spec.join.key, "join.key")
     as_numbers = any(map(pd.api.types.is_numeric_dtype, (frame.table[own_key], other.table[other_key])))
@@ -29,7 +32,8 @@ def join_table(frame: Frame, other: Frame) -> Frame:
     if len(frame) and not matches.any():
         raise InputError(
             f"{other.file}: no value of {other_key} ({some(pd.unique(theirs))}) is among those of {own_key} in "
-            f"{frame.file} ({some(pd.unique(own))}).\n  Set join.key and join.layer_key to columns that hold the same keys."
+            f"{frame.file} ({some(pd.unique(own))}).\n"
+            "  Set join.key and join.layer_key to columns that hold the same keys."
         )
     limits.check(other.file, matches.sum(), limits.FEATURES, "joined rows", "Join by a key that names one feature.")
     if frame.role != "sources":
@@ -81,9 +85,10 @@ def add_lookups(frame: Frame) -> Frame:
         keys = _keys(frame.column(column), True)
         found = pd.Series([known.get(key, known.get(ANY_OTHER)) for key in keys], dtype=object)
         unknown = found.isna().to_numpy() & (keys != "")
+        strangers = some(pd.unique(cells.texts(frame.table[column])[unknown]))
         frame.refuse(
             unknown,
-            f"have {some(pd.unique(cells.texts(frame.table[column])[unknown]))} in {column}, which lookups.{name} lacks",
+            f"have {strangers} in {column}, which lookups.{name} lacks",
             f'It knows {some(list(lookup.table), shown=40)}. Add the others to its table, or "*" for all the rest.',
         )
         frame = frame.replace(table=frame.table.assign(**{frame.find(name) or name: found.infer_objects()}))
@@ -102,5 +107,5 @@ def _keys(column: pd.Series, as_numbers: bool) -> Texts:
     """Keys match in any letter case, and 7 matches 7.0. It matches 007 only if one side holds true numbers."""
     codes, values = cells.distinct(column)
     whole = re.compile(r"0*(\d+)(?:[.,]0*)?" if as_numbers else r"(\d+)[.,]0")
-    keys = [match[1] if (match := whole.fullmatch(value)) else value.casefold() for value in values]
+    keys = [match[1] if (match := whole.fullmatch(value)) else normalize("NFKC", value).casefold() for value in values]
     return np.array(keys, object)[codes]

@@ -37,13 +37,14 @@ def match_columns(frame: Frame, fields: Sequence[Field]) -> dict[str, str]:
     cut_from = {plain(text) for name, text in matched.items() if plain(text) == name[:DBF_LETTERS]}
     matched |= {name: column for name, column in own.items() if name not in cut_from}
     free = [column for column in frame.table.columns if plain(column) not in spoken_for]
-    matched |= _cut_columns(frame, free, [name for name in names if len(name) > DBF_LETTERS and name not in matched])
+    matched |= _cut_columns(frame, free, names, matched)
     _warn_of_near_misses(frame, [column for column in free if column not in matched.values()], names, matched)
     return matched
 
 
-def _cut_columns(frame: Frame, columns: list[str], long_names: list[str]) -> dict[str, str]:
+def _cut_columns(frame: Frame, columns: list[str], names: list[str], taken: dict[str, str]) -> dict[str, str]:
     """A shapefile keeps ten letters of a name, and numbers those that then clash: light_flow, light_fl_1."""
+    long_names = [name for name in names if len(name) > DBF_LETTERS and name not in taken]
     numbered = {
         column: fits
         for column in columns
@@ -62,7 +63,7 @@ def _cut_columns(frame: Frame, columns: list[str], long_names: list[str]) -> dic
     matched = {}
     for column in columns:
         fits = [name for name in long_names if name[:DBF_LETTERS] == plain(column)]
-        if not fits:
+        if not fits or (plain(column) in names and not re.search(r"(?i)\.(shp|dbf)\b", frame.file)):
             continue
         name = min(fits, key=len)
         if all(other.startswith(name) for other in fits):
@@ -85,7 +86,8 @@ def _warn_of_near_misses(frame: Frame, columns: list[str], names: list[str], mat
     for column in columns:
         if name := wanted.get(bare(column)):
             frame.record.warnings.append(
-                f'{frame.file}: the column {column} is not read. If it is {name}, set columns = {{ {name} = "{column}" }}.'
+                f"{frame.file}: the column {column} is not read. "
+                f'If it is {name}, set columns = {{ {name} = "{column}" }}.'
             )
         elif "lw_63" in names and re.match(r"lw_\d", plain(column)) and plain(column) not in names:
             frame.record.warnings.append(

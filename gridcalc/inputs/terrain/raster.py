@@ -158,7 +158,8 @@ def read_raster(
     frame.repair_places(gaps, "no-data cells", "filled from the cells around them", gap_count)
     if min(4 * reach_m**2, outline.area) / (terrain.dx * terrain.dy) > LARGE_WINDOW_CELLS:
         frame.record.warnings.append(
-            f"{frame.file}: with cells this small, each tile's part of it takes over 200 MB. Resample it, or lower search_radius."
+            f"{frame.file}: with cells this small, each tile's part of it takes over 200 MB. "
+            "Resample it, or lower search_radius."
         )
     return terrain, outline
 

@@ -41,7 +41,7 @@ def read_triangles(frame: Frame, needed: Bounds) -> tuple[TriangleTerrain, shape
         triangles = np.empty((0, 3), np.int64)
     if not len(triangles) or shapely.area(shapely.polygons(local[triangles, :2])).sum() < 1e-3:
         raise InputError(
-            f"{frame.file}: its {len(xyz):,} points with an altitude do not span an area near the sources and receivers.\n"
+            f"{frame.file}: its {len(xyz):,} points with an altitude near the scene do not span an area.\n"
             "  Terrain needs at least three that are not in a line. For flat ground, leave [terrain] out."
         )
     if lost := (~np.isin(edge_keys(breaks, len(xyz)), edge_keys(sides(triangles), len(xyz)))).sum():
