@@ -37,7 +37,7 @@ def main(corridor_m):
             geopandas.GeoDataFrame(geometry=shapes, crs=2154).to_file(folder / f"{layer}.gpkg")
         bounds = [WEST, SOUTH, WEST + SIDE_M, SOUTH + SIDE_M]
         (folder / "project.toml").write_text(PROJECT.format(bounds=bounds, corridor_m=corridor_m))
-        measured = gridcalc("refresh", folder, "--store", folder / "store")
+        measured = gridcalc("refresh", folder, "--store", folder / "store", "--draw")
         result = open_result(folder / "store")
         chunks = np.prod(np.ceil(np.divide(result.grid.laeq.shape, result.grid.laeq.encoding["chunks"])))
         print(f"{result.summary['receivers']:,} of {result.grid.laeq.size:,} cells")

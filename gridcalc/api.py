@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gridcalc.errors import InputError
 
@@ -32,18 +32,24 @@ def run(
 
 def draw_maps(folder: Path, model: "Model") -> None:
     """Contours, GeoTIFFs and the picture of folder/map.zarr."""
-    import numpy as np
+    _draw(folder, model.outlines, model.project.model_dump())
 
+
+def draw_version(result: "Result", folder: Path) -> None:
+    """Makes the files that a version's run.json lists as `undrawn`, beside a copy of its map.zarr."""
+    from gridcalc.store.outlines import read_outlines
+    from gridcalc.store.storage import LocalStorage, copy_all
+
+    if not (folder / "map.zarr").exists():
+        copy_all(result.files, LocalStorage(folder), result.files.sizes("map.zarr"))
+    _draw(folder, read_outlines(result.files), result.summary["settings"])
+
+
+def _draw(folder: Path, outlines: dict[str, Any], settings: dict[str, Any]) -> None:
     from gridcalc.maps import Overlay, Smoothing, write_maps
 
-    site, output = model.inputs.site, model.project.output
-    sources = np.concatenate([layer.geometry for layer in model.inputs.layers])
-    write_maps(
-        folder,
-        overlay=Overlay(site.buildings.geometry, site.barriers.geometry, sources),
-        title=model.project.name,
-        smoothing=Smoothing(output.smoothing_cells, output.smoothing_sigma),
-    )
+    smoothing = Smoothing(settings["output"]["smoothing_cells"], settings["output"]["smoothing_sigma"])
+    write_maps(folder, overlay=Overlay(**outlines), title=settings["name"], smoothing=smoothing)
 
 
 def _as_project(project: "str | Path | Project", overrides: Sequence[str]) -> "Project":

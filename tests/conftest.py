@@ -15,3 +15,11 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("../shared is absent")
     return SHARED
+
+
+@pytest.fixture(scope="module")
+def without_pictures():
+    """Runs in this process skip contours, GeoTIFFs and map.png, which are most of the time of a small one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gridcalc.api.draw_maps", lambda folder, model: None)
+        yield

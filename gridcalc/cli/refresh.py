@@ -17,6 +17,9 @@ def refresh(
     scheduler: Scheduler = None,
     overrides: Overrides = None,
     force: Annotated[bool, typer.Option("--force", help="Publish even if the input looks broken.")] = False,
+    draw: Annotated[
+        bool, typer.Option("--draw", help="Publish contours, GeoTIFFs and the picture too. Default: draw on first use.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print what changed as JSON.")] = False,
 ) -> None:
     """Bring a published map up to date, tracing only what a change can reach."""
@@ -26,7 +29,7 @@ def refresh(
 
     resources = Resources(workers, scheduler)
     version, is_new = refresh_store(
-        load_project(project, overrides or ()), store, resources, api.draw_maps, force=force
+        load_project(project, overrides or ()), store, resources, api.draw_maps if draw else None, force=force
     )
     changes = version.manifest["changes"]
     if not is_new:

@@ -5,10 +5,12 @@ from typing import Annotated
 
 import typer
 
+from gridcalc import api
 from gridcalc.cli.refresh import describe_reasons
-from gridcalc.errors import RunError
+from gridcalc.errors import InputError, RunError
 from gridcalc.store.publish import writing
-from gridcalc.store.storage import format_bytes
+from gridcalc.store.result import write_summary
+from gridcalc.store.storage import LocalStorage, copy_all, format_bytes
 from gridcalc.store.versions import DamageError, Store
 
 app = typer.Typer(no_args_is_help=True, help="List, export, verify, roll back and prune published versions.")
@@ -35,8 +37,16 @@ def list_versions(location: Location) -> None:
 @app.command()
 def export(location: Location, folder: Annotated[Path, typer.Argument(metavar="DIR")], number: Number = None) -> None:
     """Copy a version into a new folder, as gridcalc run would have written it."""
+    from gridcalc.store.outlines import OUTLINES
+
     version = Store(location).version(number)
-    version.export(folder)
+    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+        raise InputError(f"{folder} is not an empty folder. Name a new one.")
+    copy_all(version, LocalStorage(folder), version.sizes().keys() - {"run.json", OUTLINES})
+    summary = version.result.summary
+    if summary["undrawn"]:
+        api.draw_version(version.result, folder)
+    write_summary(folder, summary | {"files": summary["files"] + summary["undrawn"], "undrawn": []})
     print(f"Exported {version} to {folder}.")
 
 

@@ -1,5 +1,6 @@
 """A pool on dask.distributed: the user's cluster, or one of our own on this machine."""
 
+import asyncio
 import logging
 import os
 import pickle
@@ -7,6 +8,7 @@ import queue
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -45,7 +47,7 @@ class DaskPool:
         self._threads: dict[str, int] = {}  # of each accepted worker
         self._refused: dict[str, str] = {}  # with its version
         self._running: dict[Future, tuple[Job, set[str]]] = {}
-        self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[Future, Any]] = queue.SimpleQueue()
         self._looked = 0.0
 
     @property
@@ -61,7 +63,7 @@ class DaskPool:
             workers=list(self._threads),
         )
         self._running[future] = job, set(self._threads)
-        future.add_done_callback(self._ended.put)
+        future.add_done_callback(self._fetch_in_background)
 
     def wait(self) -> tuple[Job, Any]:
         while True:
@@ -69,9 +71,11 @@ class DaskPool:
                 self._look_at_workers()
                 self._fail_stranded_jobs()
             with suppress(queue.Empty):
-                future = self._ended.get(timeout=1)
+                future, outcome = self._ended.get(timeout=1)
                 if future in self._running:
-                    return self._running.pop(future)[0], self._outcome(future)
+                    if isinstance(outcome, BaseException):
+                        self._check_connection()
+                    return self._running.pop(future)[0], outcome
 
     def await_workers(self) -> None:
         started, announced = time.monotonic(), False
@@ -92,16 +96,16 @@ class DaskPool:
             if len(self._threads) < self._expected:
                 time.sleep(0.05)
 
-    def _outcome(self, future: Future) -> Any:
-        try:
-            return future.result(timeout=60)  # it waits only if the worker left with the result
-        except BaseException as error:
-            if isinstance(error, KeyboardInterrupt):
-                raise
-            self._check_connection()
-            return error
-        finally:
-            future.release()
+    def _fetch_in_background(self, future: Future) -> None:
+        """Fetching waits for ever if the worker has left with the result, so it must hold nothing else up."""
+
+        def fetch() -> None:
+            try:
+                self._ended.put((future, future.result()))
+            except (Exception, asyncio.CancelledError) as error:
+                self._ended.put((future, error))
+
+        threading.Thread(target=fetch, daemon=True).start()
 
     def _check_connection(self) -> None:
         if self._client.status != "running":
@@ -130,8 +134,9 @@ class DaskPool:
     def _fail_stranded_jobs(self) -> None:
         """All workers that a job was allowed on have left, and the scheduler would wait for them for ever."""
         for future, (_, allowed) in self._running.items():
-            if not future.done() and not allowed & self._threads.keys():
-                future.cancel(reason="its workers left")
+            if not allowed & self._threads.keys():
+                self._ended.put((future, ConnectionError("its worker left")))
+                future.cancel()
 
 
 @contextmanager

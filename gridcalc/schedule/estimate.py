@@ -14,7 +14,7 @@ SAMPLE_SECONDS = 2.0
 SAMPLE_TILES = 12
 RECEIVERS_A_TILE = {"draft": 32, "standard": 12, "exact": 1}
 # Measured on a town. A level is stored in the record, the map and the GeoTIFF, and its contours take the most.
-CELL_LEVEL_BYTES, CELL_ORDER_BYTES, ROW_BYTES, ROW_LEVEL_BYTES, FIXED_BYTES = 40, 7, 180, 12, 300_000
+CELL_LEVEL_BYTES, CELL_ORDER_BYTES, ROW_BYTES, ROW_LEVEL_BYTES, FIXED_BYTES = 70, 7, 180, 12, 300_000
 
 
 class Estimate(NamedTuple):

@@ -3,7 +3,9 @@
 import time
 from dataclasses import dataclass
 
-from gridcalc.arrays import Bounds
+import numpy as np
+
+from gridcalc.arrays import Bounds, Geometries
 from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.settings import Settings
 from gridcalc.inputs import Inputs, read_inputs
@@ -26,6 +28,12 @@ class Model:
     @property
     def reach_m(self) -> float:
         return reach_m(self.inputs.layers, self.settings)
+
+    @property
+    def outlines(self) -> dict[str, Geometries]:
+        """What is drawn over a map."""
+        site, sources = self.inputs.site, np.concatenate([layer.geometry for layer in self.inputs.layers])
+        return {"buildings": site.buildings.geometry, "barriers": site.barriers.geometry, "sources": sources}
 
     def layers_near(self, bounds: Bounds, reach_m: float) -> list[Sources]:
         return [layer.near(bounds, reach_m) for layer in self.inputs.layers]

@@ -169,14 +169,14 @@ class _TileMaker:
         return Tile(name, kind, places, parts, reach_m, cost, rows=rows)
 
     def _cost_per_receiver(self, bounds: Bounds) -> float:
-        """Paths multiply with the walls round a receiver, and more slowly with the sources."""
+        """Paths multiply with the sources and with the walls round a receiver. Fitted to the tiles of a town."""
         west, south, east, north = bounds
         hectares = (east - west + 2 * NEIGHBOURHOOD_M) * (north - south + 2 * NEIGHBOURHOOD_M) / 1e4
         walls = sum(
             len(_rows_near(self._obstacles[name], bounds, NEIGHBOURHOOD_M)) for name in ("buildings", "barriers")
         )
         sources = sum(len(_rows_near(layer, bounds, self._reach_m / 2)) for layer in self._model.inputs.layers)
-        return (0.5 + walls / hectares) * (1 + sources) ** 0.25
+        return (1 + walls / hectares / 12) * (1 + sources) ** 0.5
 
 
 def _rows_near(features: Features, bounds: Bounds, reach_m: float) -> Ints:

@@ -26,6 +26,8 @@ class Pool(Protocol):
     def slots(self) -> int:
         """How many jobs it can work on at once."""
 
+    def await_workers(self) -> None: ...
+
     def submit(self, job: Job) -> None: ...
 
     def wait(self) -> tuple[Job, Any]:
@@ -37,6 +39,9 @@ class InProcess:
 
     def __init__(self) -> None:
         self._jobs: deque[Job] = deque()
+
+    def await_workers(self) -> None:
+        pass
 
     def submit(self, job: Job) -> None:
         self._jobs.append(job)

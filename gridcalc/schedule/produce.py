@@ -20,6 +20,7 @@ from gridcalc.schedule.summary import NOUNS, receiver_warnings, summarise
 from gridcalc.schedule.tables import gather_table
 from gridcalc.schedule.tasks import Marked, marked, trace_tile
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
+from gridcalc.store.outlines import write_outlines
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_facades, write_points
 
@@ -31,15 +32,19 @@ QUICK_RECEIVERS = {"draft": 8000, "standard": 2500, "exact": 30}  # done in abou
 class Destination(NamedTuple):
     folder: Path
     records: Marked
-    draw: Draw
+    draw: Draw | None  # None: keep what is needed to draw later
     earlier: dict[str, Any]  # the run.json that this one replaces
     tracer: Tracer = trace_tile
+
+
+def drawing_names(model: Model) -> list[str]:
+    return ["map.png", "contours.gpkg", *(f"{name}.tif" for name in model.indicators)] if model.project.grid else []
 
 
 def result_names(model: Model) -> list[str]:
     project, names = model.project, ["run.json"]
     if project.grid:
-        names += ["map.zarr", "map.png", "contours.gpkg", *(f"{name}.tif" for name in model.indicators)]
+        names += ["map.zarr", *drawing_names(model)]
     if project.points:
         names += ["points.csv", "points.gpkg"]
     if project.facades:
@@ -62,6 +67,7 @@ def pool_for(model: Model, tiles: list[Tile], pools: Pools) -> Pool:
     pool = pools.prepare(len(audible), quick=quick)
     if tiles:
         warm_up(model.inputs.layers, say)
+    pool.await_workers()
     return pool
 
 
@@ -78,9 +84,12 @@ def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Desti
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
     with _timed(seconds, "write"):
         _write_tables(model, plan, records, folder)
-        if plan.grid:
+        if plan.grid and draw:
             say("Drawing contours and the map.")
             draw(folder, model)
+        elif plan.grid:
+            write_outlines(folder, model.outlines)
+    undrawn = [] if draw else drawing_names(model)
 
     summary = summarise(model, plan, work)
     for warning in (*receiver_warnings(model, plan, work), *self_check_warnings(check, model.settings.quality)):
@@ -91,7 +100,8 @@ def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Desti
         "self_check": check,
         "workers": pool.slots,
         "seconds": {name: round(value, 4) for name, value in seconds.items()},
-        "files": result_names(model),
+        "files": [name for name in result_names(model) if name not in undrawn],
+        "undrawn": undrawn,
     }
 
 

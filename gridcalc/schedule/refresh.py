@@ -21,9 +21,11 @@ class Refreshed(NamedTuple):
 
 
 def refresh_store(
-    project: Project, location: str | Path, resources: Resources, draw: "Draw", *, force: bool = False
+    project: Project, location: str | Path, resources: Resources, draw: "Draw | None", *, force: bool = False
 ) -> Refreshed:
-    stamp = stamp_inputs(project)  # before the files are read, so that an edit meanwhile is noticed next time
+    """Without `draw`, contours, GeoTIFFs and the picture are left until someone asks for them."""
+    # Before the files are read, so that an edit meanwhile is noticed next time.
+    stamp = stamp_inputs(project, drawn=bool(draw))
     store = open_or_create(location)
     with writing(store, "refresh") as writer:
         published, whole = _published(store)

@@ -29,7 +29,7 @@ def republish(
     writer: Writer,
     published: Version | None,
     resources: Resources,
-    draw: Draw,
+    draw: Draw | None,
     *,
     whole: bool,
     force: bool,
@@ -37,7 +37,10 @@ def republish(
     """Returns `published` if that is `whole` and the files differ in nothing that shows in the results."""
     model = read_model(project)
     plan = make_plan(model)
-    facts: dict[str, Any] = {"content": _hash_content(model, plan), "census": take_census(model, plan)}
+    facts: dict[str, Any] = {
+        "content": digest(_hash_content(model, plan), bool(draw)),
+        "census": take_census(model, plan),
+    }
     if published and whole and published.manifest["content"] == facts["content"]:
         return published
     if published and not force:

@@ -11,9 +11,9 @@ from gridcalc.project import Project
 from gridcalc.version import __version__
 
 
-def stamp_inputs(project: Project) -> str | None:
+def stamp_inputs(project: Project, *, drawn: bool) -> str | None:
     """None where the files cannot be listed: a VRT names others, and a missing file needs its own message."""
-    total = hashlib.sha256(f"{__version__} {engine_version()} {project.model_dump_json()}".encode())
+    total = hashlib.sha256(f"{__version__} {engine_version()} {drawn} {project.model_dump_json()}".encode())
     for path in sorted(set(_paths_in(project.model_dump(exclude={"output"})))):
         # A shapefile or an ASCII grid comes with other files of the same name.
         family = path.rglob("*") if path.is_dir() else path.parent.glob(f"{glob.escape(path.name.split('.')[0])}.*")

@@ -57,6 +57,8 @@ def create_map(
     )
     codec = ZstdCodec(level=CODEC.level, checksum=True)
 
+    for_gdal = {"proj:wkt2": crs.to_wkt()} if crs else {}  # it does not follow grid_mapping
+
     def add_coordinate(name: str, values: np.ndarray, **attributes: Any) -> None:
         group.create_array(
             name,
@@ -76,7 +78,7 @@ def create_map(
             fill_value=empty.flat[0],
             dimension_names=["order", "y", "x"][-empty.ndim :],
             compressors=codec,
-            attributes={"grid_mapping": "spatial_ref", "coordinates": "spatial_ref", **attributes},
+            attributes={"grid_mapping": "spatial_ref", "coordinates": "spatial_ref", **for_gdal, **attributes},
         )
 
     for axis, centres in (("x", x), ("y", y)):

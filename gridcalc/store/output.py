@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gridcalc.errors import InputError
 from gridcalc.store.lease import hold_lease
-from gridcalc.store.storage import LocalStorage, delete_all, open_storage
+from gridcalc.store.storage import LocalStorage, copy_all, delete_all, open_storage
 
 PRIVATE = ".gridcalc"  # tile records, the lock, and the list of the files that we wrote
 OWNED = f"{PRIVATE}/files.json"
@@ -60,8 +60,8 @@ class Output:
         """Uploads what was made in a temporary folder."""
         if not isinstance(self.files, LocalStorage):
             made = LocalStorage(folder)
-            for key in sorted(made.sizes(), key=lambda key: key == "run.json"):
-                self.files.write(key, made.read(key))
+            copy_all(made, self.files, made.sizes().keys() - {"run.json"})
+            copy_all(made, self.files, ["run.json"])
 
     def drop_records_except(self, keys: set[str]) -> None:
         """Also sweeps up what killed runs left."""

@@ -52,6 +52,11 @@ def delete_all(storage: Storage, keys: Iterable[str]) -> None:
         list(threads.map(storage.delete, keys))
 
 
+def copy_all(source: Files, target: Storage, keys: Iterable[str]) -> None:
+    with ThreadPoolExecutor(THREADS) as threads:
+        list(threads.map(lambda key: target.write(key, source.read(key)), keys))
+
+
 def format_bytes(count: float) -> str:
     return f"{count / 1e6:,.1f} MB" if count < 1e9 else f"{count / 1e9:,.1f} GB"
 

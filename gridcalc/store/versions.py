@@ -18,7 +18,7 @@ from typing import Any
 
 from gridcalc.errors import InputError
 from gridcalc.store.result import Result
-from gridcalc.store.storage import THREADS, LocalStorage, Storage, open_storage
+from gridcalc.store.storage import THREADS, Storage, open_storage
 
 STORE_FORMAT = 1
 MARKER, LATEST, LAST_REFRESH = "store.json", "latest.json", "last_refresh.json"
@@ -80,15 +80,6 @@ class Version:
     def sizes(self, folder: str = "") -> dict[str, int]:
         prefix = f"{folder}/" if folder else ""
         return {name: size for name, (_, size) in self.index["files"].items() if name.startswith(prefix)}
-
-    def export(self, folder: Path) -> None:
-        """Copies it into an ordinary result folder, which must be new or empty."""
-        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-            raise InputError(f"{folder} is not an empty folder. Name a new one.")
-        target = LocalStorage(folder)
-        with ThreadPoolExecutor(THREADS) as threads:
-            list(threads.map(lambda name: target.write(name, self.read(name)), self.sizes().keys() - {"run.json"}))
-        target.write("run.json", self.read("run.json"))
 
     def damaged_files(self) -> list[str]:
         def is_whole(name: str) -> bool:

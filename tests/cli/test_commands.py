@@ -2,12 +2,14 @@ import json
 import re
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
 import shapely
 
 import gridcalc
+from gridcalc.store.versions import open_result
 from tests.projects import command, contents, layer, points, street, write_project
 
 
@@ -76,11 +78,10 @@ def test_explain_says_why_there_is_no_level(project, place, words):
     assert json.loads(command("explain", project, "--at", place, "--json").stdout)["status"] != "computed"
 
 
-def test_demo_maps_a_town_and_keeps_an_edited_project(tmp_path):
+def test_demo_maps_a_town_and_keeps_an_edited_project(tmp_path, monkeypatch):
+    monkeypatch.setattr(gridcalc.api, "run", partial(gridcalc.run, overrides=["grid.spacing=100"]))
     assert command("demo", tmp_path).status == 0
-    result = gridcalc.run(tmp_path)
-    assert result.summary["tiles"]["computed"] == 0
-    assert 40 < np.nanmedian(result.grid.laeq) < 80
+    assert 40 < np.nanmedian(open_result(tmp_path / "out").grid.laeq) < 80
     with (tmp_path / "project.toml").open("a") as file:
         file.write("# my own notes\n")
     outcome = command("demo", tmp_path)

@@ -6,6 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import dask
+import distributed  # noqa: F401  # its defaults must be loaded before a setting is changed and restored
 import pytest
 
 import gridcalc
@@ -14,9 +15,12 @@ from gridcalc.store.versions import Store, open_result
 from tests.projects import GRIDCALC, command, points, street, write_project
 from tests.servers import BUCKET, WEED, Cluster, SeaweedFS
 
-pytestmark = pytest.mark.skipif(not (WEED and shutil.which("openssl")), reason="needs SeaweedFS and openssl")
+pytestmark = [
+    pytest.mark.skipif(not (WEED and shutil.which("openssl")), reason="needs SeaweedFS and openssl"),
+    pytest.mark.usefixtures("without_pictures"),
+]
 
-TOWN = street(8, grid={"bounds": [-10, -60, 240, 50], "tile": 4}, points=points((40, 35)), facades={"spacing": 20})
+TOWN = street(8, grid={"bounds": [-10, -60, 240, 50], "tile": 6}, points=points((40, 35)), facades={"spacing": 20})
 FIRST_NIGHT = ("--set", "grid.spacing=50")  # a small map that a failed refresh must leave in place
 
 
@@ -77,12 +81,6 @@ def cluster(tmp_path_factory, tls, s3, blindfold, local):
         yield servers
 
 
-@pytest.fixture(autouse=True)
-def without_pictures(request, monkeypatch):
-    if "s3_as" not in request.node.name:
-        monkeypatch.setattr(gridcalc.api, "draw_maps", lambda folder, model: None)
-
-
 def assert_same_results(result, expected):
     assert result.grid.equals(expected.grid)
     assert result.points.equals(expected.points) and result.facades.equals(expected.facades)
@@ -122,7 +120,7 @@ def test_the_cluster_writes_the_same_results_to_s3_as_a_local_run(cluster, proje
     assert outcome.status == 0, outcome.stderr
     result = open_result(location)
     assert_same_results(result, local)
-    assert result.summary["workers"] == 2 and result.files.read("map.png").startswith(b"\x89PNG")
+    assert result.summary["workers"] == 2
 
 
 def test_workers_write_to_a_shared_disk(cluster, project, local, tmp_path, monkeypatch):

@@ -13,7 +13,9 @@ from gridcalc.schedule import tasks
 from tests.projects import GRIDCALC, command, contents, layer, points, run_project, street, write_project
 from tests.servers import wait_until
 
-LONG_STREET = street(16, grid={"bounds": [0, -60, 480, 60], "tile": 3})
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
+LONG_STREET = street(16, grid={"bounds": [0, -60, 480, 60], "tile": 4})
 
 
 def records_in(folder):
@@ -29,11 +31,11 @@ def test_a_killed_run_resumes_to_the_same_map_without_redoing_tiles(tmp_path):
         client.kill()
     wait_until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, seconds=20)
     finished = records_in(out)
-    assert len(finished) < 64 and not (out / "run.json").exists()
+    assert len(finished) < 48 and not (out / "run.json").exists()
     assert not json.loads((out / "map.zarr/zarr.json").read_text())["attributes"]["complete"]
 
     result = gridcalc.run(project)
-    assert (result.summary["tiles"]["reused"], result.summary["tiles"]["total"]) == (len(finished), 64)
+    assert (result.summary["tiles"]["reused"], result.summary["tiles"]["total"]) == (len(finished), 48)
     assert finished.items() <= records_in(out).items()
     assert result.grid.equals(expected)
 
@@ -49,7 +51,7 @@ def test_a_script_without_a_main_guard_runs_once_and_survives_a_killed_worker(tm
         sockets = [*worker.net_connections(), *psutil.Process(client.pid).net_connections()]
         worker.kill()
         stdout, stderr = client.communicate()
-    assert (client.returncode, stdout) == (0, "64\n"), stderr
+    assert (client.returncode, stdout) == (0, "48\n"), stderr
     assert "started again" in stderr and "Traceback" not in stderr
     assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
 
@@ -102,6 +104,8 @@ def test_bad_input_leaves_earlier_results_whole(finished, tmp_path, change, word
 
 def test_results_that_are_no_longer_asked_for_are_removed_and_other_files_stay(tmp_path):
     run_project(tmp_path, **street(2, periods={"day": 7, "night": 23}, facades={"spacing": 20}))
+    for drawing in ("lden.tif", "map.png", "contours.gpkg"):
+        (tmp_path / "out" / drawing).touch()
     (tmp_path / "out/notes.txt").write_text("mine")
     (tmp_path / "out/terrain.tif").write_text("mine")
     run_project(tmp_path, **street(2, grid=None, points=points((5, 5))))

@@ -4,6 +4,7 @@ import errno
 import json
 import shutil
 
+import geopandas
 import numpy as np
 import pytest
 import shapely
@@ -15,6 +16,8 @@ from gridcalc.store.lease import hold_lease
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import DamageError, Store, object_key, open_result
 from tests.projects import command, contents, layer, street, write_project
+
+pytestmark = pytest.mark.usefixtures("without_pictures")
 
 ROADS = [shapely.LineString([(x, 0), (x + 60, 0)]) for x in range(0, 360, 60)]
 NEW_HOUSE = layer([shapely.box(5, 3, 20, 8)], id="new", height=9)["features"]
@@ -32,15 +35,8 @@ def refresh(folder, tables, *flags):
     return json.loads(outcome.stdout)
 
 
-@pytest.fixture(scope="module", autouse=True)
-def without_pictures():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gridcalc.api, "draw_maps", lambda folder, model: None)
-        yield
-
-
 @pytest.fixture(scope="module")
-def first_night(tmp_path_factory, without_pictures):
+def first_night(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first")
     assert refresh(folder, town())["tiles"]["reused"] == 0
     return folder / "store"
@@ -64,6 +60,9 @@ def test_a_version_holds_the_results_of_a_run(store, tmp_path):
     assert command("versions", "export", store, tmp_path / "copy").status == 0
     assert xarray.open_zarr(tmp_path / "copy/map.zarr").equals(expected.grid)
     assert command("versions", "export", store, tmp_path / "copy").status == 2
+    assert {path.name for path in (tmp_path / "copy").iterdir()} == set(expected.summary["files"])
+    bands = geopandas.read_file(tmp_path / "copy/contours.gpkg", layer="laeq")
+    assert bands.area.sum() == pytest.approx(360 * 120 - 24 * 18 * 11)  # the map less its houses
 
 
 def test_no_change_publishes_nothing_even_if_the_files_were_written_anew(store, tmp_path, without_tracing):

@@ -11,10 +11,7 @@ from hypothesis import strategies as st
 import gridcalc
 from tests.projects import layer, points, run_project, street, write_project
 
-
-@pytest.fixture(autouse=True)
-def without_pictures(monkeypatch):
-    monkeypatch.setattr(gridcalc.api, "draw_maps", lambda folder, model: None)
+pytestmark = pytest.mark.usefixtures("without_pictures")
 
 
 def varied_street(tile=6, seed=None, bounds=(0, -60, 240, 60)):
