@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from gridcalc.engine.compute import method_notes
+from gridcalc.errors import InputError
 from gridcalc.inputs import write_repairs
 from gridcalc.project import Project
 from gridcalc.schedule.estimate import estimate
@@ -19,7 +20,10 @@ from gridcalc.store.storage import format_bytes
 def describe_project(project: Project) -> Iterator[str]:
     model = read_model(project)
     inputs, settings, plan = model.inputs, model.settings, make_plan(model)
-    Output(project.output.path).check(result_names(model), inputs.hashes)
+    try:
+        Output(project.output.path).check(result_names(model), inputs.hashes)
+    except InputError as error:  # the run may yet be given --out
+        warn(str(error))
     for warning in (*inputs.warnings, *plan.warnings):
         warn(warning)
     yield f"{project.name}: {inputs.crs.name if inputs.crs else 'local metres'}"

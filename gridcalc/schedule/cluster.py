@@ -152,7 +152,7 @@ def connect(address: str) -> Iterator[DaskPool]:
             ) from None
         except OSError as error:
             raise RunError(
-                f"--scheduler {address}: no connection ({error.__cause__ or error}).\n"
+                f"--scheduler {address}: no connection ({str(error.__cause__ or error).rpartition('>: ')[2]}).\n"
                 "  Check the address, that `dask scheduler` runs there, and any certificates."
             ) from None
         try:

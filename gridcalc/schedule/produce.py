@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from gridcalc.engine.compute import warm_up
+from gridcalc.errors import RunError
 from gridcalc.schedule.chunks import Canvas
 from gridcalc.schedule.compute import Tracer, Work, trace
 from gridcalc.schedule.model import Model
@@ -82,7 +84,7 @@ def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Desti
         check = self_check(model, work, records.storage, pool)
     if check is None and earlier.get("fingerprint") == plan.fingerprint and earlier.get("self_check"):
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
-    with _timed(seconds, "write"):
+    with _timed(seconds, "write"), _naming_the_folder(folder):
         _write_tables(model, plan, records, folder)
         if plan.grid and draw:
             say("Drawing contours and the map.")
@@ -110,6 +112,18 @@ def _timed(seconds: dict[str, float], name: str) -> Iterator[None]:
     started = time.perf_counter()
     yield
     seconds[name] = time.perf_counter() - started
+
+
+@contextmanager
+def _naming_the_folder(folder: Path) -> Iterator[None]:
+    """GDAL's errors seldom say that a disk is full, or which."""
+    try:
+        yield
+    except (OSError, DataSourceError, DataLayerError) as error:
+        raise RunError(
+            f"the results could not be written in {folder}: {error.__cause__ or error}\n"
+            "  Check its free space, and that no other program holds them open. All tiles are kept for the next run."
+        ) from error
 
 
 @contextmanager
