@@ -76,7 +76,7 @@ services:
     <<: *gridcalc
     profiles: [nightly]
     restart: "no"
-    command: gridcalc refresh /data/project.toml --store s3://maps/region --scheduler tcp://scheduler:8786
+    command: gridcalc refresh /data/project.toml --store s3://maps/region --draw --scheduler tcp://scheduler:8786
     environment: *s3
     volumes: ["state:/state", *data]
     depends_on: *ready

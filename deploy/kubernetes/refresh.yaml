@@ -22,7 +22,7 @@ spec:
           containers:
             - name: refresh
               image: gridcalc
-              command: [gridcalc, refresh, /data/project.toml, --store=$(STORE), --scheduler=$(SCHEDULER)]
+              command: [gridcalc, refresh, /data/project.toml, --store=$(STORE), --draw, --scheduler=$(SCHEDULER)]
               envFrom:
                 - configMapRef: { name: gridcalc }
                 - secretRef: { name: gridcalc-s3 }

@@ -4,10 +4,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import to_rgba_array
 
 from gridcalc.arrays import Floats
 
+INTERVAL_DB = 5.0
 # Each is darker than the one before, so the order survives without hue.
 QUIET_TO_LOUD = (
     "#f1f8f3", "#d5ecdc", "#b5e0c8", "#d9d374", "#efb04e", "#ea883d",
@@ -39,18 +40,11 @@ class Scale(NamedTuple):
         return [f"below {edges[0]}", *between, f"{edges[-1]} and above"]
 
 
-def level_scale(lowest_db: float, highest_db: float, interval_db: float) -> Scale:
+def level_scale(lowest_db: float, highest_db: float) -> Scale:
     """35 to 80 dB, so that maps can be compared, unless the map's levels lie mostly outside that range."""
-    span_db = 45.0
-    top_db = 80.0 if 50 <= highest_db <= 100 and lowest_db < 70 else 5 * np.floor(highest_db / 5)
-    first, last = np.floor((top_db - span_db) / interval_db), np.ceil(top_db / interval_db)
-    edges_db = interval_db * np.arange(first, last + 1)
-    return Scale(edges_db, _ramp(QUIET_TO_LOUD, len(edges_db) + 1))
+    top_db = 80.0 if 50 <= highest_db <= 100 and lowest_db < 70 else highest_db // INTERVAL_DB * INTERVAL_DB
+    return Scale(top_db + INTERVAL_DB * np.arange(2.0 - len(QUIET_TO_LOUD), 1), to_rgba_array(QUIET_TO_LOUD))
 
 
 def difference_scale() -> Scale:
-    return Scale(np.array([-5, -3, -1, -0.2, 0.2, 1, 3, 5]), _ramp(FALL_TO_RISE, len(FALL_TO_RISE)))
-
-
-def _ramp(colours: tuple[str, ...], count: int) -> Floats:
-    return LinearSegmentedColormap.from_list("", colours, count)(np.arange(count))
+    return Scale(np.array([-5, -3, -1, -0.2, 0.2, 1, 3, 5]), to_rgba_array(FALL_TO_RISE))

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 
 import contourpy
@@ -9,9 +11,10 @@ import numpy as np
 import pyogrio.raw
 import shapely
 
-from gridcalc.arrays import Bools, Floats, Geometries
+from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.maps.grid import COMPUTED, StoredGrid, Window
 from gridcalc.maps.obstacles import Obstacles
+from gridcalc.maps.overlay import Overlay
 from gridcalc.maps.surface import Smoothing, surface
 
 HELD_VERTICES = 4_000_000  # past this, what has been traced is joined and written, to bound the memory
@@ -22,73 +25,83 @@ Placing = Callable[[Floats], Floats]
 Pieces = dict[float, list[Geometries]]  # by level
 
 
-def write_contours(
-    grid: StoredGrid, indicator: str, path: Path, obstacles: Obstacles, smoothing: Smoothing, interval_db: float
-) -> None:
-    """Adds the layers `indicator` and `indicator_lines` to a GeoPackage."""
+class Contourer:
+    """Keeps what all indicators of a grid share."""
 
-    def write(layer: str, kind: str, shapes: Geometries, append: bool = True, **fields: float) -> None:
-        columns = [np.full(len(shapes), value, np.float64) for value in fields.values()]
+    def __init__(
+        self, grid: StoredGrid, overlay: Overlay, smoothing: Smoothing, interval_db: float, pool: Executor
+    ) -> None:
+        self._grid, self._smoothing, self._interval_db, self._pool = grid, smoothing, interval_db, pool
+        self._obstacles, self._blocks = Obstacles(grid, overlay), list(grid.blocks())
+        self._overflown = np.zeros(len(overlay.buildings), bool)
+        for block in self._blocks:
+            self._overflown[self._buildings_under_levels(block)] = True
+
+    def write(self, indicator: str, path: Path) -> None:
+        """Adds the layers `indicator` and `indicator_lines` to a GeoPackage."""
+        for number, (bands, lines, solids) in enumerate(self._batches(indicator)):
+            polygons, low_db = self._finish(bands, partial(_finish_band, solids))
+            fields = {"low": low_db, "high": low_db + self._interval_db}
+            self._write_layer(path, indicator, "Polygon", polygons, fields, append=number > 0)
+            contours, level_db = self._finish(lines, partial(_finish_lines, solids))
+            fields = {"level": level_db}
+            self._write_layer(path, f"{indicator}_lines", "LineString", contours, fields, append=number > 0)
+
+    def _batches(self, indicator: str) -> Iterator[tuple[Pieces, Pieces, shapely.STRtree]]:
+        """Bands, lines and the buildings to cut out of them. Only a very large map comes in more than one batch."""
+        bands: Pieces = {}
+        lines: Pieces = {}
+        held, near = 0, np.zeros_like(self._overflown)
+        for block in self._blocks:
+            if held > HELD_VERTICES:
+                yield bands, lines, self._solids(near)
+                bands, lines, held, near[:] = {}, {}, 0, False
+            near[self._buildings_in(block)] = True
+            levels = surface(self._grid, indicator, block, self._obstacles, self._smoothing)
+            for low, polygons, contours in _trace(levels, block, self._interval_db, self._obstacles.to_world):
+                bands.setdefault(low, []).append(polygons)
+                lines.setdefault(low, []).append(contours)
+                held += shapely.get_num_coordinates(polygons).sum()
+        yield bands, lines, self._solids(near)
+
+    def _solids(self, near: Bools) -> shapely.STRtree:
+        footprints = self._obstacles.buildings.geometries[near & ~self._overflown]
+        return shapely.STRtree(_joined(footprints))
+
+    def _buildings_in(self, block: Window) -> Ints:
+        return self._obstacles.buildings.query(shapely.box(*self._grid.bounds(block)))
+
+    def _buildings_under_levels(self, block: Window) -> Ints:
+        """A roof below the grid has levels above it, so its building is not cut out of the bands."""
+        if not len(buildings := self._buildings_in(block)):
+            return buildings
+        row, column = np.nonzero(self._grid.read("status", block) == COMPUTED)
+        nodes = 2 * np.column_stack([column + block.column, row + block.row]).astype(float) + 1
+        centres = shapely.STRtree(shapely.points(self._obstacles.to_world(nodes)))
+        return buildings[centres.query(self._obstacles.buildings.geometries[buildings], "contains")[0]]
+
+    def _finish(self, pieces: Pieces, finish: Callable[[Geometries], Geometries]) -> tuple[Geometries, Floats]:
+        levels_db = sorted(pieces)
+        shapes = list(self._pool.map(finish, (np.concatenate(pieces[level]) for level in levels_db)))
+        counts = np.array([len(each) for each in shapes], int)
+        return np.concatenate([np.empty(0, object), *shapes]), np.repeat(np.array(levels_db, float), counts)
+
+    def _write_layer(
+        self, path: Path, layer: str, kind: str, shapes: Geometries, fields: dict[str, Floats], *, append: bool
+    ) -> None:
+        target = {"layer": layer, "driver": "GPKG", "geometry_type": kind, "crs": self._grid.crs_wkt, "append": append}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres have none
-            pyogrio.raw.write(
-                path,
-                shapely.to_wkb(shapes),
-                columns,
-                list(fields),
-                layer=layer,
-                driver="GPKG",
-                geometry_type=kind,
-                crs=grid.crs_wkt,
-                append=append,
-            )
-
-    write(indicator, "Polygon", np.empty(0, object), append=False, low=0, high=0)
-    write(f"{indicator}_lines", "LineString", np.empty(0, object), append=False, level=0)
-    for bands, lines, solids in _batches(grid, indicator, obstacles, smoothing, interval_db):
-        for low, pieces in sorted(bands.items()):
-            polygons = _outside(_joined(np.concatenate(pieces)), solids, 2)
-            write(indicator, "Polygon", polygons, low=low, high=low + interval_db)
-        for level, pieces in sorted(lines.items()):
-            outside = _outside(np.concatenate(pieces), solids, 1)
-            if len(outside):
-                joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(outside)))
-                write(f"{indicator}_lines", "LineString", joined, level=level)
+            pyogrio.raw.write(path, shapely.to_wkb(shapes), list(fields.values()), list(fields), **target)
 
 
-def _batches(
-    grid: StoredGrid, indicator: str, obstacles: Obstacles, smoothing: Smoothing, interval_db: float
-) -> Iterator[tuple[Pieces, Pieces, shapely.STRtree]]:
-    """Bands, lines and the buildings to cut out of them. Only a very large map comes in more than one batch."""
-    bands: Pieces = {}
-    lines: Pieces = {}
-    held = 0
-    near, overflown = np.zeros((2, len(obstacles.buildings.geometries)), bool)
-    blocks = list(grid.blocks())
-    for block in blocks:
-        near[obstacles.buildings.query(shapely.box(*grid.bounds(block)))] = True
-        _mark_overflown(overflown, grid, block, obstacles)
-        levels = surface(grid, indicator, block, obstacles, smoothing)
-        for low, polygons, contours in _trace(levels, block, interval_db, obstacles.to_world):
-            bands.setdefault(low, []).append(polygons)
-            lines.setdefault(low, []).append(contours)
-            held += shapely.get_num_coordinates(polygons).sum()
-        if held > HELD_VERTICES or block == blocks[-1]:
-            solids = shapely.disjoint_subset_union_all(obstacles.buildings.geometries[near & ~overflown])
-            yield bands, lines, shapely.STRtree(_parts(solids, 2))
-            bands, lines, held, near[:] = {}, {}, 0, False
+def _finish_band(solids: shapely.STRtree, polygons: Geometries) -> Geometries:
+    return _outside(_joined(polygons), solids, 2)
 
 
-def _mark_overflown(overflown: Bools, grid: StoredGrid, block: Window, obstacles: Obstacles) -> None:
-    """A roof below the grid has levels above it, so its building is not cut out of the bands."""
-    buildings = obstacles.buildings.query(shapely.box(*grid.bounds(block)))
-    if not len(buildings):
-        return
-    window = block.grown(2)
-    row, column = np.nonzero(grid.read("status", window) == COMPUTED)
-    centres = obstacles.to_world(2 * np.column_stack([column + window.column, row + window.row]).astype(float) + 1)
-    over, _ = shapely.STRtree(shapely.points(centres)).query(obstacles.buildings.geometries[buildings], "contains")
-    overflown[buildings[over]] = True
+def _finish_lines(solids: shapely.STRtree, lines: Geometries) -> Geometries:
+    outside = _outside(lines, solids, 1)
+    return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(outside))) if len(outside) else outside
 
 
 def _trace(

@@ -46,7 +46,8 @@ def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str =
     fill(axes, overlay.buildings, building, "#3f434a", 0.3 * pen)
     dimensions = shapely.get_dimensions(overlay.sources)
     fill(axes, overlay.sources[dimensions == 2], "none", INK, 0.6 * pen, hatch="////")
-    stroke(axes, overlay.sources[dimensions == 1], "white", 1.3 * pen)
+    if pen > 0.7:  # any finer, and the casing would turn the line as grey as a building
+        stroke(axes, overlay.sources[dimensions == 1], "white", 1.3 * pen)
     stroke(axes, overlay.sources[dimensions == 1], INK, 0.6 * pen)
     stroke(axes, overlay.barriers, "white", 2.8 * pen)
     stroke(axes, overlay.barriers, BARRIER, 1.8 * pen)

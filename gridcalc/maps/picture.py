@@ -27,22 +27,20 @@ ROW_INCHES = 0.22
 RASTER_CELLS = 1500  # a side; on a larger grid a cell is smaller than a pixel, and bands would add nothing
 
 
-def draw_levels(
-    grid: StoredGrid, indicator: str, folder: Path, overlay: Overlay, title: str, interval_db: float
-) -> None:
+def draw_levels(grid: StoredGrid, indicator: str, folder: Path, overlay: Overlay, title: str) -> None:
     """Writes map.png from the contours and the GeoTIFF in the folder."""
     bounds = grid.bounds(grid.whole)
     cells = read_overview(folder / f"{indicator}.tif")
     known = cells[np.isfinite(cells)]
     lowest_db, highest_db = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
-    scale = level_scale(lowest_db, highest_db, interval_db)
+    scale = level_scale(lowest_db, highest_db)
     sheet = Sheet(bounds, title, f"{grid.spacing_m:g} m grid", f"{NAMES.get(indicator, indicator)} in dB", scale)
     if max(grid.rows, grid.columns) > RASTER_CELLS:
         sheet.show_cells(cells)
     else:
         _, _, shapes, (low_db,) = pyogrio.raw.read(folder / "contours.gpkg", layer=indicator, columns=["low"])
         for low in np.unique(low_db):
-            colour = tuple(scale.colour(low + interval_db / 2))
+            colour = tuple(scale.colour(low))
             fill(sheet.map, shapely.from_wkb(shapes[low_db == low]), colour, colour, 0.3)  # no hairlines between bands
     sheet.save(folder / "map.png", overlay)
 
@@ -90,7 +88,7 @@ class Sheet:
 
     def show_cells(self, cells: Floats) -> None:
         west, south, east, north = self._bounds
-        pixels = (255 * self._scale.colour(cells)).astype(np.uint8)
+        pixels = np.rint(255 * self._scale.colour(cells)).astype(np.uint8)
         pixels[np.isnan(cells)] = 0
         self.map.imshow(pixels, extent=(west, east, south, north), interpolation="nearest", zorder=0)
 
@@ -108,15 +106,13 @@ class Sheet:
             self._figure.savefig(path, facecolor="white")
 
     def _draw_classes(self, top: float) -> float:
-        count = len(self._scale.colours)
-        row = min(ROW_INCHES, 11 * ROW_INCHES / count)
+        count, row = len(self._scale.colours), ROW_INCHES
         for index, (colour, label) in enumerate(
             zip(self._scale.colours[::-1], self._scale.labels()[::-1], strict=True)
         ):
             y = top - (index + 1) * row
             self._page.fill_between([self._left, self._left + 0.36], y, y + row, color=colour, linewidth=0)
-            if index % -(-count // 16) == 0:
-                self._text(self._left + 0.46, y + row / 2, label)
+            self._text(self._left + 0.46, y + row / 2, label)
         return top - count * row
 
     def _draw_symbols(self, overlay: Overlay, y: float) -> None:

@@ -38,5 +38,5 @@ def contoured(folder, levels, *, overlay=None, smoothing=None, title="Test", **l
     """The bands and the lines."""
     overlay = overlay or Overlay()
     store_grid(folder, levels, buildings=overlay.buildings, **layout)
-    write_maps(folder, overlay=overlay, title=title, smoothing=smoothing or Smoothing())
+    write_maps(folder, overlay=overlay, title=title, smoothing=smoothing or Smoothing(), threads=2)
     return [geopandas.read_file(folder / "contours.gpkg", layer=layer) for layer in ("laeq", "laeq_lines")]
