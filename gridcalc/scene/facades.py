@@ -12,7 +12,7 @@ from gridcalc.scene.site import Site
 
 CORNER_DEGREES = 30.0  # a gentler bend does not end a wall, so a curved front is one wall
 SHORT_WALL_M = 2.0  # shorter walls in a row count as one; a lone one gets no receiver
-TOUCHING_M = 0.05  # a neighbour this near shares the wall
+COVERING_M = 1.0  # a neighbour this near covers a wall: surveys often leave a slit for a party wall
 CLEARANCE_M = 0.01
 GROUND_FLOOR_M = 1.5
 HEADROOM_M = 1.0  # an upper storey's receiver is at least this far below the roof
@@ -54,7 +54,7 @@ def place_facades(
     if not len(site.buildings):
         return Receivers(np.empty(0), np.empty(0), np.empty(0)), np.empty(0, object)
     sides = _sides(site.buildings.geometry)
-    chainage = _spread(sides, _wall_starts(sides, site), spacing_m)
+    chainage = _spread(sides, _wall_starts(sides, site, min(offset_m, COVERING_M)), spacing_m)
     side = sides.at(chainage)
     building, outward = sides.building[side], sides.outward[side]
     foot = sides.start[side] + sides.direction[side] * ((chainage - sides.chainage[side]) / STEPS_PER_M)[:, None]
@@ -106,11 +106,11 @@ def _wall_lengths(sides: Sides, starts: Ints) -> Ints:
     return (starts[_neighbours_in_ring(ring)[1]] - starts - 1) % perimeter + 1
 
 
-def _wall_starts(sides: Sides, site: Site) -> Ints:
+def _wall_starts(sides: Sides, site: Site, covering_m: float) -> Ints:
     before, _ = _neighbours_in_ring(sides.ring)
     straightness = np.sum(sides.direction * sides.direction[before], axis=1)
     corners = sides.chainage[:-1][straightness < np.cos(np.radians(CORNER_DEGREES)) - 1e-6]
-    starts = _with_ring_starts(sides, np.union1d(corners, _party_wall_ends(sides, site)))
+    starts = _with_ring_starts(sides, np.union1d(corners, _party_wall_ends(sides, site, covering_m)))
     short = _wall_lengths(sides, starts) < (SHORT_WALL_M - 1e-4) * STEPS_PER_M
     before, _ = _neighbours_in_ring(sides.ring[sides.at(starts)])
     return _with_ring_starts(sides, starts[~(short & short[before])])
@@ -122,9 +122,9 @@ def _with_ring_starts(sides: Sides, starts: Ints) -> Ints:
     return np.union1d(starts, _ring_extent(sides, unbroken)[0])
 
 
-def _party_wall_ends(sides: Sides, site: Site) -> Ints:
+def _party_wall_ends(sides: Sides, site: Site, covering_m: float) -> Ints:
     """The chainages at which a wall meets or leaves a neighbour."""
-    beside = sides.start + TOUCHING_M * sides.outward
+    beside = sides.start + covering_m * sides.outward
     length_m = np.diff(sides.chainage) / STEPS_PER_M
     probes = shapely.linestrings(np.stack([beside, beside + sides.direction * length_m[:, None]], axis=1))
     side, neighbour = site.buildings.tree.query(probes, "intersects")

@@ -65,8 +65,9 @@ def test_a_party_wall_has_receivers_only_above_the_lower_roof():
     assert {height for _, _, height in spots(site, "low", heights_m=None)} == {1.5, 4.5}
 
 
-def test_the_free_end_of_a_staggered_party_wall_gets_its_own_receiver():
-    site = site_of({"a": (HOUSE, 8), "b": (shapely.box(20, 2.2, 30, 12.2), 8)})
+@pytest.mark.parametrize("slit_m", [0, 0.2])
+def test_the_free_end_of_a_staggered_party_wall_gets_its_own_receiver(slit_m):
+    site = site_of({"a": (HOUSE, 8), "b": (shapely.box(20 + slit_m, 2.2, 30, 12.2), 8)})
     assert {spot for spot in spots(site, "a") if spot[0] == 21} == {(21, 1.1, 4)}
 
 
