@@ -51,7 +51,11 @@ def test_a_complete_set_of_files_needs_no_edit(tmp_path, monkeypatch):
 def test_what_is_missing_or_unusable_is_marked(tmp_path):
     features([moved(box(10, 10, 20, 20)), moved(box(30, 10, 40, 20))], height=[7, 0]).to_file(tmp_path / "houses.gpkg")
     (tmp_path / "broken.gpkg").write_text("?")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "run.json").write_text("{}")
+    write_raster(tmp_path / "out" / "laeq.tif", np.ones((9, 9)), EAST, NORTH, 10)
     outcome = command("init", tmp_path, "--out", tmp_path / "p.toml")
+    assert "laeq.tif" not in (tmp_path / "p.toml").read_text("utf-8")  # an earlier result is no terrain
     for words in ("1 features have no height", "none of the files looks like sources", "broken.gpkg: cannot be read"):
         assert words in outcome.stdout
     assert command("init", tmp_path / "broken.gpkg", "--out", tmp_path / "q.toml").status == 2

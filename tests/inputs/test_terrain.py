@@ -1,8 +1,11 @@
 import gzip
 import pickle
+import struct
 
 import numpy as np
+import pyogrio
 import pytest
+import rasterio
 import shapely
 from shapely import LineString, Point, Polygon
 
@@ -92,6 +95,16 @@ def test_triangles_are_kept_as_they_are(tmp_path):
     assert altitudes(tmp_path, tin, [(0, 0), (0, 5)]) == pytest.approx([10, 5])
 
 
+@pytest.mark.filterwarnings("ignore:Registering non-standard")
+@pytest.mark.parametrize("name", ["tin.gpkg", "multipatch.shp"])
+def test_a_tin_in_one_feature(tmp_path, name):
+    a, b, c, d = np.add([(-100, 0, 10), (0, -10, 0), (100, 0, 10), (0, 10, 0)], (EAST, NORTH, 0.0))
+    faces = [struct.pack("<BIII", 1, 1017, 1, 4) + np.array(ring).tobytes() for ring in ([a, b, c, a], [a, c, d, a])]
+    tin = np.array([struct.pack("<BII", 1, 1016, 2) + b"".join(faces)], object)
+    pyogrio.raw.write(tmp_path / name, tin, [], [], geometry_type="Unknown", crs="EPSG:2154")
+    assert altitudes(tmp_path, {"path": name}, [(0, 0), (0, 5)]) == pytest.approx([10, 5])
+
+
 def test_contours_with_an_elevation_field_and_faults(tmp_path):
     lines = [LineString([(-300, y), (300, y)]) for y in (-300, 300, 0, 0)]
     contours = layer([moved(line) for line in lines], ELEVATION=[0, 60, 30, -9999])
@@ -169,8 +182,6 @@ def test_no_data_is_filled_with_a_record_and_alike_in_every_window(tmp_path):
 
 
 def test_only_a_window_of_a_regional_raster_is_read(tmp_path, monkeypatch):
-    import rasterio
-
     place = rasterio.Affine(5, 0, EAST - 250_000, 0, -5, NORTH + 250_000)
     profile = {"count": 1, "dtype": "float32", "tiled": True, "sparse_ok": True, "bigtiff": "yes", "crs": "EPSG:2154"}
     rasterio.open(tmp_path / "dem.tif", "w", width=100_000, height=100_000, transform=place, **profile).close()

@@ -96,7 +96,7 @@ def test_a_missing_project_is_a_usage_error(tmp_path):
     assert "gridcalc init" in outcome.stderr
 
 
-def xtest_every_key_is_in_the_manual():
+def test_every_key_is_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs" / "project-file.md").read_text("utf-8")
     schema = Project.model_json_schema()
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}

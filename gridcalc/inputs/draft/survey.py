@@ -53,6 +53,8 @@ class Found:
 def survey(paths: Sequence[Path]) -> tuple[list[Found], list[str]]:
     """The layers, and a line for each file that could not be used."""
     files = list(dict.fromkeys(file for path in paths for file in list_files(path.resolve(), "the file's name")))
+    results = {file.path.parent for file in files if file.name in ("run.json", "repairs.gpkg")}
+    files = [file for file in files if not results.intersection(file.path.parents)]
     rasters = [file for file in files if file.suffix in (*RASTERS, ".xyz")]
     others = [
         file

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -138,7 +139,28 @@ def _exact(column: np.ndarray) -> np.ndarray:
 
 def from_wkb(wkb: np.ndarray) -> Geometries:
     with np.errstate(invalid="ignore"):
-        return shapely.from_wkb(wkb, on_invalid="fix")
+        geometry = shapely.from_wkb(wkb, on_invalid="fix")
+        for row in np.flatnonzero(shapely.is_missing(geometry)):
+            geometry[row] = shapely.from_wkb(_as_polygons(wkb[row]), on_invalid="fix")
+    return geometry
+
+
+def _as_polygons(wkb: bytes | None) -> bytes | None:
+    """GEOS knows no polyhedral surfaces, TINs or triangles. Their WKB is that of polygons, but for the type codes."""
+    if not wkb:
+        return None
+    word, data = struct.Struct("<I" if wkb[0] else ">I"), bytearray(wkb)
+    axes, kind = divmod(word.unpack_from(data, 1)[0], 1000)
+    if kind not in (15, 16, 17) or axes > 3:
+        return None
+    faces, at = (1, 0) if kind == 17 else (word.unpack_from(data, 5)[0], 9)
+    word.pack_into(data, 1, 1000 * axes + 6)
+    for _ in range(faces):
+        word.pack_into(data, at + 1, 1000 * axes + 3)
+        rings, at = word.unpack_from(data, at + 5)[0], at + 9
+        for _ in range(rings):
+            at += 4 + 8 * (2, 3, 3, 4)[axes] * word.unpack_from(data, at)[0]
+    return bytes(data)
 
 
 _CRS_MEMBER = re.compile(rb'"crs"\s*:\s*\{')
