@@ -1,6 +1,5 @@
 """Runs jobs with retries, in this process or on a cluster."""
 
-import os
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -121,4 +120,6 @@ class Pools(ExitStack):
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from dask.system import CPU_COUNT  # it heeds a container's limit
+
+    return CPU_COUNT
