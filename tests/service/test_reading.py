@@ -84,6 +84,7 @@ def test_files_download_whole_and_by_range(served):
     service, _, folder = served
     geotiff = (folder / "out/laeq.tif").read_bytes()
     assert service.http.get("/maps/out/versions/latest/files/laeq.tif").content == geotiff
+    assert "laeq.tif" in service.http.get("/maps/store").json()["files"]  # the refresh left it to be drawn now
     part = service.http.get("/maps/store/versions/1/files/laeq.tif", headers={"Range": "bytes=0-3"})
     assert (part.status_code, part.content) == (206, geotiff[:4])
     assert service.http.get(f"{LATEST}/files/map.zarr/zarr.json").json()["zarr_format"] == 3
