@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite.binding import get_host_cpu_name
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -66,3 +68,16 @@ def inline(function: Function) -> Function:
 def section(function: Function) -> Function:
     """A step with one caller. It is pasted there, which spares optimising all that it calls once more."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+@intrinsic
+def _copy_row(_typing: Any, target: Any, source: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, rows: Any) -> Any:
+        cgutils.raw_memmove(builder, *rows, context.get_constant(numba.intp, target.size), 1)
+        return context.get_dummy_value()
+
+    return (numba.none(target, source), generate) if target == source else None
+
+
+# In kernels only: `copy_row(table[i], row)`. numba compiles `table[i] = row` to a copy of one byte at a time.
+copy_row = cast(Callable[[Any, Any], None], _copy_row)

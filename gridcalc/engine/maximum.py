@@ -42,15 +42,21 @@ def find_runs(group: Group) -> Runs:
     events, moves = sources.events, shapely.get_dimensions(sources.geometry) == 1
     row, slot = np.nonzero(events["kind"])
     route = np.where(moves, sources.route, np.arange(len(sources)))
-    length = events["length_m"][row, slot]
+    length = np.where(moves[row], events["length_m"][row, slot], 0)
     keys = np.column_stack([group.layer[row], moves[row], route[row], events["kind"][row, slot], length.view(np.int64)])
     unique, run = np.unique(keys, axis=0, return_inverse=True)
     table = np.zeros(len(unique), RUN)
     table["length"][run], table["moves"][run] = length, moves[row]
-    of_event = np.full(events.shape, -1)
-    of_event[row, slot] = run
-    weighting = group.method.weighting
-    return Runs(table, of_event, events["power"][:, :, : len(weighting)] * weighting, events["engine_factor"].copy())
+
+    # Two trains never add: where a source lists one kind twice, as for day and night, the louder holds.
+    pairs, pair = np.unique(np.column_stack([row, run]), axis=0, return_inverse=True)
+    place = np.arange(len(pairs)) - np.searchsorted(pairs[:, 0], pairs[:, 0])
+    shape, weighting = (len(sources), place.max(initial=0) + 1), group.method.weighting
+    runs = Runs(table, np.full(shape, -1), np.zeros((*shape, len(weighting))), np.zeros(shape))
+    runs.of_event[row, place[pair]] = run
+    np.maximum.at(runs.power, (row, place[pair]), events["power"][row, slot, : len(weighting)] * weighting)
+    np.maximum.at(runs.engine_factor, (row, place[pair]), events["engine_factor"][row, slot])
+    return runs
 
 
 class Maxima:

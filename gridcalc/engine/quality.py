@@ -22,15 +22,34 @@ class Fineness(NamedTuple):
     ray_angle: float
     point_share: float
     pilot_rays: int
+    most_branches: int
     wedges: int  # searched one at a time, which bounds the memory where nothing is thinned
     strip_m: float  # widest strip of an area source
     train_step: float  # between positions of a train, over its distance
+    near: float = 300
+    slack: float = 0.5
+    piece_share: float = 0.1
+    growth: float = 0.0
+    over: float = 1.0
+    shade_power: float = 100.0
+    deep: float = 1 / 300
+    floor: float = 0.0
+    t1: float = 0.0
+    t2: float = 1.0
+    t3: float = 1.0
+    t4: float = 0.1
+    t5: float = 1.0
+    t6: float = 30
+    t7: float = 1.5
+    t8: float = 1
+    gamma: float = 0.0
+    pilot: float = 0.05
 
 
 FINENESS = {
-    "exact": Fineness(0.01, 0.0, 0.0, 2 * math.pi / 8192, 0.0, 0, 32, 0.5, 0.01),
-    "standard": Fineness(0.25, 0.002, 1.0, math.radians(1.5), 0.01, 16, 1, 1.0, 0.05),
-    "draft": Fineness(0.5, 0.03, 1.0, math.radians(5), 0.1, 8, 1, 2.0, 0.1),
+    "exact": Fineness(0.01, 0.0, 0.0, 2 * math.pi / 8192, 0.0, 0, 512, 128, 0.5, 0.01),
+    "standard": Fineness(0.25, 0.002, 1.0, math.radians(1.5), 0.01, 16, 32768, 1, 1.0, 0.05),
+    "draft": Fineness(0.5, 0.03, 1.0, math.radians(5), 0.1, 8, 1024, 1, 2.0, 0.1),
 }
 
 

@@ -3,7 +3,7 @@
 import math
 
 from gridcalc.arrays import Row, Table
-from gridcalc.compiled import inline, routine
+from gridcalc.compiled import copy_row, inline, routine
 from gridcalc.paths.importance import aperture, draw, mirrors_gain, share_of_level
 from gridcalc.paths.plane import cross, keep_positive, mirrored, norm, piece_end, seen_from
 from gridcalc.paths.points import note_point
@@ -123,7 +123,7 @@ def _record_pieces(scene: Scene, work: Workspace, beam: Row, line: Row, low: flo
         first, start, distance = start, stop, stop_distance
         chance = 1.0
         if plan.ray_share > 0 and beam.mirror != NONE:
-            chance = min(share_of_level(work, line.owner, integral * gain) / (PIECE_SHARE * plan.ray_share), 1.0)
+            chance = min(share_of_level(work, line.owner, integral * gain) / (plan.piece_share * plan.ray_share), 1.0)
             state.piece_carry, chosen = draw(state.piece_carry, chance)
             if not chosen:
                 continue
@@ -138,7 +138,9 @@ def _record_pieces(scene: Scene, work: Workspace, beam: Row, line: Row, low: flo
 
 @inline
 def middle_distance(beam: Row) -> float:
-    return norm((beam.ax + beam.bx) / 2 - beam.x, (beam.ay + beam.by) / 2 - beam.y)
+    """About the distance to the wall in the fan's middle direction."""
+    to_a, to_b = norm(beam.ax - beam.x, beam.ay - beam.y), norm(beam.bx - beam.x, beam.by - beam.y)
+    return 2 * to_a * to_b / (to_a + to_b)
 
 
 @inline
@@ -159,7 +161,7 @@ def mirror_of_fan(scene: Scene, work: Workspace, fan: Row) -> int:
 def add_reflected_beam(scene: Scene, work: Workspace, fan: Row, mirror: int) -> None:
     state = work.state[0]
     if has_room(state, work.beams, state.beams):
-        work.beams[state.beams] = fan
+        copy_row(work.beams[state.beams], fan)
         beam = work.beams[state.beams]
         beam.x, beam.y = mirrored(scene.segments[fan.segment], fan.x, fan.y)
         beam.mirror = mirror

@@ -3,42 +3,45 @@
 import math
 
 from gridcalc.arrays import Row
-from gridcalc.compiled import inline, routine
+from gridcalc.compiled import copy_row, inline, routine
 from gridcalc.paths.beams import add_reflected_beam, middle_distance, mirror_of_fan
 from gridcalc.paths.importance import draw, excess, mirrors_gain, rays_per_radian, shade_behind
-from gridcalc.paths.plane import norm
+from gridcalc.paths.plane import bearing, norm
 from gridcalc.paths.profile import move
 from gridcalc.paths.rays import explore, give_rank
 from gridcalc.paths.walk import CLEAR_M, follow
-from gridcalc.paths.workspace import Workspace, has_room, random_share
+from gridcalc.paths.workspace import SECTORS, Workspace, has_room, random_share
 from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import NONE
 
+WIDEST_PART = 0.1  # radians of a fan that are judged as one
+
 
 @routine
-def cross_walls(scene: Scene, work: Workspace, pilot: bool) -> None:
-    """Sends each fan's rays over its wall. A pilot sends a few, evenly, to learn how loud those paths are."""
+def cross_walls(scene: Scene, work: Workspace) -> None:
+    """Sends each fan's rays over its wall."""
     state, plan, ray = work.state[0], work.plan[0], work.ray[0]
     receiver_z = work.jobs[state.job].z
     for index in range(state.fans):
         fan = work.fans[index]
-        wall, s = scene.segments[fan.segment], middle_distance(fan)
-        top = min(wall.az, wall.bz)
-        shade = shade_behind(work, s, top, excess(s, top - receiver_z), wall.foot)
-        wanted = fan.angle * rays_per_radian(work, s, mirrors_gain(work, fan.mirror) * shade)
-        if pilot:
-            wanted = min(wanted, fan.angle * plan.pilot_rays / (2 * math.pi))
-        state.fan_carry, chosen = draw(state.fan_carry, wanted)
-        if not chosen:
-            continue
-        count = max(int(wanted + 0.5), 1)
-        offset = random_share(state) if plan.ray_share > 0 and wanted < 1 else 0.5
-        for number in range(count):
-            if _lead_to_wall(scene, work, fan, (number + offset) / count):
-                ray.width = fan.angle / count
-                ray.weight = ray.width / min(wanted, 1.0)
-                give_rank(state, ray)
-                explore(scene, work)
+        wall, gain = scene.segments[fan.segment], mirrors_gain(work, fan.mirror)
+        top, parts = min(wall.az, wall.bz), math.ceil(fan.angle / plan.t4)
+        for part in range(parts):
+            x, y = _point_at(fan, (part + 0.5) / parts)
+            s = norm(x - fan.x, y - fan.y)
+            sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) % SECTORS if fan.mirror == NONE else NONE
+            shade = shade_behind(work, s, top, excess(s, top - receiver_z), s, wall.foot)
+            wanted = fan.angle / parts * rays_per_radian(work, s, gain * shade, sector)
+            state.fan_carry, chosen = draw(state.fan_carry, wanted)
+            count = max(int(wanted + 0.5), 1) if chosen else 0
+            for number in range(count):
+                offset = random_share(state) if plan.ray_share > 0 and wanted < 1 else 0.5
+                x, y = _point_at(fan, (part + (number + offset) / count) / parts)
+                if _lead_to_wall(scene, work, fan, x, y):
+                    ray.width, ray.sector = fan.angle / (parts * count), sector
+                    ray.weight = ray.width / min(wanted, 1.0)
+                    give_rank(state, ray)
+                    explore(scene, work)
 
 
 @routine
@@ -51,30 +54,43 @@ def reflect_fans(scene: Scene, work: Workspace) -> None:
         mirror = mirror_of_fan(scene, work, fan)
         if mirror == NONE:
             continue
-        worth = fan.angle * rays_per_radian(work, middle_distance(fan), mirrors_gain(work, mirror))
+        worth = fan.angle * rays_per_radian(work, middle_distance(fan), mirrors_gain(work, mirror), NONE)
         if worth >= plan.beam_rays:
             add_reflected_beam(scene, work, fan, mirror)
             continue
         state.mirrors -= 1
         state.fan_carry, chosen = draw(state.fan_carry, worth)
-        if chosen and _lead_to_wall(scene, work, fan, random_share(state)):
+        if not chosen:
+            continue
+        x, y = _point_at(fan, random_share(state))
+        if _lead_to_wall(scene, work, fan, x, y):
             ray.width, ray.weight = fan.angle, fan.angle / min(worth, 1.0)
             if has_room(state, work.branches, state.branches):
-                work.branches[state.branches] = ray
+                copy_row(work.branches[state.branches], ray)
                 state.branches, state.pinned = state.branches + 1, state.nodes
     state.fans = 0
 
 
 @inline
-def _lead_to_wall(scene: Scene, work: Workspace, fan: Row, share: float) -> bool:
-    """Puts the workspace's ray just before the fan's wall, at this share of the fan's angle."""
-    ax, ay, bx, by = fan.ax - fan.x, fan.ay - fan.y, fan.bx - fan.x, fan.by - fan.y
-    weight_a, weight_b = (1 - share) * fan.angle, share * fan.angle
-    if fan.angle > 0.05:
-        weight_a, weight_b = math.sin(weight_a), math.sin(weight_b)
-    weight_a, weight_b = weight_a * norm(bx, by), weight_b * norm(ax, ay)
+def _point_at(fan: Row, share: float) -> tuple[float, float]:
+    """The point of a fan's wall that lies at this share of its angle."""
+    from_a, from_b = share * fan.angle, (1 - share) * fan.angle
+    weight_a = _sine(from_b) * norm(fan.bx - fan.x, fan.by - fan.y)
+    weight_b = _sine(from_a) * norm(fan.ax - fan.x, fan.ay - fan.y)
     along = weight_b / (weight_a + weight_b)
-    leg = follow(scene, work, fan.mirror, fan.ax + along * (fan.bx - fan.ax), fan.ay + along * (fan.by - fan.ay), False)
+    return fan.ax + along * (fan.bx - fan.ax), fan.ay + along * (fan.by - fan.ay)
+
+
+@inline
+def _sine(angle: float) -> float:
+    """Good to five digits over a beam's 45 degrees."""
+    return angle * (1 - angle * angle / 6 * (1 - angle * angle / 20))
+
+
+@inline
+def _lead_to_wall(scene: Scene, work: Workspace, fan: Row, x: float, y: float) -> bool:
+    """Puts the workspace's ray just before this point of the fan's wall."""
+    leg = follow(scene, work, fan.mirror, x, y, False)
     if leg < 0:
         return False
     move(work.ray[0], max(leg - 2 * CLEAR_M, 0.0))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gridcalc.arrays import Row
 from gridcalc.compiled import inline, kernel, routine
 from gridcalc.paths.plane import cross, keep_positive, norm
-from gridcalc.paths.strings import shortest_way_round, stretch_string
+from gridcalc.paths.strings import has_awkward_cut, shortest_way_round, stretch_string
 from gridcalc.paths.walk import OUTSIDE, cell_of, collect_crossings, next_stretch, stretch_at
 from gridcalc.paths.workspace import Workspace, has_room
 from gridcalc.scene.flat import WALLS, Scene
@@ -73,28 +73,19 @@ def _go_round(scene: Scene, work: Workspace, path: Row, plane: Plane, farthest: 
         node = work.nodes[node.previous]
     longest = work.plan[0].radius * plane.stretch
     while True:
-        if _wraps_round_an_end(work, plane.length):
+        state.cuts_in_string = state.cuts
+        last = stretch_string(work, plane.length, farthest)
+        if last != NONE and has_awkward_cut(work):
             last = shortest_way_round(work, plane.length, farthest, longest)
-        else:
-            last = stretch_string(work, plane.length, farthest)
         if last == NONE or corners[last].length > longest:
             return 0.0, 0.0
-        cuts_before, corner, first_leg = state.cuts, last, 0.0
+        corner, first_leg, crossed = last, 0.0, False
         while corners[corner].previous != NONE:
-            _take_in_crossed(scene, work, plane, corners[corners[corner].previous], corners[corner], corner == last)
+            start = corners[corners[corner].previous]
+            crossed |= _take_in_crossed(scene, work, plane, start, corners[corner], corner == last)
             corner, first_leg = corners[corner].previous, corners[corner].length
-        if state.cuts == cuts_before:
+        if not crossed:
             return corners[last].length, max(corners[corners[last].previous].length - first_leg, 0.0)
-
-
-@inline
-def _wraps_round_an_end(work: Workspace, length: float) -> bool:
-    """Whether a cut crosses the line behind the source or the receiver, which then lies in a recess."""
-    for index in range(work.state[0].cuts):
-        cut = work.cuts[index]
-        if (cut.av > 0) != (cut.bv > 0) and not 0 <= cut.au + (cut.bu - cut.au) * cut.av / (cut.av - cut.bv) <= length:
-            return True
-    return False
 
 
 @inline
@@ -115,12 +106,15 @@ def _above(plane: Plane, u: float, z: float) -> float:
 
 
 @routine
-def _take_in(scene: Scene, work: Workspace, plane: Plane, index: int) -> None:
-    """Adds the outline of what rises above the plane, for the building or barrier that this wall belongs to."""
+def _take_in(scene: Scene, work: Workspace, plane: Plane, index: int) -> bool:
+    """Adds the outline of what rises above the plane, for the building or barrier that this wall belongs to.
+
+    Returns whether it was new.
+    """
     state, segments = work.state[0], scene.segments
     if work.visited[index] == state.visit:
-        return
-    owner = segments[index].owner
+        return False
+    owner, first_cut = segments[index].owner, state.cuts
     while index > 0 and segments[index - 1].owner == owner:
         index -= 1
     eaves, eaves_u = 0, 0.0
@@ -132,7 +126,9 @@ def _take_in(scene: Scene, work: Workspace, plane: Plane, index: int) -> None:
         low, high = keep_positive(0.0, 1.0, above_a, above_b)
         if low > high:
             continue
-        _add_cut(work, au + low * (bu - au), av + low * (bv - av), au + high * (bu - au), av + high * (bv - av))
+        _add_outline(
+            work, owner, au + low * (bu - au), av + low * (bv - av), au + high * (bu - au), av + high * (bv - av)
+        )
         if wall.kind == FACADE and (above_a > 0) != (above_b > 0) and has_room(state, work.eaves, eaves):
             at = high if above_a > 0 else low
             place, v, eaves_u = eaves, av + at * (bv - av), au + at * (bu - au)
@@ -141,24 +137,43 @@ def _take_in(scene: Scene, work: Workspace, plane: Plane, index: int) -> None:
                 place -= 1
             work.eaves[place], eaves = v, eaves + 1
     for pair in range(0, eaves - 1, 2):  # where the plane leaves through the roof, the cut runs straight across
-        _add_cut(work, eaves_u, work.eaves[pair], eaves_u, work.eaves[pair + 1])
+        _add_outline(work, owner, eaves_u, work.eaves[pair], eaves_u, work.eaves[pair + 1])
+    for place in range(first_cut, state.cuts):
+        cut = work.cuts[place]
+        if (cut.av > 0) != (cut.bv > 0):
+            # What crosses the line behind the source or the receiver holds that end in a recess.
+            if not 0 <= cut.au + (cut.bu - cut.au) * cut.av / (cut.av - cut.bv) <= plane.length:
+                _mark_awkward(work, owner, state.cuts)
+    return True
 
 
 @inline
-def _add_cut(work: Workspace, au: float, av: float, bu: float, bv: float) -> None:
+def _add_outline(work: Workspace, owner: int, au: float, av: float, bu: float, bv: float) -> None:
     state = work.state[0]
     if has_room(state, work.cuts, state.cuts):
         cut = work.cuts[state.cuts]
-        cut.au, cut.av, cut.bu, cut.bv = au, av, bu, bv
+        cut.au, cut.av, cut.bu, cut.bv, cut.owner, cut.awkward = au, av, bu, bv, owner, 0
         state.cuts += 1
 
 
 @inline
-def _take_in_crossed(scene: Scene, work: Workspace, plane: Plane, start: Row, end: Row, is_last: bool) -> None:
-    state, ray = work.state[0], work.ray[0]
+def _mark_awkward(work: Workspace, owner: int, among: int) -> bool:
+    """Marks an obstacle's cuts if they are among the first so many. Returns whether that is news."""
+    news = False
+    for index in range(among):
+        if work.cuts[index].owner == owner:
+            news |= not work.cuts[index].awkward
+            work.cuts[index].awkward = 1
+    return news
+
+
+@inline
+def _take_in_crossed(scene: Scene, work: Workspace, plane: Plane, start: Row, end: Row, is_last: bool) -> bool:
+    """Returns whether the leg crosses something that the string did not yet go round."""
+    state, ray, crossed = work.state[0], work.ray[0], False
     length = norm(end.u - start.u, end.v - start.v)
     if length < SKIN_M:
-        return
+        return False
     du, dv = (end.u - start.u) / length * SKIN_M, (end.v - start.v) / length * SKIN_M
     # The leg is moved outwards and lengthened a little, except at the source and the receiver.
     first, last = 0.0 if start.previous == NONE else 1.0, 0.0 if is_last else 1.0
@@ -170,7 +185,7 @@ def _take_in_crossed(scene: Scene, work: Workspace, plane: Plane, start: Row, en
     while here.enter < length:
         cell = cell_of(scene.frame[0], here.column, here.row)
         if cell == OUTSIDE:
-            return
+            break
         state.hits = 0
         collect_crossings(scene, work, ray, cell, WALLS, here.enter, min(here.leave, length))
         for index in range(state.hits):
@@ -178,5 +193,7 @@ def _take_in_crossed(scene: Scene, work: Workspace, plane: Plane, start: Row, en
             wall = scene.segments[hit.segment]
             u, _ = _in_plane(plane, ray.x + hit.t * ray.dx, ray.y + hit.t * ray.dy)
             if wall.kind <= BARRIER and _above(plane, u, wall.az + (wall.bz - wall.az) * hit.along) > 0:
-                _take_in(scene, work, plane, hit.segment)
+                crossed |= _take_in(scene, work, plane, hit.segment)
+                crossed |= _mark_awkward(work, wall.owner, state.cuts_in_string)
         here = next_stretch(scene, ray, here, cell)
+    return crossed

@@ -48,3 +48,13 @@ def piece_end(start: float, end: float, distance_m: float, ratio: float) -> floa
     """Where a piece of line ends that is `ratio` times as long as it is far away. It leaves no crumb behind."""
     length = ratio * distance_m
     return end if end - start < 1.25 * length else start + length
+
+
+@inline
+def bearing(x: float, y: float) -> float:
+    """The direction of (x, y) in turns from 0 to 1, to within half a degree."""
+    small, large = min(abs(x), abs(y)), max(abs(x), abs(y)) + 1e-300
+    turn = small * large / (large * large + 0.2732 * small * small + 1e-300) / (2 * math.pi)
+    turn = 0.25 - turn if abs(y) > abs(x) else turn
+    turn = 0.5 - turn if x < 0 else turn
+    return 1 - turn if y < 0 else turn

@@ -55,6 +55,7 @@ def add_node(work: Workspace, ray: Row, s: float, z: float, segment: int) -> boo
     node, before = nodes[state.nodes], nodes[anchor]
     node.s, node.z, node.previous, node.anchor, node.segment = s, z, previous, anchor, segment
     node.excess = before.excess + excess(s - before.s, z - before.z)
+    node.first = s if before.anchor == NONE else before.first
     ray.node = state.nodes
     state.nodes += 1
     return True
@@ -169,7 +170,7 @@ def reflect(scene: Scene, work: Workspace, ray: Row, index: int) -> bool:
     mirror.s, mirror.x, mirror.y, mirror.top, mirror.ground = ray.s, ray.x, ray.y, top, ground
     mirror.facing, mirror.ceiling = abs(facing), (top - edge.z) / max(ray.s - edge.s, 1e-9)
     ray.dx, ray.dy = ray.dx - 2 * facing * ey, ray.dy + 2 * facing * ex
-    ray.mirror, ray.skip = added, index
+    ray.mirror, ray.skip, ray.sector = added, index, NONE
     move(ray, gap)
     return True
 
@@ -193,7 +194,7 @@ def record(scene: Scene, work: Workspace, ray: Row, source: Row, t: float, along
     path.job, path.order, path.source, path.amount = state.job, state.order, source.owner, amount * source.width
     path.s, path.x, path.y, path.z, path.dx, path.dy, path.ground = s, x, y, z, -ray.dx, -ray.dy, ground
     path.ground_integral = ray.ground_integral + (s - ray.ground_s) * (ground + ray.ground_z) / 2
-    chainage, half = source.value + along * source.length, min(amount, 0.5 * s + 1) / 2
+    chainage, half = source.value + along * source.length, min(amount, s / 2 + 0.1) / 2
     path.start, path.end = chainage - half, chainage + half
     path.node, path.mirror, path.zone, path.lateral = ray.node, ray.mirror, ray.zone, source.lateral
     path.left = path.left_between = path.right = path.right_between = 0.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gridcalc.arrays import Row
-from gridcalc.compiled import inline, routine
+from gridcalc.compiled import copy_row, inline, routine
 from gridcalc.paths.importance import (
     aperture,
     draw,
@@ -31,7 +31,7 @@ GOLDEN_STEP = (math.sqrt(5) - 1) / 2
 @inline
 def give_rank(state: Row, ray: Row) -> None:
     """Neighbouring rays get ranks far apart, so that those which survive any thinning are evenly spread."""
-    state.rank = (state.rank + GOLDEN_STEP) % 1.0
+    state.rank += GOLDEN_STEP - (state.rank + GOLDEN_STEP >= 1)
     ray.heaviest = ray.weight / (state.rank + 1e-12)
 
 
@@ -39,7 +39,9 @@ def give_rank(state: Row, ray: Row) -> None:
 def survives(work: Workspace, ray: Row, s: float, gain: float) -> bool:
     """Raises the weight of a ray that has become unimportant, at the matching risk of losing it."""
     if work.plan[0].ray_share > 0:
-        ray.weight = max(ray.weight, SLACK / (rays_per_radian(work, s, gain * ray.shade) + 1e-300))
+        ray.weight = max(
+            ray.weight, work.plan[0].slack / (rays_per_radian(work, s, gain * ray.shade, ray.sector) + 1e-300)
+        )
     return ray.weight <= ray.heaviest
 
 
@@ -78,7 +80,8 @@ def explore(scene: Scene, work: Workspace) -> None:
                     return
                 if is_wall and plan.ray_share > 0:
                     edge = work.nodes[ray.node]
-                    ray.shade = min(ray.shade, shade_behind(work, s, edge.z, edge.excess, segment.foot))
+                    shade = shade_behind(work, edge.s, edge.z, edge.excess, edge.first, segment.foot)
+                    ray.shade = min(ray.shade * plan.shade_power, shade)
                     if not survives(work, ray, s, gain):
                         return
         here = next_stretch(scene, ray, here, cell)
@@ -100,13 +103,18 @@ def _branch(scene: Scene, work: Workspace, ray: Row, hit: Row) -> None:
         if ray.mirror != NONE:
             gain *= work.mirrors[ray.mirror].gain
             longest_wave = min(longest_wave, work.mirrors[ray.mirror].aperture)
-        chance = weight * rays_per_radian(work, s, reflected_share(plan, gain, longest_wave) * ray.shade) / SLACK
+        chance = (
+            weight
+            * rays_per_radian(work, s, reflected_share(plan, gain, longest_wave) * ray.shade, NONE)
+            / plan.slack
+            * plan.t2
+        )
         state.branch_carry, chosen = draw(state.branch_carry, chance)
         if not chosen:
             return
         weight /= min(chance, 1.0)
     if has_room(state, work.branches, state.branches):
-        work.branches[state.branches] = ray
+        copy_row(work.branches[state.branches], ray)
         branch = work.branches[state.branches]
         move(branch, hit.t)
         branch.weight, branch.skip = weight, hit.segment
@@ -161,9 +169,10 @@ def _collect_points(scene: Scene, work: Workspace, ray: Row, cell: int, enter: f
 
 @inline
 def _meet_point(work: Workspace, ray: Row, segment: int, s: float, offset: float) -> None:
-    if work.plan[0].ray_share == 0 or (ray.weight <= ray.width and s * ray.width < POINT_MARGIN_M):
+    spacing = work.plan[0].ray_angle * 1.5 if work.plan[0].ray_share == 0 else ray.width
+    if ray.weight <= spacing and (work.plan[0].ray_share == 0 or s * spacing < POINT_MARGIN_M):
         # No ray here was thinned. Both neighbours look, since one of them may have slipped past a mirror's end.
-        if offset < s * max(ray.width, work.plan[0].ray_angle if work.plan[0].ray_share == 0 else 0.0) * 1.1:
+        if offset < s * spacing:
             note_point(work, segment, ray.mirror, 1.0)
         return
     half_width = min(s * ray.width / 2, POINT_MARGIN_M)

@@ -7,18 +7,21 @@ receiver's position. So it depends neither on the orders above it nor on the til
 import numpy as np
 
 from gridcalc.arrays import Row
-from gridcalc.compiled import inline, kernel, section
+from gridcalc.compiled import copy_row, inline, kernel, section
 from gridcalc.paths.beams import open_beams, trace_beam
 from gridcalc.paths.fans import cross_walls, reflect_fans
-from gridcalc.paths.importance import mirrors_gain, survey, update_rates
+from gridcalc.paths.importance import draw, mirrors_gain
 from gridcalc.paths.points import trace_direct_points, trace_noted_points
 from gridcalc.paths.profile import reflect
 from gridcalc.paths.rays import explore, give_rank, survives
+from gridcalc.paths.survey import aim_direct_rays, survey, update_rates
 from gridcalc.paths.workspace import CHANNELS, Workspace, random_share, scramble
 from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import NONE
 
 BATCH_PATHS = 4096  # enough to outweigh a call from Python, and few enough to stay in the processor's cache
+POINTS_BRANCHES = 16  # a point is met by few rays, so it takes more of them
+TYPICAL_SHADE, LEAST_HEARD = 0.01, 0.001  # behind buildings, as shares of the energy in the open
 SLOWEST_DECAY = 0.85  # from one order to the next, when the remainder is estimated
 
 
@@ -79,25 +82,33 @@ def _trace_order(scene: Scene, work: Workspace) -> None:
         trace_beam(scene, work, work.beams[index])
     if state.order == 0:
         trace_direct_points(scene, work)
-    update_rates(work)
-    if state.order == 0 and work.plan[0].ray_share > 0:
-        _pilot(scene, work)
-    cross_walls(scene, work, False)
+        if work.plan[0].ray_share > 0:
+            _pilot(scene, work)
+    else:
+        update_rates(work, LEAST_HEARD)
+    cross_walls(scene, work)
     _trace_branches(scene, work, waiting)
     trace_noted_points(scene, work)
-    update_rates(work)
+    update_rates(work, LEAST_HEARD)
 
 
 @section
 def _pilot(scene: Scene, work: Workspace) -> None:
     """A receiver that sees no source knows nothing of its level yet, so a few rays go first and are thrown away."""
-    state = work.state[0]
+    state, plan = work.state[0], work.plan[0]
     paths, nodes, zones = state.paths, state.nodes, state.zones
     heard = state.heard[0], state.heard[1], state.heard[2]
-    state.last_order = 0
-    cross_walls(scene, work, True)
-    update_rates(work)
-    state.last_order = work.plan[0].order
+    state.last_order, state.effort = 0, plan.pilot
+    update_rates(work, TYPICAL_SHADE)
+    aim_direct_rays(work)
+    cross_walls(scene, work)
+    sampled = 0.03
+    for channel in range(CHANNELS):
+        if state.heard[channel] > 0:
+            sampled = max(sampled, 1 - heard[channel] / state.heard[channel])
+    state.last_order, state.effort = plan.order, sampled**plan.gamma
+    update_rates(work, LEAST_HEARD)
+    aim_direct_rays(work)
     state.paths, state.nodes, state.zones, state.pinned = paths, nodes, zones, nodes
     for channel in range(CHANNELS):
         state.heard[channel] = heard[channel]
@@ -107,14 +118,21 @@ def _pilot(scene: Scene, work: Workspace) -> None:
 def _trace_branches(scene: Scene, work: Workspace, waiting: int) -> None:
     """Reflects and explores the first `waiting` branches, then moves the new ones to the front."""
     state, ray = work.state[0], work.ray[0]
+    # Branches multiply with the order, so from some order on a share of them is as fine a sample as all were before.
+    share = min(work.plan[0].most_branches * (POINTS_BRANCHES if state.has_points else 1) / max(waiting, 1), 1.0)
+    carry = random_share(state)
     for index in range(waiting):
-        work.ray[0] = work.branches[index]
+        carry, chosen = draw(carry, share)
+        if not chosen:
+            continue
+        copy_row(work.ray[0], work.branches[index])
+        ray.weight /= share
         give_rank(state, ray)
         if reflect(scene, work, ray, ray.skip) and survives(work, ray, ray.s, mirrors_gain(work, ray.mirror)):
             explore(scene, work)
     state.branches -= waiting
     for index in range(state.branches):
-        work.branches[index] = work.branches[waiting + index]
+        copy_row(work.branches[index], work.branches[waiting + index])
 
 
 @inline

@@ -6,7 +6,8 @@ They return NONE if the string would stray farther than `farthest` from the stra
 
 import numpy as np
 
-from gridcalc.compiled import inline, routine
+from gridcalc.arrays import Row
+from gridcalc.compiled import copy_row, inline, routine
 from gridcalc.paths.plane import cross, norm
 from gridcalc.paths.workspace import Workspace, has_room
 from gridcalc.scene.profiles import NONE
@@ -27,7 +28,7 @@ def _add_corner(work: Workspace, u: float, v: float, length: float, previous: in
 
 @routine
 def stretch_string(work: Workspace, length: float, farthest: float) -> int:
-    """The convex string, by gift wrapping."""
+    """The convex string round all but the awkward cuts, by gift wrapping."""
     state = work.state[0]
     state.corners = 0
     _add_corner(work, 0.0, 0.0, 0.0, NONE)
@@ -36,6 +37,8 @@ def stretch_string(work: Workspace, length: float, farthest: float) -> int:
         best_u, best_v = length, 0.0
         for index in range(state.cuts):
             cut = work.cuts[index]
+            if cut.awkward:
+                continue
             for u, v in ((cut.au, cut.av), (cut.bu, cut.bv)):
                 if v > farthest:
                     return NONE
@@ -51,26 +54,72 @@ def stretch_string(work: Workspace, length: float, farthest: float) -> int:
             return state.corners - 1
 
 
+@inline
+def has_awkward_cut(work: Workspace) -> bool:
+    awkward = False
+    for index in range(work.state[0].cuts):
+        awkward |= work.cuts[index].awkward != 0
+    return awkward
+
+
+@inline
+def _list_obstacles(work: Workspace, length: float) -> None:
+    """The awkward cuts, and a tether from the middle to each corner of the convex string, which stays enclosed."""
+    state = work.state[0]
+    state.obstacles = 0
+    for index in range(state.cuts):
+        if work.cuts[index].awkward and has_room(state, work.obstacles, state.obstacles):
+            copy_row(work.obstacles[state.obstacles], work.cuts[index])
+            state.obstacles += 1
+    for index in range(1, state.corners - 1):
+        if has_room(state, work.obstacles, state.obstacles):
+            tether, corner = work.obstacles[state.obstacles], work.corners[index]
+            tether.au, tether.av, tether.bu, tether.bv, tether.awkward = length / 2, 0.0, corner.u, corner.v, 0
+            state.obstacles += 1
+
+
+@inline
+def _step_along(cut: Row) -> tuple[float, float]:
+    scale = CLEAR_M / max(norm(cut.bu - cut.au, cut.bv - cut.av), 1e-12)
+    return (cut.bu - cut.au) * scale, (cut.bv - cut.av) * scale
+
+
+@inline
+def _list_places(work: Workspace, farthest: float) -> None:
+    """Just outside each bend of an outline, and on both sides of a loose end."""
+    count, joined = work.state[0].obstacles, False
+    for index in range(count):
+        cut, after = work.obstacles[index], work.obstacles[min(index + 1, count - 1)]
+        du, dv = _step_along(cut)
+        if cut.awkward and not joined and abs(cut.av) <= farthest:
+            _add_place(work, cut.au - du - dv, cut.av - dv + du)
+            _add_place(work, cut.au - du + dv, cut.av - dv - du)
+        joined = index + 1 < count and norm(after.au - cut.bu, after.av - cut.bv) < 1e-9
+        if abs(cut.bv) > farthest:
+            continue
+        if joined:
+            next_du, next_dv = _step_along(after)
+            _add_place(work, cut.bu + du - next_du, cut.bv + dv - next_dv)
+        elif cut.awkward:
+            _add_place(work, cut.bu + du - dv, cut.bv + dv + du)
+            _add_place(work, cut.bu + du + dv, cut.bv + dv - du)
+        else:
+            _add_place(work, cut.bu + du, cut.bv + dv)
+
+
 @routine
 def shortest_way_round(work: Workspace, length: float, farthest: float, longest: float) -> int:
     """The shortest way that crosses no cut, for an end that lies in a recess. It may first lead to the other side.
 
-    A* over the cuts' corners. Each place is listed twice: before the way has passed the middle on its own side (even
+    It improves on the convex string that the corners hold. A* over the cuts' corners. Each place is listed twice: before the way has passed the middle on its own side (even
     rows), and after (odd rows).
     """
     state, corners = work.state[0], work.corners
+    _list_obstacles(work, length)
     state.corners = 0
     _add_place(work, 0.0, 0.0)
     _add_place(work, length, 0.0)
-    for index in range(state.cuts):
-        cut, before = work.cuts[index], work.cuts[max(index - 1, 0)]
-        scale = CLEAR_M / max(norm(cut.bu - cut.au, cut.bv - cut.av), 1e-12)
-        du, dv = (cut.bu - cut.au) * scale, (cut.bv - cut.av) * scale
-        for sign in (1.0, -1.0):
-            if abs(cut.bv) <= farthest:
-                _add_place(work, cut.bu + du - sign * dv, cut.bv + dv + sign * du)
-            if abs(cut.av) <= farthest and norm(cut.au - before.bu, cut.av - before.bv) > 1e-9:
-                _add_place(work, cut.au - du - sign * dv, cut.av - dv + sign * du)
+    _list_places(work, farthest)
     corners[0].length, goal = 0.0, 3
     while not state.full:
         nearest, least = NONE, longest
@@ -110,8 +159,8 @@ def _relax_neighbours(work: Workspace, start: int, length: float) -> None:
 def _blocked(work: Workspace, au: float, av: float, bu: float, bv: float, length: float) -> bool:
     if av * bv < 0 and 0 < au + (bu - au) * av / (av - bv) < length:
         return True
-    for index in range(work.state[0].cuts):
-        cut = work.cuts[index]
+    for index in range(work.state[0].obstacles):
+        cut = work.obstacles[index]
         side_a, side_b = (
             cross(bu - au, bv - av, cut.au - au, cut.av - av),
             cross(bu - au, bv - av, cut.bu - au, cut.bv - av),

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from gridcalc.arrays import Row
-from gridcalc.compiled import inline
+from gridcalc.compiled import copy_row, inline
 from gridcalc.paths.plane import cross, keep_positive
 from gridcalc.paths.walk import OUTSIDE, cell_of
 from gridcalc.paths.workspace import Workspace, has_room
@@ -180,7 +180,7 @@ def _add_wall(work: Workspace, view: View, wall: Row, count: int) -> int:
                     index += 1
                 if index > 0 and spans[index - 1].segment == wall.segment:
                     for later in range(index, count):
-                        spans[later] = spans[later + 1]
+                        copy_row(spans[later], spans[later + 1])
                     count, index = count - 1, index - 1
                 spans[index].base, spans[index].tilt, spans[index].segment = base, tilt, wall.segment
         index += 1
@@ -190,6 +190,6 @@ def _add_wall(work: Workspace, view: View, wall: Row, count: int) -> int:
 @inline
 def _split(work: Workspace, count: int, index: int, slope: float) -> int:
     for later in range(count, index - 1, -1):
-        work.spans[later + 1] = work.spans[later]
+        copy_row(work.spans[later + 1], work.spans[later])
     work.spans[index + 1].slope = slope
     return count + 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcalc.arrays import Row
-from gridcalc.compiled import inline, routine
+from gridcalc.compiled import copy_row, inline, routine
 from gridcalc.paths.plane import cross, mirrored, norm
 from gridcalc.paths.profile import catch_up, move, pass_over, reflect, start_ray
 from gridcalc.paths.workspace import Workspace, has_room
@@ -69,7 +69,7 @@ def add_hit(work: Workspace, t: float, along: float, amount: float, segment: int
         return
     place = state.hits
     while place > 0 and hits[place - 1].t > t:
-        hits[place] = hits[place - 1]
+        copy_row(hits[place], hits[place - 1])
         place -= 1
     hit = hits[place]
     hit.t, hit.along, hit.amount, hit.segment = t, along, amount, segment

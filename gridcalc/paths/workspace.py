@@ -11,6 +11,7 @@ from gridcalc.scene.profiles import MIRROR, NODE, PATH, ZONE, Profiles
 
 CHANNELS = 3  # importance serves each period on its own
 RINGS = 32
+SECTORS = 64
 
 # How one search is to be made.
 #   radius          longest path in plan, unfolded
@@ -22,10 +23,11 @@ RINGS = 32
 #   beam_rays       a beam that is worth fewer rays than this goes on as one ray
 #   point_share     share of the level from which a path to a point is surely traced, with `ray_angle` between rays
 #   remainder       stop at an order once the rest is estimated below this share; 0 never stops early
+#   most_branches   the rays that one order follows in one job
 #   whole_profile   keep the terrain nodes that lie below the string
 PLAN = row_type(
-    f8="radius closest wavelength mirror_wavelength air piece ray_share beam_rays ray_angle point_share remainder",
-    i8="order pilot_rays whole_profile",
+    f8="radius closest wavelength mirror_wavelength air piece ray_share beam_rays ray_angle point_share remainder near slack piece_share growth over shade_power deep floor t1 t2 t3 t4 t5 t6 t7 t8 gamma pilot",
+    i8="order pilot_rays most_branches whole_profile",
 )
 
 # A ray at the start of a straight leg, or part of the way along it.
@@ -33,10 +35,11 @@ PLAN = row_type(
 #   heaviest        the weight at which it is given up; drawn once, which keeps the surviving rays evenly spread
 #   shade           about how much of the energy passes the edges so far
 #   ground_*        the last point of the terrain profile, and the integral of altitude up to it
+#   sector          in which it left the receiver
 #   skip            a wall that is not to reflect it: the one that it left, or that a beam has dealt with
 RAY = row_type(
     f8="x y dx dy s width weight heaviest shade ground_s ground_z ground_integral",
-    i4="node mirror zone skip",
+    i4="node mirror zone skip sector",
 )
 
 # All paths that leave the image (x, y) of the receiver between the points a and b, and cross no wall in plan.
@@ -50,33 +53,23 @@ FIND = row_type(f8="boost", u8="key", i4="segment mirror slot")
 # The sources at one distance from the receiver, and what follows for a path that has come that far.
 RING = np.dtype(
     [(name, "f8", CHANNELS) for name in ("lines", "points")]
-    + [(name, "f8") for name in ("line_rate", "point_rate", "ahead")]
+    + [(name, "f8") for name in ("line_rate", "point_rate", "ahead", "length")]
 )
+# A piece of a line as the receiver would see it in the open, between two bearings given in sectors.
+GLIMPSE = row_type(f4="first last transfer", i4="ring source")
 # A piece of an obstacle's outline in the lateral plane, and a corner of a way round it.
-CUT = row_type(f8="au av bu bv")
+# An obstacle is `awkward` if a convex string would cross it, as when an end of the path lies in its recess.
+CUT = row_type(f8="au av bu bv", i4="owner awkward")
 CORNER = row_type(f8="u v length", i4="previous done")
 
 STATE = np.dtype(
-    [
-        (name, "i8")
-        for name in [
-            "paths",
-            "nodes",
-            "mirrors",
-            "zones",
-            "beams",
-            "fans",
-            "branches",
-            "finds",
-            "hits",
-            "seen",
-            "cuts",
-            "corners",
-        ]
-    ]
-    + [(name, "i8") for name in ["job", "order", "last_order", "visit", "pinned", "root", "root_zone", "full"]]
-    + [(name, "f8") for name in ["source_height", "fan_carry", "branch_carry", "piece_carry", "point_carry", "rank"]]
-    + [("heard", "f8", CHANNELS), ("scale", "f8", CHANNELS), ("seed", "u8")],
+    row_type(
+        i8="paths nodes mirrors zones beams fans branches finds hits seen glimpses cuts cuts_in_string obstacles corners "
+        "job order last_order visit pinned root root_zone has_points full",
+        f8="effort nearness source_height fan_carry branch_carry piece_carry rank",
+        u8="seed",
+    ).descr
+    + [(name, "f8", CHANNELS) for name in ("heard", "scale")],
     align=True,
 )
 
@@ -102,7 +95,10 @@ class Workspace(NamedTuple):
     seen: NDArray[np.int32]
     visited: NDArray[np.int64]  # by segment: the last visit that met it
     rings: Table
+    glimpses: Table
+    direct_rate: Floats  # (sector, ring): the rays per radian that the sources from that ring on deserve
     cuts: Table
+    obstacles: Table
     corners: Table
     eaves: Floats
 
@@ -137,7 +133,10 @@ def allocate(plan: Table, jobs: Table, strength: Floats, segments: int, size: in
         seen=np.zeros(segments, np.int32),
         visited=np.zeros(segments, np.int64),
         rings=np.zeros(RINGS, RING),
+        glimpses=table(1 << 14, GLIMPSE),
+        direct_rate=np.zeros((SECTORS, RINGS)),
         cuts=table(1 << 12, CUT),
+        obstacles=table(1 << 12, CUT),
         corners=table(1 << 13, CORNER),
         eaves=np.zeros(size << 8),
     )

@@ -13,9 +13,9 @@ NONE = -1
 # A point of the vertical profile: the receiver, a wall's top, or the terrain.
 #   previous  the node before it along the path
 #   anchor    the node before it on a taut string that ends here
-#   excess    about how much longer than `s` that string is; it guides sampling and is no part of any level
+#   excess    about how much longer than `s` that string is, and `first` its first edge's s; they guide sampling
 #   segment   the wall; NONE for terrain and the receiver
-NODE = row_type(f8="s z excess", i4="previous anchor segment")
+NODE = row_type(f8="s z excess first", i4="previous anchor segment")
 
 # A reflection. `facing` is the cosine between the ray and the wall's normal, in plan.
 #   ceiling   slope of the line through the top above which the string would miss this mirror

@@ -25,11 +25,11 @@ SEGMENT = row_type(f8="ax ay bx by az bz length width value foot", i4="owner", i
 
 def canonical_order(features: Features) -> Ints:
     """Rows sorted by all that they hold except their ids."""
-    numbers = [array for array in features.arrays().values() if array.dtype != object]
-    keys = [
-        wkb + b"".join(array[row].tobytes() for array in numbers)
-        for row, wkb in enumerate(shapely.to_wkb(features.geometry))
-    ]
+    if not len(features):
+        return np.empty(0, np.int64)
+    numbers = [np.ascontiguousarray(array) for array in features.arrays().values() if array.dtype != object]
+    rows = np.hstack([array.reshape(len(features), -1).view(np.uint8) for array in numbers])
+    keys = [wkb + row.tobytes() for wkb, row in zip(shapely.to_wkb(features.geometry), rows, strict=True)]
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
 
 

@@ -1,0 +1,208 @@
+"""Stored transfer from sources to receivers, so that new traffic needs no tracing.
+
+Equivalent levels are linear in power: a receiver keeps the transfer of its strong sources by band, and the energy of
+the rest in one lump. For maximum levels it keeps a coarse profile of transfer along each route.
+"""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
+from gridcalc.arrays import Floats, Ints
+from gridcalc.engine.compute import compute_levels, indicators, levels_from_energy, reach_m
+from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.route_profiles import ProfileCollector, replay, sum_by_key
+from gridcalc.engine.settings import Settings
+from gridcalc.engine.setup import Group, group_by_method
+from gridcalc.engine.trace import Batch
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+
+LUMPED_SHARE = 0.005  # of each period's energy
+LUMP_TOLERANCE = 0.01  # how far the lump may be off, as a share of the new energy
+VARIANCE_GROWTH = 1.5  # how much noisier than when it was traced a level may become
+STEPS_PER_DB, LOWEST_DB = 128, -400  # transfer is kept as uint16
+_KEPT = ("status", "ground_m", "order_reached", "sees_source", "source_distance_m")
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """Plain arrays, named `field` or `method/field`. It holds for one geometry, one set of settings and one engine."""
+
+    arrays: Arrays
+
+    def to_arrays(self) -> Arrays:
+        return self.arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Transfer":
+        return cls(dict(arrays))
+
+    def of_method(self, name: str) -> Arrays:
+        return {key.split("/")[1]: array for key, array in self.arrays.items() if key.startswith(f"{name}/")}
+
+
+def compute_transfer(
+    site: Site, layers: Sequence[Sources], receivers: Receivers, settings: Settings
+) -> tuple[Levels, Transfer]:
+    """The same levels as `compute_levels`, and what `apply_transfer` needs."""
+    pairs: dict[Group, list[tuple[Ints, Floats]]] = {}
+    routes: dict[Group, ProfileCollector] = {}
+
+    def collect(group: Group, batch: Batch) -> None:
+        paths = batch.profiles.paths
+        receiver = batch.profiles.jobs["receiver"][paths["job"]].astype(np.int64)
+        pair = receiver * len(group.sources) + paths["source"]
+        pairs.setdefault(group, []).append(sum_by_key(pair, batch.out.transfer[: len(paths)]))
+        if group.sources.events is not None:
+            if group not in routes:
+                routes[group] = ProfileCollector(group, settings)
+            routes[group].add(batch)
+
+    levels = compute_levels(site, layers, receivers, settings, collect)
+    arrays = {name: getattr(levels, name) for name in _KEPT} | {"bounds": np.array(receivers.bounds)}
+    maximum = np.zeros(len(receivers))
+    for group, parts in pairs.items():
+        keys, first_row, key_of_row = np.unique(_source_keys(group), return_index=True, return_inverse=True)
+        stored = _compress(
+            group, key_of_row, *sum_by_key(*map(np.concatenate, zip(*parts, strict=True))), len(receivers)
+        )
+        stored["keys"] = keys
+        if group in routes:
+            profile = routes[group].profile()
+            maximum = np.maximum(maximum, replay(profile, group, settings, len(receivers)))
+            # Sources with one key have the same paths, so the first one's stand for all.
+            is_first = first_row[key_of_row[profile["source"]]] == profile["source"]
+            profile["source"] = key_of_row[profile["source"]].astype(np.int32)
+            stored |= {f"profile_{name}": array[is_first] for name, array in profile.items()}
+        arrays |= {f"{group.method.name}/{name}": array for name, array in stored.items()}
+    if "lamax" in levels.by_order:
+        # The coarse profile is a little off, by nearly the same factor under any traffic.
+        exact = np.nan_to_num(to_energy(levels.by_order["lamax"][:, -1]))
+        arrays["maximum_factor"] = np.divide(exact, maximum, out=np.ones(len(exact)), where=maximum > 0).astype(
+            np.float32
+        )
+    return levels, Transfer(arrays)
+
+
+def apply_transfer(transfer: Transfer, layers: Sequence[Sources], settings: Settings) -> Levels | None:
+    """Levels under the layers' present traffic, with only the last column of `by_order`.
+
+    None if they might fall out of the quality that was traced: a silent source has opened, or the sources that set a
+    receiver's level have changed so much that paths which were thinned now matter.
+    """
+    arrays = transfer.arrays
+    count, periods, names = len(arrays["status"]), len(settings.periods), indicators(layers, settings)
+    weighted, bands = np.zeros((count, periods)), np.zeros((count, periods, len(OCTAVES_HZ)))
+    variance, doubt, maximum = np.zeros((count, periods)), np.zeros((count, periods)), np.zeros(count)
+    reach, bounds = reach_m(layers, settings) + 1, tuple(arrays["bounds"])
+    for group in group_by_method([layer.near(bounds, reach) for layer in layers]):
+        stored, keys = transfer.of_method(group.method.name), _source_keys(group)
+        if not len(keys) or (arrays["status"] == Status.INSIDE_BUILDING).all():
+            continue
+        if not stored or not np.isin(keys, stored["keys"]).all():
+            return None
+        key_of_row = np.searchsorted(stored["keys"], keys)
+        power = _sum_rows(group.sources.power, key_of_row, len(stored["keys"]))
+        if ((power > 0) & (stored["power"] == 0)).any():
+            return None
+        energy, more_variance, more_doubt = _new_energy(stored, power, group.method.weighting, count)
+        weighted += (energy * group.method.weighting).sum(axis=2)
+        bands += energy if group.method.bands_hz else np.where(energy > 0, np.nan, 0)
+        variance, doubt = variance + more_variance, doubt + more_doubt
+        if group.sources.events is not None:
+            if "profile_source" not in stored or "maximum_factor" not in arrays:
+                return None
+            profile = _profile_by_row(stored, key_of_row)
+            maximum = np.maximum(maximum, replay(profile, group, settings, count) * arrays["maximum_factor"])
+    if (variance > VARIANCE_GROWTH * weighted**2).any() or (doubt > LUMP_TOLERANCE * weighted).any():
+        return None
+    levels = levels_from_energy(weighted[:, None], bands, maximum[:, None], names, settings)
+    kept = {name: arrays[name] for name in _KEPT}
+    kept["status"] = np.where(arrays["status"] == Status.INSIDE_BUILDING, arrays["status"], levels.status)
+    return replace(levels, **kept)
+
+
+def _source_keys(group: Group) -> np.ndarray:
+    """A hash of all that decides a source's transfer. Sources with the same key differ only in their power."""
+    sources = group.sources
+    turned = sources.directivity_db if sources.directivity_db is not None else np.zeros((len(sources), 0))
+    assert sources.chainage_m is not None
+    has_events = np.zeros(len(sources), bool) if sources.events is None else sources.events["kind"].any(axis=1)
+    numbers = sources.height_m, sources.lateral, turned, sources.chainage_m, has_events
+    facts = zip(shapely.to_wkb(sources.geometry), *numbers, strict=True)
+    digests = (hashlib.sha256(wkb + b"".join(fact.tobytes() for fact in rest)).digest()[:8] for wkb, *rest in facts)
+    return np.frombuffer(b"".join(digests), np.int64)
+
+
+def _profile_by_row(stored: Arrays, key_of_row: Ints) -> Arrays:
+    """The stored stretches, once for each of today's rows that has their key."""
+    rows, keys = np.argsort(key_of_row), stored["profile_source"]
+    copies = np.bincount(key_of_row, minlength=len(stored["keys"]))[keys]
+    stretch = np.repeat(np.arange(len(keys)), copies)
+    copy = np.arange(len(stretch)) - np.searchsorted(stretch, stretch)
+    profile = {name.removeprefix("profile_"): array[stretch] for name, array in stored.items() if "profile_" in name}
+    return profile | {"source": rows[np.searchsorted(key_of_row[rows], keys[stretch]) + copy]}
+
+
+def _sum_rows(values: Floats, row: Ints, rows: int) -> Floats:
+    total = np.zeros((rows, *values.shape[1:]))
+    keys, sums = sum_by_key(row, values)
+    total[keys] = sums
+    return total
+
+
+def _compress(group: Group, key_of_row: Ints, pair: Ints, transfer: Floats, receivers: int) -> Arrays:
+    copies = np.bincount(key_of_row)
+    receiver, row = np.divmod(pair, len(group.sources))
+    pair, transfer = sum_by_key(receiver * len(copies) + key_of_row[row], transfer)
+    receiver, source = np.divmod(pair, len(copies))
+    transfer = transfer / copies[source, None]
+    power = _sum_rows(group.sources.power, key_of_row, len(copies))
+    weighted = np.einsum("nb,npb->np", transfer * group.method.weighting, power[source])
+    share = (weighted / np.maximum(_sum_rows(weighted, receiver, receivers)[receiver], 1e-300)).max(axis=1)
+    rising = np.lexsort([share, receiver])
+    running = np.cumsum(share[rising])
+    first = np.searchsorted(receiver, receiver)
+    weak = np.zeros(len(pair), bool)
+    weak[rising] = running - (running - share[rising])[first] <= LUMPED_SHARE
+    with np.errstate(divide="ignore"):
+        steps = np.clip((10 * np.log10(transfer[~weak]) - LOWEST_DB) * STEPS_PER_DB, 0, 65535)
+    return {
+        "power": power,
+        "strong_count": np.bincount(receiver[~weak], minlength=receivers).astype(np.int32),
+        "strong_source": source[~weak].astype(np.min_scalar_type(len(copies))),
+        "strong_transfer": np.round(steps).astype(np.uint16),
+        "lump": _sum_rows(transfer[weak, None] * power[source[weak]], receiver[weak], receivers).astype(np.float32),
+    }
+
+
+def _new_energy(stored: Arrays, power: Floats, weighting: Floats, receivers: int) -> tuple[Floats, Floats, Floats]:
+    """Energy (receiver, period, band); and by receiver and period, its sampling variance and the lump's uncertainty.
+
+    Each ray stood for a set share of the old level, so a source's variance was the old total times its old energy.
+    It grows with the square of the source's change. Its unit makes it the squared energy if all sources change alike.
+    """
+    steps, source, old_power = stored["strong_transfer"], stored["strong_source"], stored["power"]
+    transfer = np.where(np.arange(65536) > 0, to_energy(np.arange(65536) / STEPS_PER_DB + LOWEST_DB), 0)[steps]
+    receiver = np.repeat(np.arange(receivers), stored["strong_count"])
+    by_band = transfer[:, None] * power[source]
+    new, old = by_band @ weighting, np.einsum("nb,npb->np", transfer * weighting, old_power[source])
+
+    # Which sources the lump holds is not known: it follows their median change, and may be as far off as any.
+    change = np.ma.masked_invalid(np.divide(power, np.where(old_power > 0, old_power, np.nan)))
+    typical = np.ma.median(change, axis=0).filled(0)
+    highest, lowest = change.max(axis=0).filled(0), change.min(axis=0).filled(0)
+    lump = stored["lump"] * weighting
+    doubt = (lump * np.maximum(highest - typical, typical - lowest)).sum(axis=2)
+
+    old_total = _sum_rows(old, receiver, receivers) + lump.sum(axis=2)
+    spread = _sum_rows(new**2 / np.maximum(old, 1e-300), receiver, receivers) + (lump * highest**2).sum(axis=2)
+    return _sum_rows(by_band, receiver, receivers) + stored["lump"] * typical, old_total * spread, doubt

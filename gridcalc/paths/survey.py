@@ -1,0 +1,175 @@
+"""Where the power lies round a receiver, and from that the rays that a path without losses deserves."""
+
+import math
+
+import numpy as np
+
+from gridcalc.arrays import Row
+from gridcalc.compiled import inline, routine
+from gridcalc.paths.importance import ring_of, share_of_level
+from gridcalc.paths.plane import bearing, piece_end, seen_from
+from gridcalc.paths.workspace import CHANNELS, RINGS, SECTORS, Workspace, has_room
+from gridcalc.scene.flat import Scene, ground_at, source_altitude
+from gridcalc.scene.segments import POINT
+
+PIECE = 0.5  # length over distance
+
+
+@routine
+def survey(scene: Scene, work: Workspace) -> None:
+    """Sums the power in reach by distance, and finds the nearest source."""
+    state, plan = work.state[0], work.plan[0]
+    job = work.jobs[state.job]
+    for ring in range(RINGS):
+        work.rings[ring].length = 0.0
+        for channel in range(CHANNELS):
+            work.rings[ring].lines[channel] = work.rings[ring].points[channel] = 0.0
+    job.nearest, state.has_points, state.glimpses = np.inf, 0, 0
+    height_sum, height_weight = 0.0, 1e-300
+    for index in range(scene.frame[0].first_source, len(scene.segments)):
+        source = scene.segments[index]
+        apart2 = (source.ax - job.x) ** 2 + (source.ay - job.y) ** 2
+        if apart2 > (plan.radius + source.length) ** 2:
+            continue
+        strength = work.strength[source.owner]
+        fraction, size = 0.0, 1.0
+        if source.kind == POINT:
+            state.has_points = 1
+            peaks = work.rings[ring_of(plan, math.sqrt(apart2))].points
+            for channel in range(CHANNELS):
+                peaks[channel] = max(peaks[channel], strength[channel])
+        else:
+            first, offset2 = seen_from(source, job.x, job.y)
+            fraction = min(max(-first / source.length, 0.0), 1.0)
+            apart2 = offset2 + (first + fraction * source.length) ** 2
+            if apart2 >= plan.radius**2:
+                continue
+            size = min(source.length, math.sqrt(apart2) + 1) * source.width
+            if plan.ray_share > 0:
+                _glimpse_line(work, source, first, offset2)
+        # A high source is heard over the roofs, so it counts for more than its power.
+        height = source.az if source.draped else max(source.az - source.foot, 0.0)
+        weight = (strength[0] + strength[1] + strength[2]) * size * (1 + height * height) / (apart2 + 1)
+        height_sum, height_weight = height_sum + weight * height, height_weight + weight
+        if apart2 < job.nearest**2:
+            x, y = source.ax + (source.bx - source.ax) * fraction, source.ay + (source.by - source.ay) * fraction
+            rise = source_altitude(source, fraction, ground_at(scene, x, y)) - job.z
+            job.nearest = min(job.nearest, math.sqrt(apart2 + rise * rise))
+    state.source_height = height_sum / height_weight
+
+
+@inline
+def _glimpse_line(work: Workspace, line: Row, origin: float, offset2: float) -> None:
+    state, plan = work.state[0], work.plan[0]
+    job, strength = work.jobs[state.job], work.strength[line.owner]
+    dx, dy = (line.bx - line.ax) / line.length, (line.by - line.ay) / line.length
+    foot_x, foot_y = line.ax - origin * dx - job.x, line.ay - origin * dy - job.y
+    half_chord = math.sqrt(plan.radius**2 - offset2)
+    start, end = max(origin, -half_chord), min(origin + line.length, half_chord)
+    turn = bearing(foot_x + start * dx, foot_y + start * dy)
+    while start < end and has_room(state, work.glimpses, state.glimpses):
+        stop = piece_end(start, end, math.sqrt(offset2 + start * start) + 2, PIECE)
+        distance, amount = math.sqrt(offset2 + (start + stop) ** 2 / 4), (stop - start) * line.width
+        glimpse, next_turn = work.glimpses[state.glimpses], bearing(foot_x + stop * dx, foot_y + stop * dy)
+        low, high = min(turn, next_turn), max(turn, next_turn)
+        if high - low > 0.5:
+            low, high = high, low + 1
+        glimpse.first, glimpse.last = low * SECTORS, high * SECTORS + 0.001
+        glimpse.ring, glimpse.source = ring_of(plan, distance), line.owner
+        glimpse.transfer = amount * _spread(plan, distance) * _nearness(plan, distance)
+        for channel in range(CHANNELS):
+            work.rings[glimpse.ring].lines[channel] += strength[channel] * amount
+        work.rings[glimpse.ring].length += stop - start
+        start, turn, state.glimpses = stop, next_turn, state.glimpses + 1
+
+
+@inline
+def _ring_distance(plan: Row, ring: int) -> float:
+    return plan.radius * ((ring + 0.5) / RINGS) ** 2
+
+
+@inline
+def _spread(plan: Row, s: float) -> float:
+    return 1 / ((s * s + 4) * (1 + plan.air * s))
+
+
+@inline
+def _nearness(plan: Row, s: float) -> float:
+    """A long ray costs more and, as it meets more sources, is less noisy: so distant ones get fewer rays."""
+    return plan.near / (s + plan.near)
+
+
+@routine
+def update_rates(work: Workspace, least_heard: float) -> None:
+    """From what has been heard so far, but at least the share `least_heard` of what would be heard in the open."""
+    state, plan = work.state[0], work.plan[0]
+    if plan.ray_share == 0:
+        return
+    length = 0.0
+    for ring in range(RINGS):
+        here, s = work.rings[ring], _ring_distance(plan, ring)
+        here.line_rate = here.point_rate = 0.0
+        # The sparser the lines, the farther a ray goes from its last edge before it meets one.
+        length += here.length
+        here.ahead = max(plan.t6, min(plan.t7 * s * s / length, s) if length > 0 else 0.0)
+    state.nearness = 1.0
+    for channel in range(CHANNELS):
+        lines, near_lines, points = 0.0, 0.0, 0.0
+        for ring in range(RINGS):
+            here, s = work.rings[ring], _ring_distance(plan, ring)
+            lines += here.lines[channel] * _spread(plan, s)
+            near_lines += here.lines[channel] * _spread(plan, s) * _nearness(plan, s)
+            points += here.points[channel] * _spread(plan, s)
+        state.scale[channel] = 1 / max(state.heard[channel], (lines + points) * least_heard) if lines + points else 0.0
+        if lines > 0:
+            state.nearness = min(state.nearness, near_lines / lines)
+    for channel in range(CHANNELS):
+        if state.scale[channel] > 0:
+            _raise_rates(work, channel)
+
+
+@inline
+def _raise_rates(work: Workspace, channel: int) -> None:
+    """A path that has come s metres meets nearer sources at about s, and farther ones at their own distance."""
+    state, plan = work.state[0], work.plan[0]
+    per_point = state.scale[channel] / plan.point_share
+    per_line = state.scale[channel] * state.effort / (2 * math.pi * plan.ray_share * state.nearness)
+    per_line /= 1 + plan.growth * state.order
+    nearer, peak = 0.0, 0.0
+    for ring in range(RINGS):
+        here, s = work.rings[ring], _ring_distance(plan, ring)
+        nearer, peak = nearer + here.lines[channel], max(peak, here.points[channel])
+        here.point_rate = max(here.point_rate, peak * _spread(plan, s) * per_point)
+    farther, inverse_distance, peak = 0.0, 0.0, 0.0
+    for ring in range(RINGS - 1, -1, -1):
+        here, s = work.rings[ring], _ring_distance(plan, ring)
+        weight = _spread(plan, s) * _nearness(plan, s)
+        rate = (max(nearer, 0.0) * weight + farther) * per_line * plan.t3
+        here.line_rate = max(here.line_rate, rate)
+        if farther > nearer * weight * plan.t8:
+            here.ahead = max(here.ahead, farther / (inverse_distance + 1e-300) - s)
+        nearer -= here.lines[channel]
+        farther += here.lines[channel] * weight
+        inverse_distance += here.lines[channel] * weight / s
+        peak = max(peak, here.points[channel] * _spread(plan, s))
+        here.point_rate = max(here.point_rate, peak * per_point)
+
+
+@routine
+def aim_direct_rays(work: Workspace) -> None:
+    """A ray that has not been reflected can only meet the sources in its own direction."""
+    state, plan, rate = work.state[0], work.plan[0], work.direct_rate
+    for sector in range(SECTORS):
+        for ring in range(RINGS):
+            rate[sector, ring] = 0.0
+    per_share = state.effort * SECTORS / (2 * math.pi * plan.ray_share * state.nearness) * (1 + plan.t1)
+    for index in range(state.glimpses):
+        glimpse = work.glimpses[index]
+        density = share_of_level(work, glimpse.source, glimpse.transfer) * per_share / (glimpse.last - glimpse.first)
+        for sector in range(int(glimpse.first), int(glimpse.last) + 1):
+            rate[sector % SECTORS, glimpse.ring] += density * (
+                min(glimpse.last, sector + 1) - max(glimpse.first, sector)
+            )
+    for sector in range(SECTORS):
+        for ring in range(RINGS - 2, -1, -1):
+            rate[sector, ring] += rate[sector, ring + 1]
