@@ -1,6 +1,7 @@
 """One layer of sources, with the sound power that its emission method gave it."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,16 @@ from gridcalc.arrays import Bools, Floats, Ints, Table, Texts
 from gridcalc.scene.rows import Features
 
 DIRECTIONS = 72  # directivity is tabulated every 5 degrees
+
+# How a source radiates, beside its tabulated directivity.
+#   RAIL_LOW, RAIL_LOW_2014   CNOSSOS-EU source A: horizontal and vertical directivity, as amended and as first issued
+#   RAIL_HIGH                 source B: horizontal directivity
+#   RAIL_AERODYNAMIC          source B's aerodynamic noise, which also falls off downwards
+#   ON_WALL                   part of a building's shell, whose power holds the reflection in that shell already
+EVENLY, RAIL_LOW, RAIL_LOW_2014, RAIL_HIGH, RAIL_AERODYNAMIC, ON_WALL = range(6)
+
+# How LAeq follows from CoRTN's LA10: from `power`, which is LA10 less 3 dB, or from the layer's LA10 at the receiver.
+LaeqRule = Literal["minus-3", "trl-hourly", "trl-motorway", "trl-other"]
 
 # The loudest single event of one kind on a source: a type of train, or a vehicle or machine at its maximum power.
 EVENT = np.dtype(
@@ -25,7 +36,8 @@ class Sources(Features):
     """Single points, lines and polygons. With z, that is the altitude of the source itself and `height_m` is unused.
 
     `power` is in pW for a point, per metre for a line and per square metre for an area. It is unweighted for a method
-    with bands. A method with one band takes A-weighted power, which for Kilde spreads as 1 / (4 pi r²).
+    with bands. A method with one band takes A-weighted power, which for Kilde spreads as 1 / (4 pi r²). For CoRTN it is the
+    energy of the level at 13.5 m from an endless road. A feature with several source heights has a row for each.
     """
 
     name: str
@@ -39,3 +51,10 @@ class Sources(Features):
     # Lines of a layer with events are joined into routes, and each runs in its route's direction.
     route: Ints | None = None  # a key that depends on the route's own geometry alone
     chainage_m: Floats | None = None  # of the first vertex, in plan
+    radiation: Ints | None = None  # None: EVENLY
+    source_g: Floats | None = None  # CNOSSOS-EU: G under the source; NaN or None for that of the ground there
+    body_reflectance: Floats | None = None  # CNOSSOS-EU: of a train's side, for reflections to and from a barrier
+    la10_power: Floats | None = None  # CoRTN: the energy of LA10 at 13.5 m, without the low-flow term
+    flow_ratio: Floats | None = None  # CoRTN: C of the low-flow term, from 0.25 to 1
+    shift_m: Floats | None = None  # CoRTN: how much nearer to the receiver than the drawn line the source line lies
+    laeq_rule: LaeqRule = "minus-3"
