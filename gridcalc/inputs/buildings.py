@@ -15,7 +15,9 @@ from gridcalc.inputs.walls import LOSS_FIELDS, read_losses
 from gridcalc.scene.site import Buildings, Site
 
 HEIGHT = Field("height", "m", 0, 10_000, example=6, no_data_up_to=0)
-FIELDS = (ID, HEIGHT, Field("roof_elevation", "m", -500, 20_000, example=100, no_data_up_to=NO_DATA), *LOSS_FIELDS)
+ROOF_ELEVATION = Field("roof_elevation", "m", -500, 20_000, example=100, no_data_up_to=NO_DATA)
+INHABITANTS = Field("inhabitants", "", 0, 1_000_000, no_data_up_to=NO_DATA)
+FIELDS = (ID, HEIGHT, ROOF_ELEVATION, INHABITANTS, *LOSS_FIELDS)
 SLIVER_M = 0.1  # an overlap thinner than this is a badly drawn party wall, and both buildings stay
 OUTLINE_STEP_M = 2.0
 BATCH = 5000  # buildings

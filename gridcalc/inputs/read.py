@@ -122,10 +122,16 @@ def _settle_periods(project: Project, sources: list[Frame], all_fields: list[Fie
     periods = project.periods
     if periods is None:
         profiles = [spec.profile for spec in project.sources if isinstance(spec.profile, dict)]
-        if profiles or any(fields.named_periods() for fields in all_fields):
+        if profiles or project.calculation.by_period() or any(fields.named_periods() for fields in all_fields):
             periods = Periods(evening=19)
             sources[0].record.defaults.append(
                 "There is no [periods], so day, evening and night start at 7, 19 and 23 h."
+            )
+    for key, named in project.calculation.by_period().items():
+        if periods and named != set(periods.starts()):
+            raise InputError(
+                f"{key} is given for {', '.join(sorted(named)) or 'no period'}, but the periods are "
+                f"{', '.join(periods.starts())}. Give one entry for each period, or change [periods]."
             )
     for frame, fields in zip(sources, all_fields, strict=True):
         fields.periods = periods

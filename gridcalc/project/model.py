@@ -9,23 +9,12 @@ from pydantic import Field, field_validator, model_validator
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
+from gridcalc.project.calculation import Calculation
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Crs, FilePath, Layer, Section, SourceLayer
 
 Hour = Annotated[float, Field(ge=0, le=24)]
 Height = Annotated[float, Field(gt=0, le=10_000)]
 Gain = Annotated[float, Field(ge=-100, le=100)]
-
-
-class Calculation(Section):
-    reflection_order: Annotated[Annotated[int, Field(ge=0, le=20)] | Literal["auto"], AnyCase] = 3
-    search_radius: float | None = Field(default=None, gt=0, le=100_000, description="Default: each method's own")
-    quality: Annotated[Literal["draft", "standard", "exact"], AnyCase] = "standard"
-    temperature: float = Field(default=10.0, ge=-50, le=60, description="Degrees Celsius")
-    humidity: float = Field(default=70.0, ge=1, le=100, description="Per cent")
-    ground: float = Field(default=0.0, ge=0, le=1, description="G where no ground zone lies")
-    ground_method: Annotated[Literal["general", "simplified"], AnyCase] = "general"
-    c0: float = Field(default=0.0, ge=0, le=20, description="dB, for Cmet")
-    lmax: Annotated[Literal["summed", "direct"], AnyCase] = "summed"
 
 
 class Periods(Section):

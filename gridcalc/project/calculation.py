@@ -1,0 +1,123 @@
+"""[calculation], and the options of single methods within it."""
+
+import math
+from bisect import bisect_left
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gridcalc.acoustics.periods import Period
+from gridcalc.project.layers import AnyCase, Section
+
+Occurrence = Annotated[float, Field(ge=0, le=1)]
+Rose = Annotated[list[Occurrence], Field(min_length=1, max_length=72)]
+PeriodName = Literal["day", "evening", "night"]
+Adjustment = Annotated[float, Field(ge=-20, le=20)]
+Stability = Literal["A", "A-B", "B", "B-C", "C", "C-D", "D", "E", "F", "G"]
+Sky = Literal[
+    "strong-sun",
+    "moderate-sun",
+    "weak-sun",
+    "overcast-day",
+    "twilight",
+    "clear-night",
+    "cloudy-night",
+    "overcast-night",
+]
+
+DEFAULT_FAVOURABLE = 0.5
+_WIND_LIMITS_M_S = (1.5, 2.5, 4.5, 6)
+_PASQUILL = {  # up to each of those wind speeds, and above the last
+    "strong-sun": "A A-B B C D",
+    "moderate-sun": "A-B B B-C C-D D",
+    "weak-sun": "B C C D D",
+    "overcast-day": "C C C D D",
+    "twilight": "D D D D D",
+    "clear-night": "F F E D D",
+    "cloudy-night": "F E D D D",
+    "overcast-night": "D D D D D",
+}
+
+
+def _upper_case(value: Any) -> Any:
+    return value.strip().upper() if isinstance(value, str) else value
+
+
+class Concawe(Section):
+    """The weather: a category, or what it follows from."""
+
+    category: int | None = Field(default=None, ge=1, le=6, description="Default: 4, which is neutral")
+    stability: Annotated[Stability | None, BeforeValidator(_upper_case)] = Field(
+        default=None, description="The Pasquill class"
+    )
+    sky: Annotated[Sky | None, AnyCase] = Field(default=None, description="Gives the Pasquill class, with wind_speed")
+    wind_speed: float = Field(default=0.0, ge=0, le=50, description="m/s at 10 m")
+    wind_direction: float | None = Field(
+        default=None, ge=0, le=360, description="Where the wind blows from, in degrees clockwise from grid north"
+    )
+
+    @model_validator(mode="after")
+    def _check_weather(self) -> Self:
+        given = [key for key in ("category", "stability", "sky") if getattr(self, key)]
+        if len(given) > 1:
+            raise ValueError(f"has both {given[0]} and {given[1]}. Keep one")
+        if self.wind_speed and not (self.stability or self.sky):
+            raise ValueError("has a wind_speed, which needs stability or sky, and no category")
+        if self.wind_speed and self.wind_direction is None:
+            raise ValueError("has a wind_speed but no wind_direction. Add the direction that the wind blows from")
+        return self
+
+    def pasquill(self) -> str | None:
+        """The stability class, unless the weather is given as a category."""
+        if self.sky is None:
+            return self.stability
+        if self.sky == "clear-night" and self.wind_speed < 0.5:
+            return "G"
+        return _PASQUILL[self.sky].split()[bisect_left(_WIND_LIMITS_M_S, self.wind_speed)]
+
+
+class Cortn(Section):
+    facade: bool = Field(default=False, description="Adds 2.5 dB, for points 1 m before a façade")
+    australian: bool = Field(default=False, description="Adds -1.7 dB with facade, and -0.7 dB without")
+    adjustment: Adjustment | dict[PeriodName, Adjustment] = Field(default=0.0, description="dB, also by period")
+    three_heights: bool = Field(default=False, description="Splits heavy vehicles as New South Wales does")
+    uphill_speed_loss: bool = Field(default=False, description="For speeds that are taken from the road's class")
+    laeq: Annotated[Literal["minus-3", "trl"], AnyCase] = Field(default="minus-3", description="From LA10 to LAeq")
+
+
+class Calculation(Section):
+    reflection_order: Annotated[Annotated[int, Field(ge=0, le=20)] | Literal["auto"], AnyCase] = 3
+    search_radius: float | None = Field(default=None, gt=0, le=100_000, description="Default: each method's own")
+    quality: Annotated[Literal["draft", "standard", "exact"], AnyCase] = "standard"
+    temperature: float = Field(default=10.0, ge=-50, le=60, description="Degrees Celsius")
+    humidity: float = Field(default=70.0, ge=1, le=100, description="Per cent")
+    ground: float = Field(default=0.0, ge=0, le=1, description="G where no ground zone lies")
+    ground_method: Annotated[Literal["general", "simplified"], AnyCase] = "general"
+    favourable: Occurrence | Rose | dict[PeriodName, Occurrence | Rose] = Field(
+        default=DEFAULT_FAVOURABLE,
+        description="CNOSSOS-EU: the share of favourable conditions, also by period and by direction",
+    )
+    c0: float = Field(default=0.0, ge=0, le=20, description="dB, for Cmet")
+    lmax: Annotated[Literal["summed", "direct"], AnyCase] = "summed"
+    concawe: Concawe = Concawe()
+    cortn: Cortn = Cortn()
+
+    @model_validator(mode="after")
+    def _check_roses(self) -> Self:
+        roses = self.favourable.values() if isinstance(self.favourable, dict) else ()
+        if len({len(rose) for rose in roses if isinstance(rose, list)}) > 1:
+            raise ValueError("has lists of different lengths in favourable. Give each period the same directions")
+        return self
+
+    def by_period(self) -> dict[str, set[str]]:
+        """The keys that are given by period, each with the periods that it names."""
+        keys = {"favourable": self.favourable, "cortn.adjustment": self.cortn.adjustment}
+        return {f"calculation.{key}": set(value) for key, value in keys.items() if isinstance(value, dict)}
+
+    def favourable_by_period(self, periods: tuple[Period, ...]) -> tuple[tuple[float, ...], ...]:
+        """For each period, the shares in equal sectors: clockwise from north, by where the source lies."""
+        given: Any = self.favourable
+        shares = [given[period.name] if isinstance(given, dict) else given for period in periods]
+        roses = [share if isinstance(share, list) else [share] for share in shares]
+        sectors = math.lcm(*map(len, roses))
+        return tuple(tuple(rose * (sectors // len(rose))) for rose in roses)
