@@ -1,6 +1,7 @@
 """The Python interface. Its imports wait for the call, so that `import gridcalc` stays quick."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,12 +28,13 @@ def run(
     from gridcalc.schedule.run import run_model
 
     with Pools(Resources(workers, scheduler)) as pools:
-        return run_model(read_model(_as_project(project, overrides)), out, pools, draw_maps, force=force)
+        model = read_model(_as_project(project, overrides))
+        return run_model(model, out, pools, partial(draw_maps, threads=workers), force=force)
 
 
-def draw_maps(folder: Path, model: "Model") -> None:
+def draw_maps(folder: Path, model: "Model", threads: int | None = None) -> None:
     """Contours, GeoTIFFs and the picture of folder/map.zarr."""
-    _draw(folder, model.outlines, model.project.model_dump())
+    _draw(folder, model.outlines, model.project.model_dump(), threads)
 
 
 def draw_version(result: "Result", folder: Path) -> None:
@@ -45,11 +47,18 @@ def draw_version(result: "Result", folder: Path) -> None:
     _draw(folder, read_outlines(result.files), result.summary["settings"])
 
 
-def _draw(folder: Path, outlines: dict[str, Any], settings: dict[str, Any]) -> None:
+def _draw(folder: Path, outlines: dict[str, Any], settings: dict[str, Any], threads: int | None = None) -> None:
     from gridcalc.maps import Overlay, Smoothing, write_maps
+    from gridcalc.schedule.pool import usable_cores
 
     smoothing = Smoothing(settings["output"]["smoothing_cells"], settings["output"]["smoothing_sigma"])
-    write_maps(folder, overlay=Overlay(**outlines), title=settings["name"], smoothing=smoothing)
+    write_maps(
+        folder,
+        overlay=Overlay(**outlines),
+        title=settings["name"],
+        smoothing=smoothing,
+        threads=threads or usable_cores(),
+    )
 
 
 def _as_project(project: "str | Path | Project", overrides: Sequence[str]) -> "Project":

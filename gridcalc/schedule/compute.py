@@ -55,15 +55,14 @@ def survey(plan: Plan, records: Storage, *, force: bool = False) -> Work:
 
 
 def tile_task(model: Model, tile: Tile, records: Marked) -> TileTask:
-    on_grid = tile.kind == "grid"
     return TileTask(
         layers=model.layers_near(tile.places.bounds, tile.reach_m),
         settings=model.settings,
         records=records,
         record_key=tile.record_key,
         transfer_key=tile.transfer_key,
-        all_orders=model.project.output.by_order or not on_grid,
-        bands=not on_grid,
+        all_orders=model.project.output.by_order,
+        bands=tile.kind != "grid",
     )
 
 

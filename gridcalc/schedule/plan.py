@@ -155,10 +155,9 @@ class _TileMaker:
             return Tile(name, kind, places, {"receivers": digest(places), "traffic": ""}, 0, 0, blank=True)
         reach_m = self._reach_m if audible else SILENT_REACH_M
         near = {layer: _rows_near(features, bounds, reach_m) for layer, features in self._obstacles.items()}
-        by_order = kind == "grid" and model.project.output.by_order
         parts = {
             "engine": self._engine,
-            "settings": digest(model.settings, model.indicators, by_order),
+            "settings": digest(model.settings, model.indicators, model.project.output.by_order),
             "receivers": digest(places) if isinstance(places, Block) else digest(*places.arrays().values()),
             **{layer: self._obstacle_hashes[layer].of(found) for layer, found in near.items()},
             "terrain": hash_terrain(model.inputs.site.terrain, bounds, reach_m),

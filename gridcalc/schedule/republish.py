@@ -13,7 +13,7 @@ from gridcalc.schedule.plan import Plan, Tile, make_plan
 from gridcalc.schedule.pool import Job, Pools, Resources, work_through
 from gridcalc.schedule.produce import Destination, Draw, announce, pool_for, produce
 from gridcalc.schedule.progress import say
-from gridcalc.schedule.tasks import Marked, marked
+from gridcalc.schedule.tasks import Marked, marked, trace_tile
 from gridcalc.schedule.transfers import NotShared, answer_from_transfer, trace_with_transfer
 from gridcalc.store.publish import Writer
 from gridcalc.store.result import Result, write_summary
@@ -49,10 +49,12 @@ def republish(
     previous, storage = published if whole else None, writer.store.storage
     with writer.workspace() as folder, marked(storage) as records, Pools(resources) as pools:
         work = survey(plan, storage)
-        answered = _answer_new_traffic(model, plan, work, pools, records)
+        by_order = project.output.by_order  # a transfer holds only the sum over all orders
+        answered = 0 if by_order else _answer_new_traffic(model, plan, work, pools, records)
         pool = pool_for(model, work.left_of(plan), pools)
         earlier = previous.result.summary if previous else {}
-        summary = produce(model, plan, work, pool, Destination(folder, records, draw, earlier, trace_with_transfer))
+        tracer = trace_tile if by_order else trace_with_transfer
+        summary = produce(model, plan, work, pool, Destination(folder, records, draw, earlier, tracer))
         summary["tiles"]["from_transfer"] = answered
         write_summary(folder, summary)
         tiles = index_tiles(plan)

@@ -3,6 +3,7 @@
 import errno
 import json
 import shutil
+from itertools import pairwise
 
 import geopandas
 import numpy as np
@@ -198,3 +199,39 @@ def test_a_folder_with_other_files_does_not_become_a_store(tmp_path):
     for arguments in (["refresh", project, "--store", tmp_path], ["versions", "prune", tmp_path, "--keep", 1]):
         assert command(*arguments).status == 2
     assert contents(tmp_path) == before
+
+
+def test_levels_by_order_follow_new_traffic(store, tmp_path):
+    refresh(tmp_path, town(81))
+    refresh(tmp_path, town(81, output={"by_order": True}))
+    refresh(tmp_path, town(82, output={"by_order": True}))
+    result, expected = open_result(store), gridcalc.run(tmp_path)
+    assert result.grid.equals(expected.grid) and result.facades.equals(expected.facades)
+
+
+TRAINS = {"trains": [40, 10], "train_length": [100, 600], "speed": [100, 80], "train_type": ["local", "freight"]}
+
+
+def railway(**changes):
+    """Two types of train on a bent track of three sections."""
+    sections = [shapely.LineString(ends) for ends in pairwise([(-400, -60), (0, 0), (120, 0), (500, -40)])]
+    fields = {name: np.tile(np.broadcast_to(value, 2), 3) for name, value in (TRAINS | changes).items()}
+    tracks = layer([section for section in sections for _ in range(2)], **fields) | {"emission": "kilde"}
+    return street(4, sources=[tracks], grid=None, facades={"spacing": 10}, calculation={"reflection_order": 2})
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"trains": [50, 7]},
+        {"speed": [110, 70]},
+        {"leq_correction": [0, -2], "wagon_correction": [0, -6]},
+        {"engine_correction": [4, 0]},
+    ],
+)
+def test_new_counts_speeds_and_corrections_trace_nothing_for_leq_or_lmax(tmp_path, changes):
+    refresh(tmp_path, railway())
+    assert refresh(tmp_path, railway(**changes))["tiles"]["computed"] == 0
+    fresh = gridcalc.run(tmp_path).facades
+    for name in ("laeq", "lamax"):
+        np.testing.assert_allclose(open_result(tmp_path / "store").facades[name], fresh[name], atol=0.2)
