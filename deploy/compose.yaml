@@ -32,7 +32,7 @@ x-gridcalc: &gridcalc
 
 services:
   store:
-    image: chrislusf/seaweedfs:4.18
+    image: &seaweedfs chrislusf/seaweedfs:4.18
     command: server -dir=/data -ip=store -s3 -master.telemetry=false -master.volumeSizeLimitMB=1024 -volume.max=0
     environment: *keys
     restart: unless-stopped
@@ -42,6 +42,13 @@ services:
       test: [CMD, wget, -q, -O, /dev/null, "http://store:8333/healthz"]
       interval: 5s
       retries: 24
+
+  bucket:
+    image: *seaweedfs
+    entrypoint: [sh, -c, "echo s3.bucket.create -name maps | weed shell -master=store:9333"]
+    networks: [cluster]
+    depends_on:
+      store: { condition: service_healthy }
 
   scheduler:
     <<: *gridcalc
@@ -66,7 +73,7 @@ services:
     ports: ["127.0.0.1:${GRIDCALC_PORT:-8000}:8000"]
     stop_grace_period: 30s
     depends_on: &ready
-      store: { condition: service_healthy }
+      bucket: { condition: service_completed_successfully }
       scheduler: { condition: service_started }
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/health')"]

@@ -59,7 +59,7 @@ class StoredGrid:
         return west, north - window.rows * self.spacing_m, west + window.columns * self.spacing_m, north
 
     def blocks(self) -> Iterator[Window]:
-        """Windows that do not overlap and together hold every stored chunk, row by row."""
+        """Windows that do not overlap and together hold every level, row by row."""
         chunk_rows, chunk_columns = self._arrays["status"].chunks
         chunks = max(1, BLOCK_CELLS // max(chunk_rows, chunk_columns))
         rows, columns = chunks * chunk_rows, chunks * chunk_columns
@@ -67,7 +67,7 @@ class StoredGrid:
             yield Window(row, column, min(rows, self.rows - row), min(columns, self.columns - column))
 
     def _stored_chunks(self) -> Iterator[tuple[int, int]]:
-        for key in self._files.sizes(f"{self._name}/status/c"):
+        for key in (key for name in self.indicators for key in self._files.sizes(f"{self._name}/{name}/c")):
             *_, row, column = key.split("/")
             if column.isdigit():  # not a file that a killed writer left
                 yield int(row), int(column)

@@ -57,6 +57,7 @@ def job_environment() -> dict[str, str]:
     return {
         "GDAL_SKIP": others,
         "OGR_SKIP": others,
+        "CPL_LOG": os.devnull,  # or each of the two GDALs warns of every driver that only the other has
         "GDAL_PAM_ENABLED": "NO",
         "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
         "GDAL_HTTP_PROXY": "none://none",  # a scheme that curl refuses before it connects to anything

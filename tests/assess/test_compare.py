@@ -79,7 +79,7 @@ def test_two_versions_of_a_store_differ_behind_the_new_house(tmp_path):
     ],
 )
 def test_results_that_cannot_be_compared_give_the_remedy(base, tmp_path, changes, remedy):
-    gridcalc.run(project(tmp_path, **changes))
+    gridcalc.run(project(tmp_path, facades=None, **changes))
     outcome = command("compare", base, tmp_path / "out", "--out", tmp_path / "diff")
     assert outcome.status == 2 and remedy in outcome.stderr
     assert not (tmp_path / "diff").exists()

@@ -37,7 +37,7 @@ def tool(name, *arguments, environment=None):
 def test_the_compose_file_is_valid_and_opens_only_the_api_to_this_machine():
     arguments = ["--file", DEPLOY / "compose.yaml", "--profile", "nightly", "config"]
     services = yaml.safe_load(tool("docker-compose", *arguments, environment=COMPOSE_VARIABLES))["services"]
-    assert set(services) == {"store", "scheduler", "worker", "api", "refresh"}
+    assert set(services) == {"store", "bucket", "scheduler", "worker", "api", "refresh"}
     opened = [(name, port["host_ip"]) for name, service in services.items() for port in service.get("ports", ())]
     assert opened == [("api", "127.0.0.1")]
 
@@ -85,6 +85,10 @@ def test_the_local_stack_publishes_a_map_and_leaves_nothing_running(tmp_path):
             assert job["state"] == "done", job["log"]
             assert 60 < http.get("/maps/region/versions/1/levels?x=25&y=5").json()["cell"]["levels"]["laeq"] < 90
         parts = psutil.Process(stack.process.pid).children(recursive=True)
+        assert {each.laddr.ip for part in parts for each in part.net_connections() if each.status == "LISTEN"} == {
+            "127.0.0.1"
+        }
+        assert httpx.get(f"http://127.0.0.1:{port + 2}/maps/region/latest.json", trust_env=False).status_code == 403
         stack.process.terminate()
         assert stack.process.wait(60) == 0
         assert psutil.wait_procs(parts, 5)[1] == []

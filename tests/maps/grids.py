@@ -23,7 +23,7 @@ def placed(*shapes):
 def store_grid(folder, levels, *, buildings=(), tile=16, crs="EPSG:2154"):
     x, y = centres(*levels.shape)
     inside = shapely.contains_xy(shapely.union_all(buildings), x, y)
-    status = np.where(inside, 2, np.isfinite(levels)).astype(np.uint8)
+    status = np.select([inside, np.isfinite(levels)], [2, 1], 3).astype(np.uint8)
     variables = {
         "laeq": (("y", "x"), np.where(inside, np.nan, levels).astype(np.float32), {"grid_mapping": "crs"}),
         "status": (("y", "x"), status),

@@ -28,7 +28,7 @@ def test_the_geotiff_is_cloud_optimised_and_holds_the_unsmoothed_levels(tmp_path
     assert {path.name for path in tmp_path.iterdir()} == {"map.zarr", "laeq.tif", "contours.gpkg", "map.png"}
 
 
-def test_blocks_without_a_stored_chunk_are_never_visited(tmp_path):
+def test_blocks_without_a_level_are_never_visited(tmp_path):
     levels = np.full((1000, 1000), np.nan)
     levels[10, 10] = levels[990, 600] = 50
     store_grid(tmp_path, levels, tile=128)

@@ -42,6 +42,7 @@ def test_jobs_outlive_a_killed_service_and_publish_the_map_of_a_run(service, tmp
     assert (done["state"], done["version"], done["interruptions"]) == ("done", 1, 1), done["log"]
     assert done["tiles_done"] == done["tiles_total"] == 2
     assert not (tmp_path / "elsewhere").exists()
+    assert "GDAL" not in done["log"]
     level_db = service.http.get("/maps/store/versions/latest/levels?x=25&y=35").json()["cell"]["levels"]["laeq"]
     assert level_db == pytest.approx(float(gridcalc.run(tmp_path / "data").grid.laeq.sel(x=25, y=35)), abs=0.006)
 

@@ -126,14 +126,14 @@ def test_metrics_give_the_age_of_the_last_good_refresh(served):
 def test_a_rollback_shows_at_once_and_damage_shows_in_health(served):
     service, _, folder = served
     assert service.http.get("/health").json() == {"status": "ok", "problems": []}
-    assert command("versions", "rollback", folder / "store", 1).status == 0
+    assert command("versions", "rollback", folder / "store", "--to", 1).status == 0
     assert service.http.get("/maps/store").json()["version"] == 1
     manifest = folder / "store/versions/1.json"
     whole = manifest.read_bytes()
     manifest.write_text("{")
     assert service.http.get("/health").status_code == service.http.get(LATEST).status_code == 503
     manifest.write_bytes(whole)
-    assert command("versions", "rollback", folder / "store", 2).status == 0
+    assert command("versions", "rollback", folder / "store", "--to", 2).status == 0
 
 
 def test_a_folder_that_holds_no_map_is_refused_at_the_start(tmp_path):
