@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridcalc.cli import check, compare, demo, explain, init, refresh, run, serve, study, versions
+from gridcalc.cli import check, compare, demo, explain, init, refresh, run, serve, study, validate, versions
 from gridcalc.errors import InputError, RunError
 from gridcalc.version import __version__
 
@@ -20,6 +20,7 @@ app.command()(study.study)
 app.command()(compare.compare)
 app.command()(refresh.refresh)
 app.command()(serve.serve)
+app.command()(validate.validate)
 app.add_typer(versions.app, name="versions")
 
 

@@ -1,6 +1,13 @@
 """From traffic to sound power, a module per method."""
 
-from gridcalc.emission import kilde, power
+from gridcalc.emission import building, cnossos_rail, cnossos_road, cortn, kilde, power
 from gridcalc.emission.method import Method
 
-METHODS: dict[str, Method] = {"power": power.METHOD, "kilde": kilde.METHOD}
+METHODS: dict[str, Method] = {
+    "power": power.METHOD,
+    "kilde": kilde.METHOD,
+    "cortn": cortn.METHOD,
+    "cnossos-road": cnossos_road.METHOD,
+    "cnossos-rail": cnossos_rail.METHOD,
+    "building": building.METHOD,
+}

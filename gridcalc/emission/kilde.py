@@ -8,9 +8,8 @@ import hashlib
 import numpy as np
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.acoustics.periods import Period
 from gridcalc.arrays import Floats, Ints, Texts
-from gridcalc.emission.method import Emission, Field, Method, Values
+from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values
 from gridcalc.scene.sources import EVENT
 
 # The published formulas are integrals of K / r² along the track, so the power per metre is 4 pi K.
@@ -20,10 +19,10 @@ REFERENCE_KMH = 80
 SILENT_DB = -99
 
 
-def emit(values: Values, periods: tuple[Period, ...]) -> Emission:
+def emit(values: Values, conditions: Conditions) -> Emission:
     trains, length_m = values["trains"], values["train_length"]
     lg_speed = np.log10(values["speed"] / REFERENCE_KMH)
-    metres_in_24_h = trains * length_m * 24 / np.array([period.hours for period in periods])
+    metres_in_24_h = trains * length_m * 24 / np.array([period.hours for period in conditions.periods])
     power = LEQ_PW_PER_M * metres_in_24_h / 1000 * to_energy(23.5 * lg_speed) * _factor(values["leq_correction"])
 
     events = np.zeros(trains.shape, EVENT)  # a slot for each period, as speed and length may differ between them
@@ -32,7 +31,8 @@ def emit(values: Values, periods: tuple[Period, ...]) -> Emission:
     events["power"][..., 0] = WAGON_PW_PER_M * to_energy(30.5 * lg_speed) * _factor(values["wagon_correction"])
     events["engine_factor"] = to_energy(30.5 * lg_speed) * _factor(values["engine_correction"])
     events[trains == 0] = 0
-    return Emission(power[..., None], events, doubts=(((trains == 0).all(axis=1), "have no trains, and are silent"),))
+    silent = ((trains == 0).all(axis=1), "have no trains, and are silent")
+    return Emission((Part(power[..., None]),), events, doubts=(silent,))
 
 
 def _factor(correction_db: Floats) -> Floats:

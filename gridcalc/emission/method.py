@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gridcalc.acoustics.periods import Period
 from gridcalc.arrays import Bools, Floats, Table
+from gridcalc.scene.sources import LaeqRule
 
 # By field: (row,), or (row, period). Empty cells are NaN, or "" in text.
+# "size" is the whole feature's area, length or number of points.
 Values = Mapping[str, np.ndarray]
+Remarks = tuple[tuple[Bools, str], ...]  # rows, and what is said of them
 
 
 @dataclass(frozen=True)
@@ -31,24 +34,84 @@ class Field:
     example: float | str | None = None  # for messages
     required: bool = False
     per_period: bool = False
-    choices: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()  # they match in any letter case
+    aliases: tuple[tuple[str, str], ...] = ()  # other codes in use, each with its choice
     no_data_up_to: float = -math.inf  # values this low stand for an empty cell
+
+
+class CortnOptions(NamedTuple):
+    facade: bool = False
+    australian: bool = False
+    adjustment_db: tuple[float, ...] = (0.0,)  # by period
+    three_heights: bool = False
+    uphill_speed_loss: bool = False
+    laeq: str = "minus-3"
+
+
+class Conditions(NamedTuple):
+    """What the project says for all rows."""
+
+    periods: tuple[Period, ...]
+    hours_from_6_to_24: tuple[float, ...]  # of each period
+    temperature_c: float
+    cortn: CortnOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A source that each row has: a train has several, one above the other."""
+
+    power: Floats  # (row, period, band), as in `Sources`: eight unweighted octaves, or one A-weighted band
+    above_m: float = 0.0  # the row's `height`
+    left_m: Floats | float = 0.0  # of the line, as it is drawn
+    traits: Mapping[str, np.ndarray | float] = field(default_factory=dict)  # further fields of `Sources`
 
 
 @dataclass(frozen=True, eq=False)
 class Emission:
-    power: Floats  # (row, period, band), as in `Sources`: eight unweighted octaves, or one A-weighted band
-    events: Table | None = None  # (row, slot) of EVENT
-    assumed: tuple[tuple[Bools, str], ...] = ()  # the rows, and what was assumed for them
-    doubts: tuple[tuple[Bools, str], ...] = ()  # the rows, and what the user should look at
+    parts: tuple[Part, ...]  # every row has the first; the others count only where they make sound
+    events: Table | None = None  # (row, slot) of EVENT; only with one part
+    assumed: Remarks = ()  # what was assumed
+    doubts: Remarks = ()  # what the user should look at
+    notes: tuple[str, ...] = ()
+    laeq_rule: LaeqRule = "minus-3"
+    la10_hours: int | None = None  # 1 or 18
+
+
+class UnfitRowsError(Exception):
+    """Rows that a method cannot work with. Whoever read them knows their file."""
+
+    def __init__(self, rows: Bools, cause: str, remedy: str) -> None:
+        self.rows, self.cause, self.remedy = rows, cause, remedy
+
+
+class MissingFieldError(Exception):
+    def __init__(self, rows: Bools, name: str, also: str) -> None:
+        self.rows, self.name, self.also = rows, name, also
+
+
+def by_row(marked: Bools) -> Bools:
+    """The rows that are marked in any period or band."""
+    return np.any(marked, axis=tuple(range(1, marked.ndim)))
+
+
+def refuse(marked: Bools, cause: str, remedy: str) -> None:
+    if marked.any():
+        raise UnfitRowsError(by_row(marked), cause, remedy)
+
+
+def require(lacking: Bools, name: str, also: str = "") -> None:
+    if lacking.any():
+        raise MissingFieldError(by_row(lacking), name, also)
 
 
 @dataclass(frozen=True)
 class Method:
     fields: tuple[Field, ...]
-    emit: Callable[[Values, tuple[Period, ...]], Emission]
+    emit: Callable[[Values, Conditions], Emission]
     propagations: tuple[str, ...]  # the first is the method's own
-    one_of: tuple[str, ...] = ()  # every row needs at least one of these fields
     height_m: float = math.nan  # where the layer gives none
+    source_g: float = math.nan  # where the layer gives none; NaN for that of the ground
     lines_only: bool = False
     on_tracks: bool = False  # rows with the same line share it, and `tracks` spreads them over parallel lines
+    is_shell: bool = False  # the parts are a square metre of a building's wall, roof and opening

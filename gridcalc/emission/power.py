@@ -1,43 +1,38 @@
-"""Sources whose sound power is given: per point, per metre or per square metre."""
+"""Sources whose sound power is given: per point, per metre, per square metre or for a whole feature."""
 
 import numpy as np
 
-from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
-from gridcalc.acoustics.periods import Period
-from gridcalc.arrays import Bools, Floats, Table
-from gridcalc.emission.method import Emission, Field, Method, Values
-from gridcalc.emission.spectra import SPECTRA, a_weighted
+from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.arrays import Floats, Table
+from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, require
+from gridcalc.emission.spectra import IN_OCTAVES, OPERATING, SHAPE_FIELDS, a_weighted, bands_or_total, spectrum_of
 from gridcalc.scene.sources import EVENT
 
 BANDS = tuple(f"lw_{hz}" for hz in OCTAVES_HZ)
 MAX_BANDS = tuple(f"lwmax_{hz}" for hz in OCTAVES_HZ)
 
 
-def emit(values: Values, periods: tuple[Period, ...]) -> Emission:
-    spectrum = np.tile(SPECTRA["500"], (len(values["spectrum"]), 1))
-    for name, shape in SPECTRA.items():
-        spectrum[values["spectrum"] == name] = shape
-    power, has_bands = _bands_or_total(values, BANDS, "lwa", spectrum[:, None])
-    has_total = ~np.isnan(values["lwa"])
-    by_default = (has_total & ~has_bands).any(axis=1) & (values["spectrum"] == "")
-    twice = np.sum(has_bands & has_total, axis=1) > 0
+def emit(values: Values, conditions: Conditions) -> Emission:
+    spectrum, has_spectrum = spectrum_of(values)
+    power, has_bands = bands_or_total(values, BANDS, "lwa", spectrum[:, None])
+    has_lwa = ~np.isnan(values["lwa"])
+    require(~by_row(has_bands | has_lwa), "lwa", "Any of lwa and lw_63 to lw_8000 gives the sound power.")
+    by_default = by_row(has_lwa & ~has_bands) & ~has_spectrum
+    twice = (
+        by_row(has_bands & has_lwa),
+        "give both octave bands and lwa. The bands are used. To scale them to lwa, give them as shape_63 to shape_8000",
+    )
     silent = [
-        (~(has_bands | has_total)[:, index], f"have no sound power for the {period.name}, and are silent then")
-        for index, period in enumerate(periods)
+        (~(has_bands | has_lwa)[:, index], f"have no sound power for the {period.name}, and are silent then")
+        for index, period in enumerate(conditions.periods)
     ]
+    share = values["operating_percent"] / 100 / np.where(values["total_power"] == 1, values["size"], 1)[:, None]
     return Emission(
-        power,
+        (Part(power * share[..., None]),),
         _events(values, power, spectrum),
         assumed=((by_default, 'give only lwa, which is taken at 500 Hz. For roads, set spectrum = "traffic"'),),
-        doubts=((twice, "give both octave bands and lwa. The bands are used"), *silent),
+        doubts=(twice, *silent),
     )
-
-
-def _bands_or_total(values: Values, bands: tuple[str, ...], total: str, spectrum: Floats) -> tuple[Floats, Bools]:
-    bands_db = np.stack([values[name] for name in bands], axis=-1)
-    has_bands = ~np.isnan(bands_db).all(axis=-1)
-    power = np.where(has_bands[..., None], to_energy(bands_db), to_energy(values[total])[..., None] * spectrum)
-    return np.nan_to_num(power), has_bands
 
 
 def _events(values: Values, power: Floats, spectrum: Floats) -> Table | None:
@@ -45,7 +40,7 @@ def _events(values: Values, power: Floats, spectrum: Floats) -> Table | None:
     own = power.sum(axis=1)
     total = a_weighted(own)[:, None]
     shape = np.divide(own, total, out=spectrum.copy(), where=total > 0)
-    peak, _ = _bands_or_total(values, MAX_BANDS, "lwamax", shape)
+    peak, _ = bands_or_total(values, MAX_BANDS, "lwamax", shape)
     if not peak.any():
         return None
     events = np.zeros(len(peak), EVENT)
@@ -58,11 +53,12 @@ def _events(values: Values, power: Floats, spectrum: Floats) -> Table | None:
 METHOD = Method(
     fields=(
         *(Field(name, "dB", -200, 250, "level", example=80, per_period=True) for name in ("lwa", *BANDS)),
-        Field("spectrum", kind="text", choices=tuple(SPECTRA)),
+        *SHAPE_FIELDS,
+        Field("total_power", kind="switch", default=0),
+        OPERATING,
         *(Field(name, "dB", -200, 250, "level", example=100) for name in ("lwamax", *MAX_BANDS)),
         Field("event_length", "m", 0, 10_000, default=0),
     ),
     emit=emit,
-    propagations=("iso9613", "iso9613-2024", "kilde"),
-    one_of=("lwa", *BANDS),
+    propagations=(*IN_OCTAVES, "kilde"),
 )

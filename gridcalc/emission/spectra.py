@@ -5,10 +5,11 @@ import dataclasses
 import numpy as np
 
 from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ, to_energy
-from gridcalc.arrays import Floats
-from gridcalc.emission.method import Emission
+from gridcalc.arrays import Bools, Floats
+from gridcalc.emission.method import Emission, Field, Part, Values
 
-BAND_COUNTS = {"iso9613": 8, "iso9613-2024": 8, "kilde": 1}  # of each propagation method
+IN_OCTAVES = ("iso9613", "iso9613-2024", "cnossos", "concawe", "simple")  # propagation methods
+BAND_COUNTS = dict.fromkeys(IN_OCTAVES, len(OCTAVES_HZ)) | {"kilde": 1, "cortn": 1}
 
 
 def a_weighted(power: Floats) -> Floats:
@@ -28,24 +29,52 @@ SPECTRA = {
 }
 
 
+SHAPE_BANDS = tuple(f"shape_{hz}" for hz in OCTAVES_HZ)
+SHAPE_FIELDS = (
+    Field("spectrum", kind="text", choices=tuple(SPECTRA)),
+    *(Field(name, "dB", -200, 250, "level") for name in SHAPE_BANDS),
+)
+OPERATING = Field("operating_percent", "%", 0, 100, default=100, per_period=True)
+
+
+def spectrum_of(values: Values) -> tuple[Floats, Bools]:
+    """Each row's octaves for 1 pW A-weighted, and whether the row says what they are."""
+    spectrum = np.tile(SPECTRA["500"], (len(values["spectrum"]), 1))
+    for name, shape in SPECTRA.items():
+        spectrum[values["spectrum"] == name] = shape
+    own = np.nan_to_num(to_energy(np.column_stack([values[name] for name in SHAPE_BANDS])))
+    shaped = own.any(axis=1)
+    spectrum[shaped] = own[shaped] / a_weighted(own[shaped])[:, None]
+    return spectrum, shaped | (values["spectrum"] != "")
+
+
+def bands_or_total(values: Values, bands: tuple[str, ...], total: str, spectrum: Floats) -> tuple[Floats, Bools]:
+    """Energy in octaves, from the octaves' fields or else from the A-weighted one; and where octaves are given."""
+    bands_db = np.stack([values[name] for name in bands], axis=-1)
+    has_bands = ~np.isnan(bands_db).all(axis=-1)
+    power = np.where(has_bands[..., None], to_energy(bands_db), to_energy(values[total])[..., None] * spectrum)
+    return np.nan_to_num(power), has_bands
+
+
 def for_propagation(emission: Emission, propagation: str) -> Emission:
     """The emission in the bands that the propagation method works in."""
-    if emission.power.shape[2] == BAND_COUNTS[propagation]:
+    if emission.parts[0].power.shape[2] == BAND_COUNTS[propagation]:
         return emission
+    [part] = emission.parts
     events = None if emission.events is None else emission.events.copy()
     if BAND_COUNTS[propagation] == 1:
-        power = a_weighted(emission.power)[..., None]
+        power = a_weighted(part.power)[..., None]
         if events is not None:
             events["power"] = a_weighted(events["power"])[..., None] * np.eye(len(OCTAVES_HZ))[0]
         note = "spread their A-weighted power over a whole sphere: Kilde adds no ground reflection"
         assumed = []
     else:
         spectrum = SPECTRA["traffic"] / 2  # one-band constants include the ground's reflection, which ISO adds itself
-        power = emission.power * spectrum
+        power = part.power * spectrum
         if events is not None:
             events["power"] = events["power"][..., :1] * spectrum
             events["engine_factor"] = 0
         note = "take the traffic spectrum, 3 dB less for the ground's reflection, and no engine term"
         assumed = list(emission.assumed)
     assumed.append((np.ones(len(power), bool), note))
-    return dataclasses.replace(emission, power=power, events=events, assumed=tuple(assumed))
+    return dataclasses.replace(emission, parts=(Part(power),), events=events, assumed=tuple(assumed))

@@ -42,7 +42,7 @@ def read_buildings(frame: Frame, site: Site) -> Buildings:
     alike = np.equal(*build[rows][contacts.overlaps.T]) & (contacts.thickness_m > SLIVER_M)
     footprints, kept, merged_into = _merge(frame.geometry, contacts.overlaps[alike])
     frame, rows = frame.take(kept).replace(geometry=footprints), rows[kept]
-    mean_ground_m, highest_ground_m = _ground_along(frame, site)
+    mean_ground_m, highest_ground_m = ground_along(frame, site)
     roof_m = top_m[rows] + np.where(is_altitude[rows], 0, mean_ground_m)
     frame.refuse(
         roof_m <= mean_ground_m,
@@ -87,7 +87,7 @@ def _merge(footprints: Geometries, pairs: Ints) -> tuple[Geometries, Ints, Ints]
     return merged, kept, group
 
 
-def _ground_along(frame: Frame, site: Site) -> tuple[Floats, Floats]:
+def ground_along(frame: Frame, site: Site) -> tuple[Floats, Floats]:
     """The mean by length, and the highest, of the ground along each outer wall."""
     mean_m, highest_m = np.zeros((2, len(frame)))
     for start in range(0, len(frame) if site.terrain else 0, BATCH):

@@ -21,6 +21,7 @@ from gridcalc.inputs.ground import read_ground
 from gridcalc.inputs.points import read_points
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.sources.layer import dimensions_of, fields_of, method_of, read_sources
+from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.terrain.layer import open_terrain, read_terrain
 from gridcalc.inputs.working_crs import settle_crs
@@ -69,11 +70,15 @@ def read_inputs(project: Project) -> Inputs:
         extents.check_terrain_cover(terrain_frame, outline, frames, project, scene)
         site = Site(terrain=terrain)
     site = _build_site(site, by_role)
+    for frame, own, method in zip(sources, fields, methods, strict=True):
+        if method.is_shell:
+            site = with_shells(frame, own, site)
     layers = [read_sources(frame, own, site, project) for frame, own in zip(sources, fields, strict=True)]
     if not any(map(len, layers)):
         raise InputError(
             f"{sources[0].file}: every source is in a tunnel, so there is nothing to hear. Check `tunnel`."
         )
+    _refuse_mixed_la10(record.la10_hours)
     points, point_ids = read_points(by_role["points"], site) if project.points else (None, None)
     area = shapely.union_all(shapely.force_2d(by_role["grid.area"].geometry)) if "grid.area" in by_role else None
     _list_defaults(project, record, layers)
@@ -152,9 +157,19 @@ def _build_site(site: Site, by_role: dict[Role, Frame]) -> Site:
     return site
 
 
+def _refuse_mixed_la10(hours: dict[str, int]) -> None:
+    if len(layer_of := {span: name for name, span in hours.items()}) > 1:
+        raise InputError(
+            f'[[sources]] "{layer_of[1]}" gives LA10 over 1 hour, and "{layer_of[18]}" over 18 hours. '
+            f'These cannot be added.\n  Give "{layer_of[1]}" a flow_18h, or give all layers one hourly flow.'
+        )
+
+
 def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> None:
     calculation, stated = project.calculation, project.calculation.model_fields_set
     has_bands = any(layer.power.shape[2] > 1 for layer in layers)
+    methods = {layer.propagation for layer in layers}
+    weather = calculation.concawe
     where = "outside the ground zones" if project.ground else "everywhere"
     for applies, text in (
         ("ground" not in stated, f"The ground is hard (G = 0) {where}. Set calculation.ground to change it."),
@@ -166,7 +181,18 @@ def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> N
         ),
         (has_bands and "temperature" not in stated, f"calculation.temperature is {calculation.temperature:g} °C."),
         (has_bands and "humidity" not in stated, f"calculation.humidity is {calculation.humidity:g} %."),
-        (has_bands and "c0" not in stated, "calculation.c0 is 0, so ISO levels are downwind levels."),
+        (
+            any(name.startswith("iso") for name in methods) and "c0" not in stated,
+            "calculation.c0 is 0, so ISO levels are downwind levels.",
+        ),
+        (
+            "cnossos" in methods and "favourable" not in stated,
+            f"calculation.favourable is {calculation.favourable} in every period and direction.",
+        ),
+        (
+            "concawe" in methods and not (weather.category or weather.pasquill()),
+            "calculation.concawe.category is 4, which is neutral weather.",
+        ),
     ):
         if applies:
             record.defaults.append(text)

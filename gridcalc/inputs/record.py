@@ -33,6 +33,7 @@ class Record:
     counts: dict[str, int] = field(default_factory=dict)
     repairs: list[Repair] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)  # SHA-256 by path
+    la10_hours: dict[str, int] = field(default_factory=dict)  # 1 or 18, by the name of each CoRTN layer
 
 
 def some(names: Sequence[Any] | np.ndarray, noun: str = "", shown: int = 3) -> str:

@@ -8,9 +8,10 @@ import shapely
 from shapely import affinity
 
 import gridcalc
+from gridcalc.validation import iso9613
 from tests.conftest import SHARED
 from tests.engine.reference import A_WEIGHTS, OCTAVES
-from tests.projects import command, layer, points, write_project
+from tests.projects import command, write_project
 
 FILE = SHARED / "cases" / "iso17534.json"
 CASES = json.loads(FILE.read_text())["cases"] if FILE.exists() else []
@@ -21,35 +22,10 @@ def write_case(folder, case, turn=0, shift=(0, 0), propagation="iso9613", qualit
     def placed(geometry):
         return affinity.translate(affinity.rotate(geometry, turn, origin=(0, 0)), *shift)
 
-    source, receiver = (placed(shapely.Point(case[end]["x"], case[end]["y"])) for end in ("source", "receiver"))
-    power = {f"lw_{hz}": level for hz, level in zip(OCTAVES, case["source"]["lw"], strict=True)}
-    tables = {}
-    if zones := case["ground_zones"]:
-        tables["ground"] = layer([placed(shapely.Polygon(z["polygon"])) for z in zones], g=[z["g"] for z in zones])
-    if contours := case["contours"]:
-        tables["terrain"] = layer([placed(shapely.LineString([(*p, c["z"]) for p in c["line"]])) for c in contours])
-    if barriers := case["barriers"]:
-        loss = -10 * np.log10(1 - np.array([barrier["absorption"] or [0.2] * 8 for barrier in barriers]))
-        losses = {f"reflection_loss_{hz}": loss[:, band] for band, hz in enumerate(OCTAVES)}
-        tables["barriers"] = layer([placed(shapely.LineString(barrier["top"])) for barrier in barriers], **losses)
-    if buildings := case["buildings"]:
-        roofs = {"roof_elevation" if contours else "height": [building["roof_z"] for building in buildings]}
-        tables["buildings"] = layer([placed(shapely.Polygon(b["footprint"])) for b in buildings], **roofs)
-    path = write_project(
-        folder,
-        calculation={
-            "quality": quality,
-            "reflection_order": case["reflection_order"],
-            "temperature": case["atmosphere"]["temperature_c"],
-            "humidity": case["atmosphere"]["humidity_percent"],
-            "ground": case["default_g"],
-            "ground_method": case["ground_method"],
-        },
-        sources=[layer([source], height=case["source"]["height"], **power) | {"propagation": propagation}],
-        points=points((receiver.x, receiver.y, case["receiver"]["height"])),
-        output={"bands": True},
-        **tables,
-    )
+    tables = iso9613.scene(case, propagation, placed)
+    tables["calculation"]["quality"] = quality
+    receiver = placed(shapely.Point(case["receiver"]["x"], case["receiver"]["y"]))
+    path = write_project(folder, **tables, output={"bands": True})
     return path, f"{receiver.x},{receiver.y},{case['receiver']['height']}"
 
 

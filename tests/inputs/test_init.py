@@ -63,7 +63,7 @@ def test_what_is_missing_or_unusable_is_marked(tmp_path):
 
 @pytest.mark.parametrize(
     ("folder", "cause"),
-    [("lorient", "have no lwa"), ("rail", "have no train_length"), ("osm", "have no lwa"), ("dem", "have no lwa")],
+    [("rail", "have no train_length"), ("osm", "have no light_flow"), ("dem", "have no light_flow")],
 )
 def test_real_data_goes_from_init_to_the_true_cause_and_then_to_a_map(tmp_path, shared, folder, cause):
     project = tmp_path / "project.toml"
@@ -78,3 +78,35 @@ def test_real_data_goes_from_init_to_the_true_cause_and_then_to_a_map(tmp_path, 
     levels = gridcalc.run(project, overrides=coarse).grid["laeq"]
     assert 40 < float(levels.median()) < 80
     assert (tmp_path / "out" / "map.png").exists()
+
+
+def test_lorient_maps_from_its_own_traffic_columns_with_no_edit(tmp_path, shared, without_pictures):
+    project = tmp_path / "project.toml"
+    assert "TODO" not in command("init", shared / "data" / "lorient", "--out", project).stdout
+    written = tomllib.loads(project.read_text("utf-8"))
+    [roads] = written["sources"]
+    assert written["periods"] == {"day": 6, "evening": 18, "night": 22}
+    assert (roads["emission"], roads["z"]) == ("cnossos-road", "ignore")
+    wanted = {"light_flow_night": "TV_N - HV_N", "heavy_speed_day": "HV_SPD_D", "surface": "PVMT"}
+    assert wanted.items() <= roads["columns"].items()
+
+    project.write_text(project.read_text("utf-8").partition("[points]")[0], "utf-8")
+    coarse = ["grid.spacing=200", "calculation.reflection_order=0", "calculation.search_radius=300"]
+    grid = gridcalc.run(project, overrides=coarse).grid
+    assert 35 < float(grid["lnight"].median()) + 5 < float(grid["lden"].median()) < 70
+
+
+@pytest.mark.parametrize(
+    ("columns", "mapped"),
+    [
+        ({"AADT": 2400, "heavy_percent": 5, "speed": 50}, {"heavy_flow": "hourly(AADT) * heavy_percent / 100"}),
+        ({"LV_D": 90, "HGV_D": 5, "LV_SPD_D": 50}, {"heavy_flow_day": "HGV_D", "speed_day": "LV_SPD_D"}),
+        ({"light_flow": 90, "light_speed": 50, "SLOPE": 4}, {"light_speed": "light_speed", "gradient": "SLOPE"}),
+    ],
+)
+def test_other_traffic_columns_are_recognised(tmp_path, columns, mapped):
+    features([moved(ROAD)], **columns).to_file(tmp_path / "roads.gpkg")
+    assert "TODO" not in command("init", tmp_path, "--out", tmp_path / "project.toml").stdout
+    project = load_project(tmp_path)
+    assert mapped.items() <= project.sources[0].columns.items()
+    assert read_inputs(project).layers[0].power.any()

@@ -12,7 +12,8 @@ from pyproj import CRS
 from gridcalc.arrays import Bounds
 from gridcalc.errors import InputError
 from gridcalc.inputs.crs import extent, gap_m, label, reproject
-from gridcalc.inputs.draft.sections import describe, quoted
+from gridcalc.inputs.draft.section import quoted
+from gridcalc.inputs.draft.sections import describe
 from gridcalc.inputs.draft.survey import Found, survey
 from gridcalc.inputs.extents import APART_M, enclose, widen
 from gridcalc.inputs.record import Record, some
@@ -61,12 +62,13 @@ def draft_project(paths: Sequence[Path], folder: Path) -> str:
             )
     sections = [describe(entry, "terrain" in taken) for entry in found]
     if any(section.has_periods for section in sections):
+        day, evening, night = next((s.start_hours for s in sections if s.start_hours), (7, 19, 23))
         lines += [
             "",
             "[periods]  # start hours: make them those of the traffic data",
-            "day = 7",
-            "evening = 19",
-            "night = 23",
+            f"day = {day}",
+            f"evening = {evening}",
+            f"night = {night}",
         ]
     lines += ["", *_grid([(entry, extents[entry]) for entry in extents if not entry.remarks])]
     names: set[str] = set()

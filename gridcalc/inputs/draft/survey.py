@@ -126,7 +126,7 @@ def _look_at(file: DataFile) -> Iterator[Found]:
 def _role(frame: Frame, name: str) -> Role:
     shape = int(np.median(shapely.get_dimensions(frame.geometry))) if len(frame) else POINTS
     columns = {plain(column) for column in frame.table}
-    if any(re.match(r"lwa($|_)|lw_?\d|trains", column) for column in columns):
+    if any(re.match(r"lwa($|_)|lw_?\d|lpa($|_)|lp_\d|trains", column) for column in columns):
         return "sources"
     for role, pattern, shapes in _BY_NAME:
         if shape in shapes and re.search(pattern, name):

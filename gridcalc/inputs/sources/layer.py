@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.acoustics.periods import WHOLE_DAY
-from gridcalc.arrays import Bools
+from gridcalc.arrays import Bools, Floats, Geometries
 from gridcalc.emission import METHODS
-from gridcalc.emission.method import Emission, Field, Method
+from gridcalc.emission.method import Field, Method
 from gridcalc.emission.spectra import BAND_COUNTS, for_propagation
 from gridcalc.errors import InputError
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, group_rows, repeats, shape_keys
-from gridcalc.inputs.sources import directivity, placing, tracks
+from gridcalc.inputs.sources import directivity, emitting, gradients, placing, shells, tracks
 from gridcalc.inputs.tables import cells
 from gridcalc.inputs.tables.fields import ID, Fields
 from gridcalc.project import Project
@@ -22,6 +21,7 @@ from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
 LATERAL = Field("lateral", kind="switch")
+SOURCE_G = Field("source_g", "", 0, 1)
 
 
 def method_of(spec: SourceLayer) -> Method:
@@ -40,13 +40,15 @@ def method_of(spec: SourceLayer) -> Method:
 
 
 def dimensions_of(method: Method) -> tuple[int, ...]:
-    return (LINES,) if method.lines_only else (POINTS, LINES, POLYGONS)
+    return (LINES,) if method.lines_only else (POINTS, POLYGONS) if method.is_shell else (POINTS, LINES, POLYGONS)
 
 
 def fields_of(method: Method) -> tuple[Field, ...]:
+    if method.is_shell:
+        return (ID, *shells.FIELDS, LATERAL, SOURCE_G, *method.fields)
     own = tracks.FIELDS if method.on_tracks else ()
     aimed = () if method.lines_only else directivity.FIELDS
-    return (ID, *placing.FIELDS, heights.TUNNEL, LATERAL, *own, *aimed, *method.fields)
+    return (ID, *placing.FIELDS, heights.TUNNEL, LATERAL, SOURCE_G, *own, *aimed, *method.fields)
 
 
 def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> Sources:
@@ -54,29 +56,50 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     assert isinstance(spec, SourceLayer)
     method = method_of(spec)
     propagation = spec.propagation or method.propagations[0]
-    frame = _without_duplicates(heights.leave_out_tunnels(frame, fields), fields)
-    emission = for_propagation(_emit(frame, fields, method), propagation)
-    for affected, what in emission.assumed:
-        frame.assume(affected, what)
-    for affected, cause in emission.doubts:
-        frame.warn(affected, cause)
+    frame = _without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields)
+    values = emitting.read_values(frame, fields, method)
+    common = {"ids": fields.ids(frame), "lateral": fields.read(frame, "lateral")}
+    source_g = fields.read(frame, "source_g")
+    if propagation == "cnossos":
+        common["source_g"] = np.where(np.isnan(source_g), method.source_g, source_g)
+        if not np.isnan(method.source_g):
+            frame.assume(
+                np.isnan(source_g), f"have no source_g, and take {method.source_g:g} for the ground under them"
+            )
+    if method.is_shell:
+        rows, geometry, arrays = shells.read_shells(frame, fields, values, site, project)
+        common = {name: column[rows] for name, column in common.items()}
+        common["lateral"] = _lateral(common["lateral"], geometry)
+        return Sources(geometry, spec.name, propagation, **common, **arrays)  # type: ignore[arg-type]
 
-    placement = placing.read_placement(frame, fields, method, site)
-    lateral = fields.read(frame, "lateral")
-    lateral = np.where(np.isnan(lateral), shapely.get_dimensions(frame.geometry) == POINTS, lateral == 1)
-    gains_db = None if method.lines_only else directivity.read_gains(frame, fields, project, BAND_COUNTS[propagation])
+    common["lateral"] = _lateral(common["lateral"], frame.geometry)
+    bands = BAND_COUNTS[propagation]
+    if not method.lines_only and (gains_db := directivity.read_gains(frame, fields, project, bands)) is not None:
+        common["directivity_db"] = gains_db
     spread = tracks.read_tracks(frame, fields) if method.on_tracks else np.ones((len(frame), 2))
+    placement = placing.read_placement(frame, fields, method, site)
+    origin = np.arange(len(frame))
+    if "gradient" in values:
+        origin, placement, gradient = gradients.split_by_gradient(frame, placement, values["gradient"], site)
+        values = {name: column[origin] for name, column in values.items()} | {"gradient": gradient}
+    emission = for_propagation(emitting.emit(frame.take(origin), fields, method, values, project), propagation)
+    emitting.report(frame.take(origin), emission)
+
+    parts = emitting.as_rows(emission)
+    origin, placement = origin[parts.rows], placement.take(parts.rows)
+    placement = tracks.move_left(placement._replace(height_m=placement.height_m + parts.above_m), parts.left_m)
+    arrays = {name: column[origin] for name, column in common.items()} | parts.traits
+    frame, spread = frame.take(origin), spread[origin]
 
     # Rows become one source where they describe one thing: the trains on a track, or a feature's rows of a join.
     group = np.arange(len(frame))
-    if method.on_tracks or spec.join:
+    if (method.on_tracks or spec.join) and emission.la10_hours is None:
         identity = np.zeros(len(frame)) if method.on_tracks else frame.labels
-        aim = [] if gains_db is None else [np.array([row.tobytes() for row in gains_db], object)]
-        group = group_rows(identity, shape_keys(placement.base), *placement[1:], lateral, spread, *aim)
-    ids = fields.ids(frame)
-    first = pd.Series(ids).sort_values(kind="stable").index.to_numpy()
+        keys = [_as_key(column) for name, column in arrays.items() if name != "ids"]
+        group = group_rows(identity, shape_keys(placement.base), placement.absolute, placement.height_m, spread, *keys)
+    first = pd.Series(arrays["ids"]).sort_values(kind="stable").index.to_numpy()
     first = first[np.unique(group[first], return_index=True)[1]]
-    power, events = tracks.add_up(emission, group)
+    power, events = tracks.add_up(parts.power, emission.events, group)
 
     rows, placement = tracks.lay_tracks(placement.take(first), spread[first])
     frame = frame.take(first[rows]).replace(geometry=placement.base)
@@ -85,15 +108,22 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         geometry,
         spec.name,
         propagation,
-        ids[first[rows]],
-        height_m,
-        lateral[first[rows]],
-        power[rows] / spread[first[rows], 0, None, None],
-        None if gains_db is None else gains_db[first[rows]],
-        None if events is None else events[rows],
+        height_m=height_m,
+        power=power[rows] / spread[first[rows], 0, None, None],
+        events=None if events is None else events[rows],
+        laeq_rule=emission.laeq_rule,
+        **{name: column[first[rows]] for name, column in arrays.items()},
     )
     placing.record_sources_indoors(frame, sources, site)
     return sources if events is None else tracks.with_routes(sources)
+
+
+def _lateral(given: Floats, geometry: Geometries) -> Bools:
+    return np.where(np.isnan(given), shapely.get_dimensions(geometry) == POINTS, given == 1)
+
+
+def _as_key(column: np.ndarray) -> np.ndarray:
+    return column if column.ndim == 1 else np.array([row.tobytes() for row in column], object)
 
 
 def _without_duplicates(frame: Frame, fields: Fields) -> Frame:
@@ -109,13 +139,3 @@ def _without_duplicates(frame: Frame, fields: Fields) -> Frame:
     frame.repair(again & ~named, "duplicate", "kept and added up, as they have no id to show them copies")
     copies = np.isin(group := group_rows(shapes, frame.labels), group[again & named])
     return frame.leave_out(copies, "duplicate", "counted once, as shape, id and all columns are the same")
-
-
-def _emit(frame: Frame, fields: Fields, method: Method) -> Emission:
-    values = {field.name: fields.read(frame, field.name) for field in method.fields}
-    if method.one_of:
-        absent = np.all([np.isnan(values[name]).all(axis=1) for name in method.one_of], axis=0)
-        name = next((name for name in method.one_of if name in fields.columns), method.one_of[0])
-        others = f"Any of {method.one_of[0]} and {method.one_of[1]} to {method.one_of[-1]} gives the sound power."
-        fields.refuse_missing(frame, absent, fields.fields[name], also=others)
-    return method.emit(values, fields.periods.of_day() if fields.periods else WHOLE_DAY)

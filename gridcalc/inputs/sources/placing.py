@@ -24,9 +24,10 @@ class Placement(NamedTuple):
     base: Geometries  # 3D
     absolute: Bools  # its z is an altitude; otherwise it is above the ground
     height_m: Floats  # of the source above its base
+    from_z: Bools  # the base is the file's own z
 
     def take(self, rows: Ints) -> "Placement":
-        return Placement(self.base[rows], self.absolute[rows], self.height_m[rows])
+        return Placement(self.base[rows], self.absolute[rows], self.height_m[rows], self.from_z[rows])
 
 
 def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> Placement:
@@ -43,17 +44,17 @@ def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> 
 
     on_roof = fields.read(frame, "on_roof") == 1
     if on_roof.any():
-        roof_m = _roof_under(geometry[on_roof], site)
+        roof_m = roof_under(geometry[on_roof], site)
         frame.refuse(
             np.isin(np.arange(len(frame)), np.flatnonzero(on_roof)[np.isnan(roof_m)]),
             "are on_roof, but no building lies under them",
             "Move them onto a footprint of [buildings], or set on_roof to false.",
         )
         geometry[on_roof] = _level(geometry[on_roof], roof_m)
-    return Placement(geometry, absolute | on_roof, height_m)
+    return Placement(geometry, absolute | on_roof, height_m, base.from_z)
 
 
-def _roof_under(geometry: Geometries, site: Site) -> Floats:
+def roof_under(geometry: Geometries, site: Site) -> Floats:
     """The highest roof that a shape lies on. One that it only touches counts if there is no other."""
     source, building = site.buildings.tree.query(geometry, "dwithin", 1e-6)
     common = shapely.intersection(shapely.buffer(site.buildings.geometry[building], -1e-3), geometry[source])
@@ -68,7 +69,7 @@ def _level(geometry: Geometries, z: Floats) -> Geometries:
 
 def place(frame: Frame, placement: Placement, site: Site) -> tuple[Geometries, Floats]:
     """Shapes in 2D where they keep one height above the ground, else at their altitude; and that height."""
-    base, absolute, height_m = placement
+    base, absolute, height_m, _ = placement
     xyz, row = vertices(base)
     mean_m = heights.mean_z(base)
     is_line = shapely.get_dimensions(base) == LINES

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Floats, Ints, Table
-from gridcalc.emission.method import Emission, Field
+from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES
 from gridcalc.inputs.geometry.routes import find_routes, parallel_lines
@@ -26,17 +26,17 @@ def read_tracks(frame: Frame, fields: Fields) -> Floats:
     return np.column_stack([np.where(spacing_m > 0, count, 1), spacing_m])
 
 
-def add_up(emission: Emission, group: Ints) -> tuple[Floats, Table | None]:
+def add_up(own_power: Floats, own_events: Table | None, group: Ints) -> tuple[Floats, Table | None]:
     """Each group's summed power, and its events. Summed in order of size, so that the rows' order leaves no trace."""
     groups = int(group.max(initial=-1)) + 1
-    power = np.zeros((groups, *emission.power.shape[1:]))
-    order = np.lexsort(emission.power.reshape(len(group), np.prod(power.shape[1:])).T)
-    np.add.at(power, group[order], emission.power[order])
-    if emission.events is None:
+    power = np.zeros((groups, *own_power.shape[1:]))
+    order = np.lexsort(own_power.reshape(len(group), np.prod(power.shape[1:])).T)
+    np.add.at(power, group[order], own_power[order])
+    if own_events is None:
         return power, None
 
-    row, slot = np.nonzero(emission.events["kind"])
-    events, owner = emission.events[row, slot], group[row]
+    row, slot = np.nonzero(own_events["kind"])
+    events, owner = own_events[row, slot], group[row]
     order = np.lexsort(
         (*-events["power"].T, -events["engine_factor"], -events["power"].sum(axis=1), events["kind"], owner)
     )
@@ -60,6 +60,17 @@ def lay_tracks(placement: Placement, spread: Floats) -> tuple[Ints, Placement]:
         return rows, placement
     offset_m = (np.arange(len(rows)) - np.searchsorted(rows, rows) - (count[rows] - 1) / 2) * spread[rows, 1]
     return rows, placement.take(rows)._replace(base=parallel_lines(placement.base, rows, offset_m))
+
+
+def move_left(placement: Placement, left_m: Floats) -> Placement:
+    """Left is as seen along each line as it is drawn."""
+    rows = np.flatnonzero(left_m)
+    if not len(rows):
+        return placement
+    base, lines = placement.base.copy(), placement.base[rows]
+    as_drawn = shapely.equals_exact(find_routes(lines).lines, lines, 0)
+    base[rows] = parallel_lines(lines, np.arange(len(rows)), np.where(as_drawn, 1, -1) * left_m[rows])
+    return placement._replace(base=base)
 
 
 def with_routes(sources: Sources) -> Sources:

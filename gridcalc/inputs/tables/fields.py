@@ -11,7 +11,7 @@ from gridcalc.acoustics.periods import WHOLE_DAY
 from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
-from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables import cells
 from gridcalc.inputs.tables.expressions import evaluate, uses_hourly
@@ -139,12 +139,29 @@ class Fields:
                 frame.column(column) if column else pd.Series(evaluate(frame, f"columns.{field.name}", text))
             )
         values[values == ""] = cells.text_of(frame.spec.values.get(field.name, ""))
-        if field.choices:
-            values = np.array([value.lower() for value in values], object)
-            unknown = ~np.isin(values, ["", *field.choices])
-            cause = f"have {field.name} = {some(pd.unique(values[unknown]))}"
-            frame.refuse(unknown, cause, f"The known ones are: {', '.join(field.choices)}.")
-        return values
+        return _chosen(frame, field, values) if field.choices else values
+
+
+def _chosen(frame: Frame, field: Field, written: Texts) -> Texts:
+    """The choices as the field spells them. A field with a unit also takes a number in it."""
+    takes_numbers = bool(field.unit)
+    known = {"": ""} | dict(field.aliases) | {plain(choice): choice for choice in field.choices}
+    codes, texts = pd.factorize(written)
+    meant = [known.get(plain(text), _number_in(text, field) if takes_numbers else None) for text in texts]
+    values = np.array(meant, object)[codes]
+    unknown = pd.isna(values)
+    other = f", or {_range(field)}" if takes_numbers else ""
+    cause = f"have {field.name} = {some(pd.unique(written[unknown]))}"
+    frame.refuse(unknown, cause, f"The known ones are: {', '.join(field.choices)}{other}.")
+    return values
+
+
+def _number_in(text: str, field: Field) -> str | None:
+    try:
+        number = float(text.removesuffix(field.unit).replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        return None
+    return repr(number) if field.low <= number <= field.high else None
 
 
 def _constant(frame: Frame, field: Field, name: str) -> float:

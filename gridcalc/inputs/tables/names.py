@@ -25,7 +25,7 @@ def match_columns(frame: Frame, fields: Sequence[Field]) -> dict[str, str]:
     for key, table in (("columns", frame.spec.columns), ("values", frame.spec.values)):
         for name in table:
             if name not in names and not (key == "columns" and name in COORDINATES):
-                advice = suggest(name, names, "fields")
+                advice = _known_vehicles(name, names) or suggest(name, names, "fields")
                 raise InputError(f"{frame.file}: {key}.{name} is not a field of these {frame.things}. {advice}")
 
     matched = {name: text for name, text in frame.spec.columns.items() if name in names}
@@ -40,6 +40,13 @@ def match_columns(frame: Frame, fields: Sequence[Field]) -> dict[str, str]:
     matched |= _cut_columns(frame, free, names, matched)
     _warn_of_near_misses(frame, [column for column in free if column not in matched.values()], names, matched)
     return matched
+
+
+def _known_vehicles(name: str, names: list[str]) -> str:
+    """A sentence that lists them, if the name is that of an unknown vehicle's flow."""
+    vehicles = [other.removesuffix("_flow") for other in names if other.endswith("_flow")]
+    flow = re.fullmatch(r"(.+)_flow(_\w+)?", name)
+    return f"The known vehicles are: {', '.join(vehicles)}." if vehicles and flow and flow[1] not in vehicles else ""
 
 
 def _cut_columns(frame: Frame, columns: list[str], names: list[str], taken: dict[str, str]) -> dict[str, str]:
@@ -69,6 +76,8 @@ def _cut_columns(frame: Frame, columns: list[str], names: list[str], taken: dict
         if all(other.startswith(name) for other in fits):
             matched[name] = column
             outcome = f"It is read as {name}"
+        elif plain(column) in names:
+            outcome = f"It may be {some(fits)}, but is read as {plain(column)}"
         else:
             outcome = f"It may be {some(fits)}, and is not read as any of them"
         frame.record.warnings.append(
@@ -89,6 +98,8 @@ def _warn_of_near_misses(frame: Frame, columns: list[str], names: list[str], mat
                 f"{frame.file}: the column {column} is not read. "
                 f'If it is {name}, set columns = {{ {name} = "{column}" }}.'
             )
+        elif plain(column) not in names and (known := _known_vehicles(plain(column), names)):
+            frame.record.warnings.append(f"{frame.file}: the column {column} is not read. {known}")
         elif "lw_63" in names and re.match(r"lw_\d", plain(column)) and plain(column) not in names:
             frame.record.warnings.append(
                 f"{frame.file}: the column {column} is not read. Sound power comes in the octaves lw_63 to lw_8000, "

@@ -1,0 +1,71 @@
+"""Buildings that radiate the sound inside them through their walls, roof and openings."""
+
+import numpy as np
+
+from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
+from gridcalc.arrays import Floats
+from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, require
+from gridcalc.emission.spectra import IN_OCTAVES, OPERATING, SHAPE_FIELDS, bands_or_total, spectrum_of
+
+BANDS = tuple(f"lp_{hz}" for hz in OCTAVES_HZ)
+ELEMENTS = ("wall", "roof", "opening")
+DIFFUSE_DB = -6  # a diffuse field brings p² / (4 rho c) to a wall
+HALF_SPACE_DB = 3
+INSIDE_FIELDS = (
+    *(Field(name, "dB", -200, 200, "level", example=85, per_period=True) for name in ("lpa", *BANDS)),
+    *SHAPE_FIELDS,
+)
+
+
+def emit(values: Values, conditions: Conditions) -> Emission:
+    """A part for each of ELEMENTS: the power of a square metre, with the gain of radiating outwards only.
+
+    `values["is_shell"]` tells whole buildings from single openings.
+    """
+    spectrum, has_spectrum = spectrum_of(values)
+    inside, has_bands = bands_or_total(values, BANDS, "lpa", spectrum[:, None])
+    has_lpa = ~np.isnan(values["lpa"])
+    require(~by_row(has_bands | has_lpa), "lpa", "Any of lpa and lp_63 to lp_8000 gives the level inside.")
+    incident = inside * to_energy(DIFFUSE_DB + HALF_SPACE_DB) * values["operating_percent"][..., None] / 100
+
+    reduction_db = {element: _reduction_db(values, element) for element in ELEMENTS}
+    for element in ("wall", "roof"):
+        lacking = np.isnan(reduction_db[element]) & inside.any(axis=1) & values["is_shell"][:, None]
+        require(lacking, f"{element}_r", f"It is the sound reduction index; {element}_r_63 and so on give octaves.")
+    silent = [
+        (~(has_bands | has_lpa)[:, index], f"have no inside level for the {period.name}, and are silent then")
+        for index, period in enumerate(conditions.periods)
+    ]
+    return Emission(
+        tuple(Part(incident * to_energy(-np.nan_to_num(reduction_db[element]))[:, None]) for element in ELEMENTS),
+        assumed=(
+            (by_row(has_lpa & ~has_bands) & ~has_spectrum, "give only lpa, which is taken at 500 Hz"),
+            (
+                (values["opening_area"] > 0) & by_row(np.isnan(reduction_db["opening"])),
+                "have no opening_r, so their openings are open holes",
+            ),
+        ),
+        doubts=((by_row(has_bands & has_lpa), "give both octave bands and lpa. The bands are used"), *silent),
+    )
+
+
+def _reduction_db(values: Values, element: str) -> Floats:
+    bands_db = np.column_stack([values[f"{element}_r_{hz}"] for hz in OCTAVES_HZ])
+    return np.where(np.isnan(bands_db), values[f"{element}_r"][:, None], bands_db)
+
+
+METHOD = Method(
+    fields=(
+        *INSIDE_FIELDS,
+        *(
+            Field(f"{element}_r{band}", "dB", 0, 1000, example=25)
+            for element in ELEMENTS
+            for band in ("", *(f"_{hz}" for hz in OCTAVES_HZ))
+        ),
+        Field("opening_area", "m²", 0, 1e6, example=20),
+        OPERATING,
+    ),
+    emit=emit,
+    propagations=IN_OCTAVES,
+    is_shell=True,
+)

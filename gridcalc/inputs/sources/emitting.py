@@ -1,0 +1,96 @@
+"""Hands a layer's fields to its emission method, and takes back power and remarks."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gridcalc.acoustics.periods import WHOLE_DAY
+from gridcalc.arrays import Floats, Ints
+from gridcalc.emission.method import (
+    Conditions,
+    CortnOptions,
+    Emission,
+    Method,
+    MissingFieldError,
+    UnfitRowsError,
+    Values,
+    by_row,
+)
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry.clean import LINES, POINTS, group_rows, repeats, shape_keys
+from gridcalc.inputs.tables.fields import Fields
+from gridcalc.project.model import Periods, Project
+
+
+class PartRows(NamedTuple):
+    """An emission's parts, with a row for each source."""
+
+    rows: Ints  # that each is from
+    power: Floats
+    above_m: Floats
+    left_m: Floats
+    traits: dict[str, np.ndarray]
+
+
+def read_values(frame: Frame, fields: Fields, method: Method) -> dict[str, np.ndarray]:
+    return {field.name: fields.read(frame, field.name) for field in method.fields} | {"size": _feature_sizes(frame)}
+
+
+def _feature_sizes(frame: Frame) -> Floats:
+    """Over all parts of a feature, each of which a join may have repeated."""
+    dimension = shapely.get_dimensions(frame.geometry)
+    size = np.where(dimension == LINES, shapely.length(frame.geometry), shapely.area(frame.geometry))
+    size[dimension == POINTS] = 1
+    if frame.spec.join:
+        size[repeats(frame.labels, shape_keys(frame.geometry))] = 0
+    feature = group_rows(frame.labels, dimension)
+    return np.bincount(feature, size).astype(np.float64)[feature]
+
+
+def emit(frame: Frame, fields: Fields, method: Method, values: Values, project: Project) -> Emission:
+    try:
+        return method.emit(values, _conditions(project, fields.periods))
+    except UnfitRowsError as unfit:
+        frame.fail(unfit.rows, unfit.cause, unfit.remedy)
+    except MissingFieldError as missing:
+        fields.refuse_missing(frame, missing.rows, fields.fields[missing.name], also=missing.also)
+        raise
+
+
+def report(frame: Frame, emission: Emission) -> None:
+    for affected, what in emission.assumed:
+        frame.assume(affected, what)
+    for affected, cause in emission.doubts:
+        frame.warn(affected, cause)
+    frame.record.notes += [f"{frame.name}: {note}" for note in emission.notes]
+    if emission.la10_hours and len(frame):
+        frame.record.la10_hours[frame.name] = emission.la10_hours
+
+
+def _conditions(project: Project, stated: Periods | None) -> Conditions:
+    periods, cortn = stated.of_day() if stated else WHOLE_DAY, project.calculation.cortn
+    start_h = np.array(list(stated.starts().values()) if stated else [0]) % 24
+    end_h = start_h + [period.hours for period in periods]
+    from_6_to_24 = np.clip(end_h, 6, 24) - np.clip(start_h, 6, 24) + np.maximum(end_h - 30, 0)
+    adjustments = cortn.model_dump()["adjustment"]
+    adjustment_db = tuple(adjustments[p.name] if isinstance(adjustments, dict) else adjustments for p in periods)
+    options = CortnOptions(adjustment_db=adjustment_db, **cortn.model_dump(exclude={"adjustment"}))
+    return Conditions(periods, tuple(from_6_to_24), project.calculation.temperature, options)
+
+
+def as_rows(emission: Emission) -> PartRows:
+    parts, count = emission.parts, len(emission.parts[0].power)
+    power = np.concatenate([part.power for part in parts])
+    kept = by_row(power > 0) | (np.arange(len(power)) < count)
+
+    def joined(columns: list[np.ndarray | float]) -> np.ndarray:
+        return np.concatenate([np.broadcast_to(column, count) for column in columns])[kept]
+
+    return PartRows(
+        joined([np.arange(count)] * len(parts)),
+        power[kept],
+        joined([part.above_m for part in parts]),
+        joined([part.left_m for part in parts]),
+        {name: joined([part.traits[name] for part in parts]) for name in parts[0].traits},
+    )

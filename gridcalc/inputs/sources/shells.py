@@ -1,0 +1,160 @@
+"""Radiating buildings: their walls become level lines, their roofs areas, and their openings points."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.emission import building
+from gridcalc.emission.method import Field, by_row
+from gridcalc.inputs import heights
+from gridcalc.inputs.buildings import SLIVER_M, ground_along
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry.clean import POLYGONS, repeats, shape_keys, thickness_m
+from gridcalc.inputs.geometry.overlaps import plain_outlines
+from gridcalc.inputs.sources import emitting
+from gridcalc.inputs.sources.placing import roof_under
+from gridcalc.inputs.tables.fields import Fields
+from gridcalc.inputs.walls import DEFAULT_LOSS_DB
+from gridcalc.project import Project
+from gridcalc.scene.site import Buildings, Site
+from gridcalc.scene.sources import ON_WALL
+
+HEIGHT = Field("height", "m", 0, 10_000, example=8, no_data_up_to=0)
+FIELDS = (HEIGHT, Field("on_roof", kind="switch", default=0))
+OUTSIDE_M = 0.1
+STRIP_M, MOST_STRIPS = 2.0, 10
+SNAP_M = 2.0  # an opening may be drawn this far from its wall
+
+
+class Element(NamedTuple):
+    row: int
+    geometry: shapely.Geometry
+    height_m: float
+    power: Floats
+
+
+def with_shells(frame: Frame, fields: Fields, site: Site) -> Site:
+    """The site with those radiating buildings that it lacks, as they screen and reflect like any other."""
+    frame = frame.take(shapely.get_dimensions(frame.geometry) == POLYGONS)
+    footprints = plain_outlines(frame.geometry)
+    frame.refuse(repeats(shape_keys(footprints)), "repeat a footprint", "Give each building one row.")
+    height_m, ids = fields.read(frame, "height"), fields.ids(frame)
+    ground_m, _ = ground_along(frame.replace(geometry=footprints), site)
+    known, added = site.buildings, np.zeros(len(frame), bool)
+    tree = shapely.STRtree(footprints)
+    new: list[tuple[shapely.Geometry, int]] = []
+    for row, footprint in enumerate(footprints):
+        earlier = [other for other in tree.query(footprint, "intersects") if other < row and added[other]]
+        taken = [*known.geometry[known.tree.query(footprint, "intersects")], *footprints[earlier]]
+        free = shapely.get_parts(shapely.difference(footprint, shapely.union_all(taken)))
+        free = free[thickness_m(free) > SLIVER_M]
+        new += [(part, row) for part in free]
+        added[row] = len(free) > 0
+    fields.refuse_missing(frame, added & np.isnan(height_m), HEIGHT, also="Or let [buildings] hold their footprints.")
+    frame.assume(added, f"are not in [buildings], and are added to them with a loss of {DEFAULT_LOSS_DB:g} dB")
+    if not new:
+        return site
+    parts, rows = np.array([part for part, _ in new], object), np.array([row for _, row in new])
+    more = Buildings(
+        plain_outlines(parts),
+        ids[rows],
+        (ground_m + height_m)[rows],
+        np.full((len(rows), len(OCTAVES_HZ)), DEFAULT_LOSS_DB),
+    )
+    joined = {name: np.concatenate([column, more.arrays()[name]]) for name, column in known.arrays().items()}
+    return dataclasses.replace(site, buildings=Buildings(**joined))
+
+
+def read_shells(
+    frame: Frame, fields: Fields, values: dict[str, np.ndarray], site: Site, project: Project
+) -> tuple[Ints, Geometries, dict[str, np.ndarray]]:
+    """The row that each source is from, its shape, and its other arrays of `Sources`."""
+    frame = frame.replace(geometry=shapely.force_2d(frame.geometry))
+    is_shell = shapely.get_dimensions(frame.geometry) == POLYGONS
+    given_m, on_roof = fields.read(frame, "height"), (fields.read(frame, "on_roof") == 1) & ~is_shell
+    owner = _owners(frame, is_shell, on_roof)
+    _inherit_inside(values, owner)
+    fields.refuse_missing(frame, ~is_shell & np.isnan(values["opening_area"]), fields.fields["opening_area"])
+    fields.refuse_missing(frame, ~is_shell & ~on_roof & np.isnan(given_m), HEIGHT, also="It is an opening's middle.")
+    emission = emitting.emit(frame, fields, building.METHOD, values | {"is_shell": is_shell}, project)
+    emitting.report(frame, emission)
+
+    roof_m, wall_m = np.zeros((2, len(frame)))
+    roof_m[is_shell] = roof_under(frame.geometry[is_shell], site)
+    wall_m[is_shell] = roof_m[is_shell] - ground_along(frame.take(is_shell), site)[0]
+    frame.refuse(np.isnan(roof_m), "are too narrow for a building", "Draw the whole footprint.")
+    frame.warn(is_shell & (np.abs(given_m - wall_m) > 0.5), "differ in height from [buildings], whose roof is used")
+    too_high = ~is_shell & ~on_roof & (given_m >= wall_m[owner])
+    frame.refuse(too_high, "are openings above their wall", "Give the height of their middle, or set on_roof = true.")
+
+    open_m2 = np.nan_to_num(values["opening_area"])
+    wall_m2, roof_m2 = shapely.length(frame.geometry) * wall_m, shapely.area(frame.geometry)
+    solid_wall_m2 = wall_m2 - np.bincount(owner, open_m2 * ~on_roof, len(frame))
+    solid_roof_m2 = roof_m2 - np.bincount(owner, open_m2 * on_roof, len(frame))
+    too_open = is_shell & (np.minimum(solid_wall_m2, solid_roof_m2) < -1e-6)
+    frame.refuse(too_open, "have more opening than wall or roof", "Lower opening_area, which is in m².")
+
+    wall, roof, opening = (part.power for part in emission.parts)
+    elements: list[Element] = []
+    for row, shape in enumerate(frame.geometry):
+        footprint, top_m = frame.geometry[owner[row]], roof_m[owner[row]] + OUTSIDE_M
+        outline = shapely.boundary(shapely.buffer(footprint, OUTSIDE_M, join_style="mitre"))
+        if is_shell[row]:
+            walls = wall[row] * max(solid_wall_m2[row], 0) + opening[row] * open_m2[row]
+            elements += _strips(Element(row, outline, wall_m[row], walls), site)
+            per_m2 = roof[row] * max(solid_roof_m2[row], 0) / roof_m2[row]
+            elements.append(Element(row, shapely.force_3d(shape, top_m), wall_m[row] + OUTSIDE_M, per_m2))
+        elif on_roof[row]:
+            above_m = wall_m[owner[row]] + OUTSIDE_M
+            elements.append(Element(row, shapely.force_3d(shape, top_m), above_m, opening[row] * open_m2[row]))
+        else:
+            place = shapely.get_point(shapely.shortest_line(outline, shape), 0)
+            elements.append(Element(row, place, given_m[row], opening[row] * open_m2[row]))
+    rows, geometry, height_m, power = zip(*elements, strict=True)
+    arrays = {"height_m": np.array(height_m), "power": np.array(power), "radiation": np.full(len(rows), ON_WALL)}
+    return np.array(rows), np.array(geometry, object), arrays
+
+
+def _owners(frame: Frame, is_shell: Bools, on_roof: Bools) -> Ints:
+    """For each opening the row of its building, and for each building its own."""
+    shells, owner = np.flatnonzero(is_shell), np.where(is_shell, np.arange(len(frame)), -1)
+    footprints = frame.geometry[shells]
+    for openings, shapes, reach_m in (
+        (np.flatnonzero(on_roof), footprints, 1e-6),
+        (np.flatnonzero(~is_shell & ~on_roof), shapely.boundary(footprints), SNAP_M),
+    ):
+        found, shell = shapely.STRtree(shapes).query_nearest(frame.geometry[openings], reach_m, all_matches=False)
+        owner[openings[found]] = shells[shell]
+    frame.refuse(
+        owner < 0,
+        "are openings that lie on no building of this layer",
+        f"Draw them within {SNAP_M:g} m of a wall, or on the footprint with on_roof = true.",
+    )
+    return owner
+
+
+def _inherit_inside(values: dict[str, np.ndarray], owner: Ints) -> None:
+    """An opening with no inside level of its own has its building's, and is quiet when that is."""
+    levels = np.stack([values[name] for name in ("lpa", *building.BANDS)], axis=1)
+    heirs = ~by_row(~np.isnan(levels))
+    for field in building.INSIDE_FIELDS:
+        values[field.name][heirs] = values[field.name][owner[heirs]]
+    values["operating_percent"] = np.minimum(values["operating_percent"], values["operating_percent"][owner])
+
+
+def _strips(walls: Element, site: Site) -> Iterator[Element]:
+    """All walls' power, spread over level lines. What lies against a neighbour does not reach the open air."""
+    count = min(math.ceil(walls.height_m / STRIP_M - 1e-6), MOST_STRIPS)
+    near = site.buildings.take(site.buildings.tree.query(walls.geometry, "intersects"))
+    ground_m = heights.ground_m(site, shapely.get_coordinates(walls.geometry)).mean()
+    for height_m in (np.arange(count) + 0.5) * walls.height_m / count:
+        covering = shapely.union_all(near.geometry[near.roof_m > ground_m + height_m])
+        for line in shapely.get_parts(shapely.difference(walls.geometry, covering)):
+            if line.length > 0:
+                yield Element(walls.row, line, height_m, walls.power / count / walls.geometry.length)
