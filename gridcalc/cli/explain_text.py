@@ -20,10 +20,15 @@ def describe_explanation(explanation: dict[str, Any], most_paths: int) -> Iterat
         yield NO_LEVEL.get(explanation["status"], explanation["status"])
         return
     yield "  ".join(f"{name} {_number(level)} dB" for name, level in explanation["levels"].items())
+    for layer in explanation["layers"]:
+        shares = (
+            f"{name} {_number(level)} dB" for name, level in layer.items() if name != "layer" and level is not None
+        )
+        yield f"  {layer['layer']}: {'  '.join(shares) or 'not heard'}"
     yield from _sources(explanation["sources"])
     paths = explanation["paths"]
     for number, path in enumerate(paths[:most_paths], start=1):
-        yield from _path(number, path, explanation["bands_hz"])
+        yield from _path(number, path)
     if others := len(paths[most_paths:]) + explanation["other_paths"]["count"]:
         yield from ("", f"{others:,} weaker paths are not shown. See --paths and --json.")
 
@@ -36,7 +41,7 @@ def _sources(sources: list[dict[str, Any]]) -> Iterator[str]:
         yield f"{'':>8} {sum(source['share'] for source in rest):>8.1%}  {len(rest):,} more"
 
 
-def _path(number: int, path: dict[str, Any], bands_hz: list[float]) -> Iterator[str]:
+def _path(number: int, path: dict[str, Any]) -> Iterator[str]:
     stretch = f", {path['source_length_m']:.2f} m of it" if path.get("source_length_m") else ""
     yield ""
     yield (
@@ -50,8 +55,8 @@ def _path(number: int, path: dict[str, Any], bands_hz: list[float]) -> Iterator[
     width = max(map(len, [*path["terms"], *path["geometry"], "Hz"]))
     for name, value in path["geometry"].items():
         yield f"  {name:<{width}}{_number(value, 3):>9}"
-    by_band = any(len(values) > 1 for values in path["terms"].values())
-    yield f"  {'Hz' if by_band else '':<{width}}" + "".join(f"{hz:>9}" for hz in (bands_hz if by_band else ["dB(A)"]))
+    columns = path["columns"]
+    yield f"  {'Hz' if columns[0].isdigit() else '':<{width}}" + "".join(f"{column:>9}" for column in columns)
     for name, values in path["terms"].items():
         if any(value is not None for value in values):
             yield f"  {name:<{width}}" + "".join(f"{_number(value):>9}" for value in values)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridcalc.acoustics.bands import OCTAVES_HZ, to_level
+from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy, to_level
 from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Floats, Row, Table
 from gridcalc.engine.compute import compute_levels
-from gridcalc.engine.levels import Status
+from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.radiation import apply_radiation
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.setup import Group
 from gridcalc.engine.trace import Batch, directivity_factor
@@ -31,14 +32,16 @@ def explain(
     tables = [pd.DataFrame({"layer": [], "id": [], "walls": np.zeros(0, np.uint64), "energy": []})]
 
     def tabulate(group: Group, batch: Batch) -> None:
-        paths, power = batch.profiles.paths, np.einsum("spb,p->sb", group.sources.power, day_share)
-        energy = (batch.out.transfer[: len(paths)] * power[paths["source"]] * group.method.weighting).sum(axis=1)
+        paths = batch.profiles.paths
+        by_period = batch.out.by_period[: len(paths)] * group.sources.power[paths["source"]]
+        energy = by_period @ group.method.weighting @ day_share
         walls = np.where(paths["mirror"] == NONE, 0, batch.profiles.mirrors["key"][paths["mirror"]] + 1)
         layer, ids = group.layer[paths["source"]], group.sources.ids[paths["source"]]
         tables.append(pd.DataFrame({"layer": layer, "id": ids, "walls": walls, "energy": energy}))
 
     levels = compute_levels(site, layers, receivers, settings, tabulate)
     table = pd.concat(tables, ignore_index=True).query("energy > 0")
+    table["energy"] *= _conversions(layers, levels, table)[table["layer"].to_numpy(np.int64)]
     total = table["energy"].sum()
     by_source = table.groupby(["layer", "id"])["energy"].sum().sort_values(ascending=False, kind="stable")
     by_walls = table.groupby(["layer", "id", "walls"])["energy"].agg(["sum", "size", "idxmax"])
@@ -71,6 +74,11 @@ def explain(
         },
         "status": Status(levels.status[0]).name.lower(),
         "levels": {name: _number(by_order[0, -1]) for name, by_order in levels.by_order.items()},
+        "layers": [
+            {"layer": layer.name} | {name: _number(values[0, index]) for name, values in levels.by_layer.items()}
+            for index, layer in enumerate(layers)
+            if levels.by_layer
+        ],
         "bands_hz": list(OCTAVES_HZ),
         "sources": [
             {"layer": layers[int(layer)].name, "id": str(id_), "laeq": _level(energy), "share": float(energy / total)}
@@ -79,6 +87,16 @@ def explain(
         "paths": [described[number] for number in strongest.index],
         "other_paths": {"count": len(others), "laeq": _level(others.sum())},
     }
+
+
+def _conversions(layers: Sequence[Sources], levels: Levels, table: pd.DataFrame) -> Floats:
+    """By layer, from its paths' energy to its LAeq. TRL's rules apply to the sum, so all paths share in the change."""
+    factors = np.ones(len(layers))
+    for index, energy in table.groupby("layer")["energy"].sum().items():
+        if layers[row := int(index)].laeq_rule != "minus-3":
+            laeq = levels.by_layer["laeq"][0, row] if levels.by_layer else levels.by_order["laeq"][0, -1]
+            factors[row] = to_energy(laeq) / energy
+    return factors
 
 
 def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict[str, Any]:
@@ -96,23 +114,29 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
         if path[side]:
             geometry |= {f"z_{side}": path[side] - distance, f"e_{side}": path[f"{side}_between"]}
     power = day_share @ sources.power[path["source"]]
-    terms = {"LW": to_level(power * path["amount"])}
+    has_la10 = method.la10_weighting is not None
+    terms = {"basic": to_level(power)} if has_la10 else {"LW": to_level(power * path["amount"])}
     if sources.directivity_db is not None:
         table = 10 ** (sources.directivity_db[path["source"]] / 10)
         terms["Dc"] = to_level([directivity_factor(table, path["dx"], path["dy"], band) for band in range(len(power))])
+    if group.traits["radiation"][path["source"]]:
+        gains = np.ones((1, 1, len(power)), np.float32)
+        apply_radiation(profiles._replace(paths=profiles.paths[index : index + 1]), group.traits, gains)
+        terms["D_source"] = to_level(gains[0, 0])
     for term, values in zip(method.terms, batch.out.terms[index], strict=True):
         if term.by_band:
             terms[term.name] = to_level(values) * term.decibels / 10 if term.decibels else values
         else:
             geometry[term.name] = values[0]
-    terms["L"] = to_level(power * batch.out.transfer[index])
+    terms["L"] = to_level(day_share @ (sources.power[path["source"]] * batch.out.by_period[index]))
     return {
         "method": method.name,
+        "columns": ["LAeq", "LA10"] if has_la10 else [str(hz) for hz in method.bands_hz] or ["dB(A)"],
         "order": int(path["order"]),
         "source_length_m": float(path["amount"]) if sources.geometry[path["source"]].length else None,
         "points": np.array([(path["x"], path["y"], path["z"]), *mirrors, (job["x"], job["y"], job["z"])]).tolist(),
         "section": [[float(path["s"] - s), float(z)] for s, z in section],
-        "geometry": {name: float(value) for name, value in geometry.items()},
+        "geometry": {name: float(value) for name, value in geometry.items() if np.isfinite(value)},
         "terms": {name: [_number(value) for value in values] for name, values in terms.items()},
     }
 

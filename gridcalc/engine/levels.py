@@ -1,6 +1,6 @@
 """What the engine returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -26,3 +26,6 @@ class Levels:
     order_reached: Ints
     sees_source: Bools  # some direct path has no edge on it
     source_distance_m: Floats  # straight distance to the nearest source in reach; infinite if there is none
+    by_layer: dict[str, Floats] = field(default_factory=dict)  # indicator: (receiver, layer); none for one layer
+    # "METHOD too_near" or "METHOD too_far": whether much of that method's energy comes from outside its range
+    out_of_range: dict[str, Bools] = field(default_factory=dict)

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
+from gridcalc.acoustics.weather import Weather
 
 MAX_ORDER = 20
+NEUTRAL = Weather()
 Quality = Literal["draft", "standard", "exact"]
 
 
@@ -21,6 +23,9 @@ class Settings:
     c0_db: float = 0.0
     lmax: Literal["summed", "direct"] = "summed"
     periods: tuple[Period, ...] = WHOLE_DAY
+    # CNOSSOS-EU: for each period, or once for all, the share in equal sectors of the bearing of the source.
+    favourable: tuple[tuple[float, ...], ...] = ((0.5,),)
+    weather: Weather = NEUTRAL
 
     @property
     def highest_order(self) -> int:

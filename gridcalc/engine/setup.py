@@ -1,22 +1,25 @@
 """Prepares what the kernels need: the site in canonical order, the sources by method, and the receivers' jobs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
 
 from gridcalc.arrays import Bools, Floats, Ints, Table
-from gridcalc.propagation.method import Method
+from gridcalc.propagation.method import TRAITS, Method
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.profiles import JOB
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.segments import canonical_order
 from gridcalc.scene.site import Site
-from gridcalc.scene.sources import DIRECTIONS, EVENT, Sources
+from gridcalc.scene.sources import DIRECTIONS, EVENLY, EVENT, Sources
 
 # Drawn scenes put receivers exactly on borders and in line with walls. Moved by this, each lies on one side.
 NUDGE_M = (7.3e-7, 4.1e-7)
+_TRAIT_DEFAULTS = {"source_g": np.nan, "body_reflectance": 0.0, "flow_ratio": 1.0, "shift_m": 0.0, "radiation": EVENLY}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,13 @@ class Group:
     method: Method
     sources: Sources
     layer: Ints  # by row: its place among the layers
+
+    @cached_property
+    def traits(self) -> Table:
+        traits, given = np.zeros(len(self.sources), TRAITS), self.sources.arrays()
+        for name, default in _TRAIT_DEFAULTS.items():
+            traits[name.removeprefix("source_")] = given.get(name, default)
+        return traits
 
 
 def canonical_site(site: Site, receivers: Receivers, reach_m: float) -> Site:
@@ -38,12 +48,22 @@ def group_by_method(layers: Sequence[Sources]) -> list[Group]:
     """Sources that are silent in every period are left out."""
     groups = []
     for name in sorted({layer.propagation for layer in layers}):
-        members = {index: _audible(layer) for index, layer in enumerate(layers) if layer.propagation == name}
+        members = {
+            index: _audible(_with_la10(layer)) for index, layer in enumerate(layers) if layer.propagation == name
+        }
         joined = _join(list(members.values()))
         layer = np.repeat(list(members), [len(member) for member in members.values()])
         order = canonical_order(joined)
         groups.append(Group(METHODS[name], joined.take(order), layer[order]))
     return groups
+
+
+def _with_la10(layer: Sources) -> Sources:
+    """LA10 travels as one more band, which is the same in every period."""
+    if layer.la10_power is None:
+        return layer
+    la10 = np.broadcast_to(layer.la10_power[:, None, None], layer.power.shape)
+    return replace(layer, power=np.concatenate([layer.power, la10], axis=2))
 
 
 def _audible(layer: Sources) -> Sources:
@@ -65,6 +85,11 @@ def _join(layers: list[Sources]) -> Sources:
     for layer, padded in zip(layers, events, strict=True):
         if layer.events is not None:
             padded[:, : layer.events.shape[1]] = layer.events
+    traits: dict[str, Any] = {
+        name: np.concatenate([layer.arrays().get(name, np.full(len(layer), default)) for layer in layers])
+        for name, default in _TRAIT_DEFAULTS.items()
+        if any(name in layer.arrays() for layer in layers)
+    }
     return Sources(
         geometry=joined("geometry", dtype=object),
         name=layers[0].name,
@@ -77,6 +102,7 @@ def _join(layers: list[Sources]) -> Sources:
         events=np.concatenate(events) if slots else None,
         route=joined("route", dtype=np.int64),
         chainage_m=joined("chainage_m"),
+        **traits,
     )
 
 
@@ -94,7 +120,8 @@ def locate(site: Site, receivers: Receivers, default_g: float) -> tuple[Table, B
     receiver, zone = site.ground.tree.query(points, "intersects")
     jobs["g"][receiver] = site.ground.g[zone]
     receiver, building = site.buildings.tree.query(points, "dwithin", 1e-5)
-    jobs["indoors"][receiver] = 1
+    jobs["indoors"][receiver], jobs["roof"] = 1, jobs["ground"]
+    np.maximum.at(jobs["roof"], receiver, site.buildings.roof_m[building])
     inside = np.zeros(len(jobs), bool)
     inside[receiver[jobs["z"][receiver] <= site.buildings.roof_m[building]]] = True
     return jobs, inside

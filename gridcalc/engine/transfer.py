@@ -1,7 +1,7 @@
 """Stored transfer from sources to receivers, so that new traffic needs no tracing.
 
 Equivalent levels are linear in power: a receiver keeps the transfer of its strong sources by band, and the energy of
-the rest in one lump. For maximum levels it keeps a coarse profile of transfer along each route.
+the rest in one lump for each layer. For maximum levels it keeps a coarse profile of transfer along each route.
 """
 
 import hashlib
@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
+from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Ints
-from gridcalc.engine.compute import compute_levels, indicators, levels_from_energy, reach_m
+from gridcalc.engine.compute import compute_levels, reach_m
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.route_profiles import ProfileCollector, replay, sum_by_key
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.setup import Group, group_by_method
+from gridcalc.engine.totals import Totals
 from gridcalc.engine.trace import Batch
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
@@ -28,6 +29,7 @@ LUMP_TOLERANCE = 0.01  # how far the lump may be off, as a share of the new ener
 VARIANCE_GROWTH = 1.5  # how much noisier than when it was traced a level may become
 STEPS_PER_DB, LOWEST_DB = 128, -400  # transfer is kept as uint16
 _KEPT = ("status", "ground_m", "order_reached", "sees_source", "source_distance_m")
+_OUT_OF_RANGE = "range."
 
 Arrays = dict[str, np.ndarray]
 
@@ -60,7 +62,7 @@ def compute_transfer(
         paths = batch.profiles.paths
         receiver = batch.profiles.jobs["receiver"][paths["job"]].astype(np.int64)
         pair = receiver * len(group.sources) + paths["source"]
-        pairs.setdefault(group, []).append(sum_by_key(pair, batch.out.transfer[: len(paths)]))
+        pairs.setdefault(group, []).append(sum_by_key(pair, batch.out.by_period[: len(paths)]))
         if group.sources.events is not None:
             if group not in routes:
                 routes[group] = ProfileCollector(group, settings)
@@ -68,6 +70,7 @@ def compute_transfer(
 
     levels = compute_levels(site, layers, receivers, settings, collect)
     arrays = {name: getattr(levels, name) for name in _KEPT} | {"bounds": np.array(receivers.bounds)}
+    arrays |= {_OUT_OF_RANGE + name: marks for name, marks in levels.out_of_range.items()}
     maximum = np.zeros(len(receivers))
     for group, parts in pairs.items():
         keys, first_row, key_of_row = np.unique(_source_keys(group), return_index=True, return_inverse=True)
@@ -99,8 +102,8 @@ def apply_transfer(transfer: Transfer, layers: Sequence[Sources], settings: Sett
     receiver's level have changed so much that paths which were thinned now matter.
     """
     arrays = transfer.arrays
-    count, periods, names = len(arrays["status"]), len(settings.periods), indicators(layers, settings)
-    weighted, bands = np.zeros((count, periods)), np.zeros((count, periods, len(OCTAVES_HZ)))
+    count, periods = len(arrays["status"]), len(settings.periods)
+    weighted, totals = np.zeros((count, periods)), Totals(layers, settings, count, 1)
     variance, doubt, maximum = np.zeros((count, periods)), np.zeros((count, periods)), np.zeros(count)
     reach, bounds = reach_m(layers, settings) + 1, tuple(arrays["bounds"])
     for group in group_by_method([layer.near(bounds, reach) for layer in layers]):
@@ -113,9 +116,12 @@ def apply_transfer(transfer: Transfer, layers: Sequence[Sources], settings: Sett
         power = _sum_rows(group.sources.power, key_of_row, len(stored["keys"]))
         if ((power > 0) & (stored["power"] == 0)).any():
             return None
-        energy, more_variance, more_doubt = _new_energy(stored, power, group.method.weighting, count)
-        weighted += (energy * group.method.weighting).sum(axis=2)
-        bands += energy if group.method.bands_hz else np.where(energy > 0, np.nan, 0)
+        by_layer = np.zeros((count, len(layers), *power.shape[1:]))
+        by_layer[:, np.unique(stored["layer"])], more_variance, more_doubt = _new_energy(
+            stored, power, group.method.weighting, count
+        )
+        weighted += (by_layer * group.method.weighting).sum(axis=(1, 3))
+        totals.add(group.method, by_layer.sum(axis=1, keepdims=True), by_layer)
         variance, doubt = variance + more_variance, doubt + more_doubt
         if group.sources.events is not None:
             if "profile_source" not in stored or "maximum_factor" not in arrays:
@@ -124,10 +130,11 @@ def apply_transfer(transfer: Transfer, layers: Sequence[Sources], settings: Sett
             maximum = np.maximum(maximum, replay(profile, group, settings, count) * arrays["maximum_factor"])
     if (variance > VARIANCE_GROWTH * weighted**2).any() or (doubt > LUMP_TOLERANCE * weighted).any():
         return None
-    levels = levels_from_energy(weighted[:, None], bands, maximum[:, None], names, settings)
+    levels = totals.levels(maximum[:, None])
     kept = {name: arrays[name] for name in _KEPT}
     kept["status"] = np.where(arrays["status"] == Status.INSIDE_BUILDING, arrays["status"], levels.status)
-    return replace(levels, **kept)
+    marks = {name.removeprefix(_OUT_OF_RANGE): arrays[name] for name in arrays if name.startswith(_OUT_OF_RANGE)}
+    return replace(levels, **kept, out_of_range=marks)
 
 
 def _source_keys(group: Group) -> np.ndarray:
@@ -136,7 +143,7 @@ def _source_keys(group: Group) -> np.ndarray:
     turned = sources.directivity_db if sources.directivity_db is not None else np.zeros((len(sources), 0))
     assert sources.chainage_m is not None
     has_events = np.zeros(len(sources), bool) if sources.events is None else sources.events["kind"].any(axis=1)
-    numbers = sources.height_m, sources.lateral, turned, sources.chainage_m, has_events
+    numbers = sources.height_m, sources.lateral, turned, sources.chainage_m, has_events, group.traits, group.layer
     facts = zip(shapely.to_wkb(sources.geometry), *numbers, strict=True)
     digests = (hashlib.sha256(wkb + b"".join(fact.tobytes() for fact in rest)).digest()[:8] for wkb, *rest in facts)
     return np.frombuffer(b"".join(digests), np.int64)
@@ -164,28 +171,37 @@ def _compress(group: Group, key_of_row: Ints, pair: Ints, transfer: Floats, rece
     receiver, row = np.divmod(pair, len(group.sources))
     pair, transfer = sum_by_key(receiver * len(copies) + key_of_row[row], transfer)
     receiver, source = np.divmod(pair, len(copies))
-    transfer = transfer / copies[source, None]
+    transfer, layer = transfer / copies[source, None, None], np.zeros(len(copies), np.int32)
+    layer[key_of_row] = group.layer
     power = _sum_rows(group.sources.power, key_of_row, len(copies))
-    weighted = np.einsum("nb,npb->np", transfer * group.method.weighting, power[source])
-    share = (weighted / np.maximum(_sum_rows(weighted, receiver, receivers)[receiver], 1e-300)).max(axis=1)
-    rising = np.lexsort([share, receiver])
+    energy = transfer * power[source]
+    weighted, (lump, lumps) = energy @ group.method.weighting, _lumps(layer, receiver, source, receivers)
+    share = (weighted / np.maximum(_sum_rows(weighted, lump, lumps)[lump], 1e-300)).max(axis=1)
+    rising = np.lexsort([share, lump])
     running = np.cumsum(share[rising])
-    first = np.searchsorted(receiver, receiver)
+    first = np.searchsorted(lump[rising], lump[rising])
     weak = np.zeros(len(pair), bool)
     weak[rising] = running - (running - share[rising])[first] <= LUMPED_SHARE
     with np.errstate(divide="ignore"):
         steps = np.clip((10 * np.log10(transfer[~weak]) - LOWEST_DB) * STEPS_PER_DB, 0, 65535)
     return {
         "power": power,
+        "layer": layer,
         "strong_count": np.bincount(receiver[~weak], minlength=receivers).astype(np.int32),
         "strong_source": source[~weak].astype(np.min_scalar_type(len(copies))),
         "strong_transfer": np.round(steps).astype(np.uint16),
-        "lump": _sum_rows(transfer[weak, None] * power[source[weak]], receiver[weak], receivers).astype(np.float32),
+        "lump": _sum_rows(energy[weak], lump[weak], lumps).astype(np.float32),
     }
 
 
+def _lumps(layer: np.ndarray, receiver: Ints, source: Ints, receivers: int) -> tuple[Ints, int]:
+    """The lump of each pair of receiver and source, and the number of lumps: one for each receiver and layer."""
+    layers, place = np.unique(layer, return_inverse=True)
+    return receiver * len(layers) + place[source], receivers * len(layers)
+
+
 def _new_energy(stored: Arrays, power: Floats, weighting: Floats, receivers: int) -> tuple[Floats, Floats, Floats]:
-    """Energy (receiver, period, band); and by receiver and period, its sampling variance and the lump's uncertainty.
+    """Energy (receiver, layer, period, band); and by receiver and period, its variance and the lumps' uncertainty.
 
     Each ray stood for a set share of the old level, so a source's variance was the old total times its old energy.
     It grows with the square of the source's change. Its unit makes it the squared energy if all sources change alike.
@@ -193,16 +209,21 @@ def _new_energy(stored: Arrays, power: Floats, weighting: Floats, receivers: int
     steps, source, old_power = stored["strong_transfer"], stored["strong_source"], stored["power"]
     transfer = np.where(np.arange(65536) > 0, to_energy(np.arange(65536) / STEPS_PER_DB + LOWEST_DB), 0)[steps]
     receiver = np.repeat(np.arange(receivers), stored["strong_count"])
-    by_band = transfer[:, None] * power[source]
-    new, old = by_band @ weighting, np.einsum("nb,npb->np", transfer * weighting, old_power[source])
+    by_band = transfer * power[source]
+    new, old = by_band @ weighting, (transfer * old_power[source]) @ weighting
 
-    # Which sources the lump holds is not known: it follows their median change, and may be as far off as any.
+    # Which sources a lump holds is not known: it follows their layer's median change, and may be as far off as any.
     change = np.ma.masked_invalid(np.divide(power, np.where(old_power > 0, old_power, np.nan)))
-    typical = np.ma.median(change, axis=0).filled(0)
-    highest, lowest = change.max(axis=0).filled(0), change.min(axis=0).filled(0)
-    lump = stored["lump"] * weighting
-    doubt = (lump * np.maximum(highest - typical, typical - lowest)).sum(axis=2)
+    changes = [change[stored["layer"] == layer] for layer in np.unique(stored["layer"])]
+    typical, highest, lowest = (
+        np.array([measure(own, axis=0).filled(0) for own in changes])
+        for measure in (np.ma.median, np.ma.max, np.ma.min)
+    )
+    lumped = stored["lump"].reshape(receivers, *typical.shape)
+    lump = lumped * weighting
+    doubt = (lump * np.maximum(highest - typical, typical - lowest)).sum(axis=(1, 3))
 
-    old_total = _sum_rows(old, receiver, receivers) + lump.sum(axis=2)
-    spread = _sum_rows(new**2 / np.maximum(old, 1e-300), receiver, receivers) + (lump * highest**2).sum(axis=2)
-    return _sum_rows(by_band, receiver, receivers) + stored["lump"] * typical, old_total * spread, doubt
+    old_total = _sum_rows(old, receiver, receivers) + lump.sum(axis=(1, 3))
+    spread = _sum_rows(new**2 / np.maximum(old, 1e-300), receiver, receivers) + (lump * highest**2).sum(axis=(1, 3))
+    strong = _sum_rows(by_band, *_lumps(stored["layer"], receiver, source, receivers)).reshape(lumped.shape)
+    return strong + lumped * typical, old_total * spread, doubt

@@ -1,7 +1,6 @@
 """Compiles the kernels once, for all processes that share the cache."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -12,7 +11,7 @@ from gridcalc.engine.settings import Settings
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
-from gridcalc.scene.sources import DIRECTIONS, EVENT, Sources
+from gridcalc.scene.sources import DIRECTIONS, EVENT, ON_WALL, Sources
 
 _warm: set[str] = set()
 
@@ -39,7 +38,8 @@ def warm_up(layers: Sequence[Sources], announce: Callable[[str], None]) -> None:
 def _use_every_kernel(propagation: str) -> None:
     from gridcalc.engine.compute import compute_levels  # it exports warm_up
 
-    bands, events = len(METHODS[propagation].weighting), np.ones((1, 1), EVENT)
+    method = METHODS[propagation]
+    bands = len(method.weighting)
     point = Sources(
         geometry=shapely.points([[10.0, 0.0]]),
         name="",
@@ -49,6 +49,8 @@ def _use_every_kernel(propagation: str) -> None:
         lateral=np.ones(1, bool),
         power=np.ones((1, 1, bands)),
         directivity_db=np.zeros((1, DIRECTIONS, bands)),
+        events=np.ones((1, 1), EVENT) if method.la10_weighting is None else None,
+        radiation=np.full(1, ON_WALL),
     )
     receiver = Receivers(np.zeros(1), np.zeros(1), np.ones(1))
-    compute_levels(Site(), [replace(point, events=events)], receiver, Settings(reflection_order=0, search_radius_m=20))
+    compute_levels(Site(), [point, point], receiver, Settings(reflection_order=0, search_radius_m=20))

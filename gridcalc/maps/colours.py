@@ -21,6 +21,7 @@ NAMES = {
     "levening": "Levening",
     "lnight": "Lnight",
     "lden": "Lden",
+    "la10": "LA10",
     "lamax": "LAmax",
 }
 

@@ -69,7 +69,7 @@ def _go_round(scene: Scene, work: Workspace, path: Row, plane: Plane, farthest: 
     node = work.nodes[path.node]
     while node.previous != NONE:
         if node.segment != NONE and node.z > plane.z + plane.rise * (path.s - node.s):
-            _take_in(scene, work, plane, node.segment)
+            take_in(scene, work, plane, node.segment)
         node = work.nodes[node.previous]
     longest = work.plan[0].radius * plane.stretch
     while True:
@@ -95,7 +95,7 @@ def _in_plane(plane: Plane, x: float, y: float) -> tuple[float, float]:
 
 
 @inline
-def _in_plan(plane: Plane, u: float, v: float) -> tuple[float, float]:
+def in_plan(plane: Plane, u: float, v: float) -> tuple[float, float]:
     along, across = u / plane.stretch, v * plane.side
     return plane.x + along * plane.dx - across * plane.dy, plane.y + along * plane.dy + across * plane.dx
 
@@ -106,7 +106,7 @@ def _above(plane: Plane, u: float, z: float) -> float:
 
 
 @routine
-def _take_in(scene: Scene, work: Workspace, plane: Plane, index: int) -> bool:
+def take_in(scene: Scene, work: Workspace, plane: Plane, index: int) -> bool:
     """Adds the outline of what rises above the plane, for the building or barrier that this wall belongs to.
 
     Returns whether it was new.
@@ -177,8 +177,8 @@ def _take_in_crossed(scene: Scene, work: Workspace, plane: Plane, start: Row, en
     du, dv = (end.u - start.u) / length * SKIN_M, (end.v - start.v) / length * SKIN_M
     # The leg is moved outwards and lengthened a little, except at the source and the receiver.
     first, last = 0.0 if start.previous == NONE else 1.0, 0.0 if is_last else 1.0
-    ray.x, ray.y = _in_plan(plane, start.u - first * (du + dv), start.v + first * (du - dv))
-    x, y = _in_plan(plane, end.u + last * (du - dv), end.v + last * (du + dv))
+    ray.x, ray.y = in_plan(plane, start.u - first * (du + dv), start.v + first * (du - dv))
+    x, y = in_plan(plane, end.u + last * (du - dv), end.v + last * (du + dv))
     length = norm(x - ray.x, y - ray.y)
     ray.dx, ray.dy = (x - ray.x) / length, (y - ray.y) / length
     here = stretch_at(ray, 0.0)
@@ -193,7 +193,7 @@ def _take_in_crossed(scene: Scene, work: Workspace, plane: Plane, start: Row, en
             wall = scene.segments[hit.segment]
             u, _ = _in_plane(plane, ray.x + hit.t * ray.dx, ray.y + hit.t * ray.dy)
             if wall.kind <= BARRIER and _above(plane, u, wall.az + (wall.bz - wall.az) * hit.along) > 0:
-                crossed |= _take_in(scene, work, plane, hit.segment)
+                crossed |= take_in(scene, work, plane, hit.segment)
                 crossed |= _mark_awkward(work, wall.owner, state.cuts_in_string)
         here = next_stretch(scene, ray, here, cell)
     return crossed

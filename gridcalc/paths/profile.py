@@ -11,7 +11,7 @@ from gridcalc.paths.plane import cross, norm
 from gridcalc.paths.workspace import Workspace, has_room, scramble
 from gridcalc.scene.flat import LEVEL, RASTER, Scene, ground_at, raster_at, source_altitude
 from gridcalc.scene.profiles import NONE
-from gridcalc.scene.segments import TERRAIN_EDGE, ZONE_BORDER
+from gridcalc.scene.segments import FACADE, TERRAIN_EDGE, ZONE_BORDER
 
 TOUCHING_M = 1e-6  # a string that touches a mirror's top misses it: so a party wall reflects nothing
 SAME_EDGE_M = 0.01  # two walls on one line make one edge
@@ -92,7 +92,12 @@ def pass_over(scene: Scene, work: Workspace, ray: Row, index: int, t: float, alo
     if segment.kind == TERRAIN_EDGE:
         _extend_ground(ray, s, z)
         index = NONE
-    return add_node(work, ray, s, z, index)
+    if not add_node(work, ray, s, z, index):
+        return False
+    if work.plan[0].whole_profile:
+        entering = cross(ray.dx, ray.dy, segment.bx - segment.ax, segment.by - segment.ay) < 0
+        work.nodes[ray.node].step = (1 if entering else -1) if segment.kind == FACADE else 0
+    return True
 
 
 @inline
@@ -197,6 +202,8 @@ def record(scene: Scene, work: Workspace, ray: Row, source: Row, t: float, along
     chainage, half = source.value + along * source.length, min(amount, s / 2 + 0.1) / 2
     path.start, path.end = chainage - half, chainage + half
     path.node, path.mirror, path.zone, path.lateral = ray.node, ray.mirror, ray.zone, source.lateral
+    turn = cross(ray.dx, ray.dy, source.bx - source.ax, source.by - source.ay)
+    path.across = np.float32(abs(turn)) / np.float32(source.length) if source.length > 0 else np.float32(1)
     path.left = path.left_between = path.right = path.right_between = 0.0
 
     node = path.string = anchor_for(nodes, ray.node, s, z)

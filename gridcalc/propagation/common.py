@@ -90,3 +90,17 @@ def walls_reflectance(mirrors: Table, mirror: int, reflectance: Floats, octave: 
         product *= reflectance[mirrors[mirror].owner, octave]
         mirror = mirrors[mirror].previous
     return product if mirror == NONE else product * mirrors[mirror].gain
+
+
+@inline
+def nearest_edge_below(nodes: Table, path: Row, receiver_z: float) -> tuple[float, float]:
+    """The legs of the least detour by way of a wall's top. Terrain below the ray never diffracts."""
+    least_dss, least_dsr, node = np.inf, np.inf, nodes[path.node]
+    while node.previous != NONE:
+        if node.segment != NONE:
+            dss = math.sqrt((path.s - node.s) ** 2 + (path.z - node.z) ** 2)
+            dsr = math.sqrt(node.s**2 + (receiver_z - node.z) ** 2)
+            if dss + dsr < least_dss + least_dsr:
+                least_dss, least_dsr = dss, dsr
+        node = nodes[node.previous]
+    return least_dss, least_dsr

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridcalc.acoustics.air import air_absorption_db_per_km
 from gridcalc.acoustics.bands import A_WEIGHTS_DB, EXACT_OCTAVES_HZ, OCTAVES_HZ, to_energy
-from gridcalc.arrays import Floats, Floats32, Row, Table, row_type
+from gridcalc.arrays import Floats32, Row, Table, row_type
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
     BLOCK,
@@ -22,11 +22,12 @@ from gridcalc.propagation.common import (
     exp,
     kmet,
     mean_g,
+    nearest_edge_below,
     screen_cap,
     simplified_ground_db,
     walls_reflectance,
 )
-from gridcalc.propagation.method import Conditions, Method, Output, Term
+from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
 from gridcalc.scene.profiles import NONE, Profiles
 
 CLOSEST_M = 0.1
@@ -110,8 +111,8 @@ def _parameters(conditions: Conditions, edition_2024: bool) -> Table:
 
 
 @kernel
-def attenuate(profiles: Profiles, reflectance: Floats, bands: Table, out: Output) -> None:
-    block = out.scratch
+def attenuate(profiles: Profiles, properties: Properties, bands: Table, out: Output) -> None:
+    block, reflectance = out.scratch, properties.reflectance
     for first in range(0, len(profiles.paths), BLOCK):
         count = min(BLOCK, len(profiles.paths) - first)
         coloured = False
@@ -158,7 +159,7 @@ def _read_path(profiles: Profiles, path: Row, method: Row, block: Floats32, plac
     dss, e, dsr = path.source_leg, path.between, path.receiver_leg
     z, has_edge = dss + e + dsr - d, path.edges > 0
     if not has_edge:
-        dss, dsr = _nearest_edge_below(profiles.nodes, path, job.z)
+        dss, dsr = nearest_edge_below(profiles.nodes, path, job.z)
         z, has_edge = d - dss - dsr, dss < np.inf
     block[EDGE + place], block[CAP + place], block[E + place] = has_edge, screen_cap(path.edges), e
     block[Z + place], block[DSS + place], block[DSR + place] = (z, dss, dsr) if has_edge else (0.0, 0.0, 0.0)
@@ -171,20 +172,6 @@ def _read_path(profiles: Profiles, path: Row, method: Row, block: Floats32, plac
     block[LONGEST_WAVE + place] = _longest_reflected_wave(profiles.mirrors, path, d)
     block[REFLECTANCE + place] = 1.0 if path.mirror == NONE else profiles.mirrors[path.mirror].gain
     return path.mirror != NONE and profiles.mirrors[path.mirror].coloured != 0
-
-
-@inline
-def _nearest_edge_below(nodes: Table, path: Row, receiver_z: float) -> tuple[float, float]:
-    """The legs of the least detour by way of a wall's top. Terrain below the ray never diffracts."""
-    least_dss, least_dsr, node = np.inf, np.inf, nodes[path.node]
-    while node.previous != NONE:
-        if node.segment != NONE:
-            dss = math.sqrt((path.s - node.s) ** 2 + (path.z - node.z) ** 2)
-            dsr = math.sqrt(node.s**2 + (receiver_z - node.z) ** 2)
-            if dss + dsr < least_dss + least_dsr:
-                least_dss, least_dsr = dss, dsr
-        node = nodes[node.previous]
-    return least_dss, least_dsr
 
 
 @inline

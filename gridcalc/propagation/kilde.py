@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridcalc.arrays import Floats, Floats32, Row, Table
+from gridcalc.arrays import Floats32, Row, Table
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
     BLOCK,
@@ -20,7 +20,7 @@ from gridcalc.propagation.common import (
     simplified_ground_db,
     walls_reflectance,
 )
-from gridcalc.propagation.method import Method, Output, Term
+from gridcalc.propagation.method import Method, Output, Properties, Term
 from gridcalc.scene.profiles import Profiles
 
 CLOSEST_M = 1.0
@@ -44,8 +44,8 @@ BAND_OF_WALL_LOSS = 3  # 500 Hz, for a wall whose loss is given by band
 
 
 @kernel
-def attenuate(profiles: Profiles, reflectance: Floats, _parameters: Table, out: Output) -> None:
-    block = out.scratch
+def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, out: Output) -> None:
+    block, reflectance = out.scratch, properties.reflectance
     for first in range(0, len(profiles.paths), BLOCK):
         count = min(BLOCK, len(profiles.paths) - first)
         for place in range(count):

@@ -2,10 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gridcalc.arrays import Floats, Floats32, Table
+import numpy as np
+from numpy.typing import NDArray
+
+from gridcalc.acoustics.weather import Weather
+from gridcalc.arrays import Floats, Floats32, Table, row_type
 from gridcalc.scene.profiles import Profiles
+
+TOO_NEAR, TOO_FAR = 1, 2
+# What a method may need to know of a source; see `Sources`.
+TRAITS = row_type(f8="g body_reflectance flow_ratio shift_m", i8="radiation")
 
 
 class Conditions(NamedTuple):
@@ -13,6 +21,14 @@ class Conditions(NamedTuple):
     humidity_percent: float
     simplified_ground: bool
     c0_db: float
+    favourable: tuple[tuple[float, ...], ...]
+    weather: Weather
+
+
+class Properties(NamedTuple):
+    reflectance: Floats  # (wall's owner, octave)
+    segments: Table  # of the scene, which name their owners
+    sources: Table  # of TRAITS
 
 
 class Output(NamedTuple):
@@ -22,6 +38,11 @@ class Output(NamedTuple):
     peak_factor: Floats32  # from a long-term transfer to that of a maximum level
     terms: Floats32  # (path, term, band) in the method's own order; no rows unless the paths are to be explained
     scratch: Floats32
+    # (path, period, band). Unless a method varies by period, it is `transfer` itself, with one period for all. If it
+    # does, it fills only this, and for maximum levels the engine makes `transfer` the largest over the periods.
+    by_period: Floats32 = np.zeros((0, 1, 0), np.float32)
+    outside: NDArray[np.uint8] = np.zeros(0, np.uint8)  # of the method's range: TOO_NEAR, TOO_FAR or 0
+    line: Table = np.zeros(0)  # room for one ground line
 
 
 class Term(NamedTuple):
@@ -40,11 +61,22 @@ class Method:
     default_radius_m: float
     closest_m: float  # a source that is nearer is taken to lie at this distance
     lateral: bool
-    parameters: Callable[[Conditions], Table]
-    attenuate: Callable[[Profiles, Floats, Table, Output], None]  # a kernel; its second argument is (wall, octave)
+    parameters: Callable[[Conditions], Any]
+    attenuate: Callable[[Profiles, Properties, Any, Output], None]  # a kernel, which takes the parameters
     terms: tuple[Term, ...]
     notes: tuple[str, ...]  # substitutes and unverified rules, for the results
     # These only guide the sampling of paths.
     typical_wavelength_m: float
     typical_air_per_m: float
     tests_mirror_size: bool
+    # What the path search must do for it.
+    reflects: bool = True
+    screens: bool = True  # False: it does not see buildings and barriers
+    whole_profile: bool = False  # it lays ground lines
+    detours: bool = False  # it takes lateral paths with their own ground, in place of ISO's
+    opposite_facades: bool = False  # it reads a path's `backed`
+    varies_by_period: Callable[[Conditions], bool] = lambda _conditions: False
+    la10_weighting: Floats | None = None  # by band, as `weighting`
+    # Where the sound comes from that lies outside its range, and the rule that then holds; for warnings.
+    too_near: str = ""
+    too_far: str = ""

@@ -36,8 +36,8 @@ class Sources(Features):
     """Single points, lines and polygons. With z, that is the altitude of the source itself and `height_m` is unused.
 
     `power` is in pW for a point, per metre for a line and per square metre for an area. It is unweighted for a method
-    with bands. A method with one band takes A-weighted power, which for Kilde spreads as 1 / (4 pi r²). For CoRTN it is the
-    energy of the level at 13.5 m from an endless road. A feature with several source heights has a row for each.
+    with bands. A method with one band takes A-weighted power, which for Kilde spreads as 1 / (4 pi r²). For CoRTN it is
+    the energy of the level at 13.5 m from an endless road. A feature with several source heights has a row for each.
     """
 
     name: str

@@ -1,5 +1,6 @@
 """What a run will cost, from a small sample."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -55,4 +56,4 @@ def _disk_bytes(model: Model, plan: Plan) -> float:
     rows = sum(len(receivers) for receivers, _ in plan.loose.values())
     orders = model.settings.highest_order + 1 if model.project.output.by_order else 0
     level_bytes = cells * (CELL_LEVEL_BYTES + CELL_ORDER_BYTES * orders) + rows * ROW_LEVEL_BYTES * (2 + orders)
-    return FIXED_BYTES + rows * ROW_BYTES + len(model.indicators) * level_bytes
+    return FIXED_BYTES + rows * ROW_BYTES + (len(model.indicators) + math.prod(map(len, model.shares))) * level_bytes

@@ -12,7 +12,7 @@ from gridcalc.arrays import Bounds, Ints
 from gridcalc.scene.rows import Features
 from gridcalc.scene.terrain import Terrain, TriangleTerrain
 
-EMISSION_FIELDS = frozenset({"power", "events"})
+EMISSION_FIELDS = frozenset({"power", "la10_power", "events"})
 
 
 def digest(*parts: Any) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridcalc.acoustics.weather import Weather
 from gridcalc.arrays import Bounds, Geometries
 from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.settings import Settings
@@ -26,6 +27,12 @@ class Model:
         return indicators(self.inputs.layers, self.settings)
 
     @property
+    def shares(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The layers and the indicators whose shares the results keep: none, if there is only one layer."""
+        layers = tuple(layer.name for layer in self.inputs.layers)
+        return (layers, tuple(name for name in self.indicators if name != "lamax")) if len(layers) > 1 else ((), ())
+
+    @property
     def reach_m(self) -> float:
         return reach_m(self.inputs.layers, self.settings)
 
@@ -45,6 +52,7 @@ class Model:
 def read_model(project: Project) -> Model:
     started = time.perf_counter()
     inputs, calculation = read_inputs(project), project.calculation
+    weather = calculation.concawe
     settings = Settings(
         reflection_order=calculation.reflection_order,
         search_radius_m=calculation.search_radius,
@@ -56,5 +64,7 @@ def read_model(project: Project) -> Model:
         c0_db=calculation.c0,
         lmax=calculation.lmax,
         periods=inputs.periods,
+        favourable=calculation.favourable_by_period(inputs.periods),
+        weather=Weather(weather.category or 4, weather.pasquill(), weather.wind_speed, weather.wind_direction or 0.0),
     )
     return Model(project, inputs, settings, started)

@@ -131,7 +131,7 @@ def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
     project, whole = model.project, plan.grid
     assert project.grid and whole
     orders = model.settings.highest_order + 1 if project.output.by_order else None
-    layout = MapLayout(folder / "map.zarr", tuple(model.indicators), project.grid.tile, orders)
+    layout = MapLayout(folder / "map.zarr", tuple(model.indicators), project.grid.tile, orders, *model.shares)
     create_map(
         layout,
         whole.lattice.x(np.array(whole.i)),

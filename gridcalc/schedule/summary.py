@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
-from gridcalc.engine.compute import engine_version, method_notes
+from gridcalc.engine.compute import engine_version, method_notes, range_rules
 from gridcalc.schedule.compute import Work
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan
+from gridcalc.store.records import RANGE_PREFIX
 from gridcalc.store.result import RUN_FORMAT
 from gridcalc.version import __version__
 
@@ -35,6 +36,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
         "fingerprint": plan.fingerprint,
         "crs": inputs.crs.to_string() if inputs.crs else None,
         "indicators": model.indicators,
+        "layers": [{"name": layer.name, "propagation": layer.propagation} for layer in inputs.layers],
         "period_hours": dict(model.settings.periods),
         "settings": settings,
         "input_hashes": {str(path): value for path, value in inputs.hashes.items()},
@@ -70,8 +72,8 @@ def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:
         "Raise calculation.search_radius to reach them.",
         "inside_building": "are inside buildings, below the roof, and have no level.",
         "near_source": "are within 1 m of a source, where no method holds. "
-        "Distances are held at 1 m or more for Kilde, and 0.1 m for ISO 9613-2.",
-    }
+        "Distances are held at 1 m or more for Kilde and simple, 7.5 m for CoRTN, and 0.1 m for the others.",
+    } | {RANGE_PREFIX + key: rule for key, rule in range_rules(model.inputs.layers).items()}
     for key, message in messages.items():
         counts = [
             f"{tallies[kind][key]:,} of {n:,} {NOUNS[kind]}" for kind, n in plan.counts.items() if tallies[kind][key]

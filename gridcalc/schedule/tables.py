@@ -7,7 +7,7 @@ from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.engine.levels import Status
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Kind, Plan
-from gridcalc.store.records import Record, levels_of, require_record
+from gridcalc.store.records import SHARE_PREFIX, Record, levels_of, require_record
 from gridcalc.store.storage import Storage
 
 
@@ -34,6 +34,11 @@ def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.D
 def _columns(model: Model, record: Record) -> dict[str, np.ndarray]:
     levels = levels_of(record)
     columns = {"ground_elevation": record["ground_m"]} | {name: levels[name][:, -1] for name in model.indicators}
+    layers, shared = model.shares
+    for name in shared:
+        columns |= {
+            f"{name}_{layer}": values for layer, values in zip(layers, record[SHARE_PREFIX + name].T, strict=True)
+        }
     if model.project.output.by_order:
         columns |= {f"{name}_order_{k}": values for name in model.indicators for k, values in enumerate(levels[name].T)}
     if model.project.output.bands:

@@ -17,7 +17,7 @@ from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 from gridcalc.schedule.lattice import Block
-from gridcalc.store.records import LEVEL_PREFIX, RECORD_FORMAT, Record, encode
+from gridcalc.store.records import LEVEL_PREFIX, RANGE_PREFIX, RECORD_FORMAT, SHARE_PREFIX, Record, encode
 from gridcalc.store.storage import Storage
 from gridcalc.version import __version__
 
@@ -90,6 +90,8 @@ def as_record(levels: Levels, *, all_orders: bool, bands: bool) -> Record:
     }
     record |= {"status": levels.status, "order_reached": levels.order_reached.astype(np.int8)}
     record |= {"near_source": levels.source_distance_m < NEAR_SOURCE_M}
+    record |= {SHARE_PREFIX + name: array.astype(np.float32) for name, array in levels.by_layer.items()}
+    record |= {RANGE_PREFIX + name: marks for name, marks in levels.out_of_range.items()}
     if bands:
         record |= {"bands_db": levels.bands_db.astype(np.float32), "ground_m": levels.ground_m}
         record["sees_source"] = levels.sees_source
@@ -100,6 +102,7 @@ def tally_of(record: Record) -> Counter[str]:
     computed = record["status"] == Status.COMPUTED
     tally = Counter({status.name.lower(): int(np.sum(record["status"] == status)) for status in Status})
     tally["near_source"] = int(np.sum(record["near_source"] & computed))
+    tally.update({name: int(marks.sum()) for name, marks in record.items() if name.startswith(RANGE_PREFIX)})
     tally.update({f"order {k}": int(n) for k, n in enumerate(np.bincount(record["order_reached"][computed])) if n})
     return tally
 

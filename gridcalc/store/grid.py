@@ -27,12 +27,15 @@ class MapLayout:
     indicators: tuple[str, ...]
     chunk_cells: int
     orders: int | None  # None without by_order
+    layers: tuple[str, ...] = ()
+    shared: tuple[str, ...] = ()  # the indicators in which each of those layers has its share
 
     def empty_chunk(self) -> dict[str, np.ndarray]:
         shape = (self.chunk_cells, self.chunk_cells)
         arrays = {name: np.full(shape, np.nan, "<f4") for name in self.indicators}
         if self.orders:
             arrays |= {f"{name}_by_order": np.full((self.orders, *shape), np.nan, "<f4") for name in self.indicators}
+        arrays |= {f"{name}_by_layer": np.full((len(self.layers), *shape), np.nan, "<f4") for name in self.shared}
         return arrays | {"status": np.zeros(shape, np.uint8)}
 
     def write_chunk(self, row: int, column: int, arrays: Mapping[str, np.ndarray]) -> None:
@@ -76,7 +79,7 @@ def create_map(
             chunks=empty.shape,
             dtype=empty.dtype,
             fill_value=empty.flat[0],
-            dimension_names=["order", "y", "x"][-empty.ndim :],
+            dimension_names=["layer" if name.endswith("_by_layer") else "order", "y", "x"][-empty.ndim :],
             compressors=codec,
             attributes={"grid_mapping": "spatial_ref", "coordinates": "spatial_ref", **for_gdal, **attributes},
         )
@@ -85,6 +88,8 @@ def create_map(
         add_coordinate(axis, centres, units="m", axis=axis.upper(), standard_name=f"projection_{axis}_coordinate")
     if layout.orders:
         add_coordinate("order", np.arange(layout.orders), long_name="most reflections on a path")
+    if layout.layers:
+        add_coordinate("layer", np.array(layout.layers, np.dtypes.StringDType()), long_name="layer of sources")
     transform = f"{x[0] - spacing_m / 2} {spacing_m} 0 {y[0] + spacing_m / 2} 0 {-spacing_m}"
     add_coordinate("spatial_ref", np.array(0), GeoTransform=transform, **(crs.to_cf() if crs else {}))
     for name, empty in layout.empty_chunk().items():

@@ -14,6 +14,7 @@ from gridcalc.assess.study.plan import Plan
 from gridcalc.assess.study.run import conduct
 from gridcalc.errors import InputError
 from gridcalc.project import Project
+from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.sources import Sources
 from gridcalc.schedule.model import Model, read_model
@@ -29,7 +30,9 @@ def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, An
     """Writes the study's files beside any results of a run, and returns its figures."""
     _check_output(output)
     model = read_model(project)
+    unreflected = _without_reflections(model)
     receivers, labels, available, warnings = _receivers(model)
+    warnings += unreflected
     for warning in warnings:
         warn(warning)
     case = Case(model.inputs.site, model.inputs.layers, model.settings)
@@ -40,6 +43,20 @@ def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, An
     for name, content in render_files(study, figures, project.name).items():
         output.write(name, content)
     return figures
+
+
+def _without_reflections(model: Model) -> list[str]:
+    """A warning for the layers whose method has no reflected paths. If those are all, there is nothing to study."""
+    layers = [layer for layer in model.inputs.layers if not METHODS[layer.propagation].reflects]
+    names = ", ".join(f'"{layer.name}" ({layer.propagation})' for layer in layers)
+    if len(layers) == len(model.inputs.layers):
+        raise InputError(
+            f"a study of reflection orders does not apply to {names}: the method has no reflected paths.\n"
+            "  Study a project whose propagation is cnossos, iso9613, kilde or concawe."
+        )
+    return (
+        [f"The levels from {names} are the same at every order: the method has no reflected paths."] if layers else []
+    )
 
 
 def _by_other_method(model: Model) -> list[Sources]:

@@ -1,0 +1,325 @@
+"""CNOSSOS-EU propagation: Directive 2002/49/EC Annex II as amended in 2021, as ISO/TR 17534-4 reads it.
+
+Each path takes two lanes of a block: in the first half it is homogeneous, and in the second favourable.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ, to_energy
+from gridcalc.arrays import Floats32, Row, Table
+from gridcalc.compiled import inline, kernel, routine
+from gridcalc.propagation import cnossos_bands as rows
+from gridcalc.propagation.cnossos_bands import NO_EDGE_M, band_table, band_terms, prepare
+from gridcalc.propagation.common import BLOCK, mean_g, walls_reflectance
+from gridcalc.propagation.curved_rays import (
+    Place,
+    apart,
+    arc,
+    arc_rise,
+    between_edges,
+    curvature_for,
+    list_hull,
+    list_nearest_edge,
+    listed_edges,
+    listed_place,
+    over_chord,
+    path_difference,
+)
+from gridcalc.propagation.ground_line import Plane, height_over, image_in, lay_ground_line, length, mean_plane
+from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
+from gridcalc.propagation.train_body import body_gain, facing_wall
+from gridcalc.scene.profiles import NONE, Profiles
+
+CLOSEST_M = 0.1
+SMALLEST_MIRROR_M = 0.5
+HALF, BANDS = BLOCK // 2, len(OCTAVES_HZ)
+# By lane: amount and spreading, then a row for each band with what walls and the train's body do.
+SCALE, WALLS = rows.FIRST_FREE_ROW, rows.FIRST_FREE_ROW + BLOCK
+
+# A term of the homogeneous condition is followed by that of the favourable one.
+TERMS = (
+    *(Term(name, by_band=False) for name in ("zs", "zr", "dp_plane", "Gpath", "Gs", "delta_H", "delta_F")),
+    Term("Adiv", -10),
+    Term("Aatm", -10),
+    Term("Arefl", -10),
+    Term("D_body", 10),
+    *(Term(f"{name}_{case}", -10) for name in ("Aground", "Adif", "Aretro", "A", "A_left", "A_right") for case in "HF"),
+    *(Term(name, by_band=False) for name in ("p", "p_second_period", "p_third_period")),
+)
+ZS, ZR, DP, GPATH, GS, DELTA, _, ADIV, AATM, AREFL, BODY = range(11)
+AGROUND, ADIF, ARETRO, A, A_LEFT, A_RIGHT, P = range(11, 25, 2)
+
+
+class Parameters(NamedTuple):
+    bands: Table
+    favourable: Floats32  # (period, sector): one row if the periods are alike
+
+
+def _parameters(conditions: Conditions) -> Parameters:
+    roses = conditions.favourable if _varies(conditions) else conditions.favourable[:1]
+    return Parameters(band_table(conditions), np.array(roses, np.float32))
+
+
+def _varies(conditions: Conditions) -> bool:
+    return len(set(conditions.favourable)) > 1
+
+
+@kernel
+def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters, out: Output) -> None:
+    block, bands, mixed = out.scratch, parameters.bands, out.by_period
+    for first in range(0, len(profiles.paths), HALF):
+        count = min(HALF, len(profiles.paths) - first)
+        for lane in range(count):
+            _read_path(profiles, properties, bands, first + lane, lane, out)
+        prepare(block)
+        for band in range(BANDS):
+            band_terms(block, bands[band])
+            for lane in range(BLOCK):
+                block[WALLS + band * BLOCK + lane] *= block[rows.PASSING + lane] * block[SCALE + lane]
+            for lane in range(count if len(out.terms) else 0):
+                _show_band(block, lane, band, profiles.paths[first + lane], out.terms[first + lane])
+        for lane in range(count):
+            sector = _sector(profiles, profiles.paths[first + lane], parameters.favourable.shape[1])
+            for period in range(len(parameters.favourable)):
+                p = parameters.favourable[period, sector]
+                for band in range(BANDS):
+                    at = WALLS + band * BLOCK + lane
+                    mixed[first + lane, period, band] = (1 - p) * block[at] + p * block[at + HALF]
+            out.peak_factor[first + lane] = 1
+            for period in range(3 if len(out.terms) else 0):
+                out.terms[first + lane, P + period, 0] = np.nan
+            for period in range(len(parameters.favourable) if len(out.terms) else 0):
+                out.terms[first + lane, P + period, 0] = parameters.favourable[period, sector]
+    _add_detours(profiles, properties, parameters, out)
+
+
+@inline
+def _sector(profiles: Profiles, path: Row, sectors: int) -> int:
+    """Of the bearing from the receiver to the real source. The first is centred on north."""
+    if sectors == 1:
+        return 0
+    job = profiles.jobs[path.job]
+    return math.floor(math.atan2(path.x - job.x, path.y - job.y) / (2 * math.pi) * sectors + 0.5) % sectors
+
+
+@routine
+def _read_path(profiles: Profiles, properties: Properties, bands: Table, index: int, lane: int, out: Output) -> None:
+    path, block, line = profiles.paths[index], out.scratch, out.line
+    job, traits = profiles.jobs[path.job], properties.sources[path.source]
+    last = lay_ground_line(profiles, job, path.s, path.ground, path.node, path.string, path.zone, line)
+    source, receiver = Place(path.s, path.z - job.ground), Place(0.0, job.z - job.ground)
+    d, source_g = max(apart(source, receiver), CLOSEST_M), _source_g(profiles, properties, path, line)
+    whole = mean_plane(line, last, 0, 0, source_g)
+    for band in range(BANDS):
+        block[WALLS + band * BLOCK + lane] = walls_reflectance(
+            profiles.mirrors, path.mirror, properties.reflectance, band
+        )
+    if len(out.terms):
+        _show_path(out.terms[index], block, lane, whole, source, receiver, source_g)
+    wall = facing_wall(profiles, path, line, last, source) if traits.body_reflectance > 0 else NONE
+    for band in range(BANDS if wall != NONE else 0):
+        reflectance = properties.reflectance[properties.segments[line[wall].segment].owner, band]
+        top = Place(line[wall].s, line[wall].z)
+        gain = body_gain(source, receiver, top, reflectance, traits.body_reflectance, bands[band].wavelength)
+        block[WALLS + band * BLOCK + lane] *= gain
+        if len(out.terms):
+            out.terms[index, BODY, band] = gain
+    for band in range(BANDS):
+        block[WALLS + band * BLOCK + lane + HALF] = block[WALLS + band * BLOCK + lane]
+
+    for case in range(2):
+        at, curvature = lane + case * HALF, curvature_for(d, case == 1)
+        block[rows.FAVOURABLE + at], block[rows.GS + at], block[rows.AIR_M + at] = case, source_g, d
+        block[SCALE + at], block[rows.LATERAL + at] = path.amount * 10**-1.1 / (d * d), 0
+        _set_stretch(block, rows.WHOLE + at, whole, source, receiver)
+        count = list_hull(line, last, source, receiver, curvature)
+        if path.mirror != NONE:
+            _reflect(profiles, path, line, count, source, receiver, curvature, bands, block, at)
+        for band in range(BANDS if len(out.terms) else 0):
+            before = out.terms[index, AREFL, band] * out.terms[index, BODY, band]
+            out.terms[index, ARETRO + case, band] = block[WALLS + band * BLOCK + at] / before
+        count = count or list_nearest_edge(line, last, source, receiver, curvature)
+        _set_edges(block, at, line, last, count, source, receiver, curvature, source_g, job.g)
+
+
+@inline
+def _source_g(profiles: Profiles, properties: Properties, path: Row, line: Table) -> float:
+    given = properties.sources[path.source].g
+    if not math.isnan(given):
+        return given
+    on_roof = line[0].surface != line[0].z
+    return 0.0 if on_roof else min(max(mean_g(profiles.zones, path.zone, path.s, path.s), 0.0), 1.0)
+
+
+@inline
+def _set_stretch(block: Floats32, at: int, plane: Plane, start: Place, end: Place) -> None:
+    block[at + rows.ZS], block[at + rows.ZR] = height_over(plane, start.s, start.z), height_over(plane, end.s, end.z)
+    block[at + rows.DP] = abs((start.s - end.s) * plane.run + (start.z - end.z) * plane.rise)
+    block[at + rows.G] = plane.g
+
+
+@inline
+def _set_edges(
+    block: Floats32,
+    at: int,
+    line: Table,
+    last: int,
+    count: int,
+    source: Place,
+    receiver: Place,
+    curvature: float,
+    source_g: float,
+    receiver_g: float,
+) -> None:
+    if count == 0:
+        block[rows.DELTA + at] = NO_EDGE_M
+        return
+    edges, favourable = listed_edges(line, count), curvature > 0
+    near_source = mean_plane(line, line[1].listed, 0, 0, source_g)
+    near_receiver = mean_plane(line, last, line[count].listed, last, receiver_g)
+    _set_stretch(block, rows.SOURCE_SIDE + at, near_source, source, edges.first)
+    _set_stretch(block, rows.RECEIVER_SIDE + at, near_receiver, edges.last, receiver)
+    source_image = Place(*image_in(near_source, source.s, source.z))
+    receiver_image = Place(*image_in(near_receiver, receiver.s, receiver.z))
+    source_below, receiver_below = (
+        block[rows.SOURCE_SIDE + at + rows.ZS] < 0,
+        block[rows.RECEIVER_SIDE + at + rows.ZR] < 0,
+    )
+    delta = path_difference(source, receiver, edges, favourable)
+    delta_s = path_difference(source_image, receiver, edges, favourable)
+    delta_r = path_difference(source, receiver_image, edges, favourable)
+    needs_both = delta < 0 or (source_below and receiver_below)
+    delta_sr = path_difference(source_image, receiver_image, edges, favourable) if needs_both else 0.0
+    block[rows.DELTA + at], block[rows.DELTA_S + at], block[rows.DELTA_R + at] = delta, delta_s, delta_r
+    block[rows.DELTA_SR + at], block[rows.E + at] = delta_sr, between_edges(edges, curvature)
+    block[rows.SOURCE_BELOW + at], block[rows.RECEIVER_BELOW + at] = source_below, receiver_below
+    if source_below:
+        block[rows.DELTA_MAIN + at] = delta_sr if receiver_below else delta_s
+    else:
+        block[rows.DELTA_MAIN + at] = delta_r if receiver_below else delta
+
+
+@inline
+def _reflect(
+    profiles: Profiles,
+    path: Row,
+    line: Table,
+    count: int,
+    source: Place,
+    receiver: Place,
+    curvature: float,
+    bands: Table,
+    block: Floats32,
+    at: int,
+) -> None:
+    """Retrodiffraction at each mirror's top. Nothing is left if the ray of this condition passes over one."""
+    mirror, number, datum = path.mirror, 1, profiles.jobs[path.job].ground
+    while mirror != NONE:
+        wall = profiles.mirrors[mirror]
+        while number <= count and line[line[number].listed].s > wall.s:
+            number += 1
+        before = listed_place(line, number - 1) if number > 1 else source
+        after = listed_place(line, number) if number <= count else receiver
+        top = Place(wall.s, wall.top - datum)
+        rise = arc_rise(wall.s - after.s, before.s - after.s, curvature)
+        if over_chord(before, after, top) <= rise or min(wall.width, wall.top - wall.ground) < SMALLEST_MIRROR_M:
+            block[SCALE + at] = 0
+            return
+        delta = arc(apart(before, after), curvature) - arc(apart(before, top), curvature)
+        delta = min(delta - arc(apart(top, after), curvature), 0.0)
+        for band in range(BANDS):
+            if 20 * delta <= -bands[band].wavelength:
+                break
+            block[WALLS + band * BLOCK + at] /= 3 + 40 * delta / bands[band].wavelength
+        mirror = wall.previous
+
+
+@routine
+def _add_detours(profiles: Profiles, properties: Properties, parameters: Parameters, out: Output) -> None:
+    """Adds the paths round vertical edges to their direct ones. Each holds in one condition, and takes one lane."""
+    block, detours, mixed = out.scratch, profiles.detours, out.by_period
+    for first in range(0, len(detours), BLOCK):
+        count = min(BLOCK, len(detours) - first)
+        for lane in range(count):
+            _read_detour(profiles, properties, detours[first + lane], lane, out)
+        prepare(block)
+        for band in range(BANDS):
+            band_terms(block, parameters.bands[band])
+            for lane in range(count):
+                detour, transfer = detours[first + lane], block[SCALE + lane] * block[rows.PASSING + lane]
+                path = profiles.paths[detour.path]
+                sector = _sector(profiles, path, parameters.favourable.shape[1])
+                for period in range(len(parameters.favourable)):
+                    p = parameters.favourable[period, sector]
+                    mixed[detour.path, period, band] += transfer * (p if detour.favourable else 1 - p)
+                if len(out.terms):
+                    term = (A_LEFT if detour.is_left else A_RIGHT) + detour.favourable
+                    out.terms[detour.path, term, band] = transfer / path.amount
+
+
+@inline
+def _read_detour(profiles: Profiles, properties: Properties, detour: Row, lane: int, out: Output) -> None:
+    path, block, line = profiles.paths[detour.path], out.scratch, out.line
+    job = profiles.jobs[path.job]
+    last = lay_ground_line(profiles, job, detour.s, path.ground, detour.node, NONE, detour.zone, line)
+    d, source_g = max(length(path.s, path.z - job.z), CLOSEST_M), _source_g(profiles, properties, path, line)
+    source, receiver = Place(detour.s, path.z - job.ground), Place(0.0, job.z - job.ground)
+    _set_stretch(block, rows.WHOLE + lane, mean_plane(line, last, 0, 0, source_g), source, receiver)
+    block[rows.FAVOURABLE + lane], block[rows.GS + lane] = detour.favourable, source_g
+    block[rows.AIR_M + lane], block[rows.E + lane], block[rows.LATERAL + lane] = detour.length, detour.between, 1
+    block[rows.DELTA + lane] = block[rows.DELTA_MAIN + lane] = max(detour.length - d, 0.0)
+    block[SCALE + lane] = path.amount * 10**-1.1 / (d * d)
+
+
+@inline
+def _show_path(
+    terms: Floats32, block: Floats32, lane: int, whole: Plane, source: Place, receiver: Place, source_g: float
+) -> None:
+    _set_stretch(block, rows.WHOLE + lane, whole, source, receiver)
+    terms[ZS, 0], terms[ZR, 0] = max(block[rows.ZS + lane], 0), max(block[rows.ZR + lane], 0)
+    terms[DP, 0], terms[GPATH, 0], terms[GS, 0] = block[rows.DP + lane], whole.g, source_g
+    for band in range(BANDS):
+        terms[AREFL, band], terms[BODY, band] = block[WALLS + band * BLOCK + lane], 1
+        for term in range(A_LEFT, P):
+            terms[term, band] = 0
+
+
+@routine
+def _show_band(block: Floats32, lane: int, band: int, path: Row, terms: Floats32) -> None:
+    terms[ADIV, band], terms[AATM, band] = 10**-1.1 / block[rows.AIR_M + lane] ** 2, block[rows.AATM + lane]
+    for case in range(2):
+        at = lane + case * HALF
+        diffracts = block[rows.DIFFRACTS + at] > 0
+        terms[DELTA + case, band] = block[rows.DELTA + at] if block[rows.DELTA + at] > NO_EDGE_M else np.nan
+        terms[AGROUND + case, band] = 0 if diffracts else block[rows.AGROUND + at]
+        terms[ADIF + case, band] = block[rows.ADIF + at] if diffracts else 0
+        terms[A + case, band] = block[WALLS + band * BLOCK + at] / path.amount
+
+
+CNOSSOS = Method(
+    name="cnossos",
+    bands_hz=OCTAVES_HZ,
+    weighting=to_energy(A_WEIGHTS_DB),
+    default_radius_m=1000.0,
+    closest_m=CLOSEST_M,
+    lateral=False,
+    parameters=_parameters,
+    attenuate=attenuate,
+    terms=TERMS,
+    notes=(
+        "Not fixed by a published case: an end of the path below its mean plane, reflections above the first order "
+        "(their losses and retrodiffraction add up), and lateral paths over terrain or round a recess.",
+        "Unverified: walls under 0.5 m high or wide do not reflect.",
+        "Unverified: reflections between a train and a wall take three images. The train's side is the source line.",
+        "Derived: favourable conditions follow the bearing of the real source, on reflected paths too.",
+    ),
+    typical_wavelength_m=0.5,
+    typical_air_per_m=0.0015,
+    tests_mirror_size=False,
+    whole_profile=True,
+    detours=True,
+    varies_by_period=_varies,
+)

@@ -1,0 +1,162 @@
+"""CONCAWE report 4/81: K1 to K6 in octaves, for industrial plant. Positive terms attenuate."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcalc.acoustics.air import air_absorption_db_per_km
+from gridcalc.acoustics.bands import A_WEIGHTS_DB, EXACT_OCTAVES_HZ, OCTAVES_HZ, to_energy
+from gridcalc.arrays import Floats, Row, Table, row_type
+from gridcalc.compiled import inline, kernel
+from gridcalc.propagation.common import (
+    PER_DB,
+    SPEED_OF_SOUND,
+    F,
+    exp,
+    mean_g,
+    nearest_edge_below,
+    screen_cap,
+    walls_reflectance,
+)
+from gridcalc.propagation.method import TOO_FAR, TOO_NEAR, Conditions, Method, Output, Properties, Term
+from gridcalc.scene.profiles import Profiles
+
+CLOSEST_M = 0.1
+NEAREST_M, FARTHEST_M = 100.0, 2000.0
+
+# By octave. The report ends at 4,000 Hz, whose values serve for 8,000 Hz too.
+K3_SOFT = np.array(
+    [
+        [33.4, -35.04, 9.159, -0.3508],
+        [8.96, -35.8, 20.4, -2.85],
+        [-64.2, 48.6, -9.53, 0.634],
+        [-74.9, 82.23, -26.921, 2.9258],
+        [-100.1, 104.68, -34.693, 3.8068],
+        [-7.0, 3.5, 0, 0],
+        [-16.9, 6.7, 0, 0],
+        [-16.9, 6.7, 0, 0],
+    ]
+)
+K4_BY_CATEGORY = np.array(
+    [
+        [8, 3, 2, 0, -1, -2],
+        [5, 2, 1.5, 0, -2, -4],
+        [6, 5, 4, 0, -4, -5],
+        [8, 7, 3.5, 0, -4, -6],
+        [10, 11.5, 6, 0, -4.5, -5],
+        [6, 7.5, 5, 0, -3, -4.5],
+        [8, 8, 4.5, 0, -4.5, -7],
+        [8, 8, 4.5, 0, -4.5, -7],
+    ]
+)
+GAMMA = np.array([1, 0.90, 0.70, 0.54, 0.38, 0.26, 0.16, 0.11, 0.06, 0.035, 0.01])  # every half degree of grazing angle
+CALM_CATEGORY = {"A": 3, "A-B": 3, "B": 3, "B-C": 3, "C": 4, "C-D": 4, "D": 4, "E": 4, "F": 5, "G": 5}
+
+# The category in calm air, and the vector that points to where the wind comes from, in m/s.
+WEATHER = row_type(f8="east north", i8="calm")
+TERMS = (
+    *(Term(name, by_band=False) for name in ("G", "psi", "gamma", "delta", "category")),
+    *(Term(name) for name in ("K1", "K2", "K3", "K4", "K5")),
+    Term("K6", 10),
+    Term("Arefl", -10),
+)
+
+
+class Parameters(NamedTuple):
+    air_db_per_m: Floats
+    wavelength_m: Floats
+    weather: Table
+
+
+def _parameters(conditions: Conditions) -> Parameters:
+    given, weather = conditions.weather, np.zeros(1, WEATHER)
+    weather["calm"] = CALM_CATEGORY[given.stability] if given.stability else given.category
+    if given.stability:
+        bearing = math.radians(given.wind_from_degrees)
+        weather["east"], weather["north"] = given.wind_m_s * math.sin(bearing), given.wind_m_s * math.cos(bearing)
+    db_per_km = air_absorption_db_per_km(
+        EXACT_OCTAVES_HZ, temperature_c=conditions.temperature_c, humidity_percent=conditions.humidity_percent
+    )
+    return Parameters(db_per_km / 1000, SPEED_OF_SOUND / np.array(OCTAVES_HZ), weather)
+
+
+@kernel
+def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters, out: Output) -> None:
+    for index in range(len(profiles.paths)):
+        path = profiles.paths[index]
+        job = profiles.jobs[path.job]
+        straight = math.sqrt(path.s**2 + (path.z - job.z) ** 2)
+        d, g = max(straight, CLOSEST_M), mean_g(profiles.zones, path.zone, 0.0, path.s)
+        x, soft_share = math.log10(min(max(g * d, NEAREST_M), FARTHEST_M)), min(g * d / NEAREST_M, 1.0)
+        hs, hr = path.z - path.ground, job.z - job.ground
+        psi = math.degrees(math.atan((hs + hr) / d))
+        gamma = _gamma(psi) if hs > 2 + 1e-6 else 1.0
+        category, delta = _category(parameters.weather[0], path, job), _path_difference(profiles, path, job, straight)
+        out.peak_factor[index] = 1
+        out.outside[index] = TOO_NEAR if d < NEAREST_M else TOO_FAR if d > FARTHEST_M else 0
+        for band in range(len(parameters.wavelength_m)):
+            soft_db = K3_SOFT[band, 0] + x * (K3_SOFT[band, 1] + x * (K3_SOFT[band, 2] + x * K3_SOFT[band, 3]))
+            k2, k3 = parameters.air_db_per_m[band] * d, -3 + (soft_db + 3) * soft_share
+            k4 = K4_BY_CATEGORY[band, category - 1] * min(d / NEAREST_M, 1.0)
+            k5 = max(k3 + k4 + 3, 0.0) * (gamma - 1)
+            screen = min(max(3 + 40 * delta / parameters.wavelength_m[band], 1.0), screen_cap(path.edges))
+            walls = walls_reflectance(profiles.mirrors, path.mirror, properties.reflectance, band)
+            passing = exp(F(-PER_DB * (k2 + k3 + k4 + k5))) * walls / screen
+            out.transfer[index, band] = path.amount / (4 * math.pi * d * d) * passing
+            if len(out.terms):
+                geometry = g, psi, gamma, delta, float(category)
+                k1 = 10 * math.log10(4 * math.pi * d * d)
+                for term, value in enumerate((*geometry, k1, k2, k3, k4, k5, screen, walls)):
+                    out.terms[index, term, band] = value
+
+
+@inline
+def _gamma(psi_degrees: float) -> float:
+    place = min(2 * psi_degrees, len(GAMMA) - 1.0)
+    row = min(int(place), len(GAMMA) - 2)
+    return GAMMA[row] + (GAMMA[row + 1] - GAMMA[row]) * (place - row)
+
+
+@inline
+def _category(weather: Row, path: Row, job: Row) -> int:
+    """From the wind's part that blows from the real source to the receiver."""
+    east, north = path.x - job.x, path.y - job.y
+    wind = (weather.east * east + weather.north * north) / max(math.sqrt(east * east + north * north), 1e-9)
+    wind += 1e-6  # a wind that lies on a limit belongs to the class above it, however it is rounded
+    return min(weather.calm - 2 + int(wind >= -3) + int(wind >= -0.5) + int(wind >= 0.5) + int(wind >= 3), 6)
+
+
+@inline
+def _path_difference(profiles: Profiles, path: Row, job: Row, straight_m: float) -> float:
+    """Negative where the sight line is clear, and minus infinity where no wall stands under it."""
+    if path.edges:
+        return path.source_leg + path.between + path.receiver_leg - straight_m
+    source_leg, receiver_leg = nearest_edge_below(profiles.nodes, path, job.z)
+    return straight_m - source_leg - receiver_leg
+
+
+CONCAWE = Method(
+    name="concawe",
+    bands_hz=OCTAVES_HZ,
+    weighting=to_energy(A_WEIGHTS_DB),
+    default_radius_m=FARTHEST_M,
+    closest_m=CLOSEST_M,
+    lateral=False,
+    parameters=_parameters,
+    attenuate=attenuate,
+    terms=TERMS,
+    notes=(
+        "Unverified: the formulas agree with public programs, and were not compared with the report. K3 outside 250 to "
+        "1,000 Hz and the curve of K5 have no second source.",
+        "Substitute: K4 is the report's simplification that does not depend on distance, and K2 is ISO 9613-1.",
+        "Substitute: K6 is 10 lg(3 + 20 N), at most 20 dB for one edge and 25 dB for more, with no lateral paths.",
+        "Derived: K3 takes the soft length of the path, 8,000 Hz takes K3 and K4 of 4,000 Hz, and a reflected path is "
+        "treated like a direct one, less its walls' losses.",
+    ),
+    typical_wavelength_m=0.5,
+    typical_air_per_m=0.0015,
+    tests_mirror_size=False,
+    too_near="less than 100 m away, where CONCAWE begins. K3 goes linearly to -3 dB there, and K4 to 0",
+    too_far="more than 2,000 m away, where CONCAWE ends. K3 is held at its value for 2,000 m",
+)

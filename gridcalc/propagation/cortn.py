@@ -1,0 +1,163 @@
+"""CoRTN, the UK's Calculation of Road Traffic Noise (1988): what happens between the road and the receiver.
+
+The method works in the section at right angles to the road, so each path's profile is scaled to that distance. It has
+two columns in place of bands: LAeq, and LA10, which alone takes the low-flow term. Terms are added, in decibels.
+"""
+
+import math
+
+import numpy as np
+
+from gridcalc.arrays import Row, Table
+from gridcalc.compiled import inline, kernel
+from gridcalc.propagation.common import PER_DB, area_under_ray, mean_g
+from gridcalc.propagation.ground_line import lay_ground_line, length
+from gridcalc.propagation.method import TOO_FAR, TOO_NEAR, Method, Output, Properties, Term
+from gridcalc.scene.profiles import NONE, Profiles
+
+REFERENCE_M = 13.5
+KERB_M = 3.5  # from the source line to the edge of the road
+NEAREST_M, FARTHEST_M = 4.0 + KERB_M, 300.0 + KERB_M
+OPPOSITE_DB = 1.5
+LOWEST_CREST_M = 0.5  # terrain that rises less above the line between the two feet is flat ground
+SAME_OBSTACLE_M = 0.01
+
+TERMS = (
+    *(Term(name, by_band=False) for name in ("D", "d_slant", "H", "I", "theta", "delta")),
+    *(Term(name) for name in ("distance", "angle", "ground", "barrier", "opposite", "low_flow")),
+)
+
+
+@kernel
+def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, out: Output) -> None:
+    for index in range(len(profiles.paths)):
+        path = profiles.paths[index]
+        job, road = profiles.jobs[path.job], properties.sources[path.source]
+        square = path.s * path.across
+        d, h = max(square - road.shift_m, NEAREST_M), job.z - path.z
+        slant, scale = length(d, h), max(square, NEAREST_M) / max(path.s, 1e-9)
+        theta = path.amount * d / (d * d + max(path.s**2 - square**2, 0.0))
+
+        mean_height = area_under_ray(path, job) / path.s if path.s > 0 else job.z - job.ground
+        soft = _soft_factor(mean_g(profiles.zones, path.zone, 0.0, min((d - KERB_M) / scale, path.s)))
+        is_low = soft > 0 and mean_height < (d - KERB_M + 5) / 6
+        ground_db = 5.2 * soft * math.log10((6 * max(mean_height, 0.75) - 1.5) / d) if is_low else 0.0
+        barrier_db, delta = _barriers(profiles, path, out.line, scale, d)
+        opposite_db = OPPOSITE_DB if path.backed else 0.0
+        is_quiet = road.flow_ratio < 1 and slant < 30
+        low_flow_db = -16.6 * math.log10(30 / slant) * math.log10(road.flow_ratio) ** 2 if is_quiet else 0.0
+
+        laeq = REFERENCE_M / slant * theta / math.pi * math.exp(PER_DB * (min(ground_db, barrier_db) + opposite_db))
+        out.transfer[index, 0] = laeq
+        out.transfer[index, 1] = laeq * math.exp(PER_DB * low_flow_db) if is_quiet else laeq
+        out.outside[index] = TOO_NEAR if square - road.shift_m < NEAREST_M else TOO_FAR if d > FARTHEST_M else 0
+        for column in range(2 if len(out.terms) else 0):
+            geometry = d, slant, mean_height, soft, math.degrees(theta), delta
+            spreading = -10 * math.log10(slant / REFERENCE_M), 10 * math.log10(theta / math.pi)
+            for term, value in enumerate(
+                (*geometry, *spreading, ground_db, barrier_db, opposite_db, low_flow_db * column)
+            ):
+                out.terms[index, term, column] = value
+
+
+@inline
+def _soft_factor(share: float) -> float:
+    share += 1e-9
+    return 0.0 if share < 0.1 else 0.25 if share < 0.4 else 0.5 if share < 0.6 else 0.75 if share < 0.9 else 1.0
+
+
+@inline
+def _barriers(profiles: Profiles, path: Row, line: Table, scale: float, d: float) -> tuple[float, float]:
+    """The term of the two strongest obstacles, and the stronger one's path difference (negative below the sight line).
+
+    An obstacle is a barrier, buildings that touch, or the terrain. It acts as one edge, where its grazing lines cross.
+    """
+    job = profiles.jobs[path.job]
+    if profiles.nodes[path.node].previous == NONE:
+        return 0.0, np.nan
+    last = lay_ground_line(profiles, job, path.s, path.ground, path.node, path.string, path.zone, line)
+    source_z, receiver_z = path.z - job.ground, job.z - job.ground
+    rise, direct = (source_z - receiver_z) / d, length(d, source_z - receiver_z)
+    best, best_x, second, second_x = -np.inf, 0.0, -np.inf, 0.0
+    from_receiver, from_source, roofs, previous = -np.inf, -np.inf, job.indoors, last
+    for row in range(last - 1, -1, -1):
+        point = line[row]
+        if row > 0 and point.segment == NONE and not _is_crest(point, line[0], path.edges):
+            continue
+        same_terrain = point.segment == NONE and line[previous].segment == NONE
+        joined = row > 0 and (roofs > 0 or same_terrain or point.s - line[previous].s < SAME_OBSTACLE_M)
+        if from_receiver > rise and not joined:
+            x = (source_z + from_source * d - receiver_z) / (from_receiver + from_source)
+            delta = length(x, from_receiver * x) + length(d - x, from_source * (d - x)) - direct
+            if delta > best:
+                best, best_x, second, second_x = delta, x, best, best_x
+            elif delta > second:
+                second, second_x = delta, x
+            from_receiver = from_source = -np.inf
+        x = min(max(point.s * scale, 1e-3), d - 1e-3)
+        if point.z > receiver_z + rise * x:
+            from_receiver = max(from_receiver, (point.z - receiver_z) / x)
+            from_source = max(from_source, (point.z - source_z) / (d - x))
+        elif row > 0 and best < 0:
+            best = max(best, direct - length(x, point.z - receiver_z) - length(d - x, point.z - source_z))
+        roofs, previous = max(roofs + point.step, 0), row
+    if best == -np.inf:
+        return 0.0, np.nan
+    if best < 0:
+        return _illuminated_db(-best), best
+    if second <= 0:
+        return _shadow_db(best), best
+    j = (abs(best_x - second_x) / d) ** 0.25
+    return -10 * math.log10(math.exp(-PER_DB * _shadow_db(best)) + math.exp(-PER_DB * _shadow_db(second) * j) - 1), best
+
+
+@inline
+def _is_crest(point: Row, source: Row, edges: int) -> bool:
+    """Terrain under the string, such as the bank that a barrier stands on, adds nothing to what holds the string up."""
+    if edges:
+        return bool(point.on_string)
+    return bool(point.is_edge and point.z - source.z * point.s / source.s > LOWEST_CREST_M)
+
+
+@inline
+def _shadow_db(delta_m: float) -> float:
+    x = math.log10(max(delta_m, 1e-9))
+    tail = -0.198 + x * (0.1539 + x * (0.12248 + x * 0.02175))
+    return -5.0 if x < -3 else -30.0 if x > 1.2 else -15.4 + x * (-8.26 + x * (-2.787 + x * (-0.831 + x * tail)))
+
+
+@inline
+def _illuminated_db(delta_m: float) -> float:
+    x = math.log10(max(delta_m, 1e-9))
+    return -5.0 if x < -4 else 0.0 if x > 0 else x * (0.109 + x * (-0.815 + x * (0.479 + x * (0.3284 + x * 0.04385))))
+
+
+CORTN = Method(
+    name="cortn",
+    bands_hz=(),
+    weighting=np.array([1.0, 0.0]),
+    default_radius_m=1000.0,
+    closest_m=0.1,
+    lateral=False,
+    parameters=lambda _conditions: np.zeros(0),
+    attenuate=attenuate,
+    terms=TERMS,
+    notes=(
+        "Unverified: the formulas agree with public programs, and were not compared with the 1988 text.",
+        "Unverified: of barrier and ground, the one that gives the lower level holds; a building is one edge where its "
+        "grazing lines cross; and the formula for two barriers.",
+        "Derived: there are no reflected paths. A direction in which a hard wall stands within 50 m behind the road "
+        "gains 1.5 dB.",
+        "Derived: the mean ground factor is taken as the soft share of the ground.",
+        "la10 holds only the layers that use CoRTN. Their LAeq is derived from it, and enters the other levels.",
+    ),
+    typical_wavelength_m=0.5,
+    typical_air_per_m=0.0,
+    tests_mirror_size=False,
+    reflects=False,
+    whole_profile=True,
+    opposite_facades=True,
+    la10_weighting=np.array([0.0, 1.0]),
+    too_near="roads whose edge, or its extension, is less than 4 m away. The distance is taken as 4 m, as CoRTN says",
+    too_far="roads more than 300 m away, where CoRTN ends. Its formulas are extrapolated",
+)
