@@ -21,7 +21,7 @@ from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import Version
 from gridcalc.version import __version__
 
-QUICK_RECEIVERS = 200_000  # answered from transfer in about the time that workers take to start
+QUICK_RECEIVERS = 500_000  # up to here, starting local workers and sending them the sources saves nothing
 
 
 def republish(
@@ -94,7 +94,8 @@ def _answer_new_traffic(model: Model, plan: Plan, work: Work, pools: Pools, reco
     if not tiles:
         return 0
     say(f"Applying new traffic to {len(tiles):,} tiles.")
-    pool = pools.prepare(len(tiles), quick=sum(len(tile.places) for tile in tiles) <= QUICK_RECEIVERS)
+    quick = sum(len(tile.places) for tile in tiles) <= QUICK_RECEIVERS
+    pool = pools.prepare(1 if quick else len(tiles), quick=quick)
 
     def job_for(tile: Tile) -> Job:
         return Job(tile, answer_from_transfer, lambda: (tile_task(model, tile, records),))

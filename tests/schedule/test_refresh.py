@@ -235,3 +235,13 @@ def test_new_counts_speeds_and_corrections_trace_nothing_for_leq_or_lmax(tmp_pat
     fresh = gridcalc.run(tmp_path).facades
     for name in ("laeq", "lamax"):
         np.testing.assert_allclose(open_result(tmp_path / "store").facades[name], fresh[name], atol=0.2)
+
+
+def test_nights_of_new_traffic_leave_no_trace_in_the_levels(store, tmp_path):
+    direct = tmp_path / "direct"
+    shutil.copytree(store, direct / "store")
+    nights = 80 + 10 * np.log10(np.random.default_rng(0).uniform(0.7, 1.3, (4, len(ROADS))))
+    assert [refresh(tmp_path, town(power_db))["tiles"]["computed"] for power_db in nights] == [0] * 4
+    refresh(direct, town(nights[-1]))
+    assert open_result(store).grid.equals(open_result(direct / "store").grid)
+    np.testing.assert_allclose(open_result(store).grid.laeq, gridcalc.run(direct).grid.laeq, atol=0.2)
