@@ -71,12 +71,13 @@ def compute(case: Case, receivers: Receivers, threads: int, *, show_progress: bo
     return replace(parts[0], by_order=by_order, **columns)
 
 
-def cpu_seconds(case: Case, groups: list[Receivers]) -> float:
-    """On one thread, and in CPU time, so that other work on the machine disturbs it least."""
-    seconds = 0.0
+def cpu_seconds(case: Case, groups: list[Receivers], orders: tuple[int, ...]) -> dict[int, float]:
+    """A run for each order, on one thread. They take turns, so that a machine's changing pace hits all alike."""
+    seconds = dict.fromkeys(orders, 0.0)
     for receivers in groups:
-        arguments = case.arguments(receivers)
-        start = time.process_time()
-        compute_levels(*arguments)
-        seconds += time.process_time() - start
+        for order in orders:
+            arguments = case.with_settings(reflection_order=order).arguments(receivers)
+            start = time.process_time()
+            compute_levels(*arguments)
+            seconds[order] += time.process_time() - start
     return seconds

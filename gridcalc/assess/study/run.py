@@ -73,10 +73,9 @@ def conduct(case: Case, everyone: Receivers, labels: pd.DataFrame, plan: Plan, o
     groups = batches(everyone)
     most_groups = -(-min(TIMED_RECEIVERS, plan.most_receivers) // BATCH_RECEIVERS)
     timed = [everyone.take(groups[group]) for group in evenly(len(groups), most_groups)]
-    timed_receivers, ms_per_receiver = sum(map(len, timed)), {}
-    for order in plan.orders:
-        say(f"Timing order {order} at {timed_receivers:,} receivers")
-        ms_per_receiver[order] = 1000 * cpu_seconds(case.with_settings(reflection_order=order), timed) / timed_receivers
+    timed_receivers = sum(map(len, timed))
+    say(f"Timing each order at {timed_receivers:,} receivers")
+    ms_per_receiver = {k: 1000 * spent / timed_receivers for k, spent in cpu_seconds(case, timed, plan.orders).items()}
 
     swept, variants = heard[evenly(len(heard), SWEPT_RECEIVERS)], []
     for sweep, label, variant in _variants(case, plan, other_layers):
