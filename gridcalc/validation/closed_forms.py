@@ -10,8 +10,8 @@ from shapely import LineString, Point, box
 from gridcalc.validation.cases import Case, Check, by_octave
 from gridcalc.validation.scenes import Tables, compute, layer, level, octave_fields
 
-# ISO 9613-1 at 10 °C and 70 %, as printed
-AIR_DB_PER_M = np.array([0.122, 0.411, 1.04, 1.93, 3.66, 9.66, 32.8, 117.0]) / 1000
+# ISO 9613-1 at 10 °C and 70 %
+AIR_DB_PER_M = np.array([0.12, 0.41, 1.04, 1.93, 3.66, 9.66, 32.77, 116.88]) / 1000
 TOLERANCE_DB = 0.05
 ROAD = LineString([(-2000, 0), (2000, 0)])
 

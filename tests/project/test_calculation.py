@@ -1,11 +1,12 @@
 import re
 
 import pytest
+from shapely import box
 
 from gridcalc.errors import InputError
 from gridcalc.project import load_project
 from tests.inputs.helpers import read, refusal, usual
-from tests.projects import write_project
+from tests.projects import layer, write_project
 
 
 def calculation(folder, **keys):
@@ -51,3 +52,11 @@ def test_stability_follows_from_sky_and_wind(tmp_path, sky, wind_speed, stabilit
 def test_refusals(tmp_path, keys, words):
     with pytest.raises(InputError, match=re.escape(words)):
         calculation(tmp_path, **keys)
+
+
+def test_the_example_of_the_interface_loads_as_it_is(tmp_path, shared):
+    [example] = re.findall(r"```toml\n(.*?)```", (shared / "interface.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "project.toml").write_text(example, "utf-8")
+    assert load_project(tmp_path).calculation.favourable == 0.5
+    houses = layer([box(10, 10, 20, 20)], height=6, POP=3) | {"columns": {"inhabitants": "POP"}}
+    assert len(read(tmp_path, buildings=houses).site.buildings) == 1
