@@ -107,6 +107,7 @@ def _allocate_output(method: Method, work: Workspace, periods: int, explain: boo
         scratch=np.ones(SCRATCH_ROWS * BLOCK, np.float32),
         by_period=np.empty((paths, periods, bands), np.float32) if periods > 1 else transfer.reshape(paths, 1, bands),
         outside=np.empty(paths, np.uint8),
+        places=np.ones(SCRATCH_ROWS * BLOCK),
         line=np.empty(len(work.nodes) + 2 if method.whole_profile else 0, POINT),
     )
 

@@ -13,22 +13,26 @@ from gridcalc.arrays import Floats32, Row, Table
 from gridcalc.compiled import inline, kernel, routine
 from gridcalc.propagation import cnossos_bands as rows
 from gridcalc.propagation.cnossos_bands import NO_EDGE_M, band_table, band_terms, prepare
+from gridcalc.propagation.cnossos_edges import measure_edges, note_edges, set_stretch
 from gridcalc.propagation.common import BLOCK, mean_g, walls_reflectance
 from gridcalc.propagation.curved_rays import (
     Place,
     apart,
     arc,
     arc_rise,
-    between_edges,
     curvature_for,
     list_hull,
     list_nearest_edge,
-    listed_edges,
     listed_place,
     over_chord,
-    path_difference,
 )
-from gridcalc.propagation.ground_line import Plane, height_over, image_in, lay_ground_line, length, mean_plane
+from gridcalc.propagation.ground_line import (
+    Plane,
+    lay_ground_line,
+    length,
+    mean_plane,
+    stretch_of,
+)
 from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
 from gridcalc.propagation.train_body import body_gain, facing_wall
 from gridcalc.scene.profiles import NONE, Profiles
@@ -74,6 +78,7 @@ def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters
         count = min(HALF, len(profiles.paths) - first)
         for lane in range(count):
             _read_path(profiles, properties, bands, first + lane, lane, out)
+        measure_edges(out.places, block)
         prepare(block)
         for band in range(BANDS):
             band_terms(block, bands[band])
@@ -112,8 +117,11 @@ def _read_path(profiles: Profiles, properties: Properties, bands: Table, index: 
     last = lay_ground_line(profiles, job, path.s, path.ground, path.node, path.string, path.zone, line)
     source, receiver = Place(path.s, path.z - job.ground), Place(0.0, job.z - job.ground)
     d, source_g = max(apart(source, receiver), CLOSEST_M), _source_g(profiles, properties, path, line)
-    whole = mean_plane(line, last, 0, 0, source_g)
+    whole = mean_plane(stretch_of(line, last, 0, 0, source_g))
+    walls = 1.0 if path.mirror == NONE else profiles.mirrors[path.mirror].gain
     for band in range(BANDS):
+        block[WALLS + band * BLOCK + lane] = walls
+    for band in range(BANDS if path.mirror != NONE and profiles.mirrors[path.mirror].coloured else 0):
         block[WALLS + band * BLOCK + lane] = walls_reflectance(
             profiles.mirrors, path.mirror, properties.reflectance, band
         )
@@ -134,7 +142,7 @@ def _read_path(profiles: Profiles, properties: Properties, bands: Table, index: 
         at, curvature = lane + case * HALF, curvature_for(d, case == 1)
         block[rows.FAVOURABLE + at], block[rows.GS + at], block[rows.AIR_M + at] = case, source_g, d
         block[SCALE + at], block[rows.LATERAL + at] = path.amount * 10**-1.1 / (d * d), 0
-        _set_stretch(block, rows.WHOLE + at, whole, source, receiver)
+        set_stretch(block, rows.WHOLE + at, whole, source, receiver)
         count = list_hull(line, last, source, receiver, curvature)
         if path.mirror != NONE:
             _reflect(profiles, path, line, count, source, receiver, curvature, bands, block, at)
@@ -142,7 +150,7 @@ def _read_path(profiles: Profiles, properties: Properties, bands: Table, index: 
             before = out.terms[index, AREFL, band] * out.terms[index, BODY, band]
             out.terms[index, ARETRO + case, band] = block[WALLS + band * BLOCK + at] / before
         count = count or list_nearest_edge(line, last, source, receiver, curvature)
-        _set_edges(block, at, line, last, count, source, receiver, curvature, source_g, job.g)
+        note_edges(out.places, at, line, last, count, source, receiver, source_g, job.g)
 
 
 @inline
@@ -152,54 +160,6 @@ def _source_g(profiles: Profiles, properties: Properties, path: Row, line: Table
         return given
     on_roof = line[0].surface != line[0].z
     return 0.0 if on_roof else min(max(mean_g(profiles.zones, path.zone, path.s, path.s), 0.0), 1.0)
-
-
-@inline
-def _set_stretch(block: Floats32, at: int, plane: Plane, start: Place, end: Place) -> None:
-    block[at + rows.ZS], block[at + rows.ZR] = height_over(plane, start.s, start.z), height_over(plane, end.s, end.z)
-    block[at + rows.DP] = abs((start.s - end.s) * plane.run + (start.z - end.z) * plane.rise)
-    block[at + rows.G] = plane.g
-
-
-@inline
-def _set_edges(
-    block: Floats32,
-    at: int,
-    line: Table,
-    last: int,
-    count: int,
-    source: Place,
-    receiver: Place,
-    curvature: float,
-    source_g: float,
-    receiver_g: float,
-) -> None:
-    if count == 0:
-        block[rows.DELTA + at] = NO_EDGE_M
-        return
-    edges, favourable = listed_edges(line, count), curvature > 0
-    near_source = mean_plane(line, line[1].listed, 0, 0, source_g)
-    near_receiver = mean_plane(line, last, line[count].listed, last, receiver_g)
-    _set_stretch(block, rows.SOURCE_SIDE + at, near_source, source, edges.first)
-    _set_stretch(block, rows.RECEIVER_SIDE + at, near_receiver, edges.last, receiver)
-    source_image = Place(*image_in(near_source, source.s, source.z))
-    receiver_image = Place(*image_in(near_receiver, receiver.s, receiver.z))
-    source_below, receiver_below = (
-        block[rows.SOURCE_SIDE + at + rows.ZS] < 0,
-        block[rows.RECEIVER_SIDE + at + rows.ZR] < 0,
-    )
-    delta = path_difference(source, receiver, edges, favourable)
-    delta_s = path_difference(source_image, receiver, edges, favourable)
-    delta_r = path_difference(source, receiver_image, edges, favourable)
-    needs_both = delta < 0 or (source_below and receiver_below)
-    delta_sr = path_difference(source_image, receiver_image, edges, favourable) if needs_both else 0.0
-    block[rows.DELTA + at], block[rows.DELTA_S + at], block[rows.DELTA_R + at] = delta, delta_s, delta_r
-    block[rows.DELTA_SR + at], block[rows.E + at] = delta_sr, between_edges(edges, curvature)
-    block[rows.SOURCE_BELOW + at], block[rows.RECEIVER_BELOW + at] = source_below, receiver_below
-    if source_below:
-        block[rows.DELTA_MAIN + at] = delta_sr if receiver_below else delta_s
-    else:
-        block[rows.DELTA_MAIN + at] = delta_r if receiver_below else delta
 
 
 @inline
@@ -267,7 +227,7 @@ def _read_detour(profiles: Profiles, properties: Properties, detour: Row, lane: 
     last = lay_ground_line(profiles, job, detour.s, path.ground, detour.node, NONE, detour.zone, line)
     d, source_g = max(length(path.s, path.z - job.z), CLOSEST_M), _source_g(profiles, properties, path, line)
     source, receiver = Place(detour.s, path.z - job.ground), Place(0.0, job.z - job.ground)
-    _set_stretch(block, rows.WHOLE + lane, mean_plane(line, last, 0, 0, source_g), source, receiver)
+    set_stretch(block, rows.WHOLE + lane, mean_plane(stretch_of(line, last, 0, 0, source_g)), source, receiver)
     block[rows.FAVOURABLE + lane], block[rows.GS + lane] = detour.favourable, source_g
     block[rows.AIR_M + lane], block[rows.E + lane], block[rows.LATERAL + lane] = detour.length, detour.between, 1
     block[rows.DELTA + lane] = block[rows.DELTA_MAIN + lane] = max(detour.length - d, 0.0)
@@ -278,7 +238,7 @@ def _read_detour(profiles: Profiles, properties: Properties, detour: Row, lane: 
 def _show_path(
     terms: Floats32, block: Floats32, lane: int, whole: Plane, source: Place, receiver: Place, source_g: float
 ) -> None:
-    _set_stretch(block, rows.WHOLE + lane, whole, source, receiver)
+    set_stretch(block, rows.WHOLE + lane, whole, source, receiver)
     terms[ZS, 0], terms[ZR, 0] = max(block[rows.ZS + lane], 0), max(block[rows.ZR + lane], 0)
     terms[DP, 0], terms[GPATH, 0], terms[GS, 0] = block[rows.DP + lane], whole.g, source_g
     for band in range(BANDS):

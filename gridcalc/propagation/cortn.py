@@ -10,8 +10,8 @@ import numpy as np
 
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, kernel
-from gridcalc.propagation.common import PER_DB, area_under_ray, mean_g
-from gridcalc.propagation.ground_line import lay_ground_line, length
+from gridcalc.propagation.common import PER_DB, F, area_under_ray, exp, mean_g
+from gridcalc.propagation.ground_line import length
 from gridcalc.propagation.method import TOO_FAR, TOO_NEAR, Method, Output, Properties, Term
 from gridcalc.scene.profiles import NONE, Profiles
 
@@ -42,14 +42,14 @@ def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, ou
         soft = _soft_factor(mean_g(profiles.zones, path.zone, 0.0, min((d - KERB_M) / scale, path.s)))
         is_low = soft > 0 and mean_height < (d - KERB_M + 5) / 6
         ground_db = 5.2 * soft * math.log10((6 * max(mean_height, 0.75) - 1.5) / d) if is_low else 0.0
-        barrier_db, delta = _barriers(profiles, path, out.line, scale, d)
+        barrier_db, delta = _barriers(profiles.nodes, path, job, scale, d)
         opposite_db = OPPOSITE_DB if path.backed else 0.0
         is_quiet = road.flow_ratio < 1 and slant < 30
         low_flow_db = -16.6 * math.log10(30 / slant) * math.log10(road.flow_ratio) ** 2 if is_quiet else 0.0
 
-        laeq = REFERENCE_M / slant * theta / math.pi * math.exp(PER_DB * (min(ground_db, barrier_db) + opposite_db))
+        laeq = REFERENCE_M / slant * theta / math.pi * _energy(min(ground_db, barrier_db) + opposite_db)
         out.transfer[index, 0] = laeq
-        out.transfer[index, 1] = laeq * math.exp(PER_DB * low_flow_db) if is_quiet else laeq
+        out.transfer[index, 1] = laeq * _energy(low_flow_db) if is_quiet else laeq
         out.outside[index] = TOO_NEAR if square - road.shift_m < NEAREST_M else TOO_FAR if d > FARTHEST_M else 0
         for column in range(2 if len(out.terms) else 0):
             geometry = d, slant, mean_height, soft, math.degrees(theta), delta
@@ -67,56 +67,58 @@ def _soft_factor(share: float) -> float:
 
 
 @inline
-def _barriers(profiles: Profiles, path: Row, line: Table, scale: float, d: float) -> tuple[float, float]:
+def _barriers(nodes: Table, path: Row, job: Row, scale: float, d: float) -> tuple[float, float]:
     """The term of the two strongest obstacles, and the stronger one's path difference (negative below the sight line).
 
     An obstacle is a barrier, buildings that touch, or the terrain. It acts as one edge, where its grazing lines cross.
     """
-    job = profiles.jobs[path.job]
-    if profiles.nodes[path.node].previous == NONE:
-        return 0.0, np.nan
-    last = lay_ground_line(profiles, job, path.s, path.ground, path.node, path.string, path.zone, line)
-    source_z, receiver_z = path.z - job.ground, job.z - job.ground
-    rise, direct = (source_z - receiver_z) / d, length(d, source_z - receiver_z)
+    rise, direct = (path.z - job.z) / d, length(d, path.z - job.z)
     best, best_x, second, second_x = -np.inf, 0.0, -np.inf, 0.0
-    from_receiver, from_source, roofs, previous = -np.inf, -np.inf, job.indoors, last
-    for row in range(last - 1, -1, -1):
-        point = line[row]
-        if row > 0 and point.segment == NONE and not _is_crest(point, line[0], path.edges):
+    from_receiver, from_source, roofs = -np.inf, -np.inf, 0
+    row, string, last_s, last_was_terrain = path.node, path.string, np.inf, False
+    while row != NONE:
+        node, on_string = nodes[row], row == string
+        row, string = node.previous, node.anchor if on_string else string
+        is_terrain = node.segment == NONE
+        if row != NONE and is_terrain and not (on_string if path.edges else _is_crest(node, path, job)):
             continue
-        same_terrain = point.segment == NONE and line[previous].segment == NONE
-        joined = row > 0 and (roofs > 0 or same_terrain or point.s - line[previous].s < SAME_OBSTACLE_M)
-        if from_receiver > rise and not joined:
-            x = (source_z + from_source * d - receiver_z) / (from_receiver + from_source)
+        joined = roofs > 0 or (is_terrain and last_was_terrain) or last_s - node.s < SAME_OBSTACLE_M
+        if from_receiver > rise and (row == NONE or not joined):
+            x = (path.z + from_source * d - job.z) / (from_receiver + from_source)
             delta = length(x, from_receiver * x) + length(d - x, from_source * (d - x)) - direct
             if delta > best:
                 best, best_x, second, second_x = delta, x, best, best_x
             elif delta > second:
                 second, second_x = delta, x
             from_receiver = from_source = -np.inf
-        x = min(max(point.s * scale, 1e-3), d - 1e-3)
-        if point.z > receiver_z + rise * x:
-            from_receiver = max(from_receiver, (point.z - receiver_z) / x)
-            from_source = max(from_source, (point.z - source_z) / (d - x))
-        elif row > 0 and best < 0:
-            best = max(best, direct - length(x, point.z - receiver_z) - length(d - x, point.z - source_z))
-        roofs, previous = max(roofs + point.step, 0), row
+        if row == NONE:
+            break
+        x = min(max(node.s * scale, 1e-3), d - 1e-3)
+        if node.z > job.z + rise * x:
+            from_receiver = max(from_receiver, (node.z - job.z) / x)
+            from_source = max(from_source, (node.z - path.z) / (d - x))
+        elif best < 0:
+            best = max(best, direct - length(x, node.z - job.z) - length(d - x, node.z - path.z))
+        roofs, last_s, last_was_terrain = roofs if is_terrain else max(roofs - node.step, 0), node.s, is_terrain
     if best == -np.inf:
         return 0.0, np.nan
     if best < 0:
         return _illuminated_db(-best), best
     if second <= 0:
         return _shadow_db(best), best
-    j = (abs(best_x - second_x) / d) ** 0.25
-    return -10 * math.log10(math.exp(-PER_DB * _shadow_db(best)) + math.exp(-PER_DB * _shadow_db(second) * j) - 1), best
+    j = math.sqrt(math.sqrt(abs(best_x - second_x) / d))
+    return -10 * math.log10(_energy(-_shadow_db(best)) + _energy(-_shadow_db(second) * j) - 1), best
 
 
 @inline
-def _is_crest(point: Row, source: Row, edges: int) -> bool:
-    """Terrain under the string, such as the bank that a barrier stands on, adds nothing to what holds the string up."""
-    if edges:
-        return bool(point.on_string)
-    return bool(point.is_edge and point.z - source.z * point.s / source.s > LOWEST_CREST_M)
+def _is_crest(node: Row, path: Row, job: Row) -> bool:
+    """Asked only where the sight line is clear: a bank under a barrier adds nothing to the barrier."""
+    return bool((node.z - job.ground - LOWEST_CREST_M) * path.s > (path.ground - job.ground) * node.s)
+
+
+@inline
+def _energy(decibels: float) -> float:
+    return float(exp(PER_DB * F(decibels)))
 
 
 @inline

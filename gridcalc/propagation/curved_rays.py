@@ -3,6 +3,7 @@
 A `curvature` is 1 / (4 radius²), and 0 for straight rays.
 """
 
+import math
 from typing import NamedTuple
 
 from gridcalc.arrays import Table
@@ -10,6 +11,7 @@ from gridcalc.compiled import inline
 from gridcalc.propagation.ground_line import length
 
 ONE_EDGE_M = 0.01  # two walls on one line make one edge
+LEAST_DIFFERENCE_M = -0.27  # a twentieth of the longest wave: an edge that lies lower diffracts in no band
 
 
 class Place(NamedTuple):
@@ -29,7 +31,7 @@ class Edges(NamedTuple):
 
 @inline
 def curvature_for(distance_m: float, favourable: bool) -> float:
-    return 0.25 / max(1000.0, 8 * distance_m) ** 2 if favourable else 0.0
+    return 0.25 / max(1e6, 64 * distance_m * distance_m) if favourable else 0.0
 
 
 @inline
@@ -43,7 +45,7 @@ def arc(chord: float, curvature: float) -> float:
 def arc_rise(along_m: float, whole_m: float, curvature: float) -> float:
     """Of the arc over its chord."""
     half2, off2 = whole_m * whole_m / 4, (along_m - whole_m / 2) ** 2
-    return (half2 - off2) * curvature**0.5 * (1 + (half2 + off2) * curvature)
+    return (half2 - off2) * math.sqrt(curvature) * (1 + (half2 + off2) * curvature)
 
 
 @inline
@@ -63,15 +65,15 @@ def list_hull(line: Table, last: int, source: Place, receiver: Place, curvature:
 
     Lowering the profile by the arc's rise brings no new point onto the hull, so only the taut string is searched.
     """
-    line[0].listed, count = 0, 0
-    for row in range(1, last + 1):
-        if not (line[row].on_string or row == last):
-            continue
+    line[0].listed, line[0].lowered, count, row = 0, source.z, 0, 0
+    while row != last:
+        row = line[row].next_edge
+        after = line[row]
+        after.lowered = receiver.z if row == last else after.z - arc_rise(after.s, source.s, curvature)
         while count > 0 and curvature > 0:
-            before = _lowered(line, line[count - 1].listed, last, source, receiver, curvature)
-            edge = _lowered(line, line[count].listed, last, source, receiver, curvature)
-            after = _lowered(line, row, last, source, receiver, curvature)
-            if (edge.z - before.z) * (before.s - after.s) > (after.z - before.z) * (before.s - edge.s):
+            before, edge = line[line[count - 1].listed], line[line[count].listed]
+            rise, whole_rise = edge.lowered - before.lowered, after.lowered - before.lowered
+            if rise * (before.s - after.s) > whole_rise * (before.s - edge.s):
                 break
             count -= 1
         count += 1
@@ -80,17 +82,9 @@ def list_hull(line: Table, last: int, source: Place, receiver: Place, curvature:
 
 
 @inline
-def _lowered(line: Table, row: int, last: int, source: Place, receiver: Place, curvature: float) -> Place:
-    point = line[row]
-    if row == 0 or row == last:
-        return source if row == 0 else receiver
-    return Place(point.s, point.z - arc_rise(point.s, source.s, curvature))
-
-
-@inline
 def list_nearest_edge(line: Table, last: int, source: Place, receiver: Place, curvature: float) -> int:
     """Where the hull is empty, lists the one edge with the largest path difference. Returns 1, or 0 for none."""
-    best, best_row = -1e300, 0
+    best, best_row = LEAST_DIFFERENCE_M, 0
     for row in range(1, last):
         if line[row].is_edge:
             edge = Place(line[row].s, line[row].z)
@@ -129,7 +123,8 @@ def path_difference(source: Place, receiver: Place, edges: Edges, favourable: bo
     curvature = curvature_for(direct, favourable)
     over = arc(apart(source, edges.first), curvature) + arc(apart(edges.last, receiver), curvature)
     over += between_edges(edges, curvature)
-    if edges.chords > ONE_EDGE_M or over_chord(source, receiver, edges.first) >= 0:
-        return over - arc(direct, curvature)
-    near = direct * min(max((edges.first.s - receiver.s) / (source.s - receiver.s + 1e-12), 0.0), 1.0)
-    return 2 * (arc(near, curvature) + arc(direct - near, curvature)) - over - arc(direct, curvature)
+    share = (edges.first.s - receiver.s) / (source.s - receiver.s + 1e-12)
+    near = direct * min(max(share, 0.0), 1.0)
+    under = 2 * (arc(near, curvature) + arc(direct - near, curvature)) - over
+    is_under = (edges.chords <= ONE_EDGE_M) & (edges.first.z < receiver.z + (source.z - receiver.z) * share)
+    return (under if is_under else over) - arc(direct, curvature)

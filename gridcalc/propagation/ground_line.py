@@ -16,13 +16,23 @@ from gridcalc.scene.profiles import NONE, Profiles
 #   area, moment, soft   the integrals of z, s z and G along the ground line, from the receiver
 #   segment, step        as in a node
 #   is_edge              sound may bend here: it is a wall's top, or a convex break of open terrain
-#   on_string            it is an edge of the taut string
+#   next_edge            from the source or an edge of the taut string, the row of the next edge or of the receiver
 #   ahead                the row of the next point of the terrain towards the source
-#   listed               free for a method's own list of rows
-POINT = row_type(f8="s z surface area moment soft", i4="segment ahead listed", i1="step is_edge on_string")
+#   listed, lowered      free for a method that finds a hull of its own
+POINT = row_type(f8="s z surface area moment soft lowered", i4="segment ahead listed next_edge", i1="step is_edge")
 
 LEAST_BREAK = 1e-4  # of the slope; less is the rounding of a raster
 SHORTEST_STRETCH_M = 0.01
+
+
+class Stretch(NamedTuple):
+    """A part of the ground line from `s` on, with its own integrals."""
+
+    s: float
+    length: float
+    area: float
+    moment: float
+    soft: float
 
 
 class Plane(NamedTuple):
@@ -41,21 +51,21 @@ def lay_ground_line(
 ) -> int:
     """Fills `line` for a path that ends at `s` after this node and zone. Returns the receiver's row."""
     nodes, zones = profiles.nodes, profiles.zones
-    last, ahead, z, segment, step, on_string = 0, 0, ground, NONE, 0, False
+    last, ahead, edge, z, segment, step = 0, 0, 0, ground, NONE, 0
     while True:
         while zones[zone].s > s:
             zone = zones[zone].previous
         point = line[last]
-        point.s, point.z, point.segment, point.step, point.on_string = s, z - job.ground, segment, step, on_string
+        point.s, point.z, point.segment, point.step = s, z - job.ground, segment, step
         point.soft, point.ahead = zones[zone].integral + zones[zone].g * (s - zones[zone].s), ahead
         if node == NONE:
             break
         ahead = last if segment == NONE else ahead
-        here, on_string = nodes[node], node == string and nodes[node].previous != NONE
-        s, z, segment, step = min(here.s, s), here.z, here.segment, here.step if here.segment != NONE else 0
-        if here.previous == NONE:
-            z = job.ground
-        string, node, last = here.anchor if on_string else string, here.previous, last + 1
+        here, last = nodes[node], last + 1
+        s, segment, step = min(here.s, s), here.segment, here.step if here.segment != NONE else 0
+        z = job.ground if here.previous == NONE else here.z
+        line[edge].next_edge = last
+        edge, string, node = last if node == string else edge, here.anchor if node == string else string, here.previous
     _integrate(line, last, job.indoors, job.roof - job.ground)
     return last
 
@@ -87,15 +97,21 @@ def _integrate(line: Table, last: int, roofs: int, roof: float) -> None:
 
 
 @inline
-def mean_plane(line: Table, near: int, far: int, end: int, end_g: float) -> Plane:
-    """Fits the line between two rows by least squares. Without length, it is the ground at the row `end`."""
+def stretch_of(line: Table, near: int, far: int, end: int, end_g: float) -> Stretch:
+    """Between two rows. One without length is taken as level, at the ground of the row `end`."""
     a, b = line[near], line[far]
     if b.s - a.s < SHORTEST_STRETCH_M:
-        return Plane(a.s, line[end].surface, 1.0, 0.0, end_g)
-    inverse, area = 1 / (b.s - a.s), b.area - a.area
-    slope = (12 * (b.moment - a.moment - a.s * area) * inverse - 6 * area) * inverse * inverse
-    run = 1 / math.sqrt(1 + slope * slope)
-    return Plane((a.s + b.s) / 2, area * inverse, run, slope * run, min(max((b.soft - a.soft) * inverse, 0.0), 1.0))
+        return Stretch(a.s, 1.0, line[end].surface, line[end].surface / 2, end_g)
+    return Stretch(a.s, b.s - a.s, b.area - a.area, b.moment - a.moment - a.s * (b.area - a.area), b.soft - a.soft)
+
+
+@inline
+def mean_plane(stretch: Stretch) -> Plane:
+    """By least squares."""
+    inverse = 1 / stretch.length
+    slope = (12 * stretch.moment * inverse - 6 * stretch.area) * inverse * inverse
+    run, g = 1 / math.sqrt(1 + slope * slope), min(max(stretch.soft * inverse, 0.0), 1.0)
+    return Plane(stretch.s + stretch.length / 2, stretch.area * inverse, run, slope * run, g)
 
 
 @inline

@@ -42,6 +42,7 @@ class Output(NamedTuple):
     # does, it fills only this, and for maximum levels the engine makes `transfer` the largest over the periods.
     by_period: Floats32 = np.zeros((0, 1, 0), np.float32)
     outside: NDArray[np.uint8] = np.zeros(0, np.uint8)  # of the method's range: TOO_NEAR, TOO_FAR or 0
+    places: Floats = np.zeros(0)  # a second scratch block, for geometry
     line: Table = np.zeros(0)  # room for one ground line
 
 
@@ -72,7 +73,7 @@ class Method:
     # What the path search must do for it.
     reflects: bool = True
     screens: bool = True  # False: it does not see buildings and barriers
-    whole_profile: bool = False  # it lays ground lines
+    whole_profile: bool = False  # it reads the terrain under the string, and where roofs begin and end
     detours: bool = False  # it takes lateral paths with their own ground, in place of ISO's
     opposite_facades: bool = False  # it reads a path's `backed`
     varies_by_period: Callable[[Conditions], bool] = lambda _conditions: False
