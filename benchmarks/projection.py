@@ -7,17 +7,20 @@ import argparse
 import heapq
 import tempfile
 import time
+from collections import deque
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from regions import write_region
 
+import gridcalc.maps  # noqa: F401  # loaded now, so that its import is not counted for each km²
 from gridcalc.api import draw_maps
 from gridcalc.project import load_project
 from gridcalc.schedule.compute import survey
 from gridcalc.schedule.model import read_model
 from gridcalc.schedule.plan import make_plan
-from gridcalc.schedule.pool import Pools, Resources
+from gridcalc.schedule.pool import Job, Pools, Resources, work_through
 from gridcalc.schedule.produce import Destination, pool_for, produce
 from gridcalc.schedule.tasks import marked
 from gridcalc.store.storage import LocalStorage
@@ -31,6 +34,19 @@ def makespan_s(tile_seconds, cores):
     for seconds in sorted(tile_seconds, reverse=True):
         heapq.heapreplace(ends, ends[0] + seconds)
     return max(ends)
+
+
+def sending_s(model, plan, pool, rounds=5):
+    """For each tile, two tasks that do nothing, one with its scene. The local scheduler runs in this process too."""
+    ignore, jobs = "".format, deque()
+    for tile in plan.tiles * rounds:
+        jobs += [
+            Job(tile, ignore, partial(model.scene_near, tile.places.bounds, tile.reach_m)),
+            Job(tile, ignore, tuple),
+        ]
+    started = time.process_time()
+    list(work_through(pool, jobs))
+    return (time.process_time() - started) / (rounds * len(plan.tiles))
 
 
 def main(copies):
@@ -48,23 +64,22 @@ def main(copies):
         work = survey(plan, storage)
         read_s = time.process_time() - clock["reading"]
         pool = pool_for(model, work.left_of(plan), pools)
-        clock["sending"] = time.process_time()
         with marked(storage) as records:
             produce(model, plan, work, pool, Destination(folder / "out", records, draw, {}))
-        # The local scheduler runs in this process, so its work is counted too.
-        send_s, draw_s = clock["drawing"] - clock["sending"], time.process_time() - clock["drawing"]
+        draw_s, send_tile_s = time.process_time() - clock["drawing"], sending_s(model, plan, pool)
 
     km2, tile_km2 = plan.counts["grid"] / 1e4, 0.64**2
     whole_tiles_s = [seconds * 64**2 / len(tile.places) for tile, seconds in work.seconds.items()]
     weights = np.array([len(tile.places) for tile in work.seconds])
     tiles_s = np.random.default_rng(0).choice(whole_tiles_s, round(REGION_KM2 / tile_km2), p=weights / weights.sum())
-    send_tile_s, scale = send_s / len(work.seconds), REGION_KM2 / km2
+    scale = REGION_KM2 / km2
     print(f"Measured on {km2:.1f} km², in CPU time: a tile takes {tiles_s.mean():.1f} s (at most {tiles_s.max():.1f}),")
     print(f"and {1000 * send_tile_s:.0f} ms of the client and scheduler.")
     print(f"Each km² takes {read_s / km2:.2f} s to read and plan, and {draw_s / km2:.2f} s to contour and draw.")
-    print(f"\nProjected minutes for {REGION_KM2:,} km²\n{'cores':>6}{'read':>8}{'tiles':>8}{'draw':>8}{'total':>8}")
+    print(f"\nProjected minutes for {REGION_KM2:,} km², and {draw_s * scale / 60:.0f} more to draw it")
+    print(f"{'cores':>6}{'read':>8}{'tiles':>8}{'total':>8}")
     for cores in CORES:
-        steps_s = [read_s * scale, max(makespan_s(tiles_s, cores), send_tile_s * len(tiles_s)), draw_s * scale]
+        steps_s = [read_s * scale, max(makespan_s(tiles_s, cores), send_tile_s * len(tiles_s))]
         print(f"{cores:6}" + "".join(f"{seconds / 60:8.0f}" for seconds in (*steps_s, sum(steps_s))))
 
 
