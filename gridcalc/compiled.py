@@ -23,6 +23,7 @@ _PACKAGE = Path(__file__).parent
 _ENGINE_PACKAGES = ("acoustics", "scene", "paths", "propagation", "engine")
 # Fusing a multiplication with an addition is the only liberty: reordered sums would depend on the batch.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @cache
@@ -57,12 +58,12 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """A large step of a kernel, compiled once."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A small step of a kernel, copied into its callers."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
 
 
 def section(function: Function) -> Function:
@@ -73,7 +74,7 @@ def section(function: Function) -> Function:
 @intrinsic
 def _copy_row(_typing: Any, target: Any, source: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, rows: Any) -> Any:
-        cgutils.raw_memmove(builder, *rows, context.get_constant(numba.intp, target.size), 1)
+        cgutils.raw_memmove(builder, rows[0], rows[1], context.get_constant(numba.intp, target.size), 1)
         return context.get_dummy_value()
 
     return (numba.none(target, source), generate) if target == source else None

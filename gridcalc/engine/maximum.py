@@ -67,7 +67,7 @@ class Maxima:
         self._step = FINENESS[settings.quality].train_step
         self._highest_order = settings.highest_order if settings.lmax == "summed" else 0
         self._shares, self._count = np.zeros(1 << 14, SHARE), 0
-        self._heads = np.full((len(self._runs.table), self._highest_order + 1), -1, np.int32)
+        self._heads = np.full((len(self._runs.table), self._highest_order + 1), -1, np.int64)
         self._bins = np.zeros((1 << 12, 2))
 
     def add(self, batch: Batch) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridcalc.arrays import Table
 from gridcalc.engine.settings import Settings
-from gridcalc.paths.workspace import PLAN
+from gridcalc.paths.workspace import PLAN, RINGS
 from gridcalc.propagation.method import Method
 
 AUTO_REMAINDER_DB = 0.1
@@ -21,36 +21,19 @@ class Fineness(NamedTuple):
     beam_rays: float
     ray_angle: float
     point_share: float
-    pilot_rays: int
     most_branches: int
     wedges: int  # searched one at a time, which bounds the memory where nothing is thinned
     strip_m: float  # widest strip of an area source
     train_step: float  # between positions of a train, over its distance
-    near: float = 300
-    slack: float = 0.5
-    piece_share: float = 0.1
-    growth: float = 0.0
-    over: float = 1.0
-    shade_power: float = 100.0
-    deep: float = 1 / 300
-    floor: float = 0.0
-    t1: float = 0.0
-    t2: float = 1.0
-    t3: float = 1.0
-    t4: float = 0.1
-    t5: float = 1.0
-    t6: float = 30
-    t7: float = 1.5
-    t8: float = 1
-    gamma: float = 0.0
-    pilot: float = 0.05
 
 
 FINENESS = {
-    "exact": Fineness(0.01, 0.0, 0.0, 2 * math.pi / 8192, 0.0, 0, 512, 128, 0.5, 0.01),
-    "standard": Fineness(0.25, 0.002, 1.0, math.radians(1.5), 0.01, 16, 32768, 1, 1.0, 0.05),
-    "draft": Fineness(0.5, 0.03, 1.0, math.radians(5), 0.1, 8, 1024, 1, 2.0, 0.1),
+    "exact": Fineness(0.01, 0.0, 0.0, 2 * math.pi / 8192, 0.0, 512, 128, 0.5, 0.01),
+    "standard": Fineness(0.2, 0.0018, 0.4, 0.028, 0.003, 65536, 1, 1.0, 0.04),
+    "draft": Fineness(0.5, 0.028, 1.0, 0.09, 0.04, 4096, 1, 2.0, 0.1),
 }
+# Kilde has neither air absorption nor a size test, so a few rays have very many loud descendants.
+RAYS_BY_METHOD = {"kilde": 5}
 
 
 def search_radius_m(method: Method, settings: Settings) -> float:
@@ -60,9 +43,14 @@ def search_radius_m(method: Method, settings: Settings) -> float:
 def search_plan(method: Method, settings: Settings) -> Table:
     plan = np.zeros(1, PLAN)
     for name, value in FINENESS[settings.quality]._asdict().items():
-        if name in PLAN.fields:
+        if name in (PLAN.names or ()):
             plan[name] = value
     plan["order"], plan["radius"] = settings.highest_order, search_radius_m(method, settings)
+    more_rays = RAYS_BY_METHOD.get(method.name, 1)
+    plan["ray_share"] /= more_rays
+    plan["ray_angle"] /= math.sqrt(more_rays)
+    plan["most_branches"] *= more_rays
+    plan["ring_scale"] = RINGS**2 / plan["radius"]
     plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m
     plan["wavelength"] = method.typical_wavelength_m
     plan["mirror_wavelength"] = method.typical_wavelength_m if method.tests_mirror_size else 0

@@ -47,7 +47,7 @@ class ProfileCollector:
                 batch.out.transfer[: len(paths)] * batch.out.peak_factor[: len(paths), None],
             ]
         )
-        wanted = self._group.sources.events["kind"].any(axis=1)[paths["source"]]
+        wanted = self._group.sources.events["kind"][paths["source"]].any(axis=1)
         self._waiting.append(rows[wanted & ((paths["order"] == 0) | (not self._direct_only))])
         if jobs["last_turn"][batch.end_job - 1] == 1:  # a receiver's stretches are laid out from all its paths
             self._parts.append(self._merge(np.concatenate(self._waiting)))

@@ -1,7 +1,7 @@
 """Prepares what the kernels need: the site in canonical order, the sources by method, and the receivers' jobs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -30,8 +30,8 @@ class Group:
 
 def canonical_site(site: Site, receivers: Receivers, reach_m: float) -> Site:
     near = site.near(receivers.bounds, reach_m)
-    layers = (layer.take(canonical_order(layer)) for layer in (near.buildings, near.barriers, near.ground))
-    return Site(*layers, near.terrain)  # type: ignore[arg-type]
+    layers = {name: getattr(near, name) for name in ("buildings", "barriers", "ground")}
+    return replace(near, **{name: layer.take(canonical_order(layer)) for name, layer in layers.items()})
 
 
 def group_by_method(layers: Sequence[Sources]) -> list[Group]:
@@ -50,7 +50,7 @@ def _audible(layer: Sources) -> Sources:
     audible = layer.power.any(axis=(1, 2))
     if layer.events is not None:
         audible |= (layer.events["kind"] != 0).any(axis=1)
-    return layer.take(audible)
+    return layer.take(np.flatnonzero(audible))
 
 
 def _join(layers: list[Sources]) -> Sources:

@@ -7,6 +7,7 @@ the rest in one lump. For maximum levels it keeps a coarse profile of transfer a
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import shapely
@@ -125,7 +126,7 @@ def apply_transfer(transfer: Transfer, layers: Sequence[Sources], settings: Sett
     if (variance > VARIANCE_GROWTH * weighted**2).any() or (doubt > LUMP_TOLERANCE * weighted).any():
         return None
     levels = levels_from_energy(weighted[:, None], bands, maximum[:, None], names, settings)
-    kept = {name: arrays[name] for name in _KEPT}
+    kept: dict[str, Any] = {name: arrays[name] for name in _KEPT}
     kept["status"] = np.where(arrays["status"] == Status.INSIDE_BUILDING, arrays["status"], levels.status)
     return replace(levels, **kept)
 
@@ -136,7 +137,7 @@ def _source_keys(group: Group) -> np.ndarray:
     turned = sources.directivity_db if sources.directivity_db is not None else np.zeros((len(sources), 0))
     assert sources.chainage_m is not None
     has_events = np.zeros(len(sources), bool) if sources.events is None else sources.events["kind"].any(axis=1)
-    numbers = sources.height_m, sources.lateral, turned, sources.chainage_m, has_events
+    numbers: Any = sources.height_m, sources.lateral, turned, sources.chainage_m, has_events
     facts = zip(shapely.to_wkb(sources.geometry), *numbers, strict=True)
     digests = (hashlib.sha256(wkb + b"".join(fact.tobytes() for fact in rest)).digest()[:8] for wkb, *rest in facts)
     return np.frombuffer(b"".join(digests), np.int64)

@@ -10,13 +10,14 @@ from gridcalc.paths.points import note_point
 from gridcalc.paths.profile import add_mirror, record
 from gridcalc.paths.visibility import View, clip_to_beam, in_frame, in_world, look, view_of
 from gridcalc.paths.walk import follow, is_muted
-from gridcalc.paths.workspace import Workspace, has_room
-from gridcalc.scene.flat import Scene, source_altitude
+from gridcalc.paths.workspace import CHANNELS, Workspace, has_room
+from gridcalc.scene.flat import LEVEL, Scene, source_altitude
 from gridcalc.scene.profiles import NONE
 from gridcalc.scene.segments import BARRIER, POINT
 
 WIDEST_TURN = 1 / 8
-PIECE_SHARE = 0.1  # pieces of line with less than this part of a ray's share are sampled
+LOUDEST_PIECE = 8  # in rays' shares
+PIECE_SHARE = 0.2  # pieces of line with less than this part of a ray's share are sampled
 
 
 @inline
@@ -50,7 +51,7 @@ def trace_beam(scene: Scene, work: Workspace, beam: Row) -> None:
             if first >= last:
                 continue
             if source.kind == POINT:
-                note_point(work, work.seen[index], beam.mirror, 1.0)
+                note_point(work, work.seen[index], beam.mirror, 1.0, 0.0, 0.0)
             elif first > end + 1e-9:
                 _record_stretch(scene, work, beam, source, start, end)
                 start, end = first, last
@@ -112,9 +113,16 @@ def _record_pieces(scene: Scene, work: Workspace, beam: Row, line: Row, low: flo
     true_slant2 = offset2 + (source_altitude(line, nearest, job.ground) - job.z) ** 2
     slant2 = max(true_slant2, plan.closest**2)
     gain = mirrors_gain(work, beam.mirror) * line.width
+    if plan.ray_share > 0 and beam.mirror == NONE:
+        nearest2 = slant2 + min(max(0.0, start), end) ** 2
+        _expect(work, line.owner, gain * min(end - start, 3 * math.sqrt(nearest2)) / nearest2)
+    # Terrain, a mirror's top or its size test may cut a piece off, which must then be a small part of the level.
+    loudest = math.inf
+    if plan.ray_share > 0 and (beam.mirror != NONE or scene.frame[0].terrain != LEVEL):
+        loudest = LOUDEST_PIECE * plan.ray_share / (share_of_level(work, line.owner, gain) + 1e-300)
     distance = math.sqrt(slant2 + start * start)
     while start < end:
-        stop = piece_end(start, end, distance, plan.piece)
+        stop = piece_end(start, end, distance, max(min(plan.piece, loudest * distance), plan.piece / 10))
         stop_distance = math.sqrt(slant2 + stop * stop)
         length, inverse = stop - start, 1 / (distance * stop_distance)
         sine2 = slant2 * (length * inverse) ** 2
@@ -122,8 +130,8 @@ def _record_pieces(scene: Scene, work: Workspace, beam: Row, line: Row, low: flo
         middle = start + length * distance / (distance + stop_distance)
         first, start, distance = start, stop, stop_distance
         chance = 1.0
-        if plan.ray_share > 0 and beam.mirror != NONE:
-            chance = min(share_of_level(work, line.owner, integral * gain) / (plan.piece_share * plan.ray_share), 1.0)
+        if plan.ray_share > 0:
+            chance = min(share_of_level(work, line.owner, integral * gain) / (PIECE_SHARE * plan.ray_share), 1.0)
             state.piece_carry, chosen = draw(state.piece_carry, chance)
             if not chosen:
                 continue
@@ -134,6 +142,14 @@ def _record_pieces(scene: Scene, work: Workspace, beam: Row, line: Row, low: flo
         if leg >= 0 and record(scene, work, work.ray[0], line, leg, along, amount):
             path = work.paths[state.paths - 1]
             path.start, path.end = line.value + first - origin, line.value + stop - origin
+
+
+@inline
+def _expect(work: Workspace, source: int, transfer: float) -> None:
+    """Before the direct paths are in, shares are judged by what has been heard so far and this source."""
+    state = work.state[0]
+    for channel in range(CHANNELS):
+        state.scale[channel] = 1 / (state.heard[channel] + transfer * work.strength[source, channel] + 1e-300)
 
 
 @inline

@@ -5,8 +5,8 @@ import math
 from gridcalc.arrays import Row
 from gridcalc.compiled import copy_row, inline, routine
 from gridcalc.paths.beams import add_reflected_beam, middle_distance, mirror_of_fan
-from gridcalc.paths.importance import draw, excess, mirrors_gain, rays_per_radian, shade_behind
-from gridcalc.paths.plane import bearing, norm
+from gridcalc.paths.importance import draw, excess, mirrors_gain, rays_per_radian, shade_behind, slant_of
+from gridcalc.paths.plane import bearing, mirrored, norm
 from gridcalc.paths.profile import move
 from gridcalc.paths.rays import explore, give_rank
 from gridcalc.paths.walk import CLEAR_M, follow
@@ -14,7 +14,7 @@ from gridcalc.paths.workspace import SECTORS, Workspace, has_room, random_share
 from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import NONE
 
-WIDEST_PART = 0.1  # radians of a fan that are judged as one
+WIDEST_PART = 0.06  # radians of a fan that are judged as one
 
 
 @routine
@@ -25,20 +25,21 @@ def cross_walls(scene: Scene, work: Workspace) -> None:
     for index in range(state.fans):
         fan = work.fans[index]
         wall, gain = scene.segments[fan.segment], mirrors_gain(work, fan.mirror)
-        top, parts = min(wall.az, wall.bz), math.ceil(fan.angle / plan.t4)
+        top, parts = min(wall.az, wall.bz), math.ceil(fan.angle / WIDEST_PART)
         for part in range(parts):
             x, y = _point_at(fan, (part + 0.5) / parts)
             s = norm(x - fan.x, y - fan.y)
             sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) % SECTORS if fan.mirror == NONE else NONE
-            shade = shade_behind(work, s, top, excess(s, top - receiver_z), s, wall.foot)
-            wanted = fan.angle / parts * rays_per_radian(work, s, gain * shade, sector)
+            slant = slant_of(work, x - fan.x, y - fan.y)
+            shade = shade_behind(work, (s, top, excess(s, top - receiver_z), s), 0.0, slant, wall.foot)
+            wanted = fan.angle / parts * rays_per_radian(work, s, gain * shade, slant, sector)
             state.fan_carry, chosen = draw(state.fan_carry, wanted)
             count = max(int(wanted + 0.5), 1) if chosen else 0
             for number in range(count):
                 offset = random_share(state) if plan.ray_share > 0 and wanted < 1 else 0.5
                 x, y = _point_at(fan, (part + (number + offset) / count) / parts)
                 if _lead_to_wall(scene, work, fan, x, y):
-                    ray.width, ray.sector = fan.angle / (parts * count), sector
+                    ray.width, ray.slant, ray.sector = fan.angle / (parts * count), slant, sector
                     ray.weight = ray.width / min(wanted, 1.0)
                     give_rank(state, ray)
                     explore(scene, work)
@@ -54,7 +55,9 @@ def reflect_fans(scene: Scene, work: Workspace) -> None:
         mirror = mirror_of_fan(scene, work, fan)
         if mirror == NONE:
             continue
-        worth = fan.angle * rays_per_radian(work, middle_distance(fan), mirrors_gain(work, mirror), NONE)
+        x, y = mirrored(scene.segments[fan.segment], fan.x, fan.y)
+        slant = max(slant_of(work, fan.ax - x, fan.ay - y), slant_of(work, fan.bx - x, fan.by - y))
+        worth = fan.angle * rays_per_radian(work, middle_distance(fan), mirrors_gain(work, mirror), slant, NONE)
         if worth >= plan.beam_rays:
             add_reflected_beam(scene, work, fan, mirror)
             continue
@@ -64,7 +67,7 @@ def reflect_fans(scene: Scene, work: Workspace) -> None:
             continue
         x, y = _point_at(fan, random_share(state))
         if _lead_to_wall(scene, work, fan, x, y):
-            ray.width, ray.weight = fan.angle, fan.angle / min(worth, 1.0)
+            ray.width, ray.slant, ray.weight = fan.angle, slant, fan.angle / min(worth, 1.0)
             if has_room(state, work.branches, state.branches):
                 copy_row(work.branches[state.branches], ray)
                 state.branches, state.pinned = state.branches + 1, state.nodes

@@ -4,31 +4,43 @@ import math
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import inline
-from gridcalc.paths.plane import norm
-from gridcalc.paths.workspace import CHANNELS, RINGS, Workspace
+from gridcalc.paths.plane import bearing, norm
+from gridcalc.paths.workspace import CHANNELS, RINGS, SECTORS, Workspace
 from gridcalc.scene.profiles import NONE
 
 DEEPEST_SHADE = 1 / 300
-NEAR_M = 60.0  # beyond this a ray's cost grows faster than its noise
+DIRECT_BRANCHES = 0.8  # a direct ray with no source ahead is still worth this much, for its branches
 BEYOND_MIRROR_M = 30.0  # how far behind its last mirror a source typically lies
-MOST_RAYS_PER_RADIAN = 3000.0
+MOST_RAYS_PER_RADIAN = 10000.0
+
+Edge = tuple[float, float, float, float]  # the fields s, z, excess and first of a node
 
 
 @inline
 def ring_of(plan: Row, s: float) -> int:
-    return min(int(math.sqrt(s / plan.radius) * RINGS), RINGS - 1)
+    return min(int(math.sqrt(s * plan.ring_scale)), RINGS - 1)
 
 
 @inline
-def rays_per_radian(work: Workspace, s: float, gain: float, sector: int) -> float:
+def half_turn_sector(dx: float, dy: float) -> int:
+    return int(bearing(dx, dy) * 2 * SECTORS) & (SECTORS - 1)
+
+
+@inline
+def slant_of(work: Workspace, dx: float, dy: float) -> float:
+    return work.slants[1, half_turn_sector(dx, dy)] if work.plan[0].ray_share > 0 else 1.0
+
+
+@inline
+def rays_per_radian(work: Workspace, s: float, gain: float, slant: float, sector: int) -> float:
     """For a path that has come `s` metres and keeps the share `gain` of its energy. A reflected one has no sector."""
     plan = work.plan[0]
     if plan.ray_share == 0:
         return 1 / plan.ray_angle
     ring = ring_of(plan, s)
-    lines, points = work.rings[ring].line_rate, work.rings[ring].point_rate
+    lines, points = work.rings[ring].line_rate * slant, work.rings[ring].point_rate
     if sector != NONE:
-        lines = max(lines * plan.t5, work.direct_rate[sector, ring])
+        lines = max(lines * DIRECT_BRANCHES, work.direct_rate[sector, ring])
     return min(max(gain * lines, min(gain * points, 1.0) / plan.ray_angle), MOST_RAYS_PER_RADIAN)
 
 
@@ -54,15 +66,16 @@ def screen_gain(plan: Row, detour_m: float, lengths_m3: float) -> float:
 
 
 @inline
-def shade_behind(work: Workspace, s: float, z: float, excess_m: float, first_edge_m: float, ground_m: float) -> float:
-    """About how much passes from a typical source over a string that ends at the edge (s, z)."""
+def shade_behind(work: Workspace, edge: Edge, beyond_m: float, slant: float, ground_m: float) -> float:
+    """About how much passes from a typical source over a string that ends `beyond_m` behind its last edge."""
     state, plan = work.state[0], work.plan[0]
-    ahead = work.rings[ring_of(plan, s)].ahead
+    s, z, excess_m, first_edge_m = edge
+    ahead = beyond_m + work.rings[ring_of(plan, s + beyond_m)].ahead * slant
     source_z, receiver_z = ground_m + state.source_height, work.jobs[state.job].z
     detour = excess_m + excess(ahead, z - source_z) - excess(s + ahead, receiver_z - source_z)
     if first_edge_m == s and (z - receiver_z) * ahead < (source_z - z) * s:
         return 1.0
-    return plan.over * screen_gain(plan, max(detour, 0.0), ahead * first_edge_m * (s + ahead))
+    return screen_gain(plan, max(detour, 0.0), ahead * first_edge_m * (s + ahead))
 
 
 @inline

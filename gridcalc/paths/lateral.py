@@ -140,10 +140,10 @@ def _take_in(scene: Scene, work: Workspace, plane: Plane, index: int) -> bool:
         _add_outline(work, owner, eaves_u, work.eaves[pair], eaves_u, work.eaves[pair + 1])
     for place in range(first_cut, state.cuts):
         cut = work.cuts[place]
-        if (cut.av > 0) != (cut.bv > 0):
-            # What crosses the line behind the source or the receiver holds that end in a recess.
-            if not 0 <= cut.au + (cut.bu - cut.au) * cut.av / (cut.av - cut.bv) <= plane.length:
-                _mark_awkward(work, owner, state.cuts)
+        # What crosses the line behind the source or the receiver holds that end in a recess.
+        crossing = cut.au + (cut.bu - cut.au) * cut.av / (cut.av - cut.bv)
+        if (cut.av > 0) != (cut.bv > 0) and not 0 <= crossing <= plane.length:
+            _mark_awkward(work, owner, state.cuts)
     return True
 
 

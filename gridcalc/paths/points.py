@@ -6,7 +6,7 @@ import numpy as np
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import inline, routine
-from gridcalc.paths.plane import norm
+from gridcalc.paths.plane import cross, mirrored, norm
 from gridcalc.paths.profile import record
 from gridcalc.paths.walk import follow
 from gridcalc.paths.workspace import Workspace, has_room, scramble
@@ -16,7 +16,7 @@ from gridcalc.scene.segments import POINT
 
 
 @inline
-def note_point(work: Workspace, segment: int, mirror: int, boost: float) -> None:
+def note_point(work: Workspace, segment: int, mirror: int, count: float, look: float, spacing: float) -> None:
     """Remembers that a point may be heard by way of a chain of mirrors, once for each sequence of walls."""
     state, slots = work.state[0], work.find_slots
     key = scramble(scramble(work.mirrors[mirror].key + np.uint64(1)) + np.uint64(segment))
@@ -24,12 +24,14 @@ def note_point(work: Workspace, segment: int, mirror: int, boost: float) -> None
     while slots[slot]:
         known = work.finds[slots[slot] - 1]
         if known.key == key:
-            known.boost = min(known.boost, boost)
+            known.count, known.look = known.count + count, max(known.look, look)
+            known.spacing = min(known.spacing, spacing)
             return
         slot = (slot + 1) % len(slots)
     if has_room(state, work.finds, state.finds):
         find = work.finds[state.finds]
-        find.key, find.segment, find.mirror, find.boost, find.slot = key, segment, mirror, boost, slot
+        find.key, find.segment, find.mirror, find.slot = key, segment, mirror, slot
+        find.count, find.look, find.spacing = count, look, spacing
         state.finds += 1
         slots[slot] = state.finds
 
@@ -49,8 +51,29 @@ def trace_noted_points(scene: Scene, work: Workspace) -> None:
         while first.previous != NONE:
             first = work.mirrors[first.previous]
         if _in_wedge(job, first.x, first.y):
-            record(scene, work, ray, source, leg, 0.0, find.boost)
+            record(scene, work, ray, source, leg, 0.0, _stands_for(scene, work, find, ray))
     state.finds = 0
+
+
+@inline
+def _stands_for(scene: Scene, work: Workspace, find: Row, ray: Row) -> float:
+    """How many paths this one stands for: 1 if the rays were sure to find it, and more for those that they missed."""
+    if find.spacing == 0:
+        return 1.0
+    # Only rays that meet the same walls could see it. Each reflection swaps left and right.
+    left, right, index, dx, dy = find.look, find.look, ray.mirror, ray.dx, ray.dy
+    while index != NONE:
+        mirror = work.mirrors[index]
+        wall = scene.segments[mirror.segment]
+        side_a, side_b = (
+            cross(dx, dy, wall.ax - mirror.x, wall.ay - mirror.y),
+            cross(dx, dy, wall.bx - mirror.x, wall.by - mirror.y),
+        )
+        right, left = min(left, max(side_a, side_b) / mirror.s), min(right, -min(side_a, side_b) / mirror.s)
+        x, y = mirrored(wall, mirror.x + dx, mirror.y + dy)
+        index, dx, dy = mirror.previous, x - mirror.x, y - mirror.y
+    window = max(left + right, find.look / 50)
+    return 1.0 if window >= find.spacing else find.count * 2 * find.look / window
 
 
 @routine

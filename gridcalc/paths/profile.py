@@ -46,10 +46,10 @@ def add_node(work: Workspace, ray: Row, s: float, z: float, segment: int) -> boo
     if not under_ceiling(work.mirrors, ray.mirror, s, z):
         return False
     anchor, previous = anchor_for(nodes, ray.node, s, z), ray.node
-    if anchor != previous and previous == state.nodes - 1 and previous >= state.pinned:
-        if nodes[previous].segment == NONE and not work.plan[0].whole_profile:
-            # Terrain under the string is of no more use, and a fine raster has a great deal of it.
-            state.nodes, previous = previous, nodes[previous].previous
+    is_private = previous == state.nodes - 1 and previous >= state.pinned
+    if anchor != previous and is_private and nodes[previous].segment == NONE and not work.plan[0].whole_profile:
+        # Terrain under the string is of no more use, and a fine raster has a great deal of it.
+        state.nodes, previous = previous, nodes[previous].previous
     if not has_room(state, nodes, state.nodes):
         return False
     node, before = nodes[state.nodes], nodes[anchor]
@@ -194,7 +194,10 @@ def record(scene: Scene, work: Workspace, ray: Row, source: Row, t: float, along
     path.job, path.order, path.source, path.amount = state.job, state.order, source.owner, amount * source.width
     path.s, path.x, path.y, path.z, path.dx, path.dy, path.ground = s, x, y, z, -ray.dx, -ray.dy, ground
     path.ground_integral = ray.ground_integral + (s - ray.ground_s) * (ground + ray.ground_z) / 2
-    chainage, half = source.value + along * source.length, min(amount, s / 2 + 0.1) / 2
+    job = work.jobs[state.job]
+    # A sampled path stands for its neighbours too, but only for those about as far along the line.
+    chainage = source.value + along * source.length
+    half = min(amount, 0.3 * (abs(x - job.x) + abs(y - job.y)) + 1) / 2
     path.start, path.end = chainage - half, chainage + half
     path.node, path.mirror, path.zone, path.lateral = ray.node, ray.mirror, ray.zone, source.lateral
     path.left = path.left_between = path.right = path.right_between = 0.0

@@ -13,6 +13,7 @@ from gridcalc.paths.importance import (
     rays_per_radian,
     reflected_share,
     shade_behind,
+    slant_of,
 )
 from gridcalc.paths.plane import cross, keep_positive, piece_end
 from gridcalc.paths.points import note_point
@@ -25,6 +26,7 @@ from gridcalc.scene.segments import BARRIER, LINE, POINT
 
 GRAZING = 0.1  # below this sine a line runs along the ray, and a crossing would stand for too long a stretch
 SLACK = 0.5  # a ray is thinned only once it is worth less than this share of one
+BRANCH_BONUS = 1.5  # a branch is also worth its own branches
 GOLDEN_STEP = (math.sqrt(5) - 1) / 2
 
 
@@ -39,9 +41,8 @@ def give_rank(state: Row, ray: Row) -> None:
 def survives(work: Workspace, ray: Row, s: float, gain: float) -> bool:
     """Raises the weight of a ray that has become unimportant, at the matching risk of losing it."""
     if work.plan[0].ray_share > 0:
-        ray.weight = max(
-            ray.weight, work.plan[0].slack / (rays_per_radian(work, s, gain * ray.shade, ray.sector) + 1e-300)
-        )
+        rate = rays_per_radian(work, s, gain * ray.shade, ray.slant, ray.sector)
+        ray.weight = max(ray.weight, SLACK / (rate + 1e-300))
     return ray.weight <= ray.heaviest
 
 
@@ -59,6 +60,9 @@ def explore(scene: Scene, work: Workspace) -> None:
         cell = cell_of(frame, here.column, here.row)
         if cell == OUTSIDE:
             return
+        if scene.clearance[cell]:
+            here = next_stretch(scene, ray, here, cell)
+            continue
         leave, state.hits = min(here.leave, reach), 0
         collect_crossings(scene, work, ray, cell, WALLS, here.enter, leave)
         _collect_lines(scene, work, ray, cell, here.enter, leave)
@@ -78,13 +82,19 @@ def explore(scene: Scene, work: Workspace) -> None:
                     _branch(scene, work, ray, hit)
                 if not pass_over(scene, work, ray, hit.segment, hit.t, hit.along):
                     return
-                if is_wall and plan.ray_share > 0:
-                    edge = work.nodes[ray.node]
-                    shade = shade_behind(work, edge.s, edge.z, edge.excess, edge.first, segment.foot)
-                    ray.shade = min(ray.shade * plan.shade_power, shade)
+                if is_wall and plan.ray_share > 0 and (hit.amount <= 0 or segment.kind == BARRIER):
+                    ray.shade = _shade(work, ray, s, ray.slant, segment.foot)
                     if not survives(work, ray, s, gain):
                         return
         here = next_stretch(scene, ray, here, cell)
+
+
+@inline
+def _shade(work: Workspace, ray: Row, s: float, slant: float, ground_m: float) -> float:
+    edge = work.nodes[ray.node]
+    if edge.anchor == NONE:
+        return 1.0
+    return shade_behind(work, (edge.s, edge.z, edge.excess, edge.first), s - edge.s, slant, ground_m)
 
 
 @inline
@@ -95,20 +105,19 @@ def _branch(scene: Scene, work: Workspace, ray: Row, hit: Row) -> None:
         return
     if ray.mirror == NONE and is_muted(work.jobs[state.job], wall):
         return
-    weight = ray.weight
+    weight, slant, shade = ray.weight, 1.0, 1.0
     if plan.ray_share > 0:
         s, gain = ray.s + hit.t, wall.value
-        seen_width = abs(cross(ray.dx, ray.dy, wall.bx - wall.ax, wall.by - wall.ay)) * wall.width / wall.length
+        ex, ey = (wall.bx - wall.ax) / wall.length, (wall.by - wall.ay) / wall.length
+        facing = cross(ray.dx, ray.dy, ex, ey)
+        slant = slant_of(work, ray.dx - 2 * facing * ey, ray.dy + 2 * facing * ex)
+        shade, seen_width = _shade(work, ray, s, slant, wall.foot), abs(facing) * wall.width
         longest_wave = aperture(s, seen_width, max(wall.az, wall.bz) - wall.foot)
         if ray.mirror != NONE:
             gain *= work.mirrors[ray.mirror].gain
             longest_wave = min(longest_wave, work.mirrors[ray.mirror].aperture)
-        chance = (
-            weight
-            * rays_per_radian(work, s, reflected_share(plan, gain, longest_wave) * ray.shade, NONE)
-            / plan.slack
-            * plan.t2
-        )
+        rate = rays_per_radian(work, s, reflected_share(plan, gain, longest_wave) * shade, slant, NONE)
+        chance = weight * rate * BRANCH_BONUS / SLACK
         state.branch_carry, chosen = draw(state.branch_carry, chance)
         if not chosen:
             return
@@ -117,7 +126,7 @@ def _branch(scene: Scene, work: Workspace, ray: Row, hit: Row) -> None:
         copy_row(work.branches[state.branches], ray)
         branch = work.branches[state.branches]
         move(branch, hit.t)
-        branch.weight, branch.skip = weight, hit.segment
+        branch.weight, branch.slant, branch.shade, branch.skip = weight, slant, shade, hit.segment
         state.branches, state.pinned = state.branches + 1, state.nodes
 
 
@@ -169,12 +178,13 @@ def _collect_points(scene: Scene, work: Workspace, ray: Row, cell: int, enter: f
 
 @inline
 def _meet_point(work: Workspace, ray: Row, segment: int, s: float, offset: float) -> None:
-    spacing = work.plan[0].ray_angle * 1.5 if work.plan[0].ray_share == 0 else ray.width
-    if ray.weight <= spacing and (work.plan[0].ray_share == 0 or s * spacing < POINT_MARGIN_M):
-        # No ray here was thinned. Both neighbours look, since one of them may have slipped past a mirror's end.
-        if offset < s * spacing:
-            note_point(work, segment, ray.mirror, 1.0)
+    """Both neighbours of a path look for it, since one of them may have slipped past a mirror's end."""
+    plan = work.plan[0]
+    if plan.ray_share == 0 and ray.weight < 1.5 * plan.ray_angle:
+        if offset < 1.5 * plan.ray_angle * s:
+            note_point(work, segment, ray.mirror, 1.0, 0.0, 0.0)
         return
-    half_width = min(s * ray.width / 2, POINT_MARGIN_M)
-    if offset < half_width:
-        note_point(work, segment, ray.mirror, s * ray.weight / (2 * half_width))
+    look = min(ray.weight, POINT_MARGIN_M / s)
+    if offset < look * s:
+        spacing = ray.width if ray.weight == ray.width else np.inf
+        note_point(work, segment, ray.mirror, ray.weight / (2 * look), look, spacing)

@@ -4,6 +4,8 @@ An order is traced with what the lower orders have taught about the level, and d
 receiver's position. So it depends neither on the orders above it nor on the tile or the worker.
 """
 
+import math
+
 import numpy as np
 
 from gridcalc.arrays import Row
@@ -21,6 +23,9 @@ from gridcalc.scene.profiles import NONE
 
 BATCH_PATHS = 4096  # enough to outweigh a call from Python, and few enough to stay in the processor's cache
 POINTS_BRANCHES = 16  # a point is met by few rays, so it takes more of them
+FADING_BELOW = 0.05
+PILOT_EFFORT = 0.04
+USUAL_PATHS = 2  # direct ones for each ray's share of the level
 TYPICAL_SHADE, LEAST_HEARD = 0.01, 0.001  # behind buildings, as shares of the energy in the open
 SLOWEST_DECAY = 0.85  # from one order to the next, when the remainder is estimated
 
@@ -53,7 +58,7 @@ def _search(scene: Scene, work: Workspace) -> None:
     state.fans = state.branches = 0
     for channel in range(CHANNELS):
         state.heard[channel] = 0.0
-    growth = 1.0
+    growth, state.fading = 1.0, 1.0
     for order in range(plan.order + 1):
         before = state.heard[0], state.heard[1], state.heard[2]
         _begin_order(work, order)
@@ -68,6 +73,8 @@ def _search(scene: Scene, work: Workspace) -> None:
         for channel in range(CHANNELS):
             if state.heard[channel] > 0:
                 growth = max(growth, 1 - before[channel] / state.heard[channel])
+        if order > 1:  # an order that adds little can bear more noise
+            state.fading = min(state.fading, math.sqrt(max(growth, last_growth / 2, 0.005) / FADING_BELOW))
         if (
             order > 1
             and max(growth, last_growth * SLOWEST_DECAY) * SLOWEST_DECAY / (1 - SLOWEST_DECAY) < plan.remainder
@@ -98,15 +105,17 @@ def _pilot(scene: Scene, work: Workspace) -> None:
     state, plan = work.state[0], work.plan[0]
     paths, nodes, zones = state.paths, state.nodes, state.zones
     heard = state.heard[0], state.heard[1], state.heard[2]
-    state.last_order, state.effort = 0, plan.pilot
+    state.last_order, state.effort = 0, PILOT_EFFORT
     update_rates(work, TYPICAL_SHADE)
     aim_direct_rays(work)
     cross_walls(scene, work)
-    sampled = 0.03
-    for channel in range(CHANNELS):
-        if state.heard[channel] > 0:
-            sampled = max(sampled, 1 - heard[channel] / state.heard[channel])
-    state.last_order, state.effort = plan.order, sampled**plan.gamma
+    # Where the shade is much deeper than was guessed, rays would be many and each would carry next to nothing.
+    scale = state.scale[0] + state.scale[1] + state.scale[2]
+    update_rates(work, LEAST_HEARD)
+    expected = (
+        (state.paths - paths) / PILOT_EFFORT * (state.scale[0] + state.scale[1] + state.scale[2]) / (scale + 1e-300)
+    )
+    state.last_order, state.effort = plan.order, 1 / math.sqrt(max(expected * plan.ray_share / USUAL_PATHS, 1.0))
     update_rates(work, LEAST_HEARD)
     aim_direct_rays(work)
     state.paths, state.nodes, state.zones, state.pinned = paths, nodes, zones, nodes

@@ -111,8 +111,8 @@ def _list_places(work: Workspace, farthest: float) -> None:
 def shortest_way_round(work: Workspace, length: float, farthest: float, longest: float) -> int:
     """The shortest way that crosses no cut, for an end that lies in a recess. It may first lead to the other side.
 
-    It improves on the convex string that the corners hold. A* over the cuts' corners. Each place is listed twice: before the way has passed the middle on its own side (even
-    rows), and after (odd rows).
+    It improves on the convex string that the corners hold. A* over the cuts' corners lists each place twice: before
+    the way has passed the middle on its own side (even rows), and after (odd rows).
     """
     state, corners = work.state[0], work.corners
     _list_obstacles(work, length)

@@ -6,13 +6,16 @@ import numpy as np
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import inline, routine
-from gridcalc.paths.importance import ring_of, share_of_level
+from gridcalc.paths.importance import BEYOND_MIRROR_M, half_turn_sector, ring_of, share_of_level
 from gridcalc.paths.plane import bearing, piece_end, seen_from
 from gridcalc.paths.workspace import CHANNELS, RINGS, SECTORS, Workspace, has_room
 from gridcalc.scene.flat import Scene, ground_at, source_altitude
 from gridcalc.scene.segments import POINT
 
+DIRECT_RAYS = 0.5  # direct rays are evenly spaced, which makes them less noisy than reflected ones
 PIECE = 0.5  # length over distance
+SLANT_BY_ANGLE = 1 / np.maximum(abs(np.sin(np.arange(2 * SECTORS) * np.pi / SECTORS)), 0.07)
+SLANT_BY_ANGLE /= SLANT_BY_ANGLE.mean()
 
 
 @routine
@@ -21,9 +24,11 @@ def survey(scene: Scene, work: Workspace) -> None:
     state, plan = work.state[0], work.plan[0]
     job = work.jobs[state.job]
     for ring in range(RINGS):
-        work.rings[ring].length = 0.0
+        work.rings[ring].length, work.rings[ring].spread = 0.0, _spread(plan, _ring_distance(plan, ring))
         for channel in range(CHANNELS):
             work.rings[ring].lines[channel] = work.rings[ring].points[channel] = 0.0
+    for sector in range(SECTORS):
+        work.slants[0, sector] = 0.0
     job.nearest, state.has_points, state.glimpses = np.inf, 0, 0
     height_sum, height_weight = 0.0, 1e-300
     for index in range(scene.frame[0].first_source, len(scene.segments)):
@@ -56,6 +61,22 @@ def survey(scene: Scene, work: Workspace) -> None:
             rise = source_altitude(source, fraction, ground_at(scene, x, y)) - job.z
             job.nearest = min(job.nearest, math.sqrt(apart2 + rise * rise))
     state.source_height = height_sum / height_weight
+    if plan.ray_share > 0:
+        _find_slants(work)
+
+
+@inline
+def _find_slants(work: Workspace) -> None:
+    """Where lines share a direction, as along a railway, a ray that runs with them stands for much more of them."""
+    power, slant, total = work.slants[0], work.slants[1], 0.0
+    for sector in range(SECTORS):
+        slant[sector], total = 0.0, total + power[sector]
+    for line in range(SECTORS):
+        if power[line] > 0:
+            for sector in range(SECTORS):
+                slant[sector] += power[line] / total * SLANT_BY_ANGLE[SECTORS + sector - line]
+    for sector in range(SECTORS):
+        slant[sector] = math.sqrt(max(slant[sector], 1.0))
 
 
 @inline
@@ -66,6 +87,7 @@ def _glimpse_line(work: Workspace, line: Row, origin: float, offset2: float) -> 
     foot_x, foot_y = line.ax - origin * dx - job.x, line.ay - origin * dy - job.y
     half_chord = math.sqrt(plan.radius**2 - offset2)
     start, end = max(origin, -half_chord), min(origin + line.length, half_chord)
+    work.slants[0, half_turn_sector(dx, dy)] += (strength[0] + strength[1] + strength[2]) * (end - start) * line.width
     turn = bearing(foot_x + start * dx, foot_y + start * dy)
     while start < end and has_room(state, work.glimpses, state.glimpses):
         stop = piece_end(start, end, math.sqrt(offset2 + start * start) + 2, PIECE)
@@ -76,7 +98,7 @@ def _glimpse_line(work: Workspace, line: Row, origin: float, offset2: float) -> 
             low, high = high, low + 1
         glimpse.first, glimpse.last = low * SECTORS, high * SECTORS + 0.001
         glimpse.ring, glimpse.source = ring_of(plan, distance), line.owner
-        glimpse.transfer = amount * _spread(plan, distance) * _nearness(plan, distance)
+        glimpse.transfer = amount * _spread(plan, distance)
         for channel in range(CHANNELS):
             work.rings[glimpse.ring].lines[channel] += strength[channel] * amount
         work.rings[glimpse.ring].length += stop - start
@@ -93,12 +115,6 @@ def _spread(plan: Row, s: float) -> float:
     return 1 / ((s * s + 4) * (1 + plan.air * s))
 
 
-@inline
-def _nearness(plan: Row, s: float) -> float:
-    """A long ray costs more and, as it meets more sources, is less noisy: so distant ones get fewer rays."""
-    return plan.near / (s + plan.near)
-
-
 @routine
 def update_rates(work: Workspace, least_heard: float) -> None:
     """From what has been heard so far, but at least the share `least_heard` of what would be heard in the open."""
@@ -111,20 +127,14 @@ def update_rates(work: Workspace, least_heard: float) -> None:
         here.line_rate = here.point_rate = 0.0
         # The sparser the lines, the farther a ray goes from its last edge before it meets one.
         length += here.length
-        here.ahead = max(plan.t6, min(plan.t7 * s * s / length, s) if length > 0 else 0.0)
-    state.nearness = 1.0
+        here.ahead = max(BEYOND_MIRROR_M, min(2.5 * s * s / length, s) if length > 0 else s / 2)
     for channel in range(CHANNELS):
-        lines, near_lines, points = 0.0, 0.0, 0.0
+        in_the_open = 0.0
         for ring in range(RINGS):
-            here, s = work.rings[ring], _ring_distance(plan, ring)
-            lines += here.lines[channel] * _spread(plan, s)
-            near_lines += here.lines[channel] * _spread(plan, s) * _nearness(plan, s)
-            points += here.points[channel] * _spread(plan, s)
-        state.scale[channel] = 1 / max(state.heard[channel], (lines + points) * least_heard) if lines + points else 0.0
-        if lines > 0:
-            state.nearness = min(state.nearness, near_lines / lines)
-    for channel in range(CHANNELS):
-        if state.scale[channel] > 0:
+            here = work.rings[ring]
+            in_the_open += (here.lines[channel] + here.points[channel]) * here.spread
+        state.scale[channel] = 1 / max(state.heard[channel], in_the_open * least_heard) if in_the_open else 0.0
+        if in_the_open:
             _raise_rates(work, channel)
 
 
@@ -132,26 +142,23 @@ def update_rates(work: Workspace, least_heard: float) -> None:
 def _raise_rates(work: Workspace, channel: int) -> None:
     """A path that has come s metres meets nearer sources at about s, and farther ones at their own distance."""
     state, plan = work.state[0], work.plan[0]
-    per_point = state.scale[channel] / plan.point_share
-    per_line = state.scale[channel] * state.effort / (2 * math.pi * plan.ray_share * state.nearness)
-    per_line /= 1 + plan.growth * state.order
+    per_point = state.scale[channel] * state.effort * state.fading / plan.point_share
+    per_line = state.scale[channel] * state.effort * state.fading / (2 * math.pi * plan.ray_share)
     nearer, peak = 0.0, 0.0
     for ring in range(RINGS):
-        here, s = work.rings[ring], _ring_distance(plan, ring)
+        here = work.rings[ring]
         nearer, peak = nearer + here.lines[channel], max(peak, here.points[channel])
-        here.point_rate = max(here.point_rate, peak * _spread(plan, s) * per_point)
+        here.point_rate = max(here.point_rate, peak * here.spread * per_point)
     farther, inverse_distance, peak = 0.0, 0.0, 0.0
     for ring in range(RINGS - 1, -1, -1):
         here, s = work.rings[ring], _ring_distance(plan, ring)
-        weight = _spread(plan, s) * _nearness(plan, s)
-        rate = (max(nearer, 0.0) * weight + farther) * per_line * plan.t3
-        here.line_rate = max(here.line_rate, rate)
-        if farther > nearer * weight * plan.t8:
-            here.ahead = max(here.ahead, farther / (inverse_distance + 1e-300) - s)
+        here.line_rate = max(here.line_rate, (max(nearer, 0.0) * here.spread + farther) * per_line)
+        if farther > max(nearer, 0.0) * here.spread:
+            here.ahead = max(here.ahead, farther / inverse_distance - s)
         nearer -= here.lines[channel]
-        farther += here.lines[channel] * weight
-        inverse_distance += here.lines[channel] * weight / s
-        peak = max(peak, here.points[channel] * _spread(plan, s))
+        farther += here.lines[channel] * here.spread
+        inverse_distance += here.lines[channel] * here.spread / s
+        peak = max(peak, here.points[channel] * here.spread)
         here.point_rate = max(here.point_rate, peak * per_point)
 
 
@@ -162,14 +169,13 @@ def aim_direct_rays(work: Workspace) -> None:
     for sector in range(SECTORS):
         for ring in range(RINGS):
             rate[sector, ring] = 0.0
-    per_share = state.effort * SECTORS / (2 * math.pi * plan.ray_share * state.nearness) * (1 + plan.t1)
+    per_share = DIRECT_RAYS * state.effort * SECTORS / (2 * math.pi * plan.ray_share)
     for index in range(state.glimpses):
         glimpse = work.glimpses[index]
         density = share_of_level(work, glimpse.source, glimpse.transfer) * per_share / (glimpse.last - glimpse.first)
         for sector in range(int(glimpse.first), int(glimpse.last) + 1):
-            rate[sector % SECTORS, glimpse.ring] += density * (
-                min(glimpse.last, sector + 1) - max(glimpse.first, sector)
-            )
+            overlap = min(glimpse.last, sector + 1) - max(glimpse.first, sector)
+            rate[sector % SECTORS, glimpse.ring] += density * overlap
     for sector in range(SECTORS):
         for ring in range(RINGS - 2, -1, -1):
             rate[sector, ring] += rate[sector, ring + 1]

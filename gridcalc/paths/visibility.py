@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gridcalc.arrays import Row
 from gridcalc.compiled import copy_row, inline
 from gridcalc.paths.plane import cross, keep_positive
-from gridcalc.paths.walk import OUTSIDE, cell_of
+from gridcalc.paths.walk import cell_of
 from gridcalc.paths.workspace import Workspace, has_room
 from gridcalc.scene.cells import CELL_M
 from gridcalc.scene.flat import GROUND, GROUPS, LINES, WALLS, Scene
@@ -103,28 +103,31 @@ def look(scene: Scene, work: Workspace, view: View, mirror_segment: int) -> int:
     while first_slab <= slab < first_slab + slabs:
         far = view.sign * ((slab + (view.sign > 0)) * CELL_M - origin)
         near = max(far - CELL_M, view.near)
-        low, high = _open_slopes(work, count, near)
+        low, high = _next_opening(work, count, near, -math.inf)
         if low > high or near > work.plan[0].radius:
             break
-        first = math.floor((origin_aside + min(low * near, low * far)) / CELL_M)
-        last = math.floor((origin_aside + max(high * near, high * far)) / CELL_M)
-        for aside in range(max(first, first_aside), min(last + 1, first_aside + asides)):
-            cell = cell_of(frame, slab, aside) if view.along_x else cell_of(frame, aside, slab)
-            if cell != OUTSIDE:
-                count = _look_in_cell(scene, work, view, cell, count)
+        aside = first_aside
+        while low <= high:
+            aside = max(aside, math.floor((origin_aside + min(low * near, low * far)) / CELL_M))
+            last = min(math.floor((origin_aside + max(high * near, high * far)) / CELL_M), first_aside + asides - 1)
+            while aside <= last:
+                cell = cell_of(frame, slab, aside) if view.along_x else cell_of(frame, aside, slab)
+                if not scene.clearance[cell]:
+                    count = _look_in_cell(scene, work, view, cell, count)
+                aside += 1
+            low, high = _next_opening(work, count, near, high)
         slab += 1 if view.sign > 0 else -1
     return count
 
 
 @inline
-def _open_slopes(work: Workspace, count: int, ahead: float) -> tuple[float, float]:
-    """The outermost directions in which the beam gets this far."""
-    low, high = math.inf, -math.inf
+def _next_opening(work: Workspace, count: int, ahead: float, after: float) -> tuple[float, float]:
+    """The slopes of the first span beyond `after` in which the beam gets this far; reversed if there is none."""
     for index in range(count):
         span, end = work.spans[index], work.spans[index + 1].slope
-        if (span.base + min(span.tilt * span.slope, span.tilt * end)) * ahead < 1:
-            low, high = min(low, span.slope), end
-    return low, high
+        if end > after and (span.base + min(span.tilt * span.slope, span.tilt * end)) * ahead < 1:
+            return span.slope, end
+    return math.inf, -math.inf
 
 
 @inline

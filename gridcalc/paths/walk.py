@@ -27,32 +27,32 @@ class Stretch(NamedTuple):
     row: int
     enter: float
     leave: float
+    leaves_sideways: bool  # into the next column, not the next row
+    per_x: float  # metres along the leg for each metre east
+    per_y: float
 
 
 @inline
-def _leaving(ray: Row, column: int, row: int) -> tuple[float, float]:
-    """Computed afresh for each cell: a running sum would depend on the cells that were skipped."""
-    east = ((column + (ray.dx > 0)) * CELL_M - ray.x) * (1 / ray.dx) if ray.dx != 0 else np.inf
-    north = ((row + (ray.dy > 0)) * CELL_M - ray.y) * (1 / ray.dy) if ray.dy != 0 else np.inf
-    return east, north
+def _stretch(ray: Row, column: int, row: int, enter: float, per_x: float, per_y: float) -> Stretch:
+    """The exit is computed afresh for each cell: a running sum would depend on the cells that were skipped."""
+    sideways = ((column + (per_x > 0)) * CELL_M - ray.x) * per_x
+    lengthways = ((row + (per_y > 0)) * CELL_M - ray.y) * per_y
+    return Stretch(column, row, enter, min(sideways, lengthways), sideways < lengthways, per_x, per_y)
 
 
 @inline
 def stretch_at(ray: Row, t: float) -> Stretch:
     column, row = math.floor((ray.x + t * ray.dx) / CELL_M), math.floor((ray.y + t * ray.dy) / CELL_M)
-    east, north = _leaving(ray, column, row)
-    return Stretch(column, row, t, min(east, north))
+    return _stretch(ray, column, row, t, 1 / ray.dx if ray.dx else 1e30, 1 / ray.dy if ray.dy else 1e30)
 
 
 @inline
 def next_stretch(scene: Scene, ray: Row, here: Stretch, cell: int) -> Stretch:
     if scene.clearance[cell] > 2:
         return stretch_at(ray, here.enter + (scene.clearance[cell] - 1.01) * CELL_M)
-    east, north = _leaving(ray, here.column, here.row)
-    column = here.column + ((1 if ray.dx > 0 else -1) if east < north else 0)
-    row = here.row + (0 if east < north else (1 if ray.dy > 0 else -1))
-    east, north = _leaving(ray, column, row)
-    return Stretch(column, row, here.leave, min(east, north))
+    column = here.column + here.leaves_sideways * (1 if here.per_x > 0 else -1)
+    row = here.row + (not here.leaves_sideways) * (1 if here.per_y > 0 else -1)
+    return _stretch(ray, column, row, here.leave, here.per_x, here.per_y)
 
 
 @inline

@@ -15,30 +15,33 @@ SECTORS = 64
 
 # How one search is to be made.
 #   radius          longest path in plan, unfolded
+#   ring_scale      RINGS² / radius
 #   closest         a line nearer than this is taken to lie at this distance
 #   wavelength      typical, in m, for judging screens; `mirror_wavelength` is 0 if small mirrors reflect everything
 #   air             typical absorption, as the share of energy lost per metre
 #   piece           length of a piece of line over its distance
-#   ray_share       share of the level that one ray may stand for; 0 traces everything, with `ray_angle` between rays
+#   ray_share       share of the level that one ray may stand for; 0 spaces all rays by `ray_angle`
 #   beam_rays       a beam that is worth fewer rays than this goes on as one ray
-#   point_share     share of the level from which a path to a point is surely traced, with `ray_angle` between rays
+#   point_share     a path to a point that may have this share of the level is sought with rays `ray_angle` apart
 #   remainder       stop at an order once the rest is estimated below this share; 0 never stops early
 #   most_branches   the rays that one order follows in one job
 #   whole_profile   keep the terrain nodes that lie below the string
 PLAN = row_type(
-    f8="radius closest wavelength mirror_wavelength air piece ray_share beam_rays ray_angle point_share remainder near slack piece_share growth over shade_power deep floor t1 t2 t3 t4 t5 t6 t7 t8 gamma pilot",
-    i8="order pilot_rays most_branches whole_profile",
+    f8="radius ring_scale closest wavelength mirror_wavelength air "
+    "piece ray_share beam_rays ray_angle point_share remainder",
+    i8="order most_branches whole_profile",
 )
 
 # A ray at the start of a straight leg, or part of the way along it.
 #   width, weight   the angle that it covers, and the angle that it stands for
 #   heaviest        the weight at which it is given up; drawn once, which keeps the surviving rays evenly spread
+#   slant           how much farther than usual it goes, in its direction, before it meets a line
 #   shade           about how much of the energy passes the edges so far
 #   ground_*        the last point of the terrain profile, and the integral of altitude up to it
 #   sector          in which it left the receiver
 #   skip            a wall that is not to reflect it: the one that it left, or that a beam has dealt with
 RAY = row_type(
-    f8="x y dx dy s width weight heaviest shade ground_s ground_z ground_integral",
+    f8="x y dx dy s width weight heaviest slant shade ground_s ground_z ground_integral",
     i4="node mirror zone skip sector",
 )
 
@@ -49,11 +52,13 @@ BEAM = row_type(f8="x y ax ay bx by angle", i4="mirror segment")
 SPAN = row_type(f8="slope base tilt", i8="segment")
 HIT = row_type(f8="t along amount", i8="segment")
 # A point source that may be heard by way of a mirror and those before it.
-FIND = row_type(f8="boost", u8="key", i4="segment mirror slot")
+#   look      the angle to each side within which rays looked for it; `count` is how often it was seen, by weight
+#   spacing   between the finest rays that saw it and were never thinned; 0 if it cannot have been missed
+FIND = row_type(f8="count look spacing", u8="key", i4="segment mirror slot")
 # The sources at one distance from the receiver, and what follows for a path that has come that far.
 RING = np.dtype(
     [(name, "f8", CHANNELS) for name in ("lines", "points")]
-    + [(name, "f8") for name in ("line_rate", "point_rate", "ahead", "length")]
+    + [(name, "f8") for name in ("line_rate", "point_rate", "ahead", "length", "spread")]
 )
 # A piece of a line as the receiver would see it in the open, between two bearings given in sectors.
 GLIMPSE = row_type(f4="first last transfer", i4="ring source")
@@ -64,9 +69,9 @@ CORNER = row_type(f8="u v length", i4="previous done")
 
 STATE = np.dtype(
     row_type(
-        i8="paths nodes mirrors zones beams fans branches finds hits seen glimpses cuts cuts_in_string obstacles corners "
-        "job order last_order visit pinned root root_zone has_points full",
-        f8="effort nearness source_height fan_carry branch_carry piece_carry rank",
+        i8="paths nodes mirrors zones beams fans branches finds hits seen glimpses cuts "
+        "cuts_in_string obstacles corners job order last_order visit pinned root root_zone has_points full",
+        f8="effort fading source_height fan_carry branch_carry piece_carry rank",
         u8="seed",
     ).descr
     + [(name, "f8", CHANNELS) for name in ("heard", "scale")],
@@ -96,6 +101,7 @@ class Workspace(NamedTuple):
     visited: NDArray[np.int64]  # by segment: the last visit that met it
     rings: Table
     glimpses: Table
+    slants: Floats  # (2, SECTORS) over half a turn: the power of the lines by their direction, and a ray's slant
     direct_rate: Floats  # (sector, ring): the rays per radian that the sources from that ring on deserve
     cuts: Table
     obstacles: Table
@@ -134,6 +140,7 @@ def allocate(plan: Table, jobs: Table, strength: Floats, segments: int, size: in
         visited=np.zeros(segments, np.int64),
         rings=np.zeros(RINGS, RING),
         glimpses=table(1 << 14, GLIMPSE),
+        slants=np.ones((2, SECTORS)),
         direct_rate=np.zeros((SECTORS, RINGS)),
         cuts=table(1 << 12, CUT),
         obstacles=table(1 << 12, CUT),

@@ -285,7 +285,7 @@ ISO_1996 = Method(
     terms=TERMS,
     notes=(
         "Substitute: reflectors pass the size test of the 2024 edition, which case T19 of ISO/TR 17534-3 needs.",
-        "Unverified: screens narrower than a wavelength still screen, and walls that absorb 80 % or more still reflect.",
+        "Unverified: screens narrower than a wavelength still screen; walls that absorb 80 % or more still reflect.",
         "Not fixed by a published case: edges below the line of sight, and reflections above the first order. "
         "Reflected paths have no lateral paths.",
         "Left out: attenuation by foliage, industrial sites and housing (Amisc).",
@@ -299,7 +299,7 @@ ISO_2024 = replace(
     name="iso9613-2024",
     parameters=partial(_parameters, edition_2024=True),
     notes=(
-        "Unverified: the changes of the 2024 edition are checked against another open engine, not against ISO's values.",
+        "Unverified: the changes of the 2024 edition are checked against another open engine, not ISO's values.",
         *ISO_1996.notes[1:],
         "Left out: the rules for cylinders, chimneys and wind turbines.",
     ),

@@ -94,7 +94,9 @@ def engine_power(distance_m: float, train_length_m: float) -> float:
     """The power in pW of a point that gives Lengine at this distance, if it spreads as 1 / (4 pi r²)."""
     r = max(distance_m, ENGINE_CLOSEST_M)
     near_field_db = (44 - 100 / math.sqrt(train_length_m)) * 3 / math.sqrt(r)
-    return 1e5 * (10 / r) ** 2 * exp(F(PER_DB * near_field_db)) * 4 * math.pi * max(distance_m, CLOSEST_M) ** 2
+    return (
+        1e5 * (10 / r) ** 2 * np.float64(exp(F(PER_DB * near_field_db))) * 4 * math.pi * max(distance_m, CLOSEST_M) ** 2
+    )
 
 
 KILDE = Method(

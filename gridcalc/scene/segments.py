@@ -67,14 +67,15 @@ def terrain_segments(terrain: TriangleTerrain) -> Table:
 def source_segments(sources: Sources, strip_m: float) -> Table:
     """Lines, then areas as parallel strips at most `strip_m` wide, then points."""
     dimension = shapely.get_dimensions(sources.geometry)
-    lines = _segments(np.where(dimension == 1, sources.geometry, None), LINE)
+    nothing = np.full(len(sources), None)
+    lines = _segments(np.where(dimension == 1, sources.geometry, nothing), LINE)
     if sources.chainage_m is not None:
         for rows in np.split(np.arange(len(lines)), np.flatnonzero(np.diff(lines["owner"])) + 1):
             length = lines["length"][rows]
             lines["value"][rows] = sources.chainage_m[lines["owner"][rows]] + np.cumsum(length) - length
-    strips = [_strips(sources.geometry[row], row, strip_m) for row in np.flatnonzero(dimension == 2)]
+    strips = [_strips(sources.geometry[row], int(row), strip_m) for row in np.flatnonzero(dimension == 2)]
     xyz, owner = shapely.get_coordinates(
-        np.where(dimension == 0, sources.geometry, None), include_z=True, return_index=True
+        np.where(dimension == 0, sources.geometry, nothing), include_z=True, return_index=True
     )
     table = np.concatenate([lines, *strips, _table(xyz, xyz, owner, POINT)], dtype=SEGMENT)
     table["draped"] = np.isnan(table["az"])
@@ -102,7 +103,7 @@ def _straight_run_lengths(segments: Table, lines: Geometries) -> Floats:
     corners = set(zip(owner.tolist(), *xy.T.tolist(), strict=True))
     starts = zip(*(segments[name].tolist() for name in ("owner", "ax", "ay")), strict=True)
     run = np.cumsum([start in corners for start in starts], dtype=np.int64)
-    return np.bincount(run, segments["length"])[run]
+    return np.bincount(run, segments["length"])[run].astype(np.float64)
 
 
 def _outlines(polygons: Geometries, kind: int) -> Table:

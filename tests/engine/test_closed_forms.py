@@ -17,9 +17,9 @@ def laeq(folder, **tables):
     return run_project(folder, **tables).points["laeq"].to_numpy()
 
 
-@pytest.mark.parametrize("quality", ["exact", "standard"])
+@each_quality
 @pytest.mark.parametrize("source", [Point(60, -3), LineString([(-150, -3), (250, -3)])], ids=["point", "line"])
-def test_each_order_between_parallel_walls_is_the_image_sum(tmp_path, source, quality):
+def test_each_order_between_parallel_walls_is_the_image_sum(tmp_path, source, quality, tolerance):
     walls = layer([LineString([(-2000, y), (2000, y)]) for y in (-10, 10)], height=90, reflection_loss=1)
     result = run_project(
         tmp_path,
@@ -34,7 +34,7 @@ def test_each_order_between_parallel_walls_is_the_image_sum(tmp_path, source, qu
     for order in range(11):
         for image in {order, -order}:
             total += length * energy(np.hypot(x, 20 * image - 3 * (-1) ** order - 4), 0.5, 4, loss_db=order).sum()
-        assert result.points[f"laeq_order_{order}"][0] == pytest.approx(level(total), abs=0.05), order
+        assert result.points[f"laeq_order_{order}"][0] == pytest.approx(level(total), abs=tolerance), order
 
 
 def test_twenty_orders_in_a_narrow_lossless_street(tmp_path):
