@@ -40,8 +40,8 @@ class Group:
 
 def canonical_site(site: Site, receivers: Receivers, reach_m: float) -> Site:
     near = site.near(receivers.bounds, reach_m)
-    layers = (layer.take(canonical_order(layer)) for layer in (near.buildings, near.barriers, near.ground))
-    return Site(*layers, near.terrain)  # type: ignore[arg-type]
+    layers = {name: getattr(near, name) for name in ("buildings", "barriers", "ground")}
+    return replace(near, **{name: layer.take(canonical_order(layer)) for name, layer in layers.items()})
 
 
 def group_by_method(layers: Sequence[Sources]) -> list[Group]:
@@ -70,7 +70,7 @@ def _audible(layer: Sources) -> Sources:
     audible = layer.power.any(axis=(1, 2))
     if layer.events is not None:
         audible |= (layer.events["kind"] != 0).any(axis=1)
-    return layer.take(audible)
+    return layer.take(np.flatnonzero(audible))
 
 
 def _join(layers: list[Sources]) -> Sources:

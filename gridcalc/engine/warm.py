@@ -18,24 +18,29 @@ _warm: set[str] = set()
 
 def warm_up(layers: Sequence[Sources], announce: Callable[[str], None]) -> None:
     """Loads the kernels that these layers need, and compiles them first if no process has yet."""
-    for name in sorted({layer.propagation for layer in layers} - _warm):
+    radiates = any(layer.radiation is not None for layer in layers)
+    shares = len({layer.propagation for layer in layers}) < len(layers)
+    for name in sorted({layer.propagation for layer in layers}):
+        key = name + "-radiation" * radiates + "-shares" * shares
+        if key in _warm:
+            continue
         folder = cache_folder()
-        done = folder / f"{name}-{installation_key()}.done"
+        done = folder / f"{key}-{installation_key()}.done"
         if not done.exists():
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 with FileLock(folder / "compile.lock"):
                     if not done.exists():
                         announce(f"Compiling the kernels for {name}. This happens once, and can take a minute or two.")
-                        _use_every_kernel(name)
+                        _use_every_kernel(name, radiates, shares)
                         done.touch()
             except OSError as error:
                 announce(f"Compiled kernels cannot be kept in {folder} ({error.strerror}). Set GRIDCALC_CACHE.")
-        _use_every_kernel(name)
-        _warm.add(name)
+        _use_every_kernel(name, radiates, shares)
+        _warm.add(key)
 
 
-def _use_every_kernel(propagation: str) -> None:
+def _use_every_kernel(propagation: str, radiates: bool, shares: bool) -> None:
     from gridcalc.engine.compute import compute_levels  # it exports warm_up
 
     method = METHODS[propagation]
@@ -50,7 +55,7 @@ def _use_every_kernel(propagation: str) -> None:
         power=np.ones((1, 1, bands)),
         directivity_db=np.zeros((1, DIRECTIONS, bands)),
         events=np.ones((1, 1), EVENT) if method.la10_weighting is None else None,
-        radiation=np.full(1, ON_WALL),
+        radiation=np.full(1, ON_WALL) if radiates else None,
     )
     receiver = Receivers(np.zeros(1), np.zeros(1), np.ones(1))
-    compute_levels(Site(), [point, point], receiver, Settings(reflection_order=0, search_radius_m=20))
+    compute_levels(Site(), [point] * (1 + shares), receiver, Settings(reflection_order=0, search_radius_m=20))
