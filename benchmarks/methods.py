@@ -1,19 +1,25 @@
 """CPU time of each propagation method on Lorient, as a ratio to ISO 9613-2 on the same scene.
 
-    python benchmarks/methods.py [--rounds N] [--flat] [--iso-only]
+    python benchmarks/methods.py [--rounds N] [--flat] [--iso-only] [--accuracy]
 
 The methods take turns, and each one's quickest round counts. `--iso-only` uses nothing but `power` sources, so with
-PYTHONPATH it also times another checkout.
+PYTHONPATH it also times another checkout. `--accuracy` compares `standard` with `exact`, and CNOSSOS-EU with
+NoiseModelling.
 """
 
 import argparse
+import json
 import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from gridcalc.engine.compute import compute_levels, warm_up
+from gridcalc.engine.settings import Settings
 from gridcalc.project import load_project
+from gridcalc.scene.receivers import Receivers
 from gridcalc.schedule.model import read_model
 
 LORIENT = Path(__file__).resolve().parents[2] / "shared" / "data" / "lorient"
@@ -48,15 +54,48 @@ def milliseconds_a_receiver(model, order):
     return 1000 * (time.process_time() - started) / len(inputs.points)
 
 
+def report(label, differences):
+    size = np.abs(differences[np.isfinite(differences)])
+    print(
+        f"{label}: {len(size)} receivers, mean {np.nanmean(differences):+.2f} dB, "
+        f"95 % within {np.percentile(size, 95):.2f}, worst {size.max():.2f}"
+    )
+
+
+def against_exact(name, model):
+    inputs, receivers = model.inputs, model.inputs.points.take(slice(None, None, 20))
+    standard, exact = (
+        compute_levels(inputs.site, inputs.layers, receivers, replace(model.settings, quality=quality)).by_order["laeq"]
+        for quality in ("standard", "exact")
+    )
+    report(f"{name}, standard less exact", standard[:, -1] - exact[:, -1])
+
+
+def against_noisemodelling(model):
+    """Flat hard ground, and 80 dB per metre in every band."""
+    peer = json.loads((LORIENT.parents[1] / "cases" / "peer_lorient.json").read_text())
+    [roads], (x, y) = model.inputs.layers, np.array(peer["receivers"]["xy"]).T.copy()
+    roads, receivers = replace(roads, power=np.full((len(roads), 1, 8), 1e8)), Receivers(x, y, np.full(len(x), 4.0))
+    levels = compute_levels(model.inputs.site, [roads], receivers, Settings(2, 500)).by_order["laeq"]
+    for run in peer["settings"]["like_for_like"]["orders"][:3]:
+        report(f"order {run['order']}, less NoiseModelling", levels[:, run["order"]] - np.array(run["laeq_db"], float))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--flat", action="store_true", help="without terrain and ground zones")
     parser.add_argument("--iso-only", action="store_true")
+    parser.add_argument("--accuracy", action="store_true")
     options = parser.parse_args()
     names = ["iso9613"] if options.iso_only else ["iso9613", "cnossos", "concawe", "cortn", "simple"]
     with tempfile.TemporaryDirectory() as folder:
         models = {name: read(Path(folder), name, options.flat) for name in names}
+        if options.accuracy:
+            against_noisemodelling(read(Path(folder), "cnossos", flat=True))
+            for name in names[1:]:
+                against_exact(name, models[name])
+            return
     times = {(name, order): [] for order in (3, 0) for name in names}
     for _ in range(options.rounds):
         for name, order in times:

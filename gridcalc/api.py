@@ -58,6 +58,7 @@ def _draw(folder: Path, outlines: dict[str, Any], settings: dict[str, Any], thre
         title=settings["name"],
         smoothing=smoothing,
         threads=threads or usable_cores(),
+        shown="la10" if all(layer["emission"] == "cortn" for layer in settings["sources"]) else None,
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridcalc.arrays import Bools
 from gridcalc.compiled import engine_version
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.maximum import Maxima
@@ -69,7 +70,8 @@ def compute_levels(
     reach = reach_m(layers, settings)
     site = canonical_site(site, receivers, reach + 1)
     jobs, inside = locate(site, receivers, settings.default_g)
-    totals, out_of_range = Totals(layers, settings, count, orders), {}
+    totals = Totals(layers, settings, count, orders)
+    out_of_range: dict[str, Bools] = {}
     maximum, nearest, sees_source = np.zeros((count, orders)), np.full(count, np.inf), np.zeros(count, bool)
 
     for group in group_by_method([layer.near(receivers.bounds, reach + 1) for layer in layers]):

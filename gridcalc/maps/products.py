@@ -14,8 +14,10 @@ from gridcalc.maps.surface import Smoothing
 from gridcalc.store.storage import LocalStorage
 
 
-def write_maps(folder: Path, *, overlay: Overlay, title: str, smoothing: Smoothing, threads: int = 1) -> list[Path]:
-    """From folder/map.zarr: contours.gpkg, a GeoTIFF per indicator, and map.png of Lden, or else of LAeq.
+def write_maps(
+    folder: Path, *, overlay: Overlay, title: str, smoothing: Smoothing, threads: int = 1, shown: str | None = None
+) -> list[Path]:
+    """From folder/map.zarr: contours.gpkg, a GeoTIFF per indicator, and map.png of `shown`, Lden or else LAeq.
 
     Earlier files are replaced only when all the new ones are whole.
     """
@@ -25,5 +27,5 @@ def write_maps(folder: Path, *, overlay: Overlay, title: str, smoothing: Smoothi
         for indicator in grid.indicators:
             write_geotiff(grid, indicator, draft / f"{indicator}.tif")
             contourer.write(indicator, draft / "contours.gpkg")
-        draw_levels(grid, "lden" if "lden" in grid.indicators else "laeq", draft, overlay, title)
+        draw_levels(grid, shown or ("lden" if "lden" in grid.indicators else "laeq"), draft, overlay, title)
         return [path.replace(folder / path.name) for path in sorted(draft.iterdir())]
