@@ -10,7 +10,6 @@ from gridcalc.emission.spectra import IN_OCTAVES, OPERATING, SHAPE_FIELDS, bands
 BANDS = tuple(f"lp_{hz}" for hz in OCTAVES_HZ)
 ELEMENTS = ("wall", "roof", "opening")
 DIFFUSE_DB = -6  # a diffuse field brings p² / (4 rho c) to a wall
-HALF_SPACE_DB = 3
 INSIDE_FIELDS = (
     *(Field(name, "dB", -200, 200, "level", example=85, per_period=True) for name in ("lpa", *BANDS)),
     *SHAPE_FIELDS,
@@ -18,15 +17,17 @@ INSIDE_FIELDS = (
 
 
 def emit(values: Values, conditions: Conditions) -> Emission:
-    """A part for each of ELEMENTS: the power of a square metre, with the gain of radiating outwards only.
+    """A part for each of ELEMENTS: the power of a square metre.
 
     `values["is_shell"]` tells whole buildings from single openings.
     """
     spectrum, has_spectrum = spectrum_of(values)
     inside, has_bands = bands_or_total(values, BANDS, "lpa", spectrum[:, None])
     has_lpa = ~np.isnan(values["lpa"])
-    require(~by_row(has_bands | has_lpa), "lpa", "Any of lpa and lp_63 to lp_8000 gives the level inside.")
-    incident = inside * to_energy(DIFFUSE_DB + HALF_SPACE_DB) * values["operating_percent"][..., None] / 100
+    require(
+        ~by_row(has_bands | has_lpa), "lpa", "Any of lpa and lp_63 to lp_8000 gives the level inside.", or_any=BANDS
+    )
+    incident = inside * to_energy(DIFFUSE_DB) * values["operating_percent"][..., None] / 100
 
     reduction_db = {element: _reduction_db(values, element) for element in ELEMENTS}
     for element in ("wall", "roof"):

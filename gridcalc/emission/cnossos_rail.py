@@ -41,7 +41,12 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     hours = np.array([period.hours for period in conditions.periods])
     flow_per_h, idling_h = _flow_per_h(values, hours), np.nan_to_num(values["idling_hours"])
     stated = ~np.isnan(flow_per_h)
-    require(~by_row(stated | (idling_h > 0)), "flow", "It counts vehicles per hour. Or give trains and vehicles.")
+    require(
+        ~by_row(stated | (idling_h > 0)),
+        "flow",
+        "It counts vehicles per hour. Or give trains and vehicles.",
+        or_any=["trains"],
+    )
     flow_per_h = np.nan_to_num(flow_per_h)
     moving, speed_kmh = flow_per_h > 0, values["speed"]
     require(moving & np.isnan(speed_kmh), "speed")

@@ -63,8 +63,9 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     refuse(values["median_width"] >= width_m, "have a median as wide as the road", "The width includes the median.")
     refuse(dual & (values["one_way"] == 1), "are one_way, but have a median_width", "Keep one of the two.")
     to_source_m = np.nan_to_num(np.maximum(width_m / 2 - FROM_EDGE_M, 0))
+    carriageway_flow = traffic.flow[:, -1] / (1 + dual)
     whole_road = {
-        "flow_ratio": np.clip(traffic.flow[:, -1] / (1 + dual) / FULL_FLOW[hours], 0.25, 1),
+        "flow_ratio": np.clip(carriageway_flow / FULL_FLOW[hours], 0.25, 1),
         "shift_m": np.where(dual, 0, np.nan_to_num(width_m / 2 - FROM_EDGE_M)),
     }
     parts = []
@@ -75,7 +76,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
             traits = whole_road | {"la10_power": energy[:, -1]}
             parts.append(Part(energy[:, :-1, None], above_m, side * to_source_m * dual, traits))
 
-    only_18_h = ~by_row(~np.isnan(values["flow"]))
+    only_18_h = ~by_row(~np.isnan(values["flow"])) & (options.laeq == "minus-3")
     steady = "give only flow_18h. LAeq takes its mean hour for all 24, which overstates the night"
     return Emission(
         tuple(parts),
@@ -91,7 +92,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         doubts=(
             (only_18_h & (len(conditions.periods) > 1), steady),
             *flow_doubts(traffic.flow[:, :-1]),
-            *_out_of_range(traffic, gradient, hours),
+            *_out_of_range(traffic, carriageway_flow, gradient, hours),
         ),
         notes=(
             f"la10 is LA10 over {'1 hour' if hours == 1 else 'the 18 hours from 6 to 24 h'}.",
@@ -106,7 +107,12 @@ def _traffic(values: Values, conditions: Conditions) -> tuple[Traffic, int]:
     """The traffic, and the hours of LA10: 1 for one hourly flow, and 18 for flow_18h or flows that vary."""
     hourly, daily = values["flow"], values["flow_18h"]
     counted = ~np.isnan(daily)
-    require(np.isnan(hourly) & ~counted[:, None], "flow", "It is per hour, for every period. Or give flow_18h.")
+    require(
+        np.isnan(hourly) & ~counted[:, None],
+        "flow",
+        "It is per hour, for every period. Or give flow_18h.",
+        or_any=["flow_18h"],
+    )
     if counted.any():
         refuse(~counted, "have no flow_18h, as the others do", "LA10 over 1 and 18 hours cannot be added. Give it.")
     hours = 18 if counted.any() or (hourly != hourly[:, :1]).any() else 1
@@ -165,8 +171,8 @@ def _laeq_rule(values: Values, options: CortnOptions, hours: int) -> LaeqRule:
     return "trl-motorway" if motorway.any() else "trl-other"
 
 
-def _out_of_range(traffic: Traffic, gradient: Floats, hours: int) -> Remarks:
-    flow, speed_kmh = traffic.flow[:, -1], np.where(traffic.flow > 0, traffic.speed_kmh, np.nan)
+def _out_of_range(traffic: Traffic, flow: Floats, gradient: Floats, hours: int) -> Remarks:
+    speed_kmh = np.where(traffic.flow > 0, traffic.speed_kmh, np.nan)
     least = f"{FULL_FLOW[hours] // 4:,} vehicles {'an hour' if hours == 1 else 'in 18 hours'}"
     return (
         (

@@ -1,7 +1,7 @@
 """What an emission method declares, and what it returns."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
@@ -86,8 +86,8 @@ class UnfitRowsError(Exception):
 
 
 class MissingFieldError(Exception):
-    def __init__(self, rows: Bools, name: str, also: str) -> None:
-        self.rows, self.name, self.also = rows, name, also
+    def __init__(self, rows: Bools, names: tuple[str, ...], also: str) -> None:
+        self.rows, self.names, self.also = rows, names, also
 
 
 def by_row(marked: Bools) -> Bools:
@@ -100,9 +100,9 @@ def refuse(marked: Bools, cause: str, remedy: str) -> None:
         raise UnfitRowsError(by_row(marked), cause, remedy)
 
 
-def require(lacking: Bools, name: str, also: str = "") -> None:
+def require(lacking: Bools, name: str, also: str = "", *, or_any: Iterable[str] = ()) -> None:
     if lacking.any():
-        raise MissingFieldError(by_row(lacking), name, also)
+        raise MissingFieldError(by_row(lacking), (name, *or_any), also)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     spectrum, has_spectrum = spectrum_of(values)
     power, has_bands = bands_or_total(values, BANDS, "lwa", spectrum[:, None])
     has_lwa = ~np.isnan(values["lwa"])
-    require(~by_row(has_bands | has_lwa), "lwa", "Any of lwa and lw_63 to lw_8000 gives the sound power.")
+    require(~by_row(has_bands | has_lwa), "lwa", "Any of lwa and lw_63 to lw_8000 gives the sound power.", or_any=BANDS)
     by_default = by_row(has_lwa & ~has_bands) & ~has_spectrum
     twice = (
         by_row(has_bands & has_lwa),

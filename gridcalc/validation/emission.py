@@ -17,6 +17,7 @@ IN_FORCE = "2021"
 def check_road(case: dict[str, Any], file: dict[str, Any]) -> Iterator[Check]:
     given = case["input"]
     tables = cnossos_road.TABLES | ({} if case["edition"] == IN_FORCE else file["editions"][case["edition"]])
+    tables["surfaces"] = {"reference": cnossos_road.TABLES["surfaces"]["reference"]} | tables["surfaces"]
     road = cnossos_road.Road(
         surface=np.array([given["surface"]], object),
         gradient_percent=np.array([given["gradient_percent"]], float),

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from shapely.errors import ShapelyError
+
 from gridcalc.errors import InputError
 from gridcalc.validation import cnossos, emission, iso9613
 from gridcalc.validation.cases import Case, Check
@@ -61,7 +63,7 @@ def _run(checker: Checker, entry: dict[str, Any], file: dict[str, Any], where: s
         checks = list(checker(entry, file))
     except KeyError as error:
         raise InputError(f"{where} needs {error}, which neither it nor its tables have. Add or mend it.") from None
-    except (TypeError, ValueError, IndexError, ZeroDivisionError, InputError) as error:
+    except (TypeError, ValueError, IndexError, AttributeError, ZeroDivisionError, ShapelyError, InputError) as error:
         raise InputError(f"{where} has a value that cannot be used: {error}") from None
     if not checks:
         raise InputError(f"{where} expects no level. Give it one.")

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from tests.inputs.helpers import ROAD, decibels, read, refusal, said
-from tests.projects import layer
+from tests.projects import layer, run_project
 
 PLAIN = {"flow": 1000, "speed": 75, "heavy_percent": 0, "surface": 0}
 BUSY = {"flow": 1000, "speed": 100, "heavy_percent": 10, "surface": 0}
@@ -112,6 +112,20 @@ def test_inputs_out_of_range_are_counted_with_the_rule(tmp_path, fields, words, 
 )
 def test_refusals(tmp_path, fields, words):
     assert words in refusal(tmp_path, sources=[road(PLAIN | fields)])
+
+
+def test_lorient_maps_la10_from_its_own_columns(tmp_path, shared, without_pictures):
+    folder = shared / "data" / "lorient"
+    columns = {"flow_18h": "12 * TV_D + 4 * TV_E + 2 * TV_N", "heavy_percent": "100 * HV_D / TV_D", "speed": "LV_SPD_D"}
+    grid = run_project(
+        tmp_path,
+        sources=[{"path": folder / "ROADS2.shp", "emission": "cortn", "columns": columns}],
+        buildings={"path": folder / "buildings.shp"},
+        grid={"spacing": 100, "bounds": [223_500, 6_757_300, 224_300, 6_758_600]},
+        calculation={"search_radius": 300},
+    ).grid
+    assert 55 < float(grid["la10"].median()) < 70
+    assert 0 < float((grid["la10"] - grid["laeq"]).median()) < 3 - 0.55  # the low-flow term is in LA10 alone
 
 
 def test_la10_over_1_and_18_hours_are_never_added(tmp_path):

@@ -59,6 +59,11 @@ def test_a_hall_among_the_buildings_takes_their_roof_and_a_party_wall_is_quiet(t
     assert "differ in height from [buildings]" in said(read(tmp_path, sources=hall(height=8), buildings=buildings))
 
 
+def test_spreading_alone_hears_a_hall_as_its_total_power(tmp_path):
+    sources = [hall(opening_area=20, roof_r=200)[0] | {"propagation": "simple"}]
+    assert levels(tmp_path, sources=sources, points=points((5, 305))) == pytest.approx([92.13 - 49.54 - 8], abs=0.02)
+
+
 def test_a_door_radiates_into_a_half_space_and_its_hall_screens_it(tmp_path):
     door = (Point(5, 0), {"opening_area": 20, "height": 2})
     sources = hall(door, wall_r=200, roof_r=200)
@@ -75,6 +80,7 @@ def test_a_door_radiates_into_a_half_space_and_its_hall_screens_it(tmp_path):
         (hall((Point(5, -9), {"opening_area": 5, "height": 2})), "lie on no building"),
         (hall((Point(5, 0), {"opening_area": 5, "height": 6})), "above their wall"),
         (hall((Point(5, 0), {"height": 2})), "have no opening_area"),
+        ([layer([Point(0, 0)], **SHELL, opening_area=2) | {"emission": "building"}], "lie on no building"),
         (hall(height=None), "have no height"),
         (hall(roof_r=None), "have no roof_r"),
         (hall(lp_1000=None), "have no lpa"),

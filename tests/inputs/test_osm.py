@@ -79,3 +79,17 @@ def test_both_forms_of_a_real_extract_agree(tmp_path, shared):
     assert found[0].counts == found[1].counts
     assert found[0].counts["buildings"] == 489
     assert "487 of 489 buildings have neither height nor storeys" in said(found[0])
+
+
+def test_traffic_methods_take_their_own_ways_heights_and_surfaces(tmp_path):
+    tags = {"highway": "primary", "surface": "asphalt", "oneway": "yes"}
+    extract = write_osm(tmp_path / "map.osm", (ROAD, tags), (along(-30), {"railway": "rail"}))
+    traffic = {
+        "cnossos-road": {"light_flow": 9},
+        "cortn": {"flow": 99},
+        "cnossos-rail": {"flow": 9, "vehicle": "coach"},
+    }
+    sources = [extract | {"emission": emission, "values": values} for emission, values in traffic.items()]
+    inputs = read(tmp_path, sources=sources, points=RECEIVER)
+    assert [(*layer.ids, *layer.height_m) for layer in inputs.layers] == [("1", 0.05), ("1", 0.5), ("2", 0.5)]
+    assert inputs.warnings == []

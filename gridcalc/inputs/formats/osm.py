@@ -51,7 +51,8 @@ _KEPT_TAGS = (
 def read_osm(file: DataFile, layer: str | None, frame: Frame) -> Frame:
     theme = str(frame.role)
     if frame.role == "sources":
-        theme = layer.lower() if layer else "railways" if getattr(frame.spec, "emission", "") == "kilde" else "roads"
+        by_rail = getattr(frame.spec, "emission", "") in ("kilde", "cnossos-rail")
+        theme = layer.lower() if layer else "railways" if by_rail else "roads"
     if theme not in THEMES or (frame.role == "sources" and theme not in ("roads", "railways")):
         raise InputError(
             f"{file.name}: OpenStreetMap gives no {theme}. It serves [buildings], [barriers], [ground], "
@@ -133,6 +134,8 @@ def _ways(frame: Frame, tag: str, speeds_kmh: dict[str, int]) -> Frame:
     table["tunnel"] = (table["tunnel"].fillna("no") != "no") | (table["location"] == "underground")
     table["bridge"] = table["bridge"].fillna("no") != "no"
     table["speed"] = table["maxspeed"].map(_speed_kmh).astype(float)
+    table["one_way"] = table["oneway"] == "yes"
+    table["osm_surface"] = table.pop("surface")  # "asphalt" is no method's surface
     del table["height"]  # of a way, this is not the source's
     _assume(
         frame, "speed", table[tag].map(speeds_kmh).astype(float), "have no maxspeed, and take the speed of their class"
@@ -145,7 +148,7 @@ def _roads(frame: Frame) -> Frame:
     for index, column in enumerate(("daily_flow", "heavy_percent")):
         by_class = frame.table["highway"].map({name: row[index] for name, row in ROADS.items()}).astype(float)
         _assume(frame, column, by_class, f"take the {column} of their class, which is a guess and not a count")
-    if frame.spec.z in (None, "ignore"):
+    if frame.spec.z in (None, "ignore") and getattr(frame.spec, "emission", "") != "cortn":
         _assume(frame, "height", 0.05, "take the height of tyre noise, 0.05 m")
     return frame
 

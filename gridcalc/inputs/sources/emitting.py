@@ -54,7 +54,8 @@ def emit(frame: Frame, fields: Fields, method: Method, values: Values, project: 
     except UnfitRowsError as unfit:
         frame.fail(unfit.rows, unfit.cause, unfit.remedy)
     except MissingFieldError as missing:
-        fields.refuse_missing(frame, missing.rows, fields.fields[missing.name], also=missing.also)
+        name = next((name for name in missing.names if name in fields.columns), missing.names[0])
+        fields.refuse_missing(frame, missing.rows, fields.fields[name], also=missing.also)
         raise
 
 

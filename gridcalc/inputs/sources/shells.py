@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission import building
 from gridcalc.emission.method import Field, by_row
@@ -28,6 +28,7 @@ from gridcalc.scene.sources import ON_WALL
 HEIGHT = Field("height", "m", 0, 10_000, example=8, no_data_up_to=0)
 FIELDS = (HEIGHT, Field("on_roof", kind="switch", default=0))
 OUTSIDE_M = 0.1
+HALF_SPACE_DB = 3
 STRIP_M, MOST_STRIPS = 2.0, 10
 SNAP_M = 2.0  # an opening may be drawn this far from its wall
 
@@ -100,7 +101,9 @@ def read_shells(
     too_open = is_shell & (np.minimum(solid_wall_m2, solid_roof_m2) < -1e-6)
     frame.refuse(too_open, "have more opening than wall or roof", "Lower opening_area, which is in m².")
 
-    wall, roof, opening = (part.power for part in emission.parts)
+    # Without screening the far walls are heard too, so the gain of radiating outwards would count the power twice.
+    gain = to_energy(0 if getattr(frame.spec, "propagation", None) == "simple" else HALF_SPACE_DB)
+    wall, roof, opening = (part.power * gain for part in emission.parts)
     elements: list[Element] = []
     for row, shape in enumerate(frame.geometry):
         footprint, top_m = frame.geometry[owner[row]], roof_m[owner[row]] + OUTSIDE_M

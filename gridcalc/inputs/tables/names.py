@@ -45,7 +45,7 @@ def match_columns(frame: Frame, fields: Sequence[Field]) -> dict[str, str]:
 def _known_vehicles(name: str, names: list[str]) -> str:
     """A sentence that lists them, if the name is that of an unknown vehicle's flow."""
     vehicles = [other.removesuffix("_flow") for other in names if other.endswith("_flow")]
-    flow = re.fullmatch(r"(.+)_flow(_\w+)?", name)
+    flow = re.fullmatch(r"(?!daily|hourly|total)(.+)_flow(_\w+)?", name)
     return f"The known vehicles are: {', '.join(vehicles)}." if vehicles and flow and flow[1] not in vehicles else ""
 
 
