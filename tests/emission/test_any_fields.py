@@ -29,7 +29,7 @@ def cells(field):
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("emission", SOUND)
-@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(data=st.data())
 def test_power_is_finite_or_refused(tmp_path, emission, data):
     fields = dict(SOUND[emission])

@@ -83,7 +83,7 @@ def test_a_door_radiates_into_a_half_space_and_its_hall_screens_it(tmp_path):
         ([layer([Point(0, 0)], **SHELL, opening_area=2) | {"emission": "building"}], "lie on no building"),
         (hall(height=None), "have no height"),
         (hall(roof_r=None), "have no roof_r"),
-        (hall(lp_1000=None), "have no lpa"),
+        (hall(lp_1000=None), "have no lp_1000"),
         (hall(operating_percent=120), "from 0 to 100"),
     ],
 )

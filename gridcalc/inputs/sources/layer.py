@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Bools, Floats, Geometries
+from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission import METHODS
 from gridcalc.emission.method import Field, Method
 from gridcalc.emission.spectra import BAND_COUNTS, for_propagation
@@ -58,14 +58,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     propagation = spec.propagation or method.propagations[0]
     frame = _without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields)
     values = emitting.read_values(frame, fields, method)
-    common = {"ids": fields.ids(frame), "lateral": fields.read(frame, "lateral")}
-    source_g = fields.read(frame, "source_g")
-    if propagation == "cnossos":
-        common["source_g"] = np.where(np.isnan(source_g), method.source_g, source_g)
-        if not np.isnan(method.source_g):
-            frame.assume(
-                np.isnan(source_g), f"have no source_g, and take {method.source_g:g} for the ground under them"
-            )
+    common = _read_common(frame, fields, method, propagation)
     if method.is_shell:
         rows, geometry, arrays = shells.read_shells(frame, fields, values, site, project)
         common = {name: column[rows] for name, column in common.items()}
@@ -82,23 +75,16 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     if "gradient" in values:
         origin, placement, gradient = gradients.split_by_gradient(frame, placement, values["gradient"], site)
         values = {name: column[origin] for name, column in values.items()} | {"gradient": gradient}
-    emission = for_propagation(emitting.emit(frame.take(origin), fields, method, values, project), propagation)
-    emitting.report(frame.take(origin), emission)
+    stretches = frame.take(origin)
+    emission = for_propagation(emitting.emit(stretches, fields, method, values, project), propagation)
+    emitting.report(stretches, emission)
 
     parts = emitting.as_rows(emission)
     origin, placement = origin[parts.rows], placement.take(parts.rows)
     placement = tracks.move_left(placement._replace(height_m=placement.height_m + parts.above_m), parts.left_m)
     arrays = {name: column[origin] for name, column in common.items()} | parts.traits
     frame, spread = frame.take(origin), spread[origin]
-
-    # Rows become one source where they describe one thing: the trains on a track, or a feature's rows of a join.
-    group = np.arange(len(frame))
-    if (method.on_tracks or spec.join) and emission.la10_hours is None:
-        identity = np.zeros(len(frame)) if method.on_tracks else frame.labels
-        keys = [_as_key(column) for name, column in arrays.items() if name != "ids"]
-        group = group_rows(identity, shape_keys(placement.base), placement.absolute, placement.height_m, spread, *keys)
-    first = pd.Series(arrays["ids"]).sort_values(kind="stable").index.to_numpy()
-    first = first[np.unique(group[first], return_index=True)[1]]
+    group, first = _group(frame, method, placement, spread, arrays)
     power, events = tracks.add_up(parts.power, emission.events, group)
 
     rows, placement = tracks.lay_tracks(placement.take(first), spread[first])
@@ -116,6 +102,34 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     )
     placing.record_sources_indoors(frame, sources, site)
     return sources if events is None else tracks.with_routes(sources)
+
+
+def _read_common(frame: Frame, fields: Fields, method: Method, propagation: str) -> dict[str, np.ndarray]:
+    """Arrays of `Sources` that hold for all that a row radiates."""
+    common = {"ids": fields.ids(frame), "lateral": fields.read(frame, "lateral")}
+    if propagation == "cnossos":
+        source_g = fields.read(frame, "source_g")
+        common["source_g"] = np.where(np.isnan(source_g), method.source_g, source_g)
+        assumed = np.isnan(source_g) & ~np.isnan(method.source_g)
+        frame.assume(assumed, f"have no source_g, and take {method.source_g:g} for the ground under them")
+    return common
+
+
+def _group(
+    frame: Frame, method: Method, placement: placing.Placement, spread: Floats, arrays: dict[str, np.ndarray]
+) -> tuple[Ints, Ints]:
+    """Each row's source, and each source's row with the lowest id.
+
+    Rows become one source where they describe one thing: the trains on a track, or a feature's rows of a join. CoRTN's
+    stay apart, as their low-flow terms do not add.
+    """
+    group = np.arange(len(frame))
+    if (method.on_tracks or frame.spec.join) and "flow_ratio" not in arrays:
+        identity = np.zeros(len(frame)) if method.on_tracks else frame.labels
+        keys = [_as_key(column) for name, column in arrays.items() if name != "ids"]
+        group = group_rows(identity, shape_keys(placement.base), placement.absolute, placement.height_m, spread, *keys)
+    by_id = pd.Series(arrays["ids"]).sort_values(kind="stable").index.to_numpy()
+    return group, by_id[np.unique(group[by_id], return_index=True)[1]]
 
 
 def _lateral(given: Floats, geometry: Geometries) -> Bools:
