@@ -272,6 +272,7 @@ CNOSSOS = Method(
     notes=(
         "Not fixed by a published case: an end of the path below its mean plane, reflections above the first order "
         "(their losses and retrodiffraction add up), and lateral paths over terrain or round a recess.",
+        "Derived: a source inside a building is screened by its walls, as if it had no roof.",
         "Unverified: walls under 0.5 m high or wide do not reflect.",
         "Unverified: reflections between a train and a wall take three images. The train's side is the source line.",
         "Derived: favourable conditions follow the bearing of the real source, on reflected paths too.",

@@ -21,6 +21,7 @@ from gridcalc.propagation.ground_line import Plane, Stretch, height_over, image_
 COUNT, SOURCE_S, SOURCE_Z, RECEIVER_Z = range(0, 4 * BLOCK, BLOCK)
 FIRST_S, FIRST_Z, LAST_S, LAST_Z, CHORDS, CUBES, FIFTHS = range(4 * BLOCK, 11 * BLOCK, BLOCK)
 NEAR_SOURCE, NEAR_RECEIVER = 11 * BLOCK, 16 * BLOCK  # each with a row for every field of a stretch
+UNDER_ROOF = 21 * BLOCK
 
 
 @inline
@@ -32,6 +33,7 @@ def note_edges(
     if count:
         edges = listed_edges(line, count)
         places[SOURCE_S + i], places[SOURCE_Z + i], places[RECEIVER_Z + i] = source.s, source.z, receiver.z
+        places[UNDER_ROOF + i] = line[0].surface > source.z
         places[FIRST_S + i], places[FIRST_Z + i] = edges.first
         places[LAST_S + i], places[LAST_Z + i] = edges.last
         places[CHORDS + i], places[CUBES + i], places[FIFTHS + i] = edges.chords, edges.cubes, edges.fifths
@@ -60,7 +62,10 @@ def set_stretch(block: Floats32, at: int, plane: Plane, start: Place, end: Place
 
 @routine
 def measure_edges(places: Floats, block: Floats32) -> None:
-    """An end that lies below its mean plane gives way to its image in the main term."""
+    """An end that lies below its mean plane gives way to its image in the main term.
+
+    A source inside a building does not: its image would stand free above the roof.
+    """
     for i in range(BLOCK):
         source, receiver = Place(places[SOURCE_S + i], places[SOURCE_Z + i]), Place(0.0, places[RECEIVER_Z + i])
         first, last = Place(places[FIRST_S + i], places[FIRST_Z + i]), Place(places[LAST_S + i], places[LAST_Z + i])
@@ -84,6 +89,6 @@ def measure_edges(places: Floats, block: Floats32) -> None:
         set_stretch(block, rows.RECEIVER_SIDE + i, near_receiver, last, receiver)
         block[rows.DELTA + i] = delta if has_edges else rows.NO_EDGE_M
         block[rows.DELTA_S + i], block[rows.DELTA_R + i], block[rows.DELTA_SR + i] = delta_s, delta_r, delta_sr
-        block[rows.DELTA_MAIN + i] = from_image if source_below else from_source
+        block[rows.DELTA_MAIN + i] = from_image if source_below & (places[UNDER_ROOF + i] == 0) else from_source
         block[rows.E + i] = between_edges(edges, curvature_for(apart(source, receiver), favourable))
         block[rows.SOURCE_BELOW + i], block[rows.RECEIVER_BELOW + i] = source_below, receiver_below

@@ -64,6 +64,11 @@ def test_over_a_roof_is_as_over_hard_ground(tmp_path):
     assert level == pytest.approx(over_hard_ground(0.5), abs=0.02)
 
 
+def test_a_source_inside_a_building_is_screened_by_its_walls(tmp_path):
+    [path] = explained(tmp_path, "30,0,4", buildings=layer([box(-5, -50, 5, 50)], height=10), sources=machine())
+    assert path["terms"]["Adif_H"][4] == pytest.approx(25 - 3 - 3, abs=0.5)  # the cap, less hard ground on both sides
+
+
 def test_a_road_in_a_cutting_is_quieter_than_on_flat_ground(tmp_path):
     road = layer([LineString([(-200, 0), (200, 0)])], height=0.05, **POWER) | {"propagation": "cnossos"}
     cutting = layer([LineString([(-300, y, z), (300, y, z)]) for y, z in [(-30, -5), (6, -5), (12, 0), (80, 0)]])
