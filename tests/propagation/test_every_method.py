@@ -97,7 +97,7 @@ def test_explain_adds_up_to_the_result(tmp_path, method):
 @each_method
 def test_refresh_answers_new_traffic_without_tracing(tmp_path, method):
     def refresh(times):
-        tables = town(road(method, times=times), road(method, "lane", y=30))
+        tables = town(road(method, times=times), road(method, "lane", y=30), grid={"bounds": [0, 40, 20, 50]})
         tables["calculation"] |= {"quality": "exact", "reflection_order": 0}
         outcome = command("refresh", write_project(tmp_path, **tables), "--store", tmp_path / "store", "--json")
         assert outcome.status == 0, outcome.stderr
@@ -109,6 +109,7 @@ def test_refresh_answers_new_traffic_without_tracing(tmp_path, method):
     published, traced = open_result(tmp_path / "store"), run_project(tmp_path, **tables)
     for name in ["lden", "lnight", f"lday_{method}", "lday_lane", *["la10"] * (method == "cortn")]:
         assert list(published.points[name]) == pytest.approx(list(traced.points[name]), abs=0.02), name
+    assert published.grid["lden_by_layer"].values == pytest.approx(traced.grid["lden_by_layer"].values, abs=0.02)
     assert published.summary["warnings"] == traced.summary["warnings"]
 
 
