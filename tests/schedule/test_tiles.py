@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import gridcalc
@@ -52,7 +52,7 @@ def in_one_tile(tmp_path_factory):
     return result
 
 
-@settings(max_examples=4)
+@settings(max_examples=4, phases=[Phase.generate])  # shrinking whole runs takes minutes
 @given(tile=st.integers(3, 20), seed=st.integers(0, 1000))
 def test_levels_are_identical_for_any_tile_size_and_feature_order(in_one_tile, tmp_path_factory, tile, seed):
     assert_same_levels(run_project(tmp_path_factory.mktemp("cut"), **varied_street(tile, seed)), in_one_tile)
