@@ -23,7 +23,7 @@ _PACKAGE = Path(__file__).parent
 _ENGINE_PACKAGES = ("acoustics", "scene", "paths", "propagation", "engine")
 # Fusing a multiplication with an addition is the only liberty: reordered sums would depend on the batch.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @cache

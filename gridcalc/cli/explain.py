@@ -38,6 +38,6 @@ def _parse_place(text: str) -> tuple[float, float, float | None]:
         numbers = []
     if len(numbers) not in (2, 3) or not all(abs(number) < 1e9 for number in numbers):
         raise InputError(f"--at {text}: write X,Y or X,Y,HEIGHT in metres, with decimal points: --at 1250.5,830,4")
-    if len(numbers) == 3 and not 0 < numbers[2] <= 10_000:
-        raise InputError(f"--at {text}: the height is in metres above the ground. Give one above 0, such as 4.")
+    if len(numbers) == 3 and not 0 <= numbers[2] <= 10_000:
+        raise InputError(f"--at {text}: the height is in metres above the ground. Give 0 or more, such as 4.")
     return numbers[0], numbers[1], numbers[2] if len(numbers) == 3 else None

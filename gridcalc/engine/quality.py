@@ -54,7 +54,4 @@ def search_plan(method: Method, settings: Settings) -> Table:
     plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m
     plan["wavelength"] = method.typical_wavelength_m
     plan["mirror_wavelength"] = method.typical_wavelength_m if method.tests_mirror_size else 0
-    if settings.reflection_order == "auto":
-        # The estimate of the remainder is rough, so it is held to half of what is promised.
-        plan["remainder"] = 10 ** (AUTO_REMAINDER_DB / 2 / 10) - 1
     return plan

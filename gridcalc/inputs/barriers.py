@@ -7,6 +7,7 @@ from gridcalc.arrays import Geometries, Ints
 from gridcalc.emission.method import Field
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry import clearance
 from gridcalc.inputs.geometry.clean import group_rows, repeats, shape_keys
 from gridcalc.inputs.geometry.lines import follow, straighten, vertices
 from gridcalc.inputs.geometry.routes import find_routes
@@ -45,6 +46,8 @@ def read_barriers(frame: Frame, site: Site) -> Barriers:
     rows = np.flatnonzero(~again & ~(flat & ~base.absolute))
     walls, longest = _join(tops[rows], build[rows])
     rows = rows[longest]
+    walls, moved = clearance.clear_of_walls(walls, site.buildings.geometry, among_themselves=True)
+    frame.repair(rows[moved], "drawn on another wall", clearance.ACTION)
     if site.terrain:
         draped = ~base.absolute[rows]
         walls[draped] = follow(walls[draped], lambda at: at.xyz[:, 2] + heights.ground_m(site, at.xyz), frame.file)

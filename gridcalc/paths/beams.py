@@ -11,7 +11,7 @@ from gridcalc.paths.profile import add_mirror, record
 from gridcalc.paths.visibility import View, clip_to_beam, in_frame, in_world, look, view_of
 from gridcalc.paths.walk import follow, is_muted
 from gridcalc.paths.workspace import CHANNELS, Workspace, has_room
-from gridcalc.scene.flat import LEVEL, Scene, source_altitude
+from gridcalc.scene.flat import LEVEL, Scene, ground_at, source_altitude
 from gridcalc.scene.profiles import NONE
 from gridcalc.scene.segments import BARRIER, POINT
 
@@ -160,6 +160,13 @@ def middle_distance(beam: Row) -> float:
 
 
 @inline
+def ground_by_fan(scene: Scene, work: Workspace, fan: Row, x: float, y: float) -> float:
+    """Under a point of a fan's wall. That may lie out of reach, where another tile may have no terrain."""
+    in_reach = (x - fan.x) ** 2 + (y - fan.y) ** 2 < work.plan[0].radius ** 2
+    return ground_at(scene, x, y) if in_reach else work.jobs[work.state[0].job].ground
+
+
+@inline
 def mirror_of_fan(scene: Scene, work: Workspace, fan: Row) -> int:
     """The chain of mirrors once the fan's wall has reflected it; NONE if the wall does not."""
     wall = scene.segments[fan.segment]
@@ -170,7 +177,8 @@ def mirror_of_fan(scene: Scene, work: Workspace, fan: Row) -> int:
         return NONE
     s = middle_distance(fan)
     seen_width = wall.width * min(abs(apart) / (wall.length * s), 1.0)
-    return add_mirror(work, fan.mirror, wall, fan.segment, aperture(s, seen_width, max(wall.az, wall.bz) - wall.foot))
+    height = max(wall.az, wall.bz) - ground_by_fan(scene, work, fan, (fan.ax + fan.bx) / 2, (fan.ay + fan.by) / 2)
+    return add_mirror(work, fan.mirror, wall, fan.segment, aperture(s, seen_width, height))
 
 
 @inline

@@ -4,8 +4,8 @@ import math
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import copy_row, inline, routine
-from gridcalc.paths.beams import add_reflected_beam, middle_distance, mirror_of_fan
-from gridcalc.paths.importance import draw, excess, mirrors_gain, rays_per_radian, shade_behind, slant_of
+from gridcalc.paths.beams import add_reflected_beam, ground_by_fan, middle_distance, mirror_of_fan
+from gridcalc.paths.importance import beam_worth, draw, excess, mirrors_gain, rays_per_radian, shade_behind, slant_of
 from gridcalc.paths.plane import bearing, mirrored, norm
 from gridcalc.paths.profile import move
 from gridcalc.paths.rays import explore, give_rank
@@ -15,6 +15,7 @@ from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import NONE
 
 WIDEST_PART = 0.06  # radians of a fan that are judged as one
+OFF_CENTRE = 0.53  # in a symmetric scene, a line must not fall exactly on the border between two rays
 
 
 @routine
@@ -31,12 +32,14 @@ def cross_walls(scene: Scene, work: Workspace) -> None:
             s = norm(x - fan.x, y - fan.y)
             sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) % SECTORS if fan.mirror == NONE else NONE
             slant = slant_of(work, x - fan.x, y - fan.y)
-            shade = shade_behind(work, (s, top, excess(s, top - receiver_z), s), 0.0, slant, wall.foot)
+            shade = shade_behind(
+                work, (s, top, excess(s, top - receiver_z), s), 0.0, slant, ground_by_fan(scene, work, fan, x, y)
+            )
             wanted = fan.angle / parts * rays_per_radian(work, s, gain * shade, slant, sector)
             state.fan_carry, chosen = draw(state.fan_carry, wanted)
             count = max(int(wanted + 0.5), 1) if chosen else 0
             for number in range(count):
-                offset = random_share(state) if plan.ray_share > 0 and wanted < 1 else 0.5
+                offset = random_share(state) if plan.ray_share > 0 and wanted < 1 else OFF_CENTRE
                 x, y = _point_at(fan, (part + (number + offset) / count) / parts)
                 if _lead_to_wall(scene, work, fan, x, y):
                     ray.width, ray.slant, ray.sector = fan.angle / (parts * count), slant, sector
@@ -48,7 +51,7 @@ def cross_walls(scene: Scene, work: Workspace) -> None:
 @routine
 def reflect_fans(scene: Scene, work: Workspace) -> None:
     """Turns the fans into the next order's beams, or the weak ones into branches."""
-    state, plan, ray = work.state[0], work.plan[0], work.ray[0]
+    state, ray = work.state[0], work.ray[0]
     state.beams = 0
     for index in range(state.fans):
         fan = work.fans[index]
@@ -57,8 +60,8 @@ def reflect_fans(scene: Scene, work: Workspace) -> None:
             continue
         x, y = mirrored(scene.segments[fan.segment], fan.x, fan.y)
         slant = max(slant_of(work, fan.ax - x, fan.ay - y), slant_of(work, fan.bx - x, fan.by - y))
-        worth = fan.angle * rays_per_radian(work, middle_distance(fan), mirrors_gain(work, mirror), slant, NONE)
-        if worth >= plan.beam_rays:
+        worth, as_beam = beam_worth(work, fan.angle, middle_distance(fan), mirrors_gain(work, mirror), slant)
+        if as_beam:
             add_reflected_beam(scene, work, fan, mirror)
             continue
         state.mirrors -= 1

@@ -11,6 +11,7 @@ from gridcalc.scene.profiles import NONE
 DEEPEST_SHADE = 1 / 300
 DIRECT_BRANCHES = 0.8  # a direct ray with no source ahead is still worth this much, for its branches
 BEYOND_MIRROR_M = 30.0  # how far behind its last mirror a source typically lies
+LOUD_POINT = 0.05  # of the level
 MOST_RAYS_PER_RADIAN = 10000.0
 
 Edge = tuple[float, float, float, float]  # the fields s, z, excess and first of a node
@@ -42,6 +43,15 @@ def rays_per_radian(work: Workspace, s: float, gain: float, slant: float, sector
     if sector != NONE:
         lines = max(lines * DIRECT_BRANCHES, work.direct_rate[sector, ring])
     return min(max(gain * lines, min(gain * points, 1.0) / plan.ray_angle), MOST_RAYS_PER_RADIAN)
+
+
+@inline
+def beam_worth(work: Workspace, angle: float, s: float, gain: float, slant: float) -> tuple[float, bool]:
+    """In rays, and whether to keep it as a beam. However narrow it is, it may hold a point that outweighs the rest."""
+    plan = work.plan[0]
+    worth = angle * rays_per_radian(work, s, gain, slant, NONE)
+    loudest_point = gain * work.rings[ring_of(plan, s)].point_rate * plan.point_share
+    return worth, worth * math.sqrt(max(loudest_point / LOUD_POINT, 1.0)) >= plan.beam_rays
 
 
 @inline
@@ -81,7 +91,7 @@ def shade_behind(work: Workspace, edge: Edge, beyond_m: float, slant: float, gro
 @inline
 def aperture(s: float, width_m: float, height_m: float) -> float:
     """About the longest wave that a mirror of this apparent size reflects."""
-    return 0.5 * min(width_m, max(height_m, 0.0)) ** 2 * (1 / (s + 1e-9) + 1 / BEYOND_MIRROR_M)
+    return 0.5 * min(width_m, max(height_m, 1.0)) ** 2 * (1 / (s + 1e-9) + 1 / BEYOND_MIRROR_M)
 
 
 @inline

@@ -9,10 +9,12 @@ from gridcalc.compiled import inline, routine
 from gridcalc.paths.plane import cross, mirrored, norm
 from gridcalc.paths.profile import record
 from gridcalc.paths.walk import follow
-from gridcalc.paths.workspace import Workspace, has_room, scramble
+from gridcalc.paths.workspace import CHANNELS, Workspace, has_room, scramble
 from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import NONE
 from gridcalc.scene.segments import POINT
+
+MOST_ADDED = 0.06  # share of the level
 
 
 @inline
@@ -51,8 +53,22 @@ def trace_noted_points(scene: Scene, work: Workspace) -> None:
         while first.previous != NONE:
             first = work.mirrors[first.previous]
         if _in_wedge(job, first.x, first.y):
-            record(scene, work, ray, source, leg, 0.0, _stands_for(scene, work, find, ray))
+            before = state.heard[0], state.heard[1], state.heard[2]
+            if record(scene, work, ray, source, leg, 0.0, 1.0):
+                _boost_last_path(work, before, _stands_for(scene, work, find, ray))
     state.finds = 0
+
+
+@inline
+def _boost_last_path(work: Workspace, heard_before: tuple[float, float, float], boost: float) -> None:
+    """A loud path that was found by luck would put a spike into the map, so what it may stand for is limited."""
+    state, share = work.state[0], 1e-300
+    for channel in range(CHANNELS):
+        if state.heard[channel] > 0:
+            share = max(share, 1 - heard_before[channel] / state.heard[channel])
+    boost = work.paths[state.paths - 1].amount = min(boost, 1 + MOST_ADDED / share)
+    for channel in range(CHANNELS):
+        state.heard[channel] = heard_before[channel] + (state.heard[channel] - heard_before[channel]) * boost
 
 
 @inline

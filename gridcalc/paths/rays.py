@@ -20,7 +20,7 @@ from gridcalc.paths.points import note_point
 from gridcalc.paths.profile import catch_up, move, pass_over, record
 from gridcalc.paths.walk import OUTSIDE, add_hit, cell_of, collect_crossings, is_muted, next_stretch, stretch_at
 from gridcalc.paths.workspace import Workspace, has_room
-from gridcalc.scene.flat import GROUPS, LEVEL, LINE_MARGIN_M, LINES, POINT_MARGIN_M, POINTS, WALLS, Scene
+from gridcalc.scene.flat import GROUPS, LEVEL, LINE_MARGIN_M, LINES, POINT_MARGIN_M, POINTS, WALLS, Scene, ground_at
 from gridcalc.scene.profiles import NONE
 from gridcalc.scene.segments import BARRIER, LINE, POINT
 
@@ -83,10 +83,15 @@ def explore(scene: Scene, work: Workspace) -> None:
                 if not pass_over(scene, work, ray, hit.segment, hit.t, hit.along):
                     return
                 if is_wall and plan.ray_share > 0 and (hit.amount <= 0 or segment.kind == BARRIER):
-                    ray.shade = _shade(work, ray, s, ray.slant, segment.foot)
+                    ray.shade = _shade(work, ray, s, ray.slant, _ground_under(scene, ray, hit))
                     if not survives(work, ray, s, gain):
                         return
         here = next_stretch(scene, ray, here, cell)
+
+
+@inline
+def _ground_under(scene: Scene, ray: Row, hit: Row) -> float:
+    return ground_at(scene, ray.x + hit.t * ray.dx, ray.y + hit.t * ray.dy)
 
 
 @inline
@@ -107,12 +112,12 @@ def _branch(scene: Scene, work: Workspace, ray: Row, hit: Row) -> None:
         return
     weight, slant, shade = ray.weight, 1.0, 1.0
     if plan.ray_share > 0:
-        s, gain = ray.s + hit.t, wall.value
+        s, gain, ground = ray.s + hit.t, wall.value, _ground_under(scene, ray, hit)
         ex, ey = (wall.bx - wall.ax) / wall.length, (wall.by - wall.ay) / wall.length
         facing = cross(ray.dx, ray.dy, ex, ey)
         slant = slant_of(work, ray.dx - 2 * facing * ey, ray.dy + 2 * facing * ex)
-        shade, seen_width = _shade(work, ray, s, slant, wall.foot), abs(facing) * wall.width
-        longest_wave = aperture(s, seen_width, max(wall.az, wall.bz) - wall.foot)
+        shade, seen_width = _shade(work, ray, s, slant, ground), abs(facing) * wall.width
+        longest_wave = aperture(s, seen_width, max(wall.az, wall.bz) - ground)
         if ray.mirror != NONE:
             gain *= work.mirrors[ray.mirror].gain
             longest_wave = min(longest_wave, work.mirrors[ray.mirror].aperture)

@@ -27,7 +27,6 @@ FADING_BELOW = 0.05
 PILOT_EFFORT = 0.04
 USUAL_PATHS = 2  # direct ones for each ray's share of the level
 TYPICAL_SHADE, LEAST_HEARD = 0.01, 0.001  # behind buildings, as shares of the energy in the open
-SLOWEST_DECAY = 0.85  # from one order to the next, when the remainder is estimated
 
 
 @kernel
@@ -74,12 +73,7 @@ def _search(scene: Scene, work: Workspace) -> None:
             if state.heard[channel] > 0:
                 growth = max(growth, 1 - before[channel] / state.heard[channel])
         if order > 1:  # an order that adds little can bear more noise
-            state.fading = min(state.fading, math.sqrt(max(growth, last_growth / 2, 0.005) / FADING_BELOW))
-        if (
-            order > 1
-            and max(growth, last_growth * SLOWEST_DECAY) * SLOWEST_DECAY / (1 - SLOWEST_DECAY) < plan.remainder
-        ):
-            return
+            state.fading = min(1.0, math.sqrt(max(growth, last_growth / 2, 0.005) / FADING_BELOW))
 
 
 @section

@@ -13,6 +13,7 @@ from gridcalc.scene.flat import Scene, ground_at, source_altitude
 from gridcalc.scene.segments import POINT
 
 DIRECT_RAYS = 0.5  # direct rays are evenly spaced, which makes them less noisy than reflected ones
+WIDE_ANGLE = 1.0  # lines and areas that fill less than this are met by few rays, and so need more of them
 PIECE = 0.5  # length over distance
 SLANT_BY_ANGLE = 1 / np.maximum(abs(np.sin(np.arange(2 * SECTORS) * np.pi / SECTORS)), 0.07)
 SLANT_BY_ANGLE /= SLANT_BY_ANGLE.mean()
@@ -30,7 +31,7 @@ def survey(scene: Scene, work: Workspace) -> None:
     for sector in range(SECTORS):
         work.slants[0, sector] = 0.0
     job.nearest, state.has_points, state.glimpses = np.inf, 0, 0
-    height_sum, height_weight = 0.0, 1e-300
+    height_sum, height_weight, state.line_energy, state.squared_density = 0.0, 1e-300, 0.0, 0.0
     for index in range(scene.frame[0].first_source, len(scene.segments)):
         source = scene.segments[index]
         apart2 = (source.ax - job.x) ** 2 + (source.ay - job.y) ** 2
@@ -53,16 +54,18 @@ def survey(scene: Scene, work: Workspace) -> None:
             if plan.ray_share > 0:
                 _glimpse_line(work, source, first, offset2)
         # A high source is heard over the roofs, so it counts for more than its power.
-        height = source.az if source.draped else max(source.az - source.foot, 0.0)
+        x, y = source.ax + (source.bx - source.ax) * fraction, source.ay + (source.by - source.ay) * fraction
+        height = source.az + (source.bz - source.az) * fraction
+        height = height if source.draped else max(height - ground_at(scene, x, y), 0.0)
         weight = (strength[0] + strength[1] + strength[2]) * size * (1 + height * height) / (apart2 + 1)
         height_sum, height_weight = height_sum + weight * height, height_weight + weight
         if apart2 < job.nearest**2:
-            x, y = source.ax + (source.bx - source.ax) * fraction, source.ay + (source.by - source.ay) * fraction
             rise = source_altitude(source, fraction, ground_at(scene, x, y)) - job.z
             job.nearest = min(job.nearest, math.sqrt(apart2 + rise * rise))
     state.source_height = height_sum / height_weight
     if plan.ray_share > 0:
         _find_slants(work)
+        state.compactness = max(WIDE_ANGLE * state.squared_density / (state.line_energy**2 + 1e-300), 1.0) ** 0.75
 
 
 @inline
@@ -102,6 +105,9 @@ def _glimpse_line(work: Workspace, line: Row, origin: float, offset2: float) -> 
         for channel in range(CHANNELS):
             work.rings[glimpse.ring].lines[channel] += strength[channel] * amount
         work.rings[glimpse.ring].length += stop - start
+        energy = (strength[0] + strength[1] + strength[2]) * glimpse.transfer
+        state.line_energy += energy
+        state.squared_density += energy * energy * (distance + 2) / ((stop - start) * min(line.width, 1.0))
         start, turn, state.glimpses = stop, next_turn, state.glimpses + 1
 
 
@@ -143,7 +149,7 @@ def _raise_rates(work: Workspace, channel: int) -> None:
     """A path that has come s metres meets nearer sources at about s, and farther ones at their own distance."""
     state, plan = work.state[0], work.plan[0]
     per_point = state.scale[channel] * state.effort * state.fading / plan.point_share
-    per_line = state.scale[channel] * state.effort * state.fading / (2 * math.pi * plan.ray_share)
+    per_line = state.scale[channel] * state.effort * state.fading * state.compactness / (2 * math.pi * plan.ray_share)
     nearer, peak = 0.0, 0.0
     for ring in range(RINGS):
         here = work.rings[ring]

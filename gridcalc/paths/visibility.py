@@ -97,19 +97,22 @@ def look(scene: Scene, work: Workspace, view: View, mirror_segment: int) -> int:
     spans[0].slope, spans[0].base, spans[0].tilt, spans[0].segment = view.low, 0.0, 0.0, NONE
     spans[1].slope, count = view.high, 1
     origin, origin_aside = (view.x, view.y) if view.along_x else (view.y, view.x)
-    first_slab, slabs = (frame.first_column, frame.columns) if view.along_x else (frame.first_row, frame.rows)
-    first_aside, asides = (frame.first_row, frame.rows) if view.along_x else (frame.first_column, frame.columns)
+    job, radius = work.jobs[state.job], work.plan[0].radius
+    columns = _in_reach(job.x, radius, frame.first_column, frame.columns)
+    rows = _in_reach(job.y, radius, frame.first_row, frame.rows)
+    (first_slab, last_slab), (first_aside, last_aside) = (columns, rows) if view.along_x else (rows, columns)
     slab = math.floor((origin + view.sign * view.near) / CELL_M)
-    while first_slab <= slab < first_slab + slabs:
+    slab = max(slab, first_slab) if view.sign > 0 else min(slab, last_slab)
+    while first_slab <= slab <= last_slab:
         far = view.sign * ((slab + (view.sign > 0)) * CELL_M - origin)
         near = max(far - CELL_M, view.near)
         low, high = _next_opening(work, count, near, -math.inf)
-        if low > high or near > work.plan[0].radius:
+        if low > high or near > radius:
             break
         aside = first_aside
         while low <= high:
             aside = max(aside, math.floor((origin_aside + min(low * near, low * far)) / CELL_M))
-            last = min(math.floor((origin_aside + max(high * near, high * far)) / CELL_M), first_aside + asides - 1)
+            last = min(math.floor((origin_aside + max(high * near, high * far)) / CELL_M), last_aside)
             while aside <= last:
                 cell = cell_of(frame, slab, aside) if view.along_x else cell_of(frame, aside, slab)
                 if not scene.clearance[cell]:
@@ -118,6 +121,13 @@ def look(scene: Scene, work: Workspace, view: View, mirror_segment: int) -> int:
             low, high = _next_opening(work, count, near, high)
         slab += 1 if view.sign > 0 else -1
     return count
+
+
+@inline
+def _in_reach(centre: float, radius: float, first: int, count: int) -> tuple[int, int]:
+    """The first and last cell. Another tile may lack those beyond, which would change the order of what is met."""
+    low, high = math.floor((centre - radius) / CELL_M), math.floor((centre + radius) / CELL_M)
+    return max(low, first), min(high, first + count - 1)
 
 
 @inline

@@ -23,12 +23,10 @@ SECTORS = 64
 #   ray_share       share of the level that one ray may stand for; 0 spaces all rays by `ray_angle`
 #   beam_rays       a beam that is worth fewer rays than this goes on as one ray
 #   point_share     a path to a point that may have this share of the level is sought with rays `ray_angle` apart
-#   remainder       stop at an order once the rest is estimated below this share; 0 never stops early
 #   most_branches   the rays that one order follows in one job
 #   whole_profile   keep the terrain nodes that lie below the string
 PLAN = row_type(
-    f8="radius ring_scale closest wavelength mirror_wavelength air "
-    "piece ray_share beam_rays ray_angle point_share remainder",
+    f8="radius ring_scale closest wavelength mirror_wavelength air piece ray_share beam_rays ray_angle point_share",
     i8="order most_branches whole_profile",
 )
 
@@ -71,7 +69,8 @@ STATE = np.dtype(
     row_type(
         i8="paths nodes mirrors zones beams fans branches finds hits seen glimpses cuts "
         "cuts_in_string obstacles corners job order last_order visit pinned root root_zone has_points full",
-        f8="effort fading source_height fan_carry branch_carry piece_carry rank",
+        f8="effort fading compactness line_energy squared_density "
+        " source_height fan_carry branch_carry piece_carry rank",
         u8="seed",
     ).descr
     + [(name, "f8", CHANNELS) for name in ("heard", "scale")],

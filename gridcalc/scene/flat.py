@@ -52,9 +52,6 @@ class Scene(NamedTuple):
 def flatten(site: Site, sources: Sources, around: Bounds, reach_m: float, default_g: float, strip_m: float) -> Scene:
     """The site's features and the sources must be in canonical order, and its terrain held in memory."""
     walls, emitters = wall_segments(site.buildings, site.barriers), source_segments(sources, strip_m)
-    for table in (walls, emitters):
-        middle = site.ground_altitude_m((table["ax"] + table["bx"]) / 2, (table["ay"] + table["by"]) / 2)
-        table["foot"] = np.nan_to_num(middle)
     ground = [zone_segments(site.ground, default_g)]
     frame = np.zeros(1, FRAME)
     corners, raster = np.empty((0, 3, 3)), np.zeros((0, 0), np.float32)

@@ -17,10 +17,9 @@ STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not
 #   az, bz    altitude of a wall's top or a terrain edge; of a source too, or its height if it is `draped`
 #   width     of the whole straight wall, or of the strip of an area source (1 for a line)
 #   value     a wall's largest reflectance; the step in G on entering a zone; a line's chainage at a
-#   foot      altitude of the ground under the middle
 #   owner     row of the feature: in buildings then barriers, or in the sources
 #   coloured  the wall's loss differs between bands
-SEGMENT = row_type(f8="ax ay bx by az bz length width value foot", i4="owner", i1="kind draped coloured lateral")
+SEGMENT = row_type(f8="ax ay bx by az bz length width value", i4="owner", i1="kind draped coloured lateral")
 
 
 def canonical_order(features: Features) -> Ints:
@@ -86,15 +85,22 @@ def source_segments(sources: Sources, strip_m: float) -> Table:
 
 
 def _strips(area: shapely.Polygon, owner: int, widest_m: float) -> Table:
-    """Centre lines of strips along the area's own axis, widened so that together they have its whole area."""
+    """Cuts an area into strips along its own axis. Each part of a strip becomes a line with its centroid and area."""
     corners = shapely.get_coordinates(shapely.oriented_envelope(area))[:3]
     along, across = sorted([corners[0] - corners[1], corners[2] - corners[1]], key=lambda side: -np.hypot(*side))
     count = max(8, int(np.ceil(np.hypot(*across) / widest_m - 1e-6)))
-    starts = corners[1] + (np.arange(count)[:, None] + 0.5) / count * across
-    cuts = shapely.intersection(shapely.linestrings(np.stack([starts - along, starts + 2 * along], 1)), area)
-    parts = shapely.get_parts(cuts)
-    strips = _segments(parts[shapely.get_dimensions(parts) == 1], LINE)
-    strips["owner"], strips["width"] = owner, area.area / strips["length"].sum()
+    borders = corners[1] + np.arange(count + 1)[:, None] / count * across
+    near, far = borders[:-1], borders[1:]
+    bands = shapely.polygons(np.stack([near - along, near + 2 * along, far + 2 * along, far - along], 1))
+    parts = shapely.get_parts(shapely.intersection(bands, area))
+    parts = parts[shapely.area(parts) > 1e-9 * area.area]
+    centre, axis = shapely.get_coordinates(shapely.centroid(parts)), along / np.hypot(*along)
+    xy, part = shapely.get_coordinates(parts, return_index=True)
+    offset, first = (xy - centre[part]) @ axis, np.searchsorted(part, np.arange(len(parts)))
+    half = np.minimum(np.maximum.reduceat(offset, first), -np.minimum.reduceat(offset, first))[:, None] * axis
+    z = np.full((len(parts), 1), shapely.get_coordinates(area, include_z=True)[:, 2].mean())
+    strips = _table(np.hstack([centre - half, z]), np.hstack([centre + half, z]), np.full(len(parts), owner), LINE)
+    strips["width"] = shapely.area(parts) / strips["length"]
     return strips
 
 

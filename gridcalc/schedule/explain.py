@@ -19,7 +19,8 @@ def explain_at(project: Project, x: float, y: float, height_m: float | None) -> 
     model = read_model(project)
     for warning in model.inputs.warnings:
         warn(warning)
-    height_m = height_m or (project.grid.height if project.grid else DEFAULT_HEIGHT_M)
+    if height_m is None:
+        height_m = project.grid.height if project.grid else DEFAULT_HEIGHT_M
     receiver = Receivers(np.array([x], float), np.array([y], float), np.array([height_m], float))
     if np.isnan(model.inputs.site.ground_altitude_m(receiver.x, receiver.y)[0]):
         raise InputError(f"--at {x:.10g},{y:.10g} lies beyond the terrain. Give a place in metres, in the working CRS.")

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from shapely import LineString, Point, Polygon, box
+from shapely import LineString, Point, Polygon, affinity, box
 
 from tests.engine.reference import POWER, energy, level, midpoints, screen_db
 from tests.projects import command, layer, points, run_project, write_project
@@ -185,3 +185,62 @@ def test_a_ridge_in_a_raster_screens_like_an_edge(tmp_path):
         points=points((100, 0, 2)),
     )
     assert computed == pytest.approx(level(energy(100, 1, 2, screen_db(100, 1, 2, 30, 6))), abs=0.02)
+
+
+@each_quality
+def test_a_screened_road_in_line_with_the_receiver_counts_once(tmp_path, quality, tolerance):
+    in_line, aside = laeq(
+        tmp_path,
+        calculation=EXACT | {"quality": quality},
+        buildings=layer([box(-10, -10, 10, 10)], height=8),
+        sources=[layer([LineString([(-300, 0), (-20, 0)])], height=0.5, **POWER)],
+        points=points((25, 0), (25, 0.5)),
+    )
+    assert in_line == pytest.approx(aside, abs=tolerance)
+
+
+@each_quality
+def test_an_area_with_thin_arms_keeps_its_power_where_it_is(tmp_path, quality, tolerance):
+    [computed] = laeq(
+        tmp_path,
+        calculation=EXACT | {"quality": quality},
+        sources=[layer([box(0, 0, 100, 0.2) | box(0, 0, 0.2, 60)], height=1, **POWER)],
+        points=points((30, -5)),
+    )
+    (x, step), (y, _) = midpoints(0, 100), midpoints(0.2, 60)
+    distances = np.concatenate([np.hypot(x - 30, 5.1), np.hypot(29.9, y + 5)])
+    assert computed == pytest.approx(level(0.2 * step * energy(distances, 1, 4)), abs=max(tolerance, 0.1))
+
+
+@pytest.mark.parametrize("turn", [0, 37, 211])
+@pytest.mark.parametrize("source", [Point(0, 0), LineString([(-5, 0), (5, 0)])], ids=["point", "line"])
+def test_a_source_drawn_on_a_wall_stands_in_front_of_it(tmp_path, source, turn):
+    house, source_turned, receiver = (
+        affinity.rotate(shape, turn, origin=(0, 0)) for shape in (box(-40, 0, 40, 10), source, Point(5, -20))
+    )
+    result = run_project(
+        tmp_path,
+        calculation=EXACT | {"reflection_order": 1},
+        buildings=layer([house], height=30, reflection_loss=0),
+        sources=[layer([source_turned], height=2, **POWER)],
+        points=points((receiver.x, receiver.y, 2)),
+    )
+    x, length = midpoints(-5, 5) if source.length else (0, 1)
+    assert result.points["laeq"][0] == pytest.approx(level(2 * length * energy(np.hypot(x - 5, 20), 2, 2)), abs=0.02)
+    assert "drawn on a wall" in str(result.summary["repairs"])
+
+
+@pytest.mark.parametrize("twin", ["buildings", "barriers"])
+def test_two_walls_on_one_line_reflect_once(tmp_path, twin):
+    parapet = LineString([(-60, 10), (60, 10)])
+    walls = {"barriers": layer([parapet, LineString([(-50, 10), (90, 10)])], height=[31, 30])}
+    if twin == "buildings":
+        walls = {"barriers": layer([parapet], height=31), "buildings": layer([box(-60, 10, 60, 20)], height=30)}
+    [computed] = laeq(
+        tmp_path,
+        calculation=EXACT | {"reflection_order": 1},
+        sources=[layer([Point(0, 0)], height=2, **POWER)],
+        points=points((30, 0, 2)),
+        **walls,
+    )
+    assert computed == pytest.approx(level([energy(30, 2, 2), energy(np.hypot(30, 20), 2, 2, 1)]), abs=0.02)

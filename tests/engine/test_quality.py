@@ -58,10 +58,11 @@ def test_sampled_levels_keep_their_promise(lorient, quality, nearly_all):
 
 
 @pytest.mark.parametrize("loss", [3, 1])
-def test_auto_leaves_out_less_than_a_tenth_of_a_decibel_and_reports_the_order(tmp_path, loss):
+@pytest.mark.parametrize("quality", ["standard", "exact"])
+def test_auto_leaves_out_less_than_a_tenth_of_a_decibel_and_reports_the_order(tmp_path, loss, quality):
     result = run_project(
         tmp_path,
-        calculation={"reflection_order": "auto"},
+        calculation={"reflection_order": "auto", "quality": quality},
         buildings=layer(
             [shapely.box(-900, 4, 900, 9), shapely.box(-900, -9, 900, -4)], height=60, reflection_loss=loss
         ),

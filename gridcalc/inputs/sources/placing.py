@@ -9,6 +9,7 @@ from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission.method import Field, Method
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry import clearance
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS
 from gridcalc.inputs.geometry.lines import Samples, follow, vertices, with_z
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
@@ -90,6 +91,10 @@ def place(frame: Frame, placement: Placement, site: Site) -> tuple[Geometries, F
     depth_m[others] = ground_m - mean_m[others]
     geometry[others] = _level(base[others], np.maximum(mean_m[others], ground_m) + height_m[others])
     frame.repair(depth_m > BURIED_M, "under the ground", "lifted onto it there; mark tunnels with `tunnel`")
+    geometry, moved = clearance.clear_of_walls(
+        geometry, np.concatenate([site.buildings.geometry, site.barriers.geometry])
+    )
+    frame.repair(moved, "drawn on a wall", clearance.ACTION)
     return geometry, height_m + np.where(absolute, 0, np.maximum(mean_m, 0))
 
 
