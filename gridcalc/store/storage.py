@@ -43,7 +43,7 @@ def open_storage(location: str | Path) -> Storage:
     try:
         from gridcalc.store.s3 import S3Storage
     except ImportError:
-        raise InputError(f'{location}: S3 needs an extra. Install it with: pip install "gridcalc-noise[s3]"') from None
+        raise InputError(f'{location}: S3 needs an extra. In a clone of gridcalc, run: pip install ".[s3]"') from None
     return S3Storage(str(location).rstrip("/"))
 
 
