@@ -82,7 +82,9 @@ def explore(scene: Scene, work: Workspace) -> None:
                     _branch(scene, work, ray, hit)
                 if not pass_over(scene, work, ray, hit.segment, hit.t, hit.along):
                     return
-                if is_wall and plan.ray_share > 0 and (hit.amount <= 0 or segment.kind == BARRIER):
+                # Judged once for each obstacle, on leaving it. A fan has already judged its own barrier.
+                leaves = hit.segment != ray.skip if segment.kind == BARRIER else is_wall and hit.amount <= 0
+                if leaves and plan.ray_share > 0:
                     ray.shade = _shade(work, ray, s, ray.slant, _ground_under(scene, ray, hit))
                     if not survives(work, ray, s, gain):
                         return
