@@ -1,5 +1,6 @@
 """Each file through its validator, and the local stack for real. A test skips where its tool is not installed."""
 
+import contextlib
 import os
 import re
 import shlex
@@ -85,9 +86,11 @@ def test_the_local_stack_publishes_a_map_and_leaves_nothing_running(tmp_path):
             assert job["state"] == "done", job["log"]
             assert 60 < http.get("/maps/region/versions/1/levels?x=25&y=5").json()["cell"]["levels"]["laeq"] < 90
         parts = psutil.Process(stack.process.pid).children(recursive=True)
-        assert {each.laddr.ip for part in parts for each in part.net_connections() if each.status == "LISTEN"} == {
-            "127.0.0.1"
-        }
+        hosts = set()
+        for part in parts:
+            with contextlib.suppress(psutil.NoSuchProcess):  # the script's own `sleep` comes and goes
+                hosts |= {each.laddr.ip for each in part.net_connections() if each.status == "LISTEN"}
+        assert hosts == {"127.0.0.1"}
         assert httpx.get(f"http://127.0.0.1:{port + 2}/maps/region/latest.json", trust_env=False).status_code == 403
         stack.process.terminate()
         assert stack.process.wait(60) == 0
