@@ -10,7 +10,13 @@ from pydantic import Field, field_validator, model_validator
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
 from gridcalc.project.calculation import Calculation
+from gridcalc.project.cases import Case
+from gridcalc.project.criteria import Criteria, Measurements, Screening
+from gridcalc.project.exposure import Exposure
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Crs, FilePath, Layer, Section, SourceLayer
+from gridcalc.project.report import Report
+from gridcalc.project.tracks import Track
+from gridcalc.project.treatments import Treatments
 
 Hour = Annotated[float, Field(ge=0, le=24)]
 Height = Annotated[float, Field(gt=0, le=10_000)]
@@ -119,9 +125,17 @@ class Project(Section):
     terrain: Layer | None = None
     sources: list[SourceLayer] = Field(min_length=1)
     directivity: Annotated[dict[str, Directivity], AnyCaseKeys] = Field(default={})
+    tracks: Annotated[dict[str, Track], AnyCaseKeys] = Field(default={})
     grid: Grid | None = None
     facades: Facades | None = None
     points: Layer | None = None
+    cases: list[Case] = Field(default=[])
+    criteria: Criteria | None = None
+    screening: Screening | None = None
+    measurements: Measurements | None = None
+    exposure: Exposure | None = None
+    treatments: Treatments | None = None
+    report: Report | None = None
     output: Output = Field(default={}, validate_default=True)  # type: ignore[assignment]  # validated, to resolve its path
 
     @field_validator("sources")

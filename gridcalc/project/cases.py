@@ -1,0 +1,7 @@
+"""The project's cases."""
+
+from gridcalc.project.layers import Section
+
+
+class Case(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The project's treatments."""
+
+from gridcalc.project.layers import Section
+
+
+class Treatments(Section):
+    pass

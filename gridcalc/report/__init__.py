@@ -1,0 +1,1 @@
+"""Reports of a result: PDF, Word and a workbook."""

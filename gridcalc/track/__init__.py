@@ -1,0 +1,1 @@
+"""The sound power of a railway track, from its roughness and its parts."""
