@@ -1,9 +1,11 @@
 # One image for the scheduler, the workers, the API and the nightly refresh, so that all have the same engine.
 #   docker build -f deploy/Dockerfile -t gridcalc .
 FROM python:3.11-slim-bookworm AS build
-COPY pyproject.toml README.md LICENSE /source/
+COPY pyproject.toml hatch_build.py README.md LICENSE /source/
 COPY gridcalc /source/gridcalc
-RUN python -m venv /opt/gridcalc && /opt/gridcalc/bin/pip install --no-cache-dir "/source[s3,service]"
+# The install only warns if it cannot fetch the viewer's map library. An image must not go without it.
+RUN python -m venv /opt/gridcalc && /opt/gridcalc/bin/pip install --no-cache-dir "/source[s3,service]" \
+    && test -f /opt/gridcalc/lib/python3.11/site-packages/gridcalc/service/viewer/static/vendor/maplibre-gl.mjs
 
 FROM python:3.11-slim-bookworm
 # rasterio's wheels need expat from the system. Debian drops superseded versions, so a pin would break the build.
