@@ -18,11 +18,13 @@ from gridcalc.schedule.plan import Plan, Tile
 from gridcalc.schedule.pool import Pool, Pools
 from gridcalc.schedule.progress import say, warn
 from gridcalc.schedule.selfcheck import self_check, self_check_warnings
+from gridcalc.schedule.snapshot import write_snapshot
 from gridcalc.schedule.summary import NOUNS, receiver_warnings, summarise
 from gridcalc.schedule.tables import gather_table
 from gridcalc.schedule.tasks import Marked, marked, trace_tile
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
-from gridcalc.store.outlines import write_outlines
+from gridcalc.store.overview import OVERVIEW, write_overview
+from gridcalc.store.scene import SCENE
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_facades, write_points
 
@@ -44,10 +46,10 @@ def drawing_names(model: Model) -> list[str]:
 
 
 def result_names(model: Model) -> list[str]:
-    project, names = model.project, ["run.json"]
+    project, names = model.project, ["run.json", SCENE]
     if project.grid:
-        names += ["map.zarr", *drawing_names(model)]
-    if project.points:
+        names += ["map.zarr", OVERVIEW, *drawing_names(model)]
+    if model.inputs.points is not None:
         names += ["points.csv", "points.gpkg"]
     if project.facades:
         names += ["facades.gpkg"]
@@ -86,11 +88,12 @@ def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Desti
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
     with _timed(seconds, "write"), _naming_the_folder(folder):
         _write_tables(model, plan, records, folder)
+        write_snapshot(folder, model, plan)
+        if plan.grid:
+            write_overview(LocalStorage(folder), folder)
         if plan.grid and draw:
             say("Drawing contours and the map.")
             draw(folder, model)
-        elif plan.grid:
-            write_outlines(folder, model.outlines)
     undrawn = [] if draw else drawing_names(model)
 
     summary = summarise(model, plan, work)
@@ -102,7 +105,7 @@ def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Desti
         "self_check": check,
         "workers": pool.slots,
         "seconds": {name: round(value, 4) for name, value in seconds.items()},
-        "files": [name for name in result_names(model) if name not in undrawn],
+        "files": [name for name in result_names(model) if name not in (*undrawn, SCENE, OVERVIEW)],
         "undrawn": undrawn,
     }
 

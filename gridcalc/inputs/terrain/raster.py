@@ -26,7 +26,7 @@ LARGE_WINDOW_CELLS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class _Blocks:
+class Blocks:
     """A `Terrain` on the nodes x0 + column dx, y0 + row dy. Beyond the outermost nodes their values hold."""
 
     x0: float
@@ -38,6 +38,9 @@ class _Blocks:
 
     def make_block(self, columns: range, rows: range) -> Floats32:
         raise NotImplementedError
+
+    def block(self, column: int, row: int) -> Floats32:
+        return _block(self, column, row)
 
     def _nodes(self, x: Floats, y: Floats) -> tuple[np.ndarray, np.ndarray]:
         """The south-west node of the cell that holds each point."""
@@ -54,7 +57,7 @@ class _Blocks:
         z = np.empty((len(rows), len(columns)), np.float32)
         for block_row, block_column in itertools.product(_blocks_of(rows), _blocks_of(columns)):
             across, up = _common(block_column, columns), _common(block_row, rows)
-            block = _block(self, block_column, block_row)
+            block = self.block(block_column, block_row)
             own_columns, own_rows = _common(block_column, self.columns), _common(block_row, self.rows)
             z[_within(up, rows), _within(across, columns)] = block[_within(up, own_rows), _within(across, own_columns)]
         return RasterTerrain(z, self.x0, self.y0, self.dx, self.dy, columns.start, rows.start)
@@ -83,12 +86,12 @@ def _within(part: range, whole: range) -> slice:
 
 
 @lru_cache(maxsize=256)  # 64 MiB
-def _block(terrain: _Blocks, column: int, row: int) -> Floats32:
+def _block(terrain: Blocks, column: int, row: int) -> Floats32:
     return terrain.make_block(_common(column, terrain.columns), _common(row, terrain.rows))
 
 
 @dataclass(frozen=True, eq=False)
-class FileRaster(_Blocks):
+class FileRaster(Blocks):
     """The files' own lattice, with its gaps filled."""
 
     tiles: Tiles
@@ -113,7 +116,7 @@ class FileRaster(_Blocks):
 
 
 @dataclass(frozen=True, eq=False)
-class WarpedRaster(_Blocks):
+class WarpedRaster(Blocks):
     """A raster in another CRS, sampled on a lattice of the working one."""
 
     source: FileRaster
@@ -128,7 +131,7 @@ class WarpedRaster(_Blocks):
 
 def read_raster(
     frame: Frame, tiles: Tiles, working: CRS | None, needed: Bounds, reach_m: float
-) -> tuple[_Blocks, shapely.Geometry]:
+) -> tuple[Blocks, shapely.Geometry]:
     """The terrain, and the outline of the files in the working CRS as far as they are needed."""
     warped = not same_crs(frame.crs, working)
     there = transformer(working, frame.crs).transform_bounds(*needed) if warped else needed
@@ -142,7 +145,7 @@ def read_raster(
     columns, rows = source.spans(there)
     limits.check(frame.file, len(columns) * len(rows), limits.RASTER_CELLS, "cells", "Resample it to coarser cells.")
     coarse, gaps, gap_count = _survey(frame, source, columns, rows)
-    terrain: _Blocks = dataclasses.replace(source, coarse=coarse)
+    terrain: Blocks = dataclasses.replace(source, coarse=coarse)
     if warped:
         back = transformer(frame.crs, working)
         x, y = shapely.get_coordinates(shapely.box(*map(float, there)).centroid)[0]
