@@ -1,0 +1,36 @@
+// Puts the viewer together. Each part watches the state, and none knows when another runs.
+
+import { keepAddress, readAddress } from "./address.js";
+import { followEdition, openMap } from "./edition.js";
+import { followExplanation } from "./explanation.js";
+import { drawLayers } from "./map/layers.js";
+import { showLegend } from "./map/legend.js";
+import { createMap } from "./map/map.js";
+import { listenToPointer } from "./map/pointer.js";
+import { showChoices } from "./panels/choices.js";
+import { showEdits } from "./panels/edits.js";
+import { showExplanation } from "./panels/explain.js";
+import { showFiles } from "./panels/files.js";
+import { showJobs } from "./panels/jobs.js";
+import { showPlan } from "./panels/plan.js";
+import { showSaving } from "./panels/saving.js";
+import { showTabs } from "./panels/tabs.js";
+import { showTokenForm } from "./panels/token.js";
+import { showTraffic } from "./panels/traffic.js";
+import { showVisibility } from "./panels/visibility.js";
+import { showWhatIf } from "./panels/whatif.js";
+import { followPreview } from "./preview.js";
+import { update } from "./state.js";
+
+export async function start() {
+  update(readAddress());
+  await openMap();
+  await createMap();
+  const parts = [
+    followEdition, followPreview, followExplanation, keepAddress,
+    drawLayers, showLegend, listenToPointer,
+    showTabs, showChoices, showVisibility, showExplanation, showWhatIf, showEdits, showTraffic,
+    showPlan, showSaving, showFiles, showJobs, showTokenForm,
+  ];
+  for (const part of parts) part();
+}

@@ -1,0 +1,57 @@
+// Loads the description of the chosen map, version and case, and its saved cases.
+
+import { complain } from "./messages.js";
+import { attempt, mapPath, newestOnly, request, versionPath, withQuery } from "./server.js";
+import { NO_EDITS, same, state, update, watch } from "./state.js";
+
+const ask = newestOnly();
+const wanted = () => [state.version, state.case, state.connection];
+let loaded;
+
+export async function openMap() {
+  const [maps, access] = await Promise.all([request("maps"), request("access")]);
+  const isKnown = maps.some(({ map }) => map === state.map);
+  if (state.map && !isKnown) complain(`There is no map “${state.map}” here. This is “${maps[0].map}”.`, "map");
+  update({ maps, access, map: isKnown ? state.map : maps[0].map });
+  if (maps.find(({ map }) => map === state.map).title === null) {
+    loaded = wanted();
+    return update({ tab: "files" });
+  }
+  await loadSavedCases();
+  // An address with edits of its own holds changes that were made after the case was opened.
+  if (state.saved && state.edits === NO_EDITS) openSavedCase(state.saved);
+  await loadView();
+}
+
+export function followEdition() {
+  watch(["version", "case", "connection"], () => same(loaded, wanted()) || loadView());
+}
+
+export async function loadView() {
+  loaded = wanted();
+  await attempt("The map could not be opened.", async () => {
+    try {
+      const view = await ask(withQuery(`${versionPath(state.version)}/view`, { case: state.case }));
+      if (!same(view, state.view)) update({ view, preview: null });
+    } catch (error) {
+      if (error.status !== 404 || (state.case === null && state.version === null)) throw error;
+      const instead = state.case === null ? "the published version" : "the base case";
+      complain(`${error.message} Showing ${instead} instead.`, "edition");
+      update(state.case === null ? { version: null } : { case: null });
+      await loadView();
+    }
+  });
+}
+
+export async function loadSavedCases() {
+  const cases = await request(`${mapPath()}/saved`);
+  const plainPlan = (plan) => plan && { id: plan.id, pixels: plan.pixels, placement: plan.placement };
+  update({ savedCases: cases.map((each) => ({ ...each, edits: { ...NO_EDITS, ...each.edits }, plan: plainPlan(each.plan) })) });
+}
+
+export function openSavedCase(name) {
+  const saved = state.savedCases.find((each) => each.name === name);
+  if (saved) return update({ saved: name, case: saved.base_case, edits: saved.edits, plan: saved.plan });
+  complain(`There is no saved case “${name}”. It may have been deleted.`, "saved");
+  update({ saved: null });
+}

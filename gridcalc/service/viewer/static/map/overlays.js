@@ -1,0 +1,61 @@
+// What the page itself draws on the map, as GeoJSON: edits, and the paths to the explained spot.
+
+import { chosenPath } from "../explanation.js";
+import { state } from "../state.js";
+import { corners } from "./geometry.js";
+
+const BEAD_M = 0.5;
+const MOST_BEADS = 400;
+
+const feature = (type, coordinates, properties) => ({ type: "Feature", geometry: { type, coordinates }, properties });
+const collection = (features) => ({ type: "FeatureCollection", features: features.filter(Boolean) });
+
+export function editFeatures() {
+  const { edits, sketch, preview, tool } = state;
+  return collection([
+    preview?.outline && feature("LineString", preview.outline, { kind: "outline" }),
+    ...edits.barriers.map(({ id, line }) => feature("LineString", line, { kind: "line", name: id })),
+    ...edits.sources.map(({ id, at }) => feature("Point", at, { kind: "point", name: id })),
+    ...edits.receivers.map(({ id, at, height }) => feature("Point", at, { kind: "point", name: id, receiverHeight: height })),
+    tool?.isLine && sketch.length > 1 && feature("LineString", sketch, { kind: "line" }),
+    ...sketch.map((place) => feature("Point", place, { kind: "point" })),
+  ]);
+}
+
+export function explanationFeatures() {
+  if (!state.explanation) return collection([]);
+  const { paths, receiver } = state.explanation;
+  const chosen = chosenPath();
+  const drawn = paths.flatMap((path) => {
+    const places = path.lonlat.map((point) => point.slice(0, 2));
+    const width = Math.max(0.6, 2.6 - (paths[0].laeq_all_pieces - path.laeq_all_pieces) / 8);
+    return [
+      feature("LineString", places, { kind: path === chosen ? "chosen" : "path", width }),
+      ...places.slice(1, -1).map((place) => feature("Point", place, { kind: "reflection", chosen: path === chosen })),
+    ];
+  });
+  const spot = feature("Point", [receiver.lon, receiver.lat], { kind: "spot" });
+  return collection([...drawn, ...(state.threeD && chosen ? beads(chosen) : []), spot]);
+}
+
+/** MapLibre lays lines on the ground, so in 3D the path through the air is a string of small cubes. */
+function beads({ section, lonlat, profile }) {
+  const lengthM = section.at(-1)[0];
+  const turns = [0, ...profile.reflections, lengthM];
+  const along = (axis) => lonlat.map((point, index) => [turns[index], point[axis]]);
+  const [lons, lats] = [along(0), along(1)];
+  const count = Math.min(MOST_BEADS, Math.ceil(lengthM / BEAD_M / 2));
+  return Array.from({ length: count + 1 }, (_, index) => {
+    const s = (lengthM * index) / (count || 1);
+    const height = interpolate(section, s) - interpolate(profile.ground, s);
+    const ring = corners([interpolate(lons, s), interpolate(lats, s)], BEAD_M, BEAD_M);
+    return feature("Polygon", [[...ring, ring[0]]], { kind: "bead", base: Math.max(0.01, height - BEAD_M / 2), top: height + BEAD_M / 2 });
+  });
+}
+
+export function interpolate(points, s) {
+  const next = points.findIndex(([along]) => along > s);
+  if (next <= 0) return points.at(next)[1];
+  const [[s0, v0], [s1, v1]] = [points[next - 1], points[next]];
+  return v0 + ((v1 - v0) * (s - s0)) / (s1 - s0);
+}

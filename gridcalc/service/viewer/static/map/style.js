@@ -1,0 +1,148 @@
+// How everything on the map looks, from the bottom up.
+
+import { shown, shownScale } from "../choice.js";
+import { chosenPath } from "../explanation.js";
+import { state } from "../state.js";
+
+// page.css has the same colours for the key.
+const [INK, WHITE, BLUE, CYAN, GREY] = ["#1b2430", "#ffffff", "#0b5cad", "#35d0ff", "#8a919b"];
+const [GROUND, ROOF, WALL, BARRIER] = ["#eceeed", "#dfe1e4", "#7d858f", "#006b5e"];
+const FONT = ["sans-serif"];
+const ROUND = { "line-cap": "round", "line-join": "round" };
+
+const get = (name) => ["get", name];
+const is = (name, value) => ["==", get(name), value];
+const shaped = (type) => ["==", ["geometry-type"], type];
+const byZoom = (far, near) => ["interpolate", ["exponential", 1.5], ["zoom"], 13, far, 19, near];
+
+const line = (colour, width, more) => ({ type: "line", layout: ROUND, paint: { "line-color": colour, "line-width": width, ...more } });
+const area = (colour, opacity = 1) => ({ type: "fill", paint: { "fill-color": colour, "fill-opacity": opacity } });
+const dot = (colour, radius, rim, rimWidth) => ({
+  type: "circle",
+  paint: { "circle-color": colour, "circle-radius": radius, "circle-stroke-color": rim, "circle-stroke-width": rimWidth },
+});
+const label = (text, layout, paint) => ({
+  type: "symbol",
+  layout: { "text-field": text, "text-font": FONT, "text-size": 12, ...layout },
+  paint: { "text-color": INK, "text-halo-color": WHITE, "text-halo-width": 1.5, ...paint },
+});
+const solid = (colour, base, top) => ({
+  type: "fill-extrusion",
+  paint: { "fill-extrusion-color": colour, "fill-extrusion-base": base, "fill-extrusion-height": top },
+});
+const BELOW = { "text-anchor": "top", "text-offset": [0, 0.9] };
+
+/** The layers that are switched on. */
+export function styleLayers() {
+  const on = (name) => !state.hidden.includes(name);
+  const { edges, colours } = shownScale();
+  const steps = ["step", get("level"), colours[0], ...edges.flatMap((edge, index) => [edge, colours[index + 1]])];
+  const levelColour = ["case", ["has", "level"], steps, GREY];
+  const layers = [
+    ...groundLayers(on),
+    ...sceneLayers(on),
+    state.plan && on("plan") && { id: "plan", source: "plan", type: "raster", paint: { "raster-opacity": state.plan.placement.opacity, "raster-fade-duration": 0 } },
+    ...editLayers(),
+    ...pathLayers(),
+    ...(state.threeD ? solidLayers(on, levelColour) : []),
+    ...receiverLayers(on, levelColour),
+    { id: "spot", source: "explanation", filter: is("kind", "spot"), ...dot(CYAN, 6, INK, 2.5) },
+  ];
+  return layers.filter(Boolean);
+}
+
+function groundLayers(on) {
+  const hasBasemap = state.access.basemap && state.view.georeferenced && on("basemap");
+  const contours = { source: "contours", "source-layer": "contours" };
+  const hasContours = state.view.grid && on("contours");
+  const levelPaint = { "raster-opacity": hasBasemap ? 0.7 : 1, "raster-fade-duration": 0 };
+  return [
+    { id: "ground", type: "background", paint: { "background-color": GROUND } },
+    hasBasemap && { id: "basemap", source: "basemap", type: "raster", paint: { "raster-saturation": -0.8 } },
+    state.view.grid && on("levels") && { id: "levels", source: "levels", type: "raster", paint: levelPaint },
+    state.threeD && { id: "relief", source: "relief", type: "hillshade", paint: { "hillshade-exaggeration": 0.2 } },
+    hasContours && { id: "contours", ...contours, ...line(INK, 0.7, { "line-opacity": 0.35 }) },
+    hasContours && !state.threeD && {
+      id: "contour-labels",
+      ...contours,
+      minzoom: 16.5,
+      ...label(["to-string", get("level")], { "symbol-placement": "line", "symbol-spacing": 400, "text-size": 10 }, { "text-halo-width": 1 }),
+    },
+  ];
+}
+
+function sceneLayers(on) {
+  const from = (name) => ({ source: "scene", "source-layer": name });
+  const source = state.source ?? chosenPath() ?? { layer: "", id: "" };
+  const isChosen = ["all", is("layer", source.layer), is("id", source.id)];
+  const { layer } = shown();
+  const sourceColour = layer ? ["case", is("layer", layer), INK, GREY] : INK;
+  const flat = !state.threeD;
+  return [
+    flat && on("buildings") && { id: "buildings", ...from("buildings"), ...area(ROOF) },
+    flat && on("buildings") && { id: "walls", ...from("buildings"), ...line(WALL, byZoom(0.2, 1.4)) },
+    ...(on("sources") ? [
+      { id: "source-areas", ...from("sources"), filter: shaped("Polygon"), ...area(sourceColour, 0.2) },
+      { id: "chosen-source", ...from("sources"), filter: ["all", isChosen, ["!", shaped("Point")]], ...line(WHITE, byZoom(3, 8)) },
+      { id: "source-lines", ...from("sources"), filter: ["!", shaped("Point")], ...line(sourceColour, byZoom(0.6, 3)) },
+      flat && { id: "source-points", ...from("sources"), filter: shaped("Point"), ...dot(sourceColour, 4, WHITE, 1.5) },
+    ] : []),
+    on("barriers") && { id: "barrier-rims", ...from("barriers"), ...line(WHITE, byZoom(3, 8)) },
+    on("barriers") && { id: "barriers", ...from("barriers"), ...line(BARRIER, byZoom(1.6, 5)) },
+  ];
+}
+
+function editLayers() {
+  const of = (kind) => ({ source: "edits", filter: is("kind", kind) });
+  return [
+    { id: "recomputed", ...of("outline"), ...line(INK, 1.2, { "line-dasharray": [3, 3] }) },
+    { id: "drawn-rims", ...of("line"), ...line(WHITE, 7) },
+    { id: "drawn-lines", ...of("line"), ...line(BLUE, 4) },
+    { id: "drawn-points", ...of("point"), ...dot(BLUE, 5, WHITE, 2) },
+    { id: "drawn-names", source: "edits", filter: ["has", "name"], ...label(get("name"), BELOW, { "text-color": BLUE }) },
+  ];
+}
+
+function pathLayers() {
+  const of = (kind) => ({ source: "explanation", filter: is("kind", kind) });
+  return [
+    { id: "path-rims", ...of("path"), ...line(INK, ["+", get("width"), 1.2], { "line-opacity": 0.45 }) },
+    { id: "paths", ...of("path"), ...line(WHITE, get("width")) },
+    { id: "chosen-path-rim", ...of("chosen"), ...line(INK, 6) },
+    { id: "chosen-path", ...of("chosen"), ...line(CYAN, 3.5) },
+    { id: "reflections", ...of("reflection"), ...dot(WHITE, ["case", get("chosen"), 4.5, 2], INK, ["case", get("chosen"), 2, 1]) },
+  ];
+}
+
+function solidLayers(on, levelColour) {
+  const of = (kind, colour) => ({
+    id: `solid-${kind}s`, source: "solids", "source-layer": "solids", filter: is("kind", kind), ...solid(colour, get("base"), get("top")),
+  });
+  return [
+    on("buildings") && { id: "solid-buildings", source: "scene", "source-layer": "buildings", ...solid("#f3f4f5", 0, get("height")) },
+    on("barriers") && of("barrier", BARRIER),
+    on("sources") && of("source", INK),
+    on("facades") && of("facade", levelColour),
+    on("points") && of("receiver", levelColour),
+    { id: "solid-path", source: "explanation", filter: is("kind", "bead"), ...solid(CYAN, get("base"), get("top")) },
+  ];
+}
+
+function receiverLayers(on, levelColour) {
+  const from = (name) => ({ source: "receivers", "source-layer": name });
+  const flat = !state.threeD;
+  const byVerdict = (exceeds, complies, neither) => ["match", get("verdict"), "exceeds", exceeds, "complies", complies, neither];
+  const mark = { "text-allow-overlap": true, "text-ignore-placement": true, "text-size": 11 };
+  const beside = (verdicts) => ({ ...verdicts, paint: { ...verdicts.paint, [`${verdicts.type === "circle" ? "circle" : "text"}-translate`]: [9, -9] } });
+  return [
+    flat && on("facades") && { id: "facades", ...from("facades"), minzoom: 15, ...dot(levelColour, byZoom(1, 6), WHITE, byZoom(0, 1.2)) },
+    flat && on("points") && { id: "points", ...from("points"), ...dot(levelColour, 6, WHITE, 2) },
+    on("points") && { id: "point-names", ...from("points"), minzoom: 14, ...label(get("id"), BELOW) },
+    on("compliance") && { id: "compliance", ...from("compliance"), ...beside(dot(byVerdict(INK, WHITE, GREY), 7, byVerdict(WHITE, BLUE, WHITE), 1.5)) },
+    on("compliance") && {
+      id: "verdicts",
+      ...from("compliance"),
+      ...beside(label(byVerdict("!", "✓", "?"), mark, { "text-color": byVerdict(WHITE, BLUE, WHITE), "text-halo-width": 0 })),
+    },
+  ];
+}

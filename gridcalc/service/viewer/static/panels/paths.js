@@ -1,0 +1,45 @@
+// The strongest paths, and the section and terms of the chosen one.
+
+import { fill, h, hint, table } from "../dom.js";
+import { chosenPath } from "../explanation.js";
+import { update } from "../state.js";
+import { decibels, fixed, plural } from "../words.js";
+import { sectionChart } from "./section.js";
+
+export function pathsPart({ paths, other_paths: others }) {
+  if (!paths.length) return null;
+  const [section, terms] = [h("div"), h("div", { className: "scrolls", tabIndex: 0 })];
+  const showChosen = () => {
+    const path = chosenPath();
+    fill(section, sectionChart(path));
+    const rows = Object.entries(path.terms).map(([name, values]) => [name, ...values.map((value) => fixed(value))]);
+    fill(terms, table(["dB", ...path.columns], rows), hint(`By ${path.method}, for the strongest of ${plural(path.pieces, "piece")} that arrive this way.`));
+  };
+  const row = (path, index) => {
+    const choose = () => {
+      update({ path: index });
+      showChosen();
+    };
+    return h(
+      "label",
+      {},
+      h("input", { type: "radio", name: "path", checked: path === chosenPath(), onchange: choose }),
+      h("span", { className: "name" }, path.id, " ", h("small", {}, describeRoute(path))),
+      h("span", { className: "value" }, decibels(path.laeq_all_pieces)),
+    );
+  };
+  showChosen();
+  return [
+    h("h2", { id: "paths-title" }, "How it gets here", h("small", {}, "choose a path")),
+    h("div", { id: "paths", role: "radiogroup", "aria-labelledby": "paths-title" }, paths.map(row)),
+    section,
+    h("details", {}, h("summary", {}, "Every term of this path"), terms),
+    others.count > 0 && hint(`${plural(others.count, "weaker path")} together give ${decibels(others.laeq)}.`),
+  ];
+}
+
+function describeRoute({ order, section }) {
+  const isScreened = section.length > 2;
+  if (!order) return isScreened ? "over the top" : "direct";
+  return plural(order, "reflection") + (isScreened ? ", over the top" : "");
+}

@@ -1,0 +1,40 @@
+// Names the things that were under a click, with what the map holds on them.
+
+import { shown } from "../choice.js";
+import { state } from "../state.js";
+import { decibels, fixed, round, signed } from "../words.js";
+
+const metres = (height) => `${round(height, 1)} m`;
+
+function stored({ level }) {
+  const { indicator, against } = shown();
+  return against ? `${indicator.label} differs by ${signed(level)} dB` : `${indicator.label} ${decibels(level)}`;
+}
+
+function verdict({ id, verdict, margin, criterion }) {
+  if (margin === undefined) return `${id}: no verdict under ${criterion}.`;
+  return `${id} ${verdict === "exceeds" ? "exceeds" : "meets"} ${criterion}, by ${fixed(Math.abs(margin))} dB.`;
+}
+
+const DESCRIBERS = {
+  points: (point) => `Receiver ${point.id}: ${stored(point)} on the map.`,
+  facades: (point) => `Façade of building ${point.id}, at ${metres(point.height)}: ${stored(point)} on the map.`,
+  compliance: verdict,
+  buildings: ({ id, height }) => `Building ${id}, ${metres(height)} high.`,
+  barriers: ({ id, height }) => `Barrier ${id}, ${metres(height)} high.`,
+  sources: ({ id, layer, height }) => `Source ${id} (${layer}), ${metres(height)} above the ground.`,
+};
+const SOLIDS = { facade: "facades", receiver: "points", source: "sources" };
+
+/** A sentence for the uppermost thing of each kind. */
+export function describePicked() {
+  const things = state.picked.map(({ sourceLayer, properties }) =>
+    sourceLayer === "solids"
+      ? [SOLIDS[properties.kind], { height: (properties.base + properties.top) / 2, ...properties }]
+      : [sourceLayer, properties],
+  );
+  return Object.entries(DESCRIBERS).flatMap(([kind, describe]) => {
+    const thing = things.find(([each]) => each === kind);
+    return thing ? [describe(thing[1])] : [];
+  });
+}

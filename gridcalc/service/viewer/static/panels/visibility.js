@@ -1,0 +1,35 @@
+// The key to the map's symbols. Each entry also switches its layer on and off.
+
+import { $, fill, h } from "../dom.js";
+import { state, update, watch } from "../state.js";
+
+const LAYERS = [
+  ["levels", "Levels", ({ view }) => view.grid],
+  ["contours", "Contours", ({ view }) => view.grid],
+  ["buildings", "Buildings", () => true],
+  ["barriers", "Barriers", () => true],
+  ["sources", "Sources", () => true],
+  ["points", "Receivers", ({ view }) => view.has.points],
+  ["facades", "Façade points", ({ view }) => view.has.facades],
+  ["plan", "Site plan", ({ plan }) => plan],
+  ["basemap", "Base map", ({ view, access }) => view.georeferenced && access.basemap],
+  ["compliance", "Limits", ({ view }) => view.has.compliance],
+];
+const VERDICTS = [["complies", "✓", "met"], ["exceeds", "!", "exceeded"], ["none", "?", "no verdict"]];
+
+export function showVisibility() {
+  watch(["view", "plan"], () => {
+    if (state.view) fill($("layer-list"), LAYERS.filter(([, , exists]) => exists(state)).map(entry));
+  });
+}
+
+function entry([name, title]) {
+  const toggle = ({ target }) => {
+    const others = state.hidden.filter((each) => each !== name);
+    update({ hidden: target.checked ? others : [...others, name] });
+  };
+  const box = h("input", { type: "checkbox", checked: !state.hidden.includes(name), onchange: toggle });
+  if (name !== "compliance") return h("label", { className: "check" }, box, h("i", { className: `key ${name}` }), title);
+  const marks = VERDICTS.map(([kind, mark, words]) => [h("i", { className: `verdict ${kind}`, ariaHidden: "true" }, mark), words]);
+  return h("label", { className: "check wide" }, box, `${title}:`, marks);
+}

@@ -1,0 +1,63 @@
+// The tools that change the model, and what the changes do.
+
+import { CHOICE_KEYS, chosen } from "../choice.js";
+import { $, fill, h, hint, table } from "../dom.js";
+import { lengthM } from "../map/geometry.js";
+import { offerTool } from "../map/pointer.js";
+import { hasEdits, state, update, watch } from "../state.js";
+import { fixed, signed } from "../words.js";
+
+export function showWhatIf() {
+  offerTool($("tool-barrier"), {
+    isLine: true,
+    prompt: (sketch) => {
+      if (!sketch.length) return "Choose where the barrier starts.";
+      if (sketch.length === 1) return "Choose its next corner, or its end.";
+      return `${Math.round(lengthM(sketch))} m. Go on, or choose the last point again to finish.`;
+    },
+    finish: (line) => add("barriers", "Barrier", { line, height: 3, reflection_loss: 1 }),
+  });
+  offerTool($("tool-source"), {
+    prompt: () => "Choose where the source stands. On a building, it stands on the roof.",
+    pick: (at, features) => {
+      const isOnRoof = features.some(({ sourceLayer }) => sourceLayer === "buildings");
+      return add("sources", "Source", { at, height: 1, lwa: 95, on_roof: isOnRoof });
+    },
+  });
+  offerTool($("tool-receiver"), {
+    prompt: () => "Choose where to listen.",
+    pick: (at) => add("receivers", "Receiver", { at, height: state.view.grid?.height ?? 4 }),
+  });
+  $("show-change").onchange = ({ target }) => update({ against: target.checked ? "edits" : null });
+
+  watch([...CHOICE_KEYS, "computing"], () => {
+    for (const button of $("tools").children) button.disabled = !state.view?.has.scene;
+    if (!state.view) return;
+    $("show-change").parentElement.hidden = !hasEdits();
+    $("show-change").checked = state.against === "edits";
+    fill($("effect"), state.view.has.scene ? hasEdits() && effect() : state.view.notices.map((notice) => hint(notice)));
+  });
+}
+
+function add(kind, noun, edit) {
+  const list = state.edits[kind];
+  let number = 1;
+  while (list.some(({ id }) => id === `${noun} ${number}`)) number++;
+  update({ edits: { ...state.edits, [kind]: [...list, { id: `${noun} ${number}`, ...edit }] } });
+  return true;
+}
+
+function effect() {
+  if (state.computing) return hint("Computing…");
+  if (!state.preview?.hasEdits) return h("p", { className: "notice" }, "These changes have not been computed. The map shows the levels without them.");
+  const { receivers, note, edge_change: rim } = state.preview;
+  const { name, label } = chosen().indicator;
+  const row = ({ id, status, levels, before }) => {
+    const [then, now] = [before?.[name], levels[name]];
+    return [id, fixed(then), status === "inside_building" ? "indoors" : fixed(now), signed(then == null || now == null ? null : now - then)];
+  };
+  return [
+    receivers.length > 0 && table([`${label}, dB`, "Before", "After", "Change"], receivers.map(row)),
+    hint(note, rim?.[name] != null && ` At the dashed edge, ${label} changes by up to ${fixed(Math.abs(rim[name]))} dB.`),
+  ];
+}

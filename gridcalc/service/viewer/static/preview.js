@@ -1,0 +1,50 @@
+// Has the server compute what the stored result lacks: the user's edits, and the orders of the view.
+
+import { chosen } from "./choice.js";
+import { visibleBounds } from "./map/map.js";
+import { withdraw } from "./messages.js";
+import { attempt, request, versionPath, withQuery } from "./server.js";
+import { hasEdits, same, state, update, watch } from "./state.js";
+
+const FAILURE = "The levels could not be computed.";
+let asked = null;
+
+export function followPreview() {
+  watch(["view", "indicator", "layer", "order", "against", "edits", "orderArea", "connection"], compute);
+}
+
+/** The server keeps only its newest previews. */
+export function renewPreview() {
+  if (state.computing) return;
+  asked = null;
+  compute();
+}
+
+function wanted() {
+  if (!state.view) return null;
+  const { needsOrders } = chosen();
+  update({ orderArea: needsOrders ? (state.orderArea ?? visibleBounds()) : null });
+  if (!needsOrders && !hasEdits()) return null;
+  const { view, edits, orderArea, connection } = state;
+  return { view, edits, bounds: orderArea ?? undefined, connection };
+}
+
+// One at a time: the server would finish a request that we dropped, and the next would wait behind it.
+async function compute() {
+  if (state.computing || same(asked, wanted())) return;
+  const job = (asked = wanted());
+  if (!job) {
+    withdraw(FAILURE);
+    return update({ preview: null });
+  }
+  const { view, edits, bounds } = job;
+  update({ computing: true });
+  const path = withQuery(`${versionPath(view.version)}/previews`, { case: view.case });
+  const answer = await attempt(FAILURE, () => request(path, { method: "POST", json: { edits, bounds } }));
+  update({ computing: false });
+  if (!same(job, wanted())) {
+    asked = undefined;
+    return compute();
+  }
+  update({ preview: answer ? { ...answer, hasOrders: Boolean(bounds), hasEdits: hasEdits() } : null });
+}
