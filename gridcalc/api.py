@@ -8,8 +8,12 @@ from typing import TYPE_CHECKING, Any
 from gridcalc.errors import InputError
 
 if TYPE_CHECKING:
+    from gridcalc.assess.sequel import CasesAndSteps
     from gridcalc.project import Project
     from gridcalc.schedule.model import Model
+    from gridcalc.schedule.pool import Resources
+    from gridcalc.schedule.produce import Draw
+    from gridcalc.schedule.refresh import Refreshed
     from gridcalc.store.result import Result
 
 
@@ -21,15 +25,37 @@ def run(
     scheduler: str | None = None,
     overrides: Sequence[str] = (),
     force: bool = False,
+    case: str | None = None,
 ) -> "Result":
     """Compute a project as `gridcalc run` does. The arguments are that command's; `overrides` are its `--set`."""
-    from gridcalc.schedule.model import read_model
+    from gridcalc.schedule.model import read_case_model
     from gridcalc.schedule.pool import Pools, Resources
     from gridcalc.schedule.run import run_model
 
     with Pools(Resources(workers, scheduler)) as pools:
-        model = read_model(_as_project(project, overrides))
-        return run_model(model, out, pools, partial(draw_maps, threads=workers), force=force)
+        model = read_case_model(_as_project(project, overrides), case)
+        return run_model(model, out, pools, partial(draw_maps, threads=workers), sequel_of(model), force=force)
+
+
+def refresh(
+    project: "Project", store: str | Path, resources: "Resources", draw: "Draw | None", *, force: bool = False
+) -> "Refreshed":
+    from gridcalc.schedule.refresh import refresh_store
+
+    return refresh_store(project, store, resources, draw, sequel_of, force=force)
+
+
+def sequel_of(model: "Model") -> "CasesAndSteps | None":
+    """The cases and assessments, read and checked. A project that has none does not load their code."""
+    from gridcalc.project.variants import cases_of
+
+    project = model.project
+    sections = (project.criteria, project.screening, project.measurements, project.exposure, project.treatments)
+    if not (any(sections) or cases_of(project)):
+        return None
+    from gridcalc.assess.sequel import prepare_sequel
+
+    return prepare_sequel(model)
 
 
 def draw_maps(folder: Path, model: "Model", threads: int | None = None) -> None:

@@ -2,29 +2,31 @@
 
 from collections.abc import Iterable, Iterator
 
+from gridcalc.api import sequel_of
 from gridcalc.engine.compute import method_notes
 from gridcalc.errors import InputError
 from gridcalc.inputs import write_repairs
 from gridcalc.project import Project
 from gridcalc.schedule.estimate import estimate
-from gridcalc.schedule.model import read_model
+from gridcalc.schedule.model import read_case_model
 from gridcalc.schedule.plan import make_plan
 from gridcalc.schedule.pool import usable_cores
-from gridcalc.schedule.produce import result_names
 from gridcalc.schedule.progress import duration, warn
+from gridcalc.schedule.run import check_output
 from gridcalc.schedule.summary import NOUNS
 from gridcalc.store.output import Output
 from gridcalc.store.storage import format_bytes
 
 
-def describe_project(project: Project) -> Iterator[str]:
-    model = read_model(project)
+def describe_project(project: Project, case: str | None) -> Iterator[str]:
+    model = read_case_model(project, case)
+    project, sequel = model.project, sequel_of(model)
     inputs, settings, plan = model.inputs, model.settings, make_plan(model)
     try:
-        Output(project.output.path).check(result_names(model), inputs.hashes)
+        check_output(Output(project.output.path), model, sequel)
     except InputError as error:  # the run may yet be given --out
         warn(str(error))
-    for warning in (*inputs.warnings, *plan.warnings):
+    for warning in (*inputs.warnings, *plan.warnings, *(sequel.warnings() if sequel else ())):
         warn(warning)
     yield f"{project.name}: {inputs.crs.name if inputs.crs else 'local metres'}"
     yield (
@@ -39,6 +41,9 @@ def describe_project(project: Project) -> Iterator[str]:
     yield from _section("Repairs", repairs or ["none"])
     yield from _section("Defaults that move levels", inputs.defaults)
     yield from _section("Methods", method_notes(inputs.layers, settings))
+    if sequel:
+        yield from _section("Cases", sequel.describe_cases(plan))
+        yield from _section("Assessments", [step.key for step in sequel.base.steps if step.key != "cases"])
     cost, tiles = estimate(model, plan), sum(tile.cost > 0 for tile in plan.tiles)
     workers = max(1, min(usable_cores(), tiles))
     yield from _section(
@@ -48,6 +53,7 @@ def describe_project(project: Project) -> Iterator[str]:
             f"time: about {duration(cost.compute_seconds / workers)} of tracing on {workers} of this machine's cores, "
             f"from a sample of {cost.sampled_receivers} receivers",
             f"disk: about {format_bytes(cost.disk_bytes)}",
+            *(["Cases and assessments come on top of this."] if sequel else []),
         ],
     )
 

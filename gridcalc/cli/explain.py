@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gridcalc.cli.options import Overrides, ProjectPath
+from gridcalc.cli.options import CaseName, Overrides, ProjectPath
 from gridcalc.errors import InputError
 
 
@@ -18,13 +18,14 @@ def explain(
     as_json: Annotated[bool, typer.Option("--json", help="Print everything as JSON.")] = False,
     paths: Annotated[int, typer.Option(min=0, metavar="N", help="The text shows the N strongest paths.")] = 5,
     overrides: Overrides = None,
+    case: CaseName = None,
 ) -> None:
     """Show one receiver's sources and paths, with every term per band."""
     from gridcalc.cli.explain_text import describe_explanation
     from gridcalc.project import load_project
     from gridcalc.schedule.explain import explain_at
 
-    explanation = explain_at(load_project(project, overrides or ()), *_parse_place(at))
+    explanation = explain_at(load_project(project, overrides or ()), *_parse_place(at), case)
     if as_json:
         print(json.dumps(explanation, indent=2, allow_nan=False))
     else:

@@ -10,6 +10,9 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in calculation.reflection_order=1."),
 ]
+CaseName = Annotated[
+    str | None, typer.Option("--case", metavar="NAME", help="Only this case, or case file, in place of the project.")
+]
 Workers = Annotated[
     int | None, typer.Option(min=1, max=1024, metavar="N", help="Local worker processes. Default: one for each core.")
 ]

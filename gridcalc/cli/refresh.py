@@ -25,10 +25,9 @@ def refresh(
     """Bring a published map up to date, tracing only what a change can reach."""
     from gridcalc.project import load_project
     from gridcalc.schedule.pool import Resources
-    from gridcalc.schedule.refresh import refresh_store
 
     resources = Resources(workers, scheduler)
-    version, is_new = refresh_store(
+    version, is_new = api.refresh(
         load_project(project, overrides or ()), store, resources, api.draw_maps if draw else None, force=force
     )
     changes = version.manifest["changes"]

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gridcalc import api
-from gridcalc.cli.options import Overrides, ProjectPath, Scheduler, Workers
+from gridcalc.cli.options import CaseName, Overrides, ProjectPath, Scheduler, Workers
 
 
 def run(
@@ -17,6 +17,22 @@ def run(
     scheduler: Scheduler = None,
     overrides: Overrides = None,
     force: Annotated[bool, typer.Option("--force", help="Compute every tile again.")] = False,
+    case: CaseName = None,
+    report: Annotated[bool, typer.Option("--report", help="Then write the report, as gridcalc report does.")] = False,
 ) -> None:
-    """Compute a project, reusing every finished tile whose inputs are unchanged."""
-    print(api.run(project, out=out, workers=workers, scheduler=scheduler, overrides=overrides or (), force=force))
+    """Compute a project with its cases and assessments, reusing every finished tile whose inputs are unchanged."""
+    if report:
+        from gridcalc.report import require_extra, write_report
+
+        require_extra()
+    result = api.run(
+        project, out=out, workers=workers, scheduler=scheduler, overrides=overrides or (), force=force, case=case
+    )
+    print(result)
+    if result.assessment:
+        from gridcalc.assess.sequel import describe_assessment
+
+        for line in describe_assessment(result):
+            print(line)
+    if report:
+        print("\n".join(write_report(str(result.files))))

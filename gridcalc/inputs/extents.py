@@ -61,6 +61,11 @@ def scene_bounds(frames: Sequence[Frame], project: Project, reach_m: float) -> B
     return scene
 
 
+def refuse_apart_from(frame: Frame, sources: Sequence[Frame]) -> None:
+    if placed := [extent(source.geometry) for source in sources if len(source)]:
+        _refuse_apart(frame.file, extent(frame.geometry), "the sources", enclose(placed), 2 * APART_M)
+
+
 def _refuse_apart(name: str, bounds: Bounds, other: str, others_bounds: Bounds, apart_m: float) -> None:
     if (gap := gap_m(bounds, others_bounds)) > apart_m:
         raise InputError(

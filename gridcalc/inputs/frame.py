@@ -3,8 +3,9 @@
 import dataclasses
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal, NoReturn, Self
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,9 @@ from pyproj import CRS
 from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
 from gridcalc.errors import InputError
 from gridcalc.inputs.record import Record, Repair, some
-from gridcalc.project.layers import Layer
+from gridcalc.project.layers import Layer, Value
 
-Role = Literal["buildings", "barriers", "ground", "terrain", "sources", "points", "grid.area"]
+Role = str  # the layer's key in project.toml, such as "buildings" or "grid.area"
 Selection = Bools | Ints
 _THINGS = {"ground": "ground zones", "terrain": "features", "points": "receivers", "grid.area": "areas"}
 
@@ -26,6 +27,15 @@ def plain(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).strip(" \t\n\u200b\ufeff").casefold()
     name = re.sub(r"\s*[(\[](m|km/h|db|dba|db\(a\))[)\]]$", "", name)
     return re.sub(r"[\s-]+", "_", name)
+
+
+class Alteration(NamedTuple):
+    """What a case says of some rows. It holds over their columns and over the layer's `values`."""
+
+    values: dict[str, Value]
+    traffic_factor: float = 1.0
+    gain_db: float = 0.0
+    is_new: bool = False  # the case added the rows, so they have no other fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +54,8 @@ class Frame:
     decimal: str | None = None  # the decimal mark that the file as a whole shows
     assumed: dict[str, list[tuple[np.ndarray, str]]] = field(default_factory=dict)  # by column: labels, and what for
     used: set[str] = field(default_factory=set)  # the columns that have been read
+    alterations: tuple[Alteration, ...] = ()
+    altered: Bools | None = None  # (row, alteration)
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -59,9 +71,17 @@ class Frame:
     def replace(self, **changes: object) -> Self:
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
+    def reporting_to(self, record: Record) -> Self:
+        return self.replace(record=record, used=set(self.used))
+
     def take(self, rows: Selection) -> Self:
         table = self.table.iloc[rows].reset_index(drop=True)
-        return self.replace(table=table, geometry=self.geometry[rows], labels=self.labels[rows])
+        altered = None if self.altered is None else self.altered[rows]
+        return self.replace(table=table, geometry=self.geometry[rows], labels=self.labels[rows], altered=altered)
+
+    def altered_rows(self) -> Iterator[tuple[Bools, Alteration]]:
+        """In the order in which they apply."""
+        return zip(() if self.altered is None else self.altered.T, self.alterations, strict=True)
 
     def find(self, name: str) -> str | None:
         """The column of this name: spelt exactly, or else in any letter case."""
@@ -92,9 +112,17 @@ class Frame:
         return f"  {sentence} in project.toml:\n" + "\n".join(f"    {line}" for line in (header, *shown))
 
     def describe(self, rows: Selection, cause: str) -> str:
-        labels = pd.unique(self.labels[rows])
+        labels = pd.unique(self._shown_labels()[rows])
         total = len(pd.unique(self.labels))
         return f"{self.file}: {len(labels):,} of {total:,} {self.things} {cause} ({some(labels, self.noun)})."
+
+    def _shown_labels(self) -> np.ndarray:
+        """A feature that a case added is in no file, so it goes by its id."""
+        labels = self.labels.astype(object) if self.alterations else self.labels
+        for rows, alteration in self.altered_rows():
+            if alteration.is_new:
+                labels[rows] = alteration.values["id"]
+        return labels
 
     def fail(self, rows: Selection, cause: str, remedy: str) -> NoReturn:
         raise InputError(f"{self.describe(rows, cause)}\n  {remedy.strip()}")
@@ -113,7 +141,7 @@ class Frame:
             self.record.defaults.append(f"{self.name}: {count:,} of {total:,} {self.things} {what}.")
 
     def repair(self, rows: Selection, kind: str, action: str, count: int | None = None) -> None:
-        labels = self.labels[rows]
+        labels = self._shown_labels()[rows]
         if len(labels):
             count = len(pd.unique(labels)) if count is None else count
             features: Texts = labels.astype(str).astype(object)

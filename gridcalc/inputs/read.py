@@ -1,6 +1,8 @@
 """A project's files to the site, the sources and the receivers."""
 
 import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +18,7 @@ from gridcalc.inputs.buildings import read_buildings
 from gridcalc.inputs.crs import extent, in_feet, reproject
 from gridcalc.inputs.formats.layers import read_layer
 from gridcalc.inputs.frame import Frame, Role
+from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
 from gridcalc.inputs.ground import read_ground
 from gridcalc.inputs.points import read_points
@@ -44,6 +47,7 @@ class Inputs(Record):
     points: Receivers | None
     point_ids: Texts | None
     grid_area: shapely.Geometry | None
+    frames: Frames
 
 
 def read_inputs(project: Project) -> Inputs:
@@ -55,9 +59,10 @@ def read_inputs(project: Project) -> Inputs:
     crs, frames = settle_crs([*frames, *([opened.frame] if opened else [])], project.crs, grid_bounds, record)
     terrain_frame = frames.pop() if opened else None
     frames = [_clean(reproject(frame, crs)) for frame in frames]
-    sources, by_role = frames[: len(methods)], {frame.role: frame for frame in frames}
+    sources, by_role = frames[: len(methods)], {frame.role: frame for frame in frames[len(methods) :]}
     fields = [Fields(frame, fields_of(method)) for frame, method in zip(sources, methods, strict=True)]
-    periods = _settle_periods(project, sources, fields)
+    periods = settle_periods(project, sources, fields)
+    kept = Frames(sources, by_role, periods)
 
     reach_m = project.calculation.search_radius or LONGEST_DEFAULT_RADIUS_M
     scene = extents.scene_bounds(frames, project, reach_m)
@@ -69,17 +74,23 @@ def read_inputs(project: Project) -> Inputs:
         terrain, outline = read_terrain(opened, terrain_frame, crs, needed, reach_m)
         extents.check_terrain_cover(terrain_frame, outline, frames, project, scene)
         site = Site(terrain=terrain)
-    site = _build_site(site, by_role)
+    site = _build_site(site, kept)
     for frame, own, method in zip(sources, fields, methods, strict=True):
         if method.is_shell:
             site = with_shells(frame, own, site)
-    layers = [read_sources(frame, own, site, project) for frame, own in zip(sources, fields, strict=True)]
+    layers = []
+    for index, (frame, own) in enumerate(zip(sources, fields, strict=True)):
+        with _building(kept, index, frame) as frame:
+            layers.append(read_sources(frame, own, site, project))
     if not any(map(len, layers)):
         raise InputError(
             f"{sources[0].file}: every source is in a tunnel, so there is nothing to hear. Check `tunnel`."
         )
-    _refuse_mixed_la10(record.la10_hours)
-    points, point_ids = read_points(by_role["points"], site) if project.points else (None, None)
+    refuse_mixed_la10(record.la10_hours)
+    points, point_ids = None, None
+    if project.points:
+        with _building(kept, "points", by_role["points"]) as frame:
+            points, point_ids = read_points(frame, site)
     area = shapely.union_all(shapely.force_2d(by_role["grid.area"].geometry)) if "grid.area" in by_role else None
     _list_defaults(project, record, layers)
     return Inputs(
@@ -91,7 +102,16 @@ def read_inputs(project: Project) -> Inputs:
         points=points,
         point_ids=point_ids,
         grid_area=area,
+        frames=kept,
     )
+
+
+@contextmanager
+def _building(frames: Frames, key: Role | int, frame: Frame) -> Iterator[Frame]:
+    """Notes what is said of a layer meanwhile, so that a case which builds it again can take that back."""
+    frames.said[key] = said = Record()
+    yield frame.reporting_to(said)
+    frame.record.extend(said)
 
 
 def _layers(project: Project) -> list[tuple[Role, Layer]]:
@@ -118,12 +138,16 @@ def _clean(frame: Frame) -> Frame:
         frame.record.defaults.append(
             f'{frame.name}: its CRS is in feet, but fields are metres. For feet, write "H * 0.3048".'
         )
-    counted = f"{frame.name} sources" if frame.role == "sources" and frame.name != "sources" else frame.name
-    frame.record.counts[counted] = len(np.unique(frame.labels))
+    count_features(frame)
     return frame
 
 
-def _settle_periods(project: Project, sources: list[Frame], all_fields: list[Fields]) -> Periods | None:
+def count_features(frame: Frame) -> None:
+    counted = f"{frame.name} sources" if frame.role == "sources" and frame.name != "sources" else frame.name
+    frame.record.counts[counted] = len(np.unique(frame.labels))
+
+
+def settle_periods(project: Project, sources: list[Frame], all_fields: list[Fields]) -> Periods | None:
     periods = project.periods
     if periods is None:
         profiles = [spec.profile for spec in project.sources if isinstance(spec.profile, dict)]
@@ -147,17 +171,19 @@ def _settle_periods(project: Project, sources: list[Frame], all_fields: list[Fie
     return periods
 
 
-def _build_site(site: Site, by_role: dict[Role, Frame]) -> Site:
-    if frame := by_role.get("buildings"):
-        site = dataclasses.replace(site, buildings=read_buildings(frame, site))
-    if frame := by_role.get("barriers"):
-        site = dataclasses.replace(site, barriers=read_barriers(frame, site))
-    if frame := by_role.get("ground"):
+def _build_site(site: Site, frames: Frames) -> Site:
+    if frame := frames.by_role.get("buildings"):
+        with _building(frames, "buildings", frame) as frame:
+            site = dataclasses.replace(site, buildings=read_buildings(frame, site))
+    if frame := frames.by_role.get("barriers"):
+        with _building(frames, "barriers", frame) as frame:
+            site = dataclasses.replace(site, barriers=read_barriers(frame, site))
+    if frame := frames.by_role.get("ground"):
         site = dataclasses.replace(site, ground=read_ground(frame))
     return site
 
 
-def _refuse_mixed_la10(hours: dict[str, int]) -> None:
+def refuse_mixed_la10(hours: dict[str, int]) -> None:
     if len(layer_of := {span: name for name, span in hours.items()}) > 1:
         raise InputError(
             f'[[sources]] "{layer_of[1]}" gives LA10 over 1 hour, and "{layer_of[18]}" over 18 hours. '

@@ -35,6 +35,29 @@ class Record:
     hashes: dict[str, str] = field(default_factory=dict)  # SHA-256 by path
     la10_hours: dict[str, int] = field(default_factory=dict)  # 1 or 18, by the name of each CoRTN layer
 
+    def _lists(self) -> tuple[list, ...]:
+        return self.warnings, self.defaults, self.notes, self.repairs
+
+    def copied(self) -> "Record":
+        copy = Record()
+        copy.extend(self)
+        return copy
+
+    def extend(self, other: "Record") -> None:
+        for own, more in zip(self._lists(), other._lists(), strict=True):
+            own.extend(more)
+        self.counts |= other.counts
+        self.hashes |= other.hashes
+        self.la10_hours |= other.la10_hours
+
+    def withdraw(self, other: "Record") -> None:
+        for own, unwanted in zip(self._lists(), other._lists(), strict=True):
+            own[:] = [entry for entry in own if entry not in unwanted]
+
+    def drop_repeats(self) -> None:
+        for own in self._lists():
+            own[:] = {str(entry): entry for entry in own}.values()
+
 
 def some(names: Sequence[Any] | np.ndarray, noun: str = "", shown: int = 3) -> str:
     """Such as 'features 12, 57, 58 and 87 more'."""

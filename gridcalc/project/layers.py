@@ -31,6 +31,7 @@ FilePath = Annotated[Path, AfterValidator(_absolute)]
 Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value) is int else value)]
 Share = Annotated[float, Field(ge=0)]
 Value = bool | float | str
+SourceKind = Literal["road", "rail", "industry", "aircraft", "wind"]
 
 
 class Section(BaseModel):
@@ -102,11 +103,20 @@ class SourceLayer(Layer):
     name: str = Field(default="", description="Default: the file's name")
     emission: Annotated[str, AnyCase] = "power"
     propagation: Annotated[str | None, AnyCase] = Field(default=None, description="Default: the emission's own")
+    kind: Annotated[SourceKind | None, AnyCase] = Field(default=None, description="Default: by the emission")
     profile: Annotated[
         Literal["flat"] | list[Share] | dict[Literal["day", "evening", "night"], Share] | None, AnyCase
     ] = Field(
         default=None, description="How hourly() spreads a daily flow: flat, 24 shares from midnight, or one a period"
     )
+
+    @property
+    def source_kind(self) -> SourceKind:
+        if self.kind:
+            return self.kind
+        if self.emission in ("power", "building"):
+            return "industry"
+        return "road" if self.emission in ("cnossos-road", "cortn") else "rail"
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:

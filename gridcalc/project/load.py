@@ -5,15 +5,18 @@ import re
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from gridcalc.errors import InputError
+from gridcalc.project.cases import Case
 from gridcalc.project.layers import Section
 from gridcalc.project.model import Project
 from gridcalc.project.text import decode, recognise_encoding, suggest
+
+Root = TypeVar("Root", bound=Section)
 
 MAX_BYTES = 10_000_000
 _HINTS = (
@@ -34,16 +37,20 @@ def load_project(path: str | Path, overrides: Sequence[str] = (), *, folder: Pat
     path = Path(path)
     if path.is_dir():
         path = path / "project.toml"
-    table = _read_toml(path)
+    table = read_toml(path)
     for override in overrides:
-        _apply_override(table, override)
+        apply_override(table, *parse_override(override, "--set"), f"--set {override}")
+    return validated(Project, table, path.name, folder or path.resolve().parent)
+
+
+def validated(section: type[Root], table: Any, where: str, folder: Path | None = None) -> Root:
     try:
-        return Project.model_validate(table, context={"folder": folder or path.resolve().parent})
+        return section.model_validate(table, context={"folder": folder} if folder else None)
     except ValidationError as error:
-        raise InputError(f"{path.name}: " + "\n  ".join(_describe(error.errors()))) from None
+        raise InputError(f"{where}: " + "\n  ".join(_describe(error.errors(), section))) from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -54,12 +61,16 @@ def _read_toml(path: Path) -> dict[str, Any]:
         ) from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name}: over {MAX_BYTES:,} bytes is too large for a project. Name the .toml file.")
-    text = ""
     try:
-        text = decode(data, recognise_encoding(data))
-        return tomllib.loads(text)
+        return decode(data, recognise_encoding(data))
     except UnicodeError:
         raise InputError(f"{path.name}: this is not a text file. Name the project's .toml file.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path.name}: brackets are nested too deeply. No key needs more than three.") from None
     except ValueError as error:
@@ -69,28 +80,31 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name}: this is not valid TOML: {error}.\n    {line[:200]}\n  {hint}") from None
 
 
-def _apply_override(table: dict[str, Any], override: str) -> None:
+def parse_override(override: str, option: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in override.partition("="))
     if not equals or not key:
-        raise InputError(f"--set {override}: write KEY=VALUE, such as --set calculation.reflection_order=1")
+        raise InputError(f"{option} {override}: write KEY=VALUE, such as {option} calculation.reflection_order=1")
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
+        return key, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        value = text  # the shell has taken the quotes off
+        return key, text  # the shell has taken the quotes off
+
+
+def apply_override(table: dict[str, Any], key: str, value: Any, origin: str) -> None:
     *parents, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
     node: Any = table
     for part in parents:
-        place = _place_in(node, part, override)
+        place = _place_in(node, part, origin)
         node = node.setdefault(place, {}) if isinstance(node, dict) else node[place]
-    node[_place_in(node, last, override)] = value
+    node[_place_in(node, last, origin)] = value
 
 
-def _place_in(node: Any, part: str, override: str) -> Any:
+def _place_in(node: Any, part: str, origin: str) -> Any:
     """A table's key in any letter case, or the index of a list's entry by its name or number."""
     if isinstance(node, dict):
         return next((key for key in node if key.lower() == part.lower()), part)
     if not isinstance(node, list):
-        raise InputError(f"--set {override}: the key before {part} holds a value, not a table. Leave {part} out.")
+        raise InputError(f"{origin}: the key before {part} holds a value, not a table. Leave {part} out.")
     names = [entry.get("name") if isinstance(entry, dict) else None for entry in node]
     if part in names:
         return names.index(part)
@@ -98,17 +112,16 @@ def _place_in(node: Any, part: str, override: str) -> Any:
         return int(part)
     choices = ", ".join(str(name or index) for index, name in enumerate(names))
     raise InputError(
-        f"--set {override}: no entry is called {part}. Choose by name or number ({choices}), "
-        "as in sources.0.values.height=1"
+        f"{origin}: no entry is called {part}. Choose by name or number ({choices}), as in sources.0.values.height=1"
     )
 
 
-def _describe(errors: list[ErrorDetails]) -> list[str]:
+def _describe(errors: list[ErrorDetails], root: type[Section]) -> list[str]:
     """A line for each key at fault. A key with alternative types fails once for each, so those are joined."""
     lines: list[str] = []
     demands: dict[str, tuple[Any, list[str]]] = {}
     for error in errors:
-        key, section = _locate(error["loc"])
+        key, section = _locate(error["loc"], root)
         if error["type"] == "extra_forbidden":
             lines.append(f"{key} is not a known key. {_suggest_key(str(error['loc'][-1]), section)}")
         elif error["type"] == "missing" and key == "sources":
@@ -125,15 +138,15 @@ def _describe(errors: list[ErrorDetails]) -> list[str]:
             demands.setdefault(key, (error["input"], []))[1].append(demand)
     for key, (value, wishes) in demands.items():
         shown = json.dumps(value, default=str, ensure_ascii=False)[:80]
-        lines.append(f"{key} is {shown}, but should {', or '.join(dict.fromkeys(wishes))}.")
+        lines.append(f"{key or 'it'} is {shown}, but should {', or '.join(dict.fromkeys(wishes))}.")
     return lines
 
 
-def _locate(location: tuple[int | str, ...]) -> tuple[str, type[Section]]:
+def _locate(location: tuple[int | str, ...], root: type[Section]) -> tuple[str, type[Section]]:
     """The dotted key without pydantic's names for alternative types, and the table that holds it."""
     parts: list[str] = []
-    holder: type[Section] = Project
-    section: type[Section] | None = Project
+    holder = root
+    section: type[Section] | None = root
     takes_names = False
     for part in location:
         if isinstance(part, int) or takes_names:
@@ -160,7 +173,10 @@ def _suggest_key(name: str, section: type[Section]) -> str:
         for key, field in Project.model_fields.items()
         if (home := _section_in(field.annotation)) and name in home.model_fields
     ]
-    if name in Project.model_fields:
+    if section.__module__ == Case.__module__:  # the project's own tables are no home for a case's key
+        homes = []
+        advice += f" To override the project's {name}, use `set`." * (name in Project.model_fields)
+    elif name in Project.model_fields:
         homes.append("the top of the file, before any table")
     if "values" in section.model_fields and not advice.startswith("Did"):
         return f"If it is a field, write values = {{ {name} = ... }}. {advice}"

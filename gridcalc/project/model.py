@@ -5,12 +5,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
 from gridcalc.project.calculation import Calculation
-from gridcalc.project.cases import Case
+from gridcalc.project.cases import Case, Name
 from gridcalc.project.criteria import Criteria, Measurements, Screening
 from gridcalc.project.exposure import Exposure
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Crs, FilePath, Layer, Section, SourceLayer
@@ -129,7 +129,9 @@ class Project(Section):
     grid: Grid | None = None
     facades: Facades | None = None
     points: Layer | None = None
+    base_case: Name = Field(default="Base", description="What tables of cases call the project itself")
     cases: list[Case] = Field(default=[])
+    case_files: list[FilePath] | None = Field(default=None, description="Files or folders; default: the folder cases")
     criteria: Criteria | None = None
     screening: Screening | None = None
     measurements: Measurements | None = None
@@ -137,6 +139,18 @@ class Project(Section):
     treatments: Treatments | None = None
     report: Report | None = None
     output: Output = Field(default={}, validate_default=True)  # type: ignore[assignment]  # validated, to resolve its path
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    @property
+    def folder(self) -> Path:
+        """What its paths were relative to."""
+        return self._folder
+
+    @model_validator(mode="after")
+    def _keep_folder(self, info: ValidationInfo) -> Self:
+        self._folder = (info.context or {}).get("folder", self._folder)
+        return self
 
     @field_validator("sources")
     @classmethod

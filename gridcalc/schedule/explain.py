@@ -9,14 +9,14 @@ from gridcalc.engine.explain import explain
 from gridcalc.errors import InputError
 from gridcalc.project import Project
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import read_model
+from gridcalc.schedule.model import read_case_model
 from gridcalc.schedule.progress import say, warn
 
 DEFAULT_HEIGHT_M = 4.0
 
 
-def explain_at(project: Project, x: float, y: float, height_m: float | None) -> dict[str, Any]:
-    model = read_model(project)
+def explain_at(project: Project, x: float, y: float, height_m: float | None, case: str | None = None) -> dict[str, Any]:
+    model = read_case_model(project, case)
     for warning in model.inputs.warnings:
         warn(warning)
     if height_m is None:

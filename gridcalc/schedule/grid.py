@@ -19,7 +19,7 @@ MOST_TILES = 2_000_000
 
 def lay_out_grid(model: Model, grid: Grid) -> tuple[Block, list[str]]:
     """All cells of the map, and a note of each choice that was made for the user."""
-    bounds, notes = (grid.bounds, []) if grid.bounds else _default_bounds(model, grid)
+    bounds, notes = (grid.bounds, []) if grid.bounds else _default_bounds(model.base or model, grid)
     whole = cover(bounds, grid.spacing, grid.height)
     east, north = bounds[0] + len(whole.i) * grid.spacing, bounds[1] + len(whole.j) * grid.spacing
     if max(east - bounds[2], north - bounds[3]) > 1e-4 * grid.spacing:
@@ -37,6 +37,7 @@ def lay_out_grid(model: Model, grid: Grid) -> tuple[Block, list[str]]:
 
 def cut_grid(model: Model, grid: Grid, whole: Block) -> Iterator[tuple[str, Block]]:
     """The tiles that hold a cell of the area and the corridor, with their names."""
+    model = model.base or model  # cases have the same cells, so that they compare
     if (area := model.inputs.grid_area) is not None:
         shapely.prepare(area)
     for east, north, block in whole.tiles(grid.tile):

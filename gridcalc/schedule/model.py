@@ -1,5 +1,6 @@
 """A project with its inputs read: all that a calculation starts from."""
 
+import dataclasses
 import time
 from dataclasses import dataclass
 
@@ -10,7 +11,11 @@ from gridcalc.arrays import Bounds, Geometries
 from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.settings import Settings
 from gridcalc.inputs import Inputs, read_inputs
+from gridcalc.inputs.edits import with_added_layers
+from gridcalc.inputs.rebuild import edit_inputs
 from gridcalc.project import Project
+from gridcalc.project.cases import Case
+from gridcalc.project.variants import case_named, naming, with_overrides
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
@@ -21,6 +26,8 @@ class Model:
     inputs: Inputs
     settings: Settings
     started: float  # time.perf_counter() before reading
+    base: "Model | None" = None  # of a case: the project itself, whose grid it keeps
+    cases: tuple[Case, ...] = ()  # those that have been applied
 
     @property
     def indicators(self) -> list[str]:
@@ -51,9 +58,48 @@ class Model:
 
 def read_model(project: Project) -> Model:
     started = time.perf_counter()
-    inputs, calculation = read_inputs(project), project.calculation
+    inputs = read_inputs(project)
+    return Model(project, inputs, _settings(project, inputs), started)
+
+
+def read_case_model(project: Project, name: str | None) -> Model:
+    """The project's model, or that of the case or case file of this name."""
+    if name is None:
+        return read_model(project)
+    case = case_named(project, name)
+    base = read_model(project)
+    return dataclasses.replace(apply_case(base, case), started=base.started)
+
+
+def apply_case(model: Model, case: Case) -> Model:
+    """Files are read only if the case overrides keys. What it leaves alone is shared with `model`."""
+    started, base, cases = time.perf_counter(), model.base or model, (*model.cases, case)
+    project, inputs, to_edit = model.project, model.inputs, cases[-1:]
+    if case.set:
+        project, to_edit = base.project, cases
+        for applied in cases:
+            project = with_overrides(project, applied)
+        if base.inputs.crs and not project.crs:  # other files must not choose another
+            project = project.model_copy(update={"crs": base.inputs.crs.to_string()})
+        with naming(case):
+            inputs = read_inputs(project)
+    for applied in to_edit:
+        with naming(applied):
+            project = with_added_layers(project, applied)
+            inputs = edit_inputs(inputs, project, applied)
+    project = project.model_copy(update={"name": f"{base.project.name}: {case.name}"})
+    settings = _settings(project, inputs)
+    if not case.set and inputs.periods == model.inputs.periods:
+        settings = model.settings
+    return dataclasses.replace(
+        model, project=project, inputs=inputs, settings=settings, started=started, base=base, cases=cases
+    )
+
+
+def _settings(project: Project, inputs: Inputs) -> Settings:
+    calculation = project.calculation
     weather = calculation.concawe
-    settings = Settings(
+    return Settings(
         reflection_order=calculation.reflection_order,
         search_radius_m=calculation.search_radius,
         quality=calculation.quality,
@@ -67,4 +113,3 @@ def read_model(project: Project) -> Model:
         favourable=calculation.favourable_by_period(inputs.periods),
         weather=Weather(weather.category or 4, weather.pasquill(), weather.wind_speed, weather.wind_direction or 0.0),
     )
-    return Model(project, inputs, settings, started)

@@ -1,5 +1,6 @@
 """A refresh: bring a store's published map up to date, at the cost of what changed."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,7 +13,9 @@ from gridcalc.store.publish import open_or_create, writing
 from gridcalc.store.versions import DamageError, Store, Version
 
 if TYPE_CHECKING:
+    from gridcalc.schedule.model import Model
     from gridcalc.schedule.produce import Draw
+    from gridcalc.schedule.session import Sequel
 
 
 class Refreshed(NamedTuple):
@@ -21,7 +24,13 @@ class Refreshed(NamedTuple):
 
 
 def refresh_store(
-    project: Project, location: str | Path, resources: Resources, draw: "Draw | None", *, force: bool = False
+    project: Project,
+    location: str | Path,
+    resources: Resources,
+    draw: "Draw | None",
+    sequel_of: "Callable[[Model], Sequel | None]",
+    *,
+    force: bool = False,
 ) -> Refreshed:
     """Without `draw`, contours, GeoTIFFs and the picture are left until someone asks for them."""
     # Before the files are read, so that an edit meanwhile is noticed next time.
@@ -36,7 +45,7 @@ def refresh_store(
             # Imported here, because loading the GIS libraries would be most of a night with no change.
             from gridcalc.schedule.republish import republish
 
-            version = republish(project, writer, published, resources, draw, whole=whole, force=force)
+            version = republish(project, writer, published, resources, draw, sequel_of, whole=whole, force=force)
         writer.record_refresh(version, stamp)
     return Refreshed(version, version is not published)
 

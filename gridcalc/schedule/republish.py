@@ -1,27 +1,24 @@
 """The part of a refresh that follows a change in the files: read, guard, compute and publish."""
 
-from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from gridcalc.project import Project
 from gridcalc.schedule.changes import changed_most, count_reasons, grid_changes, index_tiles
-from gridcalc.schedule.compute import Work, accept, survey, tile_task
 from gridcalc.schedule.guard import refuse_broken_input, take_census
 from gridcalc.schedule.hashes import FeatureHashes, digest
 from gridcalc.schedule.model import Model, read_model
-from gridcalc.schedule.plan import Plan, Tile, make_plan
-from gridcalc.schedule.pool import Job, Pools, Resources, work_through
-from gridcalc.schedule.produce import Destination, Draw, announce, pool_for, produce
-from gridcalc.schedule.progress import say
-from gridcalc.schedule.tasks import Marked, marked, trace_tile
-from gridcalc.schedule.transfers import NotShared, answer_from_transfer, trace_with_transfer
+from gridcalc.schedule.plan import Plan, make_plan
+from gridcalc.schedule.pool import Pools, Resources
+from gridcalc.schedule.produce import Draw, announce
+from gridcalc.schedule.progress import warn
+from gridcalc.schedule.session import Sequel, Session
+from gridcalc.schedule.tasks import marked
 from gridcalc.store.publish import Writer
-from gridcalc.store.result import Result, write_summary
+from gridcalc.store.result import Result, earlier_summaries, write_summary
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import Version
 from gridcalc.version import __version__
-
-QUICK_RECEIVERS = 500_000  # up to here, starting local workers and sending them the sources saves nothing
 
 
 def republish(
@@ -30,15 +27,16 @@ def republish(
     published: Version | None,
     resources: Resources,
     draw: Draw | None,
+    sequel_of: Callable[[Model], Sequel | None],
     *,
     whole: bool,
     force: bool,
 ) -> Version:
     """Returns `published` if that is `whole` and the files differ in nothing that shows in the results."""
     model = read_model(project)
-    plan = make_plan(model)
+    plan, sequel = make_plan(model), sequel_of(model)
     facts: dict[str, Any] = {
-        "content": digest(_hash_content(model, plan), bool(draw)),
+        "content": digest(_hash_content(model, plan), bool(draw), *([_hash_sequel(model, sequel)] if sequel else [])),
         "census": take_census(model, plan),
     }
     if published and whole and published.manifest["content"] == facts["content"]:
@@ -46,30 +44,43 @@ def republish(
     if published and not force:
         refuse_broken_input(published.manifest["census"], facts["census"], published.number)
     announce(model, plan)
+    for warning in sequel.warnings() if sequel else ():
+        warn(warning)
     previous, storage = published if whole else None, writer.store.storage
     with writer.workspace() as folder, marked(storage) as records, Pools(resources) as pools:
-        work = survey(plan, storage)
-        by_order = project.output.by_order  # a transfer holds only the sum over all orders
-        answered = 0 if by_order else _answer_new_traffic(model, plan, work, pools, records)
-        pool = pool_for(model, work.left_of(plan), pools)
-        earlier = previous.result.summary if previous else {}
-        tracer = trace_tile if by_order else trace_with_transfer
-        summary = produce(model, plan, work, pool, Destination(folder, records, draw, earlier, tracer))
-        summary["tiles"]["from_transfer"] = answered
+        session = Session(pools, records, draw, keeps_transfer=True)
+        begun = session.begin(model, plan, [later for _, later in sequel.cases] if sequel else ())
+        earlier, earlier_cases = earlier_summaries(previous.result.files) if previous else ({}, {})
+        summary = session.produce(model, plan, begun, folder, earlier)
+        if sequel:
+            sequel.make(session, folder, summary, earlier_cases)
         write_summary(folder, summary)
         tiles = index_tiles(plan)
         changes: dict[str, Any] = {"previous": published and published.number, "tiles": summary["tiles"]}
         if previous:
             made = Result(LocalStorage(folder))
             changes |= {
-                "reasons": count_reasons(previous.index["tiles"], tiles) or {"names or output options": 0},
+                "reasons": count_reasons(previous.index["tiles"], tiles)
+                or {"cases, assessments, names or output options" if sequel else "names or output options": 0},
                 "grid": grid_changes(plan, previous.index["tiles"], storage),
                 **{str(kind): changed_most(previous.result, made, kind) for kind in plan.loose},
             }
         else:
             changes["reasons"] = {"damaged version" if published else "first version": len(tiles)}
         facts |= {"name": project.name, "receivers": summary["receivers"], "changes": changes}
-        return writer.publish(folder, tiles, facts, previous)
+        own = {tile["record"] for tile in tiles.values()}
+        others = sorted({key for keys in session.used.items() if keys[0] not in own for key in keys})
+        return writer.publish(folder, tiles, facts, previous, others)
+
+
+def _hash_sequel(model: Model, sequel: Sequel) -> str:
+    """An assessment reads fields and ids that decide no level, so every byte of its files counts."""
+    return digest(
+        *(
+            (each.project.model_dump_json(exclude={"output"}), each.cases, sorted(each.inputs.hashes.items()))
+            for each in (model, *(case for case, _ in sequel.cases))
+        )
+    )
 
 
 def _hash_content(model: Model, plan: Plan) -> str:
@@ -85,24 +96,3 @@ def _hash_content(model: Model, plan: Plan) -> str:
         [digest(ids.tolist(), *receivers.arrays().values()) for receivers, ids in plan.loose.values()],
         [FeatureHashes(drawn).of(slice(None)) for drawn in (site.buildings, site.barriers, *inputs.layers)],
     )
-
-
-def _answer_new_traffic(model: Model, plan: Plan, work: Work, pools: Pools, records: Marked) -> int:
-    """Completes the tiles whose geometry has been traced before, and returns how many."""
-    stored = records.storage.sizes("transfers")
-    tiles = [tile for tile in work.left_of(plan) if tile.cost and tile.transfer_key in stored]
-    if not tiles:
-        return 0
-    say(f"Applying new traffic to {len(tiles):,} tiles.")
-    quick = sum(len(tile.places) for tile in tiles) <= QUICK_RECEIVERS
-    pool = pools.prepare(1 if quick else len(tiles), quick=quick)
-
-    def job_for(tile: Tile) -> Job:
-        return Job(tile, answer_from_transfer, lambda: (tile_task(model, tile, records),))
-
-    for job, outcome in work_through(pool, deque(map(job_for, tiles))):
-        if isinstance(outcome, NotShared):
-            outcome = answer_from_transfer(*job.arguments())
-        if outcome:
-            accept(job.subject, outcome, records.storage, work)
-    return sum(tile in work.tallies for tile in tiles)

@@ -8,13 +8,17 @@ from typing import Any
 
 from gridcalc.compiled import engine_version
 from gridcalc.project import Project
+from gridcalc.project.variants import cases_of, with_overrides
 from gridcalc.version import __version__
 
 
 def stamp_inputs(project: Project, *, drawn: bool) -> str | None:
     """None where the files cannot be listed: a VRT names others, and a missing file needs its own message."""
     total = hashlib.sha256(f"{__version__} {engine_version()} {drawn} {project.model_dump_json()}".encode())
-    for path in sorted(set(_paths_in(project.model_dump(exclude={"output"})))):
+    cases = cases_of(project)
+    total.update("".join(case.model_dump_json() for case in cases).encode())
+    variants = [project, *(with_overrides(project, case) for case in cases)]
+    for path in sorted(set(_paths_in([each.model_dump(exclude={"output", "case_files"}) for each in variants]))):
         # A shapefile or an ASCII grid comes with other files of the same name.
         family = path.rglob("*") if path.is_dir() else path.parent.glob(f"{glob.escape(path.name.split('.')[0])}.*")
         files = sorted({path, *family})

@@ -32,6 +32,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
         "version": __version__,
         "engine_version": engine_version(),
         "name": model.project.name,
+        **({"case": model.cases[-1].model_dump(mode="json", exclude_defaults=True)} if model.cases else {}),
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "fingerprint": plan.fingerprint,
         "crs": inputs.crs.to_string() if inputs.crs else None,

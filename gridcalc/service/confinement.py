@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from gridcalc.errors import InputError
 from gridcalc.project import Project, load_project
+from gridcalc.project.variants import case_paths, cases_of, with_overrides
 
 # Formats that hold their own data. GDAL picks a driver by a file's content, whatever its name, and many others
 # (VRT, GTI, WMS, GML and more) follow references to other files and hosts.
@@ -37,13 +38,22 @@ def load_confined(data: Path, path: Path, overrides: Sequence[str], *, is_text: 
         if not path.is_file():
             raise InputError(f"project: the data folder has no {path.relative_to(data)}.")
     project = load_project(path, overrides, folder=data if is_text else None)
+    _confine(project, data)
+    for file in case_paths(project):
+        _inside(file, data, f"case_files ({file.name})")
+    for case in cases_of(project):
+        if case.set:
+            _confine(with_overrides(project, case), data)
+    return project
+
+
+def _confine(project: Project, data: Path) -> None:
     for key, value in _values(project.model_copy(update={"output": None}), ""):  # a job writes only to its store
         if isinstance(value, Path):
             for file in _files_read_with(_inside(value, data, key), data, key):
                 _check_content(file, key)
         elif key.split(".")[-1] == "crs" and value and not re.fullmatch(r"\w+:\d+", value):
             raise Forbidden(f"{key}: give a code such as EPSG:2154. A written-out CRS can name files.")
-    return project
 
 
 @cache

@@ -35,14 +35,13 @@ def main(folder: Path, terms: dict) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a service started in the background ignores it
     threading.Thread(target=_stop_with_service, daemon=True).start()
 
-    from gridcalc.api import draw_maps
+    from gridcalc.api import draw_maps, refresh
     from gridcalc.schedule.pool import Resources
-    from gridcalc.schedule.refresh import refresh_store
 
     order = Job.model_validate_json((folder / JOB_FILE).read_bytes()).order
     project = load_order(order, Path(terms["data"]), folder)  # again: the files may have changed while it waited
     resources = Resources(terms["workers"], terms["scheduler"])
-    version, is_new = refresh_store(project, terms["store"], resources, draw_maps, force=order.force)
+    version, is_new = refresh(project, terms["store"], resources, draw_maps, force=order.force)
     LocalStorage(folder, durable=True).write(VERSION_FILE, str(version.number).encode())
     print(f"Published version {version.number}." if is_new else "Nothing has changed.")
 

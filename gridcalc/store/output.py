@@ -1,14 +1,17 @@
 """The output of `gridcalc run`: result files that we may replace, beside files of the user's that we may not."""
 
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gridcalc.errors import InputError
 from gridcalc.store.lease import hold_lease
+from gridcalc.store.reports import retire_report
+from gridcalc.store.result import CASES
 from gridcalc.store.storage import LocalStorage, copy_all, delete_all, open_storage
 
 PRIVATE = ".gridcalc"  # tile records, the lock, and the list of the files that we wrote
@@ -25,8 +28,10 @@ class Output:
         names, owned = set(names), self._owned()
         if isinstance(self.files, LocalStorage):
             root = self.files.root
-            self.files.check_is_folder()
-            if read := [path for path in map(Path, inputs) if path.parent == root and path.name in names | owned]:
+            for folder in {(root / name).parent for name in names}:
+                LocalStorage(folder).check_is_folder()
+            replaced = {root / name for name in names | owned}
+            if read := sorted(path for path in map(Path, inputs) if path in replaced):
                 raise InputError(f"{read[0]} is an input, and the results would replace it. Choose another --out.")
         if foreign := sorted(name for name in names - owned if self._holds(name)):
             raise InputError(
@@ -44,17 +49,23 @@ class Output:
                 with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder:
                     yield Path(folder)
 
-    def earlier_summary(self) -> dict:
-        try:
-            return json.loads(self.files.read("run.json"))
-        except (FileNotFoundError, ValueError):
-            return {}
-
-    def clear(self, names: Iterable[str]) -> None:
-        """Removes the earlier results and claims the new names. run.json goes first: it vouches for the rest."""
-        for name in sorted(self._owned(), key=lambda name: name != "run.json"):
+    def clear(self, names: Iterable[str]) -> list[str]:
+        """Removes the earlier results and claims the new names. Returns a sentence for each edited report it kept."""
+        owned = self._owned()
+        cases = {name.rpartition("/")[0] for name in owned} - {""}
+        # run.json goes first: it vouches for the rest.
+        for name in sorted(owned, key=lambda name: (name != "run.json", not name.endswith("/run.json"))):
             self._remove(name)
+        kept = retire_report(self.files)
+        for case in sorted(cases):
+            kept += [f"{case}/{sentence}" for sentence in retire_report(open_storage(f"{self.files}/{case}"))]
+            self._remove(f"{case}/{PRIVATE}")
+        if cases and isinstance(self.files, LocalStorage):
+            for folder in (*cases, CASES):
+                with suppress(OSError):  # it holds files of the user's
+                    (self.files.root / folder).rmdir()
         self.files.write(OWNED, json.dumps({"format_version": 1, "files": sorted(names)}).encode())
+        return kept
 
     def deliver(self, folder: Path) -> None:
         """Uploads what was made in a temporary folder."""
@@ -73,7 +84,8 @@ class Output:
             names = json.loads(self.files.read(OWNED))["files"]
         except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
             return set()
-        return {name for name in names if name == Path(name).name and name.strip(".")}
+        bare = {name: re.sub(rf"^{CASES}/[\w-]+/", "", name) for name in names}
+        return {name for name, last in bare.items() if last == Path(last).name and last.strip(".")}
 
     def _holds(self, name: str) -> bool:
         return self.files.exists(name) or bool(self.files.sizes(name))

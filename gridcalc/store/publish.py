@@ -62,8 +62,13 @@ class Writer:
             Path(name).chmod(0o775)
             yield Path(name)
 
-    def publish(self, folder: Path, tiles: dict[str, Any], facts: dict[str, Any], verified: Version | None) -> Version:
-        """Files that are in `verified`, a version known to be whole, are shared. Writing the rest mends any damage."""
+    def publish(
+        self, folder: Path, tiles: dict[str, Any], facts: dict[str, Any], verified: Version | None, others: list[str]
+    ) -> Version:
+        """Files that are in `verified`, a version known to be whole, are shared. Writing the rest mends any damage.
+
+        `others` are the keys of the tiles that cases and assessments use, which pruning must keep too.
+        """
         made = LocalStorage(folder)
         stored = {sha256 for sha256, _ in verified.index["files"].values()} if verified else set()
 
@@ -76,7 +81,7 @@ class Writer:
         names = sorted(made.sizes())
         with ThreadPoolExecutor(THREADS) as threads:
             files = dict(zip(names, threads.map(lambda name: put(made.read(name)), names), strict=True))
-        index, _ = put(json.dumps({"files": files, "tiles": tiles}).encode())
+        index, _ = put(json.dumps({"files": files, "tiles": tiles, "other_tiles": others}).encode())
         number = max(self.store.numbers(), default=0) + 1
         manifest = {
             "format_version": STORE_FORMAT,
@@ -118,6 +123,7 @@ class Writer:
             used |= {manifest_key(version.number), object_key(version.manifest["index"])}
             used |= {object_key(sha256) for sha256, _ in version.index["files"].values()}
             used |= {tile[part] for tile in version.index["tiles"].values() for part in ("record", "transfer")}
+            used |= {*version.index.get("other_tiles", ())}
         sizes = self._storage.sizes()
         unused = [key for key in sizes if key.startswith(COLLECTED) and key not in used]
         self._lease.confirm()

@@ -1,6 +1,7 @@
 """Reading a finished result."""
 
 import json
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,19 +14,50 @@ if TYPE_CHECKING:
     import xarray
 
 RUN_FORMAT = 1
+ASSESSMENT, ASSESSMENT_FORMAT = "assessment.json", 1
+CASES = "cases"  # the folder that holds one for each case
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     LocalStorage(folder).write("run.json", json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False).encode())
 
 
+def earlier_summaries(files: Files) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The run.json that a new result replaces, and those of its cases by name; empty if they cannot be read."""
+    try:
+        result = Result(files)
+        return result.summary, {name: case.summary for name, case in result.cases.items()}
+    except InputError:
+        return {}, {}
+
+
+@dataclass(frozen=True)
+class _Folder:
+    files: Files
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.files}/{self.name}"
+
+    def read(self, key: str) -> bytes:
+        return self.files.read(f"{self.name}/{key}")
+
+    def exists(self, key: str) -> bool:
+        return self.files.exists(f"{self.name}/{key}")
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        sizes = self.files.sizes(f"{self.name}/{folder}".rstrip("/"))
+        return {key.removeprefix(f"{self.name}/"): size for key, size in sizes.items()}
+
+
 class Result:
     """The files of a run or of a published version. A part that the project did not ask for is None."""
 
-    def __init__(self, files: Files) -> None:
+    def __init__(self, files: Files, summary: dict[str, Any] | None = None) -> None:
+        """`summary` stands in for the run.json of a run that is still under way."""
         self.files = files
         try:
-            self.summary: dict[str, Any] = json.loads(files.read("run.json"))
+            self.summary: dict[str, Any] = summary or json.loads(files.read("run.json"))
         except (FileNotFoundError, NotADirectoryError, ValueError):
             raise InputError(
                 f"{files}: this is not a finished result, because it has no readable run.json.\n"
@@ -53,6 +85,26 @@ class Result:
     @cached_property
     def facades(self) -> "geopandas.GeoDataFrame | None":
         return self._read_layer("facades")
+
+    @cached_property
+    def cases(self) -> dict[str, "Result"]:
+        """By name, in the project's order."""
+        files, cases = self.files, {}
+        for case in self.summary.get("cases", ()):
+            folder = f"{CASES}/{Path(case['folder']).name}"
+            local = isinstance(files, LocalStorage) and LocalStorage(files.root / folder)
+            cases[case["name"]] = Result(local or _Folder(files, folder))
+        return cases
+
+    @property
+    def assessment(self) -> dict[str, Any]:
+        """The content of assessment.json; empty if the project asked for no assessment."""
+        if ASSESSMENT not in self.summary["files"]:
+            return {}
+        content = json.loads(self.files.read(ASSESSMENT))
+        if content.get("format_version") != ASSESSMENT_FORMAT:
+            raise InputError(f"{self.files}: {ASSESSMENT} is of a later format. Upgrade gridcalc.")
+        return content
 
     def _read_layer(self, name: str) -> "geopandas.GeoDataFrame | None":
         import warnings

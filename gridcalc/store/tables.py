@@ -2,13 +2,17 @@
 
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import pyogrio
 import shapely
 from geopandas import GeoDataFrame
+
+from gridcalc.arrays import Geometries
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -22,13 +26,34 @@ def as_cell_text(text: str) -> str:
     return f"'{text}" if is_formula and not _PLAIN_NUMBER.fullmatch(text) else text
 
 
-def write_points(folder: Path, table: pd.DataFrame, crs: "CRS | None") -> None:
-    cells = table.assign(id=table["id"].map(as_cell_text))
-    for name in table.columns.drop(["id", "x", "y", "height", "sees_source", "status"]):
+def write_csv(path: Path, table: pd.DataFrame, levels: Iterable[str] = ()) -> None:
+    """Text stays text in a spreadsheet. The columns `levels` are written to 0.01."""
+
+    def as_cell(value: object) -> object:
+        return as_cell_text(value) if isinstance(value, str) else value
+
+    cells = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        cells[name] = table[name].astype(object).map(as_cell)
+    for name in levels:
         cells[name] = table[name].map("{:.2f}".format, na_action="ignore")
+    text = cells.to_csv(index=False, header=[as_cell_text(str(name)) for name in table.columns])
     # Without the byte-order mark, Excel misreads accents.
-    encoding = "utf-8" if all(text.isascii() for text in table["id"]) else "utf-8-sig"
-    cells.to_csv(folder / "points.csv", index=False, encoding=encoding)
+    path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig", newline="")
+
+
+def write_layer(
+    path: Path, name: str, table: pd.DataFrame, geometry: Geometries, crs: "CRS | None", kind: str | None = None
+) -> None:
+    """`kind` is the type of geometry, which an empty layer cannot show."""
+    frame = GeoDataFrame(table.reset_index(drop=True), geometry=np.asarray(geometry, object), crs=crs)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres
+        pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", geometry_type=kind)
+
+
+def write_points(folder: Path, table: pd.DataFrame, crs: "CRS | None") -> None:
+    write_csv(folder / "points.csv", table, table.columns.drop(["id", "x", "y", "height", "sees_source", "status"]))
     _write_layer(folder / "points.gpkg", "points", table, crs)
 
 
@@ -48,8 +73,4 @@ def _extremes_by_building(table: pd.DataFrame, indicators: list[str]) -> pd.Data
 
 
 def _write_layer(path: Path, name: str, table: pd.DataFrame, crs: "CRS | None") -> None:
-    places = shapely.points(table["x"].to_numpy(), table["y"].to_numpy())
-    frame = GeoDataFrame(table.reset_index(drop=True), geometry=places, crs=crs)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres
-        pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", geometry_type="Point")
+    write_layer(path, name, table, shapely.points(table["x"].to_numpy(), table["y"].to_numpy()), crs, "Point")

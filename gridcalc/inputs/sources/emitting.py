@@ -19,6 +19,7 @@ from gridcalc.emission.method import (
 )
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, group_rows, repeats, shape_keys
+from gridcalc.inputs.sources.altered import scale_to_altered_totals, with_gains
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.project.model import Periods, Project
 
@@ -34,7 +35,9 @@ class PartRows(NamedTuple):
 
 
 def read_values(frame: Frame, fields: Fields, method: Method) -> dict[str, np.ndarray]:
-    return {field.name: fields.read(frame, field.name) for field in method.fields} | {"size": _feature_sizes(frame)}
+    values = {field.name: fields.read(frame, field.name) for field in method.fields}
+    scale_to_altered_totals(frame, fields, values)
+    return values | {"size": _feature_sizes(frame)}
 
 
 def _feature_sizes(frame: Frame) -> Floats:
@@ -50,7 +53,7 @@ def _feature_sizes(frame: Frame) -> Floats:
 
 def emit(frame: Frame, fields: Fields, method: Method, values: Values, project: Project) -> Emission:
     try:
-        return method.emit(values, _conditions(project, fields.periods))
+        return with_gains(frame, method, method.emit(values, _conditions(project, fields.periods)))
     except UnfitRowsError as unfit:
         frame.fail(unfit.rows, unfit.cause, unfit.remedy)
     except MissingFieldError as missing:
@@ -77,7 +80,8 @@ def _conditions(project: Project, stated: Periods | None) -> Conditions:
     adjustments = cortn.model_dump()["adjustment"]
     adjustment_db = tuple(adjustments[p.name] if isinstance(adjustments, dict) else adjustments for p in periods)
     options = CortnOptions(adjustment_db=adjustment_db, **cortn.model_dump(exclude={"adjustment"}))
-    return Conditions(periods, tuple(from_6_to_24), project.calculation.temperature, options)
+    designs = {name: track.design() for name, track in project.tracks.items()}
+    return Conditions(periods, tuple(from_6_to_24), project.calculation.temperature, options, designs)
 
 
 def as_rows(emission: Emission) -> PartRows:

@@ -14,9 +14,11 @@ from gridcalc.errors import InputError
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables import cells
+from gridcalc.inputs.tables.altered import displaces, is_traffic
 from gridcalc.inputs.tables.expressions import evaluate, uses_hourly
 from gridcalc.inputs.tables.names import PERIOD_NAMES, match_columns, spellings
 from gridcalc.inputs.tables.profiles import note_hourly_flows, share_per_hour
+from gridcalc.project.layers import Value
 from gridcalc.project.model import Periods
 
 ID = Field("id", kind="text")
@@ -24,12 +26,12 @@ NO_DATA = -999  # and below: -1000, -9999 and -32768 are all in use
 
 
 class Fields:
-    """Reads fields from a layer's rows: from the column, else from `values`, else the field's default."""
+    """Reads fields from a layer's rows: from a case, else the column, else `values`, else the field's default."""
 
     def __init__(self, frame: Frame, fields: Sequence[Field]) -> None:
         self.fields = {field.name: field for field in fields}
         self.columns = match_columns(frame, fields)
-        self.given = {*self.columns, *frame.spec.values}
+        self.given = {*self.columns, *frame.spec.values, *(n for a in frame.alterations for n in a.values)}
         self.periods: Periods | None = None
 
     def has(self, name: str) -> bool:
@@ -37,9 +39,28 @@ class Fields:
 
     def is_own(self, frame: Frame, name: str) -> Bools:
         """The rows whose own cell gives this field."""
-        if name not in self.columns:
-            return np.zeros(len(frame), bool)
-        return ~np.isnan(self._from_column(frame, self.fields[name], name, 0))
+        field, values = self.fields[name], np.full(len(frame), np.nan)
+        if name in self.columns:
+            values = self._from_column(frame, field, name, 0)
+        return ~np.isnan(self.as_altered(frame, field, values))
+
+    def as_altered(self, frame: Frame, field: Field, values: Floats) -> Floats:
+        """`values`, which are (row,) or (row, period), with what cases say of the field written over them."""
+        periods = self.periods.of_day() if self.periods and values.ndim > 1 else WHOLE_DAY
+        by_period = values if values.ndim > 1 else values[:, None]
+        for rows, alteration in frame.altered_rows():
+            given = alteration.values
+            for index, period in enumerate(periods):
+                if (name := f"{field.name}_{period.name}") in given:
+                    by_period[rows, index] = _constant(frame, field, name, given[name])
+                elif field.name in given:
+                    share = period.hours / 24 if field.kind == "count" else 1
+                    by_period[rows, index] = share * _constant(frame, field, field.name, given[field.name])
+                elif alteration.is_new or displaces(given, field.name, period.name):
+                    by_period[rows, index] = np.nan
+            if is_traffic(field):
+                by_period[rows] *= alteration.traffic_factor
+        return values
 
     def named_periods(self) -> dict[str, str]:
         """The periods that field names end in, each with one such name."""
@@ -58,6 +79,7 @@ class Fields:
         if field.kind == "text":
             return self._text(frame, field)
         values = self._by_period(frame, field) if field.per_period else self._number(frame, field, name, 0)
+        values = self.as_altered(frame, field, values)
         missing = np.isnan(values)
         if field.required and missing.any():
             if field.per_period and not (lacking := missing.any(axis=0)).all() and self.periods:
@@ -110,7 +132,9 @@ class Fields:
                 frame.fail(wrong, f"have {name} = {found}", f"It must be {_range(field)}. Mend {self.columns[name]}.")
         if name in frame.spec.values:
             empty = np.isnan(values)
-            values[empty] = constant = _constant(frame, field, name)
+            values[empty] = constant = _constant(frame, field, name, frame.spec.values[name])
+            for rows, alteration in frame.altered_rows():
+                empty[rows] &= not (alteration.is_new or {name, field.name} & alteration.values.keys())
             if name in self.columns:
                 frame.assume(empty, f"have no {name} of their own, and take {constant:g} {field.unit}".strip())
         return values
@@ -139,6 +163,9 @@ class Fields:
                 frame.column(column) if column else pd.Series(evaluate(frame, f"columns.{field.name}", text))
             )
         values[values == ""] = cells.text_of(frame.spec.values.get(field.name, ""))
+        for rows, alteration in frame.altered_rows():
+            if alteration.is_new or field.name in alteration.values:
+                values[rows] = cells.text_of(alteration.values.get(field.name, ""))
         return _chosen(frame, field, values) if field.choices else values
 
 
@@ -164,8 +191,7 @@ def _number_in(text: str, field: Field) -> str | None:
     return repr(number) if field.low <= number <= field.high else None
 
 
-def _constant(frame: Frame, field: Field, name: str) -> float:
-    given = frame.spec.values[name]
+def _constant(frame: Frame, field: Field, name: str, given: Value) -> float:
     is_switch = field.kind in ("switch", "mark")
     word = cells.text_of(given).lower()
     try:

@@ -1,0 +1,139 @@
+"""What follows a project's own levels: each case, and then the assessment of them all."""
+
+import dataclasses
+import json
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gridcalc.assess.cases_text import describe_case
+from gridcalc.assess.step import Assessed, Step
+from gridcalc.assess.steps import STEPS
+from gridcalc.project.variants import cases_of, folder_name, naming
+from gridcalc.schedule.model import Model, apply_case
+from gridcalc.schedule.plan import Plan, make_plan
+from gridcalc.schedule.produce import result_names
+from gridcalc.schedule.progress import say, warn
+from gridcalc.schedule.session import Session, Summary
+from gridcalc.store.result import ASSESSMENT, ASSESSMENT_FORMAT, CASES, Result, write_summary
+from gridcalc.store.storage import LocalStorage
+
+
+class Prepared(NamedTuple):
+    """A model with the steps that it asks for, and what each has read."""
+
+    model: Model
+    steps: list[Step]
+    by_step: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.model.cases[-1].name if self.model.cases else self.model.project.base_case
+
+    @property
+    def folder(self) -> str:
+        """As a case."""
+        return f"{CASES}/{folder_name(self.name)}"
+
+    @property
+    def names(self) -> list[str]:
+        files = [name for step in self.steps for name in step.files(self.model.project)]
+        return [*files, ASSESSMENT] if self.steps else []
+
+
+@dataclass(eq=False)
+class CasesAndSteps:
+    base: Prepared
+    planned: list[tuple[Prepared, Plan]]
+
+    @property
+    def cases(self) -> list[tuple[Model, Plan]]:
+        return [(case.model, plan) for case, plan in self.planned]
+
+    @property
+    def names(self) -> list[str]:
+        in_cases = [
+            f"{case.folder}/{name}" for case, _ in self.planned for name in (*result_names(case.model), *case.names)
+        ]
+        return [*self.base.names, *in_cases]
+
+    def warnings(self) -> Iterator[str]:
+        """Those of the cases that the project itself does not have."""
+        for case, _ in self.planned:
+            for warning in case.model.inputs.warnings:
+                if warning not in self.base.model.inputs.warnings:
+                    yield f'case "{case.name}": {warning}'
+
+    def describe_cases(self, base: Plan) -> Iterator[str]:
+        known = {tile.record_key for tile in base.tiles}
+        for case, plan in self.planned:
+            keys = [tile.record_key for tile in plan.tiles if tile.cost]
+            yield f"{case.name}: {len(set(keys) - known):,} of {len(keys):,} tiles are its own"
+            yield from (f"  {sentence}" for sentence in describe_case(case.model.cases[-1]))
+            known.update(keys)
+
+    def make(self, session: Session, folder: Path, summary: Summary, earlier: dict[str, Summary]) -> None:
+        started, shown, assessed = time.perf_counter(), set(summary["warnings"]), []
+        for number, (case, plan) in enumerate(self.planned, 1):
+            say(f"Case {number} of {len(self.planned)}: {case.name}")
+            if plan.fingerprint == summary["fingerprint"]:
+                warn(f'case "{case.name}" has the same levels as the project itself.')
+            model, place = dataclasses.replace(case.model, started=time.perf_counter()), folder / case.folder
+            place.mkdir(parents=True, exist_ok=True)
+            own = session.produce(model, plan, session.begin(model, plan), place, earlier.get(case.name, {}))
+            with naming(model.cases[-1]):
+                assessed.append(_assess(case, session, place, own, shown, []))
+            write_summary(place, own)
+        if self.planned:
+            summary["cases"] = [{"name": case.name, "folder": case.folder} for case, _ in self.planned]
+            _count_seconds(summary, "cases", started)
+        _assess(self.base, session, folder, summary, shown, assessed)
+
+
+def prepare_sequel(model: Model) -> CasesAndSteps:
+    """Reads and checks every case and every step's inputs. A model that is a case already has no others."""
+    cases = [] if model.cases else cases_of(model.project)
+    models = [apply_case(model, case) for case in cases]  # first, as a step may add to the model's record
+    base, planned = _prepare(model, [step for step in STEPS if cases or step.key != "cases"]), []
+    for case, edited in zip(cases, models, strict=True):
+        with naming(case):
+            planned.append((_prepare(edited, [step for step in STEPS if step.in_cases]), make_plan(edited)))
+    return CasesAndSteps(base, planned)
+
+
+def describe_assessment(result: Result) -> list[str]:
+    findings = result.assessment
+    return [
+        line for step in STEPS if step.describe and step.key in findings for line in step.describe(findings[step.key])
+    ]
+
+
+def _prepare(model: Model, steps: list[Step]) -> Prepared:
+    wanted = [step for step in steps if step.wanted(model.project)]
+    prepared = Prepared(model, wanted, {step.key: step.prepare(model) for step in wanted})
+    model.inputs.drop_repeats()  # two steps may have read one layer
+    return prepared
+
+
+def _assess(
+    prepared: Prepared, session: Session, folder: Path, summary: Summary, shown: set[str], cases: list[Assessed]
+) -> Assessed:
+    started, files = time.perf_counter(), LocalStorage(folder)
+    result = Result(files, summary)
+    assessed = Assessed(prepared.name, prepared.model, folder, result, session, prepared.by_step, cases, shown=shown)
+    for step in prepared.steps:
+        assessed.findings[step.key] = step.run(assessed, prepared.by_step[step.key])
+    if prepared.steps:
+        content = {"format_version": ASSESSMENT_FORMAT, **assessed.findings}
+        files.write(ASSESSMENT, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False).encode())
+        summary["files"] += [name for name in dict.fromkeys(prepared.names) if (folder / name).exists()]
+        _count_seconds(summary, "assessment", started)
+    return assessed
+
+
+def _count_seconds(summary: Summary, name: str, started: float) -> None:
+    seconds = summary["seconds"]
+    seconds[name] = round(time.perf_counter() - started, 4)
+    seconds["total"] = round(seconds["total"] + seconds[name], 4)

@@ -1,0 +1,26 @@
+"""How a field that a case changes bears on a feature's other fields."""
+
+import re
+from collections.abc import Mapping
+
+from gridcalc.emission.method import Field
+
+# A changed field, and those that would otherwise be used in its place.
+_DISPLACED = {
+    "height": r"roof_elevation",
+    "absorption": r"reflection_loss(_\d+)?",
+    "reflection_loss": r"absorption|reflection_loss_\d+",
+    "spectrum": r"shape_\d+",
+    "speed": r"\w+_speed",
+}
+
+
+def displaces(changed: Mapping[str, object], name: str, period: str) -> bool:
+    return any(
+        (field in changed or f"{field}_{period}" in changed) and re.fullmatch(others, name)
+        for field, others in _DISPLACED.items()
+    )
+
+
+def is_traffic(field: Field) -> bool:
+    return field.name in ("trains", "flow", "flow_18h") or field.name.endswith("_flow")

@@ -1,0 +1,120 @@
+"""One pool and one store of tiles, which a project, its cases and its assessments share."""
+
+import dataclasses
+from collections import deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.scene.receivers import Receivers
+from gridcalc.schedule.compute import Tracer, Work, accept, survey, tile_task, trace
+from gridcalc.schedule.model import Model
+from gridcalc.schedule.plan import Plan, Tile, make_plan
+from gridcalc.schedule.pool import Job, Pool, Pools, work_through
+from gridcalc.schedule.produce import Destination, Draw, pool_for, produce
+from gridcalc.schedule.progress import say
+from gridcalc.schedule.tables import gather_table
+from gridcalc.schedule.tasks import Marked, trace_tile
+from gridcalc.schedule.transfers import NotShared, answer_from_transfer, trace_with_transfer
+
+QUICK_RECEIVERS = 500_000  # up to here, starting local workers and sending them the sources saves nothing
+
+Summary = dict[str, Any]  # the content of a run.json
+
+
+class Sequel(Protocol):
+    """The cases and assessments that follow a project's own levels. All their inputs have been read."""
+
+    @property
+    def names(self) -> list[str]:
+        """Of all that it may write, relative to the result's folder."""
+
+    @property
+    def cases(self) -> Sequence[tuple[Model, Plan]]: ...
+
+    def warnings(self) -> Iterable[str]: ...
+
+    def make(self, session: "Session", folder: Path, summary: Summary, earlier: dict[str, Summary]) -> None:
+        """Writes its files, and adds to the project's `summary`. `earlier` are those that it replaces, by case."""
+
+
+class Begun(NamedTuple):
+    work: Work
+    pool: Pool
+    from_transfer: int
+
+
+@dataclass(eq=False)
+class Session:
+    pools: Pools
+    records: Marked
+    draw: Draw | None
+    force: bool = False
+    keeps_transfer: bool = False
+    used: dict[str, str] = field(default_factory=dict)  # the transfer's key by the record's, of every tile so far
+
+    def begin(self, model: Model, plan: Plan, later: Sequence[Plan] = ()) -> Begun:
+        """Finds what is left to trace, and a pool that is large enough for the `later` plans too."""
+        storage = self.records.storage
+        work = survey(plan, storage)
+        if self.force:
+            work.tallies = {tile: n for tile, n in work.tallies.items() if tile.blank or tile.record_key in self.used}
+        self.used |= {tile.record_key: tile.transfer_key for tile in plan.tiles if not tile.blank}
+        answered = 0 if self._tracer(model) is trace_tile else self._answer_new_traffic(model, plan, work)
+        known = {*self.used, *(storage.sizes("tiles") if later and not self.force else ())}
+        coming = [tile for other in later for tile in other.tiles if tile.cost and tile.record_key not in known]
+        return Begun(work, pool_for(model, work.left_of(plan) + coming, self.pools), answered)
+
+    def produce(self, model: Model, plan: Plan, begun: Begun, folder: Path, earlier: Summary) -> Summary:
+        """Writes all results but run.json, and returns that."""
+        destination = Destination(folder, self.records, self.draw, earlier, self._tracer(model))
+        summary = produce(model, plan, begun.work, begun.pool, destination)
+        if self.keeps_transfer:
+            summary["tiles"]["from_transfer"] = begun.from_transfer
+        return summary
+
+    def levels_at(self, model: Model, receivers: Receivers) -> pd.DataFrame:
+        """The columns of points.csv, for receivers that are not the project's own."""
+        if not len(receivers):
+            layers, shared = model.shares
+            levels = [*model.indicators, *(f"{name}_{layer}" for name in shared for layer in layers)]
+            numbers = pd.DataFrame(columns=["x", "y", "height", "ground_elevation", *levels], dtype=float)
+            return numbers.assign(id="", sees_source=False, status="")
+        model = dataclasses.replace(
+            model,
+            project=model.project.model_copy(update={"grid": None, "facades": None}),
+            inputs=dataclasses.replace(model.inputs, points=receivers, point_ids=np.arange(len(receivers)) + 1),
+        )
+        plan = make_plan(model)
+        work, pool, _ = self.begin(model, plan)
+        trace(model, plan, work, pool, self.records, None, self._tracer(model))
+        return gather_table(model, plan, "points", self.records.storage)
+
+    def _tracer(self, model: Model) -> Tracer:
+        """A transfer holds only the sum over all orders."""
+        return trace_with_transfer if self.keeps_transfer and not model.project.output.by_order else trace_tile
+
+    def _answer_new_traffic(self, model: Model, plan: Plan, work: Work) -> int:
+        """Completes the tiles whose geometry has been traced before, and returns how many."""
+        records = self.records
+        stored = records.storage.sizes("transfers")
+        tiles = [tile for tile in work.left_of(plan) if tile.cost and tile.transfer_key in stored]
+        if not tiles:
+            return 0
+        say(f"Applying new traffic to {len(tiles):,} tiles.")
+        quick = sum(len(tile.places) for tile in tiles) <= QUICK_RECEIVERS
+        pool = self.pools.prepare(1 if quick else len(tiles), quick=quick)
+
+        def job_for(tile: Tile) -> Job:
+            return Job(tile, answer_from_transfer, lambda: (tile_task(model, tile, records),))
+
+        for job, outcome in work_through(pool, deque(map(job_for, tiles))):
+            if isinstance(outcome, NotShared):
+                outcome = answer_from_transfer(*job.arguments())
+            if outcome:
+                accept(job.subject, outcome, records.storage, work)
+        return sum(tile in work.tallies for tile in tiles)
