@@ -107,6 +107,11 @@ class Pools(ExitStack):
         self._resources = resources
         self.current: Pool = InProcess()
 
+    @property
+    def threads(self) -> int:
+        """For work that stays in this process."""
+        return self._resources.workers or usable_cores()
+
     def prepare(self, jobs: int, *, quick: bool) -> Pool:
         """`quick` work takes less time than starting workers would."""
         workers, scheduler = self._resources.workers, self._resources.scheduler
