@@ -55,7 +55,9 @@ def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str =
     axes.plot(x, y, "o", color=INK, markeredgecolor="white", markeredgewidth=0.8 * pen, markersize=5 * pen)
 
 
-def draw_scale_bar(axes: Axes, x: float, y: float, longest_m: float, metres_per_unit: float, height: float) -> None:
+def draw_scale_bar(
+    axes: Axes, x: float, y: float, longest_m: float, metres_per_unit: float, height: float, size_pt: float = 8
+) -> None:
     """A bar of a round length, in the axes' own units, with its left end at x, y."""
     power = 10 ** np.floor(np.log10(longest_m))
     length_m = max(step * power for step in (1, 2, 5) if step * power <= longest_m)
@@ -65,4 +67,4 @@ def draw_scale_bar(axes: Axes, x: float, y: float, longest_m: float, metres_per_
         axes.fill(corners_x, corners_y, facecolor=colour, edgecolor=INK, linewidth=0.6)
     label = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
     for at, text in ((x, "0"), (x + 2 * half, label)):
-        axes.text(at, y + 1.6 * height, text, ha="center", va="bottom", fontsize=8, color=INK)
+        axes.text(at, y + 1.6 * height, text, ha="center", va="bottom", fontsize=size_pt, color=INK)

@@ -16,6 +16,7 @@ from gridcalc.arrays import Bounds, Floats
 from gridcalc.maps.colours import NAMES, Scale, difference_scale, level_scale
 from gridcalc.maps.drawing import BUILDING, INK, draw_overlay, draw_scale_bar, fill, frame
 from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.lettering import lettering, visible
 from gridcalc.maps.overlay import Overlay
 
 DPI = 180
@@ -135,4 +136,4 @@ class Sheet:
         self._text(right + 0.1, y, "No level")
 
     def _text(self, x: float, y: float, text: str, size: int = 9, weight: str = "normal", align: str = "left") -> None:
-        self._page.text(x, y, text, size=size, weight=weight, ha=align, va="center", color=INK, parse_math=False)
+        self._page.text(x, y, visible(text), weight=weight, ha=align, va="center", **lettering(text, size))

@@ -1,0 +1,136 @@
+"""The maps of one result. A grid is read block by block, so that a region's fits in memory."""
+
+import tempfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyogrio.raw
+import shapely
+
+from gridcalc.arrays import Bounds, Floats, Geometries
+from gridcalc.maps.colours import INTERVAL_DB, Scale, difference_scale, level_scale
+from gridcalc.maps.contours import Contourer
+from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.overlay import Overlay
+from gridcalc.maps.surface import Smoothing
+from gridcalc.report.plate import Plate
+from gridcalc.report.wording import indicator_name
+from gridcalc.store.outlines import has_outlines, read_outlines
+from gridcalc.store.result import Result
+
+PICTURE_CELLS = 1400  # a side; a larger grid is thinned to about the picture's pixels
+CONTOURED_CELLS = 500  # a side; smaller cells than these look smooth as they are
+ASPECT = 0.5  # the least height of a map that is framed freely, over its width
+
+
+class Survey(NamedTuple):
+    """Of one indicator on the grid."""
+
+    cells: Floats  # thinned
+    by_band: Counter[float]  # cells, by the band's lower level
+    lowest_db: float
+    highest_db: float
+
+
+class Atlas:
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.grid = StoredGrid(result.files) if "map.zarr" in result.summary["files"] else None
+        self._surveys: dict[str, Survey] = {}
+
+    @cached_property
+    def overlay(self) -> Overlay:
+        return Overlay(**read_outlines(self.result.files)) if has_outlines(self.result.files) else Overlay()
+
+    def survey(self, indicator: str) -> Survey:
+        if indicator not in self._surveys:
+            self._surveys[indicator] = self._survey(indicator)
+        return self._surveys[indicator]
+
+    def levels(self, indicator: str) -> Plate:
+        """The grid, or without one the façade points and points in the colours of their levels."""
+        quantity, points, facades = f"{indicator_name(indicator)} in dB", self.result.points, self.result.facades
+        if self.grid:
+            cells, bounds = self.survey(indicator).cells, self.grid.bounds(self.grid.whole)
+            plate = Plate(bounds, self.overlay, _scale_for(cells), quantity)
+            if max(self.grid.rows, self.grid.columns) <= CONTOURED_CELLS and np.isfinite(cells).any():
+                plate.show_bands(*self._bands(indicator))
+            else:
+                plate.show_cells(cells, bounds)
+            if points is not None:
+                plate.mark(points["x"], points["y"], "Receiver", "white", "s", 4)
+        else:
+            tables = [table for table in (facades, points) if table is not None]
+            scale = _scale_for(np.concatenate([table[indicator].to_numpy(float) for table in tables]))
+            plate = Plate(self.frame(pd.concat(tables)), self.overlay, scale, quantity)
+            for table, name, shape, size_pt in ((facades, "Façade point", "o", 3), (points, "Receiver", "s", 6)):
+                if table is not None:
+                    heard = table.dropna(subset=indicator).sort_values(indicator)
+                    plate.mark(heard["x"], heard["y"], name, scale.colour(heard[indicator]), shape, size_pt)
+        if points is not None:
+            loudest = points.sort_values(indicator, ascending=False)
+            plate.label(loudest["x"], loudest["y"], loudest["id"])
+        return plate
+
+    def change_from(self, base: "Atlas", indicator: str) -> Plate | None:
+        """Cell by cell and unsmoothed, so that no small change is lost."""
+        if not (self.grid and base.grid) or (bounds := self.grid.bounds(self.grid.whole)) != base.grid.bounds(
+            base.grid.whole
+        ):
+            return None
+        plate = Plate(bounds, self.overlay, difference_scale(), f"Change of {indicator_name(indicator)} in dB")
+        plate.show_cells(self.survey(indicator).cells - base.survey(indicator).cells, bounds)
+        return plate
+
+    def frame(self, places: pd.DataFrame) -> Bounds:
+        """Round these places and the source that is nearest to them."""
+        corners = np.array([places[["x", "y"]].min(), places[["x", "y"]].max()], float)
+        if len(sources := self.overlay.sources):
+            middle = shapely.Point(corners.mean(axis=0))
+            nearest = shapely.shortest_line(middle, sources[np.argmin(shapely.distance(middle, sources))])
+            corners = np.vstack([corners, shapely.get_coordinates(nearest)])
+        centre, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
+        width, height = size + max(0.14 * size.max(), 40)
+        half = np.array([max(width, height / 0.85), max(height, ASPECT * width)]) / 2
+        west, south, east, north = (*(centre - half), *(centre + half))
+        return west, south, east, north
+
+    def _survey(self, indicator: str) -> Survey:
+        grid = self.grid
+        assert grid
+        step = -(-max(grid.rows, grid.columns) // PICTURE_CELLS)
+        cells = np.full((-(-grid.rows // step), -(-grid.columns // step)), np.nan, np.float32)
+        by_band: Counter[float] = Counter()
+        lowest_db = highest_db = np.nan
+        for block in grid.blocks():
+            levels = grid.read(indicator, block)
+            thinned = levels[-block.row % step :: step, -block.column % step :: step]
+            cells[-(-block.row // step) :, -(-block.column // step) :][: len(thinned), : thinned.shape[1]] = thinned
+            if len(known := levels[np.isfinite(levels)]):
+                lows, counts = np.unique(known // INTERVAL_DB * INTERVAL_DB, return_counts=True)
+                by_band.update(dict(zip(lows.tolist(), counts.tolist(), strict=True)))
+                lowest_db, highest_db = np.fmin(lowest_db, known.min()), np.fmax(highest_db, known.max())
+        return Survey(cells, by_band, float(lowest_db), float(highest_db))
+
+    def _bands(self, indicator: str) -> tuple[Geometries, Floats]:
+        assert self.grid
+        with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder, ThreadPoolExecutor(1) as pool:
+            path, summary = Path(folder, "contours.gpkg"), self.result.summary
+            if path.name in summary["files"]:
+                path.write_bytes(self.result.files.read(path.name))
+            else:  # a refresh left them undrawn
+                output = summary["settings"]["output"]
+                smoothing = Smoothing(output["smoothing_cells"], output["smoothing_sigma"])
+                Contourer(self.grid, self.overlay, smoothing, INTERVAL_DB, pool).write(indicator, path)
+            _, _, shapes, (low_db,) = pyogrio.raw.read(path, layer=indicator, columns=["low"])
+        return shapely.from_wkb(shapes), low_db
+
+
+def _scale_for(levels_db: Floats) -> Scale:
+    known = levels_db[np.isfinite(levels_db)]
+    return level_scale(*(np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)))

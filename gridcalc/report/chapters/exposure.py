@@ -1,0 +1,87 @@
+"""People, dwellings and area by band of level, and the harm that follows."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from gridcalc.report.document import COUNT, GENERAL, Bullets, Chapter, Column, Heading, Table
+from gridcalc.report.subject import Subject, columns_of, whole
+from gridcalc.report.wording import capital, counted, indicator_name, quoted
+
+AMOUNTS = (("people", "People", COUNT), ("dwellings", "Dwellings", COUNT), ("area_km2", "Area (km²)", ",.3f"))
+EFFECTS = (
+    ("population", "People", COUNT),
+    ("highly_annoyed", "Highly annoyed", ",.1f"),
+    ("highly_sleep_disturbed", "Highly sleep-disturbed", ",.1f"),
+    ("ihd_exposed", "Exposed to a risk of heart disease", COUNT),
+    ("ihd_cases", "Cases of heart disease a year", ".2g"),
+)
+
+
+def exposure(subject: Subject) -> Chapter | None:
+    if not (found := subject.assessment.get("exposure")):
+        return None
+    chapter, several = Chapter("Exposure of residents"), bool(subject.cases)
+    dwellings = f" in {counted(found['dwellings'], 'dwelling')}" if found["dwellings"] else ""
+    chapter.add(f"The model holds {counted(found['population'], 'resident')}{dwellings}.")
+    chapter.add(Bullets(subject.once(found["notes"])), Heading("By band of level"))
+    bands, above, effects = (_of_all_cases(subject, key) for key in ("bands", "above", "effects"))
+    case = [("case", "Case", "")] * several
+    for source, rows in bands[bands["district"].isna()].groupby("source", sort=False):
+        chapter.add(_by_case(source, rows) if several else _by_band(source, rows))
+    layout = (*case, ("source", "Source", ""), ("lden", "Lden above (dB)", GENERAL), *AMOUNTS)
+    chapter.add(
+        Table("Totals above each level", "Exposure above", columns_of(above[above["district"].isna()], *layout))
+    )
+    if len(effects) and effects["highly_annoyed"].notna().any():
+        district = [("district", "District", "")] * bool(found["districts"])
+        named = effects.assign(district=effects["district"].fillna("Whole area"))
+        chapter.add(
+            Heading("Harmful effects"),
+            Table(
+                "People who are harmed, by the relations of Annex III of Directive 2002/49/EC",
+                "Harmful effects",
+                columns_of(named, *case, *district, ("source", "Source", ""), *EFFECTS),
+                "These are statistical estimates for a population. Those for different sources must not be added.",
+                rank=effects["district"].notna(),
+            ),
+        )
+    chapter.add(whole(bands if several else bands.drop(columns="case"), "Exposure by district and band", "Exposure"))
+    chapter.findings += _findings(above[above["district"].isna()], found["population"], several)
+    return chapter
+
+
+def _of_all_cases(subject: Subject, key: str) -> pd.DataFrame:
+    parts = {case: result.assessment.get("exposure", {}).get(key, []) for case, result in subject.results.items()}
+    return pd.DataFrame([{"case": case} | row for case, rows in parts.items() for row in rows])
+
+
+def _by_band(source: str, rows: pd.DataFrame) -> Table:
+    named = rows.assign(indicator=rows["indicator"].map(indicator_name))
+    columns = columns_of(named, ("indicator", "Indicator", ""), ("band", "Band (dB)", ""), *AMOUNTS)
+    return Table(f"Exposure to {source} noise in the whole area", f"{capital(source)} bands", columns)
+
+
+def _by_case(source: str, rows: pd.DataFrame) -> Table:
+    people = rows.pivot_table("people", ["indicator", "band"], "case", sort=False)
+    return Table(
+        f"People exposed to {source} noise in the whole area, in each case",
+        f"{capital(source)} bands",
+        [
+            Column("Indicator", people.index.get_level_values("indicator").map(indicator_name)),
+            Column("Band (dB)", people.index.get_level_values("band")),
+            *(Column(case, people[case], COUNT) for case in people),
+        ],
+        "The workbook also has dwellings, areas and districts.",
+        keys=2,
+    )
+
+
+def _findings(above: pd.DataFrame, population: float, several: bool) -> Iterator[str]:
+    lowest = above[above["lden"] == above["lden"].min()]
+    for source, rows in lowest.groupby("source", sort=False):
+        counts = [f"{row.people:,.0f}" + f" in {quoted(row.case)}" * several for row in rows.itertuples()]
+        yield (
+            f"Of {counted(population, 'resident')}, the number with {source} noise of Lden {rows['lden'].iloc[0]:g} dB "
+            f"or more is {'; '.join(counts)}."
+        )

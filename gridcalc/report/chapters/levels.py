@@ -1,0 +1,107 @@
+"""The computed levels: maps, receivers, buildings and areas."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.maps.colours import INTERVAL_DB
+from gridcalc.report.document import LEVEL, METRES, Chapter, Column, Figure, Heading, Table
+from gridcalc.report.subject import Subject, loudest_by_building, whole
+from gridcalc.report.wording import counted, decibels, indicator_name, quoted
+
+NO_LEVEL = {"computed": "", "inside_building": "inside a building", "out_of_reach": "no source in reach"}
+MOST_BANDS = 10
+
+
+def levels(subject: Subject) -> Chapter:
+    chapter, result = Chapter("Computed levels"), subject.result
+    if subject.cases:
+        chapter.add(f"This section holds the levels of the case {quoted(subject.name)}. The next compares all cases.")
+    chapter.add(Heading("Maps"), *_maps(subject))
+    if result.points is not None:
+        chapter.add(Heading("Receivers"), *_points(subject, result.points))
+    if result.facades is not None:
+        chapter.add(Heading("Buildings"), *_buildings(subject, result.facades))
+    if subject.atlas.grid:
+        chapter.add(Heading("Areas"), _areas(subject))
+    chapter.findings += _findings(subject)
+    return chapter
+
+
+def _maps(subject: Subject) -> Iterator[Figure]:
+    if grid := subject.settings["grid"]:
+        where = f"{grid['height']:g} m above the ground, on a {grid['spacing']:g} m grid. White areas have no level"
+    else:
+        where = "at the receivers. Where several stand above one another, the loudest is shown"
+    for indicator in subject.shown:
+        yield Figure(f"{indicator_name(indicator)} {where}.", subject.atlas.levels(indicator).png())
+
+
+def _points(subject: Subject, points: pd.DataFrame) -> Iterator[Table]:
+    indicators, lead = subject.run["indicators"], subject.shown[0]
+    columns = [
+        Column("Receiver", points["id"]),
+        *(Column(f"{name} (m)", points[name], METRES) for name in ("x", "y")),
+        Column("Height (m)", points["height"], METRES),
+        *(Column(indicator_name(name), points[name], LEVEL) for name in indicators),
+    ]
+    if (points["status"] != "computed").any():
+        columns.append(Column("Remark", points["status"].map(NO_LEVEL)))
+    ranking = {"rank": -points[lead], "ranked": "loudest"}
+    yield Table("Levels at the receivers, in dB", "Receivers", columns, **ranking)
+    layers = [layer["name"] for layer in subject.run["layers"]]
+    if shares := [Column(name, points[key], LEVEL) for name in layers if (key := f"{lead}_{name}") in points]:
+        caption = f"{indicator_name(lead)} at the receivers from each layer of sources, in dB"
+        yield Table(caption, "Shares", [columns[0], *shares, Column("All", points[lead], LEVEL)], **ranking)
+    yield whole(points, "Every column of the receivers' results", "Receivers in full")
+
+
+def _buildings(subject: Subject, facades: pd.DataFrame) -> Iterator[Table]:
+    loudest = loudest_by_building(facades, subject.run["indicators"])
+    yield Table(
+        "The highest level on each building's façades, in dB",
+        "Buildings",
+        [Column("Building", loudest.index), *(Column(indicator_name(name), loudest[name], LEVEL) for name in loudest)],
+        "Each indicator is taken at its own loudest façade point.",
+        rank=-loudest[subject.shown[0]],
+        ranked="loudest",
+        most_rows=20,
+    )
+    yield whole(facades, "Levels at every façade point", "Façade points")
+
+
+def _areas(subject: Subject) -> Table | None:
+    atlas = subject.atlas
+    assert atlas.grid
+    counts = pd.DataFrame({name: pd.Series(atlas.survey(name).by_band) for name in subject.run["indicators"]})
+    if counts.empty:
+        return None
+    lows = np.arange(counts.index.min(), counts.index.max() + 1, INTERVAL_DB)
+    counts = counts.reindex(lows).fillna(0)
+    names = [f"{low:g} to {low + INTERVAL_DB:g}".replace("-", "−") for low in lows[-MOST_BANDS - 2 :]]
+    if len(names) < len(lows):
+        names[0] = f"below {lows[-len(names) + 1]:g}".replace("-", "−")
+        counts = counts.groupby(np.maximum(lows, lows[-len(names)])).sum()
+    hectares = counts * atlas.grid.spacing_m**2 / 1e4
+    return Table(
+        "Area of the map in each band of levels, in hectares",
+        "Areas",
+        [Column("Level (dB)", names), *(Column(indicator_name(name), hectares[name], ",.2f") for name in hectares)],
+        "A band includes its lower level. Cells are counted as computed, without smoothing, and not inside buildings.",
+    )
+
+
+def _findings(subject: Subject) -> Iterator[str]:
+    result, opening = subject.result, f"In {quoted(subject.name)}, the" if subject.cases else "The"
+    for indicator in subject.shown:
+        parts = []
+        for table, key, noun in ((result.points, "id", "receiver"), (result.facades, "building", "building")):
+            if table is not None and table[indicator].notna().any():
+                loudest = table.loc[table[indicator].idxmax()]
+                among = f"at the {counted(table[key].nunique(), noun)}".replace("the 1 ", "the ")
+                parts.append(f"{among} is {decibels(loudest[indicator])} ({loudest[key]})")
+        if not parts and subject.atlas.grid and (survey := subject.atlas.survey(indicator)).by_band:
+            parts.append(f"on the map is {decibels(survey.highest_db)}, and the lowest {decibels(survey.lowest_db)}")
+        name = indicator_name(indicator)
+        yield f"{opening} highest {name} {', and '.join(parts)}." if parts else f"No receiver has a level of {name}."

@@ -1,0 +1,163 @@
+"""What was computed, how, and from which files."""
+
+import json
+from collections.abc import Iterator
+from itertools import takewhile
+from pathlib import PurePosixPath
+from typing import Any
+
+from pyproj import CRS
+
+from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
+from gridcalc.report.subject import Subject
+from gridcalc.report.wording import INDICATORS, capital, counted, indicator_name, listed, method_name, moment
+
+NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
+
+
+def method(subject: Subject) -> Chapter:
+    chapter, run = Chapter("Scope and method"), subject.run
+    introduction = (subject.settings.get("report") or {}).get("introduction", "").replace("\r\n", "\n")
+    chapter.add(*(text.strip().replace("\n", " ") for text in introduction.split("\n\n")))
+    layers = subject.settings["sources"]
+    chapter.add(
+        Heading("Sources"),
+        Table(
+            "The layers of sources, and their methods",
+            "Sources",
+            [
+                Column("Layer", [layer["name"] for layer in layers]),
+                Column("Emission", [method_name(layer["emission"]) for layer in layers]),
+                Column("Propagation", [method_name(layer["propagation"]) for layer in run["layers"]]),
+                Column("Sources", [run["counts"].get(f"{layer['name']} sources") for layer in layers], COUNT),
+            ],
+        ),
+        Heading("Calculation"),
+        Facts(list(_calculation(subject))),
+        Heading("Indicators"),
+        "All levels are A-weighted sound pressure levels outdoors, in decibels (dB) re 20 µPa.",
+        Facts([(indicator_name(name), INDICATORS.get(name, "")) for name in run["indicators"]]),
+    )
+    return chapter
+
+
+def extent(subject: Subject) -> str:
+    return listed(counted(tally["total"], NOUNS[kind]) for kind, tally in subject.run["receivers_by_kind"].items())
+
+
+def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
+    run, settings = subject.run, subject.settings
+    calculation, crs = settings["calculation"], CRS(run["crs"]) if run["crs"] else None
+    code = f" ({':'.join(authority)})" if crs and (authority := crs.to_authority()) else ""
+    yield "Coordinates", f"{crs.name}{code}, in metres" if crs else "Local, in metres"
+    yield "Computed at", extent(subject)
+    site = [counted(run["counts"].get(f"{noun}s", 0), noun) for noun in ("building", "barrier")]
+    yield "Site", listed([*site, "terrain from a file" if settings["terrain"] else "flat ground"])
+    if facades := settings["facades"]:
+        heights = facades["heights"]
+        at = "on every storey" if heights == "storeys" else f"{listed(f'{h:g}' for h in heights)} m above the ground"
+        yield (
+            "Façade points",
+            f"{facades['offset']:g} m from the wall and {at}, at most {facades['spacing']:g} m apart, "
+            f"{'with' if facades['own_reflection'] else 'without'} the reflection from their own wall",
+        )
+    if len(hours := run["period_hours"]) > 1:
+        starts = settings["periods"] or {}
+        since = {name: f" from {_clock(starts[name])}" if starts.get(name) is not None else "" for name in hours}
+        yield "Periods", capital("; ".join(f"{name} {length:g} h{since[name]}" for name, length in hours.items()))
+    order = calculation["reflection_order"]
+    yield "Reflections", "Until further orders add nothing" if order == "auto" else f"Up to order {order}"
+    yield "Longest path", f"{calculation['search_radius']:,g} m in plan, with reflections unfolded"
+    yield (
+        "Ground",
+        f"G = {calculation['ground']:g} (0 is hard, 1 soft)" + ", outside the ground zones" * bool(settings["ground"]),
+    )
+    yield "Air", f"{calculation['temperature']:g} °C and {calculation['humidity']:g} % relative humidity"
+    yield "Quality", capital(calculation["quality"])
+
+
+def _clock(hour: float) -> str:
+    return "{:02}:{:02}".format(*divmod(round(60 * hour), 60))
+
+
+def record(subject: Subject) -> Chapter:
+    chapter, run = Chapter("Inputs and settings"), subject.run
+    hashes = {path: sha for result in subject.results.values() for path, sha in result.summary["input_hashes"].items()}
+    folder = _common_folder(list(hashes))
+    settings = list(_flatten({key: value for key, value in subject.settings.items() if key != "report"}, folder))
+    chapter.add(
+        "With the same files, settings and engine, the calculation gives the same levels.",
+        Facts(
+            [
+                ("Program", f"gridcalc {run['version']}, engine {run['engine_version']}"),
+                ("Calculation finished", moment(run["finished"])),
+                ("Fingerprint of the model", run["fingerprint"]),
+            ]
+        ),
+        Heading("Input files"),
+        Table(
+            "The files that were read, with the hash of each",
+            "Input files",
+            [Column("File", [_relative(path, folder) for path in hashes]), Column("SHA-256", [*hashes.values()], CODE)],
+            most_rows=100,
+        ),
+        Heading("Settings"),
+        Table(
+            "The project's settings, with its defaults filled in",
+            "Settings",
+            [Column("Key", [key for key, _ in settings]), Column("Value", [value for _, value in settings])],
+            rank=[key.startswith("cases.") for key, _ in settings],
+            most_rows=150,
+        ),
+    )
+    return chapter
+
+
+def assumptions(subject: Subject) -> Chapter:
+    chapter = Chapter("Assumptions and repairs")
+    defaults, notes = (subject.once(_gathered(subject, key)) for key in ("defaults", "notes"))
+    chapter.add(Heading("Assumptions"))
+    chapter.add("Where the inputs give no value, these hold:" if defaults else "No default value moves a level.")
+    chapter.add(Bullets(defaults), "The inputs were read as follows:" if notes else None, Bullets(notes))
+    repairs = list({json.dumps(repair): repair for repair in _gathered(subject, "repairs")}.values())
+    chapter.add(Heading("Repairs to the input data"))
+    columns = [
+        Column(title, [repair[key] for repair in repairs], COUNT if key == "count" else "")
+        for key, title in {"layer": "Layer", "kind": "Found", "count": "Count", "action": "What was done"}.items()
+    ]
+    chapter.add(Table("Faults and oddities in the input data", "Repairs", columns) or "The data needed no repair.")
+    return chapter
+
+
+def _gathered(subject: Subject, key: str) -> list[Any]:
+    return [entry for result in subject.results.values() for entry in result.summary[key]]
+
+
+def _common_folder(paths: list[str]) -> str:
+    """The report names files from there, since the folders above mean nothing to its reader."""
+    folders = [PurePosixPath(path.replace("\\", "/")).parent.parts for path in paths]
+    shared = takewhile(lambda names: len(set(names)) == 1, zip(*folders, strict=False))
+    return str(PurePosixPath(*(names[0] for names in shared)))
+
+
+def _relative(path: str, folder: str) -> str:
+    return path.replace("\\", "/").removeprefix(f"{folder}/")
+
+
+def _flatten(value: Any, folder: str, key: str = "") -> Iterator[tuple[str, str]]:
+    """Keys as --set takes them. Whatever is unset is left out, and so is the folder of the results."""
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flatten(item, folder, f"{key}.{name}" if key else name)
+    elif value not in (None, "", []) and key != "output.path":
+        yield key, _spelt(value, folder)
+
+
+def _spelt(value: Any, folder: str) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(_spelt(item, folder) for item in value)}]"
+    if isinstance(value, str):
+        return _relative(value, folder) if value.replace("\\", "/").startswith(f"{folder}/") else value
+    return json.dumps(value).removesuffix(".0")

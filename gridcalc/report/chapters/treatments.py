@@ -1,0 +1,204 @@
+"""What would meet the limits: allowances, barriers, and the sources that matter most."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import pyogrio.raw
+import shapely
+
+from gridcalc.report.document import (
+    CHANGE,
+    COUNT,
+    GENERAL,
+    LEVEL,
+    METRES,
+    Block,
+    Bullets,
+    Chapter,
+    Facts,
+    Figure,
+    Heading,
+    Table,
+)
+from gridcalc.report.elevation import draw_elevation
+from gridcalc.report.plate import Plate
+from gridcalc.report.subject import Subject, columns_of, read_csv, whole
+from gridcalc.report.wording import counted, decibels, indicator_name, quoted
+
+NAMES = ("layer", "id", "name", "receiver", "line")
+STATUS = {"reduce": "reduce", "complies": "complies", "others_exceed": "others alone exceed", "not_heard": "not heard"}
+MOST_ELEVATIONS = 8
+
+
+def treatments(subject: Subject) -> Chapter | None:
+    if not (found := subject.assessment.get("treatments")):
+        return None
+    chapter = Chapter("Treatments")
+    case = f" for the case {quoted(found['case'] or subject.name)}" if subject.cases else ""
+    chapter.add(
+        f"This section proposes ways to meet the limits{case}. The levels in the other sections do not include them.",
+        Bullets(subject.once(found["notes"])),
+    )
+    if barrier := found["barrier"]:
+        chapter.add(Heading("Designed barrier"), *_barrier(subject, found))
+        chapter.findings.append(_barrier_finding(barrier, case))
+    if found["allowances_rows"]:
+        allowances = _read(subject, "allowances.csv")
+        chapter.add(Heading("The most that each source may emit"), *_allowances(allowances))
+        chapter.findings += _allowance_findings(allowances, case)
+    if found["quick_barriers_rows"]:
+        chapter.add(Heading("Quick barrier estimate"), _quick(_read(subject, "quick_barriers.csv")))
+    if found["ranking_rows"]:
+        chapter.add(
+            Heading("Sources by the people whom they put over a limit"), _ranking(_read(subject, "ranking.csv"))
+        )
+    return chapter
+
+
+def _read(subject: Subject, file: str) -> pd.DataFrame:
+    table = read_csv(subject.result, file, NAMES)
+    if "indicator" in table:
+        table["indicator"] = table["indicator"].map(indicator_name)
+    if {"layer", "id"} <= set(table):
+        names = zip(table["layer"], table["id"], strict=True)
+        table["source"] = [f"{layer}: {name}" if name else f"{layer}, as a whole" for layer, name in names]
+    return table
+
+
+def _barrier_finding(barrier: dict[str, Any], case: str) -> str:
+    if barrier["status"] == "not_needed":
+        return f"No barrier is needed{case}."
+    size = f"{barrier['area']:,.0f} m², {barrier['length']:,.0f} m long and up to {barrier['greatest_height']:g} m high"
+    if barrier["status"] == "met":
+        return f"A barrier of {size}, meets the limits{case}."
+    return (
+        f"No barrier on the given line meets every limit{case}. One of {size}, leaves "
+        f"{counted(barrier['over_after'], 'receiver')} over, by up to {decibels(barrier['worst_excess_after'])}."
+    )
+
+
+def _barrier(subject: Subject, found: dict[str, Any]) -> Iterator[Block | str]:
+    barrier = found["barrier"]
+    yield _barrier_finding(barrier, "")
+    if barrier["status"] == "not_needed":
+        return
+    uniform_m = barrier["uniform_height"]
+    uniform = f"{uniform_m:g} m high, {barrier['uniform_area']:,.0f} m²" if uniform_m else "None complies"
+    before, after = (decibels(barrier[f"worst_excess_{when}"], "+") for when in ("before", "after"))
+    over = "{over_before:,} without the barrier and {over_after:,} with it, of {receivers:,}".format(**barrier)
+    yield Facts(
+        [
+            ("Lowest uniform barrier", f"{uniform}, along the whole line of {barrier['line_length']:,.0f} m"),
+            ("Receivers over a limit", over),
+            ("Highest level less its limit", f"{before} without the barrier and {after} with it"),
+            ("Greatest rise by reflection", decibels(barrier["greatest_rise"])),
+        ]
+    )
+    panels = pd.DataFrame(barrier["panels"])
+    lines = list(panels.groupby("line", sort=False))
+    if barrier["area"]:
+        yield _plan(subject, found)
+        for line, own in lines[:MOST_ELEVATIONS]:
+            caption = "Elevation of the barrier" + f" on the line {quoted(line)}" * (len(lines) > 1)
+            yield Figure(f"{caption}. Heights are exaggerated.", draw_elevation(own, uniform_m))
+        yield _schedule(panels, len(lines) > 1)
+    if barrier["still_over"]:
+        rows = [row | {"indicator": indicator_name(row["indicator"])} for row in barrier["still_over"]]
+        layout = [(key, key.capitalize(), LEVEL) for key in ("limit", "before", "after", "excess")]
+        names = (("receiver", "Receiver", ""), ("height", "Height (m)", METRES), ("indicator", "Indicator", ""))
+        yield Table("Levels that stay over their limit, in dB", "Still over", columns_of(rows, *names, *layout))
+    yield whole(panels, "Every panel of the barrier", "Barrier panels")
+    receivers = read_csv(subject.result, "barrier_receivers.csv", NAMES)
+    yield whole(receivers, "Levels without and with the barrier", "Barrier receivers")
+
+
+def _plan(subject: Subject, found: dict[str, Any]) -> Figure:
+    _, _, shapes, (designed,) = pyogrio.raw.read(subject.result.files.read("barriers.gpkg"), columns=["designed"])
+    lines = shapely.from_wkb(shapes[designed.astype(bool)])
+    atlas = subject.cases.get(found["case"], subject.atlas)
+    receivers = _read(subject, "barrier_receivers.csv")
+    helped = receivers[(receivers["before"] > receivers["limit"]) & (receivers["after"] <= receivers["limit"])]
+    over = receivers[receivers["after"] > receivers["limit"]]
+    ends = pd.DataFrame(shapely.get_coordinates(lines), columns=["x", "y"])
+    plate = Plate(atlas.frame(pd.concat([ends, helped, over])), atlas.overlay)
+    plate.trace(lines, "Designed barrier", "#d9722a")
+    plate.mark(helped["x"], helped["y"], "Now complies", "#4aa38a", "o", 4)
+    plate.mark(over["x"], over["y"], "Still exceeds", "#c4281c", "^", 5)
+    return Figure("The designed barrier, and the receivers that exceed a limit without it.", plate.png())
+
+
+def _schedule(panels: pd.DataFrame, several: bool) -> Table:
+    run = (panels[["line", "height"]] != panels[["line", "height"]].shift()).any(axis=1).cumsum()
+    runs = panels.groupby(run).agg({"line": "first", "start": "min", "end": "max", "height": "first", "area": "sum"})
+    layout = (("start", "From (m)", METRES), ("end", "To (m)", METRES), ("height", "Height (m)", GENERAL))
+    columns = columns_of(
+        runs[runs["height"] > 0], *[("line", "Line", "")] * several, *layout, ("area", "Area (m²)", ",.1f")
+    )
+    return Table("The barrier, in stretches of one height", "Barrier", columns)
+
+
+def _allowances(rows: pd.DataFrame) -> Iterator[Table]:
+    layout = (
+        ("source", "Source", ""),
+        ("indicator", "Indicator", ""),
+        ("outcome", "Outcome", ""),
+        ("change_db", "Change (dB)", CHANGE),
+        ("lwa", "LWA", LEVEL),
+        ("highest_lwa", "Highest LWA", LEVEL),
+        ("highest_operating_percent", "Or highest time (%)", LEVEL),
+        ("receiver", "Governing receiver", ""),
+    )
+    units = set(rows["unit"].dropna()) if "unit" in rows else set()
+    yield Table(
+        "The change that would bring each source to the limit, with the others as they are",
+        "Allowances",
+        columns_of(rows.assign(outcome=rows["status"].map(STATUS)), *layout),
+        "LWA is the sound power in dB re 1 pW" * bool(units)
+        + ", per metre of a line or square metre of an area" * bool(units - {"dB"})
+        + "." * bool(units),
+        ranked="most pressing",
+        most_rows=24,
+    )
+    yield whole(rows.drop(columns="source"), "Every column of the allowances", "Allowances in full")
+
+
+def _allowance_findings(rows: pd.DataFrame, case: str) -> Iterator[str]:
+    """The source that meets every limit by itself with the least reduction."""
+    if not (rows["status"].isin(["reduce", "others_exceed"])).any():
+        return
+    needed_db = rows.groupby("source", sort=False)["change_db"].min()
+    needed_db = needed_db.drop(rows.loc[rows["status"] == "others_exceed", "source"].unique()).dropna()
+    if len(needed_db):
+        yield f"Lowering {quoted(needed_db.idxmax())} by {decibels(-needed_db.max())} would meet the limits{case}."
+    else:
+        yield f"No single source can be lowered enough to meet every limit{case}."
+
+
+def _quick(rows: pd.DataFrame) -> Table:
+    layout = (
+        ("receiver", "Receiver", ""),
+        ("indicator", "Indicator", ""),
+        ("excess", "Excess (dB)", LEVEL),
+        ("source", "Loudest source", ""),
+        ("distance", "Distance (m)", COUNT),
+        ("height", "Barrier height (m)", METRES),
+        ("insertion_loss", "Insertion loss (dB)", LEVEL),
+    )
+    note = "This is only a guide." + " Where there is no height, none that was tried is enough." * bool(
+        rows["height"].isna().any()
+    )
+    caption = "An endless thin screen midway between each receiver and its loudest source"
+    return Table(caption, "Quick barriers", columns_of(rows, *layout), note, ranked="most pressing", most_rows=10)
+
+
+def _ranking(rows: pd.DataFrame) -> Table:
+    layout = (
+        ("layer", "Layer", ""),
+        ("name", "Source", ""),
+        ("people", "People", ",.1f"),
+        ("percent", "Share (%)", LEVEL),
+        ("people_relieved", "Relieved if it were silent", ",.1f"),
+    )
+    caption = "People over a limit, shared among the sources by their sound energy"
+    return Table(caption, "Ranking", columns_of(rows, *layout), most_rows=20)

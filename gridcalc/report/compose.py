@@ -1,0 +1,83 @@
+"""The whole report, from its chapters."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from gridcalc.report.chapters import assurance, cases, compliance, exposure, levels, method, surveys, treatments
+from gridcalc.report.document import Bullets, Chapter, Document, Form
+from gridcalc.report.subject import Subject
+from gridcalc.report.wording import counted, listed, long_date, method_name, moment, quoted
+from gridcalc.store.result import Result
+from gridcalc.store.versions import Version
+from gridcalc.validation.cases import Case
+
+COVER = ("client", "site", "organisation", "author", "reference", "revision")
+FOOTER_CHARACTERS = 90
+
+
+def compose(result: Result, reference_cases: Sequence[Case] = ()) -> Document:
+    subject = Subject(result)
+    about = subject.settings.get("report") or {}
+    written = [
+        method.method(subject),
+        levels.levels(subject),
+        cases.cases(subject),
+        compliance.compliance(subject),
+        exposure.exposure(subject),
+        surveys.screening(subject),
+        surveys.measurements(subject),
+        treatments.treatments(subject),
+        assurance.limitations(subject),
+        assurance.verification(subject, reference_cases),
+        method.assumptions(subject),
+        method.record(subject),
+        _sign_off(),
+    ]
+    chapters = [chapter for chapter in written if chapter]
+    title = about.get("title") or subject.run["name"]
+    cover = [(key.capitalize(), about[key]) for key in COVER if about.get(key)]
+    cover.append(("Date", about.get("date") or long_date(date.today())))
+    cover.append(("Calculation", f"gridcalc {subject.run['version']}, {moment(subject.run['finished'])}"))
+    if isinstance(result.files, Version):
+        cover.append(("Published version", str(result.files.number)))
+    if case := subject.run.get("case"):
+        cover.append(("Case", case["name"]))
+    footer = " ".join(" · ".join(filter(None, [about.get("reference"), title])).split())
+    return Document(
+        title=title,
+        subtitle="Noise assessment" if subject.assessment else "Noise calculation",
+        cover=cover,
+        author=about.get("author") or about.get("organisation") or "",
+        footer=footer if len(footer) <= FOOTER_CHARACTERS else f"{footer[: FOOTER_CHARACTERS - 1]}…",
+        paper=about.get("paper", "a4"),
+        chapters=[_summary(subject, chapters), *chapters],
+    )
+
+
+def _summary(subject: Subject, chapters: list[Chapter]) -> Chapter:
+    summary, layers = Chapter("Summary"), subject.run["layers"]
+    methods = listed(dict.fromkeys(method_name(layer["propagation"]) for layer in layers))
+    variants = f", in {counted(len(subject.cases), 'case')}" if subject.cases else ""
+    summary.add(
+        f"Noise from {listed(quoted(layer['name']) for layer in layers)} was computed by {methods} at "
+        f"{method.extent(subject)}{variants}."
+        + " No limits were set, so this report gives levels and no verdict."
+        * ("criteria" not in subject.assessment)
+    )
+    findings = [
+        f"{text.removesuffix('.')} (section {number})." if text is chapter.findings[-1] else text
+        for number, chapter in enumerate(chapters, 2)
+        for text in chapter.findings
+    ]
+    summary.add(Bullets(findings))
+    return summary
+
+
+def _sign_off() -> Chapter:
+    chapter = Chapter("Sign-off")
+    chapter.add(
+        "A program wrote this report from the results of a calculation. Those who sign below have reviewed its "
+        "inputs, limits and findings:",
+        Form(("Name", "Position", "Signature", "Date"), ("Prepared by", "Checked by", "Approved by")),
+    )
+    return chapter

@@ -1,0 +1,85 @@
+"""A table as both documents print it: which rows, what text, and how wide."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.report.document import CODE, Column, Table
+
+LINE_CHARACTERS = 104  # that fit across the page in the tables' type
+PADDING = 3
+LONGEST_WORD = 22  # a longer one may be broken
+NOTHING = "–"
+
+
+class Printed(NamedTuple):
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    alarms: list[list[bool]]
+    kinds: list[str]  # of each column: "text", "code" or "number"
+    shares: list[float]  # of the page's width
+    note: str
+
+
+def lay_out(table: Table) -> list[Printed]:
+    """One part, or several if the columns are too many for the page."""
+    rows, note = np.arange(len(table)), table.note
+    if not table.most_rows:
+        return []
+    if len(table) > table.most_rows:
+        rows = (rows if table.rank is None else np.argsort(np.asarray(table.rank), kind="stable"))[: table.most_rows]
+        note = f"These are the {len(rows)} {table.ranked} of {len(table):,} rows. The workbook has them all. {note}"
+    columns = [column for column in table.columns if column.printed]
+    texts = [[as_text(cell, column) for cell in np.asarray(column.cells, object)[rows]] for column in columns]
+    alarms = [np.zeros(len(rows), bool) if c.alarm is None else np.asarray(c.alarm, bool)[rows] for c in columns]
+    least, wanted = np.array([_widths(column, cells) for column, cells in zip(columns, texts, strict=True)]).T
+    groups = _groups(least, table.keys)
+    return [
+        Printed(
+            table.caption + (f" (part {number} of {len(groups)})" if len(groups) > 1 else ""),
+            [columns[n].title for n in group],
+            [[texts[n][row] for n in group] for row in range(len(rows))],
+            [[bool(alarms[n][row]) for n in group] for row in range(len(rows))],
+            ["number" if columns[n].is_numeric else columns[n].format or "text" for n in group],
+            _shares(least[group], wanted[group]),
+            note.strip() if number == len(groups) else "",
+        )
+        for number, group in enumerate(groups, 1)
+    ]
+
+
+def as_text(cell: Any, column: Column) -> str:
+    if pd.isna(cell):
+        return NOTHING if column.is_numeric else ""
+    return format(cell, column.format).replace("-", "−") if column.is_numeric else str(cell)
+
+
+def _widths(column: Column, cells: list[str]) -> tuple[float, float]:
+    """In characters: the least that is readable, and what would need no line break."""
+    longest = max(map(len, cells), default=0)
+    if column.format == CODE:
+        return (width := min(longest, 64) * 0.95 + PADDING), width
+    in_title = 1.15 * max(map(len, column.title.split()), default=0)  # it is bold
+    in_cells = max((len(word) for cell in cells for word in cell.split()), default=0)
+    least = max(min(max(in_title, 1.1 * in_cells), LONGEST_WORD), min(longest / 4, 24), min(len(column.title) / 3, 14))
+    return least + PADDING, max(least, 1.05 * longest, min(1.1 * len(column.title), 14)) + PADDING
+
+
+def _groups(least: np.ndarray, keys: int) -> list[list[int]]:
+    groups = [list(range(keys))]
+    for number in range(keys, len(least)):
+        if len(groups[-1]) > keys and least[[*groups[-1], number]].sum() > LINE_CHARACTERS:
+            groups.append(list(range(keys)))
+        groups[-1].append(number)
+    return groups
+
+
+def _shares(least: np.ndarray, wanted: np.ndarray) -> list[float]:
+    """Spare room goes to the columns that want it, and to short ones first, which it saves from breaking at all."""
+    widths, spare = least.copy(), max(LINE_CHARACTERS - least.sum(), 0)
+    for done, number in enumerate(np.argsort(wanted - least)):
+        widths[number] += (more := min(wanted[number] - least[number], spare / (len(widths) - done)))
+        spare -= more
+    return (widths / widths.sum()).tolist()

@@ -1,0 +1,92 @@
+"""The result that a report is about."""
+
+import io
+import warnings
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import pyogrio
+
+from gridcalc.report.atlas import Atlas
+from gridcalc.report.document import GENERAL, TEXT, Column, Table
+from gridcalc.store.result import Result
+from gridcalc.store.tables import as_cell_text
+
+
+class Subject:
+    def __init__(self, result: Result) -> None:
+        self.result, self.run, self.assessment = result, result.summary, result.assessment
+        self.settings: dict[str, Any] = self.run["settings"]
+        self.atlas = Atlas(result)
+        self.name: str = self.assessment.get("cases", {}).get("base", "")
+        self._said: set[str] = set()
+
+    @cached_property
+    def cases(self) -> dict[str, Atlas]:
+        """By name, with the project itself first. Empty if it has no cases."""
+        others = {name: Atlas(result) for name, result in self.result.cases.items()}
+        return {self.name: self.atlas} | others if others else {}
+
+    @property
+    def results(self) -> dict[str, Result]:
+        """Of every case, or of the project alone."""
+        return {name: atlas.result for name, atlas in self.cases.items()} or {self.name: self.result}
+
+    @cached_property
+    def shown(self) -> list[str]:
+        """The indicators that get maps and sentences: those with limits, or else the usual ones."""
+        known = self.run["indicators"]
+        if "criteria" in self.assessment:
+            judged = set(read_layer(self.result, "compliance.gpkg", "worst")["indicator"])
+            if limited := [name for name in known if name in judged]:
+                return limited
+        if all(layer["emission"] == "cortn" for layer in self.settings["sources"]):
+            return ["la10"]
+        return [name for name in known[::-1] if name in ("lden", "lnight")] or ["laeq"]
+
+    def once(self, sentences: Iterable[str]) -> list[str]:
+        """Those that the report does not hold yet."""
+        new = [sentence for sentence in dict.fromkeys(sentences) if sentence not in self._said]
+        self._said.update(new)
+        return new
+
+
+def read_layer(result: Result, file: str, layer: str) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*non conformant file extension")  # bytes in memory have none
+        return pyogrio.read_dataframe(result.files.read(file), layer=layer, read_geometry=False)
+
+
+def read_csv(result: Result, file: str, texts: Iterable[str]) -> pd.DataFrame:
+    """`texts` are the columns of names. They lose the apostrophe that keeps a spreadsheet from running them."""
+    data, kinds = io.BytesIO(result.files.read(file)), dict.fromkeys(texts, str)
+    table = pd.read_csv(data, dtype=kinds, keep_default_na=False, na_values=[""], encoding="utf-8-sig")
+    for name in kinds.keys() & table.keys():
+        table[name] = [cell[1:] if as_cell_text(cell[1:]) == cell else cell for cell in table[name].fillna("")]
+    return table
+
+
+def whole(table: pd.DataFrame, caption: str, sheet: str) -> Table:
+    """For the workbook alone, with the columns of the result's own file."""
+    columns = [
+        Column(name, cells.map({True: "yes", False: "no"}))
+        if pd.api.types.is_bool_dtype(cells)
+        else Column(name, cells, GENERAL if pd.api.types.is_numeric_dtype(cells) else TEXT)
+        for name, cells in table.items()
+        if name != "geometry"
+    ]
+    return Table(caption, sheet, columns, most_rows=0)
+
+
+def loudest_by_building(facades: pd.DataFrame, indicators: list[str]) -> pd.DataFrame:
+    """Each indicator at its own loudest façade point."""
+    return facades.groupby("building", sort=False)[indicators].max()
+
+
+def columns_of(rows: pd.DataFrame | list[dict[str, Any]], *layout: tuple[str, str, str]) -> list[Column]:
+    """From (key, title, format). A column that is empty throughout is left out, unless it is the first."""
+    table = pd.DataFrame(rows).reindex(columns=[key for key, _, _ in layout])
+    filled = (table.notna() & (table != "")).any()
+    return [Column(title, table[key], form) for key, title, form in layout if filled[key] or key == layout[0][0]]

@@ -1,0 +1,70 @@
+"""Names and phrases that the chapters share."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+
+from gridcalc.maps.colours import NAMES
+
+METHODS = {
+    "iso9613": "ISO 9613-2:1996",
+    "iso9613-2024": "ISO 9613-2:2024",
+    "kilde": "Kilde 67/130",
+    "cnossos": "CNOSSOS-EU",
+    "cnossos-road": "CNOSSOS-EU road",
+    "cnossos-rail": "CNOSSOS-EU rail",
+    "cortn": "CoRTN",
+    "concawe": "CONCAWE",
+    "nord2000": "Nord2000",
+    "nmt96": "NMT 1996",
+    "simple": "Hemispherical spreading",
+    "power": "Given sound power",
+    "building": "Radiation from buildings",
+}
+INDICATORS = {
+    "laeq": "The equivalent continuous level over 24 hours.",
+    "lday": "The equivalent continuous level over the day.",
+    "levening": "The equivalent continuous level over the evening.",
+    "lnight": "The equivalent continuous level over the night.",
+    "lden": "The level over 24 hours, with 5 dB added in the evening and 10 dB at night.",
+    "la10": "The level that is exceeded for a tenth of the time.",
+    "lamax": "The highest level from one train or source.",
+    "lafmax": "The highest level from one train, with time weighting F.",
+}
+
+
+def indicator_name(indicator: str) -> str:
+    return (NAMES | {"lafmax": "LAFmax"}).get(indicator, indicator)
+
+
+def method_name(method: str) -> str:
+    return METHODS.get(method, method)
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    return f"{count:,.0f} {noun if round(count) == 1 else plural or f'{noun}s'}"
+
+
+def listed(items: Iterable[str]) -> str:
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def quoted(name: str) -> str:
+    return f"“{name}”"
+
+
+def decibels(level_db: float, sign: str = "") -> str:
+    return f"{level_db:{sign}z.1f}\u00a0dB".replace("-", "−")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def moment(stamp: str) -> str:
+    time = datetime.fromisoformat(stamp)
+    return f"{long_date(time)}, {time:%H:%M %Z}"
