@@ -6,7 +6,21 @@ from typing import Annotated
 
 import typer
 
-from gridcalc.cli import check, compare, demo, explain, init, refresh, report, run, serve, study, validate, versions
+from gridcalc.cli import (
+    check,
+    compare,
+    demo,
+    explain,
+    init,
+    refresh,
+    report,
+    run,
+    serve,
+    study,
+    track,
+    validate,
+    versions,
+)
 from gridcalc.errors import InputError, RunError
 from gridcalc.version import __version__
 
@@ -18,6 +32,7 @@ app.command()(run.run)
 app.command()(explain.explain)
 app.command()(study.study)
 app.command()(compare.compare)
+app.command()(track.track)
 app.command()(report.report)
 app.command()(refresh.refresh)
 app.command()(serve.serve)

@@ -10,6 +10,7 @@ import numpy as np
 from gridcalc.acoustics.periods import Period
 from gridcalc.arrays import Bools, Floats, Table
 from gridcalc.scene.sources import LaeqRule
+from gridcalc.track.design import Design
 
 # By field: (row,), or (row, period). Empty cells are NaN, or "" in text.
 # "size" is the whole feature's area, length or number of points.
@@ -55,6 +56,7 @@ class Conditions(NamedTuple):
     hours_from_6_to_24: tuple[float, ...]  # of each period
     temperature_c: float
     cortn: CortnOptions
+    tracks: Mapping[str, Design]  # by name, in small letters
 
 
 @dataclass(frozen=True, eq=False)

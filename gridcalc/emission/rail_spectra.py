@@ -1,5 +1,6 @@
 """The sound power of a rail vehicle by CNOSSOS-EU: Directive 2002/49/EC, Annex II, section 2.3."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,12 +42,14 @@ class Spectra(NamedTuple):
     high_aerodynamic: Floats
 
 
+def at_wavelengths(wavelength_mm: Floats, table: str, row: str, tables: Tables = TABLES) -> Floats:
+    """Decibels are interpolated, linearly in wavelength: the published cases allow no other reading."""
+    return to_energy(np.interp(wavelength_mm, tables[table]["wavelength_mm"][::-1], tables[table]["db"][row][::-1]))
+
+
 def running_power(vehicle: Running, tables: Tables = TABLES) -> Spectra:
     wavelength_mm = 1000 * max(vehicle.speed_kmh, vehicle.slowest_kmh) / (3.6 * THIRDS_HZ)
-
-    def by_wavelength(table: str, row: str) -> Floats:
-        # Decibels are interpolated, linearly in wavelength: the published cases allow no other reading.
-        return to_energy(np.interp(wavelength_mm, tables[table]["wavelength_mm"][::-1], tables[table]["db"][row][::-1]))
+    by_wavelength = partial(at_wavelengths, wavelength_mm, tables=tables)
 
     def transfer(table: str, row: str) -> Floats:
         return to_energy(tables[table][row]) if row else np.zeros(len(THIRDS_HZ))
