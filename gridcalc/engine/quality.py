@@ -10,8 +10,6 @@ from gridcalc.engine.settings import Settings
 from gridcalc.paths.workspace import PLAN, RINGS
 from gridcalc.propagation.method import Method
 
-AUTO_REMAINDER_DB = 0.1
-
 
 class Fineness(NamedTuple):
     """See `PLAN` for the fields that are not described here."""
@@ -32,7 +30,8 @@ FINENESS = {
     "standard": Fineness(0.2, 0.0018, 0.4, 0.028, 0.003, 65536, 1, 1.0, 0.04),
     "draft": Fineness(0.5, 0.028, 1.0, 0.09, 0.04, 4096, 1, 2.0, 0.1),
 }
-# Kilde has neither air absorption nor a size test, so a few rays have very many loud descendants.
+# Kilde has neither air absorption nor a size test, so a few rays have very many loud descendants, and high orders stay
+# loud. A train's maximum level takes only a fifth of their paths, and needs more of them still.
 RAYS_BY_METHOD = {"kilde": 5}
 
 
@@ -50,6 +49,7 @@ def search_plan(method: Method, settings: Settings) -> Table:
     plan["ray_share"] /= more_rays
     plan["ray_angle"] /= math.sqrt(more_rays)
     plan["most_branches"] *= more_rays
+    plan["deepens"] = more_rays > 1
     plan["ring_scale"] = RINGS**2 / plan["radius"]
     plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m
     plan["wavelength"] = method.typical_wavelength_m

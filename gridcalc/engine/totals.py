@@ -8,12 +8,13 @@ from gridcalc.acoustics.bands import OCTAVES_HZ, to_level
 from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Floats
 from gridcalc.engine.levels import Levels, Status
-from gridcalc.engine.quality import AUTO_REMAINDER_DB
 from gridcalc.engine.settings import Settings
 from gridcalc.propagation.method import Method
 from gridcalc.propagation.registry import METHODS
 from gridcalc.propagation.trl import equivalent_energies
 from gridcalc.scene.sources import Sources
+
+SETTLED_DB = 0.05  # "auto" reports the first order that comes this near the last
 
 
 def indicators(layers: Sequence[Sources], settings: Settings) -> list[str]:
@@ -67,10 +68,7 @@ class Totals:
         count, heard = len(maximum), (self._by_order["laeq"][:, -1] > 0) | maximum.any(axis=1)
         reached = np.full(count, self._settings.highest_order)
         if self._settings.reflection_order == "auto":
-            short = [
-                ~(level[:, -1:] - level < AUTO_REMAINDER_DB / 2) & ~np.isnan(level[:, -1:])
-                for level in by_order.values()
-            ]
+            short = [~(level[:, -1:] - level < SETTLED_DB) & ~np.isnan(level[:, -1:]) for level in by_order.values()]
             reached = np.any(short, axis=0).sum(axis=1)
         return Levels(
             by_order=by_order,

@@ -8,7 +8,7 @@ import math
 
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, kernel, routine
-from gridcalc.paths.lateral import SKIN_M, Plane, in_plan, take_in
+from gridcalc.paths.lateral import SKIN_M, Plane, goes_round, in_plan, plane_of, take_in
 from gridcalc.paths.plane import norm
 from gridcalc.paths.profile import move, start_ray
 from gridcalc.paths.strings import has_awkward_cut, shortest_way_round, stretch_string
@@ -24,14 +24,11 @@ def find_detours(scene: Scene, work: Workspace, detours: Table) -> int:
     state, count = work.state[0], 0
     for index in range(state.paths):
         path = work.paths[index]
-        if path.order > 0 or path.edges == 0 or not path.lateral:
+        if not goes_round(path):
             continue
-        job = work.jobs[path.job]
-        rise = (job.z - path.z) / path.s
-        dx, dy, stretch = (job.x - path.x) / path.s, (job.y - path.y) / path.s, norm(1.0, rise)
         for favourable in range(2):
             for is_left in range(2):
-                plane = Plane(path.x, path.y, path.z, dx, dy, rise, stretch, path.s * stretch, 2.0 * is_left - 1)
+                plane = plane_of(work, path, 2.0 * is_left - 1)
                 last = _go_round(scene, work, path, plane, favourable)
                 if last != NONE and has_room(state, detours, count):
                     detour = detours[count]

@@ -11,6 +11,7 @@ from gridcalc.scene.profiles import NONE
 DEEPEST_SHADE = 1 / 300
 DIRECT_BRANCHES = 0.8  # a direct ray with no source ahead is still worth this much, for its branches
 BEYOND_MIRROR_M = 30.0  # how far behind its last mirror a source typically lies
+FAR_SOURCE_M = 100.0  # the same for the paths that matter at high orders
 LOUD_POINT = 0.05  # of the level
 MOST_RAYS_PER_RADIAN = 10000.0
 
@@ -104,6 +105,16 @@ def mirrors_gain(work: Workspace, mirror: int) -> float:
     if mirror == NONE:
         return 1.0
     return reflected_share(work.plan[0], work.mirrors[mirror].gain, work.mirrors[mirror].aperture)
+
+
+@inline
+def branch_worth(work: Workspace, ray: Row) -> float:
+    """About what a waiting ray will bring, up to a common factor. It needs no rates, so it also serves `exact`."""
+    shade, edge, far = 1.0, work.nodes[ray.node], ray.s + FAR_SOURCE_M
+    if edge.anchor != NONE:
+        ground_m = work.jobs[work.state[0].job].ground
+        shade = shade_behind(work, (edge.s, edge.z, edge.excess, edge.first), far - edge.s, 0.0, ground_m)
+    return ray.weight * mirrors_gain(work, ray.mirror) * shade / (far * (1 + work.plan[0].air * ray.s))
 
 
 @inline

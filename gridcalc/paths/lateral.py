@@ -37,17 +37,26 @@ def add_lateral_paths(scene: Scene, work: Workspace) -> None:
     """Completes the direct paths in the workspace whose source asks for it."""
     for index in range(work.state[0].paths):
         path = work.paths[index]
-        if path.order > 0 or path.edges == 0 or not path.lateral:
+        if not goes_round(path):
             continue
-        job = work.jobs[path.job]
-        rise = (job.z - path.z) / path.s
-        dx, dy, stretch = (job.x - path.x) / path.s, (job.y - path.y) / path.s, norm(1.0, rise)
-        farthest = FARTHEST_RATIO * _top_path_height(work, path, job.z, rise) / stretch
+        left, right = plane_of(work, path, 1.0), plane_of(work, path, -1.0)
+        farthest = FARTHEST_RATIO * _top_path_height(work, path, work.jobs[path.job].z, left.rise) / left.stretch
         if farthest > 0:
-            left = Plane(path.x, path.y, path.z, dx, dy, rise, stretch, path.s * stretch, 1.0)
-            right = Plane(path.x, path.y, path.z, dx, dy, rise, stretch, path.s * stretch, -1.0)
             path.left, path.left_between = _go_round(scene, work, path, left, farthest)
             path.right, path.right_between = _go_round(scene, work, path, right, farthest)
+
+
+@inline
+def goes_round(path: Row) -> bool:
+    return bool(path.order == 0 and path.edges > 0 and path.lateral)
+
+
+@inline
+def plane_of(work: Workspace, path: Row, side: float) -> Plane:
+    job = work.jobs[path.job]
+    rise = (job.z - path.z) / path.s
+    dx, dy, stretch = (job.x - path.x) / path.s, (job.y - path.y) / path.s, norm(1.0, rise)
+    return Plane(path.x, path.y, path.z, dx, dy, rise, stretch, path.s * stretch, side)
 
 
 @inline

@@ -18,8 +18,17 @@ from gridcalc.paths.importance import (
 from gridcalc.paths.plane import cross, keep_positive, piece_end
 from gridcalc.paths.points import note_point
 from gridcalc.paths.profile import catch_up, move, pass_over, record
-from gridcalc.paths.walk import OUTSIDE, add_hit, cell_of, collect_crossings, is_muted, next_stretch, stretch_at
-from gridcalc.paths.workspace import Workspace, has_room
+from gridcalc.paths.walk import (
+    CLEAR_M,
+    OUTSIDE,
+    add_hit,
+    cell_of,
+    collect_crossings,
+    is_muted,
+    next_stretch,
+    stretch_at,
+)
+from gridcalc.paths.workspace import MOST_SPOTS, Workspace, has_room
 from gridcalc.scene.flat import GROUPS, LEVEL, LINE_MARGIN_M, LINES, POINT_MARGIN_M, POINTS, WALLS, Scene, ground_at
 from gridcalc.scene.profiles import NONE
 from gridcalc.scene.segments import BARRIER, LINE, POINT
@@ -55,6 +64,8 @@ def explore(scene: Scene, work: Workspace) -> None:
     if frame.terrain == LEVEL and ray.mirror != NONE and work.mirrors[ray.mirror].ceiling < 0:
         last = work.mirrors[ray.mirror]
         reach = min(reach, last.s - last.top / last.ceiling - ray.s)
+    if state.order >= state.last_order and state.spots <= MOST_SPOTS:
+        reach = min(reach, _beyond_last_point(work, ray, reach))
     here = stretch_at(ray, 0.0)
     while here.enter < reach:
         cell = cell_of(frame, here.column, here.row)
@@ -89,6 +100,19 @@ def explore(scene: Scene, work: Workspace) -> None:
                     if not survives(work, ray, s, gain):
                         return
         here = next_stretch(scene, ray, here, cell)
+
+
+@inline
+def _beyond_last_point(work: Workspace, ray: Row, reach: float) -> float:
+    """A ray that will not branch again need go no farther than the last point that it might notice."""
+    x, y, dx, dy, s = ray.x, ray.y, ray.dx, ray.dy, ray.s
+    widest, farthest = 1.5 * max(ray.heaviest, work.plan[0].ray_angle), -1.0
+    for index in range(work.state[0].spots if ray.mirror != NONE else 0):
+        east, north = work.spots[0, index] - x, work.spots[1, index] - y
+        t, offset = east * dx + north * dy, abs(cross(dx, dy, east, north))
+        is_near = (offset < min(POINT_MARGIN_M, widest * (s + t))) & (t < reach)
+        farthest = max(farthest, t if is_near else -1.0)
+    return farthest + CLEAR_M
 
 
 @inline

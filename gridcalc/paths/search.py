@@ -12,7 +12,7 @@ from gridcalc.arrays import Row
 from gridcalc.compiled import copy_row, inline, kernel, section
 from gridcalc.paths.beams import open_beams, trace_beam
 from gridcalc.paths.fans import cross_walls, reflect_fans
-from gridcalc.paths.importance import draw, mirrors_gain
+from gridcalc.paths.importance import branch_worth, draw, mirrors_gain
 from gridcalc.paths.points import trace_direct_points, trace_noted_points
 from gridcalc.paths.profile import reflect
 from gridcalc.paths.rays import explore, give_rank, survives
@@ -23,7 +23,9 @@ from gridcalc.scene.profiles import NONE
 
 BATCH_PATHS = 4096  # enough to outweigh a call from Python, and few enough to stay in the processor's cache
 POINTS_BRANCHES = 16  # a point is met by few rays, so it takes more of them
-FADING_BELOW = 0.05
+FADING_BELOW, DEEPENING_ABOVE = 0.05, 0.03  # the share of the level that the last order added
+DEEPENING_STEP, DEEPEST_EFFORT = 1.7, 6.0
+EVEN_SHARE = 0.2  # of the branches that are followed, so that a poor guess of their worth stays harmless
 PILOT_EFFORT = 0.04
 USUAL_PATHS = 2  # direct ones for each ray's share of the level
 TYPICAL_SHADE, LEAST_HEARD = 0.01, 0.001  # behind buildings, as shares of the energy in the open
@@ -72,8 +74,16 @@ def _search(scene: Scene, work: Workspace) -> None:
         for channel in range(CHANNELS):
             if state.heard[channel] > 0:
                 growth = max(growth, 1 - before[channel] / state.heard[channel])
-        if order > 1:  # an order that adds little can bear more noise
-            state.fading = min(1.0, math.sqrt(max(growth, last_growth / 2, 0.005) / FADING_BELOW))
+        if order > 1:
+            state.fading = _effort_after(plan, order, max(growth, last_growth / 2, 0.005))
+
+
+@inline
+def _effort_after(plan: Row, order: int, growth: float) -> float:
+    """An order that adds little can bear more noise. Rays never split, so effort can only rise by thinning less."""
+    if plan.deepens:
+        return min(growth / DEEPENING_ABOVE, DEEPENING_STEP ** (order - 1), DEEPEST_EFFORT)
+    return min(math.sqrt(growth / FADING_BELOW), 1.0)
 
 
 @section
@@ -122,9 +132,14 @@ def _trace_branches(scene: Scene, work: Workspace, waiting: int) -> None:
     """Reflects and explores the first `waiting` branches, then moves the new ones to the front."""
     state, ray = work.state[0], work.ray[0]
     # Branches multiply with the order, so from some order on a share of them is as fine a sample as all were before.
-    share = min(work.plan[0].most_branches * (POINTS_BRANCHES if state.has_points else 1) / max(waiting, 1), 1.0)
-    carry = random_share(state)
+    most = work.plan[0].most_branches * (POINTS_BRANCHES if state.has_points else 1)
+    carry, share, total = random_share(state), 1.0, 1e-300
+    for index in range(waiting if waiting > most else 0):
+        total += branch_worth(work, work.branches[index])
     for index in range(waiting):
+        if waiting > most:
+            worth = branch_worth(work, work.branches[index]) / total
+            share = min(most * (EVEN_SHARE / waiting + (1 - EVEN_SHARE) * worth), 1.0)
         carry, chosen = draw(carry, share)
         if not chosen:
             continue

@@ -8,7 +8,7 @@ from gridcalc.arrays import Row
 from gridcalc.compiled import inline, routine
 from gridcalc.paths.importance import BEYOND_MIRROR_M, half_turn_sector, ring_of, share_of_level
 from gridcalc.paths.plane import bearing, piece_end, seen_from
-from gridcalc.paths.workspace import CHANNELS, RINGS, SECTORS, Workspace, has_room
+from gridcalc.paths.workspace import CHANNELS, MOST_SPOTS, RINGS, SECTORS, Workspace, has_room
 from gridcalc.scene.flat import Scene, ground_at, source_altitude
 from gridcalc.scene.segments import POINT
 
@@ -30,7 +30,7 @@ def survey(scene: Scene, work: Workspace) -> None:
             work.rings[ring].lines[channel] = work.rings[ring].points[channel] = 0.0
     for sector in range(SECTORS):
         work.slants[0, sector] = 0.0
-    job.nearest, state.has_points, state.glimpses = np.inf, 0, 0
+    job.nearest, state.has_points, state.spots, state.glimpses = np.inf, 0, 0, 0
     height_sum, height_weight, state.line_energy, state.squared_density = 0.0, 1e-300, 0.0, 0.0
     for index in range(scene.frame[0].first_source, len(scene.segments)):
         source = scene.segments[index]
@@ -40,7 +40,9 @@ def survey(scene: Scene, work: Workspace) -> None:
         strength = work.strength[source.owner]
         fraction, size = 0.0, 1.0
         if source.kind == POINT:
-            state.has_points = 1
+            if state.spots < MOST_SPOTS:
+                work.spots[0, state.spots], work.spots[1, state.spots] = source.ax, source.ay
+            state.has_points, state.spots = 1, state.spots + 1
             peaks = work.rings[ring_of(plan, math.sqrt(apart2))].points
             for channel in range(CHANNELS):
                 peaks[channel] = max(peaks[channel], strength[channel])
@@ -50,7 +52,7 @@ def survey(scene: Scene, work: Workspace) -> None:
             apart2 = offset2 + (first + fraction * source.length) ** 2
             if apart2 >= plan.radius**2:
                 continue
-            size = min(source.length, math.sqrt(apart2) + 1) * source.width
+            size, state.spots = min(source.length, math.sqrt(apart2) + 1) * source.width, MOST_SPOTS + 1
             if plan.ray_share > 0:
                 _glimpse_line(work, source, first, offset2)
         # A high source is heard over the roofs, so it counts for more than its power.

@@ -12,6 +12,7 @@ from gridcalc.scene.profiles import MIRROR, NODE, PATH, ZONE, Profiles
 CHANNELS = 3  # importance serves each period on its own
 RINGS = 32
 SECTORS = 64
+MOST_SPOTS = 256
 
 # How one search is to be made.
 #   radius          longest path in plan, unfolded
@@ -24,10 +25,11 @@ SECTORS = 64
 #   beam_rays       a beam that is worth fewer rays than this goes on as one ray
 #   point_share     a path to a point that may have this share of the level is sought with rays `ray_angle` apart
 #   most_branches   the rays that one order follows in one job
+#   deepens         an order that still adds much gets more rays than those before it
 #   whole_profile   keep the terrain nodes that lie below the string
 PLAN = row_type(
     f8="radius ring_scale closest wavelength mirror_wavelength air piece ray_share beam_rays ray_angle point_share",
-    i8="order most_branches whole_profile",
+    i8="order most_branches whole_profile deepens",
 )
 
 # A ray at the start of a straight leg, or part of the way along it.
@@ -68,7 +70,7 @@ CORNER = row_type(f8="u v length", i4="previous done")
 STATE = np.dtype(
     row_type(
         i8="paths nodes mirrors zones beams fans branches finds hits seen glimpses cuts "
-        "cuts_in_string obstacles corners job order last_order visit pinned root root_zone has_points full",
+        "cuts_in_string obstacles corners job order last_order visit pinned root root_zone has_points spots full",
         f8="effort fading compactness line_energy squared_density "
         " source_height fan_carry branch_carry piece_carry rank",
         u8="seed",
@@ -102,6 +104,7 @@ class Workspace(NamedTuple):
     glimpses: Table
     slants: Floats  # (2, SECTORS) over half a turn: the power of the lines by their direction, and a ray's slant
     direct_rate: Floats  # (sector, ring): the rays per radian that the sources from that ring on deserve
+    spots: Floats  # (2, MOST_SPOTS): x and y of the sources in reach, if all are points and they fit
     cuts: Table
     obstacles: Table
     corners: Table
@@ -141,6 +144,7 @@ def allocate(plan: Table, jobs: Table, strength: Floats, segments: int, size: in
         glimpses=table(1 << 14, GLIMPSE),
         slants=np.ones((2, SECTORS)),
         direct_rate=np.zeros((SECTORS, RINGS)),
+        spots=np.zeros((2, MOST_SPOTS)),
         cuts=table(1 << 12, CUT),
         obstacles=table(1 << 12, CUT),
         corners=table(1 << 13, CORNER),

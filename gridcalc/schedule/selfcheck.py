@@ -66,16 +66,17 @@ def self_check_warnings(report: dict[str, Any] | None, quality: str) -> Iterator
     if not report:
         return
     radius, exact = report["radius"], report["exact"]
+    sample = "the one checked receiver" if radius["receivers"] == 1 else f"a sample of {radius['receivers']} receivers"
     if (gain := radius["indicators"].get("laeq")) and gain["mean_db"] > RADIUS_WARNING_DB:
         yield (
-            f"search_radius = {radius['search_radius']:g} m cuts off sound: at {radius['compared_with']:g} m, a sample "
-            f"of {radius['receivers']} receivers is {gain['mean_db']:.1f} dB louder on average, and "
+            f"search_radius = {radius['search_radius']:g} m cuts off sound: at {radius['compared_with']:g} m, "
+            f"{sample} is {gain['mean_db']:.1f} dB louder on average, and "
             f"{gain['worst_db']:.1f} dB at most. Raise calculation.search_radius."
         )
     elif gain and gain["p95_db"] > RADIUS_WARNING_DB:
         yield (
             f"search_radius = {radius['search_radius']:g} m cuts off sound locally: at {radius['compared_with']:g} m, "
-            f"a sample of {radius['receivers']} receivers is up to {gain['worst_db']:.1f} dB louder "
+            f"{sample} is up to {gain['worst_db']:.1f} dB louder "
             f"({gain['mean_db']:.1f} dB on average). Raise calculation.search_radius if quiet places matter."
         )
     worst_db = max((errors["worst_db"] for errors in exact["indicators"].values()), default=0) if exact else 0

@@ -96,3 +96,12 @@ def test_a_receiver_alone_in_a_shuffled_scene_has_the_same_level_to_the_last_bit
     for row in range(len(inputs.points)):
         alone = compute_levels(site, layers, inputs.points.take([row]), Settings(search_radius_m=radius))
         np.testing.assert_array_equal(alone.by_order["laeq"][0], together[row])
+
+
+@few
+@given(seed=seeds, quality=st.sampled_from(["standard", "exact"]))
+def test_points_alone_lose_no_path_where_the_last_order_cuts_its_rays_short(tmp_path_factory, seed, quality):
+    inputs = town(tmp_path_factory.mktemp("town"), seed)
+    inputs = replace(inputs, layers=inputs.layers[1:2])
+    as_last, as_middle = (levels(inputs, quality=quality, reflection_order=order) for order in (2, 3))
+    assert (as_last == as_middle[:, :3]).all()

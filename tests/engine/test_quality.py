@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 import shapely
 
+import gridcalc
+from gridcalc.examples.suburb import ORIGIN, write_suburb
+from gridcalc.project import load_project
 from tests.engine.reference import POWER, SPECTRUM, energy, level
 from tests.projects import layer, points, run_project
 
@@ -55,6 +58,16 @@ def test_sampled_levels_keep_their_promise(lorient, quality, nearly_all):
     if quality == "standard":
         assert abs(error).max() < 1
         assert abs(error.mean(axis=0)).max() < 0.05
+
+
+def test_a_trains_maximum_stays_steady_at_order_ten_deep_in_the_suburb(tmp_path):
+    """A millimetre of height draws other rays, but is the same place. 95 % within 0.2 dB is a spread of 0.1 dB."""
+    places = [(-150, -166.5), (-107, 166.5), (127, -113), (238, -148)]
+    rows = [f"{ORIGIN[0] + x},{ORIGIN[1] + y},{2 + draw / 1000}" for x, y in places for draw in range(6)]
+    (tmp_path / "points.csv").write_text("\n".join(["x,y,height", *rows]))
+    project = load_project(write_suburb(tmp_path), ["points.path=points.csv", "calculation.reflection_order=10"])
+    lamax = gridcalc.run(project.model_copy(update={"facades": None})).points["lamax"].to_numpy().reshape(-1, 6)
+    assert np.sqrt(lamax.var(axis=1, ddof=1).mean()) < 0.1
 
 
 @pytest.mark.parametrize("loss", [3, 1])
