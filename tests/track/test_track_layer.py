@@ -1,0 +1,206 @@
+"""Designs, layers and `gridcalc track`, as a user drives them."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from shapely import LineString
+
+from gridcalc.project.tracks import Track
+from tests.inputs.helpers import decibels, read, refusal, said
+from tests.projects import command, contents, layer, points, run_project, write_project
+
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
+LINE = LineString([(-500, 0), (500, 0)])
+DESIGNS = {"Ballast": {}, "slab": {"type": "slab"}}
+TRAFFIC = {"design": "ballast", "trains": 120, "axles": 32, "speed": 120}
+
+
+def railway(lines=(LINE,), keys=None, **fields):
+    return [layer(list(lines), **TRAFFIC | fields) | {"emission": "track", "name": "rail"} | (keys or {})]
+
+
+def power_of(folder, tracks=DESIGNS, **fields):
+    """(period, band), over all heights."""
+    return read(folder, tracks=tracks, sources=railway(**fields)).layers[0].power.sum(axis=0)
+
+
+def spectra(folder, *options, tracks=DESIGNS, **tables):
+    outcome = command(
+        "track", write_project(folder, tracks=tracks, sources=railway(), points=points((0, 25)), **tables), *options
+    )
+    assert outcome.status == 0, outcome.stderr
+    return outcome, pd.read_csv(folder / "out/track/spectra.csv").set_index(["design", "frequency"])
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("spectra")
+    return folder, *spectra(folder)
+
+
+def test_the_command_writes_spectra_that_add_up_and_names_its_substitutes(written):
+    folder, outcome, table = written
+    energy = (10 ** (table / 10)).fillna(0)
+    assert len(table) == 2 * 27 and table.loc["slab", "sleeper"].isna().all()
+    assert decibels(energy[["rail", "sleeper", "wheel"]].sum(axis=1)).tolist() == pytest.approx(
+        table["total"].tolist(), abs=0.011
+    )
+    # At 120 km/h, 1 kHz is 33.3 mm: rail -0.69, wheel -4.47, contact filter -3.03, and a wheel transfer of 94.9 dB.
+    assert table.loc[("ballast", 1000), "wheel"] == pytest.approx(
+        decibels(10**-0.069 + 10**-0.447) - 3.03 + 94.9, abs=0.02
+    )
+    assert table.loc[("ballast", 1000), "decay_vertical"] == pytest.approx(0.5, abs=0.05)
+    summary = json.loads((folder / "out/track/spectra.json").read_text())
+    assert summary["format_version"] == 1 and summary["designs"]["slab"]["keys"]["pad_stiffness"] == 40
+    for text in (outcome.stdout, " ".join(summary["notes"])):
+        assert all(word in text for word in ("Unverified", "Substitute", "wheel_mass = 600", "pad_stiffness = 40"))
+    assert (folder / "out/track/spectra.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_layer_has_the_axles_power_per_metre_at_three_heights(tmp_path, written):
+    [sources] = read(tmp_path, tracks=DESIGNS, sources=railway()).layers
+    order = np.argsort(sources.height_m)
+    assert sources.height_m[order] == pytest.approx([0.2, 0.3, 0.8])
+    thirds = 10 ** (written[2].loc["ballast", ["sleeper", "rail", "wheel"]].to_numpy()[3:].T / 10)
+    axles_per_m = 120 * 32 / 24 / 120_000
+    assert decibels(sources.power[order, 0]) == pytest.approx(
+        decibels(thirds.reshape(3, 8, 3).sum(axis=2) * axles_per_m), abs=0.01
+    )
+
+
+def test_the_level_beside_the_line_follows_from_the_spectrum(tmp_path, written):
+    sources = railway(keys={"propagation": "iso9613"})
+    result = run_project(tmp_path, tracks=DESIGNS, sources=sources, points=points((0, 10, 4)), output={"bands": True})
+    per_axle = (10 ** (written[2].loc["ballast"].loc[[400, 500, 630], "total"] / 10)).sum()
+    # A long line over hard ground gives W / (4 r), and twice that.
+    expected = decibels(per_axle * 120 * 32 / 24 / 120_000 * 2 / (4 * np.hypot(10, 3.7)))
+    assert result.points["l_500"][0] == pytest.approx(expected, abs=0.25)
+    assert "Substitute: the wheel's power" in " ".join(result.summary["notes"])
+
+
+def test_axles_are_counted_by_train_by_vehicle_or_by_length(tmp_path):
+    by_train = power_of(tmp_path, axles=30)
+    assert power_of(tmp_path, axles=6, vehicles=5) == pytest.approx(by_train)
+    assert power_of(tmp_path, axles=None, train_length=200) == pytest.approx(by_train)
+    assert "an example: 0.15" in said(read(tmp_path, tracks=DESIGNS, sources=railway(axles=None, train_length=200)))
+
+
+def test_periods_have_their_own_traffic_and_types_of_train_add_up(tmp_path):
+    fast, slow = power_of(tmp_path)[0], power_of(tmp_path, speed=80)[0]
+    by_period = power_of(tmp_path, trains_day=120, trains_evening=0, trains_night=40, speed_night=80)
+    assert by_period == pytest.approx(np.array([2 * fast, 0 * fast, slow]))
+    assert power_of(tmp_path, lines=[LINE, LINE], speed=[120, 80])[0] == pytest.approx(fast + slow)
+
+
+def test_measured_roughness_and_the_wheels_own_add_in_energy(tmp_path):
+    wavelengths = (2000 * 10 ** (-np.arange(33) / 10)).tolist()
+    smooth, rough = (
+        power_of(
+            tmp_path,
+            {"ballast": {"measured_roughness": {"wavelengths": wavelengths, "db": [db] * 33}}},
+            wheel_roughness="composite",
+        )
+        for db in (-50, 6)
+    )
+    assert decibels(rough / smooth)[0, 1] == pytest.approx(decibels(1 + 10), abs=0.01)  # the wheel has -4 dB there
+
+
+def test_the_ground_under_the_source_follows_the_design_unless_it_is_given(tmp_path):
+    lines = [LineString([(0, y), (50, y)]) for y in (0, 10, 20)]
+    sources = railway(lines, id=["a", "b", "c"], design=["BALLAST", "slab", "slab"], source_g=[None, None, 0.4])
+    [read_in] = read(tmp_path, tracks=DESIGNS, sources=sources).layers
+    assert set(zip(read_in.ids, read_in.source_g, strict=True)) == {("a", 1), ("b", 0), ("c", 0.4)}
+
+
+def test_a_changed_design_is_computed_again_and_an_unused_one_is_not(tmp_path):
+    def run(**tracks):
+        result = run_project(tmp_path, tracks=DESIGNS | tracks, sources=railway(), points=points((0, 25)))
+        return result.summary["tiles"]["computed"], result.points["laeq"][0]
+
+    (_, first), unused, damped = run(), run(slab={"type": "slab", "damper_mass": 15}), run(Ballast={"damper_mass": 15})
+    assert unused == (0, first)
+    assert damped[0] == 1 and damped[1] < first - 3
+
+
+def test_a_key_without_effect_and_an_odd_speed_are_warned_of(tmp_path):
+    inputs = read(
+        tmp_path, tracks={"ballast": {"porosity": 0.4, "damper_frequency": 900}}, sources=railway(speed=30, design=None)
+    )
+    warnings = " ".join(inputs.warnings)
+    assert "sets porosity, damper_frequency to no effect" in warnings and "outside 50 to 250 km/h" in warnings
+
+
+NUMBERS = [name for name, field in Track.model_fields.items() if field.annotation in (float, float | None)]
+
+
+@pytest.mark.parametrize("value", [-1, 1.2e8])
+def test_every_physical_parameter_has_a_range(tmp_path, value):
+    path = write_project(
+        tmp_path, tracks={"a": dict.fromkeys(NUMBERS, value)}, sources=railway(), points=points((0, 9))
+    )
+    outcome = command("run", path)
+    assert outcome.status == 2 and len(NUMBERS) == 30
+    assert all(f"tracks.a.{name} is {value:g}, but must be from" in outcome.stderr for name in NUMBERS)
+    assert "must be from 5 to 5,000 MN/m. Check its unit." in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"pad_stifness": 40}, "Did you mean pad_stiffness?"),
+        ({"type": "sleeper"}, "should be 'ballast' or 'slab'"),
+        ({"rail_roughness": "rough"}, "should be 'M' or 'E'"),
+        ({"damper_mass": True}, "damper_mass is not a switch"),
+        ({"measured_roughness": {"wavelengths": [100, 80, 63], "db": [1, 2]}}, "3 wavelengths but 2 entries"),
+        ({"measured_roughness": {"wavelengths": [100, 80, 50], "db": [1, 2, 3]}}, "80 mm next to 50 mm"),
+        ({"measured_roughness": {"wavelengths": [0.1, 0.08], "db": [1, 2]}}, "must be from 0.5 to 5,000 mm"),
+    ],
+)
+def test_a_faulty_design_is_refused(tmp_path, keys, message):
+    assert message in refusal(tmp_path, tracks={"ballast": keys}, sources=railway())
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        (
+            {"design": "soft pads"},
+            'designs are: ballast, slab. Name one, or add it to project.toml:\n    [tracks."soft pads"]',
+        ),
+        ({"design": None}, "no design"),
+        ({"trains": None}, "no trains"),
+        ({"speed": None}, "no speed"),
+        ({"axles": None}, "Or give train_length"),
+        ({"wheel_roughness": "steel"}, "The known ones are: cast_iron, composite, disc"),
+    ],
+)
+def test_faulty_traffic_is_refused(tmp_path, fields, message):
+    assert message in refusal(tmp_path, tracks=DESIGNS, sources=railway(**fields))
+
+
+def test_the_command_takes_another_train_and_shows_what_cases_change(tmp_path, written):
+    cases = [{"name": "soft", "set": {"tracks.ballast.pad_stiffness": 40}}]
+    tracks = {"ballast": {}, "=$x^$": {}}
+    _, table = spectra(tmp_path, "--speed", 80, "--wheel-roughness", "CAST_IRON", tracks=tracks, cases=cases)
+    assert table.index.unique("design").tolist() == ["ballast", "'=$x^$", "ballast (soft)"]
+    assert table.loc[("ballast", 500), "total"] > written[2].loc[("ballast", 500), "total"] + 5
+
+
+@pytest.mark.parametrize(
+    ("tracks", "options", "message"),
+    [
+        (None, [], "no track designs"),
+        (DESIGNS, ["--speed", "nan"], "from 1 to 600 km/h"),
+        (DESIGNS, ["--wheel-transfer", "1m"], "The known ones are: 920mm"),
+        (DESIGNS, [], "holds spectra.csv, which gridcalc did not write"),
+    ],
+)
+def test_the_command_refuses_and_replaces_nothing(tmp_path, tracks, options, message):
+    path = write_project(tmp_path, tracks=tracks, sources=railway(), points=points((0, 9)))
+    (tmp_path / "spectra.csv").write_text("measured")
+    before = contents(tmp_path)
+    outcome = command("track", path, "--out", tmp_path, *options)
+    assert outcome.status == 2 and message in outcome.stderr and contents(tmp_path) == before
