@@ -16,8 +16,14 @@ from gridcalc.scene.site import Buildings, Site
 
 HEIGHT = Field("height", "m", 0, 10_000, example=6, no_data_up_to=0)
 ROOF_ELEVATION = Field("roof_elevation", "m", -500, 20_000, example=100, no_data_up_to=NO_DATA)
-INHABITANTS = Field("inhabitants", "", 0, 1_000_000, no_data_up_to=NO_DATA)
-FIELDS = (ID, HEIGHT, ROOF_ELEVATION, INHABITANTS, *LOSS_FIELDS)
+EXPOSURE_FIELDS = (
+    Field("inhabitants", "", 0, 1_000_000, no_data_up_to=NO_DATA),
+    Field("dwellings", "", 0, 1_000_000, no_data_up_to=NO_DATA),
+    Field("floors", "", 0, 1000, no_data_up_to=0),
+    Field("residential", kind="switch", default=1),
+    Field("assignment", kind="text", choices=("median", "loudest", "length")),
+)
+FIELDS = (ID, HEIGHT, ROOF_ELEVATION, *EXPOSURE_FIELDS, *LOSS_FIELDS)
 SLIVER_M = 0.1  # an overlap thinner than this is a badly drawn party wall, and both buildings stay
 OUTLINE_STEP_M = 2.0
 BATCH = 5000  # buildings

@@ -1,7 +1,24 @@
-"""The project's exposure."""
+"""The project's exposure: who lives where, and how they are counted."""
 
-from gridcalc.project.layers import Section
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gridcalc.project.layers import AnyCase, Layer, Section
+
+Count = Annotated[float, Field(ge=0, le=1e10)]
 
 
 class Exposure(Section):
-    pass
+    population: Count | None = Field(default=None, description="Of the whole area; spread by floor area")
+    dwellings: Count | None = Field(default=None, description="Of the whole area; spread as the people are")
+    people_per_dwelling: float | None = Field(default=None, gt=0, le=100)
+    districts: Layer | None = None
+    assignment: Annotated[Literal["median", "loudest", "length"] | None, AnyCase] = Field(
+        default=None, description="Default: loudest for a building with one dwelling, else median"
+    )
+    lden_from: Literal[45, 50, 55] = 55
+    lnight_from: Literal[40, 45, 50] = 50
+    incidence: float | None = Field(
+        default=None, ge=0, le=0.1, description="Cases of ischaemic heart disease per person and year"
+    )

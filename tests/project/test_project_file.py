@@ -97,7 +97,7 @@ def test_a_missing_project_is_a_usage_error(tmp_path):
 
 
 def test_every_key_is_in_the_manual():
-    manual = (Path(__file__).parents[2] / "docs" / "project-file.md").read_text("utf-8")
+    manual = "".join(page.read_text("utf-8") for page in (Path(__file__).parents[2] / "docs").rglob("*.md"))
     schema = Project.model_json_schema()
-    keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
+    keys = {key for table in (schema, *schema["$defs"].values()) for key in table.get("properties", ())}
     assert {key for key in keys if not any(f"{mark}{key}" in manual for mark in "`[.")} == set()

@@ -1,0 +1,73 @@
+"""People and dwellings, shared among their buildings' façade receivers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridcalc.arrays import Floats, Ints, Texts
+from gridcalc.assess.exposure.census import Census, take_census
+from gridcalc.assess.exposure.districts import Districts, read_districts
+from gridcalc.assess.exposure.walls import place_receivers
+from gridcalc.inputs.record import some
+from gridcalc.project.exposure import Exposure
+from gridcalc.scene.receivers import Receivers
+from gridcalc.schedule.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Residents:
+    census: Census
+    districts: Districts
+    receivers: Receivers
+    building: Ints  # each receiver's row in the census
+    length_m: Floats  # of the wall that each receiver stands for
+
+    @property
+    def receiver_ids(self) -> Texts:
+        return self.census.ids[self.building]
+
+    def shares_at(self, levels_db: Floats) -> Floats:
+        """Each receiver's share of its building's people. One without a level is the quietest."""
+        return assign(levels_db, self.building, self.length_m, self.census.rule)
+
+    def people_at(self, levels_db: Floats) -> Floats:
+        return self.shares_at(levels_db) * self.census.people[self.building]
+
+    def without_receiver(self) -> Floats:
+        """(people or dwellings, district)."""
+        census = self.census
+        bare = ~np.isin(np.arange(len(census.ids)), self.building)
+        dwellings = np.zeros(len(bare)) if census.dwellings is None else census.dwellings
+        counts = [np.bincount(census.district, n * bare, len(self.districts.names)) for n in (census.people, dwellings)]
+        return census.homeless + counts
+
+
+def assign(levels_db: Floats, building: Ints, length_m: Floats, rule_of_building: Texts) -> Floats:
+    order = np.lexsort((-np.nan_to_num(np.asarray(levels_db, float), nan=-np.inf), building))
+    rank = np.empty(len(order), np.int64)  # 0 is the building's loudest
+    rank[order] = np.arange(len(order)) - np.searchsorted(building[order], building[order])
+    rule = rule_of_building[building]
+    taking = np.where(rule == "loudest", 1, np.maximum(np.bincount(building)[building] // 2, 1))
+    weight = np.where(rule == "length", length_m, rank < taking)
+    return weight / np.bincount(building, weight)[building]
+
+
+def residents_of(model: Model) -> Residents:
+    inputs, spec = model.inputs, model.project.exposure or Exposure()
+    districts = read_districts(inputs, spec.districts)
+    census = take_census(inputs, spec, districts)
+    lived_in = (census.people > 0) | (False if census.dwellings is None else census.dwellings > 0)
+    placed = place_receivers(inputs.site, np.where(lived_in[census.building_of], census.building_of, -1))
+    if len(bare := np.setdiff1d(np.flatnonzero(lived_in), placed.building)):
+        inputs.warnings.append(
+            f"exposure: {len(bare):,} buildings with {census.people[bare].sum():,.0f} people have no wall in the open "
+            f'air ({some(census.ids[bare], "id")}). They are in the row "no receiver".'
+        )
+    for district in np.flatnonzero(census.homeless.any(axis=0)):
+        people, dwellings = census.homeless[:, district]
+        where = "the whole area" if district == len(districts.names) - 1 else f'"{districts.names[district]}"'
+        inputs.warnings.append(
+            f"exposure: {people:,.0f} people and {dwellings:,.0f} dwellings of {where} are left over, as it has no "
+            'residential building without a count of its own. They are in the row "no receiver".'
+        )
+    return Residents(census, districts, *placed)

@@ -1,0 +1,183 @@
+"""The exposure step: computes the façades for each kind of source, counts, and writes the files."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridcalc.arrays import Floats
+from gridcalc.assess.exposure import tables
+from gridcalc.assess.exposure.bands import Bands, bands_of
+from gridcalc.assess.exposure.effects import HIGHLY_ANNOYED
+from gridcalc.assess.exposure.ground import GridByKind, measure_areas, write_contours
+from gridcalc.assess.exposure.residents import Residents, residents_of
+from gridcalc.assess.exposure.walls import HEIGHT_M, OFFSET_M
+from gridcalc.assess.step import Assessed, Findings, Step
+from gridcalc.errors import InputError
+from gridcalc.project import Project
+from gridcalc.project.exposure import Exposure
+from gridcalc.schedule.model import Model
+from gridcalc.schedule.progress import say
+from gridcalc.store.tables import write_csv, write_layer
+
+TABLES = {"bands": "exposure.csv", "above": "exposure_above.csv", "effects": "exposure_effects.csv"}
+PLACES, CONTOURS = "exposure.gpkg", "exposure_contours.gpkg"
+
+ByKind = dict[tuple[str, str], Floats]  # by kind of source and indicator
+
+
+def files(project: Project) -> list[str]:
+    return [*TABLES.values(), PLACES, *([CONTOURS] if project.grid else [])]
+
+
+def prepare(model: Model) -> Residents:
+    project, warnings = model.project, model.inputs.warnings
+    if not {"lden", "lnight"} <= set(model.indicators):
+        raise InputError("[exposure] needs Lden and Lnight, but there are no periods. Add the line [periods].")
+    if project.grid and project.grid.height != HEIGHT_M:
+        warnings.append(f"exposure: areas and contours are at {project.grid.height:g} m. The Directive asks for 4 m.")
+    for layer, spec in zip(model.inputs.layers, project.sources, strict=True):
+        if spec.emission == "power" and not spec.kind and (shapely.get_dimensions(layer.geometry) == 1).any():
+            warnings.append(
+                f'exposure: the lines of [[sources]] "{spec.name}" count as industry, which has no health effects. '
+                'Set their kind = "road", "rail" or "industry".'
+            )
+    return residents_of(model)
+
+
+def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
+    model, folder, spec = assessed.model, assessed.folder, assessed.model.project.exposure or Exposure()
+    layers: dict[str, list[int]] = {}
+    for index, layer in enumerate(model.project.sources):
+        layers.setdefault(layer.source_kind, []).append(index)
+    kinds, bands = list(layers), bands_of(spec)
+    levels = dict(_facade_levels(assessed, residents, layers))
+    _write_places(folder / PLACES, model, residents, levels)
+    areas: ByKind = {}
+    if model.project.grid:
+        grid = GridByKind(folder, layers)
+        areas, is_cut_off = measure_areas(grid, kinds, bands, residents.districts)
+        write_contours(folder / CONTOURS, grid, model, kinds, bands)
+        if is_cut_off:
+            assessed.warn("exposure: the bands reach the edge of the grid, so their areas and contours end there.")
+
+    counts = {key: _count(residents, bands[key[1]], levels[key], areas.get(key)) for key in levels}
+    names = residents.districts.names
+    has_outside = any(np.nansum(table[:, -1]) for table in counts.values())
+    listed = range(len(names) - (not has_outside) if len(names) > 1 else 0)
+    rows: dict[str, list[tables.Row]] = {key: [] for key in TABLES}
+    for district, chosen in ((None, slice(None)), *((names[n], slice(n, n + 1)) for n in listed)):
+        for kind in kinds:
+            own = {name: tables.Counted(bands[name], *counts[kind, name][:, chosen].sum(axis=1)) for name in bands}
+            label = {"district": district, "source": kind}
+            rows["bands"] += [label | row for row in tables.band_rows(own)]
+            rows["above"] += [label | row for row in tables.above_rows(own["lden"])]
+            rows["effects"].append(label | tables.effects_row(kind, own["lden"], own["lnight"], spec.incidence))
+    for key, name in TABLES.items():
+        write_csv(folder / name, pd.DataFrame(rows[key], dtype=object))
+    people, dwellings, _ = counts[kinds[0], "lden"].sum(axis=(1, 2))
+    return {
+        "population": tables.rounded(people),
+        "dwellings": tables.rounded(dwellings),
+        "receivers": len(residents.receivers),
+        "sources": kinds,
+        "districts": [names[n] for n in listed],
+        "notes": list(_notes(spec, kinds, bool(areas))),
+        "files": files(model.project),
+        **rows,
+    }
+
+
+def _facade_levels(
+    assessed: Assessed, residents: Residents, layers: dict[str, list[int]]
+) -> Iterator[tuple[tuple[str, str], Floats]]:
+    """Each kind is traced alone: as a share of a louder sum it would be less exact."""
+    model = assessed.model
+    for kind, chosen in layers.items():
+        say(f"Exposure to {kind} noise at {len(residents.receivers):,} façade points.")
+        own = dataclasses.replace(
+            model,
+            project=model.project.model_copy(update={"sources": [model.project.sources[n] for n in chosen]}),
+            inputs=dataclasses.replace(model.inputs, layers=[model.inputs.layers[n] for n in chosen]),
+        )
+        table = assessed.levels_at(residents.receivers, own)
+        yield from (((kind, name), table[name].to_numpy(float)) for name in ("lden", "lnight"))
+
+
+def _count(residents: Residents, bands: Bands, levels_db: Floats, area_km2: Floats | None) -> Floats:
+    """(people, dwellings or area, district, row of the bands). NaN is unknown."""
+    census, building = residents.census, residents.building
+    counts = np.zeros((3, len(residents.districts.names), len(bands.rows())))
+    counts[:2, :, -1] = residents.without_receiver()
+    where, share = (census.district[building], bands.row_of(levels_db)), residents.shares_at(levels_db)
+    np.add.at(counts[0], where, share * census.people[building])
+    if census.dwellings is None:
+        counts[1] = np.nan
+    else:
+        np.add.at(counts[1], where, share * census.dwellings[building])
+    counts[2] = np.nan
+    if area_km2 is not None:
+        counts[2, :, 1:-1] = area_km2[:, 1:-1]
+    return counts
+
+
+def _write_places(path: Path, model: Model, residents: Residents, levels: ByKind) -> None:
+    census, building, receivers, crs = residents.census, residents.building, residents.receivers, model.inputs.crs
+    facades = pd.DataFrame({"building": residents.receiver_ids.astype(str), "wall_length": residents.length_m.round(2)})
+    has_districts = len(residents.districts.names) > 1
+    buildings = pd.DataFrame(
+        {
+            "building": census.ids.astype(str),
+            "district": np.array(residents.districts.names)[census.district] if has_districts else "",
+            "assignment": census.rule.astype(str),
+            "people": census.people,
+            "dwellings": np.nan if census.dwellings is None else census.dwellings,
+        }
+    )
+    for (kind, name), levels_db in levels.items():
+        facades[f"{name}_{kind}"], facades[f"people_{name}_{kind}"] = levels_db, residents.people_at(levels_db)
+        buildings[f"{name}_{kind}"] = pd.Series(levels_db).groupby(building).max()
+    write_layer(path, "facades", facades, shapely.points(receivers.x, receivers.y), crs, "Point")
+    order = np.flatnonzero(census.building_of >= 0)
+    order = order[np.argsort(census.building_of[order], kind="stable")]
+    rows, index = np.unique(census.building_of[order], return_inverse=True)
+    shapes = shapely.multipolygons(model.inputs.site.buildings.geometry[order], indices=index)
+    write_layer(path, "buildings", buildings.iloc[rows], shapes, crs, "MultiPolygon")
+
+
+def _notes(spec: Exposure, kinds: list[str], has_areas: bool) -> Iterator[str]:
+    yield (
+        f"People and dwellings are assigned to receivers {HEIGHT_M:g} m high and {OFFSET_M:g} m before the walls, "
+        "without their own wall's reflection. Figures are not rounded to hundreds, as official returns are."
+    )
+    yield (
+        "Unverified: the assignment to façades, the bands, their central values and the risk of heart disease were not "
+        "compared with the legal text of Directive 2002/49/EC. The curves for annoyance and sleep disturbance were "
+        "compared only with public programs."
+    )
+    if has_areas:
+        yield "Areas count the grid's cells as computed, without those inside buildings. Contours are smoothed."
+    if HIGHLY_ANNOYED.keys() & set(kinds):
+        yield (
+            f"Harmful effects are counted from Lden {spec.lden_from} dB and Lnight {spec.lnight_from} dB, at each "
+            "band's central value. Those of different kinds of source must not be added."
+        )
+    if others := [kind for kind in kinds if kind not in HIGHLY_ANNOYED]:
+        yield f"No harmful effects are computed for {' or '.join(others)} noise."
+    if "road" in kinds and spec.incidence is None:
+        yield "Cases of heart disease are not given, as exposure.incidence is not set."
+
+
+def _describe(findings: Findings) -> list[str]:
+    return [
+        f"Exposure to {row['source']} noise: {row['people']:,.0f} of {findings['population']:,.0f} people have an Lden "
+        f"of {row['lden']} dB or more"
+        for row in findings["above"]
+        if row["district"] is None and row["lden"] == 55
+    ]
+
+
+STEP = Step("exposure", lambda project: bool(project.exposure), files, prepare, assess_exposure, describe=_describe)
