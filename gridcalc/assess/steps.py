@@ -1,9 +1,17 @@
 """The steps of an assessment, in their order: measurements, screening, criteria, exposure, treatments, cases."""
 
-from gridcalc.assess import cases_table, exposure
+from gridcalc.assess import cases_table, exposure, measurements, screening
+from gridcalc.assess.criteria import cases_step as governing
+from gridcalc.assess.criteria import step as criteria
 from gridcalc.assess.step import Step
+from gridcalc.assess.treatments import step as treatments
 
 STEPS: list[Step] = [
+    measurements.STEP,
+    screening.STEP,
+    criteria.STEP,
+    governing.STEP,
     exposure.STEP,
+    treatments.STEP,
     cases_table.STEP,
 ]

@@ -1,0 +1,161 @@
+"""The search for the barrier of least area. The surrogate proposes, and the real engine decides."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcalc.acoustics.bands import to_energy
+from gridcalc.arrays import Floats, Ints
+from gridcalc.assess.treatments.least_area import least_area
+from gridcalc.assess.treatments.surrogate import Surrogate, probe
+from gridcalc.assess.treatments.trials import Trials
+from gridcalc.schedule.progress import say
+
+MOST_PROBES = 12
+HOPELESS_DB = 1.5  # a wall that the surrogate puts this far over is not tried
+LEARNING_ROUNDS, FREE_ROUNDS, ROUNDS = 2, 12, 20  # after the free ones, panels only rise, so that the search ends
+CAUTION_DB = 0.005  # more in each round, at a receiver that failed
+SPARED_DB = 0.1  # where a limit cannot be met, a level may lie this far above the best, to spare area
+MOST_TRIMS = 600
+
+
+class Outcome(NamedTuple):
+    design: Ints
+    uniform: Ints | None  # the lowest wall of one height that complies
+
+
+class Designer:
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._panels = trials, trials.panels
+        heights = len(self._panels.heights_m)
+        # Levels change most over the first steps, so those are probed most closely.
+        probed = np.unique(np.round((heights - 1) * np.linspace(0, 1, MOST_PROBES) ** 1.3).astype(int))
+        self._scenes = {}
+        for height in range(heights) if heights <= MOST_PROBES else probed:
+            scene = trials.scene(self._panels.uniform(height))
+            is_exact = scene.settings.quality == "exact"
+            self._scenes[self._panels.heights_m[height]] = (
+                scene.with_settings(quality="standard") if is_exact else scene
+            )
+        self._probed, self._parts = np.empty(0, np.int64), list[Surrogate]()
+        self._has_lateral_paths = any(layer.lateral.any() for layer in trials.engine.scene.layers)
+
+    def design(self) -> Outcome:
+        uniform = self._lowest_uniform()
+        design = self._search(uniform)
+        return Outcome(self._best_effort() if design is None else design, uniform)
+
+    def _surrogate(self) -> Surrogate:
+        trials = self._trials
+        if (new := np.setdiff1d(trials.watched, self._probed)).size:
+            self._parts = [
+                Surrogate.joined([*self._parts, probe(trials.engine, self._scenes, self._panels, trials.limits, new)])
+            ]
+            self._probed = trials.watched
+            trials.evaluations += len(new) * len(self._scenes)
+        return self._parts[0]
+
+    def _predicted_db(self, design: Ints) -> Floats:
+        return self._surrogate().levels_db(design, self._trials.limits.allowed_db.shape)
+
+    def _walls(self) -> list[Ints]:
+        return [self._panels.uniform(height) for height in range(len(self._panels.heights_m))]
+
+    def _lowest_uniform(self) -> Ints | None:
+        for wall in self._walls():
+            if self._trials.limits.excess_db(self._predicted_db(wall)).max() < HOPELESS_DB:
+                say(f"barrier: trying {self._panels.heights_m[wall[0]]:g} m throughout")
+                if self._trials.passes_all(wall):
+                    return wall
+        return None
+
+    def _best_effort(self) -> Ints:
+        """Whoever stays over behind the best wall of one height keeps that level. All others keep their limits."""
+        trials, limits = self._trials, self._trials.limits
+        best = min(self._walls(), key=lambda wall: limits.excess_db(self._predicted_db(wall)).clip(0).sum().round(1))
+        say(f"barrier: no design meets every limit. {self._panels.heights_m[best[0]]:g} m throughout comes nearest")
+        levels_db = trials.levels_db(best, np.arange(len(limits.receivers)))
+        is_over = limits.excess_db(levels_db) > 0
+        trials.limits = replace(limits, allowed_db=np.where(is_over, levels_db + SPARED_DB, limits.allowed_db))
+        design = self._search(best)
+        trials.limits = limits
+        return best if design is None else design
+
+    def _search(self, known: Ints | None) -> Ints | None:
+        """A design that passes at all receivers. `known` is one, and stays if nothing smaller is found."""
+        most_m2, sketch = np.inf if known is None else self._panels.area_m2(known), None
+        for turn, design in enumerate(self._proposals()):
+            sketch = design if sketch is None else sketch
+            if self._panels.area_m2(design) >= most_m2:
+                break
+            say(f"barrier: trying {self._panels.area_m2(design):,.0f} m²")
+            if turn >= LEARNING_ROUNDS and self._trials.passes_all(design):
+                if not self._has_lateral_paths:
+                    return design
+                known = design
+                break
+        return self._by_trial_and_error(known if sketch is None else sketch, known)
+
+    def _proposals(self) -> Iterator[Ints]:
+        """Each allows for how far the surrogate was off with the one before."""
+        trials, panels = self._trials, self._panels
+        floor = design = lowest = panels.uniform(0)
+        error_db = np.zeros(trials.limits.allowed_db.shape)
+        for turn in range(ROUNDS):
+            surrogate = self._surrogate()
+            allowed = to_energy(trials.limits.allowed_db - error_db)[surrogate.receiver, surrogate.measure]
+            found = least_area(surrogate, allowed, panels, floor, design)
+            if found is None and floor.any():
+                found = least_area(surrogate, allowed, panels, lowest, design)
+            if found is None:
+                return
+            design = found
+            yield design
+            rows = trials.watched
+            levels_db = trials.levels_db(design, rows)
+            failed = trials.limits.take(rows).excess_db(levels_db) > 0
+            seen_db = levels_db - self._predicted_db(design)[rows] + CAUTION_DB * turn * failed
+            error_db[rows] = seen_db if turn < LEARNING_ROUNDS else np.maximum(seen_db, error_db[rows])
+            floor = design if turn >= FREE_ROUNDS else floor
+
+    def _by_trial_and_error(self, sketch: Ints | None, known: Ints | None) -> Ints | None:
+        """For where the surrogate fails, above all as sound goes round the ends: widen its design, then trim that."""
+        if sketch is None:
+            return None
+        trials, panels = self._trials, self._panels
+        most_m2 = np.inf if known is None else panels.area_m2(known)
+        starts = [start for start in self._enlarged(sketch) if panels.area_m2(start) < most_m2]
+        for _ in range(ROUNDS):
+            if (start := next(filter(trials.passes_watched, starts), known)) is None:
+                break
+            design = self._trimmed(start)
+            say(f"barrier: trying {panels.area_m2(design):,.0f} m²")
+            if trials.passes_all(design):
+                return design
+        return known
+
+    def _enlarged(self, design: Ints) -> list[Ints]:
+        """Wider and higher, by rising area."""
+        panels, top, larger = self._panels, len(self._panels.heights_m) - 1, []
+        apart = np.abs(np.subtract.outer(*[np.arange(len(panels))] * 2))
+        for reach in (0, *2 ** np.arange(len(panels).bit_length() + 1)):
+            wider = np.where((apart <= reach) & np.equal.outer(panels.line, panels.line), design, 0).max(axis=1)
+            rises = (0, *2 ** np.arange(top.bit_length() + 1))
+            larger += [np.minimum(wider + rise * (wider > 0), top) for rise in rises]
+        return sorted(np.unique(larger, axis=0), key=panels.area_m2)
+
+    def _trimmed(self, design: Ints) -> Ints:
+        """Lowers one panel after another, from the lines' ends inwards, until none can be."""
+        panels, left, changed = self._panels, MOST_TRIMS, True
+        from_end_m = np.minimum(panels.start_m, np.bincount(panels.line, panels.length_m)[panels.line] - panels.end_m)
+        while changed and left > 0:
+            changed = False
+            for panel in np.argsort(from_end_m, kind="stable"):
+                for height in dict.fromkeys([0, design[panel] - 1]):
+                    if 0 <= height < design[panel] and left > 0:
+                        lower, left = np.where(np.arange(len(design)) == panel, height, design), left - 1
+                        if self._trials.passes_watched(lower):
+                            design, changed = lower, True
+        return design

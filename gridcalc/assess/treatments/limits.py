@@ -1,0 +1,127 @@
+"""The limits that a treatment must meet, and the engine's levels in their terms."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.acoustics.bands import to_energy, to_level
+from gridcalc.arrays import Bools, Floats, Ints, Texts
+from gridcalc.assess.criteria.verdicts import level_of
+from gridcalc.assess.study.passes import Case as Scene
+from gridcalc.assess.study.passes import batches
+from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.levels import Levels
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.sources import Sources
+
+SILENCE_DB = -300.0  # stands for "no level" in sums and comparisons, and is never written out
+FEWEST_IN_BATCH = 8
+
+Part = TypeVar("Part")
+
+
+class Measure(NamedTuple):
+    """What a limit applies to: an indicator, summed over some layers."""
+
+    indicator: str
+    layers: tuple[int, ...]
+
+    @property
+    def is_maximum(self) -> bool:
+        return self.indicator.endswith("max")
+
+    def energy(self, levels: Levels) -> Floats:
+        by_layer = energy_by_layer(levels, self.indicator)
+        return by_layer[:, self.layers].sum(axis=1) if by_layer.shape[1] > 1 else by_layer[:, 0]
+
+
+def energy_by_layer(levels: Levels, indicator: str) -> Floats:
+    """(receiver, layer). A maximum is not kept by layer, and has one column."""
+    return np.nan_to_num(to_energy(levels.by_layer.get(indicator, levels.by_order[indicator][:, -1:])))
+
+
+def decibels(energy: Floats) -> Floats:
+    return np.nan_to_num(to_level(energy), nan=SILENCE_DB)
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    receivers: Receivers
+    names: Texts  # of each receiver: a point's id, or that of a façade point's building
+    kinds: Texts  # "points" or "facades"
+    measures: tuple[Measure, ...]
+    allowed_db: Floats  # (receiver, measure): the highest level that complies; infinite where there is no limit
+
+    def take(self, rows: Ints | Bools) -> Self:
+        names, kinds, allowed_db = self.names[rows], self.kinds[rows], self.allowed_db[rows]
+        return replace(self, receivers=self.receivers.take(rows), names=names, kinds=kinds, allowed_db=allowed_db)
+
+    def levels_db(self, levels: Levels) -> Floats:
+        return decibels(np.column_stack([measure.energy(levels) for measure in self.measures]))
+
+    def written_db(self, table: pd.DataFrame, layers: Sequence[str]) -> Floats:
+        """The levels in a table with the columns of points.csv."""
+        levels_db = np.empty(self.allowed_db.shape)
+        for index, (indicator, counted) in enumerate(self.measures):
+            levels_db[:, index] = level_of(table, indicator, [layers[layer] for layer in counted], layers)
+        return np.nan_to_num(levels_db, nan=SILENCE_DB)
+
+    def excess_db(self, levels_db: Floats) -> Floats:
+        """Above 0 where a limit is exceeded. Verdicts rest on levels as they are written, to 0.01 dB."""
+        return np.round(np.round(levels_db, 2) - self.allowed_db, 6)
+
+    def places(self) -> pd.DataFrame:
+        places = self.receivers
+        return pd.DataFrame(
+            {"receiver": self.names, "x": places.x.round(2), "y": places.y.round(2), "height": places.height_m}
+        )
+
+
+def limits_from(table: pd.DataFrame, places: pd.DataFrame, receivers: Receivers, layers: Sequence[Sources]) -> Limits:
+    """From the criteria's table of limits at these places. Where several hold for one measure, the lowest counts."""
+    columns: dict[Measure, Floats] = {}
+    for (indicator, sources), rows in table.dropna(subset="allowed").groupby(["indicator", "sources"], sort=False):
+        measure = Measure(indicator, tuple(index for index, layer in enumerate(layers) if layer.name in sources))
+        if not any(layers[index].events is not None or not measure.is_maximum for index in measure.layers):
+            continue  # none of its sources gives such a level
+        allowed_db = columns.setdefault(measure, np.full(len(places), np.inf))
+        np.minimum.at(allowed_db, rows["row"].to_numpy(np.int64), rows["allowed"].to_numpy(float))
+    names, kinds = (places[column].to_numpy(object) for column in ("id", "kind"))
+    return Limits(
+        receivers, names, kinds, tuple(columns), np.reshape([*columns.values()], (len(columns), len(places))).T
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """Runs a scene at any receivers, in threads of this process."""
+
+    scene: Scene
+    threads: int
+
+    def changed(self, **changes: object) -> Self:
+        return replace(self, scene=replace(self.scene, **changes))  # type: ignore[arg-type]
+
+    def in_batches(self, receivers: Receivers, work: Callable[[Ints], Part], most: int = 64) -> list[tuple[Ints, Part]]:
+        size = min(most, max(FEWEST_IN_BATCH, -(-len(receivers) // self.threads)))
+        groups = [part for rows in batches(receivers) for part in np.array_split(rows, -(-len(rows) // size))]
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            return list(zip(groups, pool.map(work, groups), strict=True))
+        finally:
+            pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the whole queue
+
+    def levels_db(self, limits: Limits) -> Floats:
+        """(receiver, measure)"""
+
+        def work(rows: Ints) -> Floats:
+            return limits.levels_db(compute_levels(*self.scene.arguments(limits.receivers.take(rows))))
+
+        levels_db = np.empty(limits.allowed_db.shape)
+        for rows, part in self.in_batches(limits.receivers, work):
+            levels_db[rows] = part
+        return levels_db

@@ -1,0 +1,128 @@
+"""What each part of the sources gives at each receiver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gridcalc.acoustics.periods import indicator_weights
+from gridcalc.arrays import Bools, Floats, Ints, Texts
+from gridcalc.assess.treatments.limits import Engine, Limits, Measure, Scene, energy_by_layer
+from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.maximum import Maxima
+from gridcalc.engine.setup import Group
+from gridcalc.engine.sums import add_by_class
+from gridcalc.engine.trace import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """A division of all sources. No part spans two layers."""
+
+    of_row: list[Ints]  # for each layer
+    layer: Ints
+    names: Texts
+
+    @classmethod
+    def named(cls, names: Sequence[np.ndarray]) -> "Parts":
+        """The rows of a layer that have one name form a part."""
+        codes, distinct = zip(*(pd.factorize(np.asarray(own, object)) for own in names), strict=True)
+        counts = [len(own) for own in distinct]
+        of_row = [own + first for own, first in zip(codes, np.cumsum([0, *counts[:-1]]), strict=True)]
+        return cls(of_row, np.repeat(np.arange(len(counts)), counts), np.concatenate(distinct))
+
+    def __len__(self) -> int:
+        return len(self.layer)
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """The energies of one measure, as (receiver, part). A part's share of a maximum is its own loudest event."""
+
+    measure: Measure
+    energy: sparse.csr_array
+
+    @cached_property
+    def total(self) -> Floats:
+        return self.of(np.ones(self.energy.shape[1], bool))
+
+    def of(self, parts: Bools) -> Floats:
+        if self.measure.is_maximum:
+            return self.energy.multiply(parts).max(axis=1).toarray().ravel()
+        return self.energy @ parts.astype(float)
+
+
+def compute_shares(engine: Engine, parts: Parts, limits: Limits) -> list[Shares]:
+    """For each measure. The totals are those of a run."""
+    # Ids decide nothing in the engine, so they can carry each row's part through its sorting.
+    layers = [replace(layer, ids=part) for layer, part in zip(engine.scene.layers, parts.of_row, strict=True)]
+    scene = engine.changed(layers=layers).scene
+    done = engine.in_batches(limits.receivers, lambda rows: _of_batch(scene, parts, limits.take(rows)))
+    back = np.argsort(np.concatenate([rows for rows, _ in done]))
+    return [
+        Shares(measure, sparse.vstack([energies[index] for _, energies in done], format="csr")[back])
+        for index, measure in enumerate(limits.measures)
+    ]
+
+
+class _Collector:
+    def __init__(self, scene: Scene, group: Group, receivers: int, with_maxima: bool) -> None:
+        self.parts, self._part_of_row = np.unique(group.sources.ids.astype(np.int64), return_inverse=True)
+        self._group, events = group, group.sources.events
+        self.energy = np.zeros((receivers, len(self.parts), *group.sources.power.shape[1:]))
+        self.maxima = np.zeros((len(self.parts), receivers, scene.settings.highest_order + 1))
+        self._searches = []
+        if with_maxima and events is not None:
+            for part in np.unique(self._part_of_row[events["kind"].any(axis=1)]):
+                own = events.copy()
+                own["kind"][self._part_of_row != part] = 0
+                alone = replace(group, sources=replace(group.sources, events=own))
+                self._searches.append(Maxima(alone, scene.settings, self.maxima[part]))
+
+    def add(self, batch: Batch) -> None:
+        part = self._part_of_row[batch.profiles.paths["source"]]
+        add_by_class(batch.profiles, batch.out.by_period, self._group.sources.power, part, self.energy)
+        for search in self._searches:
+            search.add(batch)
+
+
+def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> list[sparse.csr_array]:
+    count, with_maxima = len(limits.receivers), any(measure.is_maximum for measure in limits.measures)
+    collectors: dict[Group, _Collector] = {}
+
+    def observe(group: Group, batch: Batch) -> None:
+        if group not in collectors:
+            collectors[group] = _Collector(scene, group, count, with_maxima)
+        collectors[group].add(batch)
+
+    levels = compute_levels(*scene.arguments(limits.receivers), observe)
+    by_period, loudest = np.zeros((count, len(parts), len(scene.settings.periods))), np.zeros((count, len(parts)))
+    for group, collector in collectors.items():
+        by_period[:, collector.parts] = collector.energy @ group.method.weighting
+        loudest[:, collector.parts] = collector.maxima.max(axis=2).T
+
+    # Scaled to the engine's totals: these are not plain sums for CoRTN, or for a train that stands on two parts.
+    shares = []
+    for measure in limits.measures:
+        totals = energy_by_layer(levels, measure.indicator)
+        if measure.is_maximum:
+            energy = loudest * ratio(totals, loudest.max(axis=1, keepdims=True))
+        else:
+            energy = by_period @ period_weights(scene, measure)
+            in_layer = parts.layer[:, None] == np.arange(totals.shape[1])
+            energy *= ratio(totals, energy @ in_layer)[:, parts.layer] * np.isin(parts.layer, measure.layers)
+        shares.append(sparse.csr_array(energy))
+    return shares
+
+
+def period_weights(scene: Scene, measure: Measure) -> Floats:
+    """How the periods' energies add up to a measure. LA10 follows the whole day closely enough to divide it by."""
+    weights = indicator_weights(scene.settings.periods)
+    return weights.get(measure.indicator, weights["laeq"])
+
+
+def ratio(above: Floats, below: Floats) -> Floats:
+    return np.divide(above, below, out=np.zeros(np.broadcast(above, below).shape), where=below > 0)

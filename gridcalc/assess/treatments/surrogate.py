@@ -1,0 +1,188 @@
+"""A model of the levels behind any design, from a few runs with walls of one height.
+
+In each run, every path's energy is booked to the panel that it passes over or is reflected by. A design's energy is
+then the sum, over its panels, of what each let through at its own height. A maximum level has such a sum for every
+position of the train. The model is exact for the walls that were run. Otherwise it is a guide: it knows nothing of
+paths that meet two panels, or that go round one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from gridcalc.acoustics.bands import to_energy
+from gridcalc.arrays import Floats, Ints
+from gridcalc.assess.treatments.crossings import edges_of, panel_shares, spread
+from gridcalc.assess.treatments.limits import Engine, Limits, Scene, decibels
+from gridcalc.assess.treatments.panels import Panels
+from gridcalc.assess.treatments.shares import period_weights, ratio
+from gridcalc.compiled import kernel
+from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.maximum import find_runs
+from gridcalc.engine.setup import Group
+from gridcalc.engine.trace import Batch
+from gridcalc.propagation.kilde import engine_power
+
+BINS_UNDER_A_TRAIN = 16
+NEGLIGIBLE = 0.3  # a sum that cannot reach this share of its limit is dropped
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """Each row is one sum. The loudest of a receiver's rows for one measure is its level."""
+
+    receiver: Ints
+    measure: Ints
+    energy: sparse.csr_array  # (row, height and panel), with one more panel for the paths that meet none
+
+    @classmethod
+    def joined(cls, parts: Sequence["Surrogate"]) -> "Surrogate":
+        receiver, measure = (np.concatenate([getattr(p, name) for p in parts]) for name in ("receiver", "measure"))
+        return cls(receiver, measure, sparse.vstack([part.energy for part in parts], format="csr"))
+
+    def sums(self, design: Ints) -> Floats:
+        chosen = np.zeros(self.energy.shape[1]).reshape(-1, len(design) + 1)
+        chosen[design, np.arange(len(design))] = 1
+        chosen[:, -1] = chosen[:, :-1].mean(axis=1)
+        return self.energy @ chosen.ravel()
+
+    def levels_db(self, design: Ints, shape: tuple[int, ...]) -> Floats:
+        """(receiver, measure); silent at the receivers that it does not cover."""
+        energy = np.zeros(shape)
+        np.maximum.at(energy, (self.receiver, self.measure), self.sums(design))
+        return decibels(energy)
+
+
+def probe(engine: Engine, scenes: dict[float, Scene], panels: Panels, limits: Limits, rows: Ints) -> Surrogate:
+    """At these receivers. `scenes` has a wall of each of some heights, between which the others are interpolated."""
+    between = [np.interp(panels.heights_m, list(scenes), weights) for weights in np.eye(len(scenes))]
+    to_all_heights = sparse.kron(sparse.csr_array(np.array(between)), sparse.eye_array(len(panels) + 1), format="csr")
+
+    def work(batch: Ints) -> Surrogate:
+        part = _probe_batch(list(scenes.values()), panels, limits.take(rows[batch]))
+        return Surrogate(rows[batch][part.receiver], part.measure, part.energy @ to_all_heights)
+
+    return Surrogate.joined([part for _, part in engine.in_batches(limits.receivers.take(rows), work, most=16)])
+
+
+def _probe_batch(scenes: list[Scene], panels: Panels, limits: Limits) -> Surrogate:
+    runs = [_probe_scene(scene, panels, limits) for scene in scenes]
+    parts, count = [], len(limits.receivers)
+    for index in range(len(limits.measures)):
+        by_height = [run[index] for run in runs]
+        receiver = np.arange(by_height[0].shape[0]) % count
+        loudest = by_height[0]
+        for energy in by_height[1:]:
+            loudest = loudest.maximum(energy)
+        kept = np.flatnonzero(loudest.sum(axis=1) > NEGLIGIBLE * to_energy(limits.allowed_db[receiver, index]))
+        energy = sparse.hstack([energy[kept] for energy in by_height], format="csr")
+        parts.append(Surrogate(receiver[kept], np.full(len(kept), index), energy))
+    return Surrogate.joined(parts)
+
+
+def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.csr_array]:
+    """For each measure, (position and receiver, panel). An equivalent level has one position."""
+    count, edges = len(limits.receivers), edges_of(panels)
+    empty = sparse.csr_array((count, len(panels) + 1))
+    sums, passes = [empty] * len(limits.measures), {}
+    with_maxima = any(measure.is_maximum for measure in limits.measures)
+
+    def observe(group: Group, batch: Batch) -> None:
+        paths = batch.profiles.paths
+        receiver, through = batch.profiles.jobs["receiver"][paths["job"]], panel_shares(batch.profiles, edges, panels)
+        power = (group.sources.power * group.method.weighting)[paths["source"]]
+        by_period = (batch.out.by_period[: len(paths)] * power).sum(axis=2)
+        for index, measure in enumerate(limits.measures):
+            if not measure.is_maximum:
+                counted = np.isin(group.layer, measure.layers)[paths["source"]]
+                energy = by_period @ period_weights(scene, measure) * counted
+                by_path = sparse.csr_array((energy, (receiver, np.arange(len(paths)))), shape=(count, len(paths)))
+                sums[index] = sums[index] + by_path @ through
+        if with_maxima and group.sources.events is not None:
+            if group not in passes:
+                passes[group] = _Passes(group, count, panels, scene.settings.lmax == "summed")
+            passes[group].add(batch, receiver, through)
+
+    site, layers, receivers, settings = scene.arguments(limits.receivers)
+    levels = compute_levels(site, layers, receivers, settings, observe)
+    scaled = []
+    for measure, energy in zip(limits.measures, sums, strict=True):
+        if measure.is_maximum:
+            energy = sparse.vstack([empty, *(each.by_position() for each in passes.values())], format="csr")
+        loudest = energy.sum(axis=1).reshape(-1, count).max(axis=0)
+        factor = np.resize(ratio(measure.energy(levels), loudest), energy.shape[0])
+        scaled.append(sparse.csr_array(energy.multiply(factor[:, None])))
+    return scaled
+
+
+@dataclass(eq=False)
+class _Passes:
+    """Lays a group's events on bins along their routes. All routes follow each other on one axis."""
+
+    group: Group
+    receivers: int
+    panels: Panels
+    with_reflections: bool
+    _wagons: sparse.csr_array = field(init=False)
+    _centres: sparse.csr_array = field(init=False)
+
+    def __post_init__(self) -> None:
+        sources, self._runs = self.group.sources, find_runs(self.group)
+        assert sources.chainage_m is not None
+        table, (row, slot) = self._runs.table, np.nonzero(self._runs.of_event >= 0)
+        self._bin_m = np.where(
+            table["length"] > 0, table["length"] / BINS_UNDER_A_TRAIN, self.panels.length_m.min() / 2
+        ).clip(1)
+        self._train_bins = table["length"] / self._bin_m
+        low, high, run = np.full(len(table), np.inf), np.zeros(len(table)), self._runs.of_event[row, slot]
+        np.minimum.at(low, run, sources.chainage_m[row])
+        np.maximum.at(high, run, sources.chainage_m[row] + shapely.length(sources.geometry[row]))
+        bins = np.ceil((high - low) / self._bin_m * table["moves"]).astype(np.int64) + 2 * BINS_UNDER_A_TRAIN
+        self._low_m, self._first_bin, self._bins = low, np.cumsum(bins) - bins + BINS_UNDER_A_TRAIN, int(bins.sum())
+        self._run_of_bin = np.repeat(np.arange(len(table)), bins)
+        self._wagons = self._centres = sparse.csr_array((self._bins * self.receivers, len(self.panels) + 1))
+
+    def add(self, batch: Batch, receiver: Ints, through: sparse.csr_array) -> None:
+        runs, paths = self._runs, batch.profiles.paths
+        counted = self.with_reflections | (paths["order"] == 0)
+        index, slot = np.nonzero((runs.of_event[paths["source"]] >= 0) & counted[:, None])
+        source, transfer = paths["source"][index], batch.out.transfer[index]
+        run = runs.of_event[source, slot]
+        length_m, moves = runs.table["length"][run], runs.table["moves"][run] > 0
+        energy = (transfer * runs.power[source, slot]).sum(axis=1) * batch.out.peak_factor[index]
+        centre = np.where(length_m > 0, transfer[:, 0] * runs.engine_factor[source, slot], energy)
+        rise_m = paths["z"] - batch.profiles.jobs["z"][paths["job"]]
+        _times_engine_power(centre, np.hypot(paths["s"], rise_m)[index], length_m)
+
+        start, end = (
+            self._first_bin[run] + np.where(moves, (paths[name][index] - self._low_m[run]) / self._bin_m[run], 0.5)
+            for name in ("start", "end")
+        )
+        laid = spread(start, end, np.arange(self._bins + 1.0)).tocoo()
+        places, passing = (laid.col * np.int64(self.receivers) + receiver[index][laid.row], laid.row), through[index]
+
+        def by_bin(energy: Floats) -> sparse.csr_array:
+            shape = self._wagons.shape[0], len(index)
+            return sparse.csr_array((laid.data * energy[laid.row], places), shape=shape) @ passing
+
+        self._wagons = self._wagons + by_bin(energy * (length_m > 0))
+        self._centres = self._centres + by_bin(centre / np.where(moves, self._bin_m[run], 1))
+
+    def by_position(self) -> sparse.csr_array:
+        half_train, energy = self._train_bins[self._run_of_bin] / 2, self._centres
+        wagons, reach = self._wagons.tocoo(), BINS_UNDER_A_TRAIN // 2
+        for step in range(-reach, reach + 1):
+            covered = np.clip(half_train - abs(step) + 0.5, 0, 1)[wagons.row // self.receivers]
+            places = wagons.row + step * self.receivers, wagons.col
+            energy = energy + sparse.csr_array((wagons.data * covered, places), shape=energy.shape)
+        return energy
+
+
+@kernel
+def _times_engine_power(centre: Floats, distance_m: Floats, length_m: Floats) -> None:
+    for index in range(len(centre)):
+        if length_m[index] > 0 and centre[index] > 0:
+            centre[index] *= engine_power(distance_m[index], length_m[index])
