@@ -77,6 +77,12 @@ def read_case(path: Path) -> Case:
     return Case(**case.model_dump(exclude={"format_version"}, exclude_unset=True))
 
 
+def case_text(case: Case) -> str:
+    """The content of a .case.json file."""
+    table = {"format_version": CASE_FORMAT} | case.model_dump(mode="json", exclude_defaults=True)
+    return json.dumps(table, indent=2, ensure_ascii=False) + "\n"
+
+
 def parse_case(table: Any, where: str = "case") -> Case:
     return validated(Case, table, where)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.scene.receivers import Receivers
+from gridcalc.schedule.borrow import borrow_tiles
 from gridcalc.schedule.compute import Tracer, Work, accept, survey, tile_task, trace
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan, Tile, make_plan
@@ -63,6 +64,7 @@ class Session:
         work = survey(plan, storage)
         if self.force:
             work.tallies = {tile: n for tile, n in work.tallies.items() if tile.blank or tile.record_key in self.used}
+        borrow_tiles(model, plan, work, storage, self.used)
         self.used |= {tile.record_key: tile.transfer_key for tile in plan.tiles if not tile.blank}
         answered = 0 if self._tracer(model) is trace_tile else self._answer_new_traffic(model, plan, work)
         known = {*self.used, *(storage.sizes("tiles") if later and not self.force else ())}

@@ -147,8 +147,8 @@ def _spread(
         subject = f"exposure.{key}" if over == rest else f'the {key} of the district "{districts.names[over]}"'
         stated = whole if over == rest and whole is not None else totals[over]
         raise InputError(
-            f"{subject} is {stated:,.10g}, but its buildings and districts have {stated - left[over]:,.10g} of their own.\n"
-            "  It is the total, with theirs included. Raise it, or take it out."
+            f"{subject} is {stated:,.10g}, but its buildings and districts have {stated - left[over]:,.10g} "
+            "of their own.\n  It is the total, with theirs included. Raise it, or take it out."
         )
     weight = np.where(np.isnan(own), weight, 0)
     weights = np.bincount(pool, weight, len(totals))

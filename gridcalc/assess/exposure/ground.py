@@ -51,7 +51,7 @@ class Areas(NamedTuple):
 
 
 def measure_areas(grid: GridByKind, kinds: list[str], bands: dict[str, Bands], districts: Districts) -> Areas:
-    """Counts whole cells, as computed. Blocks without a level are skipped, so only the bands themselves are complete."""
+    """Counts whole cells. Blocks without a level are skipped, so the row below the bands is incomplete."""
     km2 = {(kind, name): np.zeros((len(districts.names), len(bands[name].rows()))) for kind in kinds for name in bands}
     is_cut_off = False
     for block in grid.blocks():

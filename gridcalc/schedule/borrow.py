@@ -1,0 +1,39 @@
+"""A case with a new layer has other records everywhere. Beyond that layer's reach, they follow from the project's."""
+
+import dataclasses
+from collections.abc import Container
+
+import numpy as np
+
+from gridcalc.schedule.compute import Work
+from gridcalc.schedule.model import Model
+from gridcalc.schedule.plan import Plan, make_plan
+from gridcalc.schedule.tasks import tally_of
+from gridcalc.store.records import LEVEL_PREFIX, SHARE_PREFIX, Record, encode, read_record
+from gridcalc.store.storage import Storage
+
+
+def borrow_tiles(model: Model, plan: Plan, work: Work, records: Storage, trusted: Container[str]) -> None:
+    count = len((model.base or model).inputs.layers)
+    old, new = model.inputs.layers[:count], model.inputs.layers[count:]
+    left = [tile for tile in work.left_of(plan) if tile.cost] if new else []
+    left = [tile for tile in left if not any(len(layer.near(tile.places.bounds, tile.reach_m + 1)) for layer in new)]
+    if not left:
+        return
+    without = dataclasses.replace(model, inputs=dataclasses.replace(model.inputs, layers=old))
+    keys = {tile.name: tile.record_key for tile in make_plan(without).tiles}
+    for tile in left:
+        if keys[tile.name] in trusted and (record := read_record(records, keys[tile.name])):
+            records.write(tile.record_key, encode(_with_silent_layers(record, model, count)))
+            work.tallies[tile] = tally_of(record)
+
+
+def _with_silent_layers(record: Record, model: Model, count: int) -> Record:
+    silence = np.full_like(record[LEVEL_PREFIX + "laeq"], np.nan)
+    record = {LEVEL_PREFIX + name: silence for name in model.indicators} | record
+    layers, shared = model.shares
+    for name in shared:
+        shares = np.full((len(silence), len(layers)), np.nan, silence.dtype)
+        shares[:, :count] = record.get(SHARE_PREFIX + name, record[LEVEL_PREFIX + name][:, -1:])
+        record[SHARE_PREFIX + name] = shares
+    return record
