@@ -23,15 +23,26 @@ def serve(
         Path | None, typer.Option(metavar="DIR", help="Where jobs are kept. Default: under ~/.local/state/gridcalc.")
     ] = None,
     queue: Annotated[int, typer.Option(min=1, metavar="N", help="The most jobs that may wait or run.")] = 16,
+    basemap: Annotated[
+        str | None, typer.Option(metavar="URL", help="Raster tiles to lay under the map, with {z}, {x} and {y}.")
+    ] = None,
+    attribution: Annotated[str, typer.Option(metavar="TEXT", help="The credit that the base map asks for.")] = "",
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Serve maps over HTTP, and take jobs that refresh them."""
-    if not all(map(find_spec, ("fastapi", "uvicorn", "prometheus_client"))):
+    """Show maps in the browser, serve them over HTTP, and take jobs that refresh them."""
+    if not all(map(find_spec, ("fastapi", "uvicorn", "prometheus_client", "pypdfium2"))):
         raise InputError('serve needs an extra. In the folder of gridcalc\'s source, run: pip install ".[service]"')
     from gridcalc.schedule.pool import Resources
     from gridcalc.service import server
+    from gridcalc.service.viewer.page import Basemap
 
     server.serve(
-        locations, (host, port), data=data, jobs=jobs, most_jobs=queue, resources=Resources(workers, scheduler)
+        locations,
+        (host, port),
+        data=data,
+        jobs=jobs,
+        most_jobs=queue,
+        resources=Resources(workers, scheduler),
+        basemap=Basemap(basemap, attribution) if basemap else None,
     )

@@ -19,13 +19,15 @@ from gridcalc.scene.site import Barriers, Buildings, GroundZones, Site
 from gridcalc.scene.sources import Sources
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan
+from gridcalc.schedule.stored_frames import read_frames, write_frames
 from gridcalc.schedule.stored_terrain import read_terrain, write_terrain
 from gridcalc.store.result import Result
 from gridcalc.store.scene import read_arrays, read_index, read_shapes, write_arrays, write_index, write_shapes
 from gridcalc.store.storage import Files
 
 OBSTACLES: dict[str, Any] = {"buildings": Buildings, "barriers": Barriers, "ground": GroundZones}
-NO_PART_OF_THE_SCENE = {"cases", "criteria", "screening", "measurements", "exposure", "treatments", "report", "output"}
+NO_PART_OF_THE_SCENE = {"cases", "case_files", "output", "report"}
+NO_PART_OF_THE_SCENE |= {"criteria", "screening", "measurements", "exposure", "treatments"}
 _SETTINGS = TypeAdapter(Settings)
 _Kind = TypeVar("_Kind", bound=Features)
 
@@ -43,6 +45,7 @@ def write_snapshot(folder: Path, model: Model, plan: Plan) -> None:
         "terrain": write_terrain(folder, model, plan),
         "layers": [_write_features(folder, f"sources/{number}", layer) for number, layer in enumerate(inputs.layers)],
         "points": inputs.points is not None,
+        "tables": write_frames(folder, inputs.frames, model.project),
     }
     write_index(folder, index)
 
@@ -55,14 +58,16 @@ def read_snapshot(result: Result) -> Model:
     settings = _SETTINGS.validate_python(index["settings"])
     obstacles = {name: _read_features(files, name, kind, index["site"][name]) for name, kind in OBSTACLES.items()}
     points = read_arrays(files, "points") if index["points"] else {}
+    crs = CRS.from_wkt(index["crs"]) if index["crs"] else None
     inputs = Inputs(
-        crs=CRS.from_wkt(index["crs"]) if index["crs"] else None,
+        crs=crs,
         site=Site(**obstacles, terrain=read_terrain(files, index["terrain"])),
         layers=[_read_features(files, f"sources/{n}", Sources, entry) for n, entry in enumerate(index["layers"])],
         periods=settings.periods,
         point_ids=points.pop("ids", None),
         points=Receivers(**points) if points else None,
         grid_area=None,
+        frames=read_frames(files, index["tables"], crs),
     )
     return Model(Project.model_validate(index["project"]), inputs, settings, time.perf_counter())
 

@@ -11,7 +11,6 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Bounds, Floats, Floats32
-from gridcalc.errors import InputError
 from gridcalc.inputs.terrain.raster import BLOCK, Blocks
 from gridcalc.scene.terrain import Terrain, TriangleTerrain
 from gridcalc.schedule.model import Model
@@ -25,44 +24,48 @@ COARSE = 16  # every so many nodes are kept once more in one part, for wide view
 Place = tuple[int, int]  # a block's column and row
 
 
-class BeyondTerrain(InputError):
-    pass
-
-
 @dataclass(frozen=True, eq=False)
 class StoredRaster(Blocks):
+    """A block that was not kept is flat. It may fill a corner of a window, but no receiver of the map can hear it."""
+
     files: Files
 
     def make_block(self, columns: range, rows: range) -> Floats32:
-        try:
-            return read_arrays(self.files, f"terrain/{columns.start // BLOCK}_{rows.start // BLOCK}")["z"]
-        except FileNotFoundError:
-            raise BeyondTerrain("The result keeps no terrain that far from its receivers. Stay nearer.") from None
+        if self._find(np.array(columns.start), np.array(rows.start)) < 0:
+            return np.full((len(rows), len(columns)), self._coarse["z"].mean(), np.float32)
+        return read_arrays(self.files, f"terrain/{columns.start // BLOCK}_{rows.start // BLOCK}")["z"]
+
+    def holds(self, bounds: Bounds) -> bool:
+        nodes = (np.append(span[::BLOCK], span[-1]) for span in self.spans(bounds))
+        return bool((self._find(*np.meshgrid(*nodes)) >= 0).all())
+
+    def shown_altitude_m(self, x: Floats, y: Floats, step_m: float) -> Floats:
+        """For drawing at places so far apart: NaN where nothing is kept, and coarse if that spares reading blocks."""
+        column, row = self._nodes(x, y)
+        block = self._find(column, row)
+        altitude = self._coarse["z"][block, row % BLOCK // COARSE, column % BLOCK // COARSE].astype(float)
+        if step_m < COARSE * self.dx:
+            inner = (block >= 0) & (self._find(column + 1, row + 1) >= 0)
+            altitude[inner] = self.altitude_m(x[inner], y[inner])
+        return np.where(block < 0, np.nan, altitude)
 
     @cached_property
     def _coarse(self) -> dict[str, np.ndarray]:
         return read_arrays(self.files, "terrain/coarse")
 
-    def shown_altitude_m(self, x: Floats, y: Floats, step_m: float) -> Floats:
-        """For drawing at places so far apart: NaN where nothing is kept, and coarse if that spares reading blocks."""
-        column = np.clip((x - self.x0) // self.dx, self.columns[0], self.columns[-2]).astype(np.int64)
-        row = np.clip((y - self.y0) // self.dy, self.rows[0], self.rows[-2]).astype(np.int64)
-        keys = self._coarse["keys"]
+    def _find(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
+        """The number of the block that holds each node, or -1."""
+        keys, wanted = self._coarse["keys"], _key(column // BLOCK, row // BLOCK)
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, found, -1)
 
-        def find(column: np.ndarray, row: np.ndarray) -> np.ndarray:
-            wanted = _key(column // BLOCK, row // BLOCK)
-            found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-            return np.where(keys[found] == wanted, found, -1)
 
-        block = find(column, row)
-        altitude = np.where(
-            block < 0, np.nan, self._coarse["z"][block, row % BLOCK // COARSE, column % BLOCK // COARSE]
-        )
-        if step_m < COARSE * self.dx:
-            inner = np.all([find(column + east, row + north) >= 0 for east, north in product((0, 1), repeat=2)], axis=0)
-            altitude = altitude.astype(float)
-            altitude[inner] = self.altitude_m(x[inner], y[inner]) if inner.any() else 0
-        return altitude
+def has_ground(model: Model, x: float, y: float) -> bool:
+    """Whether a receiver at this place can be computed as it would be from the project's files."""
+    site, reach_m = model.inputs.site, model.reach_m + 1
+    if isinstance(site.terrain, StoredRaster):
+        return site.terrain.holds((x - reach_m, y - reach_m, x + reach_m, y + reach_m))
+    return bool(np.isfinite(site.ground_altitude_m(np.array([x], float), np.array([y], float))[0]))
 
 
 def write_terrain(folder: Path, model: Model, plan: Plan) -> dict[str, Any] | None:

@@ -14,19 +14,24 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram,
 from gridcalc.errors import InputError
 from gridcalc.service.catalog import Catalog, NotFound
 from gridcalc.service.confinement import Forbidden
-from gridcalc.service.guard import Guard
+from gridcalc.service.guard import Guard, Tokens
 from gridcalc.service.job_routes import job_routes
 from gridcalc.service.jobs import QueueFull
 from gridcalc.service.map_routes import map_routes
 from gridcalc.service.metrics import StateCollector
 from gridcalc.service.runner import Runner
+from gridcalc.service.viewer.library import Library
+from gridcalc.service.viewer.page import Basemap, page_routes, security_headers
+from gridcalc.service.viewer.saved_routes import saved_routes
+from gridcalc.service.viewer.tile_routes import tile_routes
+from gridcalc.service.viewer.view_routes import view_routes
 from gridcalc.version import __version__
 
 STATUSES = {InputError: 422, Forbidden: 403, NotFound: 404, QueueFull: 429}
 _log = logging.getLogger("uvicorn.error")
 
 
-def create_app(catalog: Catalog, runner: Runner | None, token: str | None) -> FastAPI:
+def create_app(catalog: Catalog, runner: Runner | None, tokens: Tokens, basemap: Basemap | None = None) -> FastAPI:
     @asynccontextmanager
     async def with_jobs(_: FastAPI) -> AsyncIterator[None]:
         if runner:
@@ -39,13 +44,13 @@ def create_app(catalog: Catalog, runner: Runner | None, token: str | None) -> Fa
     app = FastAPI(title="gridcalc", version=__version__, docs_url=None, redoc_url=None, lifespan=with_jobs)
     app.include_router(map_routes(catalog))
     app.include_router(job_routes(catalog, runner))
-    app.add_middleware(Guard, token=token)
+    library = Library(catalog)
+    app.include_router(page_routes(tokens, basemap, takes_jobs=bool(runner)), tags=["viewer"])
+    for routes in (view_routes, tile_routes, saved_routes):
+        app.include_router(routes(library), tags=["viewer"])
+    app.add_middleware(Guard, tokens=tokens)
     _add_error_answers(app)
-    _add_metrics(app, StateCollector(catalog, runner.queue if runner else None))
-
-    @app.get("/", include_in_schema=False)
-    def index() -> dict[str, str]:
-        return {"gridcalc": __version__, "maps": "/maps", "openapi": "/openapi.json"}
+    _add_metrics(app, StateCollector(catalog, runner.queue if runner else None), security_headers(basemap))
 
     @app.get("/health", tags=["operations"], responses={503: {"description": "A map or the jobs cannot be reached"}})
     def health(response: Response) -> dict[str, str | list[str]]:
@@ -83,7 +88,7 @@ def _add_error_answers(app: FastAPI) -> None:
         return JSONResponse({"detail": "The storage has failed. The service's log says how."}, 503)
 
 
-def _add_metrics(app: FastAPI, state: StateCollector) -> None:
+def _add_metrics(app: FastAPI, state: StateCollector, headers: dict[str, str]) -> None:
     registry = CollectorRegistry()
     registry.register(state)
     seconds = Histogram("gridcalc_request_seconds", "Time to answer", ["route", "status"], registry=registry)
@@ -94,7 +99,7 @@ def _add_metrics(app: FastAPI, state: StateCollector) -> None:
         response = await answer(request)
         route = getattr(request.scope.get("route"), "path", "other")  # the pattern: paths are the caller's to invent
         seconds.labels(route, response.status_code).observe(time.perf_counter() - start)
-        response.headers["X-Content-Type-Options"] = "nosniff"
+        response.headers.update(headers)
         return response
 
     @app.get("/metrics", tags=["operations"], response_class=Response)

@@ -31,6 +31,16 @@ class Edition:
 
     def __init__(self, result: Result, number: int | None) -> None:
         self.result, self.number = result, number
+        self._cases: dict[str, Edition] = {}
+
+    def of_case(self, name: str | None) -> "Edition":
+        if not name:
+            return self
+        if name not in self._cases:
+            if name not in (names := [case["name"] for case in self.result.summary.get("cases", [])]):
+                raise NotFound(f"There is no such case. The cases are: {', '.join(names) or 'none'}.")
+            self._cases.setdefault(name, Edition(self.result.cases[name], self.number))
+        return self._cases[name]
 
     @cached_property
     def grid(self) -> StoredGrid | None:
@@ -83,7 +93,7 @@ class Catalog:
         self.maps = {each.name: each for each in map(Map, locations)}
         if len(self.maps) < len(locations):
             raise InputError("a map is named by the last part of its path, and two have the same. Rename one.")
-        self._scratch, self._lock = scratch, threading.Lock()
+        self.scratch, self._lock = scratch, threading.Lock()
         self._copies: OrderedDict[tuple[Edition, str], Path] = OrderedDict()
         self._drawn: OrderedDict[Edition, Path] = OrderedDict()
         self._drawing_lock = threading.Lock()
@@ -97,7 +107,7 @@ class Catalog:
         """A refresh leaves contours, GeoTIFFs and the picture to whoever first asks for them."""
         with self._drawing_lock:
             if edition not in self._drawn:
-                folder = self._scratch / uuid.uuid4().hex
+                folder = self.scratch / uuid.uuid4().hex
                 draw_version(edition.result, folder)
                 self._drawn[edition] = folder
             self._drawn.move_to_end(edition)
@@ -116,8 +126,8 @@ class Catalog:
         with self._lock:
             if (edition, name) not in self._copies:
                 copy = uuid.uuid4().hex + Path(name).suffix
-                LocalStorage(self._scratch).write(copy, files.read(name))
-                self._copies[edition, name] = self._scratch / copy
+                LocalStorage(self.scratch).write(copy, files.read(name))
+                self._copies[edition, name] = self.scratch / copy
             self._copies.move_to_end((edition, name))
             if len(self._copies) > COPIED_FILES:
                 self._copies.popitem(last=False)[1].unlink()

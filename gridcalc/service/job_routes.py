@@ -8,7 +8,7 @@ from fastapi.security import HTTPBearer
 
 from gridcalc.service.catalog import Catalog, NotFound
 from gridcalc.service.job import load_order
-from gridcalc.service.jobs import OPEN, Job, JobReport, Order
+from gridcalc.service.jobs import NO_JOBS, OPEN, Job, JobReport, Order
 from gridcalc.service.runner import Runner
 
 REFUSALS: dict[int | str, dict[str, str]] = {
@@ -24,7 +24,7 @@ def job_routes(catalog: Catalog, runner: Runner | None) -> APIRouter:
 
     def running() -> Runner:
         if runner is None:
-            raise HTTPException(403, "This service takes no jobs. Start it with --data FOLDER.")
+            raise HTTPException(403, NO_JOBS)
         return runner
 
     def find(job_id: str) -> Job:

@@ -16,6 +16,7 @@ State = Literal["queued", "running", "done", "failed", "cancelled"]
 OPEN: tuple[State, ...] = ("queued", "running")
 KEPT_JOBS = 200  # that have ended
 LOG_BYTES = 8000
+NO_JOBS = "This service takes no jobs. Start it with --data FOLDER."
 JOB_FILE, LOG_FILE, PROJECT_FILE, VERSION_FILE = "job.json", "log.txt", "project.toml", "version.txt"
 
 

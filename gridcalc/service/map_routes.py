@@ -1,5 +1,6 @@
 """The routes that read maps."""
 
+import mimetypes
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path, Query
@@ -11,6 +12,10 @@ from gridcalc.service import queries
 from gridcalc.service.catalog import Catalog, Edition, Map, NotFound
 
 Metres = Annotated[float | None, Query(ge=-1e9, le=1e9, description="In the map's CRS")]
+Longitude = Annotated[float | None, Query(ge=-180, le=180)]
+Latitude = Annotated[float | None, Query(ge=-90, le=90)]
+VERSION = r"^(latest|[0-9]{1,9})$"
+VersionName = Annotated[str, Path(pattern=VERSION)]
 NUMBER = r"\s*-?\d{1,9}(\.\d{1,20})?\s*"
 MEDIA_TYPES = {"gpkg": "application/geopackage+sqlite3", "tif": "image/tiff"}
 
@@ -48,8 +53,8 @@ class LevelsAtPlace(BaseModel):
 def map_routes(catalog: Catalog) -> APIRouter:
     routes = APIRouter(prefix="/maps", tags=["maps"], responses={404: {"description": "No such map, version or file"}})
 
-    def find_edition(name: str, version: Annotated[str, Path(pattern=r"^(latest|[0-9]{1,9})$")]) -> Edition:
-        return catalog.find(name).edition(version)
+    def find_edition(name: str, version: VersionName, case: str | None = None) -> Edition:
+        return catalog.find(name).edition(version).of_case(case)
 
     chosen = Depends(find_edition)
 
@@ -76,8 +81,8 @@ def map_routes(catalog: Catalog) -> APIRouter:
         edition: Annotated[Edition, chosen],
         x: Metres = None,
         y: Metres = None,
-        lon: Annotated[float | None, Query(ge=-180, le=180)] = None,
-        lat: Annotated[float | None, Query(ge=-90, le=90)] = None,
+        lon: Longitude = None,
+        lat: Latitude = None,
     ) -> LevelsAtPlace:
         """The stored levels at a place, given as x and y or as lon and lat."""
         summary = edition.result.summary
@@ -124,9 +129,13 @@ def map_routes(catalog: Catalog) -> APIRouter:
         if file.startswith("map.zarr/"):
             edition.require(file)
             return Response(edition.result.files.read(file), media_type="application/octet-stream")
-        return FileResponse(catalog.local_path(edition, file), media_type=MEDIA_TYPES.get(file.rpartition(".")[2]))
+        return FileResponse(catalog.local_path(edition, file), media_type=media_type(file))
 
     return routes
+
+
+def media_type(file: str) -> str:
+    return MEDIA_TYPES.get(file.rpartition(".")[2]) or mimetypes.guess_type(file)[0] or "application/octet-stream"
 
 
 def _entry(served: Map) -> MapEntry:

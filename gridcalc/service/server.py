@@ -1,7 +1,9 @@
 """Checks how the service is set up, and runs it."""
 
 import hashlib
+import ipaddress
 import os
+import secrets
 import signal
 import socket
 import tempfile
@@ -17,9 +19,10 @@ from gridcalc.schedule.pool import Resources
 from gridcalc.schedule.progress import say, warn
 from gridcalc.service.app import create_app
 from gridcalc.service.catalog import Catalog
-from gridcalc.service.guard import TOKEN_VARIABLE
+from gridcalc.service.guard import TOKEN_VARIABLE, Tokens
 from gridcalc.service.jobs import Queue
 from gridcalc.service.runner import Runner, Workplace
+from gridcalc.service.viewer.page import Basemap
 
 MOST_CONNECTIONS = 256
 SHUTDOWN_SECONDS = 5
@@ -33,6 +36,7 @@ def serve(
     jobs: Path | None,
     most_jobs: int,
     resources: Resources,
+    basemap: Basemap | None,
 ) -> None:
     token = os.environ.get(TOKEN_VARIABLE, "").strip() or None
     if data and not data.is_dir():
@@ -49,9 +53,14 @@ def serve(
             _check_something_to_serve(catalog)
         listener = stack.enter_context(_listen(*address))
         host, port = listener.getsockname()[:2]
-        say(f"Serving {', '.join(stores)} at http://{f'[{host}]' if ':' in host else host}:{port}")
+        is_local = ipaddress.ip_address(host).is_loopback
+        tokens = Tokens(token, secrets.token_urlsafe(24) if is_local and not token else None)
+        app, url = create_app(catalog, runner, tokens, basemap), f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        say(f"Serving {', '.join(stores)} at {url}")
+        if tokens.own:
+            say(f"Open {url}/#token={tokens.own} to view it and to save cases.")
         limits = {"limit_concurrency": MOST_CONNECTIONS, "timeout_graceful_shutdown": SHUTDOWN_SECONDS}
-        config = uvicorn.Config(create_app(catalog, runner, token), ws="none", **limits)  # type: ignore[arg-type]
+        config = uvicorn.Config(app, ws="none", **limits)  # type: ignore[arg-type]
         # uvicorn sends itself the signal again once it has shut down, and SIGTERM would then skip our own tidying.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
@@ -86,8 +95,11 @@ def _own_queue(folder: Path, most_jobs: int) -> Iterator[Queue]:
 
 def _listen(host: str, port: int) -> socket.socket:
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         raise InputError(
             f"cannot listen on {host}:{port}: {error.strerror}. Choose another --port or --host."
         ) from None
+    # Connections inherit this. Without it, the body of each small answer waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

@@ -1,0 +1,115 @@
+"""What is drawn in the viewer, in degrees, and the case that it makes."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import shapely
+from pydantic import BaseModel, ConfigDict, Field
+
+from gridcalc.arrays import Geometries
+from gridcalc.errors import InputError
+from gridcalc.inputs.tables.altered import is_traffic
+from gridcalc.project.cases import Case, Height
+from gridcalc.project.layers import Value
+from gridcalc.project.variants import parse_case
+from gridcalc.schedule.model import Model
+from gridcalc.service.catalog import NotFound
+from gridcalc.service.viewer.projection import Projection
+
+MOST_EDITS, MOST_VERTICES = 100, 500
+LonLat = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(ge=-90, le=90)]]
+Text = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class DrawnBarrier(Body):
+    id: Text
+    line: list[LonLat] = Field(min_length=2, max_length=MOST_VERTICES)
+    height: Height
+    reflection_loss: float | None = None
+
+
+class PlacedSource(Body):
+    id: Text
+    at: LonLat
+    height: Height
+    lwa: float
+    on_roof: bool = False
+
+
+class PlacedReceiver(Body):
+    id: Text
+    at: LonLat
+    height: Height = 4.0
+
+
+class ChangedSource(Body):
+    layer: Text
+    id: Text
+    values: dict[Text, Value] = Field(default={}, max_length=200)
+    traffic_factor: float | None = None
+
+
+class Edits(Body):
+    barriers: list[DrawnBarrier] = Field(default=[], max_length=MOST_EDITS)
+    sources: list[PlacedSource] = Field(default=[], max_length=MOST_EDITS)
+    receivers: list[PlacedReceiver] = Field(default=[], max_length=MOST_EDITS)
+    changes: list[ChangedSource] = Field(default=[], max_length=MOST_EDITS)
+
+    @property
+    def change_levels(self) -> bool:
+        return bool(self.barriers or self.sources or self.changes)
+
+    def as_case(self, name: str, projection: Projection) -> Case:
+        table = {
+            "barriers": [
+                {"id": edit.id, "line": list(map(projection.place, edit.line)), "height": edit.height}
+                | {"values": edit.model_dump(include={"reflection_loss"}, exclude_none=True)}
+                for edit in self.barriers
+            ],
+            "sources": [
+                {"id": edit.id, "at": projection.place(edit.at), "height": edit.height}
+                | {"values": edit.model_dump(include={"lwa", "on_roof"}, exclude_defaults=True)}
+                for edit in self.sources
+            ],
+            "points": [edit.model_dump() | {"at": projection.place(edit.at)} for edit in self.receivers],
+            "changes": [edit.model_dump(exclude_defaults=True) for edit in self.changes],
+        }
+        return parse_case({"name": name} | {key: edits for key, edits in table.items() if edits})
+
+
+def edited_shapes(case: Case, model: Model) -> Geometries:
+    """Where the case changes the model's levels."""
+    shapes = [shapely.LineString(barrier.line) for barrier in case.barriers]
+    shapes += [shapely.Point(source.at) for source in case.sources]
+    for change in case.changes:
+        layer = model.inputs.layers[_layer_number(model, change.layer)]
+        shapes += list(layer.geometry[np.isin(layer.ids, change.id or [])])
+    return np.array(shapes, object)
+
+
+def describe_source(model: Model, layer: str, source_id: str) -> dict[str, Any]:
+    """Its traffic, speeds and sound power as they were read. Of a source with several rows, those that they share."""
+    frame, fields = model.inputs.frames.source_fields(_layer_number(model, layer))
+    frame = frame.take(fields.ids(frame) == source_id)
+    if not len(frame):
+        raise NotFound(f'The layer "{layer}" has no source with that id.')
+    periods, found = [f"_{period.name}" for period in model.inputs.periods], []
+    traffic = [field for field in fields.fields.values() if is_traffic(field) or field.name.endswith("speed")]
+    for field in traffic or [field for field in fields.fields.values() if field.name.startswith("lw")]:
+        values = fields.read(frame, field.name).reshape(len(frame), -1)
+        for suffix, column in zip(periods if values.shape[1] > 1 else [""], values.T, strict=True):
+            if np.isfinite(column).all() and np.ptp(column) == 0 and fields.has(field.name):
+                found.append({"name": field.name + suffix, "unit": field.unit, "value": round(float(column[0]), 3)})
+    has_traffic = any(is_traffic(field) for field in traffic)
+    return {"layer": layer, "id": source_id, "fields": found, "has_traffic": has_traffic}
+
+
+def _layer_number(model: Model, name: str) -> int:
+    names = [layer.name for layer in model.inputs.layers]
+    if name not in names:
+        raise InputError(f'No source layer is named "{name}". The layers are: {", ".join(names)}.')
+    return names.index(name)

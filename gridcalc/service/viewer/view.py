@@ -1,0 +1,147 @@
+"""A result as the viewer reads it. Each part is opened when it is first needed."""
+
+import hashlib
+import json
+import shutil
+import threading
+import uuid
+import weakref
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import pyogrio
+
+from gridcalc.arrays import Bounds, Geometries
+from gridcalc.errors import InputError
+from gridcalc.schedule.model import Model
+from gridcalc.schedule.snapshot import read_snapshot
+from gridcalc.service.catalog import Catalog, Edition
+from gridcalc.service.viewer.projection import Projection, widened
+from gridcalc.store import scene
+from gridcalc.store.outlines import has_outlines, read_outlines
+from gridcalc.store.overview import Plane, has_overview, open_planes, strides_of, write_overview
+from gridcalc.store.storage import Files, LocalStorage
+
+MARGIN_M = 100.0  # round the receivers of a map without a grid
+NO_SCENE = (
+    "This result was made before results kept their scene. Its levels are shown, but they cannot be explained, "
+    "changed or seen in 3D. Compute it again with gridcalc run or gridcalc refresh."
+)
+_T = TypeVar("_T")
+
+
+def _once(method: Callable[..., _T]) -> Callable[..., _T]:
+    """A map opens with a dozen requests at a time, and all but one of them should wait."""
+
+    @wraps(method)
+    def kept(view: "View", *arguments: Any) -> _T:
+        key = (method.__name__, *arguments)
+        with view.locks.setdefault(key, threading.Lock()):
+            if key not in view.opened:
+                view.opened[key] = method(view, *arguments)
+            return view.opened[key]
+
+    return kept
+
+
+class View:
+    def __init__(self, catalog: Catalog, edition: Edition) -> None:
+        self._catalog, self.edition, self.summary = catalog, edition, edition.result.summary
+        self.files = edition.result.files
+        self.locks: dict[tuple, threading.Lock] = {}
+        self.opened: dict[tuple, Any] = {}
+        self.revision = hashlib.sha256(json.dumps([str(self.files), self.summary]).encode()).hexdigest()[:16]
+        self.has_scene = self.files.exists(scene.INDEX)
+        settings = self.summary["settings"]
+        self.grid: dict[str, Any] | None = settings["grid"]
+        self.layers: list[str] = [layer["name"] for layer in self.summary["layers"]]
+        self.orders_stored: bool = settings["output"]["by_order"]
+        order = settings["calculation"]["reflection_order"]
+        self.highest_order = max(map(int, self.summary["orders_reached"]), default=0) if order == "auto" else order
+
+    @_once
+    def bounds(self) -> Bounds:
+        """What the map opens on."""
+        return tuple(self.grid["bounds"]) if self.grid else self.extent()
+
+    @_once
+    def extent(self) -> Bounds:
+        """Of all receivers."""
+        boxes = [self.grid["bounds"]] if self.grid else []
+        for places in (self.table(kind)[["x", "y"]] for kind in ("points", "facades") if self.has(kind)):
+            boxes += [widened((*places.min(), *places.max()), 1 if self.grid else MARGIN_M)] * bool(len(places))
+        return (*np.min(boxes, axis=0)[:2].tolist(), *np.max(boxes, axis=0)[2:].tolist())
+
+    @_once
+    def projection(self) -> Projection:
+        return Projection(self.summary["crs"], self.bounds())
+
+    @_once
+    def model(self) -> Model:
+        if not self.has_scene:
+            raise InputError(NO_SCENE)
+        return read_snapshot(self.edition.result)
+
+    @_once
+    def outlines(self) -> dict[str, Geometries]:
+        """All that is known of the scene of an old result."""
+        return read_outlines(self.files) if has_outlines(self.files) else {}
+
+    def has(self, name: str) -> bool:
+        return f"{name}.gpkg" in self.summary["files"]
+
+    def has_shares(self, indicator: str) -> bool:
+        if self.grid:
+            return f"{indicator}_by_layer" in self.planes()[0]
+        return any(f"{indicator}_{self.layers[0]}" in self.table(kind) for kind in ("points", "facades"))
+
+    @_once
+    def table(self, name: str) -> pd.DataFrame:
+        """Points, façades or compliance. A façade point's `id` is its building's."""
+        if not self.has(name):
+            return pd.DataFrame({"id": np.empty(0, object), "x": [], "y": [], "height": []})
+        path = self._catalog.local_path(self.edition, f"{name}.gpkg")
+        table = pyogrio.read_dataframe(path, layer="worst" if name == "compliance" else name, read_geometry=False)
+        return table.rename(columns={"building": "id"})
+
+    @_once
+    def planes(self) -> tuple[dict[str, Plane], tuple[int, int]]:
+        return open_planes(self.files)
+
+    def strides(self) -> list[int]:
+        return strides_of(self.planes()[1])
+
+    def plane(self, name: str, stride: int) -> Plane:
+        plane = self.planes()[0][name]
+        return plane if stride == 1 else plane.coarser(self._overview(), name, stride)
+
+    @_once
+    def _overview(self) -> Files:
+        if has_overview(self.files):
+            return self.files
+        folder = self._catalog.scratch / uuid.uuid4().hex
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        write_overview(self.files, folder)
+        return LocalStorage(folder)
+
+    @_once
+    def level_range(self, indicator: str) -> tuple[float, float]:
+        """Without the few most extreme."""
+        if self.grid:
+            stride = self.strides()[-1]
+            levels = self.plane(indicator, stride).read(*(range(-(-size // stride)) for size in self.planes()[1]))
+        else:
+            levels = np.concatenate([self.table(name).get(indicator, []) for name in ("points", "facades")])
+        known = levels[np.isfinite(levels)]
+        low, high = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
+        return float(low), float(high)
+
+    @property
+    def usual_indicator(self) -> str:
+        """The one that map.png shows."""
+        if all(layer["emission"] == "cortn" for layer in self.summary["settings"]["sources"]):
+            return "la10"
+        return "lden" if "lden" in self.summary["indicators"] else "laeq"
