@@ -9,6 +9,7 @@ import typer
 from gridcalc.cli import (
     check,
     compare,
+    criteria,
     demo,
     explain,
     init,
@@ -36,6 +37,7 @@ app.command()(track.track)
 app.command()(report.report)
 app.command()(refresh.refresh)
 app.command()(serve.serve)
+app.command()(criteria.criteria)
 app.command()(validate.validate)
 app.add_typer(versions.app, name="versions")
 

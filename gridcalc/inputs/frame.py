@@ -66,7 +66,7 @@ class Frame:
 
     @property
     def things(self) -> str:
-        return _THINGS.get(self.role, self.role)
+        return _THINGS.get(self.role, self.role.rpartition(".")[2])
 
     def replace(self, **changes: object) -> Self:
         return dataclasses.replace(self, **changes)  # type: ignore[arg-type]

@@ -11,7 +11,7 @@ from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
 from gridcalc.project.calculation import Calculation
 from gridcalc.project.cases import Case, Name
-from gridcalc.project.criteria import Criteria, Measurements, Screening
+from gridcalc.project.criteria import CriteriaList, Measurements, Screening
 from gridcalc.project.exposure import Exposure
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Crs, FilePath, Layer, Section, SourceLayer
 from gridcalc.project.report import Report
@@ -132,7 +132,7 @@ class Project(Section):
     base_case: Name = Field(default="Base", description="What tables of cases call the project itself")
     cases: list[Case] = Field(default=[])
     case_files: list[FilePath] | None = Field(default=None, description="Files or folders; default: the folder cases")
-    criteria: Criteria | None = None
+    criteria: CriteriaList | None = None
     screening: Screening | None = None
     measurements: Measurements | None = None
     exposure: Exposure | None = None

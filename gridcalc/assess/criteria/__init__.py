@@ -1,0 +1,7 @@
+"""Limits by zone and period, and verdicts on levels."""
+
+from gridcalc.assess.criteria.criterion import Criterion, limits_at
+from gridcalc.assess.criteria.read import read_criteria
+from gridcalc.assess.criteria.verdicts import judge, receivers_of
+
+__all__ = ["Criterion", "judge", "limits_at", "read_criteria", "receivers_of"]

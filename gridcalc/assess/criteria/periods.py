@@ -1,0 +1,90 @@
+"""Which of the project's levels stands for a rule's own period and averaging time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcalc.arrays import Bools
+from gridcalc.assess.criteria.rule import PERIODS
+from gridcalc.assess.criteria.rulebook import Rulebook
+from gridcalc.project.model import Periods
+
+KEYS = ("averaging_minutes", "periods.day|evening|night", "periods.sunday.day|evening|night")
+Starts = dict[str, float]  # the hour at which each period begins
+
+
+class Match(NamedTuple):
+    period: str
+    hours: str
+    indicators: tuple[str, ...]  # the loudest of them counts
+    reason: str = ""  # why none will do
+    warning: str = ""
+
+
+def match(book: Rulebook, indicator: str, project: Periods | None, *, sundays: bool, at_night: bool) -> Match:
+    period = "night" if at_night else indicator[1:] if indicator[1:] in PERIODS else "24 h"
+    ours, theirs = project.starts() if project else {}, starts_of(book, "periods")
+    hours = _hours(theirs or ours, period)
+    if indicator in ("laeq", "la10", "lamax"):
+        return Match(period, hours, (indicator,))
+    if period != "24 h" and theirs and period not in theirs:
+        book.fail(f"it has a limit for the {period}, but periods.{period} is missing. Add it.")
+    if period != "24 h" and theirs and book.has("averaging_minutes"):
+        book.number("averaging_minutes")
+        return _loudest_stretch(period, theirs, starts_of(book, "periods", "sunday") if sundays else {}, ours)
+    needed = [period] if period != "24 h" else list(theirs or ours) or list(PERIODS)
+    remedy = f"set [periods] to {_as_keys(theirs)}" if theirs else "add it to [periods]"
+    if lacking := [name for name in needed if name not in ours]:
+        return Match(period, hours, (indicator,), f"the project has no {lacking[0]} period: {remedy}")
+    if not theirs or all(_hours(ours, name) == _hours(theirs, name) for name in needed):
+        return Match(period, hours, (indicator,))
+    differs = f"its periods ({_as_keys(theirs)}) are not the project's ({_as_keys(ours)})"
+    if book.heading.flexible_periods:
+        return Match(period, _hours(ours, period), (indicator,), warning=f"{differs}. The project's are used.")
+    return Match(period, hours, (indicator,), f"the rule averages over other hours than the project: {remedy}")
+
+
+def _loudest_stretch(period: str, theirs: Starts, on_sundays: Starts, ours: Starts) -> Match:
+    """Sources are steady within a period of the project, so the worst minutes lie in the loudest that overlaps."""
+    hours, minutes = _hours(theirs, period), _minutes(theirs, period)
+    if period in on_sundays and _hours(on_sundays, period) != hours:
+        hours += f"; Sundays {_hours(on_sundays, period)}"
+        minutes |= _minutes(on_sundays, period)
+    if not ours:
+        return Match(period, hours, ("laeq",))
+    overlapping = tuple(f"l{name}" for name in ours if (_minutes(ours, name) & minutes).any())
+    warning = (
+        f"its periods ({_as_keys(theirs)}) cut across the project's ({_as_keys(ours)}). Each takes the loudest of the "
+        f"project's periods that overlap it. For a closer answer, set [periods] to {_as_keys(theirs)}."
+    )
+    return Match(period, hours, overlapping, warning="" if set(theirs.values()) <= set(ours.values()) else warning)
+
+
+def starts_of(book: Rulebook, *key: str) -> Starts:
+    starts = {name: book.number(*key, name) for name in PERIODS if book.has(*key, name)}
+    if starts:
+        lengths = np.diff([*starts.values(), next(iter(starts.values()))]) % 24
+        if not all(0 <= hour <= 24 for hour in starts.values()) or lengths.min() == 0 or lengths.sum() > 24.001:
+            book.fail(f"{'.'.join(key)} needs two or three start hours, in the order day, evening, night.")
+    return starts
+
+
+def _span(starts: Starts, period: str) -> tuple[float, float]:
+    hours, index = list(starts.values()), list(starts).index(period)
+    return hours[index] % 24, hours[(index + 1) % len(hours)] % 24
+
+
+def _minutes(starts: Starts, period: str) -> Bools:
+    start, end = _span(starts, period)
+    return ((np.arange(24 * 60) + 0.5) / 60 - start) % 24 < (end - start) % 24
+
+
+def _hours(starts: Starts, period: str) -> str:
+    """Such as '22:00-07:00', which no spreadsheet takes for a date."""
+    if period not in starts:
+        return ""
+    return "-".join("{:02d}:{:02d}".format(*divmod(round(60 * hour), 60)) for hour in _span(starts, period))
+
+
+def _as_keys(starts: Starts) -> str:
+    return ", ".join(f"{name} = {hour:g}" for name, hour in starts.items())

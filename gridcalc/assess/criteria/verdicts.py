@@ -1,0 +1,130 @@
+"""Levels against limits: the compliance table, and the governing case."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.acoustics.bands import to_level
+from gridcalc.arrays import Floats
+from gridcalc.assess.criteria.criterion import Criterion, limits_at
+
+COMPLIES, EXCEEDS, NO_VERDICT = "complies", "exceeds", "no verdict"
+PLACE = ["kind", "id", "x", "y", "height"]
+CHECK = ["criterion", "check"]
+DECIBELS = ["level", "adjustment", "penalty", "limit", "margin"]
+COLUMNS = [
+    *PLACE,
+    *CHECK,
+    "period",
+    "hours",
+    "indicator",
+    "zone",
+    *DECIBELS,
+    "verdict",
+    "reason",
+    "basis",
+    "unverified",
+]
+
+
+def receivers_of(points: pd.DataFrame | None, facades: pd.DataFrame | None) -> pd.DataFrame:
+    """A result's points and façade points in one table. The id of a façade point is its building's."""
+    parts = [
+        pd.DataFrame(table)
+        .drop(columns="geometry", errors="ignore")
+        .rename(columns={"building": "id"})
+        .assign(kind=kind)
+        for kind, table in (("points", points), ("facades", facades))
+        if table is not None
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*PLACE, "status"])
+
+
+def level_of(receivers: pd.DataFrame, indicator: str, sources: Sequence[str], layers: Sequence[str]) -> Floats:
+    """The sum of some layers. `lamax` has no shares, and is that of all."""
+    if indicator not in receivers:
+        return np.full(len(receivers), np.nan)
+    if indicator == "lamax" or set(sources) == set(layers):
+        return receivers[indicator].to_numpy(float)
+    shares = receivers[[f"{indicator}_{name}" for name in sources]].to_numpy(float)
+    return to_level(np.nansum(10 ** (shares / 10), axis=1)).round(2)
+
+
+def judge(criteria: Sequence[Criterion], receivers: pd.DataFrame) -> pd.DataFrame:
+    """A row for each receiver, criterion and check."""
+    limits, by_name = limits_at(criteria, receivers), {criterion.spec.name: criterion for criterion in criteria}
+    parts = [
+        _judged(by_name[name], rows, indicator, receivers)
+        for (name, _, indicator), rows in limits.groupby([*CHECK, "indicator"], sort=False)
+    ]
+    if not parts:
+        return pd.DataFrame(columns=COLUMNS).astype(dict.fromkeys([*DECIBELS, "x", "y", "height"], float))
+    table = pd.concat(parts)
+    table["order"] = table.groupby(CHECK, sort=False).ngroup()
+    table = _least_margin(table, ["row", *CHECK]).sort_values(["row", "order"])
+    places = receivers[PLACE].iloc[table["row"]].reset_index(drop=True)
+    return pd.concat([places, table.reset_index(drop=True)], axis=1)[COLUMNS]
+
+
+def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receivers: pd.DataFrame) -> pd.DataFrame:
+    layers, sources = criterion.model.inputs.layers, limits["sources"].iloc[0]
+    here, names = receivers.iloc[limits["row"]], [layer.name for layer in layers]
+    level = level_of(here, indicator, sources, names) + limits["adjustment"].to_numpy()
+    margin = (limits["limit"].to_numpy() - level - limits["penalty"].to_numpy()).round(9) + 0.0
+    sounding = [layer for layer in layers if layer.name in sources and layer.power.any()]
+    unheard = np.isnan(level_of(here, "laeq", sources, names)) & bool(sounding)
+    with_events = {layer.name for layer in layers if layer.events is not None and len(layer)}
+    is_maximum, own = indicator == "lamax", limits["reason"].to_numpy(object)
+    causes = [
+        ((here["status"] == "inside_building").to_numpy(), "it is inside a building"),
+        (own != "", own),
+        (unheard, "the sources are beyond search_radius"),
+        (is_maximum and bool(sounding) and not with_events & set(sources), "none of its sources gives lamax"),
+        (indicator == "la10" and np.isnan(level), "none of its sources gives la10 here"),
+        (is_maximum and bool(with_events - set(sources)) and margin < 0, "lamax may be that of another layer"),
+    ]
+    reason = np.full(len(here), "", object)
+    for rows, cause in reversed(causes):
+        reason = np.where(rows, cause, reason)
+    verdict = np.where(reason != "", NO_VERDICT, np.where(margin < 0, EXCEEDS, COMPLIES))
+    margin[reason != ""] = np.nan
+    reason[(reason == "") & np.isnan(level)] = "the sources are silent in this period"
+    if is_maximum and limits["period"].iloc[0] == "night":
+        criterion.notes["lamax is the loudest event at any hour, and is taken to occur at night."] = None
+    return limits.assign(level=level, margin=margin, verdict=verdict, reason=reason)
+
+
+def _least_margin(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """In each group the row of least margin, the first of equals. Silence ranks after that, and no verdict last."""
+    table = table.reset_index(drop=True)
+    rank = table["margin"].astype(float).fillna(pd.Series(np.where(table["verdict"] == NO_VERDICT, 2e9, 1e9)))
+    return table.loc[rank.groupby([table[key] for key in keys], sort=False).idxmin()]
+
+
+def worst(table: pd.DataFrame, by: Sequence[str] = CHECK) -> pd.DataFrame:
+    """For each point or building, and each value of the columns `by`."""
+    # Points may share an id, so each goes by its place too.
+    spot = table.groupby(PLACE, sort=False).ngroup().where(table["kind"] == "points", -1)
+    return _least_margin(table.assign(spot=spot), ["kind", "id", "spot", *by]).drop(columns="spot")
+
+
+def overall(table: pd.DataFrame) -> pd.DataFrame:
+    """One row for each receiver. It complies only if every check could be made."""
+    table = table.reset_index(drop=True)
+    rank = table["margin"].astype(float).fillna(np.inf).where(table["verdict"] != NO_VERDICT, -1e-12)
+    return table.loc[rank.groupby([table[key] for key in PLACE], sort=False).idxmin()]
+
+
+def governing(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """From each case's compliance table, in their order. A case without a verdict might have governed, so is named."""
+    keys = [*PLACE, *CHECK]
+    cases = pd.concat([table.assign(case=name) for name, table in tables.items()], ignore_index=True)
+    chosen = _least_margin(cases, keys)
+    unjudged = cases[cases["verdict"] == NO_VERDICT].drop_duplicates(keys).set_index(keys)
+    doubt = ('in case "' + unjudged["case"] + '", ' + unjudged["reason"]).reindex(
+        pd.MultiIndex.from_frame(chosen[keys])
+    )
+    doubtful = doubt.notna().to_numpy() & (chosen["verdict"] != NO_VERDICT).to_numpy()
+    chosen = chosen.assign(reason=np.where(doubtful, doubt.to_numpy(object), chosen["reason"]))
+    return chosen[["case", *COLUMNS]]
