@@ -12,9 +12,9 @@ WITH_TOKEN = {"Authorization": f"Bearer {TOKEN}"}
 
 
 class Service:
-    def __init__(self, folder, *arguments, token=TOKEN):
+    def __init__(self, folder, *arguments, token=TOKEN, port=0):
         self._log = folder / "log.txt"
-        self.server = Server([*GRIDCALC, "serve", *arguments, "--port", 0], folder, {"GRIDCALC_TOKEN": token})
+        self.server = Server([*GRIDCALC, "serve", *arguments, "--port", port], folder, {"GRIDCALC_TOKEN": token})
         self._connect(1)
 
     def restart(self):

@@ -46,6 +46,7 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "title": summary["name"],
         "version": number,
         "case": case,
+        "base_case": base.summary["settings"].get("base_case", "Base"),
         "revision": base.revision,
         "finished": summary["finished"],
         "crs": summary["crs"],
@@ -114,7 +115,7 @@ def describe_preview(view: View, preview: Preview) -> dict[str, Any]:
         "note": " ".join([*_note(view, preview, edge.get(view.usual_indicator)), *notices(view)]),
         "edge_change": edge,
         "receivers": receivers,
-        "warnings": preview.model.inputs.warnings,
+        "warnings": [text for text in preview.model.inputs.warnings if text not in view.summary["warnings"]],
     }
 
 

@@ -1,5 +1,6 @@
 """What is drawn in the viewer, in degrees, and the case that it makes."""
 
+import math
 from typing import Annotated, Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from gridcalc.project.layers import Value
 from gridcalc.project.variants import parse_case
 from gridcalc.schedule.model import Model
 from gridcalc.service.catalog import NotFound
-from gridcalc.service.viewer.projection import Projection
+from gridcalc.service.viewer.view import View
 
 MOST_EDITS, MOST_VERTICES = 100, 500
+SILENT_FACTOR = 1e-20  # the least gain that a case takes
 LonLat = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(ge=-90, le=90)]]
 Text = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -50,7 +52,15 @@ class ChangedSource(Body):
     layer: Text
     id: Text
     values: dict[Text, Value] = Field(default={}, max_length=200)
-    traffic_factor: float | None = None
+    traffic_factor: float | None = Field(default=None, ge=0, le=1000)
+
+    def as_change(self, model: Model) -> dict[str, Any]:
+        """A source that is given by its sound power has no traffic, so the factor applies to that power."""
+        change = self.model_dump(exclude_defaults=True)
+        _, fields = model.inputs.frames.source_fields(_layer_number(model, self.layer))
+        if self.traffic_factor is not None and not any(map(is_traffic, fields.fields.values())):
+            change["gain"] = 10 * math.log10(max(change.pop("traffic_factor"), SILENT_FACTOR))
+        return change
 
 
 class Edits(Body):
@@ -63,7 +73,8 @@ class Edits(Body):
     def change_levels(self) -> bool:
         return bool(self.barriers or self.sources or self.changes)
 
-    def as_case(self, name: str, projection: Projection) -> Case:
+    def as_case(self, name: str, view: View) -> Case:
+        projection = view.projection()
         table = {
             "barriers": [
                 {"id": edit.id, "line": list(map(projection.place, edit.line)), "height": edit.height}
@@ -76,7 +87,7 @@ class Edits(Body):
                 for edit in self.sources
             ],
             "points": [edit.model_dump() | {"at": projection.place(edit.at)} for edit in self.receivers],
-            "changes": [edit.model_dump(exclude_defaults=True) for edit in self.changes],
+            "changes": [edit.as_change(view.model()) for edit in self.changes],
         }
         return parse_case({"name": name} | {key: edits for key, edits in table.items() if edits})
 

@@ -85,7 +85,7 @@ def filled(cells: Floats) -> Floats:
 
 def make_preview(view: View, edits: Edits, degrees: Bounds | None) -> Preview:
     base = view.model()
-    case = edits.as_case("what if", view.projection())
+    case = edits.as_case("what if", view)
     if not degrees and edits == Edits():
         raise InputError("There is nothing to compute. Give edits, or the bounds of the view.")
     model = base if edits == Edits() else apply_case(base, case)

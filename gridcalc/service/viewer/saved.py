@@ -18,7 +18,7 @@ from pydantic import Field
 
 from gridcalc.errors import InputError
 from gridcalc.project.cases import Case
-from gridcalc.project.variants import CASE_FORMAT, folder_name, parse_case
+from gridcalc.project.variants import case_text, folder_name, parse_case
 from gridcalc.schedule.model import apply_case
 from gridcalc.service.catalog import Map, NotFound
 from gridcalc.service.viewer.edits import Body, Edits, LonLat
@@ -67,7 +67,7 @@ class Shelf:
 
     def save(self, name: str, drawing: Drawing, base: View, view: View) -> dict[str, Any]:
         """`view` is of the drawing's base case."""
-        case = drawing.edits.as_case(name, view.projection())
+        case = drawing.edits.as_case(name, view)
         if case.name != name or not name.strip(".") or not name.isprintable():
             raise InputError("A case's name needs a letter or a digit, and no space at its ends.")
         if drawing.edits != Edits():
@@ -155,10 +155,6 @@ def _parse(data: bytes) -> dict[str, Any]:
 
 def _pixels(png: bytes) -> list[int]:
     return list(struct.unpack(">II", png[16:24]))
-
-
-def case_text(case: Case) -> str:
-    return json.dumps({"format_version": CASE_FORMAT} | case.model_dump(mode="json", exclude_defaults=True), indent=2)
 
 
 def _on_top_of(earlier: dict[str, Any] | None, case: Case) -> Case:
