@@ -25,7 +25,7 @@ from gridcalc.store.result import Result
 
 PICTURE_CELLS = 1400  # a side; a larger grid is thinned to about the picture's pixels
 CONTOURED_CELLS = 500  # a side; smaller cells than these look smooth as they are
-ASPECT = 0.5  # the least height of a map that is framed freely, over its width
+ASPECT = 0.45  # the least height of a map that is framed freely, over its width
 
 
 class Survey(NamedTuple):
@@ -77,14 +77,19 @@ class Atlas:
             plate.label(loudest["x"], loudest["y"], loudest["id"])
         return plate
 
-    def change_from(self, base: "Atlas", indicator: str) -> Plate | None:
+    def change_from(self, base: "Atlas", indicator: str) -> Floats | None:
         """Cell by cell and unsmoothed, so that no small change is lost."""
-        if not (self.grid and base.grid) or (bounds := self.grid.bounds(self.grid.whole)) != base.grid.bounds(
-            base.grid.whole
-        ):
-            return None
-        plate = Plate(bounds, self.overlay, difference_scale(), f"Change of {indicator_name(indicator)} in dB")
-        plate.show_cells(self.survey(indicator).cells - base.survey(indicator).cells, bounds)
+        if self.grid and base.grid and indicator in self.grid.indicators:
+            return self.survey(indicator).cells - base.survey(indicator).cells
+        return None
+
+    def changes(self, change_db: Floats, indicator: str) -> Plate:
+        assert self.grid
+        bounds, scale = self.grid.bounds(self.grid.whole), difference_scale()
+        if (abs(change_db) > scale.edges_db[-1]).sum() > 0.05 * np.isfinite(change_db).sum():
+            scale = scale._replace(edges_db=np.array([-10, -5, -3, -1, 1, 3, 5, 10]))
+        plate = Plate(bounds, self.overlay, scale, f"Change of {indicator_name(indicator)} in dB")
+        plate.show_cells(change_db, bounds)
         return plate
 
     def frame(self, places: pd.DataFrame) -> Bounds:
@@ -95,7 +100,7 @@ class Atlas:
             nearest = shapely.shortest_line(middle, sources[np.argmin(shapely.distance(middle, sources))])
             corners = np.vstack([corners, shapely.get_coordinates(nearest)])
         centre, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
-        width, height = size + max(0.14 * size.max(), 40)
+        width, height = size + max(0.24 * size.max(), 40)
         half = np.array([max(width, height / 0.85), max(height, ASPECT * width)]) / 2
         west, south, east, north = (*(centre - half), *(centre + half))
         return west, south, east, north

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from gridcalc.report.chapters import assurance, cases, compliance, exposure, levels, method, surveys, treatments
-from gridcalc.report.document import Bullets, Chapter, Document, Form
+from gridcalc.report.document import Chapter, Document, Facts, Form
 from gridcalc.report.subject import Subject
 from gridcalc.report.wording import counted, listed, long_date, method_name, moment, quoted
 from gridcalc.store.result import Result
@@ -64,12 +64,9 @@ def _summary(subject: Subject, chapters: list[Chapter]) -> Chapter:
         + " No limits were set, so this report gives levels and no verdict."
         * ("criteria" not in subject.assessment)
     )
-    findings = [
-        f"{text.removesuffix('.')} (section {number})." if text is chapter.findings[-1] else text
-        for number, chapter in enumerate(chapters, 2)
-        for text in chapter.findings
-    ]
-    summary.add(Bullets(findings))
+    # The verdict comes first, since it is what a reader opens the report for.
+    numbered = sorted(enumerate(chapters, 2), key=lambda pair: pair[1].title != compliance.TITLE)
+    summary.add(Facts([(f"{c.title}, section\u00a0{n}", "\n".join(c.findings)) for n, c in numbered if c.findings]))
     return summary
 
 

@@ -17,6 +17,7 @@ class Heading(NamedTuple):
 
 class Paragraph(NamedTuple):
     text: str
+    leads: bool = False  # it stays on the page of what follows
 
 
 class Bullets(NamedTuple):
@@ -82,7 +83,8 @@ class Chapter:
         """A string is a paragraph. Whatever is empty is left out."""
         for block in blocks:
             if block and not (isinstance(block, Bullets | Facts) and not block[0]):
-                self.blocks.append(Paragraph(block) if isinstance(block, str) else block)
+                leads = isinstance(block, str) and (block.endswith(":") or not self.blocks)
+                self.blocks.append(Paragraph(block, leads) if isinstance(block, str) else block)
 
 
 class Title(NamedTuple):

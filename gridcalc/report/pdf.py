@@ -42,11 +42,7 @@ def render(document: Document) -> bytes:
 def _parts(document: Document, folder: Path) -> Iterator[dict[str, Any]]:
     for block, label in document.numbered():
         match block:
-            case Title():
-                yield {"kind": "title", **block._asdict()}
-            case Paragraph(text):
-                yield {"kind": "paragraph", "text": text, "leads": text.endswith(":")}
-            case Bullets() | Facts() | Form():
+            case Title() | Paragraph() | Bullets() | Facts() | Form():
                 yield {"kind": type(block).__name__.lower(), **block._asdict()}
             case Figure(caption, png):
                 (folder / f"{label}.png").write_bytes(png)

@@ -23,7 +23,7 @@ from gridcalc.maps.overlay import Overlay
 DPI = 220
 WIDTH_INCHES, TALLEST_INCHES = 6.5, 5.6
 EDGE_INCHES = 0.2  # for the coordinates
-SCALE_INCHES, SYMBOL_INCHES = 0.5, 0.42
+SCALE_INCHES, SYMBOL_INCHES = 0.3, 0.36
 MOST_LABELS, LABEL_CHARACTERS = 30, 32
 # Where a label may go, in points from its place: the nearest first.
 LABEL_OFFSETS = [(x * r, y * r) for r in (6, 15, 26) for x, y in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1))]
@@ -53,7 +53,7 @@ class Plate:
         self._map = self._figure.add_axes((*(corner / page), *((width, height) / page)))
         frame(self._map, bounds)
         for axis, inches in ((self._map.xaxis, width), (self._map.yaxis, height)):
-            ticks = MaxNLocator(max(1, int(inches / 1.1)), steps=[1, 2, 5], integer=True).tick_values(
+            ticks = MaxNLocator(max(1, int(inches / 0.8)), steps=[1, 2, 5], integer=True).tick_values(
                 low := axis.get_view_interval()[0], high := axis.get_view_interval()[1]
             )
             inset_m = 0.25 * self._metres_per_inch
@@ -134,21 +134,21 @@ class Plate:
             bbox_transform=self._page.transData,
             **{"ncols": 4, "fontsize": 7, "frameon": False, "borderpad": 0, "borderaxespad": 0, "columnspacing": 1.2},
         )
-        draw_scale_bar(self._page, 5.05, 0.12, 0.9 * self._metres_per_inch, self._metres_per_inch, 0.05, size_pt=7)
-        x, y = WIDTH_INCHES - 0.1, 0.04
+        draw_scale_bar(self._page, 5.05, 0.08, 0.9 * self._metres_per_inch, self._metres_per_inch, 0.05, size_pt=7)
+        x, y = WIDTH_INCHES - 0.1, 0.01
         self._page.fill([x, x + 0.06, x, x - 0.06], [y + 0.22, y, y + 0.06, y], color=INK, linewidth=0)
         self._page.text(x, y + 0.24, "N", ha="center", va="bottom", weight="bold", **lettering("N"))
         return as_png(self._figure)
 
     def _draw_scale(self, scale: Scale, quantity: str) -> None:
-        edges = np.linspace(EDGE_INCHES, WIDTH_INCHES - 0.02, len(scale.colours) + 1)
-        y = SYMBOL_INCHES + 0.19
+        edges = np.linspace(EDGE_INCHES + 0.07 * len(quantity) + 0.1, WIDTH_INCHES - 0.02, len(scale.colours) + 1)
+        y = SYMBOL_INCHES + 0.17
         for left, right, colour in zip(edges, edges[1:], scale.colours, strict=False):
             self._page.fill_between([left, right], y, y + 0.11, color=colour, linewidth=0)
         for x, level_db in zip(edges[1:], scale.edges_db, strict=False):
             text = f"{level_db:g}".replace("-", "−")
             self._page.text(x, y - 0.035, text, ha="center", va="top", **lettering(text))
-        self._page.text(EDGE_INCHES, y + 0.15, quantity, va="bottom", weight="bold", **lettering(quantity))
+        self._page.text(EDGE_INCHES, y + 0.05, quantity, va="center", weight="bold", **lettering(quantity))
 
     def _overlay_symbols(self) -> list[Any]:
         overlay = self._overlay

@@ -60,7 +60,7 @@ def _widths(column: Column, cells: list[str]) -> tuple[float, float]:
     """In characters: the least that is readable, and what would need no line break."""
     longest = max(map(len, cells), default=0)
     if column.format == CODE:
-        return (width := min(longest, 64) * 0.95 + PADDING), width
+        return (width := min(longest, 64) + PADDING), width
     in_title = 1.15 * max(map(len, column.title.split()), default=0)  # it is bold
     in_cells = max((len(word) for cell in cells for word in cell.split()), default=0)
     least = max(min(max(in_title, 1.1 * in_cells), LONGEST_WORD), min(longest / 4, 24), min(len(column.title) / 3, 14))

@@ -26,13 +26,17 @@
 }
 #let caption(label, words) = text(9.5pt)[#text(colour.accent, weight: "bold", label)#h(0.6em)#breakable(words)]
 
-#let facts(pairs, size: 10pt, inset: 4pt) = {
+#let facts(pairs, size: 10pt, inset: 4.5pt) = {
   set text(size)
+  set par(leading: 0.5em, spacing: 0.8em)
   table(
-    columns: (30%, 70%),
+    columns: (27%, 73%),
     inset: (x: 0pt, y: inset),
     stroke: (_, y) => (top: if y > 0 { 0.4pt + colour.rule }),
-    ..pairs.map(((name, value)) => (pad(right: 8pt, text(colour.muted, breakable(name))), breakable(value))).flatten(),
+    ..pairs.map(((name, value)) => (
+      pad(right: 8pt, text(colour.muted, breakable(name))),
+      table.cell(breakable: value.len() > 1000, value.split("\n").map(line => par(breakable(line))).join()),
+    )).flatten(),
   )
 }
 
@@ -42,13 +46,18 @@
   set par(leading: 0.45em)
   let cell(words, kind, alarm) = {
     set text(fill: colour.alarm, weight: "bold") if alarm
-    set text(font: "DejaVu Sans Mono", size: 6.5pt) if kind == "code"
+    set text(font: "DejaVu Sans Mono", size: 7pt) if kind == "code"
     breakable(words)
   }
   table(
     columns: part.shares.map(share => share * 1fr),
     align: (x, y) => (if part.kinds.at(x) == "number" { right } else { left }) + (if y == 0 { bottom } else { top }),
-    inset: (x: 4pt, y: 3.8pt),
+    // Text keeps its distance from the numbers that end just before it.
+    inset: (x, _) => (
+      left: if x > 0 and part.kinds.slice(x - 1, x + 1) == ("number", "text") { 9pt } else { 4pt },
+      right: 4pt,
+      y: 3.8pt,
+    ),
     fill: (_, y) => if y == 0 { colour.shade },
     stroke: (_, y) => (bottom: 0.4pt + colour.rule, top: if y == 0 { 0.8pt + colour.accent }),
     table.header(..part.header.map(title => strong(breakable(title)))),
@@ -106,7 +115,7 @@
   } else if part.kind == "bullets" {
     list(..part.items.map(breakable))
   } else if part.kind == "facts" {
-    block(breakable: part.pairs.len() > 8, facts(part.pairs))
+    block(breakable: part.pairs.len() > 4 or part.pairs.flatten().join().len() > 1000, facts(part.pairs))
   } else if part.kind == "table" {
     data-table(part)
   } else if part.kind == "form" {

@@ -38,8 +38,8 @@ def render(document: Document) -> bytes:
         match block:
             case Title():
                 writer.heading(block)
-            case Paragraph(text):
-                writer.paragraph(text).paragraph_format.keep_with_next = text.endswith(":")
+            case Paragraph(text, leads):
+                writer.paragraph(text).paragraph_format.keep_with_next = leads
             case Bullets(items):
                 for item in items:
                     writer.paragraph(item, "List Bullet")
@@ -102,10 +102,13 @@ class _Writer:
         line.runs[0].element.addnext(element("bookmarkEnd", id=self._headings))
 
     def facts(self, pairs: Sequence[tuple[str, str]]) -> None:
-        table = self._grid(len(pairs), (0.3, 0.7), RULE, "insideH")
+        table = self._grid(len(pairs), (0.27, 0.73), RULE, "insideH")
         for number, (row, (name, value)) in enumerate(zip(table.rows, pairs, strict=True), 1):
             for cell, text, style in zip(row.cells, (name, value), ("Fact Name", "Fact"), strict=True):
-                self._fill(cell, text, style, stays=number < len(pairs) <= 8)
+                first, *others = text.split("\n")
+                self._fill(cell, first, style, stays=number < len(pairs) and (number == 1 or len(pairs) <= 4))
+                for other in others:
+                    cell.add_paragraph(visible(other), style)
         self._gap()
 
     def figure(self, figure: Figure, label: str) -> None:

@@ -31,7 +31,7 @@ STYLES = {
     "Table Head": (9, INK, True, 2, 2, True),
     "Table Text": (9, INK, False, 1.5, 1.5, False),
     "Table Alarm": (9, ALARM, True, 1.5, 1.5, False),
-    "Table Code": (6.5, INK, False, 3, 1.5, False),
+    "Table Code": (7, INK, False, 3, 1.5, False),
     "Table Note": (9, MUTED, False, 4, 8, False),
 }
 

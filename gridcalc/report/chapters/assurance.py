@@ -123,7 +123,7 @@ def _conformity(subject: Subject, outcomes: list[Outcome], supplied: int) -> Ite
         "Conformity: the level of each case that comes nearest to its tolerance, in dB",
         "Conformity",
         [
-            Column("Case", [f"{case.suite}: {case.name}" for case, _ in outcomes]),
+            Column("Case", [f"{case.suite}: {case.name}" if supplied else case.name for case, _ in outcomes]),
             Column("Origin", [case.origin for case, _ in outcomes]),
             Column("Quantity", [check.quantity for check in worst]),
             Column("Expected", [check.expected for check in worst], "z.2f"),

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from gridcalc.report.document import CHANGE, LEVEL, Chapter, Column, Facts, Figure, Heading, Table
 from gridcalc.report.subject import Subject, loudest_by_building
-from gridcalc.report.wording import capital, decibels, indicator_name, quoted
+from gridcalc.report.wording import capital, decibels, indicator_name, listed, quoted
 from gridcalc.store.result import Result
 
 MOST_CHANGES = 12  # that are spelt out for one case
@@ -16,7 +17,7 @@ MOST_ROWS = 20
 def cases(subject: Subject) -> Chapter | None:
     if not subject.cases:
         return None
-    chapter, lead = Chapter("Cases"), subject.shown[0]
+    chapter = Chapter("Cases")
     chapter.add(
         "Each case is a complete variant of the project. Cases are alternatives, and their levels are never added.",
         Facts([(subject.name, "The project as it stands."), *map(_definition, subject.assessment["cases"]["cases"])]),
@@ -26,14 +27,24 @@ def cases(subject: Subject) -> Chapter | None:
         chapter.add(Heading("Levels side by side"))
         for indicator in dict.fromkeys([*subject.shown, *subject.run["indicators"]]):
             chapter.add(_side_by_side(subject, levels, indicator))
-        chapter.findings += _findings(subject, levels, lead)
+        chapter.findings += _findings(subject, levels)
     if subject.atlas.grid:
-        chapter.add(Heading("Maps of the changes"))
-    for name, atlas in list(subject.cases.items())[1:]:
-        if lead in atlas.result.summary["indicators"] and (plate := atlas.change_from(subject.atlas, lead)):
-            caption = f"{indicator_name(lead)} in {quoted(name)} less that in {quoted(subject.name)}. Blue is quieter."
-            chapter.add(Figure(caption, plate.png()))
+        chapter.add(Heading("Maps of the changes"), *_maps(subject))
     return chapter
+
+
+def _maps(subject: Subject) -> Iterator[Figure | str]:
+    yield (
+        "Each map shows the indicator that the case changes most."
+        + " Weak paths are sampled, so single cells can differ a little by chance."
+        * (subject.settings["calculation"]["quality"] != "exact")
+    )
+    for name, atlas in list(subject.cases.items())[1:]:
+        changes = {i: atlas.change_from(subject.atlas, i) for i in subject.shown}
+        if known := {indicator: cells for indicator, cells in changes.items() if cells is not None}:
+            indicator = max(known, key=lambda indicator: np.nansum(abs(known[indicator])))
+            caption = f"{indicator_name(indicator)} in {quoted(name)} less that in {quoted(subject.name)}"
+            yield Figure(f"{caption}. Blue is quieter.", atlas.changes(known[indicator], indicator).png())
 
 
 def _definition(case: dict) -> tuple[str, str]:
@@ -85,10 +96,16 @@ def _greatest_change(table: pd.DataFrame) -> pd.Series:
     return rise.where(rise >= -fall, fall)
 
 
-def _findings(subject: Subject, levels: dict[str, pd.DataFrame], indicator: str) -> Iterator[str]:
-    table = _by_case(levels, indicator)
-    for name in table.columns[1:]:
-        if len(change := (table[name] - table[subject.name]).dropna()):
-            least, most = decibels(change.min(), "+"), decibels(change.max(), "+")
-            span = least if least == most else f"{least} to {most}"
-            yield f"In {quoted(name)}, {indicator_name(indicator)} at the receivers changes by {span}."
+def _findings(subject: Subject, levels: dict[str, pd.DataFrame]) -> Iterator[str]:
+    for name, table in list(levels.items())[1:]:
+        changes = (table - levels[subject.name]).reindex(columns=subject.shown).dropna(axis=1, how="all")
+        spans = [f"{indicator_name(indicator)} {_span(change)}" for indicator, change in changes.items()]
+        if spans:
+            yield f"In {quoted(name)}, {listed(spans)} at the receivers."
+
+
+def _span(change_db: pd.Series) -> str:
+    least, most = decibels(change_db.min(), "+"), decibels(change_db.max(), "+")
+    if change_db.abs().max() < 0.05:
+        return "is unchanged"
+    return f"changes by {least}" + f" to {most}" * (least != most)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridcalc.report.chapters.origins import origins
 from gridcalc.report.document import (
     COUNT,
     GENERAL,
@@ -26,6 +27,7 @@ from gridcalc.report.wording import capital, counted, decibels, indicator_name, 
 
 # Shapes differ as well as colours, so that a map reads in grey.
 VERDICTS = {"complies": ("#4aa38a", "o"), "no verdict": ("white", "D"), "exceeds": ("#c4281c", "^")}
+TITLE = "Compliance"
 RECEIVER = ["kind", "id"]
 MOST_ROWS = 30
 
@@ -33,7 +35,7 @@ MOST_ROWS = 30
 def compliance(subject: Subject) -> Chapter | None:
     if "criteria" not in subject.assessment:
         return None
-    chapter, governed = Chapter("Compliance"), "governing" in subject.assessment
+    chapter, governed = Chapter(TITLE), "governing" in subject.assessment
     chapter.add(
         "The margin is the limit less the level and any penalty. A receiver complies if its margin is zero or more "
         "before rounding. A building is judged at its façade point with the least margin."
@@ -69,8 +71,9 @@ def _criteria(subject: Subject) -> list[dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     for result in subject.results.values():
         for criterion in result.assessment.get("criteria", {}).get("criteria", []):
-            first = found.setdefault(criterion["name"], criterion | {"unverified": []})
-            first["unverified"] += criterion["unverified"]
+            first = found.setdefault(criterion["name"], criterion | {"unverified": [], "numbers": []})
+            for key in ("unverified", "numbers"):
+                first[key] += [entry for entry in criterion[key] if entry not in first[key]]
     return list(found.values())
 
 
@@ -78,9 +81,7 @@ def _rules(subject: Subject, criterion: dict[str, Any]) -> Iterator[Block | str]
     facts = {"Source": criterion["source"], "Edition": criterion["edition"], "Applies to": listed(criterion["sources"])}
     yield Facts([(name, text) for name, text in facts.items() if text])
     yield " ".join(subject.once(criterion["notes"]))
-    if unverified := subject.once(criterion["unverified"]):
-        yield "These numbers could not be checked against their source. Confirm them before relying on a verdict:"
-        yield Bullets(list(map(capital, unverified)))
+    yield from origins(subject, criterion)
 
 
 def _check(rows: pd.DataFrame) -> list[str]:
@@ -196,7 +197,8 @@ def _findings(criterion: dict[str, Any], by_case: dict[str, pd.DataFrame], gover
         sentences.append(f"In {quoted(case)}, {text}." if governed else f"{capital(text)}.")
     if criterion["unverified"]:
         sentences.append("Some numbers behind these verdicts are still to be confirmed.")
-    yield " ".join([f"{criterion['title'] or criterion['name']}.", *sentences])
+    if sentences:
+        yield from (f"{criterion['title'] or criterion['name']}.", *sentences)
 
 
 def _upgrades(subject: Subject, upgrades: list[dict[str, Any]]) -> Iterator[Table]:

@@ -6,13 +6,16 @@ from itertools import takewhile
 from pathlib import PurePosixPath
 from typing import Any
 
+import pandas as pd
 from pyproj import CRS
 
+from gridcalc.report.chapters.sources import source_tables
 from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
-from gridcalc.report.subject import Subject
+from gridcalc.report.subject import Subject, whole
 from gridcalc.report.wording import INDICATORS, capital, counted, indicator_name, listed, method_name, moment
 
 NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
+MOST_ITEMS = 50  # of a list in the settings, such as the vertices of a barrier
 
 
 def method(subject: Subject) -> Chapter:
@@ -32,6 +35,7 @@ def method(subject: Subject) -> Chapter:
                 Column("Sources", [run["counts"].get(f"{layer['name']} sources") for layer in layers], COUNT),
             ],
         ),
+        *source_tables(subject),
         Heading("Calculation"),
         Facts(list(_calculation(subject))),
         Heading("Indicators"),
@@ -51,8 +55,8 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
     code = f" ({':'.join(authority)})" if crs and (authority := crs.to_authority()) else ""
     yield "Coordinates", f"{crs.name}{code}, in metres" if crs else "Local, in metres"
     yield "Computed at", extent(subject)
-    site = [counted(run["counts"].get(f"{noun}s", 0), noun) for noun in ("building", "barrier")]
-    yield "Site", listed([*site, "terrain from a file" if settings["terrain"] else "flat ground"])
+    site = [counted(count, noun) for noun in ("building", "barrier") if (count := run["counts"].get(f"{noun}s"))]
+    yield "Site", capital(listed([*site, "terrain from a file" if settings["terrain"] else "flat ground"]))
     if facades := settings["facades"]:
         heights = facades["heights"]
         at = "on every storey" if heights == "storeys" else f"{listed(f'{h:g}' for h in heights)} m above the ground"
@@ -84,9 +88,8 @@ def record(subject: Subject) -> Chapter:
     chapter, run = Chapter("Inputs and settings"), subject.run
     hashes = {path: sha for result in subject.results.values() for path, sha in result.summary["input_hashes"].items()}
     folder = _common_folder(list(hashes))
-    settings = list(_flatten({key: value for key, value in subject.settings.items() if key != "report"}, folder))
     chapter.add(
-        "With the same files, settings and engine, the calculation gives the same levels.",
+        "With the same files, settings and engine, the calculation gives the same levels:",
         Facts(
             [
                 ("Program", f"gridcalc {run['version']}, engine {run['engine_version']}"),
@@ -102,15 +105,24 @@ def record(subject: Subject) -> Chapter:
             most_rows=100,
         ),
         Heading("Settings"),
-        Table(
-            "The project's settings, with its defaults filled in",
-            "Settings",
-            [Column("Key", [key for key, _ in settings]), Column("Value", [value for _, value in settings])],
-            rank=[key.startswith("cases.") for key, _ in settings],
-            most_rows=150,
-        ),
+        *_settings(subject, folder),
     )
     return chapter
+
+
+def _settings(subject: Subject, folder: str) -> Iterator[Table]:
+    settings = list(_flatten({key: value for key, value in subject.settings.items() if key != "report"}, folder))
+    methods = {layer["propagation"] for result in subject.results.values() for layer in result.summary["layers"]}
+    idle = tuple(f"calculation.{name}." for name in ("concawe", "cortn") if name not in methods)
+    by_table: dict[str, list[str]] = {}
+    for key, value in settings:
+        table, _, name = key.rpartition(".")
+        if not key.startswith(idle):
+            by_table.setdefault(table or "project", []).append(f"{name}\u00a0=\u00a0{value}")
+    columns = [Column("Table", list(by_table)), Column("Keys", ["; ".join(keys) for keys in by_table.values()])]
+    rank = [table.startswith("cases.") for table in by_table]
+    yield Table("The project's settings, with its defaults filled in", "Settings", columns, rank=rank, most_rows=60)
+    yield whole(pd.DataFrame(settings, columns=["key", "value"]), "Every setting by its key", "Settings in full")
 
 
 def assumptions(subject: Subject) -> Chapter:
@@ -157,7 +169,8 @@ def _flatten(value: Any, folder: str, key: str = "") -> Iterator[tuple[str, str]
 
 def _spelt(value: Any, folder: str) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(_spelt(item, folder) for item in value)}]"
+        more, value = f", and {len(value) - MOST_ITEMS:,} more" * (len(value) > MOST_ITEMS), value[:MOST_ITEMS]
+        return f"[{', '.join(_spelt(item, folder) for item in value)}{more}]"
     if isinstance(value, str):
         return _relative(value, folder) if value.replace("\\", "/").startswith(f"{folder}/") else value
     return json.dumps(value).removesuffix(".0")

@@ -1,8 +1,9 @@
 """What is set beside the calculation: screening against planning layers, and measured levels."""
 
-from gridcalc.report.document import CHANGE, COUNT, GENERAL, LEVEL, METRES, Bullets, Chapter, Column, Facts, Table
+from gridcalc.report.chapters.origins import origins
+from gridcalc.report.document import CHANGE, COUNT, GENERAL, LEVEL, METRES, Chapter, Column, Facts, Table
 from gridcalc.report.subject import Subject, columns_of, read_layer, whole
-from gridcalc.report.wording import capital, counted, decibels, indicator_name, quoted
+from gridcalc.report.wording import counted, decibels, indicator_name, quoted
 
 
 def screening(subject: Subject) -> Chapter | None:
@@ -15,8 +16,7 @@ def screening(subject: Subject) -> Chapter | None:
         Facts([(key.capitalize(), found[key]) for key in ("title", "source", "edition") if found[key]]),
         " ".join(subject.once(found["notes"])),
     )
-    if unverified := subject.once(found["unverified"]):
-        chapter.add("These numbers could not be checked against their source:", Bullets(list(map(capital, unverified))))
+    chapter.add(*origins(subject, found))
     categories = found["categories"]
     places = rows.sort_values("source_category", ascending=False, kind="stable").drop_duplicates(["kind", "id"])
     layout = (

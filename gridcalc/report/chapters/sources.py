@@ -1,0 +1,77 @@
+"""The traffic and sound powers, as the calculation read them."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.emission.method import Field
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.tables.fields import Fields
+from gridcalc.report.document import GENERAL, TEXT, Column, Table
+from gridcalc.report.subject import Subject
+from gridcalc.report.wording import capital, quoted
+from gridcalc.schedule.stored_frames import read_frames
+from gridcalc.store.scene import INDEX, read_index
+
+CASE, SOURCE = "Case", "Source"
+MOST_ROWS = 15
+
+
+def source_tables(subject: Subject) -> Iterator[Table]:
+    """One for each layer. Results from before there was a stored scene have none."""
+    by_layer = defaultdict(list)
+    for case, result in subject.results.items():
+        if result.files.exists(INDEX) and (tables := read_index(result.files).get("tables")):
+            frames = read_frames(result.files, tables, None)
+            for number, layer in enumerate(result.summary["layers"]):
+                if len(frames.sources[number]):
+                    by_layer[layer["name"]].append((case, _given(*frames.source_fields(number))))
+    for layer, parts in by_layer.items():
+        yield _table(layer, parts)
+
+
+def _table(layer: str, parts: list[tuple[str, pd.DataFrame]]) -> Table:
+    rows = pd.concat([part.assign(**{CASE: case}) for case, part in parts], ignore_index=True)
+    rows = rows[~rows.drop(columns=CASE).duplicated() | (rows[CASE] == parts[0][0])]
+    differs = rows[CASE].nunique() > 1
+    titles = [*[CASE] * differs, *rows.columns.drop(CASE)]
+    return Table(
+        f"The sources of {quoted(layer)}, as they were given",
+        f"Sources {layer}",
+        [Column(t, rows[t], GENERAL if pd.api.types.is_numeric_dtype(rows[t]) else TEXT) for t in titles],
+        "A further case lists only the sources that it changes, before any gain in dB." * differs,
+        most_rows=MOST_ROWS,
+        keys=1 + differs,
+    )
+
+
+def _given(frame: Frame, fields: Fields) -> pd.DataFrame:
+    columns = {SOURCE: fields.ids(frame)}
+    for field in fields.fields.values():
+        if field.name != "id" and fields.has(field.name):
+            values = fields.read(frame, field.name)
+            periods = [period.name for period in fields.periods.of_day()] if fields.periods else []
+            if values.ndim == 1:
+                columns[_title(field)] = _readable(field, values)
+            elif periods and (field.kind == "count" or _differs_by_period(fields, field)):
+                columns |= {_title(field, name): values[:, number] for number, name in enumerate(periods)}
+            else:
+                columns[_title(field)] = values[:, 0]
+    return pd.DataFrame(columns)
+
+
+def _differs_by_period(fields: Fields, field: Field) -> bool:
+    return "hourly" in fields.columns.get(field.name, "") or any(
+        f"{field.name}_{period}" in fields.given for period in ("day", "evening", "night")
+    )
+
+
+def _readable(field: Field, values: np.ndarray) -> np.ndarray:
+    return np.where(values > 0, "yes", "no") if field.kind in ("switch", "mark") else values
+
+
+def _title(field: Field, period: str = "") -> str:
+    name = "LWA" if field.name == "lwa" else capital(field.name.replace("_", " "))
+    return name + f", {period}" * bool(period) + f" ({field.unit})" * bool(field.unit)
