@@ -1,8 +1,7 @@
 // Asks why the chosen spot has its level, again whenever the spot or the model changes.
 
 import { CHOICE_KEYS, chosen } from "./choice.js";
-import { renewPreview } from "./preview.js";
-import { attempt, newestOnly, versionPath, withQuery } from "./server.js";
+import { askAgain, attempt, newestOnly, versionPath, withQuery } from "./server.js";
 import { same, state, update, watch } from "./state.js";
 
 const ask = newestOnly();
@@ -27,7 +26,7 @@ async function explain() {
     try {
       return await ask(question?.path);
     } catch (error) {
-      if (error.status === 404 && state.preview) renewPreview();
+      if (error.status === 404 && state.preview?.hasEdits) askAgain();
       throw error;
     }
   });

@@ -13,13 +13,6 @@ export function followPreview() {
   watch(["view", "indicator", "layer", "order", "against", "edits", "orderArea", "connection"], compute);
 }
 
-/** The server keeps only its newest previews. */
-export function renewPreview() {
-  if (state.computing) return;
-  asked = null;
-  compute();
-}
-
 function wanted() {
   if (!state.view) return null;
   const { needsOrders } = chosen();

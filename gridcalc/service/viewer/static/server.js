@@ -74,7 +74,13 @@ async function awaitServer() {
   }
   isWaiting = false;
   withdraw(LOST);
-  update({ access, connection: state.connection + 1 });
+  update({ access });
+  askAgain();
+}
+
+/** The server keeps only its newest previews, and none over a restart. */
+export function askAgain() {
+  update({ preview: null, connection: state.connection + 1 });
 }
 
 /** A `request` that drops the one before, so that a slow answer cannot overwrite a newer one. */

@@ -18,4 +18,4 @@ export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${c
 export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const describeIndicator = ({ name, label }) => (MEANINGS[name] ? `${label}: ${MEANINGS[name]}` : label);
 export const describeOrder = (order) => (order ? `up to ${plural(order, "reflection")}` : "no reflections");
-export const describeCase = (name) => name || "Base case";
+export const describeCase = (name, view) => name || view.base_case;

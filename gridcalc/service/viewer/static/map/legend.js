@@ -20,7 +20,7 @@ function caption() {
   const otherSide = {
     edits: () => "the map without your changes",
     order: () => describeOrder(Number(against.value)),
-    case: () => describeCase(against.value),
+    case: () => describeCase(against.value, state.view),
     version: () => `version ${against.value}`,
   };
   const details = [

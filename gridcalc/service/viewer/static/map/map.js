@@ -1,13 +1,12 @@
 // The map itself: its camera, its buttons and its failures.
 
 import { $ } from "../dom.js";
-import { renewPreview } from "../preview.js";
-import { refusal, report } from "../server.js";
+import { askAgain, refusal, report } from "../server.js";
 import { state, update, watch } from "../state.js";
 import { Map, NavigationControl, ScaleControl } from "../vendor/maplibre-gl.mjs";
 import { round } from "../words.js";
 
-const PITCH = 58;
+const PITCH = 52;
 const FIT = { padding: 16, maxZoom: 18 };
 
 export let map;
@@ -74,6 +73,8 @@ async function showFailure({ error, sourceId }) {
   if (sourceId === "basemap") return report("The base map could not be loaded.", new Error("The levels do not need it."));
   const failure = "Part of the map could not be drawn.";
   if (error.status === undefined) return report(failure, error);
-  if (error.status === 404 && state.preview && error.url.includes(state.preview.id)) return renewPreview();
-  report(failure, refusal(error.status, await error.body?.text?.()));
+  const reason = refusal(error.status, await error.body?.text?.());
+  const isExpired = error.status === 404 && /preview/.test(reason.message);
+  if (!isExpired) report(failure, reason);
+  else if (state.preview && error.url.includes(state.preview.id)) askAgain();
 }

@@ -4,7 +4,7 @@ import { chosenPath } from "../explanation.js";
 import { state } from "../state.js";
 import { corners } from "./geometry.js";
 
-const BEAD_M = 0.5;
+const [BEAD_M, SPOT_M] = [0.6, 2];
 const MOST_BEADS = 400;
 
 const feature = (type, coordinates, properties) => ({ type: "Feature", geometry: { type, coordinates }, properties });
@@ -28,14 +28,21 @@ export function explanationFeatures() {
   const chosen = chosenPath();
   const drawn = paths.flatMap((path) => {
     const places = path.lonlat.map((point) => point.slice(0, 2));
-    const width = Math.max(0.6, 2.6 - (paths[0].laeq_all_pieces - path.laeq_all_pieces) / 8);
+    const width = Math.max(1, 3 - (paths[0].laeq_all_pieces - path.laeq_all_pieces) / 8);
     return [
       feature("LineString", places, { kind: path === chosen ? "chosen" : "path", width }),
       ...places.slice(1, -1).map((place) => feature("Point", place, { kind: "reflection", chosen: path === chosen })),
     ];
   });
-  const spot = feature("Point", [receiver.lon, receiver.lat], { kind: "spot" });
-  return collection([...drawn, ...(state.threeD && chosen ? beads(chosen) : []), spot]);
+  const place = [receiver.lon, receiver.lat];
+  if (!state.threeD) return collection([...drawn, feature("Point", place, { kind: "spot" })]);
+  return collection([...drawn, ...(chosen ? beads(chosen) : []), cube(place, receiver.height ?? 0, SPOT_M)]);
+}
+
+function cube(place, heightM, sideM) {
+  const ring = corners(place, sideM, sideM);
+  // MapLibre takes a base of 0 to mean a cellar.
+  return feature("Polygon", [[...ring, ring[0]]], { kind: "cube", base: Math.max(0.01, heightM - sideM / 2), top: heightM + sideM / 2 });
 }
 
 /** MapLibre lays lines on the ground, so in 3D the path through the air is a string of small cubes. */
@@ -48,8 +55,7 @@ function beads({ section, lonlat, profile }) {
   return Array.from({ length: count + 1 }, (_, index) => {
     const s = (lengthM * index) / (count || 1);
     const height = interpolate(section, s) - interpolate(profile.ground, s);
-    const ring = corners([interpolate(lons, s), interpolate(lats, s)], BEAD_M, BEAD_M);
-    return feature("Polygon", [[...ring, ring[0]]], { kind: "bead", base: Math.max(0.01, height - BEAD_M / 2), top: height + BEAD_M / 2 });
+    return cube([interpolate(lons, s), interpolate(lats, s)], height, BEAD_M);
   });
 }
 

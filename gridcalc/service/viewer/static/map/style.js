@@ -7,6 +7,7 @@ import { state } from "../state.js";
 // page.css has the same colours for the key.
 const [INK, WHITE, BLUE, CYAN, GREY] = ["#1b2430", "#ffffff", "#0b5cad", "#35d0ff", "#8a919b"];
 const [GROUND, ROOF, WALL, BARRIER] = ["#eceeed", "#dfe1e4", "#7d858f", "#006b5e"];
+const MARKS_ZOOM = 16.5; // from farther off, façade points and labels would only blur the map
 const FONT = ["sans-serif"];
 const ROUND = { "line-cap": "round", "line-join": "round" };
 
@@ -46,7 +47,7 @@ export function styleLayers() {
     ...pathLayers(),
     ...(state.threeD ? solidLayers(on, levelColour) : []),
     ...receiverLayers(on, levelColour),
-    { id: "spot", source: "explanation", filter: is("kind", "spot"), ...dot(CYAN, 6, INK, 2.5) },
+    !state.threeD && { id: "spot", source: "explanation", filter: is("kind", "spot"), ...dot(CYAN, 6, INK, 2.5) },
   ];
   return layers.filter(Boolean);
 }
@@ -55,7 +56,8 @@ function groundLayers(on) {
   const hasBasemap = state.access.basemap && state.view.georeferenced && on("basemap");
   const contours = { source: "contours", "source-layer": "contours" };
   const hasContours = state.view.grid && on("contours");
-  const levelPaint = { "raster-opacity": hasBasemap ? 0.7 : 1, "raster-fade-duration": 0 };
+  // Blending would make colours that are not in the legend.
+  const levelPaint = { "raster-opacity": hasBasemap ? 0.7 : 1, "raster-fade-duration": 0, "raster-resampling": "nearest" };
   return [
     { id: "ground", type: "background", paint: { "background-color": GROUND } },
     hasBasemap && { id: "basemap", source: "basemap", type: "raster", paint: { "raster-saturation": -0.8 } },
@@ -65,7 +67,7 @@ function groundLayers(on) {
     hasContours && !state.threeD && {
       id: "contour-labels",
       ...contours,
-      minzoom: 16.5,
+      minzoom: MARKS_ZOOM,
       ...label(["to-string", get("level")], { "symbol-placement": "line", "symbol-spacing": 400, "text-size": 10 }, { "text-halo-width": 1 }),
     },
   ];
@@ -80,7 +82,7 @@ function sceneLayers(on) {
   const flat = !state.threeD;
   return [
     flat && on("buildings") && { id: "buildings", ...from("buildings"), ...area(ROOF) },
-    flat && on("buildings") && { id: "walls", ...from("buildings"), ...line(WALL, byZoom(0.2, 1.4)) },
+    flat && on("buildings") && { id: "walls", ...from("buildings"), ...line(WALL, byZoom(0.3, 1.8)) },
     ...(on("sources") ? [
       { id: "source-areas", ...from("sources"), filter: shaped("Polygon"), ...area(sourceColour, 0.2) },
       { id: "chosen-source", ...from("sources"), filter: ["all", isChosen, ["!", shaped("Point")]], ...line(WHITE, byZoom(3, 8)) },
@@ -106,7 +108,7 @@ function editLayers() {
 function pathLayers() {
   const of = (kind) => ({ source: "explanation", filter: is("kind", kind) });
   return [
-    { id: "path-rims", ...of("path"), ...line(INK, ["+", get("width"), 1.2], { "line-opacity": 0.45 }) },
+    { id: "path-rims", ...of("path"), ...line(INK, ["+", get("width"), 1.2], { "line-opacity": 0.3 }) },
     { id: "paths", ...of("path"), ...line(WHITE, get("width")) },
     { id: "chosen-path-rim", ...of("chosen"), ...line(INK, 6) },
     { id: "chosen-path", ...of("chosen"), ...line(CYAN, 3.5) },
@@ -119,12 +121,12 @@ function solidLayers(on, levelColour) {
     id: `solid-${kind}s`, source: "solids", "source-layer": "solids", filter: is("kind", kind), ...solid(colour, get("base"), get("top")),
   });
   return [
-    on("buildings") && { id: "solid-buildings", source: "scene", "source-layer": "buildings", ...solid("#f3f4f5", 0, get("height")) },
+    on("buildings") && { id: "solid-buildings", source: "scene", "source-layer": "buildings", ...solid("#e4e6e9", 0, get("height")) },
     on("barriers") && of("barrier", BARRIER),
     on("sources") && of("source", INK),
     on("facades") && of("facade", levelColour),
     on("points") && of("receiver", levelColour),
-    { id: "solid-path", source: "explanation", filter: is("kind", "bead"), ...solid(CYAN, get("base"), get("top")) },
+    { id: "solid-path", source: "explanation", filter: is("kind", "cube"), ...solid(CYAN, get("base"), get("top")) },
   ];
 }
 
@@ -132,17 +134,20 @@ function receiverLayers(on, levelColour) {
   const from = (name) => ({ source: "receivers", "source-layer": name });
   const flat = !state.threeD;
   const byVerdict = (exceeds, complies, neither) => ["match", get("verdict"), "exceeds", exceeds, "complies", complies, neither];
-  const mark = { "text-allow-overlap": true, "text-ignore-placement": true, "text-size": 11 };
-  const beside = (verdicts) => ({ ...verdicts, paint: { ...verdicts.paint, [`${verdicts.type === "circle" ? "circle" : "text"}-translate`]: [9, -9] } });
+  const byPlace = (far, near) => ["interpolate", ["linear"], ["zoom"], 14, far, MARKS_ZOOM, near];
+  const badge = dot(byVerdict(INK, WHITE, GREY), byPlace(byVerdict(3, 1.5, 1.5), 7), byVerdict(WHITE, BLUE, WHITE), byPlace(0.5, 1.5));
+  const mark = label(
+    byVerdict("!", "✓", "?"),
+    { "text-allow-overlap": true, "text-ignore-placement": true, "text-size": 11 },
+    { "text-color": byVerdict(WHITE, BLUE, WHITE), "text-halo-width": 0 },
+  );
+  // Beside the receiver, whose own colour must show.
+  badge.paint["circle-translate"] = mark.paint["text-translate"] = byPlace(["literal", [0, 0]], ["literal", [9, -9]]);
   return [
-    flat && on("facades") && { id: "facades", ...from("facades"), minzoom: 15, ...dot(levelColour, byZoom(1, 6), WHITE, byZoom(0, 1.2)) },
-    flat && on("points") && { id: "points", ...from("points"), ...dot(levelColour, 6, WHITE, 2) },
-    on("points") && { id: "point-names", ...from("points"), minzoom: 14, ...label(get("id"), BELOW) },
-    on("compliance") && { id: "compliance", ...from("compliance"), ...beside(dot(byVerdict(INK, WHITE, GREY), 7, byVerdict(WHITE, BLUE, WHITE), 1.5)) },
-    on("compliance") && {
-      id: "verdicts",
-      ...from("compliance"),
-      ...beside(label(byVerdict("!", "✓", "?"), mark, { "text-color": byVerdict(WHITE, BLUE, WHITE), "text-halo-width": 0 })),
-    },
+    flat && on("facades") && { id: "facades", ...from("facades"), minzoom: MARKS_ZOOM, ...dot(levelColour, byZoom(0, 7), INK, 0.8) },
+    flat && on("points") && { id: "points", ...from("points"), ...dot(levelColour, byPlace(3, 6), WHITE, byPlace(1, 2)) },
+    on("points") && { id: "point-names", ...from("points"), minzoom: 15, ...label(get("id"), BELOW) },
+    on("compliance") && { id: "compliance", ...from("compliance"), ...badge },
+    on("compliance") && { id: "verdicts", ...from("compliance"), minzoom: MARKS_ZOOM, ...mark },
   ];
 }

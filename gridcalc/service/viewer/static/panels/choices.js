@@ -39,7 +39,7 @@ function offer(id, value, ...options) {
 function showSelects() {
   const { view, saved, savedCases } = state;
   const { indicator, layer, against, hasOrders } = chosen();
-  const cases = ["", ...view.cases.map(({ name }) => name)].map((name) => [`case:${name}`, describeCase(name)]);
+  const cases = ["", ...view.cases.map(({ name }) => name)].map((name) => [`case:${name}`, describeCase(name, view)]);
   const versions = view.versions.toReversed().map(({ version, published }) => [version, `Version ${version}, ${when(published)}`]);
   const orders = Array.from({ length: hasOrders ? view.orders.highest : 0 }, (_, order) => order);
   const value = against ? state.against : "";

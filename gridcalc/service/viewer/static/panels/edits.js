@@ -3,7 +3,7 @@
 import { $, fill, h, onNumber } from "../dom.js";
 import { lengthM } from "../map/geometry.js";
 import { state, update, watch } from "../state.js";
-import { plural } from "../words.js";
+import { plural, round } from "../words.js";
 
 const HEIGHT = ["height", "Height, m", 0, 1000];
 const NUMBERS = {
@@ -46,6 +46,11 @@ function card(kind, edit, index) {
     h("h3", {}, edit.id, " ", h("small", {}, kind === "barriers" ? `${Math.round(lengthM(edit.line))} m long` : edit.layer)),
     h("div", { className: "fields" }, NUMBERS[kind].map(number)),
     kind === "sources" && h("label", { className: "check" }, onRoof, "The height counts from the roof"),
-    kind === "changes" && h("button", { className: "link", onclick: reopen }, `${plural(Object.keys(edit.values).length, "value")} changed`),
+    kind === "changes" && h("button", { className: "link", onclick: reopen }, describeChange(edit)),
   );
+}
+
+function describeChange({ values, traffic_factor: factor }) {
+  const count = Object.keys(values).length;
+  return [factor != null && `Traffic at ${round(100 * factor, 1)} %`, count && `${plural(count, "value")} changed`].filter(Boolean).join(", ");
 }

@@ -9,7 +9,7 @@ import { describePicked } from "./picked.js";
 import { pathsPart } from "./paths.js";
 import { spectrumChart } from "./spectrum.js";
 
-const FIRST_SOURCES = 5;
+const FIRST_SOURCES = 4;
 const NO_LEVEL = {
   inside_building: "This spot is inside a building. Choose one outside, or a height above the roof.",
   out_of_reach: "No source can be heard here within the search radius.",

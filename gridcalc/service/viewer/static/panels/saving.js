@@ -41,7 +41,7 @@ async function remove(name) {
   $("save").elements.title.focus();
 }
 
-function describe({ name, saved, toml_url: href, how_to_run: advice }) {
+function describe({ name, saved, case_url: href, how_to_run: advice }) {
   const onclick = () => attempt("The case was not deleted.", () => remove(name));
   return [
     h("p", {}, `Saved as “${name}”, ${when(saved)}.`, isUnsaved() && " You have changed it since."),

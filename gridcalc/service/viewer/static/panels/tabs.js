@@ -43,9 +43,9 @@ export function showTabs() {
 function showHeading() {
   const { view, saved } = state;
   const title = view?.title || state.map;
-  const parts = view ? [saved ?? describeCase(view.case), view.version && `version ${view.version}`] : ["Nothing to show yet"];
+  const parts = view ? [saved ?? (view.cases.length > 0 && describeCase(view.case, view)), view.version && `version ${view.version}`] : ["Nothing to show yet"];
   document.title = `${title} · gridcalc`;
   $("title").textContent = title;
-  $("subtitle").textContent = parts.filter(Boolean).join(" · ");
+  $("subtitle").textContent = parts.filter(Boolean).join(" · ") || "Noise map";
   for (const id of ["map", "explain", "whatif", "plan"]) $(`panel-${id}`).classList.toggle("empty", !view);
 }

@@ -50,7 +50,7 @@ function add(kind, noun, edit) {
 function effect() {
   if (state.computing) return hint("Computing…");
   if (!state.preview?.hasEdits) return h("p", { className: "notice" }, "These changes have not been computed. The map shows the levels without them.");
-  const { receivers, note, edge_change: rim } = state.preview;
+  const { receivers, note, warnings } = state.preview;
   const { name, label } = chosen().indicator;
   const row = ({ id, status, levels, before }) => {
     const [then, now] = [before?.[name], levels[name]];
@@ -58,6 +58,7 @@ function effect() {
   };
   return [
     receivers.length > 0 && table([`${label}, dB`, "Before", "After", "Change"], receivers.map(row)),
-    hint(note, rim?.[name] != null && ` At the dashed edge, ${label} changes by up to ${fixed(Math.abs(rim[name]))} dB.`),
+    warnings.map((warning) => h("p", { className: "notice" }, warning)),
+    hint(note),
   ];
 }
