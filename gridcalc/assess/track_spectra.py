@@ -112,7 +112,7 @@ def _draw(tables: dict[str, pd.DataFrame], summary: dict[str, Any]) -> Figure:
             axes.plot(THIRDS_HZ, first["total"] + A_WEIGHTS_DB, ":", color=INK, linewidth=1, label="first design")
         for part, lwa in summary["designs"][name]["lwa"].items():
             if lwa is not None:
-                pen = {"linewidth": 4, "zorder": 1.8} if part == "total" else {}
+                pen: dict[str, Any] = {"linewidth": 4, "zorder": 1.8} if part == "total" else {}
                 axes.plot(THIRDS_HZ, table[part] + A_WEIGHTS_DB, color=COLOURS[part], label=f"{part} {lwa:.1f}", **pen)
         axes.set(xlim=(50, 10_000), ylim=(top_db - SHOWN_RANGE_DB, top_db), xlabel="Third octave, Hz")
         axes.set_xticks([63, 250, 1000, 4000], ["63", "250", "1k", "4k"])

@@ -49,11 +49,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     rail, sleeper, wheel = np.moveaxis(in_octaves(power[..., 3:]), 2, 0)
 
     used = {name: designs[name] for name in sorted(set(names))}
-    is_soft = np.array([not designs[name].is_slab for name in names], float)
-    traits = {
-        "source_g": np.where(np.isnan(values["source_g"]), is_soft, values["source_g"]),
-        "body_reflectance": values["body_reflectance"],
-    }
+    traits = {"body_reflectance": values["body_reflectance"]}
     return Emission(
         (
             Part(rail, RAIL_ABOVE_M, traits=traits),
@@ -88,7 +84,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         notes=(
             *NOTES,
             f"Examples: rail and wheel lie {RAIL_ABOVE_M} and {WHEEL_ABOVE_M} m above the sleepers, and all three "
-            "radiate evenly. CNOSSOS-EU's G under them is source_g, or else 1 for ballast and 0 for a slab.",
+            "radiate evenly.",
             *(note for name, design in used.items() for note in notes_on(name, design)),
         ),
     )
@@ -131,11 +127,11 @@ METHOD = Method(
         Field("train_length", "m", 1, 10_000, example=200, per_period=True),
         *(Field(name, kind="text", choices=tuple(TABLES[name].get("db", TABLES[name]))) for name in Wheels._fields),
         Field("body_reflectance", "", 0, 1, default=1),
-        Field("source_g", "", 0, 1),  # its default depends on the design
     ),
     emit=emit,
     propagations=("cnossos", *(name for name in IN_OCTAVES if name != "cnossos")),
     height_m=0.2,
+    source_g=0.0,  # what the ballast absorbs is out of the power already
     lines_only=True,
     on_tracks=True,
 )

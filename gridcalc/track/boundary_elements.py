@@ -57,8 +57,7 @@ def radiation_ratios(
     shape: Shape, hz: Floats, motions: Sequence[Motion], ground: Surface | Literal["rigid"] | None = None
 ) -> Floats:
     """(motion, frequency): the power that reaches the far field, over ρc times the integral of the normal velocity²."""
-    absorbs = ground is not None and ground != "rigid"
-    admittances = ground.admittance(hz) if absorbs else np.zeros(len(hz), complex)  # type: ignore[union-attr]
+    admittances = ground.admittance(hz) if isinstance(ground, Surface) else np.zeros(len(hz), complex)
     powers = [
         _powers(shape, k, motions, ground is not None, admittance)
         for k, admittance in zip(wavenumber(hz), admittances, strict=True)
@@ -78,11 +77,12 @@ def _powers(shape: Shape, k: float, motions: Sequence[Motion], on_ground: bool, 
     def seen_from(places: Complexes) -> tuple[Complexes, Complexes]:
         """What the unknown pressures, and the body's velocities, add to the pressure at these places."""
         images = [places, places.conj()] if on_ground else [places]
-        single = sum(_single_layer(image, body, k) for image in images)
-        double = sum(_double_layer(image, body, k) for image in images)
+        single = np.sum([_single_layer(image, body, k) for image in images], axis=0)
+        double = np.sum([_double_layer(image, body, k) for image in images], axis=0)
         return np.hstack([double, -2j * k * admittance * _single_layer(places, strip, k)]), 1j * k * single
 
     own, mirrored = seen_from(points), seen_from(-points.conj())
+    whole = Elements(np.r_[body.start, strip.start], np.r_[body.end, strip.end])
     powers = []
     for motion in motions:
         parity, velocity = -1 if motion == "lateral" else 1, _normal_velocity(body, motion)
@@ -90,7 +90,6 @@ def _powers(shape: Shape, k: float, motions: Sequence[Motion], on_ground: bool, 
         driven = (own[1] + parity * mirrored[1]) @ velocity
         pressure = linalg.lstsq(system, driven, lapack_driver="gelsy", check_finite=False)[0]
         on_body, on_strip = np.split(pressure, [len(velocity)])
-        whole = Elements(np.r_[body.start, strip.start], np.r_[body.end, strip.end])
         flow = np.r_[velocity, -admittance * on_strip]
         powers.append(_far_power(whole, np.r_[on_body, 0 * on_strip], flow, k, parity, on_ground))
     return powers
@@ -129,7 +128,7 @@ def _single_layer(places: Complexes, elements: Elements, k: float) -> Complexes:
     def log_integral(s: Floats) -> Floats:
         return special.xlogy(s, s * s + out * out) / 2 - s + np.abs(out) * np.arctan2(s, np.abs(out))
 
-    total = (log_integral(-along) - log_integral(length - along)) / (2 * np.pi) + 0j
+    total = ((log_integral(-along) - log_integral(length - along)) / (2 * np.pi)).astype(np.complex128)
     for share in GAUSS:
         r = np.sqrt((along - share * length) ** 2 + out**2)
         total.real += (np.log(r) / (2 * np.pi) - special.y0(k * r) / 4) * length / 2
@@ -141,7 +140,7 @@ def _double_layer(places: Complexes, elements: Elements, k: float) -> Complexes:
     """dG/dn over each element. Its static part is the angle that the element fills."""
     (along, out), length = _in_own_frame(places, elements), elements.length
     angle = np.arctan2(length - along, np.abs(out)) + np.arctan2(along, np.abs(out))
-    total = np.sign(out) * angle / (2 * np.pi) + 0j
+    total = (np.sign(out) * angle / (2 * np.pi)).astype(np.complex128)
     for share in GAUSS:
         r = np.sqrt((along - share * length) ** 2 + out**2)
         weight = out / r * length / 2

@@ -28,7 +28,7 @@ class DelanyBazley:
 
     def admittance(self, hz: Floats) -> Complexes:
         x = 1000 * hz / self.flow_resistivity
-        return 1 / (1 + 9.08 * x**-0.75 - 11.9j * x**-0.73)
+        return np.reciprocal(1 + 9.08 * x**-0.75 - 11.9j * x**-0.73)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ SOUND = {
     "cnossos-road": {"light_flow": 100, "speed": 50},
     "cortn": {"flow": 100, "speed": 50, "width": 30},
     "cnossos-rail": {"flow": 10, "speed": 80, "vehicle": "diesel_loco"},
+    "track": {"trains": 10, "speed": 80, "train_length": 100},
     "building": {"lpa": 80, "wall_r": 20, "roof_r": 20, "height": [8, 2], "opening_area": 4},
 }
 
@@ -40,5 +41,7 @@ def test_power_is_finite_or_refused(tmp_path, emission, data):
     keys = {"emission": emission, "z": None if emission == "building" else "height"}
     options = dict.fromkeys(data.draw(st.sets(st.sampled_from(["three_heights", "uphill_speed_loss"]))), True)
     with contextlib.suppress(InputError):
-        [sources] = read(tmp_path, sources=[layer(shapes, **fields) | keys], calculation={"cortn": options}).layers
+        [sources] = read(
+            tmp_path, sources=[layer(shapes, **fields) | keys], calculation={"cortn": options}, tracks={"a": {}}
+        ).layers
         assert (np.isfinite(sources.power) & (sources.power >= 0)).all()

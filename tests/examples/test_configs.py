@@ -21,8 +21,14 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
 
 
-def test_every_example_has_its_test_here():
-    assert {path.parent.name for path in CONFIGS.glob("*/*.toml")} == {"factory", "railway", "road-barrier", "suburb"}
+def test_every_example_has_a_test():
+    assert {path.parent.name for path in CONFIGS.glob("*/*.toml")} == {
+        "factory",
+        "railway",
+        "road-barrier",
+        "suburb",
+        "track-designs",
+    }
 
 
 def test_the_barrier_example_compares_as_its_comment_says(tmp_path):

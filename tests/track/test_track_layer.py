@@ -108,11 +108,12 @@ def test_measured_roughness_and_the_wheels_own_add_in_energy(tmp_path):
     assert decibels(rough / smooth)[0, 1] == pytest.approx(decibels(1 + 10), abs=0.01)  # the wheel has -4 dB there
 
 
-def test_the_ground_under_the_source_follows_the_design_unless_it_is_given(tmp_path):
-    lines = [LineString([(0, y), (50, y)]) for y in (0, 10, 20)]
-    sources = railway(lines, id=["a", "b", "c"], design=["BALLAST", "slab", "slab"], source_g=[None, None, 0.4])
-    [read_in] = read(tmp_path, tracks=DESIGNS, sources=sources).layers
-    assert set(zip(read_in.ids, read_in.source_g, strict=True)) == {("a", 1), ("b", 0), ("c", 0.4)}
+def test_each_feature_has_its_own_design_and_the_ballast_absorbs_only_once(tmp_path):
+    lines = [LineString([(0, y), (50, y)]) for y in (0, 10)]
+    [sources] = read(tmp_path, tracks=DESIGNS, sources=railway(lines, id=["a", "b"], design=["BALLAST", "slab"])).layers
+    assert sources.power[sources.ids == "a"].sum(axis=0) == pytest.approx(power_of(tmp_path))
+    assert sources.power[sources.ids == "b"].sum(axis=0) == pytest.approx(power_of(tmp_path, design="slab"))
+    assert not sources.source_g.any()
 
 
 def test_a_changed_design_is_computed_again_and_an_unused_one_is_not(tmp_path):
