@@ -58,6 +58,16 @@ def sequel_of(model: "Model") -> "CasesAndSteps | None":
     return prepare_sequel(model)
 
 
+def describe_assessment(result: "Result") -> list[str]:
+    """The main findings, for the terminal."""
+    if not (findings := result.assessment):
+        return []
+    from gridcalc.assess.steps import STEPS
+
+    described = [step.describe(findings[step.key]) for step in STEPS if step.describe and step.key in findings]
+    return [line for lines in described for line in lines]
+
+
 def draw_maps(folder: Path, model: "Model", threads: int | None = None) -> None:
     """Contours, GeoTIFFs and the picture of folder/map.zarr."""
     _draw(folder, model.outlines, model.project.model_dump(), threads)

@@ -12,6 +12,7 @@ from gridcalc.assess.cases_text import describe_case
 from gridcalc.assess.step import Assessed, Step
 from gridcalc.assess.steps import STEPS
 from gridcalc.project.variants import cases_of, folder_name, naming
+from gridcalc.schedule.borrow import lenders
 from gridcalc.schedule.model import Model, apply_case
 from gridcalc.schedule.plan import Plan, make_plan
 from gridcalc.schedule.produce import result_names
@@ -69,10 +70,12 @@ class CasesAndSteps:
     def describe_cases(self, base: Plan) -> Iterator[str]:
         known = {tile.record_key for tile in base.tiles}
         for case, plan in self.planned:
-            keys = [tile.record_key for tile in plan.tiles if tile.cost]
-            yield f"{case.name}: {len(set(keys) - known):,} of {len(keys):,} tiles are its own"
+            keys = {tile: tile.record_key for tile in plan.tiles if tile.cost}
+            lent = lenders(case.model, list(keys))
+            own = sum(key not in known and lent.get(tile) not in known for tile, key in keys.items())
+            yield f"{case.name}: {own:,} of {len(keys):,} tiles are its own"
             yield from (f"  {sentence}" for sentence in describe_case(case.model.cases[-1]))
-            known.update(keys)
+            known.update(keys.values())
 
     def make(self, session: Session, folder: Path, summary: Summary, earlier: dict[str, Summary]) -> None:
         started, shown, assessed = time.perf_counter(), set(summary["warnings"]), []
@@ -101,13 +104,6 @@ def prepare_sequel(model: Model) -> CasesAndSteps:
         with naming(case):
             planned.append((_prepare(edited, [step for step in STEPS if step.in_cases]), make_plan(edited)))
     return CasesAndSteps(base, planned)
-
-
-def describe_assessment(result: Result) -> list[str]:
-    findings = result.assessment
-    return [
-        line for step in STEPS if step.describe and step.key in findings for line in step.describe(findings[step.key])
-    ]
 
 
 def _prepare(model: Model, steps: list[Step]) -> Prepared:

@@ -37,7 +37,7 @@ def refresh(
     if as_json:
         print(json.dumps({"version": version.number, "published": is_new, **changes}, indent=2))
     elif is_new:
-        print("\n  ".join([f"Published {version}.", *_describe(changes)]))
+        print("\n  ".join([f"Published {version}.", *_describe(changes), *api.describe_assessment(version.result)]))
     else:
         print(f"Nothing has changed, and nothing was traced. {version} stays published.")
 

@@ -28,11 +28,6 @@ def run(
     result = api.run(
         project, out=out, workers=workers, scheduler=scheduler, overrides=overrides or (), force=force, case=case
     )
-    print(result)
-    if result.assessment:
-        from gridcalc.assess.sequel import describe_assessment
-
-        for line in describe_assessment(result):
-            print(line)
+    print(result, *api.describe_assessment(result), sep="\n")
     if report:
         print("\n".join(write_report(str(result.files))))

@@ -9,7 +9,7 @@ from gridcalc import api
 from gridcalc.cli.refresh import describe_reasons
 from gridcalc.errors import InputError, RunError
 from gridcalc.store.publish import writing
-from gridcalc.store.result import write_summary
+from gridcalc.store.result import CASES, write_summary
 from gridcalc.store.storage import LocalStorage, copy_all, format_bytes
 from gridcalc.store.versions import DamageError, Store
 
@@ -37,16 +37,19 @@ def list_versions(location: Location) -> None:
 @app.command()
 def export(location: Location, folder: Annotated[Path, typer.Argument(metavar="DIR")], number: Number = None) -> None:
     """Copy a version into a new folder, as gridcalc run would have written it."""
+    from gridcalc.project.variants import folder_name
     from gridcalc.store.outlines import OUTLINES
 
     version = Store(location).version(number)
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} is not an empty folder. Name a new one.")
     copy_all(version, LocalStorage(folder), version.sizes().keys() - {"run.json", OUTLINES})
-    summary = version.result.summary
-    if summary["undrawn"]:
-        api.draw_version(version.result, folder)
-    write_summary(folder, summary | {"files": summary["files"] + summary["undrawn"], "undrawn": []})
+    cases = [(case, folder / CASES / folder_name(name)) for name, case in version.result.cases.items()]
+    for result, place in (*cases, (version.result, folder)):
+        summary = result.summary
+        if summary["undrawn"]:
+            api.draw_version(result, place)
+        write_summary(place, summary | {"files": summary["files"] + summary["undrawn"], "undrawn": []})
     print(f"Exported {version} to {folder}.")
 
 

@@ -1,7 +1,8 @@
 """Writes a case's edits onto the layers as they were read, so that they are then checked like the files' own rows."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import count, pairwise
 
 import numpy as np
@@ -9,7 +10,8 @@ import shapely
 
 from gridcalc.arrays import Bools
 from gridcalc.errors import InputError
-from gridcalc.inputs.extents import refuse_apart_from
+from gridcalc.inputs.crs import extent
+from gridcalc.inputs.extents import TERRAIN_MARGIN_M, enclose, refuse_apart_from, widen
 from gridcalc.inputs.formats.layers import empty_frame
 from gridcalc.inputs.frame import Alteration, Frame, Role
 from gridcalc.inputs.frames import Frames
@@ -65,11 +67,12 @@ def edit_frames(frames: Frames, project: Project, case: Case) -> Frames:
             raise InputError(f'a change names "{change.layer}", which is no layer that can be changed. {advice}')
         holder[change.layer] = _changed(holder[change.layer], change)
 
+    check_place = partial(_check_place, frames, project)
     for name in dict.fromkeys(source.layer or ADDED_LAYER for source in case.sources):
         if name in silenced:
             raise InputError(f'a source joins the layer "{name}", which is switched off. Name another layer.')
         joining = [(source.id, _source(source)) for source in case.sources if (source.layer or ADDED_LAYER) == name]
-        by_name[name] = _extended(by_name[name], joining, frames)
+        by_name[name] = _extended(by_name[name], joining, check_place)
     added: dict[Role, list[tuple[str | None, Feature]]] = {
         "barriers": [(barrier.id, _panels(barrier)) for barrier in case.barriers],
         "points": [(point.id, [(shapely.Point(point.at), {"height": point.height})]) for point in case.points],
@@ -77,8 +80,21 @@ def edit_frames(frames: Frames, project: Project, case: Case) -> Frames:
     for role, features in added.items():
         if features:
             frame = by_role[role] if role in by_role else _blank(Layer(path=project.folder), role)
-            by_role[role] = _extended(frame, features, frames)
+            by_role[role] = _extended(frame, features, check_place)
     return dataclasses.replace(frames, sources=list(by_name.values()), by_role=by_role, silenced=frozenset(silenced))
+
+
+def _check_place(frames: Frames, project: Project, added: Frame) -> None:
+    for shape in added.geometry:
+        refuse_apart_from(added.replace(geometry=np.array([shape])), frames.sources)
+    if project.terrain:
+        extents = [extent(frame.geometry) for frame in (*frames.sources, *frames.by_role.values()) if len(frame)]
+        covered = enclose([*extents, *([project.grid.bounds] if project.grid and project.grid.bounds else [])])
+        if not shapely.covers(shapely.box(*widen(covered, TERRAIN_MARGIN_M)), added.geometry).all():
+            raise InputError(
+                f"{added.file}: over {TERRAIN_MARGIN_M:,} m outside the project's layers and grid, the terrain has not "
+                "been read. Check the coordinates, or put the feature in a layer's file."
+            )
 
 
 def _blank(spec: Layer, role: Role) -> Frame:
@@ -130,15 +146,14 @@ def _altered(frame: Frame, rows: Sequence[Bools], alterations: Sequence[Alterati
     return frame.replace(alterations=(*frame.alterations, *alterations), altered=altered)
 
 
-def _extended(frame: Frame, features: list[tuple[str | None, Feature]], frames: Frames) -> Frame:
+def _extended(frame: Frame, features: list[tuple[str | None, Feature]], check_place: Callable[[Frame], None]) -> Frame:
     """With a row of empty cells for each new shape, and an alteration that gives its fields."""
     names = list(_new_ids(frame, [name for name, _ in features]))
     rows = [(number, *row) for number, (_, feature) in enumerate(features) for row in feature]
     if not rows:
         return frame
     numbers, shapes, values = zip(*rows, strict=True)
-    for number, shape, _ in rows:
-        refuse_apart_from(frame.replace(file=f'"{names[number]}"', geometry=np.array([shape])), frames.sources)
+    check_place(frame.replace(file=some([f'"{name}"' for name in names]), geometry=np.array(shapes, object)))
     before, total = len(frame), len(frame) + len(rows)
     labels = np.array(numbers) + (frame.labels.max(initial=0) + 1 if frame.labels.dtype != object else 0)
     frame = frame.replace(
@@ -153,7 +168,7 @@ def _extended(frame: Frame, features: list[tuple[str | None, Feature]], frames: 
 
 def _new_ids(frame: Frame, wanted: list[str | None]) -> Iterator[str]:
     taken = set(_ids(frame))
-    free = (name for number in count(1) if (name := f"added {number}") not in taken and name not in wanted)
+    free = (spare for number in count(1) if (spare := f"added {number}") not in taken and spare not in wanted)
     for name in wanted:
         if name in taken:
             raise InputError(

@@ -13,6 +13,7 @@ from gridcalc.inputs.frame import Frame
 from gridcalc.project import Project
 
 APART_M = 10_000  # nearer than this, layers that are out of each other's reach may still be meant so
+TERRAIN_MARGIN_M = 1000  # the terrain is read this far beyond the search radius
 _REMEDY = "Check that they are of the same place, that each layer's `crs` is right, and that x and y are not swapped."
 
 

@@ -69,7 +69,8 @@ def read_inputs(project: Project) -> Inputs:
     site = Site()
     if opened and terrain_frame is not None:
         needed = extents.widen(
-            extents.enclose([scene, *(extent(f.geometry) for f in frames if len(f))]), reach_m + 1000
+            extents.enclose([scene, *(extent(f.geometry) for f in frames if len(f))]),
+            reach_m + extents.TERRAIN_MARGIN_M,
         )
         terrain, outline = read_terrain(opened, terrain_frame, crs, needed, reach_m)
         extents.check_terrain_cover(terrain_frame, outline, frames, project, scene)

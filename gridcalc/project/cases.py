@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, JsonValue, StringConstraints, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, StringConstraints, model_validator
 
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Section, Value
 
@@ -23,11 +23,20 @@ Place = tuple[Coordinate, Coordinate]
 Height = Annotated[float, Field(ge=0, le=10_000)]
 
 
+def _only_further_fields(values: dict[str, Value]) -> dict[str, Value]:
+    if misplaced := sorted(values.keys() & {"id", "height"}):
+        raise ValueError(f"has {misplaced[0]}. Write that beside `values`, not in it")
+    return values
+
+
+FurtherValues = Annotated[Values, AfterValidator(_only_further_fields)]
+
+
 class AddedBarrier(Section):
     id: Name | None = None
     line: list[Place] = Field(min_length=2)
     height: Height | list[Height] = Field(description="Above the ground: one number, or one for each panel")
-    values: Values = Field(default={})
+    values: FurtherValues = Field(default={})
 
     @model_validator(mode="after")
     def _check_panels(self) -> Self:
@@ -45,7 +54,7 @@ class AddedSource(Section):
     id: Name | None = None
     at: Place
     height: Height
-    values: Values = Field(default={}, description='Fields of emission = "power", such as lwa')
+    values: FurtherValues = Field(default={}, description='Fields of emission = "power", such as lwa')
     layer: Name | None = Field(default=None, description="The power layer that it joins; default: a new one")
     propagation: Annotated[str | None, AnyCase] = Field(default=None, description="Of a new layer")
 

@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from gridcalc.errors import InputError
 from gridcalc.project.cases import Case
+from gridcalc.project.criteria import Criteria
 from gridcalc.project.layers import Section
 from gridcalc.project.model import Project
 from gridcalc.project.text import decode, recognise_encoding, suggest
@@ -91,12 +92,23 @@ def parse_override(override: str, option: str) -> tuple[str, Any]:
 
 
 def apply_override(table: dict[str, Any], key: str, value: Any, origin: str) -> None:
-    *parents, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    *parents, last = _with_lone_criterion(table, re.sub(r"\[(\d+)\]", r".\1", key).split("."))
     node: Any = table
     for part in parents:
         place = _place_in(node, part, origin)
         node = node.setdefault(place, {}) if isinstance(node, dict) else node[place]
     node[_place_in(node, last, origin)] = value
+
+
+def _with_lone_criterion(table: dict[str, Any], parts: list[str]) -> list[str]:
+    """One criterion may be written as a table or as a list of one, and is reached with or without its number."""
+    first, *rest = parts
+    node = table.get(_place_in(table, first, "")) if first.lower() == "criteria" and rest else None
+    if isinstance(node, dict) and rest[0] in ("0", node.get("name")) and rest[0] not in Criteria.model_fields:
+        return [first, *rest[1:]]
+    if isinstance(node, list) and len(node) == 1 and rest[0].lower() in Criteria.model_fields:
+        return [first, "0", *rest]
+    return parts
 
 
 def _place_in(node: Any, part: str, origin: str) -> Any:

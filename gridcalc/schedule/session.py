@@ -86,10 +86,11 @@ class Session:
             levels = [*model.indicators, *(f"{name}_{layer}" for name in shared for layer in layers)]
             numbers = pd.DataFrame(columns=["x", "y", "height", "ground_elevation", *levels], dtype=float)
             return numbers.assign(id="", sees_source=False, status="")
+        ids = (np.arange(len(receivers)) + 1).astype(object)
         model = dataclasses.replace(
             model,
             project=model.project.model_copy(update={"grid": None, "facades": None}),
-            inputs=dataclasses.replace(model.inputs, points=receivers, point_ids=np.arange(len(receivers)) + 1),
+            inputs=dataclasses.replace(model.inputs, points=receivers, point_ids=ids),
         )
         plan = make_plan(model)
         work, pool, _ = self.begin(model, plan)

@@ -34,7 +34,8 @@ def write_csv(path: Path, table: pd.DataFrame, levels: Iterable[str] = ()) -> No
 
     cells = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        cells[name] = table[name].astype(object).map(as_cell)
+        column = table[name].astype(object)
+        cells[name] = column.map({value: as_cell(value) for value in column.unique()})  # most texts repeat
     for name in levels:
         cells[name] = table[name].map("{:.2f}".format, na_action="ignore")
     text = cells.to_csv(index=False, header=[as_cell_text(str(name)) for name in table.columns])

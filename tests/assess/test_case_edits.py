@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from shapely import LineString, Point, box
 
+from gridcalc import InputError
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
 from gridcalc.schedule.model import apply_case, read_model
@@ -109,6 +110,17 @@ def test_stacked_edits_of_the_site_equal_the_files_and_leave_the_sources_alone(t
     assert [text for text in twice.inputs.defaults if text.startswith("barriers")] == [
         "barriers: 1 of 2 barriers have no reflection_loss, and take 1 dB."
     ]
+
+
+def test_an_added_barrier_stands_on_the_terrain_as_far_as_that_was_read(tmp_path):
+    slope = layer([Point(x, y, x / 10) for x in (-100, 9000) for y in (-100, 100)])
+    base = read(tmp_path, terrain=slope)
+    [wall] = apply_case(
+        base, Case(name="c", barriers=[{"line": [[0, 8], [40, 8]], "height": 2}])
+    ).inputs.site.barriers.geometry
+    assert sorted(z for _, _, z in wall.coords) == pytest.approx([2, 6])
+    with pytest.raises(InputError, match="terrain has not been read"):
+        apply_case(base, Case(name="c", points=[{"at": [8000, 0]}]))
 
 
 def test_a_source_that_joins_a_table_takes_none_of_its_values(tmp_path):

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from shapely import LineString, Point, box
 
 import gridcalc
 from gridcalc.project.variants import folder_name
+from gridcalc.service.confinement import Forbidden, load_confined
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import Store
@@ -200,3 +202,12 @@ def test_a_refresh_publishes_cases_and_exposure_and_notices_their_changes(tmp_pa
     assert list(second.cases) == ["wall"]
     assert second.cases["wall"].summary["tiles"]["computed"] == 0
     assert second.cases["wall"].assessment["exposure"]["population"] == 9
+    assert command("versions", "export", tmp_path / "store", tmp_path / "copy").status == 0
+    assert (tmp_path / "copy/cases/wall/map.png").exists()
+
+
+def test_a_job_cannot_leave_the_data_folder_through_a_case(tmp_path):
+    cases = [{"name": "a", "set": {"barriers.path": "../walls.geojson"}}]
+    write_project(tmp_path / "data", **long_street(cases=cases))
+    with pytest.raises(Forbidden, match="outside the data folder"):
+        load_confined(tmp_path / "data", Path("project.toml"), [], is_text=False)

@@ -91,11 +91,15 @@ def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
         ids,
         district,
         rule,
-        np.bincount(host, people, len(host)),
-        np.bincount(host, np.nan_to_num(dwellings), len(host)) if has_dwellings else None,
+        _handed_to(host, people),
+        _handed_to(host, np.nan_to_num(dwellings)) if has_dwellings else None,
         building_of,
         np.array([left, unbuilt]),
     )
+
+
+def _handed_to(host: Ints, counts: Floats) -> Floats:
+    return np.bincount(host, counts, len(host)).astype(np.float64)
 
 
 def _match_footprints(site: Site, parts: Frame, feature: Ints, ids: Texts, largest: Frame) -> tuple[Ints, Ints]:

@@ -2,6 +2,7 @@
 
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +23,8 @@ from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_layer
 
 
-class _Summed(NamedTuple):
+@dataclass(frozen=True)
+class _Summed:
     """Reads like an array of levels: the energy sum of some layers' shares."""
 
     shares: Any

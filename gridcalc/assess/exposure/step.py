@@ -45,7 +45,9 @@ def prepare(model: Model) -> Residents:
                 f'exposure: the lines of [[sources]] "{spec.name}" count as industry, which has no health effects. '
                 'Set their kind = "road", "rail" or "industry".'
             )
-    return residents_of(model)
+    residents = residents_of(model)
+    model.inputs.counts["façade points for exposure"] = len(residents.receivers)
+    return residents
 
 
 def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
@@ -77,7 +79,7 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
             rows["above"] += [label | row for row in tables.above_rows(own["lden"])]
             rows["effects"].append(label | tables.effects_row(kind, own["lden"], own["lnight"], spec.incidence))
     for key, name in TABLES.items():
-        write_csv(folder / name, pd.DataFrame(rows[key], dtype=object))
+        write_csv(folder / name, pd.DataFrame(rows[key]).convert_dtypes())
     people, dwellings, _ = counts[kinds[0], "lden"].sum(axis=(1, 2))
     return {
         "population": tables.rounded(people),
@@ -85,7 +87,7 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
         "receivers": len(residents.receivers),
         "sources": kinds,
         "districts": [names[n] for n in listed],
-        "notes": list(_notes(spec, kinds, bool(areas))),
+        "notes": [*_notes(spec, kinds, bool(areas)), *_out_of_reach(residents, kinds, levels)],
         "files": files(model.project),
         **rows,
     }
@@ -169,6 +171,13 @@ def _notes(spec: Exposure, kinds: list[str], has_areas: bool) -> Iterator[str]:
         yield f"No harmful effects are computed for {' or '.join(others)} noise."
     if "road" in kinds and spec.incidence is None:
         yield "Cases of heart disease are not given, as exposure.incidence is not set."
+
+
+def _out_of_reach(residents: Residents, kinds: list[str], levels: ByKind) -> Iterator[str]:
+    for kind in kinds:
+        levels_db = levels[kind, "lden"]
+        if (people := residents.people_at(levels_db)[np.isnan(levels_db)].sum()) >= 0.5:
+            yield f"{people:,.0f} people have no {kind} source within the search radius, and count as below the bands."
 
 
 def _describe(findings: Findings) -> list[str]:

@@ -22,8 +22,8 @@ def spellings(field: Field) -> list[str]:
 def match_columns(frame: Frame, fields: Sequence[Field]) -> dict[str, str]:
     """For each field that has one, with or without a period: its column, or its expression."""
     names = [name for field in fields for name in spellings(field)]
-    by_cases = [("values", alteration.values) for alteration in frame.alterations]
-    for key, table in (("columns", frame.spec.columns), ("values", frame.spec.values), *by_cases):
+    values = [*frame.spec.values, *(name for alteration in frame.alterations for name in alteration.values)]
+    for key, table in (("columns", list(frame.spec.columns)), ("values", values)):
         for name in table:
             if name not in names and not (key == "columns" and name in COORDINATES):
                 advice = _known_vehicles(name, names) or suggest(name, names, "fields")
