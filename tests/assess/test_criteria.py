@@ -42,8 +42,11 @@ def test_own_limits_give_level_penalty_limit_margin_and_verdict(tmp_path):
     assert "lnight: 1 of 2 exceed; least margin -2.00 dB at =1+1" in run.outcome.stdout
 
 
-def test_a_hundredth_of_a_decibel_too_much_exceeds(tmp_path):
-    assert Run(tmp_path, {"limits": {"laeq": 41.99}}).column("verdict") == {"laeq": "exceeds"}
+@pytest.mark.parametrize(
+    ("criteria", "key"), [({"limits": {"laeq": 42}}, "criteria.0"), ([{"limits": {"laeq": 42}}], "criteria")]
+)
+def test_a_hundredth_of_a_decibel_too_much_exceeds(tmp_path, criteria, key):
+    assert Run(tmp_path, criteria, "--set", f"{key}.limits.laeq=41.99").column("verdict") == {"laeq": "exceeds"}
 
 
 def test_a_receivers_own_field_holds_over_its_zones_and_that_over_the_rest(tmp_path):
@@ -146,6 +149,12 @@ def test_each_period_and_receiver_has_its_own_governing_case(tmp_path):
     assert set(table["reason"]) == {'in case "deaf", the sources are beyond search_radius'}
 
 
+def test_a_point_that_only_a_case_has_is_judged_there(tmp_path):
+    cases = [{"name": "new house", "points": [{"id": "new", "at": [10, 0], "height": 4}]}]
+    table = Run(tmp_path, {"limits": {"laeq": 45}}, cases=cases).table("governing")
+    assert table[["id", "case", "margin"]].to_numpy().tolist() == [["R1", "Base", 3], ["new", "new house", -17]]
+
+
 def test_unverified_numbers_are_flagged_once_in_each_result(tmp_path):
     criteria = {"standard": "sa-2023", "source_land_use": "commercial", "values": {"land_use": "residential"}}
     cases = [{"name": "tonal", "set": {"criteria.0.character": "tonal"}}]
@@ -200,6 +209,8 @@ SA = {"standard": "sa-2023"}
         ({"limits": {"laeq": 45}, "planning": True}, "no use of planning"),
         ({"limits": {"laeq": 45}, "character": "tonal"}, "penalty = 5"),
         ({"limits": {"laeq": 45}, "at": "facades"}, "Add [facades]"),
+        (SA | {"character": {"tonal": "no"}}, "has no grades"),
+        (SA | {"penalty": {"evening": 5}}, "no limit for the evening"),
         (SA | {"character": "tonel"}, "Did you mean tonal?"),
         (SA | {"values": {"background_nite": 30}}, "Did you mean background_night?"),
         (SA | {"values": {"land_use": "homes"}}, "rural living, residential"),
@@ -209,7 +220,7 @@ SA = {"standard": "sa-2023"}
         ({"standard": "who-2018"}, 'kind = "road"'),
         ({"standard": "qld-rail", "sources": "plant"}, 'category = "new" or'),
         ({"standard": "qld-rail", "sources": "plant", "category": "new", "before": "x"}, "Add [[cases]]"),
-        ({"file": "absent.toml"}, "cannot read this criteria file"),
+        ({"file": "absent.toml"}, "no such criteria file"),
     ],
 )
 def test_bad_criteria_are_refused_before_any_work(tmp_path, criteria, message):

@@ -100,6 +100,14 @@ def test_a_source_outside_the_zones_gives_no_verdict_and_sources_in_two_are_poin
     assert Run(tmp_path, criteria | {"site": [60, 0]}, sources=sources).limits() == [52, 45]
 
 
+def test_a_case_on_another_site_has_that_sites_limits(tmp_path):
+    zones = layer([box(50, -50, 150, 50), box(-50, -50, 50, 50)], land_use=["residential", "commercial"])
+    moved = {"name": "moved", "without": "plant", "sources": [{"at": [60, 0], "height": 4, "values": {"lwa": 90}}]}
+    run = Run(tmp_path, {"standard": "sa-2023", "zones": zones}, cases=[moved])
+    assert run.limits() == [57, 50]
+    assert run.table("governing")[["case", "limit"]].to_numpy().tolist() == [["moved", 52], ["moved", 45]]
+
+
 def test_zones_without_the_rules_fields_are_pointed_out(tmp_path):
     run = Run(tmp_path, {"standard": "sa-2023", "zones": layer([box(-9, -9, 200, 9)], USE="residential")})
     assert 'columns = { land_use = "..." }' in run.warnings("none of the fields")[0]

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ class Reader:
         names = [field.name for field in self.fields]
         if unknown := [name for name in values if name not in names]:
             raise InputError(f"{where}: values.{unknown[0]} is not a field. {suggest(unknown[0], names, 'fields')}")
-        frame = empty_frame(Layer(path="values", values=values), "values", Record(), where)
+        frame = empty_frame(Layer(path=Path(), values=values), "values", Record(), where)
         one_row = frame.replace(table=pd.DataFrame(index=[0]), geometry=np.array([None]), labels=np.array([1]))
         return self.read(one_row).iloc[0]
 
@@ -164,9 +165,15 @@ def _points_table(model: Model, spec: Criteria) -> Frame | None:
         return _read_table(model, spec.points, "criteria.points")
     if not (frame := model.inputs.frames.by_role.get("points")):
         return None
-    columns = {name: column for name, column in frame.spec.columns.items() if name == "id"}
+
+    def only_id(keys: dict) -> dict:
+        return {name: value for name, value in keys.items() if name == "id"}
+
     return frame.reporting_to(model.inputs).replace(
-        spec=frame.spec.model_copy(update={"columns": columns, "values": {}})
+        spec=frame.spec.model_copy(
+            update={"columns": only_id(frame.spec.columns), "values": only_id(frame.spec.values)}
+        ),
+        alterations=tuple(change._replace(values=only_id(change.values)) for change in frame.alterations),
     )
 
 

@@ -58,9 +58,9 @@ class Criterion:
         receivers = receivers.iloc[rows]
         # All façade points of a building share their limits, which can be dear to find.
         on_facade = (receivers["kind"] == "facades").to_numpy()
-        place = group_rows(np.where(on_facade, receivers["id"].to_numpy(object), None), np.where(on_facade, -1, rows))
+        place = group_rows(receivers["id"].to_numpy(object), np.where(on_facade, -1, rows))
         places = self.attributes.of(receivers.iloc[np.unique(place, return_index=True)[1]])
-        zone = places["zone"]
+        zone = places["zone"].astype(object)
         if "land_use" in places:
             zone = zone.where(zone.notna(), places["land_use"].map(in_words, na_action="ignore"))
         reflected = self._has_own_reflection(receivers, places, place)

@@ -30,6 +30,8 @@ def penalty_db(book: Rulebook, spec: Criteria, period: str, where: str) -> float
     if unknown := [name for name in declared if name not in known]:
         raise InputError(f"{where}: it has no penalty for {unknown[0]}. {suggest(unknown[0], known, 'characters')}")
     if counted:
+        if graded := [name for name, grade in declared.items() if grade is not True]:
+            raise InputError(f'{where}: it counts characters, and has no grades. Write character = ["{graded[0]}"]')
         steps = [count for count in book.names("penalties", "by_count") if int(count) <= len(declared)]
         return book.number("penalties", "by_count", max(steps)) if steps else 0.0
     grades = {name: _grade(book, name, grade, where) for name, grade in declared.items()}

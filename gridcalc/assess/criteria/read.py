@@ -9,7 +9,7 @@ import shapely
 from gridcalc.arrays import Floats
 from gridcalc.assess.criteria import new_south_wales, penalties, periods, south_australia, table, victoria
 from gridcalc.assess.criteria.attributes import ZONE, Reader, read_attributes
-from gridcalc.assess.criteria.criterion import Criterion, limits_at
+from gridcalc.assess.criteria.criterion import Criterion
 from gridcalc.assess.criteria.rule import PERIODS, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, as_key, as_rulebook, read_rulebook, read_standard
 from gridcalc.emission.method import Field
@@ -109,8 +109,10 @@ def _sources(model: Model, spec: Criteria, book: Rulebook, where: str) -> dict[s
 
 
 def _source_places(model: Model, sources: dict[str, str]) -> Floats:
-    """A case keeps the project's site, so that moving or silencing a source does not move the limits."""
-    shapes = [layer.geometry for layer in (model.base or model).inputs.layers if layer.name in sources and len(layer)]
+    """A case that silences the sources keeps the project's site."""
+    for layers in (model.inputs.layers, (model.base or model).inputs.layers):
+        if shapes := [layer.geometry for layer in layers if layer.name in sources and len(layer)]:
+            break
     shapes = shapes or [layer.geometry for layer in model.inputs.layers]
     return shapely.get_coordinates(shapely.point_on_surface(np.concatenate(shapes)))
 
@@ -155,16 +157,20 @@ def _part_time_layers(criterion: Criterion) -> list[str]:
 
 def _try_out(criterion: Criterion) -> None:
     """Finds a bad character, category or period now. The trial leaves no trace among the numbers that were used."""
-    book = replace(criterion.book, used=set())
-    trial = replace(criterion, setting=replace(criterion.setting, book=book), warnings={}, notes={})
+    spec, where, book = criterion.spec, criterion.where, replace(criterion.book, used=set())
     x, y = criterion.setting.site
-    receiver = pd.DataFrame({"kind": criterion.spec.at[:1], "id": "", "x": x, "y": y, "height": 4.0})
-    for period in PERIODS:
-        if getattr(criterion.spec, f"character_{period}"):
-            penalties.penalty_db(book, criterion.spec, period, criterion.where)
-    limits_at([trial], receiver)
-    if not any(True for _ in criterion.rule.limits(trial.setting, criterion.attributes.of(receiver))):
+    places = criterion.attributes.of(pd.DataFrame({"kind": ["points"], "id": "", "x": x, "y": y}))
+    limits = list(criterion.rule.limits(replace(criterion.setting, book=book), places))
+    if not limits:
         raise InputError(
-            f"{criterion.where}: it has no limits. Name a standard or a file, or give your own:\n"
-            "    limits = { lnight = 45 }"
+            f"{where}: it has no limits. Name a standard or a file, or give your own:\n    limits = {{ lnight = 45 }}"
         )
+    judged = {
+        periods.match(book, limit.indicator, None, sundays=spec.sundays, at_night=limit.at_night).period
+        for limit in limits
+    }
+    for period in sorted(judged):
+        penalties.penalty_db(book, spec, period, where)
+    for period in set(PERIODS) - judged:
+        if getattr(spec, f"character_{period}") or (isinstance(spec.penalty, dict) and period in spec.penalty):
+            raise InputError(f"{where}: it has a penalty for the {period}, but no limit for the {period}. Take it out.")

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,8 +10,8 @@ from typing import Any, Literal, NamedTuple, NoReturn
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from gridcalc.errors import InputError
-from gridcalc.project.load import MAX_BYTES
-from gridcalc.project.text import decode, recognise_encoding, suggest
+from gridcalc.project.load import read_toml
+from gridcalc.project.text import suggest
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent / "data"
@@ -132,15 +131,10 @@ def read_standard(name: str, where: str) -> Rulebook:
 
 
 def read_rulebook(path: Path, hashes: dict[str, str]) -> Rulebook:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES)
-        table = tomllib.loads(decode(data, recognise_encoding(data)))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read this criteria file ({error.strerror}). Check `file`.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path.name}: this is not valid TOML: {error}. Mend that line.") from None
-    hashes[str(path)] = hashlib.sha256(data).hexdigest()
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such criteria file. Check `file`, or name a `standard`.")
+    table = read_toml(path)
+    hashes[str(path)] = hashlib.sha256(path.read_bytes()).hexdigest()
     if (version := table.pop("format_version", None)) != FORMAT:
         remedy = f"Start it with format_version = {FORMAT}." if version is None else "Upgrade gridcalc."
         raise InputError(f"{path.name}: this is not a criteria file of format {FORMAT}. {remedy}")

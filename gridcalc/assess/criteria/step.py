@@ -34,6 +34,8 @@ def _assess(assessed: Assessed, criteria: list[Criterion]) -> Findings:
         rows = by_place[by_place["criterion"] == criterion.spec.name]
         unjudged = worst(rows[rows["verdict"] == NO_VERDICT], ["reason"])
         reasons = {str(reason): int(count) for reason, count in unjudged["reason"].value_counts().items()}
+        if rows.empty:
+            criterion.warn("there is no receiver to which it applies.")
         if reasons:
             listed = "; ".join(f"{reason} ({count:,})" for reason, count in reasons.items())
             criterion.warn(f"some checks of points or buildings have no verdict: {listed}.")
