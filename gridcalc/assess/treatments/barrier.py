@@ -1,6 +1,5 @@
 """The designed barrier, and its files."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from gridcalc.assess.treatments.panels import CASE_NAME, Panels
 from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.trials import Trials
 from gridcalc.inputs.geometry.lines import vertices
-from gridcalc.project.variants import CASE_FORMAT
+from gridcalc.project.variants import case_text
 from gridcalc.scene.site import Site
 from gridcalc.schedule.model import Model
 from gridcalc.store.tables import write_layer
@@ -128,8 +127,7 @@ def _write_walls(folder: Path, model: Model, panels: Panels, design: Ints) -> No
         treated = model.cases[-1]
         changes = {"name": f"{treated.name}, {CASE_NAME.lower()}", "barriers": [*treated.barriers, *walls]}
         case = treated.model_copy(update=changes)
-    content = {"format_version": CASE_FORMAT} | case.model_dump(mode="json", exclude_defaults=True)
-    (folder / "barrier.case.json").write_text(json.dumps(content, indent=2, ensure_ascii=False), "utf-8")
+    (folder / "barrier.case.json").write_text(case_text(case), "utf-8")
 
 
 def _standing(site: Site) -> pd.DataFrame:

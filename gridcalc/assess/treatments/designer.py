@@ -35,10 +35,8 @@ class Designer:
         self._scenes = {}
         for height in range(heights) if heights <= MOST_PROBES else probed:
             scene = trials.scene(self._panels.uniform(height))
-            is_exact = scene.settings.quality == "exact"
-            self._scenes[self._panels.heights_m[height]] = (
-                scene.with_settings(quality="standard") if is_exact else scene
-            )
+            quality = "draft" if scene.settings.quality == "draft" else "standard"
+            self._scenes[self._panels.heights_m[height]] = scene.with_settings(quality=quality)
         self._probed, self._parts = np.empty(0, np.int64), list[Surrogate]()
         self._has_lateral_paths = any(layer.lateral.any() for layer in trials.engine.scene.layers)
 
@@ -126,8 +124,9 @@ class Designer:
             return None
         trials, panels = self._trials, self._panels
         most_m2 = np.inf if known is None else panels.area_m2(known)
-        starts = [start for start in self._enlarged(sketch) if panels.area_m2(start) < most_m2]
+        design = sketch
         for _ in range(ROUNDS):
+            starts = (start for start in self._enlarged(design) if panels.area_m2(start) < most_m2)
             if (start := next(filter(trials.passes_watched, starts), known)) is None:
                 break
             design = self._trimmed(start)

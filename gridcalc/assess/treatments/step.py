@@ -8,8 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.arrays import Floats, Texts
+from gridcalc.arrays import Floats, Ints, Texts
 from gridcalc.assess.criteria import limits_at, receivers_of
+from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.assess.treatments import allowances, barrier, quick, ranking
 from gridcalc.assess.treatments.limits import SILENCE_DB, Engine, Limits, Scene, limits_from
@@ -37,16 +38,17 @@ class Request(NamedTuple):
     keys: Treatments
     case: str | None  # None: the model itself
     groups: Parts  # for the ranking
+    residents: Residents | None  # None if [exposure] finds them, or if nothing says where people live
     panels: Panels | None
 
 
 def prepare(model: Model) -> Request:
     project, keys = model.project, model.project.treatments
     assert keys is not None
-    if not project.criteria:
-        raise InputError("[treatments] needs limits to meet. Add [[criteria]], such as limits = { laeq = 55 }.")
     case = None if model.cases or keys.case in (None, project.base_case) else case_named(project, str(keys.case))
     treated = apply_case(model, case) if case else model
+    if not treated.project.criteria:
+        raise InputError("[treatments] needs limits to meet. Add [[criteria]], such as limits = { laeq = 55 }.")
     if treated.inputs.points is None and not project.facades:
         raise InputError("[treatments] works at points and façades, and there are none. Add [points] or [facades].")
     names = [layer.name for layer in treated.inputs.layers]
@@ -56,7 +58,13 @@ def prepare(model: Model) -> Request:
     panels = read_panels(model, keys.barrier) if keys.barrier else None
     if panels:
         apply_case(treated, panels.as_case(panels.uniform(len(panels.heights_m) - 1)))  # refuses what cannot stand
-    return Request(keys, case and case.name, _groups(treated, keys.group_by), panels)
+    residents = residents_of(treated) if treated.project.exposure is None and _has_inhabitants(treated) else None
+    return Request(keys, case.name if case else None, _groups(treated, keys.group_by), residents, panels)
+
+
+def _has_inhabitants(model: Model) -> bool:
+    frame = model.inputs.frames.by_role.get("buildings")
+    return bool(frame and (frame.find("inhabitants") or "inhabitants" in frame.spec.columns | frame.spec.values))
 
 
 def _groups(model: Model, column: str | None) -> Parts:
@@ -82,7 +90,6 @@ def run(assessed: Assessed, request: Request) -> Findings:
     engine = Engine(Scene(model.inputs.site, model.inputs.layers, model.settings), assessed.pools.threads)
     places = receivers_of(treated.result.points, treated.result.facades)
     limits, before_db, rows = _limits(treated, places, _own_receivers(model))
-    notes: list[str] = []
     tables = {name: pd.DataFrame(columns=list(columns)) for name, columns in TABLES.items()}
     findings: dict[str, Any] = {"case": treated.name if model.cases else None, "people_over": None, "barrier": None}
     if assessed.model.cases and request.keys.case not in (None, treated.name):
@@ -95,8 +102,9 @@ def run(assessed: Assessed, request: Request) -> Findings:
             findings["barrier"] = barrier.design_barrier(model, engine, request.panels, limits, before_db, folder)
     else:
         assessed.warn("treatments: no receiver has both a level and a limit, so there is nothing to treat.")
-    if ranked := _rank(treated, engine, request.groups):
+    if ranked := _rank(treated, engine, request):
         tables["ranking"], findings["people_over"] = ranked
+    notes = []
     for (name, table), part in zip(tables.items(), (allowances, quick, ranking), strict=True):
         findings |= {f"{name}_rows": len(table), name: as_rows(table)}
         write_table(folder / f"{name}.csv", table)
@@ -114,7 +122,7 @@ def _own_receivers(model: Model) -> Receivers:
     return Receivers(x, y, height_m, np.concatenate(walls))
 
 
-def _limits(treated: Assessed, places: pd.DataFrame, receivers: Receivers) -> tuple[Limits, Floats, np.ndarray]:
+def _limits(treated: Assessed, places: pd.DataFrame, receivers: Receivers) -> tuple[Limits, Floats, Ints]:
     """At the places that have both a limit and a level: the limits, the levels, and which places they are."""
     layers = treated.model.inputs.layers
     limits = limits_from(limits_at(treated.prepared["criteria"], places), places, receivers, layers)
@@ -145,9 +153,9 @@ def _by_source(
     }
 
 
-def _rank(treated: Assessed, engine: Engine, groups: Parts) -> tuple[pd.DataFrame, float] | None:
+def _rank(treated: Assessed, engine: Engine, request: Request) -> tuple[pd.DataFrame, float] | None:
     """None unless it is known where people live, and their homes have limits."""
-    if not (residents := treated.prepared.get("exposure")):
+    if (residents := treated.prepared.get("exposure", request.residents)) is None:
         return None
     places = treated.levels_at(residents.receivers).assign(kind="facades", id=residents.receiver_ids)
     limits, levels_db, rows = _limits(treated, places, residents.receivers)
@@ -157,7 +165,7 @@ def _rank(treated: Assessed, engine: Engine, groups: Parts) -> tuple[pd.DataFram
     excess_db[rows] = limits.excess_db(levels_db).max(axis=1)
     people = residents.people_at(excess_db)[rows]
     counted = (excess_db[rows] > 0) & (people > 0)
-    table = ranking.rank_sources(engine, limits.take(counted), people[counted], groups)
+    table = ranking.rank_sources(engine, limits.take(counted), people[counted], request.groups)
     return table, round(float(people[counted].sum()), 2)
 
 

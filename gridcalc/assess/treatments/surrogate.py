@@ -141,7 +141,8 @@ class _Passes:
         np.minimum.at(low, run, sources.chainage_m[row])
         np.maximum.at(high, run, sources.chainage_m[row] + shapely.length(sources.geometry[row]))
         bins = np.ceil((high - low) / self._bin_m * table["moves"]).astype(np.int64) + 2 * BINS_UNDER_A_TRAIN
-        self._low_m, self._first_bin, self._bins = low, np.cumsum(bins) - bins + BINS_UNDER_A_TRAIN, int(bins.sum())
+        self._low_m, self._high_m = low, high
+        self._first_bin, self._bins = np.cumsum(bins) - bins + BINS_UNDER_A_TRAIN, int(bins.sum())
         self._run_of_bin = np.repeat(np.arange(len(table)), bins)
         self._wagons = self._centres = sparse.csr_array((self._bins * self.receivers, len(self.panels) + 1))
 
@@ -157,10 +158,9 @@ class _Passes:
         rise_m = paths["z"] - batch.profiles.jobs["z"][paths["job"]]
         _times_engine_power(centre, np.hypot(paths["s"], rise_m)[index], length_m)
 
-        start, end = (
-            self._first_bin[run] + np.where(moves, (paths[name][index] - self._low_m[run]) / self._bin_m[run], 0.5)
-            for name in ("start", "end")
-        )
+        low_m, high_m = self._low_m[run], self._high_m[run]  # a sampled path's stretch may run past its route's end
+        along_m = (paths[name][index].clip(low_m, high_m) - low_m for name in ("start", "end"))
+        start, end = (self._first_bin[run] + np.where(moves, at_m / self._bin_m[run], 0.5) for at_m in along_m)
         laid = spread(start, end, np.arange(self._bins + 1.0)).tocoo()
         places, passing = (laid.col * np.int64(self.receivers) + receiver[index][laid.row], laid.row), through[index]
 
