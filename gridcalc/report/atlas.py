@@ -11,20 +11,24 @@ import numpy as np
 import pandas as pd
 import pyogrio.raw
 import shapely
+from scipy import ndimage
 
 from gridcalc.arrays import Bounds, Floats, Geometries
 from gridcalc.maps.colours import INTERVAL_DB, Scale, difference_scale, level_scale
 from gridcalc.maps.contours import Contourer
-from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.overlay import Overlay
 from gridcalc.maps.surface import Smoothing
 from gridcalc.report.plate import Plate
 from gridcalc.report.wording import indicator_name
 from gridcalc.store.outlines import has_outlines, read_outlines
 from gridcalc.store.result import Result
+from gridcalc.store.scene import INDEX, read_arrays
 
 PICTURE_CELLS = 1400  # a side; a larger grid is thinned to about the picture's pixels
 CONTOURED_CELLS = 500  # a side; smaller cells than these look smooth as they are
+MAXIMA_DB = 15  # how much higher the colours of a maximum level start
+NAMED_SOURCES = 12
 ASPECT = 0.45  # the least height of a map that is framed freely, over its width
 
 
@@ -57,7 +61,7 @@ class Atlas:
         quantity, points, facades = f"{indicator_name(indicator)} in dB", self.result.points, self.result.facades
         if self.grid:
             cells, bounds = self.survey(indicator).cells, self.grid.bounds(self.grid.whole)
-            plate = Plate(bounds, self.overlay, _scale_for(cells), quantity)
+            plate = Plate(bounds, self.overlay, _scale_for(indicator, cells), quantity)
             if max(self.grid.rows, self.grid.columns) <= CONTOURED_CELLS and np.isfinite(cells).any():
                 plate.show_bands(*self._bands(indicator))
             else:
@@ -66,7 +70,7 @@ class Atlas:
                 plate.mark(points["x"], points["y"], "Receiver", "white", "s", 4)
         else:
             tables = [table for table in (facades, points) if table is not None]
-            scale = _scale_for(np.concatenate([table[indicator].to_numpy(float) for table in tables]))
+            scale = _scale_for(indicator, np.concatenate([table[indicator].to_numpy(float) for table in tables]))
             plate = Plate(self.frame(pd.concat(tables)), self.overlay, scale, quantity)
             for table, name, shape, size_pt in ((facades, "Façade point", "o", 3), (points, "Receiver", "s", 6)):
                 if table is not None:
@@ -77,20 +81,26 @@ class Atlas:
             plate.label(loudest["x"], loudest["y"], loudest["id"])
         return plate
 
-    def change_from(self, base: "Atlas", indicator: str) -> Floats | None:
+    def changes(self, change_db: Floats, indicator: str, scale: Scale) -> Plate:
         """Cell by cell and unsmoothed, so that no small change is lost."""
-        if self.grid and base.grid and indicator in self.grid.indicators:
-            return self.survey(indicator).cells - base.survey(indicator).cells
-        return None
-
-    def changes(self, change_db: Floats, indicator: str) -> Plate:
         assert self.grid
-        bounds, scale = self.grid.bounds(self.grid.whole), difference_scale()
-        if (abs(change_db) > scale.edges_db[-1]).sum() > 0.05 * np.isfinite(change_db).sum():
-            scale = scale._replace(edges_db=np.array([-10, -5, -3, -1, 1, 3, 5, 10]))
+        bounds = self.grid.bounds(self.grid.whole)
+        if max(self.grid.rows, self.grid.columns) <= CONTOURED_CELLS:  # such cells stick out from under their building
+            nearest = ndimage.distance_transform_edt(np.isnan(change_db), return_distances=False, return_indices=True)
+            built = self.grid.read("status", self.grid.whole) == INSIDE_BUILDING
+            change_db = np.where(built, change_db[tuple(nearest)], change_db)
         plate = Plate(bounds, self.overlay, scale, f"Change of {indicator_name(indicator)} in dB")
         plate.show_cells(change_db, bounds)
         return plate
+
+    def name_sources(self, plate: Plate) -> None:
+        """Labels the point sources, if they are few."""
+        files, sources = self.result.files, self.overlay.sources
+        if files.exists(INDEX) and 0 < (is_point := shapely.get_type_id(sources) == 0).sum() <= NAMED_SOURCES:
+            layers = range(len(self.result.summary["layers"]))
+            ids = np.concatenate([read_arrays(files, f"sources/{number}/values")["ids"] for number in layers])
+            x, y = shapely.get_coordinates(sources[is_point]).T
+            plate.label(x, y, ids[is_point].tolist())
 
     def frame(self, places: pd.DataFrame) -> Bounds:
         """Round these places and the source that is nearest to them."""
@@ -101,7 +111,7 @@ class Atlas:
             corners = np.vstack([corners, shapely.get_coordinates(nearest)])
         centre, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
         width, height = size + max(0.24 * size.max(), 40)
-        half = np.array([max(width, height / 0.85), max(height, ASPECT * width)]) / 2
+        half = np.array([max(width, height / 0.65), max(height, ASPECT * width)]) / 2
         west, south, east, north = (*(centre - half), *(centre + half))
         return west, south, east, north
 
@@ -125,17 +135,27 @@ class Atlas:
     def _bands(self, indicator: str) -> tuple[Geometries, Floats]:
         assert self.grid
         with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder, ThreadPoolExecutor(1) as pool:
-            path, summary = Path(folder, "contours.gpkg"), self.result.summary
-            if path.name in summary["files"]:
+            path = Path(folder, "contours.gpkg")
+            if self.result.files.exists(path.name):
                 path.write_bytes(self.result.files.read(path.name))
             else:  # a refresh left them undrawn
-                output = summary["settings"]["output"]
+                output = self.result.summary["settings"]["output"]
                 smoothing = Smoothing(output["smoothing_cells"], output["smoothing_sigma"])
                 Contourer(self.grid, self.overlay, smoothing, INTERVAL_DB, pool).write(indicator, path)
             _, _, shapes, (low_db,) = pyogrio.raw.read(path, layer=indicator, columns=["low"])
         return shapely.from_wkb(shapes), low_db
 
 
-def _scale_for(levels_db: Floats) -> Scale:
-    known = levels_db[np.isfinite(levels_db)]
-    return level_scale(*(np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)))
+def change_scale(changes_db: list[Floats]) -> Scale:
+    """One for all cases, with wider classes if the usual ones would hide much of some map."""
+    scale = difference_scale()
+    if any((abs(cells) > scale.edges_db[-1]).sum() > 0.05 * np.isfinite(cells).sum() for cells in changes_db):
+        return scale._replace(edges_db=np.array([-10, -5, -3, -1, 1, 3, 5, 10]))
+    return scale
+
+
+def _scale_for(indicator: str, levels_db: Floats) -> Scale:
+    shift_db = MAXIMA_DB * indicator.endswith("max")
+    known = levels_db[np.isfinite(levels_db)] - shift_db
+    scale = level_scale(*(np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)))
+    return scale._replace(edges_db=scale.edges_db + shift_db)

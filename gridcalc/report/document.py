@@ -82,9 +82,14 @@ class Chapter:
     def add(self, *blocks: Block | str | None) -> None:
         """A string is a paragraph. Whatever is empty is left out."""
         for block in blocks:
-            if block and not (isinstance(block, Bullets | Facts) and not block[0]):
-                leads = isinstance(block, str) and (block.endswith(":") or not self.blocks)
-                self.blocks.append(Paragraph(block, leads) if isinstance(block, str) else block)
+            if not block or (isinstance(block, Bullets | Facts) and not block[0]):
+                continue
+            if isinstance(block, str):
+                block = Paragraph(block, leads=block.endswith(":") or not self.blocks)
+            match self.blocks[-2:], block:
+                case [Heading(), Paragraph(text)], Figure() | Table():
+                    self.blocks[-1] = Paragraph(text, leads=True)
+            self.blocks.append(block)
 
 
 class Title(NamedTuple):

@@ -21,12 +21,13 @@ from gridcalc.maps.lettering import lettering, visible
 from gridcalc.maps.overlay import Overlay
 
 DPI = 220
+PALE_BUILDING = "#c9cdd3"  # on a map without levels
 WIDTH_INCHES, TALLEST_INCHES = 6.5, 5.6
 EDGE_INCHES = 0.2  # for the coordinates
 SCALE_INCHES, SYMBOL_INCHES = 0.3, 0.36
-MOST_LABELS, LABEL_CHARACTERS = 30, 32
+MOST_LABELS, LABEL_CHARACTERS, LABEL_PT = 30, 32, 6.5
 # Where a label may go, in points from its place: the nearest first.
-LABEL_OFFSETS = [(x * r, y * r) for r in (6, 15, 26) for x, y in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1))]
+LABEL_OFFSETS = np.kron([[6], [17], [28]], [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)])
 
 
 def as_png(figure: Figure) -> bytes:
@@ -64,6 +65,7 @@ class Plate:
             label.set(rotation=90, va="center")
         self._symbols: list[Any] = []
         self._taken: list[Bbox] = []
+        self._buildings = shapely.STRtree(self._overlay.buildings)
         if scale:
             self._draw_scale(scale, quantity)
 
@@ -98,35 +100,36 @@ class Plate:
         self._taken += [Bbox([place - DPI / 24, place + DPI / 24]) for place in places]
         box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
         leader = {"arrowstyle": "-", "lw": 0.4, "color": INK, "shrinkA": 0, "shrinkB": 2.5}
+        look = {"textcoords": "offset points", "ha": "center", "va": "center", "bbox": box, "arrowprops": leader}
         for at, name, remark in islice(zip_longest(zip(x, y, strict=True), names, remarks), MOST_LABELS):
             text = " ".join(visible(name).split())
             text = text if len(text) <= LABEL_CHARACTERS else f"{text[: LABEL_CHARACTERS - 1]}…"
             text += f" ({remark})" if remark else ""
-            if not self._map.bbox.contains(*(place := self._map.transData.transform(at))):
-                continue
-            with warnings.catch_warnings(action="ignore"):  # of missing glyphs
-                trial = self._page.text(0, 0, text, **lettering(text, 6.5))
-                half = trial.get_window_extent().size / 2 + DPI / 50
-                trial.remove()
-            for offset in LABEL_OFFSETS:
-                shift = np.multiply(offset, DPI / 72) + np.sign(offset) * half
-                room = Bbox([place + shift - half, place + shift + half])
-                if all(self._map.bbox.contains(*c) for c in room.corners()) and not room.count_overlaps(self._taken):
-                    self._taken.append(room)
-                    placing = {
-                        "xytext": shift * 72 / DPI,
-                        "textcoords": "offset points",
-                        "ha": "center",
-                        "va": "center",
-                    }
-                    self._map.annotate(
-                        text, at, bbox=box, arrowprops=leader, zorder=5, **placing, **lettering(text, 6.5)
-                    )
-                    break
+            place = self._map.transData.transform(at)
+            if self._map.bbox.contains(*place) and (room := self._room_for(text, place)):
+                self._taken.append(room)
+                shift_pt = (room.corners().mean(axis=0) - place) * 72 / DPI
+                self._map.annotate(text, at, shift_pt, zorder=5, **look, **lettering(text, LABEL_PT))
+
+    def _room_for(self, text: str, place: Floats) -> Bbox | None:
+        """In pixels: the nearest that is free, and if possible one that hides no building."""
+        with warnings.catch_warnings(action="ignore"):  # of missing glyphs
+            trial = self._page.text(0, 0, text, **lettering(text, LABEL_PT))
+            half = trial.get_window_extent().size / 2 + DPI / 50
+            trial.remove()
+        centres = place + LABEL_OFFSETS * DPI / 72 + np.sign(LABEL_OFFSETS) * half
+        rooms = [Bbox([centre - half, centre + half]) for centre in centres]
+        inside = [room for room in rooms if all(self._map.bbox.contains(*corner) for corner in room.corners())]
+
+        def hides(room: Bbox) -> bool:
+            ground = shapely.box(*room.transformed(self._map.transData.inverted()).extents)
+            return len(self._buildings.query(ground, "intersects")) > 0
+
+        return min((room for room in inside if not room.count_overlaps(self._taken)), key=hides, default=None)
 
     def png(self) -> bytes:
         pen = float(np.clip(130 / self._metres_per_inch, 0.25, 0.9))
-        draw_overlay(self._map, self._overlay, pen, BUILDING if self._scale else "#c9cdd3")
+        draw_overlay(self._map, self._overlay, pen, BUILDING if self._scale else PALE_BUILDING)
         self._page.legend(
             handles=[*self._symbols, *self._overlay_symbols()],
             loc="upper left",
@@ -155,7 +158,7 @@ class Plate:
         dimensions = set(shapely.get_dimensions(overlay.sources))
         symbols = [
             (
-                Patch(fc=BUILDING if self._scale else "#c9cdd3", ec=INK, lw=0.3, label="Building"),
+                Patch(fc=BUILDING if self._scale else PALE_BUILDING, ec=INK, lw=0.3, label="Building"),
                 len(overlay.buildings),
             ),
             (Line2D([], [], color=BARRIER, lw=1.8, label="Barrier"), len(overlay.barriers)),

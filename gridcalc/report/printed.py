@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridcalc.report.document import CODE, Column, Table
 
-LINE_CHARACTERS = 104  # that fit across the page in the tables' type
+LINE_CHARACTERS = 110  # that fit across the page in the tables' type
 PADDING = 3
 LONGEST_WORD = 22  # a longer one may be broken
 NOTHING = "–"
@@ -34,8 +34,8 @@ def lay_out(table: Table) -> list[Printed]:
     columns = [column for column in table.columns if column.printed]
     texts = [[as_text(cell, column) for cell in np.asarray(column.cells, object)[rows]] for column in columns]
     alarms = [np.zeros(len(rows), bool) if c.alarm is None else np.asarray(c.alarm, bool)[rows] for c in columns]
-    least, wanted = np.array([_widths(column, cells) for column, cells in zip(columns, texts, strict=True)]).T
-    groups = _groups(least, table.keys)
+    widths = np.array([_widths(column, cells) for column, cells in zip(columns, texts, strict=True)])
+    groups = _groups(widths[:, 0], table.keys)
     return [
         Printed(
             table.caption + (f" (part {number} of {len(groups)})" if len(groups) > 1 else ""),
@@ -43,7 +43,7 @@ def lay_out(table: Table) -> list[Printed]:
             [[texts[n][row] for n in group] for row in range(len(rows))],
             [[bool(alarms[n][row]) for n in group] for row in range(len(rows))],
             ["number" if columns[n].is_numeric else columns[n].format or "text" for n in group],
-            _shares(least[group], wanted[group]),
+            _shares(*widths[group].T),
             note.strip() if number == len(groups) else "",
         )
         for number, group in enumerate(groups, 1)
@@ -56,15 +56,15 @@ def as_text(cell: Any, column: Column) -> str:
     return format(cell, column.format).replace("-", "−") if column.is_numeric else str(cell)
 
 
-def _widths(column: Column, cells: list[str]) -> tuple[float, float]:
-    """In characters: the least that is readable, and what would need no line break."""
-    longest = max(map(len, cells), default=0)
+def _widths(column: Column, cells: list[str]) -> np.ndarray:
+    """In characters: the least that is readable, then with no break in a cell, and then with few in the title."""
+    longest = max((len(line) for cell in cells for line in cell.split("\n")), default=0)
     if column.format == CODE:
-        return (width := min(longest, 64) + PADDING), width
-    in_title = 1.15 * max(map(len, column.title.split()), default=0)  # it is bold
-    in_cells = max((len(word) for cell in cells for word in cell.split()), default=0)
-    least = max(min(max(in_title, 1.1 * in_cells), LONGEST_WORD), min(longest / 4, 24), min(len(column.title) / 3, 14))
-    return least + PADDING, max(least, 1.05 * longest, min(1.1 * len(column.title), 14)) + PADDING
+        return np.full(3, 1.02 * longest + PADDING)
+    in_title = 1.1 * max(map(len, column.title.split()), default=0)  # it is bold
+    in_cells = 1.1 * max((len(word) for cell in cells for word in cell.split()), default=0)
+    least = max(min(max(in_title, in_cells), LONGEST_WORD), min(longest / 4, 24), min(len(column.title) / 3, 14))
+    return np.maximum.accumulate([least, longest + 1, min(1.1 * len(column.title), 22)]) + PADDING
 
 
 def _groups(least: np.ndarray, keys: int) -> list[list[int]]:
@@ -76,10 +76,11 @@ def _groups(least: np.ndarray, keys: int) -> list[list[int]]:
     return groups
 
 
-def _shares(least: np.ndarray, wanted: np.ndarray) -> list[float]:
+def _shares(least: np.ndarray, *wishes: np.ndarray) -> list[float]:
     """Spare room goes to the columns that want it, and to short ones first, which it saves from breaking at all."""
-    widths, spare = least.copy(), max(LINE_CHARACTERS - least.sum(), 0)
-    for done, number in enumerate(np.argsort(wanted - least)):
-        widths[number] += (more := min(wanted[number] - least[number], spare / (len(widths) - done)))
-        spare -= more
+    widths = least.copy()
+    for wanted in wishes:
+        for done, number in enumerate(np.argsort(wanted - widths)):
+            spare = max(LINE_CHARACTERS - widths.sum(), 0)
+            widths[number] += min(wanted[number] - widths[number], spare / (len(widths) - done))
     return (widths / widths.sum()).tolist()

@@ -5,11 +5,12 @@
 
 #set document(title: data.title, author: data.author)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 11pt, fill: colour.ink, lang: "en", region: "GB")
-#set text(hyphenate: false, ligatures: false, number-type: "lining")
+#set text(hyphenate: false, ligatures: false, number-type: "lining", top-edge: 0.66em)
 #set par(leading: 0.6em, spacing: 0.95em)
 #set list(indent: 0.2em, body-indent: 0.6em, spacing: 0.8em, marker: text(colour.accent)[•])
 #set page(paper: data.paper, margin: (x: 22.5mm, top: 25mm, bottom: 24mm))
 
+#show "km/h": box
 #show heading: set text(fill: colour.accent)
 #show heading.where(level: 1): set text(16pt)
 #show heading.where(level: 1): set block(above: 1.7em, below: 0.8em)
@@ -40,7 +41,7 @@
   )
 }
 
-#let data-table(part) = block(above: 1.4em, below: 1.4em, breakable: part.rows.len() > 12, {
+#let data-table(part) = block(above: 1.4em, below: 1.4em, breakable: part.rows.len() > 16, {
   block(sticky: true, below: 0.6em, caption(part.label, part.caption))
   set text(small, number-width: "tabular")
   set par(leading: 0.45em)

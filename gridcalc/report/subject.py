@@ -53,10 +53,10 @@ class Subject:
         return new
 
 
-def read_layer(result: Result, file: str, layer: str) -> pd.DataFrame:
+def read_layer(result: Result, file: str, layer: str | None, *, shapes: bool = False) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*non conformant file extension")  # bytes in memory have none
-        return pyogrio.read_dataframe(result.files.read(file), layer=layer, read_geometry=False)
+        return pyogrio.read_dataframe(result.files.read(file), layer=layer, read_geometry=shapes)
 
 
 def read_csv(result: Result, file: str, texts: Iterable[str]) -> pd.DataFrame:
@@ -80,9 +80,11 @@ def whole(table: pd.DataFrame, caption: str, sheet: str) -> Table:
     return Table(caption, sheet, columns, most_rows=0)
 
 
-def loudest_by_building(facades: pd.DataFrame, indicators: list[str]) -> pd.DataFrame:
-    """Each indicator at its own loudest façade point."""
-    return facades.groupby("building", sort=False)[indicators].max()
+def loudest_by_building(facades: pd.DataFrame, indicators: list[str], ranked_by: str) -> pd.DataFrame:
+    """Each indicator at its own loudest façade point, and the loudest building first."""
+    return (
+        facades.groupby("building", sort=False)[indicators].max().sort_values(ranked_by, ascending=False, kind="stable")
+    )
 
 
 def columns_of(rows: pd.DataFrame | list[dict[str, Any]], *layout: tuple[str, str, str]) -> list[Column]:

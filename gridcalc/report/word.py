@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Any
 
 import docx
@@ -26,9 +27,9 @@ from gridcalc.report.document import (
     Title,
 )
 from gridcalc.report.printed import Printed, lay_out
-from gridcalc.report.word_styles import add_field, begin_field, element, end_field, rule_table, set_up
+from gridcalc.report.word_styles import add_field, element, rule_table, set_up
 
-UNBROKEN_ROWS = 12  # a table up to this long stays on one page
+UNBROKEN_ROWS = 16  # a table up to this long stays on one page
 
 
 def render(document: Document) -> bytes:
@@ -57,7 +58,7 @@ def render(document: Document) -> bytes:
 
 
 def _bookmark(title: Title) -> str:
-    return f"_Toc_{title.number.replace('.', '_')}"
+    return f"section_{title.number.replace('.', '_')}"
 
 
 class _Writer:
@@ -85,14 +86,10 @@ class _Writer:
         self.paragraph(document.title, "Title")
         self.facts(document.cover)
         self.paragraph("Contents", "TOC Heading").paragraph_format.page_break_before = True
-        titles = [block for block, _ in document.numbered() if isinstance(block, Title)]
-        for title in titles:
-            line = self.paragraph("", f"toc {title.level}")
-            if title is titles[0]:
-                begin_field(line, r'TOC \o "1-2" \h')
-            line.add_run(f"{title.number}\t{visible(title.text)}\t")
+        # Page references and no TOC field, which LibreOffice would leave without numbers.
+        for title in (block for block, _ in document.numbered() if isinstance(block, Title)):
+            line = self.paragraph(f"{title.number}\t{title.text}\t", f"toc {title.level}")
             add_field(line, rf"PAGEREF {_bookmark(title)} \h")
-        end_field(line)
 
     def heading(self, title: Title) -> None:
         line = self.paragraph(f"{title.number}\t{title.text}", f"Heading {title.level}")
@@ -115,6 +112,7 @@ class _Writer:
         line = self.paragraph("")
         line.paragraph_format.keep_with_next, line.paragraph_format.space_after = True, 0
         picture = line.add_run().add_picture(io.BytesIO(figure.png), self._width)
+        picture._inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
         picture._inline.docPr.set("descr", visible(figure.caption))
         layout = self._caption(label, figure.caption).paragraph_format
         layout.space_before, layout.space_after = Pt(2), Pt(12)
@@ -129,6 +127,10 @@ class _Writer:
             for cell, text, kind, alarm in zip(row.cells, texts, part.kinds, alarms, strict=True):
                 style = "Table Alarm" if alarm else "Table Code" if kind == "code" else "Table Text"
                 self._fill(cell, text, style, right=kind == "number", stays=stays)
+        for row in table.rows:
+            for cell, kinds in zip(row.cells[1:], pairwise(part.kinds), strict=True):
+                if kinds == ("number", "text"):  # or they would nearly touch
+                    cell.paragraphs[0].paragraph_format.left_indent = Pt(5)
         if part.note:
             self.paragraph(part.note, "Table Note")
         else:

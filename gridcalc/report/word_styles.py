@@ -67,6 +67,9 @@ def set_up(file: Any, paper: str) -> int:
     settings = file.settings.element
     # Only Word knows where its pages break, so it is asked to fill in the contents' page numbers.
     settings.find(qn("w:compat")).addprevious(element("updateFields", val="true"))
+    for setting in settings.iter(qn("w:compatSetting")):
+        if setting.get(qn("w:name")) == "compatibilityMode":
+            setting.set(qn("w:val"), "15")  # or Word would open it as an old document
     for language in file.styles.element.xpath("//w:lang"):
         language.set(qn("w:val"), "en-GB")
     return width
@@ -78,21 +81,12 @@ def element(tag: str, *children: Any, **attributes: Any) -> Any:
     return made
 
 
-def begin_field(paragraph: Any, instruction: str) -> None:
-    code = element("instrText")
-    code.text = instruction
-    for part in (element("fldChar", fldCharType="begin"), code, element("fldChar", fldCharType="separate")):
-        paragraph.add_run().element.append(part)
-
-
-def end_field(paragraph: Any) -> None:
-    paragraph.add_run().element.append(element("fldChar", fldCharType="end"))
-
-
 def add_field(paragraph: Any, instruction: str) -> None:
-    begin_field(paragraph, instruction)
-    paragraph.add_run(" ")
-    end_field(paragraph)
+    code, shown = element("instrText"), element("t")
+    code.text, shown.text = instruction, "–"
+    begin, separate, end = (element("fldChar", fldCharType=kind) for kind in ("begin", "separate", "end"))
+    for part in (begin, code, separate, shown, end):
+        paragraph.add_run().element.append(part)
 
 
 def rule_table(table: Any, colour: str, *edges: str) -> None:

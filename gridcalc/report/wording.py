@@ -53,8 +53,8 @@ def quoted(name: str) -> str:
     return f"“{name}”"
 
 
-def decibels(level_db: float, sign: str = "") -> str:
-    return f"{level_db:{sign}z.1f}\u00a0dB".replace("-", "−")
+def decibels(level_db: float, sign: str = "", digits: int = 1) -> str:
+    return f"{level_db:{sign}z.{digits}f}\u00a0dB".replace("-", "−")
 
 
 def capital(text: str) -> str:

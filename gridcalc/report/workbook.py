@@ -47,7 +47,7 @@ def render(document: Document) -> bytes:
             case Title(_, number, text):
                 front.append([])
                 front.append([_text(front, number, HEADING), _text(front, text, HEADING)])
-            case Paragraph(text):
+            case Paragraph(text, _):
                 front.append([None, _text(front, text)])
             case Bullets(items):
                 for item in items:
@@ -98,7 +98,7 @@ def _cells(sheet: Any, column: Column, rows: slice) -> Iterator[Any]:
     values = np.asarray(column.cells, object)[rows]
     alarms = np.zeros(len(values), bool) if column.alarm is None else np.asarray(column.alarm, bool)[rows]
     for value, is_missing, alarm in zip(values, pd.isna(values), alarms, strict=True):
-        if is_missing or (column.is_numeric and math.isinf(value)):
+        if is_missing or value == "" or (column.is_numeric and math.isinf(value)):
             yield None
         elif not column.is_numeric:
             yield _text(sheet, str(value), ALARMING if alarm else None, wrap=False)

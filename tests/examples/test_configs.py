@@ -24,6 +24,8 @@ def contents(folder):
 def test_every_example_has_a_test():
     assert {path.parent.name for path in CONFIGS.glob("*/*.toml")} == {
         "factory",
+        "factory-assessment",
+        "rail-upgrade",
         "railway",
         "road-barrier",
         "suburb",

@@ -61,7 +61,7 @@ def verification(subject: Subject, supplied: Sequence[Case]) -> Chapter:
 
 def _self_check(subject: Subject) -> Iterator[Block | str]:
     if not (check := subject.run["self_check"]):
-        yield "The run traced no receiver with a level anew, so it made no self-check."
+        yield "The run computed no level anew, so it made no self-check."
         return
     radius = check["radius"]
     parts = {"Exact search": check["exact"], f"Paths up to {radius['compared_with']:,g} m": radius}

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gridcalc.arrays import Floats
+from gridcalc.report.atlas import Atlas, change_scale
 from gridcalc.report.document import CHANGE, LEVEL, Chapter, Column, Facts, Figure, Heading, Table
 from gridcalc.report.subject import Subject, loudest_by_building
 from gridcalc.report.wording import capital, decibels, indicator_name, listed, quoted
@@ -12,6 +14,7 @@ from gridcalc.store.result import Result
 
 MOST_CHANGES = 12  # that are spelt out for one case
 MOST_ROWS = 20
+EVEN_DB = 0.2  # a change that varies less than this would make a map of one colour
 
 
 def cases(subject: Subject) -> Chapter | None:
@@ -29,22 +32,39 @@ def cases(subject: Subject) -> Chapter | None:
             chapter.add(_side_by_side(subject, levels, indicator))
         chapter.findings += _findings(subject, levels)
     if subject.atlas.grid:
-        chapter.add(Heading("Maps of the changes"), *_maps(subject))
+        chapter.add(Heading("Maps of the cases"), *_maps(subject))
     return chapter
 
 
 def _maps(subject: Subject) -> Iterator[Figure | str]:
-    yield (
-        "Each map shows the indicator that the case changes most."
-        + " Weak paths are sampled, so single cells can differ a little by chance."
-        * (subject.settings["calculation"]["quality"] != "exact")
+    sampled = subject.settings["calculation"]["quality"] != "exact"
+    yield "Each case is mapped in the indicator that it changes most." + (
+        " Weak paths are sampled, so single cells can change a little by chance." * sampled
     )
-    for name, atlas in list(subject.cases.items())[1:]:
-        changes = {i: atlas.change_from(subject.atlas, i) for i in subject.shown}
-        if known := {indicator: cells for indicator, cells in changes.items() if cells is not None}:
-            indicator = max(known, key=lambda indicator: np.nansum(abs(known[indicator])))
-            caption = f"{indicator_name(indicator)} in {quoted(name)} less that in {quoted(subject.name)}"
-            yield Figure(f"{caption}. Blue is quieter.", atlas.changes(known[indicator], indicator).png())
+    changes = {
+        name: found for name, atlas in list(subject.cases.items())[1:] if (found := _most_changed(subject, atlas))
+    }
+    scale = change_scale([change_db for _, change_db in changes.values()])
+    for name, (indicator, change_db) in changes.items():
+        atlas, caption = subject.cases[name], f"{indicator_name(indicator)} in {quoted(name)}"
+        least, most = np.nanmin(change_db), np.nanmax(change_db)
+        if most - least < EVEN_DB:
+            even = f"It differs from {quoted(subject.name)} by {decibels((least + most) / 2, '+')} throughout."
+            yield Figure(f"{caption}. {even}", atlas.levels(indicator).png())
+        else:
+            yield Figure(f"{caption}.", atlas.levels(indicator).png())
+            caption += f" less that in {quoted(subject.name)}. Blue is quieter."
+            yield Figure(caption, atlas.changes(change_db, indicator, scale).png())
+
+
+def _most_changed(subject: Subject, atlas: Atlas) -> tuple[str, Floats] | None:
+    changes = [
+        (indicator, atlas.survey(indicator).cells - subject.atlas.survey(indicator).cells)
+        for indicator in subject.shown
+        if indicator in atlas.result.summary["indicators"]
+    ]
+    known = [change for change in changes if np.isfinite(change[1]).any()]
+    return max(known, key=lambda change: np.nansum(abs(change[1])), default=None)
 
 
 def _definition(case: dict) -> tuple[str, str]:
@@ -60,7 +80,7 @@ def _levels(result: Result) -> pd.DataFrame:
     if result.points is not None:
         parts.append(result.points[["id", *indicators]].assign(kind="point"))
     if result.facades is not None:
-        loudest = loudest_by_building(result.facades, indicators)
+        loudest = loudest_by_building(result.facades, indicators, indicators[0])
         parts.append(loudest.reset_index(names="id").assign(kind="building"))
     table = pd.concat(parts) if parts else pd.DataFrame(columns=["kind", "id"])
     return table.assign(twin=table.groupby(["kind", "id"]).cumcount()).set_index(["kind", "id", "twin"])

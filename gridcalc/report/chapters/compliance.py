@@ -29,7 +29,6 @@ from gridcalc.report.wording import capital, counted, decibels, indicator_name, 
 VERDICTS = {"complies": ("#4aa38a", "o"), "no verdict": ("white", "D"), "exceeds": ("#c4281c", "^")}
 TITLE = "Compliance"
 RECEIVER = ["kind", "id"]
-MOST_ROWS = 30
 
 
 def compliance(subject: Subject) -> Chapter | None:
@@ -59,6 +58,10 @@ def compliance(subject: Subject) -> Chapter | None:
         chapter.findings += _findings(criterion, own, governed)
     if upgrades := subject.assessment.get("governing", {}).get("upgrades"):
         chapter.add(Heading("Whether the change counts as an upgrade"), *_upgrades(subject, upgrades))
+        chapter.findings += [
+            f"{quoted(row['case'])} counts as an upgrade at {row['yes']:,} of {counted(row['receivers'], 'receiver')}."
+            for row in upgrades
+        ]
     for case, result in subject.results.items():
         if case in by_case:
             caption = "The verdict at every receiver and façade point" + f" in {quoted(case)}" * governed
@@ -137,9 +140,10 @@ def _map(subject: Subject, rows: pd.DataFrame, governed: bool) -> Figure:
     for verdict, (colour, shape) in VERDICTS.items():
         own = receivers[receivers["verdict"] == verdict]
         plate.mark(own["x"], own["y"], capital(verdict), colour, shape, 6 if len(receivers) < 200 else 3)
-    labelled = receivers if len(receivers) <= 16 else receivers[receivers["verdict"] != "complies"][:20]
+    labelled = receivers if len(receivers) <= 12 else receivers[receivers["verdict"] != "complies"][:20]
     margins = ["" if pd.isna(db) else f"{db:{MARGIN}}".replace("-", "−") for db in labelled["margin"]]
     plate.label(labelled["x"], labelled["y"], labelled["id"], margins)
+    subject.atlas.name_sources(plate)
     caption = "The worst verdict at each receiver" + ", over all cases" * governed
     return Figure(f"{caption}. Labels give the margin in dB.", plate.png())
 
@@ -164,7 +168,6 @@ def _verdicts(rows: pd.DataFrame, governed: bool) -> Table:
         ],
         "A level includes what the table of limits adds to it." * bool(rows["adjustment"].any()),
         ranked="worst",
-        most_rows=MOST_ROWS,
     )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridcalc.report.document import COUNT, GENERAL, Bullets, Chapter, Column, Heading, Table
 from gridcalc.report.subject import Subject, columns_of, whole
-from gridcalc.report.wording import capital, counted, indicator_name, quoted
+from gridcalc.report.wording import capital, counted, indicator_name, listed, quoted
 
 AMOUNTS = (("people", "People", COUNT), ("dwellings", "Dwellings", COUNT), ("area_km2", "Area (km²)", ",.3f"))
 EFFECTS = (
@@ -33,6 +33,7 @@ def exposure(subject: Subject) -> Chapter | None:
     chapter.add(
         Table("Totals above each level", "Exposure above", columns_of(above[above["district"].isna()], *layout))
     )
+    effects = effects[effects["population"] > 0] if len(effects) else effects
     if len(effects) and effects["highly_annoyed"].notna().any():
         district = [("district", "District", "")] * bool(found["districts"])
         named = effects.assign(district=effects["district"].fillna("Whole area"))
@@ -47,7 +48,7 @@ def exposure(subject: Subject) -> Chapter | None:
             ),
         )
     chapter.add(whole(bands if several else bands.drop(columns="case"), "Exposure by district and band", "Exposure"))
-    chapter.findings += _findings(above[above["district"].isna()], found["population"], several)
+    chapter.findings += _findings(above[above["district"].isna()], several)
     return chapter
 
 
@@ -63,7 +64,8 @@ def _by_band(source: str, rows: pd.DataFrame) -> Table:
 
 
 def _by_case(source: str, rows: pd.DataFrame) -> Table:
-    people = rows.pivot_table("people", ["indicator", "band"], "case", sort=False)
+    by_case = rows.set_index(["indicator", "band"]).groupby("case", sort=False)["people"]
+    people = pd.concat(dict(iter(by_case)), axis=1)
     return Table(
         f"People exposed to {source} noise in the whole area, in each case",
         f"{capital(source)} bands",
@@ -77,11 +79,9 @@ def _by_case(source: str, rows: pd.DataFrame) -> Table:
     )
 
 
-def _findings(above: pd.DataFrame, population: float, several: bool) -> Iterator[str]:
-    lowest = above[above["lden"] == above["lden"].min()]
-    for source, rows in lowest.groupby("source", sort=False):
-        counts = [f"{row.people:,.0f}" + f" in {quoted(row.case)}" * several for row in rows.itertuples()]
-        yield (
-            f"Of {counted(population, 'resident')}, the number with {source} noise of Lden {rows['lden'].iloc[0]:g} dB "
-            f"or more is {'; '.join(counts)}."
-        )
+def _findings(above: pd.DataFrame, several: bool) -> Iterator[str]:
+    for (source, case), rows in above.groupby(["source", "case"], sort=False):
+        first, *higher = rows.itertuples()
+        text = f"{source} noise reaches Lden {first.lden:g}\u00a0dB for {counted(first.people, 'resident')}"
+        text = listed([text, *(f"{row.lden:g}\u00a0dB for {row.people:,.0f}" for row in higher if row.people >= 0.5)])
+        yield f"In {quoted(case)}, {text}." if several else f"{capital(text)}."

@@ -31,7 +31,7 @@ def levels(subject: Subject) -> Chapter:
 
 def _maps(subject: Subject) -> Iterator[Figure]:
     if grid := subject.settings["grid"]:
-        where = f"{grid['height']:g} m above the ground, on a {grid['spacing']:g} m grid. White areas have no level"
+        where = f"{grid['height']:g} m above the ground, on a grid of {grid['spacing']:g} m. White areas have no level"
     else:
         where = "at the receivers. Where several stand above one another, the loudest is shown"
     for indicator in subject.shown:
@@ -58,13 +58,12 @@ def _points(subject: Subject, points: pd.DataFrame) -> Iterator[Table]:
 
 
 def _buildings(subject: Subject, facades: pd.DataFrame) -> Iterator[Table]:
-    loudest = loudest_by_building(facades, subject.run["indicators"])
+    loudest = loudest_by_building(facades, subject.run["indicators"], subject.shown[0])
     yield Table(
         "The highest level on each building's façades, in dB",
         "Buildings",
         [Column("Building", loudest.index), *(Column(indicator_name(name), loudest[name], LEVEL) for name in loudest)],
         "Each indicator is taken at its own loudest façade point.",
-        rank=-loudest[subject.shown[0]],
         ranked="loudest",
         most_rows=20,
     )
@@ -105,3 +104,4 @@ def _findings(subject: Subject) -> Iterator[str]:
             parts.append(f"on the map is {decibels(survey.highest_db)}, and the lowest {decibels(survey.lowest_db)}")
         name = indicator_name(indicator)
         yield f"{opening} highest {name} {', and '.join(parts)}." if parts else f"No receiver has a level of {name}."
+        opening = "The"

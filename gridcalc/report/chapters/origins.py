@@ -1,5 +1,6 @@
 """Where the numbers of a rule come from."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,14 +13,15 @@ def origins(subject: Subject, rule: dict[str, Any]) -> Iterator[Block | str]:
     """This is the report's one flag of unverified numbers, so the warnings that say the same are not printed again."""
     warnings = (warning for result in subject.results.values() for warning in result.summary["warnings"])
     subject.once(warning for warning in warnings if any(doubt in warning for doubt in rule["unverified"]))
-    by_mark: dict[str, list[str]] = {}
+    by_mark: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for number in rule["numbers"]:
-        name = number["key"].replace("_", " ").replace(".", ", ")
-        by_mark.setdefault(number["mark"], []).append(f"{name}:\u00a0{number['value']:g}")
+        *table, name = number["key"].replace("_", " ").split(".")
+        by_mark[number["mark"]][", ".join(table) or name].append(f"{name} = " * bool(table) + f"{number['value']:g}")
+    lines = [[f"{table}: {', '.join(values)}" for table, values in tables.items()] for tables in by_mark.values()]
     if rule["unverified"]:
         yield "Some numbers of this rule could not be checked against its source. Confirm them before relying on it:"
     columns = [
-        Column("Numbers", ["; ".join(numbers) for numbers in by_mark.values()]),
+        Column("Numbers", list(map("\n".join, lines))),
         Column("Origin", list(map(capital, by_mark))),
     ]
     yield Table("The rule's numbers that were used, and their origin", "Origins", columns)

@@ -34,14 +34,15 @@ def source_tables(subject: Subject) -> Iterator[Table]:
 
 def _table(layer: str, parts: list[tuple[str, pd.DataFrame]]) -> Table:
     rows = pd.concat([part.assign(**{CASE: case}) for case, part in parts], ignore_index=True)
-    rows = rows[~rows.drop(columns=CASE).duplicated() | (rows[CASE] == parts[0][0])]
+    hashes, is_first = pd.util.hash_pandas_object(rows.drop(columns=CASE), index=False), rows[CASE] == parts[0][0]
+    rows = rows[is_first | ~hashes.isin(hashes[is_first])]
     differs = rows[CASE].nunique() > 1
     titles = [*[CASE] * differs, *rows.columns.drop(CASE)]
     return Table(
         f"The sources of {quoted(layer)}, as they were given",
         f"Sources {layer}",
         [Column(t, rows[t], GENERAL if pd.api.types.is_numeric_dtype(rows[t]) else TEXT) for t in titles],
-        "A further case lists only the sources that it changes, before any gain in dB." * differs,
+        "A further case lists only the sources that differ from the first case's, before any gain in dB." * differs,
         most_rows=MOST_ROWS,
         keys=1 + differs,
     )

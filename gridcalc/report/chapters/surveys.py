@@ -55,6 +55,8 @@ def measurements(subject: Subject) -> Chapter | None:
             columns_of(
                 rows.assign(indicator=rows["indicator"].map(indicator_name)),
                 ("id", "Place", ""),
+                ("x", "x (m)", METRES),
+                ("y", "y (m)", METRES),
                 ("height", "Height (m)", METRES),
                 ("indicator", "Indicator", ""),
                 ("measured", "Measured", LEVEL),

@@ -1,14 +1,13 @@
 """What would meet the limits: allowances, barriers, and the sources that matter most."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-import pyogrio.raw
 import shapely
 
 from gridcalc.report.document import (
-    CHANGE,
     COUNT,
     GENERAL,
     LEVEL,
@@ -23,11 +22,11 @@ from gridcalc.report.document import (
 )
 from gridcalc.report.elevation import draw_elevation
 from gridcalc.report.plate import Plate
-from gridcalc.report.subject import Subject, columns_of, read_csv, whole
+from gridcalc.report.subject import Subject, columns_of, read_csv, read_layer, whole
 from gridcalc.report.wording import counted, decibels, indicator_name, quoted
 
 NAMES = ("layer", "id", "name", "receiver", "line")
-STATUS = {"reduce": "reduce", "complies": "complies", "others_exceed": "others alone exceed", "not_heard": "not heard"}
+STATUS = {"reduce": "reduce", "complies": "complies", "others_exceed": "others exceed", "not_heard": "not heard"}
 MOST_ELEVATIONS = 8
 
 
@@ -38,7 +37,6 @@ def treatments(subject: Subject) -> Chapter | None:
     case = f" for the case {quoted(found['case'] or subject.name)}" if subject.cases else ""
     chapter.add(
         f"This section proposes ways to meet the limits{case}. The levels in the other sections do not include them.",
-        Bullets(subject.once(found["notes"])),
     )
     if barrier := found["barrier"]:
         chapter.add(Heading("Designed barrier"), *_barrier(subject, found))
@@ -53,6 +51,8 @@ def treatments(subject: Subject) -> Chapter | None:
         chapter.add(
             Heading("Sources by the people whom they put over a limit"), _ranking(_read(subject, "ranking.csv"))
         )
+    if notes := subject.once(found["notes"]):
+        chapter.add(Heading("Notes on the treatments"), Bullets(notes))
     return chapter
 
 
@@ -62,7 +62,7 @@ def _read(subject: Subject, file: str) -> pd.DataFrame:
         table["indicator"] = table["indicator"].map(indicator_name)
     if {"layer", "id"} <= set(table):
         names = zip(table["layer"], table["id"], strict=True)
-        table["source"] = [f"{layer}: {name}" if name else f"{layer}, as a whole" for layer, name in names]
+        table["source"] = [f"{name} ({layer})" if name else f"{layer} (whole layer)" for layer, name in names]
     return table
 
 
@@ -74,7 +74,7 @@ def _barrier_finding(barrier: dict[str, Any], case: str) -> str:
         return f"A barrier of {size}, meets the limits{case}."
     return (
         f"No barrier on the given line meets every limit{case}. One of {size}, leaves "
-        f"{counted(barrier['over_after'], 'receiver')} over, by up to {decibels(barrier['worst_excess_after'])}."
+        f"{counted(barrier['over_after'], 'point')} over, by up to {decibels(barrier['worst_excess_after'])}."
     )
 
 
@@ -85,20 +85,20 @@ def _barrier(subject: Subject, found: dict[str, Any]) -> Iterator[Block | str]:
         return
     uniform_m = barrier["uniform_height"]
     uniform = f"{uniform_m:g} m high, {barrier['uniform_area']:,.0f} m²" if uniform_m else "None complies"
-    before, after = (decibels(barrier[f"worst_excess_{when}"], "+") for when in ("before", "after"))
+    before, after = (decibels(-barrier[f"worst_excess_{when}"], "+", 2) for when in ("before", "after"))
     over = "{over_before:,} without the barrier and {over_after:,} with it, of {receivers:,}".format(**barrier)
     yield Facts(
         [
             ("Lowest uniform barrier", f"{uniform}, along the whole line of {barrier['line_length']:,.0f} m"),
-            ("Receivers over a limit", over),
-            ("Highest level less its limit", f"{before} without the barrier and {after} with it"),
+            ("Points over a limit", over),
+            ("Least margin", f"{before} without the barrier and {after} with it"),
             ("Greatest rise by reflection", decibels(barrier["greatest_rise"])),
         ]
     )
     panels = pd.DataFrame(barrier["panels"])
     lines = list(panels.groupby("line", sort=False))
     if barrier["area"]:
-        yield _plan(subject, found)
+        yield _plan(subject, found, panels)
         for line, own in lines[:MOST_ELEVATIONS]:
             caption = "Elevation of the barrier" + f" on the line {quoted(line)}" * (len(lines) > 1)
             yield Figure(f"{caption}. Heights are exaggerated.", draw_elevation(own, uniform_m))
@@ -107,15 +107,20 @@ def _barrier(subject: Subject, found: dict[str, Any]) -> Iterator[Block | str]:
         rows = [row | {"indicator": indicator_name(row["indicator"])} for row in barrier["still_over"]]
         layout = [(key, key.capitalize(), LEVEL) for key in ("limit", "before", "after", "excess")]
         names = (("receiver", "Receiver", ""), ("height", "Height (m)", METRES), ("indicator", "Indicator", ""))
-        yield Table("Levels that stay over their limit, in dB", "Still over", columns_of(rows, *names, *layout))
+        yield Table(
+            "Levels that stay over their limit, in dB",
+            "Still over",
+            columns_of(rows, *names, *layout),
+            "A limit is less any penalty, and less whatever its rule adds to the level.",
+        )
     yield whole(panels, "Every panel of the barrier", "Barrier panels")
     receivers = read_csv(subject.result, "barrier_receivers.csv", NAMES)
     yield whole(receivers, "Levels without and with the barrier", "Barrier receivers")
 
 
-def _plan(subject: Subject, found: dict[str, Any]) -> Figure:
-    _, _, shapes, (designed,) = pyogrio.raw.read(subject.result.files.read("barriers.gpkg"), columns=["designed"])
-    lines = shapely.from_wkb(shapes[designed.astype(bool)])
+def _plan(subject: Subject, found: dict[str, Any], panels: pd.DataFrame) -> Figure:
+    barriers = read_layer(subject.result, "barriers.gpkg", None, shapes=True)
+    lines = barriers.geometry[barriers["designed"].astype(bool)].to_numpy()
     atlas = subject.cases.get(found["case"], subject.atlas)
     receivers = _read(subject, "barrier_receivers.csv")
     helped = receivers[(receivers["before"] > receivers["limit"]) & (receivers["after"] <= receivers["limit"])]
@@ -125,13 +130,17 @@ def _plan(subject: Subject, found: dict[str, Any]) -> Figure:
     plate.trace(lines, "Designed barrier", "#d9722a")
     plate.mark(helped["x"], helped["y"], "Now complies", "#4aa38a", "o", 4)
     plate.mark(over["x"], over["y"], "Still exceeds", "#c4281c", "^", 5)
-    return Figure("The designed barrier, and the receivers that exceed a limit without it.", plate.png())
+    built = panels[panels["height"] > 0].groupby("line")
+    for end, rows in (("start", built.first()), ("end", built.last())):
+        plate.label(rows[f"{end}_x"], rows[f"{end}_y"], [f"{metres:.0f} m" for metres in rows[end]])
+    caption = "The designed barrier, with distances along its line, and the points that exceed a limit without it."
+    return Figure(caption, plate.png())
 
 
 def _schedule(panels: pd.DataFrame, several: bool) -> Table:
     run = (panels[["line", "height"]] != panels[["line", "height"]].shift()).any(axis=1).cumsum()
     runs = panels.groupby(run).agg({"line": "first", "start": "min", "end": "max", "height": "first", "area": "sum"})
-    layout = (("start", "From (m)", METRES), ("end", "To (m)", METRES), ("height", "Height (m)", GENERAL))
+    layout = (("start", "From (m)", METRES), ("end", "To (m)", METRES), ("height", "Height (m)", ".2f"))
     columns = columns_of(
         runs[runs["height"] > 0], *[("line", "Line", "")] * several, *layout, ("area", "Area (m²)", ",.1f")
     )
@@ -143,10 +152,10 @@ def _allowances(rows: pd.DataFrame) -> Iterator[Table]:
         ("source", "Source", ""),
         ("indicator", "Indicator", ""),
         ("outcome", "Outcome", ""),
-        ("change_db", "Change (dB)", CHANGE),
-        ("lwa", "LWA", LEVEL),
-        ("highest_lwa", "Highest LWA", LEVEL),
-        ("highest_operating_percent", "Or highest time (%)", LEVEL),
+        ("change_db", "Change (dB)", "+z.2f"),
+        ("lwa", "LWA", "z.2f"),
+        ("highest_lwa", "Highest LWA", "z.2f"),
+        ("highest_operating_percent", "Or highest time (%)", GENERAL),
         ("receiver", "Governing receiver", ""),
     )
     units = set(rows["unit"].dropna()) if "unit" in rows else set()
@@ -164,13 +173,14 @@ def _allowances(rows: pd.DataFrame) -> Iterator[Table]:
 
 
 def _allowance_findings(rows: pd.DataFrame, case: str) -> Iterator[str]:
-    """The source that meets every limit by itself with the least reduction."""
+    """The source that meets every limit by itself with the least reduction, which is rounded up."""
     if not (rows["status"].isin(["reduce", "others_exceed"])).any():
         return
     needed_db = rows.groupby("source", sort=False)["change_db"].min()
-    needed_db = needed_db.drop(rows.loc[rows["status"] == "others_exceed", "source"].unique()).dropna()
+    needed_db = needed_db.drop(rows.loc[rows["status"] == "others_exceed", "source"].unique())
+    needed_db = needed_db[needed_db < 0]
     if len(needed_db):
-        yield f"Lowering {quoted(needed_db.idxmax())} by {decibels(-needed_db.max())} would meet the limits{case}."
+        yield f"Lowering {needed_db.idxmax()} by {decibels(math.ceil(round(-10 * needed_db.max(), 6)) / 10)} would meet the limits{case}."
     else:
         yield f"No single source can be lowered enough to meet every limit{case}."
 

@@ -1,0 +1,94 @@
+"""The sections of an assessment, on scenes whose levels are 100 - 20 lg r - 8."""
+
+import pytest
+from shapely import LineString, Point, box
+
+from tests.projects import command, layer, points, write_project
+from tests.report.reading import counts, records, sheets, texts
+
+FAN = layer([Point(0, 0)], id="F1", height=2, lw_1000=100) | {"name": "fan", "propagation": "simple"}
+
+
+def reported(folder, **tables):
+    outcome = command("run", write_project(folder, **{"sources": [FAN]} | tables), "--report")
+    assert outcome.status == 0, outcome.stderr
+    return texts(folder / "out"), {name: records(rows) for name, rows in sheets(folder / "out").items()}
+
+
+@pytest.fixture(scope="module")
+def assessed(tmp_path_factory):
+    """General industry to residential is 59 dB by day and 50 dB at night. The house has 52 dB."""
+    zones = layer([box(-50, -50, 50, 50), box(50, -50, 150, 50)], land_use=["general industry", "residential"])
+    return reported(
+        tmp_path_factory.mktemp("assessed"),
+        periods={"day": 7, "night": 22},
+        points=points((100, 0, 2), (0, 200, 2), ids=["house", "hut"]),
+        criteria={"standard": "sa-2023", "zones": zones},
+        cases=[
+            {"name": "Louder", "changes": [{"layer": "fan", "gain": 3}]},
+            {"name": "Off at night", "changes": [{"layer": "fan", "values": {"operating_percent_night": 0}}]},
+        ],
+        measurements=layer([Point(100, 0), Point(10, 0)], id=["M1", "M2"], height=2, lnight=[51, 69]),
+        screening={"aircraft": layer([box(50, -50, 150, 50)], anr=28)},
+        treatments={},
+    )
+
+
+@pytest.mark.parametrize(
+    "finding",
+    [
+        "In “Base”, a limit is exceeded at 1 of 2 receivers, by up to 2.0 dB (house, Lnight); a verdict is lacking at 1",
+        "In “Louder”, a limit is exceeded at 1 of 2 receivers, by up to 5.0 dB",
+        "In “Off at night”, no limit is exceeded, and the least margin is 7.0 dB",
+        "In “Louder”, Lday changes by +3.0 dB and Lnight changes by +3.0 dB",
+        "Computed less measured levels average +2.0 dB for Lnight at 2 places",
+        "applies at 1 of 2 places. The highest sound exposure category is 3",
+        "hut: it lies in no zone",
+    ],
+)
+def test_a_finding_is_in_all_three(assessed, finding):
+    assert counts(assessed[0], finding) == [1, 1, 1]
+
+
+def test_the_governing_case_has_the_least_margin(assessed):
+    worst = assessed[1]["Governing cases"][0]
+    assert (worst["Receiver"], worst["Governing case"], worst["Limit"]) == ("house", "Louder", 50)
+    assert worst["Margin"] == pytest.approx(-5, abs=0.02)
+    assert assessed[1]["Cases Lnight"][0]["Off at night"] is None
+
+
+def test_an_allowance_is_not_rounded_past_its_limit(assessed):
+    [night] = [row for row in assessed[1]["Allowances"] if row["Indicator"] == "Lnight"]
+    assert night["Or highest time (%)"] == pytest.approx(100 * 10**-0.2, abs=0.3)
+    assert counts(assessed[0], f"{night['Highest LWA']:.2f} {night['Or highest time (%)']:g}")[:2] == [1, 1]
+
+
+def test_unverified_numbers_are_flagged_once_though_three_cases_use_them(assessed):
+    assert counts(assessed[0], "not compared with the policy") == [1, 1, 1]
+    assert counts(assessed[0], "could not be checked against its source") == [2, 2, 2]  # the rule, and the screening
+
+
+def test_a_limit_that_no_barrier_meets_is_said(tmp_path):
+    read, book = reported(
+        tmp_path,
+        sources=[FAN | {"propagation": "iso9613"}],
+        points=points((100, 0, 2)),
+        criteria={"limits": {"laeq": 10}},
+        treatments={"barrier": layer([LineString([(10, -20), (10, 20)])]) | {"max_height": 3}},
+    )
+    assert counts(read, "No barrier on the given line meets every limit") == [2, 2, 2]  # the summary, and its section
+    assert [row["Receiver"] for row in book["Still over"]] == ["R1"]
+
+
+def test_a_result_without_any_level_says_so(tmp_path):
+    read, _ = reported(
+        tmp_path,
+        calculation={"search_radius": 20},
+        points=points((100, 0)),
+        grid={"bounds": [100, 0, 140, 20]},
+        criteria={"limits": {"laeq": 50}},
+        cases=[{"name": "Louder", "changes": [{"layer": "fan", "gain": 3}]}],
+        treatments={},
+    )
+    assert counts(read, "No receiver has a level of LAeq,24h") == [1, 1, 1]
+    assert counts(read, "no limit could be applied") == [2, 2, 2]
