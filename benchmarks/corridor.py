@@ -25,18 +25,23 @@ def road_y(x):
     return SOUTH + 0.1 * SIDE_M + 0.8 * (x - WEST) + 4000 * np.sin(x / 7000)
 
 
-def main(corridor_m):
+def write_corridor(folder, corridor_m):
     random, x = np.random.default_rng(0), np.arange(WEST, WEST + SIDE_M + 1, 100.0)
     vertices = np.column_stack([x, road_y(x)])
     road = shapely.linestrings(np.stack([vertices[:-1], vertices[1:]], axis=1))
     x = np.linspace(WEST, WEST + SIDE_M - 20, HOUSES)
     y = road_y(x) + random.uniform(50, 300, HOUSES) * random.choice([-1, 1], HOUSES)
+    folder.mkdir(exist_ok=True)
+    for layer, shapes in (("road", road), ("houses", shapely.box(x, y, x + 14, y + 11))):
+        geopandas.GeoDataFrame(geometry=shapes, crs=2154).to_file(folder / f"{layer}.gpkg")
+    bounds = [WEST, SOUTH, WEST + SIDE_M, SOUTH + SIDE_M]
+    (folder / "project.toml").write_text(PROJECT.format(bounds=bounds, corridor_m=corridor_m))
+    return folder
+
+
+def main(corridor_m):
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for layer, shapes in (("road", road), ("houses", shapely.box(x, y, x + 14, y + 11))):
-            geopandas.GeoDataFrame(geometry=shapes, crs=2154).to_file(folder / f"{layer}.gpkg")
-        bounds = [WEST, SOUTH, WEST + SIDE_M, SOUTH + SIDE_M]
-        (folder / "project.toml").write_text(PROJECT.format(bounds=bounds, corridor_m=corridor_m))
+        folder = write_corridor(Path(name), corridor_m)
         measured = gridcalc("refresh", folder, "--store", folder / "store", "--draw")
         result = open_result(folder / "store")
         chunks = np.prod(np.ceil(np.divide(result.grid.laeq.shape, result.grid.laeq.encoding["chunks"])))

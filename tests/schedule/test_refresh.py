@@ -61,7 +61,7 @@ def test_a_version_holds_the_results_of_a_run(store, tmp_path):
     assert command("versions", "export", store, tmp_path / "copy").status == 0
     assert xarray.open_zarr(tmp_path / "copy/map.zarr").equals(expected.grid)
     assert command("versions", "export", store, tmp_path / "copy").status == 2
-    assert {path.name for path in (tmp_path / "copy").iterdir()} == set(expected.summary["files"])
+    assert {path.name for path in (tmp_path / "copy").iterdir()} == {*expected.summary["files"], "map.scene"}
     bands = geopandas.read_file(tmp_path / "copy/contours.gpkg", layer="laeq")
     assert bands.area.sum() == pytest.approx(360 * 120 - 24 * 18 * 11)  # the map less its houses
 

@@ -56,7 +56,7 @@ def write_slope(folder):
         grid={"spacing": 10, "bounds": [*at(0, -60), *at(400, 60)], "tile": 16},
         facades={"spacing": 10, "heights": [2, 6]},
         points=points(at(70, 15), at(135, 30, 1.5), ids=["school", "garden"]),
-        criteria={"limits": {"lnight": 55}, "at": ["points"]},
+        criteria={"limits": {"lnight": 65}, "at": ["points"]},
         cases=[{"name": "no fan", "without": ["plant"]}],
     )
 

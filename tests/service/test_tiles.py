@@ -1,18 +1,21 @@
 """The viewer's description and tiles, against the result files."""
 
+import io
 import re
 
 import numpy as np
+import openpyxl
 import pytest
 import shapely
 from pyproj import Transformer
 
+from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import open_result
 from tests.service.conftest import X, Y, at, ground_m
 from tests.service.tiles import colour_at, colour_of, features, locate, lonlat, ok, picture
 
 MOVED, STORE = "/maps/moved/versions/latest", "/maps/store/versions"
-CELLS = [at(5, 5), at(75, 15), at(135, 25), at(45, -55), at(395, 55), at(245, -15)]
+CELLS = [at(5, 5), at(75, 15), at(135, 25), at(45, -55), at(395, 55), at(245, -15), at(55, 55)]
 
 
 def stored(grid, place):
@@ -53,6 +56,14 @@ def test_the_description_offers_what_the_result_has(viewed, view):
     assert viewed.http.get(f"/{url}").content == open_result(f"{viewed.folder}/store@1").cases["no fan"].files.read(
         "points.csv"
     )
+
+
+def test_the_report_is_made_on_request_unless_one_was_written(viewed):
+    urls = {each["name"]: each["url"] for each in viewed.http.get(f"{STORE}/1/view").json()["reports"]}
+    book = openpyxl.load_workbook(io.BytesIO(ok(viewed.http.get(f"/{urls['report.xlsx']}")).content))
+    assert any("school" in row for sheet in book for row in sheet.values)
+    LocalStorage(viewed.folder / "store").write("reports/1/report.pdf", b"as signed")
+    assert viewed.http.get(f"/{urls['report.pdf']}").content == b"as signed"
 
 
 def test_the_level_colours_get_darker_with_the_level_so_that_no_hue_is_needed(view):
@@ -116,7 +127,7 @@ def test_receiver_tiles_hold_levels_and_verdicts(viewed):
     assert dict(found["points"][["id", "level"]].values) == night.to_dict()
     verdicts = found["compliance"].set_index("id")
     assert verdicts["verdict"].to_dict() == {"school": "exceeds", "garden": "complies"}
-    assert verdicts["margin"].to_dict() == pytest.approx((55 - night).to_dict(), abs=0.051)
+    assert verdicts["margin"].to_dict() == pytest.approx((65 - night).to_dict(), abs=0.051)
 
 
 def test_solids_and_terrain_stand_at_their_heights(viewed):

@@ -156,10 +156,21 @@ def test_a_preview_equals_a_run_of_the_saved_case_and_changes_no_version(viewed,
     assert published.items() <= contents(viewed.folder / "store").items()
 
 
+@pytest.mark.parametrize(("layer", "source"), [("road", "<b>A1</b>"), ("plant", "fan")])
+def test_half_the_traffic_or_power_takes_three_decibels_off_a_source(viewed, layer, source):
+    shown = preview(viewed, edits={"changes": [{"layer": layer, "id": source, "traffic_factor": 0.5}]})
+    before, after = (
+        next(each["laeq"] for each in click(viewed, FIRST, at(95, 25), **choice)["layers"] if each["layer"] == layer)
+        for choice in ({}, {"preview": shown["id"]})
+    )
+    assert after - before == pytest.approx(-3.01, abs=0.05) and shown["warnings"] == []
+
+
 def test_a_preview_states_its_area_and_leaves_the_rest_as_it_was(viewed):
     shown = preview(viewed, edits={"sources": [{"id": "S", "at": lonlat(*at(300, 40)), "height": 2, "lwa": 115}]})
     assert shown["cells"] == 20 * 12 and "200 by 120 m" in shown["note"] and "without the edits" in shown["note"]
     assert np.min(shown["outline"], axis=0) == pytest.approx(lonlat(*at(200, -60)), abs=1e-5)
+    assert [each["id"] for each in shown["receivers"]] == ["school", "garden"] and "2 nearest points" in shown["note"]
     assert shown["edge_change"]["lden"] > 1 and f"{shown['edge_change']['lden']:+.1f} dB" in shown["note"]
     scale = viewed.http.get(f"{FIRST}/view").json()["scales"]["difference"]
     inner, outer = (colour_at(viewed.http, FIRST, at(x, 45), preview=shown["id"], difference=True) for x in (205, 195))
@@ -192,19 +203,23 @@ def test_a_case_that_is_drawn_on_another_keeps_that_ones_edits(viewed):
     ("edits", "said"),
     [
         ({}, "nothing to compute"),
-        ({"barriers": [WALL | {"height": -1}]}, "height"),
+        ({"barriers": [WALL | {"height": 0}]}, "height"),
         ({"barriers": [WALL | {"id": "fence"}]}, "id is taken"),
         ({"barriers": [WALL | {"line": [[50, 3], [50, 4]]}]}, "far from the map"),
         ({"barriers": [WALL | {"line": [lonlat(*at(0, 900)), lonlat(*at(9, 900))]}]}, "outside the map"),
+        ({"barriers": [WALL | {"line": [lonlat(*at(0, 9)), lonlat(*at(30_000, 9))]}]}, "over 20,000 m"),
         ({"barriers": [WALL] * 101}, "at most 100"),
         ({"sources": [EDITS["sources"][0] | {"at": lonlat(*at(300, 30))}]}, "no building lies under"),
         ({"changes": [{"layer": "road", "id": "A2", "traffic_factor": 2}]}, "no feature has the id"),
         ({"changes": [EDITS["changes"][0] | {"values": {"light_flow": -5}}]}, "light_flow"),
+        ({"changes": [EDITS["changes"][0] | {"values": {"surface": "\ud800"}}]}, "surface"),
         ({"set": ["buildings.path=other.gpkg"]}, "not permitted"),
     ],
 )
 def test_bad_edits_get_a_reason(viewed, edits, said):
-    answer = viewed.http.post(f"{FIRST}/previews", json={"edits": edits})
+    answer = viewed.http.post(
+        f"{FIRST}/previews", content=json.dumps({"edits": edits}), headers={"Content-Type": "application/json"}
+    )
     assert answer.status_code == 422 and said in answer.json()["detail"]
 
 

@@ -12,7 +12,7 @@ from gridcalc.engine.compute import engine_version
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.maps.colours import NAMES, Scale, difference_scale, level_scale
 from gridcalc.service.catalog import Map
-from gridcalc.service.viewer.levels import Choice
+from gridcalc.service.viewer.levels import Choice, within
 from gridcalc.service.viewer.previews import Patch, Preview
 from gridcalc.service.viewer.reports import NO_REPORT, report_names
 from gridcalc.service.viewer.view import NO_SCENE, View
@@ -152,7 +152,9 @@ def _note(view: View, preview: Preview, edge_db: float | None) -> list[str]:
     if preview.left_out:
         said.append(f"{preview.left_out:,} receivers in it were too many, and are not shown.")
     if preview.changes_levels:
-        said.append("Outside it the map shows the levels without the edits.")
+        beyond = int(np.sum(~within(preview.bounds, preview.receivers["points"][0])))
+        but = f", except at the {beyond:,} nearest points" if beyond > 1 else ", except at one point" * beyond
+        said.append(f"Outside it the map shows the levels without the edits{but}.")
         if edge_db is not None:
             said.append(f"On its rim they change by up to {edge_db:+.1f} dB.")
         said.append("Save the case and run it to compute all.")

@@ -11,13 +11,12 @@ from gridcalc.arrays import Geometries
 from gridcalc.errors import InputError
 from gridcalc.inputs.tables.altered import is_traffic
 from gridcalc.project.cases import Case, Height
-from gridcalc.project.layers import Value
 from gridcalc.project.variants import parse_case
 from gridcalc.schedule.model import Model
 from gridcalc.service.catalog import NotFound
 from gridcalc.service.viewer.view import View
 
-MOST_EDITS, MOST_VERTICES = 100, 500
+MOST_EDITS, MOST_VERTICES, MOST_BARRIER_M = 100, 500, 20_000
 SILENT_FACTOR = 1e-20  # the least gain that a case takes
 LonLat = tuple[Annotated[float, Field(ge=-180, le=180)], Annotated[float, Field(ge=-90, le=90)]]
 Text = Annotated[str, Field(min_length=1, max_length=200)]
@@ -30,7 +29,7 @@ class Body(BaseModel):
 class DrawnBarrier(Body):
     id: Text
     line: list[LonLat] = Field(min_length=2, max_length=MOST_VERTICES)
-    height: Height
+    height: float = Field(gt=0, le=10_000)
     reflection_loss: float | None = None
 
 
@@ -51,7 +50,7 @@ class PlacedReceiver(Body):
 class ChangedSource(Body):
     layer: Text
     id: Text
-    values: dict[Text, Value] = Field(default={}, max_length=200)
+    values: dict[Text, bool | float | Text] = Field(default={}, max_length=200)
     traffic_factor: float | None = Field(default=None, ge=0, le=1000)
 
     def as_change(self, model: Model) -> dict[str, Any]:
@@ -89,7 +88,10 @@ class Edits(Body):
             "points": [edit.model_dump() | {"at": projection.place(edit.at)} for edit in self.receivers],
             "changes": [edit.as_change(view.model()) for edit in self.changes],
         }
-        return parse_case({"name": name} | {key: edits for key, edits in table.items() if edits})
+        case = parse_case({"name": name} | {key: edits for key, edits in table.items() if edits})
+        if sum(shapely.LineString(barrier.line).length for barrier in case.barriers) > MOST_BARRIER_M:
+            raise InputError(f"The drawn barriers are over {MOST_BARRIER_M:,} m long. Put them in [barriers].")
+        return case
 
 
 def edited_shapes(case: Case, model: Model) -> Geometries:

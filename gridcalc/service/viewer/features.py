@@ -22,7 +22,7 @@ from gridcalc.service.viewer.view import View
 MOST_FEATURES = 10_000  # of one layer in one tile
 SOLIDS_FROM_ZOOM = 14
 PANEL_M = 10.0  # a solid has a level top, so lines are cut to follow the ground
-POINT_RADIUS_M, LINE_RADIUS_M, WALL_RADIUS_M = 0.6, 0.25, 0.15
+POINT_RADIUS_M, LINE_RADIUS_M, WALL_RADIUS_M = 1.0, 0.25, 0.15
 SPOTS = 128  # a side: a crowded tile keeps one receiver in each
 _Kind = TypeVar("_Kind", bound=Features)
 
@@ -65,7 +65,7 @@ class Cutter:
         if self._view.has("compliance"):
             table = self._view.table("compliance")
             table = table[within(bounds, table)]
-            table = self._thinned(table, "margin", rising=False).drop_duplicates(["kind", "id"], keep="last")
+            table = self._thinned(table, "margin", rising=False)
             tables["compliance"] = table[["id", "x", "y", "verdict", "margin", "criterion", "check"]]
         return b"".join(
             self._layer(name, _points(table), dict(table.drop(columns=["x", "y"]).items()))

@@ -34,7 +34,9 @@ def level_tile(shown: Shown, tile: Tile, scale: Scale) -> bytes:
 def contour_tile(shown: Shown, tile: Tile, scale: Scale) -> bytes:
     """The borders of the colours in `level_tile`."""
     steps = np.arange(-2, PIXELS + 3) / PIXELS
-    tracer = contourpy.contour_generator(*[mvt.EXTENT * steps] * 2, shown.on_tile(tile, steps), line_type="Separate")
+    tracer = contourpy.contour_generator(
+        mvt.EXTENT * steps, mvt.EXTENT * steps, shown.on_tile(tile, steps), line_type="Separate"
+    )
     found = [(level, line) for level in scale.edges_db.tolist() for line in tracer.lines(level) if len(line) > 1]
     lines = shapely.simplify(np.array([shapely.LineString(line) for _, line in found], object), 2)
     return mvt.encode_layer("contours", lines, {"level": [level for level, _ in found]})

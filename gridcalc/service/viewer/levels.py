@@ -55,7 +55,7 @@ class Choice:
         new = places.assign(level=self._pick(levels).round(2) if levels else np.nan)
         if self.preview.bounds:
             table = table[~within(self.preview.bounds, table)]
-        return pd.concat([table, new[within(bounds, new)]])
+        return pd.concat([table, new[within(bounds, new)]]).drop_duplicates(PLACE, keep="last")
 
     def after_and_before(self, patch: Patch) -> tuple[Floats, Floats]:
         """At the computed cells. The levels before have all orders."""
@@ -147,10 +147,8 @@ def within(bounds: Bounds, table: pd.DataFrame) -> np.ndarray:
 
 def interpolate(cells: Floats, row: Floats, column: Floats) -> Floats:
     """Bilinear among the cells that have a level, at places whose own cell has one."""
-    known, places = np.isfinite(cells), [row, column]
-
-    def sample(values: Floats, order: int) -> Floats:
-        return ndimage.map_coordinates(values, places, order=order, mode="grid-constant")
-
-    weight = np.where(sample(1.0 * known, 0) > 0, sample(1.0 * known, 1), np.nan)
-    return sample(np.where(known, cells, 0), 1) / weight
+    cells = np.pad(cells, 1, constant_values=np.nan)
+    row, column = (np.clip(at + 1, 0, size - 1.001) for at, size in zip((row, column), cells.shape, strict=True))
+    known = np.isfinite(cells)
+    total, weight = (ndimage.map_coordinates(a, [row, column], order=1) for a in (np.nan_to_num(cells), 1.0 * known))
+    return total / np.where(known[np.rint(row).astype(np.int64), np.rint(column).astype(np.int64)], weight, np.nan)

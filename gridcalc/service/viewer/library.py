@@ -40,7 +40,7 @@ class Library:
         self.catalog, self._lock = catalog, threading.Lock()
         self._open = lru_cache(OPEN_VIEWS)(partial(View, catalog))
         self._previews: OrderedDict[str, Preview] = OrderedDict()
-        self.clicks, self.long_work = Turns(2, 8), Turns(1, 4)
+        self.clicks, self.long_work, self.reports = Turns(2, 8), Turns(1, 4), Turns(1, 3)
 
     def view(self, name: str, version: str, case: str | None = None) -> View:
         edition = self.catalog.find(name).edition(version).of_case(case)

@@ -33,7 +33,7 @@ def encode_layer(name: str, shapes: Geometries, properties: Mapping[str, Any]) -
     for dimension in np.unique(dimensions).tolist():
         chosen = np.flatnonzero(dimensions == dimension)
         kind = bytes([3 << 3, dimension + 1])
-        for part, drawing in zip(chosen, _drawings(parts[chosen], dimension), strict=True):
+        for part, drawing in zip(chosen.tolist(), _drawings(parts[chosen], dimension), strict=True):
             features.append(_field(2, _field(2, tags[part]) + kind + _field(4, drawing)))
     fields = [
         bytes([15 << 3, 2]),

@@ -27,7 +27,7 @@ from gridcalc.service.viewer.edits import Edits, edited_shapes
 from gridcalc.service.viewer.projection import inside, overlap, widened
 from gridcalc.service.viewer.view import View
 
-AROUND_M = 100.0
+AROUND_M, NEAREST_POINTS = 100.0, 50
 MOST_RECEIVERS = {"draft": 4000, "standard": 2000, "exact": 150}  # of each kind: cells, points and façade points
 FEW_RECEIVERS = 100  # a thread is not worth laying out the scene again for fewer
 NEIGHBOURS_M = 50.0  # buildings this near can cover a wall
@@ -93,13 +93,15 @@ def make_preview(view: View, edits: Edits, degrees: Bounds | None) -> Preview:
         raise InputError(f'The receiver "{far[0]}" lies beyond what the map was made from. Move it nearer.')
     warm_up(model.inputs.layers, say)
     started, most = time.perf_counter(), MOST_RECEIVERS[model.settings.quality]
-    bounds, is_cut = _area(view, degrees, edited_shapes(case, base))
+    edited = edited_shapes(case, base)
+    bounds, is_cut = _area(view, degrees, edited)
     patch = None
     if bounds and view.grid:
         patch, bounds = _patch(view, view.grid, model, bounds, most)
     points, ids = _points(model)
-    points, point_table, left_out = _chosen(points, ids, bounds, most, [point.id for point in case.points])
-    facades, facade_table, more = _chosen(*_facades(model, bounds), bounds, most, [])
+    wanted = np.isin(ids, np.array([point.id for point in case.points], object)) | _nearest(points, edited)
+    points, point_table, left_out = _chosen(points, ids, bounds, most, wanted)
+    facades, facade_table, more = _chosen(*_facades(model, bounds), bounds, most)
     after = _compute(model, points)
     return Preview(
         revision=view.revision,
@@ -120,11 +122,14 @@ def _area(view: View, degrees: Bounds | None, edited: Geometries) -> tuple[Bound
     if degrees:
         asked = view.projection().bounds_in_metres(degrees)
     elif len(edited):
-        asked = widened(shapely.total_bounds(edited).tolist(), AROUND_M)
+        gap_m = min(shapely.distance(edited, shapely.box(*view.extent())).min(), view.model().reach_m)
+        asked = widened(shapely.total_bounds(edited).tolist(), gap_m + AROUND_M)
     else:
         return None, False
     if not asked or not (bounds := overlap(asked, view.extent())):
-        raise InputError("That lies outside the map, so there is nothing to compute there. Move it onto the map.")
+        raise InputError(
+            "That lies too far outside the map, so there is nothing to compute there. Move it onto the map."
+        )
     half_m = min(LONGEST_SIDE_M, LONGEST_SIDE_CELLS * view.grid["spacing"] if view.grid else math.inf) / 2
     x, y = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
     middle = overlap(bounds, widened((x, y, x, y), half_m))
@@ -160,15 +165,26 @@ def _patch(view: View, grid: dict[str, Any], model: Model, bounds: Bounds, most:
     return Patch(rows, columns, stride, asked, after, before), grown
 
 
+def _nearest(points: Receivers, edited: Geometries) -> Bools:
+    """A project's points are the places that matter most, so some are computed however far from the edits."""
+    if not len(edited):
+        return np.zeros(len(points), bool)
+    _, away_m = shapely.STRtree(edited).query_nearest(
+        shapely.points(points.x, points.y), return_distance=True, all_matches=False
+    )
+    return np.isin(np.arange(len(points)), np.argsort(away_m, kind="stable")[:NEAREST_POINTS])
+
+
 def _chosen(
-    places: Receivers, ids: Texts, bounds: Bounds | None, most: int, placed: list[str | None]
+    places: Receivers, ids: Texts, bounds: Bounds | None, most: int, wanted: Bools | None = None
 ) -> tuple[Receivers, pd.DataFrame, int]:
-    """The placed ones, and those nearest to the middle of the bounds. Also their table, and how many are left out."""
+    """The wanted ones, and those nearest to the middle of the bounds. Also their table, and how many are left out."""
     away_m = np.full(len(places), np.inf)
     if bounds:
         within = inside(bounds, places.x, places.y)
         away_m[within] = np.hypot(places.x - np.mean(bounds[::2]), places.y - np.mean(bounds[1::2]))[within]
-    away_m[np.isin(ids, np.array(placed, object))] = -1
+    if wanted is not None:
+        away_m[wanted] = -1
     count = int(np.sum(away_m < np.inf))
     rows = np.sort(np.argsort(away_m, kind="stable")[: min(count, most)])
     places = places.take(rows)

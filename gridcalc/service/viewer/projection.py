@@ -50,7 +50,10 @@ class Projection:
         x0, y0 = (round((bounds[axis] + bounds[axis + 2]) / 2, -5) for axis in (0, 1))
         local = f"+proj=merc +datum=WGS84 +x_0={x0} +y_0={y0}"
         self._transformer = Transformer.from_crs(crs or local, "EPSG:4326", always_xy=True)
-        self._region = self.bounds_in_degrees(widened(bounds, REGION_MARGIN_M))
+        west, south, east, north = self.bounds_in_degrees(widened(bounds, REGION_MARGIN_M))
+        if west > east:  # the margin crosses the date line
+            west, east = (west, 180) if self.to_lonlat(*bounds[:2])[0] > 0 else (-180, east)
+        self._region = west, south, east, north
 
     def to_lonlat(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         return self._transformer.transform(x, y)
@@ -87,21 +90,25 @@ class Projection:
         )
 
     def samples(self, tile: Tile, steps: Floats) -> Samples | None:
-        """For the lattice that has these rising steps across and down the tile."""
+        """For the lattice that has these even, rising steps across and down the tile."""
         west, south, east, north = self._region
         corners = tile.from_lonlat(np.array([west, east]), np.array([north, south]))
         columns, rows = (slice(*np.searchsorted(steps, ends)) for ends in corners)
         if not (len(steps[rows]) and len(steps[columns])):
             return None
-        (down, by_row), (across, by_column) = _knots(steps[rows]), _knots(steps[columns])
-        x, y = self.from_lonlat(*tile.to_lonlat(*np.meshgrid(across, down)))
-        return Samples((rows, columns), by_row @ x @ by_column.T, by_row @ y @ by_column.T)
+        down, across = (np.linspace(steps[span][0], steps[span][-1], KNOTS) for span in (rows, columns))
+        x, y = (
+            _stretched(_stretched(knots, len(steps[columns])).T, len(steps[rows])).T
+            for knots in self.from_lonlat(*tile.to_lonlat(*np.meshgrid(across, down)))
+        )
+        return Samples((rows, columns), x, y)
 
 
-def _knots(steps: Floats) -> tuple[Floats, Floats]:
-    """The knots, and each step's weights on them."""
-    knots = np.linspace(steps[0], steps[-1] + 1e-9, KNOTS)
-    return knots, np.maximum(1 - np.abs(steps[:, None] - knots) / (knots[1] - knots[0]), 0)
+def _stretched(knots: Floats, count: int) -> Floats:
+    """Each row at so many even steps."""
+    at = np.linspace(0, KNOTS - 1, count)
+    before = np.minimum(at.astype(np.int64), KNOTS - 2)
+    return knots[:, before] + np.diff(knots)[:, before] * (at - before)
 
 
 def widened(bounds: Bounds, margin: float) -> Bounds:

@@ -1,6 +1,5 @@
 """The report of a result: the one that was written, or else one that is made on request."""
 
-import threading
 from functools import lru_cache
 
 from gridcalc.errors import InputError
@@ -9,7 +8,6 @@ from gridcalc.service.catalog import Edition, Map, NotFound
 from gridcalc.store.reports import NAMES
 
 NO_REPORT = 'There is no report. With the extra installed (pip install ".[report]"), the service makes one.'
-_rendering = threading.Lock()
 
 
 def report_names(served: Map, edition: Edition) -> list[str]:
@@ -25,8 +23,7 @@ def read_report(served: Map, edition: Edition, name: str) -> bytes:
         raise NotFound(f"The reports are: {', '.join(NAMES)}." if name not in NAMES else NO_REPORT)
     if served.storage.exists(_key(edition, name)):
         return served.storage.read(_key(edition, name))
-    with _rendering:
-        return _render(edition, name)
+    return _render(edition, name)
 
 
 def _key(edition: Edition, name: str) -> str:

@@ -16,7 +16,9 @@ def saved_routes(library: Library) -> APIRouter:
     routes = APIRouter(prefix="/maps/{name}")
 
     def find_shelf(name: str) -> Shelf:
-        return Shelf(library.catalog.find(name))
+        served = library.catalog.find(name)
+        served.edition("latest")  # files of ours in an empty place would keep a store from being made there
+        return Shelf(served)
 
     async def read_upload(request: Request) -> bytes:
         return await request.body()

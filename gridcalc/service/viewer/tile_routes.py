@@ -17,6 +17,7 @@ from gridcalc.service.viewer.features import Cutter
 from gridcalc.service.viewer.levels import Choice, Shown
 from gridcalc.service.viewer.library import Library
 from gridcalc.service.viewer.projection import Tile
+from gridcalc.service.viewer.view import View
 
 Order = Annotated[int | None, Field(ge=0, le=MAX_ORDER, description="The most reflections; default: all")]
 
@@ -50,9 +51,11 @@ class TileRequest:
         ):
             if name is not None and name not in known:
                 raise NotFound(f"There is no such {kind}. The {kind}s are: {', '.join(known)}.")
-        other = (wanted.from_version or self._version, wanted.from_case, wanted.from_order, wanted.from_preview)
-        choice = self._choice(self._version, wanted.case, wanted.order, wanted.preview)
-        return Shown(choice, self._choice(*other) if wanted.difference else None)
+        choice = self._choice(view, wanted.order, wanted.preview)
+        if not wanted.difference:
+            return Shown(choice)
+        other = self._library.view(self._name, wanted.from_version or self._version, wanted.from_case)
+        return Shown(choice, self._choice(other, wanted.from_order, wanted.from_preview))
 
     @property
     def scale(self) -> Scale:
@@ -66,9 +69,8 @@ class TileRequest:
         lasts = self._wanted.r == self._base.revision and self._wanted.from_version != "latest"
         return Response(content, 200, {"Cache-Control": "max-age=3600" if lasts else "no-cache"}, media_type)
 
-    def _choice(self, version: str, case: str | None, order: int | None, preview: str | None) -> Choice:
-        view, layer = self._library.view(self._name, version, case), self._wanted.layer
-        order = None if order is None or order >= view.highest_order else order
+    def _choice(self, view: View, order: int | None, preview: str | None) -> Choice:
+        layer, order = self._wanted.layer, view.lower_order(order)
         if order is not None and layer is not None and len(view.layers) > 1:
             raise InputError("A layer's share is kept only with all orders. Choose either a layer or an order.")
         indicator = self._wanted.indicator or self.view.usual_indicator

@@ -93,6 +93,10 @@ class View:
     def has(self, name: str) -> bool:
         return f"{name}.gpkg" in self.summary["files"]
 
+    def lower_order(self, order: int | None) -> int | None:
+        """None if that is all orders."""
+        return order if order is not None and order < self.highest_order else None
+
     def has_shares(self, indicator: str) -> bool:
         if self.grid:
             return f"{indicator}_by_layer" in self.planes()[0]
@@ -104,7 +108,7 @@ class View:
         if not self.has(name):
             return pd.DataFrame({"id": np.empty(0, object), "x": [], "y": [], "height": []})
         path = self._catalog.local_path(self.edition, f"{name}.gpkg")
-        table = pyogrio.read_dataframe(path, layer="worst" if name == "compliance" else name, read_geometry=False)
+        table = pyogrio.read_dataframe(path, layer="receivers" if name == "compliance" else name, read_geometry=False)
         return table.rename(columns={"building": "id"})
 
     @_once

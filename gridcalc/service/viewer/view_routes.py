@@ -55,8 +55,7 @@ def view_routes(library: Library) -> APIRouter:
         elif x is None or y is None or lon is not None or lat is not None:
             raise InputError("Give either x and y, or lon and lat.")
         with library.clicks.taken():
-            order = None if order is None or order >= view.highest_order else order
-            answer = explain_place(model, projection, (x, y), height, order)
+            answer = explain_place(model, projection, (x, y), height, view.lower_order(order))
         answer["notices"] += notices(view)
         return JSONResponse(answer)
 
@@ -75,7 +74,7 @@ def view_routes(library: Library) -> APIRouter:
     @routes.get("/reports/{file}", response_class=Response)
     def report(name: str, version: VersionName, file: str) -> Response:
         served = library.catalog.find(name)
-        with library.long_work.taken():
+        with library.reports.taken():
             content = read_report(served, served.edition(version), file)
         return Response(content, 200, {"Content-Disposition": f'attachment; filename="{file}"'}, media_type(file))
 

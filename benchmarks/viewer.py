@@ -1,0 +1,147 @@
+"""What a click, a drawn barrier and a wide view cost in the viewer: python benchmarks/viewer.py [town] [corridor]"""
+
+import argparse
+import contextlib
+import math
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+import shapely
+from corridor import write_corridor
+from pyproj import Transformer
+from regions import DATA, gridcalc, write_region
+
+from gridcalc.engine.explain import explain
+from gridcalc.project import load_project
+from gridcalc.scene.receivers import Receivers
+from gridcalc.schedule.model import read_model
+from gridcalc.store.versions import Version, open_result
+
+CLICKS, BARRIERS, REPEATS = 20, 5, 3
+BARRIER_M, BESIDE_M = 100, 6
+lonlat = Transformer.from_crs(2154, 4326, always_xy=True).transform
+
+
+@contextlib.contextmanager
+def serving(location):
+    """A client of its latest version, and the CPU time that the service has used."""
+    log = location.with_name("service.log")
+    with log.open("w") as file:
+        arguments = [sys.executable, "-m", "gridcalc", "serve", location, "--port", "0"]
+        service = subprocess.Popen(arguments, stdout=file, stderr=file)
+    try:
+        while not (found := re.search(r" at (\S+)\n", log.read_text())):
+            if service.poll() is not None:
+                sys.exit(log.read_text())
+            time.sleep(0.1)
+        hooks = {"response": [httpx.Response.raise_for_status]}
+        with httpx.Client(base_url=found[1], timeout=600, trust_env=False, event_hooks=hooks) as http:
+            yield http, lambda: sum(psutil.Process(service.pid).cpu_times()[:2])
+    finally:
+        service.terminate()
+        service.wait()
+
+
+def timed(cpu_s, work, *arguments, **options):
+    """Seconds on the clock, and of CPU time."""
+    before = np.array([time.perf_counter(), cpu_s()])
+    work(*arguments, **options)
+    return np.array([time.perf_counter(), cpu_s()]) - before
+
+
+def tiles_over(bounds, z):
+    def number(lon, lat):
+        return int((lon + 180) / 360 * 2**z), int((1 - math.asinh(math.tan(math.radians(lat))) / math.pi) / 2 * 2**z)
+
+    (left, bottom), (right, top) = number(*bounds[:2]), number(*bounds[2:])
+    return [f"{z}/{x}/{y}" for x in range(left, right + 1) for y in range(top, bottom + 1)]
+
+
+def town(folder, spacing_m):
+    project, version = write_region(folder, 1, spacing_m), "/maps/out/versions/latest"
+    model, random = read_model(load_project(project)), np.random.default_rng(0)
+
+    def compute(x, y):
+        receiver = Receivers(np.array([x]), np.array([y]), np.array([4.0]))
+        explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, model.settings)
+
+    roads = random.permutation(model.inputs.layers[0].geometry)
+    lines = [shapely.offset_curve(road, BESIDE_M) for road in roads if road.length > BARRIER_M]
+    compute(*lines[0].centroid.coords[0])  # compiles the kernels, which must not count for the run
+    run = gridcalc("run", project)
+    grid = open_result(folder / "out").grid.laeq
+    row, column = random.permutation(np.argwhere(np.isfinite(grid.values)))[:CLICKS].T
+    places = np.column_stack([grid.x[column], grid.y[row]]).tolist()
+    with serving(folder / "out") as (http, cpu_s):
+
+        def click(x, y):
+            http.get(f"{version}/explain", params=dict(zip(("lon", "lat"), lonlat(x, y), strict=True)))
+
+        def draw(line):
+            vertices = shapely.get_coordinates(shapely.line_interpolate_point(line, np.linspace(0, BARRIER_M, 5)))
+            barrier = {"id": "new", "line": np.column_stack(lonlat(*vertices.T)).tolist(), "height": 4}
+            shown = http.post(f"{version}/previews", json={"edits": {"barriers": [barrier]}}).json()
+            for tile in tiles_over(shapely.Polygon(shown["outline"]).bounds, 16):
+                http.get(f"{version}/tiles/levels/{tile}.png", params={"preview": shown["id"]})
+
+        click(*places[0])
+        rounds = [
+            (timed(time.process_time, compute, *place), timed(cpu_s, click, *place), timed(cpu_s, http.get, "/health"))
+            for place in places * REPEATS
+        ]
+        computed, clicked, health = np.mean(rounds, axis=0)
+        drawn = np.array([timed(cpu_s, draw, line) for line in lines[:BARRIERS]])
+    for column, (clock, run_s) in enumerate({"On the clock": run.wall_s, "In CPU time": run.cpu_s}.items()):
+        explain_ms, click_ms, health_ms = (1000 * each[column] for each in (computed, clicked, health))
+        print(f"{clock}:\n  explain {explain_ms:.1f} ms, health {health_ms:.1f} ms, click {click_ms:.1f} ms")
+        print(f"  click / (2 x explain + health): {click_ms / (2 * explain_ms + health_ms):.2f} (goal: at most 1)")
+        mean_s, slowest_s = drawn[:, column].mean(), drawn[:, column].max()
+        print(
+            f"  run {run_s:.1f} s; a barrier of {BARRIER_M} m and its tiles {mean_s:.2f} s, at most {slowest_s:.2f} s"
+        )
+        print(f"  run / barrier: {run_s / mean_s:.1f}, at least {run_s / slowest_s:.1f} (goal: at least 10)")
+
+
+def corridor(folder):
+    from fastapi.testclient import TestClient
+
+    from gridcalc.service.app import create_app
+    from gridcalc.service.catalog import Catalog
+    from gridcalc.service.guard import Tokens
+
+    gridcalc("refresh", write_corridor(folder, 200), "--store", folder / "store")
+    result, version = open_result(folder / "store"), "/maps/store/versions/latest"
+    print(f"{result.grid.laeq.size:,} cells, with {len(result.files.sizes('map.zarr/laeq/c')):,} chunks of levels")
+    keys, read = [], Version.read
+    Version.read = lambda files, key: keys.append(key) or read(files, key)
+    http, started = TestClient(create_app(Catalog([str(folder / "store")], folder), None, Tokens(None))), time.time()
+    bounds = http.get(f"{version}/view").json()["bounds"]
+    for tile in (tiles := tiles_over(bounds, 10)):
+        for name in ("levels/{}.png", "contours/{}.mvt", "scene/{}.mvt"):
+            http.get(f"{version}/tiles/{name.format(tile)}").raise_for_status()
+    chunks, overview = (
+        sum(key.startswith(start) for key in set(keys)) for start in ("map.zarr/laeq/c", "map.overview")
+    )
+    print(f"The whole map, {len(tiles)} tiles of each of 3 kinds: {time.time() - started:.1f} s")
+    print(f"Read: {chunks} chunks of the grid, and {overview} of its overview")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["town", "corridor"], help="town, corridor")
+    parser.add_argument("--spacing", type=float, default=10, help="m, of the town's grid")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        if "corridor" in options.parts:
+            corridor(Path(name, "corridor"))
+        if "town" in options.parts and not DATA.is_dir():
+            sys.exit(f"Skipped the town: {DATA} is absent.")
+        if "town" in options.parts:
+            town(Path(name, "town"), options.spacing)

@@ -1,0 +1,129 @@
+"""Large grids: what a wide view reads, and that it shows the same as the cells."""
+
+import shutil
+
+import numpy as np
+import pytest
+from fastapi.testclient import TestClient
+from shapely import LineString
+
+import gridcalc
+from gridcalc.service.app import create_app
+from gridcalc.service.catalog import Catalog
+from gridcalc.service.guard import Tokens
+from gridcalc.service.viewer import previews
+from gridcalc.service.viewer.page import Basemap
+from gridcalc.store.grid import MapLayout, create_map, mark_complete
+from gridcalc.store.overview import open_planes, write_overview
+from gridcalc.store.storage import LocalStorage
+from gridcalc.store.versions import Version, open_result
+from tests.projects import command, layer, street, write_project
+from tests.service.tiles import colour_at, colour_of, locate, lonlat, ok, picture
+
+WEST, SOUTH, SIDE_M = 400_000, 6_600_000, 100_000
+MIDDLE = (WEST + 50_005, SOUTH + 50_005)
+LATEST = "/maps/store/versions/latest"
+
+
+def client(location, scratch, basemap=None):
+    return TestClient(create_app(Catalog([str(location)], scratch), None, Tokens(None), basemap))
+
+
+@pytest.fixture(scope="module")
+def corridor(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("corridor")
+    project = write_project(
+        folder,
+        calculation={"reflection_order": 0, "search_radius": 60, "quality": "draft"},
+        sources=[
+            layer([LineString([(WEST + 25_000, SOUTH + 30_000), (WEST + 75_000, SOUTH + 70_000)])], height=1, lwa=85)
+        ],
+        grid={"spacing": 10, "bounds": [WEST, SOUTH, WEST + SIDE_M, SOUTH + SIDE_M], "corridor": 30},
+    )
+    assert command("refresh", project, "--store", folder / "store", "--workers", 1).status == 0
+    return folder / "store"
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    keys, read = [], Version.read
+    monkeypatch.setattr(Version, "read", lambda version, key: keys.append(key) or read(version, key))
+    return keys
+
+
+def test_a_hundred_million_cells_open_at_every_zoom_with_few_reads(corridor, reads, tmp_path):
+    result = open_result(corridor)
+    assert result.grid.laeq.size == 100_000_000 and len(result.files.sizes("map.zarr/laeq/c")) > 150
+    http = client(corridor, tmp_path)
+    reads.clear()
+    scale = ok(http.get(f"{LATEST}/view")).json()["scales"]["levels"]
+    for z in range(16):
+        tile, _ = locate(MIDDLE, z)
+        drawn = np.array(picture(http, f"{LATEST}/tiles/levels/{tile}.png"))[..., 3].any()
+        assert drawn or z < 5
+        cells = [key for key in reads if key.startswith("map.zarr/") and "/c/" in key]
+        assert len(reads) < 100 and (z >= 12 or not cells)
+        for kind in ("contours", "scene", "receivers"):
+            ok(http.get(f"{LATEST}/tiles/{kind}/{tile}.mvt"))
+        reads.clear()
+    assert colour_at(http, LATEST, MIDDLE, 22) == colour_of(
+        float(result.grid.laeq.sel(x=MIDDLE[0], y=MIDDLE[1])), scale
+    )
+
+
+def test_a_preview_of_a_whole_region_is_cut_and_says_so(corridor, tmp_path):
+    bounds = [*lonlat(WEST, SOUTH), *lonlat(WEST + SIDE_M, SOUTH + SIDE_M)]
+    shown = ok(client(corridor, tmp_path).post(f"{LATEST}/previews", json={"bounds": bounds})).json()
+    assert 0 < shown["cells"] <= previews.MOST_RECEIVERS["draft"] and "too large" in shown["note"]
+
+
+def test_a_coarse_preview_adds_its_change_to_the_stored_cells(tmp_path, monkeypatch):
+    result = gridcalc.run(write_project(tmp_path, **street()), out=tmp_path / "store", workers=1)
+    monkeypatch.setitem(previews.MOST_RECEIVERS, "standard", 30)
+    http, edits = (
+        client(tmp_path / "store", tmp_path),
+        {"changes": [{"layer": "road", "id": "0", "traffic_factor": 0.4}]},
+    )
+    shown = ok(http.post(f"{LATEST}/previews", json={"edits": edits})).json()
+    assert (shown["cells"], shown["spacing"]) == (24, 30) and "every 30 m" in shown["note"]
+    scale = http.get(f"{LATEST}/view").json()["scales"]["levels"]
+    for x, y in ((15, 5), (25, 15), (45, 35), (175, -55)):
+        expected = float(result.grid.laeq.sel(x=x, y=y)) + 10 * np.log10(0.4)
+        assert colour_at(http, LATEST, (x, y), 22, preview=shown["id"]) == colour_of(expected, scale)
+
+
+def test_a_result_without_an_overview_shows_the_same_wide_view(tmp_path):
+    tables = street(buildings=None, grid={"spacing": 10, "bounds": [-3000, -60, 3000, 60], "corridor": 60})
+    gridcalc.run(write_project(tmp_path, **tables), out=tmp_path / "store", workers=1)
+    url = f"{LATEST}/tiles/levels/{locate((90, 0), 11)[0]}.png"
+    expected = picture(client(tmp_path / "store", tmp_path), url)
+    for name in ("map.overview", "map.scene"):
+        shutil.rmtree(tmp_path / "store" / name)
+    http = client(tmp_path / "store", tmp_path)
+    assert picture(http, url) == expected and expected.getbbox()
+    assert "no overview" in http.get(f"{LATEST}/view").json()["notices"][1]
+
+
+@pytest.mark.parametrize("chunk", [50, 700])
+def test_the_overview_samples_the_cells_and_then_averages_them(tmp_path, chunk):
+    layout, files = MapLayout(tmp_path / "map.zarr", ("laeq",), chunk, orders=2), LocalStorage(tmp_path)
+    create_map(layout, np.arange(2100.0), np.arange(-700.0, 0)[::-1], spacing_m=1, crs=None, attributes={})
+    levels = np.random.default_rng(0).uniform(30, 80, (2, 700, 2100)).astype("<f4")
+    for row, column in np.ndindex(700 // chunk, 2100 // chunk):
+        cells = levels[:, row * chunk :, column * chunk :][:, :chunk, :chunk]
+        layout.write_chunk(row, column, {"laeq_by_order": cells.copy()})
+    mark_complete(layout)
+    write_overview(files, tmp_path)
+    plane, sampled = open_planes(files)[0]["laeq_by_order"], levels[:, 2::4, 2::4]
+    assert (plane.coarser(files, "laeq_by_order", 4).read(range(175), range(525)) == sampled).all()
+    mean = sampled[:, :172, :524].reshape(2, 43, 4, 131, 4).mean(axis=(2, 4))
+    assert np.allclose(plane.coarser(files, "laeq_by_order", 16).read(range(43), range(131)), mean)
+
+
+def test_a_base_map_is_passed_on_and_only_its_host_is_allowed(corridor, tmp_path):
+    basemap = Basemap("http://127.0.0.1:9/tiles/{z}/{x}/{y}.png", "© Someone")
+    answer = client(corridor, tmp_path, basemap).get("/access")
+    assert answer.json()["basemap"] == basemap._asdict() and answer.json()["token"] == "none"
+    assert "img-src 'self' blob: data: http://127.0.0.1:9;" in answer.headers["content-security-policy"]
+    refused = command("serve", corridor, "--port", 0, "--basemap", "http://127.0.0.1:9; script-src */{z}/{x}/{y}")
+    assert refused.status == 2 and "--basemap" in refused.stderr
