@@ -27,7 +27,7 @@ def project(folder, criteria=None, **tables):
 
 class Run:
     def __init__(self, folder, criteria=None, *options, **tables):
-        self.outcome = command("run", project(folder, criteria, **tables), "--workers", 1, *options)
+        self.outcome = command("run", project(folder, criteria, **tables), *options)
         assert self.outcome.status == 0, self.outcome.stderr
         self.out = folder / "out"
 
@@ -53,7 +53,7 @@ class Run:
 
 def refusal(folder, criteria=None, **tables):
     """The message, which must come before anything is computed."""
-    outcome = command("run", project(folder, criteria, **tables), "--workers", 1)
+    outcome = command("run", project(folder, criteria, **tables))
     assert outcome.status == 2, outcome.stderr
     assert not (folder / "out").exists()
     return outcome.stderr

@@ -122,6 +122,7 @@ def test_a_mean_over_other_hours_is_never_compared(tmp_path):
     assert "set [periods] to day = 6, night = 22" in run.column("reason")["lnight"]
     assert Run(tmp_path, criteria, periods={"day": 6, "night": 22}).column("margin")["lnight"] == 3
     assert "no night period" in Run(tmp_path, {"limits": {"lnight": 45}}).column("reason")["lnight"]
+    assert Run(tmp_path, {"limits": {"lafmax": 70}}).column("reason") == {"lafmax": "no source gives lafmax"}
 
 
 def test_the_case_of_least_margin_governs_and_a_tie_goes_to_the_first(tmp_path):

@@ -11,7 +11,7 @@ from gridcalc.arrays import Bools, Floats
 from gridcalc.assess.criteria.attributes import Attributes
 from gridcalc.assess.criteria.penalties import cap_db, penalty_db
 from gridcalc.assess.criteria.periods import match
-from gridcalc.assess.criteria.rule import Limit, Rule, Setting
+from gridcalc.assess.criteria.rule import MAXIMA, Limit, Rule, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, in_words
 from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.project.criteria import Criteria
@@ -103,7 +103,7 @@ class Criterion:
 
     def _penalties(self, limit: Limit, period: str, places: pd.DataFrame) -> Floats:
         declared = penalty_db(self.book, self.spec, period, self.where)
-        if limit.indicator == "lamax":
+        if limit.indicator in MAXIMA:
             return np.zeros(len(places))
         own = places.get(f"penalty_{period}", places["penalty"]).to_numpy(float)
         db = np.where(np.isnan(own), declared, own)
@@ -131,10 +131,10 @@ class Criterion:
 
     def _facade_term(self, limit: Limit, reflected: Bools) -> Floats:
         position, project = self.book.heading.position, self.model.project
-        if limit.indicator == "lamax" and project.calculation.lmax == "direct":
+        if limit.indicator in MAXIMA and project.calculation.lmax == "direct":
             reflected = np.zeros_like(reflected)
         emissions = {layer.emission for layer in project.sources if layer.name in self.sources}
-        if project.calculation.cortn.facade and "cortn" in emissions and limit.indicator != "lamax":
+        if project.calculation.cortn.facade and "cortn" in emissions and limit.indicator not in MAXIMA:
             reflected = np.ones_like(reflected)
         if position == "incident" and reflected.any():
             self.warn(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcalc.arrays import Bools
-from gridcalc.assess.criteria.rule import PERIODS
+from gridcalc.assess.criteria.rule import MAXIMA, PERIODS
 from gridcalc.assess.criteria.rulebook import Rulebook
 from gridcalc.project.model import Periods
 
@@ -25,7 +25,7 @@ def match(book: Rulebook, indicator: str, project: Periods | None, *, sundays: b
     period = "night" if at_night else indicator[1:] if indicator[1:] in PERIODS else "24 h"
     ours, theirs = project.starts() if project else {}, starts_of(book, "periods")
     hours = _hours(theirs or ours, period)
-    if indicator in ("laeq", "la10", "lamax"):
+    if indicator in ("laeq", "la10", *MAXIMA):
         return Match(period, hours, (indicator,))
     if period != "24 h" and theirs and period not in theirs:
         book.fail(f"it has a limit for the {period}, but periods.{period} is missing. Add it.")

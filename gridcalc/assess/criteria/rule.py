@@ -14,7 +14,8 @@ from gridcalc.emission.method import Field
 from gridcalc.project.criteria import Criteria
 
 PERIODS = ("day", "evening", "night")
-INDICATORS = ("laeq", "lday", "levening", "lnight", "lden", "la10", "lamax")
+MAXIMA = ("lamax", "lafmax")
+INDICATORS = ("laeq", "lday", "levening", "lnight", "lden", "la10", *MAXIMA)
 NO_ZONE = "it lies in no zone"
 
 

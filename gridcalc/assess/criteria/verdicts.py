@@ -8,6 +8,7 @@ import pandas as pd
 from gridcalc.acoustics.bands import to_level
 from gridcalc.arrays import Floats
 from gridcalc.assess.criteria.criterion import Criterion, limits_at
+from gridcalc.assess.criteria.rule import MAXIMA
 
 COMPLIES, EXCEEDS, NO_VERDICT = "complies", "exceeds", "no verdict"
 PLACE = ["kind", "id", "x", "y", "height"]
@@ -42,10 +43,10 @@ def receivers_of(points: pd.DataFrame | None, facades: pd.DataFrame | None) -> p
 
 
 def level_of(receivers: pd.DataFrame, indicator: str, sources: Sequence[str], layers: Sequence[str]) -> Floats:
-    """The sum of some layers. `lamax` has no shares, and is that of all."""
+    """The sum of some layers. A maximum has no shares, and is that of all."""
     if indicator not in receivers:
         return np.full(len(receivers), np.nan)
-    if indicator == "lamax" or set(sources) == set(layers):
+    if indicator in MAXIMA or set(sources) == set(layers):
         return receivers[indicator].to_numpy(float)
     shares = receivers[[f"{indicator}_{name}" for name in sources]].to_numpy(float)
     return to_level(np.nansum(10 ** (shares / 10), axis=1)).round(2)
@@ -75,14 +76,14 @@ def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receiver
     sounding = [layer for layer in layers if layer.name in sources and layer.power.any()]
     unheard = np.isnan(level_of(here, "laeq", sources, names)) & bool(sounding)
     with_events = {layer.name for layer in layers if layer.events is not None and len(layer)}
-    is_maximum, own = indicator == "lamax", limits["reason"].to_numpy(object)
+    is_maximum, own = indicator in MAXIMA, limits["reason"].to_numpy(object)
     causes = [
         ((here["status"] == "inside_building").to_numpy(), "it is inside a building"),
         (own != "", own),
         (unheard, "the sources are beyond search_radius"),
-        (is_maximum and bool(sounding) and not with_events & set(sources), "none of its sources gives lamax"),
+        (is_maximum and bool(sounding) and not with_events & set(sources), f"none of its sources gives {indicator}"),
         (indicator == "la10" and np.isnan(level), "none of its sources gives la10 here"),
-        (is_maximum and bool(with_events - set(sources)) and margin < 0, "lamax may be that of another layer"),
+        (is_maximum and bool(with_events - set(sources)) and margin < 0, f"{indicator} may be that of another layer"),
     ]
     reason = np.full(len(here), "", object)
     for rows, cause in reversed(causes):
