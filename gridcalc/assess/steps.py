@@ -1,4 +1,4 @@
-"""The steps of an assessment, in their order: measurements, screening, criteria, exposure, treatments, cases."""
+"""The steps of an assessment, in their order. A step sees the findings of those before it."""
 
 from gridcalc.assess import cases_table, exposure, measurements, screening
 from gridcalc.assess.criteria import cases_step as governing

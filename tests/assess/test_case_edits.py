@@ -123,6 +123,12 @@ def test_an_added_barrier_stands_on_the_terrain_as_far_as_that_was_read(tmp_path
         apply_case(base, Case(name="c", points=[{"at": [8000, 0]}]))
 
 
+def test_two_sources_added_in_one_place_both_count(tmp_path):
+    fan = {"layer": "s", "at": [9, 9], "height": 2, "values": {"lwa": 90}}
+    base = read(tmp_path, sources=sources("power", PLACES, height=1, lwa=80))
+    assert len(apply_case(base, Case(name="c", sources=[fan, fan])).inputs.layers[0]) == 4
+
+
 def test_a_source_that_joins_a_table_takes_none_of_its_values(tmp_path):
     (tmp_path / "m.csv").write_text("x,y,power\n0,30,80\n20,30,81\n")
     table = {"path": "m.csv", "columns": {"lw_500": "power + 3"}, "values": {"height": 1, "operating_percent": 50}}

@@ -148,7 +148,8 @@ def _without_duplicates(frame: Frame, fields: Fields) -> Frame:
     columns = [
         cells.texts(frame.table[name]) for name in frame.table if name.lower() not in ("fid", "ogc_fid", "objectid")
     ]
-    again: Bools = repeats(shapes, *columns) & ~repeats(shapes, frame.labels)
+    altered = [rows for rows, _ in frame.altered_rows()]  # what a case adds has no cells to tell it apart
+    again: Bools = repeats(shapes, *columns, *altered) & ~repeats(shapes, frame.labels)
     named = fields.read(frame, "id") != "" if "id" in fields.columns else np.zeros(len(frame), bool)
     frame.repair(again & ~named, "duplicate", "kept and added up, as they have no id to show them copies")
     copies = np.isin(group := group_rows(shapes, frame.labels), group[again & named])
