@@ -37,7 +37,6 @@ class Survey(NamedTuple):
 
     cells: Floats  # thinned
     by_band: Counter[float]  # cells, by the band's lower level
-    lowest_db: float
     highest_db: float
 
 
@@ -71,7 +70,9 @@ class Atlas:
         else:
             tables = [table for table in (facades, points) if table is not None]
             scale = _scale_for(indicator, np.concatenate([table[indicator].to_numpy(float) for table in tables]))
-            plate = Plate(self.frame(pd.concat(tables)), self.overlay, scale, quantity)
+            places = pd.concat(tables)
+            heard = places.dropna(subset=indicator)
+            plate = Plate(self.frame(heard if len(heard) else places), self.overlay, scale, quantity)
             for table, name, shape, size_pt in ((facades, "Façade point", "o", 3), (points, "Receiver", "s", 6)):
                 if table is not None:
                     heard = table.dropna(subset=indicator).sort_values(indicator)
@@ -112,16 +113,16 @@ class Atlas:
         centre, size = (corners.min(axis=0) + corners.max(axis=0)) / 2, np.ptp(corners, axis=0)
         width, height = size + max(0.24 * size.max(), 40)
         half = np.array([max(width, height / 0.65), max(height, ASPECT * width)]) / 2
-        west, south, east, north = (*(centre - half), *(centre + half))
+        (west, south), (east, north) = centre - half, centre + half
         return west, south, east, north
 
     def _survey(self, indicator: str) -> Survey:
         grid = self.grid
         assert grid
         step = -(-max(grid.rows, grid.columns) // PICTURE_CELLS)
-        cells = np.full((-(-grid.rows // step), -(-grid.columns // step)), np.nan, np.float32)
+        cells = np.full((-(-grid.rows // step), -(-grid.columns // step)), np.nan)
         by_band: Counter[float] = Counter()
-        lowest_db = highest_db = np.nan
+        highest_db = np.nan
         for block in grid.blocks():
             levels = grid.read(indicator, block)
             thinned = levels[-block.row % step :: step, -block.column % step :: step]
@@ -129,8 +130,8 @@ class Atlas:
             if len(known := levels[np.isfinite(levels)]):
                 lows, counts = np.unique(known // INTERVAL_DB * INTERVAL_DB, return_counts=True)
                 by_band.update(dict(zip(lows.tolist(), counts.tolist(), strict=True)))
-                lowest_db, highest_db = np.fmin(lowest_db, known.min()), np.fmax(highest_db, known.max())
-        return Survey(cells, by_band, float(lowest_db), float(highest_db))
+                highest_db = np.fmax(highest_db, known.max())
+        return Survey(cells, by_band, float(highest_db))
 
     def _bands(self, indicator: str) -> tuple[Geometries, Floats]:
         assert self.grid

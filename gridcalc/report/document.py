@@ -62,7 +62,7 @@ class Table:
     columns: Sequence[Column]
     note: str = ""
     rank: Any = None  # a number for each row; the rows with the lowest are the ones that are printed
-    ranked: str = "first"  # what those rows are, such as "loudest"
+    ranked: str = ""  # what those rows are, such as "loudest"
     most_rows: int = MOST_ROWS  # 0: only in the workbook
     keys: int = 1  # the leading columns, which are repeated where a wide table is cut
 

@@ -1,5 +1,7 @@
 """A barrier's panels, seen from the side."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -15,10 +17,10 @@ def draw_elevation(panels: pd.DataFrame, uniform_m: float | None) -> bytes:
     figure = Figure((WIDTH_INCHES, 2.0), dpi=DPI, layout="constrained")
     axes = figure.add_subplot()
     built, length_m = panels[panels["height"] > 0], panels["end"] - panels["start"]
-    look = {"color": BARRIER, "edgecolor": "white", "linewidth": 0.6 if len(panels) <= 100 else 0}
+    look: dict[str, Any] = {"color": BARRIER, "edgecolor": "white", "linewidth": 0.6 if len(panels) <= 100 else 0}
     bars = axes.bar(built["start"], built["height"], length_m[built.index], align="edge", label="Panel", **look)
     if len(panels) <= MOST_NUMBERED:
-        axes.bar_label(bars, fmt="%g", padding=-10, **lettering("", 6.5) | {"color": "white"})
+        axes.bar_label(bars, fmt="%g", padding=-10, color="white", size=6.5)
     if uniform_m:
         label = f"Lowest uniform barrier that complies, {uniform_m:g} m"
         axes.axhline(uniform_m, color=INK, linewidth=0.8, linestyle="--", label=label)

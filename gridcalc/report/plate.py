@@ -85,8 +85,7 @@ class Plate:
     def mark(self, x: Floats, y: Floats, name: str, colour: Any, shape: str = "o", size_pt: float = 5) -> None:
         """`colour` is one for all, or one for each."""
         if len(x):
-            edge = {"edgecolors": INK, "linewidths": size_pt / 12}
-            self._map.scatter(x, y, size_pt**2, colour, marker=shape, zorder=4, **edge)
+            self._map.scatter(x, y, size_pt**2, colour, marker=shape, zorder=4, edgecolors=INK, linewidths=size_pt / 12)
             face = colour if isinstance(colour, str) else "white"
             self._symbols.append(Line2D([], [], ls="", marker=shape, mfc=face, mec=INK, mew=0.5, ms=5, label=name))
 
@@ -100,7 +99,7 @@ class Plate:
         self._taken += [Bbox([place - DPI / 24, place + DPI / 24]) for place in places]
         box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
         leader = {"arrowstyle": "-", "lw": 0.4, "color": INK, "shrinkA": 0, "shrinkB": 2.5}
-        look = {"textcoords": "offset points", "ha": "center", "va": "center", "bbox": box, "arrowprops": leader}
+        look: dict[str, Any] = {"ha": "center", "va": "center", "bbox": box, "arrowprops": leader, "zorder": 5}
         for at, name, remark in islice(zip_longest(zip(x, y, strict=True), names, remarks), MOST_LABELS):
             text = " ".join(visible(name).split())
             text = text if len(text) <= LABEL_CHARACTERS else f"{text[: LABEL_CHARACTERS - 1]}…"
@@ -109,13 +108,13 @@ class Plate:
             if self._map.bbox.contains(*place) and (room := self._room_for(text, place)):
                 self._taken.append(room)
                 shift_pt = (room.corners().mean(axis=0) - place) * 72 / DPI
-                self._map.annotate(text, at, shift_pt, zorder=5, **look, **lettering(text, LABEL_PT))
+                self._map.annotate(text, at, shift_pt, textcoords="offset points", **look, **lettering(text, LABEL_PT))
 
     def _room_for(self, text: str, place: Floats) -> Bbox | None:
         """In pixels: the nearest that is free, and if possible one that hides no building."""
         with warnings.catch_warnings(action="ignore"):  # of missing glyphs
             trial = self._page.text(0, 0, text, **lettering(text, LABEL_PT))
-            half = trial.get_window_extent().size / 2 + DPI / 50
+            half = np.divide(trial.get_window_extent().size, 2) + DPI / 50
             trial.remove()
         centres = place + LABEL_OFFSETS * DPI / 72 + np.sign(LABEL_OFFSETS) * half
         rooms = [Bbox([centre - half, centre + half]) for centre in centres]

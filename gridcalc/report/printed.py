@@ -30,9 +30,10 @@ def lay_out(table: Table) -> list[Printed]:
         return []
     if len(table) > table.most_rows:
         rows = (rows if table.rank is None else np.argsort(np.asarray(table.rank), kind="stable"))[: table.most_rows]
-        note = f"These are the {len(rows)} {table.ranked} of {len(table):,} rows. The workbook has them all. {note}"
-    columns = [column for column in table.columns if column.printed]
-    texts = [[as_text(cell, column) for cell in np.asarray(column.cells, object)[rows]] for column in columns]
+        which = f"{len(rows)} {table.ranked}" if table.ranked else f"first {len(rows)}"
+        note = f"These are the {which} of {len(table):,} rows. The workbook has them all. {note}"
+    columns = [c for n, c in enumerate(table.columns) if n < table.keys or (c.printed and _has_content(c, rows))]
+    texts = [[_as_text(cell, column) for cell in np.asarray(column.cells, object)[rows]] for column in columns]
     alarms = [np.zeros(len(rows), bool) if c.alarm is None else np.asarray(c.alarm, bool)[rows] for c in columns]
     widths = np.array([_widths(column, cells) for column, cells in zip(columns, texts, strict=True)])
     groups = _groups(widths[:, 0], table.keys)
@@ -50,7 +51,12 @@ def lay_out(table: Table) -> list[Printed]:
     ]
 
 
-def as_text(cell: Any, column: Column) -> str:
+def _has_content(column: Column, rows: np.ndarray) -> bool:
+    """An empty column of numbers says that there are none. One of remarks says nothing."""
+    return column.is_numeric or any(_as_text(cell, column) for cell in np.asarray(column.cells, object)[rows])
+
+
+def _as_text(cell: Any, column: Column) -> str:
     if pd.isna(cell):
         return NOTHING if column.is_numeric else ""
     return format(cell, column.format).replace("-", "−") if column.is_numeric else str(cell)

@@ -69,7 +69,7 @@ class _Writer:
         self._headings = 0
 
     def paragraph(self, text: str, style: str = "Normal") -> Any:
-        return self.file.add_paragraph(visible(text), style)
+        return self._styled(self.file.add_paragraph(), text, style)
 
     def front(self, document: Document) -> None:
         """The title page, the contents and the footer."""
@@ -105,7 +105,7 @@ class _Writer:
                 first, *others = text.split("\n")
                 self._fill(cell, first, style, stays=number < len(pairs) and (number == 1 or len(pairs) <= 4))
                 for other in others:
-                    cell.add_paragraph(visible(other), style)
+                    self._styled(cell.add_paragraph(), other, style)
         self._gap()
 
     def figure(self, figure: Figure, label: str) -> None:
@@ -170,13 +170,17 @@ class _Writer:
             self._fill(cell, title, "Table Head", right=kind == "number", stays=True)
 
     def _fill(self, cell: Any, text: str, style: str, *, right: bool = False, stays: bool = False) -> None:
-        line = cell.paragraphs[0]
-        line._p.style = self._style_ids[style]  # by name, python-docx would search all styles for every cell
-        line.add_run(visible(text))
+        line = self._styled(cell.paragraphs[0], text, style)
         if right:
             line.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         if stays:
             line.paragraph_format.keep_with_next = True
+
+    def _styled(self, line: Any, text: str, style: str) -> Any:
+        line._p.style = self._style_ids[style]  # by name, python-docx would search all styles every time
+        if text:
+            line.add_run(visible(text))
+        return line
 
     def _gap(self) -> None:
         """Word has no space after a table, and joins two that touch."""

@@ -16,7 +16,7 @@ METHODS = {
     "concawe": "CONCAWE",
     "nord2000": "Nord2000",
     "nmt96": "NMT 1996",
-    "simple": "Hemispherical spreading",
+    "simple": "hemispherical spreading",
     "power": "Given sound power",
     "building": "Radiation from buildings",
 }

@@ -1,7 +1,6 @@
 """The workbook: the report's text on the first sheet, and each table whole on its own, with numbers as numbers."""
 
 import io
-import math
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -95,13 +94,19 @@ def _free_name(book: Workbook, wanted: str) -> str:
 
 
 def _cells(sheet: Any, column: Column, rows: slice) -> Iterator[Any]:
-    values = np.asarray(column.cells, object)[rows]
+    values = np.asarray(column.cells, float if column.is_numeric else object)[rows]
     alarms = np.zeros(len(values), bool) if column.alarm is None else np.asarray(column.alarm, bool)[rows]
-    for value, is_missing, alarm in zip(values, pd.isna(values), alarms, strict=True):
-        if is_missing or value == "" or (column.is_numeric and math.isinf(value)):
+    empty = ~np.isfinite(values) if column.is_numeric else pd.Series(values).fillna("").eq("")
+    for value, is_empty, alarm in zip(values.tolist(), empty.tolist(), alarms.tolist(), strict=True):
+        if is_empty:
             yield None
-        elif not column.is_numeric:
-            yield _text(sheet, str(value), ALARMING if alarm else None, wrap=False)
+        elif not column.is_numeric:  # a bare string is much quicker to write than a cell
+            text = str(value)
+            yield (
+                text
+                if _is_harmless(text) and not alarm
+                else _text(sheet, text, ALARMING if alarm else None, wrap=False)
+            )
         elif alarm:
             (cell := WriteOnlyCell(sheet, _tidy(value))).font = ALARMING
             yield cell
@@ -109,9 +114,13 @@ def _cells(sheet: Any, column: Column, rows: slice) -> Iterator[Any]:
             yield _tidy(value)
 
 
+def _is_harmless(text: str) -> bool:
+    return text[0].isalnum() and text.isprintable() and "_x" not in text
+
+
 def _tidy(number: float) -> float:
     """Without the noise in the last digits of a float32, or of a difference."""
-    return round(float(number), 4) if abs(number) > 0.1 else float(f"{number:.4g}")
+    return round(number, 4) if abs(number) > 0.1 else float(f"{number:.4g}")
 
 
 def _text(sheet: Any, text: str, font: Font | None = None, *, wrap: bool = True) -> Any:

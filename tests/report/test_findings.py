@@ -37,12 +37,13 @@ def assessed(tmp_path_factory):
 @pytest.mark.parametrize(
     "finding",
     [
-        "In “Base”, a limit is exceeded at 1 of 2 receivers, by up to 2.0 dB (house, Lnight); a verdict is lacking at 1",
+        "In “Base”, a limit is exceeded at 1 of 2 receivers, by up to 2.0 dB (house, Lnight); a verdict is lacking",
         "In “Louder”, a limit is exceeded at 1 of 2 receivers, by up to 5.0 dB",
         "In “Off at night”, no limit is exceeded, and the least margin is 7.0 dB",
         "In “Louder”, Lday changes by +3.0 dB and Lnight changes by +3.0 dB",
         "Computed less measured levels average +2.0 dB for Lnight at 2 places",
         "applies at 1 of 2 places. The highest sound exposure category is 3",
+        "Lowering F1 (fan) by 2.",
         "hut: it lies in no zone",
     ],
 )

@@ -19,7 +19,7 @@ def limitations(subject: Subject) -> Chapter:
     summaries = {name: result.summary for name, result in subject.results.items()}
     notes = [note.partition(": ") for note in subject.once(n for s in summaries.values() for n in s["method_notes"])]
     if notes:
-        names = [indicator_name(method_name(method)) for method, _, _ in notes]
+        names = [capital(indicator_name(method_name(method))) for method, _, _ in notes]
         columns = [Column("Applies to", names), Column("Note", [capital(text) for _, _, text in notes])]
         chapter.add(
             Heading("Substitute and unverified formulas"),
@@ -110,7 +110,7 @@ def _conformity(subject: Subject, outcomes: list[Outcome], supplied: int) -> Ite
             "These cases therefore do not test the code that computed them."
         )
     yield (
-        f"The report's author supplied the other {counted(supplied, 'case')} as files, which state their own origin."
+        f"The report's author supplied the other {counted(supplied, 'case')} as files. Their origin is not checked."
         if supplied
         else "No published test case, such as those of ISO/TR 17534, was run for this report, so it claims no "
         "conformity with any standard."

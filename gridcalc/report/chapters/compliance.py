@@ -51,7 +51,7 @@ def compliance(subject: Subject) -> Chapter | None:
     for criterion in _criteria(subject):
         rows = worst[worst["criterion"] == criterion["name"]]
         own = {case: table[table["criterion"] == criterion["name"]] for case, table in by_case.items()}
-        chapter.add(Heading(criterion["title"] or criterion["name"]), *_rules(subject, criterion))
+        chapter.add(Heading(_title(criterion)), *_rules(subject, criterion))
         if len(rows):
             chapter.add(_limits(rows), _tally(own, governed), _map(subject, rows, governed), _verdicts(rows, governed))
             chapter.add(*_reasons(rows))
@@ -80,6 +80,10 @@ def _criteria(subject: Subject) -> list[dict[str, Any]]:
     return list(found.values())
 
 
+def _title(criterion: dict[str, Any]) -> str:
+    return "The project's own limits" if criterion["title"] == "limits" else criterion["title"]
+
+
 def _rules(subject: Subject, criterion: dict[str, Any]) -> Iterator[Block | str]:
     facts = {"Source": criterion["source"], "Edition": criterion["edition"], "Applies to": listed(criterion["sources"])}
     yield Facts([(name, text) for name, text in facts.items() if text])
@@ -90,7 +94,7 @@ def _rules(subject: Subject, criterion: dict[str, Any]) -> Iterator[Block | str]
 def _check(rows: pd.DataFrame) -> list[str]:
     """Such as "Night, Lnight", or the indicator alone where the check is named after it."""
     return [
-        indicator_name(indicator) if check == indicator else f"{capital(check)}, {indicator_name(indicator)}"
+        ", ".join(filter(None, [capital(check.removesuffix(indicator).strip()), indicator_name(indicator)]))
         for check, indicator in zip(rows["check"], rows["indicator"], strict=True)
     ]
 
@@ -105,8 +109,10 @@ def _limits(rows: pd.DataFrame) -> Table:
         ("basis", "Basis", ""),
     )
     limits = rows.assign(title=_check(rows), adjustment=rows["adjustment"].replace(0, np.nan)).dropna(subset="limit")
-    limits = limits[[key for key, _, _ in layout]].drop_duplicates().sort_values("zone", kind="stable")
-    return Table("The limits, in dB, and how they follow", "Limits", columns_of(limits, *layout), most_rows=20)
+    limits = limits.sort_values("margin", kind="stable").drop_duplicates([key for key, _, _ in layout])
+    limits = limits.sort_values(["zone", "title"])
+    ranking = {"rank": limits["margin"], "ranked": "most pressing", "most_rows": 16}
+    return Table("The limits, in dB, and how they follow", "Limits", columns_of(limits, *layout), **ranking)
 
 
 def _tally(by_case: dict[str, pd.DataFrame], governed: bool) -> Table:
@@ -136,11 +142,12 @@ def _overall(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _map(subject: Subject, rows: pd.DataFrame, governed: bool) -> Figure:
     receivers = _overall(rows)
-    plate = Plate(subject.atlas.frame(receivers), subject.atlas.overlay)
+    judged, many = receivers.dropna(subset="margin"), len(receivers) >= 200
+    plate = Plate(subject.atlas.frame(judged if many and len(judged) else receivers), subject.atlas.overlay)
     for verdict, (colour, shape) in VERDICTS.items():
         own = receivers[receivers["verdict"] == verdict]
-        plate.mark(own["x"], own["y"], capital(verdict), colour, shape, 6 if len(receivers) < 200 else 3)
-    labelled = receivers if len(receivers) <= 12 else receivers[receivers["verdict"] != "complies"][:20]
+        plate.mark(own["x"], own["y"], capital(verdict), colour, shape, 3.5 if many else 6)
+    labelled = receivers if len(receivers) <= 12 else receivers[receivers["verdict"] != "complies"][: 8 if many else 20]
     margins = ["" if pd.isna(db) else f"{db:{MARGIN}}".replace("-", "−") for db in labelled["margin"]]
     plate.label(labelled["x"], labelled["y"], labelled["id"], margins)
     subject.atlas.name_sources(plate)
@@ -201,7 +208,7 @@ def _findings(criterion: dict[str, Any], by_case: dict[str, pd.DataFrame], gover
     if criterion["unverified"]:
         sentences.append("Some numbers behind these verdicts are still to be confirmed.")
     if sentences:
-        yield from (f"{criterion['title'] or criterion['name']}.", *sentences)
+        yield from (f"{_title(criterion)}.", *sentences)
 
 
 def _upgrades(subject: Subject, upgrades: list[dict[str, Any]]) -> Iterator[Table]:

@@ -14,7 +14,7 @@ EFFECTS = (
     ("highly_annoyed", "Highly annoyed", ",.1f"),
     ("highly_sleep_disturbed", "Highly sleep-disturbed", ",.1f"),
     ("ihd_exposed", "Exposed to a risk of heart disease", COUNT),
-    ("ihd_cases", "Cases of heart disease a year", ".2g"),
+    ("ihd_cases", "Cases of heart disease a year", ",.2f"),
 )
 
 
@@ -33,8 +33,8 @@ def exposure(subject: Subject) -> Chapter | None:
     chapter.add(
         Table("Totals above each level", "Exposure above", columns_of(above[above["district"].isna()], *layout))
     )
-    effects = effects[effects["population"] > 0] if len(effects) else effects
-    if len(effects) and effects["highly_annoyed"].notna().any():
+    effects = effects[(effects["population"] > 0) & effects["highly_annoyed"].notna()] if len(effects) else effects
+    if len(effects):
         district = [("district", "District", "")] * bool(found["districts"])
         named = effects.assign(district=effects["district"].fillna("Whole area"))
         chapter.add(

@@ -65,7 +65,7 @@ def _buildings(subject: Subject, facades: pd.DataFrame) -> Iterator[Table]:
         [Column("Building", loudest.index), *(Column(indicator_name(name), loudest[name], LEVEL) for name in loudest)],
         "Each indicator is taken at its own loudest façade point.",
         ranked="loudest",
-        most_rows=20,
+        most_rows=16,
     )
     yield whole(facades, "Levels at every façade point", "Façade points")
 
@@ -101,7 +101,7 @@ def _findings(subject: Subject) -> Iterator[str]:
                 among = f"at the {counted(table[key].nunique(), noun)}".replace("the 1 ", "the ")
                 parts.append(f"{among} is {decibels(loudest[indicator])} ({loudest[key]})")
         if not parts and subject.atlas.grid and (survey := subject.atlas.survey(indicator)).by_band:
-            parts.append(f"on the map is {decibels(survey.highest_db)}, and the lowest {decibels(survey.lowest_db)}")
+            parts.append(f"on the map is {decibels(survey.highest_db)}")
         name = indicator_name(indicator)
         yield f"{opening} highest {name} {', and '.join(parts)}." if parts else f"No receiver has a level of {name}."
         opening = "The"

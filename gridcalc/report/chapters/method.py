@@ -31,7 +31,7 @@ def method(subject: Subject) -> Chapter:
             [
                 Column("Layer", [layer["name"] for layer in layers]),
                 Column("Emission", [method_name(layer["emission"]) for layer in layers]),
-                Column("Propagation", [method_name(layer["propagation"]) for layer in run["layers"]]),
+                Column("Propagation", [capital(method_name(layer["propagation"])) for layer in run["layers"]]),
                 Column("Sources", [run["counts"].get(f"{layer['name']} sources") for layer in layers], COUNT),
             ],
         ),

@@ -24,4 +24,5 @@ def origins(subject: Subject, rule: dict[str, Any]) -> Iterator[Block | str]:
         Column("Numbers", list(map("\n".join, lines))),
         Column("Origin", list(map(capital, by_mark))),
     ]
-    yield Table("The rule's numbers that were used, and their origin", "Origins", columns)
+    if set(by_mark) != {"own"}:  # else the table of limits says it all
+        yield Table("The rule's numbers that were used, and their origin", "Origins", columns)

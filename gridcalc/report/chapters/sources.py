@@ -29,20 +29,20 @@ def source_tables(subject: Subject) -> Iterator[Table]:
                 if len(frames.sources[number]):
                     by_layer[layer["name"]].append((case, _given(*frames.source_fields(number))))
     for layer, parts in by_layer.items():
-        yield _table(layer, parts)
+        yield _table(layer, parts, subject.name)
 
 
-def _table(layer: str, parts: list[tuple[str, pd.DataFrame]]) -> Table:
+def _table(layer: str, parts: list[tuple[str, pd.DataFrame]], base: str) -> Table:
     rows = pd.concat([part.assign(**{CASE: case}) for case, part in parts], ignore_index=True)
-    hashes, is_first = pd.util.hash_pandas_object(rows.drop(columns=CASE), index=False), rows[CASE] == parts[0][0]
+    hashes, is_first = pd.util.hash_pandas_object(rows.drop(columns=CASE), index=False), rows[CASE] == base
     rows = rows[is_first | ~hashes.isin(hashes[is_first])]
-    differs = rows[CASE].nunique() > 1
+    differs = bool((rows[CASE] != base).any())
     titles = [*[CASE] * differs, *rows.columns.drop(CASE)]
     return Table(
         f"The sources of {quoted(layer)}, as they were given",
         f"Sources {layer}",
         [Column(t, rows[t], GENERAL if pd.api.types.is_numeric_dtype(rows[t]) else TEXT) for t in titles],
-        "A further case lists only the sources that differ from the first case's, before any gain in dB." * differs,
+        f"A case lists only the sources that differ from those of {quoted(base)}, before any gain in dB." * differs,
         most_rows=MOST_ROWS,
         keys=1 + differs,
     )

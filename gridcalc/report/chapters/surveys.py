@@ -11,9 +11,7 @@ def screening(subject: Subject) -> Chapter | None:
         return None
     chapter, rows = Chapter("Screening"), read_layer(subject.result, "screening.gpkg", "screening")
     chapter.add(
-        "Screening gives each place a sound exposure category, which sets how a home there must be built. It is not "
-        "a pass or a fail, and uses no computed level.",
-        Facts([(key.capitalize(), found[key]) for key in ("title", "source", "edition") if found[key]]),
+        Facts([(key.capitalize(), found[key]) for key in ("source", "edition") if found[key]]),
         " ".join(subject.once(found["notes"])),
     )
     chapter.add(*origins(subject, found))
@@ -35,7 +33,7 @@ def screening(subject: Subject) -> Chapter | None:
     )
     reached = [category for category, count in categories.items() if count]
     highest = f"The highest sound exposure category is {max(reached)}." if reached else "None has a category."
-    applies = f"{found['title']} applies at {found['applies']:,} of {counted(found['screened'], 'place')}"
+    applies = f"{found['source']} applies at {found['applies']:,} of {counted(found['screened'], 'place')}"
     chapter.findings.append(f"{applies}. {highest}")
     return chapter
 

@@ -174,13 +174,13 @@ def _allowances(rows: pd.DataFrame) -> Iterator[Table]:
 
 def _allowance_findings(rows: pd.DataFrame, case: str) -> Iterator[str]:
     """The source that meets every limit by itself with the least reduction, which is rounded up."""
-    if not (rows["status"].isin(["reduce", "others_exceed"])).any():
+    exceeded = rows.loc[rows["status"].isin(["reduce", "others_exceed"]), "indicator"].nunique()
+    if not exceeded:
         return
-    needed_db = rows.groupby("source", sort=False)["change_db"].min()
-    needed_db = needed_db.drop(rows.loc[rows["status"] == "others_exceed", "source"].unique())
-    needed_db = needed_db[needed_db < 0]
-    if len(needed_db):
-        yield f"Lowering {needed_db.idxmax()} by {decibels(math.ceil(round(-10 * needed_db.max(), 6)) / 10)} would meet the limits{case}."
+    changes_db = rows[rows["status"] == "reduce"].groupby("source", sort=False)["change_db"]
+    if len(enough_db := changes_db.min()[changes_db.size() == exceeded]):
+        reduction_db = math.ceil(round(-10 * enough_db.max(), 6)) / 10
+        yield f"Lowering {enough_db.idxmax()} by {decibels(reduction_db)} would meet the limits{case}."
     else:
         yield f"No single source can be lowered enough to meet every limit{case}."
 
@@ -195,9 +195,7 @@ def _quick(rows: pd.DataFrame) -> Table:
         ("height", "Barrier height (m)", METRES),
         ("insertion_loss", "Insertion loss (dB)", LEVEL),
     )
-    note = "This is only a guide." + " Where there is no height, none that was tried is enough." * bool(
-        rows["height"].isna().any()
-    )
+    note = "Where there is no height, none that was tried is enough." if rows["height"].isna().any() else ""
     caption = "An endless thin screen midway between each receiver and its loudest source"
     return Table(caption, "Quick barriers", columns_of(rows, *layout), note, ranked="most pressing", most_rows=10)
 
