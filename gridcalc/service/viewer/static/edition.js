@@ -17,7 +17,7 @@ export async function openMap() {
     loaded = wanted();
     return update({ tab: "files" });
   }
-  await loadSavedCases();
+  await attempt("The saved cases could not be read.", loadSavedCases);
   // An address with edits of its own holds changes that were made after the case was opened.
   if (state.saved && state.edits === NO_EDITS) openSavedCase(state.saved);
   await loadView();

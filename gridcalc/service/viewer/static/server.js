@@ -57,8 +57,14 @@ export async function attempt(failure, work) {
 }
 
 export function report(failure, error) {
+  // The service was started again with another token: the page must ask for it.
+  if (error.status === 401) checkAccess();
   if (error instanceof Lost) awaitServer();
   else if (error.name !== "AbortError") complain(`${failure} ${error.message}`, failure);
+}
+
+export function checkAccess() {
+  return attempt("The token could not be checked.", async () => update({ access: await request("access") }));
 }
 
 let isWaiting = false;

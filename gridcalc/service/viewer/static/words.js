@@ -8,6 +8,7 @@ const MEANINGS = {
   lden: "day, evening and night",
   la10: "exceeded a tenth of the time",
   lamax: "loudest moment",
+  lafmax: "loudest moment, on the fast time weighting",
 };
 
 export const round = (value, digits) => Number(value.toFixed(digits));

@@ -3,6 +3,7 @@
 import { CHOICE_KEYS, levelQuery, sceneQuery } from "../choice.js";
 import { mapPath, versionPath, withQuery } from "../server.js";
 import { same, state, watch } from "../state.js";
+import { addBadges } from "./badges.js";
 import { planCorners } from "./geometry.js";
 import { map, markBusy } from "./map.js";
 import { editFeatures, explanationFeatures } from "./overlays.js";
@@ -11,6 +12,7 @@ import { styleLayers } from "./style.js";
 const applied = {};
 
 export function drawLayers() {
+  addBadges(map);
   const keys = ["hidden", "threeD", "explanation", "path", "plan", "sketch", "source", "computing", "connection"];
   watch([...CHOICE_KEYS, ...keys], () => {
     if (!state.view) return;

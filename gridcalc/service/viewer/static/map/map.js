@@ -41,13 +41,18 @@ export async function createMap() {
   await map.once("style.load");
 
   $("home").onclick = showAll;
-  $("three-d").onclick = () => {
-    update({ threeD: !state.threeD });
-    const tilted = { pitch: PITCH, zoom: Math.max(map.getZoom(), 15) };
-    map.easeTo(state.threeD ? tilted : { pitch: 0, bearing: 0 });
-  };
+  $("three-d").onclick = () => showThreeD(!state.threeD);
   watch(["threeD"], () => ($("three-d").ariaPressed = String(state.threeD)));
-  watch(["view"], () => state.camera || showAll());
+  let isPlaced = Boolean(state.view); // a store may still lack its first version
+  watch(["view"], () => {
+    if (!isPlaced) showAll();
+    isPlaced = Boolean(state.view);
+  });
+}
+
+export function showThreeD(threeD) {
+  update({ threeD });
+  map.easeTo(threeD ? { pitch: PITCH, zoom: Math.max(map.getZoom(), 15) } : { pitch: 0, bearing: 0 });
 }
 
 export function markBusy() {

@@ -26,6 +26,7 @@ export function offerTool(button, tool) {
 export function listenToPointer() {
   map.on("click", ({ point }) => choose(point));
   map.getCanvas().addEventListener("keydown", onKey);
+  map.getCanvas().addEventListener("pointerdown", () => document.body.classList.remove("by-keyboard"));
   addEventListener("keydown", ({ key }) => key === "Escape" && state.tool && endTool());
   $("to-map").onclick = () => map.getCanvas().focus();
   $("finish").onclick = finishLine;
@@ -105,6 +106,5 @@ function onKey(event) {
   if (!action) return;
   event.preventDefault();
   document.body.classList.add("by-keyboard");
-  map.getCanvas().addEventListener("pointerdown", () => document.body.classList.remove("by-keyboard"), { once: true });
   action();
 }

@@ -31,7 +31,7 @@ const solid = (colour, base, top) => ({
   type: "fill-extrusion",
   paint: { "fill-extrusion-color": colour, "fill-extrusion-base": base, "fill-extrusion-height": top },
 });
-const BELOW = { "text-anchor": "top", "text-offset": [0, 0.9] };
+const BELOW = { "text-anchor": "top", "text-offset": [0, 1.1] };
 
 /** The layers that are switched on. */
 export function styleLayers() {
@@ -133,21 +133,18 @@ function solidLayers(on, levelColour) {
 function receiverLayers(on, levelColour) {
   const from = (name) => ({ source: "receivers", "source-layer": name });
   const flat = !state.threeD;
-  const byVerdict = (exceeds, complies, neither) => ["match", get("verdict"), "exceeds", exceeds, "complies", complies, neither];
   const byPlace = (far, near) => ["interpolate", ["linear"], ["zoom"], 14, far, MARKS_ZOOM, near];
-  const badge = dot(byVerdict(INK, WHITE, GREY), byPlace(byVerdict(3, 1.5, 1.5), 7), byVerdict(WHITE, BLUE, WHITE), byPlace(0.5, 1.5));
-  const mark = label(
-    byVerdict("!", "✓", "?"),
-    { "text-allow-overlap": true, "text-ignore-placement": true, "text-size": 11 },
-    { "text-color": byVerdict(WHITE, BLUE, WHITE), "text-halo-width": 0 },
-  );
-  // Beside the receiver, whose own colour must show.
-  badge.paint["circle-translate"] = mark.paint["text-translate"] = byPlace(["literal", [0, 0]], ["literal", [9, -9]]);
+  // Beside the receiver, whose own colour must show. Where badges would crowd, those of least margin win.
+  const badges = {
+    "icon-image": get("verdict"),
+    "icon-offset": [8, -8],
+    "icon-padding": byPlace(22, 6),
+    "symbol-sort-key": ["coalesce", get("margin"), 999],
+  };
   return [
     flat && on("facades") && { id: "facades", ...from("facades"), minzoom: MARKS_ZOOM, ...dot(levelColour, byZoom(0, 7), INK, 0.8) },
     flat && on("points") && { id: "points", ...from("points"), ...dot(levelColour, byPlace(3, 6), WHITE, byPlace(1, 2)) },
     on("points") && { id: "point-names", ...from("points"), minzoom: 15, ...label(get("id"), BELOW) },
-    on("compliance") && { id: "compliance", ...from("compliance"), ...badge },
-    on("compliance") && { id: "verdicts", ...from("compliance"), minzoom: MARKS_ZOOM, ...mark },
+    on("compliance") && { id: "compliance", ...from("compliance"), type: "symbol", layout: badges },
   ];
 }

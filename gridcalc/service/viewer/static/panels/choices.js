@@ -8,7 +8,7 @@ import { NO_EDITS, hasEdits, isUnsaved, state, update, watch } from "../state.js
 import { describeCase, describeIndicator, describeOrder, when } from "../words.js";
 
 export function showChoices() {
-  offer("map-name", state.map, state.maps.map(({ map, title }) => option(map, title ? `${title} (${map})` : map)));
+  offer("map-name", state.map, state.maps.map(({ map, title }) => option(map, title ? `${map}: ${title}` : map)));
   $("map-name").onchange = ({ target }) => (location.hash = new URLSearchParams({ map: target.value }));
   for (const key of ["indicator", "layer", "against"]) $(key).onchange = ({ target }) => update({ [key]: target.value || null });
   $("version").onchange = ({ target }) => update({ version: Number(target.value) || null });
@@ -42,6 +42,7 @@ function showSelects() {
   const cases = ["", ...view.cases.map(({ name }) => name)].map((name) => [`case:${name}`, describeCase(name, view)]);
   const versions = view.versions.toReversed().map(({ version, published }) => [version, `Version ${version}, ${when(published)}`]);
   const orders = Array.from({ length: hasOrders ? view.orders.highest : 0 }, (_, order) => order);
+  $("layer-hint").hidden = !layer;
   const value = against ? state.against : "";
   const others = (pairs, own) => pairs.filter(([key]) => key !== own || key === value).map((pair) => option(...pair));
 

@@ -6,13 +6,14 @@ import { update } from "../state.js";
 import { decibels, fixed, plural } from "../words.js";
 import { sectionChart } from "./section.js";
 
-export function pathsPart({ paths, other_paths: others }) {
+export function pathsPart({ paths, levels }) {
   if (!paths.length) return null;
   const [section, terms] = [h("div"), h("div", { className: "scrolls", tabIndex: 0 })];
   const showChosen = () => {
     const path = chosenPath();
     fill(section, sectionChart(path));
-    const rows = Object.entries(path.terms).map(([name, values]) => [name, ...values.map((value) => fixed(value))]);
+    const used = Object.entries(path.terms).filter(([, values]) => values.some((value) => value !== null));
+    const rows = used.map(([name, values]) => [name, ...values.map((value) => fixed(value))]);
     fill(terms, table(["dB", ...path.columns], rows), hint(`By ${path.method}, for the strongest of ${plural(path.pieces, "piece")} that arrive this way.`));
   };
   const row = (path, index) => {
@@ -28,13 +29,14 @@ export function pathsPart({ paths, other_paths: others }) {
       h("span", { className: "value" }, decibels(path.laeq_all_pieces)),
     );
   };
+  const share = paths.reduce((sum, path) => sum + 10 ** ((path.laeq_all_pieces - levels.laeq) / 10), 0);
   showChosen();
   return [
     h("h2", { id: "paths-title" }, "How it gets here", h("small", {}, "choose a path")),
     h("div", { id: "paths", role: "radiogroup", "aria-labelledby": "paths-title" }, paths.map(row)),
     section,
     h("details", {}, h("summary", {}, "Every term of this path"), terms),
-    others.count > 0 && hint(`${plural(others.count, "weaker path")} together give ${decibels(others.laeq)}.`),
+    hint(`The paths listed here carry ${Math.round(100 * share)} % of the sound.`),
   ];
 }
 

@@ -11,9 +11,10 @@ function stored({ level }) {
   return against ? `${indicator.label} differs by ${signed(level)} dB` : `${indicator.label} ${decibels(level)}`;
 }
 
-function verdict({ id, verdict, margin, criterion }) {
+function verdict({ id, verdict, margin, criterion, check }) {
   if (margin === undefined) return `${id}: no verdict under ${criterion}.`;
-  return `${id} ${verdict === "exceeds" ? "exceeds" : "meets"} ${criterion}, by ${fixed(Math.abs(margin))} dB.`;
+  const caveat = state.preview?.hasEdits ? " That is without your changes." : "";
+  return `${id} ${verdict === "exceeds" ? "exceeds" : "meets"} ${criterion} (${check}), by ${fixed(Math.abs(margin))} dB.${caveat}`;
 }
 
 const DESCRIBERS = {

@@ -21,7 +21,7 @@ export function showSaving() {
 
 async function save(name) {
   // These could not be part of a route.
-  if (/\/|^\.{0,2}$/.test(name)) throw new Error("Give it a name, with no “/” in it.");
+  if (["", ".", ".."].includes(name)) throw new Error("Give it a name with a letter or a digit.");
   await loadSavedCases();
   const isTaken = name !== state.saved && state.savedCases.some((each) => each.name === name);
   if (isTaken && !confirm(`There is a case “${name}” already. Replace it?`)) return;

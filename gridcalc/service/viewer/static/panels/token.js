@@ -1,8 +1,8 @@
 // Takes the token that saving and jobs need.
 
 import { $, onSubmit } from "../dom.js";
-import { attempt, keepToken, request } from "../server.js";
-import { state, update, watch } from "../state.js";
+import { checkAccess, keepToken } from "../server.js";
+import { state, watch } from "../state.js";
 
 const HINTS = {
   missing: "Saving, site plans and jobs need the service's token. Ask whoever runs it.",
@@ -13,7 +13,7 @@ export function showTokenForm() {
   onSubmit($("token"), ({ token }) => {
     keepToken(token.value);
     token.value = "";
-    attempt("The token could not be checked.", async () => update({ access: await request("access") }));
+    checkAccess();
   });
   watch(["access"], () => {
     $("token").hidden = !HINTS[state.access.token];

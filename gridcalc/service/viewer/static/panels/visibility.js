@@ -1,6 +1,7 @@
 // The key to the map's symbols. Each entry also switches its layer on and off.
 
 import { $, fill, h } from "../dom.js";
+import { BADGES, drawBadge } from "../map/badges.js";
 import { state, update, watch } from "../state.js";
 
 const LAYERS = [
@@ -15,11 +16,13 @@ const LAYERS = [
   ["basemap", "Base map", ({ view, access }) => view.georeferenced && access.basemap],
   ["compliance", "Limits", ({ view }) => view.has.compliance],
 ];
-const VERDICTS = [["complies", "✓", "met"], ["exceeds", "!", "exceeded"], ["none", "?", "no verdict"]];
 
 export function showVisibility() {
   watch(["view", "plan"], () => {
     if (state.view) fill($("layer-list"), LAYERS.filter(([, , exists]) => exists(state)).map(entry));
+  });
+  watch(["view", "plan", "hidden"], () => {
+    for (const box of $("layer-list").querySelectorAll("input")) box.checked = !state.hidden.includes(box.name);
   });
 }
 
@@ -28,8 +31,8 @@ function entry([name, title]) {
     const others = state.hidden.filter((each) => each !== name);
     update({ hidden: target.checked ? others : [...others, name] });
   };
-  const box = h("input", { type: "checkbox", checked: !state.hidden.includes(name), onchange: toggle });
+  const box = h("input", { type: "checkbox", name, onchange: toggle });
   if (name !== "compliance") return h("label", { className: "check" }, box, h("i", { className: `key ${name}` }), title);
-  const marks = VERDICTS.map(([kind, mark, words]) => [h("i", { className: `verdict ${kind}`, ariaHidden: "true" }, mark), words]);
+  const marks = Object.values(BADGES).map((badge) => [drawBadge(badge), badge.meaning]);
   return h("label", { className: "check wide" }, box, `${title}:`, marks);
 }

@@ -3,6 +3,7 @@
 import { CHOICE_KEYS, chosen } from "../choice.js";
 import { $, fill, h, hint, table } from "../dom.js";
 import { lengthM } from "../map/geometry.js";
+import { showThreeD } from "../map/map.js";
 import { offerTool } from "../map/pointer.js";
 import { hasEdits, state, update, watch } from "../state.js";
 import { fixed, signed } from "../words.js";
@@ -24,6 +25,8 @@ export function showWhatIf() {
       return add("sources", "Source", { at, height: 1, lwa: 95, on_roof: isOnRoof });
     },
   });
+  // In 3D, a click on a roof would land on the ground behind it.
+  $("tool-source").addEventListener("click", () => state.threeD && showThreeD(false));
   offerTool($("tool-receiver"), {
     prompt: () => "Choose where to listen.",
     pick: (at) => add("receivers", "Receiver", { at, height: state.view.grid?.height ?? 4 }),

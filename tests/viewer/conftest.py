@@ -1,0 +1,55 @@
+"""One browser and one service for all the viewer's tests, and a new page for each."""
+
+import os
+import shutil
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.projects import command
+from tests.service.running import Service
+from tests.viewer.page import PATIENCE_S, Viewer
+from tests.viewer.site import write_site
+
+FLAGS = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-quic"]  # WebGL with no graphics card
+
+
+@pytest.fixture(scope="package")
+def browser():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path:
+        remedy = "No chromium is on PATH. Install it, on Debian with: apt-get install chromium"
+        (pytest.fail if os.environ.get("GRIDCALC_REQUIRE_BROWSER") else pytest.skip)(remedy)
+    expect.set_options(timeout=PATIENCE_S * 1000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@pytest.fixture(scope="package")
+def site(browser, tmp_path_factory):
+    """A store whose second version has four times the traffic of its first, and that version as a folder."""
+    folder = tmp_path_factory.mktemp("site")
+    for flow in (150, 600):
+        project = write_site(folder / "data", flow)
+        outcome = command("refresh", project, "--store", folder / "store", "--workers", 1)
+        assert outcome.status == 0, outcome.stderr
+    assert command("versions", "export", folder / "store", folder / "export").status == 0
+    # A job publishes into this copy, so that the other tests always find two versions.
+    shutil.copytree(folder / "store", folder / "nightly")
+    return SimpleNamespace(folder=folder, project=project, store=folder / "store", export=folder / "export")
+
+
+@pytest.fixture(scope="package")
+def service(site):
+    maps = [site.folder / name for name in ("store", "nightly", "unpublished")]
+    options = ["--data", site.project.parent, "--jobs", site.folder / "jobs", "--workers", 1]
+    with Service(site.folder / "service", *maps, *options) as service:
+        yield service
+
+
+@pytest.fixture
+def viewer(browser, service):
+    """Not yet opened. The test fails on a console error that it did not expect, or a request to another server."""
+    with Viewer(browser, service.url) as viewer:
+        yield viewer
