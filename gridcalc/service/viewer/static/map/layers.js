@@ -45,6 +45,7 @@ function describeSources() {
     contours: vector("contours", levelQuery()),
     scene: vector("scene", sceneQuery()),
     receivers: vector("receivers", levelQuery()),
+    compliance: view.has.compliance && vector("receivers", { case: view.case, r: view.revision }), // apart, or its badges would crowd out names
     solids: { ...vector("solids", levelQuery()), minzoom: 14 },
     terrain: view.has.terrain && terrain(),
     relief: view.has.terrain && terrain(), // MapLibre wants a source of its own for shading

@@ -27,7 +27,7 @@ function caption() {
     layer && `only ${layer}`,
     order !== null && describeOrder(order),
     against ? `against ${otherSide[against.kind]()}` : state.preview?.hasEdits && "with your changes",
-    state.preview?.hasEdits && state.view.has.compliance && !state.hidden.includes("compliance") && "verdicts ignore your changes",
+    state.preview?.hasEdits && state.view.has.compliance && !state.hidden.includes("compliance") && "verdicts as before",
     state.view.grid && `${state.view.grid.height} m above the ground`,
   ];
   const title = against ? `Change in ${indicator.label}, dB` : `${indicator.label}, dB`;

@@ -28,6 +28,7 @@ export async function createMap() {
     attributionControl: false,
     renderWorldCopies: false,
     fadeDuration: 0,
+    crossSourceCollisions: false,
     locale: { "Map.Title": "Noise map" },
   });
   map.addControl(new NavigationControl({ visualizePitch: true }), "top-right");

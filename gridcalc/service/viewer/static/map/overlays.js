@@ -14,9 +14,11 @@ export function editFeatures() {
   const { edits, sketch, preview, tool } = state;
   return collection([
     preview?.outline && feature("LineString", preview.outline, { kind: "outline" }),
-    ...edits.barriers.map(({ id, line }) => feature("LineString", line, { kind: "line", name: id })),
+    ...edits.barriers.map(({ line }) => feature("LineString", line, { kind: "line" })),
+    ...edits.barriers.map(({ id, line }) => feature("Point", line[0], { kind: "name", name: id })),
     ...edits.sources.map(({ id, at }) => feature("Point", at, { kind: "point", name: id })),
-    ...edits.receivers.map(({ id, at, height }) => feature("Point", at, { kind: "point", name: id, receiverHeight: height })),
+    // Once it is computed, a receiver is drawn and named as the map's own are.
+    ...edits.receivers.map(({ at, height }) => feature("Point", at, { kind: "point", receiverHeight: height })),
     tool?.isLine && sketch.length > 1 && feature("LineString", sketch, { kind: "line" }),
     ...sketch.map((place) => feature("Point", place, { kind: "point" })),
   ]);

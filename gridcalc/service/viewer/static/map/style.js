@@ -47,6 +47,7 @@ export function styleLayers() {
     ...pathLayers(),
     ...(state.threeD ? solidLayers(on, levelColour) : []),
     ...receiverLayers(on, levelColour),
+    { id: "drawn-names", source: "edits", filter: ["has", "name"], ...label(get("name"), BELOW, { "text-color": BLUE }) },
     !state.threeD && { id: "spot", source: "explanation", filter: is("kind", "spot"), ...dot(CYAN, 6, INK, 2.5) },
   ];
   return layers.filter(Boolean);
@@ -101,7 +102,6 @@ function editLayers() {
     { id: "drawn-rims", ...of("line"), ...line(WHITE, 7) },
     { id: "drawn-lines", ...of("line"), ...line(BLUE, 4) },
     { id: "drawn-points", ...of("point"), ...dot(BLUE, 5, WHITE, 2) },
-    { id: "drawn-names", source: "edits", filter: ["has", "name"], ...label(get("name"), BELOW, { "text-color": BLUE }) },
   ];
 }
 
@@ -138,13 +138,13 @@ function receiverLayers(on, levelColour) {
   const badges = {
     "icon-image": get("verdict"),
     "icon-offset": [8, -8],
-    "icon-padding": byPlace(22, 6),
+    "icon-padding": ["interpolate", ["linear"], ["zoom"], 15, 24, 19, 4],
     "symbol-sort-key": ["coalesce", get("margin"), 999],
   };
   return [
     flat && on("facades") && { id: "facades", ...from("facades"), minzoom: MARKS_ZOOM, ...dot(levelColour, byZoom(0, 7), INK, 0.8) },
     flat && on("points") && { id: "points", ...from("points"), ...dot(levelColour, byPlace(3, 6), WHITE, byPlace(1, 2)) },
+    on("compliance") && { id: "compliance", source: "compliance", "source-layer": "compliance", type: "symbol", layout: badges },
     on("points") && { id: "point-names", ...from("points"), minzoom: 15, ...label(get("id"), BELOW) },
-    on("compliance") && { id: "compliance", ...from("compliance"), type: "symbol", layout: badges },
   ];
 }

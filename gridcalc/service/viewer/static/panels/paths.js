@@ -25,7 +25,7 @@ export function pathsPart({ paths, levels }) {
       "label",
       {},
       h("input", { type: "radio", name: "path", checked: path === chosenPath(), onchange: choose }),
-      h("span", { className: "name" }, path.id, " ", h("small", {}, describeRoute(path))),
+      h("span", { className: "name" }, path.id, " ", h("small", {}, `· ${describeRoute(path)}`)),
       h("span", { className: "value" }, decibels(path.laeq_all_pieces)),
     );
   };

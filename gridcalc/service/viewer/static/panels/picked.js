@@ -12,9 +12,9 @@ function stored({ level }) {
 }
 
 function verdict({ id, verdict, margin, criterion, check }) {
-  if (margin === undefined) return `${id}: no verdict under ${criterion}.`;
+  if (margin === undefined) return `${criterion} gives no verdict at ${id}.`;
   const caveat = state.preview?.hasEdits ? " That is without your changes." : "";
-  return `${id} ${verdict === "exceeds" ? "exceeds" : "meets"} ${criterion} (${check}), by ${fixed(Math.abs(margin))} dB.${caveat}`;
+  return `${criterion} (${check}) is ${verdict === "exceeds" ? "exceeded" : "met"} at ${id}, by ${fixed(Math.abs(margin))} dB.${caveat}`;
 }
 
 const DESCRIBERS = {

@@ -25,7 +25,7 @@ export function sectionChart({ section, profile: { ground, buildings, barriers, 
   const chart = svg(
     "svg",
     { id: "section", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `Section of ${round(lengthM, 0)} m, with ${counts.join(", ")}` },
-    ticks(lowest, lowest + spanM, 3).map((z) => [
+    ticks(lowest, lowest + spanM, 4).map((z) => [
       svg("line", { class: "rule", x1: LEFT, x2: WIDTH - RIGHT, y1: y(z), y2: y(z) }),
       text(LEFT - 7, y(z) + 3, "end", String(z)),
     ]),
