@@ -1,4 +1,4 @@
-"""The weather of a calculation by CONCAWE."""
+"""The weather of a calculation by CONCAWE or Nord2000."""
 
 from typing import NamedTuple
 
@@ -10,3 +10,10 @@ class Weather(NamedTuple):
     stability: str | None = None
     wind_m_s: float = 0.0
     wind_from_degrees: float = 0.0  # clockwise from grid north
+
+
+class Turbulence(NamedTuple):
+    """Structure parameters. The defaults are those of Nord2000's test cases for roads."""
+
+    cv2: float = 0.12  # of the wind, m^(4/3) / s²
+    ct2: float = 0.008  # of the temperature, K² / m^(2/3)

@@ -3,13 +3,12 @@
 The two speed terms are not in that paper, and are unverified.
 """
 
-import hashlib
-
 import numpy as np
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.arrays import Floats, Ints, Texts
+from gridcalc.arrays import Floats
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values
+from gridcalc.emission.trains import TRAFFIC, kinds_of, without_trains
 from gridcalc.scene.sources import EVENT
 
 # The published formulas are integrals of K / r² along the track, so the power per metre is 4 pi K.
@@ -26,34 +25,21 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     power = LEQ_PW_PER_M * metres_in_24_h / 1000 * to_energy(23.5 * lg_speed) * _factor(values["leq_correction"])
 
     events = np.zeros(trains.shape, EVENT)  # a slot for each period, as speed and length may differ between them
-    events["kind"] = _kinds(values["train_type"], length_m)
+    events["kind"] = kinds_of(values["train_type"], length_m)
     events["length_m"] = length_m
     events["power"][..., 0] = WAGON_PW_PER_M * to_energy(30.5 * lg_speed) * _factor(values["wagon_correction"])
     events["engine_factor"] = to_energy(30.5 * lg_speed) * _factor(values["engine_correction"])
     events[trains == 0] = 0
-    silent = ((trains == 0).all(axis=1), "have no trains, and are silent")
-    return Emission((Part(power[..., None]),), events, doubts=(silent,))
+    return Emission((Part(power[..., None]),), events, doubts=without_trains(values))
 
 
 def _factor(correction_db: Floats) -> Floats:
     return np.where(correction_db <= SILENT_DB, 0.0, to_energy(correction_db))
 
 
-def _kinds(train_type: Texts, length_m: Floats) -> Ints:
-    """A number for each type and length that no other row has a say in, so that tiles keep their hashes."""
-    names = [
-        f"{name.casefold()} {metres:.3f}" for name, row in zip(train_type, length_m, strict=True) for metres in row
-    ]
-    kinds = {name: 1 + int.from_bytes(hashlib.sha256(name.encode()).digest()[:6]) for name in set(names)}
-    return np.array([kinds[name] for name in names], np.int64).reshape(length_m.shape)
-
-
 METHOD = Method(
     fields=(
-        Field("trains", "", 0, 100_000, "count", example=40, required=True, per_period=True),
-        Field("train_length", "m", 1, 10_000, example=200, required=True, per_period=True),
-        Field("speed", "km/h", 1, 600, example=80, required=True, per_period=True),
-        Field("train_type", kind="text"),
+        *TRAFFIC,
         *(
             Field(f"{term}_correction", "dB", -999, 60, default=0, per_period=True)
             for term in ("leq", "wagon", "engine")

@@ -63,7 +63,7 @@ class Conditions(NamedTuple):
 class Part:
     """A source that each row has: a train has several, one above the other."""
 
-    power: Floats  # (row, period, band), as in `Sources`: eight unweighted octaves, or one A-weighted band
+    power: Floats  # (row, period, band), as in `Sources`: unweighted octaves or thirds, or one A-weighted band
     above_m: float = 0.0  # the row's `height`
     left_m: Floats | float = 0.0  # of the line, as it is drawn
     traits: Mapping[str, np.ndarray | float] = field(default_factory=dict)  # further fields of `Sources`
@@ -76,6 +76,7 @@ class Emission:
     assumed: Remarks = ()  # what was assumed
     doubts: Remarks = ()  # what the user should look at
     notes: tuple[str, ...] = ()
+    method_notes: tuple[str, ...] = ()  # substitutes and unverified rules
     laeq_rule: LaeqRule = "minus-3"
     la10_hours: int | None = None  # 1 or 18
 
@@ -117,3 +118,6 @@ class Method:
     lines_only: bool = False
     on_tracks: bool = False  # rows with the same line share it, and `tracks` spreads them over parallel lines
     is_shell: bool = False  # the parts are a square metre of a building's wall, roof and opening
+    # The fields that a table of train types must give, and those that it may.
+    type_needs: tuple[Field, ...] = ()
+    type_may_give: tuple[Field, ...] = ()

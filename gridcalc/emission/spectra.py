@@ -4,12 +4,28 @@ import dataclasses
 
 import numpy as np
 
-from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ, to_energy
+from gridcalc.acoustics.bands import (
+    A_WEIGHTS_DB,
+    OCTAVES_HZ,
+    THIRDS_HZ,
+    octaves_to_thirds,
+    thirds_to_octaves,
+    to_energy,
+)
 from gridcalc.arrays import Bools, Floats
 from gridcalc.emission.method import Emission, Field, Part, Values
+from gridcalc.scene.sources import event_type
 
-IN_OCTAVES = ("iso9613", "iso9613-2024", "cnossos", "concawe", "simple")  # propagation methods
-BAND_COUNTS = dict.fromkeys(IN_OCTAVES, len(OCTAVES_HZ)) | {"kilde": 1, "cortn": 1}
+IN_OCTAVES = (
+    "iso9613",
+    "iso9613-2024",
+    "cnossos",
+    "concawe",
+    "nord2000",
+    "simple",
+)  # propagation methods that take them
+BAND_COUNTS = dict.fromkeys(IN_OCTAVES, len(OCTAVES_HZ)) | {"kilde": 1, "cortn": 1, "nord2000": len(THIRDS_HZ)}
+SPLIT_OCTAVES = "have each octave split into three equal thirds"
 
 
 def a_weighted(power: Floats) -> Floats:
@@ -60,6 +76,8 @@ def for_propagation(emission: Emission, propagation: str) -> Emission:
     """The emission in the bands that the propagation method works in."""
     if emission.parts[0].power.shape[2] == BAND_COUNTS[propagation]:
         return emission
+    if 1 not in (emission.parts[0].power.shape[2], BAND_COUNTS[propagation]):
+        return _in_other_bands(emission, BAND_COUNTS[propagation])
     [part] = emission.parts
     events = None if emission.events is None else emission.events.copy()
     if BAND_COUNTS[propagation] == 1:
@@ -78,3 +96,16 @@ def for_propagation(emission: Emission, propagation: str) -> Emission:
         assumed = list(emission.assumed)
     assumed.append((np.ones(len(power), bool), note))
     return dataclasses.replace(emission, parts=(Part(power),), events=events, assumed=tuple(assumed))
+
+
+def _in_other_bands(emission: Emission, bands: int) -> Emission:
+    convert = octaves_to_thirds if bands == len(THIRDS_HZ) else thirds_to_octaves
+    parts = tuple(dataclasses.replace(part, power=convert(part.power)) for part in emission.parts)
+    events = None
+    if emission.events is not None:
+        events = np.zeros(emission.events.shape, event_type(bands))
+        for name in events.dtype.names or ():
+            events[name] = convert(emission.events[name]) if name == "power" else emission.events[name]
+    note = SPLIT_OCTAVES if bands == len(THIRDS_HZ) else "lose their bands below 50 Hz, which lie in no octave"
+    assumed = (*emission.assumed, (np.ones(len(parts[0].power), bool), note))
+    return dataclasses.replace(emission, parts=parts, events=events, assumed=assumed)

@@ -9,6 +9,7 @@ from gridcalc.arrays import Bools
 from gridcalc.compiled import engine_version
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.maximum import Maxima
+from gridcalc.engine.pass_by import PassBys
 from gridcalc.engine.quality import search_radius_m
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.setup import Group, canonical_site, group_by_method, locate
@@ -36,11 +37,15 @@ def method_notes(layers: Sequence[Sources], settings: Settings) -> list[str]:
     """Substitute formulas and unverified rules of the methods in use."""
     names = sorted({layer.propagation for layer in layers})
     notes = [f"{name}: {note}" for name in names for note in METHODS[name].notes]
+    notes += sorted({note for layer in layers for note in layer.notes.splitlines()})
     if any(layer.laeq_rule != "minus-3" for layer in layers):
         notes.append("cortn: Unverified: equivalent levels follow from LA10 at the receiver by TRL's regressions.")
     if "lamax" in indicators(layers, settings):
         reading = "adds the direct and reflected paths" if settings.lmax == "summed" else "takes only the direct paths"
         notes.append(f'lamax: the reading "{settings.lmax}" {reading} of the loudest position of one train or source.')
+    if len({layer.has_lafmax for layer in layers if layer.events is not None}) > 1:
+        lacking = ", ".join(f'"{layer.name}"' for layer in layers if layer.events is not None and not layer.has_lafmax)
+        notes.append(f"lafmax: Left out: {lacking}, whose method has no rule for it. They count in lamax alone.")
     return notes
 
 
@@ -72,7 +77,8 @@ def compute_levels(
     jobs, inside = locate(site, receivers, settings.default_g)
     totals = Totals(layers, settings, count, orders)
     out_of_range: dict[str, Bools] = {}
-    maximum, nearest, sees_source = np.zeros((count, orders)), np.full(count, np.inf), np.zeros(count, bool)
+    maximum, fast = np.zeros((2, count, orders))
+    nearest, sees_source = np.full(count, np.inf), np.zeros(count, bool)
 
     for group in group_by_method([layer.near(receivers.bounds, reach + 1) for layer in layers]):
         if inside.all() or not len(group.sources):
@@ -80,7 +86,11 @@ def compute_levels(
         method, power, is_mixed = group.method, group.sources.power, np.ptp(group.layer) > 0
         sums = empty_sums(count, settings.highest_order, periods, len(method.weighting))
         by_layer, by_range = (np.zeros((count, classes, *power.shape[1:])) for classes in (len(layers), TOO_FAR + 1))
-        maxima = None if group.sources.events is None else Maxima(group, settings, maximum)
+        maxima: Maxima | None = None
+        if group.sources.has_lafmax:
+            maxima = PassBys(group, settings, maximum, fast)
+        elif group.sources.events is not None:
+            maxima = Maxima(group, settings, maximum)
         for batch in trace(site, group, jobs[~inside], settings, with_terms):
             profiles, transfer = batch.profiles, batch.out.by_period
             add_paths(profiles, transfer, power, sums)
@@ -104,7 +114,7 @@ def compute_levels(
             much = energy > OUT_OF_RANGE_SHARE * energy.sum(axis=1, keepdims=True)
             out_of_range |= {f"{method.name} too_near": much[:, TOO_NEAR], f"{method.name} too_far": much[:, TOO_FAR]}
 
-    levels = totals.levels(maximum)
+    levels = totals.levels(maximum, fast)
     return replace(
         levels,
         status=np.where(inside, Status.INSIDE_BUILDING, levels.status).astype(np.uint8),

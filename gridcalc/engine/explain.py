@@ -123,6 +123,10 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
         gains = np.ones((1, 1, len(power)), np.float32)
         apply_radiation(profiles._replace(paths=profiles.paths[index : index + 1]), group.traits, gains)
         terms["D_source"] = to_level(gains[0, 0])
+    if sources.sub_sources is not None and not method.reads_sub_sources:
+        own = sources.sub_sources[path["source"]]
+        shares = own["share"][:, : len(power)]
+        terms["hs"] = np.where(shares.any(axis=0), geometry["hs"] + own["above_m"][shares.argmax(axis=0)], np.nan)
     for term, values in zip(method.terms, batch.out.terms[index], strict=True):
         if term.by_band:
             terms[term.name] = to_level(values) * term.decibels / 10 if term.decibels else values

@@ -29,3 +29,4 @@ class Levels:
     by_layer: dict[str, Floats] = field(default_factory=dict)  # indicator: (receiver, layer); none for one layer
     # "METHOD too_near" or "METHOD too_far": whether much of that method's energy comes from outside its range
     out_of_range: dict[str, Bools] = field(default_factory=dict)
+    thirds_db: Floats | None = None  # as `bands_db`, if a method has third octaves; NaN where another contributes

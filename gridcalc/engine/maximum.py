@@ -23,7 +23,7 @@ SHORTEST_BIN_M = 0.05
 STEPS_UNDER_A_TRAIN = 4  # at least
 
 # One kind of event on one route.
-RUN = row_type(f8="length", i8="moves")
+RUN = row_type(f8="length", i8="moves rule")
 # One path of one run: `wagons` is the energy if the train covers the whole stretch, and `centre` is the energy of the
 # engine or the moving point, integrated over the stretch.
 SHARE = row_type(f8="start end wagons centre distance", i8="next")
@@ -47,6 +47,7 @@ def find_runs(group: Group) -> Runs:
     unique, run = np.unique(keys, axis=0, return_inverse=True)
     table = np.zeros(len(unique), RUN)
     table["length"][run], table["moves"][run] = length, moves[row]
+    table["rule"][run] = events["rule"][row, slot]
 
     # Two trains never add: where a source lists one kind twice, as for day and night, the louder holds.
     pairs, pair = np.unique(np.column_stack([row, run]), axis=0, return_inverse=True)
@@ -90,9 +91,10 @@ class Maxima:
             )
             first = end
             if job["last_turn"] == 1:
-                self._slide(self._maximum[job["receiver"]])
+                self._slide(job)
 
-    def _slide(self, maximum: Floats) -> None:
+    def _slide(self, job: Row) -> None:
+        maximum = self._maximum[job["receiver"]]
         while needed := slide(self._shares, self._heads, self._runs.table, self._step, self._bins, maximum):
             self._bins = np.zeros((2 * needed, 2))
         self._heads.fill(-1)
@@ -148,7 +150,7 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, ma
                     total, share = total + shares[share].centre, shares[share].next
                 maximum[order] = max(maximum[order], total)
             continue
-        nearest, lowest, highest = _spread(shares, lists)
+        nearest, lowest, highest = spread(shares, lists)
         if nearest == np.inf:
             continue
         # A train covers a whole, even number of bins, so that its ends and its centre fall on their borders.
@@ -164,13 +166,13 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, ma
                 bins[place, column] = 0.0
         for order in range(len(lists)):
             if lists[order] >= 0:
-                _lay_down(shares, lists[order], bins, first_bin, bin_m)
+                lay_down(shares, lists[order], bins, first_bin, bin_m)
                 maximum[order] = max(maximum[order], _loudest(bins, count, half_train, bin_m))
     return 0
 
 
 @inline
-def _spread(shares: Table, lists: Ints) -> tuple[float, float, float]:
+def spread(shares: Table, lists: Ints) -> tuple[float, float, float]:
     """The shortest path of the lowest order that has one, and the range of chainage over all orders."""
     nearest, lowest, highest = np.inf, np.inf, -np.inf
     for head in lists:
@@ -186,7 +188,7 @@ WAGONS, CENTRE = range(2)
 
 
 @inline
-def _lay_down(shares: Table, share: int, bins: Floats, first_bin: int, bin_m: float) -> None:
+def lay_down(shares: Table, share: int, bins: Floats, first_bin: int, bin_m: float) -> None:
     while share >= 0:
         here = shares[share]
         start = here.start / bin_m

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.acoustics.bands import OCTAVE_OF_THIRD, OCTAVES_HZ
 from gridcalc.arrays import Floats32, Row, Table
 from gridcalc.compiled import inline, kernel
 from gridcalc.scene.profiles import NONE, Profiles
@@ -23,7 +23,8 @@ def apply_radiation(profiles: Profiles, traits: Table, transfer: Floats32) -> No
         if traits[path.source].radiation != EVENLY:
             factor, vertical = _pattern(profiles, path, traits[path.source].radiation)
             for band in range(transfer.shape[2]):
-                gain = factor * math.exp(vertical * _VERTICAL[band]) if vertical else factor
+                octave = OCTAVE_OF_THIRD[band] if transfer.shape[2] > len(OCTAVES_HZ) else band
+                gain = factor * math.exp(vertical * _VERTICAL[octave]) if vertical else factor
                 for period in range(transfer.shape[1]):
                     transfer[index, period, band] *= gain
 

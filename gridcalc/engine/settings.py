@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
-from gridcalc.acoustics.weather import Weather
+from gridcalc.acoustics.weather import Turbulence, Weather
 
 MAX_ORDER = 20
-NEUTRAL = Weather()
+NEUTRAL, USUAL_TURBULENCE = Weather(), Turbulence()
 Quality = Literal["draft", "standard", "exact"]
 
 
@@ -26,6 +26,8 @@ class Settings:
     # CNOSSOS-EU: for each period, or once for all, the share in equal sectors of the bearing of the source.
     favourable: tuple[tuple[float, ...], ...] = ((0.5,),)
     weather: Weather = NEUTRAL
+    turbulence: Turbulence = USUAL_TURBULENCE
+    default_impedance: float | None = None  # Nord2000: the code of a class; None: `default_g` stands in
 
     @property
     def highest_order(self) -> int:

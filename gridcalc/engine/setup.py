@@ -8,18 +8,26 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bools, Floats, Ints, Table
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, Table
+from gridcalc.engine.settings import Settings
 from gridcalc.propagation.method import TRAITS, Method
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.profiles import JOB
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.segments import canonical_order
 from gridcalc.scene.site import Site
-from gridcalc.scene.sources import DIRECTIONS, EVENLY, EVENT, Sources
+from gridcalc.scene.sources import DIRECTIONS, EVENLY, Sources, event_type, one_sub_source
 
 # Drawn scenes put receivers exactly on borders and in line with walls. Moved by this, each lies on one side.
 NUDGE_M = (7.3e-7, 4.1e-7)
-_TRAIT_DEFAULTS = {"source_g": np.nan, "body_reflectance": 0.0, "flow_ratio": 1.0, "shift_m": 0.0, "radiation": EVENLY}
+_TRAIT_DEFAULTS = {
+    "source_g": np.nan,
+    "body_reflectance": 0.0,
+    "flow_ratio": 1.0,
+    "shift_m": 0.0,
+    "ballast_m": 0.0,
+    "radiation": EVENLY,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +89,7 @@ def _join(layers: list[Sources]) -> Sources:
 
     directed = any(layer.directivity_db is not None for layer in layers)
     slots = max(layer.events.shape[1] if layer.events is not None else 0 for layer in layers)
-    events = [np.zeros((len(layer), slots), EVENT) for layer in layers]
+    events = [np.zeros((len(layer), slots), event_type(layer.power.shape[2])) for layer in layers]
     for layer, padded in zip(layers, events, strict=True):
         if layer.events is not None:
             padded[:, : layer.events.shape[1]] = layer.events
@@ -102,23 +110,52 @@ def _join(layers: list[Sources]) -> Sources:
         events=np.concatenate(events) if slots else None,
         route=joined("route", dtype=np.int64),
         chainage_m=joined("chainage_m"),
+        sub_sources=_join_sub_sources(layers),
+        has_lafmax=any(layer.has_lafmax for layer in layers),
         **traits,
     )
+
+
+def _join_sub_sources(layers: list[Sources]) -> Table | None:
+    slots = max(0 if layer.sub_sources is None else layer.sub_sources.shape[1] for layer in layers)
+    if not slots:
+        return None
+    tables = [one_sub_source(len(layer), slots) for layer in layers]
+    for layer, padded in zip(layers, tables, strict=True):
+        if layer.sub_sources is not None:
+            padded[:, : layer.sub_sources.shape[1]] = layer.sub_sources
+    return np.concatenate(tables)
+
+
+def with_impedance(site: Site, jobs: Table, settings: Settings) -> tuple[Site, Table, float]:
+    """The site, the jobs and the default ground, with the codes of Nord2000's classes in place of G."""
+    default = settings.default_g if settings.default_impedance is None else settings.default_impedance
+    if site.ground.impedance is not None:
+        site = replace(site, ground=replace(site.ground, g=site.ground.impedance))
+    jobs = jobs.copy()
+    jobs["g"] = _ground_under(site, shapely.points(jobs["x"], jobs["y"]), default)
+    return site, jobs, default
+
+
+def _ground_under(site: Site, points: Geometries, default: float) -> Floats:
+    g = np.full(len(points), default, np.float64)
+    point, zone = site.ground.tree.query(points, "intersects")
+    g[point] = site.ground.g[zone]
+    return g
 
 
 def locate(site: Site, receivers: Receivers, default_g: float) -> tuple[Table, Bools]:
     """A job for each receiver, and whether it lies inside a building: on its footprint and not above its roof."""
     jobs = np.zeros(len(receivers), JOB)
     x, y = jobs["x"], jobs["y"] = receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1]
-    jobs["receiver"], jobs["last_turn"], jobs["g"] = np.arange(len(jobs)), 1, default_g
+    jobs["receiver"], jobs["last_turn"] = np.arange(len(jobs)), 1
     jobs["ground"] = site.ground_altitude_m(x, y)
     if np.isnan(jobs["ground"]).any():
         raise ValueError("The terrain must cover every receiver.")
     jobs["z"] = jobs["ground"] + receivers.height_m
     jobs["muted_x"], jobs["muted_y"] = (np.nan, np.nan) if receivers.muted_wall is None else receivers.muted_wall.T
     points = shapely.points(x, y)
-    receiver, zone = site.ground.tree.query(points, "intersects")
-    jobs["g"][receiver] = site.ground.g[zone]
+    jobs["g"] = _ground_under(site, points, default_g)
     receiver, building = site.buildings.tree.query(points, "dwithin", 1e-5)
     jobs["indoors"][receiver], jobs["roof"] = 1, jobs["ground"]
     np.maximum.at(jobs["roof"], receiver, site.buildings.roof_m[building])

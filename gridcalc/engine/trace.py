@@ -11,7 +11,8 @@ from gridcalc.compiled import kernel
 from gridcalc.engine.quality import FINENESS, search_plan, search_radius_m
 from gridcalc.engine.radiation import apply_radiation
 from gridcalc.engine.settings import Settings
-from gridcalc.engine.setup import Group, in_wedges, strength_by_channel
+from gridcalc.engine.setup import Group, in_wedges, strength_by_channel, with_impedance
+from gridcalc.engine.sub_sources import attenuate_in_turn, slots_and_shares
 from gridcalc.paths.backdrop import mark_backed_paths
 from gridcalc.paths.detours import find_detours
 from gridcalc.paths.lateral import add_lateral_paths
@@ -24,6 +25,7 @@ from gridcalc.scene.flat import Scene, flatten
 from gridcalc.scene.profiles import DETOUR, Profiles
 from gridcalc.scene.segments import wall_reflectance
 from gridcalc.scene.site import Site
+from gridcalc.scene.wall_runs import wall_reach
 
 LARGEST_WORKSPACE = 256
 
@@ -41,13 +43,25 @@ def trace(site: Site, group: Group, jobs: Table, settings: Settings, explain: bo
     """The site must be canonical. A receiver's jobs follow each other, but may fall into different batches."""
     method, sources, fineness = group.method, group.sources, FINENESS[settings.quality]
     site = site if method.screens else Site(terrain=site.terrain)
+    site, jobs, ground = (
+        with_impedance(site, jobs, settings) if method.reads_impedance else (site, jobs, settings.default_g)
+    )
     around = jobs["x"].min(), jobs["y"].min(), jobs["x"].max(), jobs["y"].max()
-    scene = flatten(site, sources, around, search_radius_m(method, settings), settings.default_g, fineness.strip_m)
+    scene = flatten(site, sources, around, search_radius_m(method, settings), ground, fineness.strip_m)
     jobs, strength = in_wedges(jobs, fineness.wedges), strength_by_channel(group, CHANNELS)
-    properties = Properties(wall_reflectance(site.buildings, site.barriers), scene.segments, group.traits)
+    properties = Properties(
+        wall_reflectance(site.buildings, site.barriers),
+        scene.segments,
+        group.traits,
+        *slots_and_shares(sources, len(method.weighting)),
+        wall_reach(scene.segments) if method.reads_wall_reach else np.zeros((0, 2)),
+    )
+    in_turn = sources.sub_sources is not None and not method.reads_sub_sources
     simplified = settings.ground_method == "simplified"
     air = settings.temperature_c, settings.humidity_percent
-    conditions = Conditions(*air, simplified, settings.c0_db, settings.favourable, settings.weather)
+    conditions = Conditions(
+        *air, simplified, settings.c0_db, settings.favourable, settings.weather, settings.turbulence
+    )
     parameters, periods = (
         method.parameters(conditions),
         len(settings.periods) if method.varies_by_period(conditions) else 1,
@@ -62,12 +76,16 @@ def trace(site: Site, group: Group, jobs: Table, settings: Settings, explain: bo
     while size <= LARGEST_WORKSPACE:
         work = allocate(plan, jobs, strength, len(scene.segments), size)
         out = _allocate_output(method, work, periods, explain)
+        spare = _allocate_output(method, work, periods, explain) if in_turn else None
         detours = np.empty(4 * len(work.paths) if lateral and method.detours else 0, DETOUR)
         while first_job < len(jobs):
             end_job, profiles = _search(scene, work, first_job, method, lateral, detours)
             if end_job == first_job:
                 break
-            method.attenuate(profiles, properties, parameters, out)
+            if spare is None:
+                method.attenuate(profiles, properties, parameters, out)
+            else:
+                attenuate_in_turn(method, profiles, properties, parameters, out, spare)
             if directivity is not None and is_directed is not None:
                 _apply_directivity(profiles.paths, directivity, is_directed, out.by_period)
             if radiates:

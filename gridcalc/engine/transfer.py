@@ -2,6 +2,7 @@
 
 Equivalent levels are linear in power: a receiver keeps the transfer of its strong sources by band, and the energy of
 the rest in one lump for each layer. For maximum levels it keeps a coarse profile of transfer along each route.
+The Nordic methods' points read more detail than that holds, so their maxima are kept until the trains change.
 """
 
 import hashlib
@@ -13,6 +14,7 @@ import numpy as np
 import shapely
 
 from gridcalc.acoustics.bands import to_energy
+from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Floats, Ints
 from gridcalc.engine.compute import compute_levels, reach_m
 from gridcalc.engine.levels import Levels, Status
@@ -58,13 +60,14 @@ def compute_transfer(
     """The same levels as `compute_levels`, and what `apply_transfer` needs."""
     pairs: dict[Group, list[tuple[Ints, Floats]]] = {}
     routes: dict[Group, ProfileCollector] = {}
+    keeps_maxima = any(layer.has_lafmax for layer in layers)
 
     def collect(group: Group, batch: Batch) -> None:
         paths = batch.profiles.paths
         receiver = batch.profiles.jobs["receiver"][paths["job"]].astype(np.int64)
         pair = receiver * len(group.sources) + paths["source"]
         pairs.setdefault(group, []).append(sum_by_key(pair, batch.out.by_period[: len(paths)]))
-        if group.sources.events is not None:
+        if group.sources.events is not None and not keeps_maxima:
             if group not in routes:
                 routes[group] = ProfileCollector(group, settings)
             routes[group].add(batch)
@@ -87,7 +90,10 @@ def compute_transfer(
             profile["source"] = key_of_row[profile["source"]].astype(np.int32)
             stored |= {f"profile_{name}": array[is_first] for name, array in profile.items()}
         arrays |= {f"{group.method.name}/{name}": array for name, array in stored.items()}
-    if "lamax" in levels.by_order:
+    if keeps_maxima:
+        arrays["maxima"] = np.nan_to_num(to_energy([levels.by_order[name][:, -1] for name in MAXIMA]))
+        arrays["events"] = _events_key(list(pairs))
+    elif "lamax" in levels.by_order:
         # The coarse profile is a little off, by nearly the same factor under any traffic.
         exact = np.nan_to_num(to_energy(levels.by_order["lamax"][:, -1]))
         arrays["maximum_factor"] = np.divide(exact, maximum, out=np.ones(len(exact)), where=maximum > 0).astype(
@@ -107,7 +113,13 @@ def apply_transfer(transfer: Transfer, layers: Sequence[Sources], settings: Sett
     weighted, totals = np.zeros((count, periods)), Totals(layers, settings, count, 1)
     variance, doubt, maximum = np.zeros((count, periods)), np.zeros((count, periods)), np.zeros(count)
     reach, bounds = reach_m(layers, settings) + 1, tuple(arrays["bounds"])
-    for group in group_by_method([layer.near(bounds, reach) for layer in layers]):
+    groups, fast = group_by_method([layer.near(bounds, reach) for layer in layers]), np.zeros(count)
+    if keeps_maxima := any(layer.has_lafmax for layer in layers):
+        traced = [] if (arrays["status"] == Status.INSIDE_BUILDING).all() else groups
+        if not np.array_equal(arrays.get("events", ()), _events_key(traced)):
+            return None
+        maximum, fast = arrays["maxima"]
+    for group in groups:
         stored, keys = transfer.of_method(group.method.name), _source_keys(group)
         if not len(keys) or (arrays["status"] == Status.INSIDE_BUILDING).all():
             continue
@@ -124,14 +136,14 @@ def apply_transfer(transfer: Transfer, layers: Sequence[Sources], settings: Sett
         weighted += (by_layer * group.method.weighting).sum(axis=(1, 3))
         totals.add(group.method, by_layer.sum(axis=1, keepdims=True), by_layer)
         variance, doubt = variance + more_variance, doubt + more_doubt
-        if group.sources.events is not None:
+        if group.sources.events is not None and not keeps_maxima:
             if "profile_source" not in stored or "maximum_factor" not in arrays:
                 return None
             profile = _profile_by_row(stored, key_of_row)
             maximum = np.maximum(maximum, replay(profile, group, settings, count) * arrays["maximum_factor"])
     if (variance > VARIANCE_GROWTH * weighted**2).any() or (doubt > LUMP_TOLERANCE * weighted).any():
         return None
-    levels = totals.levels(maximum[:, None])
+    levels = totals.levels(maximum[:, None], fast[:, None])
     kept: dict[str, Any] = {name: arrays[name] for name in _KEPT}
     kept["status"] = np.where(arrays["status"] == Status.INSIDE_BUILDING, arrays["status"], levels.status)
     marks = {name.removeprefix(_OUT_OF_RANGE): arrays[name] for name in arrays if name.startswith(_OUT_OF_RANGE)}
@@ -145,9 +157,22 @@ def _source_keys(group: Group) -> np.ndarray:
     assert sources.chainage_m is not None
     has_events = np.zeros(len(sources), bool) if sources.events is None else sources.events["kind"].any(axis=1)
     numbers: Any = sources.height_m, sources.lateral, turned, sources.chainage_m, has_events, group.traits, group.layer
+    numbers += () if sources.sub_sources is None else (sources.sub_sources,)
     facts = zip(shapely.to_wkb(sources.geometry), *numbers, strict=True)
     digests = (hashlib.sha256(wkb + b"".join(fact.tobytes() for fact in rest)).digest()[:8] for wkb, *rest in facts)
     return np.frombuffer(b"".join(digests), np.int64)
+
+
+def _events_key(groups: Sequence[Group]) -> np.ndarray:
+    """A hash of every event and the source that it is on, in any order."""
+    events = sorted(
+        key.tobytes() + route.tobytes() + event.tobytes()
+        for group in groups
+        if group.sources.events is not None and group.sources.route is not None
+        for key, route, own in zip(_source_keys(group), group.sources.route, group.sources.events, strict=True)
+        for event in own[own["kind"] != 0]
+    )
+    return np.frombuffer(hashlib.sha256(b"".join(events)).digest(), np.uint8)
 
 
 def _profile_by_row(stored: Arrays, key_of_row: Ints) -> Arrays:

@@ -11,7 +11,7 @@ from gridcalc.engine.settings import Settings
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
-from gridcalc.scene.sources import DIRECTIONS, EVENT, ON_WALL, Sources
+from gridcalc.scene.sources import DIRECTIONS, ON_WALL, Sources, event_type, one_sub_source
 
 _warm: set[str] = set()
 
@@ -20,8 +20,9 @@ def warm_up(layers: Sequence[Sources], announce: Callable[[str], None]) -> None:
     """Loads the kernels that these layers need, and compiles them first if no process has yet."""
     radiates = any(layer.radiation is not None for layer in layers)
     shares = len({layer.propagation for layer in layers}) < len(layers)
+    nordic = any(layer.has_lafmax or layer.sub_sources is not None for layer in layers)
     for name in sorted({layer.propagation for layer in layers}):
-        key = name + "-radiation" * radiates + "-shares" * shares
+        key = name + "-radiation" * radiates + "-shares" * shares + "-nordic" * nordic
         if key in _warm:
             continue
         folder = cache_folder()
@@ -32,15 +33,15 @@ def warm_up(layers: Sequence[Sources], announce: Callable[[str], None]) -> None:
                 with FileLock(folder / "compile.lock"):
                     if not done.exists():
                         announce(f"Compiling the kernels for {name}. This happens once, and can take a minute or two.")
-                        _use_every_kernel(name, radiates, shares)
+                        _use_every_kernel(name, radiates, shares, nordic)
                         done.touch()
             except OSError as error:
                 announce(f"Compiled kernels cannot be kept in {folder} ({error.strerror}). Set GRIDCALC_CACHE.")
-        _use_every_kernel(name, radiates, shares)
+        _use_every_kernel(name, radiates, shares, nordic)
         _warm.add(key)
 
 
-def _use_every_kernel(propagation: str, radiates: bool, shares: bool) -> None:
+def _use_every_kernel(propagation: str, radiates: bool, shares: bool, nordic: bool) -> None:
     from gridcalc.engine.compute import compute_levels  # it exports warm_up
 
     method = METHODS[propagation]
@@ -54,8 +55,10 @@ def _use_every_kernel(propagation: str, radiates: bool, shares: bool) -> None:
         lateral=np.ones(1, bool),
         power=np.ones((1, 1, bands)),
         directivity_db=np.zeros((1, DIRECTIONS, bands)),
-        events=np.ones((1, 1), EVENT) if method.la10_weighting is None else None,
+        events=np.ones((1, 1), event_type(bands)) if method.la10_weighting is None else None,
         radiation=np.full(1, ON_WALL) if radiates else None,
+        sub_sources=one_sub_source(1) if nordic else None,
+        has_lafmax=nordic and method.la10_weighting is None,
     )
     receiver = Receivers(np.zeros(1), np.zeros(1), np.ones(1))
     compute_levels(Site(), [point] * (1 + shares), receiver, Settings(reflection_order=0, search_radius_m=20))

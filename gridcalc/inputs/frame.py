@@ -19,7 +19,13 @@ from gridcalc.project.layers import Layer, Value
 
 Role = str  # the layer's key in project.toml, such as "buildings" or "grid.area"
 Selection = Bools | Ints
-_THINGS = {"ground": "ground zones", "terrain": "features", "points": "receivers", "grid.area": "areas"}
+_THINGS = {
+    "ground": "ground zones",
+    "terrain": "features",
+    "points": "receivers",
+    "grid.area": "areas",
+    "train_types": "train types",
+}
 
 
 def plain(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridcalc.acoustics.impedance import CLASSES
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import repeats, shape_keys
@@ -9,16 +10,23 @@ from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, plain_out
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
 from gridcalc.scene.site import GroundZones
 
-FIELDS = (Field("g", "", 0, 1, example=1, required=True, no_data_up_to=NO_DATA),)
+G = Field("g", "", 0, 1, example=1, no_data_up_to=NO_DATA)
+FIELDS = (G, Field("impedance", kind="text", choices=tuple(CLASSES)))
 
 
 def read_ground(frame: Frame) -> GroundZones:
     """Where zones overlap, the later holds."""
-    g = Fields(frame, FIELDS).read(frame, "g")
+    fields = Fields(frame, FIELDS)
+    g, names = fields.read(frame, "g"), fields.read(frame, "impedance")
+    fields.refuse_missing(frame, np.isnan(g) & (names == ""), G, also="Or give their impedance class, A to H.")
+    frame.assume(np.isnan(g), "have no g, and take that of their impedance class in every method but nord2000")
+    codes = g.copy()
+    for name, ground in CLASSES.items():
+        codes[names == name], g[(names == name) & np.isnan(g)] = ground.code, ground.g
     frame = frame.replace(geometry=plain_outlines(frame.geometry))
     covered = repeats(shape_keys(frame.geometry)[::-1])[::-1]
-    frame, g = frame.leave_out(covered, "duplicate", "the later holds"), g[~covered]
+    frame, g, codes = frame.leave_out(covered, "duplicate", "the later holds"), g[~covered], codes[~covered]
     overlaps = find_contacts(frame.geometry, frame.file).overlaps
     frame.repair(np.unique(overlaps), "overlap", "the later holds", len(overlaps))
     parts, rows = cut_away(frame.geometry, *overlaps.T)
-    return GroundZones(parts, g[rows])
+    return GroundZones(parts, g[rows], codes[rows])

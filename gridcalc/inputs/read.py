@@ -199,7 +199,10 @@ def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> N
     weather = calculation.concawe
     where = "outside the ground zones" if project.ground else "everywhere"
     for applies, text in (
-        ("ground" not in stated, f"The ground is hard (G = 0) {where}. Set calculation.ground to change it."),
+        (
+            "ground" not in stated and not (methods == {"nord2000"} and calculation.nord2000.impedance),
+            f"The ground is hard (G = 0) {where}. Set calculation.ground to change it.",
+        ),
         (project.terrain is None, "There is no [terrain], so the ground is flat."),
         ("reflection_order" not in stated, f"calculation.reflection_order is {calculation.reflection_order}."),
         (

@@ -23,6 +23,7 @@ NAMES = {
     "lden": "Lden",
     "la10": "LA10",
     "lamax": "LAmax",
+    "lafmax": "LAFmax",
 }
 
 

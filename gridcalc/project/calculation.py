@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from gridcalc.acoustics.periods import Period
+from gridcalc.acoustics.weather import Turbulence
 from gridcalc.project.layers import AnyCase, Section
 
 Occurrence = Annotated[float, Field(ge=0, le=1)]
@@ -14,6 +15,7 @@ Rose = Annotated[list[Occurrence], Field(min_length=1, max_length=72)]
 PeriodName = Literal["day", "evening", "night"]
 Adjustment = Annotated[float, Field(ge=-20, le=20)]
 Stability = Literal["A", "A-B", "B", "B-C", "C", "C-D", "D", "E", "F", "G"]
+ImpedanceClass = Literal["A", "B", "C", "D", "E", "F", "G", "H"]
 Sky = Literal[
     "strong-sun",
     "moderate-sun",
@@ -85,6 +87,14 @@ class Cortn(Section):
     laeq: Annotated[Literal["minus-3", "trl"], AnyCase] = Field(default="minus-3", description="From LA10 to LAeq")
 
 
+class Nord2000(Section):
+    impedance: Annotated[ImpedanceClass | None, BeforeValidator(_upper_case)] = Field(
+        default=None, description="The class where no ground zone lies; default: from calculation.ground"
+    )
+    cv2: float = Field(default=Turbulence().cv2, ge=0, le=10, description="The wind's turbulence, m^(4/3)/s²")
+    ct2: float = Field(default=Turbulence().ct2, ge=0, le=10, description="The temperature's, K²/m^(2/3)")
+
+
 class Calculation(Section):
     reflection_order: Annotated[Annotated[int, Field(ge=0, le=20)] | Literal["auto"], AnyCase] = 3
     search_radius: float | None = Field(default=None, gt=0, le=100_000, description="Default: each method's own")
@@ -101,6 +111,7 @@ class Calculation(Section):
     lmax: Annotated[Literal["summed", "direct"], AnyCase] = "summed"
     concawe: Concawe = Concawe()
     cortn: Cortn = Cortn()
+    nord2000: Nord2000 = Nord2000()
 
     @model_validator(mode="after")
     def _check_roses(self) -> Self:

@@ -104,6 +104,7 @@ class SourceLayer(Layer):
     emission: Annotated[str, AnyCase] = "power"
     propagation: Annotated[str | None, AnyCase] = Field(default=None, description="Default: the emission's own")
     kind: Annotated[SourceKind | None, AnyCase] = Field(default=None, description="Default: by the emission")
+    train_types: File | None = Field(default=None, description="nord2000 and nmt96: a table of a and b by train_type")
     profile: Annotated[
         Literal["flat"] | list[Share] | dict[Literal["day", "evening", "night"], Share] | None, AnyCase
     ] = Field(

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridcalc.acoustics.weather import Weather
+from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.arrays import Floats, Floats32, Table, row_type
 from gridcalc.scene.profiles import Profiles
 
 TOO_NEAR, TOO_FAR = 1, 2
 # What a method may need to know of a source; see `Sources`.
-TRAITS = row_type(f8="g body_reflectance flow_ratio shift_m", i8="radiation")
+TRAITS = row_type(f8="g body_reflectance flow_ratio shift_m ballast_m", i8="radiation")
+# A sub-source, whose bands run from `first_band` to before `end_band`; that is 0 if it is not used.
+SLOT = row_type(f8="above_m", i8="directed first_band end_band")
 
 
 class Conditions(NamedTuple):
@@ -23,12 +25,16 @@ class Conditions(NamedTuple):
     c0_db: float
     favourable: tuple[tuple[float, ...], ...]
     weather: Weather
+    turbulence: Turbulence
 
 
 class Properties(NamedTuple):
     reflectance: Floats  # (wall's owner, octave)
     segments: Table  # of the scene, which name their owners
     sources: Table  # of TRAITS
+    sub_sources: Table  # (source, slot) of SLOT
+    shares: Floats32  # (source, slot, band)
+    wall_reach: Floats  # (segment, end): the metres of wall beyond it; only for a method that asks
 
 
 class Output(NamedTuple):
@@ -76,6 +82,9 @@ class Method:
     whole_profile: bool = False  # it reads the terrain under the string, and where roofs begin and end
     detours: bool = False  # it takes lateral paths with their own ground, in place of ISO's
     opposite_facades: bool = False  # it reads a path's `backed`
+    reads_sub_sources: bool = False  # else the engine raises the paths to each in turn
+    reads_impedance: bool = False  # a zone's `g` is then the code of its class
+    reads_wall_reach: bool = False
     varies_by_period: Callable[[Conditions], bool] = lambda _conditions: False
     la10_weighting: Floats | None = None  # by band, as `weighting`
     # Where the sound comes from that lies outside its range, and the rule that then holds; for warnings.

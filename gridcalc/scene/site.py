@@ -31,6 +31,7 @@ class GroundZones(Features):
     """Valid 2D polygons, holes allowed. They may touch but not overlap."""
 
     g: Floats
+    impedance: Floats | None = None  # the codes of `acoustics.impedance`; None: `g` stands in
 
 
 def _nothing() -> Texts:

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
 from gridcalc.arrays import Bools, Floats, Ints, Table, Texts
 from gridcalc.scene.rows import Features
 
@@ -20,15 +21,41 @@ EVENLY, RAIL_LOW, RAIL_LOW_2014, RAIL_HIGH, RAIL_AERODYNAMIC, ON_WALL = range(6)
 # How LAeq follows from CoRTN's LA10: from `power`, which is LA10 less 3 dB, or from the layer's LA10 at the receiver.
 LaeqRule = Literal["minus-3", "trl-hourly", "trl-motorway", "trl-other"]
 
-# The loudest single event of one kind on a source: a type of train, or a vehicle or machine at its maximum power.
-EVENT = np.dtype(
+# How a train's maximum levels are found. All but the first also give one with time weighting F.
+SLIDING, SEVEN_POINTS, NMT_ELECTRIC, NMT_DIESEL = range(4)
+
+
+def event_type(bands: int) -> np.dtype[np.void]:
+    """The loudest single event of one kind on a source: a type of train, or a machine at its maximum power."""
+    return np.dtype(
+        [
+            ("kind", np.int64),  # the same on all features that one type of train runs over; 0 marks an unused slot
+            ("length_m", np.float64),  # of the train; 0 for a point that moves along a line or stands still
+            # pW per metre of train, or of the point. A one-band method uses the first.
+            ("power", np.float64, max(bands, len(OCTAVES_HZ))),
+            ("engine_factor", np.float64),  # Kilde: 10^(c/10), c being the speed term plus the engine correction
+            ("rule", np.int64),
+        ]
+    )
+
+
+EVENT = event_type(len(OCTAVES_HZ))
+
+# One of several heights that share a source's paths in plan. Those that are not used have no share.
+SUB_SOURCE = np.dtype(
     [
-        ("kind", np.int64),  # the same on all features that one type of train runs over; 0 marks an unused slot
-        ("length_m", np.float64),  # of the train; 0 for a point that moves along a line or stands still
-        ("power", np.float64, 8),  # pW per metre of train, or of the point. A one-band method uses the first
-        ("engine_factor", np.float64),  # Kilde: 10^(c/10), c being the speed term plus the engine correction; else 0
+        ("above_m", np.float64),  # the source; never below it
+        ("directed", np.int64),  # it has Nord2000's horizontal directivity
+        ("share", np.float64, len(THIRDS_HZ)),  # of each band's power. A method in octaves uses the first eight
     ]
 )
+
+
+def one_sub_source(rows: int, slots: int = 1) -> Table:
+    """For sources that have only their own height."""
+    table = np.zeros((rows, slots), SUB_SOURCE)
+    table["share"][:, 0] = 1
+    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +64,8 @@ class Sources(Features):
 
     `power` is in pW for a point, per metre for a line and per square metre for an area. It is unweighted for a method
     with bands. A method with one band takes A-weighted power, which for Kilde spreads as 1 / (4 pi r²). For CoRTN it is
-    the energy of the level at 13.5 m from an endless road. A feature with several source heights has a row for each.
+    the energy of the level at 13.5 m from an endless road. A feature with several source heights has a row for each,
+    or `sub_sources`.
     """
 
     name: str
@@ -56,5 +84,9 @@ class Sources(Features):
     body_reflectance: Floats | None = None  # CNOSSOS-EU: of a train's side, for reflections to and from a barrier
     la10_power: Floats | None = None  # CoRTN: the energy of LA10 at 13.5 m, without the low-flow term
     flow_ratio: Floats | None = None  # CoRTN: C of the low-flow term, from 0.25 to 1
-    shift_m: Floats | None = None  # CoRTN: how much nearer to the receiver than the drawn line the source line lies
+    shift_m: Floats | None = None  # how much nearer to the receiver than the drawn line the source line lies
+    ballast_m: Floats | None = None  # Nord2000: how far from the line the ground is of class D
+    sub_sources: Table | None = None  # (row, slot) of SUB_SOURCE
     laeq_rule: LaeqRule = "minus-3"
+    has_lafmax: bool = False
+    notes: str = ""  # the emission method's substitutes and unverified rules, a line each

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcalc.acoustics.weather import Weather
+from gridcalc.acoustics.impedance import CLASSES
+from gridcalc.acoustics.periods import MAXIMA
+from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.arrays import Bounds, Geometries
 from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.settings import Settings
@@ -37,7 +39,7 @@ class Model:
     def shares(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The layers and the indicators whose shares the results keep: none, if there is only one layer."""
         layers = tuple(layer.name for layer in self.inputs.layers)
-        return (layers, tuple(name for name in self.indicators if name != "lamax")) if len(layers) > 1 else ((), ())
+        return (layers, tuple(name for name in self.indicators if name not in MAXIMA)) if len(layers) > 1 else ((), ())
 
     @property
     def reach_m(self) -> float:
@@ -98,7 +100,7 @@ def apply_case(model: Model, case: Case) -> Model:
 
 def _settings(project: Project, inputs: Inputs) -> Settings:
     calculation = project.calculation
-    weather = calculation.concawe
+    weather, nord2000 = calculation.concawe, calculation.nord2000
     return Settings(
         reflection_order=calculation.reflection_order,
         search_radius_m=calculation.search_radius,
@@ -112,4 +114,6 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         periods=inputs.periods,
         favourable=calculation.favourable_by_period(inputs.periods),
         weather=Weather(weather.category or 4, weather.pasquill(), weather.wind_speed, weather.wind_direction or 0.0),
+        turbulence=Turbulence(nord2000.cv2, nord2000.ct2),
+        default_impedance=CLASSES[nord2000.impedance].code if nord2000.impedance else None,
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
 from gridcalc.engine.levels import Status
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Kind, Plan
@@ -43,4 +43,6 @@ def _columns(model: Model, record: Record) -> dict[str, np.ndarray]:
         columns |= {f"{name}_order_{k}": values for name in model.indicators for k, values in enumerate(levels[name].T)}
     if model.project.output.bands:
         columns |= {f"l_{hz}": values for hz, values in zip(OCTAVES_HZ, record["bands_db"].T, strict=True)}
+        if "thirds_db" in record:
+            columns |= {f"l3_{hz}": values for hz, values in zip(THIRDS_HZ, record["thirds_db"].T, strict=True)}
     return columns

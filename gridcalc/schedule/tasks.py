@@ -95,6 +95,8 @@ def as_record(levels: Levels, *, all_orders: bool, bands: bool) -> Record:
     if bands:
         record |= {"bands_db": levels.bands_db.astype(np.float32), "ground_m": levels.ground_m}
         record["sees_source"] = levels.sees_source
+        if levels.thirds_db is not None:
+            record["thirds_db"] = levels.thirds_db.astype(np.float32)
     return record
 
 

@@ -2,23 +2,17 @@
 
 from collections.abc import Iterator
 from math import acos, atan, hypot, log10, pi
-from typing import Any
 
 import numpy as np
 from shapely import LineString, Point, box
 
+from gridcalc.validation import nordic
 from gridcalc.validation.cases import Case, Check, by_octave
-from gridcalc.validation.scenes import Tables, compute, layer, level, octave_fields
+from gridcalc.validation.scenes import TOLERANCE_DB, Tables, compute, layer, level, octave_fields, one_receiver
 
 # ISO 9613-1 at 10 °C and 70 %
 AIR_DB_PER_M = np.array([0.12, 0.41, 1.04, 1.93, 3.66, 9.66, 32.77, 116.88]) / 1000
-TOLERANCE_DB = 0.05
 ROAD = LineString([(-2000, 0), (2000, 0)])
-
-
-def _scene(source: Tables, x: float, y: float, height_m: float, **calculation: Any) -> Tables:
-    settings = {"quality": "exact", "reflection_order": 0} | calculation
-    return {"calculation": settings, "sources": [source], "points": layer([Point(x, y)], height=height_m)}
 
 
 def _point(propagation: str, height_m: float) -> Tables:
@@ -30,56 +24,58 @@ def _over_hard_ground_db(distance_m: float) -> np.ndarray:
 
 
 def simple_point() -> Iterator[Check]:
-    computed = compute(_scene(_point("simple", 2), 100, 0, 2)).bands_db[0]
+    computed = compute(one_receiver(_point("simple", 2), 100, 0, 2)).bands_db[0]
     return by_octave("L", [100 - 20 * log10(100) - 8] * 8, computed, TOLERANCE_DB)
 
 
 def simple_line() -> Iterator[Check]:
     line = layer([LineString([(-200, 0), (200, 0)])], height=2, lw_1000=80) | {"propagation": "simple"}
     expected = 80 - 8 + 10 * log10(2 * atan(200 / 25) / 25)
-    yield Check("LAeq", expected, level(compute(_scene(line, 0, 25, 2))), TOLERANCE_DB)
+    yield Check("LAeq", expected, level(compute(one_receiver(line, 0, 25, 2))), TOLERANCE_DB)
 
 
 def simple_area_by_total_power() -> Iterator[Check]:
     yard = layer([box(-5, -5, 5, 5)], height=2, lw_1000=100, total_power=True, operating_percent=50)
-    computed = level(compute(_scene(yard | {"propagation": "simple"}, 400, 0, 2)))
+    computed = level(compute(one_receiver(yard | {"propagation": "simple"}, 400, 0, 2)))
     yield Check("LAeq", 100 + 10 * log10(0.5) - 20 * log10(400) - 8, computed, TOLERANCE_DB)
 
 
 def iso_hard_ground() -> Iterator[Check]:
-    computed = compute(_scene(_point("iso9613", 2), 100, 0, 2)).bands_db[0]
+    computed = compute(one_receiver(_point("iso9613", 2), 100, 0, 2)).bands_db[0]
     return by_octave("L", _over_hard_ground_db(100), computed, TOLERANCE_DB)
 
 
 def iso_image_in_a_wall() -> Iterator[Check]:
     wall = layer([LineString([(-500, -20), (500, -20)])], height=100, reflection_loss=1)
-    computed = compute(_scene(_point("iso9613", 2), 0, 30, 2, reflection_order=1) | {"barriers": wall}).bands_db[0]
+    computed = compute(one_receiver(_point("iso9613", 2), 0, 30, 2, reflection_order=1) | {"barriers": wall}).bands_db[
+        0
+    ]
     energy = 10 ** (_over_hard_ground_db(30) / 10) + 10 ** ((_over_hard_ground_db(70) - 1) / 10)
     return by_octave("L", 10 * np.log10(energy), computed, TOLERANCE_DB)
 
 
 def kilde_straight_track() -> Iterator[Check]:
     track = layer([ROAD], trains=5, train_length=200, speed=80) | {"emission": "kilde"}
-    computed = level(compute(_scene(track, 0, 100, 0.5)))
+    computed = level(compute(one_receiver(track, 0, 100, 0.5)))
     yield Check("LAeq", 50 + 10 * log10(2 * atan(2000 / 100) / pi), computed, TOLERANCE_DB)
 
 
 def cnossos_hard_ground() -> Iterator[Check]:
-    computed = compute(_scene(_point("cnossos", 1), 200, 0, 1, favourable=0)).bands_db[0]
+    computed = compute(one_receiver(_point("cnossos", 1), 200, 0, 1, favourable=0)).bands_db[0]
     return by_octave("LH", _over_hard_ground_db(200), computed, TOLERANCE_DB)
 
 
 def cnossos_cars_at_70() -> Iterator[Check]:
     """At 70 km/h and 20 °C a car's power is AR and AP of Table F-1: 100.1 and 84.7 dB at 1 kHz."""
     road = layer([LineString([(0, -1), (0, 1)])], light_flow=1000, light_speed=70, temperature=20)
-    computed = compute(_scene(road | {"emission": "cnossos-road"}, 100, 0, 4, favourable=0)).bands_db[0, 4]
+    computed = compute(one_receiver(road | {"emission": "cnossos-road"}, 100, 0, 4, favourable=0)).bands_db[0, 4]
     power_db = 10 * log10((10**10.01 + 10**8.47) * 1000 / 70_000 * 2)
     yield Check("LH 1000 Hz", power_db - 100 + _over_hard_ground_db(hypot(100, 3.95))[4], computed, TOLERANCE_DB)
 
 
 def cortn_straight_road() -> Iterator[Check]:
     road = layer([ROAD], flow=1000, speed=100, heavy_percent=10, surface=0) | {"emission": "cortn"}
-    levels = compute(_scene(road, 0, 53.5, 4, search_radius=1000))
+    levels = compute(one_receiver(road, 0, 53.5, 4, search_radius=1000))
     at_source = 42.2 + 30 + 33 * log10(100 + 40 + 5) + 10 * log10(1 + 50 / 100) - 68.8
     expected = at_source - 10 * log10(hypot(53.5, 3.5) / 13.5) + 10 * log10(2 * acos(53.5 / 1000) / pi)
     yield Check("LA10", expected, level(levels, "la10"), TOLERANCE_DB)
@@ -87,7 +83,7 @@ def cortn_straight_road() -> Iterator[Check]:
 
 
 def concawe_hard_ground() -> Iterator[Check]:
-    computed = compute(_scene(_point("concawe", 1.5), 200, 0, 1.5)).bands_db[0]
+    computed = compute(one_receiver(_point("concawe", 1.5), 200, 0, 1.5)).bands_db[0]
     return by_octave("L", 100 - 10 * log10(4 * pi * 200**2) - AIR_DB_PER_M * 200 + 3, computed, TOLERANCE_DB)
 
 
@@ -105,4 +101,4 @@ CASES = [
         cortn_straight_road,
         concawe_hard_ground,
     )
-]
+] + nordic.CASES

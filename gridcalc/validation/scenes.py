@@ -20,6 +20,7 @@ from gridcalc.schedule.progress import say
 
 Tables = dict[str, Any]  # of project.toml, where a layer holds its "features" in place of a path
 CRS = "EPSG:2154"  # any in metres would do
+TOLERANCE_DB = 0.05  # of the built-in cases
 
 
 def layer(shapes: Sequence[shapely.Geometry], **fields: Any) -> Tables:
@@ -30,6 +31,11 @@ def layer(shapes: Sequence[shapely.Geometry], **fields: Any) -> Tables:
         for row, shape in enumerate(shapes)
     ]
     return {"features": features}
+
+
+def one_receiver(source: Tables, x: float, y: float, height_m: float, **calculation: Any) -> Tables:
+    settings = {"quality": "exact", "reflection_order": 0} | calculation
+    return {"calculation": settings, "sources": [source], "points": layer([shapely.Point(x, y)], height=height_m)}
 
 
 def octave_fields(stem: str, levels_db: Any) -> dict[str, Floats]:

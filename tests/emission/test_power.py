@@ -82,7 +82,7 @@ def test_a_source_on_a_roof_is_measured_from_it(tmp_path):
         ({"lwa": 80, "directivity": "horn"}, {}, "[directivity.horn]"),
         ({"lwa": 80}, {"values": {"lw_100": 3}}, "Did you mean lw_1000?"),
         ({"lwa": 80}, {"emission": "harmonoise"}, "Choose one of: power, kilde"),
-        ({"lwa": 80}, {"propagation": "cortn"}, "iso9613, iso9613-2024, cnossos, concawe, simple, kilde"),
+        ({"lwa": 80}, {"propagation": "cortn"}, "iso9613, iso9613-2024, cnossos, concawe, nord2000, simple, kilde"),
     ],
 )
 def test_refusals(tmp_path, fields, keys, words):

@@ -25,6 +25,7 @@ def test_every_example_has_a_test():
     assert {path.parent.name for path in CONFIGS.glob("*/*.toml")} == {
         "factory",
         "factory-assessment",
+        "nordic-rail",
         "rail-upgrade",
         "railway",
         "road-barrier",
@@ -88,3 +89,10 @@ def test_the_town_is_the_same_every_time_and_needs_no_repair(tmp_path):
     assert built.contains(fan[0])
     assert not shapely.contains_xy(built, model.inputs.points.x, model.inputs.points.y).any()
     assert shapely.get_num_interior_rings(shapely.get_parts(built)).sum() >= 4  # closed courtyards
+
+
+def test_the_nordic_example_draws_lafmax_and_its_barrier_shields(tmp_path):
+    result = gridcalc.run(CONFIGS / "nordic-rail", out=tmp_path, overrides=["grid.spacing=40"])
+    loudest = result.facades.groupby("building")["lafmax"].max()
+    assert loudest["house 2"] < loudest["house 6"] - 5
+    assert (tmp_path / "lafmax.tif").exists() and len(geopandas.read_file(tmp_path / "contours.gpkg", layer="lafmax"))

@@ -15,7 +15,7 @@ from tests.projects import command, layer, points, run_project, street, write_pr
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
-METHODS = ["cnossos", "cortn", "concawe", "simple"]
+METHODS = ["cnossos", "cortn", "concawe", "nord2000", "simple"]
 each_method = pytest.mark.parametrize("method", METHODS)
 PLACES = points((25, 5), (45, 45), (95, -35), (160, 8, 12))
 
@@ -90,7 +90,7 @@ def test_explain_adds_up_to_the_result(tmp_path, method):
     assert energy_sum(source["laeq"] for source in shown["sources"]) == pytest.approx(level, abs=0.006)
     assert energy_sum(share["laeq"] for share in shown["layers"]) == pytest.approx(level, abs=0.006)
     text = command("explain", project, "--at", "95,-35")
-    term = {"cnossos": "A_F", "cortn": "LA10", "concawe": "K5", "simple": "Adiv"}[method]
+    term = {"cnossos": "A_F", "cortn": "LA10", "concawe": "K5", "nord2000": "dLt_1", "simple": "Adiv"}[method]
     assert text.status == 0 and term in text.stdout and "nan" not in text.stdout
 
 

@@ -32,7 +32,7 @@ def validate(folder, *cases):
 
 def test_the_built_in_cases_pass(tmp_path):
     outcome = command("validate", "--out", tmp_path / "table.md")
-    assert (outcome.status, "10 of 10 cases pass" in outcome.stdout) == (0, True), outcome
+    assert (outcome.status, "13 of 13 cases pass" in outcome.stdout) == (0, True), outcome
     assert (tmp_path / "table.md").read_text("utf-8") == outcome.stdout
 
 

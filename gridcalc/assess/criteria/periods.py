@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools
-from gridcalc.assess.criteria.rule import MAXIMA, PERIODS
+from gridcalc.assess.criteria.rule import PERIODS
 from gridcalc.assess.criteria.rulebook import Rulebook
 from gridcalc.project.model import Periods
 

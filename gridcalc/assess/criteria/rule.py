@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.assess.criteria.rulebook import Rulebook
 from gridcalc.assess.criteria.zones import Zones
@@ -14,7 +15,6 @@ from gridcalc.emission.method import Field
 from gridcalc.project.criteria import Criteria
 
 PERIODS = ("day", "evening", "night")
-MAXIMA = ("lamax", "lafmax")
 INDICATORS = ("laeq", "lday", "levening", "lnight", "lden", "la10", *MAXIMA)
 NO_ZONE = "it lies in no zone"
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import to_level
+from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Floats
 from gridcalc.assess.criteria.criterion import Criterion, limits_at
-from gridcalc.assess.criteria.rule import MAXIMA
 
 COMPLIES, EXCEEDS, NO_VERDICT = "complies", "exceeds", "no verdict"
 PLACE = ["kind", "id", "x", "y", "height"]
@@ -75,7 +75,8 @@ def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receiver
     margin = (limits["limit"].to_numpy() - level - limits["penalty"].to_numpy()).round(9) + 0.0
     sounding = [layer for layer in layers if layer.name in sources and layer.power.any()]
     unheard = np.isnan(level_of(here, "laeq", sources, names)) & bool(sounding)
-    with_events = {layer.name for layer in layers if layer.events is not None and len(layer)}
+    giving = (layer for layer in layers if (layer.has_lafmax if indicator == "lafmax" else layer.events is not None))
+    with_events = {layer.name for layer in giving if len(layer)}
     is_maximum, own = indicator in MAXIMA, limits["reason"].to_numpy(object)
     causes = [
         ((here["status"] == "inside_building").to_numpy(), "it is inside a building"),

@@ -15,7 +15,7 @@ from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, rec
 from gridcalc.inputs.frame import Frame, Role, plain
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.tables.joins import add_lookups, filter_rows, join_table
-from gridcalc.project.layers import Layer
+from gridcalc.project.layers import File, Layer
 
 TABLES = (*sheets.TEXT, *sheets.WORKBOOKS, ".dbf")
 SUFFIXES = {*TABLES, *vectors.GDAL, *vectors.PARQUET, *osm.OSM}
@@ -52,13 +52,15 @@ def _read_chosen(file: DataFile, layer: str | None, frame: Frame, window: Bounds
     if frame.noun != "feature":
         frame = frame.replace(first_labels=frame.labels)
     if join := spec.join:
-        file, layer = choose_file(join.path, list_files(join.path, f"{role}.join.path"), SUFFIXES, join.layer)
-        table_spec = Layer(path=join.path, encoding=join.encoding, decimal=join.decimal)
-        table = read_file(
-            file, layer, empty_frame(table_spec, role, record, file.name), {plain(join.key)} | _mentioned(spec)
-        )
-        frame = join_table(frame, table)
+        frame = join_table(frame, read_table(join, f"{role}.join", role, record, {plain(join.key)} | _mentioned(spec)))
     return add_lookups(filter_rows(frame))
+
+
+def read_table(spec: File, key: str, role: Role, record: Record, expected: set[str]) -> Frame:
+    """Rows that need no shape. `key` names the file in the project."""
+    file, layer = choose_file(spec.path, list_files(spec.path, f"{key}.path"), SUFFIXES, spec.layer)
+    as_layer = Layer(path=spec.path, encoding=spec.encoding, decimal=spec.decimal)
+    return read_file(file, layer, empty_frame(as_layer, role, record, file.name), expected)
 
 
 def locate(frame: Frame, file: DataFile) -> Frame:

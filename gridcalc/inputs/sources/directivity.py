@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.acoustics.bands import OCTAVE_OF_THIRD, OCTAVES_HZ
 from gridcalc.arrays import Floats
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
@@ -40,6 +40,8 @@ def read_gains(frame: Frame, fields: Fields, project: Project, bands: int) -> Fl
     for name, pattern in project.directivity.items():
         rows = names == name
         gains_db[rows] = _gain_db(pattern, np.arange(DIRECTIONS) * 360 / DIRECTIONS - azimuth[rows, None])
+    if bands > len(OCTAVES_HZ):
+        return gains_db[..., OCTAVE_OF_THIRD]
     return gains_db if bands > 1 else gains_db[..., [OCTAVES_HZ.index(500)]]
 
 

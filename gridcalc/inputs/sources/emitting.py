@@ -90,7 +90,7 @@ def as_rows(emission: Emission) -> PartRows:
     kept = by_row(power > 0) | (np.arange(len(power)) < count)
 
     def joined(columns: list[np.ndarray | float]) -> np.ndarray:
-        return np.concatenate([np.broadcast_to(column, count) for column in columns])[kept]
+        return np.concatenate([np.broadcast_to(column, (count, *np.shape(column)[1:])) for column in columns])[kept]
 
     return PartRows(
         joined([np.arange(count)] * len(parts)),

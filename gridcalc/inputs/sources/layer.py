@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gridcalc.acoustics.bands import OCTAVES_HZ, octaves_to_thirds
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission import METHODS
 from gridcalc.emission.method import Field, Method
-from gridcalc.emission.spectra import BAND_COUNTS, for_propagation
+from gridcalc.emission.spectra import BAND_COUNTS, SPLIT_OCTAVES, for_propagation
 from gridcalc.errors import InputError
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, group_rows, repeats, shape_keys
-from gridcalc.inputs.sources import directivity, emitting, gradients, placing, shells, tracks
+from gridcalc.inputs.sources import directivity, emitting, gradients, placing, shells, tracks, train_types
 from gridcalc.inputs.tables import cells
 from gridcalc.inputs.tables.fields import ID, Fields
 from gridcalc.project import Project
@@ -36,6 +37,9 @@ def method_of(spec: SourceLayer) -> Method:
             f'{where}: propagation = "{spec.propagation}" is not available for emission = "{spec.emission}". '
             f"Choose one of: {', '.join(method.propagations)}."
         )
+    if spec.train_types and not method.type_needs:
+        takers = " or ".join(name for name, other in METHODS.items() if other.type_needs)
+        raise InputError(f'{where}: emission = "{spec.emission}" reads no train_types. Take it out, or use {takers}.')
     return method
 
 
@@ -58,15 +62,19 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     propagation = spec.propagation or method.propagations[0]
     frame = _without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields)
     values = emitting.read_values(frame, fields, method)
-    common = _read_common(frame, fields, method, propagation)
+    if spec.train_types:
+        values = train_types.with_train_types(frame, method, values, spec.train_types)
+    common, bands = _read_common(frame, fields, method, propagation), BAND_COUNTS[propagation]
     if method.is_shell:
         rows, geometry, arrays = shells.read_shells(frame, fields, values, site, project)
         common = {name: column[rows] for name, column in common.items()}
         common["lateral"] = _lateral(common["lateral"], geometry)
+        if bands > len(OCTAVES_HZ):
+            arrays["power"] = octaves_to_thirds(arrays["power"])
+            frame.assume(np.ones(len(frame), bool), SPLIT_OCTAVES)
         return Sources(geometry, spec.name, propagation, **common, **arrays)  # type: ignore[arg-type]
 
     common["lateral"] = _lateral(common["lateral"], frame.geometry)
-    bands = BAND_COUNTS[propagation]
     if not method.lines_only and (gains_db := directivity.read_gains(frame, fields, project, bands)) is not None:
         common["directivity_db"] = gains_db
     spread = tracks.read_tracks(frame, fields) if method.on_tracks else np.ones((len(frame), 2))
@@ -98,6 +106,8 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         power=power[rows] / spread[first[rows], 0, None, None],
         events=None if events is None else events[rows],
         laeq_rule=emission.laeq_rule,
+        has_lafmax=emission.events is not None and bool(emission.events["rule"].any()),
+        notes="\n".join(f"{spec.emission}: {note}" for note in emission.method_notes),
         **{name: column[first[rows]] for name, column in arrays.items()},
     )
     placing.record_sources_indoors(frame, sources, site)

@@ -8,11 +8,11 @@ import shapely
 from gridcalc.arrays import Floats, Ints, Table
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
-from gridcalc.inputs.geometry.clean import LINES
+from gridcalc.inputs.geometry.clean import LINES, group_rows
 from gridcalc.inputs.geometry.routes import find_routes, parallel_lines
 from gridcalc.inputs.sources.placing import Placement
 from gridcalc.inputs.tables.fields import Fields
-from gridcalc.scene.sources import EVENT, Sources
+from gridcalc.scene.sources import Sources
 
 DEFAULT_SPACING_M = 4.0
 FIELDS = (Field("tracks", "", 1, 50, "whole", default=1), Field("track_spacing", "m", 0, 100))
@@ -47,7 +47,7 @@ def add_up(own_power: Floats, own_events: Table | None, group: Ints) -> tuple[Fl
     run = np.cumsum(np.r_[True, (np.diff(events["kind"]) != 0) | (np.diff(owner) != 0)])[: len(owner)]
     events["kind"] += (np.arange(len(run)) - np.searchsorted(run, run)) << 49
     slot = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    table = np.zeros((groups, int(slot.max(initial=0)) + 1), EVENT)
+    table = np.zeros((groups, int(slot.max(initial=0)) + 1), events.dtype)
     table[owner, slot] = events
     return power, table
 
@@ -75,7 +75,10 @@ def move_left(placement: Placement, left_m: Floats) -> Placement:
 
 def with_routes(sources: Sources) -> Sources:
     lines = shapely.get_dimensions(sources.geometry) == LINES
-    routes = find_routes(sources.geometry[lines])
+    group = None
+    if sources.sub_sources is not None:  # types with other heights lie on the same track, each as a line of its own
+        group = group_rows(np.array([row.tobytes() for row in sources.sub_sources[lines]], object))
+    routes = find_routes(sources.geometry[lines], group)
     geometry, route, chainage_m = sources.geometry.copy(), np.zeros(len(sources), np.int64), np.zeros(len(sources))
     geometry[lines], route[lines], chainage_m[lines] = routes.lines, routes.keys(), routes.chainage_m()
     return dataclasses.replace(sources, geometry=geometry, route=route, chainage_m=chainage_m)

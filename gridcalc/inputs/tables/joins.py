@@ -26,7 +26,10 @@ def join_table(frame: Frame, other: Frame) -> Frame:
     own_key = _column(frame, frame.spec.join.layer_key or frame.spec.join.key, "join.layer_key")
     other_key = _column(other, frame.spec.join.key, "join.key")
     as_numbers = any(map(pd.api.types.is_numeric_dtype, (frame.table[own_key], other.table[other_key])))
-    own, theirs = _keys(frame.column(own_key), as_numbers), _keys(other.column(other_key), as_numbers)
+    own, theirs = (
+        comparable_keys(frame.column(own_key), as_numbers),
+        comparable_keys(other.column(other_key), as_numbers),
+    )
     right = pd.DataFrame({"key": theirs, "other": np.arange(len(other))})[theirs != ""]
     matches = pd.Series(own).map(right["key"].value_counts()).fillna(0).to_numpy()
     if len(frame) and not matches.any():
@@ -81,8 +84,10 @@ def filter_rows(frame: Frame) -> Frame:
 def add_lookups(frame: Frame) -> Frame:
     for name, lookup in frame.spec.lookups.items():
         column = _column(frame, lookup.column, f"lookups.{name}.column")
-        known = dict(zip(_keys(pd.Series(list(lookup.table), dtype=object), True), lookup.table.values(), strict=True))
-        keys = _keys(frame.column(column), True)
+        known = dict(
+            zip(comparable_keys(pd.Series(list(lookup.table), dtype=object), True), lookup.table.values(), strict=True)
+        )
+        keys = comparable_keys(frame.column(column), True)
         found = pd.Series([known.get(key, known.get(ANY_OTHER)) for key in keys], dtype=object)
         unknown = found.isna().to_numpy() & (keys != "")
         strangers = some(pd.unique(cells.texts(frame.table[column])[unknown]))
@@ -103,7 +108,7 @@ def _column(frame: Frame, name: str, key: str) -> str:
     )
 
 
-def _keys(column: pd.Series, as_numbers: bool) -> Texts:
+def comparable_keys(column: pd.Series, as_numbers: bool) -> Texts:
     """Keys match in any letter case, and 7 matches 7.0. It matches 007 only if one side holds true numbers."""
     codes, values = cells.distinct(column)
     whole = re.compile(r"0*(\d+)(?:[.,]0*)?" if as_numbers else r"(\d+)[.,]0")

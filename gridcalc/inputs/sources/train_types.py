@@ -1,0 +1,58 @@
+"""The user's table of train types, which fills in the coefficients that a railway's own fields leave empty."""
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.emission.method import Field, Method
+from gridcalc.emission.trains import name_missing
+from gridcalc.errors import InputError
+from gridcalc.inputs.formats.layers import read_table
+from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.record import some
+from gridcalc.inputs.tables.fields import Fields
+from gridcalc.inputs.tables.joins import comparable_keys
+from gridcalc.project.layers import File
+
+TRAIN_TYPE = Field("train_type", kind="text")
+
+
+def with_train_types(frame: Frame, method: Method, values: dict[str, np.ndarray], file: File) -> dict[str, np.ndarray]:
+    """A feature's own cells and the layer's `values` hold over the table."""
+    table = read_table(file, "sources.train_types", "train_types", frame.record, {TRAIN_TYPE.name})
+    wanted = (*method.type_needs, *method.type_may_give)
+    listed = Fields(table, (TRAIN_TYPE, *wanted))
+    names = _names(table, listed)
+    given = {field.name: listed.read(table, field.name) for field in wanted}
+
+    own = comparable_keys(pd.Series(values["train_type"], dtype=object), True)
+    row = pd.Index(comparable_keys(pd.Series(names, dtype=object), True)).get_indexer(own)
+    unknown = (row < 0) & (own != "")
+    frame.refuse(
+        unknown,
+        f"have the train_type {some(pd.unique(values['train_type'][unknown]))}, which {table.file} lacks",
+        f"It lists {some(names, shown=40)}. Add the others, or mend the names.",
+    )
+    needed = np.array([field.name for field in method.type_needs])
+    missing = np.isnan(np.column_stack([given[name] for name in needed]))
+    table.refuse(
+        missing.any(axis=1),
+        f"have {name_missing(needed[missing.any(axis=0)].tolist(), len(needed))}",
+        f"Fill them in for {some(names[missing.any(axis=1)])}. A type needs all of {needed[0]} to {needed[-1]}.",
+    )
+    return values | {
+        name: np.where(np.isnan(values[name]), np.r_[column, np.nan][row], values[name])
+        for name, column in given.items()
+    }
+
+
+def _names(table: Frame, listed: Fields) -> np.ndarray:
+    if not len(table) or not listed.has(TRAIN_TYPE.name):
+        raise InputError(
+            f"{table.file}: it needs a column train_type, and a row for each type. "
+            f"It has {len(table):,} rows and the columns {some(list(table.table), shown=10)}."
+        )
+    names = listed.read(table, TRAIN_TYPE.name)
+    table.refuse(names == "", "have no train_type", "Name them, or take them out.")
+    twice = pd.Series(comparable_keys(pd.Series(names, dtype=object), True)).duplicated(keep=False).to_numpy()
+    table.refuse(twice, f"share a train_type: {some(pd.unique(names[twice]))}", "Keep one row for each type.")
+    return names
