@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridcalc.acoustics.bands import to_energy, to_level
+from gridcalc.acoustics.bands import THIRD_A_WEIGHTS_DB, to_energy, to_level
 from gridcalc.emission.track_spectra import NOTES, Wheels, idle_keys_of, notes_on, rolling_power
 from gridcalc.errors import InputError
 from gridcalc.maps.drawing import INK
@@ -26,11 +26,6 @@ TABLE, PICTURE, SUMMARY = FILES = ("spectra.csv", "spectra.png", "spectra.json")
 COLOURS = {"rail": "#0072b2", "sleeper": "#e69f00", "wheel": "#009e73", "total": "#b4b8bf"}
 SHOWN_RANGE_DB = 55
 PANELS_ACROSS = 3
-# IEC 61672-1
-A_WEIGHTS_DB = np.r_[
-    [-44.7, -39.4, -34.6, -30.2, -26.2, -22.5, -19.1, -16.1, -13.4, -10.9, -8.6, -6.6, -4.8, -3.2],
-    [-1.9, -0.8, 0.0, 0.6, 1.0, 1.2, 1.3, 1.2, 1.0, 0.5, -0.1, -1.1, -2.5],
-]
 
 
 def designs_of(project: Project) -> dict[str, Track]:
@@ -96,7 +91,7 @@ def _spectra(track: Track, wheels: Wheels, speed_kmh: float) -> pd.DataFrame:
 
 
 def _totals(table: pd.DataFrame) -> dict[str, float | None]:
-    energies = {name: np.nansum(to_energy(table[name] + A_WEIGHTS_DB)) for name in COLOURS}
+    energies = {name: np.nansum(to_energy(table[name] + THIRD_A_WEIGHTS_DB)) for name in COLOURS}
     return {name: round(float(to_level(pw)), 2) if pw else None for name, pw in energies.items()}
 
 
@@ -105,15 +100,17 @@ def _draw(tables: dict[str, pd.DataFrame], summary: dict[str, Any]) -> Figure:
     down = -(-len(tables) // across)
     figure = Figure(figsize=(max(3.5 * across, 6), 3.3 * down + 0.7), layout="constrained")
     first = next(iter(tables.values()))
-    top_db = 5 * np.ceil(max((table["total"] + A_WEIGHTS_DB).max() for table in tables.values()) / 5 + 0.2)
+    top_db = 5 * np.ceil(max((table["total"] + THIRD_A_WEIGHTS_DB).max() for table in tables.values()) / 5 + 0.2)
     for number, (name, table) in enumerate(tables.items()):
         axes = figure.add_subplot(down, across, number + 1, xscale="log")
         if number:
-            axes.plot(THIRDS_HZ, first["total"] + A_WEIGHTS_DB, ":", color=INK, linewidth=1, label="first design")
+            axes.plot(THIRDS_HZ, first["total"] + THIRD_A_WEIGHTS_DB, ":", color=INK, linewidth=1, label="first design")
         for part, lwa in summary["designs"][name]["lwa"].items():
             if lwa is not None:
                 pen: dict[str, Any] = {"linewidth": 4, "zorder": 1.8} if part == "total" else {}
-                axes.plot(THIRDS_HZ, table[part] + A_WEIGHTS_DB, color=COLOURS[part], label=f"{part} {lwa:.1f}", **pen)
+                axes.plot(
+                    THIRDS_HZ, table[part] + THIRD_A_WEIGHTS_DB, color=COLOURS[part], label=f"{part} {lwa:.1f}", **pen
+                )
         axes.set(xlim=(50, 10_000), ylim=(top_db - SHOWN_RANGE_DB, top_db), xlabel="Third octave, Hz")
         axes.set_xticks([63, 250, 1000, 4000], ["63", "250", "1k", "4k"])
         axes.set_xticks(THIRDS_HZ[4::3], [], minor=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, refuse, require
-from gridcalc.emission.rail_spectra import TABLES, in_octaves
+from gridcalc.emission.rail_spectra import TABLES
 from gridcalc.emission.spectra import IN_OCTAVES
 from gridcalc.emission.track_spectra import (
     FASTEST_KMH,
@@ -46,7 +46,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     for row, period in np.argwhere(moving):
         make, speed = Wheels(*(column[row] for column in wheels)), speed_kmh[row, period]
         power[row, period] = per_axle(names[row], make, speed) * axles_per_h[row, period] / (1000 * speed)
-    rail, sleeper, wheel = np.moveaxis(in_octaves(power[..., 3:]), 2, 0)
+    rail, sleeper, wheel = np.moveaxis(power, 2, 0)
 
     used = {name: designs[name] for name in sorted(set(names))}
     traits = {"body_reflectance": values["body_reflectance"]}
@@ -81,11 +81,11 @@ def emit(values: Values, conditions: Conditions) -> Emission:
                 if design.idle_keys
             ),
         ),
-        notes=(
+        notes=tuple(note for name, design in used.items() for note in notes_on(name, design)),
+        method_notes=(
             *NOTES,
             f"Examples: rail and wheel lie {RAIL_ABOVE_M} and {WHEEL_ABOVE_M} m above the sleepers, and all three "
             "radiate evenly.",
-            *(note for name, design in used.items() for note in notes_on(name, design)),
         ),
     )
 

@@ -78,7 +78,16 @@ def test_the_level_beside_the_line_follows_from_the_spectrum(tmp_path, written):
     # A long line over hard ground gives W / (4 r), and twice that.
     expected = decibels(per_axle * 120 * 32 / 24 / 120_000 * 2 / (4 * np.hypot(10, 3.7)))
     assert result.points["l_500"][0] == pytest.approx(expected, abs=0.25)
-    assert "Substitute: the wheel's power" in " ".join(result.summary["notes"])
+    assert "Substitute: the wheel's power" in " ".join(result.summary["method_notes"])
+
+
+def test_nord2000_takes_the_third_octaves_as_they_are(tmp_path, written):
+    sources = railway(keys={"propagation": "nord2000"})
+    result = run_project(tmp_path, tracks=DESIGNS, sources=sources, points=points((0, 10, 4)), output={"bands": True})
+    per_axle = 10 ** (written[2].loc["ballast"].loc[[25, 31.5, 40], "total"].to_numpy() / 10)
+    # At wavelengths this long, hard ground doubles the pressure.
+    expected = decibels(per_axle * 120 * 32 / 24 / 120_000 * 4 / (4 * np.hypot(10, 4)))
+    assert result.points.loc[0, ["l3_25", "l3_31", "l3_40"]].tolist() == pytest.approx(expected, abs=0.25)
 
 
 def test_axles_are_counted_by_train_by_vehicle_or_by_length(tmp_path):
