@@ -16,6 +16,7 @@ METHODS = {
     "concawe": "CONCAWE",
     "nord2000": "Nord2000",
     "nmt96": "NMT 1996",
+    "track": "Physical track model",
     "simple": "hemispherical spreading",
     "power": "Given sound power",
     "building": "Radiation from buildings",

@@ -125,6 +125,18 @@ def test_each_feature_has_its_own_design_and_the_ballast_absorbs_only_once(tmp_p
     assert not sources.source_g.any()
 
 
+def test_openstreetmap_gives_the_layer_its_railways_and_not_its_roads(tmp_path):
+    nodes = "".join(f'<node id="{n}" lat="{48 + n / 1000}" lon="2"/>' for n in range(1, 5))
+    ways = "".join(
+        f'<way id="{n}"><nd ref="{n}"/><nd ref="{n + 1}"/><tag k="{key}" v="{value}"/></way>'
+        for n, key, value in ((1, "highway", "primary"), (3, "railway", "rail"))
+    )
+    (tmp_path / "map.osm").write_text(f'<?xml version="1.0"?><osm version="0.6">{nodes}{ways}</osm>')
+    sources = [{"path": "map.osm", "emission": "track", "values": TRAFFIC}]
+    [read_in] = read(tmp_path, tracks=DESIGNS, sources=sources, points=None, grid={"spacing": 50}).layers
+    assert {name[-1] for name in read_in.ids} == {"3"}
+
+
 def test_a_changed_design_is_computed_again_and_an_unused_one_is_not(tmp_path):
     def run(**tracks):
         result = run_project(tmp_path, tracks=DESIGNS | tracks, sources=railway(), points=points((0, 25)))

@@ -51,7 +51,7 @@ _KEPT_TAGS = (
 def read_osm(file: DataFile, layer: str | None, frame: Frame) -> Frame:
     theme = str(frame.role)
     if frame.role == "sources":
-        by_rail = getattr(frame.spec, "emission", "") in ("kilde", "cnossos-rail")
+        by_rail = getattr(frame.spec, "emission", "") in ("kilde", "cnossos-rail", "nord2000", "nmt96", "track")
         theme = layer.lower() if layer else "railways" if by_rail else "roads"
     if theme not in THEMES or (frame.role == "sources" and theme not in ("roads", "railways")):
         raise InputError(
