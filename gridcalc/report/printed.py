@@ -1,5 +1,6 @@
 """A table as both documents print it: which rows, what text, and how wide."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 from gridcalc.report.document import CODE, Column, Table
 
 LINE_CHARACTERS = 110  # that fit across the page in the tables' type
-PADDING = 3
+PADDING, INDENT = 3, 1.3  # text after a column of numbers is indented
 LONGEST_WORD = 22  # a longer one may be broken
+SLACK = 1.25  # a table is not cut to save a row or two
 NOTHING = "–"
 
 
@@ -28,7 +30,7 @@ def lay_out(table: Table) -> list[Printed]:
     rows, note = np.arange(len(table)), table.note
     if not table.most_rows:
         return []
-    if len(table) > table.most_rows:
+    if len(table) > SLACK * table.most_rows:
         rows = (rows if table.rank is None else np.argsort(np.asarray(table.rank), kind="stable"))[: table.most_rows]
         which = f"{len(rows)} {table.ranked}" if table.ranked else f"first {len(rows)}"
         note = f"These are the {which} of {len(table):,} rows. The workbook has them all. {note}"
@@ -36,6 +38,7 @@ def lay_out(table: Table) -> list[Printed]:
     texts = [[_as_text(cell, column) for cell in np.asarray(column.cells, object)[rows]] for column in columns]
     alarms = [np.zeros(len(rows), bool) if c.alarm is None else np.asarray(c.alarm, bool)[rows] for c in columns]
     widths = np.array([_widths(column, cells) for column, cells in zip(columns, texts, strict=True)])
+    widths[1:] += np.array([[a.is_numeric and not b.is_numeric] for a, b in pairwise(columns)]).reshape(-1, 1) * INDENT
     groups = _groups(widths[:, 0], table.keys)
     return [
         Printed(
@@ -67,7 +70,7 @@ def _widths(column: Column, cells: list[str]) -> np.ndarray:
     longest = max((len(line) for cell in cells for line in cell.split("\n")), default=0)
     if column.format == CODE:
         return np.full(3, 1.02 * longest + PADDING)
-    in_title = 1.1 * max(map(len, column.title.split()), default=0)  # it is bold
+    in_title = 1.15 * max(map(len, column.title.split()), default=0)  # it is bold
     in_cells = 1.1 * max((len(word) for cell in cells for word in cell.split()), default=0)
     least = max(min(max(in_title, in_cells), LONGEST_WORD), min(longest / 4, 24), min(len(column.title) / 3, 14))
     return np.maximum.accumulate([least, longest + 1, min(1.1 * len(column.title), 22)]) + PADDING

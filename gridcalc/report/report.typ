@@ -41,7 +41,7 @@
   )
 }
 
-#let data-table(part) = block(above: 1.4em, below: 1.4em, breakable: part.rows.len() > 16, {
+#let data-table(part) = block(above: 1.4em, below: 1.4em, breakable: part.rows.len() > 18, {
   block(sticky: true, below: 0.6em, caption(part.label, part.caption))
   set text(small, number-width: "tabular")
   set par(leading: 0.45em)

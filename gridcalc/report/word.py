@@ -29,7 +29,7 @@ from gridcalc.report.document import (
 from gridcalc.report.printed import Printed, lay_out
 from gridcalc.report.word_styles import add_field, element, rule_table, set_up
 
-UNBROKEN_ROWS = 16  # a table up to this long stays on one page
+UNBROKEN_ROWS = 18  # a table up to this long stays on one page
 
 
 def render(document: Document) -> bytes:
@@ -110,7 +110,8 @@ class _Writer:
 
     def figure(self, figure: Figure, label: str) -> None:
         line = self.paragraph("")
-        line.paragraph_format.keep_with_next, line.paragraph_format.space_after = True, 0
+        layout = line.paragraph_format
+        layout.keep_with_next, layout.space_before, layout.space_after = True, Pt(6), 0
         picture = line.add_run().add_picture(io.BytesIO(figure.png), self._width)
         picture._inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
         picture._inline.docPr.set("descr", visible(figure.caption))

@@ -81,6 +81,21 @@ def test_a_limit_that_no_barrier_meets_is_said(tmp_path):
     assert [row["Receiver"] for row in book["Still over"]] == ["R1"]
 
 
+def test_exposure_without_cases_and_more_layers_than_fit_across_the_page(tmp_path):
+    """Ten fans give 62 dB at 100 m, which is 68.4 dB of Lden."""
+    read, book = reported(
+        tmp_path,
+        sources=[FAN | {"name": f"Ventilator{n}"} for n in range(10)],
+        periods={"day": 7, "evening": 19, "night": 23},
+        points=points((0, 100, 2)),
+        buildings=layer([box(100, -5, 110, 5)], height=6, inhabitants=4),
+        exposure={"assignment": "loudest"},
+    )
+    assert counts(read, "Industry noise reaches Lden 55 dB for 4 residents and 65 dB for 4.") == [1, 1, 1]
+    assert [row["Band (dB)"] for row in book["Industry bands"] if row["People"]] == ["65-69", "60-64"]
+    assert counts(read, "(part 2 of 2)") == [1, 1, 0] and len(book["Shares"][0]) == 12
+
+
 def test_a_result_without_any_level_says_so(tmp_path):
     read, _ = reported(
         tmp_path,

@@ -37,7 +37,7 @@ def compliance(subject: Subject) -> Chapter | None:
     chapter, governed = Chapter(TITLE), "governing" in subject.assessment
     chapter.add(
         "The margin is the limit less the level and any penalty. A receiver complies if its margin is zero or more "
-        "before rounding. A building is judged at its façade point with the least margin."
+        "before rounding, so one of −0.0 exceeds. A building is judged at its façade point with the least margin."
         + " For each receiver and check, the governing case is the one with the least margin."
         * governed
     )

@@ -83,12 +83,13 @@ def _barrier(subject: Subject, found: dict[str, Any]) -> Iterator[Block | str]:
     yield _barrier_finding(barrier, "")
     if barrier["status"] == "not_needed":
         return
-    uniform_m = barrier["uniform_height"]
+    uniform_m, absorption = barrier["uniform_height"], barrier["absorption"]
     uniform = f"{uniform_m:g} m high, {barrier['uniform_area']:,.0f} m²" if uniform_m else "None complies"
     before, after = (decibels(-barrier[f"worst_excess_{when}"], "+", 2) for when in ("before", "after"))
     over = "{over_before:,} without the barrier and {over_after:,} with it, of {receivers:,}".format(**barrier)
     yield Facts(
         [
+            ("Absorption of both faces", f"{absorption:.2g}" if absorption is not None else "As a wall, 1 dB lost"),
             ("Lowest uniform barrier", f"{uniform}, along the whole line of {barrier['line_length']:,.0f} m"),
             ("Points over a limit", over),
             ("Least margin", f"{before} without the barrier and {after} with it"),
@@ -165,7 +166,9 @@ def _allowances(rows: pd.DataFrame) -> Iterator[Table]:
         columns_of(rows.assign(outcome=rows["status"].map(STATUS)), *layout),
         "LWA is the sound power in dB re 1 pW" * bool(units)
         + ", per metre of a line or square metre of an area" * bool(units - {"dB"})
-        + "." * bool(units),
+        + ". " * bool(units)
+        + "Where others exceed, they do so even with this source silent."
+        * bool((rows["status"] == "others_exceed").any()),
         ranked="most pressing",
         most_rows=24,
     )
