@@ -12,6 +12,8 @@ from pathlib import Path
 
 import psutil
 
+import gridcalc
+
 HOST = "127.0.0.1"
 WEED = shutil.which("weed") or shutil.which("weed", path=Path(__file__).parents[1] / ".tools" / "bin")
 BUCKET = "maps"
@@ -34,6 +36,14 @@ def wait_until(condition, seconds=120):
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0
+
+
+def another_engine(folder):
+    """A prefix that runs a command with a changed copy of gridcalc."""
+    other = shutil.copytree(Path(gridcalc.__file__).parent, folder / "gridcalc", ignore=lambda *_: ["__pycache__"])
+    with (other / "acoustics/air.py").open("a") as file:
+        file.write("\nANOTHER_ENGINE = True\n")
+    return ["env", f"PYTHONPATH={folder}"]
 
 
 class Server:

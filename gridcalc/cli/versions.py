@@ -60,7 +60,7 @@ def verify(
 ) -> None:
     """Check every file against its hash. The exit status is 1 if any is damaged."""
     store, broken = Store(location), []
-    for candidate in [number] if number else sorted({*store.numbers(), store.version().number}):
+    for candidate in [number] if number else sorted({*store.numbers(), store.latest_number() or 0} - {0}):
         try:
             damaged = store.version(candidate).damaged_files()
         except DamageError:
@@ -68,6 +68,8 @@ def verify(
         more = f" and {len(damaged) - 5:,} more" if len(damaged) > 5 else ""
         print(f"version {candidate}: " + (f"damaged: {', '.join(damaged[:5])}{more}" if damaged else "whole"))
         broken += [str(candidate)] * bool(damaged)
+    if not number:
+        store.published_number()  # fails if the pointer is damaged
     if broken:
         raise RunError(
             f"{store.storage} is damaged in version {', '.join(broken)}.\n"
@@ -78,7 +80,7 @@ def verify(
 @app.command()
 def rollback(
     location: Location,
-    to: Annotated[int | None, typer.Option(min=1, metavar="N", help="Default: the one before the published.")] = None,
+    to: Annotated[int | None, typer.Option(min=1, metavar="N", help="Default: the one that was replaced.")] = None,
 ) -> None:
     """Publish another version again. Nothing is deleted."""
     with writing(Store(location), "rollback") as writer:

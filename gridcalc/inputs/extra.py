@@ -7,7 +7,7 @@ from gridcalc.inputs.extents import refuse_apart_from
 from gridcalc.inputs.formats.layers import read_layer
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.geometry.clean import single_parts
-from gridcalc.inputs.read import Inputs
+from gridcalc.inputs.read import Inputs, count_features
 from gridcalc.project.layers import Layer
 
 
@@ -22,4 +22,5 @@ def read_extra(inputs: Inputs, spec: Layer, role: Role, *dimensions: int) -> Fra
     if not len(frame):
         raise InputError(f"{frame.file}: it holds no feature with a usable shape. Check `path` and `layer`.")
     refuse_apart_from(frame, inputs.frames.sources)
+    count_features(frame)
     return frame

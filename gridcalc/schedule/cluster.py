@@ -39,6 +39,16 @@ class _Call:
         return self._call
 
 
+class OtherVersion(Exception):
+    """A worker has been restarted with another gridcalc, at an address that was accepted."""
+
+
+def _call_with_version(version: str, function: Callable[..., Any], arguments: tuple) -> Any:
+    if version != worker_version():
+        raise OtherVersion(f"its worker now has {worker_version()}")
+    return function(*arguments)
+
+
 class DaskPool:
     """Sends jobs only to workers that have shown the same engine as ours. Workers may come and go."""
 
@@ -56,9 +66,10 @@ class DaskPool:
 
     def submit(self, job: Job) -> None:
         self.await_workers()
+        call = _Call(_call_with_version, (worker_version(), job.function, job.arguments()))
         future = self._client.submit(
             pickle.loads,
-            pickle.dumps(_Call(job.function, job.arguments()), pickle.HIGHEST_PROTOCOL),
+            pickle.dumps(call, pickle.HIGHEST_PROTOCOL),
             key=f"{job.function.__name__}-{uuid.uuid4().hex}",
             workers=list(self._threads),
         )
@@ -75,6 +86,8 @@ class DaskPool:
                 if future in self._running:
                     if isinstance(outcome, BaseException):
                         self._check_connection()
+                    if isinstance(outcome, OtherVersion):
+                        self._threads.clear()  # all must show their version again
                     return self._running.pop(future)[0], outcome
 
     def await_workers(self) -> None:

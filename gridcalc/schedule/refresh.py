@@ -46,18 +46,20 @@ def refresh_store(
             from gridcalc.schedule.republish import republish
 
             version = republish(project, writer, published, resources, draw, sequel_of, whole=whole, force=force)
+            if stamp != stamp_inputs(project, drawn=bool(draw)):  # what was read may be neither
+                stamp = None
         writer.record_refresh(version, stamp)
     return Refreshed(version, version is not published)
 
 
 def _published(store: Store) -> tuple[Version | None, bool]:
     """The published version, and whether it is whole."""
-    if store.latest_number() is None:
-        return None, False
     try:
         version = store.version()
-    except (DamageError, InputError):
-        warn(f"the manifest of version {store.latest_number()} is missing or damaged. A whole version will replace it.")
+    except InputError:
+        return None, False
+    except DamageError:
+        warn(f"latest.json or the published manifest of {store.storage} is damaged. A whole version will replace it.")
         return None, False
     if damaged := version.damaged_files():
         warn(f"{len(damaged):,} files of {version} are damaged, such as {damaged[0]}. A whole version will replace it.")

@@ -1,6 +1,7 @@
 """The part of a refresh that follows a change in the files: read, guard, compute and publish."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from gridcalc.project import Project
@@ -17,7 +18,7 @@ from gridcalc.schedule.tasks import marked
 from gridcalc.store.publish import Writer
 from gridcalc.store.result import Result, earlier_summaries, write_summary
 from gridcalc.store.storage import LocalStorage
-from gridcalc.store.versions import Version
+from gridcalc.store.versions import DamageError, Store, Version
 from gridcalc.version import __version__
 
 
@@ -41,8 +42,8 @@ def republish(
     }
     if published and whole and published.manifest["content"] == facts["content"]:
         return published
-    if published and not force:
-        refuse_broken_input(published.manifest["census"], facts["census"], published.number)
+    if not force and (before := published or _newest_readable(writer.store)):
+        refuse_broken_input(before.manifest["census"], facts["census"], before.number)
     announce(model, plan)
     for warning in sequel.warnings() if sequel else ():
         warn(warning)
@@ -73,6 +74,14 @@ def republish(
         return writer.publish(folder, tiles, facts, previous, others)
 
 
+def _newest_readable(store: Store) -> Version | None:
+    """Stands in for a published version that is lost."""
+    for number in reversed(store.numbers()):
+        with suppress(DamageError):
+            return store.version(number)
+    return None
+
+
 def _hash_sequel(model: Model, sequel: Sequel) -> str:
     """An assessment reads fields and ids that decide no level, so every byte of its files counts."""
     return digest(
@@ -91,6 +100,7 @@ def _hash_content(model: Model, plan: Plan) -> str:
         plan.fingerprint,
         plan.grid,
         model.project.name,
+        model.project.report,
         model.project.output.model_dump(exclude={"path"}),
         inputs.crs and inputs.crs.to_wkt(),
         [digest(ids.tolist(), *receivers.arrays().values()) for receivers, ids in plan.loose.values()],

@@ -6,15 +6,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from gridcalc.compiled import engine_version
 from gridcalc.project import Project
 from gridcalc.project.variants import cases_of, with_overrides
-from gridcalc.version import __version__
+
+PACKAGE = Path(__file__).parents[1]
 
 
 def stamp_inputs(project: Project, *, drawn: bool) -> str | None:
     """None where the files cannot be listed: a VRT names others, and a missing file needs its own message."""
-    total = hashlib.sha256(f"{__version__} {engine_version()} {drawn} {project.model_dump_json()}".encode())
+    total = hashlib.sha256(f"{drawn} {project.model_dump_json()}".encode())
+    # An upgrade from a clone may change readers and emission tables, and keep the release's number.
+    for code in sorted(file for file in PACKAGE.rglob("*") if file.suffix in (".py", ".json", ".toml")):
+        total.update(code.read_bytes())
     cases = cases_of(project)
     total.update("".join(case.model_dump_json() for case in cases).encode())
     variants = [project, *(with_overrides(project, case) for case in cases)]

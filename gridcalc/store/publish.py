@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,9 +16,20 @@ from typing import Any, NamedTuple
 from gridcalc.errors import InputError
 from gridcalc.store.lease import Lease, hold_lease
 from gridcalc.store.storage import THREADS, LocalStorage, delete_all, open_storage
-from gridcalc.store.versions import LAST_REFRESH, LATEST, MARKER, STORE_FORMAT, Store, Version, manifest_key, object_key
+from gridcalc.store.versions import (
+    LAST_REFRESH,
+    LATEST,
+    MARKER,
+    STORE_FORMAT,
+    DamageError,
+    Store,
+    Version,
+    manifest_key,
+    object_key,
+)
 
 COLLECTED = ("objects/", "tiles/", "transfers/", "versions/", ".mark-")
+DELETED_AT_ONCE = 1000  # between looks at the lease
 
 
 class Pruned(NamedTuple):
@@ -56,6 +67,7 @@ class Writer:
         parent = None
         if isinstance(self._storage, LocalStorage):
             parent = self._storage.root / "work"
+            self._lease.confirm()
             shutil.rmtree(parent, ignore_errors=True)  # what a killed refresh left
             parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(prefix="gridcalc-", dir=parent, ignore_cleanup_errors=True) as name:
@@ -82,7 +94,7 @@ class Writer:
         with ThreadPoolExecutor(THREADS) as threads:
             files = dict(zip(names, threads.map(lambda name: put(made.read(name)), names), strict=True))
         index, _ = put(json.dumps({"files": files, "tiles": tiles, "other_tiles": others}).encode())
-        number = max(self.store.numbers(), default=0) + 1
+        number = max([*self.store.numbers(), self.store.latest_number() or 0]) + 1
         manifest = {
             "format_version": STORE_FORMAT,
             "version": number,
@@ -102,10 +114,13 @@ class Writer:
         self._storage.write(LAST_REFRESH, json.dumps(entry).encode())
 
     def roll_back(self, number: int | None) -> Version:
-        """By default, to the version before the published one."""
+        """By default, to the version that the published one replaced: any between them were rolled back already."""
         if number is None:
-            published = self.store.version().number
-            if not (older := [candidate for candidate in self.store.numbers() if candidate < published]):
+            published = self.store.published_number()
+            newest = published - 1
+            with suppress(DamageError):
+                newest = self.store.version(published).manifest["changes"]["previous"] or newest
+            if not (older := [candidate for candidate in self.store.numbers() if candidate <= newest]):
                 raise InputError(f"{self._storage} has no version before {published}. See gridcalc versions list.")
             number = older[-1]
         version = self.store.version(number)
@@ -117,21 +132,34 @@ class Writer:
     def prune(self, keep: int) -> Pruned:
         """Keeps the newest versions and the published one, and deletes all data that none of those uses."""
         numbers = self.store.numbers()
-        kept = {*numbers[-keep:], self.store.version().number}
-        used = set()
-        for version in map(self.store.version, kept):
-            used |= {manifest_key(version.number), object_key(version.manifest["index"])}
-            used |= {object_key(sha256) for sha256, _ in version.index["files"].values()}
-            used |= {tile[part] for tile in version.index["tiles"].values() for part in ("record", "transfer")}
-            used |= {*version.index.get("other_tiles", ())}
+        published = self.store.version()
+        kept = {*numbers[-keep:], published.number}
+        used = {*map(manifest_key, kept), *_keys_of(published)}
+        for number in kept - {published.number}:
+            with suppress(DamageError):  # nothing can read it, and it must not keep the store from being pruned
+                used |= _keys_of(self.store.version(number))
         sizes = self._storage.sizes()
         unused = [key for key in sizes if key.startswith(COLLECTED) and key not in used]
-        self._lease.confirm()
         # Manifests go first, so that an interruption leaves no version without its data.
-        delete_all(self._storage, [key for key in unused if key.startswith("versions/")])
-        delete_all(self._storage, [key for key in unused if not key.startswith("versions/")])
+        self._delete([key for key in unused if key.startswith("versions/")])
+        self._delete([key for key in unused if not key.startswith("versions/")])
         return Pruned([number for number in numbers if number not in kept], sum(sizes[key] for key in unused))
+
+    def _delete(self, keys: list[str]) -> None:
+        for start in range(0, len(keys), DELETED_AT_ONCE):
+            self._lease.confirm()
+            delete_all(self._storage, keys[start : start + DELETED_AT_ONCE])
 
     def _point_to(self, number: int) -> None:
         self._lease.confirm()
         self._storage.write(LATEST, json.dumps({"version": number}).encode())
+
+
+def _keys_of(version: Version) -> set[str]:
+    index = version.index
+    return {
+        object_key(version.manifest["index"]),
+        *(object_key(sha256) for sha256, _ in index["files"].values()),
+        *(tile[part] for tile in index["tiles"].values() for part in ("record", "transfer")),
+        *index.get("other_tiles", ()),
+    }

@@ -61,6 +61,12 @@ def format_bytes(count: float) -> str:
     return f"{count / 1e6:,.1f} MB" if count < 1e9 else f"{count / 1e9:,.1f} GB"
 
 
+def _raise_unless_absent(error: OSError) -> None:
+    """A folder that cannot be listed must not pass for an empty one. Only root may list a volume's lost+found."""
+    if not isinstance(error, FileNotFoundError | NotADirectoryError) and Path(error.filename).name != "lost+found":
+        raise error
+
+
 @dataclass(frozen=True)
 class LocalStorage:
     root: Path
@@ -91,7 +97,7 @@ class LocalStorage:
 
     def sizes(self, folder: str = "") -> dict[str, int]:
         sizes = {}
-        for parent, _, names in os.walk(self.root / folder):
+        for parent, _, names in os.walk(self.root / folder, onerror=_raise_unless_absent):
             for path in (Path(parent, name) for name in names):
                 try:
                     sizes[path.relative_to(self.root).as_posix()] = path.stat().st_size

@@ -22,6 +22,7 @@ from gridcalc.store.storage import THREADS, Storage, open_storage
 
 STORE_FORMAT = 1
 MARKER, LATEST, LAST_REFRESH = "store.json", "latest.json", "last_refresh.json"
+MANIFEST_KEYS = {"version", "published", "index", "new_bytes", "content", "census", "changes"}
 
 
 class DamageError(OSError):
@@ -55,7 +56,9 @@ class Version:
         try:
             self.manifest: dict[str, Any] = json.loads(storage.read(manifest_key(number)))
         except ValueError:
-            raise DamageError(f"{storage}/{manifest_key(number)} is damaged. Run gridcalc refresh.") from None
+            self.manifest = {}
+        if not isinstance(self.manifest, dict) or MANIFEST_KEYS - self.manifest.keys():
+            raise DamageError(f"{storage}/{manifest_key(number)} is damaged. Run gridcalc refresh.")
 
     def __str__(self) -> str:
         return f"{self._storage}@{self.number}"
@@ -117,17 +120,27 @@ class Store:
     def latest_number(self) -> int | None:
         return (self._read_json(LATEST) or {}).get("version")
 
+    def published_number(self) -> int:
+        if (number := self.latest_number()) is not None:
+            return number
+        if self.storage.exists(LATEST) and self.latest_number() is None:  # else a first refresh has just published
+            raise DamageError(
+                f"{self.storage}/{LATEST} is damaged. Run gridcalc refresh, or gridcalc versions rollback with --to."
+            )
+        raise InputError(f"{self.storage} has no published version. Run gridcalc refresh to make one.")
+
     def last_refresh(self) -> dict[str, Any] | None:
         """`time` (seconds since 1970) and `version` of the last refresh that succeeded."""
         return self._read_json(LAST_REFRESH)
 
     def version(self, number: int | None = None) -> Version:
         """By default, the published one."""
-        if number is None and (number := self.latest_number()) is None:
-            raise InputError(f"{self.storage} has no published version. Run gridcalc refresh to make one.")
+        number = self.published_number() if number is None else number
         try:
             return Version(self.storage, number)
         except FileNotFoundError:
+            if number == self.latest_number():
+                raise DamageError(f"{self.storage}/{manifest_key(number)} is missing. Run gridcalc refresh.") from None
             known = ", ".join(map(str, self.numbers())) or "none"
             raise InputError(f"{self.storage} has no version {number}. Its versions are: {known}.") from None
 

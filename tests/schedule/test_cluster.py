@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-from pathlib import Path
 from types import SimpleNamespace
 
 import dask
@@ -13,7 +12,7 @@ import gridcalc
 from gridcalc.schedule.progress import Progress
 from gridcalc.store.versions import Store, open_result
 from tests.projects import GRIDCALC, command, points, street, write_project
-from tests.servers import BUCKET, WEED, Cluster, SeaweedFS
+from tests.servers import BUCKET, WEED, Cluster, SeaweedFS, another_engine
 
 pytestmark = [
     pytest.mark.skipif(not (WEED and shutil.which("openssl")), reason="needs SeaweedFS and openssl"),
@@ -163,9 +162,6 @@ def test_a_killed_s3_server_leaves_the_published_version(cluster, project, local
 def test_workers_may_die_and_join_but_one_with_another_engine_is_refused(
     cluster, project, local, tmp_path, monkeypatch
 ):
-    other = shutil.copytree(Path(gridcalc.__file__).parent, tmp_path / "gridcalc", ignore=lambda *_: ["__pycache__"])
-    with (other / "acoustics/air.py").open("a") as file:
-        file.write("\nANOTHER_ENGINE = True\n")
     flags = ["--store", f"s3://{BUCKET}/turnover", "--scheduler", cluster.address]
 
     def replace_all_workers():
@@ -179,7 +175,7 @@ def test_workers_may_die_and_join_but_one_with_another_engine_is_refused(
     assert_same_results(open_result(flags[1]), local)
 
     good = cluster.workers[-1]
-    cluster.add_worker(prefix=["env", f"PYTHONPATH={tmp_path}"])
+    cluster.add_worker(prefix=another_engine(tmp_path))
     cluster.wait()
     outcome = command("refresh", project, *flags, "--set", "calculation.humidity=60")
     assert outcome.status == 0 and "is refused" in outcome.stderr

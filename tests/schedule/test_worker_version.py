@@ -1,0 +1,21 @@
+from collections import deque
+
+import pytest
+
+from gridcalc.errors import InputError
+from gridcalc.schedule.cluster import connect
+from gridcalc.schedule.pool import Job, work_through
+from tests.servers import Cluster, another_engine, free_ports
+
+
+def test_a_worker_that_returns_to_its_port_with_another_engine_is_refused(tmp_path):
+    port = ["--worker-port", *free_ports(1)]
+    with Cluster(tmp_path) as plain:
+        worker = plain.add_worker(*port)
+        plain.wait()
+        with connect(plain.address) as pool:
+            worker.kill()
+            plain.add_worker(*port, prefix=another_engine(tmp_path))
+            plain.wait()
+            with pytest.raises(InputError, match="no worker has our version"):
+                list(work_through(pool, deque([Job("a tile", int, tuple)])))
