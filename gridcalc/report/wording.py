@@ -34,7 +34,7 @@ INDICATORS = {
 
 
 def indicator_name(indicator: str) -> str:
-    return (NAMES | {"lafmax": "LAFmax"}).get(indicator, indicator)
+    return NAMES.get(indicator, indicator)
 
 
 def method_name(method: str) -> str:
