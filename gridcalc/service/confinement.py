@@ -52,7 +52,7 @@ def _confine(project: Project, data: Path) -> None:
         if isinstance(value, Path):
             for file in _files_read_with(_inside(value, data, key), data, key):
                 _check_content(file, key)
-        elif key.split(".")[-1] == "crs" and value and not re.fullmatch(r"\w+:\d+", value):
+        elif key.split(".")[-1] == "crs" and isinstance(value, str) and value and not re.fullmatch(r"\w+:\d+", value):
             raise Forbidden(f"{key}: give a code such as EPSG:2154. A written-out CRS can name files.")
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -61,22 +62,37 @@ def write_slope(folder):
     )
 
 
-@pytest.fixture(scope="session")
-def viewed(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("viewed")
+@contextmanager
+def hurried(*, draw=False):
+    """Without the self-check and the drawings, which are most of a small run and which the viewer does not use."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gridcalc.schedule.produce.self_check", lambda *_: None)
+        if not draw:
+            patch.setattr("gridcalc.api.draw_maps", lambda *_, **__: None)
+        yield
+
+
+@hurried(draw=True)
+def make_results(folder):
     project = write_slope(folder / "inputs")
     gridcalc.run(project, out=folder / "made", workers=1, overrides=["output.by_order=true"])
     (folder / "made").rename(folder / "moved")
     for overrides in ((), ("--set", 'sources.road.columns.light_flow="light_flow * 4"')):
         outcome = command("refresh", project, "--store", folder / "store", "--workers", 1, "--force", *overrides)
         assert outcome.status == 0, outcome.stderr
-    gridcalc.run(write_project(folder / "plain", crs=None, **street()), out=folder / "local", workers=1)
+    with hurried():
+        gridcalc.run(write_project(folder / "plain", crs=None, **street()), out=folder / "local", workers=1)
     shutil.copytree(folder / "local", folder / "old", ignore=shutil.ignore_patterns("map.scene"))
     shutil.copytree(folder / "local", folder / "earlier")
     summary = json.loads((folder / "local/run.json").read_text())
     (folder / "earlier/run.json").write_text(json.dumps(summary | {"engine_version": "another"}))
     # The service must do without the inputs. Tests run the project from its new place.
     (folder / "inputs").rename(folder / "project")
+
+
+@pytest.fixture(scope="session")
+def viewed(tmp_path_factory):
+    make_results(folder := tmp_path_factory.mktemp("viewed"))
     maps = [folder / name for name in ("moved", "store", "local", "old", "earlier")]
     with Service(folder / "service", *maps, token="") as service:
         token = re.search(r"#token=(\S+)", (folder / "service/log.txt").read_text())[1]

@@ -6,11 +6,12 @@ import socket
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import geopandas
 import pytest
 
-from gridcalc.service.confinement import job_environment
+from gridcalc.service.confinement import job_environment, load_confined
 from tests.projects import street, write_project
 from tests.service.running import WITH_TOKEN, Service
 
@@ -151,3 +152,8 @@ def test_gdal_follows_no_reference_in_a_job_even_if_a_file_is_swapped_after_the_
     assert attempt({}, folder / "data/disguised.geojson") == ["2", "True"]
     paths = (folder / "data/linked.geojson", folder / "data/disguised.geojson", bystander, f"/vsicurl/{bystander}")
     assert attempt(job_environment(), *paths) == ["2", "refused", "refused", "refused", "False"]
+
+
+def test_a_case_may_give_a_crs_by_its_number(tmp_path):
+    write_project(tmp_path, **street(1, cases=[{"name": "a", "set": {"buildings.crs": 2154}}]))
+    assert load_confined(tmp_path, Path("project.toml"), [], is_text=False).cases[0].name == "a"

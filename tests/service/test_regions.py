@@ -18,6 +18,7 @@ from gridcalc.store.overview import open_planes, write_overview
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import Version, open_result
 from tests.projects import command, layer, street, write_project
+from tests.service.conftest import hurried
 from tests.service.tiles import colour_at, colour_of, locate, lonlat, ok, picture
 
 WEST, SOUTH, SIDE_M = 400_000, 6_600_000, 100_000
@@ -30,6 +31,7 @@ def client(location, scratch, basemap=None):
 
 
 @pytest.fixture(scope="module")
+@hurried()
 def corridor(tmp_path_factory):
     folder = tmp_path_factory.mktemp("corridor")
     project = write_project(
@@ -38,7 +40,8 @@ def corridor(tmp_path_factory):
         sources=[
             layer([LineString([(WEST + 25_000, SOUTH + 30_000), (WEST + 75_000, SOUTH + 70_000)])], height=1, lwa=85)
         ],
-        grid={"spacing": 10, "bounds": [WEST, SOUTH, WEST + SIDE_M, SOUTH + SIDE_M], "corridor": 30},
+        grid={"spacing": 10, "bounds": [WEST, SOUTH, WEST + SIDE_M, SOUTH + SIDE_M], "corridor": 20},
+        output={"by_order": True},
     )
     assert command("refresh", project, "--store", folder / "store", "--workers", 1).status == 0
     return folder / "store"
@@ -77,6 +80,7 @@ def test_a_preview_of_a_whole_region_is_cut_and_says_so(corridor, tmp_path):
     assert 0 < shown["cells"] <= previews.MOST_RECEIVERS["draft"] and "too large" in shown["note"]
 
 
+@hurried()
 def test_a_coarse_preview_adds_its_change_to_the_stored_cells(tmp_path, monkeypatch):
     result = gridcalc.run(write_project(tmp_path, **street()), out=tmp_path / "store", workers=1)
     monkeypatch.setitem(previews.MOST_RECEIVERS, "standard", 30)
@@ -92,6 +96,7 @@ def test_a_coarse_preview_adds_its_change_to_the_stored_cells(tmp_path, monkeypa
         assert colour_at(http, LATEST, (x, y), 22, preview=shown["id"]) == colour_of(expected, scale)
 
 
+@hurried()
 def test_a_result_without_an_overview_shows_the_same_wide_view(tmp_path):
     tables = street(buildings=None, grid={"spacing": 10, "bounds": [-3000, -60, 3000, 60], "corridor": 60})
     gridcalc.run(write_project(tmp_path, **tables), out=tmp_path / "store", workers=1)

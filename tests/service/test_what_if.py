@@ -9,7 +9,7 @@ from PIL import Image
 
 from gridcalc.store.versions import open_result
 from tests.projects import command, contents
-from tests.service.conftest import X, at, ground_m
+from tests.service.conftest import X, at, ground_m, hurried
 from tests.service.tiles import colour_at, colour_of, features, lonlat, ok
 
 MOVED, FIRST = "/maps/moved/versions/latest", "/maps/store/versions/1"
@@ -126,6 +126,7 @@ def test_a_source_offers_its_traffic(viewed):
     assert {field["value"] for field in fields} == {102}
 
 
+@hurried()
 def test_a_preview_equals_a_run_of_the_saved_case_and_changes_no_version(viewed, tmp_path):
     published = {name: data for name, data in contents(viewed.folder / "store").items() if "saved" not in name}
     shown = preview(viewed, edits=EDITS)

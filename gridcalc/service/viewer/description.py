@@ -9,11 +9,11 @@ import shapely
 from matplotlib.colors import to_hex
 
 from gridcalc.engine.compute import engine_version
-from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.levels import Status
 from gridcalc.maps.colours import NAMES, Scale, difference_scale, level_scale
 from gridcalc.service.catalog import Map
 from gridcalc.service.viewer.levels import Choice, within
-from gridcalc.service.viewer.previews import Patch, Preview
+from gridcalc.service.viewer.previews import Computed, Patch, Preview
 from gridcalc.service.viewer.reports import NO_REPORT, report_names
 from gridcalc.service.viewer.view import NO_SCENE, View
 from gridcalc.store.overview import has_overview
@@ -119,7 +119,7 @@ def describe_preview(view: View, preview: Preview) -> dict[str, Any]:
     }
 
 
-def _levels_at(levels: Levels, row: int) -> dict[str, float | None]:
+def _levels_at(levels: Computed, row: int) -> dict[str, float | None]:
     found = {name: float(by_order[row, -1]) for name, by_order in levels.by_order.items()}
     return {name: round(level, 2) if np.isfinite(level) else None for name, level in found.items()}
 

@@ -6,7 +6,7 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from gridcalc.arrays import Bools, Bounds, Floats, Geometries, Ints, Texts
 from gridcalc.engine.compute import compute_levels, engine_version, warm_up
 from gridcalc.engine.levels import Levels
 from gridcalc.errors import InputError
+from gridcalc.inputs.geometry.overlaps import members
 from gridcalc.scene.facades import place_facades
 from gridcalc.scene.receivers import Receivers
 from gridcalc.schedule.model import Model, apply_case
@@ -30,9 +31,18 @@ from gridcalc.service.viewer.view import View
 AROUND_M, NEAREST_POINTS = 100.0, 50
 MOST_RECEIVERS = {"draft": 4000, "standard": 2000, "exact": 150}  # of each kind: cells, points and façade points
 FEW_RECEIVERS = 100  # a thread is not worth laying out the scene again for fewer
+SQUARE_M = 2048  # receivers are computed by squares, so that no scene spans a region
 NEIGHBOURS_M = 50.0  # buildings this near can cover a wall
 LONGEST_SIDE_M, LONGEST_SIDE_CELLS = 5000.0, 512
 NOWHERE = Receivers(np.empty(0), np.empty(0), np.empty(0)), np.empty(0, object)
+
+
+class Computed(NamedTuple):
+    """The part of `Levels` that is shown."""
+
+    by_order: dict[str, Floats]
+    by_layer: dict[str, Floats]
+    status: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +53,8 @@ class Patch:
     columns: range
     stride: int
     computed: Bools  # by row and column of those
-    after: Levels
-    before: Levels | None  # None: as stored
+    after: Computed
+    before: Computed | None  # None: as stored
 
     @property
     def taken(self) -> tuple[Ints, Ints]:
@@ -70,8 +80,8 @@ class Preview:
     bounds: Bounds | None  # None: only placed receivers were computed
     is_cut: bool  # the bounds are less than what was asked for
     patch: Patch | None
-    receivers: dict[str, tuple[pd.DataFrame, Levels | None]]  # points and façades
-    points_before: Levels | None
+    receivers: dict[str, tuple[pd.DataFrame, Computed | None]]  # points and façades
+    points_before: Computed | None
     left_out: int  # points and façade points in the bounds that were too many
     seconds: float
 
@@ -212,7 +222,7 @@ def _facades(model: Model, bounds: Bounds | None) -> tuple[Receivers, Texts]:
     )
 
 
-def _compute(model: Model, receivers: Receivers) -> Levels | None:
+def _compute(model: Model, receivers: Receivers) -> Computed | None:
     if not len(receivers):
         return None
 
@@ -220,14 +230,15 @@ def _compute(model: Model, receivers: Receivers) -> Levels | None:
         some = receivers.take(rows)
         return compute_levels(*model.scene_near(some.bounds, model.reach_m), some, model.settings)
 
-    threads = max(1, min(usable_cores(), len(receivers) // FEW_RECEIVERS))
+    groups = members(np.unique([receivers.x // SQUARE_M, receivers.y // SQUARE_M], axis=1, return_inverse=True)[1])
+    threads = usable_cores()
+    groups = [part for rows in groups for part in np.array_split(rows, np.clip(len(rows) // FEW_RECEIVERS, 1, threads))]
     with ThreadPoolExecutor(threads) as pool:
-        parts = list(pool.map(compute, np.array_split(np.arange(len(receivers)), threads)))
+        parts = list(pool.map(compute, groups))
+    order = np.argsort(np.concatenate(groups))
 
-    def joined(values: list[Any]) -> Any:
-        if isinstance(values[0], dict):
-            return {name: joined([each[name] for each in values]) for name in values[0]}
-        return np.concatenate(values)
+    def joined(arrays: list[dict[str, Any]]) -> dict[str, Any]:
+        return {name: np.concatenate([each[name] for each in arrays])[order] for name in arrays[0]}
 
-    fields = vars(parts[0]).keys() - {"out_of_range"}
-    return Levels(**{name: joined([getattr(part, name) for part in parts]) for name in fields})
+    status = np.concatenate([part.status for part in parts])[order]
+    return Computed(joined([part.by_order for part in parts]), joined([part.by_layer for part in parts]), status)
