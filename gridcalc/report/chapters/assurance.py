@@ -55,7 +55,9 @@ def verification(subject: Subject, supplied: Sequence[Case]) -> Chapter:
     failed = len(failures(outcomes))
     finding = f"This installation passed {len(outcomes) - failed} of {counted(len(outcomes), 'reference case')}"
     finding += f", and FAILED {failed}" * bool(failed)
-    chapter.findings.append(finding + ("." if supplied else ". No published test case was run for this report."))
+    chapter.findings.append(
+        finding + ("." if supplied else ". No published set of test cases was run for this report.")
+    )
     return chapter
 
 
@@ -101,7 +103,7 @@ def _self_check(subject: Subject) -> Iterator[Block | str]:
 def _conformity(subject: Subject, outcomes: list[Outcome], supplied: int) -> Iterator[Block | str]:
     yield (
         f"The cases below were run by gridcalc {__version__}, engine {engine_version()}, when this report was "
-        "written. The built-in cases are formulas that can be checked by hand, for the methods in use. They show "
+        "written. The built-in cases are a few simple ones for the methods in use. They show "
         "that the installation works, not that it conforms to a standard."
     )
     if engine_version() != subject.run["engine_version"]:
@@ -112,8 +114,8 @@ def _conformity(subject: Subject, outcomes: list[Outcome], supplied: int) -> Ite
     yield (
         f"The report's author supplied the other {counted(supplied, 'case')} as files. Their origin is not checked."
         if supplied
-        else "No published test case, such as those of ISO/TR 17534, was run for this report, so it claims no "
-        "conformity with any standard."
+        else "No published set of test cases, such as that of ISO/TR 17534, was run for this report, so it claims "
+        "no conformity with any standard."
     )
     if not outcomes:
         return
