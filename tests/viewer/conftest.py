@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.projects import command
+from tests.projects import command, run_project, street
 from tests.service.running import Service
 from tests.viewer.page import PATIENCE_S, Viewer
 from tests.viewer.site import write_site
@@ -22,8 +22,8 @@ def browser():
         remedy = "No chromium is on PATH. Install it, on Debian with: apt-get install chromium"
         (pytest.fail if os.environ.get("GRIDCALC_REQUIRE_BROWSER") else pytest.skip)(remedy)
     expect.set_options(timeout=PATIENCE_S * 1000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=FLAGS) as browser:
+        yield browser
 
 
 @pytest.fixture(scope="package")
@@ -41,8 +41,14 @@ def site(browser, tmp_path_factory):
 
 
 @pytest.fixture(scope="package")
-def service(site):
-    maps = [site.folder / name for name in ("store", "nightly", "unpublished")]
+def local(site):
+    """A plain run in local metres, which stores every order."""
+    return run_project(site.folder / "local", crs=None, **street(2, output={"by_order": True}))
+
+
+@pytest.fixture(scope="package")
+def service(site, local):
+    maps = [site.folder / name for name in ("store", "nightly", "unpublished", "local/out")]
     options = ["--data", site.project.parent, "--jobs", site.folder / "jobs", "--workers", 1]
     with Service(site.folder / "service", *maps, *options) as service:
         yield service

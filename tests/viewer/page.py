@@ -38,6 +38,7 @@ class Viewer:
         self.page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
         self.page.on("pageerror", lambda error: self.errors.append(error.stack))
         self.page.on("dialog", self._answer)
+        self.to_lonlat = to_lonlat
         self.messages = self.page.locator("#messages")
 
     def __enter__(self):
@@ -94,7 +95,7 @@ class Viewer:
         return self.settle().on_map(query, layer)
 
     def pixel(self, place):
-        x, y = self.on_map("(map, place) => Object.values(map.project(place))", to_lonlat(*place))
+        x, y = self.on_map("(map, place) => Object.values(map.project(place))", self.to_lonlat(*place))
         box = self.page.locator("#map").bounding_box()
         return round(box["x"] + x), round(box["y"] + y)
 

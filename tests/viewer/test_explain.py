@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from gridcalc.service.viewer.explanation import OUTSIDE
 from tests.viewer.page import camera, number, to_lonlat
 from tests.viewer.site import GARDEN, HOUSE, LIMITS, ROAD, WALL, at, explain
 
@@ -58,6 +59,10 @@ def test_a_click_names_what_is_there_and_the_section_shows_what_is_in_the_way(vi
     position, level = viewer.press("Explain this position").explained
     assert position[2] == 9
     assert level == f"{explain(site.project, position)['levels']['lden']:.1f} dB"
+
+    page.locator("#place [name=x]").fill("1")
+    viewer.press("Explain this position")
+    expect(answer).to_contain_text(OUTSIDE)
 
 
 def test_the_keyboard_alone_explains_a_spot_and_draws_a_barrier(viewer, site):

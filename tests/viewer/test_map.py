@@ -101,6 +101,20 @@ def test_the_order_slider_and_the_difference_between_orders(viewer, site):
     expect(page.locator("#paths")).not_to_contain_text("2 reflections")
 
 
+def test_stored_orders_need_no_computing_and_a_map_needs_no_crs(viewer, local):
+    viewer.to_lonlat = lambda x, y: (x / 111_319.49, y / 111_319.49)  # such a map lies on the equator
+    page = viewer.open(map="out", camera=None, hidden="contours").page
+    by_order = local.grid["laeq_by_order"]
+    added = {(x, 5): float(by_order.sel(x=x, y=5).diff("order")[0]) for x in (15, 45)}
+    assert min(added.values()) > 0.2
+    viewer.choose("against", "order:0")
+    viewer.shows(added)
+    page.get_by_role("slider", name="Reflections").press("Home")
+    viewer.shows(dict.fromkeys(added, 0))
+    assert [url for url in viewer.requests if "preview" in url] == []
+    assert viewer.click((15, 5)).explained[0] == pytest.approx([15, 5, 4], abs=0.3)
+
+
 def test_in_3d_everything_stands_at_its_height(viewer):
     viewer.open(camera=camera(zoom=16.8)).press("3D")
     assert viewer.on_map("map => map.getPitch()") > 45

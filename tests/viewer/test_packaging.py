@@ -13,10 +13,10 @@ ROOT = Path(__file__).parents[2]
 STATIC = "gridcalc/service/viewer/static"
 
 
-def build(source, target, programs):
+def build(source, target, programs, **variables):
     """The built file and the build's messages, with only `programs` on PATH."""
     command = [sys.executable, "-m", "hatchling", "build", "--target", target]
-    run = subprocess.run(command, cwd=source, env={"PATH": str(programs)}, capture_output=True, text=True)
+    run = subprocess.run(command, cwd=source, env={"PATH": str(programs), **variables}, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     [built] = (source / "dist").iterdir()
     return built, run.stderr
@@ -53,4 +53,11 @@ def test_the_build_warns_and_goes_on_if_maplibre_cannot_be_had(source, tmp_path,
     wheel, messages = build(source, "wheel", tmp_path)
     assert "the viewer will show no map" in messages and cause in messages
     assert f"{STATIC}/index.html" in static_files(wheel)
+    assert [name for name in static_files(wheel) if "vendor" in name] == []
+
+
+def test_the_fetch_can_be_switched_off(source, tmp_path):
+    shutil.rmtree(source / STATIC / "vendor")
+    wheel, messages = build(source, "wheel", tmp_path, GRIDCALC_NO_VIEWER="1")
+    assert "could not be fetched" not in messages
     assert [name for name in static_files(wheel) if "vendor" in name] == []

@@ -57,11 +57,17 @@ def test_a_damaged_address_still_opens_the_map(viewer):
     assert viewer.drawn("buildings")
 
 
-def test_a_lost_server_is_reported_and_the_page_carries_on_when_it_is_back(browser, site, tmp_path):
+def test_a_base_map_shows_and_a_lost_server_is_reported_until_it_is_back(browser, site, tmp_path):
     [port] = free_ports(1)
-    with Service(tmp_path, site.export, port=port) as service, Viewer(browser, service.url) as viewer:
+    tiles = f"http://127.0.0.1:{port}/maps/export/versions/latest/tiles/terrain/{{z}}/{{x}}/{{y}}.png"
+    options = ["--basemap", tiles, "--attribution", f"© {MARKUP}"]
+    with Service(tmp_path, site.export, *options, port=port) as service, Viewer(browser, service.url) as viewer:
+        expect(viewer.open().page.locator("#legend small")).to_have_text(f"© {MARKUP}")
+        with_base_map = viewer.colours(at(-10, 40))
+        viewer.page.get_by_label("Base map").uncheck()
+        assert viewer.colours(at(-10, 40)) != with_base_map
+
         viewer.expected_errors = ["net::ERR_"]
-        viewer.open()
         service.server.kill()
         viewer.click(at(55, 15))
         expect(viewer.messages).to_contain_text("The server does not answer")

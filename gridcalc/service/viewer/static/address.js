@@ -28,7 +28,12 @@ function readPlace(text) {
 function readEdits(text) {
   const { barriers, sources, receivers, changes } = { ...NO_EDITS, ...JSON.parse(text) };
   const places = [...barriers.flatMap(({ line }) => line), ...[...sources, ...receivers].map(({ at }) => at)];
-  return must(places.every(isPlace) && changes.every(({ values }) => values), { barriers, sources, receivers, changes });
+  return must(places.every(isPlace) && changes.every(({ values }) => values), {
+    barriers,
+    sources,
+    receivers,
+    changes,
+  });
 }
 
 function readPlan(text) {
@@ -54,7 +59,13 @@ const KEYS = {
   threeD: { name: "3d", read: () => true, write: (isOn) => (isOn ? "1" : "") },
   camera: { ...TEXT, read: readCamera },
   tab: { ...TEXT, write: (tab) => (tab === "map" ? "" : tab) },
-  at: { read: readPlace, write: (at) => Object.entries(at).map((pair) => pair.join(":")).join() },
+  at: {
+    read: readPlace,
+    write: (at) =>
+      Object.entries(at)
+        .map((pair) => pair.join(":"))
+        .join(),
+  },
   path: { read: count, write: (path) => (path ? String(path) : "") },
   edits: { read: readEdits, write: (edits) => (isUnsaved() ? JSON.stringify(edits) : "") },
   plan: { read: readPlan, write: (plan) => (isUnsaved() ? JSON.stringify(plan) : "") },

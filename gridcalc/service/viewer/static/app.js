@@ -27,10 +27,25 @@ export async function start() {
   await openMap();
   await createMap();
   const parts = [
-    followEdition, followPreview, followExplanation, keepAddress,
-    drawLayers, showLegend, listenToPointer,
-    showTabs, showChoices, showVisibility, showExplanation, showWhatIf, showEdits, showTraffic,
-    showPlan, showSaving, showFiles, showJobs, showTokenForm,
+    followEdition,
+    followPreview,
+    followExplanation,
+    keepAddress,
+    drawLayers,
+    showLegend,
+    listenToPointer,
+    showTabs,
+    showChoices,
+    showVisibility,
+    showExplanation,
+    showWhatIf,
+    showEdits,
+    showTraffic,
+    showPlan,
+    showSaving,
+    showFiles,
+    showJobs,
+    showTokenForm,
   ];
   for (const part of parts) part();
 }

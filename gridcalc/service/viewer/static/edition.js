@@ -46,7 +46,9 @@ export async function loadView() {
 export async function loadSavedCases() {
   const cases = await request(`${mapPath()}/saved`);
   const plainPlan = (plan) => plan && { id: plan.id, pixels: plan.pixels, placement: plan.placement };
-  update({ savedCases: cases.map((each) => ({ ...each, edits: { ...NO_EDITS, ...each.edits }, plan: plainPlan(each.plan) })) });
+  update({
+    savedCases: cases.map((each) => ({ ...each, edits: { ...NO_EDITS, ...each.edits }, plan: plainPlan(each.plan) })),
+  });
 }
 
 export function openSavedCase(name) {

@@ -70,7 +70,10 @@ export function checkAccess() {
 let isWaiting = false;
 
 async function awaitServer() {
-  complain(`${LOST} Check that it is running and that you are online. Your view and changes are kept, and this page goes on trying.`, LOST);
+  complain(
+    `${LOST} Check that it is running and that you are online. Your view and changes are kept, and this page goes on trying.`,
+    LOST,
+  );
   if (isWaiting) return;
   isWaiting = true;
   let access;

@@ -12,7 +12,8 @@ const MEANINGS = {
 };
 
 export const round = (value, digits) => Number(value.toFixed(digits));
-export const fixed = (value, digits = 1) => (value == null ? "–" : round(value, digits).toFixed(digits).replace("-", "−"));
+export const fixed = (value, digits = 1) =>
+  value == null ? "–" : round(value, digits).toFixed(digits).replace("-", "−");
 export const decibels = (value) => (value == null ? "no level" : `${fixed(value)} dB`);
 export const signed = (value) => (value != null && round(value, 1) > 0 ? "+" : "") + fixed(value);
 export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;

@@ -10,11 +10,20 @@ export const BADGES = {
 };
 
 export function drawBadge({ sign, fill, ink }) {
-  const canvas = Object.assign(document.createElement("canvas"), { width: SIDE_PX * PIXEL_RATIO, height: SIDE_PX * PIXEL_RATIO });
+  const canvas = Object.assign(document.createElement("canvas"), {
+    width: SIDE_PX * PIXEL_RATIO,
+    height: SIDE_PX * PIXEL_RATIO,
+  });
   const pen = canvas.getContext("2d", { willReadFrequently: true });
   const middle = SIDE_PX / 2;
   pen.scale(PIXEL_RATIO, PIXEL_RATIO);
-  Object.assign(pen, { fillStyle: fill, strokeStyle: ink, lineWidth: 1.3, font: "bold 11px sans-serif", textAlign: "center" });
+  Object.assign(pen, {
+    fillStyle: fill,
+    strokeStyle: ink,
+    lineWidth: 1.3,
+    font: "bold 11px sans-serif",
+    textAlign: "center",
+  });
   pen.arc(middle, middle, middle - 1.5, 0, 2 * Math.PI);
   pen.fill();
   pen.stroke();
@@ -27,6 +36,8 @@ export function drawBadge({ sign, fill, ink }) {
 export function addBadges(map) {
   for (const [verdict, badge] of Object.entries(BADGES)) {
     const canvas = drawBadge(badge);
-    map.addImage(verdict, canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height), { pixelRatio: PIXEL_RATIO });
+    map.addImage(verdict, canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height), {
+      pixelRatio: PIXEL_RATIO,
+    });
   }
 }

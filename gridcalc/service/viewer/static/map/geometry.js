@@ -26,12 +26,19 @@ function turned([east, south], degreesClockwise, scale = 1) {
 }
 
 export function lengthM(line) {
-  return line.slice(1).reduce((sum, place, index) => sum + LngLat.convert(place).distanceTo(LngLat.convert(line[index])), 0);
+  return line
+    .slice(1)
+    .reduce((sum, place, index) => sum + LngLat.convert(place).distanceTo(LngLat.convert(line[index])), 0);
 }
 
 /** Clockwise from the top left. */
 export function corners(centre, widthM, depthM, rotation = 0) {
-  const signs = [[-1, -1], [1, -1], [1, 1], [-1, 1]];
+  const signs = [
+    [-1, -1],
+    [1, -1],
+    [1, 1],
+    [-1, 1],
+  ];
   return signs.map(([east, south]) => moved(centre, turned([(east * widthM) / 2, (south * depthM) / 2], rotation)));
 }
 

@@ -40,7 +40,8 @@ function describeSources() {
     encoding: "terrarium",
   });
   const sources = {
-    basemap: view.georeferenced && access.basemap && { type: "raster", tiles: [access.basemap.tiles], tileSize: 256, maxzoom: 19 },
+    basemap: view.georeferenced &&
+      access.basemap && { type: "raster", tiles: [access.basemap.tiles], tileSize: 256, maxzoom: 19 },
     levels: { type: "raster", tiles: tiles("levels", "png", levelQuery()), tileSize: 256 },
     contours: vector("contours", levelQuery()),
     scene: vector("scene", sceneQuery()),

@@ -27,7 +27,10 @@ function caption() {
     layer && `only ${layer}`,
     order !== null && describeOrder(order),
     against ? `against ${otherSide[against.kind]()}` : state.preview?.hasEdits && "with your changes",
-    state.preview?.hasEdits && state.view.has.compliance && !state.hidden.includes("compliance") && "verdicts as before",
+    state.preview?.hasEdits &&
+      state.view.has.compliance &&
+      !state.hidden.includes("compliance") &&
+      "verdicts as before",
     state.view.grid && `${state.view.grid.height} m above the ground`,
   ];
   const title = against ? `Change in ${indicator.label}, dB` : `${indicator.label}, dB`;
@@ -49,5 +52,7 @@ function ramp() {
 
 function attribution() {
   const { access, view, hidden } = state;
-  return access.basemap && view.georeferenced && !hidden.includes("basemap") && h("small", {}, access.basemap.attribution);
+  return (
+    access.basemap && view.georeferenced && !hidden.includes("basemap") && h("small", {}, access.basemap.attribution)
+  );
 }

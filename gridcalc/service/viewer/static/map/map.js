@@ -7,7 +7,7 @@ import { Map, NavigationControl, ScaleControl } from "../vendor/maplibre-gl.mjs"
 import { round } from "../words.js";
 
 const PITCH = 52;
-const FIT = { padding: 16, maxZoom: 18 };
+const FIT = { padding: { top: 16, right: 16, bottom: 60, left: 16 }, maxZoom: 18 };
 
 export let map;
 
@@ -48,6 +48,8 @@ export async function createMap() {
   watch(["view"], () => {
     if (!isPlaced) showAll();
     isPlaced = Boolean(state.view);
+    $("three-d").hidden = !state.view?.has.scene;
+    if ($("three-d").hidden && state.threeD) showThreeD(false);
   });
 }
 
@@ -76,7 +78,8 @@ function keepCamera() {
 }
 
 async function showFailure({ error, sourceId }) {
-  if (sourceId === "basemap") return report("The base map could not be loaded.", new Error("The levels do not need it."));
+  if (sourceId === "basemap")
+    return report("The base map could not be loaded.", new Error("The levels do not need it."));
   const failure = "Part of the map could not be drawn.";
   if (error.status === undefined) return report(failure, error);
   const reason = refusal(error.status, await error.body?.text?.());

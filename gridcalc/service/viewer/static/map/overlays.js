@@ -25,7 +25,7 @@ export function editFeatures() {
 }
 
 export function explanationFeatures() {
-  if (!state.explanation) return collection([]);
+  if (!state.explanation || state.explanation.status === "outside_map") return collection([]);
   const { paths, receiver } = state.explanation;
   const chosen = chosenPath();
   const drawn = paths.flatMap((path) => {
@@ -44,7 +44,11 @@ export function explanationFeatures() {
 function cube(place, heightM, sideM) {
   const ring = corners(place, sideM, sideM);
   // MapLibre takes a base of 0 to mean a cellar.
-  return feature("Polygon", [[...ring, ring[0]]], { kind: "cube", base: Math.max(0.01, heightM - sideM / 2), top: heightM + sideM / 2 });
+  return feature("Polygon", [[...ring, ring[0]]], {
+    kind: "cube",
+    base: Math.max(0.01, heightM - sideM / 2),
+    top: heightM + sideM / 2,
+  });
 }
 
 /** MapLibre lays lines on the ground, so in 3D the path through the air is a string of small cubes. */

@@ -65,7 +65,11 @@ function choose(point) {
 
 /** Those right under the point, then those near it. Buildings count only if they are hit. */
 function featuresAt({ x, y }) {
-  const within = (reach) => map.queryRenderedFeatures([[x - reach, y - reach], [x + reach, y + reach]]);
+  const within = (reach) =>
+    map.queryRenderedFeatures([
+      [x - reach, y - reach],
+      [x + reach, y + reach],
+    ]);
   const near = [...within(REACH_PX / 2), ...within(REACH_PX)].filter(({ sourceLayer }) => sourceLayer !== "buildings");
   return [...map.queryRenderedFeatures([x, y]), ...near];
 }
@@ -76,7 +80,8 @@ function explain([lon, lat], features) {
 
 /** A named receiver is explained at its own place and height. So is a façade point in 3D, where the ground lies behind it. */
 function receiverPlace({ layer, geometry, properties }) {
-  const height = layer.id === "points" ? properties.height : layer.id === "drawn-points" ? properties.receiverHeight : undefined;
+  const height =
+    layer.id === "points" ? properties.height : layer.id === "drawn-points" ? properties.receiverHeight : undefined;
   const placeAt = ([lng, lat], metres) => ({ lon: round(lng, 8), lat: round(lat, 8), height: round(metres, 2) });
   if (height !== undefined) return placeAt(geometry.coordinates, height);
   if (!["solid-facades", "solid-receivers"].includes(layer.id) || geometry.type !== "Polygon") return null;
@@ -89,7 +94,11 @@ function onKey(event) {
   if (event.altKey || event.ctrlKey || event.metaKey) return;
   const now = { animate: false };
   const chooseCentre = () => choose(map.project(map.getCenter()));
-  const pan = () => map.panBy(ARROWS[event.key].map((sign) => sign * (event.shiftKey ? FINE_STEP_PX : STEP_PX)), now);
+  const pan = () =>
+    map.panBy(
+      ARROWS[event.key].map((sign) => sign * (event.shiftKey ? FINE_STEP_PX : STEP_PX)),
+      now,
+    );
   const actions = {
     Enter: chooseCentre,
     " ": chooseCentre,

@@ -4,10 +4,11 @@ import { shown, shownScale } from "../choice.js";
 import { chosenPath } from "../explanation.js";
 import { state } from "../state.js";
 
-// page.css has the same colours for the key.
+// The style sheets repeat these colours for the key.
 const [INK, WHITE, BLUE, CYAN, GREY] = ["#1b2430", "#ffffff", "#0b5cad", "#35d0ff", "#8a919b"];
 const [GROUND, ROOF, WALL, BARRIER] = ["#eceeed", "#dfe1e4", "#7d858f", "#006b5e"];
 const MARKS_ZOOM = 16.5; // from farther off, façade points and labels would only blur the map
+const CONTOURS = { source: "contours", "source-layer": "contours" };
 const FONT = ["sans-serif"];
 const ROUND = { "line-cap": "round", "line-join": "round" };
 
@@ -16,11 +17,20 @@ const is = (name, value) => ["==", get(name), value];
 const shaped = (type) => ["==", ["geometry-type"], type];
 const byZoom = (far, near) => ["interpolate", ["exponential", 1.5], ["zoom"], 13, far, 19, near];
 
-const line = (colour, width, more) => ({ type: "line", layout: ROUND, paint: { "line-color": colour, "line-width": width, ...more } });
+const line = (colour, width, more) => ({
+  type: "line",
+  layout: ROUND,
+  paint: { "line-color": colour, "line-width": width, ...more },
+});
 const area = (colour, opacity = 1) => ({ type: "fill", paint: { "fill-color": colour, "fill-opacity": opacity } });
 const dot = (colour, radius, rim, rimWidth) => ({
   type: "circle",
-  paint: { "circle-color": colour, "circle-radius": radius, "circle-stroke-color": rim, "circle-stroke-width": rimWidth },
+  paint: {
+    "circle-color": colour,
+    "circle-radius": radius,
+    "circle-stroke-color": rim,
+    "circle-stroke-width": rimWidth,
+  },
 });
 const label = (text, layout, paint) => ({
   type: "symbol",
@@ -30,6 +40,10 @@ const label = (text, layout, paint) => ({
 const solid = (colour, base, top) => ({
   type: "fill-extrusion",
   paint: { "fill-extrusion-color": colour, "fill-extrusion-base": base, "fill-extrusion-height": top },
+});
+const picture = (opacity, more) => ({
+  type: "raster",
+  paint: { "raster-opacity": opacity, "raster-fade-duration": 0, ...more },
 });
 const BELOW = { "text-anchor": "top", "text-offset": [0, 1.1] };
 
@@ -42,12 +56,18 @@ export function styleLayers() {
   const layers = [
     ...groundLayers(on),
     ...sceneLayers(on),
-    state.plan && on("plan") && { id: "plan", source: "plan", type: "raster", paint: { "raster-opacity": state.plan.placement.opacity, "raster-fade-duration": 0 } },
+    state.view.grid && on("contours") && !state.threeD && contourLabels(),
+    state.plan && on("plan") && { id: "plan", source: "plan", ...picture(state.plan.placement.opacity) },
     ...editLayers(),
     ...pathLayers(),
     ...(state.threeD ? solidLayers(on, levelColour) : []),
     ...receiverLayers(on, levelColour),
-    { id: "drawn-names", source: "edits", filter: ["has", "name"], ...label(get("name"), BELOW, { "text-color": BLUE }) },
+    {
+      id: "drawn-names",
+      source: "edits",
+      filter: ["has", "name"],
+      ...label(get("name"), BELOW, { "text-color": BLUE }),
+    },
     !state.threeD && { id: "spot", source: "explanation", filter: is("kind", "spot"), ...dot(CYAN, 6, INK, 2.5) },
   ];
   return layers.filter(Boolean);
@@ -55,23 +75,21 @@ export function styleLayers() {
 
 function groundLayers(on) {
   const hasBasemap = state.access.basemap && state.view.georeferenced && on("basemap");
-  const contours = { source: "contours", "source-layer": "contours" };
-  const hasContours = state.view.grid && on("contours");
   // Blending would make colours that are not in the legend.
-  const levelPaint = { "raster-opacity": hasBasemap ? 0.7 : 1, "raster-fade-duration": 0, "raster-resampling": "nearest" };
+  const levels = picture(hasBasemap ? 0.7 : 1, { "raster-resampling": "nearest" });
   return [
     { id: "ground", type: "background", paint: { "background-color": GROUND } },
-    hasBasemap && { id: "basemap", source: "basemap", type: "raster", paint: { "raster-saturation": -0.8 } },
-    state.view.grid && on("levels") && { id: "levels", source: "levels", type: "raster", paint: levelPaint },
+    hasBasemap && { id: "basemap", source: "basemap", ...picture(1, { "raster-saturation": -0.8 }) },
+    state.view.grid && on("levels") && { id: "levels", source: "levels", ...levels },
     state.threeD && { id: "relief", source: "relief", type: "hillshade", paint: { "hillshade-exaggeration": 0.2 } },
-    hasContours && { id: "contours", ...contours, ...line(INK, 0.7, { "line-opacity": 0.35 }) },
-    hasContours && !state.threeD && {
-      id: "contour-labels",
-      ...contours,
-      minzoom: MARKS_ZOOM,
-      ...label(["to-string", get("level")], { "symbol-placement": "line", "symbol-spacing": 400, "text-size": 10 }, { "text-halo-width": 1 }),
-    },
+    state.view.grid && on("contours") && { id: "contours", ...CONTOURS, ...line(INK, 0.7, { "line-opacity": 0.35 }) },
   ];
+}
+
+function contourLabels() {
+  const along = { "symbol-placement": "line", "symbol-spacing": 400, "text-size": 10 };
+  const look = label(["to-string", get("level")], along, { "text-halo-width": 1 });
+  return { id: "contour-labels", ...CONTOURS, minzoom: MARKS_ZOOM, ...look };
 }
 
 function sceneLayers(on) {
@@ -84,12 +102,29 @@ function sceneLayers(on) {
   return [
     flat && on("buildings") && { id: "buildings", ...from("buildings"), ...area(ROOF) },
     flat && on("buildings") && { id: "walls", ...from("buildings"), ...line(WALL, byZoom(0.3, 1.8)) },
-    ...(on("sources") ? [
-      { id: "source-areas", ...from("sources"), filter: shaped("Polygon"), ...area(sourceColour, 0.2) },
-      { id: "chosen-source", ...from("sources"), filter: ["all", isChosen, ["!", shaped("Point")]], ...line(WHITE, byZoom(3, 8)) },
-      { id: "source-lines", ...from("sources"), filter: ["!", shaped("Point")], ...line(sourceColour, byZoom(0.6, 3)) },
-      flat && { id: "source-points", ...from("sources"), filter: shaped("Point"), ...dot(sourceColour, 4, WHITE, 1.5) },
-    ] : []),
+    ...(on("sources")
+      ? [
+          { id: "source-areas", ...from("sources"), filter: shaped("Polygon"), ...area(sourceColour, 0.2) },
+          {
+            id: "chosen-source",
+            ...from("sources"),
+            filter: ["all", isChosen, ["!", shaped("Point")]],
+            ...line(WHITE, byZoom(3, 8)),
+          },
+          {
+            id: "source-lines",
+            ...from("sources"),
+            filter: ["!", shaped("Point")],
+            ...line(sourceColour, byZoom(0.6, 3)),
+          },
+          flat && {
+            id: "source-points",
+            ...from("sources"),
+            filter: shaped("Point"),
+            ...dot(sourceColour, 4, WHITE, 1.5),
+          },
+        ]
+      : []),
     on("barriers") && { id: "barrier-rims", ...from("barriers"), ...line(WHITE, byZoom(3, 8)) },
     on("barriers") && { id: "barriers", ...from("barriers"), ...line(BARRIER, byZoom(1.6, 5)) },
   ];
@@ -112,16 +147,29 @@ function pathLayers() {
     { id: "paths", ...of("path"), ...line(WHITE, get("width")) },
     { id: "chosen-path-rim", ...of("chosen"), ...line(INK, 6) },
     { id: "chosen-path", ...of("chosen"), ...line(CYAN, 3.5) },
-    { id: "reflections", ...of("reflection"), ...dot(WHITE, ["case", get("chosen"), 4.5, 2], INK, ["case", get("chosen"), 2, 1]) },
+    {
+      id: "reflections",
+      ...of("reflection"),
+      ...dot(WHITE, ["case", get("chosen"), 4.5, 2], INK, ["case", get("chosen"), 2, 1]),
+    },
   ];
 }
 
 function solidLayers(on, levelColour) {
   const of = (kind, colour) => ({
-    id: `solid-${kind}s`, source: "solids", "source-layer": "solids", filter: is("kind", kind), ...solid(colour, get("base"), get("top")),
+    id: `solid-${kind}s`,
+    source: "solids",
+    "source-layer": "solids",
+    filter: is("kind", kind),
+    ...solid(colour, get("base"), get("top")),
   });
   return [
-    on("buildings") && { id: "solid-buildings", source: "scene", "source-layer": "buildings", ...solid("#e4e6e9", 0, get("height")) },
+    on("buildings") && {
+      id: "solid-buildings",
+      source: "scene",
+      "source-layer": "buildings",
+      ...solid("#e4e6e9", 0, get("height")),
+    },
     on("barriers") && of("barrier", BARRIER),
     on("sources") && of("source", INK),
     on("facades") && of("facade", levelColour),
@@ -142,9 +190,22 @@ function receiverLayers(on, levelColour) {
     "symbol-sort-key": ["coalesce", get("margin"), 999],
   };
   return [
-    flat && on("facades") && { id: "facades", ...from("facades"), minzoom: MARKS_ZOOM, ...dot(levelColour, byZoom(0, 7), INK, 0.8) },
-    flat && on("points") && { id: "points", ...from("points"), ...dot(levelColour, byPlace(3, 6), WHITE, byPlace(1, 2)) },
-    on("compliance") && { id: "compliance", source: "compliance", "source-layer": "compliance", type: "symbol", layout: badges },
+    flat &&
+      on("facades") && {
+        id: "facades",
+        ...from("facades"),
+        minzoom: MARKS_ZOOM,
+        ...dot(levelColour, byZoom(0, 7), INK, 0.8),
+      },
+    flat &&
+      on("points") && { id: "points", ...from("points"), ...dot(levelColour, byPlace(3, 6), WHITE, byPlace(1, 2)) },
+    on("compliance") && {
+      id: "compliance",
+      source: "compliance",
+      "source-layer": "compliance",
+      type: "symbol",
+      layout: badges,
+    },
     on("points") && { id: "point-names", ...from("points"), minzoom: 15, ...label(get("id"), BELOW) },
   ];
 }

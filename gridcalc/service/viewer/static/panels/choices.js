@@ -8,9 +8,14 @@ import { NO_EDITS, hasEdits, isUnsaved, state, update, watch } from "../state.js
 import { describeCase, describeIndicator, describeOrder, when } from "../words.js";
 
 export function showChoices() {
-  offer("map-name", state.map, state.maps.map(({ map, title }) => option(map, title ? `${map}: ${title}` : map)));
+  offer(
+    "map-name",
+    state.map,
+    state.maps.map(({ map, title }) => option(map, title ? `${map}: ${title}` : map)),
+  );
   $("map-name").onchange = ({ target }) => (location.hash = new URLSearchParams({ map: target.value }));
-  for (const key of ["indicator", "layer", "against"]) $(key).onchange = ({ target }) => update({ [key]: target.value || null });
+  for (const key of ["indicator", "layer", "against"])
+    $(key).onchange = ({ target }) => update({ [key]: target.value || null });
   $("version").onchange = ({ target }) => update({ version: Number(target.value) || null });
   $("case").onchange = ({ target }) => chooseCase(target.value);
   $("order").oninput = ({ target }) => update({ order: target.value === target.max ? null : target.valueAsNumber });
@@ -22,7 +27,10 @@ export function showChoices() {
     showOrders();
   });
   watch(["view"], () => {
-    fill($("notices"), state.view?.notices.map((notice) => h("p", { className: "notice" }, notice)));
+    fill(
+      $("notices"),
+      state.view?.notices.map((notice) => h("p", { className: "notice" }, notice)),
+    );
     $("invitation").hidden = !state.view?.has.scene;
   });
 }
@@ -40,29 +48,57 @@ function showSelects() {
   const { view, saved, savedCases } = state;
   const { indicator, layer, against, hasOrders } = chosen();
   const cases = ["", ...view.cases.map(({ name }) => name)].map((name) => [`case:${name}`, describeCase(name, view)]);
-  const versions = view.versions.toReversed().map(({ version, published }) => [version, `Version ${version}, ${when(published)}`]);
+  const versions = view.versions
+    .toReversed()
+    .map(({ version, published }) => [version, `Version ${version}, ${when(published)}`]);
   const orders = Array.from({ length: hasOrders ? view.orders.highest : 0 }, (_, order) => order);
   $("layer-hint").hidden = !layer;
   const value = against ? state.against : "";
   const others = (pairs, own) => pairs.filter(([key]) => key !== own || key === value).map((pair) => option(...pair));
 
-  offer("indicator", indicator.name, view.indicators.map((each) => option(each.name, describeIndicator(each))));
-  offer("layer", layer, option("", "All sources"), indicator.by_layer && view.layers.map(({ name }) => option(name, name)));
+  offer(
+    "indicator",
+    indicator.name,
+    view.indicators.map((each) => option(each.name, describeIndicator(each))),
+  );
+  offer(
+    "layer",
+    layer,
+    option("", "All sources"),
+    indicator.by_layer && view.layers.map(({ name }) => option(name, name)),
+  );
   offer(
     "case",
     saved ? `saved:${saved}` : `case:${view.case ?? ""}`,
     cases.map((pair) => option(...pair)),
-    group("Saved from “What if”", savedCases.map(({ name }) => option(`saved:${name}`, name))),
+    group(
+      "Saved from “What if”",
+      savedCases.map(({ name }) => option(`saved:${name}`, name)),
+    ),
   );
-  offer("version", state.version, option("", `Latest (version ${view.published_version})`), versions.map((pair) => option(...pair)));
+  offer(
+    "version",
+    state.version,
+    option("", `Latest (version ${view.published_version})`),
+    versions.map((pair) => option(...pair)),
+  );
   offer(
     "against",
     value,
     option("", "Nothing: show the levels"),
     hasEdits() && option("edits", "The map without my changes"),
-    group("Reflections", orders.map((order) => option(`order:${order}`, `With ${describeOrder(order)}`))),
+    group(
+      "Reflections",
+      orders.map((order) => option(`order:${order}`, `With ${describeOrder(order)}`)),
+    ),
     group("Cases", others(cases, `case:${view.case ?? ""}`)),
-    group("Versions", others(versions.map(([number, text]) => [`version:${number}`, text]), `version:${view.version}`)),
+    group(
+      "Versions",
+      others(
+        versions.map(([number, text]) => [`version:${number}`, text]),
+        `version:${view.version}`,
+      ),
+    ),
   );
 }
 

@@ -13,7 +13,6 @@ const FIRST_SOURCES = 4;
 const NO_LEVEL = {
   inside_building: "This spot is inside a building. Choose one outside, or a height above the roof.",
   out_of_reach: "No source can be heard here within the search radius.",
-  outside_map: "This spot lies outside the map.",
 };
 
 export function showExplanation() {
@@ -26,28 +25,36 @@ export function showExplanation() {
   watch(["explanation"], () => {
     const { explanation } = state;
     fill($("explanation"), explanation?.sources.length > 0 && details(explanation));
-    if (explanation) showPlace(explanation.receiver);
+    if (explanation && explanation.status !== "outside_map") showPlace(explanation.receiver);
   });
   watch(["view"], () => {
     $("place").hidden = !state.view?.has.scene;
-    $("place-hint").textContent = `In ${state.view?.crs ?? "the project's own coordinates"}. The height is above the ground.`;
+    $("place-hint").textContent =
+      `In ${state.view?.crs ?? "the project's own coordinates"}. The height is above the ground.`;
   });
 }
 
 function showPlace(receiver) {
   for (const key of ["x", "y", "height"]) $("place").elements[key].value = round(receiver[key], 2);
   const place = [receiver.lon, receiver.lat];
-  if (state.at?.x !== undefined && Math.abs(receiver.lat) < 85 && !map.getBounds().contains(place)) map.jumpTo({ center: place });
+  if (state.at?.x !== undefined && !map.getBounds().contains(place))
+    map.jumpTo({ center: place });
 }
 
 function answer() {
   const { explanation, view } = state;
   if (!view.has.scene) return [hint("This result cannot be explained."), view.notices.map((notice) => hint(notice))];
-  if (!explanation) return h("p", { className: "tip" }, "Click or tap a spot on the map. With the keyboard, go to the map, move the cross with the arrows, and press Enter.");
+  if (!explanation)
+    return h(
+      "p",
+      { className: "tip" },
+      "Click or tap a spot on the map. With the keyboard, go to the map, move the cross with the arrows, and press Enter.",
+    );
   const close = h("button", { className: "close", ariaLabel: "Close the explanation", onclick: dismiss }, "×");
   return [
     close,
-    explanation.status === "computed" ? headline(explanation) : h("p", { className: "tip" }, NO_LEVEL[explanation.status]),
+    explanation.status === "computed" && headline(explanation),
+    NO_LEVEL[explanation.status] && h("p", { className: "tip" }, NO_LEVEL[explanation.status]),
     describePicked().map((text) => h("p", { className: "picked" }, text)),
     explanation.notices.map((notice) => h("p", { className: "notice" }, notice)),
   ];
@@ -76,9 +83,20 @@ function headline({ levels, layers, receiver }) {
       "div",
       { className: "headline" },
       h("i", { style: { background: colour } }),
-      h("div", {}, h("strong", { id: "level" }, decibels(level)), " ", indicator.label, hint(conditions.filter(Boolean).join(" · "))),
+      h(
+        "div",
+        {},
+        h("strong", { id: "level" }, decibels(level)),
+        " ",
+        indicator.label,
+        hint(conditions.filter(Boolean).join(" · ")),
+      ),
     ),
-    h("dl", { className: "levels" }, others.map(({ name, label }) => h("div", {}, h("dt", {}, label), h("dd", {}, fixed(own[name]))))),
+    h(
+      "dl",
+      { className: "levels" },
+      others.map(({ name, label }) => h("div", {}, h("dt", {}, label), h("dd", {}, fixed(own[name])))),
+    ),
   ];
 }
 
@@ -89,12 +107,16 @@ function details(explanation) {
   return [
     h("h2", {}, "Where it comes from", h("small", {}, "LAeq,24h of all sources")),
     h("ol", { id: "sources", className: "ranking" }, sources.slice(0, FIRST_SOURCES).map(sourceRow)),
-    rest.length > 0 && h(
-      "details",
-      {},
-      h("summary", {}, `${plural(rest.length, "more source")}: ${percent(restShare)}`),
-      table(["Source", "Layer", "dB", "Share"], rest.map(({ id, layer, laeq, share }) => [id, layer, fixed(laeq), percent(share)])),
-    ),
+    rest.length > 0 &&
+      h(
+        "details",
+        {},
+        h("summary", {}, `${plural(rest.length, "more source")}: ${percent(restShare)}`),
+        table(
+          ["Source", "Layer", "dB", "Share"],
+          rest.map(({ id, layer, laeq, share }) => [id, layer, fixed(laeq), percent(share)]),
+        ),
+      ),
     pathsPart(explanation),
     h("h2", {}, "Spectrum", h("small", {}, "unweighted dB by octave, Hz")),
     spectrumChart(explanation),
@@ -109,7 +131,13 @@ function sourceRow({ id, layer, laeq, share }) {
   return h(
     "li",
     {},
-    h("span", { className: "name" }, isEditable ? h("button", { className: "link", title: "Change this source", onclick: change }, id) : id, " ", h("small", {}, layer)),
+    h(
+      "span",
+      { className: "name" },
+      isEditable ? h("button", { className: "link", title: "Change this source", onclick: change }, id) : id,
+      " ",
+      h("small", {}, layer),
+    ),
     h("span", { className: "share" }, percent(share)),
     h("span", { className: "value" }, decibels(laeq)),
     h("i", { style: { width: `${100 * share}%` } }),

@@ -16,7 +16,9 @@ const KINDS = {
 };
 
 export function showFiles() {
-  watch(["view"], () => fill($("files"), state.view ? describe(state.view) : hint("No version of this map can be shown yet.")));
+  watch(["view"], () =>
+    fill($("files"), state.view ? describe(state.view) : hint("No version of this map can be shown yet.")),
+  );
 }
 
 function describe({ finished, last_refresh: refresh, reports, report_note: note, downloads }) {
@@ -25,7 +27,10 @@ function describe({ finished, last_refresh: refresh, reports, report_note: note,
       "dl",
       { className: "facts" },
       finished && [h("dt", {}, "Computed"), h("dd", {}, when(finished))],
-      refresh && [h("dt", {}, "Last refresh"), h("dd", { id: "last-refresh" }, `${when(refresh.time)}, version ${refresh.version}`)],
+      refresh && [
+        h("dt", {}, "Last refresh"),
+        h("dd", { id: "last-refresh" }, `${when(refresh.time)}, version ${refresh.version}`),
+      ],
     ),
     h("h2", {}, "Report"),
     links(reports),
@@ -36,6 +41,7 @@ function describe({ finished, last_refresh: refresh, reports, report_note: note,
 }
 
 function links(files) {
-  const link = ({ name, url }) => h("li", {}, h("a", { href: url, download: "" }, name), " ", h("small", {}, KINDS[name.split(".").pop()]));
+  const link = ({ name, url }) =>
+    h("li", {}, h("a", { href: url, download: "" }, name), " ", h("small", {}, KINDS[name.split(".").pop()]));
   return h("ul", { className: "files" }, files.map(link));
 }

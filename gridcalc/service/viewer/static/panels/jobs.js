@@ -16,12 +16,16 @@ const cards = new Map(); // by the job's id. Each is changed in place, to keep t
 let timer;
 
 export function showJobs() {
-  onSubmit($("new-job"), ({ project }) => send("The job was not started.", "jobs", { method: "POST", json: { map: state.map, project: project.value } }));
+  onSubmit($("new-job"), ({ project }) =>
+    send("The job was not started.", "jobs", { method: "POST", json: { map: state.map, project: project.value } }),
+  );
   watch(["access", "view", "tab", "connection"], () => {
     const { possible, reason } = state.access.jobs;
     const isPlain = state.view?.version === null;
     $("new-job").hidden = !possible || isPlain;
-    $("jobs-hint").textContent = isPlain ? "This map is the output of one run. Only a store is refreshed by jobs." : (reason ?? "");
+    $("jobs-hint").textContent = isPlain
+      ? "This map is the output of one run. Only a store is refreshed by jobs."
+      : (reason ?? "");
     if (!$("new-job").hidden && state.tab === "files") poll();
   });
 }
@@ -42,7 +46,8 @@ async function poll() {
   });
   const isBusy = [...cards.values()].some(({ job }) => isOpen(job));
   clearTimeout(timer);
-  if (state.access.jobs.possible && (isBusy || state.tab === "files")) timer = setTimeout(poll, isBusy ? BUSY_POLL_MS : IDLE_POLL_MS);
+  if (state.access.jobs.possible && (isBusy || state.tab === "files"))
+    timer = setTimeout(poll, isBusy ? BUSY_POLL_MS : IDLE_POLL_MS);
 }
 
 function show(job) {
@@ -58,7 +63,8 @@ function show(job) {
   card.progress.hidden = card.cancel.hidden = !isOpen(job);
   if (job.tiles_total) card.progress.value = job.tiles_done / job.tiles_total;
   if (hasJustEnded && job.state === "done") loadView();
-  if (hasJustEnded && job.state === "failed") complain(`The job failed, and the published map is as it was. ${job.error}`, "job");
+  if (hasJustEnded && job.state === "failed")
+    complain(`The job failed, and the published map is as it was. ${job.error}`, "job");
 }
 
 function newCard(job) {

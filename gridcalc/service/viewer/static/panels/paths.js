@@ -14,7 +14,11 @@ export function pathsPart({ paths, levels }) {
     fill(section, sectionChart(path));
     const used = Object.entries(path.terms).filter(([, values]) => values.some((value) => value !== null));
     const rows = used.map(([name, values]) => [name, ...values.map((value) => fixed(value))]);
-    fill(terms, table(["dB", ...path.columns], rows), hint(`By ${path.method}, for the strongest of ${plural(path.pieces, "piece")} that arrive this way.`));
+    fill(
+      terms,
+      table(["dB", ...path.columns], rows),
+      hint(`By ${path.method}, for the strongest of ${plural(path.pieces, "piece")} that arrive this way.`),
+    );
   };
   const row = (path, index) => {
     const choose = () => {

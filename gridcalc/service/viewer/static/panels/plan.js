@@ -36,21 +36,27 @@ export function showPlan() {
     update({ plan: null, tool: null, sketch: [] });
     $("plan-file").focus();
   };
-  offerTool($("tool-move"), { prompt: () => "Choose where the centre of the plan lies.", pick: (centre) => place({ centre }) });
+  offerTool($("tool-move"), {
+    prompt: () => "Choose where the centre of the plan lies.",
+    pick: (centre) => place({ centre }),
+  });
   offerTool($("tool-match"), { prompt: (sketch) => MATCH_STEPS[sketch.length], pick: match });
 
   watch(["plan", "access"], () => {
     $("plan-file").disabled = !state.access.save.possible;
     $("placement").hidden = !state.plan;
-    if (state.plan) for (const key of ["width", "rotation", "opacity"]) $(`plan-${key}`).value = state.plan.placement[key];
+    if (state.plan)
+      for (const key of ["width", "rotation", "opacity"]) $(`plan-${key}`).value = state.plan.placement[key];
   });
 }
 
 async function upload(file) {
-  const megabytes = (bytes) => `${Math.ceil(bytes / 2 ** 20 * 10) / 10} MB`;
+  const megabytes = (bytes) => `${Math.ceil((bytes / 2 ** 20) * 10) / 10} MB`;
   const most = state.access.plan_bytes;
   if (file.size > most) {
-    throw new Error(`${file.name} has ${megabytes(file.size)}, and the limit is ${megabytes(most)}. Save it at a lower resolution.`);
+    throw new Error(
+      `${file.name} has ${megabytes(file.size)}, and the limit is ${megabytes(most)}. Save it at a lower resolution.`,
+    );
   }
   const { id, pixels } = await request(`${mapPath()}/plans`, { method: "POST", body: file });
   // A new drawing of the same site most likely lies where the last one did.

@@ -9,7 +9,11 @@ const [LEFT, RIGHT, TOP, BOTTOM] = [34, 12, 20, 20];
 
 export function sectionChart({ section, profile: { ground, buildings, barriers, reflections } }) {
   const lengthM = Math.max(section.at(-1)[0], 0.1);
-  const altitudes = [...[...section, ...ground].map(([, z]) => z), ...buildings.map(({ roof }) => roof), ...barriers.map(({ top }) => top)];
+  const altitudes = [
+    ...[...section, ...ground].map(([, z]) => z),
+    ...buildings.map(({ roof }) => roof),
+    ...barriers.map(({ top }) => top),
+  ];
   const [lowest, highest] = [Math.min(...altitudes), Math.max(...altitudes)];
   const spanM = Math.max(highest - lowest, 4);
   const [xScale, yScale] = [(WIDTH - LEFT - RIGHT) / lengthM, (HEIGHT - TOP - BOTTOM - 8) / spanM];
@@ -18,19 +22,33 @@ export function sectionChart({ section, profile: { ground, buildings, barriers, 
   const y = (z) => floor - 8 - (z - lowest) * yScale;
   const points = (line) => line.map(([s, z]) => `${x(s)},${y(z)}`).join(" ");
   const text = (at, level, anchor, words) => svg("text", { x: at, y: level, "text-anchor": anchor }, words);
-  const upright = (kind, s, top, title) => svg("line", { class: kind, x1: x(s), x2: x(s), y1: floor, y2: top }, svg("title", {}, title));
+  const upright = (kind, s, top, title) =>
+    svg("line", { class: kind, x1: x(s), x2: x(s), y1: floor, y2: top }, svg("title", {}, title));
   const dot = (kind, [s, z]) => svg("circle", { class: kind, cx: x(s), cy: y(z), r: 4 });
-  const counts = [plural(buildings.length, "building"), plural(barriers.length, "barrier"), plural(reflections.length, "reflection")];
+  const counts = [
+    plural(buildings.length, "building"),
+    plural(barriers.length, "barrier"),
+    plural(reflections.length, "reflection"),
+  ];
 
   const chart = svg(
     "svg",
-    { id: "section", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `Section of ${round(lengthM, 0)} m, with ${counts.join(", ")}` },
+    {
+      id: "section",
+      viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      role: "img",
+      "aria-label": `Section of ${round(lengthM, 0)} m, with ${counts.join(", ")}`,
+    },
     ticks(lowest, lowest + spanM, 4).map((z) => [
       svg("line", { class: "rule", x1: LEFT, x2: WIDTH - RIGHT, y1: y(z), y2: y(z) }),
       text(LEFT - 7, y(z) + 3, "end", String(z)),
     ]),
     buildings.map(({ id, from, to, roof }) =>
-      svg("rect", { class: "building", x: x(from), y: y(roof), width: x(to) - x(from), height: floor - y(roof) }, svg("title", {}, `Building ${id}`)),
+      svg(
+        "rect",
+        { class: "building", x: x(from), y: y(roof), width: x(to) - x(from), height: floor - y(roof) },
+        svg("title", {}, `Building ${id}`),
+      ),
     ),
     barriers.map(({ id, at, top }) => upright("barrier", at, y(top), `Barrier ${id}`)),
     reflections.map((s) => upright("mirror", s, TOP, "Reflection")),
@@ -45,7 +63,12 @@ export function sectionChart({ section, profile: { ground, buildings, barriers, 
   );
   const stretch = `Heights are drawn at ${round(yScale / xScale, 1)} times the scale of distances.`;
   const mirrors = reflections.length ? " A dashed line is a reflecting wall." : "";
-  return h("figure", { className: "chart" }, chart, h("figcaption", { className: "hint" }, `From the side, in metres. ${stretch}${mirrors}`));
+  return h(
+    "figure",
+    { className: "chart" },
+    chart,
+    h("figcaption", { className: "hint" }, `From the side, in metres. ${stretch}${mirrors}`),
+  );
 }
 
 /** At most about `count` round numbers in the range. */

@@ -17,10 +17,18 @@ export function spectrumChart({ spectrum, bands_hz: bands }) {
     return [
       svg("rect", { class: "bar", x: x - 0.36 * column, y: floor - height, width: 0.72 * column, height, rx: 2 }),
       svg("text", { class: "value", x, y: floor - height - 4, "text-anchor": "middle" }, fixed(level)),
-      svg("text", { x, y: HEIGHT - 4, "text-anchor": "middle" }, bands[index] < 1000 ? String(bands[index]) : `${bands[index] / 1000}k`),
+      svg(
+        "text",
+        { x, y: HEIGHT - 4, "text-anchor": "middle" },
+        bands[index] < 1000 ? String(bands[index]) : `${bands[index] / 1000}k`,
+      ),
     ];
   };
   const words = spectrum.map((level, index) => `${bands[index]} Hz: ${decibels(level)}`).join(", ");
-  const chart = svg("svg", { id: "spectrum", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": words }, spectrum.map(bar));
+  const chart = svg(
+    "svg",
+    { id: "spectrum", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": words },
+    spectrum.map(bar),
+  );
   return h("figure", { className: "chart" }, chart);
 }

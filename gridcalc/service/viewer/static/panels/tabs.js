@@ -43,7 +43,8 @@ export function showTabs() {
 function showHeading() {
   const { view, saved } = state;
   const title = view?.title || state.map;
-  const parts = view ? [saved ?? (view.cases.length > 0 && describeCase(view.case, view)), view.version && `version ${view.version}`] : ["Nothing to show yet"];
+  const caseName = saved ?? (view?.cases.length > 0 && describeCase(view.case, view));
+  const parts = view ? [caseName, view.version && `version ${view.version}`] : ["Nothing to show yet"];
   document.title = `${title} · gridcalc`;
   $("title").textContent = title;
   $("subtitle").textContent = parts.filter(Boolean).join(" · ") || "Noise map";

@@ -11,7 +11,9 @@ const ask = newestOnly();
 
 export function showTraffic() {
   offerTool($("tool-traffic"), { prompt: () => "Choose a road, a railway or another source.", pick });
-  $("tool-traffic").addEventListener("click", () => update({ hidden: state.hidden.filter((name) => name !== "sources") }));
+  $("tool-traffic").addEventListener("click", () =>
+    update({ hidden: state.hidden.filter((name) => name !== "sources") }),
+  );
   watch(["source", "view"], async () => {
     const { source, view } = state;
     fill($("traffic"));
@@ -24,7 +26,8 @@ export function showTraffic() {
 }
 
 function pick(_, features) {
-  const isSource = ({ source, properties }) => source !== "edits" && state.view.layers.some(({ name }) => name === properties.layer);
+  const isSource = ({ source, properties }) =>
+    source !== "edits" && state.view.layers.some(({ name }) => name === properties.layer);
   const found = features.find(isSource)?.properties;
   if (!found) return complain("There is no source at that spot. Sources are the dark lines and dots.", "pick");
   withdraw("pick");
@@ -43,21 +46,36 @@ function form({ layer, id }, { fields, has_traffic: hasTraffic }) {
     $("tool-traffic").focus();
   };
   const apply = () => {
-    const values = fields.flatMap(({ name, value }, index) => (inputs[index].valueAsNumber === value ? [] : [[name, inputs[index].valueAsNumber]]));
+    const values = fields.flatMap(({ name, value }, index) =>
+      inputs[index].valueAsNumber === value ? [] : [[name, inputs[index].valueAsNumber]],
+    );
     const factor = share.valueAsNumber / 100;
     const change = { layer, id, values: Object.fromEntries(values), ...(factor !== 1 && { traffic_factor: factor }) };
     const others = state.edits.changes.filter((each) => !isThis(each));
     update({ edits: { ...state.edits, changes: values.length || factor !== 1 ? [...others, change] : others } });
     close();
   };
-  const labelled = fields.map(({ name, unit }, index) => h("label", {}, name.replaceAll("_", " ") + (unit ? `, ${unit}` : ""), inputs[index]));
+  const labelled = fields.map(({ name, unit }, index) =>
+    h("label", {}, name.replaceAll("_", " ") + (unit ? `, ${unit}` : ""), inputs[index]),
+  );
   const element = h(
     "form",
     { className: "card", ariaLabel: `Traffic of ${id}` },
     h("h3", {}, id, " ", h("small", {}, layer)),
     h("label", {}, hasTraffic ? "Traffic, % of the flows below" : "Traffic or activity, % of that mapped", share),
-    fields.length > 0 && h("details", { open: fields.length <= 6 }, h("summary", {}, "Each value"), h("div", { className: "fields" }, labelled)),
-    h("div", { className: "row" }, h("button", { className: "primary" }, "Apply"), h("button", { type: "button", onclick: close }, "Cancel")),
+    fields.length > 0 &&
+      h(
+        "details",
+        { open: fields.length <= 6 },
+        h("summary", {}, "Each value"),
+        h("div", { className: "fields" }, labelled),
+      ),
+    h(
+      "div",
+      { className: "row" },
+      h("button", { className: "primary" }, "Apply"),
+      h("button", { type: "button", onclick: close }, "Cancel"),
+    ),
   );
   return onSubmit(element, apply);
 }

@@ -32,7 +32,8 @@ function entry([name, title]) {
     update({ hidden: target.checked ? others : [...others, name] });
   };
   const box = h("input", { type: "checkbox", name, onchange: toggle });
-  if (name !== "compliance") return h("label", { className: "check" }, box, h("i", { className: `key ${name}` }), title);
+  if (name !== "compliance")
+    return h("label", { className: "check" }, box, h("i", { className: `key ${name}` }), title);
   const marks = Object.values(BADGES).map((badge) => [drawBadge(badge), badge.meaning]);
   return h("label", { className: "check wide" }, box, `${title}:`, marks);
 }

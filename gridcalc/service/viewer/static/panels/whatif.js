@@ -14,7 +14,7 @@ export function showWhatIf() {
     prompt: (sketch) => {
       if (!sketch.length) return "Choose where the barrier starts.";
       if (sketch.length === 1) return "Choose its next corner, or its end.";
-      return `${Math.round(lengthM(sketch))} m. Go on, or choose the last point again to finish.`;
+      return `${Math.round(lengthM(sketch))} m. Choose another corner, or finish.`;
     },
     finish: (line) => add("barriers", "Barrier", { line, height: 3, reflection_loss: 1 }),
   });
@@ -52,12 +52,22 @@ function add(kind, noun, edit) {
 
 function effect() {
   if (state.computing) return hint("Computing…");
-  if (!state.preview?.hasEdits) return h("p", { className: "notice" }, "These changes have not been computed. The map shows the levels without them.");
+  if (!state.preview?.hasEdits)
+    return h(
+      "p",
+      { className: "notice" },
+      "These changes have not been computed. The map shows the levels without them.",
+    );
   const { receivers, note, warnings } = state.preview;
   const { name, label } = chosen().indicator;
   const row = ({ id, status, levels, before }) => {
     const [then, now] = [before?.[name], levels[name]];
-    return [id, fixed(then), status === "inside_building" ? "indoors" : fixed(now), signed(then == null || now == null ? null : now - then)];
+    return [
+      id,
+      fixed(then),
+      status === "inside_building" ? "indoors" : fixed(now),
+      signed(then == null || now == null ? null : now - then),
+    ];
   };
   return [
     receivers.length > 0 && table([`${label}, dB`, "Before", "After", "Change"], receivers.map(row)),
