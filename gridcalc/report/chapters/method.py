@@ -72,10 +72,11 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
     order = calculation["reflection_order"]
     yield "Reflections", "Until further orders add nothing" if order == "auto" else f"Up to order {order}"
     yield "Longest path", f"{calculation['search_radius']:,g} m in plan, with reflections unfolded"
-    yield (
-        "Ground",
-        f"G = {calculation['ground']:g} (0 is hard, 1 soft)" + ", outside the ground zones" * bool(settings["ground"]),
-    )
+    ground = f"G = {calculation['ground']:g} (0 is hard, 1 soft)"
+    methods = {layer["propagation"] for layer in run["layers"]}
+    if "nord2000" in methods and (impedance := calculation["nord2000"]["impedance"]):
+        ground = f"Impedance class {impedance}" + f" for Nord2000, and otherwise {ground}" * (len(methods) > 1)
+    yield "Ground", ground + ", outside the ground zones" * bool(settings["ground"])
     yield "Air", f"{calculation['temperature']:g} °C and {calculation['humidity']:g} % relative humidity"
     yield "Quality", capital(calculation["quality"])
 
@@ -113,7 +114,7 @@ def record(subject: Subject) -> Chapter:
 def _settings(subject: Subject, folder: str) -> Iterator[Table]:
     settings = list(_flatten({key: value for key, value in subject.settings.items() if key != "report"}, folder))
     methods = {layer["propagation"] for result in subject.results.values() for layer in result.summary["layers"]}
-    idle = tuple(f"calculation.{name}." for name in ("concawe", "cortn") if name not in methods)
+    idle = tuple(f"calculation.{name}." for name in ("concawe", "cortn", "nord2000") if name not in methods)
     by_table: dict[str, list[str]] = {}
     for key, value in settings:
         table, _, name = key.rpartition(".")
