@@ -5,7 +5,6 @@ python benchmarks/barrier.py FOLDER [--workers N] [--set KEY=VALUE]...
 
 import argparse
 import shutil
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -23,7 +22,7 @@ BUILT = '\n[barriers]\npath = "barriers.gpkg"\n'
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--workers", type=int)
     parser.add_argument("--set", action="append", default=[])
     arguments = parser.parse_args()
     folder, options = arguments.folder, {"workers": arguments.workers, "overrides": arguments.set}
@@ -33,11 +32,9 @@ def main() -> None:
     write_features(folder / "lines.geojson", lines, epsg=EPSG, origin=ORIGIN)
 
     project.write_text(suburb + DESIGN, "utf-8")
-    started = time.process_time()
     barrier = gridcalc.run(project, **options).assessment["treatments"]["barrier"]
     print({name: value for name, value in barrier.items() if not isinstance(value, list)})
     print(f"{barrier['evaluations'] / barrier['receivers']:.1f} evaluations a receiver")
-    print(f"{time.process_time() - started:.0f} s of CPU in this process")
 
     shutil.copy(folder / "out" / "barriers.gpkg", folder)
     project.write_text(suburb + BUILT, "utf-8")

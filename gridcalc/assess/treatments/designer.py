@@ -15,8 +15,8 @@ from gridcalc.schedule.progress import say
 
 MOST_PROBES = 12
 HOPELESS_DB = 1.5  # a wall that the surrogate puts this far over is not tried
-LEARNING_ROUNDS, FREE_ROUNDS, ROUNDS = 2, 12, 20  # after the free ones, panels only rise, so that the search ends
-CAUTION_DB = 0.005  # more in each round, at a receiver that failed
+LEARNING_ROUNDS, ROUNDS = 2, 20
+MOST_CAUTION_DB = 0.15  # more in each round
 SPARED_DB = 0.1  # where a limit cannot be met, a level may lie this far above the best, to spare area
 MOST_TRIMS = 600
 
@@ -36,7 +36,7 @@ class Designer:
         for height in range(heights) if heights <= MOST_PROBES else probed:
             scene = trials.scene(self._panels.uniform(height))
             quality = "draft" if scene.settings.quality == "draft" else "standard"
-            self._scenes[self._panels.heights_m[height]] = scene.with_settings(quality=quality)
+            self._scenes[float(self._panels.heights_m[height])] = scene.with_settings(quality=quality)
         self._probed, self._parts = np.empty(0, np.int64), list[Surrogate]()
         self._has_lateral_paths = any(layer.lateral.any() for layer in trials.engine.scene.layers)
 
@@ -84,7 +84,7 @@ class Designer:
     def _search(self, known: Ints | None) -> Ints | None:
         """A design that passes at all receivers. `known` is one, and stays if nothing smaller is found."""
         most_m2, sketch = np.inf if known is None else self._panels.area_m2(known), None
-        for turn, design in enumerate(self._proposals()):
+        for turn, design in enumerate(self._proposals(known)):
             sketch = design if sketch is None else sketch
             if self._panels.area_m2(design) >= most_m2:
                 break
@@ -96,27 +96,32 @@ class Designer:
                 break
         return self._by_trial_and_error(known if sketch is None else sketch, known)
 
-    def _proposals(self) -> Iterator[Ints]:
-        """Each allows for how far the surrogate was off with the one before."""
+    def _proposals(self, known: Ints | None) -> Iterator[Ints]:
+        """Each allows for how far the surrogate was off with those before."""
         trials, panels = self._trials, self._panels
-        floor = design = lowest = panels.uniform(0)
-        error_db = np.zeros(trials.limits.allowed_db.shape)
+        design, error_db = panels.uniform(0), np.zeros(trials.limits.allowed_db.shape)
+        # Each design samples the paths anew, so among many receivers at their limits some would always be just over.
+        caution_db = np.zeros(len(trials.limits.measures))
         for turn in range(ROUNDS):
             surrogate = self._surrogate()
-            allowed = to_energy(trials.limits.allowed_db - error_db)[surrogate.receiver, surrogate.measure]
-            found = least_area(surrogate, allowed, panels, floor, design)
-            if found is None and floor.any():
-                found = least_area(surrogate, allowed, panels, lowest, design)
+            allowed = to_energy(trials.limits.allowed_db - error_db - caution_db)[surrogate.receiver, surrogate.measure]
+            found = least_area(surrogate, allowed, panels, design)
+            if found is None and known is not None:
+                found = least_area(surrogate, np.maximum(allowed, surrogate.sums(known)), panels, design)
             if found is None:
                 return
-            design = found
+            design, watched = found, trials.watched
             yield design
             rows = trials.watched
             levels_db = trials.levels_db(design, rows)
-            failed = trials.limits.take(rows).excess_db(levels_db) > 0
-            seen_db = levels_db - self._predicted_db(design)[rows] + CAUTION_DB * turn * failed
-            error_db[rows] = seen_db if turn < LEARNING_ROUNDS else np.maximum(seen_db, error_db[rows])
-            floor = design if turn >= FREE_ROUNDS else floor
+            over_db = trials.limits.take(rows).excess_db(levels_db).clip(0)
+            say(f"barrier: {over_db.any(axis=1).sum():,} of {len(rows):,} over, by up to {over_db.max():.2f} dB")
+            seen_db = levels_db - self._predicted_db(design)[rows]
+            if turn < LEARNING_ROUNDS:
+                error_db[rows] = seen_db
+            else:
+                error_db[rows] = np.maximum(seen_db, error_db[rows]) + over_db
+                caution_db += np.minimum(over_db[np.isin(rows, watched)].max(axis=0) / 2, MOST_CAUTION_DB)
 
     def _by_trial_and_error(self, sketch: Ints | None, known: Ints | None) -> Ints | None:
         """For where the surrogate fails, above all as sound goes round the ends: widen its design, then trim that."""

@@ -14,19 +14,19 @@ MOST_NODES = 30  # a count and not a time, so that every machine finds the same 
 NEARLY, TOLERANCE = 0.9, 1e-5
 
 
-def least_area(surrogate: Surrogate, allowed: Floats, panels: Panels, floor: Ints, guess: Ints) -> Ints | None:
-    """`allowed` has an energy for each row, and no panel may fall below `floor`. None if no design is found.
+def least_area(surrogate: Surrogate, allowed: Floats, panels: Panels, guess: Ints) -> Ints | None:
+    """`allowed` has an energy for each row. None if no design is found.
 
     Few positions of a train matter. Rows join the problem when a design breaks them, or `guess` nearly does.
     """
     energy = sparse.csr_array(surrogate.energy.multiply(1 / allowed[:, None]))
-    design, held = floor, np.zeros(len(allowed), bool)
+    design, held = panels.uniform(0), np.zeros(len(allowed), bool)
     if guess.any():
         held = surrogate.sums(guess) > NEARLY * allowed
     broken = _worst_rows(surrogate, surrogate.sums(design) / allowed, np.zeros_like(held))
     while broken.size:
         held[broken] = True
-        if (found := _solve(energy[np.flatnonzero(held)], panels, floor)) is None:
+        if (found := _solve(energy[np.flatnonzero(held)], panels)) is None:
             return None
         design, broken = found, _worst_rows(surrogate, surrogate.sums(found) / allowed, held)
     return design
@@ -38,7 +38,7 @@ def _worst_rows(surrogate: Surrogate, load: Floats, held: Bools) -> Ints:
     return pd.Series(load[rows], rows).groupby([surrogate.receiver[rows], surrogate.measure[rows]]).idxmax().to_numpy()
 
 
-def _solve(energy: sparse.csr_array, panels: Panels, floor: Ints) -> Ints | None:
+def _solve(energy: sparse.csr_array, panels: Panels) -> Ints | None:
     """A variable says whether a panel reaches a height. For the paths that meet no panel it is the panels' mean."""
     steps, columns = len(panels.heights_m) - 1, len(panels) + 1
     if not steps:
@@ -52,7 +52,7 @@ def _solve(energy: sparse.csr_array, panels: Panels, floor: Ints) -> Ints | None
     result = milp(
         np.outer(np.diff(panels.heights_m), [*panels.length_m, 0]).ravel(),
         integrality=np.tile(np.arange(columns) < len(panels), steps),
-        bounds=Bounds((np.arange(steps)[:, None] < [*floor, 0]).ravel(), 1),
+        bounds=Bounds(0, 1),
         constraints=[
             LinearConstraint(by_step, ub=1 - energy[:, :columns].sum(axis=1)),
             LinearConstraint(rising, ub=0),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import to_energy, to_level
+from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.criteria.verdicts import level_of
 from gridcalc.assess.study.passes import Case as Scene
@@ -32,7 +33,7 @@ class Measure(NamedTuple):
 
     @property
     def is_maximum(self) -> bool:
-        return self.indicator.endswith("max")
+        return self.indicator in MAXIMA
 
     def energy(self, levels: Levels) -> Floats:
         by_layer = energy_by_layer(levels, self.indicator)

@@ -54,7 +54,7 @@ def quick_barriers(
     worst_db = excess_db.max(axis=1)
     over = pd.Series(worst_db).groupby([limits.kinds, limits.names], sort=False).idxmax()
     for row in sorted(over[worst_db[over] > 0], key=lambda row: -worst_db[row]):
-        governing = shares[np.argmax(excess_db[row])]
+        governing = shares[int(np.argmax(excess_db[row]))]
         part = int(governing.energy[[row]].argmax())
         layer = scene.layers[index := parts.layer[part]]
         place = (limits.receivers.x[row], limits.receivers.y[row], limits.receivers.height_m[row])

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridcalc.acoustics.periods import indicator_weights
+from gridcalc.acoustics.periods import MAXIMA, indicator_weights
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.treatments.limits import Engine, Limits, Measure, Scene, energy_by_layer
 from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.maximum import Maxima
+from gridcalc.engine.pass_by import PassBys
 from gridcalc.engine.setup import Group
 from gridcalc.engine.sums import add_by_class
 from gridcalc.engine.trace import Batch
@@ -58,7 +59,9 @@ class Shares:
 def compute_shares(engine: Engine, parts: Parts, limits: Limits) -> list[Shares]:
     """For each measure. The totals are those of a run."""
     # Ids decide nothing in the engine, so they can carry each row's part through its sorting.
-    layers = [replace(layer, ids=part) for layer, part in zip(engine.scene.layers, parts.of_row, strict=True)]
+    layers = [
+        replace(layer, ids=part.astype(object)) for layer, part in zip(engine.scene.layers, parts.of_row, strict=True)
+    ]
     scene = engine.changed(layers=layers).scene
     done = engine.in_batches(limits.receivers, lambda rows: _of_batch(scene, parts, limits.take(rows)))
     back = np.argsort(np.concatenate([rows for rows, _ in done]))
@@ -73,14 +76,18 @@ class _Collector:
         self.parts, self._part_of_row = np.unique(group.sources.ids.astype(np.int64), return_inverse=True)
         self._group, events = group, group.sources.events
         self.energy = np.zeros((receivers, len(self.parts), *group.sources.power.shape[1:]))
-        self.maxima = np.zeros((len(self.parts), receivers, scene.settings.highest_order + 1))
-        self._searches = []
+        self.maxima = np.zeros((len(self.parts), len(MAXIMA), receivers, scene.settings.highest_order + 1))
+        self._searches: list[Maxima] = []
         if with_maxima and events is not None:
             for part in np.unique(self._part_of_row[events["kind"].any(axis=1)]):
                 own = events.copy()
                 own["kind"][self._part_of_row != part] = 0
                 alone = replace(group, sources=replace(group.sources, events=own))
-                self._searches.append(Maxima(alone, scene.settings, self.maxima[part]))
+                maximum, fast = self.maxima[part]
+                if group.sources.has_lafmax:
+                    self._searches.append(PassBys(alone, scene.settings, maximum, fast))
+                else:
+                    self._searches.append(Maxima(alone, scene.settings, maximum))
 
     def add(self, batch: Batch) -> None:
         part = self._part_of_row[batch.profiles.paths["source"]]
@@ -99,17 +106,18 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> list[sparse.csr_arr
         collectors[group].add(batch)
 
     levels = compute_levels(*scene.arguments(limits.receivers), observe)
-    by_period, loudest = np.zeros((count, len(parts), len(scene.settings.periods))), np.zeros((count, len(parts)))
+    by_period, loudest = (np.zeros((count, len(parts), len(last))) for last in (scene.settings.periods, MAXIMA))
     for group, collector in collectors.items():
         by_period[:, collector.parts] = collector.energy @ group.method.weighting
-        loudest[:, collector.parts] = collector.maxima.max(axis=2).T
+        loudest[:, collector.parts] = collector.maxima.max(axis=3).transpose(2, 0, 1)
 
     # Scaled to the engine's totals: these are not plain sums for CoRTN, or for a train that stands on two parts.
     shares = []
     for measure in limits.measures:
         totals = energy_by_layer(levels, measure.indicator)
         if measure.is_maximum:
-            energy = loudest * ratio(totals, loudest.max(axis=1, keepdims=True))
+            energy = loudest[..., MAXIMA.index(measure.indicator)]
+            energy = energy * ratio(totals, energy.max(axis=1, keepdims=True))
         else:
             energy = by_period @ period_weights(scene, measure)
             in_layer = parts.layer[:, None] == np.arange(totals.shape[1])
