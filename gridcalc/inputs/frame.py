@@ -62,6 +62,7 @@ class Frame:
     used: set[str] = field(default_factory=set)  # the columns that have been read
     alterations: tuple[Alteration, ...] = ()
     altered: Bools | None = None  # (row, alteration)
+    train_types: "Frame | None" = None  # read with its layer, so that a case opens no file
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
 
 from gridcalc.inputs.frame import Alteration, Frame
@@ -46,12 +47,13 @@ def _write(folder: Path, part: str, frame: Frame) -> dict[str, Any]:
     for number, (_, column) in enumerate(frame.table.items()):
         is_plain = isinstance(column.dtype, np.dtype) and column.dtype != object
         arrays[str(number)] = column.to_numpy() if is_plain else column.to_numpy(object, na_value=None)
-    write_shapes(folder, part, frame.geometry)
+    write_shapes(folder, part, np.where(shapely.is_missing(frame.geometry), shapely.Point(), frame.geometry))
     write_arrays(folder, f"{part}/values", arrays)
     return {name: getattr(frame, name) for name in _FACTS} | {
         "spec": frame.spec.model_dump(mode="json", exclude_unset=True),
         "columns": list(map(str, frame.table.columns)),
         "alterations": [alteration._asdict() for alteration in frame.alterations],
+        "train_types": None if frame.train_types is None else _write(folder, f"{part}/train_types", frame.train_types),
     }
 
 
@@ -66,5 +68,6 @@ def _read(files: Files, part: str, entry: dict[str, Any], crs: CRS | None) -> Fr
         geometry=geometry,
         crs=crs,
         alterations=tuple(Alteration(**alteration) for alteration in entry["alterations"]),
+        train_types=entry.get("train_types") and _read(files, f"{part}/train_types", entry["train_types"], None),
         **fields,
     )

@@ -1,6 +1,7 @@
 """The scene that a result keeps gives what the project's files give."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -39,9 +40,10 @@ def content(model):
     return hashes, [list(features.ids) for features in model.inputs.layers], model.settings
 
 
-@pytest.mark.parametrize("example", ["factory", "railway", "road-barrier"])
-def test_an_example_is_kept_to_the_last_bit_and_can_be_edited(example, tmp_path):
-    model = read_model(load_project(CONFIGS / example))
+@pytest.mark.parametrize("example", ["factory", "railway", "road-barrier", "nordic-rail"])
+def test_an_example_is_kept_to_the_last_bit_and_can_be_edited_without_its_files(example, tmp_path):
+    model = read_model(load_project(shutil.copytree(CONFIGS / example, tmp_path / "inputs")))
+    shutil.rmtree(tmp_path / "inputs")
     restored = kept(model, tmp_path)
     assert content(restored) == content(model)
     x, y = model.inputs.layers[0].geometry[0].centroid.coords[0]

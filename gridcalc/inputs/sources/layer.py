@@ -62,8 +62,8 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     propagation = spec.propagation or method.propagations[0]
     frame = _without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields)
     values = emitting.read_values(frame, fields, method)
-    if spec.train_types:
-        values = train_types.with_train_types(frame, method, values, spec.train_types)
+    if frame.train_types is not None:
+        values = train_types.with_train_types(frame, method, values, frame.train_types)
     common, bands = _read_common(frame, fields, method, propagation), BAND_COUNTS[propagation]
     if method.is_shell:
         rows, geometry, arrays = shells.read_shells(frame, fields, values, site, project)

@@ -11,14 +11,24 @@ from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.tables.joins import comparable_keys
-from gridcalc.project.layers import File
+from gridcalc.project.layers import SourceLayer
 
 TRAIN_TYPE = Field("train_type", kind="text")
 
 
-def with_train_types(frame: Frame, method: Method, values: dict[str, np.ndarray], file: File) -> dict[str, np.ndarray]:
-    """A feature's own cells and the layer's `values` hold over the table."""
+def read_train_types(frame: Frame) -> Frame:
+    """The frame with its table, if it names one."""
+    if not (isinstance(frame.spec, SourceLayer) and (file := frame.spec.train_types)):
+        return frame
     table = read_table(file, "sources.train_types", "train_types", frame.record, {TRAIN_TYPE.name})
+    return frame.replace(train_types=table)
+
+
+def with_train_types(
+    frame: Frame, method: Method, values: dict[str, np.ndarray], table: Frame
+) -> dict[str, np.ndarray]:
+    """A feature's own cells and the layer's `values` hold over the table."""
+    table = table.reporting_to(frame.record)
     wanted = (*method.type_needs, *method.type_may_give)
     listed = Fields(table, (TRAIN_TYPE, *wanted))
     names = _names(table, listed)
