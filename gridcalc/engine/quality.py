@@ -32,7 +32,8 @@ FINENESS = {
 }
 # Kilde has neither air absorption nor a size test, so a few rays have very many loud descendants, and high orders stay
 # loud. A train's maximum level takes only a fifth of their paths, and needs more of them still.
-RAYS_BY_METHOD = {"kilde": 5}
+# Nord2000's shadows are deeper than importance expects, so a rare reflected ray counts for more in them.
+RAYS_BY_METHOD = {"kilde": 5, "nord2000": 2}
 
 
 def search_radius_m(method: Method, settings: Settings) -> float:

@@ -22,6 +22,7 @@ from gridcalc.scene.profiles import NONE, Profiles
 
 SAME_EDGE_M = 0.05
 LEAST_CREST_M = 0.05  # the detour over a second crest of the terrain, below which it is part of the first
+LOWEST_WALL = 0.25  # of the ray's height over the ground. The four paths overstate what a lower wall does
 OPEN_ZONE, SCREENED_ZONE, WALL_ZONE = 1 / 4, 1 / 16, 1 / 8  # of a wavelength
 
 
@@ -51,10 +52,12 @@ def first_edge(ground: Ground, source: Place, receiver: Place) -> int:
 @inline
 def _nearest_wall_below(ground: Ground, source: Place, receiver: Place) -> int:
     """The row of the wall's top with the least detour, or NONE. Terrain below the ray never diffracts."""
-    nearest, least = NONE, np.inf
+    line, nearest, least = ground.line, NONE, np.inf
+    near, far = line[ground.last].surface, line[0].surface
+    near, far = near + LOWEST_WALL * (receiver.z - near), far + LOWEST_WALL * (source.z - far)
     for row in range(1, ground.last):
-        if ground.line[row].segment != NONE:
-            detour = _detour(source, _top(ground.line, row), receiver)
+        if line[row].segment != NONE and (line[row].z - near) * source.s > (far - near) * line[row].s:
+            detour = _detour(source, _top(line, row), receiver)
             if detour < least:
                 nearest, least = row, detour
     return nearest

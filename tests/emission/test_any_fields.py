@@ -8,17 +8,21 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from shapely import LineString, Point, box
 
+from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
 from gridcalc.emission import METHODS
 from gridcalc.errors import InputError
 from tests.inputs.helpers import read
 from tests.projects import layer
 
 LINES = [LineString([(0, 0, 0), (50, 0, 4), (90, 9, 1)]), LineString([(0, 9, 0), (9, 9, 1), (9, 20, 0), (0, 9, 0)])]
+TRAIN = {"trains": 40, "train_length": 200, "speed": 80}
 SOUND = {
     "cnossos-road": {"light_flow": 100, "speed": 50},
     "cortn": {"flow": 100, "speed": 50, "width": 30},
     "cnossos-rail": {"flow": 10, "speed": 80, "vehicle": "diesel_loco"},
     "track": {"trains": 10, "speed": 80, "train_length": 100},
+    "nord2000": TRAIN | {f"{term}_{hz}": 40 for term in "ab" for hz in THIRDS_HZ},
+    "nmt96": TRAIN | {f"{term}_{hz}": 30 for term in "ab" for hz in OCTAVES_HZ[:7]},
     "building": {"lpa": 80, "wall_r": 20, "roof_r": 20, "height": [8, 2], "opening_area": 4},
 }
 

@@ -4,6 +4,7 @@ import json
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from shapely import LineString, Point, box
 
@@ -325,3 +326,13 @@ def test_nmt_keeps_the_long_term_correction_out_of_its_maximum(tmp_path):
     tables["calculation"]["c0"] = 3
     mean = run_project(tmp_path, **tables).points.iloc[0]
     assert mean["laeq"] < downwind["laeq"] - 1.5 and mean["lamax"] == pytest.approx(downwind["lamax"], abs=0.05)
+
+
+def test_a_case_moves_lafmax_by_its_gain_alone_and_a_criterion_judges_it(tmp_path):
+    case = {"name": "busier", "changes": [{"layer": "rail", "traffic_factor": 2, "gain": -5}]}
+    tables = scene(railway() | {"name": "rail"}, (0, 20), cases=[case], criteria=[{"limits": {"lafmax": 80}}])
+    base, changed = run_project(tmp_path, **tables).points.iloc[0], open_result(tmp_path / "out/cases/busier").points
+    assert changed["lafmax"][0] - base["lafmax"] == pytest.approx(-5, abs=0.011)
+    assert changed["lden"][0] - base["lden"] == pytest.approx(db(2) - 5, abs=0.011)
+    [margin] = pd.read_csv(tmp_path / "out/compliance.csv")["margin"]
+    assert margin == pytest.approx(80 - base["lafmax"], abs=0.011)

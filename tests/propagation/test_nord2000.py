@@ -169,6 +169,11 @@ def test_of_three_edges_the_two_with_the_largest_detours_count(tmp_path):
     ).all()
 
 
+def test_a_kerb_far_below_the_ray_leaves_the_ground_as_it_is(tmp_path):
+    [level] = excess(tmp_path, 0.5, [(10, 2)], barriers=screens((7, 0.1)))
+    assert level == pytest.approx(ref.ground_db("D", 0.5, 2, 10)[HEARD], abs=ROUNDING)
+
+
 def test_a_slope_is_flat_ground_turned(tmp_path):
     slope = layer([Point(x, y, 0.1 * x) for x in (-200, 35, 300) for y in (-200, 200)])
     level = thirds(tmp_path, scene(1, [(80, 2)], terrain=slope))[0] - 100 - ref.free_field_db(np.hypot(80, 9))
