@@ -29,6 +29,7 @@ from gridcalc.scene.sources import Sources
 
 LUMPED_SHARE = 0.005  # of each period's energy
 LUMP_TOLERANCE = 0.01  # how far the lump may be off, as a share of the new energy
+UNHEARD_SHARE = 0.001  # of the old energy: about what a source may have brought that no ray found
 VARIANCE_GROWTH = 1.5  # how much noisier than when it was traced a level may become
 STEPS_PER_DB, LOWEST_DB = 128, -400  # transfer is kept as uint16
 _KEPT = ("status", "ground_m", "order_reached", "sees_source", "source_distance_m")
@@ -250,6 +251,9 @@ def _new_energy(stored: Arrays, power: Floats, weighting: Floats, receivers: int
     doubt = (lump * np.maximum(highest - typical, typical - lowest)).sum(axis=(1, 3))
 
     old_total = _sum_rows(old, receiver, receivers) + lump.sum(axis=(1, 3))
+    # A source that no ray found is in neither part, and may be the one that has risen most.
+    rise = (power @ weighting / np.maximum(old_power @ weighting, 1e-300)).max(axis=0)
+    doubt += UNHEARD_SHARE * old_total * rise
     spread = _sum_rows(new**2 / np.maximum(old, 1e-300), receiver, receivers) + (lump * highest**2).sum(axis=(1, 3))
     strong = _sum_rows(by_band, *_lumps(stored["layer"], receiver, source, receivers)).reshape(lumped.shape)
     return strong + lumped * typical, old_total * spread, doubt
