@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from shapely import LineString, Point, box
 
+from gridcalc.acoustics.bands import THIRDS_HZ
 from gridcalc.assess.treatments.quick import Section
 from tests.projects import command, layer, points, street, write_project
 
@@ -16,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("without_pictures")
 def treat(folder, **tables):
     """The findings of a run, and the run's standard output."""
     project = write_project(folder, **{"treatments": {}} | tables)
-    outcome = command("run", project, "--workers", 1)
+    outcome = command("run", project)
     assert outcome.status == 0, outcome.stderr
     return json.loads((folder / "out" / "assessment.json").read_text("utf-8"))["treatments"], outcome.stdout
 
@@ -33,6 +34,9 @@ def machines(shares_db, lwa=95, **fields):
 
 
 AT_ORIGIN = points((0, 0, 2))
+NORDIC_TRAINS = {"trains": 100, "train_length": 100, "speed": 80} | {
+    f"{name}_{int(hz)}": value for hz in THIRDS_HZ for name, value in (("a", 20), ("b", 75))
+}
 
 
 def test_the_worked_example_of_a_highest_power_and_time(tmp_path):
@@ -104,7 +108,7 @@ def among_houses(**yard):
 
 
 def loudest(folder, **tables):
-    assert command("run", write_project(folder, **tables), "--workers", 1).status == 0
+    assert command("run", write_project(folder, **tables)).status == 0
     return pd.read_csv(folder / "out" / "compliance.csv")["level"].max()
 
 
@@ -131,6 +135,7 @@ def test_a_faint_source_may_rise_just_to_the_limit(tmp_path):
     ("emission", "traffic", "indicator", "calculation"),
     [
         ("kilde", {"trains": 100, "train_length": 100, "speed": 80}, "lamax", {}),
+        ("nord2000", NORDIC_TRAINS, "lafmax", {}),
         ("cortn", {"flow": 2000, "speed": 60, "heavy_percent": 10}, "la10", {}),
         ("cortn", {"flow_18h": 20000, "speed": 60, "heavy_percent": 10}, "laeq", {"cortn": {"laeq": "trl"}}),
     ],

@@ -13,6 +13,7 @@ from gridcalc.engine.compute import compute_levels
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
 from gridcalc.schedule.model import apply_case, read_model
+from tests.assess.test_allowances import NORDIC_TRAINS
 from tests.projects import command, layer, points, run_project, write_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
@@ -28,14 +29,14 @@ def line(*places, **keys):
 
 def design(folder, barrier, **tables):
     project = write_project(folder, **tables, treatments={"barrier": barrier, "sources": []})
-    outcome = command("run", project, "--workers", 1)
+    outcome = command("run", project)
     assert outcome.status == 0, outcome.stderr
     findings = json.loads((folder / "out" / "assessment.json").read_text("utf-8"))["treatments"]
     return findings["barrier"] | {"said": outcome.stdout}
 
 
 def margins(folder, **tables):
-    outcome = command("run", write_project(folder, **tables), "--workers", 1)
+    outcome = command("run", write_project(folder, **tables))
     assert outcome.status == 0, outcome.stderr
     return pd.read_csv(folder / "out" / "compliance.csv")["margin"]
 
@@ -101,10 +102,11 @@ def test_no_other_design_has_less_area(tmp_path):
     ("source", "limits"),
     [
         (TRACK, {"lamax": 76, "laeq": 56}),
+        (layer(HALVES, **NORDIC_TRAINS) | {"emission": "nord2000"}, {"lafmax": 59}),
         (layer([LineString([(-150, 0), (150, 0)])], height=1, lwa=50, lwamax=108), {"lamax": 68}),
         (layer([Point(-20, 0), Point(30, -5)], height=1.5, lwa=100, lwamax=110), {"laeq": 55, "lamax": 65}),
     ],
-    ids=["train", "lorry", "machines"],
+    ids=["train", "nord2000", "lorry", "machines"],
 )
 def test_maximum_levels_and_sound_round_the_ends_are_met(tmp_path, source, limits):
     tables = {"sources": [source], "points": points((-10, 30, 1.5), (25, 45, 4)), "criteria": {"limits": limits}}
