@@ -15,8 +15,8 @@ NOTES = (
     "No conformity is claimed.",
     "Unverified: the formulas follow a program's manual, not the method's report, and the source heights are from "
     "memory of it.",
-    "lamax is LmaxM. lafmax adds max(0, 3 - 3 dc / 100) dB, or 6 for 3 if the train is a diesel, at the position where "
-    "that sum is highest; dc is the distance in plan to the train's centre.",
+    "The indicator lamax is LmaxM, and lafmax adds max(0, 3 - 3 dc / 100) dB, or 6 for 3 if the train is a diesel, at "
+    "the position where that sum is highest; dc is the distance in plan to the train's centre.",
 )
 
 

@@ -86,6 +86,8 @@ def emit(values: Values, conditions: Conditions) -> Emission:
             *NOTES,
             f"Examples: rail and wheel lie {RAIL_ABOVE_M} and {WHEEL_ABOVE_M} m above the sleepers, and all three "
             "radiate evenly.",
+            "Left out: maximum levels. The power of rail and sleepers holds the nearest ground already, so with "
+            "Nord2000's coherent ground reflection their levels can be up to 3 dB too high.",
         ),
     )
 

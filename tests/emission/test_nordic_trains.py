@@ -225,6 +225,22 @@ def test_the_command_names_missing_bands(tmp_path):
     assert outcome.status == 2 and "reads no train_types" in outcome.stderr
 
 
+def test_a_table_says_which_of_its_fields_are_not_read(tmp_path):
+    table = table_of_types(tmp_path, {"X2": {"Correction": 6, "speed_night": 60, "height_4": 3, "maker": "any"}})
+    result = run_project(tmp_path, **scene(railway(b=None, train_type="X2") | table, (0, 20)))
+    [warning] = result.summary["warnings"]
+    assert warning.startswith("trains.csv: a table of train types cannot give Correction and speed_night, so")
+
+
+def test_nmt_refuses_the_coefficients_of_nord2000(tmp_path):
+    """They have all its names, and would make it 60 dB too loud."""
+    by_table = railway(b=None, emission="nmt96", train_type="X2") | table_of_types(tmp_path, {"X2": {}})
+    for source, file in ((by_table, "trains.csv"), (railway() | {"emission": "nmt96"}, "sources1.geojson")):
+        outcome = command("check", write_project(tmp_path, **scene(source, (0, 20))))
+        assert outcome.status == 2 and f"{file}: it has coefficients in third octaves" in outcome.stderr
+    assert levels(tmp_path, railway(b=NMT_B, emission="nmt96", b_8000=20), (0, 20))["laeq"][0] < 70
+
+
 def town(source):
     houses = layer([box(x, 20, x + 15, 30) for x in (-40, -10, 20)], height=7)
     tables = scene(source, (0, 12), (10, 45), buildings=houses)

@@ -88,6 +88,7 @@ def test_nord2000_takes_the_third_octaves_as_they_are(tmp_path, written):
     # At wavelengths this long, hard ground doubles the pressure.
     expected = decibels(per_axle * 120 * 32 / 24 / 120_000 * 4 / (4 * np.hypot(10, 4)))
     assert result.points.loc[0, ["l3_25", "l3_31", "l3_40"]].tolist() == pytest.approx(expected, abs=0.25)
+    assert any("up to 3 dB too high" in note for note in result.summary["method_notes"])
 
 
 def test_axles_are_counted_by_train_by_vehicle_or_by_length(tmp_path):

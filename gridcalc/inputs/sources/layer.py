@@ -61,6 +61,8 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     method = method_of(spec)
     propagation = spec.propagation or method.propagations[0]
     frame = _without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields)
+    if method.type_needs:
+        train_types.refuse_other_bands(frame, fields)
     values = emitting.read_values(frame, fields, method)
     if frame.train_types is not None:
         values = train_types.with_train_types(frame, method, values, frame.train_types)

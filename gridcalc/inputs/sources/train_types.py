@@ -3,14 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from gridcalc.acoustics.bands import THIRDS_HZ
 from gridcalc.emission.method import Field, Method
 from gridcalc.emission.trains import name_missing
 from gridcalc.errors import InputError
 from gridcalc.inputs.formats.layers import read_table
-from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.tables.joins import comparable_keys
+from gridcalc.inputs.tables.names import spellings
 from gridcalc.project.layers import SourceLayer
 
 TRAIN_TYPE = Field("train_type", kind="text")
@@ -32,6 +34,8 @@ def with_train_types(
     wanted = (*method.type_needs, *method.type_may_give)
     listed = Fields(table, (TRAIN_TYPE, *wanted))
     names = _names(table, listed)
+    refuse_other_bands(table, listed)
+    _warn_of_unread_fields(table, listed, method)
     given = {field.name: listed.read(table, field.name) for field in wanted}
 
     own = comparable_keys(pd.Series(values["train_type"], dtype=object), True)
@@ -53,6 +57,27 @@ def with_train_types(
         name: np.where(np.isnan(values[name]), np.r_[column, np.nan][row], values[name])
         for name, column in given.items()
     }
+
+
+def refuse_other_bands(frame: Frame, fields: Fields) -> None:
+    """Nord2000's third octaves include the names of NMT 1996's octaves, whose b is some 50 dB lower."""
+    columns = {plain(column) for column in frame.table}
+    foreign = [name for hz in THIRDS_HZ if (name := f"b_{hz}") in columns and name not in fields.fields]
+    # A file with only b_31 or b_8000 beside them is still in octaves.
+    if set(foreign) - {"b_31", "b_8000"} and plain(fields.columns.get("b_63", "")) == "b_63":
+        raise InputError(
+            f"{frame.file}: it has coefficients in third octaves ({some(foreign)}), as Nord2000 does. "
+            'NMT 1996 has other a and b, in octaves.\n  Give those, or set emission = "nord2000".'
+        )
+
+
+def _warn_of_unread_fields(table: Frame, listed: Fields, method: Method) -> None:
+    others = {name for field in method.fields if field.name not in listed.fields for name in spellings(field)}
+    if unread := [column for column in table.table if plain(column) in others]:
+        table.record.warnings.append(
+            f"{table.file}: a table of train types cannot give {some(unread)}, so that is not read. "
+            "Give it in the layer itself, or by `join`."
+        )
 
 
 def _names(table: Frame, listed: Fields) -> np.ndarray:
