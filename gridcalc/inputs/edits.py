@@ -52,6 +52,9 @@ def edit_frames(frames: Frames, project: Project, case: Case) -> Frames:
     sources = [*frames.sources, *(_blank(spec, "sources") for spec in project.sources[len(frames.sources) :])]
     by_name, by_role = {frame.name: frame for frame in sources}, dict(frames.by_role)
     silenced = set(frames.silenced)
+    for name in (*case.without, *(change.layer for change in case.changes)):
+        if name in CHANGEABLE and name in by_name and name in by_role:
+            raise InputError(f'"{name}" may mean [{name}] or the [[sources]] of that name. Give those another name.')
     for name in case.without:
         if name in by_name:
             silenced.add(name)
@@ -60,7 +63,11 @@ def edit_frames(frames: Frames, project: Project, case: Case) -> Frames:
         else:
             known = [*by_name, *by_role.keys() & {"barriers"}]
             raise InputError(f'`without` names "{name}", which is no layer. {suggest(name, known, "layers")}')
+    joined, later = {source.layer or ADDED_LAYER for source in case.sources}, []
     for change in case.changes:
+        if change.layer in joined and change.id and set(change.id).isdisjoint(_ids(by_name[change.layer])):
+            later.append(change)  # of sources that are yet to be added
+            continue
         holder = by_name if change.layer in by_name else by_role
         if holder is by_role and change.layer not in (known := [role for role in CHANGEABLE if role in by_role]):
             advice = suggest(change.layer, [*by_name, *known], "layers")
@@ -73,6 +80,8 @@ def edit_frames(frames: Frames, project: Project, case: Case) -> Frames:
             raise InputError(f'a source joins the layer "{name}", which is switched off. Name another layer.')
         joining = [(source.id, _source(source)) for source in case.sources if (source.layer or ADDED_LAYER) == name]
         by_name[name] = _extended(by_name[name], joining, check_place)
+    for change in later:
+        by_name[change.layer] = _changed(by_name[change.layer], change)
     added: dict[Role, list[tuple[str | None, Feature]]] = {
         "barriers": [(barrier.id, _panels(barrier)) for barrier in case.barriers],
         "points": [(point.id, [(shapely.Point(point.at), {"height": point.height})]) for point in case.points],
@@ -114,7 +123,7 @@ def _panels(barrier: AddedBarrier) -> Feature:
     ]
 
 
-def _ids(frame: Frame) -> np.ndarray:
+def ids_of(frame: Frame) -> np.ndarray:
     columns = {name: text for name, text in frame.spec.columns.items() if name == "id"}
     values = {name: value for name, value in frame.spec.values.items() if name == "id"}
     frame = frame.reporting_to(Record()).replace(
@@ -129,7 +138,7 @@ def _changed(frame: Frame, change: Change) -> Frame:
         raise InputError(f"{change.layer} have no traffic_factor and no gain. Give `values`, or name a source layer.")
     rows = np.ones(len(frame), bool)
     if change.id:
-        ids = _ids(frame)
+        ids = ids_of(frame)
         known, wanted = set(ids), set(change.id)
         if lacking := [name for name in change.id if name not in known]:
             present = f"Its ids are {some(list(dict.fromkeys(ids)), shown=10)}." if known else "It is empty."
@@ -167,7 +176,7 @@ def _extended(frame: Frame, features: list[tuple[str | None, Feature]], check_pl
 
 
 def _new_ids(frame: Frame, wanted: list[str | None]) -> Iterator[str]:
-    taken = set(_ids(frame))
+    taken = set(ids_of(frame))
     free = (spare for number in count(1) if (spare := f"added {number}") not in taken and spare not in wanted)
     for name in wanted:
         if name in taken:

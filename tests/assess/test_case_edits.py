@@ -129,6 +129,18 @@ def test_two_sources_added_in_one_place_both_count(tmp_path):
     assert len(apply_case(base, Case(name="c", sources=[fan, fan])).inputs.layers[0]) == 4
 
 
+def test_one_case_that_adds_a_source_and_changes_it_equals_two(tmp_path):
+    """The viewer saves such a case when a source of the case beneath is changed."""
+    adds = {"sources": [{"id": "fan", "at": [9, 9], "height": 2, "values": {"lw_63": 100}}]}
+    changes = {"changes": [{"layer": "added", "id": "fan", "gain": -10}]}
+    base = read(tmp_path)
+    for model in (
+        apply_case(base, Case(name="c", **adds, **changes)),
+        apply_case(apply_case(base, Case(name="a", **adds)), Case(name="b", **changes)),
+    ):
+        assert model.inputs.layers[1].power[0, 0, 0] == pytest.approx(1e9)
+
+
 def test_a_source_that_joins_a_table_takes_none_of_its_values(tmp_path):
     (tmp_path / "m.csv").write_text("x,y,power\n0,30,80\n20,30,81\n")
     table = {"path": "m.csv", "columns": {"lw_500": "power + 3"}, "values": {"height": 1, "operating_percent": 50}}
