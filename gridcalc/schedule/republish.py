@@ -14,6 +14,7 @@ from gridcalc.schedule.pool import Pools, Resources
 from gridcalc.schedule.produce import Draw, announce
 from gridcalc.schedule.progress import warn
 from gridcalc.schedule.session import Sequel, Session
+from gridcalc.schedule.stored_frames import hash_frames
 from gridcalc.schedule.tasks import marked
 from gridcalc.store.publish import Writer
 from gridcalc.store.result import Result, earlier_summaries, write_summary
@@ -93,7 +94,7 @@ def _hash_sequel(model: Model, sequel: Sequel) -> str:
 
 
 def _hash_content(model: Model, plan: Plan) -> str:
-    """Of all that shows in a version's maps and tables."""
+    """Of all that shows in a version's maps, tables and viewer."""
     inputs, site = model.inputs, model.inputs.site
     return digest(
         __version__,
@@ -105,4 +106,5 @@ def _hash_content(model: Model, plan: Plan) -> str:
         inputs.crs and inputs.crs.to_wkt(),
         [digest(ids.tolist(), *receivers.arrays().values()) for receivers, ids in plan.loose.values()],
         [FeatureHashes(drawn).of(slice(None)) for drawn in (site.buildings, site.barriers, *inputs.layers)],
+        hash_frames(inputs.frames),
     )

@@ -1,5 +1,6 @@
 """The tables in map.scene, on which a case's edits are made."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,14 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from gridcalc.inputs.frame import Alteration, Frame
+from gridcalc.inputs.frame import Alteration, Frame, plain
 from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.sources.layer import method_of
 from gridcalc.project import Project
 from gridcalc.project.layers import Layer, SourceLayer
 from gridcalc.project.model import Periods
+from gridcalc.schedule.hashes import digest
 from gridcalc.store.scene import read_arrays, read_shapes, write_arrays, write_shapes
 from gridcalc.store.storage import Files
 
@@ -40,6 +42,28 @@ def read_frames(files: Files, entry: dict[str, Any], crs: CRS | None) -> Frames:
         entry["periods"] and Periods(**entry["periods"]),
         frozenset(entry["silenced"]),
     )
+
+
+def hash_frames(frames: Frames) -> str:
+    """Of what the viewer shows or edits, though it may decide no level. Row order and unread columns do not count."""
+    named = [frames.by_role[role] for role in ("buildings", "barriers") if role in frames.by_role]
+    return digest(
+        [_hash(frame, ["id", frame.spec.columns.get("id", "")]) for frame in named],
+        [
+            _hash(frame, fields.columns.values())
+            for frame, fields in map(frames.source_fields, range(len(frames.sources)))
+        ],
+        [(frame.spec.columns, frame.spec.values) for frame in frames.sources],
+        [frame.train_types.table.to_csv() for frame in frames.sources if frame.train_types is not None],
+    )
+
+
+def _hash(frame: Frame, expressions: Iterable[str]) -> int:
+    """Of the shapes, with the columns that these may name."""
+    said = [plain(text) for text in expressions]
+    table = frame.table[sorted(column for column in frame.table if any(plain(column) in text for text in said))]
+    cells = pd.concat([table.reset_index(drop=True), pd.Series(shapely.to_wkb(frame.geometry))], axis=1)
+    return int(pd.util.hash_pandas_object(cells, index=False, categorize=False).to_numpy().sum())
 
 
 def _write(folder: Path, part: str, frame: Frame) -> dict[str, Any]:

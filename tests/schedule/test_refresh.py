@@ -13,10 +13,11 @@ import xarray
 
 import gridcalc
 from gridcalc.schedule import tasks, transfers
+from gridcalc.schedule.snapshot import read_snapshot
 from gridcalc.store.lease import hold_lease
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import DamageError, Store, object_key, open_result
-from tests.projects import command, contents, layer, street, write_project
+from tests.projects import command, contents, layer, points, street, write_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
@@ -72,6 +73,25 @@ def test_no_change_publishes_nothing_even_if_the_files_were_written_anew(store, 
         report = refresh(tmp_path, tables)
         assert (report["published"], report["version"], report["tiles"]["computed"]) == (False, 1, 0)
     assert Store(store).numbers() == [1] and Store(store).last_refresh()["time"] > earlier
+
+
+def test_ids_and_fields_that_move_no_level_reach_the_scene_but_unread_columns_publish_nothing(tmp_path):
+    def night(road="A1", house="H", heavy_speed=50, exported="Monday"):
+        fields = {"id": road, "light_flow": 90, "speed": 50, "heavy_speed": heavy_speed, "exported": exported}
+        tables = {
+            "sources": [layer(ROADS[:1], **fields) | {"emission": "cnossos-road", "propagation": "iso9613"}],
+            "buildings": layer([shapely.box(5, 9, 20, 18)], id=house, height=9, exported=exported),
+            "points": points((30, 20)),
+        }
+        report = refresh(tmp_path, tables)
+        inputs = read_snapshot(open_result(tmp_path / "store")).inputs
+        speed = inputs.frames.sources[0].table["heavy_speed"][0]
+        return report["version"], inputs.layers[0].ids[0], inputs.site.buildings.ids[0], speed
+
+    assert night() == night(exported="Tuesday") == (1, "A1", "H", 50)
+    assert night("B2") == (2, "B2", "H", 50)
+    assert night("B2", "K") == (3, "B2", "K", 50)
+    assert night("B2", "K", 30) == (4, "B2", "K", 30)
 
 
 def test_new_traffic_traces_nothing_and_the_old_version_stays(store, tmp_path, without_tracing):
