@@ -34,6 +34,8 @@ FINENESS = {
 # loud. A train's maximum level takes only a fifth of their paths, and needs more of them still.
 # Nord2000's shadows are deeper than importance expects, so a rare reflected ray counts for more in them.
 RAYS_BY_METHOD = {"kilde": 5, "nord2000": 2}
+# Each of Nord2000's seven points reads one piece of line, and so misses the peak where the track or a screen ends.
+PIECES_BY_METHOD = {"nord2000": 4}
 
 
 def search_radius_m(method: Method, settings: Settings) -> float:
@@ -50,6 +52,7 @@ def search_plan(method: Method, settings: Settings) -> Table:
     plan["ray_share"] /= more_rays
     plan["ray_angle"] /= math.sqrt(more_rays)
     plan["most_branches"] *= more_rays
+    plan["piece"] = np.maximum(plan["piece"] / PIECES_BY_METHOD.get(method.name, 1), FINENESS["exact"].piece)
     plan["deepens"] = more_rays > 1
     plan["ring_scale"] = RINGS**2 / plan["radius"]
     plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m

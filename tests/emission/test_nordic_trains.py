@@ -141,6 +141,16 @@ def test_each_point_takes_the_power_of_the_place_where_it_stands(tmp_path):
     assert row["lamax"] == pytest.approx(db(seven.max()), abs=0.2)
 
 
+@pytest.mark.parametrize(("x", "d"), [(50, 20), (80, 45), (20, 3)])
+def test_beyond_the_end_of_a_track_a_point_stands_on_its_last_metre(tmp_path, x, d):
+    """As at a tunnel's mouth."""
+    row = levels(tmp_path, railway([LineString([(-1000, 0), (0, 0)])]), (x, d, 2)).iloc[0]
+    offsets = 300 * np.array([0, 1 / 8, -1 / 8, 1 / 4, -1 / 4, 1 / 2, -1 / 2])
+    positions = [sum(transfer(x + at - end, d, 2) for at in offsets if at >= end) for end in offsets]
+    expected = a_weighted(B + 30 * np.log10(1.2) + db(300 / 7 * np.array(positions))).max()
+    assert row["lamax"] == pytest.approx(expected, abs=0.4)
+
+
 def test_a_correction_by_band_adds_to_that_band(tmp_path):
     plain, rough = (
         thirds(levels(tmp_path, railway(**keys), (0, 20)).iloc[0]) for keys in ({}, {"c_630": 4, "correction": 1})
