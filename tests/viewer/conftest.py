@@ -1,4 +1,4 @@
-"""One browser and one service for all the viewer's tests, and a new page for each."""
+"""One page and one service for all the viewer's tests: a new page would compile every script and shader again."""
 
 import os
 import shutil
@@ -12,22 +12,25 @@ from tests.service.running import Service
 from tests.viewer.page import PATIENCE_S, Viewer
 from tests.viewer.site import write_site
 
-FLAGS = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-quic"]  # WebGL with no graphics card
+# WebGL with no graphics card. The rest of the page is far cheaper to draw without the emulated one.
+FLAGS = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader", "--disable-gpu-compositing", "--disable-quic"]
 
 
 @pytest.fixture(scope="package")
-def browser():
+def browser_page():
     path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not path:
         remedy = "No chromium is on PATH. Install it, on Debian with: apt-get install chromium"
         (pytest.fail if os.environ.get("GRIDCALC_REQUIRE_BROWSER") else pytest.skip)(remedy)
     expect.set_options(timeout=PATIENCE_S * 1000)
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path, args=FLAGS) as browser:
-        yield browser
+        page = browser.new_page(reduced_motion="reduce", locale="en-GB")
+        page.set_default_timeout(PATIENCE_S * 1000)
+        yield page
 
 
 @pytest.fixture(scope="package")
-def site(browser, tmp_path_factory):
+def site(browser_page, tmp_path_factory):
     """A store whose second version has four times the traffic of its first, and that version as a folder."""
     folder = tmp_path_factory.mktemp("site")
     for flow in (150, 600):
@@ -55,7 +58,7 @@ def service(site, local):
 
 
 @pytest.fixture
-def viewer(browser, service):
+def viewer(browser_page, service):
     """Not yet opened. The test fails on a console error that it did not expect, or a request to another server."""
-    with Viewer(browser, service.url) as viewer:
+    with Viewer(browser_page, service.url) as viewer:
         yield viewer

@@ -29,28 +29,36 @@ def number(text):
 
 
 class Viewer:
-    def __init__(self, browser, url):
-        self.url, self.errors, self.expected_errors, self.requests = url.rstrip("/"), [], [], []
-        self._context = browser.new_context(viewport=DESKTOP, reduced_motion="reduce", locale="en-GB")
-        self._context.set_default_timeout(PATIENCE_S * 1000)
-        self._context.on("request", lambda request: self.requests.append(request.url))
-        self.page = self._context.new_page()
-        self.page.on("console", lambda line: line.type == "error" and self.errors.append(line.text))
-        self.page.on("pageerror", lambda error: self.errors.append(error.stack))
-        self.page.on("dialog", self._answer)
-        self.to_lonlat = to_lonlat
-        self.messages = self.page.locator("#messages")
+    """Borrows the page, and leaves it blank."""
+
+    def __init__(self, page, url):
+        self.page, self.url, self.to_lonlat = page, url.rstrip("/"), to_lonlat
+        self.errors, self.expected_errors, self.requests = [], [], []
+        self.messages = page.locator("#messages")
+        self._listeners = {
+            "request": lambda request: self.requests.append(request.url),
+            "console": lambda line: line.type == "error" and self.errors.append(line.text),
+            "pageerror": lambda error: self.errors.append(error.stack),
+            "dialog": lambda dialog: self._answer(dialog),
+        }
 
     def __enter__(self):
+        self.page.set_viewport_size(DESKTOP)
+        for event, listener in self._listeners.items():
+            self.page.on(event, listener)
         return self
 
     def __exit__(self, *_):
         from_markup = self.page.locator("img[src=x]").count()
-        self._context.close()
+        for event, listener in self._listeners.items():
+            self.page.remove_listener(event, listener)
+        if self.page.url.startswith(self.url):
+            self.page.evaluate("sessionStorage.clear()")
+        self.page.unroute_all()
+        self.page.goto("about:blank")
         assert [error for error in self.errors if not any(known in error for known in self.expected_errors)] == []
-        assert [
-            url for url in self.requests if not url.startswith((f"{self.url}/", f"blob:{self.url}/", "data:"))
-        ] == []
+        own = (f"{self.url}/", f"blob:{self.url}/", "data:")
+        assert [url for url in self.requests if not url.startswith(own)] == []
         assert from_markup == 0
 
     def _answer(self, dialog):

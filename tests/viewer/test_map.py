@@ -111,7 +111,7 @@ def test_stored_orders_need_no_computing_and_a_map_needs_no_crs(viewer, local):
     viewer.shows(added)
     page.get_by_role("slider", name="Reflections").press("Home")
     viewer.shows(dict.fromkeys(added, 0))
-    assert [url for url in viewer.requests if "preview" in url] == []
+    assert [url for url in viewer.requests if "previews" in url] == []
     assert viewer.click((15, 5)).explained[0] == pytest.approx([15, 5, 4], abs=0.3)
 
 

@@ -57,11 +57,11 @@ def test_a_damaged_address_still_opens_the_map(viewer):
     assert viewer.drawn("buildings")
 
 
-def test_a_base_map_shows_and_a_lost_server_is_reported_until_it_is_back(browser, site, tmp_path):
+def test_a_base_map_shows_and_a_lost_server_is_reported_until_it_is_back(browser_page, site, tmp_path):
     [port] = free_ports(1)
     tiles = f"http://127.0.0.1:{port}/maps/export/versions/latest/tiles/terrain/{{z}}/{{x}}/{{y}}.png"
     options = ["--basemap", tiles, "--attribution", f"© {MARKUP}"]
-    with Service(tmp_path, site.export, *options, port=port) as service, Viewer(browser, service.url) as viewer:
+    with Service(tmp_path, site.export, *options, port=port) as service, Viewer(browser_page, service.url) as viewer:
         expect(viewer.open().page.locator("#legend small")).to_have_text(f"© {MARKUP}")
         with_base_map = viewer.colours(at(-10, 40))
         viewer.page.get_by_label("Base map").uncheck()
@@ -81,3 +81,9 @@ def test_without_the_map_library_the_page_says_what_to_do(viewer):
     viewer.page.route("**/viewer/vendor/*", lambda route: route.fulfill(status=404))
     viewer.page.goto(viewer.url)
     expect(viewer.page.get_by_role("alert")).to_contain_text("Install gridcalc again on a machine that reaches an npm")
+
+
+def test_these_tests_notice_a_console_error_and_a_request_from_the_maps_worker(viewer):
+    viewer.open().page.evaluate("console.error('on purpose')")
+    assert viewer.errors.pop() == "on purpose"
+    assert any(".mvt" in url for url in viewer.requests)

@@ -20,7 +20,7 @@ export function showExplanation() {
     const at = { x: x.valueAsNumber, y: y.valueAsNumber, ...(height.value && { height: height.valueAsNumber }) };
     update({ at, picked: [], path: 0 });
   });
-  watch([...CHOICE_KEYS, "explanation", "picked"], () => state.view && fill($("answer"), answer()));
+  watch([...CHOICE_KEYS, "explanation", "explaining", "picked"], () => state.view && fill($("answer"), answer()));
   watch(["explaining"], () => ($("panel-explain").ariaBusy = String(state.explaining)));
   watch(["explanation"], () => {
     const { explanation } = state;
@@ -44,6 +44,7 @@ function showPlace(receiver) {
 function answer() {
   const { explanation, view } = state;
   if (!view.has.scene) return [hint("This result cannot be explained."), view.notices.map((notice) => hint(notice))];
+  if (!explanation && state.explaining) return hint("Tracing the paths. The first answer takes longest.");
   if (!explanation)
     return h(
       "p",
