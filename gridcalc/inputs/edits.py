@@ -65,7 +65,7 @@ def edit_frames(frames: Frames, project: Project, case: Case) -> Frames:
             raise InputError(f'`without` names "{name}", which is no layer. {suggest(name, known, "layers")}')
     joined, later = {source.layer or ADDED_LAYER for source in case.sources}, []
     for change in case.changes:
-        if change.layer in joined and change.id and set(change.id).isdisjoint(_ids(by_name[change.layer])):
+        if change.layer in joined and change.id and set(change.id).isdisjoint(ids_of(by_name[change.layer])):
             later.append(change)  # of sources that are yet to be added
             continue
         holder = by_name if change.layer in by_name else by_role

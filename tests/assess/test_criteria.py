@@ -250,3 +250,27 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, text, message):
 
 def test_check_finds_bad_criteria_too(tmp_path):
     assert command("check", project(tmp_path, SA | {"character": "tonel"})).status == 2
+
+
+def test_buildings_that_share_an_id_each_have_their_own_zones_limit(tmp_path):
+    buildings = layer([box(40, 0, 50, 10), box(140, 0, 160, 10)], id="1", height=6)
+    zones = layer([box(20, -50, 100, 50), box(100, -50, 200, 50)], land_use=["homes", "shops"])
+    criteria = {"limits": {"homes": {"laeq": 45}, "shops": {"laeq": 65}}, "zones": zones}
+    run = Run(tmp_path, criteria, buildings=buildings, facades={"spacing": 20}, points=None)
+    rows = run.table()
+    assert set(zip(rows["x"] < 100, rows["limit"], strict=True)) == {(True, 45), (False, 65)}
+    assert len(run.warnings("count as one in the verdicts")) == 1
+
+
+def test_a_source_that_a_case_adds_is_not_left_out_in_silence(tmp_path):
+    fan = {"at": [90, 0], "height": 4, "values": {"lwa": 90}}
+    cases = [{"name": "apart", "sources": [fan]}, {"name": "joined", "sources": [fan | {"layer": "plant"}]}]
+    run = Run(tmp_path, {"limits": {"laeq": 50}, "sources": "plant"}, cases=cases)
+    assert len(run.warnings("which the case adds", "cases/apart")) == 1
+    assert not run.warnings("which the case adds", "cases/joined")
+    assert run.table("governing")[["case", "verdict"]].to_numpy().tolist() == [["joined", "exceeds"]]
+
+
+def test_a_case_cannot_name_what_is_both_a_table_and_a_source_layer(tmp_path):
+    cases = [{"name": "upstairs", "changes": [{"layer": "points", "values": {"height": 7}}]}]
+    assert '"points" may mean [points] or' in refusal(tmp_path, sources=[plant(name="points")], cases=cases)

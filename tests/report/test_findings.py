@@ -108,3 +108,9 @@ def test_a_result_without_any_level_says_so(tmp_path):
     )
     assert counts(read, "No receiver has a level of LAeq,24h") == [1, 1, 1]
     assert counts(read, "no limit could be applied") == [2, 2, 2]
+
+
+def test_silent_sources_are_said_to_comply(tmp_path):
+    off = {"name": "Off", "changes": [{"layer": "fan", "values": {"operating_percent": 0}}]}
+    read, _ = reported(tmp_path, points=points((100, 0, 2)), criteria={"limits": {"laeq": 55}}, cases=[off])
+    assert all(counts(read, "In “Off”, no limit is exceeded, as the sources are silent"))

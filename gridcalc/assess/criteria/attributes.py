@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Texts
+from gridcalc.arrays import Ints, Texts
 from gridcalc.assess.criteria.rule import PERIODS
 from gridcalc.assess.criteria.rulebook import as_key, in_words
 from gridcalc.assess.criteria.zones import Zones
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
+from gridcalc.inputs.edits import ids_of
 from gridcalc.inputs.extents import widen
 from gridcalc.inputs.extra import read_extra
 from gridcalc.inputs.formats.files import choose_file, list_files
 from gridcalc.inputs.formats.layers import SUFFIXES, empty_frame, read_file, read_layer
 from gridcalc.inputs.frame import Frame
-from gridcalc.inputs.geometry.clean import POLYGONS, group_rows
+from gridcalc.inputs.geometry.clean import POLYGONS, group_rows, repeats
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts
 from gridcalc.inputs.record import Record, some
 from gridcalc.inputs.tables.fields import ID, Fields
@@ -27,6 +28,7 @@ from gridcalc.inputs.tables.joins import add_lookups, filter_rows
 from gridcalc.project.criteria import Criteria
 from gridcalc.project.layers import Layer
 from gridcalc.project.text import suggest
+from gridcalc.scene.site import Buildings
 from gridcalc.schedule.model import Model
 
 ZONE = Field("zone", kind="text")
@@ -87,19 +89,32 @@ class Attributes:
     zones: Zones
     by_id: dict[str, pd.DataFrame]  # by kind of receiver
     values: pd.Series
-    middles: pd.DataFrame  # x and y of a point inside each building, by id
+    buildings: Buildings
 
     @property
     def given(self) -> frozenset[str]:
         tables = [self.zones.fields, *self.by_id.values(), self.values.to_frame().T]
         return frozenset(name for table in tables for name in table if table[name].notna().any())
 
+    def footprints_of(self, receivers: pd.DataFrame) -> Ints:
+        """Of each façade point, and -1 for other receivers. Of several with its building's id, the nearest."""
+        footprints, on_facade = np.full(len(receivers), -1), np.flatnonzero(receivers["kind"] == "facades")
+        if not len(on_facade):
+            return footprints
+        by_id = pd.Series(self.buildings.ids).groupby(self.buildings.ids, sort=False).indices
+        places = shapely.points(receivers[["x", "y"]].to_numpy(float))
+        for name, members in receivers.iloc[on_facade].groupby("id", sort=False).indices.items():
+            rows, own = on_facade[members], by_id.get(name, np.array([-1]))
+            nearest = shapely.STRtree(self.buildings.geometry[own]).nearest(places[rows]) if len(own) > 1 else 0
+            footprints[rows] = own[nearest]
+        return footprints
+
     def of(self, receivers: pd.DataFrame) -> pd.DataFrame:
         """With x and y of the place that decides the zone: for a façade its building, which may abut another zone."""
         ids, xy = receivers["id"].to_numpy(), receivers[["x", "y"]].to_numpy(float, copy=True)
-        middles = self.middles.reindex(ids).to_numpy()
-        on_building = (receivers["kind"] == "facades").to_numpy() & ~np.isnan(middles[:, 0])
-        xy[on_building] = middles[on_building]
+        footprints = self.footprints_of(receivers)
+        middles = shapely.point_on_surface(self.buildings.geometry[footprints[footprints >= 0]])
+        xy[footprints >= 0] = shapely.get_coordinates(middles)
         rows = self.zones.rows_at(xy)
         of_zone = self.zones.fields.reindex(rows)
         places = {"x": xy[:, 0], "y": xy[:, 1], "zone_row": rows}
@@ -123,11 +138,14 @@ def read_attributes(model: Model, spec: Criteria, reader: Reader, where: str) ->
     for kind, key, ids in (("points", "points", inputs.point_ids), ("facades", "buildings", inputs.site.buildings.ids)):
         if getattr(spec, key) and (strays := by_id[kind].index.difference([] if ids is None else ids).tolist()):
             inputs.warnings.append(f"{where}: its table of {key} has {some(strays, 'id')}, which [{key}] lacks.")
-    buildings = inputs.site.buildings
-    largest = np.argsort(-shapely.area(buildings.geometry), kind="stable")[: None if model.project.facades else 0]
-    inside = shapely.get_coordinates(shapely.point_on_surface(buildings.geometry[largest]))
-    middles = pd.DataFrame(inside, index=buildings.ids[largest])
-    return Attributes(_read_zones(model, spec, reader, values), by_id, values, middles[~middles.index.duplicated()])
+    if model.project.facades and "facades" in spec.at and (frame := inputs.frames.by_role.get("buildings")):
+        ids = ids_of(frame)[~repeats(frame.labels)]
+        if shared := pd.unique(ids[pd.Series(ids).duplicated().to_numpy()]).tolist():
+            inputs.warnings.append(
+                f"{frame.file}: several buildings have {some(shared, 'id')}, and count as one in the verdicts. "
+                "Give each its own id."
+            )
+    return Attributes(_read_zones(model, spec, reader, values), by_id, values, inputs.site.buildings)
 
 
 def _read_zones(model: Model, spec: Criteria, reader: Reader, values: pd.Series) -> Zones:

@@ -57,9 +57,9 @@ class Criterion:
     def limits_at(self, receivers: pd.DataFrame) -> Iterator[pd.DataFrame]:
         rows = np.flatnonzero(receivers["kind"].isin(self.spec.at))
         receivers = receivers.iloc[rows]
-        # All façade points of a building share their limits, which can be dear to find.
-        on_facade = (receivers["kind"] == "facades").to_numpy()
-        place = group_rows(receivers["id"].to_numpy(object), np.where(on_facade, -1, rows))
+        # All façade points of a footprint share their limits, which can be dear to find.
+        footprints = self.attributes.footprints_of(receivers)
+        place = group_rows(footprints, np.where(footprints >= 0, -1, rows))
         places = self.attributes.of(receivers.iloc[np.unique(place, return_index=True)[1]])
         zone = places["zone"].astype(object)
         if "land_use" in places:

@@ -122,6 +122,12 @@ def _remark(criterion: Criterion, source_places: Floats) -> None:
     notes = list(book.heading.notes)
     if others := [layer.name for layer in model.project.sources if layer.name not in criterion.sources]:
         notes.append(f"It leaves out the sound of {some(others, 'layer', 20)}.")
+    in_project = {layer.name for layer in (model.base or model).project.sources}
+    if spec.sources and (added := [name for name in others if name not in in_project]):
+        criterion.warn(
+            f"its `sources` leave out {some(added, 'layer')}, which the case adds. "
+            f'To count an added source, give it layer = "{spec.sources[0]}".'
+        )
     if book.has("averaging_minutes"):
         minutes = book.number("averaging_minutes")
         notes.append(f"The limits are for LAeq over {minutes:g} minutes. Sources are taken as steady within a period.")

@@ -21,7 +21,10 @@ from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.text import describe
 from gridcalc.engine.compute import warm_up
 from gridcalc.errors import InputError
+from gridcalc.inputs import buildings
+from gridcalc.inputs.record import Record
 from gridcalc.inputs.tables import cells
+from gridcalc.inputs.tables.fields import Fields
 from gridcalc.project import Project
 from gridcalc.project.text import suggest
 from gridcalc.project.treatments import Treatments
@@ -63,8 +66,10 @@ def prepare(model: Model) -> Request:
 
 
 def _has_inhabitants(model: Model) -> bool:
-    frame = model.inputs.frames.by_role.get("buildings")
-    return bool(frame and (frame.find("inhabitants") or "inhabitants" in frame.spec.columns | frame.spec.values))
+    if not (frame := model.inputs.frames.by_role.get("buildings")):
+        return False
+    frame = frame.reporting_to(Record())
+    return bool((Fields(frame, buildings.FIELDS).read(frame, "inhabitants") > 0).any())
 
 
 def _groups(model: Model, column: str | None) -> Parts:
@@ -157,8 +162,11 @@ def _rank(treated: Assessed, engine: Engine, request: Request) -> tuple[pd.DataF
     """None unless it is known where people live, and their homes have limits."""
     if (residents := treated.prepared.get("exposure", request.residents)) is None:
         return None
-    places = treated.levels_at(residents.receivers).assign(kind="facades", id=residents.receiver_ids)
-    limits, levels_db, rows = _limits(treated, places, residents.receivers)
+    receivers, facades = residents.receivers, treated.model.project.facades
+    if facades and facades.own_reflection:  # as in the verdicts
+        receivers = replace(receivers, muted_wall=None)
+    places = treated.levels_at(receivers).assign(kind="facades", id=residents.receiver_ids)
+    limits, levels_db, rows = _limits(treated, places, receivers)
     if not len(rows):
         return None
     excess_db = np.full(len(places), np.nan)

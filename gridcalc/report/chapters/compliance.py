@@ -200,6 +200,8 @@ def _findings(criterion: dict[str, Any], by_case: dict[str, pd.DataFrame], gover
             text += f"{decibels(-worst['margin'])} ({worst['id']}, {indicator_name(worst['indicator'])})"
         elif rows["margin"].notna().any():
             text = f"no limit is exceeded, and the least margin is {decibels(rows['margin'].min())}"
+        elif (rows["verdict"] == "complies").any():
+            text = "no limit is exceeded, as the sources are silent"
         else:
             text = "no limit could be applied"
         if unjudged := len(rows[rows["verdict"] == "no verdict"].drop_duplicates(RECEIVER)):
