@@ -116,7 +116,8 @@ def test_stored_orders_need_no_computing_and_a_map_needs_no_crs(viewer, local):
 
 
 def test_in_3d_everything_stands_at_its_height(viewer):
-    viewer.open(camera=camera(zoom=16.8)).press("3D")
+    viewer.page.set_viewport_size({"width": 600, "height": 330})  # terrain is dear to draw in software
+    viewer.open(camera=camera(zoom=16), hidden="contours,compliance").press("3D")
     assert viewer.on_map("map => map.getPitch()") > 45
     for place in (at(20, 0), at(100, 0)):
         altitude = viewer.on_map("(map, place) => map.queryTerrainElevation(place)", to_lonlat(*place))

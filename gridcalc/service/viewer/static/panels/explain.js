@@ -37,8 +37,7 @@ export function showExplanation() {
 function showPlace(receiver) {
   for (const key of ["x", "y", "height"]) $("place").elements[key].value = round(receiver[key], 2);
   const place = [receiver.lon, receiver.lat];
-  if (state.at?.x !== undefined && !map.getBounds().contains(place))
-    map.jumpTo({ center: place });
+  if (state.at?.x !== undefined && !map.getBounds().contains(place)) map.jumpTo({ center: place });
 }
 
 function answer() {
