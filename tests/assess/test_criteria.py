@@ -4,7 +4,7 @@ import math
 
 import pyogrio
 import pytest
-from shapely import box
+from shapely import LineString, box
 
 from tests.assess.judging import Run, plant, project, refusal, spread_db
 from tests.projects import command, layer, points
@@ -82,7 +82,8 @@ def test_only_the_named_layers_count_and_a_foreign_maximum_condemns_nobody(tmp_p
     sources = [plant(lwa=90, lwamax=95), plant(name="b"), plant(name="other", lwa=110, lwamax=120)]
     run = Run(tmp_path, {"limits": {"laeq": 50, "lamax": 60}, "sources": ["plant", "b"]}, sources=sources)
     assert run.column("level")["laeq"] == pytest.approx(42 + 10 * math.log10(2), abs=0.006)
-    assert run.column("verdict") == {"laeq": "complies", "lamax": "no verdict"}
+    assert run.column("level")["lamax"] == pytest.approx(spread_db(95, 100), abs=0.006)
+    assert run.column("verdict") == {"laeq": "complies", "lamax": "complies"}
 
 
 def test_a_receiver_without_a_level_gets_no_verdict_unless_the_source_is_silent(tmp_path):
@@ -274,3 +275,22 @@ def test_a_source_that_a_case_adds_is_not_left_out_in_silence(tmp_path):
 def test_a_case_cannot_name_what_is_both_a_table_and_a_source_layer(tmp_path):
     cases = [{"name": "upstairs", "changes": [{"layer": "points", "values": {"height": 7}}]}]
     assert '"points" may mean [points] or' in refusal(tmp_path, sources=[plant(name="points")], cases=cases)
+
+
+def test_a_faint_layer_is_judged_and_treated_as_if_it_were_alone(tmp_path):
+    road = layer([LineString([(-200, 30), (200, 30)])], height=0.5, lwa=110, lwamax=130) | {"name": "road"}
+    belt = layer([LineString([(0, -40), (80, -60)])], height=1, lwa=65, lwamax=95) | {"name": "belt"}
+    tables = {"calculation": {"reflection_order": 1, "quality": "draft"}, "treatments": {}, "facades": {"spacing": 20}}
+    tables["buildings"] = layer([box(40, -20, 55, -10), box(70, -30, 85, -20)], height=7, inhabitants=4)
+    criteria = {"limits": {"laeq": 40, "lamax": 50}, "sources": "belt"}
+    both, alone = (
+        Run(tmp_path / name, criteria, sources=sources, **tables)
+        for name, sources in (("both", [road, belt]), ("alone", [belt]))
+    )
+    for name, column in (("compliance", "level"), ("allowances", "change_db"), ("ranking", "people")):
+        assert len(alone.table(name))
+        assert both.table(name)[column].tolist() == pytest.approx(alone.table(name)[column].tolist(), abs=0.02)
+
+
+def test_a_lone_criterion_is_overridden_without_a_number(tmp_path):
+    assert Run(tmp_path, {"limits": {"laeq": 40}}, "--set", "criteria.limits.laeq=50").limits() == [50]

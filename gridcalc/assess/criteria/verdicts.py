@@ -1,6 +1,6 @@
 """Levels against limits: the compliance table, and the governing case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -52,11 +52,13 @@ def level_of(receivers: pd.DataFrame, indicator: str, sources: Sequence[str], la
     return to_level(np.nansum(10 ** (shares / 10), axis=1)).round(2)
 
 
-def judge(criteria: Sequence[Criterion], receivers: pd.DataFrame) -> pd.DataFrame:
-    """A row for each receiver, criterion and check."""
+def judge(
+    criteria: Sequence[Criterion], receivers: pd.DataFrame, alone: Callable[[tuple[str, ...]], pd.DataFrame]
+) -> pd.DataFrame:
+    """A row for each receiver, criterion and check. `alone` gives the receivers' levels from some layers alone."""
     limits, by_name = limits_at(criteria, receivers), {criterion.spec.name: criterion for criterion in criteria}
     parts = [
-        _judged(by_name[name], rows, indicator, receivers)
+        _judged(by_name[name], rows, indicator, alone(rows["sources"].iloc[0]))
         for (name, _, indicator), rows in limits.groupby([*CHECK, "indicator"], sort=False)
     ]
     if not parts:
@@ -73,6 +75,8 @@ def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receiver
     here, names = receivers.iloc[limits["row"]], [layer.name for layer in layers]
     level = level_of(here, indicator, sources, names) + limits["adjustment"].to_numpy()
     margin = (limits["limit"].to_numpy() - level - limits["penalty"].to_numpy()).round(9) + 0.0
+    if indicator in MAXIMA and not any(len(layer) for layer in layers if layer.name in sources):
+        level, margin = np.full((2, len(here)), np.nan)  # the maximum is that of the other layers
     sounding = [layer for layer in layers if layer.name in sources and layer.power.any()]
     unheard = np.isnan(level_of(here, "laeq", sources, names)) & bool(sounding)
     giving = (layer for layer in layers if (layer.has_lafmax if indicator == "lafmax" else layer.events is not None))
@@ -84,7 +88,6 @@ def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receiver
         (unheard, "the sources are beyond search_radius"),
         (is_maximum and bool(sounding) and not with_events & set(sources), f"none of its sources gives {indicator}"),
         (indicator == "la10" and np.isnan(level), "none of its sources gives la10 here"),
-        (is_maximum and bool(with_events - set(sources)) and margin < 0, f"{indicator} may be that of another layer"),
     ]
     reason = np.full(len(here), "", object)
     for rows, cause in reversed(causes):

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Ints, Texts
-from gridcalc.assess.criteria import limits_at, receivers_of
+from gridcalc.assess.criteria import limits_at
+from gridcalc.assess.criteria.alone import levels_in, only_layers, own_receivers
 from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.assess.treatments import allowances, barrier, quick, ranking
@@ -31,7 +32,6 @@ from gridcalc.project.treatments import Treatments
 from gridcalc.project.variants import case_named
 from gridcalc.scene.receivers import Receivers
 from gridcalc.schedule.model import Model, apply_case
-from gridcalc.schedule.plan import make_plan
 from gridcalc.schedule.progress import say
 
 TABLES = {"allowances": allowances.COLUMNS, "quick_barriers": quick.COLUMNS, "ranking": ranking.COLUMNS}
@@ -40,7 +40,6 @@ TABLES = {"allowances": allowances.COLUMNS, "quick_barriers": quick.COLUMNS, "ra
 class Request(NamedTuple):
     keys: Treatments
     case: str | None  # None: the model itself
-    groups: Parts  # for the ranking
     residents: Residents | None  # None if [exposure] finds them, or if nothing says where people live
     panels: Panels | None
 
@@ -62,7 +61,8 @@ def prepare(model: Model) -> Request:
     if panels:
         apply_case(treated, panels.as_case(panels.uniform(len(panels.heights_m) - 1)))  # refuses what cannot stand
     residents = residents_of(treated) if treated.project.exposure is None and _has_inhabitants(treated) else None
-    return Request(keys, case.name if case else None, _groups(treated, keys.group_by), residents, panels)
+    _groups(treated, keys.group_by)  # refuses an unknown column
+    return Request(keys, case.name if case else None, residents, panels)
 
 
 def _has_inhabitants(model: Model) -> bool:
@@ -91,10 +91,10 @@ def _groups(model: Model, column: str | None) -> Parts:
 
 def run(assessed: Assessed, request: Request) -> Findings:
     treated = next((case for case in assessed.cases if case.name == request.case), assessed)
-    model, folder = treated.model, assessed.folder
+    counted = {name for criterion in treated.prepared["criteria"] for name in criterion.sources}
+    model, folder = only_layers(treated.model, counted), assessed.folder
     engine = Engine(Scene(model.inputs.site, model.inputs.layers, model.settings), assessed.pools.threads)
-    places = receivers_of(treated.result.points, treated.result.facades)
-    limits, before_db, rows = _limits(treated, places, _own_receivers(model))
+    limits, before_db, rows = _limits(treated, levels_in(treated, model), own_receivers(model))
     tables = {name: pd.DataFrame(columns=list(columns)) for name, columns in TABLES.items()}
     findings: dict[str, Any] = {"case": treated.name if model.cases else None, "people_over": None, "barrier": None}
     if assessed.model.cases and request.keys.case not in (None, treated.name):
@@ -107,7 +107,7 @@ def run(assessed: Assessed, request: Request) -> Findings:
             findings["barrier"] = barrier.design_barrier(model, engine, request.panels, limits, before_db, folder)
     else:
         assessed.warn("treatments: no receiver has both a level and a limit, so there is nothing to treat.")
-    if ranked := _rank(treated, engine, request):
+    if ranked := _rank(treated, model, engine, request):
         tables["ranking"], findings["people_over"] = ranked
     notes = []
     for (name, table), part in zip(tables.items(), (allowances, quick, ranking), strict=True):
@@ -116,15 +116,6 @@ def run(assessed: Assessed, request: Request) -> Findings:
         notes += [part.NOTE] * bool(len(table))
     notes += [barrier.NOTE] * bool(findings["barrier"] and findings["barrier"]["area"])
     return findings | {"notes": notes, "files": [name for name in files(model.project) if (folder / name).exists()]}
-
-
-def _own_receivers(model: Model) -> Receivers:
-    """The points and then the façade points, with the walls that do not reflect to them."""
-    plan = make_plan(replace(model, project=model.project.model_copy(update={"grid": None})))
-    parts = [receivers for receivers, _ in plan.loose.values()]
-    x, y, height_m = (np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "height_m"))
-    walls = [np.full((len(part), 2), np.nan) if part.muted_wall is None else part.muted_wall for part in parts]
-    return Receivers(x, y, height_m, np.concatenate(walls))
 
 
 def _limits(treated: Assessed, places: pd.DataFrame, receivers: Receivers) -> tuple[Limits, Floats, Ints]:
@@ -158,14 +149,14 @@ def _by_source(
     }
 
 
-def _rank(treated: Assessed, engine: Engine, request: Request) -> tuple[pd.DataFrame, float] | None:
+def _rank(treated: Assessed, model: Model, engine: Engine, request: Request) -> tuple[pd.DataFrame, float] | None:
     """None unless it is known where people live, and their homes have limits."""
     if (residents := treated.prepared.get("exposure", request.residents)) is None:
         return None
     receivers, facades = residents.receivers, treated.model.project.facades
     if facades and facades.own_reflection:  # as in the verdicts
         receivers = replace(receivers, muted_wall=None)
-    places = treated.levels_at(receivers).assign(kind="facades", id=residents.receiver_ids)
+    places = treated.levels_at(receivers, model).assign(kind="facades", id=residents.receiver_ids)
     limits, levels_db, rows = _limits(treated, places, receivers)
     if not len(rows):
         return None
@@ -173,7 +164,7 @@ def _rank(treated: Assessed, engine: Engine, request: Request) -> tuple[pd.DataF
     excess_db[rows] = limits.excess_db(levels_db).max(axis=1)
     people = residents.people_at(excess_db)[rows]
     counted = (excess_db[rows] > 0) & (people > 0)
-    table = ranking.rank_sources(engine, limits.take(counted), people[counted], request.groups)
+    table = ranking.rank_sources(engine, limits.take(counted), people[counted], _groups(model, request.keys.group_by))
     return table, round(float(people[counted].sum()), 2)
 
 
