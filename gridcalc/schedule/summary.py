@@ -68,9 +68,14 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
 
 def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:
     tallies = work.tally_by_kind()
+    silence = "every source is silent."
+    if any(layer.power.any() for layer in model.inputs.layers):
+        silence = (
+            f"no source is audible within search_radius = {model.reach_m:g} m. "
+            "Raise calculation.search_radius to reach them."
+        )
     messages = {
-        "out_of_reach": f"have no level, because no source is audible within search_radius = {model.reach_m:g} m. "
-        "Raise calculation.search_radius to reach them.",
+        "out_of_reach": f"have no level, because {silence}",
         "inside_building": "are inside buildings, below the roof, and have no level.",
         "near_source": "are within 1 m of a source, where no method holds. "
         "Distances are held at 1 m or more for Kilde and simple, 7.5 m for CoRTN, and 0.1 m for the others.",

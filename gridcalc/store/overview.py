@@ -50,7 +50,8 @@ class Plane:
     def read(self, rows: range, columns: range) -> np.ndarray:
         """The ranges start at 0 or later."""
         cells, size = self.blank(len(rows), len(columns)), self.chunk
-        places = list(product(*(range(span[0] // size, span[-1] // size + 1) for span in (rows, columns))))
+        chunk_rows, chunk_columns = (range(span[0] // size, span[-1] // size + 1) for span in (rows, columns))
+        places = list(product(chunk_rows, chunk_columns))
         each = map if isinstance(self.files, LocalStorage) else _readers.map
         for (row, column), chunk in zip(places, each(self.read_chunk, places), strict=True):
             if chunk is not None:

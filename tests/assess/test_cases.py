@@ -16,7 +16,7 @@ from gridcalc.service.confinement import Forbidden, load_confined
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import Store
-from tests.projects import command, contents, layer, points, run_project, write_project
+from tests.projects import command, contents, layer, points, run_project, street, write_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 WALL = {"id": "W", "line": [[20, 6], [50, 6], [80, 6]], "height": [2, 4]}
@@ -211,3 +211,9 @@ def test_a_job_cannot_leave_the_data_folder_through_a_case(tmp_path):
     write_project(tmp_path / "data", **long_street(cases=cases))
     with pytest.raises(Forbidden, match="outside the data folder"):
         load_confined(tmp_path / "data", Path("project.toml"), [], is_text=False)
+
+
+def test_a_case_in_which_all_is_silent_says_so_and_does_not_blame_the_radius(tmp_path):
+    cases = [{"name": "off", "changes": [{"layer": "road", "traffic_factor": 0}]}]
+    result = run_project(tmp_path, **street(grid=None, points=points((40, 6)), cases=cases))
+    assert "1 of 1 points have no level, because every source is silent." in result.cases["off"].summary["warnings"]

@@ -78,7 +78,7 @@ def _self_check(subject: Subject) -> Iterator[Block | str]:
         return
     yield (
         "The run computed a sample of its receivers again: with paths of twice the length, and, unless it was exact "
-        "itself, with the exact search, which samples no path. This measures the calculation's own shortcuts. It "
+        "itself, with the exact search, which is far finer. This measures the calculation's own shortcuts. It "
         "does not measure the uncertainty of the method or of the input data, which is usually larger."
         + " The check is that of an earlier run with the same levels."
         * bool(check.get("reused"))
