@@ -33,6 +33,7 @@ def write_site(folder, flow=600, speed=50):
     footprints = [shapely.box(*at(x, y), *at(x + 30, y + 12)) for x, y in ((10, 20), (60, 20), (10, -32))]
     road = layer([shapely.LineString([at(0, 0), at(120, 0)])], id=ROAD, light_flow=flow, light_speed=speed)
     fan = layer([shapely.Point(at(25, -26))], id="fan", height=10.5, lw_500=80)
+    placed = {"id": "Receiver 1", "at": at(115, 50)}  # as in a saved case that has been run
     return write_project(
         folder,
         name=TITLE,
@@ -46,7 +47,10 @@ def write_site(folder, flow=600, speed=50):
         facades={"spacing": 15},
         points=points(at(110, 12), at(100, -45), ids=[GARDEN, "Far"]),
         criteria=[{"name": LIMITS, "limits": {"lden": 62}, "at": ["points"]}],
-        cases=[{"name": CASE, "changes": [{"layer": ROADS, "traffic_factor": 0.25}]}],
+        cases=[
+            {"name": CASE, "changes": [{"layer": ROADS, "traffic_factor": 0.25}]},
+            {"name": "Drawn", "points": [placed]},
+        ],
     )
 
 

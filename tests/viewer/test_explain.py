@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from gridcalc.service.viewer.explanation import OUTSIDE
 from tests.viewer.page import camera, number, to_lonlat
-from tests.viewer.site import GARDEN, HOUSE, LIMITS, ROAD, WALL, at, explain
+from tests.viewer.site import CASE, GARDEN, HOUSE, LIMITS, ROAD, WALL, at, explain
 
 
 def test_a_click_shows_what_explain_says(viewer, site):
@@ -63,6 +63,17 @@ def test_a_click_names_what_is_there_and_the_section_shows_what_is_in_the_way(vi
     page.locator("#place [name=x]").fill("1")
     viewer.press("Explain this position")
     expect(answer).to_contain_text(OUTSIDE)
+
+
+def test_a_clicked_level_or_verdict_is_not_passed_off_as_that_of_a_later_choice(viewer):
+    answer = viewer.open().click(at(110, 12)).page.locator("#answer")
+    expect(answer).to_contain_text(f"Receiver {GARDEN}: Lden")
+    viewer.tab("Map")
+    viewer.choose("indicator", "lnight")
+    expect(answer).to_contain_text(f"Receiver {GARDEN}.")
+    expect(answer).to_contain_text("is exceeded")
+    viewer.choose("case", f"case:{CASE}")
+    expect(answer).not_to_contain_text("is exceeded")
 
 
 def test_the_keyboard_alone_explains_a_spot_and_draws_a_barrier(viewer, site):

@@ -78,6 +78,12 @@ def test_a_drawn_barrier_lowers_the_levels_and_is_saved_as_a_case(viewer, site, 
     assert {name: contents(site.store / name) for name in published} == published
 
 
+def test_an_edit_takes_no_id_that_the_result_has(viewer):
+    viewer.open(tab="whatif", case="Drawn").press("Place a receiver").click(at(50, 30))
+    expect(viewer.page.locator("#effect tr", has_text="Receiver 2")).to_be_visible()
+    expect(viewer.messages).to_be_empty()
+
+
 def test_traffic_is_changed_and_a_source_is_placed_on_a_roof(viewer, site, tmp_path):
     page = viewer.open(tab="whatif").page
     viewer.press("Change traffic").click(at(50, 45))

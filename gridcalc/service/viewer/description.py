@@ -1,5 +1,6 @@
 """What the page is told about a result, and about a preview."""
 
+import re
 from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import quote, urlencode
@@ -10,6 +11,8 @@ from matplotlib.colors import to_hex
 
 from gridcalc.engine.compute import engine_version
 from gridcalc.engine.levels import Status
+from gridcalc.errors import InputError
+from gridcalc.inputs.edits import ADDED_LAYER
 from gridcalc.maps.colours import NAMES, Scale, difference_scale, level_scale
 from gridcalc.service.catalog import Map
 from gridcalc.service.viewer.levels import Choice, within
@@ -23,6 +26,7 @@ OTHER_ENGINE = (
     "engine, so their levels may differ from the map's."
 )
 NO_OVERVIEW = "This result has no overview, so the first wide view reads all of its levels and takes longer."
+DRAWN_ID = re.compile(r"(Barrier|Source|Receiver) \d+")
 
 
 def colour_scale(base: View, *, difference: bool) -> Scale:
@@ -70,6 +74,7 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
             **{name: view.has(name) for name in ("facades", "points", "compliance")},
         },
         "notices": notices(view),
+        "taken_ids": _taken_ids(view),
         "cases": [{"name": each["name"]} for each in base.summary.get("cases", [])],
         "versions": [{name: each[name] for name in ("version", "published")} for each in served.versions()],
         "published_version": store and store.latest_number(),
@@ -82,6 +87,20 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "reports": [{"name": name, "url": f"{prefix}/reports/{name}"} for name in reports],
         "report_note": None if reports else NO_REPORT,
     }
+
+
+def _taken_ids(view: View) -> list[str]:
+    """Those that the page could give to an edit, such as "Barrier 1" of a saved case that has been run."""
+    try:
+        inputs = view.model().inputs
+    except (InputError, OSError):  # the levels can still be shown
+        return []
+    lists = [
+        inputs.site.barriers.ids,
+        inputs.point_ids,
+        *(each.ids for each in inputs.layers if each.name == ADDED_LAYER),
+    ]
+    return sorted({name for ids in lists if ids is not None for name in ids if DRAWN_ID.fullmatch(name)})
 
 
 def _describe_scale(scale: Scale) -> dict[str, Any]:

@@ -35,6 +35,7 @@ export const state = {
   explaining: false,
   orderArea: null, // the bounds for which orders are computed on demand
   picked: [], // the features under the last click
+  pickedFrom: null, // the query of the tiles that they came from
   tool: null,
   sketch: [], // the places that the tool has been given
   source: null, // the one whose traffic is being changed

@@ -1,5 +1,6 @@
 // Choosing a spot, by click or by keyboard. The spot goes to the tool in use, or else is explained.
 
+import { levelQuery } from "../choice.js";
 import { $ } from "../dom.js";
 import { state, update, watch } from "../state.js";
 import { round } from "../words.js";
@@ -75,7 +76,8 @@ function featuresAt({ x, y }) {
 }
 
 function explain([lon, lat], features) {
-  update({ at: features.map(receiverPlace).find(Boolean) ?? { lon, lat }, picked: features, path: 0, tab: "explain" });
+  const at = features.map(receiverPlace).find(Boolean) ?? { lon, lat };
+  update({ at, picked: features, pickedFrom: levelQuery(), path: 0, tab: "explain" });
 }
 
 /** A named receiver is explained at its own place and height. So is a façade point in 3D, where the ground lies behind it. */

@@ -1,14 +1,16 @@
 // Names the things that were under a click, with what the map holds on them.
 
-import { shown } from "../choice.js";
-import { state } from "../state.js";
+import { levelQuery, shown } from "../choice.js";
+import { same, state } from "../state.js";
 import { decibels, fixed, round, signed } from "../words.js";
 
 const metres = (height) => `${round(height, 1)} m`;
 
+/** Nothing if the map has gone on to other levels since the click. */
 function stored({ level }) {
+  if (!same(state.pickedFrom, levelQuery())) return "";
   const { indicator, against } = shown();
-  return against ? `${indicator.label} differs by ${signed(level)} dB` : `${indicator.label} ${decibels(level)}`;
+  return `: ${indicator.label} ${against ? `differs by ${signed(level)} dB` : decibels(level)} on the map`;
 }
 
 function verdict({ id, verdict, margin, criterion, check }) {
@@ -18,8 +20,8 @@ function verdict({ id, verdict, margin, criterion, check }) {
 }
 
 const DESCRIBERS = {
-  points: (point) => `Receiver ${point.id}: ${stored(point)} on the map.`,
-  facades: (point) => `Façade of building ${point.id}, at ${metres(point.height)}: ${stored(point)} on the map.`,
+  points: (point) => `Receiver ${point.id}${stored(point)}.`,
+  facades: (point) => `Façade of building ${point.id}, at ${metres(point.height)}${stored(point)}.`,
   compliance: verdict,
   buildings: ({ id, height }) => `Building ${id}, ${metres(height)} high.`,
   barriers: ({ id, height }) => `Barrier ${id}, ${metres(height)} high.`,
@@ -27,8 +29,10 @@ const DESCRIBERS = {
 };
 const SOLIDS = { facade: "facades", receiver: "points", source: "sources" };
 
-/** A sentence for the uppermost thing of each kind. */
+/** A sentence for the uppermost thing of each kind. They hold only for the case and version that were clicked. */
 export function describePicked() {
+  const { pickedFrom, view } = state;
+  if (pickedFrom?.r !== view.revision || pickedFrom.case !== view.case) return [];
   const things = state.picked.map(({ sourceLayer, properties }) =>
     sourceLayer === "solids"
       ? [SOLIDS[properties.kind], { height: (properties.base + properties.top) / 2, ...properties }]

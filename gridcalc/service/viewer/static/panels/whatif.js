@@ -44,8 +44,9 @@ export function showWhatIf() {
 
 function add(kind, noun, edit) {
   const list = state.edits[kind];
+  const taken = [...list.map(({ id }) => id), ...state.view.taken_ids];
   let number = 1;
-  while (list.some(({ id }) => id === `${noun} ${number}`)) number++;
+  while (taken.includes(`${noun} ${number}`)) number++;
   update({ edits: { ...state.edits, [kind]: [...list, { id: `${noun} ${number}`, ...edit }] } });
   return true;
 }
