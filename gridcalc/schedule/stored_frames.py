@@ -62,7 +62,8 @@ def _hash(frame: Frame, expressions: Iterable[str]) -> int:
     """Of the shapes, with the columns that these may name."""
     said = [plain(text) for text in expressions]
     table = frame.table[sorted(column for column in frame.table if any(plain(column) in text for text in said))]
-    cells = pd.concat([table.reset_index(drop=True), pd.Series(shapely.to_wkb(frame.geometry))], axis=1)
+    columns = [column.map(str) if column.dtype == object else column for _, column in table.items()]  # may hold lists
+    cells = pd.DataFrame(dict(enumerate([*(column.array for column in columns), shapely.to_wkb(frame.geometry)])))
     return int(pd.util.hash_pandas_object(cells, index=False, categorize=False).to_numpy().sum())
 
 
