@@ -27,7 +27,7 @@ def ground_m(place):
     return GROUND_M + SLOPE * (place.x - ORIGIN[0])
 
 
-def write_site(folder, flow=600, speed=50):
+def write_site(folder, flow=600, speed=50, spacing=10):
     """The road runs along y = 0. Two houses face it from the north, and a wall and a works from the south."""
     corners = [at(east, north) for east in (-300, 400) for north in (-300, 300)]
     footprints = [shapely.box(*at(x, y), *at(x + 30, y + 12)) for x, y in ((10, 20), (60, 20), (10, -32))]
@@ -43,7 +43,7 @@ def write_site(folder, flow=600, speed=50):
         buildings=layer(footprints, id=[HOUSE, "H2", "Works"], height=[7, 7, 9]),
         barriers=layer([shapely.LineString([at(60, -10), at(110, -10)])], id=WALL, height=3),
         sources=[road | {"name": ROADS, "emission": "cnossos-road", "propagation": "iso9613"}, fan | {"name": "plant"}],
-        grid={"spacing": 10, "bounds": [*at(0, -60), *at(120, 60)]},
+        grid={"spacing": spacing, "bounds": [*at(0, -60), *at(120, 60)]},
         facades={"spacing": 15},
         points=points(at(110, 12), at(100, -45), ids=[GARDEN, "Far"]),
         criteria=[{"name": LIMITS, "limits": {"lden": 62}, "at": ["points"]}],

@@ -27,8 +27,11 @@ def test_a_job_is_followed_to_its_new_version_and_a_failed_one_says_why(viewer, 
 
     expect(broken.get_by_role("heading")).to_have_text("Failed")
     expect(viewer.messages).to_contain_text(re.compile("The job failed.*buildings.geojson: there is no such file"))
+
+    write_site(site.project.parent / "slow", spacing=0.1)  # so that it cannot end before it is cancelled
+    page.get_by_label("Project file").fill("slow/project.toml")
     viewer.press("Refresh the map").press("Cancel the job")
-    expect(broken.first.get_by_role("heading")).to_have_text("Cancelled")
+    expect(page.locator("#jobs li", has_text="slow/").get_by_role("heading")).to_have_text("Cancelled")
 
 
 def test_files_and_the_report_are_downloaded(viewer, site):
