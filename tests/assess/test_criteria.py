@@ -8,6 +8,7 @@ from shapely import LineString, box
 
 from tests.assess.judging import Run, plant, project, refusal, spread_db
 from tests.projects import command, layer, points
+from tests.report.reading import counts, texts
 
 PERIODS = {"day": 7, "evening": 19, "night": 23}
 BY_PERIOD = [plant(lwa_day=100, lwa_evening=95, lwa_night=90)]  # 52, 47 and 42 dB at 100 m
@@ -275,6 +276,16 @@ def test_a_source_that_a_case_adds_is_not_left_out_in_silence(tmp_path):
 def test_a_case_cannot_name_what_is_both_a_table_and_a_source_layer(tmp_path):
     cases = [{"name": "upstairs", "changes": [{"layer": "points", "values": {"height": 7}}]}]
     assert '"points" may mean [points] or' in refusal(tmp_path, sources=[plant(name="points")], cases=cases)
+
+
+def test_a_point_has_one_governing_case_even_if_a_case_raises_it_or_its_id_is_shared(tmp_path):
+    twins = points((100, 0, 1), (200, 0, 1), ids=["home", "home"])
+    cases = [{"name": "Upstairs", "changes": [{"layer": "points", "values": {"height": 60}}]}]
+    run = Run(tmp_path, {"limits": {"laeq": 20}}, points=twins, cases=cases)
+    governing = run.table("governing")
+    assert governing[["x", "repeat", "case"]].to_numpy().tolist() == [[100, 0, "Base"], [200, 1, "Base"]]
+    assert command("report", run.out).status == 0
+    assert counts(texts(run.out), "In “Base”, a limit is exceeded at 2 of 2 receivers") == [1, 1, 1]
 
 
 def test_a_faint_layer_is_judged_and_treated_as_if_it_were_alone(tmp_path):

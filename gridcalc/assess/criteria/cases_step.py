@@ -7,8 +7,8 @@ import pyogrio
 
 from gridcalc.assess.criteria import step
 from gridcalc.assess.criteria.criterion import Criterion
-from gridcalc.assess.criteria.upgrade import CHANGES, upgrade_test
-from gridcalc.assess.criteria.verdicts import NO_VERDICT, governing, worst
+from gridcalc.assess.criteria.upgrade import CHANGES, least_rises, upgrade_test
+from gridcalc.assess.criteria.verdicts import NO_VERDICT, RECEIVER, governing, worst
 from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.errors import InputError
@@ -69,9 +69,11 @@ def _test_upgrades(
         tests.append(upgrade_test(criterion.book, name, before, tables))
         for case, rows in tests[-1].groupby("case", sort=False):
             # A building counts if one of its façade points does.
-            answers = rows["upgrade"].map({"no": 0, NO_VERDICT: 1, "yes": 2}).groupby([rows["kind"], rows["id"]]).max()
+            ranks = rows["upgrade"].map({"no": 0, NO_VERDICT: 1, "yes": 2})
+            answers = ranks.groupby([rows[key] for key in RECEIVER]).max()
             counts.append(
                 {"criterion": name, "before": before, "case": case, "receivers": len(answers)}
+                | {f"{indicator}_rise": rise_db for indicator, rise_db in least_rises(criterion.book).items()}
                 | {word: int((answers == rank).sum()) for rank, word in enumerate(("no", "no_verdict", "yes"))}
             )
     if tests:

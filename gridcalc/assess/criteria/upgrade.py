@@ -8,13 +8,18 @@ import pandas as pd
 from gridcalc.assess.criteria.rulebook import Rulebook
 from gridcalc.assess.criteria.verdicts import COMPLIES, NO_VERDICT, PLACE
 
+SPOT = [*PLACE, "repeat"]
 CHANGES = ["laeq_change", "lamax_change"]
+
+
+def least_rises(book: Rulebook) -> dict[str, float]:
+    return {indicator: book.number("upgrade", indicator) for indicator in ("laeq", "lamax")}
 
 
 def upgrade_test(book: Rulebook, name: str, before: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """From each case's compliance table. Either level's rise is enough for a yes; a no needs both."""
     levels = {case: _levels(table[table["criterion"] == name]) for case, table in tables.items()}
-    least = pd.Series({indicator: book.number("upgrade", indicator) for indicator in ("laeq", "lamax")})
+    least = pd.Series(least_rises(book))
     parts = []
     for case, after in levels.items():
         if case == before:
@@ -33,12 +38,12 @@ def upgrade_test(book: Rulebook, name: str, before: str, tables: Mapping[str, pd
                 reason=np.where(open_question, "one of the two cases lacks " + lacking + " here", ""),
             )
         )
-    return pd.concat(parts, ignore_index=True)[["criterion", "case", *PLACE, *CHANGES, "upgrade", "reason"]]
+    return pd.concat(parts, ignore_index=True)[["criterion", "case", *PLACE, *CHANGES, "upgrade", "reason", "repeat"]]
 
 
 def _levels(table: pd.DataFrame) -> pd.DataFrame:
     """By place and indicator. Silence is minus infinity, and a level that is in doubt NaN."""
     level = table["level"].mask(table["level"].isna() & (table["verdict"] == COMPLIES), -np.inf)
-    rows = table.assign(level=level.mask(table["verdict"] == NO_VERDICT)).drop_duplicates([*PLACE, "indicator"])
-    places = pd.MultiIndex.from_frame(rows[PLACE].drop_duplicates())
-    return rows.set_index([*PLACE, "indicator"])["level"].unstack().reindex(places, columns=["laeq", "lamax"])
+    rows = table.assign(level=level.mask(table["verdict"] == NO_VERDICT)).drop_duplicates([*SPOT, "indicator"])
+    places = pd.MultiIndex.from_frame(rows[SPOT].drop_duplicates())
+    return rows.set_index([*SPOT, "indicator"])["level"].unstack().reindex(places, columns=["laeq", "lamax"])

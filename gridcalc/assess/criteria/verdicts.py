@@ -12,6 +12,7 @@ from gridcalc.assess.criteria.criterion import Criterion, limits_at
 
 COMPLIES, EXCEEDS, NO_VERDICT = "complies", "exceeds", "no verdict"
 PLACE = ["kind", "id", "x", "y", "height"]
+RECEIVER = ["kind", "id", "repeat"]  # a point or a building; `repeat` tells apart points that share an id
 CHECK = ["criterion", "check"]
 DECIBELS = ["level", "adjustment", "penalty", "limit", "margin"]
 COLUMNS = [
@@ -26,6 +27,7 @@ COLUMNS = [
     "reason",
     "basis",
     "unverified",
+    "repeat",
 ]
 
 
@@ -66,7 +68,8 @@ def judge(
     table = pd.concat(parts)
     table["order"] = table.groupby(CHECK, sort=False).ngroup()
     table = _least_margin(table, ["row", *CHECK]).sort_values(["row", "order"])
-    places = receivers[PLACE].iloc[table["row"]].reset_index(drop=True)
+    repeat = receivers.groupby(["kind", "id"]).cumcount().where(receivers["kind"] == "points", 0)
+    places = receivers[PLACE].assign(repeat=repeat).iloc[table["row"]].reset_index(drop=True)
     return pd.concat([places, table.reset_index(drop=True)], axis=1)[COLUMNS]
 
 
@@ -109,22 +112,27 @@ def _least_margin(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def worst(table: pd.DataFrame, by: Sequence[str] = CHECK) -> pd.DataFrame:
     """For each point or building, and each value of the columns `by`."""
-    # Points may share an id, so each goes by its place too.
-    spot = table.groupby(PLACE, sort=False).ngroup().where(table["kind"] == "points", -1)
-    return _least_margin(table.assign(spot=spot), ["kind", "id", "spot", *by]).drop(columns="spot")
+    return _least_margin(table, [*RECEIVER, *by])
+
+
+def _spots(table: pd.DataFrame) -> pd.Series:
+    """A number for each point and façade point. A point stays the same one if a case changes its height."""
+    places = table[["x", "y", "height"]].mask(table["kind"] == "points", 0)
+    return table.groupby([*RECEIVER, *(places[name] for name in places)], sort=False).ngroup()
 
 
 def overall(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each receiver. It complies only if every check could be made."""
     table = table.reset_index(drop=True)
     rank = table["margin"].astype(float).fillna(np.inf).where(table["verdict"] != NO_VERDICT, -1e-12)
-    return table.loc[rank.groupby([table[key] for key in PLACE], sort=False).idxmin()]
+    return table.loc[rank.groupby(_spots(table), sort=False).idxmin()]
 
 
 def governing(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """From each case's compliance table, in their order. A case without a verdict might have governed, so is named."""
-    keys = [*PLACE, *CHECK]
+    keys = ["spot", *CHECK]
     cases = pd.concat([table.assign(case=name) for name, table in tables.items()], ignore_index=True)
+    cases["spot"] = _spots(cases)
     chosen = _least_margin(cases, keys)
     unjudged = cases[cases["verdict"] == NO_VERDICT].drop_duplicates(keys).set_index(keys)
     doubt = ('in case "' + unjudged["case"] + '", ' + unjudged["reason"]).reindex(

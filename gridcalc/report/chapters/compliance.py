@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridcalc.assess.criteria.verdicts import RECEIVER
 from gridcalc.report.chapters.origins import origins
 from gridcalc.report.document import (
     COUNT,
@@ -28,7 +29,6 @@ from gridcalc.report.wording import capital, counted, decibels, indicator_name, 
 # Shapes differ as well as colours, so that a map reads in grey.
 VERDICTS = {"complies": ("#4aa38a", "o"), "no verdict": ("white", "D"), "exceeds": ("#c4281c", "^")}
 TITLE = "Compliance"
-RECEIVER = ["kind", "id"]
 
 
 def compliance(subject: Subject) -> Chapter | None:
@@ -216,5 +216,7 @@ def _findings(criterion: dict[str, Any], by_case: dict[str, pd.DataFrame], gover
 def _upgrades(subject: Subject, upgrades: list[dict[str, Any]]) -> Iterator[Table]:
     layout = (("case", "Case", ""), ("before", "Compared with", ""), ("yes", "Counts", COUNT))
     columns = columns_of(upgrades, *layout, ("no", "Does not count", COUNT), ("no_verdict", "No verdict", COUNT))
-    yield Table("Receivers at which the rise in level is enough to count as an upgrade", "Upgrade test", columns)
+    rises = dict.fromkeys(f"{row['laeq_rise']:g} dB in LAeq or {row['lamax_rise']:g} dB in LAmax" for row in upgrades)
+    caption = "Receivers at which the rise in level is enough to count as an upgrade"
+    yield Table(caption, "Upgrade test", columns, " ".join(f"A rise of {rise} is enough." for rise in rises))
     yield whole(read_layer(subject.result, "upgrade.gpkg", "upgrade"), "The rise at every receiver", "Upgrade in full")
