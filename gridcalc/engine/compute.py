@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridcalc.arrays import Bools
+from gridcalc.acoustics.periods import MAXIMA
+from gridcalc.arrays import Bools, Floats
 from gridcalc.compiled import engine_version
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.maximum import Maxima
 from gridcalc.engine.pass_by import PassBys
 from gridcalc.engine.quality import search_radius_m
 from gridcalc.engine.settings import Settings
-from gridcalc.engine.setup import Group, canonical_site, group_by_method, locate
+from gridcalc.engine.setup import Group, canonical_site, group_by_layer, locate
 from gridcalc.engine.sums import add_by_class, add_paths, empty_sums
 from gridcalc.engine.totals import Totals, indicators
 from gridcalc.engine.trace import Batch, trace
@@ -69,57 +70,56 @@ def compute_levels(
 ) -> Levels:
     """A receiver's levels depend, to the last bit, only on its position, the settings and what lies within reach.
 
-    `observe` is shown every batch of paths, `with_terms` of their calculation if it asks.
+    A layer's paths do not depend on the other layers. `observe` is shown every batch of them, `with_terms` of their
+    calculation if it asks.
     """
     count, orders, periods = len(receivers), settings.highest_order + 1, len(settings.periods)
     reach = reach_m(layers, settings)
     site = canonical_site(site, receivers, reach + 1)
     jobs, inside = locate(site, receivers, settings.default_g)
     totals = Totals(layers, settings, count, orders)
-    out_of_range: dict[str, Bools] = {}
-    maximum, fast = np.zeros((2, count, orders))
+    by_range: dict[str, Floats] = {}
     nearest, sees_source = np.full(count, np.inf), np.zeros(count, bool)
 
-    for group in group_by_method([layer.near(receivers.bounds, reach + 1) for layer in layers]):
-        if inside.all() or not len(group.sources):
-            continue
-        method, power, is_mixed = group.method, group.sources.power, np.ptp(group.layer) > 0
+    for group in [] if inside.all() else group_by_layer([layer.near(receivers.bounds, reach + 1) for layer in layers]):
+        method, power = group.method, group.sources.power
         sums = empty_sums(count, settings.highest_order, periods, len(method.weighting))
-        by_layer, by_range = (np.zeros((count, classes, *power.shape[1:])) for classes in (len(layers), TOO_FAR + 1))
+        ranges, loudest = np.zeros((count, TOO_FAR + 1, *power.shape[1:])), np.zeros((len(MAXIMA), count, orders))
         maxima: Maxima | None = None
         if group.sources.has_lafmax:
-            maxima = PassBys(group, settings, maximum, fast)
+            maxima = PassBys(group, settings, *loudest)
         elif group.sources.events is not None:
-            maxima = Maxima(group, settings, maximum)
+            maxima = Maxima(group, settings, loudest[0])
         for batch in trace(site, group, jobs[~inside], settings, with_terms):
             profiles, transfer = batch.profiles, batch.out.by_period
             add_paths(profiles, transfer, power, sums)
-            if is_mixed:
-                add_by_class(profiles, transfer, power, group.layer[profiles.paths["source"]], by_layer)
             if method.too_near:
                 outside = batch.out.outside[: len(profiles.paths)].astype(np.int64)
-                add_by_class(profiles, transfer, power, outside, by_range)
+                add_by_class(profiles, transfer, power, outside, ranges)
             if maxima:
                 maxima.add(batch)
             if observe:
                 observe(group, batch)
         np.minimum.at(nearest, batch.profiles.jobs["receiver"], batch.profiles.jobs["nearest"])
-        by_order = np.cumsum(sums.energy, axis=1)
-        if not is_mixed:
-            by_layer[:, group.layer[0]] = by_order[:, -1]
-        totals.add(method, by_order, by_layer)
+        totals.add(group, np.cumsum(sums.energy, axis=1), loudest)
         sees_source |= sums.sees_source
         if method.too_near:
-            energy = (by_range * method.weighting).sum(axis=(2, 3))
-            much = energy > OUT_OF_RANGE_SHARE * energy.sum(axis=1, keepdims=True)
-            out_of_range |= {f"{method.name} too_near": much[:, TOO_NEAR], f"{method.name} too_far": much[:, TOO_FAR]}
+            by_range[method.name] = by_range.get(method.name, 0) + (ranges * method.weighting).sum(axis=(2, 3))
 
-    levels = totals.levels(maximum, fast)
+    levels = totals.levels()
     return replace(
         levels,
         status=np.where(inside, Status.INSIDE_BUILDING, levels.status).astype(np.uint8),
         ground_m=jobs["ground"],
         sees_source=sees_source,
         source_distance_m=nearest,
-        out_of_range=out_of_range,
+        out_of_range=_out_of_range(by_range),
     )
+
+
+def _out_of_range(energy_by_method: dict[str, Floats]) -> dict[str, Bools]:
+    return {
+        f"{name} {side}": energy[:, column] > OUT_OF_RANGE_SHARE * energy.sum(axis=1)
+        for name, energy in energy_by_method.items()
+        for side, column in (("too_near", TOO_NEAR), ("too_far", TOO_FAR))
+    }

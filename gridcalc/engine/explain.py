@@ -36,8 +36,8 @@ def explain(
         by_period = batch.out.by_period[: len(paths)] * group.sources.power[paths["source"]]
         energy = by_period @ group.method.weighting @ day_share
         walls = np.where(paths["mirror"] == NONE, 0, batch.profiles.mirrors["key"][paths["mirror"]] + 1)
-        layer, ids = group.layer[paths["source"]], group.sources.ids[paths["source"]]
-        tables.append(pd.DataFrame({"layer": layer, "id": ids, "walls": walls, "energy": energy}))
+        ids = group.sources.ids[paths["source"]]
+        tables.append(pd.DataFrame({"layer": group.layer, "id": ids, "walls": walls, "energy": energy}))
 
     levels = compute_levels(site, layers, receivers, settings, tabulate)
     table = pd.concat(tables, ignore_index=True).query("energy > 0")

@@ -43,7 +43,7 @@ def find_runs(group: Group) -> Runs:
     row, slot = np.nonzero(events["kind"])
     route = np.where(moves, sources.route, np.arange(len(sources)))
     length = np.where(moves[row], events["length_m"][row, slot], 0)
-    keys = np.column_stack([group.layer[row], moves[row], route[row], events["kind"][row, slot], length.view(np.int64)])
+    keys = np.column_stack([moves[row], route[row], events["kind"][row, slot], length.view(np.int64)])
     unique, run = np.unique(keys, axis=0, return_inverse=True)
     table = np.zeros(len(unique), RUN)
     table["length"][run], table["moves"][run] = length, moves[row]

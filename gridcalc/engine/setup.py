@@ -1,14 +1,13 @@
-"""Prepares what the kernels need: the site in canonical order, the sources by method, and the receivers' jobs."""
+"""Prepares what the kernels need: the site in canonical order, the sources by layer, and the receivers' jobs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bools, Floats, Geometries, Ints, Table
+from gridcalc.arrays import Bools, Floats, Geometries, Table
 from gridcalc.engine.settings import Settings
 from gridcalc.propagation.method import TRAITS, Method
 from gridcalc.propagation.registry import METHODS
@@ -16,7 +15,7 @@ from gridcalc.scene.profiles import JOB
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.segments import canonical_order
 from gridcalc.scene.site import Site
-from gridcalc.scene.sources import DIRECTIONS, EVENLY, Sources, event_type, one_sub_source
+from gridcalc.scene.sources import EVENLY, Sources
 
 # Drawn scenes put receivers exactly on borders and in line with walls. Moved by this, each lies on one side.
 NUDGE_M = (7.3e-7, 4.1e-7)
@@ -32,11 +31,11 @@ _TRAIT_DEFAULTS = {
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The sources of all layers that share a propagation method, and so a path search."""
+    """The sources that share a path search: those of one layer. Beside a louder layer, few rays would serve them."""
 
     method: Method
     sources: Sources
-    layer: Ints  # by row: its place among the layers
+    layer: int  # its place among the layers
 
     @cached_property
     def traits(self) -> Table:
@@ -52,18 +51,14 @@ def canonical_site(site: Site, receivers: Receivers, reach_m: float) -> Site:
     return replace(near, **{name: layer.take(canonical_order(layer)) for name, layer in layers.items()})
 
 
-def group_by_method(layers: Sequence[Sources]) -> list[Group]:
-    """Sources that are silent in every period are left out."""
-    groups = []
-    for name in sorted({layer.propagation for layer in layers}):
-        members = {
-            index: _audible(_with_la10(layer)) for index, layer in enumerate(layers) if layer.propagation == name
-        }
-        joined = _join(list(members.values()))
-        layer = np.repeat(list(members), [len(member) for member in members.values()])
-        order = canonical_order(joined)
-        groups.append(Group(METHODS[name], joined.take(order), layer[order]))
-    return groups
+def group_by_layer(layers: Sequence[Sources]) -> list[Group]:
+    """Sources that are silent in every period are left out, and so are layers that have no others."""
+    audible = [_audible(_with_la10(layer)) for layer in layers]
+    return [
+        Group(METHODS[layer.propagation], _in_canonical_form(layer), index)
+        for index, layer in enumerate(audible)
+        if len(layer)
+    ]
 
 
 def _with_la10(layer: Sources) -> Sources:
@@ -81,50 +76,15 @@ def _audible(layer: Sources) -> Sources:
     return layer.take(np.flatnonzero(audible))
 
 
-def _join(layers: list[Sources]) -> Sources:
-    def joined(name: str, row_shape: tuple[int, ...] = (), dtype: type | np.dtype = np.float64) -> np.ndarray:
-        return np.concatenate(
-            [layer.arrays().get(name, np.zeros((len(layer), *row_shape), dtype)) for layer in layers]
-        ).astype(dtype)
-
-    directed = any(layer.directivity_db is not None for layer in layers)
-    slots = max(layer.events.shape[1] if layer.events is not None else 0 for layer in layers)
-    events = [np.zeros((len(layer), slots), event_type(layer.power.shape[2])) for layer in layers]
-    for layer, padded in zip(layers, events, strict=True):
-        if layer.events is not None:
-            padded[:, : layer.events.shape[1]] = layer.events
-    traits: dict[str, Any] = {
-        name: np.concatenate([layer.arrays().get(name, np.full(len(layer), default)) for layer in layers])
-        for name, default in _TRAIT_DEFAULTS.items()
-        if any(name in layer.arrays() for layer in layers)
-    }
-    return Sources(
-        geometry=joined("geometry", dtype=object),
-        name=layers[0].name,
-        propagation=layers[0].propagation,
-        ids=joined("ids", dtype=object),
-        height_m=np.nan_to_num(joined("height_m")),
-        lateral=joined("lateral", dtype=np.bool_),
-        power=joined("power"),
-        directivity_db=joined("directivity_db", (DIRECTIONS, layers[0].power.shape[2])) if directed else None,
-        events=np.concatenate(events) if slots else None,
-        route=joined("route", dtype=np.int64),
-        chainage_m=joined("chainage_m"),
-        sub_sources=_join_sub_sources(layers),
-        has_lafmax=any(layer.has_lafmax for layer in layers),
-        **traits,
+def _in_canonical_form(layer: Sources) -> Sources:
+    layer = replace(
+        layer,
+        height_m=np.nan_to_num(layer.height_m),
+        power=np.ascontiguousarray(layer.power, np.float64),
+        route=np.zeros(len(layer), np.int64) if layer.route is None else layer.route,
+        chainage_m=np.zeros(len(layer)) if layer.chainage_m is None else layer.chainage_m,
     )
-
-
-def _join_sub_sources(layers: list[Sources]) -> Table | None:
-    slots = max(0 if layer.sub_sources is None else layer.sub_sources.shape[1] for layer in layers)
-    if not slots:
-        return None
-    tables = [one_sub_source(len(layer), slots) for layer in layers]
-    for layer, padded in zip(layers, tables, strict=True):
-        if layer.sub_sources is not None:
-            padded[:, : layer.sub_sources.shape[1]] = layer.sub_sources
-    return np.concatenate(tables)
+    return layer.take(canonical_order(layer))
 
 
 def with_impedance(site: Site, jobs: Table, settings: Settings) -> tuple[Site, Table, float]:

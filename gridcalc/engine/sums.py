@@ -35,7 +35,7 @@ def add_paths(profiles: Profiles, transfer: Floats32, power: Floats, sums: Sums)
 
 @kernel
 def add_by_class(profiles: Profiles, transfer: Floats32, power: Floats, classes: Ints, energy: Floats) -> None:
-    """Into (receiver, class, period, band), given each path's class, such as its layer."""
+    """Into (receiver, class, period, band), given each path's class, such as a part of the sources."""
     stride = np.uint32(transfer.shape[1] > 1)
     for index in range(len(profiles.paths)):
         path = profiles.paths[index]

@@ -18,11 +18,8 @@ _warm: set[str] = set()
 
 def warm_up(layers: Sequence[Sources], announce: Callable[[str], None]) -> None:
     """Loads the kernels that these layers need, and compiles them first if no process has yet."""
-    radiates = any(layer.radiation is not None for layer in layers)
-    shares = len({layer.propagation for layer in layers}) < len(layers)
-    nordic = any(layer.has_lafmax or layer.sub_sources is not None for layer in layers)
-    for name in sorted({layer.propagation for layer in layers}):
-        key = name + "-radiation" * radiates + "-shares" * shares + "-nordic" * nordic
+    for name, radiates, nordic in sorted({_needs(layer) for layer in layers}):
+        key = name + "-radiation" * radiates + "-nordic" * nordic
         if key in _warm:
             continue
         folder = cache_folder()
@@ -32,16 +29,21 @@ def warm_up(layers: Sequence[Sources], announce: Callable[[str], None]) -> None:
                 folder.mkdir(parents=True, exist_ok=True)
                 with FileLock(folder / "compile.lock"):
                     if not done.exists():
-                        announce(f"Compiling the kernels for {name}. This happens once, and can take a minute or two.")
-                        _use_every_kernel(name, radiates, shares, nordic)
+                        task = name + " with directed sources" * radiates + " with Nordic trains" * nordic
+                        announce(f"Compiling the kernels for {task}. This happens once, and can take a minute or two.")
+                        _use_every_kernel(name, radiates, nordic)
                         done.touch()
             except OSError as error:
                 announce(f"Compiled kernels cannot be kept in {folder} ({error.strerror}). Set GRIDCALC_CACHE.")
-        _use_every_kernel(name, radiates, shares, nordic)
+        _use_every_kernel(name, radiates, nordic)
         _warm.add(key)
 
 
-def _use_every_kernel(propagation: str, radiates: bool, shares: bool, nordic: bool) -> None:
+def _needs(layer: Sources) -> tuple[str, bool, bool]:
+    return layer.propagation, layer.radiation is not None, layer.has_lafmax or layer.sub_sources is not None
+
+
+def _use_every_kernel(propagation: str, radiates: bool, nordic: bool) -> None:
     from gridcalc.engine.compute import compute_levels  # it exports warm_up
 
     method = METHODS[propagation]
@@ -61,4 +63,4 @@ def _use_every_kernel(propagation: str, radiates: bool, shares: bool, nordic: bo
         has_lafmax=nordic and method.la10_weighting is None,
     )
     receiver = Receivers(np.zeros(1), np.zeros(1), np.ones(1))
-    compute_levels(Site(), [point] * (1 + shares), receiver, Settings(reflection_order=0, search_radius_m=20))
+    compute_levels(Site(), [point], receiver, Settings(reflection_order=0, search_radius_m=20))

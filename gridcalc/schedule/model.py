@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcalc.acoustics.impedance import CLASSES
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.arrays import Bounds, Geometries
 from gridcalc.engine.compute import indicators, reach_m
@@ -39,7 +38,7 @@ class Model:
     def shares(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The layers and the indicators whose shares the results keep: none, if there is only one layer."""
         layers = tuple(layer.name for layer in self.inputs.layers)
-        return (layers, tuple(name for name in self.indicators if name not in MAXIMA)) if len(layers) > 1 else ((), ())
+        return (layers, tuple(self.indicators)) if len(layers) > 1 else ((), ())
 
     @property
     def reach_m(self) -> float:

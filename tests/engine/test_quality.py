@@ -12,7 +12,7 @@ import gridcalc
 from gridcalc.examples.suburb import ORIGIN, write_suburb
 from gridcalc.project import load_project
 from tests.engine.reference import POWER, SPECTRUM, energy, level
-from tests.projects import layer, points, run_project
+from tests.projects import layer, points, run_project, street
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +58,19 @@ def test_sampled_levels_keep_their_promise(lorient, quality, nearly_all):
     if quality == "standard":
         assert abs(error).max() < 1
         assert abs(error.mean(axis=0)).max() < 0.05
+
+
+def test_a_layer_has_the_levels_that_it_has_alone_however_loud_the_others_are(tmp_path):
+    tables = street(points=points(*[(x, y) for x in (10, 75, 160) for y in (-50, 8, 30)]), grid=None, periods={})
+    road = tables.pop("sources")[0] | {"values": {"lwamax": 125}}
+    belt = layer([shapely.LineString([(20, 70), (60, 90)])], height=1, lwa=25, lwamax=60) | {"name": "belt"}
+    both = run_project(tmp_path / "both", sources=[road, belt], **tables).points
+    assert (both["laeq_road"] - both["laeq_belt"]).min() > 30
+    for source in (road, belt):
+        alone = run_project(tmp_path / source["name"], sources=[source], **tables).points
+        for indicator in ("laeq", "lden", "lamax"):
+            assert list(both[f"{indicator}_{source['name']}"]) == list(alone[indicator])
+    assert list(both["lamax"]) == list(both["lamax_road"])
 
 
 def test_a_trains_maximum_stays_steady_at_order_ten_deep_in_the_suburb(tmp_path):

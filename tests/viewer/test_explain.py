@@ -41,7 +41,7 @@ def test_a_click_names_what_is_there_and_the_section_shows_what_is_in_the_way(vi
     page = viewer.open().page
     answer = page.locator("#answer")
     viewer.click(at(100, 4))
-    page.get_by_role("radio", name="fan").first.check()
+    page.get_by_role("radio", name="fan · direct").check()
     expect(page.locator("#section .barrier")).to_have_text(f"Barrier {WALL}")
     viewer.click(at(25, 45))
     page.get_by_role("radio", name="fan").first.check()

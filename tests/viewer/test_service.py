@@ -11,7 +11,7 @@ from tests.viewer.site import MARKUP, at, write_site
 
 
 def test_a_job_is_followed_to_its_new_version_and_a_failed_one_says_why(viewer, site):
-    write_site(site.project.parent / "tonight", flow=900)
+    write_site(site.project.parent / "tonight", flow=900, spacing=12)  # new cells, so that tiles are traced
     (write_site(site.project.parent / "broken").parent / "buildings.geojson").unlink()
     page = viewer.open(map="nightly", tab="files").page
     expect(page.locator("#last-refresh")).to_contain_text("version 2")

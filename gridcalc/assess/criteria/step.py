@@ -1,11 +1,9 @@
 """The criteria as a step of a run: their files, and what assessment.json keeps."""
 
-from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from gridcalc.assess.criteria.alone import levels_in, only_layers
 from gridcalc.assess.criteria.criterion import Criterion
 from gridcalc.assess.criteria.read import read_criteria
 from gridcalc.assess.criteria.verdicts import (
@@ -28,8 +26,7 @@ def write_verdicts(assessed: Assessed, name: str, table: pd.DataFrame) -> None:
 
 
 def _assess(assessed: Assessed, criteria: list[Criterion]) -> Findings:
-    alone = cache(lambda layers: levels_in(assessed, only_layers(assessed.model, layers)))
-    table = judge(criteria, receivers_of(assessed.result.points, assessed.result.facades), alone)
+    table = judge(criteria, receivers_of(assessed.result.points, assessed.result.facades))
     write_verdicts(assessed, "compliance", table)
     by_place, entries, warnings = worst(table), [], []
     for criterion in criteria:

@@ -1,6 +1,6 @@
 """Levels against limits: the compliance table, and the governing case."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -45,22 +45,22 @@ def receivers_of(points: pd.DataFrame | None, facades: pd.DataFrame | None) -> p
 
 
 def level_of(receivers: pd.DataFrame, indicator: str, sources: Sequence[str], layers: Sequence[str]) -> Floats:
-    """The sum of some layers. A maximum has no shares, and is that of all."""
+    """Of some layers: their sum, or the loudest of their maxima."""
     if indicator not in receivers:
         return np.full(len(receivers), np.nan)
-    if indicator in MAXIMA or set(sources) == set(layers):
+    if set(sources) == set(layers):
         return receivers[indicator].to_numpy(float)
     shares = receivers[[f"{indicator}_{name}" for name in sources]].to_numpy(float)
+    if indicator in MAXIMA:
+        return np.fmax.reduce(shares, axis=1, initial=np.nan)
     return to_level(np.nansum(10 ** (shares / 10), axis=1)).round(2)
 
 
-def judge(
-    criteria: Sequence[Criterion], receivers: pd.DataFrame, alone: Callable[[tuple[str, ...]], pd.DataFrame]
-) -> pd.DataFrame:
-    """A row for each receiver, criterion and check. `alone` gives the receivers' levels from some layers alone."""
+def judge(criteria: Sequence[Criterion], receivers: pd.DataFrame) -> pd.DataFrame:
+    """A row for each receiver, criterion and check."""
     limits, by_name = limits_at(criteria, receivers), {criterion.spec.name: criterion for criterion in criteria}
     parts = [
-        _judged(by_name[name], rows, indicator, alone(rows["sources"].iloc[0]))
+        _judged(by_name[name], rows, indicator, receivers)
         for (name, _, indicator), rows in limits.groupby([*CHECK, "indicator"], sort=False)
     ]
     if not parts:
@@ -78,8 +78,6 @@ def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receiver
     here, names = receivers.iloc[limits["row"]], [layer.name for layer in layers]
     level = level_of(here, indicator, sources, names) + limits["adjustment"].to_numpy()
     margin = (limits["limit"].to_numpy() - level - limits["penalty"].to_numpy()).round(9) + 0.0
-    if indicator in MAXIMA and not any(len(layer) for layer in layers if layer.name in sources):
-        level, margin = np.full((2, len(here)), np.nan)  # the maximum is that of the other layers
     sounding = [layer for layer in layers if layer.name in sources and layer.power.any()]
     unheard = np.isnan(level_of(here, "laeq", sources, names)) & bool(sounding)
     giving = (layer for layer in layers if (layer.has_lafmax if indicator == "lafmax" else layer.events is not None))

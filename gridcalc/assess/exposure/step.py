@@ -1,6 +1,5 @@
 """The exposure step: computes the façades for each kind of source, counts, and writes the files."""
 
-import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import pandas as pd
 import shapely
 
 from gridcalc.arrays import Floats
+from gridcalc.assess.criteria.verdicts import level_of
 from gridcalc.assess.exposure import tables
 from gridcalc.assess.exposure.bands import Bands, bands_of
 from gridcalc.assess.exposure.effects import HIGHLY_ANNOYED
@@ -61,7 +61,7 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
     for index, layer in enumerate(model.project.sources):
         layers.setdefault(layer.source_kind, []).append(index)
     kinds, bands = list(layers), bands_of(spec)
-    levels = dict(_facade_levels(assessed, residents, layers))
+    levels = _facade_levels(assessed, residents, layers)
     _write_places(folder / PLACES, model, residents, levels)
     areas: ByKind = {}
     if model.project.grid:
@@ -98,20 +98,14 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
     }
 
 
-def _facade_levels(
-    assessed: Assessed, residents: Residents, layers: dict[str, list[int]]
-) -> Iterator[tuple[tuple[str, str], Floats]]:
-    """Each kind is traced alone: as a share of a louder sum it would be less exact."""
-    model = assessed.model
-    for kind, chosen in layers.items():
-        say(f"Exposure to {kind} noise at {len(residents.receivers):,} façade points.")
-        own = dataclasses.replace(
-            model,
-            project=model.project.model_copy(update={"sources": [model.project.sources[n] for n in chosen]}),
-            inputs=dataclasses.replace(model.inputs, layers=[model.inputs.layers[n] for n in chosen]),
-        )
-        table = assessed.levels_at(residents.receivers, own)
-        yield from (((kind, name), table[name].to_numpy(float)) for name in ("lden", "lnight"))
+def _facade_levels(assessed: Assessed, residents: Residents, layers: dict[str, list[int]]) -> ByKind:
+    say(f"Exposure at {len(residents.receivers):,} façade points.")
+    table, names = assessed.levels_at(residents.receivers), [layer.name for layer in assessed.model.inputs.layers]
+    return {
+        (kind, indicator): level_of(table, indicator, [names[index] for index in chosen], names)
+        for kind, chosen in layers.items()
+        for indicator in ("lden", "lnight")
+    }
 
 
 def _count(residents: Residents, bands: Bands, levels_db: Floats, area_km2: Floats | None) -> Floats:

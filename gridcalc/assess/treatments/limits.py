@@ -26,7 +26,7 @@ Part = TypeVar("Part")
 
 
 class Measure(NamedTuple):
-    """What a limit applies to: an indicator, summed over some layers."""
+    """What a limit applies to: an indicator, over some layers."""
 
     indicator: str
     layers: tuple[int, ...]
@@ -36,13 +36,12 @@ class Measure(NamedTuple):
         return self.indicator in MAXIMA
 
     def energy(self, levels: Levels) -> Floats:
-        by_layer = energy_by_layer(levels, self.indicator)
-        return by_layer[:, self.layers].sum(axis=1) if by_layer.shape[1] > 1 else by_layer[:, 0]
+        counted = energy_by_layer(levels, self.indicator)[:, self.layers]
+        return counted.max(axis=1) if self.is_maximum else counted.sum(axis=1)
 
 
 def energy_by_layer(levels: Levels, indicator: str) -> Floats:
-    """(receiver, layer). A maximum is not kept by layer, and has one column."""
-    return np.nan_to_num(to_energy(levels.by_layer.get(indicator, levels.by_order[indicator][:, -1:])))
+    return np.nan_to_num(to_energy(levels.of_layers(indicator)))
 
 
 def decibels(energy: Floats) -> Floats:

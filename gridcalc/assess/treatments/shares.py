@@ -114,15 +114,15 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> list[sparse.csr_arr
     # Scaled to the engine's totals: these are not plain sums for CoRTN, or for a train that stands on two parts.
     shares = []
     for measure in limits.measures:
-        totals = energy_by_layer(levels, measure.indicator)
+        totals, combine = energy_by_layer(levels, measure.indicator), np.max if measure.is_maximum else np.sum
         if measure.is_maximum:
             energy = loudest[..., MAXIMA.index(measure.indicator)]
-            energy = energy * ratio(totals, energy.max(axis=1, keepdims=True))
         else:
             energy = by_period @ period_weights(scene, measure)
-            in_layer = parts.layer[:, None] == np.arange(totals.shape[1])
-            energy *= ratio(totals, energy @ in_layer)[:, parts.layer] * np.isin(parts.layer, measure.layers)
-        shares.append(sparse.csr_array(energy))
+        factors = np.zeros(totals.shape)
+        for layer in measure.layers:
+            factors[:, layer] = ratio(totals[:, layer], combine(energy[:, parts.layer == layer], axis=1, initial=0))
+        shares.append(sparse.csr_array(energy * factors[:, parts.layer]))
     return shares
 
 

@@ -10,12 +10,13 @@ from scipy import sparse
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Ints, Texts
 from gridcalc.assess.criteria import limits_at
-from gridcalc.assess.criteria.alone import levels_in, only_layers, own_receivers
+from gridcalc.assess.criteria.verdicts import receivers_of
 from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.assess.treatments import allowances, barrier, quick, ranking
 from gridcalc.assess.treatments.limits import SILENCE_DB, Engine, Limits, Scene, limits_from
 from gridcalc.assess.treatments.panels import Panels, read_panels
+from gridcalc.assess.treatments.scope import only_layers, own_receivers
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares
 from gridcalc.assess.treatments.stated import read_stated
 from gridcalc.assess.treatments.tables import as_rows, write_table
@@ -94,7 +95,8 @@ def run(assessed: Assessed, request: Request) -> Findings:
     counted = {name for criterion in treated.prepared["criteria"] for name in criterion.sources}
     model, folder = only_layers(treated.model, counted), assessed.folder
     engine = Engine(Scene(model.inputs.site, model.inputs.layers, model.settings), assessed.pools.threads)
-    limits, before_db, rows = _limits(treated, levels_in(treated, model), own_receivers(model))
+    places = receivers_of(treated.result.points, treated.result.facades)
+    limits, before_db, rows = _limits(treated, places, own_receivers(model))
     tables = {name: pd.DataFrame(columns=list(columns)) for name, columns in TABLES.items()}
     findings: dict[str, Any] = {"case": treated.name if model.cases else None, "people_over": None, "barrier": None}
     if assessed.model.cases and request.keys.case not in (None, treated.name):

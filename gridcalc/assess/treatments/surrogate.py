@@ -96,9 +96,8 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
         power = (group.sources.power * group.method.weighting)[paths["source"]]
         by_period = (batch.out.by_period[: len(paths)] * power).sum(axis=2)
         for index, measure in enumerate(limits.measures):
-            if not measure.is_maximum:
-                counted = np.isin(group.layer, measure.layers)[paths["source"]]
-                energy = by_period @ period_weights(scene, measure) * counted
+            if not measure.is_maximum and group.layer in measure.layers:
+                energy = by_period @ period_weights(scene, measure)
                 by_path = sparse.csr_array((energy, (receiver, np.arange(len(paths)))), shape=(count, len(paths)))
                 sums[index] = sums[index] + by_path @ through
         if with_maxima and group.sources.events is not None:
@@ -111,7 +110,8 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
     scaled = []
     for measure, energy in zip(limits.measures, sums, strict=True):
         if measure.is_maximum:
-            energy = sparse.vstack([empty, *(each.by_position() for each in passes.values())], format="csr")
+            counted = (each.by_position() for group, each in passes.items() if group.layer in measure.layers)
+            energy = sparse.vstack([empty, *counted], format="csr")
         loudest = energy.sum(axis=1).reshape(-1, count).max(axis=0)
         factor = np.resize(ratio(measure.energy(levels), loudest), energy.shape[0])
         scaled.append(sparse.csr_array(energy.multiply(factor[:, None])))
