@@ -34,16 +34,18 @@ class Runs(NamedTuple):
     of_event: Ints  # (source, slot); -1 for an unused slot
     power: Floats  # (source, slot, band), A-weighted
     engine_factor: Floats  # (source, slot)
+    origin_m: Floats  # (source, slot): the run's chainage at the source's first vertex
+    sense: Floats  # (source, slot): 1 if that rises along the source, else -1
 
 
 def find_runs(group: Group) -> Runs:
     sources = group.sources
-    assert sources.events is not None and sources.route is not None
+    assert sources.events is not None
     events, moves = sources.events, shapely.get_dimensions(sources.geometry) == 1
     row, slot = np.nonzero(events["kind"])
-    route = np.where(moves, sources.route, np.arange(len(sources)))
+    route = np.where(moves[row], events["route"][row, slot], row)
     length = np.where(moves[row], events["length_m"][row, slot], 0)
-    keys = np.column_stack([moves[row], route[row], events["kind"][row, slot], length.view(np.int64)])
+    keys = np.column_stack([moves[row], route, events["kind"][row, slot], length.view(np.int64)])
     unique, run = np.unique(keys, axis=0, return_inverse=True)
     table = np.zeros(len(unique), RUN)
     table["length"][run], table["moves"][run] = length, moves[row]
@@ -53,8 +55,10 @@ def find_runs(group: Group) -> Runs:
     pairs, pair = np.unique(np.column_stack([row, run]), axis=0, return_inverse=True)
     place = np.arange(len(pairs)) - np.searchsorted(pairs[:, 0], pairs[:, 0])
     shape, weighting = (len(sources), place.max(initial=0) + 1), group.method.weighting
-    runs = Runs(table, np.full(shape, -1), np.zeros((*shape, len(weighting))), np.zeros(shape))
+    runs = Runs(table, np.full(shape, -1), np.zeros((*shape, len(weighting))), *np.zeros((3, *shape)))
     runs.of_event[row, place[pair]] = run
+    runs.origin_m[row, place[pair]] = events["chainage_m"][row, slot]
+    runs.sense[row, place[pair]] = np.where(events["backwards"][row, slot], -1, 1)
     np.maximum.at(runs.power, (row, place[pair]), events["power"][row, slot, : len(weighting)] * weighting)
     np.maximum.at(runs.engine_factor, (row, place[pair]), events["engine_factor"][row, slot])
     return runs
@@ -128,7 +132,9 @@ def _add_shares(
                 energy += transfer[index, band] * runs.power[path.source, slot, band]
             energy *= peak_factor[index]
             share, length, engine = shares[count], runs.table[run].length, runs.engine_factor[path.source, slot]
-            share.start, share.end, share.distance = path.start, path.end, distance
+            origin, sense = runs.origin_m[path.source, slot], runs.sense[path.source, slot]
+            share.start = origin + min(sense * path.start, sense * path.end)
+            share.end, share.distance = share.start + (path.end - path.start), distance
             share.wagons, share.centre = (energy, 0.0) if length > 0 else (0.0, energy)
             if engine > 0:
                 share.centre = transfer[index, 0] * engine * engine_power(distance, length)

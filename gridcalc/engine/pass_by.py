@@ -10,7 +10,7 @@ import numpy as np
 
 from gridcalc.arrays import Floats, Ints, Row, Table
 from gridcalc.compiled import inline, kernel
-from gridcalc.engine.maximum import SHORTEST_BIN_M, WAGONS, Maxima, lay_down, spread
+from gridcalc.engine.maximum import SHORTEST_BIN_M, WAGONS, Maxima, Runs, lay_down, spread
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.setup import Group
 from gridcalc.scene.segments import LINE, source_segments
@@ -25,8 +25,7 @@ ADDITION = 2  # the column of the bins that follows those of `Maxima`
 
 class Tracks(NamedTuple):
     lines: Table  # the sources' segments
-    run_of_event: Ints  # (source, slot)
-    runs: Table
+    runs: Runs
     distance_m: Floats  # by run: from the current receiver, in plan
 
 
@@ -36,7 +35,7 @@ class PassBys(Maxima):
     def __init__(self, group: Group, settings: Settings, maximum: Floats, fast: Floats) -> None:
         super().__init__(group, settings, maximum)
         segments, runs = source_segments(group.sources, np.inf), self._runs
-        self._tracks = Tracks(segments[segments["kind"] == LINE], runs.of_event, runs.table, np.zeros(len(runs.table)))
+        self._tracks = Tracks(segments[segments["kind"] == LINE], runs, np.zeros(len(runs.table)))
         self._fast, self._positions = fast, np.zeros((1 << 12, ADDITION + 1))
 
     def _slide(self, job: Row) -> None:
@@ -44,7 +43,7 @@ class PassBys(Maxima):
         place = job["x"], job["y"]
         while needed := _pass_by(self._shares, self._heads, self._tracks, place, self._step, self._positions, *maxima):
             self._positions = np.zeros((2 * needed, ADDITION + 1))
-        self._heads[self._tracks.runs["rule"] != SLIDING] = -1
+        self._heads[self._runs.table["rule"] != SLIDING] = -1
         super()._slide(job)
 
 
@@ -61,8 +60,8 @@ def _pass_by(
 ) -> int:
     """Returns 0, or the bins that it would need."""
     _measure_distances(tracks, place)
-    for index in range(len(tracks.runs)):
-        run, lists, d = tracks.runs[index], heads[index], max(tracks.distance_m[index], NEAREST_M)
+    for index in range(len(tracks.runs.table)):
+        run, lists, d = tracks.runs.table[index], heads[index], max(tracks.distance_m[index], NEAREST_M)
         nearest, lowest, highest = spread(shares, lists)
         if run.rule == SLIDING or nearest == np.inf:
             continue
@@ -98,13 +97,13 @@ def _offsets(line: Row, place: tuple[float, float]) -> tuple[float, float]:
 
 @inline
 def _measure_distances(tracks: Tracks, place: tuple[float, float]) -> None:
-    for run in range(len(tracks.runs)):
+    for run in range(len(tracks.runs.table)):
         tracks.distance_m[run] = np.inf
     for index in range(len(tracks.lines)):
         line = tracks.lines[index]
         along, aside = _offsets(line, place)
         distance = math.sqrt(aside**2 + max(-along, along - line.length, 0.0) ** 2)
-        for run in tracks.run_of_event[line.owner]:
+        for run in tracks.runs.of_event[line.owner]:
             if run >= 0:
                 tracks.distance_m[run] = min(tracks.distance_m[run], distance)
 
@@ -114,17 +113,20 @@ def _note_additions(
     tracks: Tracks, run: int, place: tuple[float, float], bins: Floats, first_bin: int, bin_m: float
 ) -> None:
     """From LmaxM to LmaxF, as a factor, for a train whose centre is at the start of each bin."""
-    most_db = 6.0 if tracks.runs[run].rule == NMT_DIESEL else 3.0
+    most_db = 6.0 if tracks.runs.table[run].rule == NMT_DIESEL else 3.0
     for index in range(len(tracks.lines) if tracks.distance_m[run] < NMT_FARTHEST_M else 0):
-        line, is_on_run = tracks.lines[index], False
-        for other in tracks.run_of_event[line.owner]:
-            is_on_run |= other == run
+        line, origin, sense = tracks.lines[index], 0.0, 0.0
+        for slot in range(tracks.runs.of_event.shape[1]):
+            if tracks.runs.of_event[line.owner, slot] == run:
+                sense = tracks.runs.sense[line.owner, slot]
+                origin = tracks.runs.origin_m[line.owner, slot] + sense * line.value
         along, aside = _offsets(line, place)
-        start, end = max(along - NMT_FARTHEST_M, 0.0), min(along + NMT_FARTHEST_M, line.length)
-        first = max(math.ceil((line.value + start) / bin_m) - first_bin, 0)
-        last = min(math.floor((line.value + end) / bin_m) - first_bin, len(bins) - 1)
-        for row in range(first, last + 1 if is_on_run else 0):
-            distance = math.sqrt(aside**2 + ((row + first_bin) * bin_m - line.value - along) ** 2)
+        foot, far_end = origin + sense * along, origin + sense * line.length
+        start, end = max(foot - NMT_FARTHEST_M, min(origin, far_end)), min(foot + NMT_FARTHEST_M, max(origin, far_end))
+        first = max(math.ceil(start / bin_m) - first_bin, 0)
+        last = min(math.floor(end / bin_m) - first_bin, len(bins) - 1)
+        for row in range(first, last + 1 if sense else 0):
+            distance = math.sqrt(aside**2 + ((row + first_bin) * bin_m - foot) ** 2)
             bins[row, ADDITION] = 10 ** (max(most_db - NMT_DB_PER_M * distance, 0.0) / 10)
 
 

@@ -1,4 +1,4 @@
-"""A receiver's transfer along each route, coarse enough to store, from which a maximum level can be found again."""
+"""A receiver's transfer along each line, coarse enough to store, from which a maximum level can be found again."""
 
 from collections.abc import Mapping
 from dataclasses import replace

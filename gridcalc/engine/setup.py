@@ -77,13 +77,7 @@ def _audible(layer: Sources) -> Sources:
 
 
 def _in_canonical_form(layer: Sources) -> Sources:
-    layer = replace(
-        layer,
-        height_m=np.nan_to_num(layer.height_m),
-        power=np.ascontiguousarray(layer.power, np.float64),
-        route=np.zeros(len(layer), np.int64) if layer.route is None else layer.route,
-        chainage_m=np.zeros(len(layer)) if layer.chainage_m is None else layer.chainage_m,
-    )
+    layer = replace(layer, height_m=np.nan_to_num(layer.height_m), power=np.ascontiguousarray(layer.power, np.float64))
     return layer.take(canonical_order(layer))
 
 

@@ -1,7 +1,7 @@
 """Stored transfer from sources to receivers, so that new traffic needs no tracing.
 
 Equivalent levels are linear in power: of each layer, a receiver keeps the transfer of the strong sources by band, and
-the energy of the rest in one lump. For maximum levels it keeps a coarse profile of transfer along each route.
+the energy of the rest in one lump. For maximum levels it keeps a coarse profile of transfer along each line.
 The Nordic methods' points read more detail than that holds, so their maxima are kept until the trains change.
 """
 
@@ -144,9 +144,8 @@ def _source_keys(group: Group) -> np.ndarray:
     """A hash of all that decides a source's transfer. Sources with the same key differ only in their power."""
     sources = group.sources
     turned = sources.directivity_db if sources.directivity_db is not None else np.zeros((len(sources), 0))
-    assert sources.chainage_m is not None
     has_events = np.zeros(len(sources), bool) if sources.events is None else sources.events["kind"].any(axis=1)
-    numbers: Any = sources.height_m, sources.lateral, turned, sources.chainage_m, has_events, group.traits
+    numbers: Any = sources.height_m, sources.lateral, turned, has_events, group.traits
     numbers += () if sources.sub_sources is None else (sources.sub_sources,)
     facts = zip(shapely.to_wkb(sources.geometry), *numbers, strict=True)
     digests = (hashlib.sha256(wkb + b"".join(fact.tobytes() for fact in rest)).digest()[:8] for wkb, *rest in facts)
@@ -155,10 +154,10 @@ def _source_keys(group: Group) -> np.ndarray:
 
 def _events_key(group: Group) -> np.ndarray:
     """A hash of every event and the source that it is on, in any order."""
-    assert group.sources.events is not None and group.sources.route is not None
+    assert group.sources.events is not None
     events = sorted(
-        key.tobytes() + route.tobytes() + event.tobytes()
-        for key, route, own in zip(_source_keys(group), group.sources.route, group.sources.events, strict=True)
+        key.tobytes() + event.tobytes()
+        for key, own in zip(_source_keys(group), group.sources.events, strict=True)
         for event in own[own["kind"] != 0]
     )
     return np.frombuffer(hashlib.sha256(b"".join(events)).digest(), np.uint8)

@@ -39,7 +39,7 @@ ZONE = row_type(f8="s g integral", i4="previous")
 #   s, x, y, z    the source; `ground` is the altitude under it and `ground_integral` that of the terrain along s
 #   dx, dy        direction of leaving the source, in plan
 #   across        sine of the angle between that direction and the line of the source; 1 for a point
-#   start, end    the stretch of the real source, as chainage
+#   start, end    the stretch of the real source, from its first vertex
 #   edges         of the taut string, whose last is node `string`. Its legs are `source_leg`, `between` and
 #                 `receiver_leg`; with no edge, `source_leg` is the straight distance
 #   node          the last of all nodes, those below the string included

@@ -16,7 +16,7 @@ STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not
 # A segment runs from a to b. A building or a ground zone lies on its left.
 #   az, bz    altitude of a wall's top or a terrain edge; of a source too, or its height if it is `draped`
 #   width     of the whole straight wall, or of the strip of an area source (1 for a line)
-#   value     a wall's largest reflectance; the step in G on entering a zone; a line's chainage at a
+#   value     a wall's largest reflectance; the step in G on entering a zone; how far along its line a lies
 #   owner     row of the feature: in buildings then barriers, or in the sources
 #   coloured  the wall's loss differs between bands
 SEGMENT = row_type(f8="ax ay bx by az bz length width value", i4="owner", i1="kind draped coloured lateral")
@@ -68,10 +68,10 @@ def source_segments(sources: Sources, strip_m: float) -> Table:
     dimension = shapely.get_dimensions(sources.geometry)
     nothing = np.full(len(sources), None)
     lines = _segments(np.where(dimension == 1, sources.geometry, nothing), LINE)
-    if sources.chainage_m is not None:
+    if sources.events is not None:
         for rows in np.split(np.arange(len(lines)), np.flatnonzero(np.diff(lines["owner"])) + 1):
             length = lines["length"][rows]
-            lines["value"][rows] = sources.chainage_m[lines["owner"][rows]] + np.cumsum(length) - length
+            lines["value"][rows] = np.cumsum(length) - length
     strips = [_strips(sources.geometry[row], int(row), strip_m) for row in np.flatnonzero(dimension == 2)]
     xyz, owner = shapely.get_coordinates(
         np.where(dimension == 0, sources.geometry, nothing), include_z=True, return_index=True

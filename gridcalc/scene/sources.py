@@ -35,6 +35,10 @@ def event_type(bands: int) -> np.dtype[np.void]:
             ("power", np.float64, max(bands, len(OCTAVES_HZ))),
             ("engine_factor", np.float64),  # Kilde: 10^(c/10), c being the speed term plus the engine correction
             ("rule", np.int64),
+            # The lines that it runs over are joined into routes.
+            ("route", np.int64),  # a key that depends on the route's own geometry alone
+            ("chainage_m", np.float64),  # on the route, of the line's first vertex, in plan
+            ("backwards", np.int64),  # the chainage falls along the line
         ]
     )
 
@@ -76,9 +80,6 @@ class Sources(Features):
     power: Floats  # (row, period, band): the mean over each period
     directivity_db: Floats | None = None  # (row, DIRECTIONS, band), clockwise from grid north; points only
     events: Table | None = None  # (row, slot) of EVENT; None if the layer has no maximum level
-    # Lines of a layer with events are joined into routes, and each runs in its route's direction.
-    route: Ints | None = None  # a key that depends on the route's own geometry alone
-    chainage_m: Floats | None = None  # of the first vertex, in plan
     radiation: Ints | None = None  # None: EVENLY
     source_g: Floats | None = None  # CNOSSOS-EU: G under the source; NaN or None for that of the ground there
     body_reflectance: Floats | None = None  # CNOSSOS-EU: of a train's side, for reflections to and from a barrier

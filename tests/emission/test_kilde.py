@@ -64,7 +64,7 @@ def test_double_track_shares_the_traffic_and_lmax_takes_the_nearer(tmp_path):
 def test_double_track_stays_joined_round_a_bend(tmp_path):
     pieces = [LineString([(0, 0), (100, 0)]), LineString([(180, 60), (100, 0)])]
     [tracks] = read(tmp_path, sources=railway(pieces, tracks=2, track_spacing=4)).layers
-    assert len(set(tracks.route)) == 2
+    assert len(set(tracks.events["route"][:, 0])) == 2
     for route in set(tracks.route):
         whole = shapely.line_merge(shapely.multilinestrings(tracks.geometry[tracks.route == route]))
         assert whole.geom_type == "LineString"
@@ -80,7 +80,14 @@ def test_routes_go_straight_on_whatever_the_order_and_direction(tmp_path, seed):
 
     def routes(lines):
         [track] = read(tmp_path, sources=railway(lines)).layers
-        return sorted(zip(track.route, track.chainage_m, shapely.to_wkt(track.geometry), strict=True))
+        return sorted(
+            zip(
+                track.events["route"][:, 0],
+                track.events["chainage_m"][:, 0],
+                shapely.to_wkt(track.geometry),
+                strict=True,
+            )
+        )
 
     found = routes(shuffled)
     assert found == routes(lines)

@@ -74,6 +74,45 @@ def test_cutting_and_reversing_the_track_changes_nothing(tmp_path):
         assert list(cut[name]) == pytest.approx(list(whole[name]), abs=0.05)
 
 
+def straight(*ends):
+    return [LineString([(start, 0), (end, 0)]) for start, end in ends]
+
+
+def lmax_db(distance_m, *stretches_m):
+    """Of the stretches of a train that are heard, from the worked 82.59 dB of 100 m of train at 50 m."""
+    angle = sum(np.arctan(end / distance_m) - np.arctan(start / distance_m) for start, end in stretches_m)
+    return 82.59 + 10 * np.log10(angle / distance_m / (np.pi / 2 / 50))
+
+
+@each_quality
+@pytest.mark.parametrize(
+    ("tracks", "traffic", "expected"),
+    [
+        (straight((-900, -5), (900, 5)), {}, lmax_db(50, (-50, -5), (5, 50))),
+        (straight((-900, -10), (-10, 10), (10, 900)), {"tunnel": [0, 1, 0]}, lmax_db(50, (-50, -10), (10, 50))),
+        (straight((-900, -60), (60, 900)), {}, lmax_db(50, (60, 160))),
+        (straight((-900, 0), (0, 900)), {"train_type": ["local", "freight"]}, lmax_db(50, (0, 100))),
+    ],
+    ids=["a gap", "a short tunnel", "a gap longer than the train", "another type"],
+)
+def test_a_train_is_heard_on_both_sides_of_a_short_break(tmp_path, tracks, traffic, expected, quality):
+    [lamax] = run(tmp_path, [(0, 50)], tracks, {"quality": quality}, traffic)["lamax"]
+    assert lamax == pytest.approx(expected, abs=0.1)
+
+
+def test_a_train_goes_on_where_one_track_becomes_two(tmp_path):
+    [lamax] = run(tmp_path, [(0, 50)], straight((-900, 0), (0, 900)), traffic={"tracks": [1, 2]})["lamax"]
+    assert lmax_db(52, (-50, 50)) < lamax < lmax_db(48, (-50, 50))
+
+
+def test_a_type_that_takes_the_branch_at_a_turnout_stays_whole(tmp_path):
+    trunk, main = straight((-900, 0), (0, 900))
+    branch = LineString([(900, -9), (0, 0)])
+    traffic = {"train_type": ["slow", "slow", "fast", "fast"], "speed": [40, 40, 80, 80]}
+    [lamax] = run(tmp_path, [(0, 50)], [trunk, main, trunk, branch], traffic=traffic)["lamax"]
+    assert lamax == pytest.approx(82.59, abs=0.05)
+
+
 def test_train_types_add_for_leq_and_the_loudest_gives_lmax(tmp_path):
     traffic = {"speed": [120, 80], "train_length": [100, 500], "train_type": ["express", "freight"]}
     [row] = run(tmp_path, [(0, 50)], [TRACK, TRACK], traffic=traffic).to_dict("records")

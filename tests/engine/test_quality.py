@@ -69,7 +69,7 @@ def test_a_layer_has_the_levels_that_it_has_alone_however_loud_the_others_are(tm
     for source in (road, belt):
         alone = run_project(tmp_path / source["name"], sources=[source], **tables).points
         for indicator in ("laeq", "lden", "lamax"):
-            assert list(both[f"{indicator}_{source['name']}"]) == list(alone[indicator])
+            assert both[f"{indicator}_{source['name']}"].equals(alone[indicator])
     assert list(both["lamax"]) == list(both["lamax_road"])
 
 

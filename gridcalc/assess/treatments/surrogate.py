@@ -131,15 +131,16 @@ class _Passes:
 
     def __post_init__(self) -> None:
         sources, self._runs = self.group.sources, find_runs(self.group)
-        assert sources.chainage_m is not None
         table, (row, slot) = self._runs.table, np.nonzero(self._runs.of_event >= 0)
         self._bin_m = np.where(
             table["length"] > 0, table["length"] / BINS_UNDER_A_TRAIN, self.panels.length_m.min() / 2
         ).clip(1)
         self._train_bins = table["length"] / self._bin_m
         low, high, run = np.full(len(table), np.inf), np.zeros(len(table)), self._runs.of_event[row, slot]
-        np.minimum.at(low, run, sources.chainage_m[row])
-        np.maximum.at(high, run, sources.chainage_m[row] + shapely.length(sources.geometry[row]))
+        first_m = self._runs.origin_m[row, slot]
+        for end_m in (first_m, first_m + self._runs.sense[row, slot] * shapely.length(sources.geometry[row])):
+            np.minimum.at(low, run, end_m)
+            np.maximum.at(high, run, end_m)
         bins = np.ceil((high - low) / self._bin_m * table["moves"]).astype(np.int64) + 2 * BINS_UNDER_A_TRAIN
         self._low_m, self._high_m = low, high
         self._first_bin, self._bins = np.cumsum(bins) - bins + BINS_UNDER_A_TRAIN, int(bins.sum())
@@ -159,7 +160,8 @@ class _Passes:
         _times_engine_power(centre, np.hypot(paths["s"], rise_m)[index], length_m)
 
         low_m, high_m = self._low_m[run], self._high_m[run]  # a sampled path's stretch may run past its route's end
-        along_m = (paths[name][index].clip(low_m, high_m) - low_m for name in ("start", "end"))
+        ends_m = [runs.origin_m[source, slot] + runs.sense[source, slot] * paths[at][index] for at in ("start", "end")]
+        along_m = np.sort(ends_m, axis=0).clip(low_m, high_m) - low_m
         start, end = (self._first_bin[run] + np.where(moves, at_m / self._bin_m[run], 0.5) for at_m in along_m)
         laid = spread(start, end, np.arange(self._bins + 1.0)).tocoo()
         places, passing = (laid.col * np.int64(self.receivers) + receiver[index][laid.row], laid.row), through[index]

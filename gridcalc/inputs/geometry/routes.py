@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from gridcalc.inputs.geometry.overlaps import linked_groups, members
 
 GAP_M = 0.05  # ends this close meet
 HAIRPIN_COS = np.cos(np.radians(170))  # a line that doubles back lies on the other, and does not continue it
+FACING_COS = np.cos(np.radians(30))  # the sharpest turn across a break
+BREAK_ASIDE_M, BREAK_SLANT = 10.0, 0.1  # how far out of line its two ends may lie: this, and a share of its length
 MAX_BRANCHES = 200
 OPEN = -1
 
@@ -23,10 +26,11 @@ OPEN = -1
 class Routes(NamedTuple):
     lines: Geometries  # each turned into its route's direction
     rows: list[Ints]  # of each route, in order
+    break_m: Floats  # the length of route that is missing after each line
 
     def chainage_m(self) -> Floats:
         """Of each line's first vertex."""
-        chainage, length = np.zeros(len(self.lines)), shapely.length(self.lines)
+        chainage, length = np.zeros(len(self.lines)), shapely.length(self.lines) + self.break_m
         for rows in self.rows:
             chainage[rows[1:]] = np.cumsum(length[rows[:-1]])
         return chainage
@@ -42,13 +46,29 @@ class Routes(NamedTuple):
         return keys
 
 
-def find_routes(lines: Geometries, group: Ints | None = None, gap_m: float = GAP_M) -> Routes:
-    """Whatever the lines' order and direction. At a junction the straightest pair continues. Groups stay apart."""
+class _Ends(NamedTuple):
+    """Two for each line: 2 row for its start, and 2 row + 1 for its finish."""
+
+    tip: Floats
+    inward: Floats  # a unit vector
+    usable: Bools  # a stub's direction means nothing
+
+
+def find_routes(lines: Geometries, group: Ints | None = None, gap_m: float = GAP_M, break_m: float = 0) -> Routes:
+    """Whatever the lines' order and direction. At a junction the straightest pair continues. Groups stay apart.
+
+    Ends that are left over are joined, whatever their group, if they face each other within `break_m`.
+    """
     if not len(lines):
-        return Routes(lines, [])
+        return Routes(lines, [], np.zeros(0))
     order = np.argsort(shape_keys(lines), kind="stable")
     canonical = shapely.normalize(lines[order])
-    partner = _pair_ends(canonical, np.zeros(len(lines)) if group is None else group[order], gap_m).tolist()
+    ends = _ends_of(canonical, gap_m)
+    partner = _pair_ends(ends, np.zeros(len(lines)) if group is None else group[order], gap_m).tolist()
+    beyond_m = np.zeros(len(partner))
+    for one, other, length_m in _breaks(ends, np.equal(partner, OPEN), break_m) if break_m else ():
+        if partner[one] == partner[other] == OPEN:
+            partner[one], partner[other], beyond_m[[one, other]] = other, one, length_m
 
     backwards, done = np.zeros((2, len(lines)), bool)
     routes = []
@@ -61,21 +81,40 @@ def find_routes(lines: Geometries, group: Ints | None = None, gap_m: float = GAP
             end = partner[end ^ 1]
         if rows:
             routes.append(order[rows])
-    turned = np.empty(len(lines), object)
+    turned, missing_m = np.empty(len(lines), object), np.empty(len(lines))
     turned[order] = np.where(backwards, shapely.reverse(canonical), canonical)
-    return Routes(turned, routes)
+    missing_m[order] = np.where(backwards, beyond_m[::2], beyond_m[1::2])
+    return Routes(turned, routes, missing_m)
 
 
-def _pair_ends(lines: Geometries, group: np.ndarray, gap_m: float) -> Ints:
-    """For each end (2 row for a start, 2 row + 1 for a finish), the end that continues it."""
+def _ends_of(lines: Geometries, shortest_m: float) -> _Ends:
     xyz, line = vertices(shapely.remove_repeated_points(lines))
     first = np.searchsorted(line, np.arange(len(lines)))
     last = np.r_[first[1:], len(line)] - 1
     tip = xyz[np.column_stack([first, last]).ravel(), :2]
     inward = xyz[np.column_stack([first + 1, last - 1]).ravel(), :2] - tip
     inward /= np.maximum(np.hypot(*inward.T), 1e-300)[:, None]
+    return _Ends(tip, inward, np.repeat(shapely.length(lines) > shortest_m, 2))
 
-    ends = np.flatnonzero(np.repeat(shapely.length(lines) > gap_m, 2))  # a stub's direction means nothing
+
+def _breaks(ends: _Ends, is_open: Bools, longest_m: float) -> Iterator[tuple[int, int, float]]:
+    """The pairs of open ends that face each other, the nearest first, with the length between them along the route."""
+    rows = np.flatnonzero(is_open & ends.usable)
+    pairs = rows[KDTree(ends.tip[rows]).query_pairs(longest_m + BREAK_ASIDE_M, output_type="ndarray")]
+    one, other = pairs[-np.vecdot(*ends.inward[pairs.T]) > FACING_COS].T
+    step, heading = ends.tip[other] - ends.tip[one], ends.inward[other] - ends.inward[one]
+    heading /= np.hypot(*heading.T)[:, None]
+    along, aside = np.vecdot(step, heading), abs(step[:, 0] * heading[:, 1] - step[:, 1] * heading[:, 0])
+    # Lines that are set off from a bend overlap a little, but not by more than they lie apart.
+    fits = (along >= -aside - GAP_M) & (along <= longest_m) & (aside <= BREAK_ASIDE_M + BREAK_SLANT * along)
+    for pair in np.lexsort([other, one, np.hypot(along, aside).round(4)]):
+        if fits[pair]:
+            yield one[pair], other[pair], along[pair]
+
+
+def _pair_ends(all_ends: _Ends, group: np.ndarray, gap_m: float) -> Ints:
+    """For each end, the end that continues it."""
+    tip, inward, ends = all_ends.tip, all_ends.inward, np.flatnonzero(all_ends.usable)
     places, place = np.unique(np.column_stack([tip[ends], group[ends // 2]]), axis=0, return_inverse=True)
     node = linked_groups(len(places), KDTree(places).query_pairs(gap_m, output_type="ndarray"))[place.ravel()]
     partner = np.full(len(tip), OPEN)

@@ -5,10 +5,11 @@ import dataclasses
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Floats, Ints, Table
+from gridcalc.arrays import Bools, Floats, Ints, Table
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, group_rows
+from gridcalc.inputs.geometry.overlaps import members
 from gridcalc.inputs.geometry.routes import find_routes, parallel_lines
 from gridcalc.inputs.sources.placing import Placement
 from gridcalc.inputs.tables.fields import Fields
@@ -74,11 +75,18 @@ def move_left(placement: Placement, left_m: Floats) -> Placement:
 
 
 def with_routes(sources: Sources) -> Sources:
-    lines = shapely.get_dimensions(sources.geometry) == LINES
-    group = None
-    if sources.sub_sources is not None:  # types with other heights lie on the same track, each as a line of its own
-        group = group_rows(np.array([row.tobytes() for row in sources.sub_sources[lines]], object))
-    routes = find_routes(sources.geometry[lines], group)
-    geometry, route, chainage_m = sources.geometry.copy(), np.zeros(len(sources), np.int64), np.zeros(len(sources))
-    geometry[lines], route[lines], chainage_m[lines] = routes.lines, routes.keys(), routes.chainage_m()
-    return dataclasses.replace(sources, geometry=geometry, route=route, chainage_m=chainage_m)
+    """Each type of train has routes of its own, which go on across any break that is shorter than the train."""
+    assert sources.events is not None
+    is_line, events = shapely.get_dimensions(sources.geometry) == LINES, sources.events.copy()
+    geometry = np.where(is_line, shapely.normalize(sources.geometry), sources.geometry)
+    row, slot = np.nonzero((events["kind"] != 0) & is_line[:, None])
+    found: dict[tuple[bytes, float], tuple[Ints, Floats, Bools]] = {}  # most types run on the same lines
+    for own in members(group_rows(events["kind"][row, slot], events["length_m"][row, slot])):
+        places, length_m = (row[own], slot[own]), events["length_m"][row[own[0]], slot[own[0]]]
+        if (key := (row[own].tobytes(), length_m)) not in found:
+            lines = geometry[row[own]]
+            routes = find_routes(lines, break_m=length_m)
+            backwards = ~shapely.equals_exact(routes.lines, lines, 0)
+            found[key] = routes.keys(), routes.chainage_m() + backwards * shapely.length(lines), backwards
+        events["route"][places], events["chainage_m"][places], events["backwards"][places] = found[key]
+    return dataclasses.replace(sources, geometry=geometry, events=events)
