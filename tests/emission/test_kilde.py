@@ -64,9 +64,10 @@ def test_double_track_shares_the_traffic_and_lmax_takes_the_nearer(tmp_path):
 def test_double_track_stays_joined_round_a_bend(tmp_path):
     pieces = [LineString([(0, 0), (100, 0)]), LineString([(180, 60), (100, 0)])]
     [tracks] = read(tmp_path, sources=railway(pieces, tracks=2, track_spacing=4)).layers
-    assert len(set(tracks.events["route"][:, 0])) == 2
-    for route in set(tracks.route):
-        whole = shapely.line_merge(shapely.multilinestrings(tracks.geometry[tracks.route == route]))
+    routes = tracks.events["route"][:, 0]
+    assert len(set(routes)) == 2
+    for route in set(routes):
+        whole = shapely.line_merge(shapely.multilinestrings(tracks.geometry[routes == route]))
         assert whole.geom_type == "LineString"
         assert whole.distance(shapely.multilinestrings(pieces)) == pytest.approx(2)
 
