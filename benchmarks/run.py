@@ -14,6 +14,7 @@ from scaling import scaling_ratios
 from vectors import count_instructions
 
 ORDERS = (0, 1, 2, 3, 5, 10)
+LAYERS = (2, 4, 8)
 
 
 def table(header, rows):
@@ -40,6 +41,7 @@ def speed(flat, hilly, suburb, images):
         "points": points,
         "roads": flat.first(600),
     }
+    cases |= {("layers", count): scenes.in_layers(flat.first(600), count) for count in LAYERS}
     ms = fastest({name: case.ms for name, case in cases.items()}, rounds=2)
     ms |= fastest({("rail", order): suburb.but(reflection_order=order).ms for order in (3, 10, "auto")}, rounds=1)
     # The fan is slow, so above order 3 it is timed on the first 200 receivers, and scaled as at order 3.
@@ -61,6 +63,7 @@ def speed(flat, hilly, suburb, images):
         ("three periods / one", ms["periods"] / usual, "≤ 1.2"),
         ("standard / draft", usual / ms["draft", 3], "≥ 4"),
         ("200 point sources / the roads", ms["points"] / ms["roads"], "≤ 3"),
+        *((f"the roads in {count} layers / in one", ms["layers", count] / ms["roads"], "") for count in LAYERS),
     ]
     table(["time ratio", "measured", "goal"], [(name, f"{ratio:.2f}", goal) for name, ratio, goal in ratios])
     by_order = {quality: {order: ms[quality, order] for order in ORDERS} for quality in ("standard", "draft")}

@@ -131,6 +131,13 @@ def with_three_periods(case):
     return replace(case.but(periods=periods), layers=[replace(roads, power=roads.power * shares[:, :, None])])
 
 
+def in_layers(case, count):
+    """The roads, dealt out at random."""
+    roads = case.layers[0]
+    hands = np.array_split(np.random.default_rng(4).permutation(len(roads)), count)
+    return replace(case, layers=[replace(roads.take(rows), name=f"roads {n}") for n, rows in enumerate(hands)])
+
+
 def with_fine_terrain(case):
     """The town's terrain as a 1 m raster, crossed by a cutting 6 m deep and an embankment 5 m high."""
     west, south, east, north = np.round(case.receivers.bounds) + np.array([-520, -520, 520, 520])

@@ -20,6 +20,7 @@ from gridcalc.propagation.kilde import engine_power
 from gridcalc.scene.profiles import Profiles
 
 SHORTEST_BIN_M = 0.05
+POINT_STEP = 0.01  # the line that a point reads, over its distance: in every quality, for the sake of gaps
 STEPS_UNDER_A_TRAIN = 4  # at least
 
 # One kind of event on one route.
@@ -160,7 +161,7 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, ma
         if nearest == np.inf:
             continue
         # A train covers a whole, even number of bins, so that its ends and its centre fall on their borders.
-        bin_m = max(nearest * step, SHORTEST_BIN_M)
+        bin_m = max(nearest * (step if run.length > 0 else POINT_STEP), SHORTEST_BIN_M)
         half_train = max(math.ceil(run.length / 2 / bin_m), STEPS_UNDER_A_TRAIN // 2) if run.length > 0 else 0
         bin_m = run.length / 2 / half_train if half_train else bin_m
         first_bin = math.floor(lowest / bin_m) - 1

@@ -10,14 +10,13 @@ import numpy as np
 
 from gridcalc.arrays import Floats, Ints, Row, Table
 from gridcalc.compiled import inline, kernel
-from gridcalc.engine.maximum import SHORTEST_BIN_M, WAGONS, Maxima, Runs, lay_down, spread
+from gridcalc.engine.maximum import POINT_STEP, SHORTEST_BIN_M, WAGONS, Maxima, Runs, lay_down, spread
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.setup import Group
 from gridcalc.scene.segments import LINE, source_segments
 from gridcalc.scene.sources import NMT_DIESEL, SEVEN_POINTS, SLIDING
 
 NEAREST_M = 1.0
-POINT_STEP = 0.01  # the track that a point reads, over its distance: in every quality, for the sake of gaps
 NMT_DB_PER_M = 0.03
 NMT_FARTHEST_M = 200.0  # at which even a diesel train's addition has run out
 ADDITION = 2  # the column of the bins that follows those of `Maxima`

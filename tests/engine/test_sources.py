@@ -77,3 +77,16 @@ def test_a_maximum_on_a_line_moves_to_its_loudest_place(tmp_path, length, qualit
     ).points.to_dict("records")
     x, step = midpoints(-30, 30) if length else (0, 1)
     assert row["lamax"] == pytest.approx(20 + level(step * energy(np.hypot(x, 25), 1, 2)), abs=tolerance)
+
+
+@pytest.mark.parametrize("quality", ["exact", "standard", "draft"])
+def test_a_moving_point_is_heard_in_full_through_a_narrow_gap(tmp_path, quality):
+    halves = [LineString([(0.5 * side, 10), (200 * side, 10)]) for side in (-1, 1)]
+    [row] = run_project(
+        tmp_path,
+        calculation={"quality": quality, "reflection_order": 0},
+        sources=[layer([LineString([(-130, 0), (100, 0)])], height=1, **POWER, **PEAK)],
+        barriers=layer(halves, height=8),
+        points=points((0, 50, 2)),
+    ).points.to_dict("records")
+    assert row["lamax"] == pytest.approx(20 + level(energy(50, 1, 2)), abs=0.05)
