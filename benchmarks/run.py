@@ -1,10 +1,11 @@
 """Every speed ratio and accuracy figure of docs/performance.md, from one run: python benchmarks/run.py
 
-It takes about a quarter of an hour, and needs ../shared and a quiet machine with two cores.
+It takes about half an hour, and needs ../shared and a quiet machine with two cores.
 """
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 
 import accuracy
@@ -42,13 +43,15 @@ def speed(flat, hilly, suburb, images):
         "roads": flat.first(600),
     }
     cases |= {("layers", count): scenes.in_layers(flat.first(600), count) for count in LAYERS}
-    ms = fastest({name: case.ms for name, case in cases.items()}, rounds=2)
-    ms |= fastest({("rail", order): suburb.but(reflection_order=order).ms for order in (3, 10, "auto")}, rounds=1)
     # The fan is slow, so above order 3 it is timed on the first 200 receivers, and scaled as at order 3.
-    count = len(flat.receivers)
-    fan_ms = {order: fan.ms(count if order <= 3 else 200, order) for order in ORDERS}
-    sample_bias = fan_ms[3] / fan.ms(200, 3)
-    fan_ms = {order: time * (sample_bias if order > 3 else 1) for order, time in fan_ms.items()}
+    timers = {"fan sample": partial(fan.ms, 200, 3)}
+    for order in ORDERS:  # each beside the times that it is compared with
+        timers["fan", order] = partial(fan.ms, len(flat.receivers) if order <= 3 else 200, order)
+        timers |= {(quality, order): cases[quality, order].ms for quality in ("standard", "draft")}
+    ms = fastest(timers | {name: case.ms for name, case in cases.items()})
+    ms |= fastest({("rail", order): suburb.but(reflection_order=order).ms for order in (3, 10, "auto")}, rounds=2)
+    sample_bias = ms["fan", 3] / ms["fan sample"]
+    fan_ms = {order: ms["fan", order] * (sample_bias if order > 3 else 1) for order in ORDERS}
     usual = ms["standard", 3]
     ratios = [
         *(

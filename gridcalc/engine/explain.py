@@ -80,6 +80,7 @@ def explain(
             if levels.by_layer
         ],
         "bands_hz": list(OCTAVES_HZ),
+        "spectrum": [_number(level) for level in levels.bands_db[0]],
         "sources": [
             {"layer": layers[int(layer)].name, "id": str(id_), "laeq": _level(energy), "share": float(energy / total)}
             for (layer, id_), energy in by_source.items()

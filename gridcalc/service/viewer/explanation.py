@@ -8,7 +8,7 @@ import shapely
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats, Geometries, Ints
-from gridcalc.engine.compute import compute_levels, warm_up
+from gridcalc.engine.compute import warm_up
 from gridcalc.engine.explain import explain
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.rows import Features
@@ -34,11 +34,8 @@ def explain_place(
         return outside_map(lon, lat)
     warm_up(model.inputs.layers, say)
     settings = model.settings if order is None else dataclasses.replace(model.settings, reflection_order=order)
-    site, layers = model.scene_near(receiver.bounds, model.reach_m)
-    answer = explain(site, layers, receiver, settings)
+    answer = explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, settings)
     answer["receiver"] |= {"lon": lon, "lat": lat}
-    bands_db = compute_levels(site, layers, receiver, settings).bands_db[0]
-    answer["spectrum"] = [float(level) if np.isfinite(level) else None for level in bands_db]
     routes = [np.array(path["points"]) for path in answer["paths"]]
     for path, route, profile in zip(answer["paths"], routes, _profiles(model.inputs.site, routes), strict=True):
         path["lonlat"] = np.column_stack([*projection.to_lonlat(route[:, 0], route[:, 1]), route[:, 2]]).tolist()

@@ -45,7 +45,7 @@ def view_routes(library: Library) -> APIRouter:
         case: str | None = None,
         preview: str | None = None,
     ) -> Response:
-        """As gridcalc explain --json, with the spectrum, and each path's place and vertical section."""
+        """As gridcalc explain --json, with each path's place and vertical section."""
         view = library.view(name, version, case)
         model, projection = library.model(view, preview), view.projection()
         if lon is not None and lat is not None and x is None and y is None:
