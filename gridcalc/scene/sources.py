@@ -91,3 +91,6 @@ class Sources(Features):
     laeq_rule: LaeqRule = "minus-3"
     has_lafmax: bool = False
     notes: str = ""  # the emission method's substitutes and unverified rules, a line each
+
+    def has_maximum(self, indicator: str) -> bool:
+        return self.has_lafmax if indicator == "lafmax" else self.events is not None

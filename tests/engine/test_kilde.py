@@ -113,6 +113,27 @@ def test_a_type_that_takes_the_branch_at_a_turnout_stays_whole(tmp_path):
     assert lamax == pytest.approx(82.59, abs=0.05)
 
 
+@pytest.mark.parametrize(("straight_on_m", "speed"), [(900, 30), (10, 80)], ids=["slowly", "into a stub"])
+def test_a_type_that_also_goes_straight_on_stays_whole_on_the_branch(tmp_path, straight_on_m, speed):
+    tracks = [*straight((-900, -20), (-20, 0), (0, straight_on_m)), LineString([(900, -0.9), (0, 0)])]
+    [lamax] = run(tmp_path, [(0, 50)], tracks, traffic={"speed": [80, 80, speed, 80]})["lamax"]
+    assert lamax == pytest.approx(82.59, abs=0.05)
+
+
+@pytest.mark.parametrize("tracks", [2, 3])
+def test_a_train_takes_every_track_of_a_passing_loop(tmp_path, tracks):
+    traffic = {"tracks": [1, tracks, 1], "track_spacing": 8 / (tracks - 1)}
+    levels = run(tmp_path, [(0, 15), (0, -15)], straight((-900, -10), (-10, 10), (10, 900)), traffic=traffic)
+    parts = np.array([lmax_db(np.hypot(15, 1.5), (-50, -10), (10, 50)), lmax_db(np.hypot(11, 1.5), (-10, 10))])
+    assert list(levels["lamax"]) == pytest.approx([10 * np.log10((10 ** (parts / 10)).sum())] * 2, abs=0.05)
+
+
+def test_a_train_goes_round_a_loop_of_several_lines(tmp_path):
+    corners = [(0, 0), (900, 0), (900, -900), (-900, -900), (-900, 0), (0, 0)]
+    halves = [LineString([*corners[:3], (0, -900)]), LineString([(0, -900), *corners[3:]])]
+    assert list(run(tmp_path, [(0, 50), (0, -950)], halves)["lamax"]) == pytest.approx([82.59] * 2, abs=0.05)
+
+
 def test_train_types_add_for_leq_and_the_loudest_gives_lmax(tmp_path):
     traffic = {"speed": [120, 80], "train_length": [100, 500], "train_type": ["express", "freight"]}
     [row] = run(tmp_path, [(0, 50)], [TRACK, TRACK], traffic=traffic).to_dict("records")

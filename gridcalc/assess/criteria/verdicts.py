@@ -78,16 +78,18 @@ def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receiver
     here, names = receivers.iloc[limits["row"]], [layer.name for layer in layers]
     level = level_of(here, indicator, sources, names) + limits["adjustment"].to_numpy()
     margin = (limits["limit"].to_numpy() - level - limits["penalty"].to_numpy()).round(9) + 0.0
-    sounding = [layer for layer in layers if layer.name in sources and layer.power.any()]
-    unheard = np.isnan(level_of(here, "laeq", sources, names)) & bool(sounding)
-    giving = (layer for layer in layers if (layer.has_lafmax if indicator == "lafmax" else layer.events is not None))
-    with_events = {layer.name for layer in giving if len(layer)}
+    counted = [layer for layer in layers if layer.name in sources and len(layer)]
+    sounding = any(layer.power.any() for layer in counted)
+    events = [layer.events for layer in counted if layer.has_maximum(indicator) and layer.events is not None]
     is_maximum, own = indicator in MAXIMA, limits["reason"].to_numpy(object)
+    unheard = np.isnan(level_of(here, "laeq", sources, names)) & sounding
+    if is_maximum:  # it has no period, and a source that is heard may have no event
+        unheard |= np.isnan(level) & any(table["kind"].any() for table in events)
     causes = [
         ((here["status"] == "inside_building").to_numpy(), "it is inside a building"),
         (own != "", own),
         (unheard, "the sources are beyond search_radius"),
-        (is_maximum and bool(sounding) and not with_events & set(sources), f"none of its sources gives {indicator}"),
+        (is_maximum and sounding and not events, f"none of its sources gives {indicator}"),
         (indicator == "la10" and np.isnan(level), "none of its sources gives la10 here"),
     ]
     reason = np.full(len(here), "", object)

@@ -14,6 +14,7 @@ import pandas as pd
 import shapely
 
 from gridcalc.acoustics.bands import to_energy
+from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.treatments.limits import Engine, Limits, Measure, decibels
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares, period_weights
@@ -155,7 +156,7 @@ def _rows(
                 for column, measure in enumerate(limits.measures)
                 if measure.indicator == indicator and index in measure.layers
             ]
-            if not columns:
+            if not columns or (indicator in MAXIMA and not layer.has_maximum(indicator)):
                 continue
             measures = tuple(limits.measures[column] for column in columns)
             own_limits = replace(limits, measures=measures, allowed_db=limits.allowed_db[:, columns])

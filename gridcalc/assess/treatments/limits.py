@@ -86,7 +86,7 @@ def limits_from(table: pd.DataFrame, places: pd.DataFrame, receivers: Receivers,
     columns: dict[Measure, Floats] = {}
     for (indicator, sources), rows in table.dropna(subset="allowed").groupby(["indicator", "sources"], sort=False):
         measure = Measure(indicator, tuple(index for index, layer in enumerate(layers) if layer.name in sources))
-        if not any(layers[index].events is not None or not measure.is_maximum for index in measure.layers):
+        if measure.is_maximum and not any(layers[index].has_maximum(indicator) for index in measure.layers):
             continue  # none of its sources gives such a level
         allowed_db = columns.setdefault(measure, np.full(len(places), np.inf))
         np.minimum.at(allowed_db, rows["row"].to_numpy(np.int64), rows["allowed"].to_numpy(float))

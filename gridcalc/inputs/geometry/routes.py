@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 from collections import Counter
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +11,12 @@ from scipy.spatial import KDTree
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.inputs.geometry.clean import shape_keys
+from gridcalc.inputs.geometry.ends import GAP_M, OPEN, SQUARE_COS, Ends, ends_of, steps_between
 from gridcalc.inputs.geometry.lines import vertices
 from gridcalc.inputs.geometry.overlaps import linked_groups, members
 
-GAP_M = 0.05  # ends this close meet
 HAIRPIN_COS = np.cos(np.radians(170))  # a line that doubles back lies on the other, and does not continue it
-FACING_COS = np.cos(np.radians(30))  # the sharpest turn across a break
-BREAK_ASIDE_M, BREAK_SLANT = 10.0, 0.1  # how far out of line its two ends may lie: this, and a share of its length
 MAX_BRANCHES = 200
-OPEN = -1
 
 
 class Routes(NamedTuple):
@@ -46,14 +42,6 @@ class Routes(NamedTuple):
         return keys
 
 
-class _Ends(NamedTuple):
-    """Two for each line: 2 row for its start, and 2 row + 1 for its finish."""
-
-    tip: Floats
-    inward: Floats  # a unit vector
-    usable: Bools  # a stub's direction means nothing
-
-
 def find_routes(lines: Geometries, group: Ints | None = None, gap_m: float = GAP_M, break_m: float = 0) -> Routes:
     """Whatever the lines' order and direction. At a junction the straightest pair continues. Groups stay apart.
 
@@ -63,10 +51,10 @@ def find_routes(lines: Geometries, group: Ints | None = None, gap_m: float = GAP
         return Routes(lines, [], np.zeros(0))
     order = np.argsort(shape_keys(lines), kind="stable")
     canonical = shapely.normalize(lines[order])
-    ends = _ends_of(canonical, gap_m)
+    ends = ends_of(canonical, gap_m)
     partner = _pair_ends(ends, np.zeros(len(lines)) if group is None else group[order], gap_m).tolist()
-    beyond_m = np.zeros(len(partner))
-    for one, other, length_m in _breaks(ends, np.equal(partner, OPEN), break_m) if break_m else ():
+    beyond_m, is_open = np.zeros(len(partner)), np.equal(partner, OPEN)
+    for one, other, length_m, _ in steps_between(ends, is_open, is_open, break_m) if break_m else ():
         if partner[one] == partner[other] == OPEN:
             partner[one], partner[other], beyond_m[[one, other]] = other, one, length_m
 
@@ -87,32 +75,7 @@ def find_routes(lines: Geometries, group: Ints | None = None, gap_m: float = GAP
     return Routes(turned, routes, missing_m)
 
 
-def _ends_of(lines: Geometries, shortest_m: float) -> _Ends:
-    xyz, line = vertices(shapely.remove_repeated_points(lines))
-    first = np.searchsorted(line, np.arange(len(lines)))
-    last = np.r_[first[1:], len(line)] - 1
-    tip = xyz[np.column_stack([first, last]).ravel(), :2]
-    inward = xyz[np.column_stack([first + 1, last - 1]).ravel(), :2] - tip
-    inward /= np.maximum(np.hypot(*inward.T), 1e-300)[:, None]
-    return _Ends(tip, inward, np.repeat(shapely.length(lines) > shortest_m, 2))
-
-
-def _breaks(ends: _Ends, is_open: Bools, longest_m: float) -> Iterator[tuple[int, int, float]]:
-    """The pairs of open ends that face each other, the nearest first, with the length between them along the route."""
-    rows = np.flatnonzero(is_open & ends.usable)
-    pairs = rows[KDTree(ends.tip[rows]).query_pairs(longest_m + BREAK_ASIDE_M, output_type="ndarray")]
-    one, other = pairs[-np.vecdot(*ends.inward[pairs.T]) > FACING_COS].T
-    step, heading = ends.tip[other] - ends.tip[one], ends.inward[other] - ends.inward[one]
-    heading /= np.hypot(*heading.T)[:, None]
-    along, aside = np.vecdot(step, heading), abs(step[:, 0] * heading[:, 1] - step[:, 1] * heading[:, 0])
-    # Lines that are set off from a bend overlap a little, but not by more than they lie apart.
-    fits = (along >= -aside - GAP_M) & (along <= longest_m) & (aside <= BREAK_ASIDE_M + BREAK_SLANT * along)
-    for pair in np.lexsort([other, one, np.hypot(along, aside).round(4)]):
-        if fits[pair]:
-            yield one[pair], other[pair], along[pair]
-
-
-def _pair_ends(all_ends: _Ends, group: np.ndarray, gap_m: float) -> Ints:
+def _pair_ends(all_ends: Ends, group: np.ndarray, gap_m: float) -> Ints:
     """For each end, the end that continues it."""
     tip, inward, ends = all_ends.tip, all_ends.inward, np.flatnonzero(all_ends.usable)
     places, place = np.unique(np.column_stack([tip[ends], group[ends // 2]]), axis=0, return_inverse=True)
@@ -125,7 +88,7 @@ def _pair_ends(all_ends: _Ends, group: np.ndarray, gap_m: float) -> Ints:
         ahead = np.round(-inward[here] @ inward[here].T, 7)  # cosine of the turn; rounded, so that noise breaks no tie
         for one, other in sorted(itertools.combinations(range(len(here)), 2), key=lambda pair: -ahead[pair]):
             if partner[here[one]] == partner[here[other]] == OPEN and ahead[one, other] > (
-                HAIRPIN_COS if len(here) == 2 else -1e-6
+                HAIRPIN_COS if len(here) == 2 else SQUARE_COS
             ):
                 partner[here[one]], partner[here[other]] = here[other], here[one]
     return partner

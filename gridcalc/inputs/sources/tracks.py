@@ -5,12 +5,13 @@ import dataclasses
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bools, Floats, Ints, Table
+from gridcalc.arrays import Floats, Geometries, Ints, Table
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, group_rows
 from gridcalc.inputs.geometry.overlaps import members
 from gridcalc.inputs.geometry.routes import find_routes, parallel_lines
+from gridcalc.inputs.geometry.turnouts import turnout_routes
 from gridcalc.inputs.sources.placing import Placement
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.scene.sources import Sources
@@ -47,10 +48,7 @@ def add_up(own_power: Floats, own_events: Table | None, group: Ints) -> tuple[Fl
     # Two trains never add, so a second of one kind, such as a slower one at night, becomes a kind of its own.
     run = np.cumsum(np.r_[True, (np.diff(events["kind"]) != 0) | (np.diff(owner) != 0)])[: len(owner)]
     events["kind"] += (np.arange(len(run)) - np.searchsorted(run, run)) << 49
-    slot = np.arange(len(owner)) - np.searchsorted(owner, owner)
-    table = np.zeros((groups, int(slot.max(initial=0)) + 1), events.dtype)
-    table[owner, slot] = events
-    return power, table
+    return power, _in_slots(events, owner, groups)
 
 
 def lay_tracks(placement: Placement, spread: Floats) -> tuple[Ints, Placement]:
@@ -75,18 +73,43 @@ def move_left(placement: Placement, left_m: Floats) -> Placement:
 
 
 def with_routes(sources: Sources) -> Sources:
-    """Each type of train has routes of its own, which go on across any break that is shorter than the train."""
+    """Each type of train has routes of its own, which go on across any break that is shorter than the train.
+
+    Near a turnout a line lies on several, and has the event once for each.
+    """
     assert sources.events is not None
-    is_line, events = shapely.get_dimensions(sources.geometry) == LINES, sources.events.copy()
+    is_line, events = shapely.get_dimensions(sources.geometry) == LINES, sources.events
     geometry = np.where(is_line, shapely.normalize(sources.geometry), sources.geometry)
-    row, slot = np.nonzero((events["kind"] != 0) & is_line[:, None])
-    found: dict[tuple[bytes, float], tuple[Ints, Floats, Bools]] = {}  # most types run on the same lines
-    for own in members(group_rows(events["kind"][row, slot], events["length_m"][row, slot])):
-        places, length_m = (row[own], slot[own]), events["length_m"][row[own[0]], slot[own[0]]]
-        if (key := (row[own].tobytes(), length_m)) not in found:
-            lines = geometry[row[own]]
-            routes = find_routes(lines, break_m=length_m)
-            backwards = ~shapely.equals_exact(routes.lines, lines, 0)
-            found[key] = routes.keys(), routes.chainage_m() + backwards * shapely.length(lines), backwards
-        events["route"][places], events["chainage_m"][places], events["backwards"][places] = found[key]
-    return dataclasses.replace(sources, geometry=geometry, events=events)
+    row, slot = np.nonzero(events["kind"])
+    moving = np.flatnonzero(is_line[row])
+    parts = [(row[~is_line[row]], events[row, slot][~is_line[row]])]
+    found: dict[tuple[bytes, float], list[np.ndarray]] = {}  # most types run on the same lines
+    for own in members(group_rows(*(events[name][row, slot][moving] for name in ("kind", "length_m")))):
+        rows, slots = row[moving[own]], slot[moving[own]]
+        length_m = events["length_m"][rows[0], slots[0]]
+        if (key := (rows.tobytes(), length_m)) not in found:
+            found[key] = _places_on_routes(geometry[rows], length_m)
+        line, *place = found[key]
+        placed = events[rows[line], slots[line]]
+        placed["route"], placed["chainage_m"], placed["backwards"] = place
+        parts.append((rows[line], placed))
+    owner, placed = map(np.concatenate, zip(*parts, strict=True))
+    order = np.lexsort([placed["route"], placed["length_m"], placed["kind"], owner])
+    return dataclasses.replace(sources, geometry=geometry, events=_in_slots(placed[order], owner[order], len(events)))
+
+
+def _places_on_routes(lines: Geometries, train_m: float) -> list[np.ndarray]:
+    """For each time that a line lies on a route: its row, and the route, chainage and sense of an event."""
+    through, places = find_routes(lines, break_m=train_m), []
+    for rows, routes in ((np.arange(len(lines)), through), *(turnout_routes(through, train_m) if train_m else ())):
+        backwards = ~shapely.equals_exact(routes.lines, lines[rows], 0)
+        places.append((rows, routes.keys(), routes.chainage_m() + backwards * shapely.length(routes.lines), backwards))
+    return list(map(np.concatenate, zip(*places, strict=True)))
+
+
+def _in_slots(events: Table, owner: Ints, rows: int) -> Table:
+    """`owner` rises."""
+    slot = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    table = np.zeros((rows, int(slot.max(initial=0)) + 1), events.dtype)
+    table[owner, slot] = events
+    return table
