@@ -15,6 +15,9 @@ from gridcalc.scene.profiles import JOB, MIRROR, NODE, PATH, ZONE, Profiles
 
 STEP = 0.2  # length of a stretch over its distance from the receiver
 MOST_STRETCHES = 256  # on one source; enough for 10 km seen from 1 cm
+# Kilde's engine fades so fast that a mean distance would lose it: short paths of unlike length are kept apart.
+RING_BORDERS_M = np.geomspace(11, 27, 7)
+RINGS = len(RING_BORDERS_M) + 1
 
 Profile = dict[str, np.ndarray]  # by stretch: receiver, source, middle, length, distance, transfer (stretch, band)
 
@@ -62,13 +65,14 @@ class ProfileCollector:
         stretch = np.round(np.arcsinh(offset / (distance[nearest] + 0.01)) / STEP).astype(np.int64)
         weight = rows[:, 5:] @ self._group.method.weighting
         moments = np.column_stack([np.ones(len(rows)), middle, middle**2 + length**2 / 12, distance]) * weight[:, None]
-        return sum_by_key(pair * MOST_STRETCHES + stretch + MOST_STRETCHES // 2, np.hstack([moments, rows[:, 5:]]))
+        key = (pair * MOST_STRETCHES + stretch + MOST_STRETCHES // 2) * RINGS + np.digitize(distance, RING_BORDERS_M)
+        return sum_by_key(key, np.hstack([moments, rows[:, 5:]]))
 
     def profile(self) -> Profile:
         """Each stretch is even, with the centre and the spread of the energy that it holds."""
         keys, sums = map(np.concatenate, zip(*self._parts, strict=True))
         keys, sums = keys[sums[:, 0] > 0], sums[sums[:, 0] > 0]
-        receiver, source = np.divmod(keys // MOST_STRETCHES, len(self._group.sources))
+        receiver, source = np.divmod(keys // (MOST_STRETCHES * RINGS), len(self._group.sources))
         middle, square, distance = (sums[:, 1:4] / sums[:, :1]).T
         return {
             "receiver": receiver.astype(np.int32),

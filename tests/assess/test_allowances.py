@@ -247,3 +247,13 @@ def test_bad_keys_are_refused_before_any_work(tmp_path, changes, message):
     outcome = command("run", write_project(tmp_path, **tables | {"treatments": {}} | changes))
     assert outcome.status == 2 and message in outcome.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_layer_without_lafmax_gets_no_allowance_for_it(tmp_path):
+    nordic, kilde = (
+        layer([LineString([(-300, y), (300, y)])], **NORDIC_TRAINS) | {"name": name, "emission": name}
+        for y, name in ((30, "nord2000"), (20, "kilde"))
+    )
+    tables = {"points": AT_ORIGIN, "criteria": {"limits": {"lafmax": 40}}, "calculation": {"reflection_order": 0}}
+    findings, _ = treat(tmp_path, sources=[nordic, kilde], **tables)
+    assert [(row["layer"], row["status"]) for row in findings["allowances"]] == [("nord2000", "reduce")]

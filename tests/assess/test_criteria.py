@@ -303,5 +303,15 @@ def test_a_faint_layer_is_judged_and_treated_as_if_it_were_alone(tmp_path):
         assert both.table(name)[column].tolist() == pytest.approx(alone.table(name)[column].tolist(), abs=0.02)
 
 
+@pytest.mark.parametrize("layers", [1, 2])
+def test_a_maximum_beyond_reach_gets_no_verdict_though_a_source_without_one_is_heard(tmp_path, layers):
+    both = layer([Point(0, 0), Point(5000, 0)], height=4, lwa=90, lwamax=[None, 120]) | {"name": "plant"}
+    sources = [both] if layers == 1 else [plant(), plant((5000, 0), "far", lwa=90, lwamax=120)]
+    run = Run(tmp_path, {"limits": {"lamax": 60}}, "--set", "calculation.search_radius=300", sources=sources)
+    assert run.table()[["verdict", "reason"]].to_numpy().tolist() == [
+        ["no verdict", "the sources are beyond search_radius"]
+    ]
+
+
 def test_a_lone_criterion_is_overridden_without_a_number(tmp_path):
     assert Run(tmp_path, {"limits": {"laeq": 40}}, "--set", "criteria.limits.laeq=50").limits() == [50]
