@@ -4,7 +4,7 @@ import math
 
 import pyogrio
 import pytest
-from shapely import LineString, box
+from shapely import LineString, Point, box
 
 from tests.assess.judging import Run, plant, project, refusal, spread_db
 from tests.projects import command, layer, points

@@ -310,8 +310,7 @@ def test_lafmax_leaves_out_layers_that_have_none_and_says_so(tmp_path):
 def test_a_train_is_not_counted_twice_where_two_lines_overlap(tmp_path):
     def lamax(overlap_m):
         lines = [LineString([(-900, 0), (0, 0)]), LineString([(-overlap_m, 4), (900, 4)])]
-        track = layer(lines, **TRAFFIC, **coefficients()) | {"emission": "nord2000"}
-        return levels(tmp_path, track, (0, -10), quality="exact")["lamax"][0]
+        return levels(tmp_path, railway(lines), (0, -10), quality="exact")["lamax"][0]
 
     assert lamax(0.2) == pytest.approx(lamax(0), abs=0.05)
 
