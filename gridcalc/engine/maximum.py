@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, row_type
+from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, place_in_group, row_type
 from gridcalc.compiled import inline, kernel
 from gridcalc.engine.quality import FINENESS
 from gridcalc.engine.settings import Settings
@@ -54,7 +54,7 @@ def find_runs(group: Group) -> Runs:
 
     # Two trains never add: where a source lists one kind twice, as for day and night, the louder holds.
     pairs, pair = np.unique(np.column_stack([row, run]), axis=0, return_inverse=True)
-    place = np.arange(len(pairs)) - np.searchsorted(pairs[:, 0], pairs[:, 0])
+    place = place_in_group(pairs[:, 0])
     shape, weighting = (len(sources), place.max(initial=0) + 1), group.method.weighting
     runs = Runs(table, np.full(shape, -1), np.zeros((*shape, len(weighting))), *np.zeros((3, *shape)))
     runs.of_event[row, place[pair]] = run

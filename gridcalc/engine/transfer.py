@@ -15,7 +15,7 @@ import shapely
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.acoustics.periods import MAXIMA
-from gridcalc.arrays import Floats, Ints
+from gridcalc.arrays import Floats, Ints, place_in_group
 from gridcalc.engine.compute import compute_levels, reach_m
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.route_profiles import ProfileCollector, replay, sum_by_key
@@ -168,7 +168,7 @@ def _profile_by_row(stored: Arrays, key_of_row: Ints) -> Arrays:
     rows, keys = np.argsort(key_of_row), stored["profile_source"]
     copies = np.bincount(key_of_row, minlength=len(stored["keys"]))[keys]
     stretch = np.repeat(np.arange(len(keys)), copies)
-    copy = np.arange(len(stretch)) - np.searchsorted(stretch, stretch)
+    copy = place_in_group(stretch)
     profile = {name.removeprefix("profile_"): array[stretch] for name, array in stored.items() if "profile_" in name}
     return profile | {"source": rows[np.searchsorted(key_of_row[rows], keys[stretch]) + copy]}
 

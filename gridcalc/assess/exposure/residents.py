@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcalc.arrays import Floats, Ints, Texts
+from gridcalc.arrays import Floats, Ints, Texts, place_in_group
 from gridcalc.assess.exposure.census import Census, take_census
 from gridcalc.assess.exposure.districts import Districts, read_districts
 from gridcalc.assess.exposure.walls import place_receivers
@@ -45,7 +45,7 @@ class Residents:
 def assign(levels_db: Floats, building: Ints, length_m: Floats, rule_of_building: Texts) -> Floats:
     order = np.lexsort((-np.nan_to_num(np.asarray(levels_db, float), nan=-np.inf), building))
     rank = np.empty(len(order), np.int64)  # 0 is the building's loudest
-    rank[order] = np.arange(len(order)) - np.searchsorted(building[order], building[order])
+    rank[order] = place_in_group(building[order])
     rule = rule_of_building[building]
     taking = np.where(rule == "loudest", 1, np.maximum(np.bincount(building)[building] // 2, 1))
     weight = np.where(rule == "length", length_m, rank < taking)

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
-from gridcalc.arrays import Floats, Ints
+from gridcalc.arrays import Floats, Ints, place_in_group
 from gridcalc.assess.treatments.designer import Designer, Outcome
 from gridcalc.assess.treatments.limits import SILENCE_DB, Engine, Limits
 from gridcalc.assess.treatments.panels import CASE_NAME, Panels
@@ -81,7 +81,7 @@ def _schedule(site: Site, panels: Panels, heights_m: Floats) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "line": panels.ids[panels.line],
-            "panel": np.arange(len(panels)) - np.searchsorted(panels.line, panels.line) + 1,
+            "panel": place_in_group(panels.line) + 1,
             "start": panels.start_m,
             "end": panels.end_m,
             "height": heights_m,

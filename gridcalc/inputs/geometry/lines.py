@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Floats, Geometries, Ints
+from gridcalc.arrays import Floats, Geometries, Ints, place_in_group
 from gridcalc.inputs import limits
 from gridcalc.inputs.geometry.clean import SPECK_M
 from gridcalc.inputs.geometry.overlaps import members
@@ -79,7 +79,7 @@ def sample(lines: Geometries, step_m: float, file: str) -> Samples:
     steps = np.maximum(np.ceil(length_m / step_m - 1e-4), 1).astype(np.int64)
     limits.check(file, steps.sum(), limits.SAMPLES, "points along its lines", "Look for a stray vertex.")
     edge = np.repeat(np.arange(len(start)), steps + 1)
-    share = (np.arange(len(edge)) - np.searchsorted(edge, edge)) / steps[edge]
+    share = place_in_group(edge) / steps[edge]
     points = xyz[start[edge]] * (1 - share[:, None]) + xyz[start[edge] + 1] * share[:, None]
     return Samples(points, line[start[edge]], edge, share * length_m[edge])
 

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, place_in_group
 from gridcalc.inputs.geometry.clean import shape_keys
 from gridcalc.inputs.geometry.ends import GAP_M, OPEN, SQUARE_COS, Ends, ends_of, steps_between
 from gridcalc.inputs.geometry.lines import vertices
@@ -113,7 +113,7 @@ def parallel_lines(lines: Geometries, rows: Ints, offset_m: Floats) -> Geometrie
 
     counts = (last - first + 1)[rows]
     owner = np.repeat(np.arange(len(rows)), counts)
-    vertex = first[rows][owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)
+    vertex = first[rows][owner] + place_in_group(owner)
     moved = xyz[vertex]
     moved[:, :2] += mitre[vertex, ::-1] * (-1, 1) * offset_m[owner, None]
     result = shapely.linestrings(moved, indices=owner)

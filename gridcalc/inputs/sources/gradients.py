@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Floats, Ints
+from gridcalc.arrays import Floats, Ints, place_in_group
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.lines import chainages, straighten, vertices
@@ -31,7 +31,7 @@ def split_by_gradient(frame: Frame, placement: Placement, given: Floats, site: S
     within = np.diff(line[corners]) == 0
     start, end = corners[:-1][within], corners[1:][within]
     stretch = np.repeat(np.arange(len(start)), end - start + 1)
-    vertex = start[stretch] + np.arange(len(stretch)) - np.searchsorted(stretch, stretch)
+    vertex = start[stretch] + place_in_group(stretch)
     percent = 100 * (altitude_m[end] - altitude_m[start]) / (along_m[end] - along_m[start])
 
     origin = np.r_[np.flatnonzero(~derived), rows[line[start]]]

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Floats, Geometries, Ints, Table
+from gridcalc.arrays import Floats, Geometries, Ints, Table, place_in_group
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, group_rows
@@ -47,7 +47,7 @@ def add_up(own_power: Floats, own_events: Table | None, group: Ints) -> tuple[Fl
     events, owner = events[new], owner[new]
     # Two trains never add, so a second of one kind, such as a slower one at night, becomes a kind of its own.
     run = np.cumsum(np.r_[True, (np.diff(events["kind"]) != 0) | (np.diff(owner) != 0)])[: len(owner)]
-    events["kind"] += (np.arange(len(run)) - np.searchsorted(run, run)) << 49
+    events["kind"] += place_in_group(run) << 49
     return power, _in_slots(events, owner, groups)
 
 
@@ -57,7 +57,7 @@ def lay_tracks(placement: Placement, spread: Floats) -> tuple[Ints, Placement]:
     rows = np.repeat(np.arange(len(count)), count)
     if len(rows) == len(count):
         return rows, placement
-    offset_m = (np.arange(len(rows)) - np.searchsorted(rows, rows) - (count[rows] - 1) / 2) * spread[rows, 1]
+    offset_m = (place_in_group(rows) - (count[rows] - 1) / 2) * spread[rows, 1]
     return rows, placement.take(rows)._replace(base=parallel_lines(placement.base, rows, offset_m))
 
 
@@ -109,7 +109,7 @@ def _places_on_routes(lines: Geometries, train_m: float) -> list[np.ndarray]:
 
 def _in_slots(events: Table, owner: Ints, rows: int) -> Table:
     """`owner` rises."""
-    slot = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    slot = place_in_group(owner)
     table = np.zeros((rows, int(slot.max(initial=0)) + 1), events.dtype)
     table[owner, slot] = events
     return table
