@@ -6,8 +6,9 @@ operation for every array in every call.
 
 import hashlib
 import os
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -20,36 +21,67 @@ from numba.extending import intrinsic
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
-_ENGINE_PACKAGES = ("acoustics", "scene", "paths", "propagation", "engine")
+_PROSE = re.compile(
+    r"""^[ ]*"{3}.*?"{3}$|\#[^\n]*|(?P<string>"{3}.*?"{3}|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')""",
+    re.DOTALL | re.MULTILINE,
+)
+_IMPORT = re.compile(r"^ *(?:from|import) (gridcalc\.[\w.]+)", re.MULTILINE)
+_IMPORTED_MODULE = re.compile(r"^ *from (gridcalc[\w.]*) import (\w+)", re.MULTILINE)
 # Fusing a multiplication with an addition is the only liberty: reordered sums would depend on the batch.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @cache
-def engine_version() -> str:
+def _code_and_imports(file: Path, package: Path) -> tuple[str, list[Path]]:
+    """The code is without comments, docstrings and blank lines."""
+    text = _PROSE.sub(r"\g<string>", file.read_text("utf-8"))
+    places = [package.joinpath(*module.split(".")[1:]) for module in _IMPORT.findall(text)]
+    places += [package.joinpath(*module.split(".")[1:], name) for module, name in _IMPORTED_MODULE.findall(text)]
+    files = [file for place in places for file in (place.with_suffix(".py"), place / "__init__.py") if file.is_file()]
+    return "\n".join(line.rstrip() for line in text.splitlines() if line.strip()), files
+
+
+def code_behind(files: Iterable[Path], package: Path = _PACKAGE) -> dict[Path, str]:
+    """These modules, and all that they import from the package, however indirectly."""
+    code, waiting = {}, list(files)
+    while waiting:
+        if (file := waiting.pop()) not in code:
+            code[file], imported = _code_and_imports(file, package)
+            waiting += imported
+    return dict(sorted(code.items()))
+
+
+def _hash_of(code: dict[Path, str]) -> str:
+    return hashlib.sha256("\0".join(code.values()).encode()).hexdigest()[:16]
+
+
+@cache
+def engine_version(package: Path = _PACKAGE) -> str:
     """A hash of all code that decides a level."""
-    files = [Path(__file__), *(file for name in _ENGINE_PACKAGES for file in sorted((_PACKAGE / name).glob("*.py")))]
-    return hashlib.sha256(b"".join(file.read_text("utf-8").encode() for file in files)).hexdigest()[:16]
+    return _hash_of(code_behind((package / "engine").rglob("*.py"), package))
 
 
-def cache_folder() -> Path:
-    """numba misses edits to a callee in another file, so each version of the engine has a folder of its own."""
+def cache_folder(version: str | None = None) -> Path:
+    """Of this version of some code, or of the whole engine."""
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(os.environ.get("GRIDCALC_CACHE") or Path(home) / "gridcalc") / engine_version()
+    return Path(os.environ.get("GRIDCALC_CACHE") or Path(home) / "gridcalc") / (version or engine_version())
 
 
 def installation_key() -> str:
     """What else makes numba compile again: another copy of the package, another numba or another processor."""
-    stamps = [file.stat().st_mtime for name in _ENGINE_PACKAGES for file in sorted((_PACKAGE / name).glob("*.py"))]
+    stamps = [file.stat().st_mtime for file in code_behind((_PACKAGE / "engine").rglob("*.py"))]
     facts = (str(_PACKAGE), stamps, sys.version, numba.__version__, get_host_cpu_name())
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
 def kernel(function: Function) -> Function:
-    """An entry point: called from Python, without the GIL, and cached on disk."""
+    """An entry point: called from Python, without the GIL, and cached on disk.
+
+    numba misses edits to a callee in another file, so each version of the code behind a kernel has a folder of its own.
+    """
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(cache_folder())  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(cache_folder(_hash_of(code_behind([Path(function.__code__.co_filename)]))))  # type: ignore[attr-defined]
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:

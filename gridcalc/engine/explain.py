@@ -10,11 +10,11 @@ from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy, to_level
 from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Floats, Row, Table
 from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.groups import Group
 from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.physics import Batch, directivity_factor
 from gridcalc.engine.radiation import apply_radiation
 from gridcalc.engine.settings import Settings
-from gridcalc.engine.setup import Group
-from gridcalc.engine.trace import Batch, directivity_factor
 from gridcalc.scene.profiles import NONE
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
@@ -37,7 +37,9 @@ def explain(
         energy = by_period @ group.method.weighting @ day_share
         walls = np.where(paths["mirror"] == NONE, 0, batch.profiles.mirrors["key"][paths["mirror"]] + 1)
         ids = group.sources.ids[paths["source"]]
-        tables.append(pd.DataFrame({"layer": group.layer, "id": ids, "walls": walls, "energy": energy}))
+        tables.append(
+            pd.DataFrame({"layer": group.layer[paths["source"]], "id": ids, "walls": walls, "energy": energy})
+        )
 
     levels = compute_levels(site, layers, receivers, settings, tabulate)
     table = pd.concat(tables, ignore_index=True).query("energy > 0")
@@ -74,6 +76,7 @@ def explain(
         },
         "status": Status(levels.status[0]).name.lower(),
         "levels": {name: _number(by_order[0, -1]) for name, by_order in levels.by_order.items()},
+        "sampling_error": _number(levels.sampling_error_db[0]),
         "layers": [
             {"layer": layer.name} | {name: _number(values[0, index]) for name, values in levels.by_layer.items()}
             for index, layer in enumerate(layers)

@@ -19,13 +19,17 @@ class Status(IntEnum):
 class Levels:
     """Decibels by receiver; NaN where there is no level."""
 
-    by_order: dict[str, Floats]  # indicator: (receiver, k), with at most k reflections. The last column is the result
+    # Indicator: (receiver, k), with at most k reflections. The last column is the result, and the only one unless
+    # the settings ask for `by_order`.
+    by_order: dict[str, Floats]
     bands_db: Floats  # (receiver, octave), unweighted over 24 h; NaN where a method without bands contributes
     status: NDArray[np.uint8]
     ground_m: Floats  # altitude of the ground
     order_reached: Ints
     sees_source: Bools  # some direct path has no edge on it
     source_distance_m: Floats  # straight distance to the nearest source in reach; infinite if there is none
+    sampling_error_db: Floats  # of LAeq: about 19 receivers in 20 lie this near to `exact`
+    errors_db: dict[str, Floats]  # the same for each indicator's shares, as (receiver, layer)
     by_layer: dict[str, Floats] = field(default_factory=dict)  # indicator: (receiver, layer); none for one layer
     # "METHOD too_near" or "METHOD too_far": whether much of that method's energy comes from outside its range
     out_of_range: dict[str, Bools] = field(default_factory=dict)

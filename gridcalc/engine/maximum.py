@@ -12,22 +12,24 @@ import shapely
 
 from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, place_in_group, row_type
 from gridcalc.compiled import inline, kernel
+from gridcalc.engine.groups import Group
+from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
+from gridcalc.engine.physics import Batch
 from gridcalc.engine.quality import FINENESS
 from gridcalc.engine.settings import Settings
-from gridcalc.engine.setup import Group
-from gridcalc.engine.trace import Batch
 from gridcalc.propagation.kilde import engine_power
 from gridcalc.scene.profiles import Profiles
 
 SHORTEST_BIN_M = 0.05
 POINT_STEP = 0.01  # the line that a point reads, over its distance: in every quality, for the sake of gaps
 STEPS_UNDER_A_TRAIN = 4  # at least
+MERGED_STRETCH = 0.15  # at most, over its distance: paths from a source that come from one such stretch are merged
 
 # One kind of event on one route.
-RUN = row_type(f8="length", i8="moves rule")
+RUN = row_type(f8="length", i8="moves rule layer")
 # One path of one run: `wagons` is the energy if the train covers the whole stretch, and `centre` is the energy of the
 # engine or the moving point, integrated over the stretch.
-SHARE = row_type(f8="start end wagons centre distance", i8="next")
+SHARE = row_type(f8="start end wagons centre distance", i4="next receiver run order")
 
 
 class Runs(NamedTuple):
@@ -46,11 +48,11 @@ def find_runs(group: Group) -> Runs:
     row, slot = np.nonzero(events["kind"])
     route = np.where(moves[row], events["route"][row, slot], row)
     length = np.where(moves[row], events["length_m"][row, slot], 0)
-    keys = np.column_stack([moves[row], route, events["kind"][row, slot], length.view(np.int64)])
+    keys = np.column_stack([moves[row], route, events["kind"][row, slot], length.view(np.int64), group.layer[row]])
     unique, run = np.unique(keys, axis=0, return_inverse=True)
     table = np.zeros(len(unique), RUN)
     table["length"][run], table["moves"][run] = length, moves[row]
-    table["rule"][run] = events["rule"][row, slot]
+    table["rule"][run], table["layer"][run] = events["rule"][row, slot], group.layer[row]
 
     # Two trains never add: where a source lists one kind twice, as for day and night, the louder holds.
     pairs, pair = np.unique(np.column_stack([row, run]), axis=0, return_inverse=True)
@@ -66,44 +68,42 @@ def find_runs(group: Group) -> Runs:
 
 
 class Maxima:
-    """Raises `maximum` (receiver, order) to each receiver's loudest event, as its paths come in."""
+    """Gathers paths in any order. `finish` then raises `maxima` (receiver, layer, MAXIMA, order) to the loudest events."""
 
-    def __init__(self, group: Group, settings: Settings, maximum: Floats) -> None:
-        self._runs, self._maximum = find_runs(group), maximum
-        self._step = FINENESS[settings.quality].train_step
+    def __init__(self, group: Group, settings: Settings, maxima: Floats) -> None:
+        self._runs, self._maxima, self._step = find_runs(group), maxima, FINENESS[settings.quality].train_step
         self._highest_order = settings.highest_order if settings.lmax == "summed" else 0
-        self._shares, self._count = np.zeros(1 << 14, SHARE), 0
-        self._heads = np.full((len(self._runs.table), self._highest_order + 1), -1, np.int64)
-        self._bins = np.zeros((1 << 12, 2))
+        self._shares, self._keys = np.zeros(1 << 14, SHARE), empty_keyed_rows()
+        self._latest = np.full(len(maxima), -1, np.int32)  # by receiver: the head of its list of shares
+        self._heads = np.full((len(self._runs.table), maxima.shape[3]), -1, np.int64)
+        self._bins, self._merged = np.zeros((1 << 12, 3)), 0
 
-    def add(self, batch: Batch) -> None:
-        profiles, first = batch.profiles, 0
-        ends = np.searchsorted(profiles.paths["job"], np.arange(batch.first_job, batch.end_job), "right").tolist()
-        for job, end in zip(profiles.jobs[batch.first_job : batch.end_job], ends, strict=True):
-            needed = self._count + (end - first) * self._runs.of_event.shape[1]
-            if needed > len(self._shares):
-                self._shares = np.resize(self._shares, 2 * needed)
-            self._count = _add_shares(
-                profiles,
-                batch.out.transfer,
-                batch.out.peak_factor,
-                first,
-                end,
-                self._runs,
-                self._shares,
-                self._count,
-                self._heads,
-            )
-            first = end
-            if job["last_turn"] == 1:
-                self._slide(job)
+    def add(self, batch: Batch, merge: bool = False) -> None:
+        """All batches to `merge` must come first."""
+        needed = self._keys.count[0] + len(batch.profiles.paths) * self._runs.of_event.shape[1]
+        self._shares = with_rows(self._shares, needed)
+        self._keys = with_room(self._keys, needed) if merge else self._keys
+        orders = self._highest_order, self._heads.shape[1] - 1
+        out, gathered = batch.out, (self._shares, self._keys, self._latest)
+        _add_shares(batch.profiles, out.transfer, out.peak_factor, self._runs, orders, merge, *gathered)
+        self._merged = self._keys.count[0] if merge else self._merged
 
-    def _slide(self, job: Row) -> None:
-        maximum = self._maximum[job["receiver"]]
-        while needed := slide(self._shares, self._heads, self._runs.table, self._step, self._bins, maximum):
-            self._bins = np.zeros((2 * needed, 2))
-        self._heads.fill(-1)
-        self._count = 0
+    def scale(self, factors: Floats) -> None:
+        """By receiver."""
+        shares = self._shares[: self._keys.count[0]]
+        for name in ("wagons", "centre"):
+            shares[name] *= factors[shares["receiver"]]
+
+    def finish(self, jobs: Table) -> None:
+        """These receivers have all their paths, and no others have any that were not merged."""
+        for job in jobs:
+            if _sort_shares(self._shares, self._latest[job["receiver"]], self._heads):
+                self._slide(job, self._maxima[job["receiver"]])
+        self._keys.count[0] = self._merged
+
+    def _slide(self, _job: Row, maxima: Floats) -> None:
+        while needed := slide(self._shares, self._heads, self._runs.table, self._step, self._bins, maxima):
+            self._bins = np.zeros((2 * needed, 3))
 
 
 @kernel
@@ -111,19 +111,20 @@ def _add_shares(
     profiles: Profiles,
     transfer: Floats32,
     peak_factor: Floats32,
-    first: int,
-    end: int,
     runs: Runs,
+    orders: tuple[int, int],
+    merge: bool,
     shares: Table,
-    count: int,
-    heads: Ints,
-) -> int:
-    """Links each path's shares into the lists that start at `heads` (run, order). Returns the new count."""
-    for index in range(first, end):
+    keys: KeyedRows,
+    latest: np.ndarray,
+) -> None:
+    """`orders` are the highest that counts, and the highest that is kept apart."""
+    for index in range(len(profiles.paths)):
         path = profiles.paths[index]
-        if path.order >= heads.shape[1]:
+        if path.order > orders[0] or path.amount == 0:
             continue
-        distance = math.sqrt(path.s**2 + (path.z - profiles.jobs[path.job].z) ** 2)
+        job, order = profiles.jobs[path.job], min(path.order, orders[1])
+        distance = math.sqrt(path.s**2 + (path.z - job.z) ** 2)
         for slot in range(runs.of_event.shape[1]):
             run = runs.of_event[path.source, slot]
             if run < 0:
@@ -131,24 +132,54 @@ def _add_shares(
             energy = 0.0
             for band in range(transfer.shape[1]):
                 energy += transfer[index, band] * runs.power[path.source, slot, band]
-            energy *= peak_factor[index]
-            share, length, engine = shares[count], runs.table[run].length, runs.engine_factor[path.source, slot]
             origin, sense = runs.origin_m[path.source, slot], runs.sense[path.source, slot]
-            share.start = origin + min(sense * path.start, sense * path.end)
-            share.end, share.distance = share.start + (path.end - path.start), distance
-            share.wagons, share.centre = (energy, 0.0) if length > 0 else (0.0, energy)
+            start, stretch_m = origin + min(sense * path.start, sense * path.end), path.end - path.start
+            count = row = keys.count[0]
+            if merge:
+                _, power = math.frexp(MERGED_STRETCH * (abs(path.x - job.x) + abs(path.y - job.y)) + 1)
+                place = math.floor((start + stretch_m / 2) / (1 << power - 1)) * runs.table[run].moves
+                start, stretch_m = place * float(1 << power - 1), float(1 << power - 1)
+                key = ((job.receiver * len(runs.table) + run) * 32 + order) * 16 + power * runs.table[run].moves << 24
+                row = row_for(keys, key + (place & 0xFFFFFF))
+            else:
+                keys.count[0] += 1
+            share = shares[row]
+            if row == count:
+                share.start, share.end, share.distance, share.wagons, share.centre = (
+                    start,
+                    start + stretch_m,
+                    distance,
+                    0,
+                    0,
+                )
+                share.receiver, share.run, share.order, share.next = job.receiver, run, order, latest[job.receiver]
+                latest[job.receiver] = row
+            length, engine = runs.table[run].length, runs.engine_factor[path.source, slot]
+            share.wagons += energy * peak_factor[index] * (length > 0)
             if engine > 0:
-                share.centre = transfer[index, 0] * engine * engine_power(distance, length)
-            share.next, heads[run, path.order] = heads[run, path.order], count
-            count += 1
-    return count
+                share.centre += transfer[index, 0] * engine * engine_power(distance, length)
+            else:
+                share.centre += energy * peak_factor[index] * (length == 0)
 
 
 @kernel
-def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, maximum: Floats) -> int:
-    """Raises `maximum`, by order, to the loudest position of every run. Returns 0, or the bins that it would need."""
+def _sort_shares(shares: Table, row: int, heads: Ints) -> bool:
+    """Links one receiver's shares into lists that start at `heads` (run, order). Returns whether it has any."""
+    for run in range(heads.shape[0]):
+        for order in range(heads.shape[1]):
+            heads[run, order] = -1
+    has_any = row >= 0
+    while row >= 0:
+        share, own = shares[row], row
+        row, share.next, heads[share.run, share.order] = share.next, heads[share.run, share.order], own
+    return has_any
+
+
+@kernel
+def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, maxima: Floats) -> int:
+    """Raises LAmax in `maxima` (layer, MAXIMA, order) to the loudest positions. Returns 0, or the bins that it needs."""
     for index in range(len(runs)):
-        run, lists = runs[index], heads[index]
+        run, lists, maximum = runs[index], heads[index], maxima[runs[index].layer, 0]
         if not run.moves:
             total = 0.0
             for order in range(len(lists)):

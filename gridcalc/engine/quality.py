@@ -1,14 +1,22 @@
-"""How finely each quality samples the paths."""
+"""How finely each quality samples the paths, and the error that it aims at."""
 
 import math
+import os
 from typing import NamedTuple
 
 import numpy as np
 
 from gridcalc.arrays import Table
+from gridcalc.engine.groups import Group
+from gridcalc.engine.reach import Window, reflection_order
 from gridcalc.engine.settings import Settings
-from gridcalc.paths.workspace import PLAN, RINGS
-from gridcalc.propagation.method import Method
+from gridcalc.paths.sampler import PLAN, RINGS
+
+TUNE = eval(os.environ.get("TUNE", "{}"))
+
+
+def T(name, value):
+    return TUNE.get(name, value)
 
 
 class Fineness(NamedTuple):
@@ -16,46 +24,75 @@ class Fineness(NamedTuple):
 
     piece: float
     ray_share: float
+    direct_share: float
+    path_share: float
+    piece_share: float
+    loudest_piece: float
     beam_rays: float
-    ray_angle: float
-    point_share: float
-    most_branches: int
-    wedges: int  # searched one at a time, which bounds the memory where nothing is thinned
+    least_density: float
+    most_density: float
+    finest_tube: float
+    tolerance: float  # the standard deviation of a level's energy, as a share of it
+    least_error_db: float  # of what is not sampled: pieces of line, strips and strides over the terrain
+    wedges: int  # searched one at a time, which bounds the memory
     strip_m: float  # widest strip of an area source
     train_step: float  # between positions of a train, over its distance
 
 
 FINENESS = {
-    "exact": Fineness(0.01, 0.0, 0.0, 2 * math.pi / 8192, 0.0, 512, 128, 0.5, 0.01),
-    "standard": Fineness(0.2, 0.0018, 0.4, 0.028, 0.003, 65536, 1, 1.0, 0.04),
-    "draft": Fineness(0.5, 0.028, 1.0, 0.09, 0.04, 4096, 1, 2.0, 0.1),
+    "exact": Fineness(
+        0.01, 1.5e-5, 1e-5, 2e-6, 1e-6, 1.0, 0.01, 8192 / (2 * math.pi), 2e4, 0.0, np.inf, 0.0, 64, 0.5, 0.01
+    ),
+    "standard": Fineness(
+        0.2,
+        T("ray", 0.003),
+        T("direct", 0.003),
+        T("path", 0.001),
+        T("piece", 0.002),
+        T("loud", 0.02),
+        T("beam", 0.4),
+        T("least", 0.0),
+        1e4,
+        T("tube", 1.0),
+        T("tol", 0.02),
+        0.03,
+        1,
+        1.0,
+        0.04,
+    ),
+    "draft": Fineness(0.5, 0.04, 0.04, 0.015, 0.02, 0.2, 1.0, 0.0, 1e3, 3.0, 0.09, 0.15, 1, 2.0, 0.1),
 }
-# Kilde has neither air absorption nor a size test, so a few rays have very many loud descendants, and high orders stay
-# loud. A train's maximum level takes only a fifth of their paths, and needs more of them still.
-# Nord2000's shadows are deeper than importance expects, so a rare reflected ray counts for more in them.
-RAYS_BY_METHOD = {"kilde": 5, "nord2000": 2}
+# A first look at the levels. Its shares are of what would be heard if nothing screened.
+PILOT = FINENESS["draft"]._replace(
+    ray_share=T("pray", 0.02),
+    direct_share=T("pdirect", 0.02),
+    path_share=T("ppath", 0.001),
+    piece_share=T("ppiece", 0.01),
+    loudest_piece=1.0,
+    beam_rays=T("pbeam", 0.3),
+    least_density=T("pleast", 3.0),
+)
 # Each of Nord2000's seven points reads one piece of line, and so misses the peak where the track or a screen ends.
 PIECES_BY_METHOD = {"nord2000": 4}
 
 
-def search_radius_m(method: Method, settings: Settings) -> float:
-    return settings.search_radius_m or method.default_radius_m
-
-
-def search_plan(method: Method, settings: Settings) -> Table:
-    plan = np.zeros(1, PLAN)
-    for name, value in FINENESS[settings.quality]._asdict().items():
+def search_plan(group: Group, window: Window, settings: Settings, fineness: Fineness) -> Table:
+    plan, method, sources = np.zeros((), PLAN), group.method, group.sources
+    for name, value in fineness._asdict().items():
         if name in (PLAN.names or ()):
             plan[name] = value
-    plan["order"], plan["radius"] = settings.highest_order, search_radius_m(method, settings)
-    more_rays = RAYS_BY_METHOD.get(method.name, 1)
-    plan["ray_share"] /= more_rays
-    plan["ray_angle"] /= math.sqrt(more_rays)
-    plan["most_branches"] *= more_rays
-    plan["piece"] = np.maximum(plan["piece"] / PIECES_BY_METHOD.get(method.name, 1), FINENESS["exact"].piece)
-    plan["deepens"] = more_rays > 1
-    plan["ring_scale"] = RINGS**2 / plan["radius"]
+    plan["shortest"], plan["radius"], plan["longest_lateral"] = window
+    plan["order"], plan["ring_scale"] = reflection_order(sources, settings), RINGS**2 / window.longest_m
+    if fineness is not PILOT:
+        plan["piece"] = max(fineness.piece / PIECES_BY_METHOD.get(method.name, 1), FINENESS["exact"].piece)
+        plan["lateral"] = method.lateral or method.detours
     plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m
-    plan["wavelength"] = method.typical_wavelength_m
-    plan["mirror_wavelength"] = method.typical_wavelength_m if method.tests_mirror_size else 0
+    plan["bend"], plan["most_bend"] = method.typical_bend
+    plan["screening"] = T("screening", 40) / method.typical_wavelength_m
+    plan["mirror_wavelength"] = method.typical_wavelength_m * method.tests_mirror_size
+    plan["whole_profile"] = method.whole_profile or settings.quality == "exact" or sources.sub_sources is not None
+    plan["low_edge"], plan["curved_edge"] = method.low_edges, method.curved_rays
+    plan["first_wall"] = group.traits["body_reflectance"].any()
+    plan["branch_bonus"], plan["direct_branches"] = T("bonus", 1.0), T("dbranch", 0.8)
+    plan["onward"], plan["ahead"], plan["miss_m"] = T("onward", 1.5), T("ahead", 150), T("miss", 80)
     return plan

@@ -7,14 +7,15 @@ from gridcalc.acoustics.periods import WHOLE_DAY, Period
 from gridcalc.acoustics.weather import Turbulence, Weather
 
 MAX_ORDER = 20
+AUTO_RADIUS_M = 5000.0
 NEUTRAL, USUAL_TURBULENCE = Weather(), Turbulence()
 Quality = Literal["draft", "standard", "exact"]
 
 
 @dataclass(frozen=True)
 class Settings:
-    reflection_order: int | Literal["auto"] = 3
-    search_radius_m: float | None = None  # None: each method's own default
+    reflection_order: int | Literal["auto"] = "auto"
+    search_radius_m: float | None = None  # None: "auto"
     quality: Quality = "standard"
     temperature_c: float = 10.0
     humidity_percent: float = 70.0
@@ -28,6 +29,10 @@ class Settings:
     weather: Weather = NEUTRAL
     turbulence: Turbulence = USUAL_TURBULENCE
     default_impedance: float | None = None  # Nord2000: the code of a class; None: `default_g` stands in
+    auto_radius_m: float = AUTO_RADIUS_M  # for a method that has no radius of its own
+    by_order: bool = False  # the levels with fewer reflections are wanted too
+    shares: Literal["audible", "full"] = "audible"
+    counted: tuple[tuple[str, ...], ...] = ()  # sets of layers whose sum must be as good as the total
 
     @property
     def highest_order(self) -> int:

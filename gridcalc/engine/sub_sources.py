@@ -1,14 +1,12 @@
 """Sources at several heights over one line. They share its paths in plan, and divide each band's power."""
 
-import math
-
 import numpy as np
 
 from gridcalc.arrays import Floats, Floats32, Table
 from gridcalc.compiled import kernel
-from gridcalc.paths.profile import SAME_EDGE_M, anchor_for, under_ceiling
+from gridcalc.paths.ground import anchor_for
 from gridcalc.propagation.method import SLOT, Method, Output, Properties
-from gridcalc.scene.profiles import NONE, Profiles
+from gridcalc.scene.profiles import Profiles, measure_string, meets_mirrors
 from gridcalc.scene.sources import Sources, one_sub_source
 
 
@@ -55,13 +53,6 @@ def _raise_sources(profiles: Profiles, above_m: Floats) -> None:
         if above_m[index] == 0:
             continue
         path.z += above_m[index]
-        path.amount *= under_ceiling(profiles.mirrors, path.mirror, path.s, path.z)
         path.string = anchor_for(nodes, path.string, path.s, path.z)
-        edge, path.edges, path.between, path.receiver_leg = nodes[path.string], 0, 0.0, 0.0
-        path.source_leg = math.sqrt((path.s - edge.s) ** 2 + (path.z - edge.z) ** 2)
-        while edge.anchor != NONE:
-            before = nodes[edge.anchor]
-            path.between += path.receiver_leg
-            path.receiver_leg = math.sqrt((edge.s - before.s) ** 2 + (edge.z - before.z) ** 2)
-            path.edges += path.edges == 0 or path.between > SAME_EDGE_M
-            edge = before
+        path.amount *= meets_mirrors(nodes, profiles.mirrors, path)
+        measure_string(nodes, path)

@@ -1,20 +1,26 @@
-"""Adds up what the layers give, by indicator. LA10 is a sum of its own."""
+"""From energies to levels, by indicator. LA10 is a sum of its own."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ, thirds_to_octaves, to_level
+from gridcalc.acoustics.bands import to_level
 from gridcalc.acoustics.periods import MAXIMA, indicator_weights
-from gridcalc.arrays import Floats
+from gridcalc.arrays import Bools, Floats
+from gridcalc.engine.energies import Energies
 from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.quality import FINENESS
+from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.settings import Settings
-from gridcalc.engine.setup import Group
+from gridcalc.paths.sampler import EVENTS
+from gridcalc.propagation.method import TOO_FAR, TOO_NEAR
 from gridcalc.propagation.registry import METHODS
 from gridcalc.propagation.trl import equivalent_energies
 from gridcalc.scene.sources import Sources
 
 SETTLED_DB = 0.05  # "auto" reports the first order that comes this near the last
+OUT_OF_RANGE_SHARE = 0.1
+DB_PER_DEVIATION = 1.96 * 10 / np.log(10)  # from a small relative standard deviation to the error at 95 %
 
 
 def indicators(layers: Sequence[Sources], settings: Settings) -> list[str]:
@@ -24,62 +30,77 @@ def indicators(layers: Sequence[Sources], settings: Settings) -> list[str]:
     return [*indicator_weights(settings.periods), *["la10"] * has_la10, *maxima]
 
 
-class Totals:
-    def __init__(self, layers: Sequence[Sources], settings: Settings, receivers: int, orders: int) -> None:
-        self._settings, self._weights = settings, indicator_weights(settings.periods)
-        self._energy = {name: np.zeros((receivers, len(layers), orders)) for name in indicators(layers, settings)}
-        self._rules = np.array([layer.laeq_rule for layer in layers])
-        self._by_period = np.zeros((receivers, len(layers), len(settings.periods)))
-        self._bands = np.zeros((receivers, len(OCTAVES_HZ)))
-        has_thirds = any(METHODS[layer.propagation].bands_hz == THIRDS_HZ for layer in layers)
-        self._thirds = np.zeros((receivers, len(THIRDS_HZ))) if has_thirds else None
+def to_levels(energies: Energies, layers: Sequence[Sources], settings: Settings) -> Levels:
+    by_layer = _by_indicator(energies, layers, settings)
+    heard = (energies.weighted.any(axis=(1, 2, 3)) | energies.maxima.any(axis=(1, 2, 3))) & ~energies.inside
+    status = np.where(energies.inside, Status.INSIDE_BUILDING, np.where(heard, Status.COMPUTED, Status.OUT_OF_REACH))
+    error_db, errors_db = _sampling_errors(energies, layers, settings)
+    return Levels(
+        by_order={name: to_level((np.max if name in MAXIMA else np.sum)(by_layer[name], axis=1)) for name in by_layer},
+        by_layer={name: to_level(energy[:, :, -1]) for name, energy in by_layer.items() if len(layers) > 1},
+        bands_db=to_level(energies.octaves),
+        thirds_db=to_level(energies.thirds) if energies.thirds.size else None,
+        status=status.astype(np.uint8),
+        ground_m=energies.ground_m,
+        order_reached=np.where(heard, _order_reached(energies, layers, settings), 0),
+        sees_source=energies.sees_source,
+        source_distance_m=energies.nearest_m,
+        out_of_range=_out_of_range(energies, layers),
+        sampling_error_db=np.where(heard, error_db, np.nan),
+        errors_db={name: error for name, error in errors_db.items() if name in by_layer},
+    )
 
-    def add(self, group: Group, by_order: Floats, maxima: Floats) -> None:
-        """A layer's energy as (receiver, up to order, period, band), and its loudest as (MAXIMA, receiver, order)."""
-        method, weighted = group.method, (by_order * group.method.weighting).sum(axis=3)
-        energies = {name: (weighted * weights).sum(axis=2) for name, weights in self._weights.items()}
-        energies |= zip(MAXIMA, np.maximum.accumulate(maxima, axis=2), strict=True)
-        if method.la10_weighting is not None:
-            energies["la10"] = (by_order[:, :, 0] * method.la10_weighting).sum(axis=2)
-        for name in energies.keys() & self._energy.keys():
-            self._energy[name][:, group.layer] = energies[name]
-        self._by_period[:, group.layer] = weighted[:, -1]
-        energy = (by_order[:, -1] * self._weights["laeq"][:, None]).sum(axis=1)
-        unknown, in_thirds = np.where(energy.any(axis=1, keepdims=True), np.nan, 0), method.bands_hz == THIRDS_HZ
-        self._bands += thirds_to_octaves(energy) if in_thirds else energy if method.bands_hz else unknown
-        if self._thirds is not None:
-            self._thirds += energy if in_thirds else unknown
 
-    def _converted(self) -> dict[str, Floats]:
-        """TRL's formulas are not linear in energy: each takes the sum of its roads, and their layers share it."""
-        energies = dict(self._energy)
-        for rule in sorted(set(self._rules) - {"minus-3"}):
-            members = self._rules == rule
-            la10, periods = energies["la10"][:, members, -1].sum(axis=1), self._by_period[:, members].sum(axis=1)
-            for name, energy in equivalent_energies(rule, la10, periods, self._settings.periods).items():
-                own = self._energy[name if rule == "trl-hourly" else "la10"][:, members]
-                share = own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
-                energies[name] = energies[name].copy()
-                energies[name][:, members] = energy[:, None, None] * share
-        return energies
+def _by_indicator(energies: Energies, layers: Sequence[Sources], settings: Settings) -> dict[str, Floats]:
+    """(receiver, layer, up to order). TRL's formulas are not linear in energy: each takes the sum of its roads."""
+    weighted, rules = np.cumsum(energies.weighted, axis=2), np.array([layer.laeq_rule for layer in layers])
+    given = {name: weighted @ weights for name, weights in indicator_weights(settings.periods).items()}
+    given |= {"la10": np.cumsum(energies.la10, axis=2)}
+    given |= {name: np.maximum.accumulate(energies.maxima[:, :, index], axis=2) for index, name in enumerate(MAXIMA)}
+    converted = {name: given[name].copy() for name in indicators(layers, settings)}
+    for rule in sorted(set(rules) - {"minus-3"}):
+        members = rules == rule
+        la10, periods = given["la10"][:, members, -1].sum(axis=1), weighted[:, members, -1].sum(axis=1)
+        for name, energy in equivalent_energies(rule, la10, periods, settings.periods).items():
+            own = given[name if rule == "trl-hourly" else "la10"][:, members]
+            converted[name][:, members] = (
+                energy[:, None, None] * own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
+            )
+    return converted
 
-    def levels(self) -> Levels:
-        by_layer = self._converted()
-        by_order = {name: to_level((np.max if name in MAXIMA else np.sum)(by_layer[name], axis=1)) for name in by_layer}
-        heard = np.any([self._energy[name].any(axis=(1, 2)) for name in ("laeq", "lamax") if name in by_layer], axis=0)
-        count = len(heard)
-        reached = np.full(count, self._settings.highest_order)
-        if self._settings.reflection_order == "auto":
-            short = [~(level[:, -1:] - level < SETTLED_DB) & ~np.isnan(level[:, -1:]) for level in by_order.values()]
-            reached = np.any(short, axis=0).sum(axis=1)
-        return Levels(
-            by_order=by_order,
-            by_layer={name: to_level(energy[:, :, -1]) for name, energy in by_layer.items() if len(self._rules) > 1},
-            bands_db=to_level(self._bands),
-            thirds_db=None if self._thirds is None else to_level(self._thirds),
-            status=np.where(heard, Status.COMPUTED, Status.OUT_OF_REACH).astype(np.uint8),
-            ground_m=np.zeros(count),
-            order_reached=np.where(heard, reached, 0),
-            sees_source=np.zeros(count, bool),
-            source_distance_m=np.full(count, np.inf),
-        )
+
+def _sampling_errors(
+    energies: Energies, layers: Sequence[Sources], settings: Settings
+) -> tuple[Floats, dict[str, Floats]]:
+    """Of LAeq, and of each indicator by layer. The periods share their paths, so their deviations add."""
+    periods, least_db = energies.weighted.shape[3], FINENESS[settings.quality].least_error_db
+    energy, deviation = energies.weighted.sum(axis=2), np.sqrt(energies.variance[:, :, :periods])
+
+    def in_db(deviation: Floats, energy: Floats) -> Floats:
+        error_db = np.hypot(DB_PER_DEVIATION * deviation / np.maximum(energy, 1e-300), least_db)
+        return error_db * (settings.quality != "exact")
+
+    weights = indicator_weights(settings.periods)
+    errors_db = {name: in_db(deviation @ own, energy @ own) for name, own in weights.items()}
+    errors_db["la10"] = errors_db["laeq"]
+    # The variance of the events' channel is kept as a share of its squared energy.
+    errors_db |= dict.fromkeys(MAXIMA, in_db(np.sqrt(energies.variance[:, :, EVENTS]), np.ones(1)))
+    total = in_db(np.linalg.norm(deviation @ weights["laeq"], axis=1), (energy @ weights["laeq"]).sum(axis=1))
+    return total, errors_db
+
+
+def _order_reached(energies: Energies, layers: Sequence[Sources], settings: Settings) -> np.ndarray:
+    if settings.reflection_order != "auto":
+        return np.array(settings.reflection_order)
+    so_far = np.cumsum(energies.settling, axis=1)
+    settled = (so_far * 10 ** (SETTLED_DB / 10) < so_far[:, -1:]).sum(axis=1)
+    return np.minimum(settled, max(reflection_order(layer, settings) for layer in layers))
+
+
+def _out_of_range(energies: Energies, layers: Sequence[Sources]) -> dict[str, Bools]:
+    marks, methods = {}, np.array([layer.propagation for layer in layers])
+    for name in sorted({name for name in methods if METHODS[name].too_near}):
+        energy = energies.ranges[:, methods == name].sum(axis=1)
+        for side, column in (("too_near", TOO_NEAR), ("too_far", TOO_FAR)):
+            marks[f"{name} {side}"] = energy[:, column] > OUT_OF_RANGE_SHARE * energy.sum(axis=1)
+    return marks

@@ -1,4 +1,4 @@
-"""Stored transfer from sources to receivers, so that new traffic needs no tracing.
+"""Stored transfer from sources to receivers, so that new traffic needs no tracing. Each part of a search has its own.
 
 Equivalent levels are linear in power: of each layer, a receiver keeps the transfer of the strong sources by band, and
 the energy of the rest in one lump. For maximum levels it keeps a coarse profile of transfer along each line.
@@ -6,137 +6,175 @@ The Nordic methods' points read more detail than that holds, so their maxima are
 """
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.acoustics.periods import MAXIMA
-from gridcalc.arrays import Floats, Ints, place_in_group
-from gridcalc.engine.compute import compute_levels, reach_m
-from gridcalc.engine.levels import Levels, Status
-from gridcalc.engine.route_profiles import ProfileCollector, replay, sum_by_key
+from gridcalc.acoustics.periods import MAXIMA, indicator_weights
+from gridcalc.arrays import Floats, Floats32, Ints, Table, place_in_group
+from gridcalc.compiled import kernel
+from gridcalc.engine.budget import Budget
+from gridcalc.engine.energies import Energies
+from gridcalc.engine.groups import Group
+from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
+from gridcalc.engine.physics import Batch
+from gridcalc.engine.reach import Part
+from gridcalc.engine.route_profiles import ProfileCollector, replay
 from gridcalc.engine.settings import Settings
-from gridcalc.engine.setup import Group, group_by_layer
-from gridcalc.engine.totals import Totals
-from gridcalc.engine.trace import Batch
+from gridcalc.engine.tracer import Tracer, groups_in_reach
+from gridcalc.paths.sampler import EVENTS
+from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.receivers import Receivers
-from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
-LUMPED_SHARE = 0.005  # of each period's energy
-LUMP_TOLERANCE = 0.01  # how far the lump may be off, as a share of the new energy
-UNHEARD_SHARE = 0.001  # of the old energy: about what a source may have brought that no ray found
+LUMPED_SHARE = 0.005  # of the level that a layer is measured by, in each period
+LUMP_TOLERANCE = 0.01  # how far the lump may be off, as a share of that level under the new traffic
+UNHEARD_SHARE = 0.001  # of the old level: about what a source may have brought that no ray found
 VARIANCE_GROWTH = 1.5  # how much noisier than when it was traced a level may become
 STEPS_PER_DB, LOWEST_DB = 128, -400  # transfer is kept as uint16
-_KEPT = ("status", "ground_m", "order_reached", "sees_source", "source_distance_m")
-_OUT_OF_RANGE = "range."
+_KEPT = ("sees_source", "nearest_m", "ground_m", "inside")
+_KEPT_AS_SHARES = ("settling", "ranges")
 
-Arrays = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class Transfer:
-    """Plain arrays, named `field` or `layer/field`. It holds for one geometry, one set of settings and one engine."""
-
-    arrays: Arrays
-
-    def to_arrays(self) -> Arrays:
-        return self.arrays
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Transfer":
-        return cls(dict(arrays))
-
-    def of_layer(self, layer: int) -> Arrays:
-        return {key.split("/")[1]: array for key, array in self.arrays.items() if key.startswith(f"{layer}/")}
+# Plain arrays, named `field` or `layer/field`. They hold for one geometry, one set of settings and one engine.
+Transfer = dict[str, np.ndarray]
 
 
-def compute_transfer(
-    site: Site, layers: Sequence[Sources], receivers: Receivers, settings: Settings
-) -> tuple[Levels, Transfer]:
-    """The same levels as `compute_levels`, and what `apply_transfer` needs."""
-    pairs: dict[Group, list[tuple[Ints, Floats]]] = {}
-    routes: dict[Group, ProfileCollector] = {}
+class _Pairs:
+    """Collects a group's transfer by receiver and source."""
 
-    def collect(group: Group, batch: Batch) -> None:
-        paths = batch.profiles.paths
-        receiver = batch.profiles.jobs["receiver"][paths["job"]].astype(np.int64)
-        pair = receiver * len(group.sources) + paths["source"]
-        pairs.setdefault(group, []).append(sum_by_key(pair, batch.out.by_period[: len(paths)]))
-        if group.sources.events is not None and not group.sources.has_lafmax:
-            if group not in routes:
-                routes[group] = ProfileCollector(group, settings)
-            routes[group].add(batch)
+    def __init__(self, group: Group, settings: Settings) -> None:
+        self.group, self.keys, self.transfer = group, empty_keyed_rows(), np.zeros((0, 1, 1), np.float32)
+        has_profile = group.sources.events is not None and not group.sources.has_lafmax
+        self.routes = ProfileCollector(group, settings) if has_profile else None
 
-    levels = compute_levels(site, layers, receivers, settings, collect)
-    arrays = {name: getattr(levels, name) for name in _KEPT} | {"bounds": np.array(receivers.bounds)}
-    arrays |= {_OUT_OF_RANGE + name: marks for name, marks in levels.out_of_range.items()}
-    for group, parts in pairs.items():
-        keys, first_row, key_of_row = np.unique(_source_keys(group), return_index=True, return_inverse=True)
-        stored = _compress(
-            group, key_of_row, *sum_by_key(*map(np.concatenate, zip(*parts, strict=True))), len(receivers)
-        )
-        stored["keys"] = keys
-        if group.sources.has_lafmax:
-            stored["maxima"] = np.array([_energy_of(group, levels, name) for name in MAXIMA])
-            stored["events"] = _events_key(group)
-        elif group in routes:
-            profile = routes[group].profile()
-            # The coarse profile is a little off, by nearly the same factor under any traffic.
-            exact, coarse = _energy_of(group, levels, "lamax"), replay(profile, group, settings, len(receivers))
-            stored["factor"] = np.divide(exact, coarse, out=np.ones(len(exact)), where=coarse > 0).astype(np.float32)
-            # Sources with one key have the same paths, so the first one's stand for all.
-            is_first = first_row[key_of_row[profile["source"]]] == profile["source"]
-            profile["source"] = key_of_row[profile["source"]].astype(np.int32)
-            stored |= {f"profile_{name}": array[is_first] for name, array in profile.items()}
-        arrays |= {f"{group.layer}/{name}": array for name, array in stored.items()}
-    return levels, Transfer(arrays)
+    def add(self, batch: Batch, merge: bool) -> None:
+        needed, by_period = self.keys.count[0] + len(batch.profiles.paths), batch.out.by_period
+        self.keys = with_room(self.keys, needed)
+        self.transfer = with_rows(self.transfer if len(self.transfer) else by_period[:0], needed)
+        _add_pairs(batch.profiles, by_period, len(self.group.sources), self.keys, self.transfer)
+        if self.routes:
+            self.routes.add(batch)
+
+    def scale(self, factors: Floats) -> None:
+        self.transfer[: self.keys.count[0]] *= factors[self.keys.keys() // len(self.group.sources), None, None]
+        if self.routes:
+            self.routes.scale(factors)
+
+    def finish(self, jobs: Table) -> None:
+        """It waits for nothing."""
 
 
-def _energy_of(group: Group, levels: Levels, name: str) -> Floats:
-    return np.nan_to_num(to_energy(levels.of_layers(name)[:, group.layer]))
+@kernel
+def _add_pairs(profiles: Profiles, transfer: Floats32, sources: int, keys: KeyedRows, sums: Floats32) -> None:
+    for index in range(len(profiles.paths)):
+        path = profiles.paths[index]
+        if path.amount > 0:
+            row = row_for(keys, np.int64(profiles.jobs[path.job].receiver) * sources + path.source)
+            for period in range(transfer.shape[1]):
+                for band in range(transfer.shape[2]):
+                    sums[row, period, band] += transfer[index, period, band]
 
 
-def apply_transfer(transfer: Transfer, layers: Sequence[Sources], settings: Settings) -> Levels | None:
-    """Levels under the layers' present traffic, with only the last column of `by_order`.
+def trace_with_transfer(tracer: Tracer, receivers: Receivers, earlier: Energies | None) -> tuple[Energies, Transfer]:
+    """The same energies as `tracer.trace`, and what `apply_transfer` needs."""
+    collected: list[_Pairs] = []
+    settings, count = tracer.settings, len(receivers)
 
-    None if they might fall out of the quality that was traced: a silent source has opened, or the sources that set a
-    layer's level have changed so much that paths which were thinned now matter.
+    def collect(group: Group) -> _Pairs:
+        collected.append(_Pairs(group, settings))
+        return collected[-1]
+
+    energies = tracer.trace(receivers, earlier, collect=collect)
+    reference = Budget(tracer.layers, settings, energies.weighted.sum(axis=2)).reference()
+    variance = energies.variance - (earlier.variance if earlier else 0)
+    arrays = {name: getattr(energies, name) for name in _KEPT} | {"bounds": np.array(tracer.bounds)}
+    for name in _KEPT_AS_SHARES:
+        energy = getattr(energies, name).reshape(count, -1)
+        arrays[name] = (energy / np.maximum(energy.sum(axis=1, keepdims=True), 1e-300)).astype(np.float16)
+    for pairs in collected:
+        receiver, source = np.divmod(pairs.keys.keys(), len(pairs.group.sources))
+        profile = pairs.routes.profile() if pairs.routes else {}
+        for layer, first, group in _layers_of(pairs.group):
+            keys, first_row, key_of_row = np.unique(_source_keys(group), return_index=True, return_inverse=True)
+            own = np.flatnonzero(pairs.group.layer[source] == layer)
+            pair = receiver[own] * len(keys) + key_of_row[source[own] - first]
+            stored = _compress(group, key_of_row, *_sum_by_key(pair, pairs.transfer[own]), reference[:, layer])
+            stored |= {"keys": keys, "variance": variance[:, layer].clip(0).astype(np.float32)}
+            if group.sources.has_lafmax:
+                stored["maxima"], stored["events"] = energies.maxima[:, layer, :, -1], _events_key(group)
+            elif profile:
+                route = {name: array[pairs.group.layer[profile["source"]] == layer] for name, array in profile.items()}
+                route["source"] -= first
+                # The coarse profile is a little off, by nearly the same factor under any traffic.
+                exact, coarse = energies.maxima[:, layer, 0, -1], replay(route, group, settings, count)
+                stored["factor"] = np.divide(exact, coarse, out=np.ones(count), where=coarse > 0).astype(np.float32)
+                # Sources with one key have the same paths but for sampling, so the first one's stand for all.
+                is_first = first_row[key_of_row[route["source"]]] == route["source"]
+                route["source"] = key_of_row[route["source"]].astype(np.int32)
+                stored |= {f"profile_{name}": array[is_first] for name, array in route.items()}
+            arrays |= {f"{layer}/{name}": array for name, array in stored.items()}
+    return energies, arrays
+
+
+def _layers_of(group: Group) -> Iterator[tuple[int, int, Group]]:
+    """Each layer's place, its first row in the group, and a group of it alone."""
+    for layer in group.layers:
+        rows = np.flatnonzero(group.layer == layer)
+        yield int(layer), int(rows[0]), group.take(rows)
+
+
+def apply_transfer(
+    transfer: Transfer, layers: Sequence[Sources], settings: Settings, part: Part, earlier: Energies | None
+) -> Energies | None:
+    """`earlier` with this part added, under the layers' present traffic. The settings must not ask for `by_order`.
+
+    None if the levels might fall out of the quality that was traced: a silent source has opened, or the sources that
+    set a level have changed so much that paths which were thinned now matter.
     """
-    arrays = transfer.arrays
-    inside = arrays["status"] == Status.INSIDE_BUILDING
-    totals = Totals(layers, settings, len(inside), 1)
-    reach, bounds = reach_m(layers, settings) + 1, tuple(arrays["bounds"])
-    for group in [] if inside.all() else group_by_layer([layer.near(bounds, reach) for layer in layers]):
-        stored, keys = transfer.of_layer(group.layer), _source_keys(group)
-        if not stored or not np.isin(keys, stored["keys"]).all():
+    blank = Energies.empty(layers, settings, transfer["ground_m"], transfer["inside"])
+    energies, day_share = (
+        Energies.from_arrays((earlier or blank).to_arrays()),
+        indicator_weights(settings.periods)["laeq"],
+    )
+    before = energies.weighted[:, :, 0].copy()
+    spread, doubt = np.zeros((2, *before.shape))
+    groups = [] if blank.inside.all() else groups_in_reach(layers, settings, part, tuple(transfer["bounds"]))
+    for layer, _, group in (each for group in groups for each in _layers_of(group)):
+        stored = {key.split("/")[1]: array for key, array in transfer.items() if key.startswith(f"{layer}/")}
+        if not stored or not np.isin(keys := _source_keys(group), stored["keys"]).all():
             return None
-        key_of_row = np.searchsorted(stored["keys"], keys)
-        power = _sum_rows(group.sources.power, key_of_row, len(stored["keys"]))
-        energy = _new_energy(stored, power, group.method.weighting)
-        if energy is None or (maxima := _new_maxima(stored, group, key_of_row, settings)) is None:
+        key_of_row, method = np.searchsorted(stored["keys"], keys), group.method
+        new = _new_energy(stored, _sum_rows(group.sources.power, key_of_row, len(stored["keys"])), method.weighting)
+        if new is None or (maxima := _new_maxima(stored, group, key_of_row, settings)) is None:
             return None
-        totals.add(group, energy[:, None], maxima[..., None])
-    levels = totals.levels()
-    kept: dict[str, Any] = {name: arrays[name] for name in _KEPT}
-    kept["status"] = np.where(inside, arrays["status"], levels.status)
-    marks = {name.removeprefix(_OUT_OF_RANGE): arrays[name] for name in arrays if name.startswith(_OUT_OF_RANGE)}
-    return replace(levels, **kept, out_of_range=marks)
+        energies.weighted[:, layer, 0] += new.energy @ method.weighting
+        energies.la10[:, layer, 0] += 0 if method.la10_weighting is None else new.energy[:, 0] @ method.la10_weighting
+        energies.add_bands(method, np.einsum("rpb,p->rb", new.energy, day_share))
+        energies.maxima[:, layer, :, 0] += maxima
+        energies.variance[:, layer, : len(day_share)] += stored["variance"][:, : len(day_share)] * new.growth
+        energies.variance[:, layer, EVENTS] += stored["variance"][:, EVENTS]
+        spread[:, layer], doubt[:, layer] = stored["reference"] * new.spread, new.doubt
+    budget = Budget(layers, settings, levels := energies.weighted[:, :, 0])
+    reference = budget.reference()
+    too_noisy = budget.excess(levels, levels, reference * before + spread) > VARIANCE_GROWTH
+    if too_noisy.any() or (doubt > LUMP_TOLERANCE * reference).any():
+        return None
+    kept = {name: transfer[name].reshape(getattr(blank, name).shape) for name in (*_KEPT, *_KEPT_AS_SHARES)}
+    return Energies.from_arrays(energies.to_arrays() | kept)
 
 
-def _new_maxima(stored: Arrays, group: Group, key_of_row: Ints, settings: Settings) -> Floats | None:
-    """Energy as (MAXIMA, receiver), or None if what is stored cannot give it."""
+def _new_maxima(stored: Transfer, group: Group, key_of_row: Ints, settings: Settings) -> Floats | None:
+    """Energy as (receiver, MAXIMA), or None if what is stored cannot give it."""
     if group.sources.has_lafmax:
         return stored["maxima"] if np.array_equal(stored.get("events", ()), _events_key(group)) else None
-    maxima = np.zeros((len(MAXIMA), len(stored["lump"])))
+    maxima = np.zeros((len(stored["lump"]), len(MAXIMA)))
     if group.sources.events is not None:
         if "factor" not in stored:
             return None
-        maxima[0] = replay(_profile_by_row(stored, key_of_row), group, settings, maxima.shape[1]) * stored["factor"]
+        maxima[:, 0] = replay(_profile_by_row(stored, key_of_row), group, settings, len(maxima)) * stored["factor"]
     return maxima
 
 
@@ -163,7 +201,7 @@ def _events_key(group: Group) -> np.ndarray:
     return np.frombuffer(hashlib.sha256(b"".join(events)).digest(), np.uint8)
 
 
-def _profile_by_row(stored: Arrays, key_of_row: Ints) -> Arrays:
+def _profile_by_row(stored: Transfer, key_of_row: Ints) -> Transfer:
     """The stored stretches, once for each of today's rows that has their key."""
     rows, keys = np.argsort(key_of_row), stored["profile_source"]
     copies = np.bincount(key_of_row, minlength=len(stored["keys"]))[keys]
@@ -173,23 +211,28 @@ def _profile_by_row(stored: Arrays, key_of_row: Ints) -> Arrays:
     return profile | {"source": rows[np.searchsorted(key_of_row[rows], keys[stretch]) + copy]}
 
 
+def _sum_by_key(keys: Ints, values: np.ndarray) -> tuple[Ints, Floats]:
+    """The distinct keys, rising, and the sum of each one's rows."""
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    return keys[order][starts], np.add.reduceat(values[order], starts, axis=0, dtype=np.float64)
+
+
 def _sum_rows(values: Floats, row: Ints, rows: int) -> Floats:
     total = np.zeros((rows, *values.shape[1:]))
-    keys, sums = sum_by_key(row, values)
+    keys, sums = _sum_by_key(row, values)
     total[keys] = sums
     return total
 
 
-def _compress(group: Group, key_of_row: Ints, pair: Ints, transfer: Floats, receivers: int) -> Arrays:
-    copies = np.bincount(key_of_row)
-    receiver, row = np.divmod(pair, len(group.sources))
-    pair, transfer = sum_by_key(receiver * len(copies) + key_of_row[row], transfer)
+def _compress(group: Group, key_of_row: Ints, pair: Ints, transfer: Floats, reference: Floats) -> Transfer:
+    """A pair is a receiver and a key. `reference` is the level that the layer is measured by, as (receiver, period)."""
+    copies, receivers = np.bincount(key_of_row), len(reference)
     receiver, source = np.divmod(pair, len(copies))
     transfer = transfer / copies[source, None, None]
     power = _sum_rows(group.sources.power, key_of_row, len(copies))
     energy = transfer * power[source]
-    weighted = energy @ group.method.weighting
-    share = (weighted / np.maximum(_sum_rows(weighted, receiver, receivers)[receiver], 1e-300)).max(axis=1)
+    share = (energy @ group.method.weighting / np.maximum(reference[receiver], 1e-300)).max(axis=1)
     rising = np.lexsort([share, receiver])
     running = np.cumsum(share[rising])
     first = np.searchsorted(receiver[rising], receiver[rising])
@@ -198,7 +241,8 @@ def _compress(group: Group, key_of_row: Ints, pair: Ints, transfer: Floats, rece
     with np.errstate(divide="ignore"):
         steps = np.clip((10 * np.log10(transfer[~weak]) - LOWEST_DB) * STEPS_PER_DB, 0, 65535)
     return {
-        "power": power,
+        "power": power.astype(np.float32),
+        "reference": reference.astype(np.float32),
         "strong_count": np.bincount(receiver[~weak], minlength=receivers).astype(np.int32),
         "strong_source": source[~weak].astype(np.min_scalar_type(len(copies))),
         "strong_transfer": np.round(steps).astype(np.uint16),
@@ -206,14 +250,19 @@ def _compress(group: Group, key_of_row: Ints, pair: Ints, transfer: Floats, rece
     }
 
 
-def _new_energy(stored: Arrays, power: Floats, weighting: Floats) -> Floats | None:
-    """As (receiver, period, band), or None if a source has opened, or the noise or the lump's doubt grows too large.
+class _Reweighted(NamedTuple):
+    """A layer under new traffic. All but the first are A-weighted, as (receiver, period)."""
 
-    Each ray stood for a set share of the old level, so a source's variance was the old total times its old energy.
-    It grows with the square of the source's change. Its unit makes it the squared energy if all sources change alike.
-    """
-    steps, source, old_power = stored["strong_transfer"], stored["strong_source"], stored["power"]
-    if ((power > 0) & (old_power == 0)).any():
+    energy: Floats  # (receiver, period, band)
+    spread: Floats  # each source's old energy, times the square of its change: its variance was in proportion to that
+    growth: Floats  # of the variance
+    doubt: Floats  # how far off the lump may be
+
+
+def _new_energy(stored: Transfer, power: Floats, weighting: Floats) -> _Reweighted | None:
+    """None if a source has opened."""
+    steps, source, old_power = stored["strong_transfer"], stored["strong_source"], stored["power"].astype(float)
+    if ((power.astype(np.float32) > 0) & (old_power == 0)).any():
         return None
     transfer = np.where(np.arange(65536) > 0, to_energy(np.arange(65536) / STEPS_PER_DB + LOWEST_DB), 0)[steps]
     receivers = len(stored["lump"])
@@ -226,14 +275,11 @@ def _new_energy(stored: Arrays, power: Floats, weighting: Floats) -> Floats | No
     typical, highest, lowest = (measure(change, axis=0).filled(0) for measure in (np.ma.median, np.ma.max, np.ma.min))
     lump = stored["lump"] * weighting
     doubt = (lump * np.maximum(highest - typical, typical - lowest)).sum(axis=2)
-
-    old_total = _sum_rows(old, receiver, receivers) + lump.sum(axis=2)
     # A source that no ray found is in neither part, and may be the one that has risen most.
     rise = (power @ weighting / np.maximum(old_power @ weighting, 1e-300)).max(axis=0)
-    doubt += UNHEARD_SHARE * old_total * rise
+    doubt += UNHEARD_SHARE * stored["reference"] * rise
+
+    old_total = _sum_rows(old, receiver, receivers) + lump.sum(axis=2)
     spread = _sum_rows(new**2 / np.maximum(old, 1e-300), receiver, receivers) + (lump * highest**2).sum(axis=2)
     energy = _sum_rows(by_band, receiver, receivers) + stored["lump"] * typical
-    total = energy @ weighting
-    if (old_total * spread > VARIANCE_GROWTH * total**2).any() or (doubt > LUMP_TOLERANCE * total).any():
-        return None
-    return energy
+    return _Reweighted(energy, spread, spread / np.maximum(old_total, 1e-300), doubt)

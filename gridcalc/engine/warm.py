@@ -7,11 +7,14 @@ import shapely
 from filelock import FileLock
 
 from gridcalc.compiled import cache_folder, installation_key
+from gridcalc.engine.reach import Part
 from gridcalc.engine.settings import Settings
+from gridcalc.engine.tracer import Tracer
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import DIRECTIONS, ON_WALL, Sources, event_type, one_sub_source
+from gridcalc.scene.terrain import RasterTerrain
 
 _warm: set[str] = set()
 
@@ -44,8 +47,6 @@ def _needs(layer: Sources) -> tuple[str, bool, bool]:
 
 
 def _use_every_kernel(propagation: str, radiates: bool, nordic: bool) -> None:
-    from gridcalc.engine.compute import compute_levels  # it exports warm_up
-
     method = METHODS[propagation]
     bands = len(method.weighting)
     point = Sources(
@@ -62,5 +63,6 @@ def _use_every_kernel(propagation: str, radiates: bool, nordic: bool) -> None:
         sub_sources=one_sub_source(1) if nordic else None,
         has_lafmax=nordic and method.la10_weighting is None,
     )
-    receiver = Receivers(np.zeros(1), np.zeros(1), np.ones(1))
-    compute_levels(Site(), [point], receiver, Settings(reflection_order=0, search_radius_m=20))
+    receivers, settings = Receivers(np.zeros(1), np.zeros(1), np.ones(1)), Settings(1, search_radius_m=20)
+    sheet = RasterTerrain(np.zeros((2, 2), np.float32), 0, 0, 1, 1)
+    Tracer(Site(terrain=sheet), [point], settings, Part.REST, receivers.bounds).trace(receivers)

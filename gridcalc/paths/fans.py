@@ -3,78 +3,90 @@
 import math
 
 from gridcalc.arrays import Row
-from gridcalc.compiled import copy_row, inline, routine
-from gridcalc.paths.beams import add_reflected_beam, ground_by_fan, middle_distance, mirror_of_fan
-from gridcalc.paths.importance import beam_worth, draw, excess, mirrors_gain, rays_per_radian, shade_behind, slant_of
-from gridcalc.paths.plane import bearing, mirrored, norm
-from gridcalc.paths.profile import move
-from gridcalc.paths.rays import explore, give_rank
-from gridcalc.paths.walk import CLEAR_M, follow
-from gridcalc.paths.workspace import SECTORS, Workspace, has_room, random_share
-from gridcalc.scene.flat import Scene
-from gridcalc.scene.profiles import NONE
+from gridcalc.compiled import copy_row, inline, section
+from gridcalc.paths.plane import bearing, cross, mirrored, norm
+from gridcalc.paths.rays import explore, start_ray
+from gridcalc.paths.sampler import (
+    SECTORS,
+    density_from_receiver,
+    draw,
+    likely_difference,
+    random_share,
+    reflected_share,
+    transmittance,
+)
+from gridcalc.paths.trail import aperture, follow, is_muted, reflect
+from gridcalc.paths.workspace import Search
+from gridcalc.scene.flat import CLEAR_M
+from gridcalc.scene.segments import BARRIER
 
-WIDEST_PART = 0.06  # radians of a fan that are judged as one
-OFF_CENTRE = 0.53  # in a symmetric scene, a line must not fall exactly on the border between two rays
-
-
-@routine
-def cross_walls(scene: Scene, work: Workspace) -> None:
-    """Sends each fan's rays over its wall."""
-    state, plan, ray = work.state[0], work.plan[0], work.ray[0]
-    receiver_z = work.jobs[state.job].z
-    for index in range(state.fans):
-        fan = work.fans[index]
-        wall, gain = scene.segments[fan.segment], mirrors_gain(work, fan.mirror)
-        top, parts = min(wall.az, wall.bz), math.ceil(fan.angle / WIDEST_PART)
-        for part in range(parts):
-            x, y = _point_at(fan, (part + 0.5) / parts)
-            s = norm(x - fan.x, y - fan.y)
-            sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) % SECTORS if fan.mirror == NONE else NONE
-            slant = slant_of(work, x - fan.x, y - fan.y)
-            shade = shade_behind(
-                work, (s, top, excess(s, top - receiver_z), s), 0.0, slant, ground_by_fan(scene, work, fan, x, y)
-            )
-            wanted = fan.angle / parts * rays_per_radian(work, s, gain * shade, slant, sector)
-            state.fan_carry, chosen = draw(state.fan_carry, wanted)
-            count = max(int(wanted + 0.5), 1) if chosen else 0
-            for number in range(count):
-                offset = random_share(state) if plan.ray_share > 0 and wanted < 1 else OFF_CENTRE
-                x, y = _point_at(fan, (part + (number + offset) / count) / parts)
-                if _lead_to_wall(scene, work, fan, x, y):
-                    ray.width, ray.slant, ray.sector = fan.angle / (parts * count), slant, sector
-                    ray.weight = ray.width / min(wanted, 1.0)
-                    give_rank(state, ray)
-                    explore(scene, work)
+WIDEST_PART = 0.1  # radians of a fan that are judged as one
 
 
-@routine
-def reflect_fans(scene: Scene, work: Workspace) -> None:
-    """Turns the fans into the next order's beams, or the weak ones into branches."""
-    state, ray = work.state[0], work.ray[0]
-    state.beams = 0
-    for index in range(state.fans):
-        fan = work.fans[index]
-        mirror = mirror_of_fan(scene, work, fan)
-        if mirror == NONE:
-            continue
-        x, y = mirrored(scene.segments[fan.segment], fan.x, fan.y)
-        slant = max(slant_of(work, fan.ax - x, fan.ay - y), slant_of(work, fan.bx - x, fan.by - y))
-        worth, as_beam = beam_worth(work, fan.angle, middle_distance(fan), mirrors_gain(work, mirror), slant)
-        if as_beam:
-            add_reflected_beam(scene, work, fan, mirror)
-            continue
-        state.mirrors -= 1
-        state.fan_carry, chosen = draw(state.fan_carry, worth)
-        if not chosen:
-            continue
-        x, y = _point_at(fan, random_share(state))
-        if _lead_to_wall(scene, work, fan, x, y):
-            ray.width, ray.slant, ray.weight = fan.angle, slant, fan.angle / min(worth, 1.0)
-            if has_room(state, work.branches, state.branches):
-                copy_row(work.branches[state.branches], ray)
-                state.branches, state.pinned = state.branches + 1, state.nodes
-    state.fans = 0
+@section
+def send_rays_over(search: Search, fan: Row) -> None:
+    sampler, trail, wall = search.sampler, search.trail, search.scene.walls[fan.segment]
+    plan, state = sampler.plan, sampler.state
+    gain, parts = reflected_share(plan, fan.gain, fan.aperture), math.ceil(fan.angle / WIDEST_PART)
+    for part in range(parts):
+        x, y = _point_at(fan, (part + 0.5) / parts)
+        s = norm(x - fan.x, y - fan.y)
+        sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) & (SECTORS - 1)
+        difference = likely_difference(sampler, trail.state.z, s, min(wall.az, wall.bz), wall.foot)
+        density = density_from_receiver(sampler, fan.order, False, sector, s) * gain * transmittance(plan, difference)
+        wanted = fan.angle / parts * min(max(density, plan.least_density * (fan.order == 0)), plan.most_density)
+        state.fan_carry, chosen = draw(state.fan_carry, wanted)
+        count = max(int(wanted + 0.5), 1) if chosen else 0
+        offset = random_share(state) if chosen else 0.0
+        for number in range(count):
+            t = _lead_to_wall(search, fan, (part + (number + offset) / count) / parts)
+            if t >= 0:
+                width = fan.angle / (parts * count)
+                _start(search, fan, width, width / min(wanted, 1.0), sector)
+                search.rays.ray.difference = difference
+                explore(search, max(t - 2 * CLEAR_M, 0.0))
+
+
+@section
+def reflect_fan(search: Search, fan: Row) -> bool:
+    """Returns whether the fan has become the next beam. A weak one goes on as one ray, or not at all."""
+    sampler, trail, wall, beam = search.sampler, search.trail, search.scene.walls[fan.segment], search.sight.beam
+    apart = cross(wall.bx - wall.ax, wall.by - wall.ay, fan.x - wall.ax, fan.y - wall.ay)
+    if fan.order == sampler.plan.order or wall.value == 0 or (apart > 0 and wall.kind != BARRIER):
+        return False
+    if fan.order == 0 and is_muted(search.jobs[sampler.state.job], wall):
+        return False
+    copy_row(beam, fan)
+    s = _middle_distance(fan)
+    seen_width = wall.width * min(abs(apart) / (wall.length * s), 1.0)
+    beam.x, beam.y = mirrored(wall, fan.x, fan.y)
+    beam.gain, beam.order = fan.gain * wall.value, fan.order + 1
+    beam.aperture = min(fan.aperture, aperture(s, seen_width, max(wall.az, wall.bz) - wall.foot))
+    density = density_from_receiver(sampler, beam.order, True, 0, s)
+    rays = fan.angle * min(density * reflected_share(sampler.plan, beam.gain, beam.aperture), sampler.plan.most_density)
+    trail.mirrors[fan.order] = fan.segment
+    if rays >= sampler.plan.beam_rays:
+        return True
+    sampler.state.fan_carry, chosen = draw(sampler.state.fan_carry, rays)
+    if chosen and _lead_to_wall(search, fan, random_share(sampler.state)) >= 0:
+        reflect(search.scene, trail, fan.segment)
+        _start(search, fan, fan.angle, fan.angle / min(rays, 1.0), sampler.state.rank >> 1 & (SECTORS - 1))
+        explore(search, 0.0)
+    return False
+
+
+@inline
+def _start(search: Search, fan: Row, width: float, weight: float, sector: int) -> None:
+    search.sampler.state.rank += 1
+    start_ray(search, width, weight, search.sampler.state.rank)
+    search.rays.ray.sector, search.rays.ray.wall = sector, fan.segment
+
+
+@inline
+def _middle_distance(fan: Row) -> float:
+    """About the distance to the wall in the fan's middle direction."""
+    to_a, to_b = norm(fan.ax - fan.x, fan.ay - fan.y), norm(fan.bx - fan.x, fan.by - fan.y)
+    return 2 * to_a * to_b / (to_a + to_b)
 
 
 @inline
@@ -94,11 +106,7 @@ def _sine(angle: float) -> float:
 
 
 @inline
-def _lead_to_wall(scene: Scene, work: Workspace, fan: Row, x: float, y: float) -> bool:
-    """Puts the workspace's ray just before this point of the fan's wall."""
-    leg = follow(scene, work, fan.mirror, x, y, False)
-    if leg < 0:
-        return False
-    move(work.ray[0], max(leg - 2 * CLEAR_M, 0.0))
-    work.ray[0].skip = fan.segment
-    return True
+def _lead_to_wall(search: Search, fan: Row, share: float) -> float:
+    """Leads the trail to the fan's wall, at this share of its angle. Returns the length of the last leg, or -1."""
+    x, y = _point_at(fan, share)
+    return follow(search.scene, search.trail, search.hits, fan.order, x, y, False)

@@ -1,114 +1,132 @@
-"""Paths to point sources. Beams and rays only propose the walls; each path is then traced once, exactly."""
+"""Paths from a receiver to point sources. Beams and rays only propose the walls; each path is then traced exactly."""
 
 import math
 
 import numpy as np
 
 from gridcalc.arrays import Row
-from gridcalc.compiled import inline, routine
-from gridcalc.paths.plane import cross, mirrored, norm
-from gridcalc.paths.profile import record
-from gridcalc.paths.walk import follow
-from gridcalc.paths.workspace import CHANNELS, Workspace, has_room, scramble
-from gridcalc.scene.flat import Scene
+from gridcalc.compiled import inline, routine, section
+from gridcalc.paths.plane import cross, norm
+from gridcalc.paths.recording import End, name_source, record
+from gridcalc.paths.sampler import (
+    DIRECT,
+    draw,
+    kind_of,
+    path_difference,
+    reflected_share,
+    scramble,
+    spreading,
+    transmittance,
+    worth,
+)
+from gridcalc.paths.trail import Trail, follow, has_room
+from gridcalc.paths.workspace import Search
+from gridcalc.scene.flat import Scene, source_altitude
 from gridcalc.scene.profiles import NONE
-from gridcalc.scene.segments import POINT
 
-MOST_ADDED = 0.06  # share of the level
+LATERAL_TRANSMITTANCE = 0.03  # at least, for a path that may also go round its screens
+PROPOSAL_VARIANCE = 0.25  # at least, over its squared energy, for a path that the rays might have missed
 
 
 @inline
-def note_point(work: Workspace, segment: int, mirror: int, count: float, look: float, spacing: float) -> None:
-    """Remembers that a point may be heard by way of a chain of mirrors, once for each sequence of walls."""
-    state, slots = work.state[0], work.find_slots
-    key = scramble(scramble(work.mirrors[mirror].key + np.uint64(1)) + np.uint64(segment))
-    slot = np.int64(key >> np.uint64(1)) % len(slots)
+def propose_point(search: Search, segment: int, order: int, count: float, look: float, spacing: float) -> None:
+    """Remembers that a point may be heard by way of the trail's first mirrors, once for each sequence of walls."""
+    proposals, mirrors, key = search.proposals, search.trail.mirrors, np.uint64(segment)
+    for number in range(order):
+        key = scramble(scramble(key) + np.uint64(mirrors[number] + 1))
+    slots, counts = proposals.slots, proposals.counts
+    slot = np.int64(key >> np.uint64(1)) & (len(slots) - 1)
     while slots[slot]:
-        known = work.finds[slots[slot] - 1]
+        known = proposals.rows[slots[slot] - 1]
         if known.key == key:
             known.count, known.look = known.count + count, max(known.look, look)
             known.spacing = min(known.spacing, spacing)
             return
-        slot = (slot + 1) % len(slots)
-    if has_room(state, work.finds, state.finds):
-        find = work.finds[state.finds]
-        find.key, find.segment, find.mirror, find.slot = key, segment, mirror, slot
-        find.count, find.look, find.spacing = count, look, spacing
-        state.finds += 1
-        slots[slot] = state.finds
+        slot = (slot + 1) & (len(slots) - 1)
+    if has_room(search.overflow, proposals.rows, counts.rows) and has_room(
+        search.overflow, proposals.sequences, counts.walls + order
+    ):
+        new = proposals.rows[counts.rows]
+        new.key, new.segment, new.order, new.first, new.slot = key, segment, order, counts.walls, slot
+        new.count, new.look, new.spacing = count, look, spacing
+        for number in range(order):
+            proposals.sequences[counts.walls + number] = mirrors[number]
+        counts.rows, counts.walls = counts.rows + 1, counts.walls + order
+        slots[slot] = counts.rows
+
+
+@section
+def trace_proposals(search: Search) -> None:
+    proposals = search.proposals
+    for index in range(proposals.counts.rows):
+        proposal = proposals.rows[index]
+        proposals.slots[proposal.slot] = 0
+        for number in range(proposal.order):
+            search.trail.mirrors[number] = proposals.sequences[proposal.first + number]
+        _trace_point(search, proposal.segment, proposal.order, proposal.count, proposal.look, proposal.spacing)
+    proposals.counts.rows = proposals.counts.walls = 0
+
+
+@section
+def trace_direct_points(search: Search) -> None:
+    """A point that would be weak even in the open is traced only sometimes."""
+    sampler, job = search.sampler, search.jobs[search.sampler.state.job]
+    for segment in range(search.targets.first_point[0], len(search.sources)):
+        source = search.sources[segment]
+        east, north = source.ax - job.x, source.ay - job.y
+        if norm(east, north) <= sampler.plan.radius and _in_wedge(job, east, north):
+            share = spreading(sampler.plan, norm(east, north)) * worth(sampler, job.receiver, DIRECT, source.owner)
+            chance = min(share / sampler.plan.piece_share, 1.0)
+            sampler.state.piece_carry, chosen = draw(sampler.state.piece_carry, chance)
+            if chosen:
+                _trace_point(search, segment, 0, 1 / chance, 0.0, 0.0)
 
 
 @routine
-def trace_noted_points(scene: Scene, work: Workspace) -> None:
-    state, ray = work.state[0], work.ray[0]
-    job = work.jobs[state.job]
-    for index in range(state.finds):
-        find = work.finds[index]
-        work.find_slots[find.slot] = 0
-        source = scene.segments[find.segment]
-        leg = follow(scene, work, find.mirror, source.ax, source.ay, True)
-        if leg < 0:
-            continue
-        first = work.mirrors[ray.mirror]
-        while first.previous != NONE:
-            first = work.mirrors[first.previous]
-        if _in_wedge(job, first.x, first.y):
-            before = state.heard[0], state.heard[1], state.heard[2]
-            if record(scene, work, ray, source, leg, 0.0, 1.0):
-                _boost_last_path(work, before, _stands_for(scene, work, find, ray))
-    state.finds = 0
+def _trace_point(search: Search, segment: int, order: int, count: float, look: float, spacing: float) -> None:
+    scene, trail, sampler, tables = search.scene, search.trail, search.sampler, search.tables
+    plan, job, source = sampler.plan, search.jobs[sampler.state.job], search.sources[segment]
+    t = follow(scene, trail, search.hits, order, source.ax, source.ay, True)
+    leg = trail.legs[order]
+    s, z = leg.s + t, source_altitude(source, 0.0, source.foot)
+    if t < 0 or s > plan.radius or s < plan.shortest or not _in_wedge(job, trail.legs[0].dx, trail.legs[0].dy):
+        return
+    amount, is_sure = (count, count == 1) if order == 0 else _stands_for(scene, trail, count, look, spacing)
+    goes_round = order == 0 and source.lateral != 0 and plan.lateral != 0
+    passing = transmittance(plan, path_difference(plan, trail, s, z)[0])
+    estimate = amount * reflected_share(plan, leg.gain, leg.aperture) * spreading(plan, s)
+    share = estimate * worth(sampler, job.receiver, kind_of(order, trail.state.crossings), source.owner)
+    chance = min(share * max(passing, LATERAL_TRANSMITTANCE * goes_round) / plan.path_share, 1.0)
+    sampler.carries[job.receiver], chosen = draw(sampler.carries[job.receiver], chance)
+    end, whole = End(t, trail.state.crossings, source.foot, z), plan.whole_profile != 0 or goes_round
+    if chosen and record(scene, trail, search.ground, tables, plan, job, end, whole):
+        path = tables.paths[tables.counts.paths - 1]
+        name_source(path, job, source, 0.0, amount / chance)
+        variance = max(1 - chance / amount, 0.0 if is_sure or order == 0 else PROPOSAL_VARIANCE)
+        path.job, path.estimate = sampler.state.job, estimate * passing / chance
+        path.stratum, path.contrast = NONE, math.sqrt(variance)
 
 
 @inline
-def _boost_last_path(work: Workspace, heard_before: tuple[float, float, float], boost: float) -> None:
-    """A loud path that was found by luck would put a spike into the map, so what it may stand for is limited."""
-    state, share = work.state[0], 1e-300
-    for channel in range(CHANNELS):
-        if state.heard[channel] > 0:
-            share = max(share, 1 - heard_before[channel] / state.heard[channel])
-    boost = work.paths[state.paths - 1].amount = min(boost, 1 + MOST_ADDED / share)
-    for channel in range(CHANNELS):
-        state.heard[channel] = heard_before[channel] + (state.heard[channel] - heard_before[channel]) * boost
-
-
-@inline
-def _stands_for(scene: Scene, work: Workspace, find: Row, ray: Row) -> float:
-    """How many paths this one stands for: 1 if the rays were sure to find it, and more for those that they missed."""
-    if find.spacing == 0:
-        return 1.0
+def _stands_for(scene: Scene, trail: Trail, count: float, look: float, spacing: float) -> tuple[float, bool]:
+    """How many paths this one stands for, with those that the rays missed, and whether they were sure to find it."""
+    if spacing == 0:
+        return 1.0, True
     # Only rays that meet the same walls could see it. Each reflection swaps left and right.
-    left, right, index, dx, dy = find.look, find.look, ray.mirror, ray.dx, ray.dy
-    while index != NONE:
-        mirror = work.mirrors[index]
-        wall = scene.segments[mirror.segment]
-        side_a, side_b = (
-            cross(dx, dy, wall.ax - mirror.x, wall.ay - mirror.y),
-            cross(dx, dy, wall.bx - mirror.x, wall.by - mirror.y),
-        )
-        right, left = min(left, max(side_a, side_b) / mirror.s), min(right, -min(side_a, side_b) / mirror.s)
-        x, y = mirrored(wall, mirror.x + dx, mirror.y + dy)
-        index, dx, dy = mirror.previous, x - mirror.x, y - mirror.y
-    window = max(left + right, find.look / 50)
-    return 1.0 if window >= find.spacing else find.count * 2 * find.look / window
-
-
-@routine
-def trace_direct_points(scene: Scene, work: Workspace) -> None:
-    state, ray = work.state[0], work.ray[0]
-    job = work.jobs[state.job]
-    for index in range(len(scene.segments) - 1, scene.frame[0].first_source - 1, -1):
-        source = scene.segments[index]
-        if source.kind != POINT:
-            break
-        if norm(source.ax - job.x, source.ay - job.y) <= work.plan[0].radius and _in_wedge(job, source.ax, source.ay):
-            leg = follow(scene, work, NONE, source.ax, source.ay, True)
-            if leg >= 0:
-                record(scene, work, ray, source, leg, 0.0, 1.0)
+    left = right = look
+    for number in range(trail.state.order):
+        before, leg = trail.legs[number], trail.legs[number + 1]
+        wall = scene.walls[leg.mirror]
+        side_a = cross(before.dx, before.dy, wall.ax - leg.x, wall.ay - leg.y)
+        side_b = cross(before.dx, before.dy, wall.bx - leg.x, wall.by - leg.y)
+        right, left = min(left, max(side_a, side_b) / leg.s), min(right, -min(side_a, side_b) / leg.s)
+    window = max(left + right, look / 50)
+    return (1.0, True) if window >= spacing else (count * 2 * look / window, False)
 
 
 @inline
-def _in_wedge(job: Row, x: float, y: float) -> bool:
+def _in_wedge(job: Row, east: float, north: float) -> bool:
     if job.last_turn - job.first_turn == 1:
         return True
-    turn = math.atan2(y - job.y, x - job.x) / (2 * math.pi)
-    return job.first_turn <= min(turn % 1.0, 1 - 1e-15) < job.last_turn
+    turn = math.atan2(north, east) / (2 * math.pi)
+    return bool(job.first_turn <= min(turn % 1.0, 1 - 1e-15) < job.last_turn)

@@ -1,4 +1,4 @@
-"""Quiet paths, found by sampling: a ray goes on over the roofs, meets sources, and branches at walls."""
+"""Paths that are found by sampling, from either end: a ray goes on over the roofs, and branches at walls."""
 
 import math
 
@@ -6,216 +6,194 @@ import numpy as np
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import copy_row, inline, routine
-from gridcalc.paths.importance import (
-    aperture,
-    draw,
-    mirrors_gain,
-    rays_per_radian,
+from gridcalc.paths.plane import cross
+from gridcalc.paths.sampler import (
+    density_from_receiver,
+    density_from_source,
+    likely_difference,
+    path_difference,
     reflected_share,
-    shade_behind,
-    slant_of,
+    survives,
+    thin,
+    transmittance,
 )
-from gridcalc.paths.plane import cross, keep_positive, piece_end
-from gridcalc.paths.points import note_point
-from gridcalc.paths.profile import catch_up, move, pass_over, record
-from gridcalc.paths.walk import (
-    CLEAR_M,
-    OUTSIDE,
-    add_hit,
-    cell_of,
-    collect_crossings,
+from gridcalc.paths.targets import note_lines, note_points, offer_targets
+from gridcalc.paths.trail import (
+    aperture,
+    go_back,
+    has_room,
     is_muted,
-    next_stretch,
-    stretch_at,
+    meet_wall,
+    pass_over,
+    ray_of,
+    reflect,
+    under_ceiling,
 )
-from gridcalc.paths.workspace import MOST_SPOTS, Workspace, has_room
-from gridcalc.scene.flat import GROUPS, LEVEL, LINE_MARGIN_M, LINES, POINT_MARGIN_M, POINTS, WALLS, Scene, ground_at
+from gridcalc.paths.traversal import next_step, note_crossings, order_hits, step_at
+from gridcalc.paths.workspace import Search
+from gridcalc.scene.cells import OUTSIDE, cell_of
 from gridcalc.scene.profiles import NONE
-from gridcalc.scene.segments import BARRIER, LINE, POINT
 
-GRAZING = 0.1  # below this sine a line runs along the ray, and a crossing would stand for too long a stretch
-SLACK = 0.5  # a ray is thinned only once it is worth less than this share of one
-BRANCH_BONUS = 1.5  # a branch is also worth its own branches
-GOLDEN_STEP = (math.sqrt(5) - 1) / 2
-
-
-@inline
-def give_rank(state: Row, ray: Row) -> None:
-    """Neighbouring rays get ranks far apart, so that those which survive any thinning are evenly spread."""
-    state.rank += GOLDEN_STEP - (state.rank + GOLDEN_STEP >= 1)
-    ray.heaviest = ray.weight / (state.rank + 1e-12)
+# A leg is taken in stages, and the roulette is played before each. One ends after so many blocks, or metres.
+STAGE_WALLS, STAGE_TARGETS, STAGE_M = 3, 16, 150.0
+SHORTEST_REACH_M = 10.0
+WIDEST_LOOK = 0.05  # radians to each side of a line's ray, which keeps short paths sharp
 
 
 @inline
-def survives(work: Workspace, ray: Row, s: float, gain: float) -> bool:
-    """Raises the weight of a ray that has become unimportant, at the matching risk of losing it."""
-    if work.plan[0].ray_share > 0:
-        rate = rays_per_radian(work, s, gain * ray.shade, ray.slant, ray.sector)
-        ray.weight = max(ray.weight, SLACK / (rate + 1e-300))
-    return ray.weight <= ray.heaviest
+def start_ray(search: Search, width: float, weight: float, rank: int) -> None:
+    """On the trail's last leg, which has crossed no wall yet."""
+    ray, origin = search.rays.ray, search.trail.state
+    ray.width, ray.weight, ray.rank, ray.difference = width, weight, rank, -np.inf
+    ray.sector, ray.wall, ray.roofs, ray.roof = 0, NONE, origin.indoors, origin.roof
 
 
 @routine
-def explore(scene: Scene, work: Workspace) -> None:
-    """Follows the workspace's ray along its leg until it dies, is thinned out or reaches the search radius."""
-    state, plan, frame, ray = work.state[0], work.plan[0], scene.frame[0], work.ray[0]
-    gain = mirrors_gain(work, ray.mirror)
-    reach = plan.radius - ray.s
-    if frame.terrain == LEVEL and ray.mirror != NONE and work.mirrors[ray.mirror].ceiling < 0:
-        last = work.mirrors[ray.mirror]
-        reach = min(reach, last.s - last.top / last.ceiling - ray.s)
-    if state.order >= state.last_order and state.spots <= MOST_SPOTS:
-        reach = min(reach, _beyond_last_point(work, ray, reach))
-    here = stretch_at(ray, 0.0)
+def explore(search: Search, t: float) -> None:
+    """Follows the ray from `t` metres down the trail's last leg, and then all its branches."""
+    rays, trail = search.rays, search.trail
+    while True:
+        _trace_leg(search, t)
+        if rays.counts.branches == 0:
+            return
+        rays.counts.branches -= 1
+        ray, t = rays.ray, 0.0
+        copy_row(ray, rays.branches[rays.counts.branches])
+        go_back(trail, ray.order, ray.t, ray.crossings)
+        reflect(search.scene, trail, ray.wall)
+        _allow_for_ceiling(search, trail.legs[trail.state.order], ray)
+
+
+@inline
+def _allow_for_ceiling(search: Search, leg: Row, ray: Row) -> None:
+    """Behind a mirror that lies lower than the walls before it, a path must end soon, in their deep shadow."""
+    sampler = search.sampler
+    if leg.rise < 0 and search.trail.state.crossings:
+        end_z = search.scene.walls[leg.mirror].foot + sampler.state.end_height
+        end_s = min(max((end_z - leg.ceiling) / leg.rise, leg.s + SHORTEST_REACH_M), sampler.plan.radius)
+        ray.difference = max(ray.difference, path_difference(sampler.plan, search.trail, end_s, end_z)[0])
+
+
+@inline
+def _reach(search: Search, leg: Row) -> float:
+    plan, state = search.sampler.plan, search.sampler.state
+    reach = plan.radius - leg.s
+    if leg.rise < 0:
+        reach = min(reach, (search.scene.surface.facts.lowest - leg.ceiling) / leg.rise - leg.s)
+    if plan.from_sources and search.trail.state.order == plan.order:
+        east, north = state.aim_x - leg.x, state.aim_y - leg.y
+        chord2 = state.aim_m**2 - cross(leg.dx, leg.dy, east, north) ** 2
+        reach = min(reach, east * leg.dx + north * leg.dy + math.sqrt(chord2)) if chord2 > 0 else 0.0
+    return reach
+
+
+@inline
+def _trace_leg(search: Search, t: float) -> None:
+    """Until the ray passes over one of its mirrors, is thinned out or comes to the end of its reach."""
+    sampler, trail, rays, targets, walls = (
+        search.sampler,
+        search.trail,
+        search.rays,
+        search.targets,
+        search.scene.wall_index,
+    )
+    plan, ray, order = sampler.plan, rays.ray, trail.state.order
+    leg, grid = trail.legs[order], walls.grid
+    course, reach, gain = ray_of(leg), _reach(search, leg), reflected_share(plan, leg.gain, leg.aperture)
+    here = step_at(grid, course, t)
     while here.enter < reach:
-        cell = cell_of(frame, here.column, here.row)
-        if cell == OUTSIDE:
+        s = leg.s + here.enter
+        if plan.from_sources:
+            x, y = leg.x + here.enter * leg.dx, leg.y + here.enter * leg.dy
+            density = density_from_source(sampler, x, y, leg.dx, leg.dy, s)
+        else:
+            density = density_from_receiver(sampler, order, trail.state.crossings == 0, ray.sector, s)
+        if not thin(ray, max(density * gain * transmittance(plan, ray.difference), plan.least_density * (order == 0))):
             return
-        if scene.clearance[cell]:
-            here = next_stretch(scene, ray, here, cell)
-            continue
-        leave, state.hits = min(here.leave, reach), 0
-        collect_crossings(scene, work, ray, cell, WALLS, here.enter, leave)
-        _collect_lines(scene, work, ray, cell, here.enter, leave)
-        _collect_points(scene, work, ray, cell, here.enter, leave)
-        for index in range(state.hits):
-            hit = work.hits[index]
-            segment, s = scene.segments[hit.segment], ray.s + hit.t
-            if not catch_up(scene, work, ray, hit.t):
-                return
-            if segment.kind == LINE:
-                record(scene, work, ray, segment, hit.t, hit.along, hit.amount * ray.weight)
-            elif segment.kind == POINT:
-                _meet_point(work, ray, hit.segment, s, hit.amount)
-            elif ray.mirror == NONE or hit.segment != work.mirrors[ray.mirror].segment:
-                is_wall = segment.kind <= BARRIER
-                if is_wall and (hit.amount > 0 or segment.kind == BARRIER) and hit.segment != ray.skip:
-                    _branch(scene, work, ray, hit)
-                if not pass_over(scene, work, ray, hit.segment, hit.t, hit.along):
-                    return
-                # Judged once for each obstacle, on leaving it. A fan has already judged its own barrier.
-                leaves = hit.segment != ray.skip if segment.kind == BARRIER else is_wall and hit.amount <= 0
-                if leaves and plan.ray_share > 0:
-                    ray.shade = _shade(work, ray, s, ray.slant, _ground_under(scene, ray, hit))
-                    if not survives(work, ray, s, gain):
-                        return
-        here = next_stretch(scene, ray, here, cell)
-
-
-@inline
-def _beyond_last_point(work: Workspace, ray: Row, reach: float) -> float:
-    """A ray that will not branch again need go no farther than the last point that it might notice."""
-    x, y, dx, dy, s = ray.x, ray.y, ray.dx, ray.dy, ray.s
-    widest, farthest = 1.5 * max(ray.heaviest, work.plan[0].ray_angle), -1.0
-    for index in range(work.state[0].spots if ray.mirror != NONE else 0):
-        east, north = work.spots[0, index] - x, work.spots[1, index] - y
-        t, offset = east * dx + north * dy, abs(cross(dx, dy, east, north))
-        is_near = (offset < min(POINT_MARGIN_M, widest * (s + t))) & (t < reach)
-        farthest = max(farthest, t if is_near else -1.0)
-    return farthest + CLEAR_M
-
-
-@inline
-def _ground_under(scene: Scene, ray: Row, hit: Row) -> float:
-    return ground_at(scene, ray.x + hit.t * ray.dx, ray.y + hit.t * ray.dy)
-
-
-@inline
-def _shade(work: Workspace, ray: Row, s: float, slant: float, ground_m: float) -> float:
-    edge = work.nodes[ray.node]
-    if edge.anchor == NONE:
-        return 1.0
-    return shade_behind(work, (edge.s, edge.z, edge.excess, edge.first), s - edge.s, slant, ground_m)
-
-
-@inline
-def _branch(scene: Scene, work: Workspace, ray: Row, hit: Row) -> None:
-    """Keeps a copy of the ray before a wall, to be reflected when the next order is traced."""
-    state, plan, wall = work.state[0], work.plan[0], scene.segments[hit.segment]
-    if state.order >= state.last_order or wall.value == 0:
-        return
-    if ray.mirror == NONE and is_muted(work.jobs[state.job], wall):
-        return
-    weight, slant, shade = ray.weight, 1.0, 1.0
-    if plan.ray_share > 0:
-        s, gain, ground = ray.s + hit.t, wall.value, _ground_under(scene, ray, hit)
-        ex, ey = (wall.bx - wall.ax) / wall.length, (wall.by - wall.ay) / wall.length
-        facing = cross(ray.dx, ray.dy, ex, ey)
-        slant = slant_of(work, ray.dx - 2 * facing * ey, ray.dy + 2 * facing * ex)
-        shade, seen_width = _shade(work, ray, s, slant, ground), abs(facing) * wall.width
-        longest_wave = aperture(s, seen_width, max(wall.az, wall.bz) - ground)
-        if ray.mirror != NONE:
-            gain *= work.mirrors[ray.mirror].gain
-            longest_wave = min(longest_wave, work.mirrors[ray.mirror].aperture)
-        rate = rays_per_radian(work, s, reflected_share(plan, gain, longest_wave) * shade, slant, NONE)
-        chance = weight * rate * BRANCH_BONUS / SLACK
-        state.branch_carry, chosen = draw(state.branch_carry, chance)
-        if not chosen:
+        crossed = lines = points = 0
+        look, stage_end = _look(search, ray), min(here.enter + max(STAGE_M, s / 2), reach)
+        while here.enter < stage_end and crossed < STAGE_WALLS and lines + points < STAGE_TARGETS:
+            cell, leave = cell_of(grid, here.column, here.row), min(here.leave, reach)
+            if cell == OUTSIDE:
+                reach = 0.0
+                break
+            crossed = note_crossings(walls, cell, course, here.enter, leave, search.hits, crossed)
+            if len(targets.lines.items):
+                lines = note_lines(targets.lines, cell, course, here.enter, leave, targets.line_hits, lines)
+            if len(targets.points.items) and (order > 0 or plan.from_sources):  # a receiver traces those one by one
+                points = note_points(targets.points, cell, leg, look, here.enter, leave, targets.point_hits, points)
+            here = next_step(grid, course, here, targets.clearance[cell])
+        end = _meet_walls(search, leg, order_hits(walls.items, search.hits, crossed), s)
+        if lines + points:
+            offer_targets(search, lines, points, look, end)
+        if end < np.inf:
             return
-        weight /= min(chance, 1.0)
-    if has_room(state, work.branches, state.branches):
-        copy_row(work.branches[state.branches], ray)
-        branch = work.branches[state.branches]
-        move(branch, hit.t)
-        branch.weight, branch.slant, branch.shade, branch.skip = weight, slant, shade, hit.segment
-        state.branches, state.pinned = state.branches + 1, state.nodes
 
 
 @inline
-def _collect_lines(scene: Scene, work: Workspace, ray: Row, cell: int, enter: float, leave: float) -> None:
-    """A hit's amount is the metres of line per radian of the ray."""
-    x, y, dx, dy = ray.x, ray.y, ray.dx, ray.dy
-    for index in range(scene.cell_start[cell * GROUPS + LINES], scene.cell_start[cell * GROUPS + POINTS]):
-        entry = scene.entries[np.uint32(index)]
-        side_a, side_b = cross(dx, dy, entry.ax - x, entry.ay - y), cross(dx, dy, entry.bx - x, entry.by - y)
-        if min(side_a, side_b) > LINE_MARGIN_M or max(side_a, side_b) < -LINE_MARGIN_M:
+def _look(search: Search, ray: Row) -> float:
+    """The angle to each side within which a ray looks for points.
+
+    A point source's rays tile the plane. A receiver's overlap, since one may have slipped past a mirror's end.
+    """
+    if not search.sampler.plan.from_sources:
+        return ray.weight
+    return ray.weight / 2 if search.launch.pieces[search.launch.cursor.piece].length == 0 else WIDEST_LOOK
+
+
+@inline
+def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
+    """Passes over the stage's walls, and leaves a branch before some. Returns where the ray ends, if it does."""
+    sampler, trail, ray = search.sampler, search.trail, search.rays.ray
+    if count == 0:
+        return np.inf
+    if not has_room(search.overflow, trail.wall, trail.state.crossings + count):
+        return 0.0
+    density, order = 0.0, trail.state.order
+    if order < sampler.plan.order:
+        if sampler.plan.from_sources:
+            t = search.hits.ordered[0].t
+            density = density_from_source(sampler, leg.x + t * leg.dx, leg.y + t * leg.dy, 0.0, 0.0, leg.s + t)
+        else:
+            density = density_from_receiver(sampler, order + 1, trail.state.crossings == 0, 0, stage_s)
+        density *= sampler.plan.branch_bonus * leg.gain
+    for index in range(count):
+        t, segment = search.hits.ordered[index].t, search.hits.ordered[index].segment
+        if segment == leg.mirror:
             continue
-        t_a, t_b = (entry.ax - x) * dx + (entry.ay - y) * dy, (entry.bx - x) * dx + (entry.by - y) * dy
-        length = scene.segments[entry.segment].length
-        if abs(side_a - side_b) >= GRAZING * length:
-            along = side_a / (side_a - side_b)
-            t = t_a + along * (t_b - t_a)
-            if (side_a > 0) != (side_b > 0) and enter <= t < leave:
-                add_hit(work, t, along, (ray.s + t) * length / abs(side_a - side_b), entry.segment)
-            continue
-        # The line runs along the ray: take the stretch that lies within the ray's own width.
-        low, high = keep_positive(0.0, 1.0, t_a - enter, t_b - enter)
-        low, high = keep_positive(low, high, leave - t_a, leave - t_b)
-        half_a, half_b = (ray.s + t_a) * ray.width / 2, (ray.s + t_b) * ray.width / 2
-        for sign in (1.0, -1.0):
-            low, high = keep_positive(low, high, half_a - sign * side_a, half_b - sign * side_b)
-            low, high = keep_positive(low, high, LINE_MARGIN_M - sign * side_a, LINE_MARGIN_M - sign * side_b)
-        while low < high:
-            stop = piece_end(low, high, (ray.s + t_a + low * (t_b - t_a) + 5) / length, work.plan[0].piece)
-            along = (low + stop) / 2
-            t = t_a + along * (t_b - t_a)
-            per_radian = max(1 / ray.width, (ray.s + t) / (2 * LINE_MARGIN_M))
-            add_hit(work, t, along, (stop - low) * length * per_radian, entry.segment)
-            low = stop
+        wall, s = search.scene.walls[segment], leg.s + t
+        top, step = meet_wall(wall, ray_of(leg))
+        rank = ray.rank + wall.salt
+        onward = density * wall.value * transmittance(sampler.plan, ray.difference)
+        faces = (step >= 0) & (segment != ray.wall) & ((ray.roofs == 0) | (top > ray.roof))
+        if faces & survives(rank, ray.weight * onward):
+            _branch(search, leg, segment, t, top, rank, onward)
+        if not under_ceiling(leg, s, top):
+            return t
+        pass_over(trail, s, top, segment, step)
+        ray.roofs, ray.roof = max(ray.roofs + step, 0), top if step > 0 else ray.roof
+        ray.difference = max(ray.difference, likely_difference(sampler, trail.state.z, s, top, wall.foot))
+    return np.inf
 
 
 @inline
-def _collect_points(scene: Scene, work: Workspace, ray: Row, cell: int, enter: float, leave: float) -> None:
-    """A hit's amount is the point's distance from the ray. Direct paths to points need no search."""
-    if ray.mirror == NONE:
+def _branch(search: Search, leg: Row, segment: int, t: float, top: float, rank: int, density: float) -> None:
+    """Keeps a copy of the ray before a wall, to be reflected when the leg is done."""
+    rays, sampler, wall, origin = search.rays, search.sampler, search.scene.walls[segment], search.trail.state
+    if origin.order == 0 and not sampler.plan.from_sources and is_muted(search.jobs[sampler.state.job], wall):
         return
-    for index in range(scene.cell_start[cell * GROUPS + POINTS], scene.cell_start[cell * GROUPS + GROUPS]):
-        entry = scene.entries[np.uint32(index)]
-        t = (entry.ax - ray.x) * ray.dx + (entry.ay - ray.y) * ray.dy
-        offset = abs(cross(ray.dx, ray.dy, entry.ax - ray.x, entry.ay - ray.y))
-        if enter <= t < leave and offset < POINT_MARGIN_M:
-            add_hit(work, t, 0.0, offset, entry.segment)
-
-
-@inline
-def _meet_point(work: Workspace, ray: Row, segment: int, s: float, offset: float) -> None:
-    """Both neighbours of a path look for it, since one of them may have slipped past a mirror's end."""
-    plan = work.plan[0]
-    if plan.ray_share == 0 and ray.weight < 1.5 * plan.ray_angle:
-        if offset < 1.5 * plan.ray_angle * s:
-            note_point(work, segment, ray.mirror, 1.0, 0.0, 0.0)
-        return
-    look = min(ray.weight, POINT_MARGIN_M / s)
-    if offset < look * s:
-        spacing = ray.width if ray.weight == ray.width else np.inf
-        note_point(work, segment, ray.mirror, ray.weight / (2 * look), look, spacing)
+    if sampler.plan.mirror_wavelength:
+        seen_width = wall.width * abs(cross(leg.dx, leg.dy, wall.bx - wall.ax, wall.by - wall.ay)) / wall.length
+        longest_wave = min(leg.aperture, aperture(leg.s + t, seen_width, top - wall.foot))
+        density = reflected_share(sampler.plan, density, longest_wave)
+    if has_room(search.overflow, rays.branches, rays.counts.branches):
+        branch = rays.branches[rays.counts.branches]
+        copy_row(branch, rays.ray)
+        branch.rank, branch.wall, branch.t, branch.order, branch.crossings = (
+            rank,
+            segment,
+            t,
+            origin.order,
+            origin.crossings,
+        )
+        rays.counts.branches += thin(branch, density)

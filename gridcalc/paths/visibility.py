@@ -7,17 +7,52 @@ axis and `aside` from it, and a direction is the slope aside / ahead.
 import math
 from typing import NamedTuple
 
-from gridcalc.arrays import Row
+import numpy as np
+from numpy.typing import NDArray
+
+from gridcalc.arrays import Floats, Row, Table, row_type
 from gridcalc.compiled import copy_row, inline
+from gridcalc.lanes import LANES, Lanes, greater, lesser, load, lowest_bit
 from gridcalc.paths.plane import cross, keep_positive
-from gridcalc.paths.walk import cell_of
-from gridcalc.paths.workspace import Workspace, has_room
-from gridcalc.scene.cells import CELL_M
-from gridcalc.scene.flat import GROUND, GROUPS, LINES, WALLS, Scene
+from gridcalc.paths.trail import has_room
+from gridcalc.scene.cells import AX, AY, BLOCK_SIZE, BX, EXTRA, Index, cell_of
+from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import NONE
-from gridcalc.scene.segments import BARRIER
 
 SLIVER = 1e-8  # narrower spans come from rounding at corners
+
+# All paths that leave the image (x, y) of the receiver between the points a and b, after `order` reflections, and cross
+# no wall in plan. As a fan, the paths that go on from there over the wall `segment`, on which a and b lie.
+#   gain, aperture   as in a leg
+BEAM = row_type(f8="x y ax ay bx by angle gain aperture", i4="order segment")
+# Between two directions of a beam, the nearest wall: 1 / depth = base + tilt * slope. `slope` is where it starts.
+SPAN = row_type(f8="slope base tilt", i8="segment")
+
+
+class Sight(NamedTuple):
+    counts: Table  # of waiting fans, of the sources that the last look saw, and of all looks
+    beam: Table  # one BEAM: the one that is being traced
+    fan: Table  # one more
+    fans: Table
+    spans: Table
+    seen: NDArray[np.int32]
+    wall_looks: NDArray[np.int64]  # by wall: the last look that met it
+    source_looks: NDArray[np.int64]
+    overflow: NDArray[np.int64]
+
+
+def allocate_sight(walls: int, sources: int, size: int, overflow: NDArray[np.int64]) -> Sight:
+    return Sight(
+        np.zeros((), row_type(i8="fans seen looks")),
+        np.zeros((), BEAM),
+        np.zeros((), BEAM),
+        np.zeros(size << 13, BEAM),
+        np.zeros(size << 10, SPAN),
+        np.zeros(sources + 1, np.int32),
+        np.zeros(walls, np.int64),
+        np.zeros(sources, np.int64),
+        overflow,
+    )
 
 
 class View(NamedTuple):
@@ -57,9 +92,9 @@ def view_of(scene: Scene, beam: Row) -> View:
     (ahead_a, aside_a), (ahead_b, aside_b) = in_frame(view, beam.ax, beam.ay), in_frame(view, beam.bx, beam.by)
     slope_a, slope_b = aside_a / ahead_a, aside_b / ahead_b
     near, base, tilt = 0.0, 0.0, 0.0
-    if beam.mirror != NONE:
+    if beam.order:
         near = min(ahead_a, ahead_b)
-        base, tilt = _line_of(view, scene.segments[beam.segment])
+        base, tilt = _line_of(view, scene.walls[beam.segment])
     return View(beam.x, beam.y, along_x, view.sign, min(slope_a, slope_b), max(slope_a, slope_b), near, base, tilt)
 
 
@@ -88,96 +123,110 @@ def clip_to_beam(view: View, segment: Row) -> tuple[float, float]:
 
 
 @inline
-def look(scene: Scene, work: Workspace, view: View, mirror_segment: int) -> int:
+def look(scene: Scene, targets: Row, sight: Sight, view: View, origin: Row, radius: float) -> int:
     """Fills the spans, with one more to close the last, and lists the sources nearby in `seen`. Returns the count."""
-    state, frame, spans = work.state[0], scene.frame[0], work.spans
-    state.visit, state.seen = state.visit + 1, 0
-    if mirror_segment != NONE:
-        work.visited[mirror_segment] = state.visit
+    counts, grid, spans = sight.counts, scene.wall_index.grid, sight.spans
+    counts.looks, counts.seen = counts.looks + 1, 0
+    if sight.beam.order:
+        sight.wall_looks[sight.beam.segment] = counts.looks
     spans[0].slope, spans[0].base, spans[0].tilt, spans[0].segment = view.low, 0.0, 0.0, NONE
     spans[1].slope, count = view.high, 1
-    origin, origin_aside = (view.x, view.y) if view.along_x else (view.y, view.x)
-    job, radius = work.jobs[state.job], work.plan[0].radius
-    columns = _in_reach(job.x, radius, frame.first_column, frame.columns)
-    rows = _in_reach(job.y, radius, frame.first_row, frame.rows)
+    start, start_aside = (view.x, view.y) if view.along_x else (view.y, view.x)
+    columns = grid.first_column, grid.first_column + grid.columns - 1
+    rows = grid.first_row, grid.first_row + grid.rows - 1
     (first_slab, last_slab), (first_aside, last_aside) = (columns, rows) if view.along_x else (rows, columns)
-    slab = math.floor((origin + view.sign * view.near) / CELL_M)
+    slab = math.floor((start + view.sign * view.near) * grid.per_m)
     slab = max(slab, first_slab) if view.sign > 0 else min(slab, last_slab)
+    farthest = radius / math.sqrt(1 + max(view.low, -view.high, 0.0) ** 2)
     while first_slab <= slab <= last_slab:
-        far = view.sign * ((slab + (view.sign > 0)) * CELL_M - origin)
-        near = max(far - CELL_M, view.near)
-        low, high = _next_opening(work, count, near, -math.inf)
-        if low > high or near > radius:
+        far = view.sign * ((slab + (view.sign > 0)) * grid.cell_m - start)
+        near = max(far - grid.cell_m, view.near)
+        low, high = _next_opening(spans, count, near, -math.inf)
+        if low > high or near > farthest:
             break
         aside = first_aside
         while low <= high:
-            aside = max(aside, math.floor((origin_aside + min(low * near, low * far)) / CELL_M))
-            last = min(math.floor((origin_aside + max(high * near, high * far)) / CELL_M), last_aside)
+            aside = max(aside, math.floor((start_aside + min(low * near, low * far)) * grid.per_m))
+            last = min(math.floor((start_aside + max(high * near, high * far)) * grid.per_m), last_aside)
             while aside <= last:
-                cell = cell_of(frame, slab, aside) if view.along_x else cell_of(frame, aside, slab)
-                if not scene.clearance[cell]:
-                    count = _look_in_cell(scene, work, view, cell, count)
+                cell = cell_of(grid, slab, aside) if view.along_x else cell_of(grid, aside, slab)
+                if not targets.clearance[cell]:
+                    count = _look_at_walls(scene, sight, view, cell, count, origin.indoors, radius)
+                    _look_at_sources(targets.lines, 0, sight, view, cell)
+                    _look_at_sources(targets.points, targets.first_point[0], sight, view, cell)
                 aside += 1
-            low, high = _next_opening(work, count, near, high)
+            low, high = _next_opening(spans, count, near, high)
         slab += 1 if view.sign > 0 else -1
     return count
 
 
 @inline
-def _in_reach(centre: float, radius: float, first: int, count: int) -> tuple[int, int]:
-    """The first and last cell. Another tile may lack those beyond, which would change the order of what is met."""
-    low, high = math.floor((centre - radius) / CELL_M), math.floor((centre + radius) / CELL_M)
-    return max(low, first), min(high, first + count - 1)
-
-
-@inline
-def _next_opening(work: Workspace, count: int, ahead: float, after: float) -> tuple[float, float]:
+def _next_opening(spans: Table, count: int, ahead: float, after: float) -> tuple[float, float]:
     """The slopes of the first span beyond `after` in which the beam gets this far; reversed if there is none."""
     for index in range(count):
-        span, end = work.spans[index], work.spans[index + 1].slope
+        span, end = spans[index], spans[index + 1].slope
         if end > after and (span.base + min(span.tilt * span.slope, span.tilt * end)) * ahead < 1:
             return span.slope, end
     return math.inf, -math.inf
 
 
 @inline
-def _look_in_cell(scene: Scene, work: Workspace, view: View, cell: int, count: int) -> int:
-    state = work.state[0]
-    indoors = work.jobs[state.job].indoors
-    for index in range(scene.cell_start[cell * GROUPS + WALLS], scene.cell_start[cell * GROUPS + GROUND]):
-        entry = scene.entries[index]
-        (ahead_a, aside_a), (ahead_b, aside_b) = in_frame(view, entry.ax, entry.ay), in_frame(view, entry.bx, entry.by)
-        left = max(aside_a - view.low * ahead_a, aside_b - view.low * ahead_b)
-        right = max(view.high * ahead_a - aside_a, view.high * ahead_b - aside_b)
-        if min(left, right) <= 0 or work.visited[entry.segment] == state.visit:
-            continue
-        work.visited[entry.segment] = state.visit
-        facing = cross(entry.bx - entry.ax, entry.by - entry.ay, view.x - entry.ax, view.y - entry.ay)
-        if facing < 0 or (facing > 0 and (indoors or scene.segments[entry.segment].kind == BARRIER)):
-            count = _add_wall(work, view, entry, count)
-    for index in range(scene.cell_start[cell * GROUPS + LINES], scene.cell_start[cell * GROUPS + GROUPS]):
-        segment = scene.entries[index].segment
-        if work.visited[segment] != state.visit:
-            work.visited[segment], work.seen[state.seen] = state.visit, segment
-            state.seen += 1
+def _in_beam(blocks: Floats, at: int, view: View) -> tuple[int, Lanes]:
+    """The segments of a block that may reach into the beam, and on which side of each the beam starts."""
+    ahead_row, aside_row = (AX, AY) if view.along_x else (AY, AX)
+    start, start_aside = (view.x, view.y) if view.along_x else (view.y, view.x)
+    ahead_a, aside_a = (load(blocks, at + ahead_row) - start) * view.sign, load(blocks, at + aside_row) - start_aside
+    at += BX - AX
+    ahead_b, aside_b = (load(blocks, at + ahead_row) - start) * view.sign, load(blocks, at + aside_row) - start_aside
+    left = greater(aside_a - ahead_a * view.low, aside_b - ahead_b * view.low)
+    right = greater(ahead_a * view.high - aside_a, ahead_b * view.high - aside_b)
+    beyond = greater(ahead_a * view.base + aside_a * view.tilt, ahead_b * view.base + aside_b * view.tilt)
+    lanes = (lesser(left, right) > 0.0) & (beyond >= (1.0 if view.near > 0 else 0.0))
+    return lanes, (ahead_a * aside_b - aside_a * ahead_b) * (view.sign if view.along_x else -view.sign)
+
+
+@inline
+def _look_at_walls(scene: Scene, sight: Sight, view: View, cell: int, count: int, indoors: int, radius: float) -> int:
+    index = scene.wall_index
+    for block in range(index.start[cell], index.start[cell + 1]):
+        lanes, facing = _in_beam(index.blocks, block * BLOCK_SIZE, view)
+        two_sided = (load(index.blocks, block * BLOCK_SIZE + EXTRA) > 0.0) | -indoors
+        lanes &= (facing < 0.0) | ((facing > 0.0) & two_sided)
+        while lanes:
+            wall, lanes = index.items[block * LANES + lowest_bit(lanes)], lanes & (lanes - 1)
+            if sight.wall_looks[wall] != sight.counts.looks:
+                sight.wall_looks[wall] = sight.counts.looks
+                count = _add_wall(sight, view, scene.walls[wall], wall, count, radius)
     return count
 
 
 @inline
-def _add_wall(work: Workspace, view: View, wall: Row, count: int) -> int:
+def _look_at_sources(index: Index, first: int, sight: Sight, view: View, cell: int) -> None:
+    counts = sight.counts
+    for block in range(index.start[cell], index.start[cell + 1]):
+        lanes, _ = _in_beam(index.blocks, block * BLOCK_SIZE, view)
+        while lanes:
+            segment, lanes = first + index.items[block * LANES + lowest_bit(lanes)], lanes & (lanes - 1)
+            sight.seen[counts.seen] = segment
+            counts.seen += sight.source_looks[segment] != counts.looks
+            sight.source_looks[segment] = counts.looks
+
+
+@inline
+def _add_wall(sight: Sight, view: View, wall: Row, segment: int, count: int, radius: float) -> int:
     low, high = clip_to_beam(view, wall)
     if low >= high:
         return count
     (ahead, aside), (ahead_b, aside_b) = in_frame(view, wall.ax, wall.ay), in_frame(view, wall.bx, wall.by)
     step_ahead, step_aside = ahead_b - ahead, aside_b - aside
     nearest = min(max(-(ahead * step_ahead + aside * step_aside) / (step_ahead**2 + step_aside**2), low), high)
-    if (ahead + nearest * step_ahead) ** 2 + (aside + nearest * step_aside) ** 2 > work.plan[0].radius ** 2:
+    if (ahead + nearest * step_ahead) ** 2 + (aside + nearest * step_aside) ** 2 > radius**2:
         return count  # another tile may not hold this wall, so it must leave no trace
     slope_a = (aside + low * step_aside) / (ahead + low * step_ahead)
     slope_b = (aside + high * step_aside) / (ahead + high * step_ahead)
     start, end = min(slope_a, slope_b), max(slope_a, slope_b)
     base, tilt = _line_of(view, wall)
-    spans, index = work.spans, 0
+    spans, index = sight.spans, 0
     while index < count and spans[index].slope < end:
         span, span_end = spans[index], spans[index + 1].slope
         first, last = max(span.slope, start), min(span_end, end)
@@ -185,24 +234,24 @@ def _add_wall(work: Workspace, view: View, wall: Row, count: int) -> int:
             nearer_base, nearer_tilt = base - span.base * (1 + 1e-9), tilt - span.tilt * (1 + 1e-9)
             low, high = keep_positive(0.0, 1.0, nearer_base + nearer_tilt * first, nearer_base + nearer_tilt * last)
             first, last = first + low * (last - first), first + high * (last - first)
-            if last - first > SLIVER and has_room(work.state[0], spans, count + 3):
+            if last - first > SLIVER and has_room(sight.overflow, spans, count + 3):
                 if span_end - last > SLIVER:
-                    count = _split(work, count, index, last)
+                    count = _split(spans, count, index, last)
                 if first - span.slope > SLIVER:
-                    count = _split(work, count, index, first)
+                    count = _split(spans, count, index, first)
                     index += 1
-                if index > 0 and spans[index - 1].segment == wall.segment:
+                if index > 0 and spans[index - 1].segment == segment:
                     for later in range(index, count):
                         copy_row(spans[later], spans[later + 1])
                     count, index = count - 1, index - 1
-                spans[index].base, spans[index].tilt, spans[index].segment = base, tilt, wall.segment
+                spans[index].base, spans[index].tilt, spans[index].segment = base, tilt, segment
         index += 1
     return count
 
 
 @inline
-def _split(work: Workspace, count: int, index: int, slope: float) -> int:
+def _split(spans: Table, count: int, index: int, slope: float) -> int:
     for later in range(count, index - 1, -1):
-        copy_row(work.spans[later + 1], work.spans[later])
-    work.spans[index + 1].slope = slope
+        copy_row(spans[later + 1], spans[later])
+    spans[index + 1].slope = slope
     return count + 1

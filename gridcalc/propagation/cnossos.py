@@ -28,8 +28,8 @@ from gridcalc.propagation.curved_rays import (
 )
 from gridcalc.propagation.ground_line import (
     Plane,
-    lay_ground_line,
     length,
+    list_ground_line,
     mean_plane,
     stretch_of,
 )
@@ -114,7 +114,7 @@ def _sector(profiles: Profiles, path: Row, sectors: int) -> int:
 def _read_path(profiles: Profiles, properties: Properties, bands: Table, index: int, lane: int, out: Output) -> None:
     path, block, line = profiles.paths[index], out.scratch, out.line
     job, traits = profiles.jobs[path.job], properties.sources[path.source]
-    last = lay_ground_line(profiles, job, path.s, path.ground, path.node, path.string, path.zone, line)
+    last = list_ground_line(profiles.nodes, job, path.node, path.string, line)
     source, receiver = Place(path.s, path.z - job.ground), Place(0.0, job.z - job.ground)
     d, source_g = max(apart(source, receiver), CLOSEST_M), _source_g(profiles, properties, path, line)
     whole = mean_plane(stretch_of(line, last, 0, 0, source_g))
@@ -224,7 +224,7 @@ def _add_detours(profiles: Profiles, properties: Properties, parameters: Paramet
 def _read_detour(profiles: Profiles, properties: Properties, detour: Row, lane: int, out: Output) -> None:
     path, block, line = profiles.paths[detour.path], out.scratch, out.line
     job = profiles.jobs[path.job]
-    last = lay_ground_line(profiles, job, detour.s, path.ground, detour.node, NONE, detour.zone, line)
+    last = list_ground_line(profiles.nodes, job, detour.node, NONE, line)
     d, source_g = max(length(path.s, path.z - job.z), CLOSEST_M), _source_g(profiles, properties, path, line)
     source, receiver = Place(detour.s, path.z - job.ground), Place(0.0, job.z - job.ground)
     set_stretch(block, rows.WHOLE + lane, mean_plane(stretch_of(line, last, 0, 0, source_g)), source, receiver)
@@ -263,7 +263,6 @@ CNOSSOS = Method(
     name="cnossos",
     bands_hz=OCTAVES_HZ,
     weighting=to_energy(A_WEIGHTS_DB),
-    default_radius_m=1000.0,
     closest_m=CLOSEST_M,
     lateral=False,
     parameters=_parameters,
@@ -278,9 +277,11 @@ CNOSSOS = Method(
         "Derived: favourable conditions follow the bearing of the real source, on reflected paths too.",
     ),
     typical_wavelength_m=0.5,
-    typical_air_per_m=0.0015,
+    typical_air_per_m=0.001,
+    typical_bend=(1 / 2000, 1 / 16),
     tests_mirror_size=False,
-    whole_profile=True,
+    low_edges=True,
+    curved_rays=True,
     detours=True,
     varies_by_period=_varies,
 )

@@ -19,6 +19,7 @@ F = np.float32  # a plain Python float would widen a loop to float64
 ONE, ZERO = F(1), F(0)
 PER_DB = F(math.log(10) / 10)
 SPEED_OF_SOUND = 340.0
+KMET_BEND = (1 / 3500, 1.0)  # Kmet acts about as if rays were curved by this
 
 
 @inline

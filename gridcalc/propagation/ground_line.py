@@ -1,6 +1,6 @@
 """The ground line under a path: the terrain, with roofs as hard ground. Thin barriers stand on it.
 
-It needs the whole profile. Its points run from the source (row 0) to the receiver, so their `s` falls. Altitudes count
+Its points run from the source (row 0) to the receiver, so their `s` falls. Altitudes count
 from the ground under the receiver, which keeps the integrals exact in the mountains.
 """
 
@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from gridcalc.arrays import Row, Table, row_type
-from gridcalc.compiled import inline, routine
-from gridcalc.scene.profiles import NONE, Profiles
+from gridcalc.compiled import inline
+from gridcalc.scene.profiles import NONE
 
 # A point of the terrain, a wall's top, or one end of the path.
 #   z                    of the wall's top or the terrain; `surface` is that of the ground line just before it
@@ -17,11 +17,9 @@ from gridcalc.scene.profiles import NONE, Profiles
 #   segment, step        as in a node
 #   is_edge              sound may bend here: it is a wall's top, or a convex break of open terrain
 #   next_edge            from the source or an edge of the taut string, the row of the next edge or of the receiver
-#   ahead                the row of the next point of the terrain towards the source
 #   listed, lowered      free for a method that finds a hull of its own
-POINT = row_type(f8="s z surface area moment soft lowered", i4="segment ahead listed next_edge", i1="step is_edge")
+POINT = row_type(f8="s z surface area moment soft lowered", i4="segment listed next_edge", i1="step is_edge")
 
-LEAST_BREAK = 1e-4  # of the slope; less is the rounding of a raster
 SHORTEST_STRETCH_M = 0.01
 
 
@@ -45,55 +43,22 @@ class Plane(NamedTuple):
     g: float
 
 
-@routine
-def lay_ground_line(
-    profiles: Profiles, job: Row, s: float, ground: float, node: int, string: int, zone: int, line: Table
-) -> int:
-    """Fills `line` for a path that ends at `s` after this node and zone. Returns the receiver's row."""
-    nodes, zones = profiles.nodes, profiles.zones
-    last, ahead, edge, z, segment, step = 0, 0, 0, ground, NONE, 0
-    while True:
-        while zones[zone].s > s:
-            zone = zones[zone].previous
-        point = line[last]
-        point.s, point.z, point.segment, point.step = s, z - job.ground, segment, step
-        point.soft, point.ahead = zones[zone].integral + zones[zone].g * (s - zones[zone].s), ahead
-        if node == NONE:
-            break
-        ahead = last if segment == NONE else ahead
-        here, last = nodes[node], last + 1
-        s, segment, step = min(here.s, s), here.segment, here.step if here.segment != NONE else 0
-        z = job.ground if here.previous == NONE else here.z
-        line[edge].next_edge = last
-        edge, string, node = last if node == string else edge, here.anchor if node == string else string, here.previous
-    _integrate(line, last, job.indoors, job.roof - job.ground)
-    return last
-
-
 @inline
-def _integrate(line: Table, last: int, roofs: int, roof: float) -> None:
-    """Where buildings touch, the next is entered before the last is left. So `roofs` counts them."""
-    end = line[last]
-    end.surface, end.area, end.moment, end.is_edge = roof if roofs else 0.0, 0.0, 0.0, False
-    area = moment = soft = s = terrain = g_integral = known_s = known_z = 0.0
-    for row in range(last - 1, -1, -1):
-        point, ahead = line[row], line[line[row].ahead]
-        near, behind_m, ahead_m = terrain, point.s - known_s, ahead.s - point.s
-        if point.segment == NONE:
-            bulge = (point.z - known_z) * ahead_m - (ahead.z - point.z) * behind_m
-            point.is_edge = roofs == 0 and bulge > LEAST_BREAK * behind_m * ahead_m
-            terrain = known_z = point.z
-            known_s = point.s
-        else:
-            point.is_edge = True
-            terrain = known_z + (ahead.z - known_z) * behind_m / (behind_m + ahead_m + 1e-12)
-        near, far = (roof, roof) if roofs else (near, terrain)
-        area += (point.s - s) * (near + far) / 2
-        moment += (point.s - s) * (near * (2 * s + point.s) + far * (s + 2 * point.s)) * (1 / 6)
-        soft += 0.0 if roofs else point.soft - g_integral
-        s, g_integral = point.s, point.soft
-        point.surface, point.area, point.moment, point.soft = far, area, moment, soft
-        roofs, roof = max(roofs + point.step, 0), point.z if point.step > 0 else roof
+def list_ground_line(nodes: Table, job: Row, node: int, string: int, line: Table) -> int:
+    """Fills `line` for a path with this last node and this last edge of its string. Returns the receiver's row."""
+    row = edge = 0
+    while True:
+        here, point = nodes[node + 1 - row], line[row]
+        point.s, point.z, point.surface = here.s, here.z - job.ground, here.surface - job.ground
+        point.area, point.moment, point.soft = here.area, here.moment, here.soft
+        point.segment, point.step, point.is_edge = here.segment, here.step, here.is_edge
+        line[edge].next_edge = row
+        if here.previous == NONE:
+            point.z = 0.0
+            return row
+        if node + 1 - row == string:
+            edge, string = row, here.anchor
+        row += 1
 
 
 @inline

@@ -12,6 +12,7 @@ from gridcalc.arrays import Floats32, Row, Table, row_type
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
     BLOCK,
+    KMET_BEND,
     ONE,
     PER_DB,
     SPEED_OF_SOUND,
@@ -264,7 +265,6 @@ ISO_1996 = Method(
     name="iso9613",
     bands_hz=OCTAVES_HZ,
     weighting=to_energy(A_WEIGHTS_DB),
-    default_radius_m=1000.0,
     closest_m=CLOSEST_M,
     lateral=True,
     parameters=partial(_parameters, edition_2024=False),
@@ -278,7 +278,9 @@ ISO_1996 = Method(
         "Left out: attenuation by foliage, industrial sites and housing (Amisc).",
     ),
     typical_wavelength_m=0.5,
-    typical_air_per_m=0.0015,
+    typical_air_per_m=0.001,
+    typical_bend=KMET_BEND,
+    low_edges=True,
     tests_mirror_size=True,
 )
 ISO_2024 = replace(

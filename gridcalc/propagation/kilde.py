@@ -8,6 +8,7 @@ from gridcalc.arrays import Floats32, Row, Table
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
     BLOCK,
+    KMET_BEND,
     ONE,
     PER_DB,
     F,
@@ -103,7 +104,7 @@ KILDE = Method(
     name="kilde",
     bands_hz=(),
     weighting=np.ones(1),
-    default_radius_m=5000.0,
+    auto_radius_m=5000.0,
     closest_m=CLOSEST_M,
     lateral=False,
     parameters=lambda _conditions: np.zeros(0),
@@ -120,5 +121,7 @@ KILDE = Method(
     ),
     typical_wavelength_m=0.68,
     typical_air_per_m=0.0,
+    typical_bend=KMET_BEND,
+    auto_order=3,  # its users' practice. Its high orders rest on substitutes, and do not settle
     tests_mirror_size=False,
 )

@@ -65,7 +65,6 @@ class Method:
     name: str
     bands_hz: tuple[int, ...]  # empty: one A-weighted band
     weighting: Floats  # by band, as energy factors that lead to the A-weighted level
-    default_radius_m: float
     closest_m: float  # a source that is nearer is taken to lie at this distance
     lateral: bool
     parameters: Callable[[Conditions], Any]
@@ -76,10 +75,16 @@ class Method:
     typical_wavelength_m: float
     typical_air_per_m: float
     tests_mirror_size: bool
+    typical_bend: tuple[float, float] = (0.0, 0.0)  # the angle at which sound leaves: per metre of path, and at most
+    # What "auto" means. Without a radius of its own, a method reaches as far as sound still matters.
+    auto_radius_m: float | None = None
+    auto_order: int = 20
     # What the path search must do for it.
     reflects: bool = True
     screens: bool = True  # False: it does not see buildings and barriers
-    whole_profile: bool = False  # it reads the terrain under the string, and where roofs begin and end
+    whole_profile: bool = False  # it reads all nodes under the string
+    low_edges: bool = False  # where the string is free, it reads the wall's top that is nearest below
+    curved_rays: bool = False  # the same under an arc that leaves at `typical_bend`, and terrain counts as well
     detours: bool = False  # it takes lateral paths with their own ground, in place of ISO's
     opposite_facades: bool = False  # it reads a path's `backed`
     reads_sub_sources: bool = False  # else the engine raises the paths to each in turn

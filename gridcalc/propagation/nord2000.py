@@ -14,7 +14,7 @@ from gridcalc.compiled import inline, kernel, routine
 from gridcalc.propagation import nord2000_rows as r
 from gridcalc.propagation.common import BLOCK, walls_reflectance
 from gridcalc.propagation.curved_rays import Place
-from gridcalc.propagation.ground_line import lay_ground_line
+from gridcalc.propagation.ground_line import list_ground_line
 from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
 from gridcalc.propagation.nord2000_bands import Tables, band_tables, band_terms, prepare
 from gridcalc.propagation.nord2000_ground import Ground, list_pieces
@@ -98,7 +98,7 @@ def _read_path(
     profiles: Profiles, properties: Properties, parameters: Parameters, path: Row, lane: int, out: Output
 ) -> None:
     job, traits, line = profiles.jobs[path.job], properties.sources[path.source], out.line
-    last = lay_ground_line(profiles, job, path.s, path.ground, path.node, path.string, path.zone, line)
+    last = list_ground_line(profiles.nodes, job, path.node, path.string, line)
     slant = 1 / max(path.across, LEAST_SINE)
     pieces = list_pieces(profiles, path, line, last, traits.ballast_m * slant, out.places)
 
@@ -191,7 +191,6 @@ NORD2000 = Method(
     name="nord2000",
     bands_hz=THIRDS_HZ,
     weighting=to_energy(THIRD_A_WEIGHTS_DB),
-    default_radius_m=1000.0,
     closest_m=CLOSEST_M,
     lateral=False,
     parameters=_parameters,
@@ -210,7 +209,7 @@ NORD2000 = Method(
         "A ray that passes over a wall or beside it is not reflected.",
     ),
     typical_wavelength_m=0.5,
-    typical_air_per_m=0.0015,
+    typical_air_per_m=0.001,
     tests_mirror_size=True,
     whole_profile=True,
     reads_impedance=True,

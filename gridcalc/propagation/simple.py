@@ -27,7 +27,6 @@ SIMPLE = Method(
     name="simple",
     bands_hz=OCTAVES_HZ,
     weighting=to_energy(A_WEIGHTS_DB),
-    default_radius_m=1000.0,
     closest_m=CLOSEST_M,
     lateral=False,
     parameters=lambda _conditions: np.zeros(0),

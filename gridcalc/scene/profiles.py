@@ -1,33 +1,37 @@
 """The seam between the path search and the physics: tables of paths and of what lies along them.
 
-Distances `s` run in plan from the receiver, with reflections unfolded. Paths that start alike share their nodes,
-mirrors and zones: each of those links to the one before it, and a path names only its last.
+From whichever end a path was found, distances `s` run in plan from the receiver, with reflections unfolded. Its nodes,
+mirrors and zones each link to the one before, and the path names only its last.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.arrays import Table, row_type
+from gridcalc.arrays import Row, Table, row_type
+from gridcalc.compiled import inline
 
 NONE = -1
+TOUCHING_M = 1e-6  # a string that touches a mirror's top misses it: so a party wall reflects nothing
+SAME_EDGE_M = 0.01  # two walls on one line make one edge
 
-# A point of the vertical profile: the receiver, a wall's top, or the terrain.
-#   previous  the node before it along the path
-#   anchor    the node before it on a taut string that ends here
-#   excess    about how much longer than `s` that string is, and `first` its first edge's s; they guide sampling
-#   segment   the wall; NONE for terrain and the receiver
-#   step      at a wall: 1 onto a roof, -1 off one, and 0 over a barrier
-NODE = row_type(f8="s z excess first", i4="previous anchor segment step")
+# A point of the vertical profile: the receiver, a wall's top, or the terrain. One more row, after a path's last node,
+# is the ground under its source. Unless the whole profile was asked for, nodes that decide nothing are left out.
+#   surface              altitude of the terrain or the roof just before it
+#   area, moment, soft   the integrals from the receiver of that surface's height over the receiver's ground, of s times
+#                        that height, and of G, for which roofs are hard
+#   previous             the node before it along the path
+#   anchor               the last node of the taut string before it
+#   segment              the wall; NONE for terrain and the receiver
+#   step                 at a wall: 1 onto a roof, -1 off one, and 0 over a barrier
+#   is_edge              sound may bend here: it is a wall's top, or a convex break of open terrain
+NODE = row_type(f8="s z surface area moment soft", i4="previous anchor segment", i1="step is_edge")
 
 # A reflection. `facing` is the cosine between the ray and the wall's normal, in plan.
-#   ceiling   slope of the line through the top above which the string would miss this mirror
-#   gain      product of the walls' largest reflectances so far; `coloured` if any of them differs between bands
-#   aperture  about the longest wave that all mirrors so far reflect, in m; it guides sampling
-#   key       a hash of the walls so far
-MIRROR = row_type(
-    f8="s x y top ground width facing ceiling gain aperture", u8="key", i4="previous segment owner coloured"
-)
+#   gain   product of the walls' largest reflectances so far; `coloured` if any of them differs between bands
+#   key    a hash of the walls so far
+MIRROR = row_type(f8="s x y top ground width facing gain", u8="key", i4="previous segment owner coloured")
 
 # From `s` onwards the ground factor is `g`; `integral` is that of G up to `s`.
 ZONE = row_type(f8="s g integral", i4="previous")
@@ -46,29 +50,59 @@ ZONE = row_type(f8="s g integral", i4="previous")
 #   lateral       the source is also heard round vertical edges
 #   left, right   length of each lateral path, 0 if there is none; `left_between` lies between its outer edges
 #   backed        a hard wall stands behind the source; filled only for a method that asks
+#   estimate      the search's own rough transfer
+#   contrast      its energy's signed weight in the sum `stratum`. The squares of those sums add up to the sampling
+#                 variance. A path whose stratum is NONE is a sum of its own
 PATH = row_type(
     f8="amount s x y z ground ground_integral start end source_leg between receiver_leg",
-    f4="dx dy across left left_between right right_between",
+    f4="dx dy across left left_between right right_between estimate contrast",
     i4="job order source edges string node mirror zone",
-    i2="lateral backed",
+    i1="lateral backed stratum",
 )
 
 # A way round vertical edges with a profile of its own, in one condition. It belongs to the direct path `path`.
-#   s                its length in plan, at which its profile ends after `node` and `zone`
+#   s                its length in plan, at which its profile ends after `node`
 #   length, between  in space: the whole, and the part between its outer edges
-DETOUR = row_type(f8="s length between", i4="path node zone favourable is_left")
+DETOUR = row_type(f8="s length between", i4="path node favourable is_left")
 
 # A receiver and the wedge of directions, in turns, that one search covers.
 #   g, indoors    the ground factor under it, and whether it stands over a footprint, whose roof lies at `roof`
 #   muted_x, _y   the nearest point of a wall whose own reflection is left out; NaN if there is none
-#   nearest       filled by the search: the straight distance to the nearest source
-JOB = row_type(f8="x y z ground g roof muted_x muted_y first_turn last_turn nearest", i4="receiver indoors")
+JOB = row_type(f8="x y z ground g roof muted_x muted_y first_turn last_turn", i4="receiver indoors")
 
 
 class Profiles(NamedTuple):
-    paths: Table  # of one job after another, each by rising order
+    paths: Table
     nodes: Table
     mirrors: Table
     zones: Table
     jobs: Table
     detours: Table = np.zeros(0, DETOUR)
+
+
+@inline
+def measure_string(nodes: Table, path: Row) -> None:
+    """Fills in the edges and legs of the string that ends with node `path.string`."""
+    edge, edges, between, leg = nodes[path.string], 0, 0.0, 0.0
+    path.source_leg = math.sqrt((path.s - edge.s) ** 2 + (path.z - edge.z) ** 2)
+    while edge.anchor != NONE:
+        before = nodes[edge.anchor]
+        between += leg
+        leg = math.sqrt((edge.s - before.s) ** 2 + (edge.z - before.z) ** 2)
+        edges += (edges == 0) | (between > SAME_EDGE_M)
+        edge = before
+    path.edges, path.between, path.receiver_leg = edges, between, leg
+
+
+@inline
+def meets_mirrors(nodes: Table, mirrors: Table, path: Row) -> bool:
+    """Whether the string meets every mirror below its top."""
+    s, z, edge, index = path.s, path.z, nodes[path.string], path.mirror
+    while index != NONE:
+        mirror = mirrors[index]
+        while edge.s >= mirror.s and edge.anchor != NONE:
+            s, z, edge = edge.s, edge.z, nodes[edge.anchor]
+        if (z - edge.z) * (mirror.s - edge.s) >= (mirror.top - TOUCHING_M - edge.z) * (s - edge.s):
+            return False
+        index = mirror.previous
+    return True

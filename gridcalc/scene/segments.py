@@ -4,22 +4,23 @@ import numpy as np
 import shapely
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.arrays import Floats, Geometries, Ints, Table, row_type
+from gridcalc.arrays import Floats, Geometries, Ints, Table, place_in_group, row_type
 from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Barriers, Buildings, GroundZones
 from gridcalc.scene.sources import Sources
-from gridcalc.scene.terrain import TriangleTerrain
 
-FACADE, BARRIER, TERRAIN_EDGE, ZONE_BORDER, LINE, POINT = range(6)
+FACADE, BARRIER, ZONE_BORDER, LINE, POINT = range(5)
 STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not end a wall
 
 # A segment runs from a to b. A building or a ground zone lies on its left.
-#   az, bz    altitude of a wall's top or a terrain edge; of a source too, or its height if it is `draped`
+#   az, bz    altitude of a wall's top; of a source too, or its height if it is `draped`
 #   width     of the whole straight wall, or of the strip of an area source (1 for a line)
 #   value     a wall's largest reflectance; the step in G on entering a zone; how far along its line a lies
+#   foot      altitude of the ground under its middle; it only guides sampling
 #   owner     row of the feature: in buildings then barriers, or in the sources
+#   salt      a wall's own random number
 #   coloured  the wall's loss differs between bands
-SEGMENT = row_type(f8="ax ay bx by az bz length width value", i4="owner", i1="kind draped coloured lateral")
+SEGMENT = row_type(f8="ax ay bx by az bz length width value foot", i4="owner salt", i1="kind draped coloured lateral")
 
 
 def canonical_order(features: Features) -> Ints:
@@ -43,6 +44,7 @@ def wall_segments(buildings: Buildings, barriers: Barriers) -> Table:
     reflectance = wall_reflectance(buildings, barriers)
     walls["value"] = reflectance.max(axis=1)[walls["owner"]]
     walls["coloured"] = (np.ptp(reflectance, axis=1) > 0)[walls["owner"]]
+    walls["salt"] = (ends_of(walls).reshape(-1, 4) % 1000 * np.sqrt([2, 3, 5, 7])).sum(axis=1) * 1000 % 1 * 2**30
     return walls
 
 
@@ -54,13 +56,6 @@ def zone_segments(zones: GroundZones, default_g: float) -> Table:
     borders = _outlines(zones.geometry, ZONE_BORDER)
     borders["value"] = zones.g[borders["owner"]] - default_g
     return borders[borders["value"] != 0]
-
-
-def terrain_segments(terrain: TriangleTerrain) -> Table:
-    a, b = terrain.corners.reshape(-1, 3), np.roll(terrain.corners, -1, axis=1).reshape(-1, 3)
-    backwards = ((a[:, 0] > b[:, 0]) | ((a[:, 0] == b[:, 0]) & (a[:, 1] > b[:, 1])))[:, None]
-    edges = np.unique(np.hstack([np.where(backwards, b, a), np.where(backwards, a, b)]), axis=0)
-    return _table(edges[:, :3], edges[:, 3:], np.zeros(len(edges), np.int64), TERRAIN_EDGE)
 
 
 def source_segments(sources: Sources, strip_m: float) -> Table:
@@ -82,6 +77,33 @@ def source_segments(sources: Sources, strip_m: float) -> Table:
         table[end] = np.where(table["draped"], sources.height_m[table["owner"]], table[end])
     table["lateral"] = sources.lateral[table["owner"]]
     return table
+
+
+def ends_of(segments: Table) -> Floats:
+    """(segment, end, xy)"""
+    return np.column_stack([segments[name] for name in ("ax", "ay", "bx", "by")]).reshape(-1, 2, 2)
+
+
+def middles_of(segments: Table) -> tuple[Floats, Floats]:
+    return (segments["ax"] + segments["bx"]) / 2, (segments["ay"] + segments["by"]) / 2
+
+
+def parts_of(sources: Table, row: Ints, low: Floats, high: Floats) -> Table:
+    """These rows of source segments, each between two fractions of its length."""
+    whole = sources[row]
+    parts = whole.copy()
+    for axis in "xyz":
+        start, step = whole[f"a{axis}"], whole[f"b{axis}"] - whole[f"a{axis}"]
+        parts[f"a{axis}"], parts[f"b{axis}"] = start + low * step, start + high * step
+    parts["length"], parts["value"] = (high - low) * whole["length"], whole["value"] + low * whole["length"]
+    return parts
+
+
+def cut_evenly(sources: Table, longest_m: float) -> Table:
+    counts = np.maximum(np.ceil(sources["length"] / longest_m), 1).astype(np.int64)
+    row = np.repeat(np.arange(len(sources)), counts)
+    place = place_in_group(row)
+    return parts_of(sources, row, place / counts[row], (place + 1) / counts[row])
 
 
 def _strips(area: shapely.Polygon, owner: int, widest_m: float) -> Table:

@@ -6,17 +6,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridcalc.arrays import Floats, Table
-from gridcalc.scene.segments import BARRIER
+from gridcalc.scene.segments import ends_of
 
 GAP_M = 0.05
 STRAIGHT_COS = math.cos(math.radians(10))
 DOUBLINGS = 10  # a run is followed over 1,024 segments
 
 
-def wall_reach(segments: Table) -> Floats:
-    """(wall, end): the metres of wall beyond its ends a and b. The walls are the first segments."""
-    walls = segments[segments["kind"] <= BARRIER]
-    tips = np.column_stack([walls[name] for name in ("ax", "ay", "bx", "by")]).reshape(-1, 2)
+def wall_reach(walls: Table) -> Floats:
+    """(wall, end): the metres of wall beyond its ends a and b."""
+    tips = ends_of(walls).reshape(-1, 2)
     length, ends = np.repeat(walls["length"], 2), np.arange(len(tips))
     inward = (tips[ends ^ 1] - tips) / length[:, None]
     pairs = KDTree(tips).query_pairs(GAP_M, output_type="ndarray")

@@ -110,6 +110,7 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         ground_method=calculation.ground_method,
         c0_db=calculation.c0,
         lmax=calculation.lmax,
+        by_order=project.output.by_order,
         periods=inputs.periods,
         favourable=calculation.favourable_by_period(inputs.periods),
         weather=Weather(weather.category or 4, weather.pasquill(), weather.wind_speed, weather.wind_direction or 0.0),

@@ -2,8 +2,11 @@
 
 import time
 
+from gridcalc.engine import transfer
 from gridcalc.engine.compute import warm_up
-from gridcalc.engine.transfer import Transfer, apply_transfer, compute_transfer
+from gridcalc.engine.reach import Part
+from gridcalc.engine.totals import to_levels
+from gridcalc.engine.tracer import Tracer
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.schedule.lattice import Block
@@ -19,9 +22,12 @@ def trace_with_transfer(task: TileTask, site: Site, places: Block | Receivers) -
     receivers = places.receivers() if isinstance(places, Block) else places
     warm_up(task.layers, lambda message: None)
     started = time.thread_time()
-    levels, transfer = compute_transfer(site, task.layers, receivers, task.settings)
+    energies, arrays = transfer.trace_with_transfer(
+        Tracer(site, task.layers, task.settings, Part.REST, receivers.bounds), receivers, None
+    )
+    levels = to_levels(energies, task.layers, task.settings)
     seconds = time.thread_time() - started
-    return save_tile(task, levels, seconds, {task.transfer_key: encode(transfer.to_arrays())})
+    return save_tile(task, levels, seconds, {task.transfer_key: encode(arrays)})
 
 
 def answer_from_transfer(task: TileTask) -> TileDone | NotShared | None:
@@ -31,5 +37,6 @@ def answer_from_transfer(task: TileTask) -> TileDone | NotShared | None:
     if (arrays := read_record(task.records.storage, task.transfer_key)) is None:
         return None
     started = time.thread_time()
-    levels = apply_transfer(Transfer.from_arrays(arrays), task.layers, task.settings)
+    energies = transfer.apply_transfer(arrays, task.layers, task.settings, Part.REST, None)
+    levels = energies and to_levels(energies, task.layers, task.settings)
     return None if levels is None else save_tile(task, levels, time.thread_time() - started, {})

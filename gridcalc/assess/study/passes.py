@@ -68,7 +68,7 @@ def compute(case: Case, receivers: Receivers, threads: int, *, show_progress: bo
     by_order = {name: np.concatenate([part.by_order[name] for part in parts])[back] for name in parts[0].by_order}
     names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
     columns = {name: np.concatenate([getattr(part, name) for part in parts])[back] for name in names}
-    return replace(parts[0], by_order=by_order, by_layer={}, out_of_range={}, **columns)
+    return replace(parts[0], by_order=by_order, by_layer={}, errors_db={}, out_of_range={}, **columns)
 
 
 def cpu_seconds(case: Case, groups: list[Receivers], orders: tuple[int, ...]) -> dict[int, float]:

@@ -12,11 +12,12 @@ from gridcalc.acoustics.periods import MAXIMA, indicator_weights
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.treatments.limits import Engine, Limits, Measure, Scene, energy_by_layer
 from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.groups import Group
 from gridcalc.engine.maximum import Maxima
-from gridcalc.engine.pass_by import PassBys
-from gridcalc.engine.setup import Group
+from gridcalc.engine.pass_by import maxima_for
+from gridcalc.engine.physics import Batch
 from gridcalc.engine.sums import add_by_class
-from gridcalc.engine.trace import Batch
+from gridcalc.scene.profiles import JOB
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +77,19 @@ class _Collector:
         self.parts, self._part_of_row = np.unique(group.sources.ids.astype(np.int64), return_inverse=True)
         self._group, events = group, group.sources.events
         self.energy = np.zeros((receivers, len(self.parts), *group.sources.power.shape[1:]))
-        self.maxima = np.zeros((len(self.parts), len(MAXIMA), receivers, scene.settings.highest_order + 1))
-        self._searches: list[Maxima] = []
+        self.maxima = np.zeros((len(self.parts), receivers, len(scene.layers), len(MAXIMA), 1))
+        self.searches: list[Maxima] = []
         if with_maxima and events is not None:
             for part in np.unique(self._part_of_row[events["kind"].any(axis=1)]):
                 own = events.copy()
                 own["kind"][self._part_of_row != part] = 0
                 alone = replace(group, sources=replace(group.sources, events=own))
-                maximum, fast = self.maxima[part]
-                if group.sources.has_lafmax:
-                    self._searches.append(PassBys(alone, scene.settings, maximum, fast))
-                else:
-                    self._searches.append(Maxima(alone, scene.settings, maximum))
+                self.searches.append(maxima_for(alone, scene.settings, self.maxima[part]))
 
     def add(self, batch: Batch) -> None:
         part = self._part_of_row[batch.profiles.paths["source"]]
         add_by_class(batch.profiles, batch.out.by_period, self._group.sources.power, part, self.energy)
-        for search in self._searches:
+        for search in self.searches:
             search.add(batch)
 
 
@@ -107,9 +104,13 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> list[sparse.csr_arr
 
     levels = compute_levels(*scene.arguments(limits.receivers), observe)
     by_period, loudest = (np.zeros((count, len(parts), len(last))) for last in (scene.settings.periods, MAXIMA))
+    jobs = np.zeros(count, JOB)
+    jobs["receiver"], jobs["x"], jobs["y"] = np.arange(count), limits.receivers.x, limits.receivers.y
     for group, collector in collectors.items():
-        by_period[:, collector.parts] = collector.energy @ group.method.weighting
-        loudest[:, collector.parts] = collector.maxima.max(axis=3).transpose(2, 0, 1)
+        by_period[:, collector.parts] += collector.energy @ group.method.weighting
+        for search in collector.searches:
+            search.finish(jobs)
+        loudest[:, collector.parts] = collector.maxima.max(axis=(2, 4)).transpose(1, 0, 2)
 
     # Scaled to the engine's totals: these are not plain sums for CoRTN, or for a train that stands on two parts.
     shares = []

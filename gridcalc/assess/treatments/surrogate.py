@@ -21,9 +21,9 @@ from gridcalc.assess.treatments.panels import Panels
 from gridcalc.assess.treatments.shares import period_weights, ratio
 from gridcalc.compiled import kernel
 from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.groups import Group
 from gridcalc.engine.maximum import find_runs
-from gridcalc.engine.setup import Group
-from gridcalc.engine.trace import Batch
+from gridcalc.engine.physics import Batch
 from gridcalc.propagation.kilde import engine_power
 
 BINS_UNDER_A_TRAIN = 16
@@ -92,12 +92,12 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
 
     def observe(group: Group, batch: Batch) -> None:
         paths = batch.profiles.paths
-        receiver, through = batch.profiles.jobs["receiver"][paths["job"]], panel_shares(batch.profiles, edges, panels)
-        power = (group.sources.power * group.method.weighting)[paths["source"]]
+        receiver, through = batch.receivers, panel_shares(batch.profiles, edges, panels)
+        layer, power = group.layer[paths["source"]], (group.sources.power * group.method.weighting)[paths["source"]]
         by_period = (batch.out.by_period[: len(paths)] * power).sum(axis=2)
         for index, measure in enumerate(limits.measures):
-            if not measure.is_maximum and group.layer in measure.layers:
-                energy = by_period @ period_weights(scene, measure)
+            if not measure.is_maximum:
+                energy = by_period @ period_weights(scene, measure) * np.isin(layer, measure.layers)
                 by_path = sparse.csr_array((energy, (receiver, np.arange(len(paths)))), shape=(count, len(paths)))
                 sums[index] = sums[index] + by_path @ through
         if with_maxima and group.sources.events is not None:
@@ -110,7 +110,7 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
     scaled = []
     for measure, energy in zip(limits.measures, sums, strict=True):
         if measure.is_maximum:
-            counted = (each.by_position() for group, each in passes.items() if group.layer in measure.layers)
+            counted = (each.by_position(measure.layers) for each in passes.values())
             energy = sparse.vstack([empty, *counted], format="csr")
         loudest = energy.sum(axis=1).reshape(-1, count).max(axis=0)
         factor = np.resize(ratio(measure.energy(levels), loudest), energy.shape[0])
@@ -173,14 +173,15 @@ class _Passes:
         self._wagons = self._wagons + by_bin(energy * (length_m > 0))
         self._centres = self._centres + by_bin(centre / np.where(moves, self._bin_m[run], 1))
 
-    def by_position(self) -> sparse.csr_array:
+    def by_position(self, layers: Sequence[int]) -> sparse.csr_array:
         half_train, energy = self._train_bins[self._run_of_bin] / 2, self._centres
         wagons, reach = self._wagons.tocoo(), BINS_UNDER_A_TRAIN // 2
         for step in range(-reach, reach + 1):
             covered = np.clip(half_train - abs(step) + 0.5, 0, 1)[wagons.row // self.receivers]
             places = wagons.row + step * self.receivers, wagons.col
             energy = energy + sparse.csr_array((wagons.data * covered, places), shape=energy.shape)
-        return energy
+        counted = np.isin(self._runs.table["layer"], layers)[self._run_of_bin]
+        return energy[np.flatnonzero(np.repeat(counted, self.receivers))]
 
 
 @kernel

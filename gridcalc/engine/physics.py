@@ -1,0 +1,106 @@
+"""From paths to their transfer: a method's kernel, and how the sources radiate."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcalc.acoustics.bands import to_energy
+from gridcalc.arrays import Bools, Floats, Floats32, Table
+from gridcalc.compiled import kernel
+from gridcalc.engine.groups import Group
+from gridcalc.engine.radiation import apply_radiation
+from gridcalc.engine.settings import Settings
+from gridcalc.engine.sub_sources import attenuate_in_turn, slots_and_shares
+from gridcalc.propagation.common import BLOCK, SCRATCH_ROWS
+from gridcalc.propagation.ground_line import POINT
+from gridcalc.propagation.method import Conditions, Output, Properties
+from gridcalc.scene.profiles import Profiles
+from gridcalc.scene.wall_runs import wall_reach
+
+
+class Batch(NamedTuple):
+    """Some paths with their transfer, in any order. Its memory is reused for the next batch."""
+
+    profiles: Profiles
+    out: Output
+
+    @property
+    def receivers(self) -> np.ndarray:
+        """By path."""
+        return self.profiles.jobs["receiver"][self.profiles.paths["job"]]
+
+
+class Physics:
+    def __init__(self, group: Group, walls: Table, reflectance: Floats, settings: Settings, with_terms: bool) -> None:
+        method, sources = group.method, group.sources
+        self._group, self._with_terms = group, with_terms
+        self._properties = Properties(
+            reflectance,
+            walls,
+            group.traits,
+            *slots_and_shares(sources, len(method.weighting)),
+            wall_reach(walls) if method.reads_wall_reach else np.zeros((0, 2)),
+        )
+        air, simplified = (settings.temperature_c, settings.humidity_percent), settings.ground_method == "simplified"
+        conditions = Conditions(
+            *air, simplified, settings.c0_db, settings.favourable, settings.weather, settings.turbulence
+        )
+        self._parameters = method.parameters(conditions)
+        self._periods = len(settings.periods) if method.varies_by_period(conditions) else 1
+        self._directivity = None if sources.directivity_db is None else to_energy(sources.directivity_db)
+        self._is_directed = None if self._directivity is None else (self._directivity != 1).any(axis=(1, 2))
+        self._radiates = group.traits["radiation"].any()
+        self.make_room(0, 0)
+
+    def make_room(self, paths: int, points: int) -> None:
+        """For so many paths, and for a ground line of so many points."""
+        in_turn = self._group.sources.sub_sources is not None and not self._group.method.reads_sub_sources
+        self._out, self._spare = self._allocate(paths, points), self._allocate(paths, points) if in_turn else None
+
+    def apply(self, profiles: Profiles) -> Batch:
+        group, out, count = self._group, self._out, len(profiles.paths)
+        if self._spare is None:
+            group.method.attenuate(profiles, self._properties, self._parameters, out)
+        else:
+            attenuate_in_turn(group.method, profiles, self._properties, self._parameters, out, self._spare)
+        if self._directivity is not None and self._is_directed is not None:
+            _apply_directivity(profiles.paths, self._directivity, self._is_directed, out.by_period)
+        if self._radiates:
+            apply_radiation(profiles, group.traits, out.by_period)
+        if self._periods > 1 and group.sources.events is not None:
+            out.transfer[:count] = out.by_period[:count].max(axis=1)
+        return Batch(profiles, out)
+
+    def _allocate(self, paths: int, points: int) -> Output:
+        method, periods = self._group.method, self._periods
+        bands = len(method.weighting)
+        transfer = np.zeros((paths, bands), np.float32)
+        return Output(
+            transfer=transfer,
+            peak_factor=np.ones(paths, np.float32),
+            terms=np.empty((paths * self._with_terms, len(method.terms), bands), np.float32),
+            scratch=np.ones(SCRATCH_ROWS * BLOCK, np.float32),
+            by_period=np.empty((paths, periods, bands), np.float32) if periods > 1 else transfer.reshape(-1, 1, bands),
+            outside=np.zeros(paths, np.uint8),
+            places=np.ones(SCRATCH_ROWS * BLOCK),
+            line=np.empty(points + 2, POINT),
+        )
+
+
+@kernel
+def directivity_factor(by_direction: Floats, east: float, north: float, band: int) -> float:
+    """Interpolates in decibels between the tabulated directions."""
+    directions = len(by_direction)
+    place = np.arctan2(np.float64(east), np.float64(north)) / (2 * np.pi) % 1.0 * directions
+    before, after = by_direction[int(place) % directions, band], by_direction[(int(place) + 1) % directions, band]
+    return before if before == after else before ** (1 - place % 1.0) * after ** (place % 1.0)
+
+
+@kernel
+def _apply_directivity(paths: Table, directivity: Floats, is_directed: Bools, transfer: Floats32) -> None:
+    for index in range(len(paths)):
+        path = paths[index]
+        for band in range(transfer.shape[2] if is_directed[path.source] else 0):
+            factor = directivity_factor(directivity[path.source], path.dx, path.dy, band)
+            for period in range(transfer.shape[1]):
+                transfer[index, period, band] *= factor

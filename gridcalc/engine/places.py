@@ -1,0 +1,52 @@
+"""The site in canonical order, and what lies under receivers and sources."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from gridcalc.arrays import Bools, Bounds, Floats, Table
+from gridcalc.scene.profiles import JOB
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.segments import canonical_order
+from gridcalc.scene.site import Site
+
+# Drawn scenes put receivers exactly on borders and in line with walls. Moved by this, each lies on one side.
+NUDGE_M = (7.3e-7, 4.1e-7)
+
+
+def canonical_site(site: Site, bounds: Bounds, reach_m: float) -> Site:
+    near = site.near(bounds, reach_m)
+    layers = {name: getattr(near, name) for name in ("buildings", "barriers", "ground")}
+    return replace(near, **{name: layer.take(canonical_order(layer)) for name, layer in layers.items()})
+
+
+def locate(site: Site, receivers: Receivers, default_g: float) -> tuple[Table, Bools]:
+    """A job for each receiver, and whether it lies inside a building: on its footprint and not above its roof."""
+    jobs = survey_places(site, receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1], default_g)
+    jobs["receiver"], jobs["last_turn"] = np.arange(len(jobs)), 1
+    jobs["ground"] = site.ground_altitude_m(jobs["x"], jobs["y"])
+    if np.isnan(jobs["ground"]).any():
+        raise ValueError("The terrain must cover every receiver.")
+    jobs["z"], jobs["roof"] = jobs["ground"] + receivers.height_m, np.maximum(jobs["roof"], jobs["ground"])
+    jobs["muted_x"], jobs["muted_y"] = (np.nan, np.nan) if receivers.muted_wall is None else receivers.muted_wall.T
+    return jobs, (jobs["indoors"] > 0) & (jobs["z"] <= jobs["roof"])
+
+
+def survey_places(site: Site, x: Floats, y: Floats, default_g: float) -> Table:
+    """Jobs that know their ground factor, and the roof that they lie under or over."""
+    places, points = np.zeros(len(x), JOB), shapely.points(x, y)
+    places["x"], places["y"], places["g"], places["roof"] = x, y, default_g, -1e9
+    point, zone = site.ground.tree.query(points, "intersects")
+    places["g"][point] = site.ground.g[zone]
+    point, building = site.buildings.tree.query(points, "dwithin", 1e-5)
+    places["indoors"][point] = 1
+    np.maximum.at(places["roof"], point, site.buildings.roof_m[building])
+    return places
+
+
+def in_wedges(jobs: Table, wedges: int) -> Table:
+    split = np.repeat(jobs, wedges)
+    wedge = np.tile(np.arange(wedges), len(jobs))
+    split["first_turn"], split["last_turn"] = wedge / wedges, (wedge + 1) / wedges
+    return split

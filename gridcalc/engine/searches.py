@@ -1,0 +1,173 @@
+"""One group's paths to a set of receivers, from either end, with their transfer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridcalc.arrays import Bounds, Floats, Table
+from gridcalc.engine.groups import Group
+from gridcalc.engine.physics import Batch, Physics
+from gridcalc.engine.places import NUDGE_M, in_wedges, survey_places
+from gridcalc.engine.quality import FINENESS, Fineness, T, search_plan
+from gridcalc.engine.reach import Window
+from gridcalc.engine.settings import Settings
+from gridcalc.paths.from_sources import count_rays
+from gridcalc.paths.importance_map import estimate_open_field, map_importance
+from gridcalc.paths.lateral import add_lateral_paths
+from gridcalc.paths.lateral_profiles import find_lateral_profiles
+from gridcalc.paths.launch import cut_at_borders, index_receivers, index_sources
+from gridcalc.paths.opposite_facades import mark_opposite_facades
+from gridcalc.paths.sampler import CHANNELS, KINDS, RINGS, SECTORS, STATE, Sampler
+from gridcalc.paths.search import DONE, find_paths
+from gridcalc.paths.workspace import CURSOR, Launch, Search, Targets, allocate
+from gridcalc.scene.flat import Scene, flatten
+from gridcalc.scene.profiles import DETOUR, JOB
+from gridcalc.scene.segments import cut_evenly, middles_of, source_segments, wall_reflectance
+from gridcalc.scene.site import Site
+from gridcalc.scene.surface import altitudes
+
+LARGEST_WORKSPACE = 256
+PIECE_M = 32.0
+NEAREST_AIM_M = 60.0  # paths from a source that are shorter than this get no more rays
+TYPICAL_LOOK_M = 3.0  # across which a ray from a source finds a receiver
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The site as one method sees it."""
+
+    site: Site
+    default_g: float
+    scene: Scene
+    reflectance: Floats
+
+    @classmethod
+    def of(cls, site: Site, group: Group, ends: Floats, bounds: Bounds, reach_m: float, settings: Settings) -> "Stage":
+        site, default_g = site if group.method.screens else Site(terrain=site.terrain), settings.default_g
+        if group.method.reads_impedance:  # the codes of Nord2000's classes take the place of G
+            default_g = default_g if settings.default_impedance is None else settings.default_impedance
+            if site.ground.impedance is not None:
+                site = replace(site, ground=replace(site.ground, g=site.ground.impedance))
+        scene = flatten(site, ends, bounds, reach_m, default_g, with_peaks=settings.quality != "exact")
+        return cls(site, default_g, scene, wall_reflectance(site.buildings, site.barriers))
+
+
+class Searcher:
+    """All that a group's search needs, whatever the receivers."""
+
+    def __init__(self, stage: Stage, group: Group, window: Window, settings: Settings, with_terms: bool) -> None:
+        self.stage, self.group, self.window, self.settings = stage, group, window, settings
+        scene, self._strength = stage.scene, group.weighted_power.sum(axis=2)
+        self._sources = source_segments(group.sources, FINENESS[settings.quality].strip_m)
+        self._sources["foot"] = altitudes(scene.surface, *middles_of(self._sources))
+        pieces = cut_evenly(self._sources, PIECE_M)
+        pieces["foot"] = altitudes(scene.surface, *middles_of(pieces))
+        self._importance = map_importance(pieces, self._strength, group.layer)
+        self._targets = index_sources(scene, self._sources)
+        self._physics = Physics(group, scene.walls, stage.reflectance, settings, with_terms)
+        self._size = 0
+        self._grow()
+
+    def open_field(self, jobs: Table, layers: int) -> tuple[Floats, Floats]:
+        """About (receiver, layer, channel) as if nothing screened, and each receiver's distance from the sources."""
+        energy, nearest_m = np.zeros((len(jobs), layers, CHANNELS)), np.zeros(len(jobs))
+        plan = self._plan(FINENESS[self.settings.quality], 0).reshape(1)
+        estimate_open_field(self._importance, self.stage.scene.surface, plan, jobs, energy, nearest_m)
+        return energy, nearest_m
+
+    def from_receivers(self, jobs: Table, scale: Floats, fineness: Fineness, seed: int) -> Iterator[Batch]:
+        """A job's paths follow each other in one batch. `scale` is as the sampler's."""
+        launch = Launch(np.zeros((), CURSOR), self._sources[:0], np.zeros(0, JOB), np.zeros((0, CHANNELS)))
+        sampler = self._sampler(self._plan(fineness, seed), scale)
+        return self._batches(self._targets, launch, sampler, in_wedges(jobs, fineness.wedges))
+
+    def from_sources(self, jobs: Table, scale: Floats, typical: Floats, seed: int) -> Iterator[Batch]:
+        """The jobs must be those of all receivers, in order. `typical` is a scale by layer and channel."""
+        return self._batches(
+            index_receivers(self.stage.scene, jobs, scale.any(axis=(1, 2, 3))),
+            *self._aim(jobs, scale, typical, seed),
+            jobs,
+        )
+
+    def rays_from_sources(self, jobs: Table, scale: Floats, typical: Floats) -> Floats:
+        """By layer."""
+        rays = np.zeros(len(typical))
+        count_rays(self._search(self._targets, *self._aim(jobs, scale, typical, 0, cut=False), jobs), rays)
+        return rays
+
+    def _aim(self, jobs: Table, scale: Floats, typical: Floats, seed: int, cut: bool = True) -> tuple[Launch, Sampler]:
+        fineness = FINENESS[self.settings.quality]
+        sampler = self._sampler(self._plan(fineness, seed), scale)
+        plan, state, served = sampler.plan, sampler.state, jobs[scale.any(axis=(1, 2, 3))]
+        plan["from_sources"], plan["least_density"], plan["path_share"] = 1, 0, T("spath", fineness.path_share)
+        plan["finest_tube"] /= seed**2 or 1
+        plan["branch_bonus"] = T("sbonus", 1.0)
+        state["aim_x"], state["aim_y"] = ((served[axis].min() + served[axis].max()) / 2 for axis in "xy")
+        state["aim_m"] = np.hypot(served["x"] - state["aim_x"], served["y"] - state["aim_y"]).max() + TYPICAL_LOOK_M
+        state["end_z"], state["end_height"] = (
+            np.percentile(each, 75) for each in (served["z"], served["z"] - served["ground"])
+        )
+        s = np.maximum(plan["radius"] * ((np.arange(RINGS) + 0.5) / RINGS) ** 2, max(NEAREST_AIM_M, plan["shortest"]))
+        absorbed = plan["air"] * s
+        sampler.density[:RINGS] = 1 / (
+            s * (1 + absorbed * (1 + 0.6 * absorbed)) * TYPICAL_LOOK_M * T("sray", fineness.ray_share)
+        )
+        sampler.carries[:] = np.random.default_rng(seed).random(len(jobs))
+        pieces, places = self._origins if cut else (self._importance.pieces, np.zeros(0, JOB))
+        rows = typical.any(axis=1)[self.group.layer[pieces["owner"]]]
+        return Launch(np.zeros((), CURSOR), pieces[rows], places[rows] if cut else places, typical), sampler
+
+    @cached_property
+    def _origins(self) -> tuple[Table, Table]:
+        """Pieces that each lie on one kind of ground, and that ground."""
+        pieces = cut_at_borders(self.stage.scene, self._importance.pieces)
+        for axis, nudge_m in zip("xy", NUDGE_M, strict=True):
+            pieces[f"a{axis}"] += nudge_m
+            pieces[f"b{axis}"] += nudge_m
+        return pieces, survey_places(self.stage.site, *middles_of(pieces), self.stage.default_g)
+
+    def _plan(self, fineness: Fineness, seed: int) -> Table:
+        plan = search_plan(self.group, self.window, self.settings, fineness)
+        plan["seed"] = seed
+        return plan
+
+    def _sampler(self, plan: Table, scale: Floats) -> Sampler:
+        densities = np.zeros(KINDS * RINGS), np.zeros(SECTORS * RINGS)
+        strength, carries = self._strength.ravel(), np.zeros(len(scale))
+        return Sampler(
+            plan, np.zeros((), STATE), strength, self.group.layer, np.ascontiguousarray(scale), *densities, carries
+        )
+
+    def _grow(self) -> None:
+        self._size = 2 * self._size or 1
+        if self._size > LARGEST_WORKSPACE:
+            raise MemoryError("A receiver has too many paths. Lower calculation.reflection_order or search_radius.")
+        self._memory = allocate(self.stage.scene, self._sources, self.group.method.curved_rays, self._size)
+        paths = len(self._memory.tables.paths)
+        self._physics.make_room(paths, len(self._memory.ground.points))
+        self._detours = np.empty(4 * paths * self.group.method.detours, DETOUR)
+
+    def _search(self, targets: Targets, launch: Launch, sampler: Sampler, jobs: Table) -> Search:
+        return Search(self.stage.scene, self._sources, self._importance, targets, launch, sampler, jobs, *self._memory)
+
+    def _batches(self, targets: Targets, launch: Launch, sampler: Sampler, jobs: Table) -> Iterator[Batch]:
+        method, first_job = self.group.method, 0
+        goes_round = sampler.plan["lateral"] and self.group.sources.lateral.any()
+        while first_job != DONE:
+            search, cursor = self._search(targets, launch, sampler, jobs), launch.cursor.copy()
+            end_job, profiles = find_paths(search, first_job), search.profiles()
+            search.overflow[0] &= end_job == first_job and launch.cursor == cursor
+            if goes_round and method.lateral:
+                add_lateral_paths(search)
+            if goes_round and method.detours:
+                profiles = profiles._replace(detours=self._detours[: find_lateral_profiles(search, self._detours)])
+            if method.opposite_facades:
+                mark_opposite_facades(search)
+            if search.overflow[0]:
+                launch.cursor[...] = cursor
+                self._grow()
+                continue
+            yield self._physics.apply(profiles)
+            first_job = end_job

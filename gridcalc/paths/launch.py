@@ -1,0 +1,97 @@
+"""What a search needs at both its ends: indexes of what rays look for, and pieces of source to send them from."""
+
+import numpy as np
+
+from gridcalc.arrays import Bools, Floats, Ints, Table
+from gridcalc.compiled import kernel
+from gridcalc.lanes import LANES
+from gridcalc.paths.plane import norm, seen_from
+from gridcalc.paths.targets import LINE_MARGIN_M
+from gridcalc.paths.traversal import Hits, Ray, allocate_hits, list_crossings
+from gridcalc.paths.workspace import Targets
+from gridcalc.references import by_reference
+from gridcalc.scene.cells import Index, index_segments, nearest_cell
+from gridcalc.scene.flat import Scene
+from gridcalc.scene.segments import POINT, ends_of, parts_of
+
+POINT_LOOK_M = 8.0  # to each side of a receiver's ray
+RECEIVER_LOOK_M = 2.0  # to each side of a source's ray
+FREE_SHARE = 0.8  # of the distance to the nearest wall: a ray that passes farther away may be on its other side
+SHORTEST_PIECE_M = 1e-3
+
+
+def index_sources(scene: Scene, sources: Table) -> Targets:
+    """The lines must come before the points."""
+    lines, points = sources[sources["kind"] != POINT], sources[sources["kind"] == POINT]
+    return _targets(scene, lines, ends_of(points), np.full(len(points), POINT_LOOK_M))
+
+
+def index_receivers(scene: Scene, jobs: Table, served: Bools) -> Targets:
+    look_m = np.full(len(jobs), RECEIVER_LOOK_M / FREE_SHARE)
+    _limit_to_walls(scene.walls, scene.wall_index, jobs, look_m)
+    ends = np.repeat(np.column_stack([jobs["x"], jobs["y"]])[served, None], 2, axis=1)
+    targets = _targets(scene, scene.walls[:0], ends, FREE_SHARE * look_m[served])
+    return targets._replace(
+        points=targets.points._replace(items=np.flatnonzero(served).astype(np.int32)[targets.points.items])
+    )
+
+
+def _targets(scene: Scene, lines: Table, points: Floats, look_m: Floats) -> Targets:
+    grid = scene.wall_index.grid
+    line_index = index_segments(grid, ends_of(lines), lines["length"], LINE_MARGIN_M)
+    point_index = index_segments(grid, points, look_m, look_m.max(initial=0))
+    clearance = np.minimum.reduce([index.clearance for index in (scene.wall_index, line_index, point_index)])
+    return Targets(
+        line_index,
+        point_index,
+        np.array([len(lines)]),
+        clearance,
+        allocate_hits(line_index),
+        allocate_hits(point_index),
+    )
+
+
+@kernel
+def _limit_to_walls(walls: Table, index: Index, jobs: Table, distance_m: Floats) -> None:
+    index = by_reference(index)
+    for row in range(len(jobs)):
+        job, farthest = jobs[row], distance_m[row]
+        for east in (-farthest, farthest):
+            for north in (-farthest, farthest):
+                cell = nearest_cell(index.grid, job.x + east, job.y + north)
+                for place in range(index.start[cell] * LANES, index.start[cell + 1] * LANES):
+                    if index.items[place] >= 0:
+                        wall = walls[index.items[place]]
+                        start, offset2 = seen_from(wall, job.x, job.y)
+                        beyond = max(start, -start - wall.length, 0.0)
+                        distance_m[row] = min(distance_m[row], norm(beyond, np.sqrt(offset2)))
+
+
+def cut_at_borders(scene: Scene, pieces: Table) -> Table:
+    """So that each piece lies in one ground zone, and under one roof or none."""
+    rows, fractions = [np.arange(len(pieces))], [np.zeros(len(pieces))]
+    for index in (scene.wall_index, scene.border_index):
+        count, hits = 0, allocate_hits(index)
+        for _ in range(2):  # the first pass only counts
+            row, fraction = np.empty(count, np.int64), np.empty(count)
+            count = _find_cuts(index, pieces, hits, row, fraction)
+        rows, fractions = [*rows, row], [*fractions, fraction]
+    row, low = np.concatenate(rows), np.concatenate(fractions)
+    order = np.lexsort([low, row])
+    row, low = row[order], low[order]
+    high = np.where(np.diff(row, append=-1) == 0, np.roll(low, -1), 1.0)
+    return parts_of(pieces, row[high > low], low[high > low], high[high > low])
+
+
+@kernel
+def _find_cuts(index: Index, pieces: Table, hits: Hits, rows: Ints, fractions: Floats) -> int:
+    index, hits, count = by_reference(index), by_reference(hits), 0
+    for row in range(len(pieces)):
+        piece = pieces[row]
+        if piece.length > 0:
+            ray = Ray(piece.ax, piece.ay, (piece.bx - piece.ax) / piece.length, (piece.by - piece.ay) / piece.length)
+            for hit in range(list_crossings(index, ray, SHORTEST_PIECE_M, piece.length - SHORTEST_PIECE_M, hits)):
+                if len(rows):
+                    rows[count], fractions[count] = row, hits.ordered[hit].t / piece.length
+                count += 1
+    return count
