@@ -45,8 +45,8 @@ FINENESS = {
     ),
     "standard": Fineness(
         0.2,
-        T("ray", 0.003),
-        T("direct", 0.003),
+        T("ray", 0.006),
+        T("direct", 0.005),
         T("path", 0.001),
         T("piece", 0.002),
         T("loud", 0.02),

@@ -54,7 +54,7 @@ class Sampling:
         share, events = np.ones((len(self._jobs), 1, EVENTS + 1)), self.group.sources.events
         if events is not None:
             length_m = events["length_m"][events["kind"] != 0].min(initial=np.inf)
-            share[:, 0, EVENTS] = np.maximum(np.arctan(length_m / 2 / self._nearest_m) * 2 / np.pi, T("event", 0.15))
+            share[:, 0, EVENTS] = np.maximum(np.arctan(length_m / 2 / self._nearest_m) * 2 / np.pi, T("event", 0.6))
         return share
 
     def pilot(self) -> Floats:

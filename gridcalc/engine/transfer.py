@@ -7,7 +7,7 @@ The Nordic methods' points read more detail than that holds, so their maxima are
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -142,7 +142,7 @@ def apply_transfer(
     before = energies.weighted[:, :, 0].copy()
     spread, doubt = np.zeros((2, *before.shape))
     groups = [] if blank.inside.all() else groups_in_reach(layers, settings, part, tuple(transfer["bounds"]))
-    for layer, _, group in (each for group in groups for each in _layers_of(group)):
+    for layer, _, group in (each for shared in groups for each in _layers_of(shared)):
         stored = {key.split("/")[1]: array for key, array in transfer.items() if key.startswith(f"{layer}/")}
         if not stored or not np.isin(keys := _source_keys(group), stored["keys"]).all():
             return None
