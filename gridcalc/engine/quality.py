@@ -41,18 +41,18 @@ class Fineness(NamedTuple):
 
 FINENESS = {
     "exact": Fineness(
-        0.01, 1.5e-5, 1e-5, 2e-6, 1e-6, 1.0, 0.01, 8192 / (2 * math.pi), 2e4, 0.0, np.inf, 0.0, 64, 0.5, 0.01
+        0.01, 4e-5, 2e-5, 1e-5, 4e-6, 1.0, 0.01, 8192 / (2 * math.pi), 2e4, 0.0, np.inf, 0.0, 64, 0.5, 0.01
     ),
     "standard": Fineness(
         0.2,
-        T("ray", 0.006),
-        T("direct", 0.005),
-        T("path", 0.001),
-        T("piece", 0.002),
+        T("ray", 0.004),
+        T("direct", 0.008),
+        T("path", 0.0015),
+        T("piece", 0.004),
         T("loud", 0.02),
-        T("beam", 0.4),
+        T("beam", 1.5),
         T("least", 0.0),
-        1e4,
+        T("most", 500),
         T("tube", 1.0),
         T("tol", 0.02),
         0.03,
@@ -64,12 +64,12 @@ FINENESS = {
 }
 # A first look at the levels. Its shares are of what would be heard if nothing screened.
 PILOT = FINENESS["draft"]._replace(
-    ray_share=T("pray", 0.02),
-    direct_share=T("pdirect", 0.02),
-    path_share=T("ppath", 0.001),
-    piece_share=T("ppiece", 0.01),
+    ray_share=T("pray", 0.06),
+    direct_share=T("pdirect", 0.06),
+    path_share=T("ppath", 0.004),
+    piece_share=T("ppiece", 0.03),
     loudest_piece=1.0,
-    beam_rays=T("pbeam", 0.3),
+    beam_rays=T("pbeam", 1.0),
     least_density=T("pleast", 3.0),
 )
 # Each of Nord2000's seven points reads one piece of line, and so misses the peak where the track or a screen ends.
@@ -90,9 +90,9 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
     plan["bend"], plan["most_bend"] = method.typical_bend
     plan["screening"] = T("screening", 40) / method.typical_wavelength_m
     plan["mirror_wavelength"] = method.typical_wavelength_m * method.tests_mirror_size
-    plan["whole_profile"] = method.whole_profile or settings.quality == "exact" or sources.sub_sources is not None
+    plan["whole_profile"] = method.whole_profile or sources.sub_sources is not None
     plan["low_edge"], plan["curved_edge"] = method.low_edges, method.curved_rays
     plan["first_wall"] = group.traits["body_reflectance"].any()
-    plan["branch_bonus"], plan["direct_branches"] = T("bonus", 1.0), T("dbranch", 0.8)
+    plan["branch_bonus"], plan["direct_branches"] = T("bonus", 2.5), T("dbranch", 0.8)
     plan["onward"], plan["ahead"], plan["miss_m"] = T("onward", 1.5), T("ahead", 150), T("miss", 80)
     return plan

@@ -13,7 +13,7 @@ from gridcalc.engine.places import NUDGE_M, in_wedges, survey_places
 from gridcalc.engine.quality import FINENESS, Fineness, T, search_plan
 from gridcalc.engine.reach import Window
 from gridcalc.engine.settings import Settings
-from gridcalc.paths.from_sources import count_rays
+from gridcalc.paths.guide import Guide
 from gridcalc.paths.importance_map import estimate_open_field, map_importance
 from gridcalc.paths.lateral import add_lateral_paths
 from gridcalc.paths.lateral_profiles import find_lateral_profiles
@@ -22,16 +22,16 @@ from gridcalc.paths.opposite_facades import mark_opposite_facades
 from gridcalc.paths.sampler import CHANNELS, KINDS, RINGS, SECTORS, STATE, Sampler
 from gridcalc.paths.search import DONE, find_paths
 from gridcalc.paths.workspace import CURSOR, Launch, Search, Targets, allocate
-from gridcalc.scene.flat import Scene, flatten
+from gridcalc.scene.flat import Scene, flatten, set_feet
 from gridcalc.scene.profiles import DETOUR, JOB
 from gridcalc.scene.segments import cut_evenly, middles_of, source_segments, wall_reflectance
 from gridcalc.scene.site import Site
-from gridcalc.scene.surface import altitudes
 
 LARGEST_WORKSPACE = 256
 PIECE_M = 32.0
+TYPICAL_PATH_M = 250.0
 NEAREST_AIM_M = 60.0  # paths from a source that are shorter than this get no more rays
-TYPICAL_LOOK_M = 3.0  # across which a ray from a source finds a receiver
+TYPICAL_LOOK_M = 1.5 * T("look", 1.0)  # across which a ray from a source finds a receiver
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +60,11 @@ class Searcher:
     def __init__(self, stage: Stage, group: Group, window: Window, settings: Settings, with_terms: bool) -> None:
         self.stage, self.group, self.window, self.settings = stage, group, window, settings
         scene, self._strength = stage.scene, group.weighted_power.sum(axis=2)
-        self._sources = source_segments(group.sources, FINENESS[settings.quality].strip_m)
-        self._sources["foot"] = altitudes(scene.surface, *middles_of(self._sources))
-        pieces = cut_evenly(self._sources, PIECE_M)
-        pieces["foot"] = altitudes(scene.surface, *middles_of(pieces))
+        segments = source_segments(group.sources, FINENESS[settings.quality].strip_m)
+        self._sources = cut_evenly(segments, 4 * PIECE_M if stage.site.terrain else np.inf)
+        pieces = cut_evenly(segments, PIECE_M)
+        set_feet(scene.surface, self._sources)
+        set_feet(scene.surface, pieces)
         self._importance = map_importance(pieces, self._strength, group.layer)
         self._targets = index_sources(scene, self._sources)
         self._physics = Physics(group, scene.walls, stage.reflectance, settings, with_terms)
@@ -77,47 +78,62 @@ class Searcher:
         estimate_open_field(self._importance, self.stage.scene.surface, plan, jobs, energy, nearest_m)
         return energy, nearest_m
 
-    def from_receivers(self, jobs: Table, scale: Floats, fineness: Fineness, seed: int) -> Iterator[Batch]:
-        """A job's paths follow each other in one batch. `scale` is as the sampler's."""
-        launch = Launch(np.zeros((), CURSOR), self._sources[:0], np.zeros(0, JOB), np.zeros((0, CHANNELS)))
-        sampler = self._sampler(self._plan(fineness, seed), scale)
-        return self._batches(self._targets, launch, sampler, in_wedges(jobs, fineness.wedges))
+    @property
+    def stages(self) -> int:
+        """That rays have gone through so far: a measure of work that is the same on every machine."""
+        return int(self._memory.rays.counts["stages"])
 
-    def from_sources(self, jobs: Table, scale: Floats, typical: Floats, seed: int) -> Iterator[Batch]:
+    def from_receivers(
+        self, jobs: Table, scale: Floats, fineness: Fineness, seed: int, guide: Guide
+    ) -> Iterator[Batch]:
+        """A job's paths follow each other in one batch. `scale` is as the sampler's."""
+        launch = Launch(np.zeros((), CURSOR), self._sources[:0], np.zeros(0, JOB), *np.zeros((2, 0, CHANNELS)))
+        sampler = self._sampler(self._plan(fineness, seed), scale)
+        sampler.plan["most_density"] *= 3 ** max(seed - 1, 0)
+        return self._batches(self._targets, launch, sampler, guide, in_wedges(jobs, fineness.wedges))
+
+    def from_sources(
+        self, jobs: Table, scale: Floats, typical: Floats, seed: int, effort: float, guide: Guide
+    ) -> Iterator[Batch]:
         """The jobs must be those of all receivers, in order. `typical` is a scale by layer and channel."""
         return self._batches(
-            index_receivers(self.stage.scene, jobs, scale.any(axis=(1, 2, 3))),
-            *self._aim(jobs, scale, typical, seed),
+            index_receivers(self.stage.scene, jobs, scale.any(axis=(1, 2, 3)), T("look", 1.0)),
+            *self._aim(jobs, scale, typical, seed, effort),
+            guide,
             jobs,
         )
 
-    def rays_from_sources(self, jobs: Table, scale: Floats, typical: Floats) -> Floats:
-        """By layer."""
-        rays = np.zeros(len(typical))
-        count_rays(self._search(self._targets, *self._aim(jobs, scale, typical, 0, cut=False), jobs), rays)
-        return rays
+    def length_near(self, jobs: Table, layers: int) -> Floats:
+        """By layer: the metres of source that rays can meet, where distant ones count for less."""
+        clusters = self._importance.clusters[: self._importance.large[0]]
+        east, north = (np.maximum(jobs[a].min() - clusters[a], clusters[a] - jobs[a].max()).clip(0) for a in "xy")
+        weight = 1 / np.maximum(np.hypot(east, north) / max(TYPICAL_PATH_M, self.window.shortest_m), 1) ** 2
+        return np.bincount(clusters["layer"], clusters["size"] * weight, layers)
 
-    def _aim(self, jobs: Table, scale: Floats, typical: Floats, seed: int, cut: bool = True) -> tuple[Launch, Sampler]:
+    def _aim(self, jobs: Table, scale: Floats, typical: Floats, seed: int, effort: float) -> tuple[Launch, Sampler]:
         fineness = FINENESS[self.settings.quality]
         sampler = self._sampler(self._plan(fineness, seed), scale)
         plan, state, served = sampler.plan, sampler.state, jobs[scale.any(axis=(1, 2, 3))]
         plan["from_sources"], plan["least_density"], plan["path_share"] = 1, 0, T("spath", fineness.path_share)
-        plan["finest_tube"] /= seed**2 or 1
-        plan["branch_bonus"] = T("sbonus", 1.0)
+        plan["finest_tube"] /= effort
+        scale, typical = scale * effort, typical * effort
+        sampler = sampler._replace(scale=scale)
+        plan["branch_bonus"] = T("sbonus", 2.5)
         state["aim_x"], state["aim_y"] = ((served[axis].min() + served[axis].max()) / 2 for axis in "xy")
         state["aim_m"] = np.hypot(served["x"] - state["aim_x"], served["y"] - state["aim_y"]).max() + TYPICAL_LOOK_M
         state["end_z"], state["end_height"] = (
             np.percentile(each, 75) for each in (served["z"], served["z"] - served["ground"])
         )
+        state["focus_m"] = np.percentile(served["focus_m"], 75)
         s = np.maximum(plan["radius"] * ((np.arange(RINGS) + 0.5) / RINGS) ** 2, max(NEAREST_AIM_M, plan["shortest"]))
         absorbed = plan["air"] * s
         sampler.density[:RINGS] = 1 / (
             s * (1 + absorbed * (1 + 0.6 * absorbed)) * TYPICAL_LOOK_M * T("sray", fineness.ray_share)
         )
         sampler.carries[:] = np.random.default_rng(seed).random(len(jobs))
-        pieces, places = self._origins if cut else (self._importance.pieces, np.zeros(0, JOB))
-        rows = typical.any(axis=1)[self.group.layer[pieces["owner"]]]
-        return Launch(np.zeros((), CURSOR), pieces[rows], places[rows] if cut else places, typical), sampler
+        pieces, places = self._origins
+        rows = typical.any(axis=(0, 2))[self.group.layer[pieces["owner"]]]
+        return Launch(np.zeros((), CURSOR), pieces[rows], places[rows], *typical), sampler
 
     @cached_property
     def _origins(self) -> tuple[Table, Table]:
@@ -149,14 +165,18 @@ class Searcher:
         self._physics.make_room(paths, len(self._memory.ground.points))
         self._detours = np.empty(4 * paths * self.group.method.detours, DETOUR)
 
-    def _search(self, targets: Targets, launch: Launch, sampler: Sampler, jobs: Table) -> Search:
-        return Search(self.stage.scene, self._sources, self._importance, targets, launch, sampler, jobs, *self._memory)
+    def _search(self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table) -> Search:
+        return Search(
+            self.stage.scene, self._sources, self._importance, targets, launch, sampler, guide, jobs, *self._memory
+        )
 
-    def _batches(self, targets: Targets, launch: Launch, sampler: Sampler, jobs: Table) -> Iterator[Batch]:
+    def _batches(
+        self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table
+    ) -> Iterator[Batch]:
         method, first_job = self.group.method, 0
         goes_round = sampler.plan["lateral"] and self.group.sources.lateral.any()
         while first_job != DONE:
-            search, cursor = self._search(targets, launch, sampler, jobs), launch.cursor.copy()
+            search, cursor = self._search(targets, launch, sampler, guide, jobs), launch.cursor.copy()
             end_job, profiles = find_paths(search, first_job), search.profiles()
             search.overflow[0] &= end_job == first_job and launch.cursor == cursor
             if goes_round and method.lateral:

@@ -8,7 +8,7 @@ from gridcalc.arrays import Bools, Floats, Floats32, Ints
 from gridcalc.compiled import kernel
 from gridcalc.engine.groups import Group
 from gridcalc.engine.physics import Batch
-from gridcalc.paths.sampler import CHANNELS, EVENTS, SECTORS
+from gridcalc.paths.sampler import CHANNELS, EVENTS, SECTORS, focus
 from gridcalc.propagation.method import TOO_FAR
 from gridcalc.scene.profiles import NONE, Profiles
 
@@ -19,11 +19,12 @@ class Tally(NamedTuple):
     energy: Floats
     variance: Floats
     direct: Floats  # the energy of the paths without reflections
+    sampled: Floats  # and of those that rays have found
     estimate: Floats  # the energy by the search's rough model
 
 
 def empty_tally(receivers: int, layers: int) -> Tally:
-    return Tally(*np.zeros((4, receivers, layers, CHANNELS)))
+    return Tally(*np.zeros((5, receivers, layers, CHANNELS)))
 
 
 class Weigher:
@@ -55,6 +56,9 @@ def _weigh(profiles: Profiles, transfer: Floats32, power: Floats32, energy: Floa
             one, two, three = transfer[index, 0, band], transfer[index, second, band], transfer[index, third, band]
             a, b, c = a + one * own[band, 0], b + two * own[band, 1], c + three * own[band, 2]
             d += max(one, two, three) * own[band, EVENTS]
+        job, path = profiles.jobs[profiles.paths[index].job], profiles.paths[index]
+        if job.focus_m:
+            d *= np.float32(focus(job.focus_m, (path.x - job.x) ** 2 + (path.y - job.y) ** 2))
         energy[index, 0], energy[index, 1], energy[index, 2], energy[index, EVENTS] = a, b, c, d
 
 
@@ -70,6 +74,7 @@ def _tally(profiles: Profiles, energy: Floats32, strength: Floats, layers: Ints,
             own = np.float64(energy[index, channel])
             tally.energy[receiver, layer, channel] += own
             tally.direct[receiver, layer, channel] += own * is_direct
+            tally.sampled[receiver, layer, channel] += own * (abs(path.contrast) == 1)
             tally.estimate[receiver, layer, channel] += path.estimate * strength[source, channel]
             tally.variance[receiver, layer, channel] += (own * path.contrast) ** 2 * is_alone
             strata[layer, stratum, channel] += own * path.contrast * (1 - is_alone)

@@ -9,7 +9,7 @@ from gridcalc.paths.points import propose_point
 from gridcalc.paths.recording import End, name_source, record
 from gridcalc.paths.sampler import SECTORS, draw, kind_of, reflected_share, spreading, worth
 from gridcalc.paths.trail import follow, has_room
-from gridcalc.paths.visibility import View, clip_to_beam, in_frame, in_world, look, view_of
+from gridcalc.paths.visibility import View, clip_to_beam, in_frame, in_world, look, spans_between, view_of
 from gridcalc.paths.workspace import Search
 from gridcalc.scene.flat import source_altitude
 from gridcalc.scene.profiles import NONE
@@ -31,8 +31,16 @@ def trace_beam(search: Search) -> None:
         if low >= high or (source.kind == POINT and beam.order == 0):
             continue
         start = end = 0.0
-        rising = _slope_rises(view, source)
-        for span in range(count) if rising else range(count - 1, -1, -1):
+        (ahead_a, aside_a), (ahead_b, aside_b) = (
+            in_frame(view, source.ax, source.ay),
+            in_frame(view, source.bx, source.by),
+        )
+        slope_a = (aside_a + low * (aside_b - aside_a)) / (ahead_a + low * (ahead_b - ahead_a))
+        slope_b = (aside_a + high * (aside_b - aside_a)) / (ahead_a + high * (ahead_b - ahead_a))
+        first_span, last_span = spans_between(sight.spans, count, slope_a, slope_b)
+        rising = cross(ahead_a, aside_a, ahead_b, aside_b) > 0
+        for number in range(last_span - first_span + 1):
+            span = first_span + number if rising else last_span - number
             first, last = _clip_to_span(view, sight.spans, span, source, low, high)
             if first >= last:
                 continue
@@ -63,21 +71,15 @@ def _small_arctan(tangent: float) -> float:
 
 
 @inline
-def _slope_rises(view: View, line: Row) -> bool:
-    (ahead_a, aside_a), (ahead_b, aside_b) = in_frame(view, line.ax, line.ay), in_frame(view, line.bx, line.by)
-    return cross(ahead_a, aside_a, ahead_b, aside_b) > 0
-
-
-@inline
 def _clip_to_span(view: View, spans: Table, index: int, line: Row, low: float, high: float) -> tuple[float, float]:
     (ahead_a, aside_a), (ahead_b, aside_b) = in_frame(view, line.ax, line.ay), in_frame(view, line.bx, line.by)
     span, end = spans[index], spans[index + 1].slope
     before_a, before_b = 1 - span.base * ahead_a - span.tilt * aside_a, 1 - span.base * ahead_b - span.tilt * aside_b
+    if max(before_a, before_b) <= 0:
+        return low, -1.0
     low, high = keep_positive(low, high, before_a, before_b)
-    if low < high:
-        low, high = keep_positive(low, high, aside_a - span.slope * ahead_a, aside_b - span.slope * ahead_b)
-        low, high = keep_positive(low, high, end * ahead_a - aside_a, end * ahead_b - aside_b)
-    return low, high
+    low, high = keep_positive(low, high, aside_a - span.slope * ahead_a, aside_b - span.slope * ahead_b)
+    return keep_positive(low, high, end * ahead_a - aside_a, end * ahead_b - aside_b)
 
 
 @inline
@@ -111,7 +113,8 @@ def _record_pieces(search: Search, line: Row, origin: float, offset2: float, sta
     slant2 = max(true_slant2, plan.closest**2)
     distance = math.sqrt(slant2 + start * start)
     gain = reflected_share(plan, beam.gain, beam.aperture) * line.width
-    share = gain * worth(sampler, job.receiver, kind_of(beam.order, 0), line.owner)
+    x, y = line.ax + nearest * (line.bx - line.ax), line.ay + nearest * (line.by - line.ay)
+    share = gain * worth(sampler, job, kind_of(beam.order, 0), line.owner, (x - job.x) ** 2 + (y - job.y) ** 2)
     # Terrain, a mirror's top or its size test may cut a piece off, which must then be a small part of the level.
     loudest = plan.loudest_piece / share if beam.order or search.scene.surface.facts.kind != LEVEL else math.inf
     while start < end and share > 0:

@@ -4,6 +4,7 @@ import math
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import copy_row, inline, section
+from gridcalc.paths.guide import guide_cell
 from gridcalc.paths.plane import bearing, cross, mirrored, norm
 from gridcalc.paths.rays import explore, start_ray
 from gridcalc.paths.sampler import (
@@ -34,6 +35,7 @@ def send_rays_over(search: Search, fan: Row) -> None:
         sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) & (SECTORS - 1)
         difference = likely_difference(sampler, trail.state.z, s, min(wall.az, wall.bz), wall.foot)
         density = density_from_receiver(sampler, fan.order, False, sector, s) * gain * transmittance(plan, difference)
+        density *= search.guide.factors[guide_cell(search.guide, x, y, x - fan.x, y - fan.y)]
         wanted = fan.angle / parts * min(max(density, plan.least_density * (fan.order == 0)), plan.most_density)
         state.fan_carry, chosen = draw(state.fan_carry, wanted)
         count = max(int(wanted + 0.5), 1) if chosen else 0
@@ -62,7 +64,9 @@ def reflect_fan(search: Search, fan: Row) -> bool:
     beam.x, beam.y = mirrored(wall, fan.x, fan.y)
     beam.gain, beam.order = fan.gain * wall.value, fan.order + 1
     beam.aperture = min(fan.aperture, aperture(s, seen_width, max(wall.az, wall.bz) - wall.foot))
+    x, y = (fan.ax + fan.bx) / 2, (fan.ay + fan.by) / 2
     density = density_from_receiver(sampler, beam.order, True, 0, s)
+    density *= search.guide.factors[guide_cell(search.guide, x, y, x - beam.x, y - beam.y)]
     rays = fan.angle * min(density * reflected_share(sampler.plan, beam.gain, beam.aperture), sampler.plan.most_density)
     trail.mirrors[fan.order] = fan.segment
     if rays >= sampler.plan.beam_rays:

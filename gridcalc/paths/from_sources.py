@@ -8,14 +8,13 @@ import math
 import numpy as np
 
 from gridcalc.arrays import Floats, Row
-from gridcalc.compiled import inline, kernel, section
+from gridcalc.compiled import inline, section
 from gridcalc.lanes import reverse_bits
 from gridcalc.paths.plane import norm
 from gridcalc.paths.rays import explore, start_ray
-from gridcalc.paths.sampler import CHANNELS, density_from_source, random_rank, random_share, seed_with
+from gridcalc.paths.sampler import CHANNELS, EVENTS, density_from_source, focus, random_rank, random_share, seed_with
 from gridcalc.paths.trail import set_out, start_from
 from gridcalc.paths.workspace import Search
-from gridcalc.references import by_reference
 from gridcalc.scene.flat import source_altitude
 from gridcalc.scene.surface import ground_at
 
@@ -57,43 +56,38 @@ def send_rays(search: Search, most_paths: int) -> bool:
     return True
 
 
-@kernel
-def count_rays(search: Search, rays: Floats) -> None:
-    """Adds to `rays`, by layer, how many the sources would send."""
-    search = by_reference(search)
-    for index in range(len(search.launch.pieces)):
-        piece = search.launch.pieces[index]
-        for wedge in range(WEDGES):
-            _, angle, wanted = _wedge(search, piece, wedge)
-            rays[search.sampler.layer[piece.owner]] += wanted
-            if angle == 0:
-                break
-
-
 @inline
 def _wedge(search: Search, piece: Row, number: int) -> tuple[float, float, float]:
     """Its first direction, its angle, and the rays that it deserves. The angle is 0 after the last wedge."""
     sampler, state = search.sampler, search.sampler.state
-    scale, state.power = search.launch.scale[sampler.layer[piece.owner]], 0.0
-    for channel in range(CHANNELS):
-        state.power = max(
-            state.power, scale[channel] * sampler.strength[piece.owner * CHANNELS + channel] * piece.width
-        )
     x, y = (piece.ax + piece.bx) / 2, (piece.ay + piece.by) / 2
     east, north, near_m = state.aim_x - x, state.aim_y - y, state.aim_m + piece.length / 2
     apart, towards = norm(east, north), math.atan2(north, east)
-    state.end_s = apart + state.aim_m / 2
+    state.end_s, gap_m = apart + state.aim_m / 2, max(apart - near_m, 0.0)
+    typical = _loudness(search, piece, search.launch.typical, gap_m)
+    state.power = typical
     half = max(math.asin(near_m / apart), NARROWEST_WEDGE) if apart > near_m else math.pi
     outer = min(half * 2.0 ** ((number + 1) // 2), math.pi)
     inner = -outer if number == 0 else min(half * 2.0 ** ((number - 1) // 2), math.pi)
     # Judged from the nearest end, so that no part of the piece that is in reach goes without rays.
     start, turn = min(piece.length / 2 / (apart + 1e-9), 1.0), towards + max(inner, 0.0)
     density = density_from_source(sampler, x + start * east, y + start * north, math.cos(turn), math.sin(turn), 0.0)
+    state.power = _loudness(search, piece, search.launch.quiet, gap_m)
     if piece.length:
         density *= piece.length
     else:
-        density = min(density, state.end_s / sampler.plan.finest_tube)
+        density = min(density * state.power / (typical + 1e-300), state.end_s / sampler.plan.finest_tube)
     return towards + (inner if number % 2 == 0 else -outer), outer - inner, density * (outer - inner)
+
+
+@inline
+def _loudness(search: Search, piece: Row, scale: Floats, gap_m: float) -> float:
+    """The piece's largest share in the levels that `scale` stands for, at a transfer of 1."""
+    sampler, most = search.sampler, 0.0
+    for channel in range(CHANNELS):
+        share = scale[sampler.layer[piece.owner], channel] * sampler.strength[piece.owner * CHANNELS + channel]
+        most = max(most, share * focus(sampler.state.focus_m, gap_m**2) if channel == EVENTS and share > 0 else share)
+    return most * piece.width
 
 
 @inline

@@ -20,7 +20,9 @@ from gridcalc.scene.flat import CLEAR_M, Scene
 from gridcalc.scene.profiles import NONE, ZONE
 from gridcalc.scene.surface import (
     LEVEL,
+    LONG_STRIDE,
     RASTER,
+    SHORT_STRIDE,
     Surface,
     barycentric,
     ground_at,
@@ -158,26 +160,28 @@ def _lay_leg(surface: Surface, trail: Trail, ground: Ground, end_s: float, end_z
     """Adds the walls and the terrain up to the end, and the end itself."""
     counts, points, leg, datum = ground.counts, ground.points, trail.legs[trail.state.laid_order], trail.state.ground
     top = points[counts.points - 1]
-    s, z, wall, stride = top.s, top.terrain, np.int64(top.crossings), surface.facts.stride
-    detail_until, aim, lowest_string, rise = s if stride else np.inf, NONE, 0.0, 0.0
+    s, z, wall, cell_m = top.s, top.terrain, np.int64(top.crossings), surface.facts.peak_m
+    detail_until, aim, lowest_string, rise = max(s, cell_m) if cell_m else np.inf, NONE, 0.0, 0.0
     while True:
         next_s, next_z = end_s, end_z
-        if s >= detail_until and s + stride < end_s:
+        if s >= detail_until and s + (SHORT_STRIDE + 1) * cell_m < end_s:
+            # The ground near the ends decides most, so strides are shorter there.
+            is_long = min(2 * s, (end_s - s) / 1.5) > LONG_STRIDE * cell_m
             ahead = wall
-            while ahead < walls and trail.s[ahead] < s + stride:
+            while ahead < walls and trail.s[ahead] < s + (LONG_STRIDE if is_long else SHORT_STRIDE) * cell_m:
                 ahead += 1
             if ahead != aim:
                 aim = ahead
                 aim_s, aim_z = (trail.s[aim], trail.z[aim] - datum) if aim < walls else (end_s, end_z)
                 edge = points[anchor_for(points, counts.points - 1, aim_s, aim_z)]
                 rise = (aim_z - edge.z) / (aim_s - edge.s)
-                lowest_string = datum + edge.z - rise * edge.s + min(rise * stride, 0.0) - UNDER_STRING_M
-            t = s - leg.s + stride / 2
-            if peak_near(surface, leg.x + t * leg.dx, leg.y + t * leg.dy) < lowest_string + rise * s:
-                t += stride / 2
+                lowest_string = datum + edge.z - rise * edge.s
+            stride = _stride(surface, leg, s - leg.s, lowest_string + rise * s, rise, is_long)
+            if stride:
+                t = s - leg.s + stride
                 next_s, next_z = s + stride, ground_at(surface, leg.x + t * leg.dx, leg.y + t * leg.dy) - datum
             else:
-                detail_until = s + stride
+                detail_until = s + SHORT_STRIDE * cell_m
         if next_s == end_s and surface.facts.kind != LEVEL:
             t, altitude = _next_terrain(surface, leg, s - leg.s, z + datum)
             if leg.s + t < end_s - 2 * CLEAR_M:
@@ -199,6 +203,19 @@ def _lay_leg(surface: Surface, trail: Trail, ground: Ground, end_s: float, end_z
         if next_s == end_s:
             return True
         s, z = next_s, next_z
+
+
+@inline
+def _stride(surface: Surface, leg: Row, t: float, string_z: float, rise: float, is_long: bool) -> float:
+    """How far the line may go in one step, under a string that lies at least this high here; 0 if it may touch."""
+    while True:
+        stride = (LONG_STRIDE if is_long else SHORT_STRIDE) * surface.facts.peak_m
+        x, y = leg.x + (t + stride / 2) * leg.dx, leg.y + (t + stride / 2) * leg.dy
+        if peak_near(surface, x, y, is_long) < string_z + min(rise * stride, 0.0) - UNDER_STRING_M:
+            return stride
+        if not is_long:
+            return 0.0
+        is_long = False
 
 
 @inline

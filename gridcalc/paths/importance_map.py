@@ -180,15 +180,16 @@ def aim_from_receiver(sources: ImportanceMap, sampler: Sampler, job: Row) -> Non
         index = sources.listed[number]
         cluster = sources.clusters[index]
         s, inside = _distance(plan, cluster, job)
+        near2 = max(s - cluster.size / 3, 0.0) ** 2
         ring, share, per_size = ring_of(plan, s), 0.0, 1 / cluster.size
         for kind in (SCREENED, OPEN):
-            own = inside * weigh(sampler, job.receiver, kind, cluster.layer, sources.power, index * CHANNELS)
+            own = inside * weigh(sampler, job, kind, cluster.layer, sources.power, index * CHANNELS, near2)
             narrowing = 1 / BEAM_POINT_WIDTH if cluster.is_points and kind == OPEN else 1.0
             rings[ring].share[kind] += own
             rings[ring].square[kind] += own * own * per_size * narrowing
             share = max(share, own)
         if not cluster.is_points:
-            own = inside * weigh(sampler, job.receiver, DIRECT, cluster.layer, sources.power, index * CHANNELS)
+            own = inside * weigh(sampler, job, DIRECT, cluster.layer, sources.power, index * CHANNELS, near2)
             rings[ring].share[DIRECT] += own
             _add_to_sectors(direct, ring, cluster, job, own * spreading(plan, s))
             share = max(share, own)

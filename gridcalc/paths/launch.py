@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridcalc.arrays import Bools, Floats, Ints, Table
+from gridcalc.arrays import Bools, Floats, Ints, Table, row_type
 from gridcalc.compiled import kernel
 from gridcalc.lanes import LANES
 from gridcalc.paths.plane import norm, seen_from
@@ -15,31 +15,33 @@ from gridcalc.scene.flat import Scene
 from gridcalc.scene.segments import POINT, ends_of, parts_of
 
 POINT_LOOK_M = 8.0  # to each side of a receiver's ray
-RECEIVER_LOOK_M = 2.0  # to each side of a source's ray
 FREE_SHARE = 0.8  # of the distance to the nearest wall: a ray that passes farther away may be on its other side
 SHORTEST_PIECE_M = 1e-3
+# Round a receiver: the distance and direction of the nearest wall, and the distance of its ends or the next wall.
+FREE_SPACE = row_type(f8="nearest_m dx dy second_m")
 
 
 def index_sources(scene: Scene, sources: Table) -> Targets:
     """The lines must come before the points."""
     lines, points = sources[sources["kind"] != POINT], sources[sources["kind"] == POINT]
-    return _targets(scene, lines, ends_of(points), np.full(len(points), POINT_LOOK_M))
+    return _targets(scene, lines, ends_of(points)[:, 0], np.zeros(2), np.full(len(points), POINT_LOOK_M), POINT_LOOK_M)
 
 
-def index_receivers(scene: Scene, jobs: Table, served: Bools) -> Targets:
-    look_m = np.full(len(jobs), RECEIVER_LOOK_M / FREE_SHARE)
-    _limit_to_walls(scene.walls, scene.wall_index, jobs, look_m)
-    ends = np.repeat(np.column_stack([jobs["x"], jobs["y"]])[served, None], 2, axis=1)
-    targets = _targets(scene, scene.walls[:0], ends, FREE_SHARE * look_m[served])
-    return targets._replace(
-        points=targets.points._replace(items=np.flatnonzero(served).astype(np.int32)[targets.points.items])
-    )
+def index_receivers(scene: Scene, jobs: Table, served: Bools, widest_m: float) -> Targets:
+    """A ray finds a receiver if it meets a small disc round it, or a short line through it along the nearest wall."""
+    free = np.zeros(len(jobs), FREE_SPACE)
+    _measure_free_space(scene.walls, scene.wall_index, jobs, widest_m / FREE_SHARE, free)
+    rows, free = np.flatnonzero(served).astype(np.int32), free[served]
+    places = np.column_stack([jobs["x"], jobs["y"]])[rows]
+    half_line = np.column_stack([free["dx"], free["dy"]]) * (FREE_SHARE * free["second_m"])[:, None]
+    targets = _targets(scene, scene.walls[:0], places, half_line, FREE_SHARE * free["nearest_m"], widest_m)
+    return targets._replace(points=targets.points._replace(items=rows[targets.points.items]))
 
 
-def _targets(scene: Scene, lines: Table, points: Floats, look_m: Floats) -> Targets:
+def _targets(scene: Scene, lines: Table, places: Floats, half_line: Floats, look_m: Floats, widest_m: float) -> Targets:
     grid = scene.wall_index.grid
     line_index = index_segments(grid, ends_of(lines), lines["length"], LINE_MARGIN_M)
-    point_index = index_segments(grid, points, look_m, look_m.max(initial=0))
+    point_index = index_segments(grid, np.stack([places, places + half_line], axis=1), look_m, widest_m)
     clearance = np.minimum.reduce([index.clearance for index in (scene.wall_index, line_index, point_index)])
     return Targets(
         line_index,
@@ -52,19 +54,27 @@ def _targets(scene: Scene, lines: Table, points: Floats, look_m: Floats) -> Targ
 
 
 @kernel
-def _limit_to_walls(walls: Table, index: Index, jobs: Table, distance_m: Floats) -> None:
+def _measure_free_space(walls: Table, index: Index, jobs: Table, farthest: float, free: Table) -> None:
     index = by_reference(index)
     for row in range(len(jobs)):
-        job, farthest = jobs[row], distance_m[row]
-        for east in (-farthest, farthest):
-            for north in (-farthest, farthest):
-                cell = nearest_cell(index.grid, job.x + east, job.y + north)
-                for place in range(index.start[cell] * LANES, index.start[cell + 1] * LANES):
-                    if index.items[place] >= 0:
-                        wall = walls[index.items[place]]
-                        start, offset2 = seen_from(wall, job.x, job.y)
-                        beyond = max(start, -start - wall.length, 0.0)
-                        distance_m[row] = min(distance_m[row], norm(beyond, np.sqrt(offset2)))
+        job, own, nearest = jobs[row], free[row], -1
+        own.nearest_m = own.second_m = farthest
+        for corner in range(4):
+            cell = nearest_cell(
+                index.grid, job.x + (corner % 2 * 2 - 1) * farthest, job.y + (corner // 2 * 2 - 1) * farthest
+            )
+            for place in range(index.start[cell] * LANES, index.start[cell + 1] * LANES):
+                if index.items[place] < 0 or index.items[place] == nearest:
+                    continue
+                wall = walls[index.items[place]]
+                start, offset2 = seen_from(wall, job.x, job.y)
+                distance = norm(max(start, -start - wall.length, 0.0), np.sqrt(offset2))
+                own.second_m = min(own.second_m, max(distance, own.nearest_m))
+                if distance < own.nearest_m:
+                    nearest, own.nearest_m = index.items[place], distance
+                    own.dx, own.dy = (wall.bx - wall.ax) / wall.length, (wall.by - wall.ay) / wall.length
+                    ends_m = min(norm(wall.ax - job.x, wall.ay - job.y), norm(wall.bx - job.x, wall.by - job.y))
+                    own.second_m = min(own.second_m, ends_m)
 
 
 def cut_at_borders(scene: Scene, pieces: Table) -> Table:

@@ -20,12 +20,9 @@ def norm(x: float, y: float) -> float:
 @inline
 def keep_positive(low: float, high: float, at_0: float, at_1: float) -> tuple[float, float]:
     """The part of [low, high] where a linear function is positive. It is empty if low >= high."""
-    if at_0 > 0 and at_1 > 0:
-        return low, high
-    if at_0 <= 0 and at_1 <= 0:
-        return low, -1.0
     root = at_0 / (at_0 - at_1)
-    return (low, min(high, root)) if at_0 > 0 else (max(low, root), high)
+    from_0, to_1 = 0.0 if at_0 > 0 else root, 1.0 if at_1 > 0 else root
+    return max(low, from_0) if at_1 > 0 else low, min(high, to_1) if max(at_0, at_1) > 0 else -1.0
 
 
 @inline

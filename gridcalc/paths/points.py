@@ -75,7 +75,9 @@ def trace_direct_points(search: Search) -> None:
         source = search.sources[segment]
         east, north = source.ax - job.x, source.ay - job.y
         if norm(east, north) <= sampler.plan.radius and _in_wedge(job, east, north):
-            share = spreading(sampler.plan, norm(east, north)) * worth(sampler, job.receiver, DIRECT, source.owner)
+            share = spreading(sampler.plan, norm(east, north)) * worth(
+                sampler, job, DIRECT, source.owner, east**2 + north**2
+            )
             chance = min(share / sampler.plan.piece_share, 1.0)
             sampler.state.piece_carry, chosen = draw(sampler.state.piece_carry, chance)
             if chosen:
@@ -95,7 +97,8 @@ def _trace_point(search: Search, segment: int, order: int, count: float, look: f
     goes_round = order == 0 and source.lateral != 0 and plan.lateral != 0
     passing = transmittance(plan, path_difference(plan, trail, s, z)[0])
     estimate = amount * reflected_share(plan, leg.gain, leg.aperture) * spreading(plan, s)
-    share = estimate * worth(sampler, job.receiver, kind_of(order, trail.state.crossings), source.owner)
+    apart2 = (source.ax - job.x) ** 2 + (source.ay - job.y) ** 2
+    share = estimate * worth(sampler, job, kind_of(order, trail.state.crossings), source.owner, apart2)
     chance = min(share * max(passing, LATERAL_TRANSMITTANCE * goes_round) / plan.path_share, 1.0)
     sampler.carries[job.receiver], chosen = draw(sampler.carries[job.receiver], chance)
     end, whole = End(t, trail.state.crossings, source.foot, z), plan.whole_profile != 0 or goes_round

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import copy_row, inline, routine
+from gridcalc.paths.guide import guide_cell, note_stage
 from gridcalc.paths.plane import cross
 from gridcalc.paths.sampler import (
     density_from_receiver,
@@ -45,7 +46,7 @@ def start_ray(search: Search, width: float, weight: float, rank: int) -> None:
     """On the trail's last leg, which has crossed no wall yet."""
     ray, origin = search.rays.ray, search.trail.state
     ray.width, ray.weight, ray.rank, ray.difference = width, weight, rank, -np.inf
-    ray.sector, ray.wall, ray.roofs, ray.roof = 0, NONE, origin.indoors, origin.roof
+    ray.sector, ray.stages, ray.wall, ray.roofs, ray.roof = 0, 0, NONE, origin.indoors, origin.roof
 
 
 @routine
@@ -98,18 +99,20 @@ def _trace_leg(search: Search, t: float) -> None:
         search.scene.wall_index,
     )
     plan, ray, order = sampler.plan, rays.ray, trail.state.order
-    leg, grid = trail.legs[order], walls.grid
+    leg, grid, guide = trail.legs[order], walls.grid, search.guide
     course, reach, gain = ray_of(leg), _reach(search, leg), reflected_share(plan, leg.gain, leg.aperture)
     here = step_at(grid, course, t)
     while here.enter < reach:
-        s = leg.s + here.enter
+        s, x, y = leg.s + here.enter, leg.x + here.enter * leg.dx, leg.y + here.enter * leg.dy
         if plan.from_sources:
-            x, y = leg.x + here.enter * leg.dx, leg.y + here.enter * leg.dy
             density = density_from_source(sampler, x, y, leg.dx, leg.dy, s)
         else:
             density = density_from_receiver(sampler, order, trail.state.crossings == 0, ray.sector, s)
-        if not thin(ray, max(density * gain * transmittance(plan, ray.difference), plan.least_density * (order == 0))):
+        density, place = density * gain * transmittance(plan, ray.difference), guide_cell(guide, x, y, leg.dx, leg.dy)
+        if not thin(ray, max(density * guide.factors[place], plan.least_density * (order == 0))):
             return
+        ray.stages = note_stage(guide, ray.stages, place, ray.weight * density)
+        rays.counts.stages += 1
         crossed = lines = points = 0
         look, stage_end = _look(search, ray), min(here.enter + max(STAGE_M, s / 2), reach)
         while here.enter < stage_end and crossed < STAGE_WALLS and lines + points < STAGE_TARGETS:
@@ -125,7 +128,7 @@ def _trace_leg(search: Search, t: float) -> None:
             here = next_step(grid, course, here, targets.clearance[cell])
         end = _meet_walls(search, leg, order_hits(walls.items, search.hits, crossed), s)
         if lines + points:
-            offer_targets(search, lines, points, look, end)
+            offer_targets(search, lines, points, end)
         if end < np.inf:
             return
 
@@ -156,7 +159,7 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
             density = density_from_source(sampler, leg.x + t * leg.dx, leg.y + t * leg.dy, 0.0, 0.0, leg.s + t)
         else:
             density = density_from_receiver(sampler, order + 1, trail.state.crossings == 0, 0, stage_s)
-        density *= sampler.plan.branch_bonus * leg.gain
+        density *= leg.gain
     for index in range(count):
         t, segment = search.hits.ordered[index].t, search.hits.ordered[index].segment
         if segment == leg.mirror:
@@ -166,7 +169,7 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
         rank = ray.rank + wall.salt
         onward = density * wall.value * transmittance(sampler.plan, ray.difference)
         faces = (step >= 0) & (segment != ray.wall) & ((ray.roofs == 0) | (top > ray.roof))
-        if faces & survives(rank, ray.weight * onward):
+        if faces & survives(rank, ray.weight * onward * sampler.plan.branch_bonus):
             _branch(search, leg, segment, t, top, rank, onward)
         if not under_ceiling(leg, s, top):
             return t
@@ -182,9 +185,12 @@ def _branch(search: Search, leg: Row, segment: int, t: float, top: float, rank: 
     rays, sampler, wall, origin = search.rays, search.sampler, search.scene.walls[segment], search.trail.state
     if origin.order == 0 and not sampler.plan.from_sources and is_muted(search.jobs[sampler.state.job], wall):
         return
+    ex, ey = (wall.bx - wall.ax) / wall.length, (wall.by - wall.ay) / wall.length
+    x, y, facing = leg.x + t * leg.dx, leg.y + t * leg.dy, cross(leg.dx, leg.dy, ex, ey)
+    factor = search.guide.factors[guide_cell(search.guide, x, y, leg.dx - 2 * facing * ey, leg.dy + 2 * facing * ex)]
+    density *= min(factor, sampler.plan.branch_bonus)
     if sampler.plan.mirror_wavelength:
-        seen_width = wall.width * abs(cross(leg.dx, leg.dy, wall.bx - wall.ax, wall.by - wall.ay)) / wall.length
-        longest_wave = min(leg.aperture, aperture(leg.s + t, seen_width, top - wall.foot))
+        longest_wave = min(leg.aperture, aperture(leg.s + t, wall.width * abs(facing), top - wall.foot))
         density = reflected_share(sampler.plan, density, longest_wave)
     if has_room(search.overflow, rays.branches, rays.counts.branches):
         branch = rays.branches[rays.counts.branches]

@@ -21,6 +21,7 @@ RINGS, SECTORS = 24, 32
 LEAST_TRANSMITTANCE = 1 / 300
 ROULETTE_BELOW = 0.5  # a ray is thinned once it is worth less than this share of one
 UNSCREENED_M = -1.0  # a path difference that costs nothing
+OUT_OF_FOCUS = 0.1
 LAST_RANK_BIT = 1 << 40
 
 # How one search is to be made.
@@ -51,9 +52,9 @@ PLAN = row_type(
 # What is known about the far end of the paths from one origin.
 #   end_z, end_height, end_s   its typical altitude, its height over the ground, and the paths' typical length
 #   power                      from a source: its own share in the receivers' levels, at a transfer of 1
-#   aim_x, aim_y, aim_m        from a source: the circle that holds the receivers
+#   aim_x, aim_y, aim_m        from a source: the circle that holds the receivers; and their typical `focus_m`
 STATE = row_type(
-    f8="end_z end_height end_s power aim_x aim_y aim_m fan_carry piece_carry", i8="job rank sign", u8="seed"
+    f8="end_z end_height end_s power aim_x aim_y aim_m focus_m fan_carry piece_carry", i8="job rank sign", u8="seed"
 )
 
 
@@ -69,17 +70,25 @@ class Sampler(NamedTuple):
 
 
 @inline
-def worth(sampler: Sampler, receiver: int, kind: int, source: int) -> float:
+def worth(sampler: Sampler, job: Row, kind: int, source: int, apart2: float) -> float:
     """The largest share that a source would have in a receiver's levels, at a transfer of 1."""
-    return weigh(sampler, receiver, kind, sampler.layer[source], sampler.strength, source * CHANNELS)
+    return weigh(sampler, job, kind, sampler.layer[source], sampler.strength, source * CHANNELS, apart2)
 
 
 @inline
-def weigh(sampler: Sampler, receiver: int, kind: int, layer: int, power: Floats, first: int) -> float:
-    scale, most = sampler.scale[np.uint64(receiver), np.uint64(kind), np.uint64(layer)], 0.0
-    for channel in range(CHANNELS):
+def weigh(sampler: Sampler, job: Row, kind: int, layer: int, power: Floats, first: int, apart2: float) -> float:
+    """`apart2` is the square of the distance in plan."""
+    scale = sampler.scale[np.uint64(job.receiver), np.uint64(kind), np.uint64(layer)]
+    most = scale[EVENTS] * power[first + EVENTS] * focus(job.focus_m, apart2) if job.focus_m else 0.0
+    for channel in range(EVENTS):
         most = max(most, scale[channel] * power[first + channel])
     return most
+
+
+@inline
+def focus(focus_m: float, apart2: float) -> float:
+    """How much a place on a route matters to the loudest event, which is likely to be near."""
+    return max(1 / (1 + (apart2 / focus_m**2) ** 4), OUT_OF_FOCUS)
 
 
 @inline

@@ -9,7 +9,8 @@ import numpy as np
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import copy_row, inline, section
-from gridcalc.lanes import LANES, greater, lesser, load, lowest_bit, magnitude
+from gridcalc.lanes import LANES, choose, greater, lesser, load, lowest_bit, magnitude, store
+from gridcalc.paths.guide import credit
 from gridcalc.paths.plane import cross, keep_positive, piece_end
 from gridcalc.paths.points import propose_point
 from gridcalc.paths.recording import End, name_source, record
@@ -23,10 +24,11 @@ from gridcalc.scene.profiles import NONE
 from gridcalc.scene.surface import ground_at
 
 GRAZING = 0.1  # below this sine a line runs along the ray, and a crossing would stand for too long a stretch
+OVER_CEILING = 0.05  # the worth of an end that seems too high for its mirrors, while its ground is only guessed
 LINE_MARGIN_M = 1.0  # a ray has no width, so it looks this far to each side for such lines
 # The variance of a path from a source, over its squared energy, before the last roulette. A line's rays are evenly
 # spread, which makes them less noisy than random ones. A point's tube errs only where it straddles a corner.
-LINE_VARIANCE, TUBE_VARIANCE = 0.5, 0.03
+LINE_VARIANCE, TUBE_VARIANCE = 0.5, 0.01
 
 
 @inline
@@ -55,13 +57,18 @@ def note_points(
     for block in range(index.start[cell], index.start[cell + 1]):
         at = block * BLOCK_SIZE
         t, side = seen_along(index.blocks, at + AX, at + AY, ray_of(leg))
-        is_near = magnitude(side) < lesser(load(index.blocks, at + EXTRA), (t + leg.s) * look)
+        end_t, end_side = seen_along(index.blocks, at + BX, at + BY, ray_of(leg))
+        disc, line = load(index.blocks, at + EXTRA), magnitude(end_side - side)
+        t = choose(line > disc, t - side * (end_t - t) / (end_side - side), t)
+        angle = lesser(greater(line, disc) / (t + leg.s), look)
+        is_near = magnitude(side) < angle * (t + leg.s)
+        store(hits.angle, count * LANES, angle)
         count = note_block(hits, count, block, is_near & (t >= enter) & (t < leave), t)
     return count
 
 
 @section
-def offer_targets(search: Search, line_blocks: int, point_blocks: int, look: float, end: float) -> None:
+def offer_targets(search: Search, line_blocks: int, point_blocks: int, end: float) -> None:
     """Records paths to what a stage has noted before `end`."""
     rays, targets, leg = search.rays, search.targets, search.trail.legs[search.trail.state.order]
     rays.counts.found = 0
@@ -77,7 +84,7 @@ def offer_targets(search: Search, line_blocks: int, point_blocks: int, look: flo
             lane, lanes = lowest_bit(lanes), lanes & (lanes - 1)
             t, target = targets.point_hits.t[number * LANES + lane], targets.points.items[block * LANES + lane]
             if t < end and leg.s + t > search.sampler.plan.shortest:
-                angle = min(look, targets.points.blocks[block * BLOCK_SIZE + EXTRA + lane] / (leg.s + t))
+                angle = targets.point_hits.angle[number * LANES + lane]
                 _offer_point(search, leg, target + targets.first_point[0], t, angle)
     for index in range(rays.counts.found):
         _record_found(search, rays.found[index])
@@ -111,9 +118,18 @@ def _offer_line(search: Search, leg: Row, segment: int, met: Row, grazes: int, e
             amount = ray.weight * (leg.s + t) * line.length / abs(side_a - side_b)
         low = stop
         if t < end and leg.s + t > plan.shortest:
-            ground = ground_at(search.scene.surface, leg.x + t * leg.dx, leg.y + t * leg.dy)
-            receiver = search.jobs[search.sampler.state.job].receiver
-            _offer(search, leg, segment, receiver, line, t, along, amount, ground, source_altitude(line, along, ground))
+            ground = line.foot + line.foot_rise * (along - 0.5)
+            _offer(
+                search,
+                leg,
+                segment,
+                search.jobs[search.sampler.state.job],
+                line,
+                t,
+                along,
+                amount,
+                source_altitude(line, along, ground),
+            )
 
 
 @inline
@@ -123,10 +139,24 @@ def _offer_point(search: Search, leg: Row, target: int, t: float, angle: float) 
     if not search.sampler.plan.from_sources:
         spacing = ray.width if ray.weight == ray.width else np.inf
         propose_point(search, target, search.trail.state.order, ray.weight / (2 * angle), angle, spacing)
+        _credit_point(search, leg, search.sources[target], t, ray.weight / (2 * angle))
         return
     job, piece = search.jobs[target], launch.pieces[launch.cursor.piece]
     if leg.mirror == NONE or not is_muted(job, search.scene.walls[leg.mirror]):
-        _offer(search, leg, target, target, piece, t, launch.cursor.along, ray.weight / (2 * angle), job.ground, job.z)
+        _offer(search, leg, target, job, piece, t, launch.cursor.along, ray.weight / (2 * angle), job.z)
+
+
+@inline
+def _credit_point(search: Search, leg: Row, source: Row, t: float, amount: float) -> None:
+    sampler, s = search.sampler, leg.s + t
+    plan, job = sampler.plan, search.jobs[sampler.state.job]
+    difference, crossings = path_difference(plan, search.trail, s, source_altitude(source, 0.0, source.foot))
+    estimate = (
+        amount * reflected_share(plan, leg.gain, leg.aperture) * spreading(plan, s) * transmittance(plan, difference)
+    )
+    credit(
+        search.guide, search.rays.ray.stages, estimate * worth(sampler, job, kind_of(1, crossings), source.owner, s * s)
+    )
 
 
 @inline
@@ -134,12 +164,11 @@ def _offer(
     search: Search,
     leg: Row,
     target: int,
-    receiver: int,
+    job: Row,
     source: Row,
     t: float,
     along: float,
     amount: float,
-    ground: float,
     z: float,
 ) -> None:
     """Keeps the end among those found, by rising `t`, if the roulette spares it."""
@@ -148,36 +177,49 @@ def _offer(
     difference, crossings = path_difference(plan, search.trail, s, z)
     estimate = amount * source.width * reflected_share(plan, leg.gain, leg.aperture)
     estimate *= spreading(plan, s) * transmittance(plan, difference)
-    share = estimate * worth(sampler, receiver, kind_of(search.trail.state.order, crossings), source.owner)
-    chance = min(share / plan.path_share, 1.0) * under_ceiling(leg, s, z)
-    sampler.carries[receiver], chosen = draw(sampler.carries[receiver], chance)
+    east, north = (
+        source.ax + along * (source.bx - source.ax) - job.x,
+        source.ay + along * (source.by - source.ay) - job.y,
+    )
+    share = estimate * worth(
+        sampler, job, kind_of(search.trail.state.order, crossings), source.owner, east**2 + north**2
+    )
+    share *= 1.0 if under_ceiling(leg, s, z) else OVER_CEILING
+    chance = min(share / plan.path_share, 1.0)
+    sampler.carries[job.receiver], chosen = draw(sampler.carries[job.receiver], chance)
     if chosen and has_room(search.overflow, rays.found, rays.counts.found):
         place = rays.counts.found
         while place > 0 and rays.found[place - 1].t > t:
             copy_row(rays.found[place], rays.found[place - 1])
             place -= 1
         found, rays.counts.found = rays.found[place], rays.counts.found + 1
-        found.t, found.ground, found.z, found.along, found.target = t, ground, z, along, target
+        found.t, found.share, found.along, found.target = t, share / chance, along, target
         found.amount, found.estimate, found.chance, found.crossings = amount, estimate, chance, crossings
 
 
 @inline
 def _record_found(search: Search, found: Row) -> None:
     plan, tables, ray, trail = search.sampler.plan, search.tables, search.rays.ray, search.trail
-    index, ground, z = search.sampler.state.job, found.ground, found.z
-    if plan.from_sources:  # the trail ends beside the receiver, at the same height over the ground
-        leg, index = trail.legs[trail.state.order], found.target
-        ground = ground_at(search.scene.surface, leg.x + found.t * leg.dx, leg.y + found.t * leg.dy)
-        z += ground - found.ground
-    job = search.jobs[index]
+    leg, index = trail.legs[trail.state.order], found.target if plan.from_sources else search.sampler.state.job
+    job, ground = (
+        search.jobs[index],
+        ground_at(search.scene.surface, leg.x + found.t * leg.dx, leg.y + found.t * leg.dy),
+    )
     source = search.launch.pieces[search.launch.cursor.piece] if plan.from_sources else search.sources[found.target]
+    # From a source, the trail ends beside the receiver, at the same height over the ground.
+    z = ground + job.z - job.ground if plan.from_sources else source_altitude(source, found.along, ground)
+    if not under_ceiling(leg, leg.s + found.t, z):
+        return
     whole = plan.whole_profile != 0 or (trail.state.order == 0 and source.lateral != 0 and plan.lateral != 0)
     if record(search.scene, trail, search.ground, tables, plan, job, End(found.t, found.crossings, ground, z), whole):
         path = tables.paths[tables.counts.paths - 1]
         name_source(path, job, source, found.along, found.amount / found.chance)
+        credit(search.guide, ray.stages, found.share)
         path.job, path.estimate = index, found.estimate / found.chance
         if plan.from_sources:
-            variance = LINE_VARIANCE if source.length > 0 else max(1 - 1 / found.amount, TUBE_VARIANCE)
+            variance = (
+                LINE_VARIANCE if source.length > 0 else max(1 - 1 / found.amount, TUBE_VARIANCE * ray.weight * path.s)
+            )
             path.stratum, path.contrast = NONE, math.sqrt(1 - found.chance * (1 - variance))
         else:
             path.stratum, path.contrast = ray.sector, 1 - 2 * (ray.rank & 1)

@@ -44,12 +44,13 @@ class Hits(NamedTuple):
 
     met: Table
     t: Floats  # by noted block and lane
+    angle: Floats  # the same, for points: how far to each side the ray looked
     ordered: Table  # of HIT, by rising t
 
 
 def allocate_hits(*indexes: Index) -> Hits:
     blocks = max(len(index.items) for index in indexes) // LANES + 1
-    return Hits(np.zeros(blocks, MET), np.zeros(blocks * LANES), np.zeros(blocks * LANES, HIT))
+    return Hits(np.zeros(blocks, MET), *np.zeros((2, blocks * LANES)), np.zeros(blocks * LANES, HIT))
 
 
 @inline

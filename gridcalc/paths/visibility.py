@@ -35,6 +35,7 @@ class Sight(NamedTuple):
     fan: Table  # one more
     fans: Table
     spans: Table
+    openings: Table
     seen: NDArray[np.int32]
     wall_looks: NDArray[np.int64]  # by wall: the last look that met it
     source_looks: NDArray[np.int64]
@@ -48,6 +49,7 @@ def allocate_sight(walls: int, sources: int, size: int, overflow: NDArray[np.int
         np.zeros((), BEAM),
         np.zeros(size << 13, BEAM),
         np.zeros(size << 10, SPAN),
+        np.zeros(size << 10, row_type(f8="low high")),
         np.zeros(sources + 1, np.int32),
         np.zeros(walls, np.int64),
         np.zeros(sources, np.int64),
@@ -141,33 +143,65 @@ def look(scene: Scene, targets: Row, sight: Sight, view: View, origin: Row, radi
     while first_slab <= slab <= last_slab:
         far = view.sign * ((slab + (view.sign > 0)) * grid.cell_m - start)
         near = max(far - grid.cell_m, view.near)
-        low, high = _next_opening(spans, count, near, -math.inf)
-        if low > high or near > farthest:
+        openings = _list_openings(spans, count, near, sight.openings)
+        if openings == 0 or near > farthest:
             break
         aside = first_aside
-        while low <= high:
-            aside = max(aside, math.floor((start_aside + min(low * near, low * far)) * grid.per_m))
-            last = min(math.floor((start_aside + max(high * near, high * far)) * grid.per_m), last_aside)
+        for index in range(openings):
+            opening = sight.openings[index]
+            aside = max(aside, math.floor((start_aside + min(opening.low * near, opening.low * far)) * grid.per_m))
+            last = min(
+                math.floor((start_aside + max(opening.high * near, opening.high * far)) * grid.per_m), last_aside
+            )
             while aside <= last:
                 cell = cell_of(grid, slab, aside) if view.along_x else cell_of(grid, aside, slab)
                 if not targets.clearance[cell]:
-                    count = _look_at_walls(scene, sight, view, cell, count, origin.indoors, radius)
-                    _look_at_sources(targets.lines, 0, sight, view, cell)
-                    _look_at_sources(targets.points, targets.first_point[0], sight, view, cell)
+                    # A cell is read once, so the later openings that reach it count too.
+                    edge, other = (aside + 1) * grid.cell_m - start_aside, index
+                    while (
+                        other + 1 < openings
+                        and min(sight.openings[other + 1].low * near, sight.openings[other + 1].low * far) <= edge
+                    ):
+                        other += 1
+                    open_view = View(
+                        view.x,
+                        view.y,
+                        view.along_x,
+                        view.sign,
+                        opening.low,
+                        sight.openings[other].high,
+                        view.near,
+                        view.base,
+                        view.tilt,
+                    )
+                    count = _look_at_walls(scene, sight, view, open_view, cell, count, origin.indoors)
+                    _look_at_sources(targets.lines, 0, sight, open_view, cell)
+                    _look_at_sources(targets.points, targets.first_point[0], sight, open_view, cell)
                 aside += 1
-            low, high = _next_opening(spans, count, near, high)
         slab += 1 if view.sign > 0 else -1
     return count
 
 
 @inline
-def _next_opening(spans: Table, count: int, ahead: float, after: float) -> tuple[float, float]:
-    """The slopes of the first span beyond `after` in which the beam gets this far; reversed if there is none."""
+def _list_openings(spans: Table, count: int, ahead: float, openings: Table) -> int:
+    """The runs of spans in which the beam gets this far."""
+    listed, was_open = 0, False
     for index in range(count):
         span, end = spans[index], spans[index + 1].slope
-        if end > after and (span.base + min(span.tilt * span.slope, span.tilt * end)) * ahead < 1:
-            return span.slope, end
-    return math.inf, -math.inf
+        is_open = (span.base + min(span.tilt * span.slope, span.tilt * end)) * ahead < 1
+        opening = openings[listed]
+        opening.low, opening.high = opening.low if was_open else span.slope, end if is_open else opening.high
+        listed, was_open = listed + (was_open & ~is_open), is_open
+    return listed + was_open
+
+
+@inline
+def spans_between(spans: Table, count: int, slope: float, other: float) -> tuple[int, int]:
+    """The first and the last span that these directions may touch. It counts, because a search would mispredict."""
+    first, beyond, low, high = 0, 0, min(slope, other) - SLIVER, max(slope, other) + SLIVER
+    for index in range(1, count):
+        first, beyond = first + (spans[index].slope < low), beyond + (spans[index].slope > high)
+    return (first, count - 1 - beyond) if low < high else (0, count - 1)
 
 
 @inline
@@ -186,17 +220,17 @@ def _in_beam(blocks: Floats, at: int, view: View) -> tuple[int, Lanes]:
 
 
 @inline
-def _look_at_walls(scene: Scene, sight: Sight, view: View, cell: int, count: int, indoors: int, radius: float) -> int:
+def _look_at_walls(scene: Scene, sight: Sight, view: View, open_view: View, cell: int, count: int, indoors: int) -> int:
     index = scene.wall_index
     for block in range(index.start[cell], index.start[cell + 1]):
-        lanes, facing = _in_beam(index.blocks, block * BLOCK_SIZE, view)
+        lanes, facing = _in_beam(index.blocks, block * BLOCK_SIZE, open_view)
         two_sided = (load(index.blocks, block * BLOCK_SIZE + EXTRA) > 0.0) | -indoors
         lanes &= (facing < 0.0) | ((facing > 0.0) & two_sided)
         while lanes:
             wall, lanes = index.items[block * LANES + lowest_bit(lanes)], lanes & (lanes - 1)
             if sight.wall_looks[wall] != sight.counts.looks:
                 sight.wall_looks[wall] = sight.counts.looks
-                count = _add_wall(sight, view, scene.walls[wall], wall, count, radius)
+                count = _add_wall(sight, view, scene.walls[wall], wall, count)
     return count
 
 
@@ -213,20 +247,17 @@ def _look_at_sources(index: Index, first: int, sight: Sight, view: View, cell: i
 
 
 @inline
-def _add_wall(sight: Sight, view: View, wall: Row, segment: int, count: int, radius: float) -> int:
+def _add_wall(sight: Sight, view: View, wall: Row, segment: int, count: int) -> int:
     low, high = clip_to_beam(view, wall)
     if low >= high:
         return count
     (ahead, aside), (ahead_b, aside_b) = in_frame(view, wall.ax, wall.ay), in_frame(view, wall.bx, wall.by)
     step_ahead, step_aside = ahead_b - ahead, aside_b - aside
-    nearest = min(max(-(ahead * step_ahead + aside * step_aside) / (step_ahead**2 + step_aside**2), low), high)
-    if (ahead + nearest * step_ahead) ** 2 + (aside + nearest * step_aside) ** 2 > radius**2:
-        return count  # another tile may not hold this wall, so it must leave no trace
     slope_a = (aside + low * step_aside) / (ahead + low * step_ahead)
     slope_b = (aside + high * step_aside) / (ahead + high * step_ahead)
     start, end = min(slope_a, slope_b), max(slope_a, slope_b)
     base, tilt = _line_of(view, wall)
-    spans, index = sight.spans, 0
+    spans, (index, _) = sight.spans, spans_between(sight.spans, count, start, end)
     while index < count and spans[index].slope < end:
         span, span_end = spans[index], spans[index + 1].slope
         first, last = max(span.slope, start), min(span_end, end)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from gridcalc.arrays import Floats, Table, row_type
 from gridcalc.paths.ground import Ground, allocate_ground
+from gridcalc.paths.guide import Guide
 from gridcalc.paths.importance_map import ImportanceMap
 from gridcalc.paths.recording import Tables, allocate_tables
 from gridcalc.paths.sampler import Sampler
@@ -25,12 +26,13 @@ MOST_CORNERS = 256  # of a lateral path
 #                   and metres times radians from a line
 #   difference      the path difference that the walls so far are likely to cause
 #   rank            what is left of its low-discrepancy number, which decides the Russian roulette
+#   stages          of the guide that it and its forebears have begun
 #   sector          in which it left the receiver
 #   wall            while it is traced: one that is not to reflect it, because a beam has dealt with that
 #   roofs, roof     how many footprints it is over, and the altitude of the last one entered
-RAY = row_type(f8="width weight difference roof t", i8="rank", i4="sector wall roofs order crossings")
+RAY = row_type(f8="width weight difference roof t", i8="rank", i4="sector wall roofs order crossings stages")
 # An end that the roulette has kept, waiting for the ground to be laid. `target` is a source segment or a job.
-FOUND = row_type(f8="t ground z along amount estimate chance", i4="target crossings")
+FOUND = row_type(f8="t along amount estimate share chance", i4="target crossings")
 # A point source that may be heard by way of the `order` walls from `first` on in the sequences.
 #   look      the angle to each side within which rays looked for it; `count` is how often it was seen, by weight
 #   spacing   between the finest rays that saw it and were never thinned; 0 if it cannot have been missed
@@ -43,7 +45,7 @@ class Targets(NamedTuple):
     """What rays look for: the sources, or the receivers."""
 
     lines: Index  # EXTRA: the length
-    points: Index  # EXTRA: how far to each side a ray looks for it
+    points: Index  # at a. A ray finds one within EXTRA of it, or by crossing the line from b to as far beyond it
     first_point: NDArray[np.int64]  # the row that the first of them has
     clearance: NDArray[np.int16]  # of these and the walls together
     line_hits: Hits
@@ -52,7 +54,7 @@ class Targets(NamedTuple):
 
 class Rays(NamedTuple):
     ray: Table  # one RAY
-    counts: Table  # of branches and found ends
+    counts: Table  # of branches and found ends, and of all stages so far
     branches: Table
     found: Table
 
@@ -70,7 +72,9 @@ class Launch(NamedTuple):
     cursor: Table  # one CURSOR
     pieces: Table
     places: Table
-    scale: Floats  # (layer, channel), as the sampler's, for a typical receiver
+    # (layer, channel), as the sampler's scale. Rays are sent for a typical receiver, and thinned for a quiet one.
+    typical: Floats
+    quiet: Floats
 
 
 class Memory(NamedTuple):
@@ -94,6 +98,7 @@ class Search(NamedTuple):
     targets: Targets
     launch: Launch
     sampler: Sampler
+    guide: Guide
     jobs: Table
     trail: Trail
     hits: Hits
@@ -115,7 +120,7 @@ def allocate(scene: Scene, sources: Table, terrain_edges: bool, size: int) -> Me
     overflow, points = np.zeros(1, np.int64), size << 15
     rays = Rays(
         np.zeros((), RAY),
-        np.zeros((), row_type(i8="branches found")),
+        np.zeros((), row_type(i8="branches found stages")),
         np.zeros(size << 13, RAY),
         np.zeros(size << 12, FOUND),
     )

@@ -7,7 +7,7 @@ import numpy as np
 from gridcalc.arrays import Bounds, Floats, Row, Table
 from gridcalc.compiled import inline
 from gridcalc.scene.cells import Index, grid_over, index_segments
-from gridcalc.scene.segments import BARRIER, ends_of, middles_of, wall_segments, zone_segments
+from gridcalc.scene.segments import BARRIER, ends_of, wall_segments, zone_segments
 from gridcalc.scene.site import Site
 from gridcalc.scene.surface import Surface, altitudes, flatten_terrain
 
@@ -32,7 +32,7 @@ def flatten(site: Site, ends: Floats, around: Bounds, reach_m: float, default_g:
     walls, borders = wall_segments(site.buildings, site.barriers), zone_segments(site.ground, default_g)
     extent = _extent(np.vstack([ends_of(walls).reshape(-1, 2), ends]), around, reach_m)
     surface = flatten_terrain(site.terrain, extent, with_peaks)
-    walls["foot"] = altitudes(surface, *middles_of(walls))
+    set_feet(surface, walls)
     return Scene(
         walls,
         index_segments(grid_over(extent, WALL_CELL_M), ends_of(walls), CLEAR_M * (walls["kind"] == BARRIER)),
@@ -40,6 +40,11 @@ def flatten(site: Site, ends: Floats, around: Bounds, reach_m: float, default_g:
         index_segments(grid_over(extent, BORDER_CELL_M), ends_of(borders), np.zeros(len(borders))),
         surface,
     )
+
+
+def set_feet(surface: Surface, segments: Table) -> None:
+    at_a, at_b = (altitudes(surface, segments[f"{end}x"], segments[f"{end}y"]) for end in "ab")
+    segments["foot"], segments["foot_rise"] = (at_a + at_b) / 2, at_b - at_a
 
 
 def _extent(xy: Floats, around: Bounds, reach_m: float) -> Bounds:

@@ -68,7 +68,8 @@ DETOUR = row_type(f8="s length between", i4="path node favourable is_left")
 # A receiver and the wedge of directions, in turns, that one search covers.
 #   g, indoors    the ground factor under it, and whether it stands over a footprint, whose roof lies at `roof`
 #   muted_x, _y   the nearest point of a wall whose own reflection is left out; NaN if there is none
-JOB = row_type(f8="x y z ground g roof muted_x muted_y first_turn last_turn", i4="receiver indoors")
+#   focus_m       within about this distance its loudest event takes place; 0 without events. It guides sampling
+JOB = row_type(f8="x y z ground g roof muted_x muted_y focus_m first_turn last_turn", i4="receiver indoors")
 
 
 class Profiles(NamedTuple):

@@ -16,11 +16,13 @@ STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not
 #   az, bz    altitude of a wall's top; of a source too, or its height if it is `draped`
 #   width     of the whole straight wall, or of the strip of an area source (1 for a line)
 #   value     a wall's largest reflectance; the step in G on entering a zone; how far along its line a lies
-#   foot      altitude of the ground under its middle; it only guides sampling
+#   foot      altitude of the ground under its middle, which rises by `foot_rise` from a to b; they guide sampling
 #   owner     row of the feature: in buildings then barriers, or in the sources
 #   salt      a wall's own random number
 #   coloured  the wall's loss differs between bands
-SEGMENT = row_type(f8="ax ay bx by az bz length width value foot", i4="owner salt", i1="kind draped coloured lateral")
+SEGMENT = row_type(
+    f8="ax ay bx by az bz length width value foot foot_rise", i4="owner salt", i1="kind draped coloured lateral"
+)
 
 
 def canonical_order(features: Features) -> Ints:

@@ -16,13 +16,15 @@ from gridcalc.scene.terrain import RasterTerrain, Terrain, TriangleTerrain
 LEVEL, TRIANGLES, RASTER = range(3)
 PEAK_CELL_M = 4.0  # at least
 COARSE_CELL_M = 8.0  # terrain with a point only every so often is cheap enough to follow everywhere
-MOST_TRIANGLE_CELLS = 4_000_000
+CELLS_A_TRIANGLE, MOST_TRIANGLE_CELLS = 40, 2_000_000
+SHORT_STRIDE, LONG_STRIDE = 2, 6  # in cells of the peaks
+SMOOTH_M = 0.03  # the most by which the terrain may leave the chord of a stride
 
 # Node (i, j) of a lattice lies at x + i / per_x, y + j / per_y.
 LATTICE = row_type(f8="x y per_x per_y", i8="columns rows")
 #   lowest   altitude
-#   stride   the metres of path that one look at `peaks` covers; 0 if there are none
-TERRAIN = row_type(i8="kind", f8="lowest stride")
+#   peak_m   the side of a cell of `peaks`; 0 if there are none
+TERRAIN = row_type(i8="kind", f8="lowest peak_m")
 # The plane is z + east (X - x) + north (Y - y); u and v are barycentric coordinates, linear in the same way.
 TRIANGLE = row_type(f8="x y u_east u_north v_east v_north z east north")
 
@@ -36,7 +38,9 @@ class Surface(NamedTuple):
     listed: NDArray[np.int32]
     triangles: Table
     peak_nodes: Table  # one LATTICE, of the cells' corners
-    peaks: Floats32  # the highest altitude in each cell and its neighbours
+    # By cell and kind of stride: the highest altitude within half a stride, or minus infinity where the terrain is so
+    # smooth that a stride misses nothing.
+    peaks: Floats32
 
 
 def flatten_terrain(terrain: Terrain | None, extent: Bounds, with_peaks: bool) -> Surface:
@@ -70,8 +74,9 @@ def _with_raster(surface: Surface, terrain: RasterTerrain, with_peaks: bool) -> 
         return surface
     step = math.ceil(PEAK_CELL_M / cell_m - 1e-9)
     peaks = np.full((-(-z.shape[0] // step), -(-z.shape[1] // step)), -np.inf, np.float32)
-    _raster_peaks(z, step, peaks)
-    return _with_peaks(surface, peaks, x, y, step * terrain.dx, step * terrain.dy)
+    bends = np.zeros(peaks.shape, np.float32)
+    _raster_peaks(z, step, peaks, bends)
+    return _with_peaks(surface, peaks, bends * step**2, x, y, step * terrain.dx, step * terrain.dy)
 
 
 def _with_triangles(surface: Surface, corners: Floats, extent: Bounds, with_peaks: bool) -> Surface:
@@ -79,33 +84,54 @@ def _with_triangles(surface: Surface, corners: Floats, extent: Bounds, with_peak
     corners = corners[np.argsort(corners.reshape(-1, 9) @ np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23]), kind="stable")]
     planes, area_m2 = _planes(corners)
     whole_m2 = (extent[2] - extent[0]) * (extent[3] - extent[1])
-    side_m = max(math.sqrt(2 * np.median(area_m2)), math.sqrt(whole_m2 / MOST_TRIANGLE_CELLS), PEAK_CELL_M)
-    cell_m = min(2.0 ** round(math.log2(side_m)), 32.0)
+    side_m = math.sqrt(2 * np.median(area_m2))
+    finest_m = math.sqrt(whole_m2 / min(CELLS_A_TRIANGLE * len(corners), MOST_TRIANGLE_CELLS))
+    cell_m = 2.0 ** round(math.log2(max(finest_m, PEAK_CELL_M)))
     grid = grid_over(extent, cell_m)
     start, listed = list_by_cell(grid, corners[:, :, :2])
     facts = np.array((TRIANGLES, corners[:, :, 2].min(), 0), TERRAIN)
     surface = surface._replace(facts=facts, grid=grid, start=start, listed=listed, triangles=planes)
-    if not with_peaks or cell_m > COARSE_CELL_M:
+    if not with_peaks or side_m > 2 * COARSE_CELL_M or cell_m > COARSE_CELL_M:
         return surface
     peaks = np.empty((grid["rows"], grid["columns"]), np.float32)
     _triangle_peaks(surface, corners[:, :, 2].max(axis=1), peaks)
-    return _with_peaks(surface, peaks, grid["first_column"] * cell_m, grid["first_row"] * cell_m, cell_m, cell_m)
+    return _with_peaks(
+        surface,
+        peaks,
+        np.full(peaks.shape, np.inf),
+        grid["first_column"] * cell_m,
+        grid["first_row"] * cell_m,
+        cell_m,
+        cell_m,
+    )
 
 
-def _with_peaks(surface: Surface, peaks: Floats32, x: float, y: float, dx: float, dy: float) -> Surface:
-    surface.facts["stride"] = 2 * min(dx, dy)
+def _with_peaks(
+    surface: Surface, peaks: Floats32, bends: Floats32, x: float, y: float, dx: float, dy: float
+) -> Surface:
+    """`bends` is the largest second derivative of the altitude, by the cell."""
+    surface.facts["peak_m"], by_stride = min(dx, dy), []
+    for cells in (SHORT_STRIDE, LONG_STRIDE):
+        highest, bend = (maximum_filter(each, cells + 1, mode="nearest") for each in (peaks, bends))
+        by_stride.append(np.where(bend * cells**2 / 8 < SMOOTH_M, np.float32(-np.inf), highest))
     nodes = np.array((x, y, 1 / dx, 1 / dy, *peaks.shape[::-1]), LATTICE)
-    return surface._replace(peak_nodes=nodes, peaks=maximum_filter(peaks, 3, mode="nearest").ravel())
+    return surface._replace(peak_nodes=nodes, peaks=np.stack(by_stride, axis=2).ravel())
 
 
 @kernel
-def _raster_peaks(z: Floats32, step: int, peaks: Floats32) -> None:
+def _raster_peaks(z: Floats32, step: int, peaks: Floats32, bends: Floats32) -> None:
     rows, columns = z.shape
     for row in range(len(peaks)):
         for j in range(row * step, min(row * step + step + 1, rows)):
+            here, below, above = z[j], z[max(j - 1, 0)], z[min(j + 1, rows - 1)]
             for column in range(peaks.shape[1]):
+                peak, bend = peaks[row, column], bends[row, column]
                 for i in range(column * step, min(column * step + step + 1, columns)):
-                    peaks[row, column] = max(peaks[row, column], z[j, i])
+                    left, right = np.uint64(max(i - 1, 0)), np.uint64(min(i + 1, columns - 1))
+                    along = max(abs(here[left] + here[right] - 2 * here[i]), abs(below[i] + above[i] - 2 * here[i]))
+                    twist = abs(above[right] - above[i] - here[right] + here[i])
+                    peak, bend = max(peak, here[i]), max(bend, along + twist)
+                peaks[row, column], bends[row, column] = peak, bend
 
 
 @kernel
@@ -198,8 +224,9 @@ def raster_at(surface: Surface, column: float, row: float) -> float:
 
 
 @inline
-def peak_near(surface: Surface, x: float, y: float) -> float:
-    """No terrain within half a stride is higher."""
+def peak_near(surface: Surface, x: float, y: float, is_long: bool) -> float:
+    """No terrain that a stride with its middle here would miss is higher."""
     nodes = surface.peak_nodes
     column = min(max(int((x - nodes.x) * nodes.per_x), 0), nodes.columns - 1)
-    return surface.peaks[min(max(int((y - nodes.y) * nodes.per_y), 0), nodes.rows - 1) * nodes.columns + column]
+    row = min(max(int((y - nodes.y) * nodes.per_y), 0), nodes.rows - 1)
+    return surface.peaks[2 * (row * nodes.columns + column) + is_long]
