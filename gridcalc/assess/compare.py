@@ -115,7 +115,7 @@ def _common_crs(first: Result, second: Result, names: tuple[str, str]) -> CRS | 
 def _compare_grids(
     overlap: Overlap, indicators: list[str], crs: CRS | None, folder: Path, names: tuple[str, str]
 ) -> dict[str, Any]:
-    layout = MapLayout(folder / GRID, tuple(indicators), CHUNK_CELLS, None)
+    layout = MapLayout(folder / GRID, tuple(indicators), CHUNK_CELLS, None, has_error=False)
     title = f"{names[1]} minus {names[0]}"
     create_map(layout, overlap.x, overlap.y, spacing_m=overlap.spacing_m, crs=crs, attributes={"title": title})
     tallies = {name: Tally() for name in indicators}

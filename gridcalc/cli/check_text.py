@@ -8,6 +8,7 @@ from gridcalc.errors import InputError
 from gridcalc.inputs import write_repairs
 from gridcalc.project import Project
 from gridcalc.schedule.estimate import estimate
+from gridcalc.schedule.layer_reach import layer_entries, orders_in_words, radii_in_words
 from gridcalc.schedule.model import read_case_model
 from gridcalc.schedule.plan import make_plan
 from gridcalc.schedule.pool import usable_cores
@@ -29,9 +30,10 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
     for warning in (*inputs.warnings, *plan.warnings, *(sequel.warnings() if sequel else ())):
         warn(warning)
     yield f"{project.name}: {inputs.crs.name if inputs.crs else 'local metres'}"
+    layers = layer_entries(model)
     yield (
-        f"{', '.join(model.indicators)} at reflection order {settings.reflection_order}, "
-        f"search radius {model.reach_m:g} m, quality {settings.quality}"
+        f"{', '.join(model.indicators)} at reflection order {orders_in_words(layers)}, "
+        f"search radius {radii_in_words(layers)}, quality {settings.quality}"
     )
     yield from _section("Inputs", [*(f"{name}: {count:,}" for name, count in inputs.counts.items()), *inputs.notes])
     yield from _section("Receivers", [*(f"{NOUNS[kind]}: {n:,}" for kind, n in plan.counts.items()), *plan.notes])

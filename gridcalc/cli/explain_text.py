@@ -6,7 +6,7 @@ from typing import Any
 SOURCES_SHOWN = 15
 NO_LEVEL = {
     "inside_building": "It is inside a building, below the roof, so it has no level.",
-    "out_of_reach": "No source is audible within calculation.search_radius, so it has no level.",
+    "out_of_reach": "No source is audible within the search radius, so it has no level.",
 }
 
 
@@ -20,6 +20,7 @@ def describe_explanation(explanation: dict[str, Any], most_paths: int) -> Iterat
         yield NO_LEVEL.get(explanation["status"], explanation["status"])
         return
     yield "  ".join(f"{name} {_number(level)} dB" for name, level in explanation["levels"].items())
+    yield f"  sampling error of laeq: {_number(explanation['sampling_error'])} dB"
     for layer in explanation["layers"]:
         shares = (
             f"{name} {_number(level)} dB" for name, level in layer.items() if name != "layer" and level is not None

@@ -29,8 +29,6 @@ PROJECT = """\
 name = "Suburb beside a railway"
 
 [calculation]
-reflection_order = 3
-search_radius = 5000
 ground = 0.0
 
 [buildings]

@@ -39,8 +39,6 @@ PROJECT = f"""\
 name = "Demo town"
 
 [calculation]
-reflection_order = 3
-search_radius = 600
 ground = 0.0
 
 [periods]
@@ -81,7 +79,6 @@ emission = "power"
 spacing = 5
 height = 4
 bounds = [{ORIGIN[0]:.0f}, {ORIGIN[1]:.0f}, {ORIGIN[0] + WIDTH_M:.0f}, {ORIGIN[1] + HEIGHT_M:.0f}]
-tile = 32
 
 [points]
 path = "points.geojson"

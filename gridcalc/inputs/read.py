@@ -35,7 +35,7 @@ from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
-LONGEST_DEFAULT_RADIUS_M = 5000.0
+LONGEST_AUTO_RADIUS_M = 5000.0
 _DIMENSIONS = {"buildings": POLYGONS, "barriers": LINES, "ground": POLYGONS, "points": POINTS, "grid.area": POLYGONS}
 
 
@@ -65,7 +65,7 @@ def read_inputs(project: Project) -> Inputs:
     periods = settle_periods(project, sources, fields)
     kept = Frames(sources, by_role, periods)
 
-    reach_m = project.calculation.search_radius or LONGEST_DEFAULT_RADIUS_M
+    reach_m = project.calculation.fixed_radius_m or LONGEST_AUTO_RADIUS_M
     scene = extents.scene_bounds(frames, project, reach_m)
     site = Site()
     if opened and terrain_frame is not None:
@@ -205,11 +205,8 @@ def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> N
             f"The ground is hard (G = 0) {where}. Set calculation.ground to change it.",
         ),
         (project.terrain is None, "There is no [terrain], so the ground is flat."),
-        ("reflection_order" not in stated, f"calculation.reflection_order is {calculation.reflection_order}."),
-        (
-            calculation.search_radius is None,
-            "calculation.search_radius is each method's own: 1,000 m, and 5,000 m for Kilde.",
-        ),
+        ("reflection_order" not in stated, 'calculation.reflection_order is "auto", which is each method\'s own.'),
+        ("search_radius" not in stated, 'calculation.search_radius is "auto", which is each method\'s own.'),
         (has_bands and "temperature" not in stated, f"calculation.temperature is {calculation.temperature:g} °C."),
         (has_bands and "humidity" not in stated, f"calculation.humidity is {calculation.humidity:g} %."),
         (

@@ -8,6 +8,7 @@ import zarr
 from rasterio import Affine
 
 from gridcalc.arrays import Bounds
+from gridcalc.store.records import SAMPLING_ERROR
 from gridcalc.store.storage import Files, LocalStorage
 from gridcalc.store.zarr_view import ZarrView
 
@@ -34,7 +35,8 @@ class StoredGrid:
         self._arrays = dict(zarr.open_group(store, mode="r", zarr_format=3).arrays())
         status = self._arrays["status"]
         self.rows, self.columns = status.shape
-        self.indicators = sorted(name for name, a in self._arrays.items() if a.ndim == 2 and a.dtype.kind == "f")
+        planes = {name for name, array in self._arrays.items() if array.ndim == 2 and array.dtype.kind == "f"}
+        self.indicators = sorted(planes - {SAMPLING_ERROR})
         mapping = self._arrays.get(str(self._arrays[self.indicators[0]].attrs.get("grid_mapping")))
         attributes: dict[str, Any] = dict(mapping.attrs) if mapping is not None else {}
         self.crs_wkt: str | None = attributes.get("crs_wkt") or None

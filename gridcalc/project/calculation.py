@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from gridcalc.acoustics.periods import Period
 from gridcalc.acoustics.weather import Turbulence
@@ -96,8 +96,9 @@ class Nord2000(Section):
 
 
 class Calculation(Section):
-    reflection_order: Annotated[Annotated[int, Field(ge=0, le=20)] | Literal["auto"], AnyCase] = 3
-    search_radius: float | None = Field(default=None, gt=0, le=100_000, description="Default: each method's own")
+    reflection_order: Annotated[Annotated[int, Field(ge=0, le=20)] | Literal["auto"], AnyCase] = "auto"
+    search_radius: Annotated[Annotated[float, Field(gt=0, le=100_000)] | Literal["auto"], AnyCase] = "auto"
+    shares: Annotated[Literal["audible", "full"], AnyCase] = "audible"
     quality: Annotated[Literal["draft", "standard", "exact"], AnyCase] = "standard"
     temperature: float = Field(default=10.0, ge=-50, le=60, description="Degrees Celsius")
     humidity: float = Field(default=70.0, ge=1, le=100, description="Per cent")
@@ -113,12 +114,30 @@ class Calculation(Section):
     cortn: Cortn = Cortn()
     nord2000: Nord2000 = Nord2000()
 
+    _auto_radius_m: float | None = PrivateAttr(default=None)
+
     @model_validator(mode="after")
     def _check_roses(self) -> Self:
         roses = self.favourable.values() if isinstance(self.favourable, dict) else ()
         if len({len(rose) for rose in roses if isinstance(rose, list)}) > 1:
             raise ValueError("has lists of different lengths in favourable. Give each period the same directions")
         return self
+
+    @property
+    def fixed_radius_m(self) -> float | None:
+        return None if self.search_radius == "auto" else self.search_radius
+
+    @property
+    def auto_radius_m(self) -> float | None:
+        """For a method with no radius of its own, if that is not the engine's."""
+        return self._auto_radius_m
+
+    def as_in_format_1(self) -> Self:
+        """What these keys meant to a job that was stored in that format."""
+        order = self.reflection_order if "reflection_order" in self.model_fields_set else 3
+        then = self.model_copy(update={"reflection_order": 20 if order == "auto" else order, "shares": "full"})
+        then._auto_radius_m = 1000.0
+        return then
 
     def by_period(self) -> dict[str, set[str]]:
         """The keys that are given by period, each with the periods that it names."""

@@ -20,7 +20,8 @@ def lenders(model: Model, tiles: list[Tile]) -> dict[Tile, str]:
     far = [t for t in tiles if new and not any(len(layer.near(t.places.bounds, t.reach_m + 1)) for layer in new)]
     if not far:
         return {}
-    without = dataclasses.replace(model, inputs=dataclasses.replace(model.inputs, layers=old))
+    settings = dataclasses.replace(model.settings, counted=(model.base or model).settings.counted)
+    without = dataclasses.replace(model, inputs=dataclasses.replace(model.inputs, layers=old), settings=settings)
     keys = {tile.name: tile.record_key for tile in make_plan(without).tiles}
     return {tile: keys[tile.name] for tile in far}
 

@@ -13,7 +13,7 @@ from gridcalc.engine.levels import Status
 from gridcalc.schedule.lattice import Block
 from gridcalc.schedule.tasks import Marked
 from gridcalc.store.grid import MapLayout
-from gridcalc.store.records import SHARE_PREFIX, levels_of, require_record
+from gridcalc.store.records import SAMPLING_ERROR, SHARE_PREFIX, levels_of, require_record
 
 if TYPE_CHECKING:
     from gridcalc.schedule.plan import Tile
@@ -77,6 +77,7 @@ def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> Se
                 continue
             record = read(key)
             arrays["status"][row, column] = record["status"][inside]
+            arrays[SAMPLING_ERROR][row, column] = record[SAMPLING_ERROR][inside]
             for name, levels in levels_of(record).items():
                 arrays[name][row, column] = levels[inside, -1]
                 if layout.orders:

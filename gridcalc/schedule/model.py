@@ -10,12 +10,13 @@ from gridcalc.acoustics.impedance import CLASSES
 from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.arrays import Bounds, Geometries
 from gridcalc.engine.compute import indicators, reach_m
-from gridcalc.engine.settings import Settings
+from gridcalc.engine.settings import AUTO_RADIUS_M, Settings
 from gridcalc.inputs import Inputs, read_inputs
 from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
 from gridcalc.project import Project
 from gridcalc.project.cases import Case
+from gridcalc.project.counted import counted_layers
 from gridcalc.project.variants import case_named, naming, with_overrides
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
@@ -89,9 +90,12 @@ def apply_case(model: Model, case: Case) -> Model:
             project = with_added_layers(project, applied)
             inputs = edit_inputs(inputs, project, applied)
     project = project.model_copy(update={"name": f"{base.project.name}: {case.name}"})
-    settings = _settings(project, inputs)
-    if not case.set and inputs.periods == model.inputs.periods:
-        settings = model.settings
+    settings = dataclasses.replace(_settings(project, inputs), auto_radius_m=model.settings.auto_radius_m)
+    if not case.set:  # a stored model knows more than its project, which lacks the assessments
+        counted = settings.counted or model.settings.counted
+        settings = dataclasses.replace(
+            model.settings, periods=settings.periods, favourable=settings.favourable, counted=counted
+        )
     return dataclasses.replace(
         model, project=project, inputs=inputs, settings=settings, started=started, base=base, cases=cases
     )
@@ -102,7 +106,8 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
     weather, nord2000 = calculation.concawe, calculation.nord2000
     return Settings(
         reflection_order=calculation.reflection_order,
-        search_radius_m=calculation.search_radius,
+        search_radius_m=calculation.fixed_radius_m,
+        auto_radius_m=calculation.auto_radius_m or AUTO_RADIUS_M,
         quality=calculation.quality,
         temperature_c=calculation.temperature,
         humidity_percent=calculation.humidity,
@@ -111,6 +116,8 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         c0_db=calculation.c0,
         lmax=calculation.lmax,
         by_order=project.output.by_order,
+        shares=calculation.shares,
+        counted=counted_layers(project),
         periods=inputs.periods,
         favourable=calculation.favourable_by_period(inputs.periods),
         weather=Weather(weather.category or 4, weather.pasquill(), weather.wind_speed, weather.wind_direction or 0.0),

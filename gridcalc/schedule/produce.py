@@ -13,6 +13,7 @@ from gridcalc.engine.compute import warm_up
 from gridcalc.errors import RunError
 from gridcalc.schedule.chunks import Canvas
 from gridcalc.schedule.compute import Tracer, Work, trace
+from gridcalc.schedule.higher_orders import higher_orders
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan, Tile
 from gridcalc.schedule.pool import Pool, Pools
@@ -84,6 +85,7 @@ def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Desti
         trace(model, plan, work, pool, records, canvas, tracer)
     with _timed(seconds, "self_check"):
         check = self_check(model, work, records.storage, pool)
+        higher = higher_orders(model, plan, work, records.storage, pool, earlier)
     if check is None and earlier.get("fingerprint") == plan.fingerprint and earlier.get("self_check"):
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
     with _timed(seconds, "write"), _naming_the_folder(folder):
@@ -103,6 +105,7 @@ def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Desti
     seconds = {"total": time.perf_counter() - model.started, "compute": sum(work.seconds.values()), **seconds}
     return summary | {
         "self_check": check,
+        "higher_orders": higher,
         "workers": pool.slots,
         "seconds": {name: round(value, 4) for name, value in seconds.items()},
         "files": [name for name in result_names(model) if name not in (*undrawn, SCENE, OVERVIEW)],

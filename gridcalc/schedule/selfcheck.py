@@ -7,25 +7,27 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from gridcalc.arrays import Floats
-from gridcalc.engine.levels import Status
+from gridcalc.engine.reach import reflection_order, search_radius_m
 from gridcalc.engine.settings import Settings
+from gridcalc.inputs.extents import enclose
 from gridcalc.scene.receivers import Receivers
 from gridcalc.schedule.compute import Work
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.pool import Job, Pool, work_through
+from gridcalc.schedule.sample import Sample
 from gridcalc.schedule.tasks import timed_levels
 from gridcalc.store.records import levels_of, require_record
 from gridcalc.store.storage import Storage
 
 # Shares of the run's compute time. A short run still gets the least seconds, for each of the two.
 EXACT_SHARE, RADIUS_SHARE, LEAST_SECONDS = 0.03, 0.01, 0.25
-MOST_RECEIVERS = 200
 CHEAP_SECONDS = 2.0  # one receiver is worth this, whatever the budget
 # Costs in receivers of the run, guessed until one has been timed. That of `exact` is for each order.
 EXACT_COST, RADIUS_COST, TILE_COST = {"standard": 30, "draft": 120}, 3, 8
-RADIUS_WARNING_DB = 0.5
+RADIUS_WARNING_DB = {"exact": 0.5, "standard": 0.5, "draft": 1.5}  # above what two samplings differ by
 PROMISED_DB = {"standard": 1.0, "draft": 3.0}
 
 
@@ -40,7 +42,7 @@ class Probe(NamedTuple):
 def self_check(model: Model, work: Work, records: Storage, pool: Pool) -> dict[str, Any] | None:
     """The sample's order is fixed. How far down it the check gets depends on the time that it may take."""
     started, quality = time.perf_counter(), model.settings.quality
-    sample = _Sample(model, work, records)
+    sample = _Probes(model, work, records)
     if not sample.population:
         return None
     compute_s = sum(work.seconds.values())
@@ -50,13 +52,19 @@ def self_check(model: Model, work: Work, records: Storage, pool: Pool) -> dict[s
     if quality != "exact":
         exact = dataclasses.replace(model.settings, quality="exact")
         budget_s = max(EXACT_SHARE * compute_s, LEAST_SECONDS)
-        guess_s = each_s * EXACT_COST[quality] * (1 + model.settings.highest_order)
+        order = max(reflection_order(layer, model.settings) for layer in model.inputs.layers)
+        guess_s = each_s * EXACT_COST[quality] * (1 + order)
         gains, seconds = _recompute(model, sample, pool, exact, budget_s, guess_s)
-        report["exact"], spent_s = _describe(model, -gains), seconds
+        report["exact"], spent_s = describe_differences(model.indicators, -gains), seconds
     wider = dataclasses.replace(model.settings, search_radius_m=2 * model.reach_m)
     budget_s = max(RADIUS_SHARE * compute_s, LEAST_SECONDS)
-    gains, seconds = _recompute(model, sample, pool, wider, budget_s, each_s * RADIUS_COST)
-    report["radius"] = {"search_radius": model.reach_m, "compared_with": 2 * model.reach_m, **_describe(model, gains)}
+    gains, seconds = np.empty((0, len(model.indicators))), 0.0
+    if _may_cut_off(model, work):
+        gains, seconds = _recompute(model, sample, pool, wider, budget_s, each_s * RADIUS_COST)
+    radii = {"search_radius": model.reach_m, "compared_with": 2 * model.reach_m}
+    report["radius"] = (
+        radii | {"auto": model.settings.search_radius_m is None} | describe_differences(model.indicators, gains)
+    )
     return report | {
         "seconds": {"compute": round(spent_s + seconds, 3), "total": round(time.perf_counter() - started, 3)}
     }
@@ -67,49 +75,52 @@ def self_check_warnings(report: dict[str, Any] | None, quality: str) -> Iterator
         return
     radius, exact = report["radius"], report["exact"]
     sample = "the one checked receiver" if radius["receivers"] == 1 else f"a sample of {radius['receivers']} receivers"
-    if (gain := radius["indicators"].get("laeq")) and gain["mean_db"] > RADIUS_WARNING_DB:
+    gain, is_auto = radius["indicators"].get("laeq"), radius["auto"]
+    if gain and max(gain["mean_db"], gain["p95_db"]) > RADIUS_WARNING_DB[quality]:
+        is_local = gain["mean_db"] <= RADIUS_WARNING_DB[quality]
+        stated = '"auto"' if is_auto else f"{radius['search_radius']:g} m"
+        remedy = "Raise calculation.search_radius" + " if quiet places matter" * is_local
         yield (
-            f"search_radius = {radius['search_radius']:g} m cuts off sound: at {radius['compared_with']:g} m, "
-            f"{sample} is {gain['mean_db']:.1f} dB louder on average, and "
-            f"{gain['worst_db']:.1f} dB at most. Raise calculation.search_radius."
-        )
-    elif gain and gain["p95_db"] > RADIUS_WARNING_DB:
-        yield (
-            f"search_radius = {radius['search_radius']:g} m cuts off sound locally: at {radius['compared_with']:g} m, "
-            f"{sample} is up to {gain['worst_db']:.1f} dB louder "
-            f"({gain['mean_db']:.1f} dB on average). Raise calculation.search_radius if quiet places matter."
+            f"search_radius = {stated} cuts off sound{' locally' * is_local}: at {radius['compared_with']:g} m, "
+            f"{sample} is {gain['mean_db']:.1f} dB louder on average, and {gain['worst_db']:.1f} dB at most. "
+            f"{'That sound comes from beyond the range of its method' if is_auto else remedy}."
         )
     worst_db = max((errors["worst_db"] for errors in exact["indicators"].values()), default=0) if exact else 0
     if worst_db > PROMISED_DB.get(quality, np.inf):
-        yield f'a checked receiver is {worst_db:.1f} dB from quality = "exact". Use that where single levels matter.'
+        yield f'a checked receiver is {worst_db:.1f} dB from quality = "exact", more than "{quality}" promises.'
 
 
-class _Sample:
-    """Receivers with a level from the tiles that this run traced, in a seeded order, drawn as they are needed."""
+def _may_cut_off(model: Model, work: Work) -> bool:
+    """Under "auto", twice the radius is slow, and adds nothing unless some source lies beyond its own."""
+    if model.settings.search_radius_m:
+        return True
+    west, south, east, north = enclose([tile.places.bounds for tile in work.seconds])
+    for layer in filter(len, model.inputs.layers):
+        left, bottom, right, top = shapely.total_bounds(layer.geometry)
+        farthest_m = np.hypot(max(right - west, east - left), max(top - south, north - bottom))
+        if farthest_m > search_radius_m(layer, model.settings):
+            return True
+    return False
+
+
+class _Probes(Sample):
+    """From the tiles that this run traced, drawn as they are needed."""
 
     def __init__(self, model: Model, work: Work, records: Storage) -> None:
+        super().__init__(work.seconds, work)
         self._indicators, self._records = model.indicators, records
-        self._tiles = sorted(work.seconds, key=lambda tile: tile.name)
-        self._starts = np.cumsum([0] + [work.tallies[tile]["computed"] for tile in self._tiles])
-        self.population = int(self._starts[-1])
-        self._picks = np.random.default_rng(0).choice(self.population, min(self.population, MOST_RECEIVERS), False)
-
-    def __len__(self) -> int:
-        return len(self._picks)
 
     def __getitem__(self, number: int) -> Probe:
-        place = np.searchsorted(self._starts, self._picks[number], side="right") - 1
-        tile = self._tiles[place]
+        tile = self.tile(number)
         record = require_record(self._records, tile.record_key)
-        row = np.flatnonzero(record["status"] == Status.COMPUTED)[self._picks[number] - self._starts[place]]
-        levels = levels_of(record)
+        row, levels = self.row(number, record), levels_of(record)
         return Probe(
             tile.receivers().take(slice(row, row + 1)), np.array([levels[n][row, -1] for n in self._indicators])
         )
 
 
 def _recompute(
-    model: Model, sample: _Sample, pool: Pool, settings: Settings, budget_s: float, guess_s: float
+    model: Model, sample: _Probes, pool: Pool, settings: Settings, budget_s: float, guess_s: float
 ) -> tuple[Floats, float]:
     """(receiver, indicator): the levels with these settings less the run's. Also the seconds spent."""
     reach_m = settings.search_radius_m or model.reach_m
@@ -140,9 +151,9 @@ def _recompute(
     return np.array([gains[number] for number in sorted(gains)]).reshape(-1, len(model.indicators)), engine_s
 
 
-def _describe(model: Model, differences: Floats) -> dict[str, Any]:
+def describe_differences(indicators: list[str], differences: Floats) -> dict[str, Any]:
     by_indicator = {}
-    for name, column in zip(model.indicators, differences.T, strict=True):
+    for name, column in zip(indicators, differences.T, strict=True):
         if len(found := column[np.isfinite(column)]):
             figures = {"mean_db": found.mean(), "p95_db": np.percentile(abs(found), 95), "worst_db": abs(found).max()}
             by_indicator[name] = {key: round(float(value), 3) + 0.0 for key, value in figures.items()}

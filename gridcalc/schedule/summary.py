@@ -2,11 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 from gridcalc.engine.compute import engine_version, method_notes, range_rules
+from gridcalc.engine.reach import search_radius_m
 from gridcalc.schedule.compute import Work
+from gridcalc.schedule.layer_reach import layer_entries, radii_in_words
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan
 from gridcalc.store.records import RANGE_PREFIX
@@ -20,7 +23,6 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
     inputs, tallies = model.inputs, work.tally_by_kind()
     total = sum(tallies.values(), Counter())
     settings = model.project.model_dump(mode="json")
-    settings["calculation"]["search_radius"] = model.reach_m
     if plan.grid:
         west, south, east, north = plan.grid.bounds
         half_m = plan.grid.lattice.spacing_m / 2
@@ -37,7 +39,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
         "fingerprint": plan.fingerprint,
         "crs": inputs.crs.to_string() if inputs.crs else None,
         "indicators": model.indicators,
-        "layers": [{"name": layer.name, "propagation": layer.propagation} for layer in inputs.layers],
+        "layers": layer_entries(model),
         "period_hours": dict(model.settings.periods),
         "settings": settings,
         "input_hashes": {str(path): value for path, value in inputs.hashes.items()},
@@ -56,6 +58,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
             | {key: tallies[kind][key] for key in ("computed", "inside_building", "out_of_reach", "near_source")}
             for kind, count in plan.counts.items()
         },
+        "refined": {},
         "orders_reached": {str(order): orders[order] for order in sorted(orders)},
         "tiles": {
             "total": audible,
@@ -70,10 +73,10 @@ def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:
     tallies = work.tally_by_kind()
     silence = "every source is silent."
     if any(layer.power.any() for layer in model.inputs.layers):
-        silence = (
-            f"no source is audible within search_radius = {model.reach_m:g} m. "
-            "Raise calculation.search_radius to reach them."
-        )
+        silence = f"no source is audible within search_radius = {radii_in_words(layer_entries(model))}."
+        auto = replace(model.settings, search_radius_m=None)
+        if any(search_radius_m(layer, auto) > search_radius_m(layer, model.settings) for layer in model.inputs.layers):
+            silence += " Raise calculation.search_radius to reach them, or leave it out."
     messages = {
         "out_of_reach": f"have no level, because {silence}",
         "inside_building": "are inside buildings, below the roof, and have no level.",

@@ -4,16 +4,19 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
+from gridcalc.arrays import Floats
 from gridcalc.engine.levels import Status
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Kind, Plan
-from gridcalc.store.records import SHARE_PREFIX, Record, levels_of, require_record
+from gridcalc.store.records import ERROR_PREFIX, SAMPLING_ERROR, SHARE_PREFIX, Record, levels_of, require_record
 from gridcalc.store.storage import Storage
 
 
 def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.DataFrame:
     receivers, ids = plan.loose[kind]
-    columns = {name: np.full(len(receivers), np.nan) for name in ("ground_elevation", *model.indicators)}
+    columns = {
+        name: np.full(len(receivers), np.nan) for name in ("ground_elevation", *model.indicators, SAMPLING_ERROR)
+    }
     status, sees_source = np.zeros(len(receivers), np.uint8), np.zeros(len(receivers), bool)
     for tile in plan.tiles:
         if tile.kind == kind:
@@ -31,9 +34,24 @@ def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.D
     return pd.DataFrame({label: [str(name) for name in ids], **places, **rounded, **facts})
 
 
+def gather_errors(model: Model, plan: Plan, kind: Kind, records: Storage) -> dict[str, Floats]:
+    """By indicator, the sampling errors in dB as (receiver, layer)."""
+    shape = len(plan.loose[kind][0]), len(model.inputs.layers)
+    errors_db = {name: np.zeros(shape) for name in model.indicators}
+    for tile in plan.tiles:
+        if tile.kind == kind:
+            record = require_record(records, tile.record_key)
+            for name, array in errors_db.items():
+                # A record that a case has borrowed knows nothing of the layers that the case adds.
+                if (own := record.get(ERROR_PREFIX + name)) is not None:
+                    array[tile.rows, : own.shape[1]] = own
+    return errors_db
+
+
 def _columns(model: Model, record: Record) -> dict[str, np.ndarray]:
     levels = levels_of(record)
     columns = {"ground_elevation": record["ground_m"]} | {name: levels[name][:, -1] for name in model.indicators}
+    columns[SAMPLING_ERROR] = record[SAMPLING_ERROR]
     layers, shared = model.shares
     for name in shared:
         columns |= {

@@ -17,7 +17,16 @@ from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 from gridcalc.schedule.lattice import Block
-from gridcalc.store.records import LEVEL_PREFIX, RANGE_PREFIX, RECORD_FORMAT, SHARE_PREFIX, Record, encode
+from gridcalc.store.records import (
+    ERROR_PREFIX,
+    LEVEL_PREFIX,
+    RANGE_PREFIX,
+    RECORD_FORMAT,
+    SAMPLING_ERROR,
+    SHARE_PREFIX,
+    Record,
+    encode,
+)
 from gridcalc.store.storage import Storage
 from gridcalc.version import __version__
 
@@ -92,7 +101,9 @@ def as_record(levels: Levels, *, all_orders: bool, bands: bool) -> Record:
     record |= {"near_source": levels.source_distance_m < NEAR_SOURCE_M}
     record |= {SHARE_PREFIX + name: array.astype(np.float32) for name, array in levels.by_layer.items()}
     record |= {RANGE_PREFIX + name: marks for name, marks in levels.out_of_range.items()}
+    record[SAMPLING_ERROR] = levels.sampling_error_db.astype(np.float32)
     if bands:
+        record |= {ERROR_PREFIX + name: array.astype(np.float32) for name, array in levels.errors_db.items()}
         record |= {"bands_db": levels.bands_db.astype(np.float32), "ground_m": levels.ground_m}
         record["sees_source"] = levels.sees_source
         if levels.thirds_db is not None:

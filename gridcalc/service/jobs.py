@@ -41,7 +41,7 @@ class Order(BaseModel):
 
 
 class Job(BaseModel):
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     id: str
     order: Order
     state: State = "queued"

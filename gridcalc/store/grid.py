@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridcalc.arrays import Floats
-from gridcalc.store.records import CODEC
+from gridcalc.store.records import CODEC, SAMPLING_ERROR
 from gridcalc.store.storage import LocalStorage
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
-MAP_FORMAT = 1
+MAP_FORMAT = 2
 STATUS_MEANINGS = "not_asked_for computed inside_building out_of_reach"
 
 
@@ -29,10 +29,13 @@ class MapLayout:
     orders: int | None  # None without by_order
     layers: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()  # the indicators in which each of those layers has its share
+    has_error: bool = True
 
     def empty_chunk(self) -> dict[str, np.ndarray]:
         shape = (self.chunk_cells, self.chunk_cells)
         arrays = {name: np.full(shape, np.nan, "<f4") for name in self.indicators}
+        if self.has_error:
+            arrays[SAMPLING_ERROR] = np.full(shape, np.nan, "<f4")
         if self.orders:
             arrays |= {f"{name}_by_order": np.full((self.orders, *shape), np.nan, "<f4") for name in self.indicators}
         arrays |= {f"{name}_by_layer": np.full((len(self.layers), *shape), np.nan, "<f4") for name in self.shared}
@@ -95,6 +98,8 @@ def create_map(
     for name, empty in layout.empty_chunk().items():
         if name == "status":
             add_variable(name, empty, flag_values=[0, 1, 2, 3], flag_meanings=STATUS_MEANINGS)
+        elif name == SAMPLING_ERROR:
+            add_variable(name, empty, units="dB", long_name="sampling error of laeq, at 95 %")
         else:
             add_variable(name, empty, units="dB")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridcalc.store.records import CODEC
+from gridcalc.store.records import CODEC, SAMPLING_ERROR
 from gridcalc.store.storage import THREADS, Files, LocalStorage
 
 OVERVIEW, OVERVIEW_FORMAT = "map.overview", 1
@@ -104,7 +104,7 @@ def write_overview(files: Files, folder: Path) -> None:
     """Reads each stored chunk once, and holds one chunk of the overview at a time."""
     (planes, shape), target = open_planes(files), LocalStorage(folder)
     strides = strides_of(shape)[1:]
-    for name in sorted(planes.keys() - {"status"}):
+    for name in sorted(planes.keys() - {"status", SAMPLING_ERROR}):
         plane = planes[name]
         for stride in strides:
             coarse = plane.coarser(target, name, stride)

@@ -9,13 +9,15 @@ from numcodecs import Zstd
 
 from gridcalc.store.storage import Storage
 
-RECORD_FORMAT = 1  # part of every tile's hash, so that records of another format are never opened
+RECORD_FORMAT = 2  # part of every tile's hash, so that records of another format are never opened
 CODEC = Zstd(level=3, checksum=True)
 LEVEL_PREFIX, SHARE_PREFIX, RANGE_PREFIX = "level.", "share.", "range."
+SAMPLING_ERROR, ERROR_PREFIX = "sampling_error", "error."
 
 # A tile's record has a row for each receiver in: level.INDICATOR (receiver, order), status, order_reached,
-# near_source and, away from the grid, ground_m, bands_db and sees_source. With several layers it also has
-# share.INDICATOR (receiver, layer), and range.KEY marks the receivers that lie outside a method's range.
+# near_source, sampling_error and, away from the grid, ground_m, bands_db, sees_source and error.INDICATOR (receiver,
+# layer). With several layers it also has share.INDICATOR (receiver, layer), and range.KEY marks the receivers that lie
+# outside a method's range.
 Record = dict[str, np.ndarray]
 
 

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridcalc.errors import InputError
+from gridcalc.store.migrations import summary_from_format_1
 from gridcalc.store.storage import Files, LocalStorage
 
 if TYPE_CHECKING:
     import geopandas
     import xarray
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 ASSESSMENT, ASSESSMENT_FORMAT = "assessment.json", 1
 CASES = "cases"  # the folder that holds one for each case
 
@@ -63,6 +64,8 @@ class Result:
                 f"{files}: this is not a finished result, because it has no readable run.json.\n"
                 "  Name the output folder of gridcalc run, or run the project again to finish it."
             ) from None
+        if self.summary.get("format_version") == 1:
+            self.summary = summary_from_format_1(self.summary)
         if self.summary.get("format_version") != RUN_FORMAT:
             raise InputError(f"{files}: this result is in another format than {RUN_FORMAT}. Upgrade gridcalc.")
 

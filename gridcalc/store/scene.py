@@ -15,10 +15,11 @@ import shapely
 
 from gridcalc.arrays import Geometries
 from gridcalc.errors import InputError
+from gridcalc.store.migrations import scene_from_format_1
 from gridcalc.store.records import decode, encode
 from gridcalc.store.storage import Files, LocalStorage
 
-SCENE, SCENE_FORMAT = "map.scene", 1
+SCENE, SCENE_FORMAT = "map.scene", 2
 INDEX = f"{SCENE}/index.json"
 _JSON = ".json"  # ends the name of an array of objects, which numpy would pickle
 
@@ -32,6 +33,8 @@ def read_index(files: Files) -> dict[str, Any]:
         index = json.loads(files.read(INDEX))
     except ValueError:
         raise OSError(f"{files}/{INDEX} is damaged.") from None
+    if index.get("format_version") == 1:
+        index = scene_from_format_1(index)
     if index.get("format_version") != SCENE_FORMAT:
         raise InputError(f"The scene of this result is in another format than {SCENE_FORMAT}. Upgrade gridcalc.")
     return index

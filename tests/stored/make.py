@@ -1,6 +1,7 @@
 """Packs what a user keeps, in today's formats: python -m tests.stored.make NEW_FOLDER tests/stored/N.tar.xz
 
 Add an archive whenever a stored format changes. Never replace one: it stands for what users have.
+The project names no order and no radius, so that a later release must keep the meaning of today's defaults.
 Results record the path of the folder, so choose a neutral one. Locks, which name the host, are left out.
 """
 
@@ -46,7 +47,6 @@ def write_inputs(folder):
     return write_project(
         folder,
         name="Rue de l'Été",
-        calculation={"reflection_order": 1, "search_radius": 150},
         periods={"day": 7, "evening": 19, "night": 23},
         terrain={"path": "dem.tif"},
         ground=layer(placed(box(0, 5, 100, 60)), g=0.7),

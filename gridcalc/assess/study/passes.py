@@ -76,7 +76,7 @@ def cpu_seconds(case: Case, groups: list[Receivers], orders: tuple[int, ...]) ->
     seconds = dict.fromkeys(orders, 0.0)
     for receivers in groups:
         for order in orders:
-            arguments = case.with_settings(reflection_order=order).arguments(receivers)
+            arguments = case.with_settings(reflection_order=order, by_order=False).arguments(receivers)
             start = time.process_time()
             compute_levels(*arguments)
             seconds[order] += time.process_time() - start

@@ -97,7 +97,7 @@ def _receivers(model: Model) -> tuple[Receivers, pd.DataFrame, int, list[str]]:
         tile = cells[number].receivers()
         groups.append(("cell", tile, np.array([f"{x:.10g} {y:.10g}" for x, y in zip(tile.x, tile.y, strict=True)])))
     if not groups:
-        raise InputError("no cell is within reach of a source. Move grid.bounds, or raise calculation.search_radius.")
+        raise InputError("no cell is within reach of a source. Move grid.bounds to within the search_radius of one.")
     labels = pd.concat([pd.DataFrame({"kind": kind, "id": list(map(str, ids))}) for kind, _, ids in groups])
     parts = [receivers for _, receivers, _ in groups]
     x, y, height_m = (np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "height_m"))

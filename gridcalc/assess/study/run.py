@@ -56,7 +56,7 @@ class Study:
 
 def conduct(case: Case, everyone: Receivers, labels: pd.DataFrame, plan: Plan, other_layers: list[Sources]) -> Study:
     """`other_layers` are the sources for the method sweep, or none."""
-    case = case.with_settings(reflection_order=plan.orders[-1])
+    case = case.with_settings(reflection_order=plan.orders[-1], by_order=True)
     rows = evenly(len(everyone), plan.most_receivers)
     receivers, labels = everyone.take(rows), labels.iloc[rows].reset_index(drop=True)
     warm_up(case.layers, say)
@@ -66,7 +66,7 @@ def conduct(case: Case, everyone: Receivers, labels: pd.DataFrame, plan: Plan, o
     if not len(heard):
         raise InputError(
             "no receiver has a level, so there is nothing to study.\n"
-            "  Put receivers outdoors and nearer to the sources, or raise calculation.search_radius."
+            f"  Put receivers outdoors, and within the search_radius of the sources, which is {case.reach_m:,g} m."
         )
 
     view = _view(case, receivers, levels, plan.threads)

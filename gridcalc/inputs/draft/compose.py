@@ -45,8 +45,6 @@ def draft_project(paths: Sequence[Path], folder: Path) -> str:
     lines += [
         "",
         "[calculation]",
-        "reflection_order = 3",
-        "# search_radius = 1000  # m",
         "ground = 0  # G where no ground zone lies: 0 hard to 1 soft",
     ]
 

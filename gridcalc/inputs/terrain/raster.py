@@ -162,7 +162,7 @@ def read_raster(
     if min(4 * reach_m**2, outline.area) / (terrain.dx * terrain.dy) > LARGE_WINDOW_CELLS:
         frame.record.warnings.append(
             f"{frame.file}: with cells this small, each tile's part of it takes over 200 MB. "
-            "Resample it, or lower search_radius."
+            "Resample it to coarser cells."
         )
     return terrain, outline
 

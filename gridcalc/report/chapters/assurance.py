@@ -74,12 +74,12 @@ def _self_check(subject: Subject) -> Iterator[Block | str]:
         if name in subject.shown
     ]
     if not rows:
-        yield "The run was too short to spare the time for a self-check."
+        yield "The self-check compared no receiver: the run was too short to spare the time, or had no shortcut."
         return
     yield (
-        "The run computed a sample of its receivers again: with paths of twice the length, and, unless it was exact "
-        "itself, with the exact search, which is far finer. This measures the calculation's own shortcuts. It "
-        "does not measure the uncertainty of the method or of the input data, which is usually larger."
+        "The run computed a sample of its receivers again: with longer paths, where those could matter, and, unless "
+        "it was exact itself, with the exact search, which is far finer. This measures the calculation's own "
+        "shortcuts. It does not measure the uncertainty of the method or of the input data, which is usually larger."
         + " The check is that of an earlier run with the same levels."
         * bool(check.get("reused"))
     )

@@ -13,6 +13,7 @@ from gridcalc.report.chapters.sources import source_tables
 from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
 from gridcalc.report.subject import Subject, whole
 from gridcalc.report.wording import INDICATORS, capital, counted, indicator_name, listed, method_name, moment
+from gridcalc.schedule.layer_reach import orders_in_words, radii_in_words
 
 NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
 MOST_ITEMS = 50  # of a list in the settings, such as the vertices of a barrier
@@ -69,9 +70,10 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
         starts = settings["periods"] or {}
         since = {name: f" from {_clock(starts[name])}" if starts.get(name) is not None else "" for name in hours}
         yield "Periods", capital("; ".join(f"{name} {length:g} h{since[name]}" for name, length in hours.items()))
-    order = calculation["reflection_order"]
-    yield "Reflections", "Until further orders add nothing" if order == "auto" else f"Up to order {order}"
-    yield "Longest path", f"{calculation['search_radius']:,g} m in plan, with reflections unfolded"
+    yield "Reflections", f"Up to order {orders_in_words(run['layers'])}"
+    if higher := run["higher_orders"]:
+        yield "Higher orders", higher["note"]
+    yield "Longest path", f"{radii_in_words(run['layers'])} in plan, with reflections unfolded"
     ground = f"G = {calculation['ground']:g} (0 is hard, 1 soft)"
     methods = {layer["propagation"] for layer in run["layers"]}
     if "nord2000" in methods and (impedance := calculation["nord2000"]["impedance"]):
@@ -79,6 +81,8 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
     yield "Ground", ground + ", outside the ground zones" * bool(settings["ground"])
     yield "Air", f"{calculation['temperature']:g} °C and {calculation['humidity']:g} % relative humidity"
     yield "Quality", capital(calculation["quality"])
+    if refined := sum(run["refined"].values()):
+        yield "Close verdicts", f"{capital(counted(refined, 'receiver'))} near a limit, computed with the exact search"
 
 
 def _clock(hour: float) -> str:

@@ -14,6 +14,7 @@ from gridcalc.engine.levels import Status
 from gridcalc.errors import InputError
 from gridcalc.inputs.edits import ADDED_LAYER
 from gridcalc.maps.colours import NAMES, Scale, difference_scale, level_scale
+from gridcalc.schedule.layer_reach import orders_in_words, radii_in_words
 from gridcalc.service.catalog import Map
 from gridcalc.service.viewer.levels import Choice, within
 from gridcalc.service.viewer.previews import Computed, Patch, Preview
@@ -64,6 +65,10 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "indicator": view.usual_indicator,
         "layers": [layer | {"emission": emissions[layer["name"]]} for layer in summary["layers"]],
         "orders": {"highest": view.highest_order, "stored": view.orders_stored},
+        "reach": (
+            f"Reflections up to order {orders_in_words(summary['layers'])}. "
+            f"Paths up to {radii_in_words(summary['layers'])}."
+        ),
         "scales": {
             name: _describe_scale(colour_scale(base, difference=name == "difference"))
             for name in ("levels", "difference")

@@ -59,9 +59,7 @@ class Choice:
 
     def after_and_before(self, patch: Patch) -> tuple[Floats, Floats]:
         """At the computed cells. The levels before have all orders."""
-        if patch.before:
-            return self._pick(patch.after), self._pick(patch.before, all_orders=True)
-        return self._pick(patch.after), self._stored(1, patch.rows, patch.columns, None)[patch.taken]
+        return self._pick(patch.after), self._pick(patch.before, all_orders=True)
 
     @property
     def _is_share(self) -> bool:

@@ -14,7 +14,7 @@ import shapely
 from scipy import ndimage
 
 from gridcalc.arrays import Bools, Bounds, Floats, Geometries, Ints, Texts
-from gridcalc.engine.compute import compute_levels, engine_version, warm_up
+from gridcalc.engine.compute import compute_levels, warm_up
 from gridcalc.engine.levels import Levels
 from gridcalc.errors import InputError
 from gridcalc.inputs.geometry.overlaps import members
@@ -54,13 +54,7 @@ class Patch:
     stride: int
     computed: Bools  # by row and column of those
     after: Computed
-    before: Computed | None  # None: as stored
-
-    @property
-    def taken(self) -> tuple[Ints, Ints]:
-        """The computed cells' rows and columns in the rectangle."""
-        row, column = np.nonzero(self.computed)
-        return row * self.stride, column * self.stride
+    before: Computed
 
     def spread(self, values: Floats, row: Ints, column: Ints, *, nearest: bool = False) -> Floats:
         """From the computed cells to other cells of the rectangle, by their rows and columns in the grid."""
@@ -163,9 +157,9 @@ def _patch(view: View, grid: dict[str, Any], model: Model, bounds: Bounds, most:
     cells = Receivers(west + column * spacing_m, north - row * spacing_m, np.full(len(row), float(grid["height"])))
     if not (after := _compute(model, cells)):
         return None, bounds
-    before = None
-    if view.summary["engine_version"] != engine_version():  # or the engines' difference would pass for the edits'
-        before = after if model is view.model() else _compute(view.model(), cells)
+    # The stored cells were sampled in other company, or by another engine. That difference would pass for the edits'.
+    before = after if model is view.model() else _compute(view.model(), cells)
+    assert before
     grown = (
         min(bounds[0], west + columns.start * spacing_m),
         min(bounds[1], north - rows.stop * spacing_m),
@@ -225,10 +219,11 @@ def _facades(model: Model, bounds: Bounds | None) -> tuple[Receivers, Texts]:
 def _compute(model: Model, receivers: Receivers) -> Computed | None:
     if not len(receivers):
         return None
+    settings = dataclasses.replace(model.settings, by_order=True)
 
     def compute(rows: Ints) -> Levels:
         some = receivers.take(rows)
-        return compute_levels(*model.scene_near(some.bounds, model.reach_m), some, model.settings)
+        return compute_levels(*model.scene_near(some.bounds, model.reach_m), some, settings)
 
     groups = members(np.unique([receivers.x // SQUARE_M, receivers.y // SQUARE_M], axis=1, return_inverse=True)[1])
     threads = usable_cores()

@@ -15,6 +15,7 @@ import pandas as pd
 import pyogrio
 
 from gridcalc.arrays import Bounds, Geometries
+from gridcalc.engine.settings import MAX_ORDER
 from gridcalc.errors import InputError
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.snapshot import read_snapshot
@@ -59,8 +60,9 @@ class View:
         self.grid: dict[str, Any] | None = settings["grid"]
         self.layers: list[str] = [layer["name"] for layer in self.summary["layers"]]
         self.orders_stored: bool = settings["output"]["by_order"]
-        order = settings["calculation"]["reflection_order"]
-        self.highest_order = max(map(int, self.summary["orders_reached"]), default=0) if order == "auto" else order
+        self.highest_order: int = max(layer["reflection_order"] for layer in self.summary["layers"])
+        if settings["calculation"]["reflection_order"] == "auto" and self.highest_order == MAX_ORDER:
+            self.highest_order = max(map(int, self.summary["orders_reached"]), default=0)  # the others add nothing
 
     @_once
     def bounds(self) -> Bounds:

@@ -123,4 +123,5 @@ function showOrders() {
   else if (!canSlide) hint = "This difference is shown with all reflections.";
   else if (needsOrders && state.preview?.hasOrders) hint = state.preview.note;
   $("order-hint").textContent = hint;
+  $("reach").textContent = state.view.reach;
 }

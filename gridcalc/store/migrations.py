@@ -1,0 +1,46 @@
+"""Stored files of earlier formats, in today's terms. They keep the meaning that they had when they were written."""
+
+from typing import Any
+
+Content = dict[str, Any]
+
+# What format 1 meant where a project named no radius, or the order "auto".
+_RADIUS_M, _OWN_RADII_M = 1000.0, {"concawe": 2000.0, "kilde": 5000.0}
+_AUTO_ORDER = 20
+_WITHOUT_REFLECTIONS = ("simple", "cortn")
+
+
+def summary_from_format_1(summary: Content) -> Content:
+    """It gave one order, and only the largest of the layers' radii."""
+    calculation = summary["settings"]["calculation"]
+    order = _order(calculation["reflection_order"])
+    own_radii = any(text.startswith("calculation.search_radius is") for text in summary["defaults"])
+    layers = [
+        layer
+        | {
+            "reflection_order": 0 if layer["propagation"] in _WITHOUT_REFLECTIONS else order,
+            "search_radius": _OWN_RADII_M.get(layer["propagation"], _RADIUS_M)
+            if own_radii
+            else calculation["search_radius"],
+        }
+        for layer in summary["layers"]
+    ]
+    if check := summary["self_check"]:
+        check = check | {"radius": check["radius"] | {"auto": False}}
+    return summary | {"format_version": 2, "layers": layers, "self_check": check, "higher_orders": None, "refined": {}}
+
+
+def scene_from_format_1(index: Content) -> Content:
+    """Its project holds only the keys that were set. Each layer had a search of its own, and so the full quality."""
+    project, settings = index["project"], index["settings"]
+    order = _order(settings["reflection_order"])
+    calculation = {"reflection_order": order, "search_radius": settings["search_radius_m"] or "auto", "shares": "full"}
+    return index | {
+        "format_version": 2,
+        "project": project | {"calculation": project.get("calculation", {}) | calculation},
+        "settings": settings | {"reflection_order": order, "auto_radius_m": _RADIUS_M, "shares": "full"},
+    }
+
+
+def _order(stated: int | str) -> int:
+    return _AUTO_ORDER if stated == "auto" else int(stated)

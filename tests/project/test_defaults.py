@@ -1,0 +1,110 @@
+"""What a project gets that names no order and no radius, and what its results say of that."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray
+from shapely import LineString, Point, box
+
+import gridcalc
+from gridcalc.project import load_project
+from gridcalc.schedule import tasks
+from gridcalc.schedule.model import read_case_model
+from tests.assess.judging import plant, spread_db
+from tests.projects import command, layer, points, run_project, street, write_project
+
+ROAD = [LineString([(0, 0), (100, 0)])]
+
+
+def railway(trains=40):
+    return layer(ROAD, trains=trains, train_length=60, speed=60) | {"name": "rail", "emission": "kilde"}
+
+
+def test_a_source_is_heard_up_to_5_km_away(tmp_path):
+    result = run_project(tmp_path, sources=[plant(lwa=130)], points=points((4900, 0), (5100, 0)))
+    assert result.points.laeq[0] == pytest.approx(spread_db(130, 4900), abs=0.01)
+    [warning] = result.summary["warnings"]
+    assert warning.endswith("no source is audible within search_radius = 5,000 m.")
+    cut = gridcalc.run(tmp_path, overrides=["calculation.search_radius=4950"]).summary["warnings"]
+    assert any("Raise calculation.search_radius" in text for text in cut)
+    assert gridcalc.run(tmp_path, overrides=["calculation.search_radius=Auto"]).points.equals(result.points)
+
+
+def test_each_layer_states_the_order_and_radius_of_its_method(tmp_path):
+    works = layer([Point(0, 20)], height=2, lw_500=90)
+    sources = [
+        works | {"name": "fan"},
+        works | {"name": "flare", "propagation": "concawe"},
+        layer(ROAD, flow=900, speed=50) | {"name": "road", "emission": "cortn"},
+        railway(),
+    ]
+    summary = run_project(tmp_path, sources=sources, points=points((50, 40))).summary
+    stated = [(each["reflection_order"], each["search_radius"]) for each in summary["layers"]]
+    assert stated == [(20, 5000), (20, 2000), (0, 1000), (3, 5000)]
+    assert summary["self_check"]["radius"]["receivers"] == 0  # no source lies beyond its radius
+    assert (
+        "order 20 (fan, flare) and 0 (road) and 3 (rail), "
+        "search radius 5,000 m (fan, rail) and 2,000 m (flare) and 1,000 m (road)"
+    ) in command("check", tmp_path).stdout
+
+
+def test_the_sums_that_are_judged_or_counted_keep_the_full_quality(tmp_path):
+    sources = [plant(name="a"), plant(name="b"), plant(name="c") | {"kind": "road"}]
+
+    def counted(case=None, **tables):
+        path = write_project(tmp_path, sources=sources, points=points((50, 0)), **tables)
+        return read_case_model(load_project(path), case).settings.counted
+
+    limits = {"limits": {"laeq": 50}}
+    assert counted() == counted(criteria=limits) == ()
+    assert counted(criteria=limits | {"sources": ["c", "a"]}) == (("a", "c"),)
+    assert counted(criteria={"standard": "who-2018"}) == counted(exposure={}) == (("a", "b"), ("c",))
+    assert counted(criteria=limits, treatments={"sources": ["b"]}) == (("b",),)
+    added = {"name": "more", "sources": [{"layer": "d", "at": [9, 9], "values": {"height": 2, "lwa": 80}}]}
+    assert counted("more", exposure={}, cases=[added]) == (("a", "b", "d"), ("c",))
+
+
+def test_every_receiver_states_its_sampling_error_which_is_no_indicator(tmp_path):
+    tables = street(2, points=points((15, 35)), facades={"spacing": 30})
+    tables["grid"] = {"spacing": 10, "bounds": [0, 10, 60, 50]}
+    result = run_project(tmp_path, **tables)
+    exact = gridcalc.run(tmp_path, overrides=["calculation.quality=exact"], out=tmp_path / "exact")
+    grid = xarray.open_zarr(tmp_path / "out/map.zarr").load()
+    assert (np.isfinite(grid.sampling_error) == np.isfinite(grid.laeq)).all()
+    for sampled, reference in ((grid, exact.grid), (result.facades, exact.facades), (result.points, exact.points)):
+        assert np.nanmin(sampled.sampling_error) > 0 == np.nanmax(reference.sampling_error)
+        assert np.nanmax(abs(sampled.laeq - reference.laeq) / sampled.sampling_error) < 3
+    assert list(pd.read_csv(tmp_path / "out/points.csv").sampling_error) == list(result.points.sampling_error)
+    assert "sampling error of laeq: 0." in command("explain", tmp_path, "--at", "15,35").stdout
+    assert command("compare", tmp_path / "out", tmp_path / "exact", "--out", tmp_path / "less").status == 0
+    assert [path.name for path in tmp_path.glob("*/*.tif") if "laeq" not in path.name] == []
+    assert "sampling_error" not in xarray.open_zarr(next((tmp_path / "less").glob("*.zarr")))
+
+
+def yard(trains=40):
+    blocks = layer([box(0, 10, 100, 20), box(0, -20, 100, -10)], height=12)
+    return {"sources": [railway(trains)], "buildings": blocks, "points": points((50, 6), (130, 4))}
+
+
+def test_kilde_says_what_order_10_would_add(tmp_path):
+    outcome = command("run", write_project(tmp_path, **yard()))
+    found = json.loads((tmp_path / "out/run.json").read_text("utf-8"))["higher_orders"]
+    at_3, at_10 = (
+        gridcalc.run(tmp_path, overrides=[f"calculation.reflection_order={order}"], out=tmp_path / str(order))
+        for order in (3, 10)
+    )
+    rise_db = (at_10.points.laeq - at_3.points.laeq).mean()
+    assert rise_db > 0.3 and found["indicators"]["laeq"]["mean_db"] == pytest.approx(rise_db, abs=0.15)
+    assert "order 10 would add" in found["note"] and found["note"] in outcome.stderr
+    assert at_3.summary["higher_orders"] is None
+
+
+def test_neither_a_second_run_nor_new_traffic_traces_that_again(tmp_path, monkeypatch):
+    first = run_project(tmp_path, **yard()).summary["higher_orders"]
+    assert command("refresh", tmp_path, "--store", tmp_path / "store").status == 0
+    monkeypatch.delattr(tasks, "compute_levels")
+    assert gridcalc.run(tmp_path).summary["higher_orders"] == first | {"reused": True}
+    outcome = command("refresh", write_project(tmp_path, **yard(50)), "--store", tmp_path / "store")
+    assert "0 were traced" in outcome.stdout and "found with earlier traffic" in outcome.stderr
