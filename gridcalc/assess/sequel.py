@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridcalc.assess.cases_text import describe_case
+from gridcalc.assess.criteria.refine import Judged, refine_verdicts
 from gridcalc.assess.step import Assessed, Step
 from gridcalc.assess.steps import STEPS
 from gridcalc.project.variants import cases_of, folder_name, naming
@@ -78,7 +79,7 @@ class CasesAndSteps:
             known.update(keys.values())
 
     def make(self, session: Session, folder: Path, summary: Summary, earlier: dict[str, Summary]) -> None:
-        started, shown, assessed = time.perf_counter(), set(summary["warnings"]), []
+        started, shown, made = time.perf_counter(), set(summary["warnings"]), []
         for number, (case, plan) in enumerate(self.planned, 1):
             say(f"Case {number} of {len(self.planned)}: {case.name}")
             if plan.fingerprint == summary["fingerprint"]:
@@ -86,7 +87,18 @@ class CasesAndSteps:
             model, place = dataclasses.replace(case.model, started=time.perf_counter()), folder / case.folder
             place.mkdir(parents=True, exist_ok=True)
             own = session.produce(model, plan, session.begin(model, plan), place, earlier.get(case.name, {}))
-            with naming(model.cases[-1]):
+            made.append((case, place, own))
+        if self.planned:
+            _count_seconds(summary, "cases", started)
+        # Before any is assessed, because an upgrade test may ask for better levels in two of them.
+        base, *cases = (_judged(*each) for each in ((self.base, folder, summary), *made))
+        if any(each.criteria for each in (base, *cases)):
+            started = time.perf_counter()
+            refine_verdicts(session, base, cases)
+            _count_seconds(summary, "refinement", started)
+        started, assessed = time.perf_counter(), []
+        for case, place, own in made:
+            with naming(case.model.cases[-1]):
                 assessed.append(_assess(case, session, place, own, shown, []))
             write_summary(place, own)
         if self.planned:
@@ -113,6 +125,10 @@ def _prepare(model: Model, steps: list[Step]) -> Prepared:
     return prepared
 
 
+def _judged(prepared: Prepared, folder: Path, summary: Summary) -> Judged:
+    return Judged(prepared.name, prepared.model, prepared.by_step.get("criteria", []), folder, summary)
+
+
 def _assess(
     prepared: Prepared, session: Session, folder: Path, summary: Summary, shown: set[str], cases: list[Assessed]
 ) -> Assessed:
@@ -130,6 +146,6 @@ def _assess(
 
 
 def _count_seconds(summary: Summary, name: str, started: float) -> None:
-    seconds = summary["seconds"]
-    seconds[name] = round(time.perf_counter() - started, 4)
-    seconds["total"] = round(seconds["total"] + seconds[name], 4)
+    seconds, spent = summary["seconds"], time.perf_counter() - started
+    for key in (name, "total"):
+        seconds[key] = round(seconds.get(key, 0) + spent, 4)

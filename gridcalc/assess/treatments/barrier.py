@@ -23,8 +23,8 @@ from gridcalc.store.tables import write_layer
 FILES = ("barrier_panels.csv", "barrier_receivers.csv", "barriers.gpkg", "barrier.case.json")
 NOTE = (
     "The barrier was checked at every receiver that has a limit, with the project's own settings and with its "
-    "reflections. It has no margin in hand, and lets no sound through. Its area is the least that was found, and is "
-    "not proven to be the least possible."
+    "reflections, and with the exact search where a level is close to its limit. It has no margin in hand, and lets no "
+    "sound through. Its area is the least that was found, and is not proven to be the least possible."
 )
 
 
@@ -35,7 +35,7 @@ def design_barrier(
     if is_needed:
         trials = Trials(model, engine, panels, limits, before_db)
         outcome = Designer(trials).design()
-        after_db = trials.levels_db(outcome.design, np.arange(len(before_db)))
+        after_db = trials.settled_db(outcome.design, np.arange(len(before_db)))
         heights_m, evaluations = panels.heights_m[outcome.design], trials.evaluations
         _write_walls(folder, model, panels, outcome.design)
     else:

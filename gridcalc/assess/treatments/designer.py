@@ -74,7 +74,7 @@ class Designer:
         trials, limits = self._trials, self._trials.limits
         best = min(self._walls(), key=lambda wall: limits.excess_db(self._predicted_db(wall)).clip(0).sum().round(1))
         say(f"barrier: no design meets every limit. {self._panels.heights_m[best[0]]:g} m throughout comes nearest")
-        levels_db = trials.levels_db(best, np.arange(len(limits.receivers)))
+        levels_db = trials.settled_db(best, np.arange(len(limits.receivers)))
         is_over = limits.excess_db(levels_db) > 0
         trials.limits = replace(limits, allowed_db=np.where(is_over, levels_db + SPARED_DB, limits.allowed_db))
         design = self._search(best)

@@ -11,6 +11,7 @@ import pandas as pd
 from gridcalc.acoustics.bands import to_energy, to_level
 from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats, Ints, Texts
+from gridcalc.assess.criteria.doubt import slack_db
 from gridcalc.assess.criteria.verdicts import level_of
 from gridcalc.assess.study.passes import Case as Scene
 from gridcalc.assess.study.passes import batches
@@ -39,6 +40,10 @@ class Measure(NamedTuple):
         counted = energy_by_layer(levels, self.indicator)[:, self.layers]
         return counted.max(axis=1) if self.is_maximum else counted.sum(axis=1)
 
+    def slack_db(self, levels: Levels) -> Floats:
+        shares_db, errors_db = levels.of_layers(self.indicator), levels.errors_db[self.indicator]
+        return slack_db(shares_db[:, self.layers], errors_db[:, self.layers], self.indicator)
+
 
 def energy_by_layer(levels: Levels, indicator: str) -> Floats:
     return np.nan_to_num(to_energy(levels.of_layers(indicator)))
@@ -62,6 +67,11 @@ class Limits:
 
     def levels_db(self, levels: Levels) -> Floats:
         return decibels(np.column_stack([measure.energy(levels) for measure in self.measures]))
+
+    def in_doubt(self, levels: Levels) -> Bools:
+        """(receiver, measure): whether `exact` might put the level on the other side of its limit."""
+        slack = np.column_stack([measure.slack_db(levels) for measure in self.measures])
+        return np.abs(self.levels_db(levels) - self.allowed_db) < slack
 
     def written_db(self, table: pd.DataFrame, layers: Sequence[str]) -> Floats:
         """The levels in a table with the columns of points.csv."""
@@ -115,13 +125,13 @@ class Engine:
         finally:
             pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the whole queue
 
-    def levels_db(self, limits: Limits) -> Floats:
-        """(receiver, measure)"""
+    def levels_db(self, limits: Limits) -> tuple[Floats, Bools]:
+        """(receiver, measure), and which of them leave their verdict in doubt."""
 
-        def work(rows: Ints) -> Floats:
-            return limits.levels_db(compute_levels(*self.scene.arguments(limits.receivers.take(rows))))
+        def work(rows: Ints) -> Levels:
+            return compute_levels(*self.scene.arguments(limits.receivers.take(rows)))
 
-        levels_db = np.empty(limits.allowed_db.shape)
-        for rows, part in self.in_batches(limits.receivers, work):
-            levels_db[rows] = part
-        return levels_db
+        levels_db, in_doubt = np.empty(limits.allowed_db.shape), np.empty(limits.allowed_db.shape, bool)
+        for rows, levels in self.in_batches(limits.receivers, work):
+            levels_db[rows], in_doubt[rows] = limits.levels_db(levels), limits.take(rows).in_doubt(levels)
+        return levels_db, in_doubt

@@ -58,13 +58,13 @@ class Shares:
 
 
 def compute_shares(engine: Engine, parts: Parts, limits: Limits) -> list[Shares]:
-    """For each measure. The totals are those of a run."""
+    """For each measure. Where a total is close to its limit, it is that of `exact`, as in a run."""
     # Ids decide nothing in the engine, so they can carry each row's part through its sorting.
     layers = [
         replace(layer, ids=part.astype(object)) for layer, part in zip(engine.scene.layers, parts.of_row, strict=True)
     ]
     scene = engine.changed(layers=layers).scene
-    done = engine.in_batches(limits.receivers, lambda rows: _of_batch(scene, parts, limits.take(rows)))
+    done = engine.in_batches(limits.receivers, lambda rows: _settled(scene, parts, limits.take(rows)))
     back = np.argsort(np.concatenate([rows for rows, _ in done]))
     return [
         Shares(measure, sparse.vstack([energies[index] for _, energies in done], format="csr")[back])
@@ -93,7 +93,17 @@ class _Collector:
             search.add(batch)
 
 
-def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> list[sparse.csr_array]:
+def _settled(scene: Scene, parts: Parts, limits: Limits) -> list[sparse.csr_array]:
+    shares, in_doubt = _of_batch(scene, parts, limits)
+    if in_doubt.any():
+        exact, _ = _of_batch(scene.with_settings(quality="exact"), parts, limits.take(in_doubt))
+        for energy, refined in zip(shares, exact, strict=True):
+            energy[in_doubt] = refined
+    return [sparse.csr_array(energy) for energy in shares]
+
+
+def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> tuple[list[Floats], Bools]:
+    """For each measure the energies as (receiver, part), and the receivers whose verdicts are in doubt."""
     count, with_maxima = len(limits.receivers), any(measure.is_maximum for measure in limits.measures)
     collectors: dict[Group, _Collector] = {}
 
@@ -123,8 +133,8 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> list[sparse.csr_arr
         factors = np.zeros(totals.shape)
         for layer in measure.layers:
             factors[:, layer] = ratio(totals[:, layer], combine(energy[:, parts.layer == layer], axis=1, initial=0))
-        shares.append(sparse.csr_array(energy * factors[:, parts.layer]))
-    return shares
+        shares.append(energy * factors[:, parts.layer])
+    return shares, limits.in_doubt(levels).any(axis=1)
 
 
 def period_weights(scene: Scene, measure: Measure) -> Floats:

@@ -1,17 +1,27 @@
 """Designs tried in the real engine, at no more receivers than it takes to fail them."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Floats, Ints
+from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.treatments.limits import Engine, Limits, Scene
 from gridcalc.assess.treatments.panels import Panels
+from gridcalc.engine.settings import Quality
 from gridcalc.schedule.model import Model, apply_case
 
 SUSPECT_DB = -1.5  # a receiver that came this near to its limit is looked at before the rest
 FIRST_GLANCE = 8
 WATCHED_EVERY_M = 20.0
+
+
+class Known(NamedTuple):
+    """One receiver behind one design, by measure."""
+
+    levels_db: Floats
+    in_doubt: Bools
 
 
 class Trials:
@@ -22,9 +32,12 @@ class Trials:
         self.watched = np.empty(0, np.int64)
         self.evaluations = 0  # of one receiver with one design
         self._model, self._latest_db = model, before_db.copy()
-        self._levels_db: dict[bytes, dict[int, Floats]] = {}
+        self._judged = limits  # `limits` may be eased where they cannot be met, but verdicts hang on these
+        self._known: dict[bytes, dict[int, Known]] = {}
+        self._was_misled = False
         if panels.heights_m[0] == 0:
-            self._levels_db[panels.uniform(0).tobytes()] = dict(enumerate(before_db))
+            settled = np.zeros(len(limits.measures), bool)  # the run has refined them
+            self._known[panels.uniform(0).tobytes()] = {row: Known(db, settled) for row, db in enumerate(before_db)}
         self._neighbourhood = _neighbourhoods(panels, limits)
         self._was_over = self._latest_excess_db() > 0
         self._watch(np.flatnonzero(self._was_over))
@@ -34,33 +47,63 @@ class Trials:
         return Scene(inputs.site, inputs.layers, self._model.settings)
 
     def levels_db(self, design: Ints, rows: Ints) -> Floats:
-        known = self._levels_db.setdefault(design.tobytes(), {})
-        if new := [row for row in rows.tolist() if row not in known]:
-            engine = Engine(self.scene(design), self.engine.threads)
-            known.update(zip(new, engine.levels_db(self.limits.take(np.array(new))), strict=True))
-            self.evaluations += len(new)
-        levels_db = np.reshape([known[row] for row in rows.tolist()], (len(rows), len(self.limits.measures)))
+        known = self._known.setdefault(design.tobytes(), {})
+        self._compute(design, [row for row in rows.tolist() if row not in known], self._model.settings.quality)
+        shape = len(rows), len(self.limits.measures)
+        levels_db = np.reshape([known[row].levels_db for row in rows.tolist()], shape)
         self._latest_db[rows] = levels_db
         return levels_db
 
-    def failing(self, design: Ints, rows: Ints) -> Ints:
-        return rows[self.limits.take(rows).excess_db(self.levels_db(design, rows)).max(axis=1) > 0]
+    def settled_db(self, design: Ints, rows: Ints) -> Floats:
+        """Levels whose verdicts are those of `exact`, as a run's are."""
+        self.levels_db(design, rows)
+        self._compute(design, rows[self._in_doubt(design, rows).any(axis=1)].tolist(), "exact")
+        return self.levels_db(design, rows)
 
     def passes_watched(self, design: Ints) -> bool:
-        tightest = self.watched[np.argsort(-self._latest_excess_db()[self.watched], kind="stable")]
-        return not (self.failing(design, tightest[:FIRST_GLANCE]).size or self.failing(design, tightest).size)
+        """By the sampled levels, which is quick, until those have misled the search."""
+        glances = self._glances(self.watched)
+        if any(self._over(rows, self.levels_db(design, rows)).any() for rows in glances):
+            return False
+        return not self._was_misled or self._passes_settled(design, self.watched)
 
     def passes_all(self, design: Ints) -> bool:
-        if not self.passes_watched(design):
-            return False
+        """With the verdicts of `exact`, which is asked only once no receiver surely fails."""
         excess_db = self._latest_excess_db()
         is_suspect = (excess_db > SUSPECT_DB) | self._was_over
         others = np.flatnonzero(~is_suspect)[np.argsort(-excess_db[~is_suspect], kind="stable")]
-        for rows in (np.flatnonzero(is_suspect), *np.split(others, [len(others) // 8])):
-            if (failing := self.failing(design, rows)).size:
+        for rows in (*self._glances(self.watched), np.flatnonzero(is_suspect), *np.split(others, [len(others) // 8])):
+            is_over = self._over(rows, self.levels_db(design, rows))
+            if (failing := rows[(is_over & ~self._in_doubt(design, rows)).any(axis=1)]).size:
                 self._watch(failing)
                 return False
+        return self._passes_settled(design, np.arange(len(excess_db)))
+
+    def _passes_settled(self, design: Ints, all_rows: Ints) -> bool:
+        for rows in self._glances(all_rows):
+            if (failing := rows[self._over(rows, self.settled_db(design, rows)).any(axis=1)]).size:
+                self._watch(failing)
+                self._was_misled = True
+                return False
         return True
+
+    def _compute(self, design: Ints, rows: list[int], quality: Quality) -> None:
+        if rows:
+            engine = Engine(self.scene(design).with_settings(quality=quality), self.engine.threads)
+            found = map(Known, *engine.levels_db(self._judged.take(np.array(rows))))
+            self._known[design.tobytes()].update(zip(rows, found, strict=True))
+            self.evaluations += len(rows)
+
+    def _in_doubt(self, design: Ints, rows: Ints) -> Bools:
+        known = self._known[design.tobytes()]
+        return np.array([known[row].in_doubt for row in rows.tolist()], bool).reshape(-1, len(self.limits.measures))
+
+    def _over(self, rows: Ints, levels_db: Floats) -> Bools:
+        return self.limits.take(rows).excess_db(levels_db) > 0
+
+    def _glances(self, rows: Ints) -> list[Ints]:
+        """The few that are likeliest to fail, and the rest."""
+        return np.split(rows[np.argsort(-self._latest_excess_db()[rows], kind="stable")], [FIRST_GLANCE])
 
     def _latest_excess_db(self) -> Floats:
         return self.limits.excess_db(self._latest_db).max(axis=1)
