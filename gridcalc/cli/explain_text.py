@@ -6,7 +6,7 @@ from typing import Any
 SOURCES_SHOWN = 15
 NO_LEVEL = {
     "inside_building": "It is inside a building, below the roof, so it has no level.",
-    "out_of_reach": "No source is audible within the search radius, so it has no level.",
+    "out_of_reach": "No source is audible within calculation.search_radius, so it has no level.",
 }
 
 

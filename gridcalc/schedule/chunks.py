@@ -81,7 +81,7 @@ def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> Se
             for name, levels in levels_of(record).items():
                 arrays[name][row, column] = levels[inside, -1]
                 if layout.orders:
-                    arrays[f"{name}_by_order"][:, row, column] = levels[inside].T
+                    arrays[f"{name}_by_order"][:, row, column] = levels[inside, : layout.orders].T
             for name in layout.shared:
                 arrays[f"{name}_by_layer"][:, row, column] = record[SHARE_PREFIX + name][inside].T
         layout.write_chunk(chunk.row, chunk.column, arrays)

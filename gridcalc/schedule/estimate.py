@@ -54,6 +54,6 @@ def _sample_time(model: Model, plan: Plan) -> tuple[float, int]:
 def _disk_bytes(model: Model, plan: Plan) -> float:
     cells = sum(len(tile.places) for tile in plan.tiles if tile.kind == "grid" and tile.cost)
     rows = sum(len(receivers) for receivers, _ in plan.loose.values())
-    orders = model.settings.highest_order + 1 if model.project.output.by_order else 0
+    orders = model.highest_order + 1 if model.project.output.by_order else 0
     level_bytes = cells * (CELL_LEVEL_BYTES + CELL_ORDER_BYTES * orders) + rows * ROW_LEVEL_BYTES * (2 + orders)
     return FIXED_BYTES + rows * ROW_BYTES + (len(model.indicators) + math.prod(map(len, model.shares))) * level_bytes

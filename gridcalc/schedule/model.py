@@ -10,6 +10,7 @@ from gridcalc.acoustics.impedance import CLASSES
 from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.arrays import Bounds, Geometries
 from gridcalc.engine.compute import indicators, reach_m
+from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.settings import AUTO_RADIUS_M, Settings
 from gridcalc.inputs import Inputs, read_inputs
 from gridcalc.inputs.edits import with_added_layers
@@ -44,6 +45,13 @@ class Model:
     @property
     def reach_m(self) -> float:
         return reach_m(self.inputs.layers, self.settings)
+
+    @property
+    def highest_order(self) -> int:
+        """The last that `output.by_order` lists."""
+        if self.settings.reflection_order != "auto":
+            return self.settings.reflection_order
+        return max(reflection_order(layer, self.settings) for layer in self.inputs.layers)
 
     @property
     def outlines(self) -> dict[str, Geometries]:

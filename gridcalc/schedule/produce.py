@@ -136,7 +136,7 @@ def _naming_the_folder(folder: Path) -> Iterator[None]:
 def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
     project, whole = model.project, plan.grid
     assert project.grid and whole
-    orders = model.settings.highest_order + 1 if project.output.by_order else None
+    orders = model.highest_order + 1 if project.output.by_order else None
     layout = MapLayout(folder / "map.zarr", tuple(model.indicators), project.grid.tile, orders, *model.shares)
     create_map(
         layout,

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Floats
-from gridcalc.engine.reach import reflection_order, search_radius_m
+from gridcalc.engine.reach import search_radius_m
 from gridcalc.engine.settings import Settings
 from gridcalc.inputs.extents import enclose
 from gridcalc.scene.receivers import Receivers
@@ -52,8 +52,7 @@ def self_check(model: Model, work: Work, records: Storage, pool: Pool) -> dict[s
     if quality != "exact":
         exact = dataclasses.replace(model.settings, quality="exact")
         budget_s = max(EXACT_SHARE * compute_s, LEAST_SECONDS)
-        order = max(reflection_order(layer, model.settings) for layer in model.inputs.layers)
-        guess_s = each_s * EXACT_COST[quality] * (1 + order)
+        guess_s = each_s * EXACT_COST[quality] * (1 + model.highest_order)
         gains, seconds = _recompute(model, sample, pool, exact, budget_s, guess_s)
         report["exact"], spent_s = describe_differences(model.indicators, -gains), seconds
     wider = dataclasses.replace(model.settings, search_radius_m=2 * model.reach_m)
@@ -61,10 +60,9 @@ def self_check(model: Model, work: Work, records: Storage, pool: Pool) -> dict[s
     gains, seconds = np.empty((0, len(model.indicators))), 0.0
     if _may_cut_off(model, work):
         gains, seconds = _recompute(model, sample, pool, wider, budget_s, each_s * RADIUS_COST)
-    radii = {"search_radius": model.reach_m, "compared_with": 2 * model.reach_m}
-    report["radius"] = (
-        radii | {"auto": model.settings.search_radius_m is None} | describe_differences(model.indicators, gains)
-    )
+    is_auto = model.settings.search_radius_m is None
+    radii = {"search_radius": model.reach_m, "auto": is_auto, "compared_with": 2 * model.reach_m}
+    report["radius"] = radii | describe_differences(model.indicators, gains)
     return report | {
         "seconds": {"compute": round(spent_s + seconds, 3), "total": round(time.perf_counter() - started, 3)}
     }

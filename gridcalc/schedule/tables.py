@@ -14,9 +14,8 @@ from gridcalc.store.storage import Storage
 
 def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.DataFrame:
     receivers, ids = plan.loose[kind]
-    columns = {
-        name: np.full(len(receivers), np.nan) for name in ("ground_elevation", *model.indicators, SAMPLING_ERROR)
-    }
+    first = ("ground_elevation", *model.indicators, SAMPLING_ERROR)
+    columns = {name: np.full(len(receivers), np.nan) for name in first}
     status, sees_source = np.zeros(len(receivers), np.uint8), np.zeros(len(receivers), bool)
     for tile in plan.tiles:
         if tile.kind == kind:
@@ -58,7 +57,8 @@ def _columns(model: Model, record: Record) -> dict[str, np.ndarray]:
             f"{name}_{layer}": values for layer, values in zip(layers, record[SHARE_PREFIX + name].T, strict=True)
         }
     if model.project.output.by_order:
-        columns |= {f"{name}_order_{k}": values for name in model.indicators for k, values in enumerate(levels[name].T)}
+        orders = range(model.highest_order + 1)
+        columns |= {f"{name}_order_{k}": levels[name][:, k] for name in model.indicators for k in orders}
     if model.project.output.bands:
         columns |= {f"l_{hz}": values for hz, values in zip(OCTAVES_HZ, record["bands_db"].T, strict=True)}
         if "thirds_db" in record:

@@ -175,7 +175,9 @@ def _surroundings(model: Model) -> shapely.Geometry:
     inputs = model.inputs
     points = [] if inputs.points is None else [shapely.box(*inputs.points.bounds)]
     shapes = np.concatenate([points, inputs.site.buildings.geometry, *(layer.geometry for layer in inputs.layers)])
-    return shapely.box(*widen(tuple(shapely.total_bounds(shapes)), max(SURROUNDINGS_M, model.reach_m)))
+    return shapely.box(
+        *widen(tuple(shapely.total_bounds(shapes)), max(SURROUNDINGS_M, model.settings.search_radius_m or 0))
+    )
 
 
 def _points_table(model: Model, spec: Criteria) -> Frame | None:
