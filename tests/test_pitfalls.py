@@ -269,7 +269,7 @@ def test_a_pond_in_a_park_is_hard(tmp_path, order):
 
 
 def test_a_receiver_out_of_reach_keeps_its_row(tmp_path):
-    result = run_project(tmp_path, **usual({"points": points((50, 3000))}))
+    result = run_project(tmp_path, **usual({"points": points((50, 6000))}))
     header, row = (line.split(",") for line in (tmp_path / "out" / "points.csv").read_text("utf-8-sig").splitlines())
     assert (row[0], row[header.index("laeq")]) == ("R1", "")
     assert any("1 of 1" in warning and "search_radius" in warning for warning in result.summary["warnings"])

@@ -83,7 +83,7 @@ def test_each_period_and_the_maximum_have_their_own_answer(tmp_path):
 
 def test_a_limit_on_one_layer_ignores_the_others(tmp_path):
     sources = [machines({"fan": 48}), machines({"traffic": 70}) | {"name": "road"}]
-    sources[0]["features"] += layer([Point(5000, 0)], id="far", height=2, lwa=95)["features"]
+    sources[0]["features"] += layer([Point(6000, 0)], id="far", height=2, lwa=95)["features"]
     criteria = {"limits": {"laeq": 45}, "sources": ["plant"]}
     findings, _ = treat(tmp_path, sources=sources, points=AT_ORIGIN, criteria=criteria)
     assert {row["layer"] for row in findings["allowances"]} == {"plant"}

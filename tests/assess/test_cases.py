@@ -86,7 +86,7 @@ def test_an_override_equals_that_key_in_the_project(ran, tmp_path):
 
 def test_twice_the_traffic_on_one_road_adds_3_db_beside_it_and_nothing_elsewhere(ran):
     rise_db = ran.cases[ODD].points.laeq_road - ran.points.laeq_road
-    assert rise_db[0] == pytest.approx(10 * math.log10(2), abs=0.06)
+    assert rise_db[0] == pytest.approx(10 * math.log10(2), abs=ran.points.sampling_error[0])
     assert rise_db[2] == 0
 
 
@@ -141,7 +141,7 @@ def test_run_explain_and_check_take_one_case_by_name_or_file(ran, tmp_path):
     assert result_in(tmp_path / "out").points.laeq.tolist() == wall.tolist()
     assert not (tmp_path / "out/cases").exists()
     explained = json.loads(command("explain", project, "--case", "wall", "--at", "40,10,1.5", "--json").stdout)
-    assert explained["levels"]["laeq"] == pytest.approx(wall[0], abs=0.006)
+    assert explained["levels"]["laeq"] == pytest.approx(wall[0], abs=explained["sampling_error"])
     assert "barriers: 1" in command("check", project, "--case", "wall").stdout
     assert "Did you mean wall?" in command("run", project, "--case", "wal").stderr
 

@@ -43,13 +43,13 @@ def test_limits_beside_the_exact_level_give_its_verdicts(tmp_path, quality):
 def test_only_the_judged_layers_decide_who_is_refined_and_nobody_twice(tmp_path, monkeypatch):
     places, sources = BEHIND_HOUSES[:4], [*street(3)["sources"], FAN]
     exact = run_project(tmp_path / "exact", **town(places, "exact", sources=sources)).points
-    limits_db = [exact.laeq_road[0] + 2.03, exact.laeq_road[1] + 1.97, exact.laeq[2] + 2, 90]
+    limits_db = [exact.laeq[0] + 2, 90, exact.laeq_road[2] + 2.03, exact.laeq_road[3] + 1.97]
     criteria = {"sources": "road", "penalty": 2}
     result = run_project(
         tmp_path, **town(places, sources=sources, points=with_limits(places, limits_db), criteria=criteria)
     )
-    assert list(result.points.sampling_error == 0) == [True, True, False, False]
-    assert list(pd.read_csv(tmp_path / "out/compliance.csv")["verdict"][:2]) == ["complies", "exceeds"]
+    assert list(result.points.sampling_error == 0) == [False, False, True, True]
+    assert list(pd.read_csv(tmp_path / "out/compliance.csv")["verdict"][2:]) == ["complies", "exceeds"]
     monkeypatch.delattr(tasks, "compute_levels")
     assert gridcalc.run(tmp_path).points.equals(result.points)
 

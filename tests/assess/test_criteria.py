@@ -92,7 +92,7 @@ def test_a_receiver_without_a_level_gets_no_verdict_unless_the_source_is_silent(
         tmp_path,
         {"limits": {"lnight": 45}},
         sources=[plant(lwa=90, operating_percent_night=0)],
-        points=points((100, 0), (2000, 0), (55, 55)),
+        points=points((100, 0), (6000, 0), (55, 55)),
         buildings=layer([box(50, 50, 60, 60)], height=9),
     )
     assert run.table()[["verdict", "reason"]].to_numpy().tolist() == [
@@ -291,16 +291,18 @@ def test_a_point_has_one_governing_case_even_if_a_case_raises_it_or_its_id_is_sh
 def test_a_faint_layer_is_judged_and_treated_as_if_it_were_alone(tmp_path):
     road = layer([LineString([(-200, 30), (200, 30)])], height=0.5, lwa=110, lwamax=130) | {"name": "road"}
     belt = layer([LineString([(0, -40), (80, -60)])], height=1, lwa=65, lwamax=95) | {"name": "belt"}
-    tables = {"calculation": {"reflection_order": 1, "quality": "draft"}, "treatments": {}, "facades": {"spacing": 20}}
+    tables = {"calculation": {"reflection_order": 1}, "treatments": {}, "facades": {"spacing": 20}}
     tables["buildings"] = layer([box(40, -20, 55, -10), box(70, -30, 85, -20)], height=7, inhabitants=4)
     criteria = {"limits": {"laeq": 40, "lamax": 50}, "sources": "belt"}
     both, alone = (
         Run(tmp_path / name, criteria, sources=sources, **tables)
         for name, sources in (("both", [road, belt]), ("alone", [belt]))
     )
+    sampled = {"level": 0.3}  # the layers share a search
     for name, column in (("compliance", "level"), ("allowances", "change_db"), ("ranking", "people")):
+        expected = pytest.approx(alone.table(name)[column].tolist(), abs=sampled.get(column, 0.02))
         assert len(alone.table(name))
-        assert both.table(name)[column].tolist() == pytest.approx(alone.table(name)[column].tolist(), abs=0.02)
+        assert both.table(name)[column].tolist() == expected
 
 
 @pytest.mark.parametrize("layers", [1, 2])

@@ -11,7 +11,7 @@ from tests.projects import layer, points, street
 def test_bias_and_spread_are_those_of_computed_less_measured(tmp_path):
     """The computed levels are 62, 42 and 42 dB."""
     (tmp_path / "survey.csv").write_text(
-        "id;x;y;Leq;lnight\n=M1;10;0;61,0;\nM2;100;0;44,0;40\nM3;0;100;38,0;\nM4;55;55;50;\nM5;3000;0;30;\nM6;9;9;;\n"
+        "id;x;y;Leq;lnight\n=M1;10;0;61,0;\nM2;100;0;44,0;40\nM3;0;100;38,0;\nM4;55;55;50;\nM5;6000;0;30;\nM6;9;9;;\n"
     )
     survey = {"path": "survey.csv", "columns": {"laeq": "Leq"}, "values": {"height": 4}}
     run = Run(tmp_path, measurements=survey, buildings=layer([box(50, 50, 60, 60)], height=9))

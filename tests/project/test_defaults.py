@@ -62,7 +62,7 @@ def test_the_sums_that_are_judged_or_counted_keep_the_full_quality(tmp_path):
     assert counted(criteria=limits | {"sources": ["c", "a"]}) == (("a", "c"),)
     assert counted(criteria={"standard": "who-2018"}) == counted(exposure={}) == (("a", "b"), ("c",))
     assert counted(criteria=limits, treatments={"sources": ["b"]}) == (("b",),)
-    added = {"name": "more", "sources": [{"layer": "d", "at": [9, 9], "values": {"height": 2, "lwa": 80}}]}
+    added = {"name": "more", "sources": [{"layer": "d", "at": [9, 9], "height": 2, "values": {"lwa": 80}}]}
     assert counted("more", exposure={}, cases=[added]) == (("a", "b", "d"), ("c",))
 
 
@@ -83,28 +83,35 @@ def test_every_receiver_states_its_sampling_error_which_is_no_indicator(tmp_path
     assert "sampling_error" not in xarray.open_zarr(next((tmp_path / "less").glob("*.zarr")))
 
 
-def yard(trains=40):
-    blocks = layer([box(0, 10, 100, 20), box(0, -20, 100, -10)], height=12)
-    return {"sources": [railway(trains)], "buildings": blocks, "points": points((50, 6), (130, 4))}
+def lane(trains=40):
+    blocks = layer([box(0, 8, 45, 100), box(55, 8, 100, 100)], height=20)
+    return {"sources": [railway(trains)], "buildings": blocks, "points": points((50, 60), (48, 90))}
 
 
 def test_kilde_says_what_order_10_would_add(tmp_path):
-    outcome = command("run", write_project(tmp_path, **yard()))
+    outcome = command("run", write_project(tmp_path, **lane()))
     found = json.loads((tmp_path / "out/run.json").read_text("utf-8"))["higher_orders"]
     at_3, at_10 = (
         gridcalc.run(tmp_path, overrides=[f"calculation.reflection_order={order}"], out=tmp_path / str(order))
         for order in (3, 10)
     )
     rise_db = (at_10.points.laeq - at_3.points.laeq).mean()
-    assert rise_db > 0.3 and found["indicators"]["laeq"]["mean_db"] == pytest.approx(rise_db, abs=0.15)
+    assert rise_db > 1 and found["indicators"]["laeq"]["mean_db"] == pytest.approx(rise_db, abs=0.15)
     assert "order 10 would add" in found["note"] and found["note"] in outcome.stderr
     assert at_3.summary["higher_orders"] is None
 
 
+def test_levels_by_order_end_at_the_order_of_the_method(tmp_path):
+    result = run_project(tmp_path, **lane(), output={"by_order": True}, grid={"bounds": [45, 50, 55, 70]})
+    assert list(result.grid.order) == [0, 1, 2, 3]
+    assert list(result.points.filter(like="laeq_order")) == [f"laeq_order_{order}" for order in range(4)]
+    assert list(result.points.laeq_order_3) == list(result.points.laeq)
+
+
 def test_neither_a_second_run_nor_new_traffic_traces_that_again(tmp_path, monkeypatch):
-    first = run_project(tmp_path, **yard()).summary["higher_orders"]
+    first = run_project(tmp_path, **lane()).summary["higher_orders"]
     assert command("refresh", tmp_path, "--store", tmp_path / "store").status == 0
     monkeypatch.delattr(tasks, "compute_levels")
     assert gridcalc.run(tmp_path).summary["higher_orders"] == first | {"reused": True}
-    outcome = command("refresh", write_project(tmp_path, **yard(50)), "--store", tmp_path / "store")
+    outcome = command("refresh", write_project(tmp_path, **lane(50)), "--store", tmp_path / "store")
     assert "0 were traced" in outcome.stdout and "found with earlier traffic" in outcome.stderr

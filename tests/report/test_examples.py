@@ -1,6 +1,7 @@
 """The two examples, with fewer receivers."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -26,7 +27,8 @@ def test_the_rail_upgrade_goes_to_a_report_in_one_command(tmp_path):
     # Kilde: metres of train times speed to the power 2.35, summed over passenger and freight trains
     ratio = (80 * 140 * 90**2.35 + 8 * 650 * 70**2.35) / (48 * 140 * 60**2.35 + 5 * 500 * 50**2.35)
     for row in book["Cases LAeq,24h"]:
-        assert 10 ** ((row["Upgrade 2035"] - row["Existing"]) / 10) == pytest.approx(ratio, rel=0.01)
+        # One of the two may be refined for its verdict, and the other sampled.
+        assert row["Upgrade 2035"] - row["Existing"] == pytest.approx(10 * math.log10(ratio), abs=0.2)
     houses = json.loads((CONFIGS / "rail-upgrade/houses.geojson").read_text())["features"]
     night = [row for row in book["Rail bands"] if row["Indicator"] == "Lnight"]
     assert [row["Band (dB)"] for row in night[:3]] == ["below 50", "50-54", "55-59"]

@@ -14,7 +14,7 @@ from tests.service.conftest import at, placed
 from tests.service.running import Service
 from tests.service.tiles import lonlat, ok
 
-NEAR_AND_FAR = [plant(at(0, 0), "near", lwa=90), plant(at(1300, 0), "far", lwa=130)]
+NEAR_AND_FAR = [plant(at(-500, 0), "near", lwa=90), plant(at(1300, 0), "far", lwa=130)]
 NEW_SETTINGS = ("auto_radius_m", "by_order", "shares", "counted")
 
 
@@ -69,7 +69,7 @@ def test_a_source_beyond_1_km_stays_unheard_in_clicks_previews_and_waiting_jobs(
     (tmp_path / "jobs/old").mkdir(parents=True)
     (tmp_path / "jobs/old/job.json").write_text(json.dumps(job | {"format_version": 1}))
 
-    near_db, version = pytest.approx(spread_db(90, 100), abs=0.01), "/maps/out/versions/latest"
+    near_db, version = pytest.approx(spread_db(90, 600), abs=0.01), "/maps/out/versions/latest"
     options = "--data", tmp_path / "data", "--jobs", tmp_path / "jobs"
     with Service(tmp_path / "service", tmp_path / "out", tmp_path / "store", *options) as service:
         assert "Paths up to 1,000 m" in ok(service.http.get(f"{version}/view")).json()["reach"]
