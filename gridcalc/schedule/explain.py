@@ -1,5 +1,6 @@
 """One receiver of a project, explained."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,4 +30,4 @@ def explain_at(project: Project, x: float, y: float, height_m: float | None, cas
     if np.isnan(model.inputs.site.ground_altitude_m(receiver.x, receiver.y)[0]):
         raise InputError(f"--at {x:.10g},{y:.10g} lies beyond the terrain. Give a place in metres, in the working CRS.")
     warm_up(model.inputs.layers, say)
-    return explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, model.settings)
+    return explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, replace(model.settings, by_order=False))

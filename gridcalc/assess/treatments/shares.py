@@ -134,7 +134,7 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> tuple[list[Floats],
         for layer in measure.layers:
             factors[:, layer] = ratio(totals[:, layer], combine(energy[:, parts.layer == layer], axis=1, initial=0))
         shares.append(energy * factors[:, parts.layer])
-    return shares, limits.in_doubt(levels).any(axis=1)
+    return shares, np.asarray(limits.in_doubt(levels).any(axis=1))
 
 
 def period_weights(scene: Scene, measure: Measure) -> Floats:

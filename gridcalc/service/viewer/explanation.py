@@ -33,7 +33,9 @@ def explain_place(
     if not (projection.holds(lon, lat) and has_ground(model, *place)):
         return outside_map(lon, lat)
     warm_up(model.inputs.layers, say)
-    settings = model.settings if order is None else dataclasses.replace(model.settings, reflection_order=order)
+    settings = dataclasses.replace(model.settings, by_order=False)  # as `gridcalc explain` samples
+    if order is not None:
+        settings = dataclasses.replace(settings, reflection_order=order)
     answer = explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, settings)
     answer["receiver"] |= {"lon": lon, "lat": lat}
     routes = [np.array(path["points"]) for path in answer["paths"]]
