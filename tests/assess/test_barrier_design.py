@@ -82,6 +82,13 @@ def test_a_design_meets_the_limit_with_less_area_than_a_uniform_wall(tmp_path):
     assert pd.read_csv(tmp_path / "as case" / "out" / "compliance.csv")["margin"].min() >= 0
 
 
+def test_a_design_made_in_draft_holds_in_a_later_run_and_in_exact(tmp_path):
+    draft, exact = (HOUSES | {"calculation": HOUSES["calculation"] | {"quality": q}} for q in ("draft", "exact"))
+    assert design(tmp_path, line((-150, 6), (150, 6), panel_length=20), **draft)["status"] == "met"
+    assert margins_when_built(tmp_path, **draft).min() >= 0
+    assert margins(tmp_path / "built", **exact | {"barriers": {"path": "barriers.gpkg"}}).min() >= 0
+
+
 def test_no_other_design_has_less_area(tmp_path):
     """Every design of four panels and three heights is computed."""
     tables = {"sources": [ROAD], "points": points((-20, 25, 1.5), (30, 40, 4)), "criteria": {"limits": {"laeq": 60}}}

@@ -14,6 +14,7 @@ from gridcalc.schedule import tasks
 from gridcalc.schedule.model import read_case_model
 from tests.assess.judging import plant, spread_db
 from tests.projects import command, layer, points, run_project, street, write_project
+from tests.report.reading import counts, texts
 
 ROAD = [LineString([(0, 0), (100, 0)])]
 
@@ -30,6 +31,15 @@ def test_a_source_is_heard_up_to_5_km_away(tmp_path):
     cut = gridcalc.run(tmp_path, overrides=["calculation.search_radius=4950"]).summary["warnings"]
     assert any("Raise calculation.search_radius" in text for text in cut)
     assert gridcalc.run(tmp_path, overrides=["calculation.search_radius=Auto"]).points.equals(result.points)
+
+
+def test_sound_from_beyond_5_km_is_warned_of_without_advice_to_reach_it(tmp_path):
+    """Both sources would give 42 dB."""
+    summary = run_project(
+        tmp_path, sources=[plant(), plant((6100, 0), "far", lwa=125.56)], points=points((100, 0))
+    ).summary
+    [warning] = summary["warnings"]
+    assert "3.0 dB louder" in warning and "beyond the range of its method" in warning and "Raise" not in warning
 
 
 def test_each_layer_states_the_order_and_radius_of_its_method(tmp_path):
@@ -99,6 +109,9 @@ def test_kilde_says_what_order_10_would_add(tmp_path):
     assert rise_db > 1 and found["indicators"]["laeq"]["mean_db"] == pytest.approx(rise_db, abs=0.15)
     assert "order 10 would add" in found["note"] and found["note"] in outcome.stderr
     assert at_3.summary["higher_orders"] is None
+    assert command("report", tmp_path / "out").status == 0
+    for words in ("Up to order 3", "5,000 m in plan", "order 10 would add"):
+        assert all(counts(texts(tmp_path / "out"), words))
 
 
 def test_levels_by_order_end_at_the_order_of_the_method(tmp_path):

@@ -19,7 +19,7 @@ from gridcalc.schedule.snapshot import read_snapshot, write_snapshot
 from gridcalc.schedule.stored_terrain import has_ground
 from gridcalc.store.outlines import OUTLINES, read_outlines
 from gridcalc.store.records import encode
-from gridcalc.store.result import Result, write_summary
+from gridcalc.store.result import RUN_FORMAT, Result, write_summary
 from gridcalc.store.storage import LocalStorage
 from tests.projects import CRS, layer, points, write_project
 
@@ -29,7 +29,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 def kept(model, folder):
     plan = make_plan(model)
     write_snapshot(folder, model, plan)
-    write_summary(folder, {"format_version": 1, "fingerprint": plan.fingerprint})
+    write_summary(folder, {"format_version": RUN_FORMAT, "fingerprint": plan.fingerprint})
     return read_snapshot(Result(LocalStorage(folder)))
 
 
@@ -76,7 +76,7 @@ def test_the_scene_of_another_run_or_format_is_refused(tmp_path):
     kept(read_model(load_project(project)), tmp_path)
     path = tmp_path / "map.scene/index.json"
     index = json.loads(path.read_text())
-    for change, said in (({"fingerprint": "other"}, "not the one that made"), ({"format_version": 2}, "Upgrade")):
+    for change, said in (({"fingerprint": "other"}, "not the one that made"), ({"format_version": 99}, "Upgrade")):
         path.write_text(json.dumps(index | change))
         with pytest.raises(InputError, match=said):
             read_snapshot(Result(LocalStorage(tmp_path)))

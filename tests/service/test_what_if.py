@@ -138,14 +138,16 @@ def test_a_preview_equals_a_run_of_the_saved_case_and_changes_no_version(viewed,
     assert outcome.status == 0, outcome.stderr
     run, scales = open_result(tmp_path / "out"), viewed.http.get(f"{FIRST}/view").json()["scales"]
 
-    assert {each["id"]: each["levels"]["lnight"] for each in shown["receivers"]} == dict(
-        run.points[["id", "lnight"]].values
+    assert {each["id"]: each["levels"]["lnight"] for each in shown["receivers"]} == pytest.approx(
+        dict(run.points[["id", "lnight"]].values), abs=run.points.sampling_error.max()
     )
     facades = features(viewed.http, FIRST, "receivers", at(0, 0), preview=shown["id"])["facades"]
-    assert facades["level"].tolist() == sorted(run.facades["lden"])
+    assert facades["level"].tolist() == pytest.approx(sorted(run.facades["lden"]), abs=run.facades.sampling_error.max())
     for cell in (at(225, 15), at(235, 45), at(85, -45), at(395, -5)):
         after, before = (float(result.grid.lden.sel(x=cell[0], y=cell[1])) for result in (run, viewed.result))
-        assert click(viewed, FIRST, cell, preview=shown["id"])["levels"]["lden"] == pytest.approx(after, abs=1e-4)
+        clicked = click(viewed, FIRST, cell, preview=shown["id"])
+        error_db = clicked["sampling_error"] + float(run.grid.sampling_error.sel(x=cell[0], y=cell[1]))
+        assert clicked["levels"]["lden"] == pytest.approx(after, abs=error_db)
         assert colour_at(viewed.http, FIRST, cell, 22, preview=shown["id"]) == colour_of(after, scales["levels"])
         change = colour_at(viewed.http, FIRST, cell, 22, preview=shown["id"], difference=True)
         assert change == colour_of(after - before, scales["difference"])
