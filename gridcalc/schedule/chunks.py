@@ -13,7 +13,7 @@ from gridcalc.engine.levels import Status
 from gridcalc.schedule.lattice import Block
 from gridcalc.schedule.tasks import Marked
 from gridcalc.store.grid import MapLayout
-from gridcalc.store.records import SHARE_PREFIX, levels_of, require_record
+from gridcalc.store.records import SAMPLING_ERROR, SHARE_PREFIX, levels_of, require_record
 
 if TYPE_CHECKING:
     from gridcalc.schedule.plan import Tile
@@ -77,10 +77,11 @@ def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> Se
                 continue
             record = read(key)
             arrays["status"][row, column] = record["status"][inside]
+            arrays[SAMPLING_ERROR][row, column] = record[SAMPLING_ERROR][inside]
             for name, levels in levels_of(record).items():
                 arrays[name][row, column] = levels[inside, -1]
                 if layout.orders:
-                    arrays[f"{name}_by_order"][:, row, column] = levels[inside].T
+                    arrays[f"{name}_by_order"][:, row, column] = levels[inside, : layout.orders].T
             for name in layout.shared:
                 arrays[f"{name}_by_layer"][:, row, column] = record[SHARE_PREFIX + name][inside].T
         layout.write_chunk(chunk.row, chunk.column, arrays)
