@@ -6,7 +6,9 @@ The Nordic methods' points read more detail than that holds, so their maxima are
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +16,15 @@ import shapely
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.acoustics.periods import MAXIMA, indicator_weights
-from gridcalc.arrays import Floats, Floats32, Ints, Table, place_in_group
+from gridcalc.arrays import Bounds, Floats, Floats32, Ints, Table, place_in_group
 from gridcalc.compiled import kernel
-from gridcalc.engine.budget import Budget
+from gridcalc.engine.budget import Budget, demands_of
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.groups import Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
 from gridcalc.engine.physics import Batch
 from gridcalc.engine.reach import Part
-from gridcalc.engine.route_profiles import ProfileCollector, replay
+from gridcalc.engine.route_profiles import Profile, ProfileCollector, replay
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.tracer import Tracer, groups_in_reach
 from gridcalc.paths.sampler import EVENTS
@@ -34,7 +36,9 @@ LUMPED_SHARE = 0.005  # of the level that a layer is measured by, in each period
 LUMP_TOLERANCE = 0.01  # how far the lump may be off, as a share of that level under the new traffic
 UNHEARD_SHARE = 0.001  # of the old level: about what a source may have brought that no ray found
 VARIANCE_GROWTH = 1.5  # how much noisier than when it was traced a level may become
+SHARE_GROWTH = 3.0  # the same for a share, which is held more tightly as it becomes audible: it may double
 STEPS_PER_DB, LOWEST_DB = 128, -400  # transfer is kept as uint16
+_ENERGY_OF_STEP = np.where(np.arange(65536) > 0, to_energy(np.arange(65536) / STEPS_PER_DB + LOWEST_DB), 0)
 _KEPT = ("sees_source", "nearest_m", "ground_m", "inside")
 _KEPT_AS_SHARES = ("settling", "ranges")
 
@@ -78,92 +82,136 @@ def _add_pairs(profiles: Profiles, transfer: Floats32, sources: int, keys: Keyed
                     sums[row, period, band] += transfer[index, period, band]
 
 
-def trace_with_transfer(tracer: Tracer, receivers: Receivers, earlier: Energies | None) -> tuple[Energies, Transfer]:
-    """The same energies as `tracer.trace`, and what `apply_transfer` needs."""
-    collected: list[_Pairs] = []
-    settings, count = tracer.settings, len(receivers)
+class _Layer(NamedTuple):
+    """One layer's rows of a group. Sources that have the same key are stored as one."""
 
-    def collect(group: Group) -> _Pairs:
-        collected.append(_Pairs(group, settings))
-        return collected[-1]
-
-    energies = tracer.trace(receivers, earlier, collect=collect)
-    reference = Budget(tracer.layers, settings, energies.weighted.sum(axis=2)).reference()
-    variance = energies.variance - (earlier.variance if earlier else 0)
-    arrays = {name: getattr(energies, name) for name in _KEPT} | {"bounds": np.array(tracer.bounds)}
-    for name in _KEPT_AS_SHARES:
-        energy = getattr(energies, name).reshape(count, -1)
-        arrays[name] = (energy / np.maximum(energy.sum(axis=1, keepdims=True), 1e-300)).astype(np.float16)
-    for pairs in collected:
-        receiver, source = np.divmod(pairs.keys.keys(), len(pairs.group.sources))
-        profile = pairs.routes.profile() if pairs.routes else {}
-        for layer, first, group in _layers_of(pairs.group):
-            keys, first_row, key_of_row = np.unique(_source_keys(group), return_index=True, return_inverse=True)
-            own = np.flatnonzero(pairs.group.layer[source] == layer)
-            pair = receiver[own] * len(keys) + key_of_row[source[own] - first]
-            stored = _compress(group, key_of_row, *_sum_by_key(pair, pairs.transfer[own]), reference[:, layer])
-            stored |= {"keys": keys, "variance": variance[:, layer].clip(0).astype(np.float32)}
-            if group.sources.has_lafmax:
-                stored["maxima"], stored["events"] = energies.maxima[:, layer, :, -1], _events_key(group)
-            elif profile:
-                route = {name: array[pairs.group.layer[profile["source"]] == layer] for name, array in profile.items()}
-                route["source"] -= first
-                # The coarse profile is a little off, by nearly the same factor under any traffic.
-                exact, coarse = energies.maxima[:, layer, 0, -1], replay(route, group, settings, count)
-                stored["factor"] = np.divide(exact, coarse, out=np.ones(count), where=coarse > 0).astype(np.float32)
-                # Sources with one key have the same paths but for sampling, so the first one's stand for all.
-                is_first = first_row[key_of_row[route["source"]]] == route["source"]
-                route["source"] = key_of_row[route["source"]].astype(np.int32)
-                stored |= {f"profile_{name}": array[is_first] for name, array in route.items()}
-            arrays |= {f"{layer}/{name}": array for name, array in stored.items()}
-    return energies, arrays
+    index: int  # among all layers
+    first_row: int  # in the group
+    group: Group  # of it alone
+    keys: np.ndarray  # distinct and rising
+    key_of_row: Ints
+    row_of_key: Ints  # the first
+    power: Floats  # by key
 
 
-def _layers_of(group: Group) -> Iterator[tuple[int, int, Group]]:
-    """Each layer's place, its first row in the group, and a group of it alone."""
-    for layer in group.layers:
-        rows = np.flatnonzero(group.layer == layer)
-        yield int(layer), int(rows[0]), group.take(rows)
+def _layers_of(group: Group) -> list[_Layer]:
+    layers = []
+    for index in group.layers:
+        own = group.take(rows := np.flatnonzero(group.layer == index))
+        keys, row_of_key, key_of_row = np.unique(_source_keys(own), return_index=True, return_inverse=True)
+        power = _sum_rows(own.sources.power, key_of_row, len(keys))
+        layers.append(_Layer(int(index), int(rows[0]), own, keys, key_of_row, row_of_key, power))
+    return layers
 
 
-def apply_transfer(
-    transfer: Transfer, layers: Sequence[Sources], settings: Settings, part: Part, earlier: Energies | None
-) -> Energies | None:
-    """`earlier` with this part added, under the layers' present traffic. The settings must not ask for `by_order`.
+class Recorder:
+    """Traces, and keeps the transfer."""
 
-    None if the levels might fall out of the quality that was traced: a silent source has opened, or the sources that
-    set a level have changed so much that paths which were thinned now matter.
+    def __init__(self, tracer: Tracer) -> None:
+        self._tracer, self._layers_of = tracer, cache(_layers_of)
+
+    def trace(self, receivers: Receivers, earlier: Energies | None) -> tuple[Energies, Transfer]:
+        """The same energies as the tracer gives, and what `Traffic.apply` needs."""
+        collected: list[_Pairs] = []
+        tracer, settings = self._tracer, self._tracer.settings
+
+        def collect(group: Group) -> _Pairs:
+            collected.append(_Pairs(group, settings))
+            return collected[-1]
+
+        energies = tracer.trace(receivers, earlier, collect=collect)
+        reference = Budget(tracer.layers, settings, energies.weighted.sum(axis=2)).reference()
+        variance = (energies.variance - (earlier.variance if earlier else 0)).clip(0).astype(np.float32)
+        arrays = {name: getattr(energies, name) for name in _KEPT}
+        for name in _KEPT_AS_SHARES:
+            energy = getattr(energies, name).reshape(len(receivers), -1)
+            arrays[name] = (energy / np.maximum(energy.sum(axis=1, keepdims=True), 1e-300)).astype(np.float16)
+        for pairs in collected:
+            receiver, source = np.divmod(pairs.keys.keys(), len(pairs.group.sources))
+            profile = pairs.routes.profile() if pairs.routes else {}
+            for layer in self._layers_of(pairs.group):
+                own = np.flatnonzero(pairs.group.layer[source] == layer.index)
+                pair = receiver[own] * len(layer.keys) + layer.key_of_row[source[own] - layer.first_row]
+                stored = _compress(layer, *_sum_by_key(pair, pairs.transfer[own]), reference[:, layer.index])
+                stored |= {"keys": layer.keys, "variance": variance[:, layer.index]}
+                maxima = energies.maxima[:, layer.index, :, -1]
+                if layer.group.sources.has_lafmax:
+                    stored |= {"maxima": maxima, "events": _events_key(layer.group)}
+                elif profile:
+                    stored |= _stored_profile(profile, layer, settings, maxima[:, 0])
+                arrays |= {f"{layer.index}/{name}": array for name, array in stored.items()}
+        return energies, arrays
+
+
+def _stored_profile(profile: Profile, layer: _Layer, settings: Settings, traced: Floats) -> Transfer:
+    row = profile["source"] - layer.first_row
+    own = (row >= 0) & (row < len(layer.key_of_row))
+    route = {name: array[own] for name, array in (profile | {"source": row}).items()}
+    # The coarse profile is a little off, by nearly the same factor under any traffic.
+    coarse = replay(route, layer.group, settings, len(traced))
+    factor = np.divide(traced, coarse, out=np.ones(len(traced)), where=coarse > 0).astype(np.float32)
+    # Sources with one key have the same paths but for sampling, so the first one's stand for all.
+    is_first = layer.row_of_key[layer.key_of_row[route["source"]]] == route["source"]
+    route["source"] = layer.key_of_row[route["source"]].astype(np.int32)
+    return {"factor": factor} | {f"profile_{name}": array[is_first] for name, array in route.items()}
+
+
+class Traffic:
+    """The layers' present power, for transfers that a tracer of this part and these bounds recorded.
+
+    The settings must not ask for `by_order`.
     """
-    blank = Energies.empty(layers, settings, transfer["ground_m"], transfer["inside"])
-    energies, day_share = (
-        Energies.from_arrays((earlier or blank).to_arrays()),
-        indicator_weights(settings.periods)["laeq"],
-    )
-    before = energies.weighted[:, :, 0].copy()
-    spread, doubt = np.zeros((2, *before.shape))
-    groups = [] if blank.inside.all() else groups_in_reach(layers, settings, part, tuple(transfer["bounds"]))
-    for layer, _, group in (each for shared in groups for each in _layers_of(shared)):
-        stored = {key.split("/")[1]: array for key, array in transfer.items() if key.startswith(f"{layer}/")}
-        if not stored or not np.isin(keys := _source_keys(group), stored["keys"]).all():
+
+    def __init__(self, layers: Sequence[Sources], settings: Settings, part: Part, bounds: Bounds) -> None:
+        self._layers, self._settings = layers, settings
+        self._heard = [own for group in groups_in_reach(layers, settings, part, bounds) for own in _layers_of(group)]
+
+    def apply(self, transfer: Transfer, earlier: Energies | None) -> Energies | None:
+        """`earlier` with this part added.
+
+        None if the levels might fall out of the quality that was traced: a silent source has opened, or the sources
+        that set a level have changed so much that paths which were thinned now matter.
+        """
+        settings, day_share = self._settings, indicator_weights(self._settings.periods)["laeq"]
+        blank = Energies.empty(self._layers, settings, transfer["ground_m"], transfer["inside"])
+        energies = Energies.from_arrays((earlier or blank).to_arrays())
+        before = energies.weighted[:, :, 0].copy()
+        spread, doubt = np.zeros((2, *before.shape))
+        for layer in () if blank.inside.all() else self._heard:
+            index, method = layer.index, layer.group.method
+            stored = {key.split("/")[1]: array for key, array in transfer.items() if key.startswith(f"{index}/")}
+            if not stored or not np.isin(layer.keys, stored["keys"]).all():
+                return None
+            place, power = np.searchsorted(stored["keys"], layer.keys), np.zeros(stored["power"].shape)
+            power[place] = layer.power
+            new = _new_energy(stored, power, method.weighting)
+            if new is None or (maxima := _new_maxima(stored, layer.group, place[layer.key_of_row], settings)) is None:
+                return None
+            energies.weighted[:, index, 0] += new.energy @ method.weighting
+            if method.la10_weighting is not None:
+                energies.la10[:, index, 0] += new.energy[:, 0] @ method.la10_weighting
+            energies.add_bands(method, np.einsum("rpb,p->rb", new.energy, day_share))
+            energies.maxima[:, index, :, 0] += maxima
+            energies.variance[:, index, : len(day_share)] += stored["variance"][:, : len(day_share)] * new.growth
+            energies.variance[:, index, EVENTS] += stored["variance"][:, EVENTS]
+            spread[:, index], doubt[:, index] = stored["reference"] * new.spread, new.doubt
+        if not self._keeps_quality(levels := energies.weighted[:, :, 0], before, spread, doubt):
             return None
-        key_of_row, method = np.searchsorted(stored["keys"], keys), group.method
-        new = _new_energy(stored, _sum_rows(group.sources.power, key_of_row, len(stored["keys"])), method.weighting)
-        if new is None or (maxima := _new_maxima(stored, group, key_of_row, settings)) is None:
-            return None
-        energies.weighted[:, layer, 0] += new.energy @ method.weighting
-        energies.la10[:, layer, 0] += 0 if method.la10_weighting is None else new.energy[:, 0] @ method.la10_weighting
-        energies.add_bands(method, np.einsum("rpb,p->rb", new.energy, day_share))
-        energies.maxima[:, layer, :, 0] += maxima
-        energies.variance[:, layer, : len(day_share)] += stored["variance"][:, : len(day_share)] * new.growth
-        energies.variance[:, layer, EVENTS] += stored["variance"][:, EVENTS]
-        spread[:, layer], doubt[:, layer] = stored["reference"] * new.spread, new.doubt
-    budget = Budget(layers, settings, levels := energies.weighted[:, :, 0])
-    reference = budget.reference()
-    too_noisy = budget.excess(levels, levels, reference * before + spread) > VARIANCE_GROWTH
-    if too_noisy.any() or (doubt > LUMP_TOLERANCE * reference).any():
-        return None
-    kept = {name: transfer[name].reshape(getattr(blank, name).shape) for name in (*_KEPT, *_KEPT_AS_SHARES)}
-    return Energies.from_arrays(energies.to_arrays() | kept)
+        kept, total = {name: transfer[name] for name in _KEPT}, (levels @ day_share).sum(axis=1, keepdims=True)
+        kept |= {name: (transfer[name] * total).reshape(getattr(blank, name).shape) for name in _KEPT_AS_SHARES}
+        return Energies.from_arrays(replace(energies, **kept).to_arrays())
+
+    def _keeps_quality(self, levels: Floats, before: Floats, spread: Floats, doubt: Floats) -> bool:
+        """All are (receiver, layer, period). The earlier parts, `before`, are within their budget."""
+        budget = Budget(self._layers, self._settings, levels)
+        reference = budget.reference()
+        variance = reference * before + spread
+        sums = np.array([demand.layers for demand in demands_of(self._layers, self._settings) if not demand.is_lax])
+        return not (
+            (doubt > LUMP_TOLERANCE * reference).any()
+            or ((sums @ variance > VARIANCE_GROWTH * (sums @ levels) ** 2) & (sums @ levels > 0)).any()
+            or (budget.excess(levels, levels, variance) > SHARE_GROWTH).any()
+        )
 
 
 def _new_maxima(stored: Transfer, group: Group, key_of_row: Ints, settings: Settings) -> Floats | None:
@@ -225,14 +273,13 @@ def _sum_rows(values: Floats, row: Ints, rows: int) -> Floats:
     return total
 
 
-def _compress(group: Group, key_of_row: Ints, pair: Ints, transfer: Floats, reference: Floats) -> Transfer:
+def _compress(layer: _Layer, pair: Ints, transfer: Floats, reference: Floats) -> Transfer:
     """A pair is a receiver and a key. `reference` is the level that the layer is measured by, as (receiver, period)."""
-    copies, receivers = np.bincount(key_of_row), len(reference)
+    copies, receivers, power = np.bincount(layer.key_of_row), len(reference), layer.power
     receiver, source = np.divmod(pair, len(copies))
     transfer = transfer / copies[source, None, None]
-    power = _sum_rows(group.sources.power, key_of_row, len(copies))
     energy = transfer * power[source]
-    share = (energy @ group.method.weighting / np.maximum(reference[receiver], 1e-300)).max(axis=1)
+    share = (energy @ layer.group.method.weighting / np.maximum(reference[receiver], 1e-300)).max(axis=1)
     rising = np.lexsort([share, receiver])
     running = np.cumsum(share[rising])
     first = np.searchsorted(receiver[rising], receiver[rising])
@@ -264,7 +311,7 @@ def _new_energy(stored: Transfer, power: Floats, weighting: Floats) -> _Reweight
     steps, source, old_power = stored["strong_transfer"], stored["strong_source"], stored["power"].astype(float)
     if ((power.astype(np.float32) > 0) & (old_power == 0)).any():
         return None
-    transfer = np.where(np.arange(65536) > 0, to_energy(np.arange(65536) / STEPS_PER_DB + LOWEST_DB), 0)[steps]
+    transfer = _ENERGY_OF_STEP[steps]
     receivers = len(stored["lump"])
     receiver = np.repeat(np.arange(receivers), stored["strong_count"])
     by_band = transfer * power[source]
