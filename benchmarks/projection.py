@@ -41,7 +41,7 @@ def sending_s(model, plan, pool, rounds=5):
     ignore, jobs = "".format, deque()
     for tile in plan.tiles * rounds:
         jobs += [
-            Job(tile, ignore, partial(model.scene_near, tile.places.bounds, tile.reach_m)),
+            Job(tile, ignore, partial(model.scene_near, tile.places.bounds, tile.steps[0].scope.reach_m)),
             Job(tile, ignore, tuple),
         ]
     started = time.process_time()

@@ -5,9 +5,12 @@ from collections.abc import Container
 
 import numpy as np
 
+from gridcalc.engine.energies import Energies
+from gridcalc.engine.reach import window_of
 from gridcalc.schedule.compute import Work
 from gridcalc.schedule.model import Model
-from gridcalc.schedule.plan import Plan, Tile, make_plan
+from gridcalc.schedule.plan import Plan, Step, Tile, make_plan
+from gridcalc.schedule.scopes import any_near
 from gridcalc.schedule.tasks import tally_of
 from gridcalc.store.records import LEVEL_PREFIX, SHARE_PREFIX, Record, encode, read_record
 from gridcalc.store.storage import Storage
@@ -15,21 +18,46 @@ from gridcalc.store.storage import Storage
 
 def lenders(model: Model, tiles: list[Tile]) -> dict[Tile, str]:
     """For the tiles that no new layer reaches, the key that their record has without those layers."""
-    count = len((model.base or model).inputs.layers)
-    old, new = model.inputs.layers[:count], model.inputs.layers[count:]
-    far = [t for t in tiles if new and not any(len(layer.near(t.places.bounds, t.reach_m + 1)) for layer in new)]
-    if not far:
-        return {}
-    without = dataclasses.replace(model, inputs=dataclasses.replace(model.inputs, layers=old))
-    keys = {tile.name: tile.record_key for tile in make_plan(without).tiles}
-    return {tile: keys[tile.name] for tile in far}
+    keys = _keys_without_new_layers(model, tiles)
+    return {tile: keys[tile.rest] for tile in tiles if tile.rest in keys}
 
 
 def borrow_tiles(model: Model, plan: Plan, work: Work, records: Storage, trusted: Container[str]) -> None:
-    for tile, key in lenders(model, [tile for tile in work.left_of(plan) if tile.cost]).items():
-        if key in trusted and (record := read_record(records, key)):
+    tiles = [tile for tile in work.left_of(plan) if tile.cost]
+    keys = {step: key for step, key in _keys_without_new_layers(model, tiles).items() if key in trusted}
+    for tile in tiles:
+        if tile.rest in keys and (record := read_record(records, keys[tile.rest])):
             records.write(tile.record_key, encode(_with_silent_layers(record, model)))
             work.tallies[tile] = tally_of(record)
+        elif tile.near in keys and work.needs_near(tile) and (record := read_record(records, keys[tile.near])):
+            records.write(tile.near.keys.record, encode(_near_with_silent_layers(record, model)))
+            work.near_done.add(tile)
+
+
+def _keys_without_new_layers(model: Model, tiles: list[Tile]) -> dict[Step, str]:
+    """Of the records of those steps that no new layer reaches."""
+    count = len((model.base or model).inputs.layers)
+    old, new = model.inputs.layers[:count], model.inputs.layers[count:]
+
+    def is_reached(step: Step) -> bool:
+        heard = (layer for layer in new if window_of(layer, model.settings, step.scope.part))
+        return any(any_near(layer, step.scope.bounds, step.scope.reach_m + 1) for layer in heard)
+
+    far = {(tile.name, step.scope.part): step for tile in tiles for step in tile.steps if new and not is_reached(step)}
+    if not far:
+        return {}
+    without = make_plan(dataclasses.replace(model, inputs=dataclasses.replace(model.inputs, layers=old)))
+    keys = {(tile.name, step.scope.part): step.keys.record for tile in without.tiles for step in tile.steps}
+    return {step: keys[name] for name, step in far.items() if name in keys}
+
+
+def _near_with_silent_layers(record: Record, model: Model) -> Record:
+    arrays = Energies.empty(model.inputs.layers, model.settings, record["ground_m"], record["inside"]).to_arrays()
+    if not record["thirds"].size:  # a new layer may bring third octaves, in which the old ones are unknown
+        arrays["thirds"][record["octaves"].any(axis=1)] = np.nan
+    for name, old in record.items():
+        arrays[name][tuple(map(slice, old.shape))] = old
+    return arrays
 
 
 def _with_silent_layers(record: Record, model: Model) -> Record:

@@ -17,7 +17,7 @@ NOTICEABLE_DB = 0.1
 
 def index_tiles(plan: Plan) -> dict[str, dict[str, Any]]:
     return {
-        tile.name: {"record": tile.record_key, "transfer": tile.transfer_key, "parts": tile.parts}
+        tile.name: {**tile.rest.keys._asdict(), "near": tile.near.keys if tile.near else (), "parts": tile.parts}
         for tile in plan.tiles
         if not tile.blank
     }

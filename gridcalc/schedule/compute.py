@@ -1,22 +1,22 @@
 """Brings every tile's record up to date, and writes the map's chunks as their tiles finish."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Container, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import compress
 
+from gridcalc.schedule.batches import Batch, batches_of, near_batch
 from gridcalc.schedule.chunks import Canvas, Chunk, ChunkTracker, write_chunks
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan, Tile
 from gridcalc.schedule.pool import InProcess, Job, Pool, work_through
 from gridcalc.schedule.progress import Progress
-from gridcalc.schedule.tasks import Marked, TileDone, TileTask, tally_of, trace_tile
-from gridcalc.store.records import read_record
+from gridcalc.schedule.tasks import Marked, TileDone, tally_of, trace_tiles
+from gridcalc.store.records import read_record, require_record
 from gridcalc.store.storage import THREADS, Storage
 
 CHUNKS_A_JOB = 64
-
-Tracer = Callable[..., TileDone]  # takes what trace_tile takes
 
 
 @dataclass(eq=False)
@@ -25,6 +25,16 @@ class Work:
 
     tallies: dict[Tile, Counter[str]] = field(default_factory=dict)  # of every tile that is done
     seconds: dict[Tile, float] = field(default_factory=dict)  # of those that this run traced
+    near_done: set[Tile] = field(default_factory=set)  # whose near record is stored
+    near_traced: set[Tile] = field(default_factory=set)  # by this run
+
+    @property
+    def near_reused(self) -> int:
+        """Tiles of which this run traced only the long paths."""
+        return sum(tile.near is not None and tile not in self.near_traced for tile in self.seconds)
+
+    def needs_near(self, tile: Tile) -> bool:
+        return tile.near is not None and tile not in self.near_done
 
     def tally_by_kind(self) -> dict[str, Counter[str]]:
         totals: dict[str, Counter[str]] = defaultdict(Counter)
@@ -37,69 +47,80 @@ class Work:
         return sorted((tile for tile in plan.tiles if tile not in self.tallies), key=lambda tile: -tile.cost)
 
 
-def survey(plan: Plan, records: Storage, *, force: bool = False) -> Work:
-    """A tile is done if its record is there and whole."""
+def survey(plan: Plan, records: Storage, only: Container[str] | None = None) -> Work:
+    """A tile, or its near part, is done if its record is there and whole. With `only`, other records do not count."""
+    keys = {key for key in records.sizes("tiles") if only is None or key in only}
 
     def read_tally(tile: Tile) -> Counter[str] | None:
         record = read_record(records, tile.record_key)
         return None if record is None else tally_of(record)
 
+    def has_near(tile: Tile) -> bool:
+        return bool(tile.near and tile.near.keys.record in keys and read_record(records, tile.near.keys.record))
+
     work = Work({tile: Counter(out_of_reach=len(tile.places)) for tile in plan.tiles if tile.blank})
-    keys = {} if force else records.sizes("tiles")
     stored = [tile for tile in plan.tiles if tile.record_key in keys]
     with ThreadPoolExecutor(THREADS) as readers:
         work.tallies |= {
             tile: tally for tile, tally in zip(stored, readers.map(read_tally, stored), strict=True) if tally
         }
+        left = [tile for tile in work.left_of(plan) if tile.near]
+        work.near_done = set(compress(left, readers.map(has_near, left)))
     return work
-
-
-def tile_task(model: Model, tile: Tile, records: Marked) -> TileTask:
-    return TileTask(
-        layers=model.layers_near(tile.places.bounds, tile.reach_m),
-        settings=model.settings,
-        records=records,
-        record_key=tile.record_key,
-        transfer_key=tile.transfer_key,
-        all_orders=model.project.output.by_order,
-        bands=tile.kind != "grid",
-    )
 
 
 def accept(tile: Tile, done: TileDone, records: Storage, work: Work) -> None:
     for key, data in done.unsaved.items():
         records.write(key, data)
-    work.tallies[tile] = done.tally
+    if done.tally is None:
+        work.near_done.add(tile)
+    else:
+        work.tallies[tile] = done.tally
 
 
 def trace(
-    model: Model, plan: Plan, work: Work, pool: Pool, records: Marked, canvas: Canvas | None, tracer: Tracer
+    model: Model, plan: Plan, work: Work, pool: Pool, records: Marked, canvas: Canvas | None, *, keeps_transfer: bool
 ) -> None:
-    def job(tile: Tile) -> Job:
-        def arguments() -> tuple:
-            site = model.inputs.site.near(tile.places.bounds, tile.reach_m)
-            return tile_task(model, tile, records), site, tile.places
+    """Near parts are traced tile by tile. The rest follows for a batch of tiles, once their near parts are stored."""
 
-        return Job(tile, tracer if tile.cost else trace_tile, arguments)
+    def job(batch: Batch) -> Job:
+        def arguments() -> tuple:
+            near = [key and require_record(records.storage, key) for key in batch.builds_on]
+            task = batch.task(model, records, keeps_transfer=keeps_transfer and batch.cost > 0)
+            return task, batch.scope.window(), near
+
+        return Job(batch, trace_tiles, arguments)
 
     # Where no source is in reach nothing is traced, so a task would cost more than the tile.
-    for silent, done in work_through(InProcess(), deque(job(tile) for tile in work.left_of(plan) if not tile.cost)):
-        accept(silent.subject, done, records.storage, work)
+    silent = batches_of([tile for tile in work.left_of(plan) if not tile.cost], 1)
+    for finished, [done] in work_through(InProcess(), deque(map(job, silent))):
+        accept(finished.subject.tiles[0], done, records.storage, work)
 
     left, total = work.left_of(plan), sum(tile.cost > 0 for tile in plan.tiles)
-    jobs = deque(map(job, left))
-    painter = _Painter(plan, canvas, records, jobs)
+    jobs: deque[Job] = deque()
+    following: dict[Tile, Batch] = {}
+    for batch in batches_of(left, pool.slots):
+        first = list(filter(work.needs_near, batch.tiles))
+        following |= dict.fromkeys(first, batch)
+        jobs += map(job, map(near_batch, first) if first else [batch])
+    cost_left = sum(tile.cost if work.needs_near(tile) else tile.rest.cost for tile in left)
+    painter, progress = _Painter(plan, canvas, records, jobs), Progress(total, total - len(left), cost_left)
     painter.finish(work.tallies)
-    progress = Progress(total, total - len(left), sum(tile.cost for tile in left))
     for finished, outcome in work_through(pool, jobs):
         if finished.function is write_chunks:
             painter.take_back(outcome)
             continue
-        tile = finished.subject
-        accept(tile, outcome, records.storage, work)
-        work.seconds[tile] = outcome.seconds
-        progress.advance(tile.cost)
-        painter.finish([tile])
+        for tile, step, done in zip(finished.subject.tiles, finished.subject.steps, outcome, strict=True):
+            accept(tile, done, records.storage, work)
+            work.seconds[tile] = work.seconds.get(tile, 0) + done.seconds
+            if step is tile.rest:
+                progress.advance(step.cost)
+                continue
+            work.near_traced.add(tile)
+            progress.spend(step.cost)
+            if not any(map(work.needs_near, following[tile].tiles)):
+                jobs.appendleft(job(following[tile]))
+        painter.finish(tile for tile in finished.subject.tiles if tile in work.tallies)
 
 
 class _Painter:

@@ -13,6 +13,7 @@ from gridcalc.scene.rows import Features
 from gridcalc.scene.terrain import Terrain, TriangleTerrain
 
 EMISSION_FIELDS = frozenset({"power", "la10_power", "events"})
+_SORT_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])  # a tie could only cost a needless tracing
 
 
 def digest(*parts: Any) -> str:
@@ -49,8 +50,8 @@ def hash_terrain(terrain: Terrain | None, bounds: Bounds, reach_m: float) -> str
         return digest(None)
     part = terrain.near(bounds, reach_m)
     if isinstance(part, TriangleTerrain):
-        triangles = np.ascontiguousarray(part.corners).reshape(-1, 9)
-        return digest(np.sort(triangles.view("S72"), axis=0))
+        triangles = part.corners.reshape(-1, 9)
+        return digest(triangles[np.argsort((triangles * _SORT_WEIGHTS).sum(axis=1))])
     return digest(*(getattr(part, field.name) for field in dataclasses.fields(part)))
 
 

@@ -6,27 +6,38 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-import shapely
 
 from gridcalc.arrays import Bounds, Ints, Texts
 from gridcalc.engine.compute import engine_version
+from gridcalc.engine.reach import NEAR_M, Part, parts_of, reach_m
 from gridcalc.errors import InputError
 from gridcalc.scene.facades import place_facades
 from gridcalc.scene.receivers import Receivers
-from gridcalc.scene.rows import Features
+from gridcalc.schedule.far_terrain import SQUARE_M, thinning
 from gridcalc.schedule.grid import cut_grid, lay_out_grid
-from gridcalc.schedule.hashes import FeatureHashes, digest, hash_terrain
+from gridcalc.schedule.hashes import digest
 from gridcalc.schedule.lattice import Block
 from gridcalc.schedule.model import Model
-from gridcalc.store.records import RECORD_FORMAT
+from gridcalc.schedule.scopes import Scope, Scopes, any_near, rows_near
+from gridcalc.store.records import RECORD_FORMAT, Keys
 
 Kind = Literal["grid", "points", "facades"]
 
 # Loose receivers are tiled by squares of the world, quartered until they hold few enough.
-LARGEST_SQUARE_M, SMALLEST_SQUARE_M = 2048, 4
+SMALLEST_SQUARE_M = 4
 MOST_RECEIVERS = {"points": 256, "facades": 2048}
 NEIGHBOURHOOD_M = 100.0
+LONG_PATH_COST = 0.1  # of a source, beside that of its short paths in the open
 SILENT_REACH_M = 1.0  # where no source is in reach, only what lies under the receivers matters
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One part of one tile's paths."""
+
+    scope: Scope
+    keys: Keys
+    cost: float  # relative to other steps; 0 where no source is in reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,22 +46,29 @@ class Tile:
     kind: Kind
     places: Block | Receivers
     parts: dict[str, str]  # a hash of each thing that the levels depend on; "traffic" is the emission hash
-    reach_m: float
-    cost: float  # relative to the other tiles; 0 where no source is in reach
-    blank: bool = False  # grid cells with neither source nor building need no record
+    steps: tuple[Step, ...]  # the near part, if it has one, and the rest
     rows: Ints | None = None  # where its loose receivers stand in their table
 
+    @property
+    def blank(self) -> bool:
+        """Grid cells with neither source nor building need no record."""
+        return not self.steps
+
+    @property
+    def near(self) -> Step | None:
+        return self.steps[0] if len(self.steps) > 1 else None
+
+    @property
+    def rest(self) -> Step:
+        return self.steps[-1]
+
     @cached_property
-    def geometry_hash(self) -> str:
-        return digest([value for name, value in self.parts.items() if name != "traffic"])
+    def cost(self) -> float:
+        return sum(step.cost for step in self.steps)
 
     @property
     def record_key(self) -> str:
-        return f"tiles/{self.geometry_hash}-{self.parts['traffic']}"
-
-    @property
-    def transfer_key(self) -> str:
-        return f"transfers/{self.geometry_hash}"
+        return (self.rest.keys if self.steps else _keys(self.parts)).record
 
     def receivers(self) -> Receivers:
         return self.places.receivers() if isinstance(self.places, Block) else self.places
@@ -76,6 +94,10 @@ class Plan:
         return counts
 
     @property
+    def stored_keys(self) -> set[str]:
+        return {key for tile in self.tiles for step in tile.steps for key in step.keys}
+
+    @property
     def fingerprint(self) -> str:
         return digest([tile.record_key for tile in self.tiles])
 
@@ -90,6 +112,11 @@ def make_plan(model: Model) -> Plan:
                 "[grid]: no cell centre lies within all of bounds, area and corridor.\n"
                 "  Check that they overlap, widen them, or lower grid.spacing."
             )
+    if (step := thinning(model)) > 1:
+        plan.notes.append(
+            f"Paths longer than {NEAR_M:g} m cross the terrain thinned to one node in {step} each way. "
+            "Shorter ones use every node."
+        )
     if inputs.points is not None:
         plan.loose["points"] = inputs.points, np.asarray(inputs.point_ids, object)
     if facades := project.facades:
@@ -134,49 +161,67 @@ def _cut_loose(receivers: Receivers, most: int) -> Iterator[tuple[str, Ints]]:
 
     if len(receivers):
         columns = np.column_stack(list(receivers.arrays().values()))
-        yield from quarter(np.lexsort(columns.T), LARGEST_SQUARE_M)
+        yield from quarter(np.lexsort(columns.T), SQUARE_M)
 
 
 class _TileMaker:
     def __init__(self, model: Model) -> None:
-        self._model, self._reach_m = model, model.reach_m
-        site, layers = model.inputs.site, model.inputs.layers
-        self._obstacles = {"buildings": site.buildings, "barriers": site.barriers, "ground": site.ground}
-        self._obstacle_hashes = {name: FeatureHashes(features) for name, features in self._obstacles.items()}
-        self._source_hashes = [FeatureHashes(layer) for layer in layers]
-        self._traffic_hashes = [FeatureHashes(layer, with_emission=True) for layer in layers]
+        self._model, self._scopes, layers = model, Scopes(model), model.inputs.layers
+        self._reach_m, self._is_thinned = model.reach_m, thinning(model) > 1
+        self._is_split = Part.NEAR in parts_of(layers, model.settings)
         self._engine = digest(engine_version(), RECORD_FORMAT)
+        self._settings = digest(model.settings, model.indicators, model.project.output.by_order)
 
     def make(self, name: str, kind: Kind, places: Block | Receivers, rows: Ints | None = None) -> Tile:
-        model, bounds = self._model, places.bounds
-        sources = [_rows_near(layer, bounds, self._reach_m) for layer in model.inputs.layers]
-        audible = any(map(len, sources))
-        if not audible and kind == "grid" and not len(_rows_near(self._obstacles["buildings"], bounds, SILENT_REACH_M)):
-            return Tile(name, kind, places, {"receivers": digest(places), "traffic": ""}, 0, 0, blank=True)
-        reach_m = self._reach_m if audible else SILENT_REACH_M
-        near = {layer: _rows_near(features, bounds, reach_m) for layer, features in self._obstacles.items()}
-        parts = {
-            "engine": self._engine,
-            "settings": digest(model.settings, model.indicators, model.project.output.by_order),
-            "receivers": digest(places) if isinstance(places, Block) else digest(*places.arrays().values()),
-            **{layer: self._obstacle_hashes[layer].of(found) for layer, found in near.items()},
-            "terrain": hash_terrain(model.inputs.site.terrain, bounds, reach_m),
-            "sources": digest([hashes.of(found) for hashes, found in zip(self._source_hashes, sources, strict=True)]),
-            "traffic": digest([hashes.of(found) for hashes, found in zip(self._traffic_hashes, sources, strict=True)]),
-        }
-        cost = len(places) * self._cost_per_receiver(bounds) if audible else 0
-        return Tile(name, kind, places, parts, reach_m, cost, rows=rows)
+        inputs, bounds, count = self._model.inputs, places.bounds, len(places)
+        receivers = digest(places) if isinstance(places, Block) else digest(*places.arrays().values())
 
-    def _cost_per_receiver(self, bounds: Bounds) -> float:
+        def parts_in(scope: Scope) -> dict[str, str]:
+            settings = digest(self._settings, scope.bounds if self._is_split else None)
+            return {"engine": self._engine, "settings": settings, "receivers": receivers, **scope.hashes}
+
+        near = None
+        if not any(any_near(layer, bounds, self._reach_m) for layer in inputs.layers):
+            if kind == "grid" and not len(rows_near(inputs.site.buildings, bounds, SILENT_REACH_M)):
+                return Tile(name, kind, places, {"receivers": receivers, "traffic": ""}, ())
+            scope, cost = self._scopes.own(Part.REST, bounds, SILENT_REACH_M), 0.0
+        elif self._is_split:
+            scope = self._scopes.shared(self._square_of(places))
+            cost = count * LONG_PATH_COST * (1 + scope.sources) ** 0.5
+            own = self._scopes.own(Part.NEAR, bounds, reach_m(inputs.layers, self._model.settings, Part.NEAR))
+            if own.sources or self._is_thinned:  # it also finds the receivers' true altitude
+                near = Step(own, _keys(parts_in(own), "near-"), count * self._cost_per_receiver(bounds, own.sources))
+        else:
+            scope = self._scopes.own(Part.REST, bounds, self._reach_m)
+            sources = sum(len(rows_near(layer, bounds, self._reach_m / 2)) for layer in inputs.layers)
+            cost = count * self._cost_per_receiver(bounds, sources)
+        parts = parts_in(scope)
+        if near and self._is_thinned:  # else the wider window holds all that the near one does
+            parts["terrain"] = digest(parts["terrain"], near.scope.hashes["terrain"])
+        rest = Step(scope, _keys(parts), cost)
+        return Tile(name, kind, places, parts, (near, rest) if near else (rest,), rows)
+
+    def _square_of(self, places: Block | Receivers) -> Bounds:
+        """Fixed in the world, so that no other tile has a say in this one's levels."""
+        if isinstance(places, Receivers):
+            west, south = (edge // SQUARE_M * SQUARE_M + 0.0 for edge in places.bounds[:2])
+            return west, south, west + SQUARE_M, south + SQUARE_M
+        grid = self._model.project.grid
+        assert grid
+        side = grid.tile * round(SQUARE_M / (grid.tile * grid.spacing))
+        if side <= grid.tile:
+            return places.bounds
+        i, j = (range(cells.start // side * side, (cells.start // side + 1) * side) for cells in (places.i, places.j))
+        return Block(places.lattice, i, j).bounds
+
+    def _cost_per_receiver(self, bounds: Bounds, sources: int) -> float:
         """Paths multiply with the sources and with the walls round a receiver. Fitted to the tiles of a town."""
-        west, south, east, north = bounds
+        (west, south, east, north), site = bounds, self._model.inputs.site
         hectares = (east - west + 2 * NEIGHBOURHOOD_M) * (north - south + 2 * NEIGHBOURHOOD_M) / 1e4
-        walls = sum(
-            len(_rows_near(self._obstacles[name], bounds, NEIGHBOURHOOD_M)) for name in ("buildings", "barriers")
-        )
-        sources = sum(len(_rows_near(layer, bounds, self._reach_m / 2)) for layer in self._model.inputs.layers)
+        walls = sum(len(rows_near(layer, bounds, NEIGHBOURHOOD_M)) for layer in (site.buildings, site.barriers))
         return (1 + walls / hectares / 12) * (1 + sources) ** 0.5
 
 
-def _rows_near(features: Features, bounds: Bounds, reach_m: float) -> Ints:
-    return features.tree.query(shapely.envelope(shapely.multipoints([bounds[:2], bounds[2:]])), "dwithin", reach_m)
+def _keys(parts: dict[str, str], prefix: str = "") -> Keys:
+    geometry = prefix + digest([value for name, value in parts.items() if name != "traffic"])
+    return Keys(f"tiles/{geometry}-{parts['traffic']}", f"transfers/{geometry}")

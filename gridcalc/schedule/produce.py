@@ -12,7 +12,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from gridcalc.engine.compute import warm_up
 from gridcalc.errors import RunError
 from gridcalc.schedule.chunks import Canvas
-from gridcalc.schedule.compute import Tracer, Work, trace
+from gridcalc.schedule.compute import Work, trace
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan, Tile
 from gridcalc.schedule.pool import Pool, Pools
@@ -21,7 +21,7 @@ from gridcalc.schedule.selfcheck import self_check, self_check_warnings
 from gridcalc.schedule.snapshot import write_snapshot
 from gridcalc.schedule.summary import NOUNS, receiver_warnings, summarise
 from gridcalc.schedule.tables import gather_table
-from gridcalc.schedule.tasks import Marked, marked, trace_tile
+from gridcalc.schedule.tasks import Marked, marked
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.overview import OVERVIEW, write_overview
 from gridcalc.store.scene import SCENE
@@ -38,7 +38,7 @@ class Destination(NamedTuple):
     records: Marked
     draw: Draw | None  # None: keep what is needed to draw later
     earlier: dict[str, Any]  # the run.json that this one replaces
-    tracer: Tracer = trace_tile
+    keeps_transfer: bool = False
 
 
 def drawing_names(model: Model) -> list[str]:
@@ -77,11 +77,11 @@ def pool_for(model: Model, tiles: list[Tile], pools: Pools) -> Pool:
 
 def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Destination) -> dict[str, Any]:
     """Writes all results but run.json, and returns that."""
-    folder, records, draw, earlier, tracer = destination
+    folder, records, draw, earlier, keeps_transfer = destination
     seconds: dict[str, float] = {"prepare": time.perf_counter() - model.started}
     with _timed(seconds, "tiles"), ExitStack() as stack:
         canvas = stack.enter_context(_canvas(model, plan, folder)) if plan.grid else None
-        trace(model, plan, work, pool, records, canvas, tracer)
+        trace(model, plan, work, pool, records, canvas, keeps_transfer=keeps_transfer)
     with _timed(seconds, "self_check"):
         check = self_check(model, work, records.storage, pool)
     if check is None and earlier.get("fingerprint") == plan.fingerprint and earlier.get("self_check"):

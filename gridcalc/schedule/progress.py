@@ -29,6 +29,10 @@ class Progress:
 
     def advance(self, cost: float) -> None:
         self._done += 1
+        self.spend(cost)
+
+    def spend(self, cost: float) -> None:
+        """For work that finishes no tile."""
         self._cost_done += cost
         self._cost_left -= cost
         elapsed, line = time.monotonic() - self._started, f"tiles {self._done}/{self._total}"

@@ -70,8 +70,7 @@ def republish(
         else:
             changes["reasons"] = {"damaged version" if published else "first version": len(tiles)}
         facts |= {"name": project.name, "receivers": summary["receivers"], "changes": changes}
-        own = {tile["record"] for tile in tiles.values()}
-        others = sorted({key for keys in session.used.items() if keys[0] not in own for key in keys})
+        others = sorted(session.used - plan.stored_keys)
         return writer.publish(folder, tiles, facts, previous, others)
 
 

@@ -35,7 +35,7 @@ def run_model(
         write_summary(folder, summary)
         output.deliver(folder)
         if not model.cases:  # after one case alone, the others' tiles are still wanted
-            output.drop_records_except(set(session.used))
+            output.drop_records_except(session.used)
     return Result(output.files)
 
 

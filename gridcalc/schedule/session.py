@@ -1,7 +1,6 @@
 """One pool and one store of tiles, which a project, its cases and its assessments share."""
 
 import dataclasses
-from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,17 +11,14 @@ import pandas as pd
 
 from gridcalc.scene.receivers import Receivers
 from gridcalc.schedule.borrow import borrow_tiles
-from gridcalc.schedule.compute import Tracer, Work, accept, survey, tile_task, trace
+from gridcalc.schedule.compute import Work, survey, trace
 from gridcalc.schedule.model import Model
-from gridcalc.schedule.plan import Plan, Tile, make_plan
-from gridcalc.schedule.pool import Job, Pool, Pools, work_through
+from gridcalc.schedule.plan import Plan, make_plan
+from gridcalc.schedule.pool import Pool, Pools
 from gridcalc.schedule.produce import Destination, Draw, pool_for, produce
-from gridcalc.schedule.progress import say
 from gridcalc.schedule.tables import gather_table
-from gridcalc.schedule.tasks import Marked, trace_tile
-from gridcalc.schedule.transfers import NotShared, answer_from_transfer, trace_with_transfer
-
-QUICK_RECEIVERS = 500_000  # up to here, starting local workers and sending them the sources saves nothing
+from gridcalc.schedule.tasks import Marked
+from gridcalc.schedule.traffic import apply_new_traffic
 
 Summary = dict[str, Any]  # the content of a run.json
 
@@ -56,25 +52,24 @@ class Session:
     draw: Draw | None
     force: bool = False
     keeps_transfer: bool = False
-    used: dict[str, str] = field(default_factory=dict)  # the transfer's key by the record's, of every tile so far
+    used: set[str] = field(default_factory=set)  # the keys of the records and transfers of every tile so far
 
     def begin(self, model: Model, plan: Plan, later: Sequence[Plan] = ()) -> Begun:
         """Finds what is left to trace, and a pool that is large enough for the `later` plans too."""
         storage = self.records.storage
-        work = survey(plan, storage)
-        if self.force:
-            work.tallies = {tile: n for tile, n in work.tallies.items() if tile.blank or tile.record_key in self.used}
+        work = survey(plan, storage, self.used if self.force else None)
         borrow_tiles(model, plan, work, storage, self.used)
-        self.used |= {tile.record_key: tile.transfer_key for tile in plan.tiles if not tile.blank}
-        answered = 0 if self._tracer(model) is trace_tile else self._answer_new_traffic(model, plan, work)
+        self.used |= plan.stored_keys
+        answered = apply_new_traffic(model, plan, work, self.pools, self.records) if self._has_transfer(model) else 0
         known = {*self.used, *(storage.sizes("tiles") if later and not self.force else ())}
         coming = [tile for other in later for tile in other.tiles if tile.cost and tile.record_key not in known]
         return Begun(work, pool_for(model, work.left_of(plan) + coming, self.pools), answered)
 
     def produce(self, model: Model, plan: Plan, begun: Begun, folder: Path, earlier: Summary) -> Summary:
         """Writes all results but run.json, and returns that."""
-        destination = Destination(folder, self.records, self.draw, earlier, self._tracer(model))
+        destination = Destination(folder, self.records, self.draw, earlier, self._has_transfer(model))
         summary = produce(model, plan, begun.work, begun.pool, destination)
+        summary["tiles"]["near_reused"] = begun.work.near_reused
         if self.keeps_transfer:
             summary["tiles"]["from_transfer"] = begun.from_transfer
         return summary
@@ -94,30 +89,9 @@ class Session:
         )
         plan = make_plan(model)
         work, pool, _ = self.begin(model, plan)
-        trace(model, plan, work, pool, self.records, None, self._tracer(model))
+        trace(model, plan, work, pool, self.records, None, keeps_transfer=self._has_transfer(model))
         return gather_table(model, plan, "points", self.records.storage)
 
-    def _tracer(self, model: Model) -> Tracer:
+    def _has_transfer(self, model: Model) -> bool:
         """A transfer holds only the sum over all orders."""
-        return trace_with_transfer if self.keeps_transfer and not model.project.output.by_order else trace_tile
-
-    def _answer_new_traffic(self, model: Model, plan: Plan, work: Work) -> int:
-        """Completes the tiles whose geometry has been traced before, and returns how many."""
-        records = self.records
-        stored = records.storage.sizes("transfers")
-        tiles = [tile for tile in work.left_of(plan) if tile.cost and tile.transfer_key in stored]
-        if not tiles:
-            return 0
-        say(f"Applying new traffic to {len(tiles):,} tiles.")
-        quick = sum(len(tile.places) for tile in tiles) <= QUICK_RECEIVERS
-        pool = self.pools.prepare(1 if quick else len(tiles), quick=quick)
-
-        def job_for(tile: Tile) -> Job:
-            return Job(tile, answer_from_transfer, lambda: (tile_task(model, tile, records),))
-
-        for job, outcome in work_through(pool, deque(map(job_for, tiles))):
-            if isinstance(outcome, NotShared):
-                outcome = answer_from_transfer(*job.arguments())
-            if outcome:
-                accept(job.subject, outcome, records.storage, work)
-        return sum(tile in work.tallies for tile in tiles)
+        return self.keeps_transfer and not model.project.output.by_order

@@ -1,5 +1,9 @@
-"""The terrain in map.scene. Of a raster, only the blocks that the map can hear are kept."""
+"""The terrain in map.scene. Of a raster, only the blocks that the map can hear are kept.
 
+Those that only long paths cross are kept thinned, as a second raster.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +15,11 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Bounds, Floats, Floats32
+from gridcalc.engine.reach import NEAR_REACH_M
 from gridcalc.inputs.terrain.raster import BLOCK, Blocks
+from gridcalc.inputs.terrain.thinned import thinned
 from gridcalc.scene.terrain import Terrain, TriangleTerrain
+from gridcalc.schedule.far_terrain import has_only_long_paths_in_rest
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan
 from gridcalc.store.scene import read_arrays, write_arrays
@@ -20,6 +27,7 @@ from gridcalc.store.storage import Files
 
 FEW_BLOCKS = 36  # up to here, what lies between the receivers and the sources is kept too
 COARSE = 16  # every so many nodes are kept once more in one part, for wide views
+FAR_CELL_M = 8.0  # at least, in the second raster
 
 Place = tuple[int, int]  # a block's column and row
 
@@ -29,11 +37,16 @@ class StoredRaster(Blocks):
     """A block that was not kept is flat. It may fill a corner of a window, but no receiver of the map can hear it."""
 
     files: Files
+    part: str
+    far: "StoredRaster | None"  # stands in for the blocks that were not kept
 
     def make_block(self, columns: range, rows: range) -> Floats32:
-        if self._find(np.array(columns.start), np.array(rows.start)) < 0:
-            return np.full((len(rows), len(columns)), self._coarse["z"].mean(), np.float32)
-        return read_arrays(self.files, f"terrain/{columns.start // BLOCK}_{rows.start // BLOCK}")["z"]
+        if self._find(np.array(columns.start), np.array(rows.start)) >= 0:
+            return read_arrays(self.files, f"{self.part}/{columns.start // BLOCK}_{rows.start // BLOCK}")["z"]
+        if self.far:
+            x, y = self.x0 + self.dx * np.array(columns), self.y0 + self.dy * np.array(rows)
+            return self.far.near((x[0], y[0], x[-1], y[-1]), 0).altitude_m(x, y[:, None]).astype(np.float32)
+        return np.full((len(rows), len(columns)), self._coarse["z"].mean(), np.float32)
 
     def holds(self, bounds: Bounds) -> bool:
         nodes = (np.append(span[::BLOCK], span[-1]) for span in self.spans(bounds))
@@ -51,7 +64,7 @@ class StoredRaster(Blocks):
 
     @cached_property
     def _coarse(self) -> dict[str, np.ndarray]:
-        return read_arrays(self.files, "terrain/coarse")
+        return read_arrays(self.files, f"{self.part}/coarse")
 
     def _find(self, column: np.ndarray, row: np.ndarray) -> np.ndarray:
         """The number of the block that holds each node, or -1."""
@@ -62,9 +75,10 @@ class StoredRaster(Blocks):
 
 def has_ground(model: Model, x: float, y: float) -> bool:
     """Whether a receiver at this place can be computed as it would be from the project's files."""
-    site, reach_m = model.inputs.site, model.reach_m + 1
-    if isinstance(site.terrain, StoredRaster):
-        return site.terrain.holds((x - reach_m, y - reach_m, x + reach_m, y + reach_m))
+    site = model.inputs.site
+    if isinstance(raster := site.terrain, StoredRaster):
+        needs = [(raster, NEAR_REACH_M), (raster.far, model.reach_m)] if raster.far else [(raster, model.reach_m)]
+        return all(own.holds((x - m - 1, y - m - 1, x + m + 1, y + m + 1)) for own, m in needs)
     return bool(np.isfinite(site.ground_altitude_m(np.array([x], float), np.array([y], float))[0]))
 
 
@@ -77,12 +91,26 @@ def write_terrain(folder: Path, model: Model, plan: Plan) -> dict[str, Any] | No
         write_arrays(folder, "terrain/triangles", {"corners": terrain.corners})
         return {"kind": "triangles"}
     assert isinstance(terrain, Blocks)
-    places, coarse = sorted(_needed_blocks(terrain, model, plan)), []
+    places, step = _needed_blocks(terrain, model, plan, model.reach_m), _far_step(terrain)
+    if len(places) <= FEW_BLOCKS or step == 1 or not has_only_long_paths_in_rest(model):
+        return _write_raster(folder, "terrain", terrain, places)
+    far = thinned(terrain, step)
+    return _write_raster(folder, "terrain", terrain, _needed_blocks(terrain, model, plan, NEAR_REACH_M)) | {
+        "far": _write_raster(folder, "terrain/far", far, _needed_blocks(far, model, plan, model.reach_m))
+    }
+
+
+def _far_step(terrain: Blocks) -> int:
+    return 2 ** max(0, math.ceil(math.log2(FAR_CELL_M / max(terrain.dx, terrain.dy))))
+
+
+def _write_raster(folder: Path, part: str, terrain: Blocks, needed: set[Place]) -> dict[str, Any]:
+    places, coarse = sorted(needed), []
     for column, row in places:
         z = terrain.block(column, row)
-        write_arrays(folder, f"terrain/{column}_{row}", {"z": z})
+        write_arrays(folder, f"{part}/{column}_{row}", {"z": z})
         coarse.append(z[np.ix_(*(np.minimum(np.arange(COARSE // 2, BLOCK, COARSE), size - 1) for size in z.shape))])
-    write_arrays(folder, "terrain/coarse", {"keys": _key(*np.transpose(places)), "z": np.array(coarse)})
+    write_arrays(folder, f"{part}/coarse", {"keys": _key(*np.transpose(places)), "z": np.array(coarse)})
     nodes = [[span.start, span.stop] for span in (terrain.columns, terrain.rows)]
     return {"kind": "raster", "lattice": [terrain.x0, terrain.y0, terrain.dx, terrain.dy], "nodes": nodes}
 
@@ -92,8 +120,13 @@ def read_terrain(files: Files, entry: dict[str, Any] | None) -> Terrain | None:
         return None
     if entry["kind"] == "triangles":
         return TriangleTerrain(read_arrays(files, "terrain/triangles")["corners"])
+    return _read_raster(files, "terrain", entry)
+
+
+def _read_raster(files: Files, part: str, entry: dict[str, Any]) -> StoredRaster:
     (x0, y0, dx, dy), (columns, rows) = entry["lattice"], entry["nodes"]
-    return StoredRaster(x0, y0, dx, dy, range(*columns), range(*rows), files)
+    far = _read_raster(files, f"{part}/far", entry["far"]) if "far" in entry else None
+    return StoredRaster(x0, y0, dx, dy, range(*columns), range(*rows), files, part, far)
 
 
 def _key(column: np.ndarray, row: np.ndarray) -> np.ndarray:
@@ -101,7 +134,7 @@ def _key(column: np.ndarray, row: np.ndarray) -> np.ndarray:
     return (column << 32) + row
 
 
-def _needed_blocks(terrain: Blocks, model: Model, plan: Plan) -> set[Place]:
+def _needed_blocks(terrain: Blocks, model: Model, plan: Plan, reach_m: float) -> set[Place]:
     def spans(bounds: Bounds, margin_m: float) -> list[range]:
         nodes = terrain.spans((bounds[0] - margin_m, bounds[1] - margin_m, bounds[2] + margin_m, bounds[3] + margin_m))
         return [range(span[0] // BLOCK, span[-1] // BLOCK + 1) for span in nodes]
@@ -110,7 +143,7 @@ def _needed_blocks(terrain: Blocks, model: Model, plan: Plan) -> set[Place]:
         for bounds in boxes.tolist():
             yield from product(*spans(bounds, margin_m))
 
-    margin_m = model.reach_m + 2 + (model.project.grid.spacing if model.project.grid else 0)
+    margin_m = reach_m + 2 + (model.project.grid.spacing if model.project.grid else 0)
     tiles, sources = np.array([tile.places.bounds for tile in plan.tiles]), model.outlines["sources"]
     boxes = shapely.box(*tiles.T)
     columns, rows = spans(shapely.total_bounds(np.concatenate([boxes, sources])), margin_m)

@@ -10,14 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridcalc.arrays import Bounds
 from gridcalc.engine.compute import compute_levels, engine_version, warm_up
+from gridcalc.engine.energies import Energies
 from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.reach import Part
 from gridcalc.engine.settings import Settings
+from gridcalc.engine.totals import to_levels
+from gridcalc.engine.tracer import Tracer
+from gridcalc.engine.transfer import Recorder
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 from gridcalc.schedule.lattice import Block
-from gridcalc.store.records import LEVEL_PREFIX, RANGE_PREFIX, RECORD_FORMAT, SHARE_PREFIX, Record, encode
+from gridcalc.store.records import LEVEL_PREFIX, RANGE_PREFIX, RECORD_FORMAT, SHARE_PREFIX, Keys, Record, encode
 from gridcalc.store.storage import Storage
 from gridcalc.version import __version__
 
@@ -48,20 +54,29 @@ def marked(storage: Storage) -> Iterator[Marked]:
             storage.delete(mark)
 
 
+class TileTask(NamedTuple):
+    places: Block | Receivers
+    keys: Keys
+    bands: bool
+
+
 @dataclass(frozen=True, eq=False)
-class TileTask:
+class Task:
+    """One part of the paths, for tiles that share its window."""
+
+    part: Part
+    bounds: Bounds
     layers: Sequence[Sources]
     settings: Settings
+    tiles: Sequence[TileTask]
     records: Marked
-    record_key: str
-    transfer_key: str
     all_orders: bool
-    bands: bool
+    keeps_transfer: bool
 
 
 class TileDone(NamedTuple):
     seconds: float  # of CPU time in the engine
-    tally: Counter[str]
+    tally: Counter[str] | None  # None if only its near part is done
     unsaved: dict[str, bytes]  # for the client to write, in this order, if the worker cannot
 
 
@@ -69,10 +84,21 @@ def worker_version() -> str:
     return f"gridcalc {__version__}, engine {engine_version()}, records {RECORD_FORMAT}"
 
 
-def trace_tile(task: TileTask, site: Site, places: Block | Receivers) -> TileDone:
-    receivers = places.receivers() if isinstance(places, Block) else places
-    levels, seconds = timed_levels(site, task.layers, receivers, task.settings)
-    return save_tile(task, levels, seconds, {})
+def trace_tiles(task: Task, site: Site, near: Sequence[Record | None]) -> list[TileDone]:
+    """`near` is each tile's near record, if this part builds on one. Each tile is saved as soon as it is traced."""
+    warm_up(task.layers, lambda message: None)
+    started, done = time.thread_time(), []
+    tracer = Tracer(site, task.layers, task.settings, task.part, task.bounds)
+    recorder = Recorder(tracer) if task.keeps_transfer else None
+    for tile, record in zip(task.tiles, near, strict=True):
+        receivers = tile.places.receivers() if isinstance(tile.places, Block) else tile.places
+        earlier = Energies.from_arrays(record) if record else None
+        energies, transfer = recorder.trace(receivers, earlier) if recorder else (tracer.trace(receivers, earlier), {})
+        outcome = energies if task.part is Part.NEAR else to_levels(energies, task.layers, task.settings)
+        seconds = time.thread_time() - started
+        done.append(save_tile(task, tile, outcome, seconds, transfer))
+        started = time.thread_time()
+    return done
 
 
 def timed_levels(
@@ -109,11 +135,16 @@ def tally_of(record: Record) -> Counter[str]:
     return tally
 
 
-def save_tile(task: TileTask, levels: Levels, seconds: float, data: dict[str, bytes]) -> TileDone:
-    record = as_record(levels, all_orders=task.all_orders, bands=task.bands)
-    data = data | {task.record_key: encode(record)}  # last, because the record says that the tile is done
+def save_tile(task: Task, tile: TileTask, outcome: Levels | Energies, seconds: float, transfer: Record) -> TileDone:
+    if isinstance(outcome, Energies):
+        record, tally = outcome.to_arrays(), None
+    else:
+        record = as_record(outcome, all_orders=task.all_orders, bands=tile.bands)
+        tally = tally_of(record)
+    data = {tile.keys.transfer: encode(transfer)} if transfer else {}
+    data[tile.keys.record] = encode(record)  # last, because the record says that the part is done
     if not task.records.is_shared():
-        return TileDone(seconds, tally_of(record), data)
+        return TileDone(seconds, tally, data)
     for key, content in data.items():
         task.records.storage.write(key, content)
-    return TileDone(seconds, tally_of(record), {})
+    return TileDone(seconds, tally, {})

@@ -1,42 +1,54 @@
-"""Tasks that keep a tile's transfer, and answer a change of traffic from it without tracing."""
+"""The task that answers a change of traffic from stored transfer, without tracing."""
 
-import time
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
-from gridcalc.engine import transfer
-from gridcalc.engine.compute import warm_up
+from gridcalc.arrays import Bounds
+from gridcalc.engine.energies import Energies
 from gridcalc.engine.reach import Part
 from gridcalc.engine.totals import to_levels
-from gridcalc.engine.tracer import Tracer
-from gridcalc.scene.receivers import Receivers
-from gridcalc.scene.site import Site
-from gridcalc.schedule.lattice import Block
-from gridcalc.schedule.tasks import TileDone, TileTask, save_tile
-from gridcalc.store.records import encode, read_record
+from gridcalc.engine.transfer import Traffic
+from gridcalc.schedule.tasks import Task, TileDone, TileTask, save_tile
+from gridcalc.store.records import Keys, read_record
 
 
 class NotShared:
     """The answer of a worker that cannot read the store."""
 
 
-def trace_with_transfer(task: TileTask, site: Site, places: Block | Receivers) -> TileDone:
-    receivers = places.receivers() if isinstance(places, Block) else places
-    warm_up(task.layers, lambda message: None)
-    started = time.thread_time()
-    energies, arrays = transfer.trace_with_transfer(
-        Tracer(site, task.layers, task.settings, Part.REST, receivers.bounds), receivers, None
-    )
-    levels = to_levels(energies, task.layers, task.settings)
-    seconds = time.thread_time() - started
-    return save_tile(task, levels, seconds, {task.transfer_key: encode(arrays)})
+class NearPart(NamedTuple):
+    keys: Keys
+    bounds: Bounds
+    is_done: bool  # its record is stored
 
 
-def answer_from_transfer(task: TileTask) -> TileDone | NotShared | None:
-    """None if the tile must be traced. It starts from the traced transfer each time, so errors cannot pile up."""
+def answer_from_transfer(task: Task, near_parts: Sequence[NearPart | None]) -> list[TileDone | None] | NotShared:
+    """For each tile: its levels, or else its near part for the rest to be traced on, or None if that adds nothing.
+
+    It starts from the traced transfer each time, so errors cannot pile up.
+    """
     if not task.records.is_shared():
         return NotShared()
-    if (arrays := read_record(task.records.storage, task.transfer_key)) is None:
+    storage = task.records.storage
+    rest_traffic = cache(lambda: Traffic(task.layers, task.settings, Part.REST, task.bounds))
+
+    def near_energies(near: NearPart) -> Energies | None:
+        if near.is_done and (record := read_record(storage, near.keys.record)):
+            return Energies.from_arrays(record)
+        if transfer := read_record(storage, near.keys.transfer):
+            return Traffic(task.layers, task.settings, Part.NEAR, near.bounds).apply(transfer, None)
         return None
-    started = time.thread_time()
-    energies = transfer.apply_transfer(arrays, task.layers, task.settings, Part.REST, None)
-    levels = energies and to_levels(energies, task.layers, task.settings)
-    return None if levels is None else save_tile(task, levels, time.thread_time() - started, {})
+
+    def answer(tile: TileTask, near: NearPart | None) -> TileDone | None:
+        earlier = near_energies(near) if near else None
+        if near and not earlier:
+            return None
+        transfer = read_record(storage, tile.keys.transfer)
+        if transfer and (energies := rest_traffic().apply(transfer, earlier)):
+            return save_tile(task, tile, to_levels(energies, task.layers, task.settings), 0, {})
+        if near and earlier and not near.is_done:
+            return save_tile(task, tile._replace(keys=near.keys), earlier, 0, {})
+        return None
+
+    return [answer(tile, near) for tile, near in zip(task.tiles, near_parts, strict=True)]

@@ -161,5 +161,6 @@ def _keys_of(version: Version) -> set[str]:
         object_key(version.manifest["index"]),
         *(object_key(sha256) for sha256, _ in index["files"].values()),
         *(tile[part] for tile in index["tiles"].values() for part in ("record", "transfer")),
+        *(key for tile in index["tiles"].values() for key in tile.get("near", ())),
         *index.get("other_tiles", ()),
     }

@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numcodecs import Zstd
@@ -17,6 +18,13 @@ LEVEL_PREFIX, SHARE_PREFIX, RANGE_PREFIX = "level.", "share.", "range."
 # near_source and, away from the grid, ground_m, bands_db and sees_source. With several layers it also has
 # share.INDICATOR (receiver, layer), and range.KEY marks the receivers that lie outside a method's range.
 Record = dict[str, np.ndarray]
+
+
+class Keys(NamedTuple):
+    """Of one part of a tile's paths. The near part's record holds energies, and the last part's the tile's levels."""
+
+    record: str
+    transfer: str  # the same under any traffic
 
 
 def encode(arrays: Mapping[str, np.ndarray]) -> bytes:

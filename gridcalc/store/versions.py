@@ -65,7 +65,7 @@ class Version:
 
     @cached_property
     def index(self) -> dict[str, Any]:
-        """files: name to (SHA-256, bytes). tiles: name to its record's key, its transfer's key and its hashes."""
+        """files: name to (SHA-256, bytes). tiles: name to its hashes and its keys: record, transfer and near."""
         return json.loads(read_object(self._storage, self.manifest["index"]))
 
     @cached_property

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 import gridcalc
-from gridcalc.schedule import tasks
+from gridcalc.engine.tracer import Tracer
 from tests.projects import GRIDCALC, command, contents, layer, points, run_project, street, write_project
 from tests.servers import wait_until
 
@@ -57,16 +57,16 @@ def test_a_script_without_a_main_guard_runs_once_and_survives_a_killed_worker(tm
 
 
 def test_a_failing_tile_is_retried_and_named_and_the_others_are_kept(tmp_path, monkeypatch):
-    project, compute_levels, failures = write_project(tmp_path, **street(4)), tasks.compute_levels, []
+    project, trace, failures = write_project(tmp_path, **street(4)), Tracer.trace, []
 
-    def fail_in_the_north_west(site, layers, receivers, settings):
+    def fail_in_the_north_west(tracer, receivers, earlier):
         if receivers.x.min() == 5 and receivers.y.min() == 5:
             failures.append(1)
             raise MemoryError("no room")
-        return compute_levels(site, layers, receivers, settings)
+        return trace(tracer, receivers, earlier)
 
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "compute_levels", fail_in_the_north_west)
+        patch.setattr(Tracer, "trace", fail_in_the_north_west)
         outcome = command("run", project)
     assert (outcome.status, len(failures)) == (1, 3)
     assert "error: tile grid/0_0 (x 5 to 55, y 5 to 55) failed 3 times: MemoryError: no room" in outcome.stderr

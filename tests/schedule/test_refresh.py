@@ -12,7 +12,7 @@ import shapely
 import xarray
 
 import gridcalc
-from gridcalc.schedule import tasks, transfers
+from gridcalc.schedule import tasks
 from gridcalc.schedule.snapshot import read_snapshot
 from gridcalc.store.lease import hold_lease
 from gridcalc.store.storage import LocalStorage
@@ -51,7 +51,7 @@ def store(first_night, tmp_path):
 
 @pytest.fixture
 def without_tracing(monkeypatch):
-    monkeypatch.delattr(transfers, "compute_transfer")
+    monkeypatch.delattr(tasks, "Tracer")
     monkeypatch.delattr(tasks, "compute_levels")
 
 
