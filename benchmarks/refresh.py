@@ -1,6 +1,7 @@
 """What a refresh costs against a full run, and how close it stays to `exact`: python benchmarks/refresh.py
 
-Times are CPU times of whole commands, workers included. The region is copies of Lorient.
+Times are CPU times of whole commands, workers included. The region is copies of Lorient, with all defaults.
+"near" counts the traced tiles whose short paths were not reused.
 """
 
 import argparse
@@ -34,8 +35,12 @@ class Nights:
 
     def run_in_full(self):
         self._full_s = gridcalc("run", self.project, "--force").cpu_s
-        print(f"{'':28}{'CPU s':>8}{'faster':>8}{'traced':>10}{'p95 dB':>8}{'worst':>8}{'mean':>8}")
+        print(f"{'':28}{'CPU s':>8}{'faster':>8}{'traced':>10}{'near':>6}{'p95 dB':>8}{'worst':>8}{'mean':>8}")
         print(f"{'full run':28}{self._full_s:8.1f}")
+
+    def run_again(self, label):
+        cpu_s = gridcalc("run", self.project).cpu_s
+        print(f"{label:28}{cpu_s:8.1f}{self._full_s / cpu_s:8.1f}")
 
     def set_power(self, power_db):
         replace_layer(self.project.parent / "roads.gpkg", self.roads.assign(**power_db))
@@ -51,9 +56,10 @@ class Nights:
     def report(self, label, near=None, *, check=True):
         measured = self.refresh()
         tiles = measured.json["tiles"]
+        near_traced = tiles["computed"] and tiles["computed"] - tiles["near_reused"]
         line = f"{label:28}{measured.cpu_s:8.1f}{self._full_s / measured.cpu_s:8.1f}"
-        line += f"{tiles['computed']:>5}/{tiles['total']:<4}"
-        if check:
+        line += f"{tiles['computed']:>5}/{tiles['total']:<4}{near_traced:6}"
+        if check and self._sample:
             error_db = self._errors_db(near)
             line += f"{np.percentile(abs(error_db), 95):8.2f}{abs(error_db).max():8.2f}{error_db.mean():8.3f}"
         print(line, flush=True)
@@ -98,12 +104,13 @@ def main(copies, spacing_m, count, sample):
         nights.draw_traffic()
         nights.report(f"new traffic, night {count}")
 
-        nights.set_power({})
-        nights.refresh()
+        # The new building comes with the last night's traffic, so the near parts come from their transfer.
         buildings = geopandas.read_file(nights.project.parent / "buildings.gpkg")
         house = geopandas.GeoDataFrame({"HEIGHT": [12.0]}, geometry=[NEW_HOUSE], crs=buildings.crs)
         replace_layer(nights.project.parent / "buildings.gpkg", pd.concat([buildings, house], ignore_index=True))
         nights.report("one new building", NEW_HOUSE)
+        nights.set_power({})
+        nights.run_again("one new building, by run")
         for label, road, level_db in (
             ("loudest road closed", loudest, SILENT_DB),
             ("silent road opened", silent, open_db),
@@ -125,6 +132,6 @@ if __name__ == "__main__":
     parser.add_argument("--copies", type=int, default=10)
     parser.add_argument("--spacing", type=float, default=10, help="m")
     parser.add_argument("--nights", type=int, default=30, help="of new traffic in a row")
-    parser.add_argument("--sample", type=int, default=100, help="cells compared with exact")
+    parser.add_argument("--sample", type=int, default=100, help="cells compared with exact; 0 for none")
     options = parser.parse_args()
     main(options.copies, options.spacing, options.nights, options.sample)

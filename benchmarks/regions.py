@@ -18,11 +18,10 @@ import shapely
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 TOWN = (222_500, 6_756_900, 224_600, 6_758_700)
-PITCH_M = 3200  # the copies are out of each other's reach, so each is the same work
+PITCH_M = 3200  # the copies share no short paths, but hear each other by long ones
 PERIODS = {"lwa_day": "TV_D", "lwa_evening": "TV_E", "lwa_night": "TV_N"}
 PROJECT = """\
 name = "Lorient x {copies}"
-calculation = {{ reflection_order = 3, search_radius = 500 }}
 periods = {{ day = 6, evening = 18, night = 22 }}
 buildings = "buildings.gpkg"
 ground = "ground.gpkg"
@@ -36,7 +35,7 @@ values = {{ height = 0.05, spectrum = "traffic" }}
 
 
 def write_region(folder, copies, spacing_m):
-    """With ground zones, terrain and three periods. Tiles are 640 m a side, whatever the spacing."""
+    """With ground zones, terrain, three periods and the default calculation. Tiles are 640 m a side, whatever the spacing."""
     lorient = DATA / "lorient"
     roads = geopandas.read_file(lorient / "ROADS2.shp")
     for name, flow in PERIODS.items():

@@ -111,7 +111,8 @@ def replay(profile: Mapping[str, np.ndarray], group: Group, settings: Settings, 
     nothing = np.zeros(0, np.float32)
     out = Output(np.array(profile["transfer"]), np.ones(len(paths), np.float32), nothing, nothing)
     loudest = np.zeros((receivers, group.layer.max() + 1, len(MAXIMA), 1))
-    maxima = Maxima(group, replace(settings, reflection_order=0), loudest)
+    # Even stretches overlap a little, which finer steps than those of a draft would read as peaks.
+    maxima = Maxima(group, replace(settings, reflection_order=0, quality="draft"), loudest)
     maxima.add(Batch(profiles, out))
     maxima.finish(jobs)
     return loudest[:, :, 0, 0].max(axis=1)

@@ -46,7 +46,10 @@ def _keys_without_new_layers(model: Model, tiles: list[Tile]) -> dict[Step, str]
     far = {(tile.name, step.scope.part): step for tile in tiles for step in tile.steps if new and not is_reached(step)}
     if not far:
         return {}
-    without = make_plan(dataclasses.replace(model, inputs=dataclasses.replace(model.inputs, layers=old)))
+    settings = dataclasses.replace(model.settings, counted=(model.base or model).settings.counted)
+    without = make_plan(
+        dataclasses.replace(model, inputs=dataclasses.replace(model.inputs, layers=old), settings=settings)
+    )
     keys = {(tile.name, step.scope.part): step.keys.record for tile in without.tiles for step in tile.steps}
     return {step: keys[name] for name, step in far.items() if name in keys}
 

@@ -23,15 +23,13 @@ def test_the_stated_error_is_that_of_an_exact_run(tmp_path, quality):
 
 
 def test_an_engine_that_is_2_db_too_loud_is_caught(tmp_path, monkeypatch):
-    compute_levels = tasks.compute_levels
+    to_levels = tasks.to_levels  # the run's; the check does not go through it
 
-    def too_loud(site, layers, receivers, settings):
-        levels = compute_levels(site, layers, receivers, settings)
-        return dataclasses.replace(
-            levels, by_order={"laeq": levels.by_order["laeq"] + 2 * (settings.quality != "exact")}
-        )
+    def too_loud(energies, layers, settings):
+        levels = to_levels(energies, layers, settings)
+        return dataclasses.replace(levels, by_order={"laeq": levels.by_order["laeq"] + 2})
 
-    monkeypatch.setattr(tasks, "compute_levels", too_loud)
+    monkeypatch.setattr(tasks, "to_levels", too_loud)
     summary = run_project(tmp_path, **street(2, grid=None, points=points((20, 8), (30, -8)))).summary
     assert summary["self_check"]["exact"]["indicators"]["laeq"]["mean_db"] == pytest.approx(2, abs=0.2)
     assert any('from quality = "exact"' in warning for warning in summary["warnings"])

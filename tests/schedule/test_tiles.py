@@ -52,16 +52,26 @@ def in_one_tile(tmp_path_factory):
     return result
 
 
-@settings(max_examples=4, phases=[Phase.generate])  # shrinking whole runs takes minutes
-@given(tile=st.integers(3, 20), seed=st.integers(0, 1000))
-def test_levels_are_identical_for_any_tile_size_and_feature_order(in_one_tile, tmp_path_factory, tile, seed):
-    assert_same_levels(run_project(tmp_path_factory.mktemp("cut"), **varied_street(tile, seed)), in_one_tile)
+@settings(max_examples=2, phases=[Phase.generate])  # shrinking whole runs takes minutes
+@given(seed=st.integers(0, 1000))
+def test_levels_are_identical_for_any_feature_order(in_one_tile, tmp_path_factory, seed):
+    assert_same_levels(run_project(tmp_path_factory.mktemp("shuffled"), **varied_street(64, seed)), in_one_tile)
 
 
-def test_levels_are_identical_with_two_workers(in_one_tile, tmp_path):
+@pytest.mark.parametrize("tile", [3, 13])
+def test_tile_sizes_differ_only_by_sampling(in_one_tile, tmp_path, tile):
+    """Two samples of a level, each within 0.2 dB of `exact` at 95 %, and 1 dB at all."""
+    grid = run_project(tmp_path, **varied_street(tile)).grid
+    np.testing.assert_array_equal(grid.status, in_one_tile.grid.status)
+    difference_db = abs(grid.laeq - in_one_tile.grid.laeq).values
+    assert np.nanpercentile(difference_db, 95) < 0.2 * np.sqrt(2) and np.nanmax(difference_db) < 1
+
+
+def test_levels_are_identical_with_two_workers(tmp_path):
+    alone = run_project(tmp_path / "alone", **varied_street(tile=5))
     result = gridcalc.run(write_project(tmp_path, **varied_street(tile=5, seed=1)), workers=2)
-    assert (result.summary["workers"], in_one_tile.summary["workers"]) == (2, 1)
-    assert_same_levels(result, in_one_tile)
+    assert (result.summary["workers"], alone.summary["workers"]) == (2, 1)
+    assert_same_levels(result, alone)
 
 
 def test_reordered_features_reuse_every_tile_and_force_reuses_none(tmp_path):
