@@ -32,7 +32,7 @@ class ProfileCollector:
 
     def __init__(self, group: Group, settings: Settings) -> None:
         assert group.sources.events is not None
-        self._weighting, self._wanted = group.method.weighting, group.sources.events["kind"].any(axis=1)
+        self._weighting, self._wanted = group.method.weighting, np.asarray(group.sources.events["kind"].any(axis=1))
         self._highest_order = 0 if settings.lmax == "direct" else settings.highest_order
         self._keys, self._stretches = empty_keyed_rows(), np.zeros(0, STRETCH)
         self._transfer = np.zeros((0, len(self._weighting)), np.float32)
@@ -90,7 +90,7 @@ def _add_to_stretches(
         key = np.uint64(job.receiver)
         for number in (np.int64(path.source), np.int64(power * 8 + ring), math.floor(math.ldexp(middle, 1 - power))):
             key = scramble(key) + np.uint64(number)
-        row, weight = row_for(keys, np.int64(key)), 0.0
+        row, weight = row_for(keys, np.int64(key)), 0.0  # type: ignore[arg-type]
         for band in range(transfer.shape[1]):
             sums[row, band] += transfer[index, band] * peak_factor[index]
             weight += transfer[index, band] * peak_factor[index] * weighting[band]

@@ -38,6 +38,7 @@ UNHEARD_SHARE = 0.001  # of the old level: about what a source may have brought 
 VARIANCE_GROWTH = 1.5  # how much noisier than when it was traced a level may become
 SHARE_GROWTH = 3.0  # the same for a share, which is held more tightly as it becomes audible: it may double
 STEPS_PER_DB, LOWEST_DB = 128, -400  # transfer is kept as uint16
+MINOR_SHARE, MINOR_STEPS = 0.01, 16  # a source below this share is rounded to so many steps, which packs better
 _ENERGY_OF_STEP = np.where(np.arange(65536) > 0, to_energy(np.arange(65536) / STEPS_PER_DB + LOWEST_DB), 0)
 _KEPT = ("sees_source", "nearest_m", "ground_m", "inside")
 _KEPT_AS_SHARES = ("settling", "ranges")
@@ -85,7 +86,7 @@ def _add_pairs(profiles: Profiles, transfer: Floats32, sources: int, keys: Keyed
 class _Layer(NamedTuple):
     """One layer's rows of a group. Sources that have the same key are stored as one."""
 
-    index: int  # among all layers
+    number: int  # among all layers
     first_row: int  # in the group
     group: Group  # of it alone
     keys: np.ndarray  # distinct and rising
@@ -130,16 +131,16 @@ class Recorder:
             receiver, source = np.divmod(pairs.keys.keys(), len(pairs.group.sources))
             profile = pairs.routes.profile() if pairs.routes else {}
             for layer in self._layers_of(pairs.group):
-                own = np.flatnonzero(pairs.group.layer[source] == layer.index)
+                own = np.flatnonzero(pairs.group.layer[source] == layer.number)
                 pair = receiver[own] * len(layer.keys) + layer.key_of_row[source[own] - layer.first_row]
-                stored = _compress(layer, *_sum_by_key(pair, pairs.transfer[own]), reference[:, layer.index])
-                stored |= {"keys": layer.keys, "variance": variance[:, layer.index]}
-                maxima = energies.maxima[:, layer.index, :, -1]
+                stored = _compress(layer, *_sum_by_key(pair, pairs.transfer[own]), reference[:, layer.number])
+                stored |= {"keys": layer.keys, "variance": variance[:, layer.number]}
+                maxima = energies.maxima[:, layer.number, :, -1]
                 if layer.group.sources.has_lafmax:
                     stored |= {"maxima": maxima, "events": _events_key(layer.group)}
                 elif profile:
                     stored |= _stored_profile(profile, layer, settings, maxima[:, 0])
-                arrays |= {f"{layer.index}/{name}": array for name, array in stored.items()}
+                arrays |= {f"{layer.number}/{name}": array for name, array in stored.items()}
         return energies, arrays
 
 
@@ -178,7 +179,7 @@ class Traffic:
         before = energies.weighted[:, :, 0].copy()
         spread, doubt = np.zeros((2, *before.shape))
         for layer in () if blank.inside.all() else self._heard:
-            index, method = layer.index, layer.group.method
+            index, method = layer.number, layer.group.method
             stored = {key.split("/")[1]: array for key, array in transfer.items() if key.startswith(f"{index}/")}
             if not stored or not np.isin(layer.keys, stored["keys"]).all():
                 return None
@@ -286,15 +287,26 @@ def _compress(layer: _Layer, pair: Ints, transfer: Floats, reference: Floats) ->
     weak = np.zeros(len(pair), bool)
     weak[rising] = running - (running - share[rising])[first] <= LUMPED_SHARE
     with np.errstate(divide="ignore"):
-        steps = np.clip((10 * np.log10(transfer[~weak]) - LOWEST_DB) * STEPS_PER_DB, 0, 65535)
+        steps = np.clip((10 * np.log10(transfer[~weak]) - LOWEST_DB) * STEPS_PER_DB, 0, 65536 - MINOR_STEPS)
+    grain = np.where(share[~weak] < MINOR_SHARE, MINOR_STEPS, 1)[:, None, None]
     return {
         "power": power.astype(np.float32),
         "reference": reference.astype(np.float32),
         "strong_count": np.bincount(receiver[~weak], minlength=receivers).astype(np.int32),
         "strong_source": source[~weak].astype(np.min_scalar_type(len(copies))),
-        "strong_transfer": np.round(steps).astype(np.uint16),
+        "strong_transfer": _packed((np.round(steps / grain) * grain).astype(np.uint16)),
         "lump": _sum_rows(energy[weak], receiver[weak], receivers).astype(np.float32),
     }
+
+
+def _packed(steps: np.ndarray) -> np.ndarray:
+    """As (byte, band, period, pair), and each band less the one before: like bytes then follow each other."""
+    rises = np.diff(steps, axis=2, prepend=np.uint16(0)).astype("<u2")
+    return np.ascontiguousarray(rises[..., None].view(np.uint8).T)
+
+
+def _unpacked(packed: np.ndarray) -> np.ndarray:
+    return np.cumsum(np.ascontiguousarray(packed.T).view("<u2")[..., 0], axis=2, dtype=np.uint16)
 
 
 class _Reweighted(NamedTuple):
@@ -308,7 +320,11 @@ class _Reweighted(NamedTuple):
 
 def _new_energy(stored: Transfer, power: Floats, weighting: Floats) -> _Reweighted | None:
     """None if a source has opened."""
-    steps, source, old_power = stored["strong_transfer"], stored["strong_source"], stored["power"].astype(float)
+    steps, source, old_power = (
+        _unpacked(stored["strong_transfer"]),
+        stored["strong_source"],
+        stored["power"].astype(float),
+    )
     if ((power.astype(np.float32) > 0) & (old_power == 0)).any():
         return None
     transfer = _ENERGY_OF_STEP[steps]
