@@ -35,7 +35,7 @@ values = {{ height = 0.05, spectrum = "traffic" }}
 
 
 def write_region(folder, copies, spacing_m):
-    """With ground zones, terrain, three periods and the default calculation. Tiles are 640 m a side, whatever the spacing."""
+    """With ground zones, terrain, three periods and all defaults. Tiles are 640 m a side, whatever the spacing."""
     lorient = DATA / "lorient"
     roads = geopandas.read_file(lorient / "ROADS2.shp")
     for name, flow in PERIODS.items():
