@@ -10,7 +10,7 @@ from gridcalc.schedule.scopes import Scope
 from gridcalc.schedule.tasks import Marked, Task, TileTask
 
 MOST_TILES, MOST_RECEIVERS = 256, 65_536  # bound a task's memory, and the time between signs of progress
-BATCHES_A_SLOT = 2
+BATCHES_A_SLOT = 4
 
 
 @dataclass(frozen=True, eq=False)

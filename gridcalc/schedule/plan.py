@@ -27,7 +27,7 @@ Kind = Literal["grid", "points", "facades"]
 SMALLEST_SQUARE_M = 4
 MOST_RECEIVERS = {"points": 256, "facades": 2048}
 NEIGHBOURHOOD_M = 100.0
-LONG_PATH_COST = 0.1  # of a source, beside that of its short paths in the open
+LONG_PATH_COST = 0.5  # of a source, beside that of its short paths in the open
 SILENT_REACH_M = 1.0  # where no source is in reach, only what lies under the receivers matters
 
 

@@ -9,6 +9,10 @@ import rasterio
 from shapely import LineString, Point, box
 
 import gridcalc
+from gridcalc.project import load_project
+from gridcalc.schedule.estimate import estimate
+from gridcalc.schedule.model import read_model
+from gridcalc.schedule.plan import make_plan
 from gridcalc.schedule.snapshot import read_snapshot
 from gridcalc.schedule.stored_terrain import has_ground
 from gridcalc.store.versions import open_result
@@ -119,9 +123,25 @@ def test_new_traffic_traces_nothing_and_stores_no_near_record(folder, traffic):
 
 
 def test_a_faint_layer_may_double_without_tracing(tmp_path):
-    for motorway_db in (62, 65, 68):
-        computed = refresh(tmp_path, village(motorway_db=motorway_db))["tiles"]["computed"]
-        assert computed == 0 or motorway_db != 65
+    refresh(tmp_path, village(motorway_db=58))
+    assert 10 < open_result(tmp_path / "store").points.laeq_motorway[0] < 20
+    assert refresh(tmp_path, village(motorway_db=61))["tiles"]["computed"] == 0
+
+
+def test_trains_are_traced_with_the_long_paths_and_leave_the_near_parts_alone(tmp_path):
+    def with_trains(y=-45, speed=80):
+        track = layer([LineString([(-300, y), (500, y)])], trains=40, train_length=100, speed=speed)
+        return village(sources=[*village()["sources"], track | {"name": "rail", "emission": "kilde"}])
+
+    assert counts(refresh(tmp_path, with_trains())) == (TILES, 0)
+    assert counts(refresh(tmp_path, with_trains(y=-42))) == (TILES, TILES)
+    assert counts(refresh(tmp_path, with_trains(y=-42, speed=90))) == (0, 0)
+    assert_near_a_fresh_run(tmp_path)
+
+
+def test_both_parts_come_back_through_the_client_where_workers_cannot_store_them(first, tmp_path, monkeypatch):
+    monkeypatch.setattr("gridcalc.schedule.tasks.Marked.is_shared", lambda records: False)
+    assert run_project(tmp_path, **village(grid=None)).points.equals(open_result(first / "out").points)
 
 
 def test_after_new_traffic_and_pruning_a_distant_building_takes_the_near_part_from_its_transfer(folder):
@@ -180,6 +200,7 @@ def test_long_paths_cross_a_thinned_raster_and_the_scene_keeps_little_of_it(tmp_
     assert altitude_m == pytest.approx(3 * np.sin(-1700 / 90) + 4 * np.cos(-1500 / 130), abs=0.02)
 
 
-def test_check_estimates_both_parts(first):
-    outcome = command("check", first)
-    assert outcome.status == 0, outcome.stderr
+def test_check_estimates_the_time_of_both_parts(first):
+    model = read_model(load_project(first))
+    spent_s = gridcalc.run(first, out=first / "timed").summary["seconds"]["compute"]
+    assert spent_s / 4 < estimate(model, make_plan(model)).compute_seconds < spent_s * 4
