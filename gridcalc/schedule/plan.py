@@ -67,6 +67,10 @@ class Tile:
         return sum(step.cost for step in self.steps)
 
     @property
+    def geometry_hash(self) -> str:
+        return _geometry_hash(self.parts)
+
+    @property
     def record_key(self) -> str:
         return (self.rest.keys if self.steps else _keys(self.parts)).record
 
@@ -222,6 +226,10 @@ class _TileMaker:
         return (1 + walls / hectares / 12) * (1 + sources) ** 0.5
 
 
+def _geometry_hash(parts: dict[str, str]) -> str:
+    return digest([value for name, value in parts.items() if name != "traffic"])
+
+
 def _keys(parts: dict[str, str], prefix: str = "") -> Keys:
-    geometry = prefix + digest([value for name, value in parts.items() if name != "traffic"])
+    geometry = prefix + _geometry_hash(parts)
     return Keys(f"tiles/{geometry}-{parts['traffic']}", f"transfers/{geometry}")
