@@ -11,7 +11,7 @@ from gridcalc.engine.quality import T
 from gridcalc.engine.settings import Settings
 from gridcalc.scene.sources import Sources
 
-SHARE_SLACK = T("slack", 4.0)  # the tolerance of a share that nothing counts, over that of the total
+SHARE_SLACK = T("slack", 5.5)  # the tolerance of a share that nothing counts, over that of the total
 AUDIBLE = float(to_energy(20.0))  # a share below this may be rougher still
 FAINTEST = 0.1  # but it keeps this part of its rays
 
@@ -35,11 +35,12 @@ class Budget:
         """`levels` is the energy as (receiver, layer, channel), as far as it is known."""
         self._demands, self.levels = demands_of(layers, settings), levels
 
-    def reference(self) -> Floats:
+    def reference(self, levels: Floats | None = None) -> Floats:
         """(receiver, layer, channel): the level that a layer is measured by, which is the lowest of its sums."""
-        reference = np.full(self.levels.shape, np.inf)
+        levels = self.levels if levels is None else levels
+        reference = np.full(levels.shape, np.inf)
         for demand in self._demands:
-            own = self._reference(demand, np.einsum("rlc,l->rc", self.levels, demand.layers))[:, None]
+            own = self._reference(demand, np.einsum("rlc,l->rc", levels, demand.layers))[:, None]
             reference = np.where((demand.layers[:, None] > 0) & (own > 0), np.minimum(reference, own), reference)
         return np.where(np.isinf(reference), 0, reference)
 
@@ -49,9 +50,14 @@ class Budget:
         for demand in self._demands:
             total, own, noise = (np.einsum("rlc,l->rc", each, demand.layers) for each in (levels, energy, variance))
             allowed = self._reference(demand, total) * own
-            worst = np.maximum(worst, np.divide(noise, allowed, out=np.zeros(own.shape), where=allowed > 0).max(axis=1))
+            worst = np.maximum(worst, over(noise, allowed).max(axis=1))
         return worst
 
     @staticmethod
     def _reference(demand: Demand, total: Floats) -> Floats:
         return SHARE_SLACK**2 * np.clip(AUDIBLE, total, total / FAINTEST) if demand.is_lax else total
+
+
+def over(above: Floats | float, below: Floats) -> Floats:
+    """0 where `below` is."""
+    return np.divide(above, below, out=np.zeros(np.broadcast(above, below).shape), where=below > 0)

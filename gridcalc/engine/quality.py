@@ -50,9 +50,9 @@ FINENESS = {
         T("path", 0.0015),
         T("piece", 0.004),
         T("loud", 0.02),
-        T("beam", 1.5),
+        T("beam", 1.0),
         T("least", 0.0),
-        T("most", 500),
+        T("most", 400),
         T("tube", 1.0),
         T("tol", 0.02),
         0.03,
@@ -64,10 +64,10 @@ FINENESS = {
 }
 # A first look at the levels. Its shares are of what would be heard if nothing screened.
 PILOT = FINENESS["draft"]._replace(
-    ray_share=T("pray", 0.06),
+    ray_share=T("pray", 0.04),
     direct_share=T("pdirect", 0.06),
-    path_share=T("ppath", 0.004),
-    piece_share=T("ppiece", 0.03),
+    path_share=T("ppath", 0.01),
+    piece_share=T("ppiece", 0.06),
     loudest_piece=1.0,
     beam_rays=T("pbeam", 1.0),
     least_density=T("pleast", 3.0),
@@ -88,11 +88,13 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
         plan["lateral"] = method.lateral or method.detours
     plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m
     plan["bend"], plan["most_bend"] = method.typical_bend
-    plan["screening"] = T("screening", 40) / method.typical_wavelength_m
+    plan["screening"] = T("screening", 28) / method.typical_wavelength_m
     plan["mirror_wavelength"] = method.typical_wavelength_m * method.tests_mirror_size
     plan["whole_profile"] = method.whole_profile or sources.sub_sources is not None
     plan["low_edge"], plan["curved_edge"] = method.low_edges, method.curved_rays
     plan["first_wall"] = group.traits["body_reflectance"].any()
-    plan["branch_bonus"], plan["direct_branches"] = T("bonus", 2.5), T("dbranch", 0.8)
-    plan["onward"], plan["ahead"], plan["miss_m"] = T("onward", 1.5), T("ahead", 150), T("miss", 80)
+    plan["branch_bonus"], plan["direct_branches"] = T("bonus", 2.5), T("dbranch", 1.0)
+    plan["onward"], plan["ahead"], plan["miss_m"] = T("onward", 1.5), T("ahead", 300), T("miss", 50)
+    plan["later"], plan["skim"] = T("later", 0.1), T("skim", 1.0) if method.curved_rays else 1
+    plan["mirror_bend"] = plan["most_bend"] * method.curved_rays * T("until", 0.5)
     return plan

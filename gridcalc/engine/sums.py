@@ -19,18 +19,17 @@ class Tally(NamedTuple):
     energy: Floats
     variance: Floats
     direct: Floats  # the energy of the paths without reflections
-    sampled: Floats  # and of those that rays have found
     estimate: Floats  # the energy by the search's rough model
 
 
 def empty_tally(receivers: int, layers: int) -> Tally:
-    return Tally(*np.zeros((5, receivers, layers, CHANNELS)))
+    return Tally(*np.zeros((4, receivers, layers, CHANNELS)))
 
 
 class Weigher:
     """Gives the A-weighted energy of a group's paths, as (path, channel)."""
 
-    def __init__(self, group: Group, periods: int, layers: int) -> None:
+    def __init__(self, group: Group, layers: int) -> None:
         self._group, self._power = group, group.weighted_power.astype(np.float32).transpose(0, 2, 1).copy()
         self._strength, self._strata = group.weighted_power.sum(axis=2), np.zeros((layers, SECTORS, CHANNELS))
         self._energy = np.zeros((0, CHANNELS), np.float32)
@@ -74,7 +73,6 @@ def _tally(profiles: Profiles, energy: Floats32, strength: Floats, layers: Ints,
             own = np.float64(energy[index, channel])
             tally.energy[receiver, layer, channel] += own
             tally.direct[receiver, layer, channel] += own * is_direct
-            tally.sampled[receiver, layer, channel] += own * (abs(path.contrast) == 1)
             tally.estimate[receiver, layer, channel] += path.estimate * strength[source, channel]
             tally.variance[receiver, layer, channel] += (own * path.contrast) ** 2 * is_alone
             strata[layer, stratum, channel] += own * path.contrast * (1 - is_alone)

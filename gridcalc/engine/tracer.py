@@ -8,11 +8,11 @@ import shapely
 from gridcalc.arrays import Bounds, Table
 from gridcalc.engine.budget import Budget
 from gridcalc.engine.energies import Energies
+from gridcalc.engine.gathering import Collector, Gathering, Observer
 from gridcalc.engine.groups import Group, group_layers
-from gridcalc.engine.physics import Batch
 from gridcalc.engine.places import canonical_site, locate, survey_places
 from gridcalc.engine.reach import Part, reach_m, window_of
-from gridcalc.engine.sampling import Collector, Sampling
+from gridcalc.engine.sampling import Sampling
 from gridcalc.engine.searches import Searcher, Stage
 from gridcalc.engine.settings import Settings
 from gridcalc.paths.sampler import CHANNELS
@@ -54,7 +54,7 @@ class Tracer:
         self,
         receivers: Receivers,
         earlier: Energies | None = None,
-        observe: Callable[[Group, Batch], None] | None = None,
+        observe: Observer | None = None,
         collect: Callable[[Group], Collector] | None = None,
     ) -> Energies:
         """Returns `earlier` with this part added. `collect` gives each group one more collector of its paths."""
@@ -63,14 +63,18 @@ class Tracer:
         before = earlier or Energies.empty(layers, settings, jobs["ground"], inside)
         energies = Energies.from_arrays(before.to_arrays())
         samplings = [
-            Sampling(searcher, self._as_seen(searcher.stage, jobs), energies.inside, len(layers))
+            Sampling(searcher, self._as_seen(searcher.stage, jobs), energies.inside, len(layers), observe is not None)
             for searcher in ([] if inside.all() else self._searchers)
         ]
         known = np.zeros((len(jobs), len(layers), CHANNELS))
         known[:, :, : len(settings.periods)] = energies.weighted.sum(axis=2)
-        budget = Budget(layers, settings, known + sum(sampling.pilot() for sampling in samplings))
+        budget = Budget(layers, settings, known + sum(sampling.pilot(known) for sampling in samplings))
         for sampling in samplings:
-            sampling.run(budget, energies, observe, [collect(sampling.group)] if collect else [])
+            group = sampling.group
+            gathering = Gathering(group, settings, energies, observe, [collect(group)] if collect else [])
+            energies.variance += sampling.run(budget, gathering)
+            energies.add(group.method, gathering.sums)
+            energies.nearest_m = np.minimum(energies.nearest_m, sampling.nearest_m)
         return Energies.from_arrays(energies.to_arrays())
 
     def _as_seen(self, stage: Stage, jobs: Table) -> Table:

@@ -61,7 +61,7 @@ def trace_beam(search: Search) -> None:
             fan.bx, fan.by = in_world(view, ahead_b, ahead_b * end)
             fan.x, fan.y, fan.order, fan.segment = beam.x, beam.y, beam.order, span.segment
             fan.angle = _small_arctan((end - span.slope) / (1 + end * span.slope))
-            fan.gain, fan.aperture = beam.gain, beam.aperture
+            fan.gain, fan.aperture, fan.curved_until = beam.gain, beam.aperture, beam.curved_until
             sight.counts.fans += 1
 
 
@@ -133,7 +133,8 @@ def _record_pieces(search: Search, line: Row, origin: float, offset2: float, sta
             amount = integral * max(true_slant2 + middle * middle, plan.closest**2) / chance
             if _record_piece(search, job, line, (middle - origin) / line.length, amount):
                 path, number = search.tables.paths[search.tables.counts.paths - 1], sampler.state.sign
-                path.start, path.end = line.value + first - origin, line.value + stop - origin
+                left_out = min((stop - first) * (1 / chance - 1), distance / 4) / 2  # its neighbours, to each side
+                path.start, path.end = line.value + first - origin - left_out, line.value + stop - origin + left_out
                 path.estimate, sampler.state.sign = gain * integral * through_air / chance, number + (chance < 1)
                 path.stratum = number // PIECES_A_STRATUM % SECTORS
                 path.contrast = (1 - 2 * (number & 1)) * math.sqrt(1 - chance)

@@ -16,7 +16,7 @@ from gridcalc.paths.sampler import (
     reflected_share,
     transmittance,
 )
-from gridcalc.paths.trail import aperture, follow, is_muted, reflect
+from gridcalc.paths.trail import aperture, curved_until, follow, is_muted, reflect
 from gridcalc.paths.workspace import Search
 from gridcalc.scene.flat import CLEAR_M
 from gridcalc.scene.segments import BARRIER
@@ -33,13 +33,13 @@ def send_rays_over(search: Search, fan: Row) -> None:
         x, y = _point_at(fan, (part + 0.5) / parts)
         s = norm(x - fan.x, y - fan.y)
         sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) & (SECTORS - 1)
-        difference = likely_difference(sampler, trail.state.z, s, min(wall.az, wall.bz), wall.foot)
+        difference = likely_difference(sampler, trail.state.z, s, min(wall.az, wall.bz), wall.foot, fan.curved_until)
         density = density_from_receiver(sampler, fan.order, False, sector, s) * gain * transmittance(plan, difference)
         density *= search.guide.factors[guide_cell(search.guide, x, y, x - fan.x, y - fan.y)]
         wanted = fan.angle / parts * min(max(density, plan.least_density * (fan.order == 0)), plan.most_density)
         state.fan_carry, chosen = draw(state.fan_carry, wanted)
         count = max(int(wanted + 0.5), 1) if chosen else 0
-        offset = random_share(state) if chosen else 0.0
+        offset = random_share(state) if chosen and wanted < 1.5 else 0.5  # rays in the middles tile their fan
         for number in range(count):
             t = _lead_to_wall(search, fan, (part + (number + offset) / count) / parts)
             if t >= 0:
@@ -65,6 +65,7 @@ def reflect_fan(search: Search, fan: Row) -> bool:
     beam.gain, beam.order = fan.gain * wall.value, fan.order + 1
     beam.aperture = min(fan.aperture, aperture(s, seen_width, max(wall.az, wall.bz) - wall.foot))
     x, y = (fan.ax + fan.bx) / 2, (fan.ay + fan.by) / 2
+    beam.curved_until = min(fan.curved_until, curved_until(trail.state, s, max(wall.az, wall.bz), wall.foot))
     density = density_from_receiver(sampler, beam.order, True, 0, s)
     density *= search.guide.factors[guide_cell(search.guide, x, y, x - beam.x, y - beam.y)]
     rays = fan.angle * min(density * reflected_share(sampler.plan, beam.gain, beam.aperture), sampler.plan.most_density)

@@ -49,5 +49,6 @@ def _open_beam(beam: Row, job: Row, number: int, beams: int) -> None:
     beam.angle = 2 * math.pi * (job.last_turn - job.first_turn) / beams
     first = 2 * math.pi * job.first_turn + number * beam.angle
     beam.x, beam.y, beam.order, beam.segment, beam.gain, beam.aperture = job.x, job.y, 0, NONE, 1.0, math.inf
+    beam.curved_until = math.inf
     beam.ax, beam.ay = job.x + FAR_M * math.cos(first), job.y + FAR_M * math.sin(first)
     beam.bx, beam.by = job.x + FAR_M * math.cos(first + beam.angle), job.y + FAR_M * math.sin(first + beam.angle)

@@ -33,7 +33,7 @@ from gridcalc.scene.surface import (
 )
 
 LEAST_BREAK = 1e-4  # of the slope; less is the rounding of a raster
-UNDER_STRING_M = 0.1  # terrain that stays this far below every string is followed in strides
+AT_MIRROR_M = 0.7  # strides assume that a string meets its mirror at least this high
 ONWARD_M = 1e-4  # a triangle is looked up this far beyond the last one's edge
 CLIFF_M = 0.01  # between two triangles that meet in plan
 GAP_STEP_M = 2.0  # where there is no triangle
@@ -103,7 +103,7 @@ def lay_ground(scene: Scene, trail: Trail, ground: Ground, t: float, crossings: 
             z = onward.ground = ground_at(scene.surface, onward.x, onward.y)
         state.laid_t = s - leg.s
         _lay_zones(scene, leg, ground, state.laid_t - 2 * CLEAR_M)
-        if not _lay_leg(scene.surface, trail, ground, s, z - state.ground, walls):
+        if not _lay_leg(scene.surface, trail, ground, s, z - state.ground, walls, 0.0 if is_last else AT_MIRROR_M):
             return NONE
         ground.counts.points -= is_last or scene.surface.facts.kind == LEVEL
         if is_last:
@@ -156,7 +156,7 @@ def _lay_zones(scene: Scene, leg: Row, ground: Ground, end: float) -> None:
 
 
 @inline
-def _lay_leg(surface: Surface, trail: Trail, ground: Ground, end_s: float, end_z: float, walls: int) -> bool:
+def _lay_leg(surface: Surface, trail: Trail, ground: Ground, end_s: float, end_z: float, walls: int, over_end: float) -> bool:
     """Adds the walls and the terrain up to the end, and the end itself."""
     counts, points, leg, datum = ground.counts, ground.points, trail.legs[trail.state.laid_order], trail.state.ground
     top = points[counts.points - 1]
@@ -172,7 +172,7 @@ def _lay_leg(surface: Surface, trail: Trail, ground: Ground, end_s: float, end_z
                 ahead += 1
             if ahead != aim:
                 aim = ahead
-                aim_s, aim_z = (trail.s[aim], trail.z[aim] - datum) if aim < walls else (end_s, end_z)
+                aim_s, aim_z = (trail.s[aim], trail.z[aim] - datum) if aim < walls else (end_s, end_z + over_end)
                 edge = points[anchor_for(points, counts.points - 1, aim_s, aim_z)]
                 rise = (aim_z - edge.z) / (aim_s - edge.s)
                 lowest_string = datum + edge.z - rise * edge.s
@@ -211,7 +211,7 @@ def _stride(surface: Surface, leg: Row, t: float, string_z: float, rise: float, 
     while True:
         stride = (LONG_STRIDE if is_long else SHORT_STRIDE) * surface.facts.peak_m
         x, y = leg.x + (t + stride / 2) * leg.dx, leg.y + (t + stride / 2) * leg.dy
-        if peak_near(surface, x, y, is_long) < string_z + min(rise * stride, 0.0) - UNDER_STRING_M:
+        if peak_near(surface, x, y, is_long) < string_z + min(rise * stride, 0.0):
             return stride
         if not is_long:
             return 0.0

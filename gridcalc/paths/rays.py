@@ -21,6 +21,7 @@ from gridcalc.paths.sampler import (
 from gridcalc.paths.targets import note_lines, note_points, offer_targets
 from gridcalc.paths.trail import (
     aperture,
+    curved_until,
     go_back,
     has_room,
     is_muted,
@@ -38,6 +39,7 @@ from gridcalc.scene.profiles import NONE
 # A leg is taken in stages, and the roulette is played before each. One ends after so many blocks, or metres.
 STAGE_WALLS, STAGE_TARGETS, STAGE_M = 3, 16, 150.0
 SHORTEST_REACH_M = 10.0
+LEAST_CURVED = 0.05  # of a leg counts as if its ray were curved
 WIDEST_LOOK = 0.05  # radians to each side of a line's ray, which keeps short paths sharp
 
 
@@ -46,7 +48,7 @@ def start_ray(search: Search, width: float, weight: float, rank: int) -> None:
     """On the trail's last leg, which has crossed no wall yet."""
     ray, origin = search.rays.ray, search.trail.state
     ray.width, ray.weight, ray.rank, ray.difference = width, weight, rank, -np.inf
-    ray.sector, ray.stages, ray.wall, ray.roofs, ray.roof = 0, 0, NONE, origin.indoors, origin.roof
+    ray.sector, ray.stage, ray.wall, ray.roofs, ray.roof = 0, NONE, NONE, origin.indoors, origin.roof
 
 
 @routine
@@ -62,17 +64,18 @@ def explore(search: Search, t: float) -> None:
         copy_row(ray, rays.branches[rays.counts.branches])
         go_back(trail, ray.order, ray.t, ray.crossings)
         reflect(search.scene, trail, ray.wall)
-        _allow_for_ceiling(search, trail.legs[trail.state.order], ray)
+        _allow_for_mirror(search, trail.legs[trail.state.order], ray)
 
 
 @inline
-def _allow_for_ceiling(search: Search, leg: Row, ray: Row) -> None:
-    """Behind a mirror that lies lower than the walls before it, a path must end soon, in their deep shadow."""
+def _allow_for_mirror(search: Search, leg: Row, ray: Row) -> None:
+    """Behind a low mirror a path must end soon, where the walls before it cast a deep shadow."""
     sampler = search.sampler
-    if leg.rise < 0 and search.trail.state.crossings:
+    if (leg.rise < 0 or leg.curved_until < sampler.plan.radius) and search.trail.state.crossings:
         end_z = search.scene.walls[leg.mirror].foot + sampler.state.end_height
-        end_s = min(max((end_z - leg.ceiling) / leg.rise, leg.s + SHORTEST_REACH_M), sampler.plan.radius)
-        ray.difference = max(ray.difference, path_difference(sampler.plan, search.trail, end_s, end_z)[0])
+        end_s = min((end_z - leg.ceiling) / leg.rise if leg.rise < 0 else np.inf, leg.curved_until, sampler.plan.radius)
+        difference, _ = path_difference(sampler.plan, search.trail, max(end_s, leg.s + SHORTEST_REACH_M), end_z)
+        ray.difference = max(ray.difference, difference)
 
 
 @inline
@@ -108,10 +111,14 @@ def _trace_leg(search: Search, t: float) -> None:
             density = density_from_source(sampler, x, y, leg.dx, leg.dy, s)
         else:
             density = density_from_receiver(sampler, order, trail.state.crossings == 0, ray.sector, s)
+        if s > leg.curved_until:
+            end_s, end_z = min(s + plan.ahead, plan.radius), search.scene.walls[leg.mirror].foot + sampler.state.end_height
+            ray.difference = max(ray.difference, path_difference(plan, trail, end_s, end_z)[0])
         density, place = density * gain * transmittance(plan, ray.difference), guide_cell(guide, x, y, leg.dx, leg.dy)
-        if not thin(ray, max(density * guide.factors[place], plan.least_density * (order == 0))):
+        factor = guide.factors[place] if here.enter == t else max(guide.factors[place], plan.later)
+        if not thin(ray, max(density * factor, plan.least_density * (order == 0))):
             return
-        ray.stages = note_stage(guide, ray.stages, place, ray.weight * density)
+        ray.stage = note_stage(guide, ray.stage, place, ray.weight * density)
         rays.counts.stages += 1
         crossed = lines = points = 0
         look, stage_end = _look(search, ray), min(here.enter + max(STAGE_M, s / 2), reach)
@@ -175,7 +182,7 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
             return t
         pass_over(trail, s, top, segment, step)
         ray.roofs, ray.roof = max(ray.roofs + step, 0), top if step > 0 else ray.roof
-        ray.difference = max(ray.difference, likely_difference(sampler, trail.state.z, s, top, wall.foot))
+        ray.difference = max(ray.difference, likely_difference(sampler, trail.state.z, s, top, wall.foot, leg.curved_until))
     return np.inf
 
 
@@ -189,6 +196,9 @@ def _branch(search: Search, leg: Row, segment: int, t: float, top: float, rank: 
     x, y, facing = leg.x + t * leg.dx, leg.y + t * leg.dy, cross(leg.dx, leg.dy, ex, ey)
     factor = search.guide.factors[guide_cell(search.guide, x, y, leg.dx - 2 * facing * ey, leg.dy + 2 * facing * ex)]
     density *= min(factor, sampler.plan.branch_bonus)
+    if origin.crossings:
+        curved_m = min(leg.curved_until, curved_until(origin, leg.s + t, top, wall.foot), sampler.plan.radius) - leg.s - t
+        density *= min(max(curved_m / min(sampler.plan.ahead, sampler.plan.radius - leg.s - t + 1), LEAST_CURVED), 1.0) ** 0.5
     if sampler.plan.mirror_wavelength:
         longest_wave = min(leg.aperture, aperture(leg.s + t, wall.width * abs(facing), top - wall.foot))
         density = reflected_share(sampler.plan, density, longest_wave)

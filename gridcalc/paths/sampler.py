@@ -22,6 +22,7 @@ LEAST_TRANSMITTANCE = 1 / 300
 ROULETTE_BELOW = 0.5  # a ray is thinned once it is worth less than this share of one
 UNSCREENED_M = -1.0  # a path difference that costs nothing
 OUT_OF_FOCUS = 0.1
+TYPICAL_TRANSFER = 0.16  # over the rough estimate
 LAST_RANK_BIT = 1 << 40
 
 # How one search is to be made.
@@ -45,7 +46,7 @@ LAST_RANK_BIT = 1 << 40
 PLAN = row_type(
     f8="shortest radius longest_lateral ring_scale closest air bend most_bend screening mirror_wavelength piece ray_share direct_share "
     "path_share piece_share loudest_piece beam_rays least_density most_density finest_tube "
-    "branch_bonus direct_branches onward ahead miss_m",
+    "branch_bonus direct_branches onward ahead miss_m later skim mirror_bend",
     i8="order whole_profile low_edge curved_edge first_wall lateral from_sources seed",
 )
 
@@ -119,14 +120,15 @@ def reflected_share(plan: Row, gain: float, aperture_m: float) -> float:
 
 
 @inline
-def likely_difference(sampler: Sampler, origin_z: float, s: float, top: float, foot: float) -> float:
-    """The path difference over one edge, for a typical end well beyond it."""
+def likely_difference(sampler: Sampler, origin_z: float, s: float, top: float, foot: float, until: float) -> float:
+    """The path difference over one edge, for a typical end well beyond it. Rays are curved `until` that length."""
     plan, state = sampler.plan, sampler.state
     length = max(min(max(s * plan.onward + plan.ahead, state.end_s), plan.radius), s + 20)
+    length = min(length, max(until, s + 20)) if s < until else length
     share = s / length
     over = top - origin_z - (max(state.end_z, foot + state.end_height) - origin_z) * share
     reduced_m = s * (1 - share)
-    lift = min(plan.bend * length, plan.most_bend) * reduced_m
+    lift = min(plan.bend * length, plan.most_bend) * reduced_m * (s < until)
     return (over * abs(over) - lift * lift) / (2 * reduced_m + abs(over) + 1e-9)
 
 
@@ -135,6 +137,9 @@ def path_difference(plan: Row, trail: Trail, s: float, z: float) -> tuple[float,
     """About that of the path to (s, z), by its worst wall, and the number of walls before that end."""
     worst, crossings, per_s = every_lane(UNSCREENED_M), 0, 1 / max(s, 1e-9)
     bend, origin_z = min(plan.bend * s, plan.most_bend), trail.state.z
+    for order in range(1, trail.state.order + 1 if plan.curved_edge else 0):
+        leg = trail.legs[order]
+        bend *= leg.top - origin_z > leg.s * ((z - origin_z) * per_s + 0.9 * bend * (1 - leg.s * per_s))
     for first in range(0, trail.state.crossings, LANES):
         along = load(trail.s, first)
         share, before = along * per_s, first_lanes(trail.state.crossings - first) & (along < s)

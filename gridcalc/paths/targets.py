@@ -14,7 +14,7 @@ from gridcalc.paths.guide import credit
 from gridcalc.paths.plane import cross, keep_positive, piece_end
 from gridcalc.paths.points import propose_point
 from gridcalc.paths.recording import End, name_source, record
-from gridcalc.paths.sampler import draw, kind_of, path_difference, reflected_share, spreading, transmittance, worth
+from gridcalc.paths.sampler import CHANNELS, TYPICAL_TRANSFER, draw, kind_of, path_difference, reflected_share, spreading, transmittance, worth
 from gridcalc.paths.trail import has_room, is_muted, ray_of, under_ceiling
 from gridcalc.paths.traversal import Hits, Ray, note_block, seen_along
 from gridcalc.paths.workspace import Search
@@ -154,9 +154,16 @@ def _credit_point(search: Search, leg: Row, source: Row, t: float, amount: float
     estimate = (
         amount * reflected_share(plan, leg.gain, leg.aperture) * spreading(plan, s) * transmittance(plan, difference)
     )
-    credit(
-        search.guide, search.rays.ray.stages, estimate * worth(sampler, job, kind_of(1, crossings), source.owner, s * s)
-    )
+    share = TYPICAL_TRANSFER * estimate * worth(sampler, job, kind_of(1, crossings), source.owner, s * s)
+    credit(search.guide.stages, search.guide.experience, search.rays.ray.stage, share)
+
+
+@inline
+def _strength(search: Search, source: Row) -> float:
+    total = 1e-300
+    for channel in range(CHANNELS):
+        total += search.sampler.strength[source.owner * CHANNELS + channel]
+    return total
 
 
 @inline
@@ -181,10 +188,8 @@ def _offer(
         source.ax + along * (source.bx - source.ax) - job.x,
         source.ay + along * (source.by - source.ay) - job.y,
     )
-    share = estimate * worth(
-        sampler, job, kind_of(search.trail.state.order, crossings), source.owner, east**2 + north**2
-    )
-    share *= 1.0 if under_ceiling(leg, s, z) else OVER_CEILING
+    value = worth(sampler, job, kind_of(search.trail.state.order, crossings), source.owner, east**2 + north**2)
+    share = estimate * value * (1.0 if under_ceiling(leg, s, z) else OVER_CEILING)
     chance = min(share / plan.path_share, 1.0)
     sampler.carries[job.receiver], chosen = draw(sampler.carries[job.receiver], chance)
     if chosen and has_room(search.overflow, rays.found, rays.counts.found):
@@ -193,7 +198,7 @@ def _offer(
             copy_row(rays.found[place], rays.found[place - 1])
             place -= 1
         found, rays.counts.found = rays.found[place], rays.counts.found + 1
-        found.t, found.share, found.along, found.target = t, share / chance, along, target
+        found.t, found.worth, found.along, found.target = t, value, along, target
         found.amount, found.estimate, found.chance, found.crossings = amount, estimate, chance, crossings
 
 
@@ -214,7 +219,7 @@ def _record_found(search: Search, found: Row) -> None:
     if record(search.scene, trail, search.ground, tables, plan, job, End(found.t, found.crossings, ground, z), whole):
         path = tables.paths[tables.counts.paths - 1]
         name_source(path, job, source, found.along, found.amount / found.chance)
-        credit(search.guide, ray.stages, found.share)
+        path.stage, path.worth = ray.stage, found.worth / _strength(search, source)
         path.job, path.estimate = index, found.estimate / found.chance
         if plan.from_sources:
             variance = (

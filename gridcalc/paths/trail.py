@@ -25,12 +25,15 @@ NO_CEILING_M = 1e9
 #   top, facing       of that wall, and the cosine between the ray and its normal
 #   gain, aperture    of all mirrors so far: the product of their reflectances, and about the longest wave they reflect
 #   ceiling, rise     a string that goes higher than ceiling + rise * s passes over one of the mirrors
+#   curved_until      about the longest path whose curved ray still meets all mirrors
 #   ground, node      once the ground line is laid this far: the altitude at its start, and its last node before
-LEG = row_type(f8="x y dx dy s top facing gain aperture ceiling rise ground", i8="mirror crossings node")
+LEG = row_type(f8="x y dx dy s top facing gain aperture ceiling rise curved_until ground", i8="mirror crossings node")
 # The end from which the search starts, as in a job, and how much of the trail is in use.
+#   bend                 the angle at which curved rays leave, for a method that loses those that miss a mirror
+#   skim                 about what such a method leaves of a screened path at each mirror, whose top diffracts
 #   laid_order, laid_t   the leg on which the ground line ends, and how far along; NONE before it is begun
 #   stale                a branch has left the ground line there, and what lies beyond is not yet taken back
-ORIGIN = row_type(f8="x y z ground g roof laid_t", i8="indoors order crossings laid_order stale")
+ORIGIN = row_type(f8="x y z ground g roof laid_t bend skim", i8="indoors order crossings laid_order stale")
 
 
 class Trail(NamedTuple):
@@ -70,7 +73,7 @@ def set_out(trail: Trail, dx: float, dy: float) -> None:
     state, leg = trail.state, trail.legs[0]
     state.order, state.crossings, state.laid_order = 0, 0, NONE
     leg.x, leg.y, leg.dx, leg.dy, leg.s, leg.mirror, leg.crossings = state.x, state.y, dx, dy, 0.0, NONE, 0
-    leg.gain, leg.aperture, leg.ceiling, leg.rise = 1.0, np.inf, NO_CEILING_M, 0.0
+    leg.gain, leg.aperture, leg.ceiling, leg.rise, leg.curved_until = 1.0, np.inf, NO_CEILING_M, 0.0, np.inf
 
 
 @inline
@@ -117,6 +120,13 @@ def aperture(s: float, width_m: float, height_m: float) -> float:
 
 
 @inline
+def curved_until(origin: Row, s: float, top: float, foot: float) -> float:
+    """The length of the path whose arc just touches the top of a mirror that lies `s` metres along it."""
+    too_low = 1 - (top - min(origin.z, foot + 1)) / (origin.bend * s + 1e-9)
+    return s / too_low if too_low > 0 and origin.bend else np.inf
+
+
+@inline
 def reflect(scene: Scene, trail: Trail, index: int) -> None:
     """Begins a new leg where the last one meets this wall."""
     state, wall = trail.state, scene.walls[index]
@@ -130,11 +140,13 @@ def reflect(scene: Scene, trail: Trail, index: int) -> None:
     leg.x, leg.y, leg.s = x + CLEAR_M * leg.dx, y + CLEAR_M * leg.dy, s + CLEAR_M
     leg.top, leg.facing = wall.az + (wall.bz - wall.az) * along, abs(facing)
     leg.mirror, leg.crossings, leg.gain = index, state.crossings, before.gain * wall.value
+    leg.gain *= state.skim if state.crossings else 1.0
     leg.aperture = min(before.aperture, aperture(s, wall.width * leg.facing, leg.top - wall.foot))
     leg.rise = _steepest_string_under(trail, s, leg.top)
     leg.ceiling = leg.top - leg.rise * s
     if (leg.ceiling - before.ceiling) + (leg.rise - before.rise) * (s + BEYOND_MIRROR_M) > 0:
         leg.ceiling, leg.rise = before.ceiling, before.rise
+    leg.curved_until = min(before.curved_until, curved_until(state, s, leg.top, wall.foot))
     trail.mirrors[state.order] = index
     state.order += 1
 

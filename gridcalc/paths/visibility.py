@@ -23,8 +23,8 @@ SLIVER = 1e-8  # narrower spans come from rounding at corners
 
 # All paths that leave the image (x, y) of the receiver between the points a and b, after `order` reflections, and cross
 # no wall in plan. As a fan, the paths that go on from there over the wall `segment`, on which a and b lie.
-#   gain, aperture   as in a leg
-BEAM = row_type(f8="x y ax ay bx by angle gain aperture", i4="order segment")
+#   gain, aperture, curved_until   as in a leg
+BEAM = row_type(f8="x y ax ay bx by angle gain aperture curved_until", i4="order segment")
 # Between two directions of a beam, the nearest wall: 1 / depth = base + tilt * slope. `slope` is where it starts.
 SPAN = row_type(f8="slope base tilt", i8="segment")
 

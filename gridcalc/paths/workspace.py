@@ -26,13 +26,13 @@ MOST_CORNERS = 256  # of a lateral path
 #                   and metres times radians from a line
 #   difference      the path difference that the walls so far are likely to cause
 #   rank            what is left of its low-discrepancy number, which decides the Russian roulette
-#   stages          of the guide that it and its forebears have begun
+#   stage           its latest, in the guide
 #   sector          in which it left the receiver
 #   wall            while it is traced: one that is not to reflect it, because a beam has dealt with that
 #   roofs, roof     how many footprints it is over, and the altitude of the last one entered
-RAY = row_type(f8="width weight difference roof t", i8="rank", i4="sector wall roofs order crossings stages")
+RAY = row_type(f8="width weight difference roof t", i8="rank", i4="sector wall roofs order crossings stage")
 # An end that the roulette has kept, waiting for the ground to be laid. `target` is a source segment or a job.
-FOUND = row_type(f8="t along amount estimate share chance", i4="target crossings")
+FOUND = row_type(f8="t along amount estimate worth chance", i4="target crossings")
 # A point source that may be heard by way of the `order` walls from `first` on in the sequences.
 #   look      the angle to each side within which rays looked for it; `count` is how often it was seen, by weight
 #   spacing   between the finest rays that saw it and were never thinned; 0 if it cannot have been missed

@@ -51,12 +51,13 @@ ZONE = row_type(f8="s g integral", i4="previous")
 #   left, right   length of each lateral path, 0 if there is none; `left_between` lies between its outer edges
 #   backed        a hard wall stands behind the source; filled only for a method that asks
 #   estimate      the search's own rough transfer
+#   stage, worth  for the guide: the ray's last stage, and the share in a level that each unit of its energy has
 #   contrast      its energy's signed weight in the sum `stratum`. The squares of those sums add up to the sampling
 #                 variance. A path whose stratum is NONE is a sum of its own
 PATH = row_type(
     f8="amount s x y z ground ground_integral start end source_leg between receiver_leg",
-    f4="dx dy across left left_between right right_between estimate contrast",
-    i4="job order source edges string node mirror zone",
+    f4="dx dy across left left_between right right_between estimate contrast worth",
+    i4="job order source edges string node mirror zone stage",
     i1="lateral backed stratum",
 )
 
