@@ -23,7 +23,7 @@ class Demand(NamedTuple):
 
 def demands_of(layers: Sequence[Sources], settings: Settings) -> list[Demand]:
     sums = [np.array([layer.name in names for layer in layers], float) for names in settings.counted]
-    is_lax = settings.shares == "audible"
+    is_lax = settings.shares == "audible" and settings.quality != "exact"
     shares = [Demand(row, is_lax) for row in np.eye(len(layers))] if len(layers) > 1 else []
     return [Demand(row, False) for row in (np.ones(len(layers)), *sums)] + shares
 

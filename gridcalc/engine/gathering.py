@@ -38,7 +38,9 @@ class Gathering:
         self._group, self._observe, self._others = group, observe, list(others)
         if group.sources.events is not None:
             self._others.append(maxima_for(group, settings, energies.maxima))
-        self.sums = empty_sums(count, layers, settings.highest_order + 1, kept_orders, periods, len(group.method.weighting))
+        self.sums = empty_sums(
+            count, layers, settings.highest_order + 1, kept_orders, periods, len(group.method.weighting)
+        )
         self.tally = empty_tally(count, layers)
         self._day_share = indicator_weights(settings.periods)["laeq"]
         by_period = group.sources.power * self._day_share[:, None]

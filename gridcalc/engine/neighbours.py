@@ -6,7 +6,9 @@ from scipy.spatial import KDTree
 from gridcalc.arrays import Floats, Ints, Table
 from gridcalc.engine.quality import T
 
-BLOCK_RECEIVERS = 256  # at most. What is learnt is applied between blocks, and their maxima wait for their paths together
+BLOCK_RECEIVERS = (
+    256  # at most. What is learnt is applied between blocks, and their maxima wait for their paths together
+)
 FIRST_BLOCK = 48
 NEAREST = T("nearest", 6)
 AIMED_EXCESS = T("target", 1.5)

@@ -52,7 +52,7 @@ FINENESS = {
         T("loud", 0.02),
         T("beam", 1.0),
         T("least", 0.0),
-        T("most", 400),
+        T("most", 600),
         T("tube", 1.0),
         T("tol", 0.02),
         0.03,
@@ -88,13 +88,12 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
         plan["lateral"] = method.lateral or method.detours
     plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m
     plan["bend"], plan["most_bend"] = method.typical_bend
-    plan["screening"] = T("screening", 28) / method.typical_wavelength_m
+    plan["screening"] = T("screening", 40) / method.typical_wavelength_m
     plan["mirror_wavelength"] = method.typical_wavelength_m * method.tests_mirror_size
     plan["whole_profile"] = method.whole_profile or sources.sub_sources is not None
     plan["low_edge"], plan["curved_edge"] = method.low_edges, method.curved_rays
     plan["first_wall"] = group.traits["body_reflectance"].any()
     plan["branch_bonus"], plan["direct_branches"] = T("bonus", 2.5), T("dbranch", 1.0)
-    plan["onward"], plan["ahead"], plan["miss_m"] = T("onward", 1.5), T("ahead", 300), T("miss", 50)
-    plan["later"], plan["skim"] = T("later", 0.1), T("skim", 1.0) if method.curved_rays else 1
+    plan["ahead"], plan["miss_m"] = T("ahead", 500), T("miss", 50)
     plan["mirror_bend"] = plan["most_bend"] * method.curved_rays * T("until", 0.5)
     return plan

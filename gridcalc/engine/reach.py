@@ -12,8 +12,8 @@ from gridcalc.engine.settings import Settings
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.sources import Sources
 
-NEAR_M = 640.0
-NEAR_REACH_M = 700.0  # a short path's ways round its screens, and the walls behind its source, may lie this far
+NEAR_M = 500.0
+NEAR_REACH_M = 600.0  # a short path's ways round its screens, and the walls behind its source, may lie this far
 
 
 class Part(Enum):

@@ -29,12 +29,14 @@ LONG_PATHS_SHARE = 0.3  # of what is known already, in place of a pilot
 PILOT_REFLECTIONS = T("prefl", 0.05)  # its effort where the sources will take over
 FOCUS = T("focus", 1.2)  # times the distance to the nearest source
 SHORTEST_EVENT = 0.2  # over that distance: sampled paths spread a moving point about this far
+FEW_RECEIVERS, MOST_FOR_FEW = 100, 10.0  # fewer receivers share the rays of so many, which takes no time to speak of
 MOST_BOOST = 30.0  # of the direct paths' rays, where their own level is wanted
 
 ROUNDS = T("rounds", 3)
 # A receiver is traced again if its variance is this many times its budget, or its level this many times lower than
 # was thought.
 MOST_EXCESS, MOST_SURPRISE = T("accept", 8.0), T("surprise", 6.0)
+FIRST_STRICTNESS = 5.0  # the first receivers have no neighbours to learn their effort from
 PATIENCE = 3.0  # by which each round raises the excess that is put up with
 AIMED_EXCESS = T("aimed", 4.0)  # of the next round
 LEAST_GROWTH, MOST_GROWTH, MOST_CORRECTION = 2.0, 6.0, 100.0
@@ -44,6 +46,7 @@ NEEDS = T("pct", 70), T("quiet", 90)
 USUAL_RECEIVERS, USUAL_EXCESS = T("usual", 80), T("sgoal", 1.5)  # this percentile of them must be within this
 FIRST_EFFORT, UNGUIDED_WEIGHT, CAUTION = T("first", 0.3), T("firstw", 0.6), T("damp", 0.6)
 MORE_EFFORT = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])  # times what has been spent
+BLUR_A_METRE = T("blur", 0.03)  # the error that comes of rays passing beside a receiver, by how far they look
 FALLBACK_STAGES = T("rcost", 10_000)  # what a receiver costs that the sources have served too poorly
 
 
@@ -56,7 +59,9 @@ class Sampling:
         self._open, self.nearest_m = searcher.open_field(jobs, layers)
         self.nearest_m[inside] = np.inf
         self._open[np.isinf(self.nearest_m)] = 0
-        self._by_sources = paths_from_sources(searcher, jobs[self._open.any(axis=(1, 2)) & (not from_receivers)], layers)
+        self._by_sources = paths_from_sources(
+            searcher, jobs[self._open.any(axis=(1, 2)) & (not from_receivers)], layers
+        )
         self._weigher = Weigher(self.group, layers)
         self._loudest_share = self._focus_on_events()
         self._guide = self._blank_guide()
@@ -72,14 +77,18 @@ class Sampling:
             lengths_m, apart_m = events["length_m"][events["kind"] != 0], np.clip(self.nearest_m, 1, 1e5)
             self._jobs["focus_m"] = focus_m = FOCUS * apart_m + lengths_m.max() / 2
             length = np.maximum(lengths_m.min() / apart_m, SHORTEST_EVENT)
-            share[:, 0, EVENTS] = np.minimum(np.arctan(length / 2) / np.arccos(apart_m / focus_m), 1) ** T("event", 0.35)
+            share[:, 0, EVENTS] = np.minimum(np.arctan(length / 2) / np.arccos(apart_m / focus_m), 1) ** T(
+                "event", 0.35
+            )
         return share
 
     def pilot(self, known: Floats) -> Floats:
         """A few rays that are thrown away. Returns the energy as (receiver, layer, channel), which `known` is too."""
         t0 = time.thread_time()
         total, tally = self._open.sum(axis=1, keepdims=True), empty_tally(*self._open.shape[:2])
-        scale = over(1, np.sqrt(self._open * total))[:, None] * np.where(self._by_sources, PILOT_REFLECTIONS, 1)[..., None]
+        scale = (
+            over(1, np.sqrt(self._open * total))[:, None] * np.where(self._by_sources, PILOT_REFLECTIONS, 1)[..., None]
+        )
         scale[:, DIRECT] = over(1, np.sqrt(self._open * total))
         # Where the sources take all paths and the short ones are known, those tell enough.
         in_town = known.sum(axis=1, keepdims=True) > LEAST_PASSING * TYPICAL_TRANSFER * total
@@ -107,6 +116,7 @@ class Sampling:
         scale = np.repeat(over(self._transfer, self._reference)[:, None], KINDS, axis=1)
         if settings.by_order or settings.lmax == "direct":
             scale[:, DIRECT] /= np.maximum(self._direct_share, 1 / MOST_BOOST)
+        scale *= np.clip(FEW_RECEIVERS / len(self._jobs), 1, 1 if settings.quality == "exact" else MOST_FOR_FEW)
         if self._by_sources.any():
             is_served = self._from_sources(scale * self._by_sources[..., None])
             scale[is_served] *= ~self._by_sources[..., None]
@@ -119,7 +129,9 @@ class Sampling:
                 scale[jobs["receiver"]] *= effort[:, None, None, None]
             else:
                 effort = np.ones(len(jobs))
-            neighbours.learn(jobs, self._from_receivers(jobs, scale) * effort)
+            neighbours.learn(
+                jobs, self._from_receivers(jobs, scale, 1.0 if neighbours.has_learnt else FIRST_STRICTNESS) * effort
+            )
             gathering.finish(self._jobs[rows])
         energy, variance = gathering.tally[:2]
         variance[..., EVENTS] = over(variance, energy**2 * self._loudest_share)[..., EVENTS]
@@ -130,13 +142,13 @@ class Sampling:
         loudest_share = self._loudest_share[rows]
         levels = np.maximum(self._budget.levels[rows] - self._guess[rows] * loudest_share, 0) * (self._known[rows] > 0)
         levels = np.where(self._open[rows] > 0, levels + energy * loudest_share, self._budget.levels[rows])
-        allowance = energy + T("bonus_far", 0.25) * self._known[rows]
+        allowance = energy + T("bonus_far", 0.5) * self._known[rows]
         excess = self._budget.excess(levels, allowance, variance) / self._fineness.tolerance**2
         reference = self._reference[rows]
         surprise = over(reference, np.maximum(self._budget.reference(levels), reference / MOST_CORRECTION))
         return excess, surprise.max(axis=(1, 2))
 
-    def _from_receivers(self, jobs: Table, scale: Floats) -> Floats:
+    def _from_receivers(self, jobs: Table, scale: Floats, strictness: float) -> Floats:
         """Paths that are too noisy are thrown away, and traced again with more rays. Returns the first round's excess."""
         kept, rows = self._gathering.tally, jobs["receiver"]
         first_excess = excess = np.zeros(len(scale))
@@ -151,13 +163,13 @@ class Sampling:
                 stat(f"paths {number}", len(receivers))
                 if not is_last and len(receivers):
                     done, waiting = waiting[waiting <= receivers[-1]], waiting[waiting > receivers[-1]]
-                    excess[done], growth[done] = self._growth(done, tally, number)
+                    excess[done], growth[done] = self._growth(done, tally, number, strictness)
                     dropped = np.flatnonzero(growth[receivers] > 1)
                     for values in (energy, batch.profiles.paths["amount"], batch.out.transfer, batch.out.by_period):
                         values[dropped] = 0
                 self._gathering.add(batch, energy, merge=False)
             if not is_last:
-                excess[waiting], growth[waiting] = self._growth(waiting, tally, number)
+                excess[waiting], growth[waiting] = self._growth(waiting, tally, number, strictness)
             again, excess = growth[jobs["receiver"]] > 1, np.zeros(len(scale))
             for total, new in zip(kept, tally, strict=True):
                 total[jobs["receiver"][~again]] += new[jobs["receiver"][~again]]
@@ -168,16 +180,23 @@ class Sampling:
             self._reference[jobs["receiver"]] /= growth[jobs["receiver"], None, None]
         return first_excess[rows]
 
-    def _growth(self, rows: Ints, tally: Tally, number: int) -> tuple[Floats, Floats]:
+    def _growth(self, rows: Ints, tally: Tally, number: int, strictness: float) -> tuple[Floats, Floats]:
         """The excess, and the growth of the effort for another round, which is 1 if this one will do."""
-        excess, surprise = self._judge(rows, self._gathering.tally.energy[rows] + tally.energy[rows], tally.variance[rows])
-        is_noisy = excess > MOST_EXCESS * PATIENCE ** (number - 1)
-        for_noise = np.where(is_noisy, np.clip(excess / AIMED_EXCESS, LEAST_GROWTH, MOST_GROWTH), 1)
+        excess, surprise = self._judge(
+            rows, self._gathering.tally.energy[rows] + tally.energy[rows], tally.variance[rows]
+        )
+        is_noisy = excess * strictness > MOST_EXCESS * PATIENCE ** ((number - 1) / strictness)
+        for_noise = np.where(is_noisy, np.clip(excess * strictness / AIMED_EXCESS, LEAST_GROWTH, MOST_GROWTH), 1)
         return excess, np.maximum(for_noise, np.where(surprise > MOST_SURPRISE, surprise, 1))
 
     def _from_sources(self, scale: Floats) -> Bools:
         """In passes, each of which the guide learns from. Returns the receivers that have been served well enough."""
-        searcher, gathering, guide, is_served = self._searcher, self._gathering, self._blank_guide(), scale.any(axis=(1, 2, 3))
+        searcher, gathering, guide, is_served = (
+            self._searcher,
+            self._gathering,
+            self._blank_guide(),
+            scale.any(axis=(1, 2, 3)),
+        )
         needs = np.percentile(scale[is_served].max(axis=1), NEEDS, axis=0)
         needs = np.where(needs > 0, needs, scale.max(axis=(0, 1)))
         effort, spent = FIRST_EFFORT, 0.0
@@ -192,15 +211,22 @@ class Sampling:
             gathering.scale(np.full(len(scale), effort / (spent + effort)))
             self._learn(guide)
             work, spent = (work + searcher.stages) / effort, spent + effort * (UNGUIDED_WEIGHT if number == 1 else 1)
-            excess, _ = self._judge(slice(None), np.maximum(gathering.tally.energy, self._guess), gathering.tally.variance)
+            excess, _ = self._judge(
+                slice(None), np.maximum(gathering.tally.energy, self._guess), gathering.tally.variance
+            )
             stat("ts", (time.thread_time() - t0) * 1e3)
-            STATS[f"s{number}"] = (round(float(effort), 2), round(work / is_served.sum()), np.percentile(excess[is_served], [50, 90, 97]).round(1))
+            STATS[f"s{number}"] = (
+                round(float(effort), 2),
+                round(work / is_served.sum()),
+                np.percentile(excess[is_served], [50, 90, 97]).round(1),
+            )
             effort = spent * _more_effort(excess[is_served], spent * work) * (CAUTION if number == 1 else 1)
             if effort == 0:
                 break
         is_served &= excess <= MOST_EXCESS * T("sacc", 1.5)
         stat("fallback", (excess > MOST_EXCESS * T("sacc", 1.5)).sum())
         gathering.scale(is_served.astype(float))
+        gathering.tally.variance[...] += (BLUR_A_METRE * searcher.look_m * gathering.tally.energy) ** 2
         return is_served
 
     def _weigh(self, batch: Batch, tally: Tally, guide: Guide) -> Floats32:

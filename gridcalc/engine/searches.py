@@ -32,7 +32,10 @@ PIECE_M = 32.0
 TYPICAL_PATH_M = 250.0
 POINT_WEIGHT = 0.3  # a point's rays need not be spread along a line as well
 NEAREST_AIM_M = 60.0  # paths from a source that are shorter than this get no more rays
-LOOK_M, LONG_LOOK_M = T("look", 1.0), T("longlook", 3.0)  # to each side, within which a ray from a source finds a receiver
+LOOK_M, LONG_LOOK_M = (
+    T("look", 1.0),
+    T("longlook", 2.0),
+)  # to each side, within which a ray from a source finds a receiver
 TYPICAL_LOOK = 1.5  # across which a ray from a source finds a receiver
 
 
@@ -70,7 +73,7 @@ class Searcher:
         self._importance = map_importance(pieces, self._strength, group.layer)
         self._targets = index_sources(scene, self._sources)
         self._physics = Physics(group, scene.walls, stage.reflectance, settings, with_terms)
-        self._size, self._look_m = 0, LONG_LOOK_M if window.shortest_m else LOOK_M
+        self._size, self.look_m = 0, LONG_LOOK_M if window.shortest_m else LOOK_M
         self._grow()
 
     def open_field(self, jobs: Table, layers: int) -> tuple[Floats, Floats]:
@@ -99,7 +102,7 @@ class Searcher:
     ) -> Iterator[Batch]:
         """The jobs must be those of all receivers, in order. `typical` is a scale by layer and channel."""
         return self._batches(
-            index_receivers(self.stage.scene, jobs, scale.any(axis=(1, 2, 3)), self._look_m),
+            index_receivers(self.stage.scene, jobs, scale.any(axis=(1, 2, 3)), self.look_m),
             *self._aim(jobs, scale, typical, seed, effort),
             guide,
             jobs,
@@ -110,7 +113,9 @@ class Searcher:
         clusters = self._importance.clusters[: self._importance.large[0]]
         east, north = (np.maximum(jobs[a].min() - clusters[a], clusters[a] - jobs[a].max()).clip(0) for a in "xy")
         weight = 1 / np.maximum(np.hypot(east, north) / max(TYPICAL_PATH_M, self.window.shortest_m), 1) ** 2
-        return np.bincount(clusters["layer"], clusters["size"] * weight * np.where(clusters["is_points"], POINT_WEIGHT, 1), layers)
+        return np.bincount(
+            clusters["layer"], clusters["size"] * weight * np.where(clusters["is_points"], POINT_WEIGHT, 1), layers
+        )
 
     def _aim(self, jobs: Table, scale: Floats, typical: Floats, seed: int, effort: float) -> tuple[Launch, Sampler]:
         fineness = FINENESS[self.settings.quality]
@@ -122,7 +127,7 @@ class Searcher:
         sampler = sampler._replace(scale=scale)
         plan["branch_bonus"] = T("sbonus", 2.5)
         state["aim_x"], state["aim_y"] = ((served[axis].min() + served[axis].max()) / 2 for axis in "xy")
-        state["aim_m"] = np.hypot(served["x"] - state["aim_x"], served["y"] - state["aim_y"]).max() + self._look_m
+        state["aim_m"] = np.hypot(served["x"] - state["aim_x"], served["y"] - state["aim_y"]).max() + self.look_m
         state["end_z"], state["end_height"] = (
             np.percentile(each, 75) for each in (served["z"], served["z"] - served["ground"])
         )
@@ -130,7 +135,7 @@ class Searcher:
         s = np.maximum(plan["radius"] * ((np.arange(RINGS) + 0.5) / RINGS) ** 2, max(NEAREST_AIM_M, plan["shortest"]))
         absorbed = plan["air"] * s
         sampler.density[:RINGS] = 1 / (
-            s * (1 + absorbed * (1 + 0.6 * absorbed)) * TYPICAL_LOOK * self._look_m * T("sray", fineness.ray_share)
+            s * (1 + absorbed * (1 + 0.6 * absorbed)) * TYPICAL_LOOK * self.look_m * T("sray", fineness.ray_share)
         )
         sampler.carries[:] = np.random.default_rng(seed).random(len(jobs))
         pieces, places = self._origins

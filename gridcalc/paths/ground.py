@@ -156,7 +156,9 @@ def _lay_zones(scene: Scene, leg: Row, ground: Ground, end: float) -> None:
 
 
 @inline
-def _lay_leg(surface: Surface, trail: Trail, ground: Ground, end_s: float, end_z: float, walls: int, over_end: float) -> bool:
+def _lay_leg(
+    surface: Surface, trail: Trail, ground: Ground, end_s: float, end_z: float, walls: int, over_end: float
+) -> bool:
     """Adds the walls and the terrain up to the end, and the end itself."""
     counts, points, leg, datum = ground.counts, ground.points, trail.legs[trail.state.laid_order], trail.state.ground
     top = points[counts.points - 1]

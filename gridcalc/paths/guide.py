@@ -12,8 +12,8 @@ from gridcalc.compiled import inline, kernel
 from gridcalc.paths.plane import bearing
 from gridcalc.scene.profiles import NONE
 
-SIDE, DIRECTIONS = 128, 32  # cells are finest at the centre, and the outermost ones have no end
-HALFWAY_M = 700.0  # from the centre to the cell halfway to the rim
+SIDE, DIRECTIONS = 96, 32  # cells are finest at the centre, and the outermost ones have no end
+HALFWAY_M = 600.0  # from the centre to the cell halfway to the rim
 PRIOR_RAYS = 3.0  # a cell's own experience counts for half once it has seen so many
 LEAST_FACTOR, MOST_FACTOR = 0.2, 5.0
 MOST_STAGES = 1 << 21  # in one batch. The rest teach nothing

@@ -112,11 +112,13 @@ def _trace_leg(search: Search, t: float) -> None:
         else:
             density = density_from_receiver(sampler, order, trail.state.crossings == 0, ray.sector, s)
         if s > leg.curved_until:
-            end_s, end_z = min(s + plan.ahead, plan.radius), search.scene.walls[leg.mirror].foot + sampler.state.end_height
+            end_s, end_z = (
+                min(s + plan.ahead, plan.radius),
+                search.scene.walls[leg.mirror].foot + sampler.state.end_height,
+            )
             ray.difference = max(ray.difference, path_difference(plan, trail, end_s, end_z)[0])
         density, place = density * gain * transmittance(plan, ray.difference), guide_cell(guide, x, y, leg.dx, leg.dy)
-        factor = guide.factors[place] if here.enter == t else max(guide.factors[place], plan.later)
-        if not thin(ray, max(density * factor, plan.least_density * (order == 0))):
+        if not thin(ray, max(density * guide.factors[place], plan.least_density * (order == 0))):
             return
         ray.stage = note_stage(guide, ray.stage, place, ray.weight * density)
         rays.counts.stages += 1
@@ -182,7 +184,9 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
             return t
         pass_over(trail, s, top, segment, step)
         ray.roofs, ray.roof = max(ray.roofs + step, 0), top if step > 0 else ray.roof
-        ray.difference = max(ray.difference, likely_difference(sampler, trail.state.z, s, top, wall.foot, leg.curved_until))
+        ray.difference = max(
+            ray.difference, likely_difference(sampler, trail.state.z, s, top, wall.foot, leg.curved_until)
+        )
     return np.inf
 
 
@@ -197,8 +201,12 @@ def _branch(search: Search, leg: Row, segment: int, t: float, top: float, rank: 
     factor = search.guide.factors[guide_cell(search.guide, x, y, leg.dx - 2 * facing * ey, leg.dy + 2 * facing * ex)]
     density *= min(factor, sampler.plan.branch_bonus)
     if origin.crossings:
-        curved_m = min(leg.curved_until, curved_until(origin, leg.s + t, top, wall.foot), sampler.plan.radius) - leg.s - t
-        density *= min(max(curved_m / min(sampler.plan.ahead, sampler.plan.radius - leg.s - t + 1), LEAST_CURVED), 1.0) ** 0.5
+        curved_m = (
+            min(leg.curved_until, curved_until(origin, leg.s + t, top, wall.foot), sampler.plan.radius) - leg.s - t
+        )
+        density *= (
+            min(max(curved_m / min(sampler.plan.ahead, sampler.plan.radius - leg.s - t + 1), LEAST_CURVED), 1.0) ** 0.5
+        )
     if sampler.plan.mirror_wavelength:
         longest_wave = min(leg.aperture, aperture(leg.s + t, wall.width * abs(facing), top - wall.foot))
         density = reflected_share(sampler.plan, density, longest_wave)

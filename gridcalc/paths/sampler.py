@@ -46,7 +46,7 @@ LAST_RANK_BIT = 1 << 40
 PLAN = row_type(
     f8="shortest radius longest_lateral ring_scale closest air bend most_bend screening mirror_wavelength piece ray_share direct_share "
     "path_share piece_share loudest_piece beam_rays least_density most_density finest_tube "
-    "branch_bonus direct_branches onward ahead miss_m later skim mirror_bend",
+    "branch_bonus direct_branches ahead miss_m mirror_bend",
     i8="order whole_profile low_edge curved_edge first_wall lateral from_sources seed",
 )
 
@@ -123,7 +123,7 @@ def reflected_share(plan: Row, gain: float, aperture_m: float) -> float:
 def likely_difference(sampler: Sampler, origin_z: float, s: float, top: float, foot: float, until: float) -> float:
     """The path difference over one edge, for a typical end well beyond it. Rays are curved `until` that length."""
     plan, state = sampler.plan, sampler.state
-    length = max(min(max(s * plan.onward + plan.ahead, state.end_s), plan.radius), s + 20)
+    length = max(min(max(s + plan.ahead, state.end_s), plan.radius), s + 20)
     length = min(length, max(until, s + 20)) if s < until else length
     share = s / length
     over = top - origin_z - (max(state.end_z, foot + state.end_height) - origin_z) * share

@@ -19,7 +19,7 @@ def find_paths(search: Search, first_job: int) -> int:
     search = by_reference(search)
     counts = search.tables.counts
     counts.paths = counts.nodes = counts.mirrors = counts.zones = search.overflow[0] = 0
-    search.guide.state.stages, search.trail.state.skim = 0, search.sampler.plan.skim
+    search.guide.state.stages = 0
     search.trail.state.bend = search.sampler.plan.mirror_bend
     if search.sampler.plan.from_sources:
         return DONE if send_rays(search, BATCH_PATHS) else 0

@@ -14,7 +14,17 @@ from gridcalc.paths.guide import credit
 from gridcalc.paths.plane import cross, keep_positive, piece_end
 from gridcalc.paths.points import propose_point
 from gridcalc.paths.recording import End, name_source, record
-from gridcalc.paths.sampler import CHANNELS, TYPICAL_TRANSFER, draw, kind_of, path_difference, reflected_share, spreading, transmittance, worth
+from gridcalc.paths.sampler import (
+    CHANNELS,
+    TYPICAL_TRANSFER,
+    draw,
+    kind_of,
+    path_difference,
+    reflected_share,
+    spreading,
+    transmittance,
+    worth,
+)
 from gridcalc.paths.trail import has_room, is_muted, ray_of, under_ceiling
 from gridcalc.paths.traversal import Hits, Ray, note_block, seen_along
 from gridcalc.paths.workspace import Search
@@ -29,6 +39,7 @@ LINE_MARGIN_M = 1.0  # a ray has no width, so it looks this far to each side for
 # The variance of a path from a source, over its squared energy, before the last roulette. A line's rays are evenly
 # spread, which makes them less noisy than random ones. A point's tube errs only where it straddles a corner.
 LINE_VARIANCE, TUBE_VARIANCE = 0.5, 0.01
+ROULETTE_VARIANCE = 0.45  # the roulette is systematic, so only the rough model's scatter is left
 
 
 @inline
@@ -225,6 +236,9 @@ def _record_found(search: Search, found: Row) -> None:
             variance = (
                 LINE_VARIANCE if source.length > 0 else max(1 - 1 / found.amount, TUBE_VARIANCE * ray.weight * path.s)
             )
-            path.stratum, path.contrast = NONE, math.sqrt(1 - found.chance * (1 - variance))
+            path.stratum, path.contrast = (
+                NONE,
+                math.sqrt(found.chance * variance + (1 - found.chance) * ROULETTE_VARIANCE),
+            )
         else:
             path.stratum, path.contrast = ray.sector, 1 - 2 * (ray.rank & 1)

@@ -30,10 +30,9 @@ NO_CEILING_M = 1e9
 LEG = row_type(f8="x y dx dy s top facing gain aperture ceiling rise curved_until ground", i8="mirror crossings node")
 # The end from which the search starts, as in a job, and how much of the trail is in use.
 #   bend                 the angle at which curved rays leave, for a method that loses those that miss a mirror
-#   skim                 about what such a method leaves of a screened path at each mirror, whose top diffracts
 #   laid_order, laid_t   the leg on which the ground line ends, and how far along; NONE before it is begun
 #   stale                a branch has left the ground line there, and what lies beyond is not yet taken back
-ORIGIN = row_type(f8="x y z ground g roof laid_t bend skim", i8="indoors order crossings laid_order stale")
+ORIGIN = row_type(f8="x y z ground g roof laid_t bend", i8="indoors order crossings laid_order stale")
 
 
 class Trail(NamedTuple):
@@ -140,7 +139,6 @@ def reflect(scene: Scene, trail: Trail, index: int) -> None:
     leg.x, leg.y, leg.s = x + CLEAR_M * leg.dx, y + CLEAR_M * leg.dy, s + CLEAR_M
     leg.top, leg.facing = wall.az + (wall.bz - wall.az) * along, abs(facing)
     leg.mirror, leg.crossings, leg.gain = index, state.crossings, before.gain * wall.value
-    leg.gain *= state.skim if state.crossings else 1.0
     leg.aperture = min(before.aperture, aperture(s, wall.width * leg.facing, leg.top - wall.foot))
     leg.rise = _steepest_string_under(trail, s, leg.top)
     leg.ceiling = leg.top - leg.rise * s

@@ -25,7 +25,8 @@ Kind = Literal["grid", "points", "facades"]
 
 # Loose receivers are tiled by squares of the world, quartered until they hold few enough.
 SMALLEST_SQUARE_M = 4
-MOST_RECEIVERS = {"points": 256, "facades": 2048}
+MOST_RECEIVERS = {"points": 1024, "facades": 2048}
+MOST_EXACT = 32  # so that a few slow receivers still spread over the workers
 NEIGHBOURHOOD_M = 100.0
 LONG_PATH_COST = 0.5  # of a source, beside that of its short paths in the open
 SILENT_REACH_M = 1.0  # where no source is in reach, only what lies under the receivers matters
@@ -134,7 +135,9 @@ def make_plan(model: Model) -> Plan:
         )
         _warn_of_bare_buildings(model, plan)
     for kind, (receivers, _) in plan.loose.items():
-        for name, rows in _cut_loose(receivers, MOST_RECEIVERS[kind]):
+        for name, rows in _cut_loose(
+            receivers, MOST_EXACT if model.settings.quality == "exact" else MOST_RECEIVERS[kind]
+        ):
             plan.tiles.append(maker.make(f"{kind}/{name}", kind, receivers.take(rows), rows))
     if not plan.tiles:
         raise InputError(
