@@ -94,6 +94,7 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
     plan["low_edge"], plan["curved_edge"] = method.low_edges, method.curved_rays
     plan["first_wall"] = group.traits["body_reflectance"].any()
     plan["branch_bonus"], plan["direct_branches"] = T("bonus", 2.5), T("dbranch", 1.0)
-    plan["ahead"], plan["miss_m"] = T("ahead", 500), T("miss", 50)
-    plan["mirror_bend"] = plan["most_bend"] * method.curved_rays * T("until", 0.5)
+    plan["ahead"], plan["miss_m"] = T("ahead", 300), T("miss", 50)
+    plan["mirror_bend"] = plan["most_bend"] * method.curved_rays * T("until", 0.85)
+    plan["doubt_m"] = T("doubt", 2.0)
     return plan

@@ -11,7 +11,7 @@ from gridcalc.engine.neighbours import Neighbours
 from gridcalc.engine.physics import Batch
 from gridcalc.engine.quality import FINENESS, PILOT, T
 from gridcalc.engine.searches import Searcher
-from gridcalc.engine.sides import paths_from_sources
+from gridcalc.engine.sides import has_room_for_rays, paths_from_sources
 from gridcalc.engine.sums import Tally, Weigher, empty_tally
 from gridcalc.paths.guide import Guide, blank_guide, credit_paths, learn
 from gridcalc.paths.sampler import CHANNELS, DIRECT, EVENTS, KINDS, TYPICAL_TRANSFER
@@ -47,7 +47,8 @@ USUAL_RECEIVERS, USUAL_EXCESS = T("usual", 80), T("sgoal", 1.5)  # this percenti
 FIRST_EFFORT, UNGUIDED_WEIGHT, CAUTION = T("first", 0.3), T("firstw", 0.6), T("damp", 0.6)
 MORE_EFFORT = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])  # times what has been spent
 BLUR_A_METRE = T("blur", 0.03)  # the error that comes of rays passing beside a receiver, by how far they look
-FALLBACK_STAGES = T("rcost", 10_000)  # what a receiver costs that the sources have served too poorly
+# The excess at which a receiver is traced from its own side after all, and about the stages that this costs.
+FALLBACK, LONG_FALLBACK = (12.0, 10_000), (T("lacc", 30.0), T("lcost", 50_000))
 
 
 class Sampling:
@@ -105,6 +106,7 @@ class Sampling:
         self._guess = np.maximum(tally.energy, in_the_open * (LEAST_PASSING + LIKE_OTHERS * passing))
         likely = np.minimum(in_the_open, LONG_PATHS_SHARE * known.sum(axis=1, keepdims=True) * over(self._open, total))
         self._guess[is_known] = np.maximum(self._guess, likely)[is_known]
+        self._passing = passing.max(axis=(1, 2))
         self._direct_share, self._known = over(tally.direct, self._guess), known
         stat("t pilot", (time.thread_time() - t0) * 1e3)
         return (self._guess * self._loudest_share).astype(np.float32).astype(float)
@@ -118,7 +120,9 @@ class Sampling:
             scale[:, DIRECT] /= np.maximum(self._direct_share, 1 / MOST_BOOST)
         scale *= np.clip(FEW_RECEIVERS / len(self._jobs), 1, 1 if settings.quality == "exact" else MOST_FOR_FEW)
         if self._by_sources.any():
-            is_served = self._from_sources(scale * self._by_sources[..., None])
+            in_reach = has_room_for_rays(self._searcher, self._jobs)[:, None, None, None]
+            in_reach &= (self._passing < T("shade", 9))[:, None, None, None] | (self._searcher.window.shortest_m == 0)
+            is_served = self._from_sources(scale * self._by_sources[..., None] * in_reach)
             scale[is_served] *= ~self._by_sources[..., None]
         neighbours = Neighbours(self._jobs)
         for rows in neighbours.blocks():
@@ -197,6 +201,9 @@ class Sampling:
             self._blank_guide(),
             scale.any(axis=(1, 2, 3)),
         )
+        if not is_served.any():
+            return is_served
+        fallback = LONG_FALLBACK if searcher.window.shortest_m else FALLBACK
         needs = np.percentile(scale[is_served].max(axis=1), NEEDS, axis=0)
         needs = np.where(needs > 0, needs, scale.max(axis=(0, 1)))
         effort, spent = FIRST_EFFORT, 0.0
@@ -220,11 +227,11 @@ class Sampling:
                 round(work / is_served.sum()),
                 np.percentile(excess[is_served], [50, 90, 97]).round(1),
             )
-            effort = spent * _more_effort(excess[is_served], spent * work) * (CAUTION if number == 1 else 1)
+            effort = spent * _more_effort(excess[is_served], spent * work, *fallback) * (CAUTION if number == 1 else 1)
             if effort == 0:
                 break
-        is_served &= excess <= MOST_EXCESS * T("sacc", 1.5)
-        stat("fallback", (excess > MOST_EXCESS * T("sacc", 1.5)).sum())
+        is_served &= excess <= fallback[0]
+        stat("fallback", (excess > fallback[0]).sum())
         gathering.scale(is_served.astype(float))
         gathering.tally.variance[...] += (BLUR_A_METRE * searcher.look_m * gathering.tally.energy) ** 2
         return is_served
@@ -238,10 +245,10 @@ class Sampling:
         learn(guide.factors, guide.experience, T("prior", 3.0), T("power", 0.75), T("gleast", 0.1), T("gmost", 5.0))
 
 
-def _more_effort(excess: Floats, work: float) -> float:
+def _more_effort(excess: Floats, work: float, most_excess: float, fallback_stages: float) -> float:
     """The cheapest that serves the usual receiver, counting those that are left to be traced from their own side."""
     then = excess[:, None] / (1 + MORE_EFFORT)
     will_do = np.percentile(then, USUAL_RECEIVERS, axis=0) <= USUAL_EXCESS
     will_do[-1] = True
-    cost = MORE_EFFORT * work + (then > MOST_EXCESS * T("sacc", 1.5)).sum(axis=0) * FALLBACK_STAGES
+    cost = MORE_EFFORT * work + (then > most_excess).sum(axis=0) * fallback_stages
     return float(MORE_EFFORT[will_do][cost[will_do].argmin()])

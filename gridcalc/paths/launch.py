@@ -29,13 +29,17 @@ def index_sources(scene: Scene, sources: Table) -> Targets:
 
 def index_receivers(scene: Scene, jobs: Table, served: Bools, widest_m: float) -> Targets:
     """A ray finds a receiver if it meets a small disc round it, or a short line through it along the nearest wall."""
-    free = np.zeros(len(jobs), FREE_SPACE)
-    _measure_free_space(scene.walls, scene.wall_index, jobs, widest_m / FREE_SHARE, free)
-    rows, free = np.flatnonzero(served).astype(np.int32), free[served]
+    rows, free = np.flatnonzero(served).astype(np.int32), free_space(scene, jobs[served], widest_m / FREE_SHARE)
     places = np.column_stack([jobs["x"], jobs["y"]])[rows]
     half_line = np.column_stack([free["dx"], free["dy"]]) * (FREE_SHARE * free["second_m"])[:, None]
     targets = _targets(scene, scene.walls[:0], places, half_line, FREE_SHARE * free["nearest_m"], widest_m)
     return targets._replace(points=targets.points._replace(items=rows[targets.points.items]))
+
+
+def free_space(scene: Scene, jobs: Table, farthest_m: float) -> Table:
+    free = np.zeros(len(jobs), FREE_SPACE)
+    _measure_free_space(scene.walls, scene.wall_index, jobs, farthest_m, free)
+    return free
 
 
 def _targets(scene: Scene, lines: Table, places: Floats, half_line: Floats, look_m: Floats, widest_m: float) -> Targets:

@@ -74,7 +74,7 @@ def _allow_for_mirror(search: Search, leg: Row, ray: Row) -> None:
     if (leg.rise < 0 or leg.curved_until < sampler.plan.radius) and search.trail.state.crossings:
         end_z = search.scene.walls[leg.mirror].foot + sampler.state.end_height
         end_s = min((end_z - leg.ceiling) / leg.rise if leg.rise < 0 else np.inf, leg.curved_until, sampler.plan.radius)
-        difference, _ = path_difference(sampler.plan, search.trail, max(end_s, leg.s + SHORTEST_REACH_M), end_z)
+        difference, _ = path_difference(sampler.plan, search.trail, max(end_s, leg.s + SHORTEST_REACH_M), end_z + sampler.plan.doubt_m, True)
         ray.difference = max(ray.difference, difference)
 
 

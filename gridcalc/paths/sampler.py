@@ -46,7 +46,7 @@ LAST_RANK_BIT = 1 << 40
 PLAN = row_type(
     f8="shortest radius longest_lateral ring_scale closest air bend most_bend screening mirror_wavelength piece ray_share direct_share "
     "path_share piece_share loudest_piece beam_rays least_density most_density finest_tube "
-    "branch_bonus direct_branches ahead miss_m mirror_bend",
+    "branch_bonus direct_branches ahead miss_m mirror_bend doubt_m",
     i8="order whole_profile low_edge curved_edge first_wall lateral from_sources seed",
 )
 
@@ -133,11 +133,11 @@ def likely_difference(sampler: Sampler, origin_z: float, s: float, top: float, f
 
 
 @inline
-def path_difference(plan: Row, trail: Trail, s: float, z: float) -> tuple[float, int]:
+def path_difference(plan: Row, trail: Trail, s: float, z: float, surely_curved: bool = False) -> tuple[float, int]:
     """About that of the path to (s, z), by its worst wall, and the number of walls before that end."""
     worst, crossings, per_s = every_lane(UNSCREENED_M), 0, 1 / max(s, 1e-9)
     bend, origin_z = min(plan.bend * s, plan.most_bend), trail.state.z
-    for order in range(1, trail.state.order + 1 if plan.curved_edge else 0):
+    for order in range(1, trail.state.order + 1 if plan.curved_edge and not surely_curved else 0):
         leg = trail.legs[order]
         bend *= leg.top - origin_z > leg.s * ((z - origin_z) * per_s + 0.9 * bend * (1 - leg.s * per_s))
     for first in range(0, trail.state.crossings, LANES):
