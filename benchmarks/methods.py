@@ -28,7 +28,7 @@ from gridcalc.schedule.model import read_model
 LORIENT = Path(__file__).resolve().parents[2] / "shared" / "data" / "lorient"
 PERIODS = {"day": "D", "evening": "E", "night": "N"}
 PROJECT = f"""\
-calculation = {{ search_radius = 500 }}
+calculation = {{ reflection_order = 3, search_radius = 500 }}
 periods = {{ day = 6, evening = 18, night = 22 }}
 buildings = "{LORIENT}/buildings.shp"
 points = {{ path = "{LORIENT}/receivers.shp", z = "ignore" }}
@@ -95,7 +95,7 @@ def against_noisemodelling(model):
     peer = json.loads((LORIENT.parents[1] / "cases" / "peer_lorient.json").read_text())
     [roads], (x, y) = model.inputs.layers, np.array(peer["receivers"]["xy"]).T.copy()
     roads, receivers = replace(roads, power=np.full((len(roads), 1, 8), 1e8)), Receivers(x, y, np.full(len(x), 4.0))
-    levels = compute_levels(model.inputs.site, [roads], receivers, Settings(2, 500)).by_order["laeq"]
+    levels = compute_levels(model.inputs.site, [roads], receivers, Settings(2, 500, by_order=True)).by_order["laeq"]
     for run in peer["settings"]["like_for_like"]["orders"][:3]:
         report(f"order {run['order']}, less NoiseModelling", levels[:, run["order"]] - np.array(run["laeq_db"], float))
 

@@ -26,6 +26,11 @@ NEW_HOUSE = shapely.box(224_010, 6_757_990, 224_030, 6_758_002)
 NEAR_M = 150
 
 
+def traced_tiles(tiles):
+    near = tiles["computed"] and tiles["computed"] - tiles["near_reused"]
+    return f"{tiles['computed']:>5}/{tiles['total']:<4}{near:6}"
+
+
 class Nights:
     def __init__(self, project, sample):
         self.project, self.store, self._sample = project, project.parent / "store", sample
@@ -50,15 +55,18 @@ class Nights:
         factors = self._random.uniform(0.7, 1.3, (len(self.roads), len(PERIODS)))
         self.set_power(self.roads[list(PERIODS)] + 10 * np.log10(factors))
 
+    def add_house(self):
+        buildings = geopandas.read_file(self.project.parent / "buildings.gpkg")
+        house = geopandas.GeoDataFrame({"HEIGHT": [12.0]}, geometry=[NEW_HOUSE], crs=buildings.crs)
+        replace_layer(self.project.parent / "buildings.gpkg", pd.concat([buildings, house], ignore_index=True))
+
     def refresh(self):
         return gridcalc("refresh", self.project, "--store", self.store, "--json")
 
     def report(self, label, near=None, *, check=True):
         measured = self.refresh()
-        tiles = measured.json["tiles"]
-        near_traced = tiles["computed"] and tiles["computed"] - tiles["near_reused"]
         line = f"{label:28}{measured.cpu_s:8.1f}{self._full_s / measured.cpu_s:8.1f}"
-        line += f"{tiles['computed']:>5}/{tiles['total']:<4}{near_traced:6}"
+        line += traced_tiles(measured.json["tiles"])
         if check and self._sample:
             error_db = self._errors_db(near)
             line += f"{np.percentile(abs(error_db), 95):8.2f}{abs(error_db).max():8.2f}{error_db.mean():8.3f}"
@@ -77,6 +85,23 @@ class Nights:
             levels = compute_levels(*model.scene_near(receiver.bounds, model.reach_m), receiver, exact).by_order
             errors_db += [published[name].values[rows[cell], columns[cell]] - levels[name][0, -1] for name in levels]
         return np.array(errors_db)
+
+
+def brief(copies, spacing_m):
+    """The first refresh stands for the full run, although it also stores the transfers. No levels are checked."""
+    with tempfile.TemporaryDirectory() as name:
+        nights, full = Nights(write_region(Path(name), copies, spacing_m), 0), None
+        steps = {"first refresh": None, "new traffic": nights.draw_traffic, "one new building": nights.add_house}
+        print(f"{'':20}{'CPU s':>8}{'faster':>8}{'compute s':>11}{'of first':>10}{'traced':>10}{'near':>6}")
+        for label, change in steps.items():
+            if change:
+                change()
+            measured, summary = nights.refresh(), open_result(nights.store).summary
+            tiles, compute_s = measured.json["tiles"], summary["seconds"]["compute"]
+            full_cpu_s, full_compute_s = full = full or (measured.cpu_s, compute_s)
+            line = f"{label:20}{measured.cpu_s:8.1f}{full_cpu_s / measured.cpu_s:8.1f}"
+            print(f"{line}{compute_s:11.1f}{compute_s / full_compute_s:10.2f}{traced_tiles(tiles)}", flush=True)
+        print(f"{copies} x Lorient at {spacing_m:g} m, {summary['receivers']:,} receivers.")
 
 
 def main(copies, spacing_m, count, sample):
@@ -105,9 +130,7 @@ def main(copies, spacing_m, count, sample):
         nights.report(f"new traffic, night {count}")
 
         # The new building comes with the last night's traffic, so the near parts come from their transfer.
-        buildings = geopandas.read_file(nights.project.parent / "buildings.gpkg")
-        house = geopandas.GeoDataFrame({"HEIGHT": [12.0]}, geometry=[NEW_HOUSE], crs=buildings.crs)
-        replace_layer(nights.project.parent / "buildings.gpkg", pd.concat([buildings, house], ignore_index=True))
+        nights.add_house()
         nights.report("one new building", NEW_HOUSE)
         nights.set_power({})
         nights.run_again("one new building, by run")
@@ -133,5 +156,9 @@ if __name__ == "__main__":
     parser.add_argument("--spacing", type=float, default=10, help="m")
     parser.add_argument("--nights", type=int, default=30, help="of new traffic in a row")
     parser.add_argument("--sample", type=int, default=100, help="cells compared with exact; 0 for none")
+    parser.add_argument("--brief", action="store_true", help="only one full run, one night and one new building")
     options = parser.parse_args()
-    main(options.copies, options.spacing, options.nights, options.sample)
+    if options.brief:
+        brief(options.copies, options.spacing)
+    else:
+        main(options.copies, options.spacing, options.nights, options.sample)
