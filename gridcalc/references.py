@@ -53,7 +53,7 @@ def _member(reference: _Reference, name: str) -> tuple[int, Any]:
 class _Attributes(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:  # type: ignore[override]
         if name not in reference.target.fields:
             return None
         _, kind = _member(reference, name)

@@ -7,11 +7,10 @@ import numpy as np
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats
-from gridcalc.engine.quality import T
 from gridcalc.engine.settings import Settings
 from gridcalc.scene.sources import Sources
 
-SHARE_SLACK = T("slack", 5.5)  # the tolerance of a share that nothing counts, over that of the total
+SHARE_SLACK = 5.5  # the tolerance of a share that nothing counts, over that of the total
 AUDIBLE = float(to_energy(20.0))  # a share below this may be rougher still
 FAINTEST = 0.1  # but it keeps this part of its rays
 

@@ -1,4 +1,4 @@
-"""What a search has brought to some receivers, before it becomes decibels. The parts of a search add up in this form."""
+"""What a search has brought to some receivers, before it becomes decibels. Its parts add up in this form."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields

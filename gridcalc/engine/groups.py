@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def group_layers(layers: Sequence[Sources]) -> list[Group]:
 
 def _joined(layers: list[Sources]) -> Sources:
     """A field that a layer lacks takes its default, and a slot that it lacks is unused."""
-    joined = {}
+    joined: dict[str, Any] = {}
     for name in dict.fromkeys(name for layer in layers for name in layer.arrays()):
         given = [getattr(layer, name) for layer in layers]
         widest = max((array for array in given if array is not None), key=lambda array: array.shape[1:])

@@ -13,11 +13,11 @@ SLOT = row_type(i8="key after")  # `after` is the row plus one, and 0 in a free 
 
 class KeyedRows(NamedTuple):
     slots: Table
-    count: Ints  # one: the rows in use
+    used: Ints  # one: the rows in use
 
     def keys(self) -> Ints:
         """By row."""
-        used, keys = self.slots[self.slots["after"] > 0], np.empty(self.count[0], np.int64)
+        used, keys = self.slots[self.slots["after"] > 0], np.empty(self.used[0], np.int64)
         keys[used["after"] - 1] = used["key"]
         return keys
 
@@ -29,7 +29,7 @@ def empty_keyed_rows() -> KeyedRows:
 def with_room(table: KeyedRows, rows: int) -> KeyedRows:
     if 1.5 * rows <= len(table.slots):
         return table
-    larger = KeyedRows(np.zeros(1 << int(3 * rows).bit_length(), SLOT), table.count)
+    larger = KeyedRows(np.zeros(1 << int(3 * rows).bit_length(), SLOT), table.used)
     _move(table.slots, larger.slots)
     return larger
 
@@ -48,15 +48,15 @@ def _slot_for(slots: Table, key: int) -> int:
     slot = np.int64(scramble(np.uint64(key)) >> np.uint64(1)) & (len(slots) - 1)
     while slots[slot].after and slots[slot].key != key:
         slot = (slot + 1) & (len(slots) - 1)
-    return slot
+    return int(slot)
 
 
 @inline
 def row_for(table: KeyedRows, key: int) -> int:
     slot = table.slots[_slot_for(table.slots, key)]
     if not slot.after:
-        table.count[0] += 1
-        slot.key, slot.after = key, table.count[0]
+        table.used[0] += 1
+        slot.key, slot.after = key, table.used[0]
     return slot.after - 1
 
 

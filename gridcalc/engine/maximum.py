@@ -68,7 +68,7 @@ def find_runs(group: Group) -> Runs:
 
 
 class Maxima:
-    """Gathers paths in any order. `finish` then raises `maxima` (receiver, layer, MAXIMA, order) to the loudest events."""
+    """Takes paths in any order. `finish` raises `maxima` (receiver, layer, MAXIMA, order) to the loudest events."""
 
     def __init__(self, group: Group, settings: Settings, maxima: Floats) -> None:
         self._runs, self._maxima, self._step = find_runs(group), maxima, FINENESS[settings.quality].train_step
@@ -80,17 +80,17 @@ class Maxima:
 
     def add(self, batch: Batch, merge: bool = False) -> None:
         """All batches to `merge` must come first."""
-        needed = self._keys.count[0] + len(batch.profiles.paths) * self._runs.of_event.shape[1]
+        needed = self._keys.used[0] + len(batch.profiles.paths) * self._runs.of_event.shape[1]
         self._shares = with_rows(self._shares, needed)
         self._keys = with_room(self._keys, needed) if merge else self._keys
         orders = self._highest_order, self._heads.shape[1] - 1
         out, gathered = batch.out, (self._shares, self._keys, self._latest)
         _add_shares(batch.profiles, out.transfer, out.peak_factor, self._runs, orders, merge, *gathered)
-        self._merged = self._keys.count[0] if merge else self._merged
+        self._merged = self._keys.used[0] if merge else self._merged
 
     def scale(self, factors: Floats) -> None:
         """By receiver."""
-        shares = self._shares[: self._keys.count[0]]
+        shares = self._shares[: self._keys.used[0]]
         for name in ("wagons", "centre"):
             shares[name] *= factors[shares["receiver"]]
 
@@ -99,7 +99,7 @@ class Maxima:
         for job in jobs:
             if _sort_shares(self._shares, self._latest[job["receiver"]], self._heads):
                 self._slide(job, self._maxima[job["receiver"]])
-        self._keys.count[0] = self._merged
+        self._keys.used[0] = self._merged
 
     def _slide(self, _job: Row, maxima: Floats) -> None:
         while needed := slide(self._shares, self._heads, self._runs.table, self._step, self._bins, maxima):
@@ -134,7 +134,7 @@ def _add_shares(
                 energy += transfer[index, band] * runs.power[path.source, slot, band]
             origin, sense = runs.origin_m[path.source, slot], runs.sense[path.source, slot]
             start, stretch_m = origin + min(sense * path.start, sense * path.end), path.end - path.start
-            count = row = keys.count[0]
+            count = row = keys.used[0]
             if merge:
                 _, power = math.frexp(MERGED_STRETCH * (abs(path.x - job.x) + abs(path.y - job.y)) + 1)
                 place = math.floor((start + stretch_m / 2) / (1 << power - 1)) * runs.table[run].moves
@@ -142,7 +142,7 @@ def _add_shares(
                 key = ((job.receiver * len(runs.table) + run) * 32 + order) * 16 + power * runs.table[run].moves << 24
                 row = row_for(keys, key + (place & 0xFFFFFF))
             else:
-                keys.count[0] += 1
+                keys.used[0] += 1
             share = shares[row]
             if row == count:
                 share.start, share.end, share.distance, share.wagons, share.centre = (
@@ -177,7 +177,7 @@ def _sort_shares(shares: Table, row: int, heads: Ints) -> bool:
 
 @kernel
 def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, maxima: Floats) -> int:
-    """Raises LAmax in `maxima` (layer, MAXIMA, order) to the loudest positions. Returns 0, or the bins that it needs."""
+    """Raises LAmax in `maxima` (layer, MAXIMA, order) to the loudest places. Returns 0, or the bins needed."""
     for index in range(len(runs)):
         run, lists, maximum = runs[index], heads[index], maxima[runs[index].layer, 0]
         if not run.moves:

@@ -4,17 +4,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridcalc.arrays import Floats, Ints, Table
-from gridcalc.engine.quality import T
 
 BLOCK_RECEIVERS = (
     256  # at most. What is learnt is applied between blocks, and their maxima wait for their paths together
 )
 FIRST_BLOCK = 48
-NEAREST = T("nearest", 6)
-AIMED_EXCESS = T("target", 1.5)
+NEAREST = 6
+AIMED_EXCESS = 1.5
 # One receiver's variance is a poor witness, so it counts for at most this, and the effort follows it only in part.
-LOUDEST_WITNESS, FOLLOWING = T("witness", 12.0), T("following", 0.55)
-LEAST_EFFORT, MOST_EFFORT = T("emin", 0.4), T("emax", 5.0)
+LOUDEST_WITNESS, FOLLOWING = 12.0, 0.55
+LEAST_EFFORT, MOST_EFFORT = 0.4, 5.0
 
 
 class Neighbours:

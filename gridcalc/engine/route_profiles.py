@@ -38,7 +38,7 @@ class ProfileCollector:
         self._transfer = np.zeros((0, len(self._weighting)), np.float32)
 
     def add(self, batch: Batch) -> None:
-        needed = self._keys.count[0] + len(batch.profiles.paths)
+        needed = self._keys.used[0] + len(batch.profiles.paths)
         self._keys = with_room(self._keys, needed)
         self._stretches, self._transfer = with_rows(self._stretches, needed), with_rows(self._transfer, needed)
         given = batch.profiles, batch.out.transfer, batch.out.peak_factor, self._weighting, self._wanted

@@ -10,14 +10,14 @@ from gridcalc.arrays import Bounds, Floats, Table
 from gridcalc.engine.groups import Group
 from gridcalc.engine.physics import Batch, Physics
 from gridcalc.engine.places import NUDGE_M, in_wedges, survey_places
-from gridcalc.engine.quality import FINENESS, Fineness, T, search_plan
+from gridcalc.engine.quality import FINENESS, Fineness, search_plan
 from gridcalc.engine.reach import Window
 from gridcalc.engine.settings import Settings
 from gridcalc.paths.guide import Guide
 from gridcalc.paths.importance_map import estimate_open_field, map_importance
 from gridcalc.paths.lateral import add_lateral_paths
 from gridcalc.paths.lateral_profiles import find_lateral_profiles
-from gridcalc.paths.launch import cut_at_borders, index_receivers, index_sources
+from gridcalc.paths.launch import aim_at, cut_at_borders, index_receivers, index_sources
 from gridcalc.paths.opposite_facades import mark_opposite_facades
 from gridcalc.paths.sampler import CHANNELS, KINDS, RINGS, SECTORS, STATE, Sampler
 from gridcalc.paths.search import DONE, find_paths
@@ -31,16 +31,12 @@ LARGEST_WORKSPACE = 256
 PIECE_M = 32.0
 TYPICAL_PATH_M = 250.0
 POINT_WEIGHT = 0.3  # a point's rays need not be spread along a line as well
-NEAREST_AIM_M = 60.0  # paths from a source that are shorter than this get no more rays
-LOOK_M, LONG_LOOK_M = (
-    T("look", 1.0),
-    T("longlook", 2.0),
-)  # to each side, within which a ray from a source finds a receiver
-TYPICAL_LOOK = 1.5  # across which a ray from a source finds a receiver
+ROUGHER_PATHS = 2.0  # from a source, the last roulette is played with this times the receiver's share
+DENSER_ROUND = 3.0  # by which each round from a receiver raises the most rays that it may have
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class SiteView:
     """The site as one method sees it."""
 
     site: Site
@@ -49,7 +45,9 @@ class Stage:
     reflectance: Floats
 
     @classmethod
-    def of(cls, site: Site, group: Group, ends: Floats, bounds: Bounds, reach_m: float, settings: Settings) -> "Stage":
+    def of(
+        cls, site: Site, group: Group, ends: Floats, bounds: Bounds, reach_m: float, settings: Settings
+    ) -> "SiteView":
         site, default_g = site if group.method.screens else Site(terrain=site.terrain), settings.default_g
         if group.method.reads_impedance:  # the codes of Nord2000's classes take the place of G
             default_g = default_g if settings.default_impedance is None else settings.default_impedance
@@ -62,25 +60,25 @@ class Stage:
 class Searcher:
     """All that a group's search needs, whatever the receivers."""
 
-    def __init__(self, stage: Stage, group: Group, window: Window, settings: Settings, with_terms: bool) -> None:
-        self.stage, self.group, self.window, self.settings = stage, group, window, settings
-        scene, self._strength = stage.scene, group.weighted_power.sum(axis=2)
+    def __init__(self, view: SiteView, group: Group, window: Window, settings: Settings, with_terms: bool) -> None:
+        self.view, self.group, self.window, self.settings = view, group, window, settings
+        scene, self._strength = view.scene, group.weighted_power.sum(axis=2)
         segments = source_segments(group.sources, FINENESS[settings.quality].strip_m)
-        self._sources = cut_evenly(segments, 4 * PIECE_M if stage.site.terrain else np.inf)
+        self._sources = cut_evenly(segments, 4 * PIECE_M if view.site.terrain else np.inf)
         pieces = cut_evenly(segments, PIECE_M)
         set_feet(scene.surface, self._sources)
         set_feet(scene.surface, pieces)
         self._importance = map_importance(pieces, self._strength, group.layer)
         self._targets = index_sources(scene, self._sources)
-        self._physics = Physics(group, scene.walls, stage.reflectance, settings, with_terms)
-        self._size, self.look_m = 0, LONG_LOOK_M if window.shortest_m else LOOK_M
+        self._physics = Physics(group, scene.walls, view.reflectance, settings, with_terms)
+        self._size = 0
         self._grow()
 
     def open_field(self, jobs: Table, layers: int) -> tuple[Floats, Floats]:
         """About (receiver, layer, channel) as if nothing screened, and each receiver's distance from the sources."""
         energy, nearest_m = np.zeros((len(jobs), layers, CHANNELS)), np.zeros(len(jobs))
         plan = self._plan(FINENESS[self.settings.quality], 0).reshape(1)
-        estimate_open_field(self._importance, self.stage.scene.surface, plan, jobs, energy, nearest_m)
+        estimate_open_field(self._importance, self.view.scene.surface, plan, jobs, energy, nearest_m)
         return energy, nearest_m
 
     @property
@@ -94,62 +92,41 @@ class Searcher:
         """A job's paths follow each other in one batch. `scale` is as the sampler's."""
         launch = Launch(np.zeros((), CURSOR), self._sources[:0], np.zeros(0, JOB), *np.zeros((2, 0, CHANNELS)))
         sampler = self._sampler(self._plan(fineness, seed), scale)
-        sampler.plan["most_density"] *= 3 ** max(seed - 1, 0)
+        sampler.plan["most_density"] *= DENSER_ROUND ** max(seed - 1, 0)
         return self._batches(self._targets, launch, sampler, guide, in_wedges(jobs, fineness.wedges))
 
     def from_sources(
-        self, jobs: Table, scale: Floats, typical: Floats, seed: int, effort: float, guide: Guide
+        self, jobs: Table, scale: Floats, needs: Floats, look_m: float, seed: int, effort: float, guide: Guide
     ) -> Iterator[Batch]:
-        """The jobs must be those of all receivers, in order. `typical` is a scale by layer and channel."""
-        return self._batches(
-            index_receivers(self.stage.scene, jobs, scale.any(axis=(1, 2, 3)), self.look_m),
-            *self._aim(jobs, scale, typical, seed, effort),
-            guide,
-            jobs,
-        )
+        """The jobs must be those of all receivers, in order. `needs` are the two scales of a `Launch`."""
+        fineness, is_served = FINENESS[self.settings.quality], np.any(scale, axis=(1, 2, 3))
+        sampler = self._sampler(self._plan(fineness, seed), scale * effort)
+        plan = sampler.plan
+        plan["from_sources"], plan["finest_tube"] = 1, fineness.finest_tube / effort
+        plan["path_share"] *= ROUGHER_PATHS
+        aim_at(sampler, jobs[is_served], look_m)
+        sampler.carries[:] = np.random.default_rng(seed).random(len(jobs))
+        pieces, places = self._origins
+        rows = needs.max(axis=(0, 2))[self.group.layer[pieces["owner"]]] > 0
+        launch = Launch(np.zeros((), CURSOR), pieces[rows], places[rows], *needs * effort)
+        return self._batches(index_receivers(self.view.scene, jobs, is_served, look_m), launch, sampler, guide, jobs)
 
     def length_near(self, jobs: Table, layers: int) -> Floats:
         """By layer: the metres of source that rays can meet, where distant ones count for less."""
         clusters = self._importance.clusters[: self._importance.large[0]]
         east, north = (np.maximum(jobs[a].min() - clusters[a], clusters[a] - jobs[a].max()).clip(0) for a in "xy")
         weight = 1 / np.maximum(np.hypot(east, north) / max(TYPICAL_PATH_M, self.window.shortest_m), 1) ** 2
-        return np.bincount(
-            clusters["layer"], clusters["size"] * weight * np.where(clusters["is_points"], POINT_WEIGHT, 1), layers
-        )
-
-    def _aim(self, jobs: Table, scale: Floats, typical: Floats, seed: int, effort: float) -> tuple[Launch, Sampler]:
-        fineness = FINENESS[self.settings.quality]
-        sampler = self._sampler(self._plan(fineness, seed), scale)
-        plan, state, served = sampler.plan, sampler.state, jobs[scale.any(axis=(1, 2, 3))]
-        plan["from_sources"], plan["least_density"], plan["path_share"] = 1, 0, T("spath", fineness.path_share)
-        plan["finest_tube"] /= effort
-        scale, typical = scale * effort, typical * effort
-        sampler = sampler._replace(scale=scale)
-        plan["branch_bonus"] = T("sbonus", 2.5)
-        state["aim_x"], state["aim_y"] = ((served[axis].min() + served[axis].max()) / 2 for axis in "xy")
-        state["aim_m"] = np.hypot(served["x"] - state["aim_x"], served["y"] - state["aim_y"]).max() + self.look_m
-        state["end_z"], state["end_height"] = (
-            np.percentile(each, 75) for each in (served["z"], served["z"] - served["ground"])
-        )
-        state["focus_m"] = np.percentile(served["focus_m"], 75)
-        s = np.maximum(plan["radius"] * ((np.arange(RINGS) + 0.5) / RINGS) ** 2, max(NEAREST_AIM_M, plan["shortest"]))
-        absorbed = plan["air"] * s
-        sampler.density[:RINGS] = 1 / (
-            s * (1 + absorbed * (1 + 0.6 * absorbed)) * TYPICAL_LOOK * self.look_m * T("sray", fineness.ray_share)
-        )
-        sampler.carries[:] = np.random.default_rng(seed).random(len(jobs))
-        pieces, places = self._origins
-        rows = typical.any(axis=(0, 2))[self.group.layer[pieces["owner"]]]
-        return Launch(np.zeros((), CURSOR), pieces[rows], places[rows], *typical), sampler
+        weight *= np.where(clusters["is_points"], POINT_WEIGHT, 1)
+        return np.bincount(clusters["layer"], clusters["size"] * weight, layers).astype(float)
 
     @cached_property
     def _origins(self) -> tuple[Table, Table]:
         """Pieces that each lie on one kind of ground, and that ground."""
-        pieces = cut_at_borders(self.stage.scene, self._importance.pieces)
+        pieces = cut_at_borders(self.view.scene, self._importance.pieces)
         for axis, nudge_m in zip("xy", NUDGE_M, strict=True):
             pieces[f"a{axis}"] += nudge_m
             pieces[f"b{axis}"] += nudge_m
-        return pieces, survey_places(self.stage.site, *middles_of(pieces), self.stage.default_g)
+        return pieces, survey_places(self.view.site, *middles_of(pieces), self.view.default_g)
 
     def _plan(self, fineness: Fineness, seed: int) -> Table:
         plan = search_plan(self.group, self.window, self.settings, fineness)
@@ -167,14 +144,14 @@ class Searcher:
         self._size = 2 * self._size or 1
         if self._size > LARGEST_WORKSPACE:
             raise MemoryError("A receiver has too many paths. Lower calculation.reflection_order or search_radius.")
-        self._memory = allocate(self.stage.scene, self._sources, self.group.method.curved_rays, self._size)
+        self._memory = allocate(self.view.scene, self._sources, self.group.method.curved_rays, self._size)
         paths = len(self._memory.tables.paths)
         self._physics.make_room(paths, len(self._memory.ground.points))
         self._detours = np.empty(4 * paths * self.group.method.detours, DETOUR)
 
     def _search(self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table) -> Search:
         return Search(
-            self.stage.scene, self._sources, self._importance, targets, launch, sampler, guide, jobs, *self._memory
+            self.view.scene, self._sources, self._importance, targets, launch, sampler, guide, jobs, *self._memory
         )
 
     def _batches(

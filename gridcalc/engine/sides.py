@@ -4,19 +4,17 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Bools, Table
-from gridcalc.engine.quality import T
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.searches import Searcher
-from gridcalc.paths.launch import free_space
 from gridcalc.paths.sampler import DIRECT, KINDS, SCREENED
 
 FEWEST_RECEIVERS = 300
 # A ray from a source pays by the receivers that it passes, and a ray from a receiver by the metres of source that it
 # meets. Measured on towns, the two cost the same at about this many receivers for each metre.
-RECEIVERS_A_METRE = T("cost", 2.5)
+RECEIVERS_A_METRE = 2.5
 # Beside layers that stay with the receivers, one more shares their rays.
 SHARED_RAYS = 3.0
-NEAREST_WALL_M = 0.3  # between a receiver and a wall that is nearer, too few rays pass
+DENSE = 5.0  # times as many metres of source as would balance: a town
 
 
 def paths_from_sources(searcher: Searcher, jobs: Table, layers: int) -> Bools:
@@ -31,16 +29,10 @@ def paths_from_sources(searcher: Searcher, jobs: Table, layers: int) -> Bools:
     needed = RECEIVERS_A_METRE * searcher.length_near(jobs, layers)
     is_sparse = (len(jobs) > needed.sum()) | (len(jobs) > SHARED_RAYS * needed)
     is_long = searcher.window.shortest_m > 0
-    chosen[SCREENED] = is_sparse | (is_long and T("longsrc", True))
-    if is_long and needed.sum() > T("dense", 5) * len(jobs):
+    chosen[SCREENED] = is_sparse | is_long
+    if is_long and needed.sum() > DENSE * len(jobs):
         chosen[:] = True
         exactly = group.sources.lateral | (shapely.get_dimensions(group.sources.geometry) == 0)
         chosen[DIRECT, group.layer[exactly]] = False
     chosen[DIRECT + 1 :] &= reflection_order(group.sources, searcher.settings) > 0
     return chosen & np.isin(np.arange(layers), group.layers)
-
-
-def has_room_for_rays(searcher: Searcher, jobs: Table) -> Bools:
-    """Long paths are too small a part of the level for it to matter."""
-    is_long = searcher.window.shortest_m > 0
-    return (free_space(searcher.stage.scene, jobs, NEAREST_WALL_M)["nearest_m"] >= NEAREST_WALL_M) | is_long

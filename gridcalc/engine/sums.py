@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcalc.arrays import Bools, Floats, Floats32, Ints
-from gridcalc.compiled import kernel
+from gridcalc.compiled import inline, kernel
 from gridcalc.engine.groups import Group
 from gridcalc.engine.physics import Batch
 from gridcalc.paths.sampler import CHANNELS, EVENTS, SECTORS, focus
@@ -79,11 +79,16 @@ def _tally(profiles: Profiles, energy: Floats32, strength: Floats, layers: Ints,
         has_strata |= path.stratum != NONE
         if has_strata and (index + 1 == len(paths) or paths[index + 1].job != path.job):
             has_strata = False
-            for layer in range(len(strata)):
-                for stratum in range(SECTORS):
-                    for channel in range(CHANNELS):
-                        tally.variance[receiver, layer, channel] += strata[layer, stratum, channel] ** 2
-                        strata[layer, stratum, channel] = 0
+            _close_strata(strata, tally.variance[receiver])
+
+
+@inline
+def _close_strata(strata: Floats, variance: Floats) -> None:
+    for layer in range(len(strata)):
+        for stratum in range(SECTORS):
+            for channel in range(CHANNELS):
+                variance[layer, channel] += strata[layer, stratum, channel] ** 2
+                strata[layer, stratum, channel] = 0
 
 
 class Sums(NamedTuple):

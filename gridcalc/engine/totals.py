@@ -20,7 +20,9 @@ from gridcalc.scene.sources import Sources
 
 SETTLED_DB = 0.05  # "auto" reports the first order that comes this near the last
 OUT_OF_RANGE_SHARE = 0.1
-DB_PER_DEVIATION = 1.96 * 10 / np.log(10)  # from a small relative standard deviation to the error at 95 %
+# From a small relative standard deviation to the error at 95 %. The variance is that of rays half as evenly spread as
+# they are, which overstates it: with 1.96, 97 to 98 % of a town's receivers lie within their error.
+DB_PER_DEVIATION = 1.76 * 10 / np.log(10)
 
 
 def indicators(layers: Sequence[Sources], settings: Settings) -> list[str]:

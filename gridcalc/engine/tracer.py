@@ -10,10 +10,11 @@ from gridcalc.engine.budget import Budget
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.gathering import Collector, Gathering, Observer
 from gridcalc.engine.groups import Group, group_layers
+from gridcalc.engine.pilot import forecast
 from gridcalc.engine.places import canonical_site, locate, survey_places
 from gridcalc.engine.reach import Part, reach_m, window_of
-from gridcalc.engine.sampling import Sampling
-from gridcalc.engine.searches import Searcher, Stage
+from gridcalc.engine.sampling import sample
+from gridcalc.engine.searches import Searcher, SiteView
 from gridcalc.engine.settings import Settings
 from gridcalc.paths.sampler import CHANNELS
 from gridcalc.scene.receivers import Receivers
@@ -38,17 +39,17 @@ class Tracer:
         self._site = canonical_site(site, bounds, reach)
         groups = groups_in_reach(layers, settings, part, bounds)
         ends = np.concatenate([np.empty((0, 4)), *(shapely.bounds(group.sources.geometry) for group in groups)])
-        stages: dict[tuple[bool, bool], Stage] = {}
+        views: dict[tuple[bool, bool], SiteView] = {}
         self._searchers = []
         for group in groups:
-            view, window = (
+            key, window = (
                 (group.method.screens, group.method.reads_impedance),
                 window_of(group.sources, settings, part),
             )
-            if view not in stages:
-                stages[view] = Stage.of(self._site, group, ends.reshape(-1, 2), bounds, reach, settings)
+            if key not in views:
+                views[key] = SiteView.of(self._site, group, ends.reshape(-1, 2), bounds, reach, settings)
             assert window
-            self._searchers.append(Searcher(stages[view], group, window, settings, with_terms))
+            self._searchers.append(Searcher(views[key], group, window, settings, with_terms))
 
     def trace(
         self,
@@ -62,26 +63,26 @@ class Tracer:
         jobs, inside = locate(self._site, receivers, settings.default_g)
         before = earlier or Energies.empty(layers, settings, jobs["ground"], inside)
         energies = Energies.from_arrays(before.to_arrays())
-        samplings = [
-            Sampling(searcher, self._as_seen(searcher.stage, jobs), energies.inside, len(layers), observe is not None)
-            for searcher in ([] if inside.all() else self._searchers)
-        ]
         known = np.zeros((len(jobs), len(layers), CHANNELS))
         known[:, :, : len(settings.periods)] = energies.weighted.sum(axis=2)
-        budget = Budget(layers, settings, known + sum(sampling.pilot(known) for sampling in samplings))
-        for sampling in samplings:
-            group = sampling.group
+        forecasts = [
+            forecast(searcher, self._as_seen(searcher.view, jobs), energies.inside, known, observe is None)
+            for searcher in ([] if inside.all() else self._searchers)
+        ]
+        budget = Budget(layers, settings, known + sum(each.levels for each in forecasts))
+        for each in forecasts:
+            group = each.searcher.group
             gathering = Gathering(group, settings, energies, observe, [collect(group)] if collect else [])
-            energies.variance += sampling.run(budget, gathering)
+            energies.variance += sample(each, budget, gathering)
             energies.add(group.method, gathering.sums)
-            energies.nearest_m = np.minimum(energies.nearest_m, sampling.nearest_m)
+            energies.nearest_m = np.minimum(energies.nearest_m, each.nearest_m)
         return Energies.from_arrays(energies.to_arrays())
 
-    def _as_seen(self, stage: Stage, jobs: Table) -> Table:
-        if stage.site is self._site and stage.default_g == self.settings.default_g:
+    def _as_seen(self, view: SiteView, jobs: Table) -> Table:
+        if view.site is self._site and view.default_g == self.settings.default_g:
             return jobs
         jobs = jobs.copy()
-        jobs["g"] = survey_places(stage.site, jobs["x"], jobs["y"], stage.default_g)["g"]
+        jobs["g"] = survey_places(view.site, jobs["x"], jobs["y"], view.default_g)["g"]
         return jobs
 
 

@@ -56,7 +56,7 @@ class _Pairs:
         self.routes = ProfileCollector(group, settings) if has_profile else None
 
     def add(self, batch: Batch, merge: bool) -> None:
-        needed, by_period = self.keys.count[0] + len(batch.profiles.paths), batch.out.by_period
+        needed, by_period = self.keys.used[0] + len(batch.profiles.paths), batch.out.by_period
         self.keys = with_room(self.keys, needed)
         self.transfer = with_rows(self.transfer if len(self.transfer) else by_period[:0], needed)
         _add_pairs(batch.profiles, by_period, len(self.group.sources), self.keys, self.transfer)
@@ -64,7 +64,7 @@ class _Pairs:
             self.routes.add(batch)
 
     def scale(self, factors: Floats) -> None:
-        self.transfer[: self.keys.count[0]] *= factors[self.keys.keys() // len(self.group.sources), None, None]
+        self.transfer[: self.keys.used[0]] *= factors[self.keys.keys() // len(self.group.sources), None, None]
         if self.routes:
             self.routes.scale(factors)
 

@@ -57,7 +57,7 @@ COUNTS = row_type(i8="points zones terrain_edges", f8="zones_t")
 
 
 class Ground(NamedTuple):
-    counts: Table  # one COUNTS
+    counts: Row  # one COUNTS
     points: Table
     s: Floats  # by point, for vector instructions: `edge_z` is NO_EDGE where sound does not bend
     edge_z: Floats
@@ -162,7 +162,7 @@ def _lay_leg(
     """Adds the walls and the terrain up to the end, and the end itself."""
     counts, points, leg, datum = ground.counts, ground.points, trail.legs[trail.state.laid_order], trail.state.ground
     top = points[counts.points - 1]
-    s, z, wall, cell_m = top.s, top.terrain, np.int64(top.crossings), surface.facts.peak_m
+    s, z, wall, cell_m = top.s, top.terrain, int(top.crossings), surface.facts.peak_m
     detail_until, aim, lowest_string, rise = max(s, cell_m) if cell_m else np.inf, NONE, 0.0, 0.0
     while True:
         next_s, next_z = end_s, end_z

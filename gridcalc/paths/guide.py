@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.arrays import Floats32, Table, row_type
+from gridcalc.arrays import Floats32, Row, Table, row_type
 from gridcalc.compiled import inline, kernel
 from gridcalc.paths.plane import bearing
 from gridcalc.scene.profiles import NONE
@@ -15,7 +15,7 @@ from gridcalc.scene.profiles import NONE
 SIDE, DIRECTIONS = 96, 32  # cells are finest at the centre, and the outermost ones have no end
 HALFWAY_M = 600.0  # from the centre to the cell halfway to the rim
 PRIOR_RAYS = 3.0  # a cell's own experience counts for half once it has seen so many
-LEAST_FACTOR, MOST_FACTOR = 0.2, 5.0
+LEAST_FACTOR, MOST_FACTOR = 0.07, 5.0
 MOST_STAGES = 1 << 21  # in one batch. The rest teach nothing
 
 # The share of the levels that the rays through a cell have brought, and the rays that they were thought to be worth.
@@ -25,13 +25,14 @@ STAGE = row_type(i4="cell previous")  # where a stage of a ray began, and the st
 
 
 class Guide(NamedTuple):
-    state: Table  # one row: the centre's x and y, and the stages in use
+    state: Row  # one row: the centre's x and y, and the stages in use
     factors: Floats32  # by cell: on the density of rays
     experience: Table
     stages: Table
 
 
-def blank_guide(x: float, y: float) -> Guide:
+def blank_guide(jobs: Table) -> Guide:
+    x, y = ((jobs[axis].min() + jobs[axis].max()) / 2 for axis in "xy")
     cells = SIDE * SIDE * DIRECTIONS
     state = np.array((x, y, 0), row_type(f8="x y", i8="stages"))
     return Guide(state, np.ones(cells, np.float32), np.zeros(cells, EXPERIENCE), np.zeros(MOST_STAGES, STAGE))
@@ -74,12 +75,12 @@ def credit_paths(paths: Table, energy: Floats32, stages: Table, experience: Tabl
 
 
 @kernel
-def learn(factors: Floats32, experience: Table, prior: float, power: float, least: float, most: float) -> None:
+def learn(factors: Floats32, experience: Table) -> None:
     """Density follows the root of the mean square of what a ray brings. That grows about as its mean to the 3/4."""
     brought = worth = 1e-30
     for cell in range(len(factors)):
         brought, worth = brought + experience[cell].brought, worth + experience[cell].worth
     for cell in range(len(factors)):
         if experience[cell].worth > 0:
-            mean = (experience[cell].brought * (worth / brought) + prior) / (experience[cell].worth + prior)
-            factors[cell] = min(max(np.sqrt(mean * np.sqrt(mean)) if power == 0.75 else mean**power, least), most)
+            mean = (experience[cell].brought * (worth / brought) + PRIOR_RAYS) / (experience[cell].worth + PRIOR_RAYS)
+            factors[cell] = min(max(np.sqrt(mean * np.sqrt(mean)), LEAST_FACTOR), MOST_FACTOR)

@@ -204,7 +204,7 @@ def aim_from_receiver(sources: ImportanceMap, sampler: Sampler, job: Row) -> Non
         for ring in range(RINGS - 1, -1, -1):
             place = sector * RINGS + ring
             beyond += direct[place] * (SECTORS / (2 * math.pi)) / plan.direct_share
-            branches = plan.direct_branches * sampler.density[SCREENED * RINGS + ring] * (plan.order > 0)
+            branches = sampler.density[SCREENED * RINGS + ring] * (plan.order > 0)
             direct[place] = max(beyond, branches, STRAY_DIRECT * sampler.density[ring])
 
 

@@ -6,6 +6,7 @@ from gridcalc.arrays import Bools, Floats, Ints, Table, row_type
 from gridcalc.compiled import kernel
 from gridcalc.lanes import LANES
 from gridcalc.paths.plane import norm, seen_from
+from gridcalc.paths.sampler import RINGS, Sampler, spreading
 from gridcalc.paths.targets import LINE_MARGIN_M
 from gridcalc.paths.traversal import Hits, Ray, allocate_hits, list_crossings
 from gridcalc.paths.workspace import Targets
@@ -17,6 +18,8 @@ from gridcalc.scene.segments import POINT, ends_of, parts_of
 POINT_LOOK_M = 8.0  # to each side of a receiver's ray
 FREE_SHARE = 0.8  # of the distance to the nearest wall: a ray that passes farther away may be on its other side
 SHORTEST_PIECE_M = 1e-3
+SHORTEST_AIM_M = 60.0  # paths from a source that are shorter than this get no more rays
+TYPICAL_WIDTH = 1.5  # across which a ray from a source finds a receiver, over how far it looks to each side
 # Round a receiver: the distance and direction of the nearest wall, and the distance of its ends or the next wall.
 FREE_SPACE = row_type(f8="nearest_m dx dy second_m")
 
@@ -40,6 +43,21 @@ def free_space(scene: Scene, jobs: Table, farthest_m: float) -> Table:
     free = np.zeros(len(jobs), FREE_SPACE)
     _measure_free_space(scene.walls, scene.wall_index, jobs, farthest_m, free)
     return free
+
+
+def aim_at(sampler: Sampler, jobs: Table, look_m: float) -> None:
+    """Tells a search from the sources where its receivers are, and how many rays a path to them deserves."""
+    plan, state = sampler.plan, sampler.state
+    state["aim_x"], state["aim_y"] = ((jobs[axis].min() + jobs[axis].max()) / 2 for axis in "xy")
+    state["aim_m"] = np.hypot(jobs["x"] - state["aim_x"], jobs["y"] - state["aim_y"]).max() + look_m
+    heights = jobs["z"] - jobs["ground"]
+    for name, values in (("end_z", jobs["z"]), ("end_height", heights), ("focus_m", jobs["focus_m"])):
+        state[name] = np.percentile(values, 75)
+    s = np.maximum(
+        plan["radius"] * ((np.arange(RINGS) + 0.5) / RINGS) ** 2, np.maximum(SHORTEST_AIM_M, plan["shortest"])
+    )
+    transfer = spreading.py_func(plan.view(np.recarray), s)  # type: ignore[attr-defined]
+    sampler.density[:RINGS] = s * transfer / (TYPICAL_WIDTH * look_m * plan["ray_share"])
 
 
 def _targets(scene: Scene, lines: Table, places: Floats, half_line: Floats, look_m: Floats, widest_m: float) -> Targets:

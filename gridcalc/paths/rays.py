@@ -9,6 +9,7 @@ from gridcalc.compiled import copy_row, inline, routine
 from gridcalc.paths.guide import guide_cell, note_stage
 from gridcalc.paths.plane import cross
 from gridcalc.paths.sampler import (
+    AHEAD_M,
     density_from_receiver,
     density_from_source,
     likely_difference,
@@ -39,6 +40,8 @@ from gridcalc.scene.profiles import NONE
 # A leg is taken in stages, and the roulette is played before each. One ends after so many blocks, or metres.
 STAGE_WALLS, STAGE_TARGETS, STAGE_M = 3, 16, 150.0
 SHORTEST_REACH_M = 10.0
+DOUBT_M = 2.0  # by which the ground behind a mirror may rise
+MOST_PROMISE = 2.5  # of a branch by the guide, which is asked only for the branches that would pass with so much
 LEAST_CURVED = 0.05  # of a leg counts as if its ray were curved
 WIDEST_LOOK = 0.05  # radians to each side of a line's ray, which keeps short paths sharp
 
@@ -74,7 +77,9 @@ def _allow_for_mirror(search: Search, leg: Row, ray: Row) -> None:
     if (leg.rise < 0 or leg.curved_until < sampler.plan.radius) and search.trail.state.crossings:
         end_z = search.scene.walls[leg.mirror].foot + sampler.state.end_height
         end_s = min((end_z - leg.ceiling) / leg.rise if leg.rise < 0 else np.inf, leg.curved_until, sampler.plan.radius)
-        difference, _ = path_difference(sampler.plan, search.trail, max(end_s, leg.s + SHORTEST_REACH_M), end_z + sampler.plan.doubt_m, True)
+        difference, _ = path_difference(
+            sampler.plan, search.trail, max(end_s, leg.s + SHORTEST_REACH_M), end_z + DOUBT_M, True
+        )
         ray.difference = max(ray.difference, difference)
 
 
@@ -113,7 +118,7 @@ def _trace_leg(search: Search, t: float) -> None:
             density = density_from_receiver(sampler, order, trail.state.crossings == 0, ray.sector, s)
         if s > leg.curved_until:
             end_s, end_z = (
-                min(s + plan.ahead, plan.radius),
+                min(s + AHEAD_M, plan.radius),
                 search.scene.walls[leg.mirror].foot + sampler.state.end_height,
             )
             ray.difference = max(ray.difference, path_difference(plan, trail, end_s, end_z)[0])
@@ -178,7 +183,7 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
         rank = ray.rank + wall.salt
         onward = density * wall.value * transmittance(sampler.plan, ray.difference)
         faces = (step >= 0) & (segment != ray.wall) & ((ray.roofs == 0) | (top > ray.roof))
-        if faces & survives(rank, ray.weight * onward * sampler.plan.branch_bonus):
+        if faces & survives(rank, ray.weight * onward * MOST_PROMISE):
             _branch(search, leg, segment, t, top, rank, onward)
         if not under_ceiling(leg, s, top):
             return t
@@ -199,14 +204,12 @@ def _branch(search: Search, leg: Row, segment: int, t: float, top: float, rank: 
     ex, ey = (wall.bx - wall.ax) / wall.length, (wall.by - wall.ay) / wall.length
     x, y, facing = leg.x + t * leg.dx, leg.y + t * leg.dy, cross(leg.dx, leg.dy, ex, ey)
     factor = search.guide.factors[guide_cell(search.guide, x, y, leg.dx - 2 * facing * ey, leg.dy + 2 * facing * ex)]
-    density *= min(factor, sampler.plan.branch_bonus)
+    density *= min(factor, MOST_PROMISE)
     if origin.crossings:
         curved_m = (
             min(leg.curved_until, curved_until(origin, leg.s + t, top, wall.foot), sampler.plan.radius) - leg.s - t
         )
-        density *= (
-            min(max(curved_m / min(sampler.plan.ahead, sampler.plan.radius - leg.s - t + 1), LEAST_CURVED), 1.0) ** 0.5
-        )
+        density *= min(max(curved_m / min(AHEAD_M, sampler.plan.radius - leg.s - t + 1), LEAST_CURVED), 1.0) ** 0.5
     if sampler.plan.mirror_wavelength:
         longest_wave = min(leg.aperture, aperture(leg.s + t, wall.width * abs(facing), top - wall.foot))
         density = reflected_share(sampler.plan, density, longest_wave)

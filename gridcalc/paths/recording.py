@@ -1,4 +1,4 @@
-"""Writes the end of a trail into the tables at the seam, in order from the receiver whichever end the trail began at."""
+"""Writes the end of a trail into the tables at the seam, from the receiver on, whichever end it began at."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ PICK = row_type(i4="point on_string")
 
 
 class Tables(NamedTuple):
-    counts: Table  # one COUNTS
+    counts: Row  # one COUNTS
     paths: Table
     nodes: Table
     mirrors: Table
@@ -34,8 +34,8 @@ class Tables(NamedTuple):
 
 def allocate_tables(paths: int, points: int, overflow: NDArray[np.int64]) -> Tables:
     """Memory that is never touched costs nothing."""
-    rows = (paths, PATH), (16 * paths, NODE), (4 * paths, MIRROR), (4 * paths, ZONE), (points, PICK)
-    return Tables(np.zeros((), COUNTS), *(np.zeros(*each) for each in rows), overflow)  # type: ignore[call-arg]
+    nodes, mirrors, zones = np.zeros(16 * paths, NODE), np.zeros(4 * paths, MIRROR), np.zeros(4 * paths, ZONE)
+    return Tables(np.zeros((), COUNTS), np.zeros(paths, PATH), nodes, mirrors, zones, np.zeros(points, PICK), overflow)
 
 
 class End(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.arrays import Floats, Row, Table, row_type
+from gridcalc.arrays import Floats, Row, row_type
 from gridcalc.compiled import inline
 from gridcalc.lanes import LANES, choose, count_bits, every_lane, first_lanes, greater, largest, load, magnitude
 from gridcalc.paths.plane import cross, norm
@@ -23,6 +23,8 @@ ROULETTE_BELOW = 0.5  # a ray is thinned once it is worth less than this share o
 UNSCREENED_M = -1.0  # a path difference that costs nothing
 OUT_OF_FOCUS = 0.1
 TYPICAL_TRANSFER = 0.16  # over the rough estimate
+AHEAD_M = 300.0  # how far beyond an edge the paths that matter may still go
+MISS_M = 50.0  # a ray from a source that misses the receivers by this is worth a quarter
 LAST_RANK_BIT = 1 << 40
 
 # How one search is to be made.
@@ -44,9 +46,8 @@ LAST_RANK_BIT = 1 << 40
 #   whole_profile      paths keep all their nodes. Otherwise they keep their strings, and as the flags say: the edge
 #                      that is nearest below a free string, the same under a curved ray, and the source's first wall
 PLAN = row_type(
-    f8="shortest radius longest_lateral ring_scale closest air bend most_bend screening mirror_wavelength piece ray_share direct_share "
-    "path_share piece_share loudest_piece beam_rays least_density most_density finest_tube "
-    "branch_bonus direct_branches ahead miss_m mirror_bend doubt_m",
+    f8="shortest radius longest_lateral ring_scale closest air bend most_bend screening mirror_wavelength piece "
+    "ray_share direct_share path_share piece_share loudest_piece beam_rays least_density most_density finest_tube",
     i8="order whole_profile low_edge curved_edge first_wall lateral from_sources seed",
 )
 
@@ -60,8 +61,8 @@ STATE = row_type(
 
 
 class Sampler(NamedTuple):
-    plan: Table  # one PLAN
-    state: Table  # one STATE
+    plan: Row  # one PLAN
+    state: Row  # one STATE
     strength: Floats  # by source and channel: about the A-weighted power
     layer: np.ndarray  # by source
     scale: Floats  # (receiver, kind, layer, channel): one over the level that it is measured by; 0 leaves the paths out
@@ -123,7 +124,7 @@ def reflected_share(plan: Row, gain: float, aperture_m: float) -> float:
 def likely_difference(sampler: Sampler, origin_z: float, s: float, top: float, foot: float, until: float) -> float:
     """The path difference over one edge, for a typical end well beyond it. Rays are curved `until` that length."""
     plan, state = sampler.plan, sampler.state
-    length = max(min(max(s + plan.ahead, state.end_s), plan.radius), s + 20)
+    length = max(min(max(s + AHEAD_M, state.end_s), plan.radius), s + 20)
     length = min(length, max(until, s + 20)) if s < until else length
     share = s / length
     over = top - origin_z - (max(state.end_z, foot + state.end_height) - origin_z) * share
@@ -169,7 +170,7 @@ def density_from_source(sampler: Sampler, x: float, y: float, dx: float, dy: flo
     apart = norm(east, north)
     nearest = abs(cross(dx, dy, east, north)) if east * dx + north * dy >= 0 else apart
     s += max(apart - state.aim_m, 0.0)
-    miss = 1 + max(nearest - state.aim_m, 0.0) / plan.miss_m
+    miss = 1 + max(nearest - state.aim_m, 0.0) / MISS_M
     return state.power * sampler.density[ring_of(plan, s)] / (miss * miss) if s < plan.radius else 0.0
 
 

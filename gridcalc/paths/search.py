@@ -7,6 +7,7 @@ from gridcalc.paths.workspace import Search
 from gridcalc.references import by_reference
 
 BATCH_PATHS = 12_000  # enough to outweigh a call from Python, and few enough to stay in the processor's cache
+ARC_DOUBT = 0.85  # a curved ray is given up at a mirror only if it clearly passes over the top
 DONE = -1
 
 
@@ -20,7 +21,7 @@ def find_paths(search: Search, first_job: int) -> int:
     counts = search.tables.counts
     counts.paths = counts.nodes = counts.mirrors = counts.zones = search.overflow[0] = 0
     search.guide.state.stages = 0
-    search.trail.state.bend = search.sampler.plan.mirror_bend
+    search.trail.state.bend = ARC_DOUBT * search.sampler.plan.most_bend * search.sampler.plan.curved_edge
     if search.sampler.plan.from_sources:
         return DONE if send_rays(search, BATCH_PATHS) else 0
     for job in range(first_job, len(search.jobs)):

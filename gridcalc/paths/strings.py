@@ -24,7 +24,7 @@ CORNER = row_type(f8="u v length", i4="previous done")
 
 
 class Outlines(NamedTuple):
-    counts: Table  # of the rows in use, of the cuts that the last string went round, and of all searches
+    counts: Row  # of the rows in use, of the cuts that the last string went round, and of all searches
     cuts: Table
     obstacles: Table
     corners: Table

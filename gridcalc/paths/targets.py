@@ -236,9 +236,8 @@ def _record_found(search: Search, found: Row) -> None:
             variance = (
                 LINE_VARIANCE if source.length > 0 else max(1 - 1 / found.amount, TUBE_VARIANCE * ray.weight * path.s)
             )
-            path.stratum, path.contrast = (
-                NONE,
-                math.sqrt(found.chance * variance + (1 - found.chance) * ROULETTE_VARIANCE),
-            )
+            variance = found.chance * variance + (1 - found.chance) * ROULETTE_VARIANCE
+            # Long paths come from too few rays a piece, and scatter too much, for either evenness to help.
+            path.stratum, path.contrast = NONE, 1.0 if plan.shortest and source.length else math.sqrt(variance)
         else:
             path.stratum, path.contrast = ray.sector, 1 - 2 * (ray.rank & 1)

@@ -36,7 +36,7 @@ ORIGIN = row_type(f8="x y z ground g roof laid_t bend", i8="indoors order crossi
 
 
 class Trail(NamedTuple):
-    state: Table  # one ORIGIN
+    state: Row  # one ORIGIN
     legs: Table
     mirrors: NDArray[np.int32]  # the walls that reflect it, in turn
     s: Floats  # by crossing

@@ -50,7 +50,8 @@ class Hits(NamedTuple):
 
 def allocate_hits(*indexes: Index) -> Hits:
     blocks = max(len(index.items) for index in indexes) // LANES + 1
-    return Hits(np.zeros(blocks, MET), *np.zeros((2, blocks * LANES)), np.zeros(blocks * LANES, HIT))
+    t, angle = np.zeros((2, blocks * LANES))
+    return Hits(np.zeros(blocks, MET), t, angle, np.zeros(blocks * LANES, HIT))
 
 
 @inline

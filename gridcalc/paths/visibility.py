@@ -30,9 +30,9 @@ SPAN = row_type(f8="slope base tilt", i8="segment")
 
 
 class Sight(NamedTuple):
-    counts: Table  # of waiting fans, of the sources that the last look saw, and of all looks
-    beam: Table  # one BEAM: the one that is being traced
-    fan: Table  # one more
+    counts: Row  # of waiting fans, of the sources that the last look saw, and of all looks
+    beam: Row  # one BEAM: the one that is being traced
+    fan: Row  # one more
     fans: Table
     spans: Table
     openings: Table

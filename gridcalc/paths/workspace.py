@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridcalc.arrays import Floats, Table, row_type
+from gridcalc.arrays import Floats, Row, Table, row_type
 from gridcalc.paths.ground import Ground, allocate_ground
 from gridcalc.paths.guide import Guide
 from gridcalc.paths.importance_map import ImportanceMap
@@ -22,8 +22,8 @@ from gridcalc.scene.profiles import Profiles
 MOST_CORNERS = 256  # of a lateral path
 
 # A ray: the one that is being traced, or a branch that waits before the wall `wall`, `t` metres down the leg `order`.
-#   width, weight   the share of its origin's rays that it covers, and the share that it stands for: radians from a point,
-#                   and metres times radians from a line
+#   width, weight   the share of its origin's rays that it covers, and the share that it stands for: radians from a
+#                   point, and metres times radians from a line
 #   difference      the path difference that the walls so far are likely to cause
 #   rank            what is left of its low-discrepancy number, which decides the Russian roulette
 #   stage           its latest, in the guide
@@ -53,14 +53,14 @@ class Targets(NamedTuple):
 
 
 class Rays(NamedTuple):
-    ray: Table  # one RAY
-    counts: Table  # of branches and found ends, and of all stages so far
+    ray: Row  # one RAY
+    counts: Row  # of branches and found ends, and of all stages so far
     branches: Table
     found: Table
 
 
 class Proposals(NamedTuple):
-    counts: Table  # of rows, and of walls in the sequences
+    counts: Row  # of rows, and of walls in the sequences
     rows: Table
     slots: NDArray[np.int32]
     sequences: NDArray[np.int32]
@@ -69,7 +69,7 @@ class Proposals(NamedTuple):
 class Launch(NamedTuple):
     """The pieces of source that send rays, each with a job for the ground at its place."""
 
-    cursor: Table  # one CURSOR
+    cursor: Row  # one CURSOR
     pieces: Table
     places: Table
     # (layer, channel), as the sampler's scale. Rays are sent for a typical receiver, and thinned for a quiet one.

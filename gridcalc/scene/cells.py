@@ -21,7 +21,7 @@ AX, AY, BX, BY, EXTRA, BLOCK_SIZE = range(0, 6 * LANES, LANES)
 class Index(NamedTuple):
     """Each cell's segments in blocks of eight, which are tested at once. Spare lanes are NaN."""
 
-    grid: Table  # one GRID
+    grid: Row  # one GRID
     start: NDArray[np.int32]  # by cell: its first block
     blocks: Floats
     items: NDArray[np.int32]  # by block and lane: the segment

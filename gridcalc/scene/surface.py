@@ -30,14 +30,14 @@ TRIANGLE = row_type(f8="x y u_east u_north v_east v_north z east north")
 
 
 class Surface(NamedTuple):
-    facts: Table  # one TERRAIN
-    nodes: Table  # one LATTICE
+    facts: Row  # one TERRAIN
+    nodes: Row  # one LATTICE
     raster: Floats32
-    grid: Table  # one GRID
+    grid: Row  # one GRID
     start: NDArray[np.int32]  # by cell, into `listed`
     listed: NDArray[np.int32]
     triangles: Table
-    peak_nodes: Table  # one LATTICE, of the cells' corners
+    peak_nodes: Row  # one LATTICE, of the cells' corners
     # By cell and kind of stride: the highest altitude within half a stride, or minus infinity where the terrain is so
     # smooth that a stride misses nothing.
     peaks: Floats32

@@ -1,0 +1,71 @@
+"""Traces from the sources in passes. The guide learns from each, and their results are averaged by their effort."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcalc.arrays import Bools, Floats
+from gridcalc.engine.gathering import Gathering
+from gridcalc.engine.judge import Judge
+from gridcalc.engine.pilot import Forecast, weigh_and_credit
+from gridcalc.paths.guide import blank_guide, learn
+from gridcalc.paths.launch import free_space
+
+
+class Policy(NamedTuple):
+    look_m: float  # to each side, within which a ray finds a receiver
+    blur: float  # the error that comes of rays passing beside a receiver, as a share of their energy
+    nearest_wall_m: float  # between a receiver and a wall that is nearer, too few rays pass
+    quiet: float  # the percentile of the receivers' needs for which rays are thinned
+    usual_excess: float  # that most receivers must be within
+    most_excess: float  # beyond it, a receiver is traced from its own side after all
+    fallback_stages: float  # about what that costs
+
+
+# Long paths are a smaller part of the level, and dearer from the receiver.
+SHORT_PATHS = Policy(1.0, 0.03, 0.3, 90, 1.5, 12.0, 10_000)
+LONG_PATHS = Policy(3.5, 0.04, 0.0, 75, 2.2, 40.0, 50_000)
+TYPICAL = 70  # the percentile of the receivers' needs for which rays are sent
+MOST_RECEIVERS = 80  # per cent
+PASSES, FIRST_EFFORT = 3, 0.3
+UNGUIDED_WEIGHT = 0.6  # of the first pass. The second takes only this share of the effort that seems to be needed
+MORE_EFFORT = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])  # times what has been spent
+
+
+def trace_from_sources(forecast: Forecast, judge: Judge, gathering: Gathering, scale: Floats) -> Bools:
+    """Returns the receivers that have been served well enough. The others keep nothing."""
+    searcher, jobs, tally = forecast.searcher, forecast.jobs, gathering.tally
+    policy = LONG_PATHS if searcher.window.shortest_m else SHORT_PATHS
+    has_room = free_space(searcher.view.scene, jobs, policy.look_m)["nearest_m"] >= policy.nearest_wall_m
+    is_served, scale = scale.any(axis=(1, 2, 3)) & has_room, scale * has_room[:, None, None, None]
+    if not is_served.any():
+        return is_served
+    needs = np.percentile(scale[is_served].max(axis=1), [TYPICAL, policy.quiet], axis=0)
+    needs = np.where(needs > 0, needs, scale.max(axis=(0, 1)))
+    guide, effort, spent = blank_guide(jobs), FIRST_EFFORT, 0.0
+    for number in range(1, PASSES + 1):
+        work, caution = -searcher.stages, UNGUIDED_WEIGHT if number == 1 else 1.0
+        gathering.scale(np.full(len(jobs), spent / effort))
+        for batch in searcher.from_sources(jobs, scale, needs, policy.look_m, number, effort, guide):
+            gathering.add(batch, weigh_and_credit(forecast.weigher, batch, tally, guide), merge=True)
+            work += len(batch.profiles.paths)
+        gathering.scale(np.full(len(jobs), effort / (spent + effort)))
+        learn(guide.factors, guide.experience)
+        spent += effort * caution
+        excess = judge.excess(slice(None), np.maximum(tally.energy, forecast.energy), tally.variance)
+        effort = caution * spent * _more_effort(excess[is_served], (work + searcher.stages) * spent / effort, policy)
+        if effort == 0:
+            break
+    is_served &= excess <= policy.most_excess
+    gathering.scale(is_served.astype(float))
+    tally.variance[...] += (policy.blur * tally.energy) ** 2
+    return is_served
+
+
+def _more_effort(excess: Floats, work: float, policy: Policy) -> float:
+    """The cheapest that serves most receivers, counting those that are left to be traced from their own side."""
+    then = excess[:, None] / (1 + MORE_EFFORT)
+    will_do = np.percentile(then, MOST_RECEIVERS, axis=0) <= policy.usual_excess
+    will_do[-1] = True
+    cost = MORE_EFFORT * work + (then > policy.most_excess).sum(axis=0) * policy.fallback_stages
+    return float(MORE_EFFORT[will_do][cost[will_do].argmin()])
