@@ -23,7 +23,7 @@ class Policy(NamedTuple):
 
 
 # Long paths are a smaller part of the level, and dearer from the receiver.
-SHORT_PATHS = Policy(1.0, 0.03, 0.3, 90, 1.5, 12.0, 10_000)
+SHORT_PATHS = Policy(1.0, 0.03, 0.3, 90, 1.5, 10.0, 10_000)
 LONG_PATHS = Policy(3.5, 0.04, 0.0, 75, 2.2, 40.0, 50_000)
 TYPICAL = 70  # the percentile of the receivers' needs for which rays are sent
 MOST_RECEIVERS = 80  # per cent
