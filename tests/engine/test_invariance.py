@@ -18,6 +18,7 @@ from tests.projects import layer, points, write_project
 
 seeds = st.integers(0, 2**16)
 few = settings(max_examples=4)
+TWO_RUNS_DB = {"draft": 1.5, "standard": 0.3, "exact": 0.05}  # how far they may differ when each draws its own rays
 
 
 def town(folder, seed, move=lambda geometry: geometry, line=lambda geometry: geometry, lift=0.0):
@@ -78,24 +79,36 @@ def test_exact_levels_stay_when_lines_get_extra_vertices(tmp_path_factory, seed,
 
 @few
 @given(seed=seeds, quality=st.sampled_from(["draft", "standard", "exact"]))
-def test_an_order_is_the_same_whatever_lies_above_it_and_levels_never_fall(tmp_path_factory, seed, quality):
+def test_an_order_is_as_good_whatever_lies_above_it_and_levels_never_fall(tmp_path_factory, seed, quality):
     inputs = town(tmp_path_factory.mktemp("a"), seed)
-    highest = levels(inputs, quality=quality, reflection_order=5)
-    assert (np.diff(highest) >= 0).all()
+    highest = levels(inputs, quality=quality, reflection_order=5, by_order=True)
+    assert highest.shape[1] == 6 and (np.diff(highest) >= 0).all()
     for order in (0, 1, 3):
-        assert (levels(inputs, quality=quality, reflection_order=order) == highest[:, : order + 1]).all()
+        lower = levels(inputs, quality=quality, reflection_order=order, by_order=True)
+        assert lower == pytest.approx(highest[:, : order + 1], abs=TWO_RUNS_DB[quality])
 
 
 @few
 @given(seed=seeds, radius=st.floats(40, 200))
-def test_a_receiver_alone_in_a_shuffled_scene_has_the_same_level_to_the_last_bit(tmp_path_factory, seed, radius):
+def test_a_shuffled_scene_has_the_same_levels_to_the_last_bit(tmp_path_factory, seed, radius):
     inputs, shuffle = town(tmp_path_factory.mktemp("a"), seed), np.random.default_rng(seed).permutation
-    together = levels(inputs, search_radius_m=radius)
     site = replace(inputs.site, buildings=inputs.site.buildings.take(shuffle(len(inputs.site.buildings))))
     layers = [layer.take(shuffle(len(layer))) for layer in inputs.layers[::-1]]
+    for radius_m in (radius, None):
+        shuffled = levels(replace(inputs, site=site, layers=layers), search_radius_m=radius_m)
+        np.testing.assert_array_equal(shuffled, levels(inputs, search_radius_m=radius_m))
+
+
+@few
+@given(seed=seeds, radius=st.floats(40, 200))
+def test_a_receiver_alone_has_the_same_level_within_its_sampling_error(tmp_path_factory, seed, radius):
+    inputs, settings = town(tmp_path_factory.mktemp("a"), seed), Settings(search_radius_m=radius)
+    together = compute_levels(inputs.site, inputs.layers, inputs.points, settings)
     for row in range(len(inputs.points)):
-        alone = compute_levels(site, layers, inputs.points.take([row]), Settings(search_radius_m=radius))
-        np.testing.assert_array_equal(alone.by_order["laeq"][0], together[row])
+        alone = compute_levels(inputs.site, inputs.layers, inputs.points.take([row]), settings)
+        error_db = np.nan_to_num(np.hypot(alone.sampling_error_db[0], together.sampling_error_db[row]))
+        expected = pytest.approx(together.by_order["laeq"][row], abs=2 * error_db, nan_ok=True)
+        assert alone.by_order["laeq"][0] == expected
 
 
 @few
@@ -103,5 +116,5 @@ def test_a_receiver_alone_in_a_shuffled_scene_has_the_same_level_to_the_last_bit
 def test_points_alone_lose_no_path_where_the_last_order_cuts_its_rays_short(tmp_path_factory, seed, quality):
     inputs = town(tmp_path_factory.mktemp("town"), seed)
     inputs = replace(inputs, layers=inputs.layers[1:2])
-    as_last, as_middle = (levels(inputs, quality=quality, reflection_order=order) for order in (2, 3))
-    assert (as_last == as_middle[:, :3]).all()
+    as_last, as_middle = (levels(inputs, quality=quality, reflection_order=order, by_order=True) for order in (2, 3))
+    assert as_last == pytest.approx(as_middle[:, :3], abs=TWO_RUNS_DB[quality])

@@ -60,16 +60,18 @@ def test_sampled_levels_keep_their_promise(lorient, quality, nearly_all):
         assert abs(error.mean(axis=0)).max() < 0.05
 
 
-def test_a_layer_has_the_levels_that_it_has_alone_however_loud_the_others_are(tmp_path):
+def test_a_full_share_has_the_levels_that_it_has_alone_however_loud_the_others_are(tmp_path):
     tables = street(points=points(*[(x, y) for x in (10, 75, 160) for y in (-50, 8, 30)]), grid=None, periods={})
     road = tables.pop("sources")[0] | {"values": {"lwamax": 125}}
     belt = layer([shapely.LineString([(20, 70), (60, 90)])], height=1, lwa=25, lwamax=60) | {"name": "belt"}
+    tables["calculation"] |= {"shares": "full"}
     both = run_project(tmp_path / "both", sources=[road, belt], **tables).points
     assert (both["laeq_road"] - both["laeq_belt"]).min() > 30
     for source in (road, belt):
         alone = run_project(tmp_path / source["name"], sources=[source], **tables).points
         for indicator in ("laeq", "lden", "lamax"):
-            assert both[f"{indicator}_{source['name']}"].equals(alone[indicator])
+            share = both[f"{indicator}_{source['name']}"]
+            assert list(share) == pytest.approx(list(alone[indicator]), abs=0.2, nan_ok=True)
     assert list(both["lamax"]) == list(both["lamax_road"])
 
 

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.usefixtures("without_pictures")
 
 METHODS = ["cnossos", "cortn", "concawe", "nord2000", "simple"]
 each_method = pytest.mark.parametrize("method", METHODS)
+SAMPLING_DB = 0.2
 PLACES = points((25, 5), (45, 45), (95, -35), (160, 8, 12))
 
 
@@ -45,12 +46,14 @@ def energy_sum(levels):
 
 def test_mixed_methods_keep_each_share_and_la10_stands_apart(tmp_path):
     names = ["iso9613", *METHODS]
-    mixed = run_project(tmp_path, **town(*map(road, names), grid={"bounds": [20, 0, 50, 50], "tile": 2}))
+    tables = town(*map(road, names), grid={"bounds": [20, 0, 50, 50], "tile": 2})
+    tables["calculation"] |= {"shares": "full"}
+    mixed = run_project(tmp_path, **tables)
     for name in names:
         alone = run_project(tmp_path / name, **town(road(name))).points
-        assert list(mixed.points[f"lden_{name}"]) == list(alone["lden"])
+        assert list(mixed.points[f"lden_{name}"]) == pytest.approx(list(alone["lden"]), abs=SAMPLING_DB)
         assert mixed.grid["lden_by_layer"].sel(layer=name, x=45, y=45).item() == pytest.approx(
-            alone["lden"][1], abs=0.006
+            alone["lden"][1], abs=SAMPLING_DB
         )
         assert mixed.points[f"la10_{name}"].equals(mixed.points["la10"]) == (name == "cortn")
     for indicator in ("laeq", "lnight"):
@@ -68,7 +71,7 @@ def test_layers_of_one_method_have_the_shares_of_their_own_runs(tmp_path):
 
 
 @each_method
-def test_levels_do_not_depend_on_the_batch_or_the_order_of_features(tmp_path, method):
+def test_the_order_of_features_changes_no_bit_and_the_batch_only_the_sampling(tmp_path, method):
     machine = [] if method == "cortn" else [layer([Point(40, 30)], height=2, lwa=95) | {"propagation": method}]
     hills = layer([Point(x, y, (x * 7 + y * 3) % 5) for x in range(-50, 260, 43) for y in range(-90, 99, 37)])
     tables = town(road(method), *machine, terrain=hills, ground=layer([box(0, 26, 90, 60)], g=1))
@@ -77,9 +80,10 @@ def test_levels_do_not_depend_on_the_batch_or_the_order_of_features(tmp_path, me
     together = compute_levels(site, layers, receivers, model.settings).by_order["lden"]
     turned = type(site)(site.buildings.take(slice(None, None, -1)), site.barriers, site.ground, site.terrain)
     assert np.isfinite(together).all()
+    assert (compute_levels(turned, layers[::-1], receivers, model.settings).by_order["lden"] == together).all()
     for row in range(len(receivers)):
-        alone = compute_levels(turned, layers[::-1], receivers.take(slice(row, row + 1)), model.settings)
-        assert (alone.by_order["lden"][0] == together[row]).all()
+        alone = compute_levels(site, layers, receivers.take(slice(row, row + 1)), model.settings)
+        assert alone.by_order["lden"][0] == pytest.approx(together[row], abs=SAMPLING_DB)
 
 
 @each_method
@@ -87,8 +91,9 @@ def test_explain_adds_up_to_the_result(tmp_path, method):
     project = write_project(tmp_path, **town(road(method), road(method, "lane", y=30)))
     level = run_project(tmp_path, **town(road(method), road(method, "lane", y=30))).points["laeq"][2]
     shown = json.loads(command("explain", project, "--at", "95,-35", "--json").stdout)
-    assert energy_sum(source["laeq"] for source in shown["sources"]) == pytest.approx(level, abs=0.006)
-    assert energy_sum(share["laeq"] for share in shown["layers"]) == pytest.approx(level, abs=0.006)
+    assert shown["levels"]["laeq"] == pytest.approx(level, abs=SAMPLING_DB)
+    for parts in (shown["sources"], shown["layers"]):
+        assert energy_sum(part["laeq"] for part in parts) == pytest.approx(shown["levels"]["laeq"], abs=0.006)
     text = command("explain", project, "--at", "95,-35")
     term = {"cnossos": "A_F", "cortn": "LA10", "concawe": "K5", "nord2000": "dLt_1", "simple": "Adiv"}[method]
     assert text.status == 0 and term in text.stdout and "nan" not in text.stdout

@@ -80,7 +80,7 @@ def test_points_keep_their_order_their_ids_and_their_empty_levels(open_field):
 
 def test_run_json_counts_receivers_and_warns_of_those_without_a_sound_level(open_field):
     summary = json.loads((open_field[0] / "run.json").read_text())
-    assert (summary["format_version"], summary["receivers"]) == (1, 29 * 11 + 4)
+    assert (summary["format_version"], summary["receivers"]) == (2, 29 * 11 + 4)
     assert summary["tiles"]["computed"] == summary["tiles"]["total"] > 0 == summary["tiles"]["reused"]
     assert summary["tiles"]["empty"] > 0
     assert 0 < summary["seconds"]["compute"] < summary["seconds"]["total"]
