@@ -23,3 +23,11 @@ def without_pictures():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gridcalc.api.draw_maps", lambda folder, model, threads=None: None)
         yield
+
+
+@pytest.fixture(scope="module")
+def in_this_process():
+    """No cluster is started, however long a run is expected to take."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gridcalc.schedule.pool.usable_cores", lambda: 1)
+        yield
