@@ -3,12 +3,13 @@
 import numpy as np
 
 from gridcalc.arrays import Floats, Ints
-from gridcalc.engine.budget import Budget, over
+from gridcalc.engine.budget import AUDIBLE, Budget, over
 from gridcalc.engine.pilot import Forecast
 from gridcalc.engine.quality import FINENESS
 
 UNSPENT = 0.5  # of the earlier part's budget: that part took itself for the whole level, and so was the more accurate
 MOST_SURPRISE = 100.0
+MISSING_LAYER = 10.0  # the surprise if a layer that should be audible has no path
 
 
 class Judge:
@@ -28,7 +29,10 @@ class Judge:
     def surprise(self, rows: Ints, energy: Floats) -> Floats:
         """How many times lower a level is than was thought. Too few rays may then have found too little to tell."""
         thought, found = self.reference[rows], self._budget.reference(self._levels(rows, energy))
-        return over(thought, np.maximum(found, thought / MOST_SURPRISE)).max(axis=(1, 2))
+        forecast = self._forecast
+        is_missing = (energy + forecast.known[rows] == 0) & (forecast.energy[rows] > AUDIBLE)
+        surprise = over(thought, np.maximum(found, thought / MOST_SURPRISE))
+        return np.maximum(surprise, MISSING_LAYER * is_missing).max(axis=(1, 2))
 
     def _levels(self, rows: Ints | slice, energy: Floats) -> Floats:
         forecast = self._forecast

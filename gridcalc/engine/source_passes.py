@@ -20,11 +20,12 @@ class Policy(NamedTuple):
     usual_excess: float  # that most receivers must be within
     most_excess: float  # beyond it, a receiver is traced from its own side after all
     fallback_stages: float  # about what that costs
+    most_lean: float  # in tolerances. So is one at the edge of a loud beam, which rays pass mostly on one side
 
 
 # Long paths are a smaller part of the level, and dearer from the receiver.
-SHORT_PATHS = Policy(1.0, 0.03, 0.3, 90, 1.5, 10.0, 10_000)
-LONG_PATHS = Policy(3.5, 0.04, 0.0, 75, 2.2, 40.0, 50_000)
+SHORT_PATHS = Policy(1.0, 0.03, 0.3, 90, 1.5, 10.0, 10_000, 7.0)
+LONG_PATHS = Policy(3.5, 0.04, 0.0, 75, 2.2, 40.0, 50_000, 15.0)
 TYPICAL = 70  # the percentile of the receivers' needs for which rays are sent
 MOST_RECEIVERS = 80  # per cent
 PASSES, FIRST_EFFORT = 3, 0.3
@@ -56,7 +57,8 @@ def trace_from_sources(forecast: Forecast, judge: Judge, gathering: Gathering, s
         effort = caution * spent * _more_effort(excess[is_served], (work + searcher.stages) * spent / effort, policy)
         if effort == 0:
             break
-    is_served &= excess <= policy.most_excess
+    lean = judge.excess(slice(None), np.maximum(tally.energy, forecast.energy), tally.lean**2)
+    is_served &= (excess <= policy.most_excess) & (lean <= policy.most_lean**2)
     gathering.scale(is_served.astype(float))
     tally.variance[...] += (policy.blur * tally.energy) ** 2
     return is_served

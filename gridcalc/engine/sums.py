@@ -20,10 +20,11 @@ class Tally(NamedTuple):
     variance: Floats
     direct: Floats  # the energy of the paths without reflections
     estimate: Floats  # the energy by the search's rough model
+    lean: Floats  # from the sources: the energy that passed the receiver on one side, less that on the other
 
 
 def empty_tally(receivers: int, layers: int) -> Tally:
-    return Tally(*np.zeros((4, receivers, layers, CHANNELS)))
+    return Tally(*np.zeros((len(Tally._fields), receivers, layers, CHANNELS)))
 
 
 class Weigher:
@@ -69,11 +70,13 @@ def _tally(profiles: Profiles, energy: Floats32, strength: Floats, layers: Ints,
         receiver, source = np.uint32(profiles.jobs[path.job].receiver), np.uint32(path.source)
         layer, stratum = np.uint32(layers[source]), np.uint32(max(path.stratum, 0))
         is_alone, is_direct = np.float64(path.stratum == NONE), np.float64(path.order == 0)
+        side = 1.0 if path.contrast > 0 else -1.0
         for channel in range(CHANNELS):
             own = np.float64(energy[index, channel])
             tally.energy[receiver, layer, channel] += own
             tally.direct[receiver, layer, channel] += own * is_direct
             tally.estimate[receiver, layer, channel] += path.estimate * strength[source, channel]
+            tally.lean[receiver, layer, channel] += own * side
             tally.variance[receiver, layer, channel] += (own * path.contrast) ** 2 * is_alone
             strata[layer, stratum, channel] += own * path.contrast * (1 - is_alone)
         has_strata |= path.stratum != NONE

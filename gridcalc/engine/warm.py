@@ -9,7 +9,9 @@ from filelock import FileLock
 from gridcalc.compiled import cache_folder, installation_key
 from gridcalc.engine.reach import Part
 from gridcalc.engine.settings import Settings
+from gridcalc.engine.sides import FEWEST_RECEIVERS
 from gridcalc.engine.tracer import Tracer
+from gridcalc.engine.transfer import Recorder
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
@@ -63,6 +65,7 @@ def _use_every_kernel(propagation: str, radiates: bool, nordic: bool) -> None:
         sub_sources=one_sub_source(1) if nordic else None,
         has_lafmax=nordic and method.la10_weighting is None,
     )
-    receivers, settings = Receivers(np.zeros(1), np.zeros(1), np.ones(1)), Settings(1, search_radius_m=20)
+    row = np.linspace(0, 1, FEWEST_RECEIVERS)  # enough to be searched from both sides
+    receivers, settings = Receivers(row, np.zeros_like(row), np.ones_like(row)), Settings(1, search_radius_m=20)
     sheet = RasterTerrain(np.zeros((2, 2), np.float32), 0, 0, 1, 1)
-    Tracer(Site(terrain=sheet), [point], settings, Part.REST, receivers.bounds).trace(receivers)
+    Recorder(Tracer(Site(terrain=sheet), [point], settings, Part.REST, receivers.bounds)).trace(receivers, None)

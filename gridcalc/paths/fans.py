@@ -22,6 +22,8 @@ from gridcalc.scene.flat import CLEAR_M
 from gridcalc.scene.segments import BARRIER
 
 WIDEST_PART = 0.1  # radians of a fan that are judged as one
+# Wider fans are few, and one ray is a poor stand-in for them: between parallel walls it hits or misses at every order.
+NARROW_FAN = 0.07
 
 
 @section
@@ -70,7 +72,7 @@ def reflect_fan(search: Search, fan: Row) -> bool:
     density *= search.guide.factors[guide_cell(search.guide, x, y, x - beam.x, y - beam.y)]
     rays = fan.angle * min(density * reflected_share(sampler.plan, beam.gain, beam.aperture), sampler.plan.most_density)
     trail.mirrors[fan.order] = fan.segment
-    if rays >= sampler.plan.beam_rays:
+    if rays * (1 + (fan.angle / NARROW_FAN) ** 3) >= sampler.plan.beam_rays:
         return True
     sampler.state.fan_carry, chosen = draw(sampler.state.fan_carry, rays)
     if chosen and _lead_to_wall(search, fan, random_share(sampler.state)) >= 0:

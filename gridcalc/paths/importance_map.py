@@ -57,7 +57,8 @@ class ImportanceMap(NamedTuple):
 def map_importance(pieces: Table, strength: Floats, layer: Ints) -> ImportanceMap:
     x, y = middles_of(pieces)
     own_layer, is_point = layer[pieces["owner"]], pieces["kind"] == POINT
-    keys = np.array([y // SMALL_M, x // SMALL_M, y // LARGE_M, x // LARGE_M, is_point, own_layer])
+    place = np.cumsum(np.diff(layer, prepend=0) != 0)[pieces["owner"]]  # in the group, whatever the project's order
+    keys = np.array([y // SMALL_M, x // SMALL_M, y // LARGE_M, x // LARGE_M, is_point, place])
     order = np.lexsort(keys)
     pieces, keys, x, y = pieces[order], keys[:, order], x[order], y[order]
     amount = np.where(is_point[order], 1, pieces["length"] * pieces["width"])
@@ -76,7 +77,7 @@ def map_importance(pieces: Table, strength: Floats, layer: Ints) -> ImportanceMa
             high, first
         )
         clusters["size"] = np.minimum(np.add.reduceat(size, first), side_m)
-        clusters["is_points"], clusters["layer"] = own_keys[-2:, first]
+        clusters["is_points"], clusters["layer"] = is_point[order[first]], own_layer[order[first]]
         clusters["first"], clusters["end"] = first, np.append(first, len(pieces))[1:]
         return clusters, np.add.reduceat(power, first)
 

@@ -238,6 +238,8 @@ def _record_found(search: Search, found: Row) -> None:
             )
             variance = found.chance * variance + (1 - found.chance) * ROULETTE_VARIANCE
             # Long paths come from too few rays a piece, and scatter too much, for either evenness to help.
-            path.stratum, path.contrast = NONE, 1.0 if plan.shortest and source.length else math.sqrt(variance)
+            deviation = 1.0 if plan.shortest and source.length else math.sqrt(variance)
+            side = cross(leg.dx, leg.dy, job.x - leg.x, job.y - leg.y)
+            path.stratum, path.contrast = NONE, math.copysign(deviation, side)
         else:
             path.stratum, path.contrast = ray.sector, 1 - 2 * (ray.rank & 1)

@@ -53,7 +53,8 @@ ZONE = row_type(f8="s g integral", i4="previous")
 #   estimate      the search's own rough transfer
 #   stage, worth  for the guide: the ray's last stage, and the share in a level that each unit of its energy has
 #   contrast      its energy's signed weight in the sum `stratum`. The squares of those sums add up to the sampling
-#                 variance. A path whose stratum is NONE is a sum of its own
+#                 variance. A path whose stratum is NONE is a sum of its own. From a source, the sign is the side on
+#                 which it passes the receiver
 PATH = row_type(
     f8="amount s x y z ground ground_integral start end source_leg between receiver_leg",
     f4="dx dy across left left_between right right_between estimate contrast worth",
