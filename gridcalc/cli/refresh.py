@@ -32,7 +32,12 @@ def refresh(
     )
     changes = version.manifest["changes"]
     if not is_new:
-        tiles = changes["tiles"] | {"computed": 0, "from_transfer": 0, "reused": changes["tiles"]["total"]}
+        tiles = changes["tiles"] | {
+            "computed": 0,
+            "from_transfer": 0,
+            "near_reused": 0,
+            "reused": changes["tiles"]["total"],
+        }
         changes = {"previous": version.number, "tiles": tiles, "reasons": {}}
     if as_json:
         print(json.dumps({"version": version.number, "published": is_new, **changes}, indent=2))
