@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcalc.arrays import Bools, Floats
+from gridcalc.engine.budget import over
 from gridcalc.engine.gathering import Gathering
 from gridcalc.engine.judge import Judge
 from gridcalc.engine.pilot import Forecast, weigh_and_credit
@@ -23,9 +24,10 @@ class Policy(NamedTuple):
     most_lean: float  # in tolerances. So is one at the edge of a loud beam, which rays pass mostly on one side
 
 
-# Long paths are a smaller part of the level, and dearer from the receiver.
-SHORT_PATHS = Policy(1.0, 0.03, 0.3, 90, 1.5, 10.0, 10_000, 7.0)
-LONG_PATHS = Policy(3.5, 0.04, 0.0, 75, 2.2, 40.0, 50_000, 15.0)
+# Long paths are often a minor part of the level, and they are dearer from the receiver.
+MAIN_PART = Policy(1.0, 0.03, 0.3, 90, 1.5, 10.0, 10_000, 7.0)
+MINOR_PART = Policy(3.5, 0.04, 0.0, 75, 2.2, 40.0, 50_000, 15.0)
+MINOR_SHARE = 0.4
 TYPICAL = 70  # the percentile of the receivers' needs for which rays are sent
 MOST_RECEIVERS = 80  # per cent
 PASSES, FIRST_EFFORT = 3, 0.3
@@ -36,7 +38,7 @@ MORE_EFFORT = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])  # times what ha
 def trace_from_sources(forecast: Forecast, judge: Judge, gathering: Gathering, scale: Floats) -> Bools:
     """Returns the receivers that have been served well enough. The others keep nothing."""
     searcher, jobs, tally = forecast.searcher, forecast.jobs, gathering.tally
-    policy = LONG_PATHS if searcher.window.shortest_m else SHORT_PATHS
+    policy = MINOR_PART if searcher.window.shortest_m and _is_minor(forecast.energy, forecast.known) else MAIN_PART
     has_room = free_space(searcher.view.scene, jobs, policy.look_m)["nearest_m"] >= policy.nearest_wall_m
     is_served, scale = scale.any(axis=(1, 2, 3)) & has_room, scale * has_room[:, None, None, None]
     if not is_served.any():
@@ -51,6 +53,9 @@ def trace_from_sources(forecast: Forecast, judge: Judge, gathering: Gathering, s
             gathering.add(batch, weigh_and_credit(forecast.weigher, batch, tally, guide), merge=True)
             work += len(batch.profiles.paths)
         gathering.scale(np.full(len(jobs), effort / (spent + effort)))
+        if policy is MINOR_PART and not _is_minor(tally.energy[is_served], forecast.known[is_served]):
+            gathering.scale(np.zeros(len(jobs)))  # the forecast was wrong, and so wide a look would blur the level
+            return np.zeros(len(jobs), bool)
         learn(guide.factors, guide.experience)
         spent += effort * caution
         excess = judge.excess(slice(None), np.maximum(tally.energy, forecast.energy), tally.variance)
@@ -62,6 +67,10 @@ def trace_from_sources(forecast: Forecast, judge: Judge, gathering: Gathering, s
     gathering.scale(is_served.astype(float))
     tally.variance[...] += (policy.blur * tally.energy) ** 2
     return is_served
+
+
+def _is_minor(energy: Floats, known: Floats) -> bool:
+    return bool(np.median(over(energy.sum(axis=(1, 2)), (energy + known).sum(axis=(1, 2)))) < MINOR_SHARE)
 
 
 def _more_effort(excess: Floats, work: float, policy: Policy) -> float:
