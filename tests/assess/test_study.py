@@ -80,7 +80,8 @@ def test_sweeps_change_what_they_name(canyon):
     one, both, absorptive = (
         row["mean_by_order"] for row in figures["sweeps"] if row["sweep"] == "barriers" and row["indicator"] == "laeq"
     )
-    assert one["0"] == both["0"] == absorptive["0"]  # the receivers all stand on the side that has a barrier
+    # The receivers all stand on the side that has a barrier. Each scene draws its own rays.
+    assert [both["0"], absorptive["0"]] == pytest.approx([one["0"]] * 2, abs=0.03)
     assert absorptive["5"] < both["5"]
     iso = swept(figures, "ISO 9613-2 in place of Kilde")
     assert iso["change"]["count"] == 3 and 0 < abs(iso["change"]["median"]) < 3

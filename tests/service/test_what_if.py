@@ -70,9 +70,8 @@ def test_a_click_equals_explain_though_the_result_has_moved_and_its_inputs_are_g
 
 def test_each_version_is_explained_with_its_own_traffic(viewed):
     first, second = (click(viewed, f"/maps/store/versions/{n}", at(305, 25))["levels"]["laeq"] for n in (1, 2))
-    assert first == pytest.approx(
-        float(open_result(f"{viewed.folder}/store@1").grid.laeq.sel(x=X + 305, y=at(0, 25)[1]))
-    )
+    cell = open_result(f"{viewed.folder}/store@1").grid.sel(x=X + 305, y=at(0, 25)[1])
+    assert first == pytest.approx(float(cell.laeq), abs=float(cell.sampling_error))
     assert second - first == pytest.approx(10 * np.log10(4), abs=0.01)
 
 

@@ -60,7 +60,11 @@ def test_every_version_is_whole_and_can_be_exported_and_compared(kept, tmp_path)
     rise = table(tmp_path / "2")["lden_road"] - table(tmp_path / "1")["lden_road"]
     assert list(rise) == pytest.approx([3.01, 3.01], abs=0.03)
     with rasterio.open(tmp_path / "1/lden.tif") as drawn:
-        assert drawn.read(1) == pytest.approx(xarray.open_zarr(kept / "out/map.zarr").lden.values, nan_ok=True)
+        stored, by_order = (
+            xarray.open_zarr(folder / "map.zarr").lden.values for folder in (tmp_path / "1", kept / "out")
+        )
+        assert drawn.read(1) == pytest.approx(stored, nan_ok=True)
+    assert stored == pytest.approx(by_order, abs=0.03, nan_ok=True)  # `by_order` draws more direct rays
     done("compare", kept / "out", f"{kept / 'store'}@2", "--out", tmp_path / "difference")
 
 
