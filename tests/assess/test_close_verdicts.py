@@ -7,7 +7,7 @@ import pytest
 from shapely import LineString, Point
 
 import gridcalc
-from gridcalc.schedule import tasks
+from gridcalc.engine.tracer import Tracer
 from tests.projects import command, layer, points, run_project, street, write_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
@@ -50,7 +50,7 @@ def test_only_the_judged_layers_decide_who_is_refined_and_nobody_twice(tmp_path,
     )
     assert list(result.points.sampling_error == 0) == [False, False, True, True]
     assert list(pd.read_csv(tmp_path / "out/compliance.csv")["verdict"][2:]) == ["complies", "exceeds"]
-    monkeypatch.delattr(tasks, "compute_levels")
+    monkeypatch.delattr(Tracer, "trace")
     assert gridcalc.run(tmp_path).points.equals(result.points)
 
 
@@ -84,18 +84,18 @@ def test_an_upgrade_is_decided_by_exact_levels_in_both_cases(tmp_path):
     assert refined == [{"points": 3}] * 3 + [{}]
 
 
-def test_new_traffic_traces_only_the_receivers_in_doubt(tmp_path, monkeypatch):
+def test_new_traffic_traces_only_the_receivers_in_doubt(tmp_path, monkeypatch, in_this_process):
     places = BEHIND_HOUSES[:3]
     exact_db = run_project(tmp_path / "exact", **town(places, "exact")).points.laeq
     tables = town(places, points=with_limits(places, [exact_db[0] + 2.97, 90, 90]), criteria={"name": "own"})
     assert command("refresh", write_project(tmp_path, **tables), "--store", tmp_path / "store").status == 0
-    traced, compute_levels = [], tasks.compute_levels
+    traced, trace = [], Tracer.trace
 
-    def counting(site, layers, receivers, settings):
-        traced.append((len(receivers), settings.quality))
-        return compute_levels(site, layers, receivers, settings)
+    def counting(self, receivers, *arguments, **keywords):
+        traced.append((len(receivers), self.settings.quality))
+        return trace(self, receivers, *arguments, **keywords)
 
-    monkeypatch.setattr(tasks, "compute_levels", counting)
+    monkeypatch.setattr(Tracer, "trace", counting)
     tables["sources"] = [layer([LineString([(0, 0), (90, 0)])], height=0.5, lw_500=81, lw_1000=83) | {"name": "road"}]
     outcome = command("refresh", write_project(tmp_path, **tables), "--store", tmp_path / "store")
     assert "0 were traced" in outcome.stdout and "1 of 3 exceed" in outcome.stdout

@@ -48,7 +48,7 @@ def test_a_grid_round_a_few_sources_has_the_exact_levels(tmp_path, searches, sou
 def test_a_grid_round_a_siding_has_the_exact_maxima(tmp_path, searches, method):
     tables = town(2) | {"sources": [trains(method)], "calculation": CALCULATION, "grid": GRID}
     sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 40)
-    assert searches
+    assert bool(searches) == (method == "kilde")  # Nord2000's seven points are found more cheaply from the receiver
     for indicator in ["laeq", "lamax", *["lafmax"] * (method == "nord2000")]:
         assert_standard(sampled[indicator] - exact[indicator])
 
