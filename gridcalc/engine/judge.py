@@ -1,15 +1,15 @@
 """Whether one group's sample is good enough, now that its levels are known better than the pilot knew them."""
 
 import numpy as np
+import shapely
 
-from gridcalc.arrays import Floats, Ints
+from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.engine.budget import AUDIBLE, Budget, over
 from gridcalc.engine.pilot import Forecast
 from gridcalc.engine.quality import FINENESS
 
 UNSPENT = 0.5  # of the earlier part's budget: that part took itself for the whole level, and so was the more accurate
 MOST_SURPRISE = 100.0
-MISSING_LAYER = 10.0  # the surprise if a layer that should be audible has no path
 
 
 class Judge:
@@ -29,10 +29,18 @@ class Judge:
     def surprise(self, rows: Ints, energy: Floats) -> Floats:
         """How many times lower a level is than was thought. Too few rays may then have found too little to tell."""
         thought, found = self.reference[rows], self._budget.reference(self._levels(rows, energy))
-        forecast = self._forecast
-        is_missing = (energy + forecast.known[rows] == 0) & (forecast.energy[rows] > AUDIBLE)
-        surprise = over(thought, np.maximum(found, thought / MOST_SURPRISE))
-        return np.maximum(surprise, MISSING_LAYER * is_missing).max(axis=(1, 2))
+        return over(thought, np.maximum(found, thought / MOST_SURPRISE)).max(axis=(1, 2))
+
+    def missing(self, rows: Ints, energy: Floats) -> Bools:
+        """(row, layer): it should be audible, and has no path although one of its sources is in reach."""
+        forecast, searcher = self._forecast, self._forecast.searcher
+        is_missing = ((energy + forecast.known[rows] == 0) & (forecast.energy[rows] > AUDIBLE)).any(axis=2)
+        for layer in np.flatnonzero(is_missing.any(axis=0)):
+            own = np.flatnonzero(is_missing[:, layer])
+            places = shapely.points(forecast.jobs["x"][rows[own]], forecast.jobs["y"][rows[own]])
+            sources = shapely.geometrycollections(searcher.group.sources.geometry[searcher.group.layer == layer])
+            is_missing[own, layer] = shapely.dwithin(sources, places, searcher.window.longest_m)
+        return is_missing
 
     def _levels(self, rows: Ints | slice, energy: Floats) -> Floats:
         forecast = self._forecast

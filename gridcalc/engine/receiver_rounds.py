@@ -18,6 +18,7 @@ MOST_EXCESS, MOST_SURPRISE = 8.0, 6.0
 PATIENCE = 3.0  # by which each round raises the excess that is put up with
 FIRST_STRICTNESS = 5.0  # the first receivers have no neighbours to learn their effort from
 AIMED_EXCESS, LEAST_GROWTH, MOST_GROWTH = 4.0, 2.0, 6.0  # for the next round
+MISSING_GROWTH = 6.0  # of a layer that no path has come from
 
 
 def trace_from_receivers(forecast: Forecast, judge: Judge, gathering: Gathering, scale: Floats) -> None:
@@ -52,38 +53,39 @@ class _Rounds:
                 break
             tally, excess, growth = self._round(jobs, number, strictness)
             first_excess = excess[jobs["receiver"]] if number == 1 else first_excess
-            again = growth[jobs["receiver"]] > 1
+            again = growth[jobs["receiver"]].max(axis=1) > 1
             done, jobs = jobs["receiver"][~again], jobs[again]
             for kept, new in zip(self._gathering.tally, tally, strict=True):
                 kept[done] += new[done]
-            self._scale[jobs["receiver"]] *= growth[jobs["receiver"], None, None, None]
-            self._judge.reference[jobs["receiver"]] /= growth[jobs["receiver"], None, None]
+            self._scale[jobs["receiver"]] *= growth[jobs["receiver"], None, :, None]
+            self._judge.reference[jobs["receiver"]] /= growth[jobs["receiver"], :, None]
         return first_excess
 
     def _round(self, jobs: Table, number: int, strictness: float) -> tuple[Tally, Floats, Floats]:
         """Passes on the paths of the receivers that are done. Returns the tally, and each one's verdict."""
         forecast, searcher, is_last = self._forecast, self._forecast.searcher, number == self._count
         tally, waiting = empty_tally(*forecast.energy.shape[:2]), jobs["receiver"]
-        excess, growth = np.zeros(len(self._scale)), np.ones(len(self._scale))
+        excess, growth = np.zeros(len(self._scale)), np.ones(tally.energy.shape[:2])
         fineness = FINENESS[searcher.settings.quality]
         for batch in searcher.from_receivers(jobs, self._scale, fineness, number, forecast.guide):
             energy, receivers = weigh_and_credit(forecast.weigher, batch, tally, forecast.guide), batch.receivers
             if not is_last and len(receivers):
                 rows, waiting = waiting[waiting <= receivers[-1]], waiting[waiting > receivers[-1]]
                 excess[rows], growth[rows] = self._verdict(rows, tally, number, strictness)
-                _silence(batch, energy, np.flatnonzero(growth[receivers] > 1))
+                _silence(batch, energy, np.flatnonzero((growth.max(axis=1) > 1)[receivers]))
             self._gathering.add(batch, energy, merge=False)
         if not is_last:  # these have no path at all
             excess[waiting], growth[waiting] = self._verdict(waiting, tally, number, strictness)
         return tally, excess, growth
 
     def _verdict(self, rows: Ints, tally: Tally, number: int, strictness: float) -> tuple[Floats, Floats]:
-        """The excess, and the growth of the effort for another round, which is 1 if this one will do."""
+        """The excess, and by layer the growth of the effort for another round: 1 if this one will do."""
         energy = self._gathering.tally.energy[rows] + tally.energy[rows]
         excess, surprise = self._judge.excess(rows, energy, tally.variance[rows]), self._judge.surprise(rows, energy)
         is_noisy = excess * strictness > MOST_EXCESS * PATIENCE ** ((number - 1) / strictness)
         for_noise = np.where(is_noisy, np.clip(excess * strictness / AIMED_EXCESS, LEAST_GROWTH, MOST_GROWTH), 1)
-        return excess, np.maximum(for_noise, np.where(surprise > MOST_SURPRISE, surprise, 1))
+        growth = np.maximum(for_noise, np.where(surprise > MOST_SURPRISE, surprise, 1))
+        return excess, np.maximum(growth[:, None], MISSING_GROWTH * self._judge.missing(rows, energy))
 
 
 def _silence(batch: Batch, energy: Floats32, paths: Ints) -> None:

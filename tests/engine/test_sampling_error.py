@@ -62,3 +62,13 @@ def test_no_seam_shows_between_tiles(tmp_path, source):
             assert abs(step.mean()) < 0.05 + 4 * step.std() / np.sqrt(len(step))
             assert abs(np.nanmean(half[:, :20]) - np.nanmean(half[:, 20:])) < 0.07
     assert np.nanpercentile(abs(difference), 95) < 0.2 * np.sqrt(2)
+
+
+def test_a_quiet_layer_has_a_share_wherever_it_is_audible(tmp_path):
+    tables = town(5) | {"sources": [machines() | {"name": "machines"}, yard() | {"name": "yard"}]}
+    tables |= {"grid": GRID, "calculation": CALCULATION}
+    table = cells(run(tmp_path, **tables))
+    faintest = table.sort_values("laeq_yard", na_position="first").head(10)
+    sampled, exact = beside_exact(tmp_path, tables, faintest, 10)
+    is_audible = exact["laeq_yard"] > 20
+    assert is_audible.any() and sampled["laeq_yard"][is_audible].notna().all()

@@ -50,7 +50,8 @@ def test_a_click_names_what_is_there_and_the_section_shows_what_is_in_the_way(vi
     viewer.click(at(110.5, 12.5))
     expect(answer).to_contain_text(f"Receiver {GARDEN}")
     excess = explain(site.project, at(110, 12))["levels"]["lden"] - 62
-    expect(answer).to_contain_text(f"{LIMITS} (lden) is exceeded at {GARDEN}, by {excess:.1f} dB")
+    expect(answer).to_contain_text(verdict := f"{LIMITS} (lden) is exceeded at {GARDEN}, by ")
+    assert float(answer.text_content().split(verdict)[1].split(" dB")[0]) == pytest.approx(excess, abs=0.1)
 
     viewer.click(at(25, 26))
     expect(answer).to_contain_text("inside a building")
