@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite.binding import get_host_cpu_name
 from numba.core import cgutils
+from numba.core.caching import UserProvidedCacheLocator
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -69,10 +70,23 @@ def cache_folder(version: str | None = None) -> Path:
 
 
 def installation_key() -> str:
-    """What else makes numba compile again: another copy of the package, another numba or another processor."""
-    stamps = [file.stat().st_mtime for file in code_behind((_PACKAGE / "engine").rglob("*.py"))]
-    facts = (str(_PACKAGE), stamps, sys.version, numba.__version__, get_host_cpu_name())
+    """What else makes numba compile again: another Python, another numba or another processor."""
+    facts = (sys.version, numba.__version__, get_host_cpu_name())
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+class ByCodeAlone(UserProvidedCacheLocator):
+    """The folder's name is a hash of the code, so neither where a file lies nor its comments need count."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return ""
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return "0"
 
 
 def kernel(function: Function) -> Function:
@@ -80,12 +94,14 @@ def kernel(function: Function) -> Function:
 
     numba misses edits to a callee in another file, so each version of the code behind a kernel has a folder of its own.
     """
-    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(cache_folder(_hash_of(code_behind([Path(function.__code__.co_filename)]))))  # type: ignore[attr-defined]
+    config: Any = numba.config
+    users_own = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR = str(cache_folder(_hash_of(code_behind([Path(function.__code__.co_filename)]))))
+    config.CACHE_LOCATOR_CLASSES = f"{__name__}.ByCodeAlone,InTreeCacheLocator,UserWideCacheLocator"
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = users_own
 
 
 def routine(function: Function) -> Function:

@@ -56,7 +56,7 @@ def scene_bounds(frames: Sequence[Frame], project: Project, reach_m: float) -> B
     for frame, bounds in placed:
         _refuse_apart(frame.file, bounds, "the sources and receivers", scene, max(APART_M / 2, reach_m))
         if gap_m(bounds, scene) > reach_m / 2:
-            frame.record.warnings.append(
+            frame.record.warn(
                 f"{frame.file}: it lies {gap_m(bounds, scene):,.0f} m from the sources and receivers. {_REMEDY}"
             )
     return scene
@@ -91,6 +91,4 @@ def check_terrain_cover(
     if project.grid and project.grid.bounds:
         grid = shapely.box(*project.grid.bounds)
         if (share := 1 - shapely.intersection(grid, outline).area / grid.area) > 0.005:
-            terrain.record.warnings.append(
-                f"{100 * share:.0f} % of the grid lies beyond the terrain of {terrain.file}. {held}"
-            )
+            terrain.record.warn(f"{100 * share:.0f} % of the grid lies beyond the terrain of {terrain.file}. {held}")

@@ -13,6 +13,7 @@ import shapely
 from pyproj import CRS
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
+from gridcalc.doubts import Doubt, Kind
 from gridcalc.errors import InputError
 from gridcalc.inputs.record import Record, Repair, some
 from gridcalc.project.layers import Layer, Value
@@ -63,6 +64,9 @@ class Frame:
     alterations: tuple[Alteration, ...] = ()
     altered: Bools | None = None  # (row, alteration)
     train_types: "Frame | None" = None  # read with its layer, so that a case opens no file
+    is_from_format_1: bool = (
+        False  # stored with a result of that format: it keeps its meaning, and meets no later check
+    )
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -140,12 +144,16 @@ class Frame:
 
     def warn(self, rows: Bools, cause: str, remedy: str = "") -> None:
         if rows.any():
-            self.record.warnings.append(f"{self.describe(rows, cause)} {remedy}".strip())
+            self._doubt("warning", rows, f"{self.describe(rows, cause)} {remedy}".strip())
 
     def assume(self, rows: Bools, what: str) -> None:
         if rows.any():
             count, total = len(pd.unique(self.labels[rows])), len(pd.unique(self.labels))
-            self.record.defaults.append(f"{self.name}: {count:,} of {total:,} {self.things} {what}.")
+            self._doubt("default", rows, f"{self.name}: {count:,} of {total:,} {self.things} {what}.")
+
+    def _doubt(self, kind: Kind, rows: Bools, text: str) -> None:
+        features = () if rows.all() else tuple(map(str, pd.unique(self._shown_labels()[rows])))
+        self.record.doubts.append(Doubt(kind, text, self.name, features))
 
     def repair(self, rows: Selection, kind: str, action: str, count: int | None = None) -> None:
         labels = self._shown_labels()[rows]

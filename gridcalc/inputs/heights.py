@@ -64,9 +64,7 @@ def read_base(frame: Frame, site: Site, wanted: Bools | None = None) -> Base:
     if frame.spec.z is None:
         from_z &= False if wanted is None else wanted
         if not from_z.any() and has_telling_z(frame):
-            frame.record.defaults.append(
-                f"{frame.name}: the vertices' z is not used, as `z` does not say what it means."
-            )
+            frame.record.assume(f"{frame.name}: the vertices' z is not used, as `z` does not say what it means.")
     elif frame.spec.z != "ignore" and len(frame) and not from_z.any():
         raise InputError(
             f'{frame.file}: z = "{frame.spec.z}", but its vertices have no z. Take `z` out, and give `height`.'
@@ -106,9 +104,7 @@ def _check_meaning(frame: Frame, site: Site, xy: Floats, z: Floats) -> None:
         )
     else:
         if frame.spec.z is None and site.terrain is None and z.min() > 2 * IMPLAUSIBLE_M:
-            frame.record.warnings.append(
-                f"{frame.file}: z is about {usual_z:,.0f} m, and without [terrain] the ground is at 0."
-            )
+            frame.record.warn(f"{frame.file}: z is about {usual_z:,.0f} m, and without [terrain] the ground is at 0.")
         return
     raise InputError(f"{frame.file}: {cause}.\n" + frame.advise("Say what z means", f'z = "{meaning}"'))
 

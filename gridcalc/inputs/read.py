@@ -135,11 +135,9 @@ def _clean(frame: Frame) -> Frame:
     if not len(frame):
         if features or frame.role in ("sources", "points", "grid.area"):
             raise InputError(f"{frame.file}: it holds no {frame.things} with a usable shape. Check `path` and `layer`.")
-        frame.record.warnings.append(f"{frame.file}: it holds no {frame.things} with a usable shape.")
+        frame.record.warn(f"{frame.file}: it holds no {frame.things} with a usable shape.")
     if in_feet(frame.crs) and frame.role not in ("ground", "grid.area"):
-        frame.record.defaults.append(
-            f'{frame.name}: its CRS is in feet, but fields are metres. For feet, write "H * 0.3048".'
-        )
+        frame.record.assume(f'{frame.name}: its CRS is in feet, but fields are metres. For feet, write "H * 0.3048".')
     count_features(frame)
     return frame
 
@@ -155,9 +153,7 @@ def settle_periods(project: Project, sources: list[Frame], all_fields: list[Fiel
         profiles = [spec.profile for spec in project.sources if isinstance(spec.profile, dict)]
         if profiles or project.calculation.by_period() or any(fields.named_periods() for fields in all_fields):
             periods = Periods(evening=19)
-            sources[0].record.defaults.append(
-                "There is no [periods], so day, evening and night start at 7, 19 and 23 h."
-            )
+            sources[0].record.assume("There is no [periods], so day, evening and night start at 7, 19 and 23 h.")
     for key, named in project.calculation.by_period().items():
         if periods and named != set(periods.starts()):
             raise InputError(
@@ -223,4 +219,4 @@ def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> N
         ),
     ):
         if applies:
-            record.defaults.append(text)
+            record.assume(text)

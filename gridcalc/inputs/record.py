@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridcalc.arrays import Geometries, Texts
+from gridcalc.doubts import Doubt, texts
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,16 +28,35 @@ class Repair:
 
 @dataclass
 class Record:
-    warnings: list[str] = field(default_factory=list)
-    defaults: list[str] = field(default_factory=list)  # those that move levels
-    notes: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     counts: dict[str, int] = field(default_factory=dict)
     repairs: list[Repair] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)  # SHA-256 by path
     la10_hours: dict[str, int] = field(default_factory=dict)  # 1 or 18, by the name of each CoRTN layer
 
+    @property
+    def warnings(self) -> list[str]:
+        return texts(self.doubts, "warning")
+
+    @property
+    def defaults(self) -> list[str]:
+        return texts(self.doubts, "default")
+
+    @property
+    def notes(self) -> list[str]:
+        return texts(self.doubts, "note")
+
+    def warn(self, text: str) -> None:
+        self.doubts.append(Doubt("warning", text))
+
+    def assume(self, text: str) -> None:
+        self.doubts.append(Doubt("default", text))
+
+    def note(self, text: str) -> None:
+        self.doubts.append(Doubt("note", text))
+
     def _lists(self) -> tuple[list, ...]:
-        return self.warnings, self.defaults, self.notes, self.repairs
+        return self.doubts, self.repairs
 
     def copied(self) -> "Record":
         copy = Record()

@@ -32,17 +32,13 @@ def settle_crs(
         working = _choose(known, record)
     else:
         working = None
-        record.warnings.append(
-            "No file has a CRS, so coordinates are taken as local metres. Set `crs` to place the map."
-        )
+        record.warn("No file has a CRS, so coordinates are taken as local metres. Set `crs` to place the map.")
     settled = []
     for frame in frames:
         crs = own.get(frame) or project
         if crs is None and working and frame in own:
             crs = _nearest_reading(frame, known, working)
-            record.warnings.append(
-                f"{frame.file}: it has no CRS, and is taken to be in {label(crs)}. If not, set its `crs`."
-            )
+            record.warn(f"{frame.file}: it has no CRS, and is taken to be in {label(crs)}. If not, set its `crs`.")
         settled.append(frame.replace(crs=crs))
     return working, settled
 
@@ -124,7 +120,7 @@ def _choose(frames: Sequence[Frame], record: Record) -> CRS:
             f"distances by {100 * error:.1f} %.\n  Check its `crs`. If that is right, map it in parts."
         )
     assert first.crs
-    record.notes.append(f"{label(first.crs)} {_fault(first.crs.to_2d(), frames)}, so the working CRS is {label(zone)}.")
+    record.note(f"{label(first.crs)} {_fault(first.crs.to_2d(), frames)}, so the working CRS is {label(zone)}.")
     return zone
 
 

@@ -93,6 +93,7 @@ def _read(files: Files, part: str, entry: dict[str, Any], crs: CRS | None) -> Fr
         geometry=geometry,
         crs=crs,
         alterations=tuple(Alteration(**alteration) for alteration in entry["alterations"]),
+        is_from_format_1=entry.get("is_from_format_1", False),
         train_types=entry.get("train_types") and _read(files, f"{part}/train_types", entry["train_types"], None),
         **fields,
     )

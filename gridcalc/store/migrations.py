@@ -35,11 +35,20 @@ def scene_from_format_1(index: Content) -> Content:
     project, settings = index["project"], index["settings"]
     order = _order(settings["reflection_order"])
     calculation = {"reflection_order": order, "search_radius": settings["search_radius_m"] or "auto", "shares": "full"}
+    tables = index["tables"]
+    sources = [_marked(table) for table in tables["sources"]]
+    by_role = {role: _marked(table) for role, table in tables["by_role"].items()}
     return index | {
         "format_version": 2,
+        "tables": tables | {"sources": sources, "by_role": by_role},
         "project": project | {"calculation": project.get("calculation", {}) | calculation},
         "settings": settings | {"reflection_order": order, "auto_radius_m": _RADIUS_M, "shares": "full"},
     }
+
+
+def _marked(table: Content) -> Content:
+    types = table.get("train_types")
+    return table | {"is_from_format_1": True, "train_types": types and _marked(types)}
 
 
 def _order(stated: int | str) -> int:

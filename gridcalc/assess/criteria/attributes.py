@@ -137,11 +137,11 @@ def read_attributes(model: Model, spec: Criteria, reader: Reader, where: str) ->
     inputs = model.inputs
     for kind, key, ids in (("points", "points", inputs.point_ids), ("facades", "buildings", inputs.site.buildings.ids)):
         if getattr(spec, key) and (strays := by_id[kind].index.difference([] if ids is None else ids).tolist()):
-            inputs.warnings.append(f"{where}: its table of {key} has {some(strays, 'id')}, which [{key}] lacks.")
+            inputs.warn(f"{where}: its table of {key} has {some(strays, 'id')}, which [{key}] lacks.")
     if model.project.facades and "facades" in spec.at and (frame := inputs.frames.by_role.get("buildings")):
         ids = ids_of(frame)[~repeats(frame.labels)]
         if shared := pd.unique(ids[pd.Series(ids).duplicated().to_numpy()]).tolist():
-            inputs.warnings.append(
+            inputs.warn(
                 f"{frame.file}: several buildings have {some(shared, 'id')}, and count as one in the verdicts. "
                 "Give each its own id."
             )
@@ -159,7 +159,7 @@ def _read_zones(model: Model, spec: Criteria, reader: Reader, values: pd.Series)
         raise InputError(f"{frame.file}: no zone lies near the sources and receivers. Check `path`, `layer` and `crs`.")
     fields = reader.read(frame)
     if fields.isna().all(axis=None):
-        model.inputs.warnings.append(
+        model.inputs.warn(
             f"{frame.file}: it gives none of the fields {some(list(fields), shown=20)}. "
             f'Name their columns, as in columns = {{ {fields.columns[1]} = "..." }}.'
         )

@@ -59,14 +59,14 @@ def residents_of(model: Model) -> Residents:
     lived_in = (census.people > 0) | (False if census.dwellings is None else census.dwellings > 0)
     placed = place_receivers(inputs.site, np.where(lived_in[census.building_of], census.building_of, -1))
     if len(bare := np.setdiff1d(np.flatnonzero(lived_in), placed.building)):
-        inputs.warnings.append(
+        inputs.warn(
             f"exposure: {len(bare):,} buildings with {census.people[bare].sum():,.0f} people have no wall in the open "
             f'air ({some(census.ids[bare], "id")}). They are in the row "no receiver".'
         )
     for district in np.flatnonzero(census.homeless.any(axis=0)):
         people, dwellings = census.homeless[:, district]
         where = "the whole area" if district == len(districts.names) - 1 else f'"{districts.names[district]}"'
-        inputs.warnings.append(
+        inputs.warn(
             f"exposure: {people:,.0f} people and {dwellings:,.0f} dwellings of {where} are left over, as it has no "
             'residential building without a count of its own. They are in the row "no receiver".'
         )

@@ -34,19 +34,19 @@ def files(project: Project) -> list[str]:
 
 
 def prepare(model: Model) -> Residents:
-    project, warnings = model.project, model.inputs.warnings
+    project = model.project
     if not {"lden", "lnight"} <= set(model.indicators):
         raise InputError("[exposure] needs Lden and Lnight, but there are no periods. Add the line [periods].")
     if project.grid and project.grid.height != HEIGHT_M:
-        warnings.append(f"exposure: areas and contours are at {project.grid.height:g} m. The Directive asks for 4 m.")
+        model.inputs.warn(f"exposure: areas and contours are at {project.grid.height:g} m. The Directive asks for 4 m.")
     if project.calculation.cortn.facade and any(spec.emission == "cortn" for spec in project.sources):
-        warnings.append(
+        model.inputs.warn(
             "exposure: CoRTN's levels hold its façade correction, so the counts are too high. "
             "The Directive asks for incident sound: set calculation.cortn.facade = false."
         )
     for layer, spec in zip(model.inputs.layers, project.sources, strict=True):
         if spec.emission == "power" and not spec.kind and (shapely.get_dimensions(layer.geometry) == 1).any():
-            warnings.append(
+            model.inputs.warn(
                 f'exposure: the lines of [[sources]] "{spec.name}" count as industry, which has no health effects. '
                 'Set their kind = "road", "rail" or "industry".'
             )

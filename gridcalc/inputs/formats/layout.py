@@ -70,9 +70,7 @@ def tabulate(frame: Frame, rows: Iterable[Row], header: Header, noun: str) -> Fr
     while len(body) > 1 and _is_footer(_words(body[-1][1]), len(names)):
         remarks.append(body.pop()[0])
     if remarks:
-        frame.record.warnings.append(
-            f"{frame.file}: {some(sorted(remarks), noun)} not read, as a remark, units or a total."
-        )
+        frame.record.warn(f"{frame.file}: {some(sorted(remarks), noun)} not read, as a remark, units or a total.")
 
     for number, row in body:
         if len(row) > len(names) and any(_words(row[len(names) :])):

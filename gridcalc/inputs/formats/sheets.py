@@ -49,7 +49,7 @@ def read_decoded(file: DataFile, frame: Frame) -> str:
     data = file.read()
     encoding = frame.spec.encoding or recognise_encoding(data)
     if encoding == FALLBACK_ENCODING and not frame.spec.encoding:
-        frame.record.warnings.append(
+        frame.record.warn(
             f"{file.name}: this is not UTF-8, and is read as Windows-1252. If names look wrong, set `encoding`."
         )
     try:

@@ -58,9 +58,8 @@ def gdal_messages(file: DataFile, frame: Frame) -> Iterator[None]:
     messages = dict.fromkeys(
         str(warning.message) for warning in caught if warning.category in (RuntimeWarning, UserWarning)
     )
-    frame.record.warnings.extend(
-        [f"{file.name}: {text}" for text in messages if not any(part in text for part in _HARMLESS)][:5]
-    )
+    for text in [text for text in messages if not any(part in text for part in _HARMLESS)][:5]:
+        frame.record.warn(f"{file.name}: {text}")
 
 
 def layer_names(file: DataFile, frame: Frame) -> list[str]:

@@ -67,7 +67,8 @@ def report(frame: Frame, emission: Emission) -> None:
         frame.assume(affected, what)
     for affected, cause in emission.doubts:
         frame.warn(affected, cause)
-    frame.record.notes += [f"{frame.name}: {note}" for note in emission.notes]
+    for note in emission.notes:
+        frame.record.note(f"{frame.name}: {note}")
     if emission.la10_hours and len(frame):
         frame.record.la10_hours[frame.name] = emission.la10_hours
 

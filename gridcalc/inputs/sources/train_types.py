@@ -74,7 +74,7 @@ def refuse_other_bands(frame: Frame, fields: Fields) -> None:
 def _warn_of_unread_fields(table: Frame, listed: Fields, method: Method) -> None:
     others = {name for field in method.fields if field.name not in listed.fields for name in spellings(field)}
     if unread := [column for column in table.table if plain(column) in others]:
-        table.record.warnings.append(
+        table.record.warn(
             f"{table.file}: a table of train types cannot give {some(unread)}, so that is not read. "
             "Give it in the layer itself, or by `join`."
         )

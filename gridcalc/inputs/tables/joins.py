@@ -43,7 +43,7 @@ def join_table(frame: Frame, other: Frame) -> Frame:
         frame.refuse(matches > 1, f"have several rows in {other.file}", "Only sources may. Keep one row for each.")
     frame.warn(matches == 0, f"have no row in {other.file}")
     if (strays := ~pd.Series(theirs).isin(own[own != ""]).to_numpy()).any():
-        frame.record.warnings.append(
+        frame.record.warn(
             f"{other.file}: {strays.sum():,} rows match no feature of {frame.file} by {other_key}, and are not used "
             f"({some(other.labels[strays], other.noun)})."
         )
@@ -58,9 +58,7 @@ def join_table(frame: Frame, other: Frame) -> Frame:
             table[name] = added[name]
         elif twin.lower() not in ("id", own_key.lower()):
             table[twin] = added[name].astype(object).where(cells.texts(added[name]) != "", table[twin])
-            frame.record.notes.append(
-                f"{frame.name}: both files have {name}. {other.file} holds where it is not empty."
-            )
+            frame.record.note(f"{frame.name}: both files have {name}. {other.file} holds where it is not empty.")
     return joined.replace(
         table=table,
         file=f"{frame.file} with {other.file}",
@@ -77,7 +75,7 @@ def filter_rows(frame: Frame) -> Frame:
         raise InputError(
             f"{frame.file}: where = {frame.spec.where!r} keeps none of its {len(frame):,} rows. Mend it or take it out."
         )
-    frame.record.notes.append(f"{frame.name}: `where` keeps {kept.sum():,} of {len(frame):,} rows.")
+    frame.record.note(f"{frame.name}: `where` keeps {kept.sum():,} of {len(frame):,} rows.")
     return frame.take(kept)
 
 

@@ -81,7 +81,7 @@ def _cut_columns(frame: Frame, columns: list[str], names: list[str], taken: dict
             outcome = f"It may be {some(fits)}, but is read as {plain(column)}"
         else:
             outcome = f"It may be {some(fits)}, and is not read as any of them"
-        frame.record.warnings.append(
+        frame.record.warn(
             f"{frame.file}: the column {column} seems cut to ten letters. {outcome}. "
             f'To settle it, set columns = {{ {name} = "{column}" }}.'
         )
@@ -95,14 +95,14 @@ def _warn_of_near_misses(frame: Frame, columns: list[str], names: list[str], mat
     wanted = {bare(name): name for name in names if name not in matched and name != "id"}
     for column in columns:
         if name := wanted.get(bare(column)):
-            frame.record.warnings.append(
+            frame.record.warn(
                 f"{frame.file}: the column {column} is not read. "
                 f'If it is {name}, set columns = {{ {name} = "{column}" }}.'
             )
         elif plain(column) not in names and (known := _known_vehicles(plain(column), names)):
-            frame.record.warnings.append(f"{frame.file}: the column {column} is not read. {known}")
+            frame.record.warn(f"{frame.file}: the column {column} is not read. {known}")
         elif "lw_63" in names and re.match(r"lw_\d", plain(column)) and plain(column) not in names:
-            frame.record.warnings.append(
+            frame.record.warn(
                 f"{frame.file}: the column {column} is not read. Sound power comes in the octaves lw_63 to lw_8000, "
                 "which may end in _day, _evening or _night."
             )

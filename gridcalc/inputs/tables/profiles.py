@@ -39,5 +39,5 @@ def note_hourly_flows(frame: Frame, flows: Floats, period: Period) -> Floats:
         when = "" if period.name == "all" else f" in the {period.name}"
         note = f"{frame.name}: hourly flows{when} run from {np.nanmin(flows):,.6g} to {np.nanmax(flows):,.6g}."
         if note not in frame.record.notes:
-            frame.record.notes.append(note)
+            frame.record.note(note)
     return flows

@@ -160,7 +160,7 @@ def read_raster(
         gaps = np.column_stack(back.transform(*gaps.T))
     frame.repair_places(gaps, "no-data cells", "filled from the cells around them", gap_count)
     if min(4 * reach_m**2, outline.area) / (terrain.dx * terrain.dy) > LARGE_WINDOW_CELLS:
-        frame.record.warnings.append(
+        frame.record.warn(
             f"{frame.file}: with cells this small, each tile's part of it takes over 200 MB. "
             "Resample it to coarser cells."
         )

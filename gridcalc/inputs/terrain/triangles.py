@@ -45,9 +45,7 @@ def read_triangles(frame: Frame, needed: Bounds) -> tuple[TriangleTerrain, shape
             "  Terrain needs at least three that are not in a line. For flat ground, leave [terrain] out."
         )
     if lost := (~np.isin(edge_keys(breaks, len(xyz)), edge_keys(sides(triangles), len(xyz)))).sum():
-        frame.record.warnings.append(
-            f"{frame.file}: {lost:,} edges of its lines graze others, and are not kept as edges."
-        )
+        frame.record.warn(f"{frame.file}: {lost:,} edges of its lines graze others, and are not kept as edges.")
     rim = xyz[_rim(triangles, len(xyz))]
     outline = shapely.polygons(rim[:, :2])
     farthest_m = shapely.distance(outline, shapely.points(shapely.get_coordinates(shapely.box(*needed)))).max()
@@ -71,9 +69,7 @@ def _points_and_breaks(frame: Frame) -> tuple[Floats, Ints]:
     if not known.any():
         fields.refuse_missing(frame, np.ones(len(frame), bool), ELEVATION, also="Or give the vertices a z.")
     if from_z.all() and not xyz[known, 2].any():
-        frame.record.warnings.append(
-            f"{frame.file}: every z is 0. If a column holds the altitude, map `elevation` to it."
-        )
+        frame.record.warn(f"{frame.file}: every z is 0. If a column holds the altitude, map `elevation` to it.")
     frame.repair(np.unique(row[~known]), "no-data altitude", "those vertices are left out")
     xyz[:, 2] *= z_to_metres(frame)
     start = np.flatnonzero((np.diff(row) == 0) & known[1:] & known[:-1])
