@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridcalc.catalogue.indicators import usual_indicator
 from gridcalc.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def describe_assessment(result: "Result") -> list[str]:
 
 def draw_maps(folder: Path, model: "Model", threads: int | None = None) -> None:
     """Contours, GeoTIFFs and the picture of folder/map.zarr."""
-    _draw(folder, model.outlines, model.project.model_dump(), threads)
+    _draw(folder, model.outlines, model.project.model_dump(), model.indicators, threads)
 
 
 def draw_version(result: "Result", folder: Path) -> None:
@@ -80,10 +81,12 @@ def draw_version(result: "Result", folder: Path) -> None:
 
     if not (folder / "map.zarr").exists():
         copy_all(result.files, LocalStorage(folder), result.files.sizes("map.zarr"))
-    _draw(folder, read_outlines(result.files), result.summary["settings"])
+    _draw(folder, read_outlines(result.files), result.summary["settings"], result.summary["indicators"])
 
 
-def _draw(folder: Path, outlines: dict[str, Any], settings: dict[str, Any], threads: int | None = None) -> None:
+def _draw(
+    folder: Path, outlines: dict[str, Any], settings: dict[str, Any], indicators: list[str], threads: int | None = None
+) -> None:
     from gridcalc.maps import Overlay, Smoothing, write_maps
     from gridcalc.schedule.pool import usable_cores
 
@@ -94,7 +97,7 @@ def _draw(folder: Path, outlines: dict[str, Any], settings: dict[str, Any], thre
         title=settings["name"],
         smoothing=smoothing,
         threads=threads or usable_cores(),
-        shown="la10" if all(layer["emission"] == "cortn" for layer in settings["sources"]) else None,
+        shown=usual_indicator(indicators, [layer["emission"] for layer in settings["sources"]]),
     )
 
 

@@ -13,6 +13,7 @@ from pyproj import CRS
 
 from gridcalc.arrays import Floats
 from gridcalc.assess.overlap import Overlap
+from gridcalc.catalogue.indicators import usual_indicator
 from gridcalc.errors import InputError
 from gridcalc.maps.geotiff import write_geotiff
 from gridcalc.maps.grid import StoredGrid
@@ -130,7 +131,7 @@ def _compare_grids(
     grid = StoredGrid(LocalStorage(folder), GRID)
     for name in indicators:
         write_geotiff(grid, name, folder / f"{name}_difference.tif")
-    shown = "lden" if "lden" in indicators else "laeq"
+    shown = usual_indicator(indicators)
     draw_difference(grid, shown, folder / f"{shown}_difference.tif", folder / "difference.png", title)
     return {name: tally.summary() for name, tally in tallies.items()}
 

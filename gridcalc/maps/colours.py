@@ -15,16 +15,6 @@ QUIET_TO_LOUD = (
     "#da5d39", "#b93349", "#891f5e", "#541a66", "#1f1747",
 )  # fmt: skip
 FALL_TO_RISE = ("#1c4f8f", "#3f7fbf", "#86b5dc", "#b9d7ee", "#e6e6e2", "#fad3a0", "#f3ac63", "#d9722a", "#9c3f0e")
-NAMES = {
-    "laeq": "LAeq,24h",
-    "lday": "Lday",
-    "levening": "Levening",
-    "lnight": "Lnight",
-    "lden": "Lden",
-    "la10": "LA10",
-    "lamax": "LAmax",
-    "lafmax": "LAFmax",
-}
 
 
 class Scale(NamedTuple):

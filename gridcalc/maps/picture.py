@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridcalc.arrays import Bounds, Floats
-from gridcalc.maps.colours import NAMES, Scale, difference_scale, level_scale
+from gridcalc.catalogue.indicators import indicator_name
+from gridcalc.maps.colours import Scale, difference_scale, level_scale
 from gridcalc.maps.drawing import BUILDING, INK, draw_overlay, draw_scale_bar, fill, frame
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.lettering import lettering, visible
@@ -35,7 +36,7 @@ def draw_levels(grid: StoredGrid, indicator: str, folder: Path, overlay: Overlay
     known = cells[np.isfinite(cells)]
     lowest_db, highest_db = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
     scale = level_scale(lowest_db, highest_db)
-    sheet = Sheet(bounds, title, f"{grid.spacing_m:g} m grid", f"{NAMES.get(indicator, indicator)} in dB", scale)
+    sheet = Sheet(bounds, title, f"{grid.spacing_m:g} m grid", f"{indicator_name(indicator)} in dB", scale)
     if max(grid.rows, grid.columns) > RASTER_CELLS:
         sheet.show_cells(cells)
     else:
@@ -48,7 +49,7 @@ def draw_levels(grid: StoredGrid, indicator: str, folder: Path, overlay: Overlay
 
 def draw_difference(grid: StoredGrid, indicator: str, geotiff: Path, path: Path, title: str) -> None:
     """Cell by cell and unsmoothed, so that no small change is lost."""
-    legend = f"Δ {NAMES.get(indicator, indicator)} in dB"
+    legend = f"Δ {indicator_name(indicator)} in dB"
     sheet = Sheet(grid.bounds(grid.whole), title, f"{grid.spacing_m:g} m grid", legend, difference_scale())
     sheet.show_cells(read_overview(geotiff))
     sheet.save(path, Overlay())

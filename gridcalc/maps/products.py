@@ -4,6 +4,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from gridcalc.catalogue.indicators import usual_indicator
 from gridcalc.maps.colours import INTERVAL_DB
 from gridcalc.maps.contours import Contourer
 from gridcalc.maps.geotiff import write_geotiff
@@ -17,7 +18,7 @@ from gridcalc.store.storage import LocalStorage
 def write_maps(
     folder: Path, *, overlay: Overlay, title: str, smoothing: Smoothing, threads: int = 1, shown: str | None = None
 ) -> list[Path]:
-    """From folder/map.zarr: contours.gpkg, a GeoTIFF per indicator, and map.png of `shown`, Lden or else LAeq.
+    """From folder/map.zarr: contours.gpkg, a GeoTIFF per indicator, and map.png of `shown`, or of the usual one.
 
     Earlier files are replaced only when all the new ones are whole.
     """
@@ -27,5 +28,5 @@ def write_maps(
         for indicator in grid.indicators:
             write_geotiff(grid, indicator, draft / f"{indicator}.tif")
             contourer.write(indicator, draft / "contours.gpkg")
-        draw_levels(grid, shown or ("lden" if "lden" in grid.indicators else "laeq"), draft, overlay, title)
+        draw_levels(grid, shown or usual_indicator(grid.indicators), draft, overlay, title)
         return [path.replace(folder / path.name) for path in sorted(draft.iterdir())]

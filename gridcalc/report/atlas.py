@@ -14,13 +14,13 @@ import shapely
 from scipy import ndimage
 
 from gridcalc.arrays import Bounds, Floats, Geometries
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps.colours import INTERVAL_DB, Scale, difference_scale, level_scale
 from gridcalc.maps.contours import Contourer
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.overlay import Overlay
 from gridcalc.maps.surface import Smoothing
 from gridcalc.report.plate import Plate
-from gridcalc.report.wording import indicator_name
 from gridcalc.store.outlines import has_outlines, read_outlines
 from gridcalc.store.result import Result
 from gridcalc.store.scene import INDEX, read_arrays

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import pyogrio
 
+from gridcalc.catalogue.indicators import usual_indicator
 from gridcalc.report.atlas import Atlas
 from gridcalc.report.document import GENERAL, TEXT, Column, Table
 from gridcalc.store.result import Result
@@ -42,9 +43,8 @@ class Subject:
             judged = set(read_layer(self.result, "compliance.gpkg", "worst")["indicator"])
             if limited := [name for name in known if name in judged]:
                 return limited
-        if all(layer["emission"] == "cortn" for layer in self.settings["sources"]):
-            return ["la10"]
-        return [name for name in known[::-1] if name in ("lden", "lnight")] or ["laeq"]
+        usual = usual_indicator(known, [layer["emission"] for layer in self.settings["sources"]])
+        return [usual, "lnight"] if usual == "lden" and "lnight" in known else [usual]
 
     def once(self, sentences: Iterable[str]) -> list[str]:
         """Those that the report does not hold yet."""

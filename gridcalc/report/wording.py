@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 
-from gridcalc.maps.colours import NAMES
-
 METHODS = {
     "iso9613": "ISO 9613-2:1996",
     "iso9613-2024": "ISO 9613-2:2024",
@@ -21,20 +19,6 @@ METHODS = {
     "power": "Given sound power",
     "building": "Radiation from buildings",
 }
-INDICATORS = {
-    "laeq": "The equivalent continuous level over 24 hours.",
-    "lday": "The equivalent continuous level over the day.",
-    "levening": "The equivalent continuous level over the evening.",
-    "lnight": "The equivalent continuous level over the night.",
-    "lden": "The level over 24 hours, with 5 dB added in the evening and 10 dB at night.",
-    "la10": "The level that is exceeded for a tenth of the time.",
-    "lamax": "The highest level from one train or source.",
-    "lafmax": "The highest level from one train, with time weighting F.",
-}
-
-
-def indicator_name(indicator: str) -> str:
-    return NAMES.get(indicator, indicator)
 
 
 def method_name(method: str) -> str:

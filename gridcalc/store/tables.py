@@ -13,6 +13,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from gridcalc.arrays import Geometries
+from gridcalc.catalogue.indicators import usual_indicator
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -66,7 +67,7 @@ def write_facades(folder: Path, table: pd.DataFrame, crs: "CRS | None", indicato
 
 def _extremes_by_building(table: pd.DataFrame, indicators: list[str]) -> pd.DataFrame:
     """The loudest and quietest façade point of each building, ranked by Lden or else by LAeq."""
-    ranked_by = "lden" if "lden" in indicators else "laeq"
+    ranked_by = usual_indicator(indicators)
     levels = table.dropna(subset=ranked_by).groupby("building", sort=False)[ranked_by]
     rows = [table.loc[levels.idxmax()].assign(facade="loudest"), table.loc[levels.idxmin()].assign(facade="quietest")]
     extremes = pd.concat(rows).sort_values("building", kind="stable")

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats
 from gridcalc.assess.criteria.attributes import Attributes
 from gridcalc.assess.criteria.penalties import cap_db, penalty_db
 from gridcalc.assess.criteria.periods import match
 from gridcalc.assess.criteria.rule import Limit, Rule, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, in_words
+from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.project.criteria import Criteria
 from gridcalc.schedule.model import Model

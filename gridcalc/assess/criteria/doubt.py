@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import to_energy, to_level
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Floats, Ints
 from gridcalc.assess.criteria.criterion import Criterion, limits_at
 from gridcalc.assess.criteria.upgrade import least_rises
 from gridcalc.assess.criteria.verdicts import CHECK, PLACE, level_of
+from gridcalc.catalogue.indicators import MAXIMA
 
 ERRORS = 3  # a level that lies within so many sampling errors of a threshold may be on its other side
 ROUNDING_DB = 0.02  # levels and their errors are written to 0.01 dB

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools
 from gridcalc.assess.criteria.rule import PERIODS
 from gridcalc.assess.criteria.rulebook import Rulebook
+from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.project.model import Periods
 
 KEYS = ("averaging_minutes", "periods.day|evening|night", "periods.sunday.day|evening|night")

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import to_level
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Floats
 from gridcalc.assess.criteria.criterion import Criterion, limits_at
+from gridcalc.catalogue.indicators import MAXIMA
 
 COMPLIES, EXCEEDS, NO_VERDICT = "complies", "exceeds", "no verdict"
 PLACE = ["kind", "id", "x", "y", "height"]

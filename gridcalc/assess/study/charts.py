@@ -14,8 +14,8 @@ from shapely.ops import substring
 
 from gridcalc.arrays import Bounds, Floats
 from gridcalc.assess.study.run import Study
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps import Overlay
-from gridcalc.maps.colours import NAMES
 from gridcalc.maps.drawing import INK, draw_overlay, draw_scale_bar, frame
 
 WIDTH_INCHES = 10.0
@@ -107,7 +107,7 @@ def time_and_shortfall(study: Study) -> Figure:
         levels = levels[np.isfinite(levels).all(axis=1)]
         if len(levels):
             gap_db = np.percentile(levels[:, -1:] - levels, 95, axis=0)
-            shortfall.plot(gap_db, "o-", color=colour, label=NAMES[name])
+            shortfall.plot(gap_db, "o-", color=colour, label=indicator_name(name))
     shortfall.axhline(study.plan.tolerance_db, linestyle=":", color="grey", label="Tolerance")
     shortfall.set_ylim(bottom=0)
     _label(shortfall, f"Shortfall from order {orders[-1]}, 95th percentile", "Reflection order", "dB")
@@ -122,7 +122,7 @@ def _figure(height_inches: float) -> Figure:
 
 
 def _rise_title(indicator: str, low: int, high: int) -> str:
-    return f"{NAMES[indicator]}, order {high} minus order {low}"
+    return f"{indicator_name(indicator)}, order {high} minus order {low}"
 
 
 def _label(axes: Axes, title: str, x: str, y: str) -> None:

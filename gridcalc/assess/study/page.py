@@ -11,7 +11,7 @@ from gridcalc.assess.study import charts
 from gridcalc.assess.study.findings import receiver_table
 from gridcalc.assess.study.run import OPEN_VIEW_DB, Study
 from gridcalc.assess.study.sweeps import ABSORPTIVE_DB, REFLECTIVE_DB
-from gridcalc.maps.colours import NAMES
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.store.tables import as_cell_text
 
 FILES = ("study.json", "study.csv", "study_receivers.csv", "study.html")  # the first marks them all as ours
@@ -38,7 +38,7 @@ def _page(study: Study, findings: dict[str, Any], title: str) -> str:
     return template.render(
         findings,
         title=title,
-        names=NAMES,
+        names={name: indicator_name(name) for name in study.indicators},
         asked_sweeps=study.plan.sweeps,
         barrier_losses=(REFLECTIVE_DB, ABSORPTIVE_DB),
         open_view_db=OPEN_VIEW_DB,

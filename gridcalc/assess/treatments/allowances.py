@@ -14,11 +14,11 @@ import pandas as pd
 import shapely
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.treatments.limits import Engine, Limits, Measure, decibels
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares, period_weights
 from gridcalc.assess.treatments.stated import Stated
+from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.scene.sources import Sources
 
 COLUMNS = (

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import to_energy, to_level
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.criteria.doubt import slack_db
 from gridcalc.assess.criteria.verdicts import level_of
 from gridcalc.assess.study.passes import Case as Scene
 from gridcalc.assess.study.passes import batches
+from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.levels import Levels
 from gridcalc.scene.receivers import Receivers

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.compiled import engine_version
 from gridcalc.report.document import COUNT, Block, Bullets, Chapter, Column, Heading, Table
 from gridcalc.report.subject import Subject
-from gridcalc.report.wording import capital, counted, indicator_name, listed, method_name, quoted
+from gridcalc.report.wording import capital, counted, listed, method_name, quoted
 from gridcalc.validation import closed_forms
 from gridcalc.validation.cases import Case
 from gridcalc.validation.table import Outcome, failures

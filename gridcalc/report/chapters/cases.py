@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.arrays import Floats
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.atlas import Atlas, change_scale
 from gridcalc.report.document import CHANGE, LEVEL, Chapter, Column, Facts, Figure, Heading, Table
 from gridcalc.report.subject import Subject, loudest_by_building
-from gridcalc.report.wording import capital, decibels, indicator_name, listed, quoted
+from gridcalc.report.wording import capital, decibels, listed, quoted
 from gridcalc.store.result import Result
 
 MOST_CHANGES = 12  # that are spelt out for one case

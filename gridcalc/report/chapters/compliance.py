@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.assess.criteria.verdicts import RECEIVER
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.chapters.origins import origins
 from gridcalc.report.document import (
     COUNT,
@@ -24,7 +25,7 @@ from gridcalc.report.document import (
 )
 from gridcalc.report.plate import Plate
 from gridcalc.report.subject import Subject, columns_of, read_layer, whole
-from gridcalc.report.wording import capital, counted, decibels, indicator_name, listed, quoted
+from gridcalc.report.wording import capital, counted, decibels, listed, quoted
 
 # Shapes differ as well as colours, so that a map reads in grey.
 VERDICTS = {"complies": ("#4aa38a", "o"), "no verdict": ("white", "D"), "exceeds": ("#c4281c", "^")}

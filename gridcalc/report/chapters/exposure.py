@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.document import COUNT, GENERAL, Bullets, Chapter, Column, Heading, Table
 from gridcalc.report.subject import Subject, columns_of, whole
-from gridcalc.report.wording import capital, counted, indicator_name, listed, quoted
+from gridcalc.report.wording import capital, counted, listed, quoted
 
 AMOUNTS = (("people", "People", COUNT), ("dwellings", "Dwellings", COUNT), ("area_km2", "Area (km²)", ",.3f"))
 EFFECTS = (

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps.colours import INTERVAL_DB
 from gridcalc.report.document import LEVEL, METRES, Chapter, Column, Figure, Heading, Table
 from gridcalc.report.subject import Subject, loudest_by_building, whole
-from gridcalc.report.wording import counted, decibels, indicator_name, quoted
+from gridcalc.report.wording import counted, decibels, quoted
 
 NO_LEVEL = {"computed": "", "inside_building": "inside a building", "out_of_reach": "no source in reach"}
 MOST_BANDS = 10

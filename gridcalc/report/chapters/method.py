@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 from pyproj import CRS
 
+from gridcalc.catalogue.indicators import INDICATORS, indicator_name
 from gridcalc.report.chapters.sources import source_tables
 from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
 from gridcalc.report.subject import Subject, whole
-from gridcalc.report.wording import INDICATORS, capital, counted, indicator_name, listed, method_name, moment
+from gridcalc.report.wording import capital, counted, listed, method_name, moment
 from gridcalc.schedule.layer_reach import orders_in_words, radii_in_words
 
 NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
@@ -41,7 +42,7 @@ def method(subject: Subject) -> Chapter:
         Facts(list(_calculation(subject))),
         Heading("Indicators"),
         "All levels are A-weighted sound pressure levels outdoors, in decibels (dB) re 20 µPa.",
-        Facts([(indicator_name(name), INDICATORS.get(name, "")) for name in run["indicators"]]),
+        Facts([(indicator_name(name), INDICATORS[name].meaning) for name in run["indicators"]]),
     )
     return chapter
 

@@ -1,9 +1,10 @@
 """What is set beside the calculation: screening against planning layers, and measured levels."""
 
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.chapters.origins import origins
 from gridcalc.report.document import CHANGE, COUNT, GENERAL, LEVEL, METRES, Chapter, Column, Facts, Table
 from gridcalc.report.subject import Subject, columns_of, read_layer, whole
-from gridcalc.report.wording import counted, decibels, indicator_name, quoted
+from gridcalc.report.wording import counted, decibels, quoted
 
 
 def screening(subject: Subject) -> Chapter | None:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import shapely
 
+from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.document import (
     COUNT,
     GENERAL,
@@ -23,7 +24,7 @@ from gridcalc.report.document import (
 from gridcalc.report.elevation import draw_elevation
 from gridcalc.report.plate import Plate
 from gridcalc.report.subject import Subject, columns_of, read_csv, read_layer, whole
-from gridcalc.report.wording import counted, decibels, indicator_name, quoted
+from gridcalc.report.wording import counted, decibels, quoted
 
 NAMES = ("layer", "id", "name", "receiver", "line")
 STATUS = {"reduce": "reduce", "complies": "complies", "others_exceed": "others exceed", "not_heard": "not heard"}

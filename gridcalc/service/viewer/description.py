@@ -9,11 +9,12 @@ import numpy as np
 import shapely
 from matplotlib.colors import to_hex
 
+from gridcalc.catalogue.indicators import INDICATORS
 from gridcalc.engine.compute import engine_version
 from gridcalc.engine.levels import Status
 from gridcalc.errors import InputError
 from gridcalc.inputs.edits import ADDED_LAYER
-from gridcalc.maps.colours import NAMES, Scale, difference_scale, level_scale
+from gridcalc.maps.colours import Scale, difference_scale, level_scale
 from gridcalc.schedule.layer_reach import orders_in_words, radii_in_words
 from gridcalc.service.catalog import Map
 from gridcalc.service.viewer.levels import Choice, within
@@ -59,7 +60,12 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "bounds": view.projection().bounds_in_degrees(view.bounds()),
         "grid": view.grid and {name: view.grid[name] for name in ("spacing", "height")},
         "indicators": [
-            {"name": name, "label": NAMES.get(name, name), "by_layer": view.has_shares(name)}
+            {
+                "name": name,
+                "label": INDICATORS[name].label,
+                "hint": INDICATORS[name].hint,
+                "by_layer": view.has_shares(name),
+            }
             for name in summary["indicators"]
         ],
         "indicator": view.usual_indicator,

@@ -15,6 +15,7 @@ import pandas as pd
 import pyogrio
 
 from gridcalc.arrays import Bounds, Geometries
+from gridcalc.catalogue.indicators import usual_indicator
 from gridcalc.engine.settings import MAX_ORDER
 from gridcalc.errors import InputError
 from gridcalc.schedule.model import Model
@@ -148,6 +149,5 @@ class View:
     @property
     def usual_indicator(self) -> str:
         """The one that map.png shows."""
-        if all(layer["emission"] == "cortn" for layer in self.summary["settings"]["sources"]):
-            return "la10"
-        return "lden" if "lden" in self.summary["indicators"] else "laeq"
+        emissions = [layer["emission"] for layer in self.summary["settings"]["sources"]]
+        return usual_indicator(self.summary["indicators"], emissions)
