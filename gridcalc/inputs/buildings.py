@@ -21,6 +21,8 @@ EXPOSURE_FIELDS = (
     Field("dwellings", "", 0, 1_000_000, no_data_up_to=NO_DATA),
     Field("floors", "", 0, 1000, no_data_up_to=0),
     Field("residential", kind="switch", default=1),
+    Field("school", kind="switch", default=0),
+    Field("hospital", kind="switch", default=0),
     Field("assignment", kind="text", choices=("median", "loudest", "length")),
 )
 FIELDS = (ID, HEIGHT, ROOF_ELEVATION, *EXPOSURE_FIELDS, *LOSS_FIELDS)
