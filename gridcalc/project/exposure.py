@@ -10,12 +10,12 @@ Count = Annotated[float, Field(ge=0, le=1e10)]
 
 
 class Exposure(Section):
-    population: Count | None = Field(default=None, description="Of the whole area; spread by floor area")
+    population: Count | None = Field(default=None, description="Of the whole area; spread by volume")
     dwellings: Count | None = Field(default=None, description="Of the whole area; spread as the people are")
     people_per_dwelling: float | None = Field(default=None, gt=0, le=100)
     districts: Layer | None = None
     assignment: Annotated[Literal["median", "loudest", "length"] | None, AnyCase] = Field(
-        default=None, description="Default: loudest for a building with one dwelling, else median"
+        default=None, description="Default: loudest for a house, or one dwelling on each floor; else median"
     )
     lden_from: Literal[45, 50, 55] = 55
     lnight_from: Literal[40, 45, 50] = 50

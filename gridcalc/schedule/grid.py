@@ -11,6 +11,7 @@ from gridcalc.arrays import Bools, Bounds
 from gridcalc.errors import InputError
 from gridcalc.project.model import Grid
 from gridcalc.schedule.lattice import Block, cover
+from gridcalc.schedule.lowest_band import reach_lowest_bands
 from gridcalc.schedule.model import Model
 
 MARGIN_M = 200.0
@@ -54,6 +55,9 @@ def _default_bounds(model: Model, grid: Grid) -> tuple[Bounds, list[str]]:
         extent = shapely.total_bounds(model.outlines["sources"])
         margin_m = grid.corridor or max(min(MARGIN_M, model.reach_m), grid.spacing)
         origin = f"the sources' extent and a margin of {margin_m:g} m"
+        if (exposure := model.project.exposure) and not grid.corridor:
+            extent, margin_m = reach_lowest_bands(model, exposure, tuple(extent), margin_m, grid.height), 0.0
+            origin = "as far from the sources as the lowest bands of exposure can reach"
     west, south = (math.floor((edge - margin_m) / grid.spacing) * grid.spacing for edge in extent[:2])
     east, north = (math.ceil((edge + margin_m) / grid.spacing) * grid.spacing for edge in extent[2:])
     edges = ", ".join(f"{edge:.10g}" for edge in (west, south, east, north))

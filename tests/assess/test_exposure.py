@@ -23,6 +23,8 @@ ROAD = layer([LineString([(-200, 0), (300, 0)])], light_flow=900, speed=50) | {
     "name": "road",
 }
 
+CORTN = layer([LineString([(-200, 0), (300, 0)])], flow=900, speed=50, heavy_percent=5) | {"emission": "cortn"}
+
 
 def people_by_band(levels, rule, lengths=None):
     shares = assign(np.array(levels), np.zeros(len(levels), int), np.array(lengths or levels), np.array([rule]))
@@ -50,7 +52,7 @@ def test_the_curves_give_the_worked_shares():
 
 def test_the_worked_town_of_5000():
     people = np.array([3300, 1000, 500, 200, 0, 0, 0])
-    lden, lnight = (tables.Counted(bands, people, people, people) for bands in (LDEN, LNIGHT))
+    lden, lnight = (tables.Counted(bands, *[people] * 5) for bands in (LDEN, LNIGHT))
     road, rail, industry = (tables.effects_row(kind, lden, lnight, 0.004) for kind in ("road", "rail", "industry"))
     assert [round(road[key], 1) for key in ("highly_annoyed", "highly_sleep_disturbed")] == [257.5, 105.3]
     assert (round(road["ihd_fraction"], 5), round(road["ihd_cases"], 3)) == (0.01766, 0.353)
@@ -89,12 +91,12 @@ def test_party_walls_get_no_receivers_unless_the_neighbour_is_low(tmp_path):
     assert pd.Series(found.receiver_ids).value_counts().to_dict() == {"A": 3, "B": 2, "C": 3, "D": 3, "E": 1}
 
 
-def test_the_population_is_spread_by_floor_area_over_homes_without_a_count(tmp_path):
+def test_the_population_is_spread_by_volume_over_homes_without_a_count(tmp_path):
     two_parts = MultiPolygon([box(60, 10, 65, 20), box(70, 10, 75, 20)])
     buildings = layer(
         [box(0, 10, 10, 20), box(20, 10, 40, 20), box(45, 10, 55, 20), two_parts, box(80, 10, 90, 20)],
-        height=[6, 6, 30, 6, 6],
-        floors=[None, 3, None, None, None],
+        height=[6, 9, 30, 6, 6],
+        floors=[None, 2, None, None, None],
         residential=["yes", "yes", "no", "yes", "yes"],
         inhabitants=[None, None, None, 20, None],
     )
@@ -112,7 +114,7 @@ def test_districts_spread_their_own_population_and_the_rest_goes_to_the_others(t
     )
     found = residents(tmp_path, buildings, population=147, districts=districts)
     assert found.census.people.tolist() == pytest.approx([10, 30, 50, 50])
-    assert found.census.rule.tolist() == ["loudest", "median", "median", "median"]
+    assert found.census.rule.tolist() == ["loudest", "median", "loudest", "loudest"]
     assert found.without_receiver()[0].tolist() == [0, 0, 7, 0]
 
 
@@ -129,6 +131,7 @@ def test_nobody_is_lost_among_buildings_that_overlap_and_repeat(tmp_path_factory
     ("changes", "message"),
     [
         ({"periods": None}, "Add the line [periods]"),
+        ({"sources": [ROAD | CORTN], "calculation": {"cortn": {"facade": True}}}, "facade = false"),
         ({"buildings": None}, "Add [buildings]"),
         ({"exposure": {}}, "nothing says how many people"),
         ({"buildings": layer([box(0, 10, 9, 20)], height=6, inhabitants=80)}, "population is 50, but its buildings"),
@@ -200,6 +203,7 @@ def test_districts_add_up_to_the_whole_and_effects_follow_from_the_bands(town):
 
 def test_areas_count_the_cells_and_the_contours_enclose_them(town):
     lden = town.grid.lden_by_layer.sel(layer="rail")
+    lden = lden.where(town.grid.status != 2, lden.rolling(x=3, y=3, center=True, min_periods=1).min())
     above = rows(town, "exposure_above.csv", district="", source="rail")
     assert above.area_km2.tolist() == pytest.approx([int((lden >= level).sum()) * 1e-4 for level in (55, 65, 75)])
     west = rows(town, district="'=West", source="rail", indicator="lden", band="65-69").area_km2.item()
@@ -235,3 +239,50 @@ def test_on_lorient_the_rows_sum_to_the_population(shared, tmp_path):
         assert people.sum() == pytest.approx(12_345, abs=1e-4)
         assert people.iloc[0] > 0 < people.iloc[1]
         assert people["no receiver"] < 10
+
+
+def fan(lwa, x=0):
+    """By the method "simple", its level is lwa - 20 lg d - 8, and its Lden 6.4 dB more."""
+    return layer([Point(x, 0)], lwa=lwa, height=4) | {"propagation": "simple"}
+
+
+@pytest.mark.parametrize(
+    ("depth", "height", "above_65"), [(10, 6, 20), (10, 15, 20), (25, 3, 20), (25, 12, 20 * 4 / 7)]
+)
+def test_with_only_a_total_the_people_of_a_house_go_to_its_loudest_facade(tmp_path, depth, height, above_65):
+    # Lden is 65 at 25 m. Nearer lie the front's two receivers and one on each side, of 7 in the louder half.
+    house = layer([box(20, -5, 20 + depth, 5)], height=height)
+    tables = {"sources": [fan(65 - 6.4 + 8 + 20 * np.log10(25))], "points": points((0, 5)), "periods": {}}
+    result = run_project(tmp_path, **tables, buildings=house, exposure={"population": 20})
+    assert rows(result, "exposure_above.csv", lden=65).people.item() == pytest.approx(above_65)
+
+
+def test_schools_and_hospitals_are_counted_at_their_loudest_facade_and_get_no_residents(tmp_path):
+    # Lden at the fronts, 19.9, 49.9 and 99.9 m away: 72.4, 64.4 and 58.4 dB. At the school's back it is 62.8.
+    shapes = [box(20, -2, 60, 2), box(-90, -2, -50, 2), box(-2, 100, 2, 110)]
+    buildings = layer(shapes, height=6, school=["yes", "no", "no"], hospital=["no", "yes", "no"])
+    tables = {"sources": [fan(100)], "points": points((0, 5)), "periods": {}, "exposure": {"population": 5}}
+    bands = rows(run_project(tmp_path, **tables, buildings=buildings), indicator="lden").set_index("band")
+    found = {name: bands[name][bands[name] > 0].to_dict() for name in ("schools", "hospitals", "people")}
+    assert found == {"schools": {"70-74": 1}, "hospitals": {"60-64": 1}, "people": {"55-59": 5}}
+
+
+def test_the_default_grid_holds_the_lowest_band_and_buildings_count_towards_its_area(tmp_path):
+    # Lden 55 lies at 469 m. The block's quietest side is at 68.4 dB, and one of its houses has no outer wall.
+    block = [box(x, y, x + 20, y + 20) for x in (20, 40, 60) for y in (-40, -20, 0)]
+    buildings = layer(block, height=9, inhabitants=1)
+    result = run_project(
+        tmp_path, sources=[fan(110)], buildings=buildings, grid={"spacing": 10}, periods={}, exposure={}
+    )
+    assert not [warning for warning in result.summary["warnings"] if "edge of the grid" in warning]
+    assert result.grid.x.max() < 2 * 469
+    above = rows(result, "exposure_above.csv").set_index("lden").area_km2 * 1e6
+    outer = geopandas.read_file(result.files.root / "exposure_contours.gpkg", layer="lden_industry_above")
+    circles = {level: Point(0, 0).buffer(10 ** ((110 - 8 + 6.4 - level) / 20)) for level in (55, 65, 75)}
+    expected = [circles[55], circles[65], circles[75] - shapely.union_all(block)]
+    centres = np.meshgrid(*[np.arange(-995, 1000, 10)] * 2)
+    assert above.tolist() == pytest.approx(
+        [100 * shapely.contains_xy(area, *centres).sum() for area in expected], rel=3e-3
+    )
+    assert outer.area.tolist() == pytest.approx(shapely.area(expected), rel=0.01, abs=300)
+    assert outer.is_valid.all()

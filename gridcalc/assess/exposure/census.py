@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Floats, Ints, Texts
+from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.exposure.districts import Districts
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs
@@ -18,7 +18,8 @@ from gridcalc.project.exposure import Exposure
 from gridcalc.scene.site import Site
 
 STOREY_M = 3.0
-LIVING_SHARE = 0.8  # of the gross floor area
+# The annex takes a building for one dwelling, or one on each floor, where its size says so. These sizes are our own.
+HOUSE_FOOTPRINT_M2, HOUSE_FLOORS_M2 = 150.0, 300.0
 ROUNDING = 1e-6
 
 
@@ -30,8 +31,16 @@ class Census(NamedTuple):
     rule: Texts
     people: Floats
     dwellings: Floats | None
+    schools: Floats | None  # 1 for a building that is one. None: no field says so
+    hospitals: Floats | None
     building_of: Ints  # each of the site's footprints, or -1
     homeless: Floats  # (people or dwellings, district): given for a district that has no building to take them
+
+    @property
+    def counts(self) -> Floats:
+        """(people, dwellings, schools or hospitals, building). NaN where the whole count is unknown."""
+        each = self.people, self.dwellings, self.schools, self.hospitals
+        return np.array([np.full(len(self.ids), np.nan) if count is None else count for count in each])
 
 
 def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
@@ -47,12 +56,12 @@ def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
     x, y = shapely.get_coordinates(shapely.point_on_surface(frame.geometry)).T
     district = districts.at(x, y)[host]
 
-    residential = fields.read(frame, "residential") == 1
+    school, hospital = (fields.read(frame, name) == 1 for name in ("school", "hospital"))
+    stated = fields.is_own(quiet, "residential") | fields.is_own(quiet, "inhabitants")
+    residential = (fields.read(frame, "residential") == 1) & (stated | ~(school | hospital))
     people, dwellings = fields.read(frame, "inhabitants"), fields.read(frame, "dwellings")
     claimed = fields.is_own(quiet, "inhabitants") & (people > 0)
     frame.warn(claimed & ~residential, "have inhabitants but are not residential, so those are not counted")
-    rule = fields.read(frame, "assignment")
-    rule = np.where(rule != "", rule, spec.assignment or np.where(dwellings == 1, "loudest", "median"))
     per_dwelling = spec.people_per_dwelling or np.nan
     people = np.where(np.isnan(people), np.where(dwellings == 0, 0, dwellings * per_dwelling), people)
     people[~residential] = dwellings[~residential] = 0
@@ -61,11 +70,12 @@ def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
     drawn_m2, owned = np.bincount(feature, area_m2), building_of >= 0
     built_m2 = np.bincount(building_of[owned], shapely.area(site.buildings.geometry[owned]), len(frame))
     footprint_m2 = drawn_m2 * built_m2[host] / np.bincount(host, drawn_m2)[host]
-    floors, by_height = fields.read(frame, "floors"), _heights(site, quiet, fields, building_of, host) / STOREY_M
-    floor_m2 = footprint_m2 * LIVING_SHARE * np.where(np.isnan(floors), by_height, floors)
+    floors, height_m = fields.read(frame, "floors"), _heights(site, quiet, fields, building_of, host)
+    floors = np.where(np.isnan(floors), np.maximum(np.floor(height_m / STOREY_M + 0.5), 1), floors)
 
     lacking = np.isnan(people)
-    people, left = _spread(people, floor_m2, district, districts, districts.population, spec.population, "population")
+    volume_m3 = footprint_m2 * height_m
+    people, left = _spread(people, volume_m3, district, districts, districts.population, spec.population, "population")
     if np.isnan(people[residential]).all() and not left.any():
         raise InputError(
             f"{frame.file}: nothing says how many people live in these buildings.\n"
@@ -73,13 +83,13 @@ def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
             "    [exposure]\n    population = 5000"
         )
     spread = lacking & ~np.isnan(people)
-    frame.assume(spread, "have no inhabitants of their own, and share the population by floor area")
-    frame.assume(spread & np.isnan(floors), f"have no floors, and take one for every {STOREY_M:g} m of height")
+    frame.assume(spread, "have no inhabitants of their own, and share the population by volume")
     if spread.any() and not fields.has("residential"):
         frame.assume(spread, "are taken as residential, as there is no field residential")
     frame.warn(np.isnan(people), "have no inhabitants and no population to share, and count as empty")
     people = np.nan_to_num(people)
 
+    own_dwellings = _handed_to(host, dwellings)
     dwellings, unbuilt = _spread(
         dwellings, people, district, districts, districts.dwellings, spec.dwellings, "dwellings"
     )
@@ -87,18 +97,27 @@ def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
     unknown = np.isnan(dwellings) & (people > 0)
     has_dwellings = np.nansum(dwellings) + unbuilt.sum() > 0
     frame.warn(unknown & has_dwellings, "have people but no number of dwellings", "Set exposure.people_per_dwelling.")
+    rule = fields.read(frame, "assignment")
+    by_size = (built_m2 <= HOUSE_FOOTPRINT_M2) | (built_m2 * floors <= HOUSE_FLOORS_M2)
+    is_house = np.where(np.isnan(own_dwellings), by_size | (dwellings < 1.5), own_dwellings <= floors)
+    if not spec.assignment:
+        guessed = (rule == "") & np.isnan(own_dwellings) & (people > 0)
+        frame.assume(guessed & is_house, "are taken for houses by their size: their people go to the loudest façade")
+    rule = np.where(rule != "", rule, spec.assignment or np.where(is_house, "loudest", "median"))
     return Census(
         ids,
         district,
         rule,
         _handed_to(host, people),
         _handed_to(host, np.nan_to_num(dwellings)) if has_dwellings else None,
+        np.minimum(_handed_to(host, school), 1) if fields.has("school") else None,
+        np.minimum(_handed_to(host, hospital), 1) if fields.has("hospital") else None,
         building_of,
         np.array([left, unbuilt]),
     )
 
 
-def _handed_to(host: Ints, counts: Floats) -> Floats:
+def _handed_to(host: Ints, counts: Floats | Bools) -> Floats:
     return np.bincount(host, counts, len(host)).astype(np.float64)
 
 

@@ -30,16 +30,20 @@ class Residents:
         """Each receiver's share of its building's people. One without a level is the quietest."""
         return assign(levels_db, self.building, self.length_m, self.census.rule)
 
+    def at_loudest(self, levels_db: Floats) -> Floats:
+        """1 for each building's loudest receiver, by which a school or a hospital is counted."""
+        return assign(levels_db, self.building, self.length_m, np.full(len(self.census.ids), "loudest"))
+
     def people_at(self, levels_db: Floats) -> Floats:
         return self.shares_at(levels_db) * self.census.people[self.building]
 
     def without_receiver(self) -> Floats:
-        """(people or dwellings, district)."""
+        """(people, dwellings, schools or hospitals, district)."""
         census = self.census
         bare = ~np.isin(np.arange(len(census.ids)), self.building)
-        dwellings = np.zeros(len(bare)) if census.dwellings is None else census.dwellings
-        counts = [np.bincount(census.district, n * bare, len(self.districts.names)) for n in (census.people, dwellings)]
-        return census.homeless + counts
+        counts = np.array([np.bincount(census.district, n * bare, len(self.districts.names)) for n in census.counts])
+        counts[:2] += census.homeless
+        return counts
 
 
 def assign(levels_db: Floats, building: Ints, length_m: Floats, rule_of_building: Texts) -> Floats:
@@ -56,9 +60,9 @@ def residents_of(model: Model) -> Residents:
     inputs, spec = model.inputs, model.project.exposure or Exposure()
     districts = read_districts(inputs, spec.districts)
     census = take_census(inputs, spec, districts)
-    lived_in = (census.people > 0) | (False if census.dwellings is None else census.dwellings > 0)
-    placed = place_receivers(inputs.site, np.where(lived_in[census.building_of], census.building_of, -1))
-    if len(bare := np.setdiff1d(np.flatnonzero(lived_in), placed.building)):
+    counted = (census.counts > 0).any(axis=0)
+    placed = place_receivers(inputs.site, np.where(counted[census.building_of], census.building_of, -1))
+    if len(bare := np.setdiff1d(np.flatnonzero(counted), placed.building)):
         inputs.warn(
             f"exposure: {len(bare):,} buildings with {census.people[bare].sum():,.0f} people have no wall in the open "
             f'air ({some(census.ids[bare], "id")}). They are in the row "no receiver".'

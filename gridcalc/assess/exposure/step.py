@@ -10,9 +10,10 @@ import shapely
 from gridcalc.arrays import Floats
 from gridcalc.assess.criteria.verdicts import level_of
 from gridcalc.assess.exposure import tables
+from gridcalc.assess.exposure.areas import measure_areas
 from gridcalc.assess.exposure.bands import Bands, bands_of
 from gridcalc.assess.exposure.effects import HIGHLY_ANNOYED
-from gridcalc.assess.exposure.ground import GridByKind, measure_areas, write_contours
+from gridcalc.assess.exposure.ground import GridByKind, write_contours
 from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.exposure.walls import HEIGHT_M, OFFSET_M
 from gridcalc.assess.step import Assessed, Findings, Step
@@ -40,9 +41,10 @@ def prepare(model: Model) -> Residents:
     if project.grid and project.grid.height != HEIGHT_M:
         model.inputs.warn(f"exposure: areas and contours are at {project.grid.height:g} m. The Directive asks for 4 m.")
     if project.calculation.cortn.facade and any(spec.emission == "cortn" for spec in project.sources):
-        model.inputs.warn(
-            "exposure: CoRTN's levels hold its façade correction, so the counts are too high. "
-            "The Directive asks for incident sound: set calculation.cortn.facade = false."
+        raise InputError(
+            "[exposure] counts incident sound, but calculation.cortn.facade adds the façade's 2.5 dB to every level.\n"
+            "  Set it in project.toml; criteria that need the correction add it themselves:\n"
+            "    [calculation.cortn]\n    facade = false"
         )
     for layer, spec in zip(model.inputs.layers, project.sources, strict=True):
         if spec.emission == "power" and not spec.kind and (shapely.get_dimensions(layer.geometry) == 1).any():
@@ -66,9 +68,10 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
     areas: ByKind = {}
     if model.project.grid:
         grid = GridByKind(folder, layers)
-        areas, is_cut_off = measure_areas(grid, kinds, bands, residents.districts)
-        write_contours(folder / CONTOURS, grid, model, kinds, bands)
-        if is_cut_off:
+        measured = measure_areas(grid, kinds, bands, residents.districts, model.inputs.site.buildings.tree)
+        write_contours(folder / CONTOURS, grid, model, measured, bands)
+        areas = measured.km2
+        if measured.is_cut_off:
             assessed.warn("exposure: the bands reach the edge of the grid, so their areas and contours end there.")
 
     counts = {key: _count(residents, bands[key[1]], levels[key], areas.get(key)) for key in levels}
@@ -85,7 +88,7 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
             rows["effects"].append(label | tables.effects_row(kind, own["lden"], own["lnight"], spec.incidence))
     for key, name in TABLES.items():
         write_csv(folder / name, pd.DataFrame(rows[key]).convert_dtypes())
-    people, dwellings, _ = counts[kinds[0], "lden"].sum(axis=(1, 2))
+    people, dwellings, *_ = counts[kinds[0], "lden"].sum(axis=(1, 2))
     return {
         "population": tables.rounded(people),
         "dwellings": tables.rounded(dwellings),
@@ -109,19 +112,19 @@ def _facade_levels(assessed: Assessed, residents: Residents, layers: dict[str, l
 
 
 def _count(residents: Residents, bands: Bands, levels_db: Floats, area_km2: Floats | None) -> Floats:
-    """(people, dwellings or area, district, row of the bands). NaN is unknown."""
+    """(people, dwellings, schools, hospitals or area, district, row of the bands). NaN is unknown."""
     census, building = residents.census, residents.building
-    counts = np.zeros((3, len(residents.districts.names), len(bands.rows())))
-    counts[:2, :, -1] = residents.without_receiver()
-    where, share = (census.district[building], bands.row_of(levels_db)), residents.shares_at(levels_db)
-    np.add.at(counts[0], where, share * census.people[building])
-    if census.dwellings is None:
-        counts[1] = np.nan
-    else:
-        np.add.at(counts[1], where, share * census.dwellings[building])
-    counts[2] = np.nan
+    counts = np.zeros((5, len(residents.districts.names), len(bands.rows())))
+    counts[:4, :, -1] = residents.without_receiver()
+    where = census.district[building], bands.row_of(levels_db)
+    shares = [residents.shares_at(levels_db)] * 2 + [residents.at_loudest(levels_db)] * 2
+    for table, share, count in zip(counts[:4], shares, census.counts, strict=True):
+        np.add.at(table, where, share * count[building])
+        if np.isnan(count).any():
+            table[:] = np.nan
+    counts[4] = np.nan
     if area_km2 is not None:
-        counts[2, :, 1:-1] = area_km2[:, 1:-1]
+        counts[4, :, 1:-1] = area_km2[:, 1:-1]
     return counts
 
 
@@ -134,8 +137,7 @@ def _write_places(path: Path, model: Model, residents: Residents, levels: ByKind
             "building": census.ids.astype(str),
             "district": np.array(residents.districts.names)[census.district] if has_districts else "",
             "assignment": census.rule.astype(str),
-            "people": census.people,
-            "dwellings": np.nan if census.dwellings is None else census.dwellings,
+            **dict(zip(("people", "dwellings", "school", "hospital"), census.counts, strict=True)),
         }
     )
     for (kind, name), levels_db in levels.items():
@@ -155,12 +157,12 @@ def _notes(spec: Exposure, kinds: list[str], has_areas: bool) -> Iterator[str]:
         "without their own wall's reflection. Figures are not rounded to hundreds, as official returns are."
     )
     yield (
-        "Unverified: the assignment to façades, the bands, their central values and the risk of heart disease were not "
-        "compared with the legal text of Directive 2002/49/EC. The curves for annoyance and sleep disturbance were "
-        "compared only with public programs."
+        "The method is that of Directive 2002/49/EC, Annexes II (2.8), III and VI, as Spain's Royal Decree 1513/2005 "
+        "words them. Unverified: the coefficients for heart disease, and the central value of the highest band. Those "
+        "for annoyance and sleep disturbance were compared only with public programs."
     )
     if has_areas:
-        yield "Areas count the grid's cells as computed, without those inside buildings. Contours are smoothed."
+        yield "Areas count cells. One in a building takes the quietest level beside it. Contours are smoothed."
     if HIGHLY_ANNOYED.keys() & set(kinds):
         yield (
             f"Harmful effects are counted from Lden {spec.lden_from} dB and Lnight {spec.lnight_from} dB, at each "

@@ -18,10 +18,13 @@ class Counted(NamedTuple):
     bands: Bands
     people: Floats
     dwellings: Floats  # NaN if unknown
+    schools: Floats
+    hospitals: Floats
     area_km2: Floats
 
     def figures(self, rows: int | slice) -> Row:
         columns = {"people": self.people, "dwellings": self.dwellings, "area_km2": self.area_km2}
+        columns |= {"schools": self.schools, "hospitals": self.hospitals}
         return {name: rounded(np.sum(column[rows])) for name, column in columns.items()}
 
 

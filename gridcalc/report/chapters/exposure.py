@@ -10,6 +10,7 @@ from gridcalc.report.subject import Subject, columns_of, whole
 from gridcalc.report.wording import capital, counted, listed, quoted
 
 AMOUNTS = (("people", "People", COUNT), ("dwellings", "Dwellings", COUNT), ("area_km2", "Area (km²)", ",.3f"))
+INSTITUTIONS = (("schools", "Schools", COUNT), ("hospitals", "Hospitals", COUNT))
 EFFECTS = (
     ("population", "People", COUNT),
     ("highly_annoyed", "Highly annoyed", ",.1f"),
@@ -30,7 +31,7 @@ def exposure(subject: Subject) -> Chapter | None:
     case = [("case", "Case", "")] * several
     for source, rows in bands[bands["district"].isna()].groupby("source", sort=False):
         chapter.add(_by_case(source, rows) if several else _by_band(source, rows))
-    layout = (*case, ("source", "Source", ""), ("lden", "Lden above (dB)", GENERAL), *AMOUNTS)
+    layout = (*case, ("source", "Source", ""), ("lden", "Lden above (dB)", GENERAL), *_amounts(above))
     chapter.add(
         Table("Totals above each level", "Exposure above", columns_of(above[above["district"].isna()], *layout))
     )
@@ -58,9 +59,13 @@ def _of_all_cases(subject: Subject, key: str) -> pd.DataFrame:
     return pd.DataFrame([{"case": case} | row for case, rows in parts.items() for row in rows])
 
 
+def _amounts(rows: pd.DataFrame) -> list[tuple[str, str, str]]:
+    return [*AMOUNTS, *(column for column in INSTITUTIONS if column[0] in rows and rows[column[0]].notna().any())]
+
+
 def _by_band(source: str, rows: pd.DataFrame) -> Table:
     named = rows.assign(indicator=rows["indicator"].map(indicator_name))
-    columns = columns_of(named, ("indicator", "Indicator", ""), ("band", "Band (dB)", ""), *AMOUNTS)
+    columns = columns_of(named, ("indicator", "Indicator", ""), ("band", "Band (dB)", ""), *_amounts(rows))
     return Table(f"Exposure to {source} noise in the whole area", f"{capital(source)} bands", columns)
 
 
