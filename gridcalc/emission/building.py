@@ -5,7 +5,7 @@ import numpy as np
 from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
 from gridcalc.arrays import Floats
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, require
-from gridcalc.emission.spectra import IN_OCTAVES, OPERATING, SHAPE_FIELDS, bands_or_total, spectrum_of
+from gridcalc.emission.spectra import BROAD_BY_DEFAULT, IN_OCTAVES, OPERATING, SHAPE_FIELDS, bands_or_total, spectrum_of
 
 BANDS = tuple(f"lp_{hz}" for hz in OCTAVES_HZ)
 ELEMENTS = ("wall", "roof", "opening")
@@ -40,7 +40,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     return Emission(
         tuple(Part(incident * to_energy(-np.nan_to_num(reduction_db[element]))[:, None]) for element in ELEMENTS),
         assumed=(
-            (by_row(has_lpa & ~has_bands) & ~has_spectrum, "give only lpa, which is taken at 500 Hz"),
+            (by_row(has_lpa & ~has_bands) & ~has_spectrum, f"give only lpa, {BROAD_BY_DEFAULT}"),
             (
                 (values["opening_area"] > 0) & by_row(np.isnan(reduction_db["opening"])),
                 "have no opening_r, so their openings are open holes",

@@ -23,14 +23,14 @@ class Field:
     """One attribute of a layer.
 
     A level may be minus infinity, which is silence. A count with no period in its name covers 24 h, and is handed over
-    as the count in each period. A switch is yes or no. A mark is set by anything but no, such as a tunnel's name.
+    as the count in each period. A switch is yes or no.
     """
 
     name: str
     unit: str = ""
     low: float = -math.inf
     high: float = math.inf
-    kind: Literal["number", "level", "count", "whole", "switch", "mark", "text"] = "number"
+    kind: Literal["number", "level", "count", "whole", "switch", "text"] = "number"
     default: float = math.nan
     example: float | str | None = None  # for messages
     required: bool = False
@@ -57,6 +57,7 @@ class Conditions(NamedTuple):
     temperature_c: float
     cortn: CortnOptions
     tracks: Mapping[str, Design]  # by name, in small letters
+    is_from_format_1: bool = False  # as `Frame` has it
 
 
 @dataclass(frozen=True, eq=False)

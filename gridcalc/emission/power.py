@@ -5,7 +5,15 @@ import numpy as np
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats, Table
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, require
-from gridcalc.emission.spectra import IN_OCTAVES, OPERATING, SHAPE_FIELDS, a_weighted, bands_or_total, spectrum_of
+from gridcalc.emission.spectra import (
+    BROAD_BY_DEFAULT,
+    IN_OCTAVES,
+    OPERATING,
+    SHAPE_FIELDS,
+    a_weighted,
+    bands_or_total,
+    spectrum_of,
+)
 from gridcalc.scene.sources import EVENT
 
 BANDS = tuple(f"lw_{hz}" for hz in OCTAVES_HZ)
@@ -30,7 +38,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     return Emission(
         (Part(power * share[..., None]),),
         _events(values, power, spectrum),
-        assumed=((by_default, 'give only lwa, which is taken at 500 Hz. For roads, set spectrum = "traffic"'),),
+        assumed=((by_default, f"give only lwa, {BROAD_BY_DEFAULT}"),),
         doubts=(twice, *silent),
     )
 

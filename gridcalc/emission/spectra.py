@@ -37,13 +37,13 @@ def _per_a_weighted_pw(shape: Floats) -> Floats:
 
 
 SPECTRA = {
-    # ISO 9613-2 takes the attenuation at 500 Hz where only an A-weighted power is known.
+    # ISO 9613-2 allows it where only an A-weighted power is known, but it lies in the dip of soft ground.
     "500": _per_a_weighted_pw(np.equal(OCTAVES_HZ, 500).astype(float)),
     # The A-weighted urban traffic spectrum of ISO 717-1, which ends at 4 kHz.
     "traffic": _per_a_weighted_pw(to_energy(np.array([-18, -14, -10, -7, -4, -6, -11, -np.inf]) - A_WEIGHTS_DB)),
     "pink": _per_a_weighted_pw(np.ones(len(OCTAVES_HZ))),
 }
-
+BROAD_BY_DEFAULT = 'and take the broad spectrum "traffic". Give bands, or set `spectrum`'
 
 SHAPE_BANDS = tuple(f"shape_{hz}" for hz in OCTAVES_HZ)
 SHAPE_FIELDS = (
@@ -55,7 +55,7 @@ OPERATING = Field("operating_percent", "%", 0, 100, default=100, per_period=True
 
 def spectrum_of(values: Values) -> tuple[Floats, Bools]:
     """Each row's octaves for 1 pW A-weighted, and whether the row says what they are."""
-    spectrum = np.tile(SPECTRA["500"], (len(values["spectrum"]), 1))
+    spectrum = np.tile(SPECTRA["traffic"], (len(values["spectrum"]), 1))
     for name, shape in SPECTRA.items():
         spectrum[values["spectrum"] == name] = shape
     own = np.nan_to_num(to_energy(np.column_stack([values[name] for name in SHAPE_BANDS])))

@@ -41,7 +41,8 @@ class Physics:
             *slots_and_shares(sources, len(method.weighting)),
             wall_reach(walls) if method.reads_wall_reach else np.zeros((0, 2)),
         )
-        air, simplified = (settings.temperature_c, settings.humidity_percent), settings.ground_method == "simplified"
+        air = settings.temperature_for(method.name), settings.humidity_percent
+        simplified = settings.ground_method == "simplified"
         conditions = Conditions(
             *air, simplified, settings.c0_db, settings.favourable, settings.weather, settings.turbulence
         )

@@ -18,6 +18,7 @@ class Settings:
     search_radius_m: float | None = None  # None: "auto"
     quality: Quality = "standard"
     temperature_c: float = 10.0
+    cnossos_temperature_c: float | None = None  # None: `temperature_c`
     humidity_percent: float = 70.0
     default_g: float = 0.0
     ground_method: Literal["general", "simplified"] = "general"
@@ -33,6 +34,10 @@ class Settings:
     by_order: bool = False  # the levels with fewer reflections are wanted too
     shares: Literal["audible", "full"] = "audible"
     counted: tuple[tuple[str, ...], ...] = ()  # sets of layers whose sum must be as good as the total
+
+    def temperature_for(self, propagation: str) -> float:
+        own = self.cnossos_temperature_c if propagation == "cnossos" else None
+        return self.temperature_c if own is None else own
 
     @property
     def highest_order(self) -> int:

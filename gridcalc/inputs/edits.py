@@ -50,6 +50,8 @@ def with_added_layers(project: Project, case: Case) -> Project:
 def edit_frames(frames: Frames, project: Project, case: Case) -> Frames:
     """A frame that the case leaves alone stays the same object. `project` has the added layers."""
     sources = [*frames.sources, *(_blank(spec, "sources") for spec in project.sources[len(frames.sources) :])]
+    if frames.sources[0].is_from_format_1:
+        sources = [frame if frame.is_from_format_1 else frame.as_in_format_1() for frame in sources]
     by_name, by_role = {frame.name: frame for frame in sources}, dict(frames.by_role)
     silenced = set(frames.silenced)
     for name in (*case.without, *(change.layer for change in case.changes)):

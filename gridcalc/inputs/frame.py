@@ -59,14 +59,14 @@ class Frame:
     crs: CRS | None = None
     usually_degrees: bool = False  # the file names no CRS, but its format or its columns suggest longitude and latitude
     decimal: str | None = None  # the decimal mark that the file as a whole shows
+    decimals: dict[str, str | None] = field(default_factory=dict)  # the same, for columns from a joined file
     assumed: dict[str, list[tuple[np.ndarray, str]]] = field(default_factory=dict)  # by column: labels, and what for
     used: set[str] = field(default_factory=set)  # the columns that have been read
     alterations: tuple[Alteration, ...] = ()
     altered: Bools | None = None  # (row, alteration)
     train_types: "Frame | None" = None  # read with its layer, so that a case opens no file
-    is_from_format_1: bool = (
-        False  # stored with a result of that format: it keeps its meaning, and meets no later check
-    )
+    # Of a result or a job that was stored in that format: it keeps its meaning, and meets no later check.
+    is_from_format_1: bool = False
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -84,6 +84,9 @@ class Frame:
 
     def reporting_to(self, record: Record) -> Self:
         return self.replace(record=record, used=set(self.used))
+
+    def as_in_format_1(self) -> Self:
+        return self.replace(is_from_format_1=True, train_types=self.train_types and self.train_types.as_in_format_1())
 
     def take(self, rows: Selection) -> Self:
         table = self.table.iloc[rows].reset_index(drop=True)

@@ -16,8 +16,8 @@ from gridcalc.inputs.geometry.routes import find_routes
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
 from gridcalc.scene.site import Site
 
-TUNNEL = Field("tunnel", kind="mark", default=0)
-BRIDGE = Field("bridge", kind="mark", default=0)
+TUNNEL = Field("tunnel", kind="switch", default=0)
+BRIDGE = Field("bridge", kind="switch", default=0)
 IMPLAUSIBLE_M = 30  # a whole layer of roads or walls this far above the ground has altitudes taken for heights
 ASK_FOR_Z = 'Its vertices have z. If that is meant, say what it is: z = "altitude", or z = "height" (above the ground).'
 _BATCH = 200_000

@@ -55,6 +55,8 @@ def read_inputs(project: Project) -> Inputs:
     record = Record()
     methods = [method_of(spec) for spec in project.sources]
     frames = [read_train_types(read_layer(spec, role, record)) for role, spec in _layers(project)]
+    if project.is_from_format_1:
+        frames = [frame.as_in_format_1() for frame in frames]
     opened = open_terrain(project.terrain, record) if project.terrain else None
     grid_bounds = project.grid.bounds if project.grid else None
     crs, frames = settle_crs([*frames, *([opened.frame] if opened else [])], project.crs, grid_bounds, record)
@@ -191,7 +193,10 @@ def refuse_mixed_la10(hours: dict[str, int]) -> None:
 
 def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> None:
     calculation, stated = project.calculation, project.calculation.model_fields_set
-    has_bands = any(layer.power.shape[2] > 1 for layer in layers)
+    in_bands = {layer.propagation for layer in layers if layer.power.shape[2] > 1}
+    has_bands, air = bool(in_bands), f"{calculation.temperature_for('cnossos'):g} °C"
+    if in_bands != {"cnossos"}:
+        air = f"{calculation.temperature:g} °C" + f", and {air} for CNOSSOS-EU" * ("cnossos" in in_bands)
     methods = {layer.propagation for layer in layers}
     weather = calculation.concawe
     where = "outside the ground zones" if project.ground else "everywhere"
@@ -203,7 +208,7 @@ def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> N
         (project.terrain is None, "There is no [terrain], so the ground is flat."),
         ("reflection_order" not in stated, 'calculation.reflection_order is "auto", which is each method\'s own.'),
         ("search_radius" not in stated, 'calculation.search_radius is "auto", which is each method\'s own.'),
-        (has_bands and "temperature" not in stated, f"calculation.temperature is {calculation.temperature:g} °C."),
+        (has_bands and "temperature" not in stated, f"calculation.temperature is {air}."),
         (has_bands and "humidity" not in stated, f"calculation.humidity is {calculation.humidity:g} %."),
         (
             any(name.startswith("iso") for name in methods) and "c0" not in stated,

@@ -28,6 +28,7 @@ Sky = Literal[
 ]
 
 DEFAULT_FAVOURABLE = 0.5
+CNOSSOS_TEMPERATURE_C = 15.0
 _WIND_LIMITS_M_S = (1.5, 2.5, 4.5, 6)
 _PASQUILL = {  # up to each of those wind speeds, and above the last
     "strong-sun": "A A-B B C D",
@@ -100,7 +101,7 @@ class Calculation(Section):
     search_radius: Annotated[Annotated[float, Field(gt=0, le=100_000)] | Literal["auto"], AnyCase] = "auto"
     shares: Annotated[Literal["audible", "full"], AnyCase] = "audible"
     quality: Annotated[Literal["draft", "standard", "exact"], AnyCase] = "standard"
-    temperature: float = Field(default=10.0, ge=-50, le=60, description="Degrees Celsius")
+    temperature: float = Field(default=10.0, ge=-50, le=60, description="Degrees Celsius; CNOSSOS-EU defaults to 15")
     humidity: float = Field(default=70.0, ge=1, le=100, description="Per cent")
     ground: float = Field(default=0.0, ge=0, le=1, description="G where no ground zone lies")
     ground_method: Annotated[Literal["general", "simplified"], AnyCase] = "general"
@@ -132,10 +133,15 @@ class Calculation(Section):
         """For a method with no radius of its own, if that is not the engine's."""
         return self._auto_radius_m
 
+    def temperature_for(self, propagation: str | None) -> float:
+        is_own = propagation == "cnossos" and "temperature" not in self.model_fields_set
+        return CNOSSOS_TEMPERATURE_C if is_own else self.temperature
+
     def as_in_format_1(self) -> Self:
         """What these keys meant to a job that was stored in that format."""
         order = self.reflection_order if "reflection_order" in self.model_fields_set else 3
-        then = self.model_copy(update={"reflection_order": 20 if order == "auto" else order, "shares": "full"})
+        meant = {"reflection_order": 20 if order == "auto" else order, "shares": "full"}
+        then = self.model_copy(update=meant | {"temperature": self.temperature})  # stated, it holds for every method
         then._auto_radius_m = 1000.0
         return then
 

@@ -29,6 +29,7 @@ AnyCase = BeforeValidator(lower_case)
 AnyCaseKeys = BeforeValidator(_lower_case_keys)
 FilePath = Annotated[Path, AfterValidator(_absolute)]
 Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value) is int else value)]
+Columns = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Share = Annotated[float, Field(ge=0)]
 Value = bool | float | str
 SourceKind = Literal["road", "rail", "industry", "aircraft", "wind"]
@@ -65,11 +66,14 @@ class File(Section):
 
 
 class Join(File):
-    """A table whose rows belong to the layer's features, several to a feature if need be."""
+    """A table whose rows belong to the layer's features."""
 
     key: str = Field(description="The column of this table that names the feature")
     layer_key: str | None = Field(
         default=None, description="The layer's column that it matches; default: the same name"
+    )
+    add_by: Columns | None = Field(
+        default=None, description="Columns, such as a lane, whose rows add for one key; default: train_type and vehicle"
     )
 
 
@@ -89,6 +93,7 @@ class Layer(File):
     lookups: Annotated[dict[str, Lookup], AnyCaseKeys] = Field(
         default={}, description="New columns from look-up tables"
     )
+    ignore: Columns = Field(default=[], description="Columns that are no field, whatever their names suggest")
     where: str | None = Field(default=None, description="Keeps only the rows for which this is true")
     join: Join | None = None
     z: Annotated[Literal["altitude", "height", "ignore"] | None, AnyCase] = Field(

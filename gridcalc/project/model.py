@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
-from gridcalc.acoustics.periods import WHOLE_DAY, Period
+from gridcalc.acoustics.periods import Period
 from gridcalc.project.calculation import Calculation
 from gridcalc.project.cases import Case, Name
 from gridcalc.project.criteria import CriteriaList, Measurements, Screening
@@ -21,22 +21,20 @@ from gridcalc.project.treatments import Treatments
 Hour = Annotated[float, Field(ge=0, le=24)]
 Height = Annotated[float, Field(gt=0, le=10_000)]
 Gain = Annotated[float, Field(ge=-100, le=100)]
+EVENING_HOURS = 4
 
 
 class Periods(Section):
-    """The hours at which the periods start."""
+    """The hours at which the periods start. Only with a stated day may there be no evening."""
 
     day: Hour = 7
     evening: Hour | None = None
     night: Hour = 23
 
-    @model_validator(mode="before")
-    @classmethod
-    def _usual_evening(cls, table: Any) -> Any:
-        return {"evening": 19} if table == {} else table
-
     @model_validator(mode="after")
     def _check_order(self) -> Self:
+        if not self.model_fields_set & {"day", "evening"}:
+            vars(self)["evening"] = (self.night - EVENING_HOURS) % 24  # implied, so it does not count as set
         hours = [period.hours for period in self.of_day()]
         if min(hours) == 0 or abs(sum(hours) - 24) > 1e-9:
             raise ValueError("must start at different hours, in the order day, evening, night, such as 7, 19 and 23")
@@ -141,6 +139,7 @@ class Project(Section):
     output: Output = Field(default={}, validate_default=True)  # type: ignore[assignment]  # validated, to resolve its path
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+    _is_from_format_1: bool = PrivateAttr(default=False)
 
     @property
     def folder(self) -> Path:
@@ -176,6 +175,15 @@ class Project(Section):
             raise ValueError("has [facades] but no [buildings] to put them on. Add [buildings] with a path")
         return self
 
-    def periods_of_day(self) -> tuple[Period, ...]:
-        """The periods that [periods] states. `Inputs.periods` also covers fields that imply the usual ones."""
-        return self.periods.of_day() if self.periods else WHOLE_DAY
+    @property
+    def is_from_format_1(self) -> bool:
+        return self._is_from_format_1
+
+    def as_in_format_1(self) -> Self:
+        """What it meant to a job that was stored in that format."""
+        changes: dict[str, Any] = {"calculation": self.calculation.as_in_format_1()}
+        if self.periods and self.periods.model_fields_set == {"night"}:
+            changes["periods"] = Periods(day=self.periods.day, night=self.periods.night)
+        then = self.model_copy(update=changes)
+        then._is_from_format_1 = True
+        return then

@@ -21,6 +21,7 @@ from gridcalc.project.counted import counted_layers
 from gridcalc.project.variants import case_named, naming, with_overrides
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
+from gridcalc.schedule.share_names import refuse_clashing_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class Model:
 def read_model(project: Project) -> Model:
     started = time.perf_counter()
     inputs = read_inputs(project)
-    return Model(project, inputs, _settings(project, inputs), started)
+    return _with_distinct_columns(Model(project, inputs, _settings(project, inputs), started))
 
 
 def read_case_model(project: Project, name: str | None) -> Model:
@@ -89,6 +90,8 @@ def apply_case(model: Model, case: Case) -> Model:
         project, to_edit = base.project, cases
         for applied in cases:
             project = with_overrides(project, applied)
+        if base.project.is_from_format_1:
+            project = project.as_in_format_1()
         if base.inputs.crs and not project.crs:  # other files must not choose another
             project = project.model_copy(update={"crs": base.inputs.crs.to_string()})
         with naming(case):
@@ -104,9 +107,17 @@ def apply_case(model: Model, case: Case) -> Model:
         settings = dataclasses.replace(
             model.settings, periods=settings.periods, favourable=settings.favourable, counted=counted
         )
-    return dataclasses.replace(
+    model = dataclasses.replace(
         model, project=project, inputs=inputs, settings=settings, started=started, base=base, cases=cases
     )
+    with naming(case):
+        return _with_distinct_columns(model)
+
+
+def _with_distinct_columns(model: Model) -> Model:
+    if not model.inputs.frames.sources[0].is_from_format_1:
+        refuse_clashing_names(*model.shares)
+    return model
 
 
 def _settings(project: Project, inputs: Inputs) -> Settings:
@@ -118,6 +129,7 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         auto_radius_m=calculation.auto_radius_m or AUTO_RADIUS_M,
         quality=calculation.quality,
         temperature_c=calculation.temperature,
+        cnossos_temperature_c=calculation.temperature_for("cnossos"),
         humidity_percent=calculation.humidity,
         default_g=calculation.ground,
         ground_method=calculation.ground_method,

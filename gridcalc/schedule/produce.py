@@ -62,6 +62,8 @@ def announce(model: Model, plan: Plan) -> None:
         warn(warning)
     for repair in model.inputs.repairs:
         say(str(repair))
+    for default in model.inputs.defaults:
+        say(f"assumed: {default}")
     say(", ".join(f"{count:,} {NOUNS[kind]}" for kind, count in plan.counts.items()))
 
 

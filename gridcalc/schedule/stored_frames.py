@@ -76,6 +76,8 @@ def _write(folder: Path, part: str, frame: Frame) -> dict[str, Any]:
     write_arrays(folder, f"{part}/values", arrays)
     return {name: getattr(frame, name) for name in _FACTS} | {
         "spec": frame.spec.model_dump(mode="json", exclude_unset=True),
+        "is_from_format_1": frame.is_from_format_1,
+        "decimals": frame.decimals,
         "columns": list(map(str, frame.table.columns)),
         "alterations": [alteration._asdict() for alteration in frame.alterations],
         "train_types": None if frame.train_types is None else _write(folder, f"{part}/train_types", frame.train_types),
@@ -93,6 +95,7 @@ def _read(files: Files, part: str, entry: dict[str, Any], crs: CRS | None) -> Fr
         geometry=geometry,
         crs=crs,
         alterations=tuple(Alteration(**alteration) for alteration in entry["alterations"]),
+        decimals=entry.get("decimals", {}),
         is_from_format_1=entry.get("is_from_format_1", False),
         train_types=entry.get("train_types") and _read(files, f"{part}/train_types", entry["train_types"], None),
         **fields,

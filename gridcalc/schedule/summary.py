@@ -23,6 +23,10 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
     inputs, tallies = model.inputs, work.tally_by_kind()
     total = sum(tallies.values(), Counter())
     settings = model.project.model_dump(mode="json")
+    if len(air_c := {model.settings.temperature_for(layer.propagation) for layer in inputs.layers}) == 1:
+        settings["calculation"]["temperature"] = air_c.pop()
+    else:
+        settings["calculation"]["cnossos_temperature"] = model.settings.temperature_for("cnossos")
     if plan.grid:
         west, south, east, north = plan.grid.bounds
         half_m = plan.grid.lattice.spacing_m / 2

@@ -42,7 +42,7 @@ def main(folder: Path, terms: dict) -> None:
     order = job.order
     project = load_order(order, Path(terms["data"]), folder)  # again: the files may have changed while it waited
     if job.format_version == 1:
-        project = project.model_copy(update={"calculation": project.calculation.as_in_format_1()})
+        project = project.as_in_format_1()
     resources = Resources(terms["workers"], terms["scheduler"])
     version, is_new = refresh(project, terms["store"], resources, draw_maps, force=order.force)
     LocalStorage(folder, durable=True).write(VERSION_FILE, str(version.number).encode())

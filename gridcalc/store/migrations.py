@@ -7,6 +7,7 @@ Content = dict[str, Any]
 # What format 1 meant where a project named no radius, or the order "auto".
 _RADIUS_M, _OWN_RADII_M = 1000.0, {"concawe": 2000.0, "kilde": 5000.0}
 _AUTO_ORDER = 20
+_DAY_FROM_H = 7
 _WITHOUT_REFLECTIONS = ("simple", "cortn")
 
 
@@ -35,6 +36,9 @@ def scene_from_format_1(index: Content) -> Content:
     project, settings = index["project"], index["settings"]
     order = _order(settings["reflection_order"])
     calculation = {"reflection_order": order, "search_radius": settings["search_radius_m"] or "auto", "shares": "full"}
+    calculation["temperature"] = settings["temperature_c"]
+    if set(project.get("periods") or ()) == {"night"}:  # which implied no evening
+        project = project | {"periods": project["periods"] | {"day": _DAY_FROM_H}}
     tables = index["tables"]
     sources = [_marked(table) for table in tables["sources"]]
     by_role = {role: _marked(table) for role, table in tables["by_role"].items()}

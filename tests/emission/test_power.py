@@ -25,8 +25,8 @@ def test_lwa_keeps_its_total_in_any_spectrum(tmp_path, spectrum):
     inputs = read(tmp_path, sources=[layer(HERE, height=1, lwa=90, spectrum=spectrum)])
     power = inputs.layers[0].power[0, 0]
     assert decibels((power * 10 ** (A_WEIGHTS / 10)).sum()) == pytest.approx(90)
-    assert np.count_nonzero(power) == {"Traffic": 7, "pink": 8}.get(spectrum, 1)
-    assert ("taken at 500 Hz" in said(inputs)) == (spectrum is None)
+    assert np.count_nonzero(power) == {"500": 1, "pink": 8}.get(spectrum, 7)
+    assert ("take the broad spectrum" in said(inputs)) == (spectrum is None)
 
 
 def test_a_period_suffix_holds_for_that_period(tmp_path):

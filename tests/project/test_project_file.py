@@ -33,7 +33,8 @@ def test_paths_are_relative_to_the_file(tmp_path):
     ],
 )
 def test_periods(tmp_path, text, hours):
-    assert dict(load(tmp_path, LEAST + text).periods_of_day()) == hours
+    periods = load(tmp_path, LEAST + text).periods
+    assert (dict(periods.of_day()) if periods else {"all": 24}) == hours
 
 
 def test_overrides_take_values_with_or_without_quotes(tmp_path):

@@ -36,6 +36,8 @@ class PartRows(NamedTuple):
 
 def read_values(frame: Frame, fields: Fields, method: Method) -> dict[str, np.ndarray]:
     values = {field.name: fields.read(frame, field.name) for field in method.fields}
+    if frame.is_from_format_1 and "spectrum" in values:
+        values["spectrum"][values["spectrum"] == ""] = "500"
     scale_to_altered_totals(frame, fields, values)
     return values | {"size": _feature_sizes(frame)}
 
@@ -53,7 +55,7 @@ def _feature_sizes(frame: Frame) -> Floats:
 
 def emit(frame: Frame, fields: Fields, method: Method, values: Values, project: Project) -> Emission:
     try:
-        return with_gains(frame, method, method.emit(values, _conditions(project, fields.periods)))
+        return with_gains(frame, method, method.emit(values, _conditions(frame, method, project, fields.periods)))
     except UnfitRowsError as unfit:
         frame.fail(unfit.rows, unfit.cause, unfit.remedy)
     except MissingFieldError as missing:
@@ -73,7 +75,7 @@ def report(frame: Frame, emission: Emission) -> None:
         frame.record.la10_hours[frame.name] = emission.la10_hours
 
 
-def _conditions(project: Project, stated: Periods | None) -> Conditions:
+def _conditions(frame: Frame, method: Method, project: Project, stated: Periods | None) -> Conditions:
     periods, cortn = stated.of_day() if stated else WHOLE_DAY, project.calculation.cortn
     start_h = np.array(list(stated.starts().values()) if stated else [0]) % 24
     end_h = start_h + [period.hours for period in periods]
@@ -82,7 +84,8 @@ def _conditions(project: Project, stated: Periods | None) -> Conditions:
     adjustment_db = tuple(adjustments[p.name] if isinstance(adjustments, dict) else adjustments for p in periods)
     options = CortnOptions(adjustment_db=adjustment_db, **cortn.model_dump(exclude={"adjustment"}))
     designs = {name: track.design() for name, track in project.tracks.items()}
-    return Conditions(periods, tuple(from_6_to_24), project.calculation.temperature, options, designs)
+    air_c = project.calculation.temperature_for(getattr(frame.spec, "propagation", None) or method.propagations[0])
+    return Conditions(periods, tuple(from_6_to_24), air_c, options, designs, frame.is_from_format_1)
 
 
 def as_rows(emission: Emission) -> PartRows:

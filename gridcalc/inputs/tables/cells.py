@@ -1,5 +1,6 @@
 """Numbers, text and switches from cells as people and spreadsheets write them."""
 
+import json
 import re
 from collections.abc import Iterable
 
@@ -106,14 +107,18 @@ def numbers(frame: Frame, column: str, unit: str = "") -> Floats:
     return parsed[codes]
 
 
-def switches(frame: Frame, column: str, *, any_text_is_yes: bool) -> Floats:
-    """1 for yes, 0 for no, and NaN for empty cells."""
+def switches(frame: Frame, column: str, field: str = "") -> Floats:
+    """1 for yes, 0 for no, and NaN for empty cells. In format 1, any other word was yes."""
     codes, values = distinct(frame.column(column))
     words = [value.lower() for value in values]
     other = np.array([word not in YES | NO | EMPTY for word in words])
-    examples = some([f'"{value}"' for value in np.array(values, object)[other]])
-    if any_text_is_yes:
-        frame.warn(other[codes], f"have {examples} in the column {column}, which is taken as yes")
-    else:
-        frame.refuse(other[codes], f"have {examples} in the column {column}", "Write yes or no, or 1 or 0.")
+    if other[codes].any() and not frame.is_from_format_1:
+        strangers = np.array(values, object)[other]
+        remedy = "Write yes or no, or 1 or 0."
+        if field:
+            named = column if column.isidentifier() else f'"{column}"'
+            condition = json.dumps(f"{named} in ('yes', '...')", ensure_ascii=False)
+            remedy += "\n" + frame.advise("Or list the words that mean yes", f"columns = {{ {field} = {condition} }}")
+        examples = some([f'"{value}"' for value in strangers])
+        frame.fail(other[codes], f"have {examples} in the column {column}", remedy)
     return np.array([np.nan if word in EMPTY else word not in NO for word in words], np.float64)[codes]

@@ -223,7 +223,7 @@ class _Parser:
 
     def truth(self, value: _Value) -> Bools:
         if isinstance(value.data, str):
-            return cells.switches(self.frame, value.data, any_text_is_yes=False) == 1
+            return cells.switches(self.frame, value.data) == 1
         return np.nan_to_num(self.number(value)) != 0
 
     def negate(self, value: _Value) -> _Value:

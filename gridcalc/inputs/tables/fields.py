@@ -146,14 +146,14 @@ class Fields:
 
         text = self.columns[name]
         if column := frame.find(text):
-            if field.kind in ("switch", "mark"):
-                return cells.switches(frame, column, any_text_is_yes=field.kind == "mark")
+            if field.kind == "switch":
+                return cells.switches(frame, column, name)
             return cells.numbers(frame, column, field.unit)
         is_rate = field.per_period and field.kind != "count"
         values = evaluate(frame, f"columns.{name}", text, hourly if is_rate else None)
         if values.dtype == object:
             raise InputError(f"{frame.file}: columns.{name} = {text!r} gives text, but {name} is a number. Mend it.")
-        return np.abs(np.sign(values)) if field.kind in ("switch", "mark") else values.astype(np.float64)
+        return np.abs(np.sign(values)) if field.kind == "switch" else values.astype(np.float64)
 
     def _text(self, frame: Frame, field: Field) -> Texts:
         values = np.full(len(frame), "", object)
@@ -192,7 +192,7 @@ def _number_in(text: str, field: Field) -> str | None:
 
 
 def _constant(frame: Frame, field: Field, name: str, given: Value) -> float:
-    is_switch = field.kind in ("switch", "mark")
+    is_switch = field.kind == "switch"
     word = cells.text_of(given).lower()
     try:
         value = float(word in cells.YES) if is_switch and word in cells.YES | cells.NO else float(word)

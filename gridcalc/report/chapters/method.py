@@ -80,7 +80,8 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
     if "nord2000" in methods and (impedance := calculation["nord2000"]["impedance"]):
         ground = f"Impedance class {impedance}" + f" for Nord2000, and otherwise {ground}" * (len(methods) > 1)
     yield "Ground", ground + ", outside the ground zones" * bool(settings["ground"])
-    yield "Air", f"{calculation['temperature']:g} °C and {calculation['humidity']:g} % relative humidity"
+    own = f" ({calculation['cnossos_temperature']:g} °C for CNOSSOS-EU)" if "cnossos_temperature" in calculation else ""
+    yield "Air", f"{calculation['temperature']:g} °C{own} and {calculation['humidity']:g} % relative humidity"
     yield "Quality", capital(calculation["quality"])
     if refined := sum(run["refined"].values()):
         yield "Close verdicts", f"{capital(counted(refined, 'receiver'))} near a limit, computed with the exact search"

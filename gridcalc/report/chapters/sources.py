@@ -70,7 +70,7 @@ def _differs_by_period(fields: Fields, field: Field) -> bool:
 
 
 def _readable(field: Field, values: np.ndarray) -> np.ndarray:
-    return np.where(values > 0, "yes", "no") if field.kind in ("switch", "mark") else values
+    return np.where(values > 0, "yes", "no") if field.kind == "switch" else values
 
 
 def _title(field: Field, period: str = "") -> str:
