@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
-from gridcalc.acoustics.periods import MAXIMA
+from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.engine.compute import compute_levels, warm_up
 from gridcalc.engine.settings import Settings
 from gridcalc.project import load_project

@@ -7,7 +7,6 @@ import numpy as np
 from gridcalc.arrays import Floats
 
 LDEN_PENALTY_DB = {"day": 0.0, "evening": 5.0, "night": 10.0}
-MAXIMA = ("lamax", "lafmax")  # the indicators of one event, which never add
 
 
 class Period(NamedTuple):

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridcalc.assess.criteria.rule import INDICATORS, level_field
+from gridcalc.assess.criteria.rule import level_field
 from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
+from gridcalc.catalogue.indicators import INDICATORS
 from gridcalc.errors import InputError
 from gridcalc.inputs import points
 from gridcalc.inputs.extra import read_extra

@@ -31,18 +31,18 @@ def emit(values: Values, conditions: Conditions) -> Emission:
 
     reduction_db = {element: _reduction_db(values, element) for element in ELEMENTS}
     for element in ("wall", "roof"):
-        lacking = np.isnan(reduction_db[element]) & inside.any(axis=1) & values["is_shell"][:, None]
+        lacking = np.isnan(reduction_db[element]) & (inside > 0) & values["is_shell"][:, None, None]
         require(lacking, f"{element}_r", f"It is the sound reduction index; {element}_r_63 and so on give octaves.")
     silent = [
         (~(has_bands | has_lpa)[:, index], f"have no inside level for the {period.name}, and are silent then")
         for index, period in enumerate(conditions.periods)
     ]
     return Emission(
-        tuple(Part(incident * to_energy(-np.nan_to_num(reduction_db[element]))[:, None]) for element in ELEMENTS),
+        tuple(Part(incident * to_energy(-np.nan_to_num(reduction_db[element]))) for element in ELEMENTS),
         assumed=(
             (by_row(has_lpa & ~has_bands) & ~has_spectrum, f"give only lpa, {BROAD_BY_DEFAULT}"),
             (
-                (values["opening_area"] > 0) & by_row(np.isnan(reduction_db["opening"])),
+                by_row((values["opening_area"] > 0)[..., None] & np.isnan(reduction_db["opening"])),
                 "have no opening_r, so their openings are open holes",
             ),
         ),
@@ -51,19 +51,19 @@ def emit(values: Values, conditions: Conditions) -> Emission:
 
 
 def _reduction_db(values: Values, element: str) -> Floats:
-    bands_db = np.column_stack([values[f"{element}_r_{hz}"] for hz in OCTAVES_HZ])
-    return np.where(np.isnan(bands_db), values[f"{element}_r"][:, None], bands_db)
+    bands_db = np.stack([values[f"{element}_r_{hz}"] for hz in OCTAVES_HZ], axis=-1)
+    return np.where(np.isnan(bands_db), values[f"{element}_r"][..., None], bands_db)
 
 
 METHOD = Method(
     fields=(
         *INSIDE_FIELDS,
         *(
-            Field(f"{element}_r{band}", "dB", 0, 1000, example=25)
+            Field(f"{element}_r{band}", "dB", 0, 1000, example=25, per_period=True)
             for element in ELEMENTS
             for band in ("", *(f"_{hz}" for hz in OCTAVES_HZ))
         ),
-        Field("opening_area", "m²", 0, 1e6, example=20),
+        Field("opening_area", "m²", 0, 1e6, example=20, per_period=True),
         OPERATING,
     ),
     emit=emit,

@@ -26,7 +26,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
 
     events = np.zeros(trains.shape, EVENT)  # a slot for each period, as speed and length may differ between them
     events["kind"] = kinds_of(values["train_type"], length_m)
-    events["length_m"] = length_m
+    events["length_m"], events["passes"] = length_m, trains
     events["power"][..., 0] = WAGON_PW_PER_M * to_energy(30.5 * lg_speed) * _factor(values["wagon_correction"])
     events["engine_factor"] = to_energy(30.5 * lg_speed) * _factor(values["engine_correction"])
     events[trains == 0] = 0

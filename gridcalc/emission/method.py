@@ -73,7 +73,7 @@ class Part:
 @dataclass(frozen=True, eq=False)
 class Emission:
     parts: tuple[Part, ...]  # every row has the first; the others count only where they make sound
-    events: Table | None = None  # (row, slot) of EVENT; only with one part
+    events: Table | None = None  # (row, period) of EVENT; only with one part
     assumed: Remarks = ()  # what was assumed
     doubts: Remarks = ()  # what the user should look at
     notes: tuple[str, ...] = ()

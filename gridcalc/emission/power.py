@@ -36,7 +36,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     ]
     share = values["operating_percent"] / 100 / np.where(values["total_power"] == 1, values["size"], 1)[:, None]
     return Emission(
-        (Part(power * share[..., None]),),
+        (Part(power * share[..., None], traits={"operating": values["operating_percent"] / 100}),),
         _events(values, power, spectrum),
         assumed=((by_default, f"give only lwa, {BROAD_BY_DEFAULT}"),),
         doubts=(twice, *silent),
@@ -44,18 +44,20 @@ def emit(values: Values, conditions: Conditions) -> Emission:
 
 
 def _events(values: Values, power: Floats, spectrum: Floats) -> Table | None:
-    """One maximum for each row. Given as one number, it takes the shape of the source's own spectrum."""
+    """One for each period in which a row runs. A single number takes the shape of the source's own spectrum."""
     own = power.sum(axis=1)
     total = a_weighted(own)[:, None]
     shape = np.divide(own, total, out=spectrum.copy(), where=total > 0)
-    peak, _ = bands_or_total(values, MAX_BANDS, "lwamax", shape)
+    peak, _ = bands_or_total(values, MAX_BANDS, "lwamax", shape[:, None])
     if not peak.any():
         return None
-    events = np.zeros(len(peak), EVENT)
-    events["length_m"] = values["event_length"]
-    events["kind"] = np.where(peak.any(axis=1), 1 + np.round(1000 * values["event_length"]), 0)
-    events["power"] = peak
-    return events[:, None]
+    # One maximum for all periods holds only in those that have a sound power, if any has.
+    sounds = power.any(axis=2) | ~by_row(power > 0)[:, None] | by_row(peak != peak[:, :1])[:, None]
+    occurs = peak.any(axis=2) & sounds & (values["operating_percent"] > 0)
+    events = np.zeros(occurs.shape, EVENT)
+    events["length_m"], events["power"] = values["event_length"][:, None], peak
+    events["kind"] = occurs * (1 + np.round(1000 * events["length_m"]))
+    return events
 
 
 METHOD = Method(
@@ -64,7 +66,7 @@ METHOD = Method(
         *SHAPE_FIELDS,
         Field("total_power", kind="switch", default=0),
         OPERATING,
-        *(Field(name, "dB", -200, 250, "level", example=100) for name in ("lwamax", *MAX_BANDS)),
+        *(Field(name, "dB", -200, 250, "level", example=100, per_period=True) for name in ("lwamax", *MAX_BANDS)),
         Field("event_length", "m", 0, 10_000, default=0),
     ),
     emit=emit,

@@ -13,7 +13,7 @@ from gridcalc.acoustics.bands import (
     to_energy,
 )
 from gridcalc.arrays import Bools, Floats
-from gridcalc.emission.method import Emission, Field, Part, Values
+from gridcalc.emission.method import Emission, Field, Values
 from gridcalc.scene.sources import event_type
 
 IN_OCTAVES = (
@@ -95,7 +95,9 @@ def for_propagation(emission: Emission, propagation: str) -> Emission:
         note = "take the traffic spectrum, 3 dB less for the ground's reflection, and no engine term"
         assumed = list(emission.assumed)
     assumed.append((np.ones(len(power), bool), note))
-    return dataclasses.replace(emission, parts=(Part(power),), events=events, assumed=tuple(assumed))
+    return dataclasses.replace(
+        emission, parts=(dataclasses.replace(part, power=power),), events=events, assumed=tuple(assumed)
+    )
 
 
 def _in_other_bands(emission: Emission, bands: int) -> Emission:

@@ -74,6 +74,7 @@ def train_events(values: Values, power_per_m: Floats, rule: Ints | int) -> Table
     names = np.array([f"{name} {rule}" for name, rule in zip(values["train_type"], rules[:, 0], strict=True)], object)
     events["kind"] = np.where(values["trains"] > 0, kinds_of(names, values["train_length"]), 0)
     events["length_m"], events["power"] = values["train_length"], power_per_m
+    events["passes"] = values["trains"]
     return events
 
 

@@ -30,6 +30,8 @@ def method_notes(layers: Sequence[Sources], settings: Settings) -> list[str]:
     if "lamax" in indicators(layers, settings):
         reading = "adds the direct and reflected paths" if settings.lmax == "summed" else "takes only the direct paths"
         notes.append(f'lamax: the reading "{settings.lmax}" {reading} of the loudest position of one train or source.')
+    if "lamax_mean15" in indicators(layers, settings):
+        notes.append("lamax_mean15: Where fewer than 15 trains pass in 24 hours, it is the mean of them all.")
     if len({layer.has_lafmax for layer in layers if layer.events is not None}) > 1:
         lacking = ", ".join(f'"{layer.name}"' for layer in layers if layer.events is not None and not layer.has_lafmax)
         notes.append(f"lafmax: Left out: {lacking}, whose method has no rule for it. They count in lamax alone.")

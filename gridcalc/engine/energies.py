@@ -2,19 +2,32 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ, thirds_to_octaves
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.sums import Sums
 from gridcalc.paths.sampler import CHANNELS
 from gridcalc.propagation.method import TOO_FAR, Method
 from gridcalc.propagation.registry import METHODS
-from gridcalc.scene.sources import Sources
+from gridcalc.scene.sources import HIGHEST_PASSES, Sources
+
+SLOW, FAST = range(2)  # the time weightings of lamax and of lafmax
+
+
+class Loudest(NamedTuple):
+    """The energies of the loudest events, with at most so many reflections as `order` says."""
+
+    maxima: Floats  # (receiver, layer, time weighting, period, order)
+    passes: Floats  # (receiver, layer, order, pass, 2), as in `list_passes`; no passes unless trains are counted
+
+    @classmethod
+    def empty(cls, receivers: int, layers: int, periods: int, orders: int = 1, with_passes: bool = False) -> Self:
+        passes = np.zeros((receivers, layers, orders, HIGHEST_PASSES * with_passes, 2))
+        return cls(np.zeros((receivers, layers, FAST + 1, periods, orders)), passes)
 
 
 @dataclass(eq=False)
@@ -28,7 +41,8 @@ class Energies:
     octaves: Floats  # NaN where a method without bands contributes
     thirds: Floats  # no columns unless a method has them
     variance: Floats  # (receiver, layer, channel)
-    maxima: Floats  # (receiver, layer, MAXIMA, order): with at most so many reflections
+    maxima: Floats  # see `Loudest`
+    passes: Floats
     sees_source: Bools
     nearest_m: Floats
     ground_m: Floats
@@ -39,6 +53,8 @@ class Energies:
         count, orders = len(inside), settings.highest_order + 1
         kept = (count, len(layers), orders if settings.by_order else 1)
         has_thirds = any(METHODS[layer.propagation].bands_hz == THIRDS_HZ for layer in layers)
+        with_passes = any(layer.counts_trains for layer in layers)
+        loudest = Loudest.empty(*kept[:2], len(settings.periods), kept[2], with_passes)
         return cls(
             weighted=np.zeros((*kept, len(settings.periods))),
             la10=np.zeros(kept),
@@ -47,12 +63,17 @@ class Energies:
             octaves=np.zeros((count, len(OCTAVES_HZ))),
             thirds=np.zeros((count, len(THIRDS_HZ) * has_thirds)),
             variance=np.zeros((*kept[:2], CHANNELS)),
-            maxima=np.zeros((*kept[:2], len(MAXIMA), kept[2])),
+            maxima=loudest.maxima,
+            passes=loudest.passes,
             sees_source=np.zeros(count, bool),
             nearest_m=np.full(count, np.inf),
             ground_m=ground_m,
             inside=inside,
         )
+
+    @property
+    def loudest(self) -> Loudest:
+        return Loudest(self.maxima, self.passes)
 
     def add(self, method: Method, sums: Sums) -> None:
         for name in ("weighted", "la10", "settling", "ranges"):

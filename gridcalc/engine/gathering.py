@@ -37,7 +37,7 @@ class Gathering:
         count, layers, kept_orders, periods = energies.weighted.shape
         self._group, self._observe, self._others = group, observe, list(others)
         if group.sources.events is not None:
-            self._others.append(maxima_for(group, settings, energies.maxima))
+            self._others.append(maxima_for(group, settings, energies.loudest))
         self.sums = empty_sums(
             count, layers, settings.highest_order + 1, kept_orders, periods, len(group.method.weighting)
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridcalc.arrays import Floats, Ints, Table
+from gridcalc.engine.area_events import with_events_off_areas
 from gridcalc.paths.sampler import CHANNELS, EVENTS
 from gridcalc.propagation.method import TRAITS, Method
 from gridcalc.propagation.registry import METHODS
@@ -54,6 +55,16 @@ class Group:
             power[:, EVENTS, 0] += 1e-30 * sources.events["kind"].any(axis=1)  # it may have only an engine
         return power * weighting
 
+    @cached_property
+    def contrast_of_periods(self) -> float:
+        """The power of the loudest event, over that of the loudest in the period where this is least."""
+        events, periods = self.sources.events, np.arange(self.sources.power.shape[1])
+        if events is None or not (events := events[events["kind"] != 0])["idle"].any():
+            return 1.0
+        power = events["power"][:, : len(self.method.weighting)] @ self.method.weighting
+        loudest = (power[:, None] * (events["idle"][:, None] >> periods & 1 == 0)).max(axis=0)
+        return float(loudest.max() / loudest[loudest > 0].min()) if loudest.any() else 1.0
+
     def take(self, rows: Ints) -> "Group":
         return Group(self.method, self.sources.take(rows), self.layer[rows])
 
@@ -62,7 +73,7 @@ def group_layers(layers: Sequence[Sources]) -> list[Group]:
     """Layers share a search if the physics treats them alike. Sources that are silent in every period are left out."""
     members: dict[tuple, list[tuple[Sources, int]]] = defaultdict(list)
     for index, layer in sorted(enumerate(layers), key=lambda pair: pair[1].name):
-        if len(audible := _audible(_with_la10(layer))):
+        if len(audible := _audible(with_events_off_areas(_with_la10(layer)))):
             kind = layer.propagation, layer.events is None, layer.has_lafmax, layer.sub_sources is None
             members[kind].append((_in_canonical_form(audible), index))
     return [

@@ -5,17 +5,18 @@ under a train at any position, and the loudest position wins. A source that stan
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, place_in_group, row_type
+from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, row_type
 from gridcalc.compiled import inline, kernel
+from gridcalc.engine.energies import SLOW, Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
+from gridcalc.engine.passes import courses_of, list_passes
 from gridcalc.engine.physics import Batch
 from gridcalc.engine.quality import FINENESS
+from gridcalc.engine.runs import Runs, find_runs
 from gridcalc.engine.settings import Settings
 from gridcalc.propagation.kilde import engine_power
 from gridcalc.scene.profiles import Profiles
@@ -25,57 +26,24 @@ POINT_STEP = 0.01  # the line that a point reads, over its distance: in every qu
 STEPS_UNDER_A_TRAIN = 4  # at least
 MERGED_STRETCH = 0.15  # at most, over its distance: paths from a source that come from one such stretch are merged
 
-# One kind of event on one route.
-RUN = row_type(f8="length", i8="moves rule layer")
 # One path of one run: `wagons` is the energy if the train covers the whole stretch, and `centre` is the energy of the
 # engine or the moving point, integrated over the stretch.
 SHARE = row_type(f8="start end wagons centre distance", i4="next receiver run order")
 
 
-class Runs(NamedTuple):
-    table: Table
-    of_event: Ints  # (source, slot); -1 for an unused slot
-    power: Floats  # (source, slot, band), A-weighted
-    engine_factor: Floats  # (source, slot)
-    origin_m: Floats  # (source, slot): the run's chainage at the source's first vertex
-    sense: Floats  # (source, slot): 1 if that rises along the source, else -1
-
-
-def find_runs(group: Group) -> Runs:
-    sources = group.sources
-    assert sources.events is not None
-    events, moves = sources.events, shapely.get_dimensions(sources.geometry) == 1
-    row, slot = np.nonzero(events["kind"])
-    route = np.where(moves[row], events["route"][row, slot], row)
-    length = np.where(moves[row], events["length_m"][row, slot], 0)
-    keys = np.column_stack([moves[row], route, events["kind"][row, slot], length.view(np.int64), group.layer[row]])
-    unique, run = np.unique(keys, axis=0, return_inverse=True)
-    table = np.zeros(len(unique), RUN)
-    table["length"][run], table["moves"][run] = length, moves[row]
-    table["rule"][run], table["layer"][run] = events["rule"][row, slot], group.layer[row]
-
-    # Two trains never add: where a source lists one kind twice, as for day and night, the louder holds.
-    pairs, pair = np.unique(np.column_stack([row, run]), axis=0, return_inverse=True)
-    place = place_in_group(pairs[:, 0])
-    shape, weighting = (len(sources), place.max(initial=0) + 1), group.method.weighting
-    runs = Runs(table, np.full(shape, -1), np.zeros((*shape, len(weighting))), *np.zeros((3, *shape)))
-    runs.of_event[row, place[pair]] = run
-    runs.origin_m[row, place[pair]] = events["chainage_m"][row, slot]
-    runs.sense[row, place[pair]] = np.where(events["backwards"][row, slot], -1, 1)
-    np.maximum.at(runs.power, (row, place[pair]), events["power"][row, slot, : len(weighting)] * weighting)
-    np.maximum.at(runs.engine_factor, (row, place[pair]), events["engine_factor"][row, slot])
-    return runs
-
-
 class Maxima:
-    """Takes paths in any order. `finish` raises `maxima` (receiver, layer, MAXIMA, order) to the loudest events."""
+    """Takes paths in any order. `finish` raises `loudest` to the loudest events."""
 
-    def __init__(self, group: Group, settings: Settings, maxima: Floats) -> None:
-        self._runs, self._maxima, self._step = find_runs(group), maxima, FINENESS[settings.quality].train_step
+    def __init__(self, group: Group, settings: Settings, loudest: Loudest) -> None:
+        self._runs, self._loudest, self._step = find_runs(group), loudest, FINENESS[settings.quality].train_step
+        receivers, _, weightings, _, orders = loudest.maxima.shape
         self._highest_order = settings.highest_order if settings.lmax == "summed" else 0
         self._shares, self._keys = np.zeros(1 << 14, SHARE), empty_keyed_rows()
-        self._latest = np.full(len(maxima), -1, np.int32)  # by receiver: the head of its list of shares
-        self._heads = np.full((len(self._runs.table), maxima.shape[3]), -1, np.int64)
+        self._latest = np.full(receivers, -1, np.int32)  # by receiver: the head of its list of shares
+        self._heads = np.full((len(self._runs.table), orders), -1, np.int64)
+        self._peaks = np.zeros((len(self._runs.table), weightings, orders))  # at the current receiver
+        counts_passes = loudest.passes.size and self._runs.table["passes"].any()
+        self._courses = courses_of(group.sources, self._runs) if counts_passes else None
         self._bins, self._merged = np.zeros((1 << 12, 3)), 0
 
     def add(self, batch: Batch, merge: bool = False) -> None:
@@ -96,13 +64,18 @@ class Maxima:
 
     def finish(self, jobs: Table) -> None:
         """These receivers have all their paths, and no others have any that were not merged."""
-        for job in jobs:
-            if _sort_shares(self._shares, self._latest[job["receiver"]], self._heads):
-                self._slide(job, self._maxima[job["receiver"]])
+        (maxima, passes), peaks, runs = self._loudest, self._peaks, self._runs.table
+        for receiver, *place in jobs[["receiver", "x", "y"]].tolist():
+            if _sort_shares(self._shares, self._latest[receiver], self._heads):
+                peaks[:] = 0
+                self._slide(tuple(place))
+                _raise_maxima(peaks, runs, maxima[receiver])
+                if self._courses:
+                    list_passes(peaks, runs, self._courses, tuple(place), passes[receiver])
         self._keys.used[0] = self._merged
 
-    def _slide(self, _job: Row, maxima: Floats) -> None:
-        while needed := slide(self._shares, self._heads, self._runs.table, self._step, self._bins, maxima):
+    def _slide(self, _place: tuple[float, float]) -> None:
+        while needed := slide(self._shares, self._heads, self._runs.table, self._step, self._bins, self._peaks):
             self._bins = np.zeros((2 * needed, 3))
 
 
@@ -176,10 +149,10 @@ def _sort_shares(shares: Table, row: int, heads: Ints) -> bool:
 
 
 @kernel
-def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, maxima: Floats) -> int:
-    """Raises LAmax in `maxima` (layer, MAXIMA, order) to the loudest places. Returns 0, or the bins needed."""
+def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, peaks: Floats) -> int:
+    """Raises LAmax in `peaks` (run, time weighting, order) to the loudest places. Returns 0, or the bins needed."""
     for index in range(len(runs)):
-        run, lists, maximum = runs[index], heads[index], maxima[runs[index].layer, 0]
+        run, lists, maximum = runs[index], heads[index], peaks[index, SLOW]
         if not run.moves:
             total = 0.0
             for order in range(len(lists)):
@@ -194,7 +167,8 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, ma
         # A train covers a whole, even number of bins, so that its ends and its centre fall on their borders.
         bin_m = max(nearest * (step if run.length > 0 else POINT_STEP), SHORTEST_BIN_M)
         half_train = max(math.ceil(run.length / 2 / bin_m), STEPS_UNDER_A_TRAIN // 2) if run.length > 0 else 0
-        bin_m = run.length / 2 / half_train if half_train else bin_m
+        # A point on a line shorter than its bin would be spread over more than the line.
+        bin_m = run.length / 2 / half_train if half_train else min(bin_m, max((highest - lowest) / 2, 1e-3))
         first_bin = math.floor(lowest / bin_m) - 1
         count = math.floor(highest / bin_m) - first_bin + 3
         if count > len(bins):
@@ -207,6 +181,20 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, ma
                 lay_down(shares, lists[order], bins, first_bin, bin_m)
                 maximum[order] = max(maximum[order], _loudest(bins, count, half_train, bin_m))
     return 0
+
+
+@kernel
+def _raise_maxima(peaks: Floats, runs: Table, maxima: Floats) -> None:
+    """`maxima` is (layer, time weighting, period, order). Each peak also rises to that with fewer reflections."""
+    for index in range(len(runs)):
+        for weighting in range(peaks.shape[1]):
+            peak = 0.0
+            for order in range(peaks.shape[2]):
+                peaks[index, weighting, order] = peak = max(peak, peaks[index, weighting, order])
+                for period in range(maxima.shape[2] if peak else 0):
+                    if not runs[index].idle >> period & 1:
+                        own = maxima[runs[index].layer, weighting, period]
+                        own[order] = max(own[order], peak)
 
 
 @inline

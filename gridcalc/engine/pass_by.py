@@ -10,8 +10,10 @@ import numpy as np
 
 from gridcalc.arrays import Floats, Ints, Row, Table
 from gridcalc.compiled import inline, kernel
+from gridcalc.engine.energies import FAST, SLOW, Loudest
 from gridcalc.engine.groups import Group
-from gridcalc.engine.maximum import POINT_STEP, SHORTEST_BIN_M, WAGONS, Maxima, Runs, lay_down, spread
+from gridcalc.engine.maximum import POINT_STEP, SHORTEST_BIN_M, WAGONS, Maxima, lay_down, spread
+from gridcalc.engine.runs import Runs
 from gridcalc.engine.settings import Settings
 from gridcalc.scene.segments import LINE, source_segments
 from gridcalc.scene.sources import NMT_DIESEL, SEVEN_POINTS, SLIDING
@@ -31,21 +33,20 @@ class Tracks(NamedTuple):
 class PassBys(Maxima):
     """Also raises LAFmax, for the runs that have a rule for it."""
 
-    def __init__(self, group: Group, settings: Settings, maxima: Floats) -> None:
-        super().__init__(group, settings, maxima)
+    def __init__(self, group: Group, settings: Settings, loudest: Loudest) -> None:
+        super().__init__(group, settings, loudest)
         segments, runs = source_segments(group.sources, np.inf), self._runs
         self._tracks = Tracks(segments[segments["kind"] == LINE], runs, np.zeros(len(runs.table)))
 
-    def _slide(self, job: Row, maxima: Floats) -> None:
-        place = job["x"], job["y"]
-        while needed := _pass_by(self._shares, self._heads, self._tracks, place, self._step, self._bins, maxima):
+    def _slide(self, place: tuple[float, float]) -> None:
+        while needed := _pass_by(self._shares, self._heads, self._tracks, place, self._step, self._bins, self._peaks):
             self._bins = np.zeros((2 * needed, ADDITION + 1))
         self._heads[self._runs.table["rule"] != SLIDING] = -1
-        super()._slide(job, maxima)
+        super()._slide(place)
 
 
-def maxima_for(group: Group, settings: Settings, maxima: Floats) -> Maxima:
-    return (PassBys if group.sources.has_lafmax else Maxima)(group, settings, maxima)
+def maxima_for(group: Group, settings: Settings, loudest: Loudest) -> Maxima:
+    return (PassBys if group.sources.has_lafmax else Maxima)(group, settings, loudest)
 
 
 @kernel
@@ -56,13 +57,13 @@ def _pass_by(
     place: tuple[float, float],
     step: float,
     bins: Floats,
-    maxima: Floats,
+    peaks: Floats,
 ) -> int:
     """Returns 0, or the bins that it would need."""
     _measure_distances(tracks, place)
     for index in range(len(tracks.runs.table)):
         run, lists, d = tracks.runs.table[index], heads[index], max(tracks.distance_m[index], NEAREST_M)
-        slow, fast = maxima[run.layer, 0], maxima[run.layer, 1]
+        slow, fast = peaks[index, SLOW], peaks[index, FAST]
         nearest, lowest, highest = spread(shares, lists)
         if run.rule == SLIDING or nearest == np.inf:
             continue

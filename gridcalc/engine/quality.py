@@ -93,6 +93,9 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
     plan["order"], plan["ring_scale"] = reflection_order(sources, settings), RINGS**2 / window.longest_m
     if fineness is not PILOT:
         plan["piece"] = max(fineness.piece / PIECES_BY_METHOD.get(method.name, 1), FINENESS["exact"].piece)
+        # Rays follow the loudest event of all. What they find of a quieter period's must not be thinned out beside it.
+        for name in ("piece_share", "path_share"):
+            plan[name] = max(plan[name] / group.contrast_of_periods, getattr(_EXACT, name))
         plan["lateral"] = method.lateral or method.detours
     plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m
     plan["bend"], plan["most_bend"] = method.typical_bend

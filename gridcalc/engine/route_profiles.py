@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats, Floats32, Table, row_type
 from gridcalc.compiled import kernel
+from gridcalc.engine.energies import Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
 from gridcalc.engine.maximum import Maxima
@@ -100,19 +100,23 @@ def _add_to_stretches(
         stretch.square += weight * (middle**2 + (path.end - path.start) ** 2 / 12)
 
 
-def replay(profile: Mapping[str, np.ndarray], group: Group, settings: Settings, receivers: int) -> Floats:
-    """The energy of each receiver's loudest event. The profile's sources are rows of the group."""
+def replay(profile: Mapping[str, np.ndarray], group: Group, settings: Settings, places: Floats) -> Loudest:
+    """Of one layer's group, at receivers whose x and y are `places`. The profile's sources are rows of the group."""
+    receivers = len(places)
     paths, jobs = np.zeros(len(profile["source"]), PATH), np.zeros(receivers, JOB)
     paths["job"], paths["source"], paths["s"] = profile["receiver"], profile["source"], profile["distance"]
     middle, half = profile["middle"].astype(np.float64), profile["length"] / 2
     paths["start"], paths["end"] = middle - half, middle + half
     jobs["receiver"], paths["amount"] = np.arange(receivers), 1
+    jobs["x"], jobs["y"] = places.T
     profiles = Profiles(paths, np.zeros(0, NODE), np.zeros(0, MIRROR), np.zeros(0, ZONE), jobs)
     nothing = np.zeros(0, np.float32)
     out = Output(np.array(profile["transfer"]), np.ones(len(paths), np.float32), nothing, nothing)
-    loudest = np.zeros((receivers, group.layer.max() + 1, len(MAXIMA), 1))
+    assert group.sources.events is not None
+    loudest = Loudest.empty(receivers, 1, len(settings.periods), with_passes=group.sources.events["passes"].any())
+    group = replace(group, layer=np.zeros_like(group.layer))
     # Even stretches overlap a little, which finer steps than those of a draft would read as peaks.
     maxima = Maxima(group, replace(settings, reflection_order=0, quality="draft"), loudest)
     maxima.add(Batch(profiles, out))
     maxima.finish(jobs)
-    return loudest[:, :, 0, 0].max(axis=1)
+    return loudest

@@ -39,6 +39,8 @@ class Settings:
         own = self.cnossos_temperature_c if propagation == "cnossos" else None
         return self.temperature_c if own is None else own
 
+    whole_day_maxima: bool = False  # a result of format 1 has lamax and lafmax alone
+
     @property
     def highest_order(self) -> int:
         return MAX_ORDER if self.reflection_order == "auto" else self.reflection_order

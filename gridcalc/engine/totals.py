@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridcalc.acoustics.bands import to_level
-from gridcalc.acoustics.periods import MAXIMA, indicator_weights
+from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bools, Floats
-from gridcalc.engine.energies import Energies
+from gridcalc.catalogue.indicators import INDICATORS, MAXIMA
+from gridcalc.engine.energies import FAST, SLOW, Energies
 from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.passes import mean_of_highest
 from gridcalc.engine.quality import FINENESS
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.settings import Settings
@@ -27,18 +29,33 @@ DB_PER_DEVIATION = 1.76 * 10 / np.log(10)
 
 def indicators(layers: Sequence[Sources], settings: Settings) -> list[str]:
     has_la10 = any(METHODS[layer.propagation].la10_weighting is not None for layer in layers)
-    has_maximum = any(layer.events is not None for layer in layers)
-    maxima = MAXIMA[: has_maximum + any(layer.has_lafmax for layer in layers)]
-    return [*indicator_weights(settings.periods), *["la10"] * has_la10, *maxima]
+    names, periods = (
+        [*indicator_weights(settings.periods), *["la10"] * has_la10],
+        [each.name for each in settings.periods],
+    )
+    for name in ("lamax", "lafmax") if settings.whole_day_maxima else MAXIMA:
+        if INDICATORS[name].period in (None, *periods) and any(layer.has_maximum(name) for layer in layers):
+            names.append(name)
+    return names
+
+
+def periods_of(indicator: str, settings: Settings) -> Bools:
+    return np.array([INDICATORS[indicator].period in (None, period.name) for period in settings.periods])
+
+
+def loudest_event(maxima: Floats, indicator: str, settings: Settings) -> Floats:
+    """From (..., time weighting, period, order) to (..., order)."""
+    weighting = FAST if indicator.startswith("lafmax") else SLOW
+    return maxima[..., weighting, :, :][..., periods_of(indicator, settings), :].max(axis=-2)
 
 
 def to_levels(energies: Energies, layers: Sequence[Sources], settings: Settings) -> Levels:
     by_layer = _by_indicator(energies, layers, settings)
-    heard = (energies.weighted.any(axis=(1, 2, 3)) | energies.maxima.any(axis=(1, 2, 3))) & ~energies.inside
+    heard = (energies.weighted.any(axis=(1, 2, 3)) | energies.maxima.any(axis=(1, 2, 3, 4))) & ~energies.inside
     status = np.where(energies.inside, Status.INSIDE_BUILDING, np.where(heard, Status.COMPUTED, Status.OUT_OF_REACH))
     error_db, errors_db = _sampling_errors(energies, layers, settings)
     return Levels(
-        by_order={name: to_level((np.max if name in MAXIMA else np.sum)(by_layer[name], axis=1)) for name in by_layer},
+        by_order={name: to_level(_of_all_layers(name, energy, energies)) for name, energy in by_layer.items()},
         by_layer={name: to_level(energy[:, :, -1]) for name, energy in by_layer.items() if len(layers) > 1},
         bands_db=to_level(energies.octaves),
         thirds_db=to_level(energies.thirds) if energies.thirds.size else None,
@@ -53,13 +70,22 @@ def to_levels(energies: Energies, layers: Sequence[Sources], settings: Settings)
     )
 
 
+def _of_all_layers(indicator: str, by_layer: Floats, energies: Energies) -> Floats:
+    if indicator == "lamax_mean15" and by_layer.shape[1] > 1:
+        return mean_of_highest(np.concatenate(list(energies.passes.swapaxes(0, 1)), axis=2))
+    return by_layer.max(axis=1) if indicator in MAXIMA else by_layer.sum(axis=1)
+
+
 def _by_indicator(energies: Energies, layers: Sequence[Sources], settings: Settings) -> dict[str, Floats]:
     """(receiver, layer, up to order). TRL's formulas are not linear in energy: each takes the sum of its roads."""
     weighted, rules = np.cumsum(energies.weighted, axis=2), np.array([layer.laeq_rule for layer in layers])
     given = {name: weighted @ weights for name, weights in indicator_weights(settings.periods).items()}
     given |= {"la10": np.cumsum(energies.la10, axis=2)}
-    given |= {name: np.maximum.accumulate(energies.maxima[:, :, index], axis=2) for index, name in enumerate(MAXIMA)}
-    converted = {name: given[name].copy() for name in indicators(layers, settings)}
+    names = indicators(layers, settings)
+    given |= {name: loudest_event(energies.maxima, name, settings) for name in names if name in MAXIMA}
+    if "lamax_mean15" in names:
+        given["lamax_mean15"] = mean_of_highest(energies.passes)
+    converted = {name: given[name].copy() for name in names}
     for rule in sorted(set(rules) - {"minus-3"}):
         members = rules == rule
         la10, periods = given["la10"][:, members, -1].sum(axis=1), weighted[:, members, -1].sum(axis=1)
@@ -86,7 +112,9 @@ def _sampling_errors(
     errors_db = {name: in_db(deviation @ own, energy @ own) for name, own in weights.items()}
     errors_db["la10"] = errors_db["laeq"]
     # The variance of the events' channel is kept as a share of its squared energy.
-    errors_db |= dict.fromkeys(MAXIMA, in_db(np.sqrt(energies.variance[:, :, EVENTS]), np.ones(1)))
+    events_db = in_db(np.sqrt(energies.variance[:, :, EVENTS]), np.ones(1))
+    for name in MAXIMA:  # that channel follows the loudest event of all, so a period's own may be rougher
+        errors_db[name] = np.maximum(events_db, errors_db.get(f"l{INDICATORS[name].period}", 0))
     total = in_db(np.linalg.norm(deviation @ weights["laeq"], axis=1), (energy @ weights["laeq"]).sum(axis=1))
     return total, errors_db
 

@@ -15,13 +15,14 @@ import numpy as np
 import shapely
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.acoustics.periods import MAXIMA, indicator_weights
+from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bounds, Floats, Floats32, Ints, Table, place_in_group
 from gridcalc.compiled import kernel
-from gridcalc.engine.budget import Budget, demands_of
-from gridcalc.engine.energies import Energies
+from gridcalc.engine.budget import Budget, demands_of, over
+from gridcalc.engine.energies import SLOW, Energies, Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
+from gridcalc.engine.passes import ENERGY, mean_of_highest
 from gridcalc.engine.physics import Batch
 from gridcalc.engine.reach import Part
 from gridcalc.engine.route_profiles import Profile, ProfileCollector, replay
@@ -30,7 +31,7 @@ from gridcalc.engine.tracer import Tracer, groups_in_reach
 from gridcalc.paths.sampler import EVENTS
 from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.receivers import Receivers
-from gridcalc.scene.sources import Sources
+from gridcalc.scene.sources import HIGHEST_PASSES, Sources
 
 LUMPED_SHARE = 0.005  # of the level that a layer is measured by, in each period
 LUMP_TOLERANCE = 0.01  # how far the lump may be off, as a share of that level under the new traffic
@@ -135,26 +136,34 @@ class Recorder:
                 pair = receiver[own] * len(layer.keys) + layer.key_of_row[source[own] - layer.first_row]
                 stored = _compress(layer, *_sum_by_key(pair, pairs.transfer[own]), reference[:, layer.number])
                 stored |= {"keys": layer.keys, "variance": variance[:, layer.number]}
-                maxima = energies.maxima[:, layer.number, :, -1]
+                traced = Loudest(energies.maxima[:, [layer.number], ..., -1:], energies.passes[:, [layer.number], -1:])
                 if layer.group.sources.has_lafmax:
-                    stored |= {"maxima": maxima, "events": _events_key(layer.group)}
+                    stored |= traced._asdict() | {"events": _events_key(layer.group)}
                 elif profile:
-                    stored |= _stored_profile(profile, layer, settings, maxima[:, 0])
+                    stored |= _stored_profile(
+                        profile, layer, settings, np.column_stack([receivers.x, receivers.y]), traced
+                    )
                 arrays |= {f"{layer.number}/{name}": array for name, array in stored.items()}
         return energies, arrays
 
 
-def _stored_profile(profile: Profile, layer: _Layer, settings: Settings, traced: Floats) -> Transfer:
+def _stored_profile(profile: Profile, layer: _Layer, settings: Settings, places: Floats, traced: Loudest) -> Transfer:
     row = profile["source"] - layer.first_row
     own = (row >= 0) & (row < len(layer.key_of_row))
     route = {name: array[own] for name, array in (profile | {"source": row}).items()}
     # The coarse profile is a little off, by nearly the same factor under any traffic.
-    coarse = replay(route, layer.group, settings, len(traced))
-    factor = np.divide(traced, coarse, out=np.ones(len(traced)), where=coarse > 0).astype(np.float32)
+    right, coarse = _main_levels(traced), _main_levels(replay(route, layer.group, settings, places))
+    usual = np.where(coarse.any(axis=1), over(right.max(axis=1), coarse.max(axis=1)), 1)
+    factor = np.where(coarse > 0, over(right, coarse), usual[:, None]).astype(np.float32)
     # Sources with one key have the same paths but for sampling, so the first one's stand for all.
     is_first = layer.row_of_key[layer.key_of_row[route["source"]]] == route["source"]
     route["source"] = layer.key_of_row[route["source"]].astype(np.int32)
-    return {"factor": factor} | {f"profile_{name}": array[is_first] for name, array in route.items()}
+    return {"factor": factor, "places": places} | {f"profile_{name}": array[is_first] for name, array in route.items()}
+
+
+def _main_levels(loudest: Loudest) -> Floats:
+    """Of one layer and order, by receiver: the energy of each period's LAmax, and last that of the passes' mean."""
+    return np.column_stack([loudest.maxima[:, 0, SLOW, :, 0], mean_of_highest(loudest.passes[:, 0, 0])])
 
 
 class Traffic:
@@ -186,13 +195,17 @@ class Traffic:
             place, power = np.searchsorted(stored["keys"], layer.keys), np.zeros(stored["power"].shape)
             power[place] = layer.power
             new = _new_energy(stored, power, method.weighting)
-            if new is None or (maxima := _new_maxima(stored, layer.group, place[layer.key_of_row], settings)) is None:
+            if new is None:
                 return None
+            if layer.group.sources.events is not None:
+                if (loudest := _new_maxima(stored, layer.group, place[layer.key_of_row], settings)) is None:
+                    return None
+                energies.maxima[:, index] = loudest.maxima[:, 0]
+                energies.passes[:, index, :, : loudest.passes.shape[3]] = loudest.passes[:, 0]
             energies.weighted[:, index, 0] += new.energy @ method.weighting
             if method.la10_weighting is not None:
                 energies.la10[:, index, 0] += new.energy[:, 0] @ method.la10_weighting
             energies.add_bands(method, np.einsum("rpb,p->rb", new.energy, day_share))
-            energies.maxima[:, index, :, 0] += maxima
             energies.variance[:, index, : len(day_share)] += stored["variance"][:, : len(day_share)] * new.growth
             energies.variance[:, index, EVENTS] += stored["variance"][:, EVENTS]
             spread[:, index], doubt[:, index] = stored["reference"] * new.spread, new.doubt
@@ -215,16 +228,17 @@ class Traffic:
         )
 
 
-def _new_maxima(stored: Transfer, group: Group, key_of_row: Ints, settings: Settings) -> Floats | None:
-    """Energy as (receiver, MAXIMA), or None if what is stored cannot give it."""
+def _new_maxima(stored: Transfer, group: Group, key_of_row: Ints, settings: Settings) -> Loudest | None:
+    """None if what is stored cannot give them."""
     if group.sources.has_lafmax:
-        return stored["maxima"] if np.array_equal(stored.get("events", ()), _events_key(group)) else None
-    maxima = np.zeros((len(stored["lump"]), len(MAXIMA)))
-    if group.sources.events is not None:
-        if "factor" not in stored:
-            return None
-        maxima[:, 0] = replay(_profile_by_row(stored, key_of_row), group, settings, len(maxima)) * stored["factor"]
-    return maxima
+        is_same = np.array_equal(stored.get("events", ()), _events_key(group))
+        return Loudest(stored["maxima"], stored["passes"]) if is_same else None
+    if "factor" not in stored:
+        return None
+    loudest = replay(_profile_by_row(stored, key_of_row), group, settings, stored["places"])
+    loudest.maxima[:, 0, SLOW, :, 0] *= stored["factor"][:, :-1]
+    loudest.passes[:, 0, 0, :, ENERGY] *= stored["factor"][:, -1:]
+    return loudest
 
 
 def _source_keys(group: Group) -> np.ndarray:
@@ -242,9 +256,11 @@ def _source_keys(group: Group) -> np.ndarray:
 def _events_key(group: Group) -> np.ndarray:
     """A hash of every event and the source that it is on, in any order."""
     assert group.sources.events is not None
+    table = group.sources.events.copy()
+    table["passes"] = np.minimum(table["passes"], HIGHEST_PASSES)  # more trains than that change no maximum
     events = sorted(
         key.tobytes() + event.tobytes()
-        for key, own in zip(_source_keys(group), group.sources.events, strict=True)
+        for key, own in zip(_source_keys(group), table, strict=True)
         for event in own[own["kind"] != 0]
     )
     return np.frombuffer(hashlib.sha256(b"".join(events)).digest(), np.uint8)

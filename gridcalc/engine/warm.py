@@ -51,6 +51,8 @@ def _needs(layer: Sources) -> tuple[str, bool, bool]:
 def _use_every_kernel(propagation: str, radiates: bool, nordic: bool) -> None:
     method = METHODS[propagation]
     bands = len(method.weighting)
+    events = np.ones((1, 1), event_type(bands))
+    events["idle"] = 0
     point = Sources(
         geometry=shapely.points([[10.0, 0.0]]),
         name="",
@@ -60,9 +62,10 @@ def _use_every_kernel(propagation: str, radiates: bool, nordic: bool) -> None:
         lateral=np.ones(1, bool),
         power=np.ones((1, 1, bands)),
         directivity_db=np.zeros((1, DIRECTIONS, bands)),
-        events=np.ones((1, 1), event_type(bands)) if method.la10_weighting is None else None,
+        events=events if method.la10_weighting is None else None,
         radiation=np.full(1, ON_WALL) if radiates else None,
         sub_sources=one_sub_source(1) if nordic else None,
+        counts_trains=True,
         has_lafmax=nordic and method.la10_weighting is None,
     )
     row = np.linspace(0, 1, FEWEST_RECEIVERS)  # enough to be searched from both sides

@@ -23,6 +23,7 @@ from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
 from gridcalc.inputs.ground import read_ground
 from gridcalc.inputs.points import read_points
 from gridcalc.inputs.record import Record
+from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import dimensions_of, fields_of, method_of, read_sources
 from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.sources.train_types import read_train_types
@@ -101,7 +102,7 @@ def read_inputs(project: Project) -> Inputs:
         **vars(record),
         crs=crs,
         site=site,
-        layers=layers,
+        layers=with_running_levels(layers),
         periods=periods.of_day() if periods else WHOLE_DAY,
         points=points,
         point_ids=point_ids,

@@ -16,6 +16,7 @@ from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.points import read_points
 from gridcalc.inputs.read import Inputs, count_features, refuse_mixed_la10, settle_periods
 from gridcalc.inputs.record import Record
+from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import fields_of, method_of, read_sources
 from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.tables.fields import Fields
@@ -69,7 +70,9 @@ def edit_inputs(inputs: Inputs, project: Project, case: Case) -> Inputs:
             # The layer stays, with no rows, so that the tiles beyond its reach stay the same.
             empty = edited.layers[index].take(np.empty(0, np.int64))
             power = np.empty((0, len(edited.periods), empty.power.shape[2]))
-            edited.layers[index] = dataclasses.replace(empty, power=power)
+            operating = None if empty.operating is None else power[..., 0]
+            edited.layers[index] = dataclasses.replace(empty, power=power, operating=operating)
+    edited.layers = with_running_levels(edited.layers)
     if differs("points"):
         frame = anew("points", frames.by_role["points"])
         edited.points, edited.point_ids = read_points(frame, site) if len(frame) else (None, None)

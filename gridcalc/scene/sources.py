@@ -21,8 +21,10 @@ EVENLY, RAIL_LOW, RAIL_LOW_2014, RAIL_HIGH, RAIL_AERODYNAMIC, ON_WALL = range(6)
 # How LAeq follows from CoRTN's LA10: from `power`, which is LA10 less 3 dB, or from the layer's LA10 at the receiver.
 LaeqRule = Literal["minus-3", "trl-hourly", "trl-motorway", "trl-other"]
 
-# How a train's maximum levels are found. All but the first also give one with time weighting F.
-SLIDING, SEVEN_POINTS, NMT_ELECTRIC, NMT_DIESEL = range(4)
+# How maximum levels are found. The Nordic rules also give one with time weighting F. A STEADY event is the sum of all
+# sources of a layer that have its kind, each with its whole length or area.
+SLIDING, SEVEN_POINTS, NMT_ELECTRIC, NMT_DIESEL, STEADY = range(5)
+HIGHEST_PASSES = 15  # that lamax_mean15 takes
 
 
 def event_type(bands: int) -> np.dtype[np.void]:
@@ -35,6 +37,8 @@ def event_type(bands: int) -> np.dtype[np.void]:
             ("power", np.float64, max(bands, len(OCTAVES_HZ))),
             ("engine_factor", np.float64),  # Kilde: 10^(c/10), c being the speed term plus the engine correction
             ("rule", np.int64),
+            ("idle", np.int64),  # a bit for each period in which it does not take place
+            ("passes", np.float64),  # the trains in all its periods; 0 for what is not counted
             # The lines that it runs over are joined into routes.
             ("route", np.int64),  # a key that depends on the route's own geometry alone
             ("chainage_m", np.float64),  # on the route, of the line's first vertex, in plan
@@ -88,9 +92,15 @@ class Sources(Features):
     shift_m: Floats | None = None  # how much nearer to the receiver than the drawn line the source line lies
     ballast_m: Floats | None = None  # Nord2000: how far from the line the ground is of class D
     sub_sources: Table | None = None  # (row, slot) of SUB_SOURCE
+    # Industry: the share of each period for which it runs, as (row, period). None once that is among the events.
+    operating: Floats | None = None
     laeq_rule: LaeqRule = "minus-3"
     has_lafmax: bool = False
+    counts_trains: bool = False
     notes: str = ""  # the emission method's substitutes and unverified rules, a line each
 
     def has_maximum(self, indicator: str) -> bool:
-        return self.has_lafmax if indicator == "lafmax" else self.events is not None
+        """The same for its periods."""
+        if indicator.startswith("lafmax"):
+            return self.has_lafmax
+        return self.counts_trains if indicator == "lamax_mean15" else self.events is not None

@@ -12,7 +12,7 @@ from gridcalc.arrays import Bounds, Ints
 from gridcalc.scene.rows import Features
 from gridcalc.scene.terrain import Terrain, TriangleTerrain
 
-EMISSION_FIELDS = frozenset({"power", "la10_power", "events"})
+EMISSION_FIELDS = frozenset({"power", "la10_power", "events", "operating"})
 _SORT_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])  # a tie could only cost a needless tracing
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.lib.recfunctions import require_fields
 from pydantic import TypeAdapter
 from pyproj import CRS
 
@@ -16,7 +17,7 @@ from gridcalc.project import Project
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Barriers, Buildings, GroundZones, Site
-from gridcalc.scene.sources import Sources
+from gridcalc.scene.sources import Sources, event_type
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan
 from gridcalc.schedule.stored_frames import read_frames, write_frames
@@ -85,4 +86,6 @@ def _read_features(files: Files, part: str, kind: type[_Kind], entry: dict[str, 
     fields = read_arrays(files, f"{part}/values") | entry
     if fields.keys() - {field.name for field in dataclasses.fields(kind)}:
         raise InputError("A newer gridcalc made the scene of this result. Upgrade gridcalc to explain it.")
+    if "events" in fields:  # in format 1 they took place in every period, and were not counted
+        fields["events"] = require_fields(fields["events"], event_type(fields["events"]["power"].shape[-1]))
     return kind(read_shapes(files, part), **fields)

@@ -46,7 +46,8 @@ def scene_from_format_1(index: Content) -> Content:
         "format_version": 2,
         "tables": tables | {"sources": sources, "by_role": by_role},
         "project": project | {"calculation": project.get("calculation", {}) | calculation},
-        "settings": settings | {"reflection_order": order, "auto_radius_m": _RADIUS_M, "shares": "full"},
+        "settings": settings
+        | {"reflection_order": order, "auto_radius_m": _RADIUS_M, "shares": "full", "whole_day_maxima": True},
     }
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridcalc.acoustics.periods import MAXIMA
 from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.assess.criteria.rulebook import Rulebook
 from gridcalc.assess.criteria.zones import Zones
@@ -15,7 +14,6 @@ from gridcalc.emission.method import Field
 from gridcalc.project.criteria import Criteria
 
 PERIODS = ("day", "evening", "night")
-INDICATORS = ("laeq", "lday", "levening", "lnight", "lden", "la10", *MAXIMA)
 NO_ZONE = "it lies in no zone"
 
 

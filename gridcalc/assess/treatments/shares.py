@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridcalc.acoustics.periods import MAXIMA, indicator_weights
+from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.treatments.limits import Engine, Limits, Measure, Scene, energy_by_layer
 from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.energies import Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.maximum import Maxima
 from gridcalc.engine.pass_by import maxima_for
 from gridcalc.engine.physics import Batch
 from gridcalc.engine.sums import add_by_class
+from gridcalc.engine.totals import loudest_event
 from gridcalc.scene.profiles import JOB
 
 
@@ -77,14 +79,16 @@ class _Collector:
         self.parts, self._part_of_row = np.unique(group.sources.ids.astype(np.int64), return_inverse=True)
         self._group, events = group, group.sources.events
         self.energy = np.zeros((receivers, len(self.parts), *group.sources.power.shape[1:]))
-        self.maxima = np.zeros((len(self.parts), receivers, len(scene.layers), len(MAXIMA), 1))
+        self.loudest: dict[int, Loudest] = {}  # by part
         self.searches: list[Maxima] = []
         if with_maxima and events is not None:
             for part in np.unique(self._part_of_row[events["kind"].any(axis=1)]):
                 own = events.copy()
                 own["kind"][self._part_of_row != part] = 0
                 alone = replace(group, sources=replace(group.sources, events=own))
-                self.searches.append(maxima_for(alone, scene.settings, self.maxima[part]))
+                loudest = Loudest.empty(receivers, len(scene.layers), len(scene.settings.periods))
+                self.loudest[self.parts[part]] = loudest
+                self.searches.append(maxima_for(alone, scene.settings, loudest))
 
     def add(self, batch: Batch) -> None:
         part = self._part_of_row[batch.profiles.paths["source"]]
@@ -113,21 +117,23 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> tuple[list[Floats],
         collectors[group].add(batch)
 
     levels = compute_levels(*scene.arguments(limits.receivers), observe)
-    by_period, loudest = (np.zeros((count, len(parts), len(last))) for last in (scene.settings.periods, MAXIMA))
+    by_period = np.zeros((count, len(parts), len(scene.settings.periods)))
+    maxima = Loudest.empty(count, len(parts), len(scene.settings.periods)).maxima
     jobs = np.zeros(count, JOB)
     jobs["receiver"], jobs["x"], jobs["y"] = np.arange(count), limits.receivers.x, limits.receivers.y
     for group, collector in collectors.items():
         by_period[:, collector.parts] += collector.energy @ group.method.weighting
         for search in collector.searches:
             search.finish(jobs)
-        loudest[:, collector.parts] = collector.maxima.max(axis=(2, 4)).transpose(1, 0, 2)
+        for part, loudest in collector.loudest.items():
+            maxima[:, part] = loudest.maxima.max(axis=1)
 
     # Scaled to the engine's totals: these are not plain sums for CoRTN, or for a train that stands on two parts.
     shares = []
     for measure in limits.measures:
         totals, combine = energy_by_layer(levels, measure.indicator), np.max if measure.is_maximum else np.sum
         if measure.is_maximum:
-            energy = loudest[..., MAXIMA.index(measure.indicator)]
+            energy = loudest_event(maxima, measure.indicator, scene.settings)[..., 0]
         else:
             energy = by_period @ period_weights(scene, measure)
         factors = np.zeros(totals.shape)

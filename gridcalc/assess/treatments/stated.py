@@ -24,17 +24,21 @@ class Stated:
     ids: Texts
     percent: Floats  # (row, period)
     lwa: Floats  # (row, period): while it runs
-    lwamax: Floats
+    lwamax: Floats  # (row, period)
     unit: Texts
     maximum_unit: Texts
 
     def of(self, ids: Texts, periods: Bools, is_maximum: bool) -> dict[str, Any]:
         """What these features have in common over these periods."""
         rows = pd.Index(self.ids).isin(ids)
+        runs = self.percent[rows][:, periods]
         if is_maximum:
-            lwa, unit, percent = _common(self.lwamax[rows]), _common(self.maximum_unit[rows]), None
+            lwa, unit, percent = (
+                _common(self.lwamax[rows][:, periods][runs > 0]),
+                _common(self.maximum_unit[rows]),
+                None,
+            )
         else:
-            runs = self.percent[rows][:, periods]
             lwa, unit = _common(self.lwa[rows][:, periods][runs > 0]), _common(self.unit[rows])
             percent = _common(runs[runs > 0])
         return {"operating_percent": percent} | ({} if lwa is None or unit is None else {"lwa": lwa, "unit": unit})
@@ -51,14 +55,14 @@ def read_stated(model: Model, layer: int) -> Stated | None:
     if OPERATING.name not in fields.fields or not len(frame):
         return None
     percent, unit = fields.read(frame, OPERATING.name), UNITS[shapely.get_dimensions(frame.geometry)]
-    lwa, lwamax, maximum_unit = np.full(percent.shape, np.nan), np.full(len(frame), np.nan), unit
+    lwa, lwamax, maximum_unit = np.full(percent.shape, np.nan), np.full(percent.shape, np.nan), unit
     if model.project.sources[layer].emission == "power":
         values = read_values(frame, fields, power.METHOD)
         running = values | {OPERATING.name: np.full(percent.shape, 100.0), "size": np.ones(len(frame))}
         emission = emit(frame, fields, power.METHOD, running, model.project)
         lwa = to_level(a_weighted(emission.parts[0].power)).round(6)
         if emission.events is not None:
-            lwamax = to_level(a_weighted(emission.events["power"][:, 0])).round(6)
+            lwamax = to_level(a_weighted(emission.events["power"]) * (emission.events["kind"] != 0)).round(6)
         maximum_unit = np.where((unit == UNITS[1]) & (values["event_length"] > 0), UNITS[1], UNITS[0])
         unit = np.where(values["total_power"] == 1, UNITS[0], unit)
     return Stated(fields.ids(frame), percent, lwa, lwamax, unit, maximum_unit)

@@ -14,7 +14,7 @@ import shapely
 from scipy import sparse
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.arrays import Floats, Ints
+from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.treatments.crossings import edges_of, panel_shares, spread
 from gridcalc.assess.treatments.limits import Engine, Limits, Scene, decibels
 from gridcalc.assess.treatments.panels import Panels
@@ -22,8 +22,9 @@ from gridcalc.assess.treatments.shares import period_weights, ratio
 from gridcalc.compiled import kernel
 from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.groups import Group
-from gridcalc.engine.maximum import find_runs
 from gridcalc.engine.physics import Batch
+from gridcalc.engine.runs import counts_in, find_runs
+from gridcalc.engine.totals import periods_of
 from gridcalc.propagation.kilde import engine_power
 
 BINS_UNDER_A_TRAIN = 16
@@ -110,7 +111,10 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
     scaled = []
     for measure, energy in zip(limits.measures, sums, strict=True):
         if measure.is_maximum:
-            counted = (each.by_position(measure.layers) for each in passes.values())
+            counted = (
+                each.by_position(measure.layers, periods_of(measure.indicator, scene.settings))
+                for each in passes.values()
+            )
             energy = sparse.vstack([empty, *counted], format="csr")
         loudest = energy.sum(axis=1).reshape(-1, count).max(axis=0)
         factor = np.resize(ratio(measure.energy(levels), loudest), energy.shape[0])
@@ -173,14 +177,14 @@ class _Passes:
         self._wagons = self._wagons + by_bin(energy * (length_m > 0))
         self._centres = self._centres + by_bin(centre / np.where(moves, self._bin_m[run], 1))
 
-    def by_position(self, layers: Sequence[int]) -> sparse.csr_array:
+    def by_position(self, layers: Sequence[int], periods: Bools) -> sparse.csr_array:
         half_train, energy = self._train_bins[self._run_of_bin] / 2, self._centres
         wagons, reach = self._wagons.tocoo(), BINS_UNDER_A_TRAIN // 2
         for step in range(-reach, reach + 1):
             covered = np.clip(half_train - abs(step) + 0.5, 0, 1)[wagons.row // self.receivers]
             places = wagons.row + step * self.receivers, wagons.col
             energy = energy + sparse.csr_array((wagons.data * covered, places), shape=energy.shape)
-        counted = np.isin(self._runs.table["layer"], layers)[self._run_of_bin]
+        counted = (np.isin(self._runs.table["layer"], layers) & counts_in(self._runs.table, periods))[self._run_of_bin]
         return energy[np.flatnonzero(np.repeat(counted, self.receivers))]
 
 

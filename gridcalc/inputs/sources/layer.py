@@ -74,6 +74,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         if bands > len(OCTAVES_HZ):
             arrays["power"] = octaves_to_thirds(arrays["power"])
             frame.assume(np.ones(len(frame), bool), SPLIT_OCTAVES)
+        arrays = _as_far_as_steady(frame, arrays)
         return Sources(geometry, spec.name, propagation, **common, **arrays)  # type: ignore[arg-type]
 
     common["lateral"] = _lateral(common["lateral"], frame.geometry)
@@ -92,7 +93,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     parts = emitting.as_rows(emission)
     origin, placement = origin[parts.rows], placement.take(parts.rows)
     placement = tracks.move_left(placement._replace(height_m=placement.height_m + parts.above_m), parts.left_m)
-    arrays = {name: column[origin] for name, column in common.items()} | parts.traits
+    arrays = {name: column[origin] for name, column in common.items()} | _as_far_as_steady(frame, parts.traits)
     frame, spread = frame.take(origin), spread[origin]
     group, first = _group(frame, method, placement, spread, arrays)
     power, events = tracks.add_up(parts.power, emission.events, group)
@@ -100,20 +101,31 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     rows, placement = tracks.lay_tracks(placement.take(first), spread[first])
     frame = frame.take(first[rows]).replace(geometry=placement.base)
     geometry, height_m = placing.place(frame, placement, site)
+    if events is not None:
+        events = events[rows]
+        events["passes"] /= spread[first[rows], :1]
     sources = Sources(
         geometry,
         spec.name,
         propagation,
         height_m=height_m,
         power=power[rows] / spread[first[rows], 0, None, None],
-        events=None if events is None else events[rows],
+        events=events,
         laeq_rule=emission.laeq_rule,
         has_lafmax=emission.events is not None and bool(emission.events["rule"].any()),
+        counts_trains=events is not None and "trains" in values,
         notes="\n".join(f"{spec.emission}: {note}" for note in emission.method_notes),
         **{name: column[first[rows]] for name, column in arrays.items()},
     )
     placing.record_sources_indoors(frame, sources, site)
     return sources if events is None else tracks.with_routes(sources)
+
+
+def _as_far_as_steady(frame: Frame, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The mean power of traffic says nothing of its maximum. In format 1, no running level counted as one."""
+    assert isinstance(frame.spec, SourceLayer)
+    is_steady = frame.spec.source_kind in ("industry", "wind") and not frame.is_from_format_1
+    return {name: array for name, array in arrays.items() if is_steady or name != "operating"}
 
 
 def _read_common(frame: Frame, fields: Fields, method: Method, propagation: str) -> dict[str, np.ndarray]:

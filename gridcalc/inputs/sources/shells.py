@@ -81,7 +81,9 @@ def read_shells(
     given_m, on_roof = fields.read(frame, "height"), (fields.read(frame, "on_roof") == 1) & ~is_shell
     owner = _owners(frame, is_shell, on_roof)
     _inherit_inside(values, owner)
-    fields.refuse_missing(frame, ~is_shell & np.isnan(values["opening_area"]), fields.fields["opening_area"])
+    fields.refuse_missing(
+        frame, ~is_shell & np.isnan(values["opening_area"]).all(axis=1), fields.fields["opening_area"]
+    )
     fields.refuse_missing(frame, ~is_shell & ~on_roof & np.isnan(given_m), HEIGHT, also="It is an opening's middle.")
     emission = emitting.emit(frame, fields, building.METHOD, values | {"is_shell": is_shell}, project)
     emitting.report(frame, emission)
@@ -96,31 +98,35 @@ def read_shells(
 
     open_m2 = np.nan_to_num(values["opening_area"])
     wall_m2, roof_m2 = shapely.length(frame.geometry) * wall_m, shapely.area(frame.geometry)
-    solid_wall_m2 = wall_m2 - np.bincount(owner, open_m2 * ~on_roof, len(frame))
-    solid_roof_m2 = roof_m2 - np.bincount(owner, open_m2 * on_roof, len(frame))
-    too_open = is_shell & (np.minimum(solid_wall_m2, solid_roof_m2) < -1e-6)
+    solid_wall_m2, solid_roof_m2 = (np.repeat(m2[:, None], open_m2.shape[1], axis=1) for m2 in (wall_m2, roof_m2))
+    np.subtract.at(solid_wall_m2, owner[~on_roof], open_m2[~on_roof])
+    np.subtract.at(solid_roof_m2, owner[on_roof], open_m2[on_roof])
+    too_open = is_shell & by_row(np.minimum(solid_wall_m2, solid_roof_m2) < -1e-6)
     frame.refuse(too_open, "have more opening than wall or roof", "Lower opening_area, which is in m².")
 
     # Without screening the far walls are heard too, so the gain of radiating outwards would count the power twice.
     gain = to_energy(0 if getattr(frame.spec, "propagation", None) == "simple" else HALF_SPACE_DB)
     wall, roof, opening = (part.power * gain for part in emission.parts)
+    wall, roof = wall * solid_wall_m2.clip(0)[..., None], roof * solid_roof_m2.clip(0)[..., None]
+    opening = opening * open_m2[..., None]
     elements: list[Element] = []
     for row, shape in enumerate(frame.geometry):
         footprint, top_m = frame.geometry[owner[row]], roof_m[owner[row]] + OUTSIDE_M
         outline = shapely.boundary(shapely.buffer(footprint, OUTSIDE_M, join_style="mitre"))
         if is_shell[row]:
-            walls = wall[row] * max(solid_wall_m2[row], 0) + opening[row] * open_m2[row]
+            walls = wall[row] + opening[row]
             elements += _strips(Element(row, outline, wall_m[row], walls), site)
-            per_m2 = roof[row] * max(solid_roof_m2[row], 0) / roof_m2[row]
+            per_m2 = roof[row] / roof_m2[row]
             elements.append(Element(row, shapely.force_3d(shape, top_m), wall_m[row] + OUTSIDE_M, per_m2))
         elif on_roof[row]:
             above_m = wall_m[owner[row]] + OUTSIDE_M
-            elements.append(Element(row, shapely.force_3d(shape, top_m), above_m, opening[row] * open_m2[row]))
+            elements.append(Element(row, shapely.force_3d(shape, top_m), above_m, opening[row]))
         else:
             place = shapely.get_point(shapely.shortest_line(outline, shape), 0)
-            elements.append(Element(row, place, given_m[row], opening[row] * open_m2[row]))
+            elements.append(Element(row, place, given_m[row], opening[row]))
     rows, geometry, height_m, power = zip(*elements, strict=True)
     arrays = {"height_m": np.array(height_m), "power": np.array(power), "radiation": np.full(len(rows), ON_WALL)}
+    arrays["operating"] = values["operating_percent"][list(rows)] / 100
     return np.array(rows), np.array(geometry, object), arrays
 
 

@@ -12,6 +12,7 @@ from gridcalc.inputs.geometry.clean import LINES, group_rows
 from gridcalc.inputs.geometry.overlaps import members
 from gridcalc.inputs.geometry.routes import find_routes, parallel_lines
 from gridcalc.inputs.geometry.turnouts import turnout_routes
+from gridcalc.inputs.sources.events import in_slots, merge_periods
 from gridcalc.inputs.sources.placing import Placement
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.scene.sources import Sources
@@ -36,19 +37,7 @@ def add_up(own_power: Floats, own_events: Table | None, group: Ints) -> tuple[Fl
     np.add.at(power, group[order], own_power[order])
     if own_events is None:
         return power, None
-
-    row, slot = np.nonzero(own_events["kind"])
-    events, owner = own_events[row, slot], group[row]
-    order = np.lexsort(
-        (*-events["power"].T, -events["engine_factor"], -events["power"].sum(axis=1), events["kind"], owner)
-    )
-    events, owner = events[order], owner[order]
-    new = np.r_[True, (events[1:] != events[:-1]) | (np.diff(owner) != 0)][: len(owner)]
-    events, owner = events[new], owner[new]
-    # Two trains never add, so a second of one kind, such as a slower one at night, becomes a kind of its own.
-    run = np.cumsum(np.r_[True, (np.diff(events["kind"]) != 0) | (np.diff(owner) != 0)])[: len(owner)]
-    events["kind"] += place_in_group(run) << 49
-    return power, _in_slots(events, owner, groups)
+    return power, merge_periods(own_events, group, groups)
 
 
 def lay_tracks(placement: Placement, spread: Floats) -> tuple[Ints, Placement]:
@@ -95,7 +84,7 @@ def with_routes(sources: Sources) -> Sources:
         parts.append((rows[line], placed))
     owner, placed = map(np.concatenate, zip(*parts, strict=True))
     order = np.lexsort([placed["route"], placed["length_m"], placed["kind"], owner])
-    return dataclasses.replace(sources, geometry=geometry, events=_in_slots(placed[order], owner[order], len(events)))
+    return dataclasses.replace(sources, geometry=geometry, events=in_slots(placed[order], owner[order], len(events)))
 
 
 def _places_on_routes(lines: Geometries, train_m: float) -> list[np.ndarray]:
@@ -105,11 +94,3 @@ def _places_on_routes(lines: Geometries, train_m: float) -> list[np.ndarray]:
         backwards = ~shapely.equals_exact(routes.lines, lines[rows], 0)
         places.append((rows, routes.keys(), routes.chainage_m() + backwards * shapely.length(routes.lines), backwards))
     return list(map(np.concatenate, zip(*places, strict=True)))
-
-
-def _in_slots(events: Table, owner: Ints, rows: int) -> Table:
-    """`owner` rises."""
-    slot = place_in_group(owner)
-    table = np.zeros((rows, int(slot.max(initial=0)) + 1), events.dtype)
-    table[owner, slot] = events
-    return table

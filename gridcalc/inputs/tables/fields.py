@@ -44,6 +44,12 @@ class Fields:
             values = self._from_column(frame, field, name, 0)
         return ~np.isnan(self.as_altered(frame, field, values))
 
+    def is_for_period(self, frame: Frame, name: str) -> Bools:
+        """(row, period): where the field is given with that period in its name."""
+        field, periods = self.fields[name], self.periods.of_day() if self.periods else WHOLE_DAY
+        values = [self._number(frame, field, f"{name}_{period.name}", index) for index, period in enumerate(periods)]
+        return ~np.isnan(np.column_stack(values))
+
     def as_altered(self, frame: Frame, field: Field, values: Floats) -> Floats:
         """`values`, which are (row,) or (row, period), with what cases say of the field written over them."""
         periods = self.periods.of_day() if self.periods and values.ndim > 1 else WHOLE_DAY
