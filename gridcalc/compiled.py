@@ -6,17 +6,21 @@ operation for every array in every call.
 
 import hashlib
 import os
+import pickle
 import re
 import sys
+import uuid
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite.binding import get_host_cpu_name
-from numba.core import cgutils
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core import cgutils, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -65,8 +69,12 @@ def engine_version(package: Path = _PACKAGE) -> str:
 
 def cache_folder(version: str | None = None) -> Path:
     """Of this version of some code, or of the whole engine."""
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(os.environ.get("GRIDCALC_CACHE") or Path(home) / "gridcalc") / (version or engine_version())
+    try:
+        home = Path.home()
+    except RuntimeError:  # a service's user may have none
+        home = Path("/")
+    caches = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")
+    return Path(os.environ.get("GRIDCALC_CACHE") or caches / "gridcalc") / (version or engine_version())
 
 
 def installation_key() -> str:
@@ -75,33 +83,58 @@ def installation_key() -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
-class ByCodeAlone(UserProvidedCacheLocator):
-    """The folder's name is a hash of the code, so neither where a file lies nor its comments need count."""
+class _KernelCache(NullCache):
+    """A file for each signature. numba's own cache refuses a folder that it cannot write, and runs damaged code."""
 
-    @classmethod
-    def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return ""
+    def __init__(self, function: Callable[..., Any]) -> None:
+        # numba misses edits to a callee in another file, so each version of the code behind a kernel has a folder.
+        self._folder = cache_folder(_hash_of(code_behind([Path(function.__code__.co_filename)])))
+        self._name = f"{function.__module__}.{function.__name__}"
 
-    def get_source_stamp(self) -> int:
-        return 0
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            stored = self._file(signature, context).read_bytes()
+        except OSError:
+            return None
+        checksum, data = stored[:32], stored[32:]
+        if checksum != hashlib.sha256(data).digest():
+            _report_damage(self._folder.parent)
+            return None
+        with suppress(ImportError, AttributeError):  # an argument's class has moved
+            compiled_for, parts = pickle.loads(data)
+            if compiled_for == signature:
+                return CompileResult._rebuild(context, *parts)
+        return None
 
-    def get_disambiguator(self) -> str:
-        return "0"
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses that hold only in this process
+            return
+        data, file = serialize.dumps((signature, compiled._reduce())), self._file(signature, compiled.target_context)
+        draft = file.with_name(f".{uuid.uuid4().hex}.part")
+        with suppress(OSError):  # a cache that cannot be written only costs time
+            self._folder.mkdir(parents=True, exist_ok=True)
+            try:
+                draft.write_bytes(hashlib.sha256(data).digest() + data)
+                draft.replace(file)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _file(self, signature: Any, context: Any) -> Path:
+        facts = (signature, context.codegen().magic_tuple(), installation_key())
+        return self._folder / f"{self._name}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}.nbc"
+
+
+@cache
+def _report_damage(folder: Path) -> None:
+    print(f"warning: compiled kernels in {folder} are damaged, and are compiled again.", file=sys.stderr)
 
 
 def kernel(function: Function) -> Function:
-    """An entry point: called from Python, without the GIL, and cached on disk.
-
-    numba misses edits to a callee in another file, so each version of the code behind a kernel has a folder of its own.
-    """
-    config: Any = numba.config
-    users_own = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-    config.CACHE_DIR = str(cache_folder(_hash_of(code_behind([Path(function.__code__.co_filename)]))))
-    config.CACHE_LOCATOR_CLASSES = f"{__name__}.ByCodeAlone,InTreeCacheLocator,UserWideCacheLocator"
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = users_own
+    """An entry point: called from Python, without the GIL, and cached on disk."""
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = _KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def routine(function: Function) -> Function:
