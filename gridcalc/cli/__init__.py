@@ -22,7 +22,7 @@ from gridcalc.cli import (
     validate,
     versions,
 )
-from gridcalc.errors import InputError, RunError
+from gridcalc.errors import LESS_MEMORY, InputError, RunError, out_of_memory
 from gridcalc.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -63,3 +63,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError as error:
+        print(f"error: {out_of_memory(error)}.\n  {LESS_MEMORY}", file=sys.stderr)
+        sys.exit(1)

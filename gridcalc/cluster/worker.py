@@ -1,41 +1,72 @@
-"""One worker of the local cluster. It reads the scheduler's address from standard input, and ends when that closes.
+"""One worker of the local cluster. It reads its directions from standard input, and ends when that closes.
 
 Starting this module, and not multiprocessing, means that the user's script is never imported a second time.
 """
 
 import asyncio
+import importlib
 import logging
 import os
+import pickle
 import sys
 import threading
+from typing import Any
 
 import dask
-from distributed import Worker
+from distributed import Security, Worker
 
-import gridcalc.schedule.chunks  # noqa: F401  # loads the engine while the client starts the scheduler
+HOST = "127.0.0.1"
+CONFIG = {
+    # These run on while the machine's processes are suspended. `limits` has ours.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.comm.timeouts.connect": "30h",
+    "distributed.comm.timeouts.tcp": "30h",  # about the most that Linux takes
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+}
+
+
+class WithoutHttp:
+    """dask has no setting for this: even without a dashboard it listens."""
+
+    def start_http_server(self, *_: Any, **__: Any) -> None:
+        pass
+
+
+class _Worker(WithoutHttp, Worker):
+    pass
 
 
 def _end_with_client() -> None:
-    sys.stdin.read()
+    sys.stdin.buffer.read()
     os._exit(0)
 
 
-async def _serve(address: str) -> None:
-    async with Worker(
-        address,
-        host="127.0.0.1",
+async def _serve(scheduler: str, security: Security, folder: str, name: int) -> None:
+    async with _Worker(
+        scheduler,
+        host=HOST,
+        security=security,
+        name=name,
         nthreads=1,
         memory_limit=0,
         dashboard=False,
-        dashboard_address="127.0.0.1:0",
-        local_directory=sys.argv[1],
+        local_directory=folder,
     ) as worker:
         await worker.finished()
 
 
-if __name__ == "__main__":
+def main(module: str, folder: str, name: str) -> None:
     logging.disable(logging.CRITICAL)  # failures reach the user through the client
-    dask.config.set({"distributed.worker.profile.enabled": False, "distributed.worker.http.routes": []})
-    if scheduler := sys.stdin.readline().strip():
+    dask.config.set(CONFIG)
+    importlib.import_module(module)
+    if sys.stdin.buffer.peek():
+        scheduler, security = pickle.load(sys.stdin.buffer)
         threading.Thread(target=_end_with_client, daemon=True).start()
-        asyncio.run(_serve(scheduler))
+        asyncio.run(_serve(scheduler, security, folder, int(name)))
+    os._exit(1)  # the thread that reads standard input would hold up an ordinary exit
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,1 +1,1 @@
-"""Tiles, and running them on dask."""
+"""Tiles, and running them on a pool."""

@@ -6,6 +6,7 @@ one tile is one chunk; elsewhere a chunk takes from up to four. Either way it ha
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -59,10 +60,17 @@ class ChunkTracker:
         return [(row, column) for row in rows for column in columns]
 
 
-def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> Sequence[Chunk]:
-    """Returns the chunks that the client must write, because this process does not share its files."""
+def try_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> Sequence[Chunk]:
+    """Returns the chunks that the client must write, because this worker cannot see its files or may not write them."""
+    with suppress(OSError):
+        write_chunks(canvas, records, chunks)
+        return []
+    return chunks
+
+
+def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> None:
     if not (canvas.folder.is_shared() and records.is_shared()):
-        return chunks
+        raise OSError(f"{canvas.layout.path} or its records were removed during the run. Run again.")
     layout, whole, size = canvas.layout, canvas.whole, canvas.layout.chunk_cells
     read = lru_cache(8)(partial(require_record, records.storage))
     for chunk in chunks:
@@ -85,4 +93,3 @@ def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> Se
             for name in layout.shared:
                 arrays[f"{name}_by_layer"][:, row, column] = record[SHARE_PREFIX + name][inside].T
         layout.write_chunk(chunk.row, chunk.column, arrays)
-    return []

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import compress
 
 from gridcalc.schedule.batches import Batch, batches_of, near_batch
-from gridcalc.schedule.chunks import Canvas, Chunk, ChunkTracker, write_chunks
+from gridcalc.schedule.chunks import Canvas, Chunk, ChunkTracker, try_chunks, write_chunks
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan, Tile
 from gridcalc.schedule.pool import InProcess, Job, Pool, work_through
@@ -107,7 +107,7 @@ def trace(
     painter, progress = _Painter(plan, canvas, records, jobs), Progress(total, total - len(left), cost_left)
     painter.finish(work.tallies)
     for finished, outcome in work_through(pool, jobs):
-        if finished.function is write_chunks:
+        if finished.function is try_chunks:
             painter.take_back(outcome)
             continue
         for tile, step, done in zip(finished.subject.tiles, finished.subject.steps, outcome, strict=True):
@@ -148,9 +148,9 @@ class _Painter:
         self._write(chunks)
 
     def _write(self, chunks: list[Chunk]) -> None:
-        if chunks and self._canvas and write_chunks(self._canvas, self._records, chunks):
-            raise OSError(f"{self._canvas.layout.path} or its records were removed during the run. Run again.")
+        if chunks and self._canvas:
+            write_chunks(self._canvas, self._records, chunks)
 
     def _queue(self, chunks: list[Chunk]) -> None:
         name = f"writing chunk {chunks[0].row}/{chunks[0].column}"
-        self._jobs.appendleft(Job(name, write_chunks, lambda: (self._canvas, self._records, chunks)))
+        self._jobs.appendleft(Job(name, try_chunks, lambda: (self._canvas, self._records, chunks)))

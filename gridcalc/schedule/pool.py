@@ -1,23 +1,19 @@
 """Runs jobs with retries, in this process or on a cluster."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from gridcalc.errors import InputError, RunError
-from gridcalc.schedule.progress import warn
+from gridcalc.cluster.jobs import Job, Program, WorkerLost, usable_cores
+from gridcalc.errors import LESS_MEMORY, InputError, RunError, out_of_memory
+from gridcalc.schedule.progress import say, warn
+from gridcalc.schedule.version import worker_version
 
 ATTEMPTS = 3
 MOST_FAILURES = 5  # more than this is no tile's own fault, so stop computing what cannot be kept
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    subject: Any  # str() of it names the job in messages
-    function: Callable[..., Any]
-    arguments: Callable[[], tuple]  # made only when the job is sent, so that few scenes are held at a time
+PROGRAM = Program(worker_version, "gridcalc.schedule.chunks", say, warn)
 
 
 class Pool(Protocol):
@@ -78,11 +74,15 @@ def work_through(pool: Pool, jobs: deque[Job]) -> Iterator[tuple[Job, Any]]:
             failures.append((job, outcome))
     if failures:
         lines = [f"{job.subject} failed {ATTEMPTS} times: {_describe(error)}" for job, error in failures]
+        if any(isinstance(error, MemoryError | WorkerLost) for _, error in failures):
+            lines.append(LESS_MEMORY)
         raise RunError("\n  ".join([*lines, "Finished tiles are kept, and the next run resumes."])) from failures[0][1]
 
 
 def _describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"
+    if isinstance(error, MemoryError):
+        return out_of_memory(error)
+    return str(error) if isinstance(error, WorkerLost) else f"{type(error).__name__}: {error}"
 
 
 @dataclass(frozen=True)
@@ -117,14 +117,9 @@ class Pools(ExitStack):
         workers, scheduler = self._resources.workers, self._resources.scheduler
         stays_here = jobs <= 1 or (workers is None and (quick or usable_cores() == 1))
         if isinstance(self.current, InProcess) and (scheduler or not stays_here):
-            from gridcalc.schedule.cluster import connect, start_local
+            from gridcalc.cluster.local import start_local
+            from gridcalc.cluster.remote import connect
 
-            cluster = connect(scheduler) if scheduler else start_local(min(workers or usable_cores(), jobs))
-            self.current = self.enter_context(cluster)
+            count = min(workers or usable_cores(), jobs)
+            self.current = self.enter_context(connect(scheduler, PROGRAM) if scheduler else start_local(count, PROGRAM))
         return self.current
-
-
-def usable_cores() -> int:
-    from dask.system import CPU_COUNT  # it heeds a container's limit
-
-    return CPU_COUNT

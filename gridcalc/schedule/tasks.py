@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcalc.arrays import Bounds
-from gridcalc.engine.compute import compute_levels, engine_version, warm_up
+from gridcalc.engine.compute import compute_levels, warm_up
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.reach import Part
@@ -27,7 +27,6 @@ from gridcalc.store.records import (
     ERROR_PREFIX,
     LEVEL_PREFIX,
     RANGE_PREFIX,
-    RECORD_FORMAT,
     SAMPLING_ERROR,
     SHARE_PREFIX,
     Keys,
@@ -35,7 +34,6 @@ from gridcalc.store.records import (
     encode,
 )
 from gridcalc.store.storage import Storage
-from gridcalc.version import __version__
 
 NEAR_SOURCE_M = 1.0
 
@@ -88,10 +86,6 @@ class TileDone(NamedTuple):
     seconds: float  # of CPU time in the engine
     tally: Counter[str] | None  # None if only its near part is done
     unsaved: dict[str, bytes]  # for the client to write, in this order, if the worker cannot
-
-
-def worker_version() -> str:
-    return f"gridcalc {__version__}, engine {engine_version()}, records {RECORD_FORMAT}"
 
 
 def trace_tiles(task: Task, site: Site, near: Sequence[Record | None]) -> list[TileDone]:
@@ -155,8 +149,9 @@ def save_tile(task: Task, tile: TileTask, outcome: Levels | Energies, seconds: f
         tally = tally_of(record)
     data = {tile.keys.transfer: encode(transfer)} if transfer else {}
     data[tile.keys.record] = encode(record)  # last, because the record says that the part is done
-    if not task.records.is_shared():
-        return TileDone(seconds, tally, data)
-    for key, content in data.items():
-        task.records.storage.write(key, content)
-    return TileDone(seconds, tally, {})
+    if task.records.is_shared():
+        with suppress(OSError):  # perhaps it may only read. If the client cannot write either, that tells the cause
+            for key, content in data.items():
+                task.records.storage.write(key, content)
+            return TileDone(seconds, tally, {})
+    return TileDone(seconds, tally, data)

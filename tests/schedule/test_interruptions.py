@@ -69,7 +69,7 @@ def test_a_failing_tile_is_retried_and_named_and_the_others_are_kept(tmp_path, m
         patch.setattr(Tracer, "trace", fail_in_the_north_west)
         outcome = command("run", project)
     assert (outcome.status, len(failures)) == (1, 3)
-    assert "error: tile grid/0_0 (x 5 to 55, y 5 to 55) failed 3 times: MemoryError: no room" in outcome.stderr
+    assert "error: tile grid/0_0 (x 5 to 55, y 5 to 55) failed 3 times: memory ran out (no room)" in outcome.stderr
     assert gridcalc.run(project).summary["tiles"]["reused"] == 3
 
 

@@ -2,9 +2,9 @@ from collections import deque
 
 import pytest
 
+from gridcalc.cluster.remote import connect
 from gridcalc.errors import InputError
-from gridcalc.schedule.cluster import connect
-from gridcalc.schedule.pool import Job, work_through
+from gridcalc.schedule.pool import PROGRAM, Job, work_through
 from tests.servers import Cluster, another_engine, free_ports
 
 
@@ -13,7 +13,7 @@ def test_a_worker_that_returns_to_its_port_with_another_engine_is_refused(tmp_pa
     with Cluster(tmp_path) as plain:
         worker = plain.add_worker(*port)
         plain.wait()
-        with connect(plain.address) as pool:
+        with connect(plain.address, PROGRAM) as pool:
             worker.kill()
             plain.add_worker(*port, prefix=another_engine(tmp_path))
             plain.wait()

@@ -1,0 +1,1 @@
+"""dask, and nothing else. It runs any function, and knows neither tiles nor scenes."""
