@@ -268,7 +268,7 @@ def test_schools_and_hospitals_are_counted_at_their_loudest_facade_and_get_no_re
 
 
 def test_the_default_grid_holds_the_lowest_band_and_buildings_count_towards_its_area(tmp_path):
-    # Lden 55 lies at 469 m. The block's quietest side is at 68.4 dB, and one of its houses has no outer wall.
+    # Lden 55 lies at 469 m. One house has no outer wall, and another only that towards the fan, where it is over 75.
     block = [box(x, y, x + 20, y + 20) for x in (20, 40, 60) for y in (-40, -20, 0)]
     buildings = layer(block, height=9, inhabitants=1)
     result = run_project(
@@ -279,7 +279,7 @@ def test_the_default_grid_holds_the_lowest_band_and_buildings_count_towards_its_
     above = rows(result, "exposure_above.csv").set_index("lden").area_km2 * 1e6
     outer = geopandas.read_file(result.files.root / "exposure_contours.gpkg", layer="lden_industry_above")
     circles = {level: Point(0, 0).buffer(10 ** ((110 - 8 + 6.4 - level) / 20)) for level in (55, 65, 75)}
-    expected = [circles[55], circles[65], circles[75] - shapely.union_all(block)]
+    expected = [circles[55], circles[65], circles[75] - shapely.union_all(block) | block[1]]
     centres = np.meshgrid(*[np.arange(-995, 1000, 10)] * 2)
     assert above.tolist() == pytest.approx(
         [100 * shapely.contains_xy(area, *centres).sum() for area in expected], rel=3e-3
