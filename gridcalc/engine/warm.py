@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import shapely
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from gridcalc.compiled import cache_folder, installation_key
 from gridcalc.engine.reach import Part
@@ -17,6 +17,8 @@ from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import DIRECTIONS, ON_WALL, Sources, event_type, one_sub_source
 from gridcalc.scene.terrain import RasterTerrain
+
+COMPILE_SECONDS = 300  # of waiting for another process, which may have frozen
 
 _warm: set[str] = set()
 
@@ -32,14 +34,19 @@ def warm_up(layers: Sequence[Sources], announce: Callable[[str], None]) -> None:
         if not done.exists():
             try:
                 folder.mkdir(parents=True, exist_ok=True)
-                with FileLock(folder / "compile.lock"):
+                with FileLock(folder / "compile.lock", timeout=COMPILE_SECONDS):
                     if not done.exists():
                         task = name + " with directed sources" * radiates + " with Nordic trains" * nordic
                         announce(f"Compiling the kernels for {task}. This happens once, and can take a minute or two.")
                         _use_every_kernel(name, radiates, nordic)
                         done.touch()
+            except Timeout:
+                announce("Another process takes too long to compile the kernels, so this one compiles them too.")
             except OSError as error:
-                announce(f"Compiled kernels cannot be kept in {folder} ({error.strerror}). Set GRIDCALC_CACHE.")
+                announce(
+                    f"Compiled kernels cannot be kept in {folder} ({error.strerror}), so every run compiles them.\n"
+                    "  To save that minute or two, set GRIDCALC_CACHE to a folder that you may write."
+                )
         _use_every_kernel(name, radiates, nordic)
         _warm.add(key)
 
