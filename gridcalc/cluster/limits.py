@@ -9,6 +9,7 @@ from collections.abc import Hashable, Mapping
 from typing import Generic, TypeVar
 
 CONNECT_SECONDS = 10
+FIRST_VERSIONS_SECONDS = 30  # at the start, for the slower workers to show theirs
 STALLED_WORKER_SECONDS = 120
 SILENT_SCHEDULER_SECONDS = 180
 NO_WORKER_SECONDS = 600

@@ -85,6 +85,13 @@ class DaskPool:
             time.sleep(0.02 if waited() < 10 else 0.2)
             self._look()
 
+    def await_versions(self) -> None:
+        """Of all workers that are there, because the work is divided by their number."""
+        waited = limits.AwakeClock()
+        while self._roster.is_asking and waited() < limits.FIRST_VERSIONS_SECONDS:
+            time.sleep(0.02)
+            self._look()
+
     async def _run(self, sent: _Sent, call: bytes) -> Any:
         future = self._link.client.submit(pickle.loads, call, key=sent.key, workers=list(sent.workers))
         del call  # it holds a scene

@@ -32,6 +32,7 @@ def connect(address: str, program: Program) -> Iterator[DaskPool]:
         link.callback(link.finish(_show_demand(link)).release)
         pool = DaskPool(link, program)
         pool.await_workers()
+        pool.await_versions()
         yield pool
 
 

@@ -33,6 +33,10 @@ class Roster:
     def threads(self) -> dict[str, int]:
         return {address: count for address, count in self._threads.items() if address not in self._stalled}
 
+    @property
+    def is_asking(self) -> bool:
+        return bool(self._asked.keys() - self._stalled)
+
     def distrust(self) -> None:
         """All must show their version again."""
         self._threads.clear()

@@ -10,13 +10,14 @@ import os
 import pickle
 import sys
 import threading
+from contextlib import suppress
 from typing import Any
 
 import dask
 from distributed import Security, Worker
 
 HOST = "127.0.0.1"
-CONFIG = {
+CONFIG: dict[str, Any] = {
     # These run on while the machine's processes are suspended. `limits` has ours.
     "distributed.scheduler.worker-ttl": None,
     "distributed.comm.timeouts.connect": "30h",
@@ -39,7 +40,7 @@ class _Worker(WithoutHttp, Worker):
 
 
 def _end_with_client() -> None:
-    sys.stdin.buffer.read()
+    os.read(sys.stdin.fileno(), 1)
     os._exit(0)
 
 
@@ -61,11 +62,11 @@ def main(module: str, folder: str, name: str) -> None:
     logging.disable(logging.CRITICAL)  # failures reach the user through the client
     dask.config.set(CONFIG)
     importlib.import_module(module)
-    if sys.stdin.buffer.peek():
+    with suppress(EOFError):  # the client has already ended
         scheduler, security = pickle.load(sys.stdin.buffer)
         threading.Thread(target=_end_with_client, daemon=True).start()
         asyncio.run(_serve(scheduler, security, folder, int(name)))
-    os._exit(1)  # the thread that reads standard input would hold up an ordinary exit
+    os._exit(1)  # without waiting for a job's thread
 
 
 if __name__ == "__main__":
