@@ -40,9 +40,8 @@ VEHICLES = {
 def emit(values: Values, conditions: Conditions) -> Emission:
     hours = np.array([period.hours for period in conditions.periods])
     flow_per_h, idling_h = _flow_per_h(values, hours), np.nan_to_num(values["idling_hours"])
-    stated = ~np.isnan(flow_per_h)
     require(
-        ~by_row(stated | (idling_h > 0)),
+        ~by_row(~np.isnan(flow_per_h) | (idling_h > 0)),
         "flow",
         "It counts vehicles per hour. Or give trains and vehicles.",
         or_any=["trains"],
@@ -73,10 +72,6 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         power[row, period] += in_octaves(np.array(idling_power(make["traction"][row]))) * standing_per_m
 
     low, bridge, high, aerodynamic = np.moveaxis(power, 2, 0)
-    gaps = [
-        (~stated[:, index] & by_row(stated), f"have no traffic given for the {period.name}, and are silent then")
-        for index, period in enumerate(conditions.periods)
-    ]
     return Emission(
         (
             Part(low, traits={"radiation": RAIL_LOW, "body_reflectance": values["body_reflectance"]}),
@@ -90,7 +85,6 @@ def emit(values: Values, conditions: Conditions) -> Emission:
             ((values["vehicle"] == "") & (values["traction"] == ""), "have no traction, and make no traction noise"),
         ),
         doubts=(
-            *gaps,
             (~by_row(power > 0), "have no trains, and are silent"),
             (by_row(~np.isnan(values["flow"] + values["trains"])), "give both flow and trains. The flow is used"),
             (

@@ -90,18 +90,13 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         if flows[..., index].any():
             power += power_per_metre(category, flows[..., index], moving_kmh[..., index], temperature_c, road)
 
-    gaps = [
-        (~stated[:, when, index] & stated[..., index].any(axis=1), f"have no {name}_flow in the {period.name}, so 0")
-        for index, name in enumerate(CATEGORIES)
-        for when, period in enumerate(conditions.periods)
-    ]
     return Emission(
         (Part(power),),
         assumed=(
             (values["surface"] == "", "have no surface, and take the reference surface"),
             ((road.gradient_percent != 0) & ~road.one_way, "are not one_way, so half their traffic goes uphill"),
         ),
-        doubts=(*gaps, *flow_doubts(flows.sum(axis=2)), *_out_of_range(speeds, road)),
+        doubts=(*flow_doubts(flows.sum(axis=2)), *_out_of_range(speeds, road)),
         notes=flow_notes(flows.sum(axis=2), conditions.periods),
     )
 

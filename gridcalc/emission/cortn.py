@@ -26,6 +26,7 @@ from gridcalc.scene.sources import LaeqRule
 BASIC_DB = {1: 42.2, 18: 29.1}  # by the hours over which the flow is counted
 FULL_FLOW = {1: 200, 18: 4000}  # below it the low-flow term applies; a quarter of it is the method's least
 SLOWEST_KMH, FASTEST_KMH, STEEPEST_PERCENT = 20, 130, 15
+EARLY_SHARE = 0.05  # our own round figure, of flow_18h. From none to a tenth, LAeq,24h moves by 0.4 dB
 FROM_EDGE_M = 3.5
 WIDEST_MEDIAN_M = 5
 USUAL_TEXTURE_MM = 2.0
@@ -76,8 +77,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
             traits = whole_road | {"la10_power": energy[:, -1]}
             parts.append(Part(energy[:, :-1, None], above_m, side * to_source_m * dual, traits))
 
-    only_18_h = ~by_row(~np.isnan(values["flow"])) & (options.laeq == "minus-3")
-    steady = "give only flow_18h. LAeq takes its mean hour for all 24, which overstates the night"
+    early_is_assumed = by_row(np.isnan(values["flow"])) & (options.laeq == "minus-3") & (len(conditions.periods) == 1)
     return Emission(
         tuple(parts),
         assumed=(
@@ -86,11 +86,12 @@ def emit(values: Values, conditions: Conditions) -> Emission:
                 np.isin(values["surface"], SURFACES[:2]) & np.isnan(values["texture_depth"]),
                 f"have no texture_depth, and take {USUAL_TEXTURE_MM:g} mm",
             ),
-            (by_row(np.isnan(values["heavy_percent"])), "have no heavy_percent, and take 0"),
-            (only_18_h & (len(conditions.periods) == 1), steady),
+            (
+                early_is_assumed & (not conditions.is_from_format_1),
+                f"give only flow_18h. For LAeq, {EARLY_SHARE * 100:g} % more vehicles pass from 0 to 6 h",
+            ),
         ),
         doubts=(
-            (only_18_h & (len(conditions.periods) > 1), steady),
             *flow_doubts(traffic.flow[:, :-1]),
             *_out_of_range(traffic, carriageway_flow, gradient, hours),
         ),
@@ -116,7 +117,9 @@ def _traffic(values: Values, conditions: Conditions) -> tuple[Traffic, int]:
     if counted.any():
         refuse(~counted, "have no flow_18h, as the others do", "LA10 over 1 and 18 hours cannot be added. Give it.")
     hours = 18 if counted.any() or (hourly != hourly[:, :1]).any() else 1
-    hourly = np.where(np.isnan(hourly), daily[:, None] / 18, hourly)
+    hourly = np.where(np.isnan(hourly), _from_18_hours(hourly, daily, conditions), hourly)
+    if not conditions.is_from_format_1:
+        require(np.isnan(values["heavy_percent"]) & (hourly > 0), "heavy_percent", "State 0 where there are none.")
     require(np.isnan(values["speed"]) & ((hourly > 0) | (daily[:, None] > 0)), "speed")
     speed_kmh, heavy_percent = np.nan_to_num(values["speed"]), np.nan_to_num(values["heavy_percent"])
 
@@ -130,6 +133,26 @@ def _traffic(values: Values, conditions: Conditions) -> tuple[Traffic, int]:
 
     flow = hourly[:, 0] if hours == 1 else np.where(counted, daily, passing.sum(axis=1))
     return Traffic(np.column_stack([hourly, flow]), with_mean(speed_kmh), with_mean(heavy_percent)), hours
+
+
+def _from_18_hours(hourly: Floats, daily: Floats, conditions: Conditions) -> Floats:
+    """Flows per hour for the periods that have none. The count from 6 to 24 h says nothing of the night."""
+    if conditions.is_from_format_1 or conditions.cortn.laeq == "trl":  # TRL's levels follow from LA10 alone
+        return daily[:, None] / 18
+    if len(conditions.periods) == 1:
+        return daily[:, None] * (1 + EARLY_SHARE) / 24
+    lacking, counted_h = np.isnan(hourly), np.array(conditions.hours_from_6_to_24)
+    for index, period in enumerate(conditions.periods):
+        if period.name == "night" or counted_h[index] < period.hours:
+            refuse(
+                lacking[:, index],
+                f"have no flow for the {period.name}, which flow_18h cannot give: it counts from 6 to 24 h",
+                f"Give flow_{period.name} in vehicles an hour, or take TRL's regressions, in project.toml:\n"
+                '    [calculation.cortn]\n    laeq = "trl"',
+            )
+    rest = daily - np.nan_to_num(hourly) @ counted_h
+    refuse((rest < 0) & by_row(lacking), "have hourly flows that add up to more than flow_18h", "Mend one of them.")
+    return (rest / np.where(by_row(lacking), lacking @ counted_h, 1))[:, None]
 
 
 def _by_height(
@@ -193,7 +216,7 @@ METHOD = Method(
         Field("flow", "", 0, 1_000_000, example=500, per_period=True),
         Field("flow_18h", "", 0, 10_000_000, example=10_000),
         Field("speed", "km/h", 0, 300, example=50, per_period=True),
-        Field("heavy_percent", "%", 0, 100, per_period=True),
+        Field("heavy_percent", "%", 0, 100, example=10, per_period=True),
         GRADIENT,
         ONE_WAY,
         Field("surface", "dB", -20, 20, "text", choices=SURFACES),

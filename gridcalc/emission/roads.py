@@ -1,14 +1,11 @@
 """What the methods for roads share."""
 
-import numpy as np
-
 from gridcalc.acoustics.periods import Period
 from gridcalc.arrays import Floats
 from gridcalc.emission.method import Field, Remarks, by_row
 
 GRADIENT = Field("gradient", "%", -100, 100, example=0)  # positive uphill, as the line is drawn
 ONE_WAY = Field("one_way", kind="switch", default=0)
-BUSIEST_PER_HOUR = 20_000  # ten full lanes
 
 
 def flow_notes(flow_per_h: Floats, periods: tuple[Period, ...]) -> tuple[str, ...]:
@@ -21,10 +18,4 @@ def flow_notes(flow_per_h: Floats, periods: tuple[Period, ...]) -> tuple[str, ..
 
 
 def flow_doubts(flow_per_h: Floats) -> Remarks:
-    return (
-        (~by_row(flow_per_h > 0), "have no traffic, and are silent"),
-        (
-            by_row(np.greater(flow_per_h, BUSIEST_PER_HOUR)),
-            f"carry over {BUSIEST_PER_HOUR:,} vehicles an hour, which is used as given. For daily flows, use hourly()",
-        ),
-    )
+    return ((~by_row(flow_per_h > 0), "have no traffic, and are silent"),)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridcalc.acoustics.bands import (
     A_WEIGHTS_DB,
+    OCTAVE_OF_THIRD,
     OCTAVES_HZ,
     THIRDS_HZ,
     octaves_to_thirds,
@@ -25,7 +26,7 @@ IN_OCTAVES = (
     "simple",
 )  # propagation methods that take them
 BAND_COUNTS = dict.fromkeys(IN_OCTAVES, len(OCTAVES_HZ)) | {"kilde": 1, "cortn": 1, "nord2000": len(THIRDS_HZ)}
-SPLIT_OCTAVES = "have each octave split into three equal thirds"
+SPLIT_OCTAVES = "have each octave split into three equal thirds, unless they give thirds"
 
 
 def a_weighted(power: Floats) -> Floats:
@@ -72,12 +73,12 @@ def bands_or_total(values: Values, bands: tuple[str, ...], total: str, spectrum:
     return np.nan_to_num(power), has_bands
 
 
-def for_propagation(emission: Emission, propagation: str) -> Emission:
+def for_propagation(emission: Emission, propagation: str, values: Values) -> Emission:
     """The emission in the bands that the propagation method works in."""
     if emission.parts[0].power.shape[2] == BAND_COUNTS[propagation]:
         return emission
     if 1 not in (emission.parts[0].power.shape[2], BAND_COUNTS[propagation]):
-        return _in_other_bands(emission, BAND_COUNTS[propagation])
+        return _in_other_bands(emission, BAND_COUNTS[propagation], values)
     [part] = emission.parts
     events = None if emission.events is None else emission.events.copy()
     if BAND_COUNTS[propagation] == 1:
@@ -100,14 +101,28 @@ def for_propagation(emission: Emission, propagation: str) -> Emission:
     )
 
 
-def _in_other_bands(emission: Emission, bands: int) -> Emission:
-    convert = octaves_to_thirds if bands == len(THIRDS_HZ) else thirds_to_octaves
+def in_thirds(octaves: Floats, values: Values, *stems: str) -> Floats:
+    """(row, period, third), shared as in the first of these fields that was given in thirds, and else equally."""
+    thirds = octaves_to_thirds(octaves)
+    for stem in reversed(stems):
+        if (shares := values.get(f"{stem}_thirds")) is not None:
+            shares = shares if shares.ndim == thirds.ndim else shares[:, None]
+            thirds = np.where(np.isnan(shares), thirds, octaves[..., OCTAVE_OF_THIRD] * shares)
+    return thirds
+
+
+def _in_other_bands(emission: Emission, bands: int, values: Values) -> Emission:
+    to_thirds = bands == len(THIRDS_HZ)
+
+    def convert(power: Floats, *stems: str) -> Floats:
+        return in_thirds(power, values, *stems, "lw", "shape") if to_thirds else thirds_to_octaves(power)
+
     parts = tuple(dataclasses.replace(part, power=convert(part.power)) for part in emission.parts)
     events = None
     if emission.events is not None:
         events = np.zeros(emission.events.shape, event_type(bands))
         for name in events.dtype.names or ():
-            events[name] = convert(emission.events[name]) if name == "power" else emission.events[name]
-    note = SPLIT_OCTAVES if bands == len(THIRDS_HZ) else "lose their bands below 50 Hz, which lie in no octave"
+            events[name] = convert(emission.events[name], "lwmax") if name == "power" else emission.events[name]
+    note = SPLIT_OCTAVES if to_thirds else "lose their bands below 50 Hz, which lie in no octave"
     assumed = (*emission.assumed, (np.ones(len(parts[0].power), bool), note))
     return dataclasses.replace(emission, parts=parts, events=events, assumed=assumed)

@@ -28,8 +28,7 @@ RAIL_ABOVE_M, WHEEL_ABOVE_M = 0.1, 0.6  # over the sleepers: the middle of the r
 
 def emit(values: Values, conditions: Conditions) -> Emission:
     designs, names = conditions.tracks, _design_names(values["design"], conditions.tracks)
-    stated = ~np.isnan(values["trains"])
-    require(~by_row(stated), "trains")
+    require(np.isnan(values["trains"]).all(axis=1), "trains")
     moving, speed_kmh = values["trains"] > 0, values["speed"]
     require(moving & np.isnan(speed_kmh), "speed")
     axles = _axles(values, moving)
@@ -65,10 +64,6 @@ def emit(values: Values, conditions: Conditions) -> Emission:
             ),
         ),
         doubts=(
-            *(
-                (~stated[:, index], f"have no trains given for the {period.name}, and are silent then")
-                for index, period in enumerate(conditions.periods)
-            ),
             (~by_row(moving), "have no trains, and are silent"),
             (
                 by_row(moving & ((speed_kmh < SLOWEST_KMH) | (speed_kmh > FASTEST_KMH))),

@@ -86,7 +86,7 @@ class Frame:
         return self.replace(record=record, used=set(self.used))
 
     def as_in_format_1(self) -> Self:
-        return self.replace(is_from_format_1=True, train_types=self.train_types and self.train_types.as_in_format_1())
+        return self.replace(is_from_format_1=True)
 
     def take(self, rows: Selection) -> Self:
         table = self.table.iloc[rows].reset_index(drop=True)
@@ -120,7 +120,7 @@ class Frame:
 
     def advise(self, sentence: str, *lines: str) -> str:
         """A remedy, with lines that can be pasted into this layer's table."""
-        header = "[[sources]]" if self.role == "sources" else f"[{self.role}]"
+        header = "[[sources]]" if self.role in ("sources", "train_types") else f"[{self.role}]"
         taken = tuple(f"{key} = " for key in ("columns", "values") if getattr(self.spec, key))
         shown = [f"{line}  # beside the entries that it has" if line.startswith(taken) else line for line in lines]
         return f"  {sentence} in project.toml:\n" + "\n".join(f"    {line}" for line in (header, *shown))

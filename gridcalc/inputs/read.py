@@ -25,6 +25,7 @@ from gridcalc.inputs.points import read_points
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import dimensions_of, fields_of, method_of, read_sources
+from gridcalc.inputs.sources.repeats import refuse_joined_repeats
 from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.sources.train_types import read_train_types
 from gridcalc.inputs.tables.fields import Fields
@@ -55,9 +56,12 @@ class Inputs(Record):
 def read_inputs(project: Project) -> Inputs:
     record = Record()
     methods = [method_of(spec) for spec in project.sources]
-    frames = [read_train_types(read_layer(spec, role, record)) for role, spec in _layers(project)]
+    frames = [read_layer(spec, role, record) for role, spec in _layers(project)]
     if project.is_from_format_1:
         frames = [frame.as_in_format_1() for frame in frames]
+    for index, method in enumerate(methods):
+        refuse_joined_repeats(frames[index])
+        frames[index] = read_train_types(frames[index], method)
     opened = open_terrain(project.terrain, record) if project.terrain else None
     grid_bounds = project.grid.bounds if project.grid else None
     crs, frames = settle_crs([*frames, *([opened.frame] if opened else [])], project.crs, grid_bounds, record)

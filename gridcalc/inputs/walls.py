@@ -24,7 +24,7 @@ def read_losses(frame: Frame, fields: Fields) -> Floats:
     own_loss, own_absorption = (fields.is_own(frame, name) for name in ("reflection_loss", "absorption"))
     frame.warn(own_loss & own_absorption, "give both reflection_loss and absorption. The loss is used")
     loss_db = np.where(np.isnan(loss_db) | (own_absorption & ~own_loss), absorbed_db, loss_db)
-    bands_db = np.column_stack([fields.read(frame, f"reflection_loss_{hz}") for hz in OCTAVES_HZ])
+    bands_db = fields.read_octaves(frame, "reflection_loss")[0]
     bands_db = np.where(np.isnan(bands_db), loss_db[:, None], bands_db)
     frame.assume(np.isnan(bands_db).any(axis=1), f"have no reflection_loss, and take {DEFAULT_LOSS_DB:g} dB")
     return np.where(np.isnan(bands_db), DEFAULT_LOSS_DB, bands_db)

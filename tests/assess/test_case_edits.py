@@ -42,7 +42,7 @@ def sources(emission, shapes, **fields):
             {"speed": [50, 30], "heavy_speed_night": [70, None], "surface": [None, "NL05"]},
         ),
         ("cortn", LINES, {"flow": 900, "speed": 60, "heavy_percent": 5}, {"traffic_factor": 0.1}, {"flow": [900, 90]}),
-        ("kilde", LINES, TRAINS, {"values": {"trains_night": 2}}, {"trains_night": [None, 2]}),
+        ("kilde", LINES, TRAINS, {"values": {"trains_night": 2}}, {"trains_night": [16, 2]}),
         (
             "kilde",
             LINES,

@@ -103,14 +103,14 @@ def test_a_shapefile_that_cut_the_periods_off_loses_none(tmp_path):
         ({"light_speed": 150}, "have a speed above 130 km/h. The formulas are extrapolated"),
         ({"light_speed": 30, "surface": "NL05"}, "have a speed outside the 40 to 80 km/h of surface NL05. Its corr"),
         ({"gradient": -15}, "have a gradient of over 12 %, which is taken as 12"),
-        ({"light_flow": 45_000}, "carry over 20,000 vehicles an hour, which is used as given"),
         ({"light_flow": 0}, "have no traffic, and are silent"),
-        ({"heavy_flow_day": 5, "heavy_flow_evening": 2, "heavy_speed": 50}, "have no heavy_flow in the night"),
     ],
 )
 def test_inputs_out_of_range_are_counted_with_the_rule(tmp_path, fields, words):
     columns = {name: [CARS.get(name), value] for name, value in (CARS | fields).items()}
-    inputs = read(tmp_path, sources=[layer([ROAD, ROAD.reverse()], **columns) | {"emission": "cnossos-road"}])
+    inputs = read(
+        tmp_path, sources=[layer([ROAD, ROAD.reverse()], id=[1, 2], **columns) | {"emission": "cnossos-road"}]
+    )
     [warning] = inputs.warnings
     assert f"1 of 2 sources {words}" in warning
 
@@ -125,7 +125,7 @@ def test_inputs_out_of_range_are_counted_with_the_rule(tmp_path, fields, words):
         (CARS | {"studded_percent": 40}, "have no studded_months"),
         (CARS | {"heavy_flow": 5}, "have no heavy_speed"),
         (CARS | {"light_flow": -5}, "have light_flow = -5"),
-        ({"bus_flow": 5, "speed": 50}, "of the vehicles: light, medium, heavy, moped, motorcycle"),
+        ({"speed": 50}, "of the vehicles: light, medium, heavy, moped, motorcycle"),
     ],
 )
 def test_refusals(tmp_path, fields, words):
@@ -135,8 +135,9 @@ def test_refusals(tmp_path, fields, words):
 def test_a_flow_of_an_unknown_vehicle_is_never_passed_over(tmp_path):
     known = "light, medium, heavy, moped, motorcycle"
     assert known in refusal(tmp_path, sources=road(**CARS, keys={"values": {"bus_flow": 5}}))
-    [warning] = read(tmp_path, sources=road(**CARS, bus_flow=5)).warnings
-    assert "bus_flow is not read" in warning
+    assert known in refusal(tmp_path, sources=road(**CARS, bus_flow=5))
+    [warning] = read(tmp_path, sources=road(**CARS, peak_flow=5)).warnings
+    assert "peak_flow is not read" in warning
     assert known in warning
 
 

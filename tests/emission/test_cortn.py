@@ -48,7 +48,7 @@ def test_la10_at_the_source(tmp_path, fields, options, la10):
 
 
 def test_laeq_is_3_db_below_the_hourly_la10(tmp_path):
-    for fields in (PLAIN, PLAIN | {"flow": None, "flow_18h": 18_000}):
+    for fields in (PLAIN, PLAIN | {"flow": None, "flow_18h": 24_000 / 1.05}):
         assert decibels(sources(tmp_path, fields).power.item()) == pytest.approx(69.21, abs=0.02)
 
 
@@ -125,7 +125,8 @@ def test_lorient_maps_la10_from_its_own_columns(tmp_path, shared, without_pictur
         calculation={"search_radius": 300},
     ).grid
     assert 55 < float(grid["la10"].median()) < 70
-    assert 0 < float((grid["la10"] - grid["laeq"]).median()) < 3 - 0.55  # the low-flow term is in LA10 alone
+    # The mean hour of 24 is 1.04 dB below that of the 18, and the low-flow term is in LA10 alone.
+    assert 1.04 < float((grid["la10"] - grid["laeq"]).median()) < 3 - 0.55 + 1.04
 
 
 def test_la10_over_1_and_18_hours_are_never_added(tmp_path):

@@ -31,8 +31,9 @@ def test_speed_and_corrections(tmp_path):
 
 
 def test_a_count_is_spread_evenly_unless_it_names_its_period(tmp_path):
-    [track] = read(tmp_path, sources=railway(trains_night=10), periods=PERIODS).layers
-    assert decibels(track.power[0, :, 0]) == pytest.approx([76.02, 76.02, 76.02 + decibels(24 / 8)], abs=0.005)
+    [track] = read(tmp_path, sources=railway(trains_night=8), periods=PERIODS).layers
+    of_the_mean_hour = np.array([2 / 16, 2 / 16, 8 / 8]) / (10 / 24)
+    assert decibels(track.power[0, :, 0]) == pytest.approx(76.02 + decibels(of_the_mean_hour), abs=0.005)
     assert track.events.shape == (1, 1)
 
 
@@ -40,7 +41,7 @@ def test_train_types_share_one_row_whether_drawn_twice_or_joined(tmp_path):
     types = {"trains": [10, 5, 0], "train_length": [100, 400, 50], "speed": 80}
     [drawn] = read(tmp_path, sources=railway([TRACK, TRACK.reverse(), TRACK], **types)).layers
     (tmp_path / "traffic.csv").write_text("line,trains,train_length,speed\nA,0,50,80\nA,5,400,80\na,10,100,80\n")
-    keys = {"emission": "kilde", "join": {"path": "traffic.csv", "key": "line"}}
+    keys = {"emission": "kilde", "join": {"path": "traffic.csv", "key": "line", "add_by": "train_length"}}
     [joined] = read(tmp_path, sources=[layer([TRACK], line="A") | keys]).layers
     assert decibels(drawn.power.ravel()) == pytest.approx([76.02 + decibels(3)], abs=0.005)
     assert sorted(drawn.events["length_m"].ravel()) == [100, 400]  # the type with no trains has no maximum

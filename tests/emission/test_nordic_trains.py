@@ -237,9 +237,12 @@ def test_the_command_names_missing_bands(tmp_path):
 
 def test_a_table_says_which_of_its_fields_are_not_read(tmp_path):
     table = table_of_types(tmp_path, {"X2": {"Correction": 6, "speed_night": 60, "height_4": 3, "maker": "any"}})
-    result = run_project(tmp_path, **scene(railway(b=None, train_type="X2") | table, (0, 20)))
-    [warning] = result.summary["warnings"]
-    assert warning.startswith("trains.csv: a table of train types cannot give Correction and speed_night, so")
+    source = railway(b=None, train_type="X2") | table
+    outcome = command("check", write_project(tmp_path, **scene(source, (0, 20))))
+    assert outcome.status == 2
+    assert "trains.csv: a table of train types cannot give Correction and speed_night, so" in outcome.stderr
+    ignoring = source | {"ignore": ["Correction", "speed_night"]}
+    assert not run_project(tmp_path, **scene(ignoring, (0, 20))).summary["warnings"]
 
 
 def test_nmt_refuses_the_coefficients_of_nord2000(tmp_path):
@@ -248,7 +251,9 @@ def test_nmt_refuses_the_coefficients_of_nord2000(tmp_path):
     for source, file in ((by_table, "trains.csv"), (railway() | {"emission": "nmt96"}, "sources1.geojson")):
         outcome = command("check", write_project(tmp_path, **scene(source, (0, 20))))
         assert outcome.status == 2 and f"{file}: it has coefficients in third octaves" in outcome.stderr
-    assert levels(tmp_path, railway(b=NMT_B, emission="nmt96", b_8000=20), (0, 20))["laeq"][0] < 70
+    assert (
+        levels(tmp_path, railway(b=NMT_B, emission="nmt96", b_8000=20) | {"ignore": "b_8000"}, (0, 20))["laeq"][0] < 70
+    )
 
 
 def town(source):

@@ -80,16 +80,10 @@ def test_a_source_on_a_roof_is_measured_from_it(tmp_path):
         ({"lwa": 80, "spectrum": "white"}, {}, "500, traffic, pink"),
         ({"lwa": 80, "on_roof": True}, {}, "no building lies under them"),
         ({"lwa": 80, "directivity": "horn"}, {}, "[directivity.horn]"),
-        ({"lwa": 80}, {"values": {"lw_100": 3}}, "Did you mean lw_1000?"),
+        ({"lwa": 80}, {"values": {"lw_1001": 3}}, "Did you mean lw_100?"),
         ({"lwa": 80}, {"emission": "harmonoise"}, "Choose one of: power, kilde"),
         ({"lwa": 80}, {"propagation": "cortn"}, "iso9613, iso9613-2024, cnossos, concawe, nord2000, simple, kilde"),
     ],
 )
 def test_refusals(tmp_path, fields, keys, words):
     assert words in refusal(tmp_path, sources=[layer(HERE, height=1, **fields) | keys])
-
-
-def test_columns_that_look_like_power_but_are_not_read_are_named(tmp_path):
-    text = said(read(tmp_path, sources=[layer(HERE, height=1, lw_1000=80, LW500=80, lw_31=80)]))
-    assert 'columns = { lw_500 = "LW500" }' in text
-    assert "lw_31 is not read" in text

@@ -100,7 +100,10 @@ def test_lorient_maps_from_its_own_traffic_columns_with_no_edit(tmp_path, shared
     ("columns", "mapped"),
     [
         ({"AADT": 2400, "heavy_percent": 5, "speed": 50}, {"heavy_flow": "hourly(AADT) * heavy_percent / 100"}),
-        ({"LV_D": 90, "HGV_D": 5, "LV_SPD_D": 50}, {"heavy_flow_day": "HGV_D", "speed_day": "LV_SPD_D"}),
+        (
+            {f"{name}_{period}": 50 for name in ("LV", "HGV", "LV_SPD") for period in "DEN"},
+            {"heavy_flow_day": "HGV_D", "speed_day": "LV_SPD_D"},
+        ),
         ({"light_flow": 90, "light_speed": 50, "SLOPE": 4}, {"light_speed": "light_speed", "gradient": "SLOPE"}),
     ],
 )

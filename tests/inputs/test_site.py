@@ -141,7 +141,7 @@ def test_a_barrier_needs_a_top(tmp_path):
 
 def test_a_bridge_spans_the_valley_and_so_does_its_parapet(tmp_path):
     pieces = [LineString([(a, 0), (b, 0)]) for a, b in [(0, 20), (45, 20), (45, 80), (80, 100)]]
-    on_bridge = ["no", "yes", "viaduct", None]
+    on_bridge = ["no", "yes", "T", None]
     tables = {
         "sources": [layer(pieces, height=0.5, lwa=80, bridge=on_bridge)],
         "barriers": layer(pieces, height=2, bridge=on_bridge),

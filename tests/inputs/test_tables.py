@@ -176,8 +176,8 @@ def test_hourly_flows_from_daily_ones(tmp_path, profile, flows):
 
 
 def test_a_join_adds_up_a_features_rows_and_reports_strays(tmp_path):
-    (tmp_path / "power.csv").write_text("road,lw_1000\n01,80\n1.0,80\n9,99\n")
-    keys = {"join": {"path": "power.csv", "key": "road", "layer_key": "pk"}}
+    (tmp_path / "power.csv").write_text("road,lane,lw_1000\n01,1,80\n1.0,2,80\n9,1,99\n")
+    keys = {"join": {"path": "power.csv", "key": "road", "layer_key": "pk", "add_by": ["lane"]}}
     two_roads = layer([ROAD, LineString([(0, 5), (9, 5)])], height=1, pk=[1, 2]) | keys
     assert "1 of 2 sources have no lw_1000" in refusal(tmp_path, sources=[two_roads])
     inputs = read(tmp_path, sources=[two_roads | {"values": {"lw_1000": 60}}])

@@ -1,6 +1,7 @@
 """A road layer's traffic columns, as fields of `cnossos-road`."""
 
-from gridcalc.inputs.draft.section import Section, in_expression, quoted
+from gridcalc.inputs.draft.section import Section, quoted
+from gridcalc.inputs.tables.cells import in_expression
 
 _VEHICLES = {
     "light": "light|lv|vl",

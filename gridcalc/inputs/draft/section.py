@@ -11,6 +11,7 @@ from gridcalc.inputs.draft.survey import Found
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.geometry.lines import vertices
 from gridcalc.inputs.tables import cells
+from gridcalc.inputs.tables.cells import in_expression
 from gridcalc.inputs.tables.fields import NO_DATA
 
 _PERIODS = {"day": "(d|day)", "evening": "(e|eve|evening)", "night": "(n|nig|night)"}
@@ -20,10 +21,6 @@ SPEED = "speed|v|vmax|trainspd|train_speed|trackspd|(lv|vl|light)_(spd|speed)"
 
 def quoted(text: object) -> str:
     return json.dumps(str(text), ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def in_expression(column: str) -> str:
-    return column if re.fullmatch(r"[^\W\d]\w*", column) else f'"{column}"'
 
 
 def _alternatives(pattern: str) -> list[str]:

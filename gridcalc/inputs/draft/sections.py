@@ -8,12 +8,13 @@ import shapely
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.inputs.draft.roads import describe_road
-from gridcalc.inputs.draft.section import HEIGHT, SPEED, Section, in_expression, quoted
+from gridcalc.inputs.draft.section import HEIGHT, SPEED, Section, quoted
 from gridcalc.inputs.draft.survey import Found
 from gridcalc.inputs.frame import plain
 from gridcalc.inputs.geometry.clean import LINES
 from gridcalc.inputs.geometry.lines import vertices
 from gridcalc.inputs.tables import cells
+from gridcalc.inputs.tables.cells import in_expression
 
 
 def describe(found: Found, has_terrain: bool) -> Section:

@@ -8,7 +8,6 @@ import shapely
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import WHOLE_DAY
 from gridcalc.arrays import Floats, Ints
-from gridcalc.emission.building import ELEMENTS
 from gridcalc.emission.method import (
     Conditions,
     CortnOptions,
@@ -21,12 +20,11 @@ from gridcalc.emission.method import (
 )
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, group_rows, repeats, shape_keys
-from gridcalc.inputs.sources.altered import OCTAVES_OF, move_octaves, scale_to_altered_totals, with_gains
+from gridcalc.inputs.sources.altered import with_gains
+from gridcalc.inputs.sources.totals import reconcile_totals
+from gridcalc.inputs.sources.traffic import check_traffic
 from gridcalc.inputs.tables.fields import Fields
-from gridcalc.inputs.tables.names import spellings
 from gridcalc.project.model import Periods, Project
-
-_BANDS_OF = OCTAVES_OF | {f"{element}_r": f"{element}_r" for element in ELEMENTS}
 
 
 class PartRows(NamedTuple):
@@ -40,27 +38,19 @@ class PartRows(NamedTuple):
 
 
 def read_values(frame: Frame, fields: Fields, method: Method) -> dict[str, np.ndarray]:
-    values = {field.name: fields.read(frame, field.name) for field in method.fields}
-    if frame.is_from_format_1 and "spectrum" in values:
+    """Any bands come as unweighted octaves. Where they were others, STEM_thirds says how thirds share each octave."""
+    values = {}
+    for stem in fields.other_bands:
+        octaves_db, shares = fields.read_octaves(frame, stem)
+        values |= {f"{stem}_{hz}": octaves_db[..., band] for band, hz in enumerate(OCTAVES_HZ)}
+        values |= {} if shares is None else {f"{stem}_thirds": shares}
+    values |= {field.name: fields.read(frame, field.name) for field in method.fields if field.name not in values}
+    if not frame.is_from_format_1:
+        check_traffic(frame, fields, values)
+    elif "spectrum" in values:
         values["spectrum"][values["spectrum"] == ""] = "500"
-    _prefer_periods_own_totals(frame, fields, values)
-    scale_to_altered_totals(frame, fields, values)
+    reconcile_totals(frame, fields, values)
     return values | {"size": _feature_sizes(frame)}
-
-
-def _prefer_periods_own_totals(frame: Frame, fields: Fields, values: dict[str, np.ndarray]) -> None:
-    """Bands hold over a single number, but not those for the whole day over a number for one period."""
-    for total, stem in _BANDS_OF.items():
-        if total in values and set(spellings(fields.fields[total])[1:]) & fields.given and not frame.is_from_format_1:
-            bands = [f"{stem}_{hz}" for hz in OCTAVES_HZ]
-            holds = fields.is_for_period(frame, total)
-            for band in bands:
-                holds &= ~fields.is_for_period(frame, band)
-            if total.endswith("_r"):
-                for band in bands:
-                    values[band][holds] = np.nan
-            else:
-                move_octaves(values, total, np.where(holds, values[total], np.nan))
 
 
 def _feature_sizes(frame: Frame) -> Floats:

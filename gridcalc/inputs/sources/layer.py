@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.acoustics.bands import OCTAVES_HZ, octaves_to_thirds
+from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission import METHODS
 from gridcalc.emission.method import Field, Method
-from gridcalc.emission.spectra import BAND_COUNTS, SPLIT_OCTAVES, for_propagation
+from gridcalc.emission.spectra import BAND_COUNTS, SPLIT_OCTAVES, for_propagation, in_thirds
 from gridcalc.errors import InputError
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
-from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, group_rows, repeats, shape_keys
+from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, group_rows, shape_keys
 from gridcalc.inputs.sources import directivity, emitting, gradients, placing, shells, tracks, train_types
-from gridcalc.inputs.tables import cells
+from gridcalc.inputs.sources.repeats import without_duplicates
 from gridcalc.inputs.tables.fields import ID, Fields
 from gridcalc.project import Project
 from gridcalc.project.layers import SourceLayer
@@ -60,19 +60,18 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     assert isinstance(spec, SourceLayer)
     method = method_of(spec)
     propagation = spec.propagation or method.propagations[0]
-    frame = _without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields)
-    if method.type_needs:
-        train_types.refuse_other_bands(frame, fields)
+    frame = without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields, method)
     values = emitting.read_values(frame, fields, method)
     if frame.train_types is not None:
-        values = train_types.with_train_types(frame, method, values, frame.train_types)
+        values = train_types.with_train_types(frame, fields, method, values, frame.train_types)
     common, bands = _read_common(frame, fields, method, propagation), BAND_COUNTS[propagation]
     if method.is_shell:
         rows, geometry, arrays = shells.read_shells(frame, fields, values, site, project)
         common = {name: column[rows] for name, column in common.items()}
         common["lateral"] = _lateral(common["lateral"], geometry)
         if bands > len(OCTAVES_HZ):
-            arrays["power"] = octaves_to_thirds(arrays["power"])
+            by_source = {name: column[rows] for name, column in values.items() if name.endswith("_thirds")}
+            arrays["power"] = in_thirds(arrays["power"], by_source, "lp", "shape")
             frame.assume(np.ones(len(frame), bool), SPLIT_OCTAVES)
         arrays = _as_far_as_steady(frame, arrays)
         return Sources(geometry, spec.name, propagation, **common, **arrays)  # type: ignore[arg-type]
@@ -87,7 +86,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         origin, placement, gradient = gradients.split_by_gradient(frame, placement, values["gradient"], site)
         values = {name: column[origin] for name, column in values.items()} | {"gradient": gradient}
     stretches = frame.take(origin)
-    emission = for_propagation(emitting.emit(stretches, fields, method, values, project), propagation)
+    emission = for_propagation(emitting.emit(stretches, fields, method, values, project), propagation, values)
     emitting.report(stretches, emission)
 
     parts = emitting.as_rows(emission)
@@ -162,19 +161,3 @@ def _lateral(given: Floats, geometry: Geometries) -> Bools:
 
 def _as_key(column: np.ndarray) -> np.ndarray:
     return column if column.ndim == 1 else np.array([row.tobytes() for row in column], object)
-
-
-def _without_duplicates(frame: Frame, fields: Fields) -> Frame:
-    """Equal sources add up, so only a repeated id shows that one was copied by mistake."""
-    shapes = shape_keys(frame.geometry)
-    if not repeats(shapes).any():
-        return frame
-    columns = [
-        cells.texts(frame.table[name]) for name in frame.table if name.lower() not in ("fid", "ogc_fid", "objectid")
-    ]
-    altered = [rows for rows, _ in frame.altered_rows()]  # what a case adds has no cells to tell it apart
-    again: Bools = repeats(shapes, *columns, *altered) & ~repeats(shapes, frame.labels)
-    named = fields.read(frame, "id") != "" if "id" in fields.columns else np.zeros(len(frame), bool)
-    frame.repair(again & ~named, "duplicate", "kept and added up, as they have no id to show them copies")
-    copies = np.isin(group := group_rows(shapes, frame.labels), group[again & named])
-    return frame.leave_out(copies, "duplicate", "counted once, as shape, id and all columns are the same")

@@ -1,5 +1,7 @@
 """The user's table of train types, which fills in the coefficients that a railway's own fields leave empty."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
@@ -13,29 +15,34 @@ from gridcalc.inputs.record import some
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.tables.joins import comparable_keys
 from gridcalc.inputs.tables.names import spellings
+from gridcalc.inputs.tables.unread import LABELS
 from gridcalc.project.layers import SourceLayer
 
 TRAIN_TYPE = Field("train_type", kind="text")
 
 
-def read_train_types(frame: Frame) -> Frame:
+def read_train_types(frame: Frame, method: Method) -> Frame:
     """The frame with its table, if it names one."""
-    if not (isinstance(frame.spec, SourceLayer) and (file := frame.spec.train_types)):
+    assert isinstance(frame.spec, SourceLayer)
+    _refuse_other_bands(frame, method)
+    if not (file := frame.spec.train_types):
         return frame
     table = read_table(file, "sources.train_types", "train_types", frame.record, {TRAIN_TYPE.name})
+    table = table.replace(spec=table.spec.model_copy(update={"ignore": frame.spec.ignore}))
+    table = table.replace(is_from_format_1=frame.is_from_format_1)
+    _refuse_other_bands(table, method)
     return frame.replace(train_types=table)
 
 
 def with_train_types(
-    frame: Frame, method: Method, values: dict[str, np.ndarray], table: Frame
+    frame: Frame, fields: Fields, method: Method, values: dict[str, np.ndarray], table: Frame
 ) -> dict[str, np.ndarray]:
     """A feature's own cells and the layer's `values` hold over the table."""
     table = table.reporting_to(frame.record)
     wanted = (*method.type_needs, *method.type_may_give)
     listed = Fields(table, (TRAIN_TYPE, *wanted))
     names = _names(table, listed)
-    refuse_other_bands(table, listed)
-    _warn_of_unread_fields(table, listed, method)
+    _check_unread_fields(table, listed, fields)
     given = {field.name: listed.read(table, field.name) for field in wanted}
 
     own = comparable_keys(pd.Series(values["train_type"], dtype=object), True)
@@ -59,25 +66,30 @@ def with_train_types(
     }
 
 
-def refuse_other_bands(frame: Frame, fields: Fields) -> None:
+def _refuse_other_bands(frame: Frame, method: Method) -> None:
     """Nord2000's third octaves include the names of NMT 1996's octaves, whose b is some 50 dB lower."""
     columns = {plain(column) for column in frame.table}
-    foreign = [name for hz in THIRDS_HZ if (name := f"b_{hz}") in columns and name not in fields.fields]
+    own = {field.name for field in method.type_needs}
+    foreign = [name for hz in THIRDS_HZ if (name := f"b_{hz}") in columns - own]
     # A file with only b_31 or b_8000 beside them is still in octaves.
-    if set(foreign) - {"b_31", "b_8000"} and plain(fields.columns.get("b_63", "")) == "b_63":
+    if own and set(foreign) - {"b_31", "b_8000"} and "b_63" in columns - set(frame.spec.columns):
         raise InputError(
             f"{frame.file}: it has coefficients in third octaves ({some(foreign)}), as Nord2000 does. "
             'NMT 1996 has other a and b, in octaves.\n  Give those, or set emission = "nord2000".'
         )
 
 
-def _warn_of_unread_fields(table: Frame, listed: Fields, method: Method) -> None:
-    others = {name for field in method.fields if field.name not in listed.fields for name in spellings(field)}
-    if unread := [column for column in table.table if plain(column) in others]:
-        table.record.warn(
-            f"{table.file}: a table of train types cannot give {some(unread)}, so that is not read. "
-            "Give it in the layer itself, or by `join`."
-        )
+def _check_unread_fields(table: Frame, listed: Fields, fields: Fields) -> None:
+    others = {name for field in fields.fields.values() if field.name not in listed.fields for name in spellings(field)}
+    others -= {*LABELS, *map(plain, table.spec.ignore)}
+    if not (unread := [column for column in table.table if plain(column) in others]):
+        return
+    cause = f"{table.file}: a table of train types cannot give {some(unread)}, so that is not read."
+    if table.is_from_format_1 or all(plain(column) in fields.columns for column in unread):
+        table.record.warn(f"{cause} The layer's own holds.")
+    else:
+        ignoring = f"ignore = {json.dumps(unread, ensure_ascii=False)}"
+        raise InputError(f"{cause}\n" + table.advise("Give it in the layer itself, or by `join`. Or say so", ignoring))
 
 
 def _names(table: Frame, listed: Fields) -> np.ndarray:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from gridcalc.arrays import Floats, Texts
+from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.record import some
 
@@ -62,8 +62,19 @@ def decimal_mark(values: Iterable[str]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def numbers(frame: Frame, column: str, unit: str = "") -> Floats:
-    """A column as numbers, with NaN for empty cells. A cell may end in the field's own unit."""
+def are_empty(words: Texts) -> Bools:
+    return pd.Series(words, dtype=object).str.lower().isin(EMPTY).to_numpy()
+
+
+def in_expression(column: str) -> str:
+    return column if re.fullmatch(r"[^\W\d]\w*", column) else f'"{column}"'
+
+
+def numbers(frame: Frame, column: str, unit: str = "", *, may_be_thousands: bool = False) -> Floats:
+    """A column as numbers, with NaN for empty cells. A cell may end in the field's own unit.
+
+    Where no number shows the decimal mark, 1.250 has a decimal point unless it `may_be_thousands`.
+    """
     cells = frame.column(column)
     if pd.api.types.is_numeric_dtype(cells):
         return cells.to_numpy(np.float64, na_value=np.nan, copy=True)
@@ -75,7 +86,9 @@ def numbers(frame: Frame, column: str, unit: str = "") -> Floats:
     written = np.zeros(len(values), bool)
     written[codes[is_text]] = True
     values = [value.translate(_TIDY).lstrip("'").removesuffix(unit).strip() for value in values]
-    shown = frame.spec.decimal or decimal_mark(np.array(values, object)[written]) or frame.decimal
+    shown = frame.spec.decimal or decimal_mark(np.array(values, object)[written])
+    shown = shown or frame.decimals.get(column, frame.decimal)
+    point_is_doubtful = may_be_thousands and not frame.is_from_format_1
 
     parsed = np.full(len(values), np.nan)
     doubtful, unreadable = np.zeros((2, len(values)), bool)
@@ -87,7 +100,7 @@ def numbers(frame: Frame, column: str, unit: str = "") -> Floats:
             marks = [mark for mark in marks if mark == shown]
         elif written[index] and _EITHER_WAY.fullmatch(value):
             marks = [shown] if shown in marks else ["."]
-            doubtful[index] = shown == UNDECIDED or (shown is None and "," in value)
+            doubtful[index] = shown == UNDECIDED or (shown is None and ("," in value or point_is_doubtful))
         if marks:
             parsed[index] = float(value.translate(_PLAIN[marks[0]]))
         unreadable[index] = not marks
@@ -116,8 +129,7 @@ def switches(frame: Frame, column: str, field: str = "") -> Floats:
         strangers = np.array(values, object)[other]
         remedy = "Write yes or no, or 1 or 0."
         if field:
-            named = column if column.isidentifier() else f'"{column}"'
-            condition = json.dumps(f"{named} in ('yes', '...')", ensure_ascii=False)
+            condition = json.dumps(f"{in_expression(column)} in ('yes', '...')", ensure_ascii=False)
             remedy += "\n" + frame.advise("Or list the words that mean yes", f"columns = {{ {field} = {condition} }}")
         examples = some([f'"{value}"' for value in strangers])
         frame.fail(other[codes], f"have {examples} in the column {column}", remedy)

@@ -53,9 +53,11 @@ class _Value:
 Hourly = Callable[[Floats], Floats]
 
 
-def evaluate(frame: Frame, key: str, expression: str, hourly: Hourly | None = None) -> Floats | Texts:
+def evaluate(
+    frame: Frame, key: str, expression: str, hourly: Hourly | None = None, *, may_be_thousands: bool = False
+) -> Floats | Texts:
     """A value for each row. `key` is where the expression stands in the project. Conditions give 1 and 0."""
-    parser = _Parser(frame, key, expression, hourly)
+    parser = _Parser(frame, key, expression, hourly, may_be_thousands)
     result = parser.whole()
     values = parser.text(result) if _is_text(result) else parser.number(result)
     frame.refuse(
@@ -77,9 +79,9 @@ def _is_text(value: _Value) -> bool:
 class _Parser:
     """Precedence climbing, which works out the values as it goes."""
 
-    def __init__(self, frame: Frame, key: str, expression: str, hourly: Hourly | None) -> None:
+    def __init__(self, frame: Frame, key: str, expression: str, hourly: Hourly | None, may_be_thousands: bool) -> None:
         self.frame, self.key, self.expression, self.hourly = frame, key, expression, hourly
-        self.depth = 0
+        self.may_be_thousands, self.depth = may_be_thousands, 0
         self.tokens = self._tokenise()[::-1]
 
     def fail(self, cause: str) -> NoReturn:
@@ -211,7 +213,7 @@ class _Parser:
 
     def number(self, value: _Value) -> Floats:
         if isinstance(value.data, str):
-            return cells.numbers(self.frame, value.data)
+            return cells.numbers(self.frame, value.data, may_be_thousands=self.may_be_thousands)
         if _is_text(value):
             self.fail("text in single quotes stands where a number is needed. Take the quotes off.")
         return value.data

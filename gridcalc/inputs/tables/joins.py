@@ -23,8 +23,8 @@ def join_table(frame: Frame, other: Frame) -> Frame:
     assert frame.spec.join
     if not len(other):
         raise InputError(f"{other.file}: it has no rows to join. Export it again.")
-    own_key = _column(frame, frame.spec.join.layer_key or frame.spec.join.key, "join.layer_key")
-    other_key = _column(other, frame.spec.join.key, "join.key")
+    own_key = column_named(frame, frame.spec.join.layer_key or frame.spec.join.key, "join.layer_key")
+    other_key = column_named(other, frame.spec.join.key, "join.key")
     as_numbers = any(map(pd.api.types.is_numeric_dtype, (frame.table[own_key], other.table[other_key])))
     own, theirs = (
         comparable_keys(frame.column(own_key), as_numbers),
@@ -52,8 +52,10 @@ def join_table(frame: Frame, other: Frame) -> Frame:
     joined = frame.take(pairs["own"].to_numpy())
     added = other.table.reindex(pairs["other"].fillna(-1).astype(int)).reset_index(drop=True)
     table = joined.table.copy()
+    decimals = {}
     for name in added.columns.drop(other_key):
         twin = frame.find(name)
+        decimals[twin or name] = other.decimal
         if twin is None:
             table[name] = added[name]
         elif twin.lower() not in ("id", own_key.lower()):
@@ -62,7 +64,7 @@ def join_table(frame: Frame, other: Frame) -> Frame:
     return joined.replace(
         table=table,
         file=f"{frame.file} with {other.file}",
-        decimal=other.decimal or frame.decimal,
+        decimals=decimals,
         spec=frame.spec.model_copy(update={"decimal": other.spec.decimal or frame.spec.decimal}),
     )
 
@@ -81,7 +83,7 @@ def filter_rows(frame: Frame) -> Frame:
 
 def add_lookups(frame: Frame) -> Frame:
     for name, lookup in frame.spec.lookups.items():
-        column = _column(frame, lookup.column, f"lookups.{name}.column")
+        column = column_named(frame, lookup.column, f"lookups.{name}.column")
         known = dict(
             zip(comparable_keys(pd.Series(list(lookup.table), dtype=object), True), lookup.table.values(), strict=True)
         )
@@ -98,7 +100,7 @@ def add_lookups(frame: Frame) -> Frame:
     return frame
 
 
-def _column(frame: Frame, name: str, key: str) -> str:
+def column_named(frame: Frame, name: str, key: str) -> str:
     if found := frame.find(name) or frame.find(name[:10]):
         return found
     raise InputError(

@@ -59,6 +59,10 @@ class ChangedSource(Body):
         _, fields = model.inputs.frames.source_fields(_layer_number(model, self.layer))
         if self.traffic_factor is not None and not any(map(is_traffic, fields.fields.values())):
             change["gain"] = 10 * math.log10(max(change.pop("traffic_factor"), SILENT_FACTOR))
+        if any(name.startswith("trains_") for name in self.values) and "trains" not in self.values:
+            # Each period has its own box, so the others keep what they show, and the total in 24 h gives way.
+            shown = describe_source(model, self.layer, self.id)["fields"]
+            change["values"] = {f["name"]: f["value"] for f in shown if f["name"].startswith("trains_")} | self.values
         return change
 
 
