@@ -56,13 +56,18 @@ class Group:
         return power * weighting
 
     @cached_property
+    def event_power(self) -> Floats:
+        """(source, period): that of the loudest event, A-weighted."""
+        events, periods = self.sources.events, np.arange(self.sources.power.shape[1])
+        if events is None:
+            return np.zeros(self.sources.power.shape[:2])
+        power = events["power"][:, :, : len(self.method.weighting)] @ self.method.weighting * (events["kind"] != 0)
+        return (power[:, :, None] * (events["idle"][:, :, None] >> periods & 1 == 0)).max(axis=1)
+
+    @cached_property
     def contrast_of_periods(self) -> float:
         """The power of the loudest event, over that of the loudest in the period where this is least."""
-        events, periods = self.sources.events, np.arange(self.sources.power.shape[1])
-        if events is None or not (events := events[events["kind"] != 0])["idle"].any():
-            return 1.0
-        power = events["power"][:, : len(self.method.weighting)] @ self.method.weighting
-        loudest = (power[:, None] * (events["idle"][:, None] >> periods & 1 == 0)).max(axis=0)
+        loudest = self.event_power.max(axis=0)
         return float(loudest.max() / loudest[loudest > 0].min()) if loudest.any() else 1.0
 
     def take(self, rows: Ints) -> "Group":

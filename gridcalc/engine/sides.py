@@ -8,6 +8,7 @@ from gridcalc.engine.quality import PIECES_BY_METHOD
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.searches import Searcher
 from gridcalc.paths.sampler import DIRECT, KINDS, SCREENED
+from gridcalc.scene.sources import STEADY, Sources
 
 FEWEST_RECEIVERS = 300
 # A ray from a source pays by the receivers that it passes, and a ray from a receiver by the metres of source that it
@@ -16,6 +17,15 @@ RECEIVERS_A_METRE = 2.5
 # Beside layers that stay with the receivers, one more shares their rays.
 SHARED_RAYS = 3.0
 DENSE = 5.0  # times as many metres of source as would balance: a town
+SHORT_EVENT_M = 40.0
+
+
+def has_short_events(sources: Sources) -> bool:
+    """A moving point or a short vehicle is loudest in a gap between houses, which merged paths blur."""
+    if sources.events is None:
+        return False
+    events = sources.events[shapely.get_dimensions(sources.geometry) == 1]
+    return bool(((events["kind"] != 0) & (events["rule"] != STEADY) & (events["length_m"] < SHORT_EVENT_M)).any())
 
 
 def paths_from_sources(searcher: Searcher, jobs: Table, layers: int) -> Bools:
@@ -28,7 +38,7 @@ def paths_from_sources(searcher: Searcher, jobs: Table, layers: int) -> Bools:
     if len(jobs) < FEWEST_RECEIVERS or searcher.settings.quality == "exact":
         return chosen
     # Nord2000's maxima read seven short pieces of track, which rays from the sources find too rarely and too blurred.
-    if group.method.name in PIECES_BY_METHOD and group.sources.has_lafmax:
+    if (group.method.name in PIECES_BY_METHOD and group.sources.has_lafmax) or has_short_events(group.sources):
         return chosen
     needed = RECEIVERS_A_METRE * searcher.length_near(jobs, layers)
     is_sparse = (len(jobs) > needed.sum()) | (len(jobs) > SHARED_RAYS * needed)

@@ -2,7 +2,7 @@
 
 Equivalent levels are linear in power: of each layer, a receiver keeps the transfer of the strong sources by band, and
 the energy of the rest in one lump. For maximum levels it keeps a coarse profile of transfer along each line.
-The Nordic methods' points read more detail than that holds, so their maxima are kept until the trains change.
+The Nordic methods and short vehicles read more detail than that holds, so their maxima are kept until events change.
 """
 
 import hashlib
@@ -22,22 +22,25 @@ from gridcalc.engine.budget import Budget, demands_of, over
 from gridcalc.engine.energies import SLOW, Energies, Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
+from gridcalc.engine.maximum import Maxima
 from gridcalc.engine.passes import ENERGY, mean_of_highest
 from gridcalc.engine.physics import Batch
 from gridcalc.engine.reach import Part
 from gridcalc.engine.route_profiles import Profile, ProfileCollector, replay
 from gridcalc.engine.settings import Settings
+from gridcalc.engine.sides import has_short_events
 from gridcalc.engine.tracer import Tracer, groups_in_reach
 from gridcalc.paths.sampler import EVENTS
 from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.receivers import Receivers
-from gridcalc.scene.sources import HIGHEST_PASSES, Sources
+from gridcalc.scene.sources import HIGHEST_PASSES, STEADY, Sources
 
 LUMPED_SHARE = 0.005  # of the level that a layer is measured by, in each period
 LUMP_TOLERANCE = 0.01  # how far the lump may be off, as a share of that level under the new traffic
 UNHEARD_SHARE = 0.001  # of the old level: about what a source may have brought that no ray found
 VARIANCE_GROWTH = 1.5  # how much noisier than when it was traced a level may become
 SHARE_GROWTH = 3.0  # the same for a share, which is held more tightly as it becomes audible: it may double
+MAXIMUM_GROWTH = 4.0  # the same for a maximum level, which is how far one event may rise against it
 STEPS_PER_DB, LOWEST_DB = 128, -400  # transfer is kept as uint16
 MINOR_SHARE, MINOR_STEPS = 0.01, 16  # a source below this share is rounded to so many steps, which packs better
 _ENERGY_OF_STEP = np.where(np.arange(65536) > 0, to_energy(np.arange(65536) / STEPS_PER_DB + LOWEST_DB), 0)
@@ -49,12 +52,14 @@ Transfer = dict[str, np.ndarray]
 
 
 class _Pairs:
-    """Collects a group's transfer by receiver and source."""
+    """Collects a group's transfer by receiver and source. Where events are short, `singles` gets their maxima."""
 
-    def __init__(self, group: Group, settings: Settings) -> None:
+    def __init__(self, group: Group, settings: Settings, singles: Loudest) -> None:
         self.group, self.keys, self.transfer = group, empty_keyed_rows(), np.zeros((0, 1, 1), np.float32)
         has_profile = group.sources.events is not None and not group.sources.has_lafmax
         self.routes = ProfileCollector(group, settings) if has_profile else None
+        is_short = has_profile and has_short_events(group.sources)
+        self._singles = Maxima(_with_events(group, steady=False), settings, singles) if is_short else None
 
     def add(self, batch: Batch, merge: bool) -> None:
         needed, by_period = self.keys.used[0] + len(batch.profiles.paths), batch.out.by_period
@@ -63,14 +68,25 @@ class _Pairs:
         _add_pairs(batch.profiles, by_period, len(self.group.sources), self.keys, self.transfer)
         if self.routes:
             self.routes.add(batch)
+        if self._singles:
+            self._singles.add(batch, merge)
 
     def scale(self, factors: Floats) -> None:
         self.transfer[: self.keys.used[0]] *= factors[self.keys.keys() // len(self.group.sources), None, None]
-        if self.routes:
-            self.routes.scale(factors)
+        for collector in filter(None, (self.routes, self._singles)):
+            collector.scale(factors)
 
     def finish(self, jobs: Table) -> None:
-        """It waits for nothing."""
+        if self._singles:
+            self._singles.finish(jobs)
+
+
+def _with_events(group: Group, *, steady: bool) -> Group:
+    """With only those of sources that merely run, which follow the traffic, or only the single ones."""
+    assert group.sources.events is not None
+    events = group.sources.events.copy()
+    events["kind"] *= (events["rule"] == STEADY) == steady
+    return replace(group, sources=replace(group.sources, events=events))
 
 
 @kernel
@@ -94,6 +110,7 @@ class _Layer(NamedTuple):
     key_of_row: Ints
     row_of_key: Ints  # the first
     power: Floats  # by key
+    event_power: Floats  # (key, period): of the loudest event, by which its paths are thinned
 
 
 def _layers_of(group: Group) -> list[_Layer]:
@@ -102,7 +119,9 @@ def _layers_of(group: Group) -> list[_Layer]:
         own = group.take(rows := np.flatnonzero(group.layer == index))
         keys, row_of_key, key_of_row = np.unique(_source_keys(own), return_index=True, return_inverse=True)
         power = _sum_rows(own.sources.power, key_of_row, len(keys))
-        layers.append(_Layer(int(index), int(rows[0]), own, keys, key_of_row, row_of_key, power))
+        event_power = np.zeros(power.shape[:2])
+        np.maximum.at(event_power, key_of_row, own.event_power)
+        layers.append(_Layer(int(index), int(rows[0]), own, keys, key_of_row, row_of_key, power, event_power))
     return layers
 
 
@@ -116,13 +135,16 @@ class Recorder:
         """The same energies as the tracer gives, and what `Traffic.apply` needs."""
         collected: list[_Pairs] = []
         tracer, settings = self._tracer, self._tracer.settings
+        counts_trains = any(layer.counts_trains for layer in tracer.layers)
+        singles = Loudest.empty(len(receivers), len(tracer.layers), len(settings.periods), with_passes=counts_trains)
 
         def collect(group: Group) -> _Pairs:
-            collected.append(_Pairs(group, settings))
+            collected.append(_Pairs(group, settings, singles))
             return collected[-1]
 
         energies = tracer.trace(receivers, earlier, collect=collect)
         reference = Budget(tracer.layers, settings, energies.weighted.sum(axis=2)).reference()
+        event_reference = _event_reference(tracer.layers, settings, energies).astype(np.float32)
         variance = (energies.variance - (earlier.variance if earlier else 0)).clip(0).astype(np.float32)
         arrays = {name: getattr(energies, name) for name in _KEPT}
         for name in _KEPT_AS_SHARES:
@@ -136,15 +158,27 @@ class Recorder:
                 pair = receiver[own] * len(layer.keys) + layer.key_of_row[source[own] - layer.first_row]
                 stored = _compress(layer, *_sum_by_key(pair, pairs.transfer[own]), reference[:, layer.number])
                 stored |= {"keys": layer.keys, "variance": variance[:, layer.number]}
-                traced = Loudest(energies.maxima[:, [layer.number], ..., -1:], energies.passes[:, [layer.number], -1:])
-                if layer.group.sources.has_lafmax:
-                    stored |= traced._asdict() | {"events": _events_key(layer.group)}
-                elif profile:
-                    stored |= _stored_profile(
-                        profile, layer, settings, np.column_stack([receivers.x, receivers.y]), traced
-                    )
+                sources, traced = layer.group.sources, _of_layer(energies.loudest, layer.number)
+                if sources.events is not None:
+                    stored |= {"event_power": layer.event_power, "event_reference": event_reference[:, layer.number]}
+                if sources.has_lafmax or has_short_events(sources):
+                    kept = traced if sources.has_lafmax else _of_layer(singles, layer.number)
+                    stored |= kept._asdict() | {"events": _events_key(layer.group)}
+                if profile:
+                    places = np.column_stack([receivers.x, receivers.y])
+                    stored |= _stored_profile(profile, layer, settings, places, traced)
                 arrays |= {f"{layer.number}/{name}": array for name, array in stored.items()}
         return energies, arrays
+
+
+def _of_layer(loudest: Loudest, number: int) -> Loudest:
+    """With all orders."""
+    return Loudest(loudest.maxima[:, [number], ..., -1:], loudest.passes[:, [number], -1:])
+
+
+def _event_reference(layers: Sequence[Sources], settings: Settings, energies: Energies) -> Floats:
+    """(receiver, layer, period): the level that a layer's maximum is measured by."""
+    return Budget(layers, settings, energies.maxima[:, :, SLOW, :, -1]).reference()
 
 
 def _stored_profile(profile: Profile, layer: _Layer, settings: Settings, places: Floats, traced: Loudest) -> Transfer:
@@ -186,7 +220,7 @@ class Traffic:
         blank = Energies.empty(self._layers, settings, transfer["ground_m"], transfer["inside"])
         energies = Energies.from_arrays((earlier or blank).to_arrays())
         before = energies.weighted[:, :, 0].copy()
-        spread, doubt = np.zeros((2, *before.shape))
+        spread, doubt, event_spread = np.zeros((3, *before.shape))
         for layer in () if blank.inside.all() else self._heard:
             index, method = layer.number, layer.group.method
             stored = {key.split("/")[1]: array for key, array in transfer.items() if key.startswith(f"{index}/")}
@@ -202,6 +236,8 @@ class Traffic:
                     return None
                 energies.maxima[:, index] = loudest.maxima[:, 0]
                 energies.passes[:, index, :, : loudest.passes.shape[3]] = loudest.passes[:, 0]
+                rise = over(layer.event_power, stored["event_power"][place]).max(axis=0)
+                event_spread[:, index] = stored["event_reference"] * rise
             energies.weighted[:, index, 0] += new.energy @ method.weighting
             if method.la10_weighting is not None:
                 energies.la10[:, index, 0] += new.energy[:, 0] @ method.la10_weighting
@@ -209,8 +245,11 @@ class Traffic:
             energies.variance[:, index, : len(day_share)] += stored["variance"][:, : len(day_share)] * new.growth
             energies.variance[:, index, EVENTS] += stored["variance"][:, EVENTS]
             spread[:, index], doubt[:, index] = stored["reference"] * new.spread, new.doubt
-        if not self._keeps_quality(levels := energies.weighted[:, :, 0], before, spread, doubt):
+        levels = energies.weighted[:, :, 0]
+        event_growth = over(event_spread, _event_reference(self._layers, settings, energies)).max(axis=2)
+        if not self._keeps_quality(levels, before, spread, doubt) or (event_growth > MAXIMUM_GROWTH).any():
             return None
+        energies.variance[:, :, EVENTS] *= np.maximum(event_growth, 1)
         kept, total = {name: transfer[name] for name in _KEPT}, (levels @ day_share).sum(axis=1, keepdims=True)
         kept |= {name: (transfer[name] * total).reshape(getattr(blank, name).shape) for name in _KEPT_AS_SHARES}
         return Energies.from_arrays(replace(energies, **kept).to_arrays())
@@ -230,10 +269,15 @@ class Traffic:
 
 def _new_maxima(stored: Transfer, group: Group, key_of_row: Ints, settings: Settings) -> Loudest | None:
     """None if what is stored cannot give them."""
-    if group.sources.has_lafmax:
-        is_same = np.array_equal(stored.get("events", ()), _events_key(group))
-        return Loudest(stored["maxima"], stored["passes"]) if is_same else None
-    if "factor" not in stored:
+    if "events" in stored:
+        if not np.array_equal(stored["events"], _events_key(group)):
+            return None
+        maxima, running = stored["maxima"], _with_events(group, steady=True)
+        if running.event_power.any():
+            profile = _profile_by_row(stored, key_of_row)
+            maxima = np.maximum(maxima, replay(profile, running, settings, stored["places"]).maxima)
+        return Loudest(maxima, stored["passes"])
+    if "factor" not in stored or group.sources.has_lafmax or has_short_events(group.sources):
         return None
     loudest = replay(_profile_by_row(stored, key_of_row), group, settings, stored["places"])
     loudest.maxima[:, 0, SLOW, :, 0] *= stored["factor"][:, :-1]
@@ -254,14 +298,15 @@ def _source_keys(group: Group) -> np.ndarray:
 
 
 def _events_key(group: Group) -> np.ndarray:
-    """A hash of every event and the source that it is on, in any order."""
+    """A hash of every single event and the source that it is on, in any order."""
     assert group.sources.events is not None
     table = group.sources.events.copy()
     table["passes"] = np.minimum(table["passes"], HIGHEST_PASSES)  # more trains than that change no maximum
+    table["power"] = table["power"].astype(np.float32)  # its last digits follow the source's mean power
     events = sorted(
         key.tobytes() + event.tobytes()
         for key, own in zip(_source_keys(group), table, strict=True)
-        for event in own[own["kind"] != 0]
+        for event in own[(own["kind"] != 0) & (own["rule"] != STEADY)]
     )
     return np.frombuffer(hashlib.sha256(b"".join(events)).digest(), np.uint8)
 

@@ -53,6 +53,40 @@ def test_a_grid_round_a_siding_has_the_exact_maxima(tmp_path, searches, method):
         assert_standard(sampled[indicator] - exact[indicator])
 
 
+@pytest.mark.parametrize("length", [0, 10])
+def test_a_grid_has_the_maxima_of_a_short_vehicle_in_the_gaps_between_houses(tmp_path, length):
+    lorry = layer([LineString([(-20, -30), (20, -30)])], height=1, lwa=70, lwamax=100, event_length=length)
+    tables = town(11) | {"sources": [lorry], "calculation": CALCULATION, "grid": GRID}
+    sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 40)
+    assert_standard(sampled["lamax"] - exact["lamax"])
+
+
+def test_a_source_that_runs_only_at_night_is_exact_beside_a_loud_one_by_day(tmp_path, searches):
+    plant = layer([Point(-61, 1), Point(59, 29)], height=1, lwa_day=[105, None], lwa_night=[None, 70])
+    tables = town(12) | {"sources": [plant], "periods": {"day": 7, "night": 22}, "calculation": CALCULATION}
+    sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables, grid=GRID)), 30)
+    assert searches
+    for indicator in ("lday", "lnight"):
+        assert_standard(sampled[indicator] - exact[indicator])
+
+
+def test_rays_from_a_horn_take_its_gain_where_they_leave_it(tmp_path, searches):
+    horn = {"angles": [0, 30, 60, 180], "db": [12, 0, -20, -30]}
+    sources = [machines(directivity="horn", azimuth=[90, 200, 10])]
+    tables = town(11) | {"sources": sources, "directivity": {"horn": horn}, "calculation": CALCULATION, "grid": GRID}
+    sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 30)
+    assert searches
+    assert_standard(sampled["laeq"] - exact["laeq"])
+
+
+def test_long_paths_from_a_distant_town_have_the_exact_la10(tmp_path, searches):
+    streets = [LineString([(x, 560), (x + 7, 950)]) for x in range(-400, 401, 50)]
+    tables = town(13) | {"sources": [layer(streets, flow=900, speed=60) | {"emission": "cortn"}], "grid": GRID}
+    sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 30)
+    assert searches
+    assert_standard(sampled["la10"] - exact["la10"])
+
+
 @pytest.mark.parametrize("method", ["iso9613", "iso9613-2024", "cnossos", "concawe", "nord2000", "kilde"])
 def test_facades_have_the_exact_levels_without_their_own_wall(tmp_path, searches, method):
     source = trains(method) if method == "kilde" else machines(lwamax=105) | {"propagation": method}
