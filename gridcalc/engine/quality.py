@@ -26,7 +26,7 @@ class Fineness(NamedTuple):
     most_density: float
     finest_tube: float
     tolerance: float  # the standard deviation of a level's energy, as a share of it
-    least_error_db: float  # of what is not sampled: pieces of line, strips and strides over the terrain
+    least_error_db: float  # of what the variance cannot show: pieces of line, strips, and paths that no ray found
     wedges: int  # searched one at a time, which bounds the memory
     strip_m: float  # widest strip of an area source
     train_step: float  # between positions of a train, over its distance
@@ -44,7 +44,7 @@ _STANDARD = Fineness(
     most_density=600.0,
     finest_tube=1.0,
     tolerance=0.0165,
-    least_error_db=0.03,
+    least_error_db=0.07,
     wedges=1,
     strip_m=1.0,
     train_step=0.04,

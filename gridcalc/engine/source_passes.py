@@ -25,8 +25,26 @@ class Policy(NamedTuple):
 
 
 # Long paths are often a minor part of the level, and they are dearer from the receiver.
-MAIN_PART = Policy(1.0, 0.03, 0.3, 90, 1.5, 10.0, 10_000, 7.0)
-MINOR_PART = Policy(3.5, 0.04, 0.0, 75, 2.2, 40.0, 50_000, 15.0)
+MAIN_PART = Policy(
+    look_m=1.0,
+    blur=0.03,
+    nearest_wall_m=0.3,
+    quiet=90,
+    usual_excess=1.5,
+    most_excess=10.0,
+    fallback_stages=10_000,
+    most_lean=7.0,
+)
+MINOR_PART = Policy(
+    look_m=3.5,
+    blur=0.04,
+    nearest_wall_m=0.0,
+    quiet=75,
+    usual_excess=2.2,
+    most_excess=40.0,
+    fallback_stages=50_000,
+    most_lean=15.0,
+)
 MINOR_SHARE = 0.4
 TYPICAL = 70  # the percentile of the receivers' needs for which rays are sent
 MOST_RECEIVERS = 80  # per cent
