@@ -116,6 +116,7 @@ class SeaweedFS:
             "AWS_ACCESS_KEY_ID": "test-key",
             "AWS_SECRET_ACCESS_KEY": "test-secret",
             "AWS_REGION": "us-east-1",
+            "GRIDCALC_S3_RETRY_SECONDS": "5",
         }
         identity = {"name": "test", "actions": ["Admin", "Read", "Write", "List"]}
         identity["credentials"] = [{"accessKey": "test-key", "secretKey": "test-secret"}]

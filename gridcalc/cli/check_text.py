@@ -13,9 +13,8 @@ from gridcalc.schedule.model import read_case_model
 from gridcalc.schedule.plan import make_plan
 from gridcalc.schedule.pool import usable_cores
 from gridcalc.schedule.progress import duration, warn
-from gridcalc.schedule.run import check_output
+from gridcalc.schedule.run import choose_output
 from gridcalc.schedule.summary import NOUNS
-from gridcalc.store.output import Output
 from gridcalc.store.storage import format_bytes
 
 
@@ -24,7 +23,7 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
     project, sequel = model.project, sequel_of(model)
     inputs, settings, plan = model.inputs, model.settings, make_plan(model)
     try:
-        check_output(Output(project.output.path), model, sequel)
+        choose_output(model, None, sequel)
     except InputError as error:  # the run may yet be given --out
         warn(str(error))
     for warning in (*inputs.warnings, *plan.warnings, *(sequel.warnings() if sequel else ())):

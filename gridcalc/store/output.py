@@ -1,21 +1,29 @@
 """The output of `gridcalc run`: result files that we may replace, beside files of the user's that we may not."""
 
-import json
-import re
-import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+import uuid
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gridcalc.errors import InputError
-from gridcalc.store.lease import hold_lease
-from gridcalc.store.reports import retire_report
-from gridcalc.store.result import CASES
-from gridcalc.store.storage import LocalStorage, copy_all, delete_all, open_storage
+from gridcalc.store.lease import Lease, hold_lease
+from gridcalc.store.owned import (
+    PRIVATE,
+    Hashes,
+    Owned,
+    folder_of,
+    hash_files,
+    hash_untouched,
+    keys_of,
+    name_of,
+    read_owned,
+)
+from gridcalc.store.reports import written_reports
+from gridcalc.store.storage import LocalStorage, copy_all, open_storage
+from gridcalc.store.swap import JOURNAL, NEW, NEXT_OWNED, Swap, finish_swap, read_swap, remove_folder
 
-PRIVATE = ".gridcalc"  # tile records, the lock, and the list of the files that we wrote
-OWNED = f"{PRIVATE}/files.json"
+Warn = Callable[[str], None]
 
 
 class Output:
@@ -23,78 +31,88 @@ class Output:
         self.files = open_storage(location)
         self.records = open_storage(f"{self.files}/{PRIVATE}")
 
-    def check(self, names: Iterable[str], inputs: Iterable[str | Path]) -> None:
+    def check(self, names: Iterable[str], inputs: Iterable[str | Path], case_folder: str = "") -> None:
         """Refuses to write where that would destroy an input, or a file that no run of ours made."""
-        names, owned = set(names), self._owned()
+        names, owned = {_in(case_folder, name) for name in names}, read_owned(self.files)
         if isinstance(self.files, LocalStorage):
             root = self.files.root
             for folder in {(root / name).parent for name in names}:
                 LocalStorage(folder).check_is_folder()
-            replaced = {root / name for name in names | owned}
+            replaced = {root / name for name in names | _leaving(owned, names, case_folder)}
             if read := sorted(path for path in map(Path, inputs) if path in replaced):
                 raise InputError(f"{read[0]} is an input, and the results would replace it. Choose another --out.")
-        if foreign := sorted(name for name in names - owned if self._holds(name)):
+        ours = {*owned.files, *(swap.names if (swap := read_swap(self.files)) else ())}
+        if foreign := sorted({name_of(key) for key in keys_of(self.files, names - ours)}):
             raise InputError(
                 f"{self.files} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
                 "  Move that away, or choose another folder with --out or output.path."
             )
 
     @contextmanager
-    def locked(self) -> Iterator[Path]:
-        """The local folder in which to make the results."""
-        with hold_lease(self.records, "run"):
-            if isinstance(self.files, LocalStorage):
-                yield self.files.root
-            else:
-                with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder:
-                    yield Path(folder)
+    def locked(self, purpose: str, warn: Warn) -> Iterator[Lease]:
+        """First finishes or sweeps away what a killed run left."""
+        with hold_lease(self.records, purpose) as lease:
+            if swap := read_swap(self.files):
+                finish_swap(self.files, lease, swap, warn)
+            remove_folder(self.files, lease, NEW)
+            yield lease
 
-    def clear(self, names: Iterable[str]) -> list[str]:
-        """Removes the earlier results and claims the new names. Returns a sentence for each edited report it kept."""
-        owned = self._owned()
-        cases = {name.rpartition("/")[0] for name in owned} - {""}
-        # run.json goes first: it vouches for the rest.
-        for name in sorted(owned, key=lambda name: (name != "run.json", not name.endswith("/run.json"))):
-            self._remove(name)
-        kept = retire_report(self.files)
-        for case in sorted(cases):
-            kept += [f"{case}/{sentence}" for sentence in retire_report(open_storage(f"{self.files}/{case}"))]
-            self._remove(f"{case}/{PRIVATE}")
-        if cases and isinstance(self.files, LocalStorage):
-            for folder in (*cases, CASES):
-                with suppress(OSError):  # it holds files of the user's
-                    (self.files.root / folder).rmdir()
-        self.files.write(OWNED, json.dumps({"format_version": 1, "files": sorted(names)}).encode())
-        return kept
-
-    def deliver(self, folder: Path) -> None:
-        """Uploads what was made in a temporary folder."""
-        if not isinstance(self.files, LocalStorage):
-            made = LocalStorage(folder)
-            copy_all(made, self.files, made.sizes().keys() - {"run.json"})
-            copy_all(made, self.files, ["run.json"])
-
-    def drop_records_except(self, keys: set[str]) -> None:
-        """Also sweeps up what killed runs left."""
-        stored = self.records.sizes()
-        delete_all(self.records, [key for key in stored if key.startswith(("tiles/", ".")) and key not in keys])
-
-    def _owned(self) -> set[str]:
+    @contextmanager
+    def replacing(self, lease: Lease, warn: Warn, case_folder: str = "") -> Iterator[Path]:
+        """A local folder in which to make the next result, or one case's. If all goes well, it is then swapped in."""
+        waiting = f"{NEW}/{uuid.uuid4().hex[:8]}"
         try:
-            names = json.loads(self.files.read(OWNED))["files"]
-        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
-            return set()
-        bare = {name: re.sub(rf"^{CASES}/[\w-]+/", "", name) for name in names}
-        return {name for name, last in bare.items() if last == Path(last).name and last.strip(".")}
+            with self._workspace(waiting) as made:
+                (folder := made.root / case_folder).mkdir(parents=True, exist_ok=True)
+                yield folder
+                after = hash_files(made, filter(name_of, sorted(made.sizes())))
+                if not isinstance(self.files, LocalStorage):
+                    copy_all(made, open_storage(f"{self.files}/{waiting}"), after)
+            swap = self._prepare(waiting, after, case_folder)
+            lease.write(JOURNAL, swap.encode())
+            finish_swap(self.files, lease, swap, warn, is_new=True)
+        except BaseException:
+            with suppress(OSError):
+                if not read_swap(self.files):
+                    remove_folder(self.files, lease, waiting)
+            raise
 
-    def _holds(self, name: str) -> bool:
-        return self.files.exists(name) or bool(self.files.sizes(name))
+    def drop_records_except(self, lease: Lease, keys: set[str]) -> None:
+        """Also sweeps up what killed runs left."""
+        lease.delete([key for key in self.records.sizes() if key.startswith(("tiles/", ".")) and key not in keys])
 
-    def _remove(self, name: str) -> None:
+    @contextmanager
+    def _workspace(self, waiting: str) -> Iterator[LocalStorage]:
+        """Inside the output folder, which may be a mount point or the working directory. Workers may share it."""
         if isinstance(self.files, LocalStorage):
-            path = self.files.root / name
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
+            yield LocalStorage(self.files.root / waiting)
         else:
-            delete_all(self.files, self.files.sizes(name))
-        self.files.delete(name)
+            with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder:
+                yield LocalStorage(Path(folder))
+
+    def _prepare(self, waiting: str, after: Hashes, case_folder: str) -> Swap:
+        files, owned, coming = self.files, read_owned(self.files), set(map(name_of, after))
+        hashes = hash_untouched(files, owned.files) if owned.hashes is None else owned.hashes
+        leaving = _leaving(owned, coming, case_folder)
+        before = {key: sha256 for key, sha256 in hashes.items() if name_of(key) in leaving}
+        staying = {key: sha256 for key, sha256 in hashes.items() if key not in before}
+        alone = set(owned.alone) - set(map(folder_of, coming))
+        if case_folder and (case_folder in owned.alone or not leaving):
+            alone.add(case_folder)
+        next_owned = Owned(sorted(set(owned.files) - leaving | coming), staying | after, sorted(alone))
+        files.write(f"{waiting}/{NEXT_OWNED}", next_owned.encode())
+        for folder in set(map(folder_of, leaving | coming)):  # a report goes when its levels do
+            reports = written_reports(open_storage(f"{files}/{folder}"))
+            before |= {_in(folder, name): sha256 for name, sha256 in reports.items()}
+        return Swap(waiting, sorted(leaving | coming | set(map(name_of, before))), before, after)
+
+
+def _in(folder: str, name: str) -> str:
+    return f"{folder}/{name}" if folder else name
+
+
+def _leaving(owned: Owned, coming: set[str], case_folder: str) -> set[str]:
+    if case_folder:
+        return {name for name in owned.files if folder_of(name) == case_folder}
+    staying = set(owned.alone) - set(map(folder_of, coming))
+    return {name for name in owned.files if folder_of(name) not in staying}

@@ -1,13 +1,11 @@
 """Changing a store of published maps: publish, roll back and prune, one writer at a time."""
 
-import dataclasses
 import hashlib
 import json
 import shutil
 import tempfile
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,7 +13,7 @@ from typing import Any, NamedTuple
 
 from gridcalc.errors import InputError
 from gridcalc.store.lease import Lease, hold_lease
-from gridcalc.store.storage import THREADS, LocalStorage, delete_all, open_storage
+from gridcalc.store.storage import LocalStorage, durable, in_threads, open_storage
 from gridcalc.store.versions import (
     LAST_REFRESH,
     LATEST,
@@ -28,8 +26,7 @@ from gridcalc.store.versions import (
     object_key,
 )
 
-COLLECTED = ("objects/", "tiles/", "transfers/", "versions/", ".mark-")
-DELETED_AT_ONCE = 1000  # between looks at the lease
+COLLECTED = ("objects/", "tiles/", "transfers/", "versions/", "work/", ".mark-")
 
 
 class Pruned(NamedTuple):
@@ -57,9 +54,7 @@ def writing(store: Store, purpose: str) -> Iterator["Writer"]:
 
 class Writer:
     def __init__(self, store: Store, lease: Lease) -> None:
-        self.store, self._lease = store, lease
-        storage = store.storage
-        self._storage = dataclasses.replace(storage, durable=True) if isinstance(storage, LocalStorage) else storage
+        self.store, self._lease, self._storage = store, lease, durable(store.storage)
 
     @contextmanager
     def workspace(self) -> Iterator[Path]:
@@ -90,9 +85,7 @@ class Writer:
                 self._storage.write(object_key(sha256), data)
             return sha256, len(data)
 
-        names = sorted(made.sizes())
-        with ThreadPoolExecutor(THREADS) as threads:
-            files = dict(zip(names, threads.map(lambda name: put(made.read(name)), names), strict=True))
+        files = in_threads(lambda name: put(made.read(name)), sorted(made.sizes()))
         index, _ = put(json.dumps({"files": files, "tiles": tiles, "other_tiles": others}).encode())
         number = max([*self.store.numbers(), self.store.latest_number() or 0]) + 1
         manifest = {
@@ -104,14 +97,15 @@ class Writer:
             "new_bytes": sum(size for sha256, size in set(files.values()) if sha256 not in stored),
             **facts,
         }
-        self._lease.confirm()
-        self._storage.create(manifest_key(number), json.dumps(manifest, indent=2).encode())
+        if isinstance(self._storage, LocalStorage):
+            (self._storage.root / "versions").mkdir(exist_ok=True)
+        self._lease.write(manifest_key(number), json.dumps(manifest, indent=2).encode())
         self._point_to(number)
         return self.store.version(number)
 
     def record_refresh(self, version: Version, stamp: str | None) -> None:
         entry = {"time": time.time(), "version": version.number, "stamp": stamp}
-        self._storage.write(LAST_REFRESH, json.dumps(entry).encode())
+        self._lease.write(LAST_REFRESH, json.dumps(entry).encode())
 
     def roll_back(self, number: int | None) -> Version:
         """By default, to the version that the published one replaced: any between them were rolled back already."""
@@ -135,24 +129,24 @@ class Writer:
         published = self.store.version()
         kept = {*numbers[-keep:], published.number}
         used = {*map(manifest_key, kept), *_keys_of(published)}
-        for number in kept - {published.number}:
-            with suppress(DamageError):  # nothing can read it, and it must not keep the store from being pruned
+        for number in sorted(kept - {published.number}, reverse=True):
+            try:
                 used |= _keys_of(self.store.version(number))
+            except DamageError:
+                raise DamageError(
+                    f"version {number} is to be kept, but its manifest or index cannot be read, so nothing shows which "
+                    "data it uses. Nothing was deleted.\n"
+                    f"  Restore it from a backup, or give it up by deleting {self._storage}/{manifest_key(number)}."
+                ) from None
         sizes = self._storage.sizes()
         unused = [key for key in sizes if key.startswith(COLLECTED) and key not in used]
         # Manifests go first, so that an interruption leaves no version without its data.
-        self._delete([key for key in unused if key.startswith("versions/")])
-        self._delete([key for key in unused if not key.startswith("versions/")])
+        self._lease.delete([key for key in unused if key.startswith("versions/")])
+        self._lease.delete([key for key in unused if not key.startswith("versions/")])
         return Pruned([number for number in numbers if number not in kept], sum(sizes[key] for key in unused))
 
-    def _delete(self, keys: list[str]) -> None:
-        for start in range(0, len(keys), DELETED_AT_ONCE):
-            self._lease.confirm()
-            delete_all(self._storage, keys[start : start + DELETED_AT_ONCE])
-
     def _point_to(self, number: int) -> None:
-        self._lease.confirm()
-        self._storage.write(LATEST, json.dumps({"version": number}).encode())
+        self._lease.write(LATEST, json.dumps({"version": number}).encode())
 
 
 def _keys_of(version: Version) -> set[str]:

@@ -13,7 +13,7 @@ WRITTEN = ".gridcalc/report.json"  # the hash of each file as we wrote it
 
 
 def check_report_names(files: Storage, names: Iterable[str]) -> None:
-    written = _written(files)
+    written = written_reports(files)
     if foreign := [name for name in names if name not in written and files.exists(name)]:
         raise InputError(
             f"{files} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
@@ -21,9 +21,9 @@ def check_report_names(files: Storage, names: Iterable[str]) -> None:
         )
 
 
-def retire_report(files: Storage) -> list[str]:
+def _retire_report(files: Storage) -> list[str]:
     """Removes the report. A file that was edited is kept as superseded; a sentence is returned for each."""
-    written, kept = _written(files), []
+    written, kept = written_reports(files), []
     for name in (name for name in written if files.exists(name)):
         data = files.read(name)
         if (sha256 := hashlib.sha256(data).hexdigest()) != written[name]:
@@ -36,9 +36,9 @@ def retire_report(files: Storage) -> list[str]:
 
 
 def keep_report(files: Storage, documents: Mapping[str, bytes]) -> list[str]:
-    """Replaces the whole earlier report, so that the files always belong together. Returns as `retire_report`."""
+    """Replaces the whole earlier report, so that the files always belong together. Returns as `_retire_report`."""
     check_report_names(files, documents)
-    kept = retire_report(files)
+    kept = _retire_report(files)
     hashes = {name: hashlib.sha256(data).hexdigest() for name, data in documents.items()}
     files.write(WRITTEN, json.dumps({"format_version": 1, "files": hashes}).encode())
     for name, data in documents.items():
@@ -46,7 +46,7 @@ def keep_report(files: Storage, documents: Mapping[str, bytes]) -> list[str]:
     return kept
 
 
-def _written(files: Storage) -> dict[str, str]:
+def written_reports(files: Storage) -> dict[str, str]:
     try:
         hashes = json.loads(files.read(WRITTEN))["files"]
     except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):

@@ -1,6 +1,7 @@
 """Reading a finished result."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from gridcalc.errors import InputError
 from gridcalc.store.migrations import summary_from_format_1
 from gridcalc.store.storage import Files, LocalStorage
+from gridcalc.store.swap import settled
 
 if TYPE_CHECKING:
     import geopandas
@@ -25,15 +27,16 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
 
 def earlier_summaries(files: Files) -> tuple[dict[str, Any], dict[str, Any]]:
     """The run.json that a new result replaces, and those of its cases by name; empty if they cannot be read."""
-    try:
+    summary, cases = {}, {}
+    with suppress(InputError):
         result = Result(files)
-        return result.summary, {name: case.summary for name, case in result.cases.items()}
-    except InputError:
-        return {}, {}
+        summary = result.summary
+        cases = {name: case.summary for name, case in result.cases.items()}
+    return summary, cases
 
 
 @dataclass(frozen=True)
-class _Folder:
+class Folder:
     files: Files
     name: str
 
@@ -56,7 +59,7 @@ class Result:
 
     def __init__(self, files: Files, summary: dict[str, Any] | None = None) -> None:
         """`summary` stands in for the run.json of a run that is still under way."""
-        self.files = files
+        self.files = files = settled(files)
         try:
             self.summary: dict[str, Any] = summary or json.loads(files.read("run.json"))
         except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -96,7 +99,7 @@ class Result:
         for case in self.summary.get("cases", ()):
             folder = f"{CASES}/{Path(case['folder']).name}"
             local = isinstance(files, LocalStorage) and LocalStorage(files.root / folder)
-            cases[case["name"]] = Result(local or _Folder(files, folder))
+            cases[case["name"]] = Result(local or Folder(files, folder))
         return cases
 
     @property

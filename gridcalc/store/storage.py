@@ -1,16 +1,20 @@
 """Bytes under keys, in a folder or a bucket. A reader sees all of a write or none of it."""
 
+import errno
 import os
+import shutil
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import IO, Protocol, TypeVar
 
 from gridcalc.errors import InputError
 
 THREADS = 8  # requests at a time, to hide an object store's latency
+_T = TypeVar("_T")
 
 
 class Files(Protocol):
@@ -28,7 +32,15 @@ class Storage(Files, Protocol):
     def write(self, key: str, data: bytes) -> None: ...
 
     def create(self, key: str, data: bytes) -> None:
-        """Like write, but raises FileExistsError if the key is taken. Of two rivals, exactly one succeeds."""
+        """Raises FileExistsError if the key is taken. Of rivals with different data, exactly one succeeds.
+
+        Unlike a write, it may be seen empty for a moment.
+        """
+
+    def move(self, key: str, new_key: str) -> None: ...
+
+    def modified(self, key: str) -> float:
+        """Seconds since 1970."""
 
     def delete(self, key: str) -> None:
         """A key that is already gone is no error."""
@@ -47,14 +59,27 @@ def open_storage(location: str | Path) -> Storage:
     return S3Storage(str(location).rstrip("/"))
 
 
-def delete_all(storage: Storage, keys: Iterable[str]) -> None:
+def durable(storage: Storage) -> Storage:
+    """The same place, with writes that survive a power cut."""
+    return LocalStorage(storage.root, durable=True) if isinstance(storage, LocalStorage) else storage
+
+
+def is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT)
+
+
+def in_threads(work: Callable[[str], _T], keys: Iterable[str]) -> dict[str, _T]:
+    keys = list(keys)
     with ThreadPoolExecutor(THREADS) as threads:
-        list(threads.map(storage.delete, keys))
+        return dict(zip(keys, threads.map(work, keys), strict=True))
+
+
+def delete_all(storage: Storage, keys: Iterable[str]) -> None:
+    in_threads(storage.delete, keys)
 
 
 def copy_all(source: Files, target: Storage, keys: Iterable[str]) -> None:
-    with ThreadPoolExecutor(THREADS) as threads:
-        list(threads.map(lambda key: target.write(key, source.read(key)), keys))
+    in_threads(lambda key: target.write(key, source.read(key)), keys)
 
 
 def format_bytes(count: float) -> str:
@@ -84,10 +109,40 @@ class LocalStorage:
         return (self.root / key).read_bytes()
 
     def write(self, key: str, data: bytes) -> None:
-        self._put(key, data, replace=True)
+        path = self.root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{uuid.uuid4().hex}.part")
+        try:
+            with self._opened(draft, "wb", path) as file:
+                file.write(data)
+            draft.replace(path)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
 
     def create(self, key: str, data: bytes) -> None:
-        self._put(key, data, replace=False)
+        path = self.root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with self._opened(path, "xb", path) as file:
+            file.write(data)
+
+    def overwrite_json(self, key: str, data: bytes) -> None:
+        """In place, which a full disk allows. Spaces cover the rest of the earlier text."""
+        path = self.root / key
+        with self._opened(path, "r+b", path) as file:
+            file.write(data.ljust(path.stat().st_size))
+
+    def move(self, key: str, new_key: str) -> None:
+        """Also of a folder. The new key's own folder must exist."""
+        try:
+            (self.root / key).replace(self.root / new_key)
+        except OSError as error:
+            if error.errno != errno.EXDEV:
+                raise
+            shutil.move(self.root / key, self.root / new_key)
+
+    def modified(self, key: str) -> float:
+        return (self.root / key).stat().st_mtime
 
     def exists(self, key: str) -> bool:
         return (self.root / key).is_file()
@@ -105,21 +160,14 @@ class LocalStorage:
                     continue
         return sizes
 
-    def _put(self, key: str, data: bytes, *, replace: bool) -> None:
-        path = self.root / key
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    @contextmanager
+    def _opened(self, path: Path, mode: str, shown: Path) -> Iterator[IO[bytes]]:
+        """The error of a write names no file by itself."""
         try:
-            with draft.open("wb") as file:
-                file.write(data)
+            with path.open(mode) as file:
+                yield file
                 if self.durable:
                     file.flush()
                     os.fsync(file.fileno())
-            if replace:
-                draft.replace(path)
-            else:
-                path.hardlink_to(draft)
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from None
-        finally:
-            draft.unlink(missing_ok=True)
+            raise OSError(error.errno, error.strerror, str(shown)) from None

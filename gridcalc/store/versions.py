@@ -10,15 +10,20 @@ tiles/, transfers/    tile records, from which the next refresh starts
 
 import hashlib
 import json
+import os
 import re
-from concurrent.futures import ThreadPoolExecutor
+import sys
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gridcalc.errors import InputError
-from gridcalc.store.result import Result
-from gridcalc.store.storage import THREADS, Storage, open_storage
+from gridcalc.errors import InputError, RunError
+from gridcalc.store.output import Output
+from gridcalc.store.owned import CASE_FOLDER
+from gridcalc.store.result import Folder, Result
+from gridcalc.store.storage import Files, Storage, in_threads, open_storage
+from gridcalc.store.swap import read_swap, settled
 
 STORE_FORMAT = 1
 MARKER, LATEST, LAST_REFRESH = "store.json", "latest.json", "last_refresh.json"
@@ -96,8 +101,7 @@ class Version:
             names = list(self.sizes())
         except DamageError:
             return ["its index"]
-        with ThreadPoolExecutor(THREADS) as threads:
-            return [name for name, whole in zip(names, threads.map(is_whole, names), strict=True) if not whole]
+        return [name for name, whole in in_threads(is_whole, names).items() if not whole]
 
 
 class Store:
@@ -158,4 +162,15 @@ def open_result(location: str | Path) -> Result:
         return Store(location).version().result
     if not files.exists("run.json") and (match := re.fullmatch(r"(.+)@(\d+)", str(location))):
         return Store(match[1]).version(int(match[2])).result
-    return Result(files)
+    return Result(_after_swap(files))
+
+
+def _after_swap(files: Storage) -> Files:
+    """Finishes the swap of a run that was cut. Whoever may not, or finds the run alive, reads the new result anyway."""
+    in_case = re.fullmatch(rf"(.+)/({CASE_FOLDER})", str(files).replace(os.sep, "/"))
+    output = Output(in_case[1] if in_case else str(files))
+    if not read_swap(output.files):
+        return files
+    with suppress(RunError, OSError), output.locked("swap", lambda text: print(f"warning: {text}", file=sys.stderr)):
+        return files
+    return Folder(settled(output.files), in_case[2]) if in_case else files

@@ -152,7 +152,7 @@ def test_traffic_gets_a_change_for_its_whole_layer(tmp_path, emission, traffic, 
     assert (row["id"], row["status"], row["highest_lwa"]) == ("", "reduce", None)
     case = {"name": "quiet", "changes": [{"layer": "route", "gain": row["change_db"]}]}
     assert command("run", write_project(tmp_path / "again", **tables, cases=[case]), "--case", "quiet").status == 0
-    assert 54.9 <= pd.read_csv(tmp_path / "again" / "out" / "points.csv")[indicator].max() <= 55
+    assert 54.9 <= pd.read_csv(tmp_path / "again/out/cases/quiet/points.csv")[indicator].max() <= 55
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,8 @@ def test_a_design_meets_the_limit_with_less_area_than_a_uniform_wall(tmp_path):
     (tmp_path / "as case" / "cases").mkdir(parents=True)
     shutil.copy(tmp_path / "out" / "barrier.case.json", tmp_path / "as case" / "cases")
     assert command("run", write_project(tmp_path / "as case", **HOUSES), "--case", "Designed barrier").status == 0
-    assert pd.read_csv(tmp_path / "as case" / "out" / "compliance.csv")["margin"].min() >= 0
+    [folder] = (tmp_path / "as case/out/cases").iterdir()
+    assert pd.read_csv(folder / "compliance.csv")["margin"].min() >= 0
 
 
 def test_a_design_made_in_draft_holds_in_a_later_run_and_in_exact(tmp_path):

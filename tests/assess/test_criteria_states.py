@@ -293,8 +293,8 @@ def test_an_upgrade_counts_from_2_db_more_laeq_or_3_db_more_lamax(tmp_path):
         ["louder", -1, 3, "yes"],
     ]
     alone = Run(tmp_path, criteria, "--case", "more", sources=sources, base_case="Today", cases=cases)
-    assert alone.warnings("needs a run of all cases")
-    assert not (alone.out / "upgrade.csv").exists()
+    assert alone.warnings("needs a run of all cases", "cases/more")
+    assert not (alone.out / "cases/more/upgrade.csv").exists()
 
 
 def test_a_new_railway_is_an_upgrade_on_none(tmp_path):

@@ -31,8 +31,7 @@ def test_a_killed_run_resumes_to_the_same_map_without_redoing_tiles(tmp_path):
         client.kill()
     wait_until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE, seconds=20)
     finished = records_in(out)
-    assert len(finished) < 48 and not (out / "run.json").exists()
-    assert not json.loads((out / "map.zarr/zarr.json").read_text())["attributes"]["complete"]
+    assert len(finished) < 48 and [path.name for path in out.iterdir()] == [".gridcalc"]
 
     result = gridcalc.run(project)
     assert (result.summary["tiles"]["reused"], result.summary["tiles"]["total"]) == (len(finished), 48)
@@ -104,8 +103,6 @@ def test_bad_input_leaves_earlier_results_whole(finished, tmp_path, change, word
 
 def test_results_that_are_no_longer_asked_for_are_removed_and_other_files_stay(tmp_path):
     run_project(tmp_path, **street(2, periods={"day": 7, "night": 23}, facades={"spacing": 20}))
-    for drawing in ("lden.tif", "map.png", "contours.gpkg"):
-        (tmp_path / "out" / drawing).touch()
     (tmp_path / "out/notes.txt").write_text("mine")
     (tmp_path / "out/terrain.tif").write_text("mine")
     run_project(tmp_path, **street(2, grid=None, points=points((5, 5))))

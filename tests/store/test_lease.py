@@ -1,6 +1,10 @@
 import json
+import socket
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -54,3 +58,32 @@ def test_a_lease_is_renewed_while_it_is_held_and_free_afterwards(storage, monkey
         while json.loads(storage.read("locks/1"))["expires"] == first:
             time.sleep(0.01)
     assert json.loads(storage.read("locks/1"))["expires"] < time.time()
+
+
+def test_a_holder_that_slept_with_no_rival_goes_on_and_holds_its_lease_again(storage):
+    sleeper = lease.Lease(storage, "refresh")
+    sleeper.extend(-1)
+    sleeper.write("latest.json", b"{}")
+    assert storage.read("latest.json") == b"{}"
+    with pytest.raises(RunError, match="in use"):
+        lease.Lease(storage, "prune")
+
+
+def test_a_lease_that_was_created_but_never_filled_in_is_free(storage, monkeypatch):
+    monkeypatch.setattr(lease, "FILL_SECONDS", 0.01)
+    storage.write("locks/1", b"")
+    lease.Lease(storage, "refresh").confirm()
+    assert list(storage.sizes()) == ["locks/2"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="another kernel is played by another boot id")
+def test_two_hosts_with_one_name_never_take_each_others_live_lease(storage, monkeypatch):
+    """The holder's process id is unknown on the rival's host."""
+    lease.Lease(storage, "refresh")
+    entry = json.loads(storage.read("locks/1"))
+    with subprocess.Popen(["true"]) as gone:
+        storage.write("locks/1", json.dumps(entry | {"pid": gone.pid}).encode())
+    with monkeypatch.context() as patch, pytest.raises(RunError, match=f"in use .* on {socket.gethostname()}"):
+        patch.setattr(Path, "read_text", lambda path: "another boot id")
+        lease.Lease(storage, "refresh")
+    lease.Lease(storage, "refresh")  # on its own host it is known to be dead

@@ -2,15 +2,17 @@
 
 import errno
 import os
+import time
 
 import pytest
 
 from gridcalc.errors import RunError
-from gridcalc.store import publish
 from gridcalc.store.lease import Lease
 from gridcalc.store.publish import Writer, open_or_create, writing
+from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import object_key
-from tests.projects import command
+from tests.disks import fill_disk
+from tests.projects import command, contents
 
 
 def add_version(store):
@@ -70,10 +72,55 @@ def test_a_damaged_pointer_is_damage(store, tmp_path):
     assert command("versions", "verify", tmp_path).status == 0
 
 
-def test_an_old_damaged_version_does_not_stop_the_nightly_prune(store, tmp_path):
-    (tmp_path / object_key(store.version(2).manifest["index"])).write_text("bad")
-    assert "removed: 1." in command("versions", "prune", tmp_path, "--keep", 2).stdout
-    assert command("versions", "verify", tmp_path).stdout == "version 2: damaged: its index\nversion 3: whole\n"
+@pytest.mark.parametrize("part", ["manifest", "index"])
+def test_prune_stops_at_a_kept_version_that_it_cannot_read(store, tmp_path, part):
+    path = tmp_path / ("versions/2.json" if part == "manifest" else object_key(store.version(2).manifest["index"]))
+    backup = path.read_bytes()
+    path.write_text("bad")
+    objects = contents(tmp_path / "objects")
+    outcome = command("versions", "prune", tmp_path, "--keep", 2)
+    assert outcome.status == 1 and "version 2 is to be kept" in outcome.stderr
+    assert contents(tmp_path / "objects") == objects
+    path.write_bytes(backup)
+    assert command("versions", "verify", tmp_path).status == 0
+    path.write_text("bad")
+    assert "removed: 1, 2." in command("versions", "prune", tmp_path, "--keep", 1).stdout
+
+
+@pytest.mark.parametrize("inodes_too", [False, True])
+def test_rollback_and_prune_work_on_a_full_disk(store, tmp_path, monkeypatch, inodes_too):
+    for _ in range(7):
+        add_version(store)
+    store.storage.write("work/gridcalc-killed/map.zarr/chunk", b"left by a killed refresh")
+    fill_disk(monkeypatch, tmp_path, inodes_too=inodes_too)
+    assert command("versions", "rollback", tmp_path).stdout.endswith("@9.\n")  # a shorter number than 10
+    assert "removed: 1, 2, 3, 4, 5, 6, 7, 8." in command("versions", "prune", tmp_path, "--keep", 1).stdout
+    assert (store.latest_number(), store.storage.sizes("work")) == (9, {})
+    assert command("versions", "verify", tmp_path).status == 0
+    with writing(store, "prune"):
+        assert "in use by a prune" in command("versions", "rollback", tmp_path).stderr
+
+
+def test_a_store_needs_no_hard_links(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "link")
+    assert add_version(open_or_create(tmp_path)).number == 1
+
+
+@pytest.mark.parametrize("key", ["versions/4.json", "latest.json"])
+def test_a_writer_that_sleeps_after_its_last_look_at_the_lease_publishes_nothing(store, monkeypatch, key):
+    move, newer = LocalStorage.move, []
+
+    def oversleep(storage, draft, new_key):
+        if new_key == key:
+            monkeypatch.setattr(LocalStorage, "move", move)
+            monkeypatch.setattr(time, "time", lambda now=time.time: now() + 3600)
+            newer.append(add_version(store))
+        move(storage, draft, new_key)
+
+    monkeypatch.setattr(LocalStorage, "move", oversleep)
+    with pytest.raises(RunError, match="taken over"):
+        add_version(store)
+    assert store.version().manifest == newer[0].manifest
 
 
 def test_a_replaced_writer_leaves_its_successors_files_alone(store):
@@ -84,18 +131,22 @@ def test_a_replaced_writer_leaves_its_successors_files_alone(store):
         assert folder.exists()
 
 
-def test_a_prune_that_is_replaced_midway_stops_deleting(store, tmp_path, monkeypatch):
-    sleeper, delete_all = replaced_writer(store), publish.delete_all
-    objects = store.storage.sizes("objects")
+def test_a_prune_that_is_replaced_midway_stops_deleting(store, monkeypatch):
+    delete = LocalStorage.delete
 
-    def delete_and_oversleep(storage, keys):
-        delete_all(storage, keys)
-        Lease(storage, "refresh").release()
+    def delete_and_oversleep(storage, key):
+        delete(storage, key)
+        if key.startswith("objects/"):
+            monkeypatch.setattr(LocalStorage, "delete", delete)
+            monkeypatch.setattr(time, "time", lambda now=time.time: now() + 3600)
+            Lease(storage, "refresh").release()
 
-    monkeypatch.setattr(publish, "delete_all", delete_and_oversleep)
-    with pytest.raises(RunError, match="taken over"):
-        sleeper.prune(1)
-    assert store.storage.sizes("objects") == objects
+    objects = len(store.storage.sizes("objects"))
+    monkeypatch.setattr("gridcalc.store.storage.THREADS", 1)
+    monkeypatch.setattr(LocalStorage, "delete", delete_and_oversleep)
+    with pytest.raises(RunError, match="taken over"), writing(store, "prune") as writer:
+        writer.prune(1)
+    assert len(store.storage.sizes("objects")) == objects - 1
 
 
 def test_a_folder_that_cannot_be_listed_is_not_published_as_empty(store, monkeypatch):

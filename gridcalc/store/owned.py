@@ -1,0 +1,82 @@
+"""Which files of an output folder a run wrote, and whether they still are as it wrote them.
+
+A name is a result file or a folder such as map.zarr, perhaps in a case's folder. A key is a file, at any depth.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from gridcalc.store.storage import LocalStorage, Storage, in_threads
+
+PRIVATE = ".gridcalc"  # tile records, the lock, the next result, and the list of the files that we wrote
+OWNED = f"{PRIVATE}/files.json"
+CASE_FOLDER = r"cases/[\w-]+"
+_KEY = re.compile(rf"((?:{CASE_FOLDER}/)?+[^./\\:][^/\\:]*)(/[^./\\][^/\\]*)*")  # never outside the folder, or hidden
+CLOCK_SLACK_SECONDS, UPLOAD_SECONDS = 60, 3600
+
+Hashes = dict[str, str]  # SHA-256 by key
+
+
+class Owned(NamedTuple):
+    files: list[str]  # names
+    hashes: Hashes | None  # release 0.1 kept none
+    alone: list[str]  # the folders of cases that were run alone, and that the project does not list
+
+    def encode(self) -> bytes:
+        return json.dumps({"format_version": 1, **self._asdict()}).encode()
+
+
+def read_owned(files: Storage) -> Owned:
+    try:
+        content = json.loads(files.read(OWNED))
+        names = [name for name in content["files"] if name_of(name) == name]
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
+        return Owned([], {}, [])
+    return Owned(names, content.get("hashes"), content.get("alone", []))
+
+
+def name_of(key: str) -> str:
+    """Empty for a key that no run writes."""
+    return match[1] if (match := _KEY.fullmatch(key)) else ""
+
+
+def folder_of(name: str) -> str:
+    """A case's, or empty."""
+    return name.rpartition("/")[0]
+
+
+def keys_of(files: Storage, names: Iterable[str]) -> list[str]:
+    found = in_threads(lambda name: [name] if files.exists(name) else files.sizes(name), names)
+    return [key for keys in found.values() for key in keys if name_of(key)]
+
+
+def hash_files(files: Storage, keys: Iterable[str]) -> Hashes:
+    def sha256(key: str) -> str:
+        if not isinstance(files, LocalStorage):
+            return hashlib.sha256(files.read(key)).hexdigest()
+        with (files.root / key).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    return in_threads(sha256, keys)
+
+
+def hash_untouched(files: Storage, names: Iterable[str]) -> Hashes:
+    """Stands in for the hashes that release 0.1 did not keep: those of the files whose times lie within its run.
+
+    It wrote run.json last. A copy that lost the files' times shows nothing, so all of it counts as changed.
+    """
+    try:
+        summary, ended = json.loads(files.read("run.json")), files.modified("run.json")
+        finished = datetime.fromisoformat(summary["finished"]).timestamp()
+        slack = CLOCK_SLACK_SECONDS if isinstance(files, LocalStorage) else UPLOAD_SECONDS
+        span = summary["seconds"]["total"] + slack
+    except (FileNotFoundError, ValueError, KeyError):
+        return {}
+    if ended > finished + span:
+        return {}
+    times = in_threads(files.modified, keys_of(files, names))
+    return hash_files(files, [key for key, time in times.items() if finished - span <= time <= ended])
