@@ -182,21 +182,20 @@ def test_a_damaged_transfer_is_traced_again(store, tmp_path):
 
 @pytest.mark.parametrize("first_refused", ["tiles/", "laeq/c/", "run.json", "objects/", "versions/", "latest.json"])
 def test_a_disk_that_fills_at_any_step_leaves_the_published_version_whole(store, tmp_path, monkeypatch, first_refused):
-    project, expected, put, full = (
-        write_project(tmp_path, **town(81)),
-        open_result(store).grid.load(),
-        LocalStorage._put,
-        [],
-    )
+    project, expected, full = write_project(tmp_path, **town(81)), open_result(store).grid.load(), []
 
-    def put_until_full(storage, key, data, **options):
-        if full or key.startswith(first_refused):
-            full.append(key)
-            raise OSError(errno.ENOSPC, "No space left on device")
-        put(storage, key, data, **options)
+    def until_full(step):
+        def refusing(storage, key, data_or_new_key):
+            if full or any(name.startswith(first_refused) for name in (key, str(data_or_new_key))):
+                full.append(key)
+                raise OSError(errno.ENOSPC, "No space left on device")
+            step(storage, key, data_or_new_key)
+
+        return refusing
 
     with monkeypatch.context() as patch:
-        patch.setattr(LocalStorage, "_put", put_until_full)
+        for name in ("write", "move", "overwrite_json"):
+            patch.setattr(LocalStorage, name, until_full(getattr(LocalStorage, name)))
         outcome = command("refresh", project, "--store", store)
     assert outcome.status == 1 and "No space left" in outcome.stderr
     assert open_result(store).grid.equals(expected) and command("versions", "verify", store).status == 0
