@@ -35,7 +35,12 @@ def search_radius_m(layer: Sources, settings: Settings) -> float:
 
 def reflection_order(layer: Sources, settings: Settings) -> int:
     method = METHODS[layer.propagation]
-    return method.reflects * (method.auto_order if settings.reflection_order == "auto" else settings.reflection_order)
+    order = (
+        min(method.auto_order, settings.auto_order)
+        if settings.reflection_order == "auto"
+        else settings.reflection_order
+    )
+    return method.reflects * order
 
 
 def is_split(layer: Sources, settings: Settings) -> bool:

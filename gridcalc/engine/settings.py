@@ -31,6 +31,7 @@ class Settings:
     turbulence: Turbulence = USUAL_TURBULENCE
     default_impedance: float | None = None  # Nord2000: the code of a class; None: `default_g` stands in
     auto_radius_m: float = AUTO_RADIUS_M  # for a method that has no radius of its own
+    auto_order: int = MAX_ORDER  # "auto" stops here, or at a method's own order if that is lower
     by_order: bool = False  # the levels with fewer reflections are wanted too
     shares: Literal["audible", "full"] = "audible"
     counted: tuple[tuple[str, ...], ...] = ()  # sets of layers whose sum must be as good as the total
@@ -43,4 +44,4 @@ class Settings:
 
     @property
     def highest_order(self) -> int:
-        return MAX_ORDER if self.reflection_order == "auto" else self.reflection_order
+        return self.auto_order if self.reflection_order == "auto" else self.reflection_order

@@ -11,9 +11,11 @@ from shapely import LineString, Point, box
 import gridcalc
 from gridcalc.project import load_project
 from gridcalc.schedule import tasks
-from gridcalc.schedule.model import read_case_model
+from gridcalc.schedule.model import read_case_model, read_model
+from gridcalc.service.viewer.explanation import explain_place
+from gridcalc.service.viewer.projection import Projection
 from tests.assess.judging import plant, spread_db
-from tests.projects import command, layer, points, run_project, street, write_project
+from tests.projects import CRS, command, layer, points, run_project, street, write_project
 from tests.report.reading import counts, texts
 
 ROAD = [LineString([(0, 0), (100, 0)])]
@@ -112,6 +114,14 @@ def test_kilde_says_what_order_10_would_add(tmp_path):
     assert command("report", tmp_path / "out").status == 0
     for words in ("Up to order 3", "5,000 m in plan", "order 10 would add"):
         assert all(counts(texts(tmp_path / "out"), words))
+
+
+def test_a_click_at_a_lower_order_raises_no_method_above_its_own(tmp_path):
+    tables = lane() | {"sources": [railway(), plant((50, 20), lwa=50)]}
+    mapped_db = run_project(tmp_path, **tables).points.laeq[0]
+    model, projection = read_model(load_project(tmp_path)), Projection(CRS, (0, 0, 100, 100))
+    clicked = explain_place(model, projection, (50, 60), 4, order=8)
+    assert clicked["levels"]["laeq"] == pytest.approx(mapped_db, abs=0.2)
 
 
 def test_levels_by_order_end_at_the_order_of_the_method(tmp_path):

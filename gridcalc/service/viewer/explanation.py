@@ -34,7 +34,9 @@ def explain_place(
         return outside_map(lon, lat)
     warm_up(model.inputs.layers, say)
     settings = dataclasses.replace(model.settings, by_order=False)  # as `gridcalc explain` samples
-    if order is not None:
+    if order is not None and settings.reflection_order == "auto":  # as on the map, no method passes its own order
+        settings = dataclasses.replace(settings, auto_order=order)
+    elif order is not None:
         settings = dataclasses.replace(settings, reflection_order=order)
     answer = explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, settings)
     answer["receiver"] |= {"lon": lon, "lat": lat}
