@@ -73,8 +73,10 @@ class _Pairs:
 
     def scale(self, factors: Floats) -> None:
         self.transfer[: self.keys.used[0]] *= factors[self.keys.keys() // len(self.group.sources), None, None]
-        for collector in filter(None, (self.routes, self._singles)):
-            collector.scale(factors)
+        if self.routes:
+            self.routes.scale(factors)
+        if self._singles:
+            self._singles.scale(factors)
 
     def finish(self, jobs: Table) -> None:
         if self._singles:
@@ -192,7 +194,8 @@ def _stored_profile(profile: Profile, layer: _Layer, settings: Settings, places:
     # Sources with one key have the same paths but for sampling, so the first one's stand for all.
     is_first = layer.row_of_key[layer.key_of_row[route["source"]]] == route["source"]
     route["source"] = layer.key_of_row[route["source"]].astype(np.int32)
-    return {"factor": factor, "places": places} | {f"profile_{name}": array[is_first] for name, array in route.items()}
+    stored: Transfer = {"factor": factor, "places": places}
+    return stored | {f"profile_{name}": array[is_first] for name, array in route.items()}
 
 
 def _main_levels(loudest: Loudest) -> Floats:
