@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shlex
 import shutil
 import socket
 import subprocess
@@ -38,12 +39,20 @@ def is_listening(port):
         return probe.connect_ex((HOST, port)) == 0
 
 
-def another_engine(folder):
+def another_engine(folder, file="acoustics/air.py"):
     """A prefix that runs a command with a changed copy of gridcalc."""
     other = shutil.copytree(Path(gridcalc.__file__).parent, folder / "gridcalc", ignore=lambda *_: ["__pycache__"])
-    with (other / "acoustics/air.py").open("a") as file:
-        file.write("\nANOTHER_ENGINE = True\n")
+    with (other / file).open("a") as code:
+        code.write("\nANOTHER_ENGINE = True\n")
     return ["env", f"PYTHONPATH={folder}"]
+
+
+def read_only(*folders):
+    """A prefix that runs a command which may only read these folders, even as root. None if the system has no way."""
+    mounts = "".join(f"mount --bind -o ro {path} {path} && " for path in map(shlex.quote, map(str, folders)))
+    prefix = ["unshare", "--map-root-user", "--mount", "sh", "-c", mounts + 'exec "$@"', "sh"]
+    works = shutil.which("unshare") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0
+    return prefix if works else None
 
 
 class Server:
