@@ -67,6 +67,7 @@ def explain(
 
     compute_levels(site, layers, receivers, settings, describe, with_terms=True)
     others = table.drop(strongest.index)["energy"]
+    names = [{} if layer.names is None else dict(zip(layer.ids, layer.names, strict=True)) for layer in layers]
     return {
         "receiver": {
             "x": float(receivers.x[0]),
@@ -86,6 +87,7 @@ def explain(
         "spectrum": [_number(level) for level in levels.bands_db[0]],
         "sources": [
             {"layer": layers[int(layer)].name, "id": str(id_), "laeq": _level(energy), "share": float(energy / total)}
+            | ({"name": name} if (name := names[int(layer)].get(id_)) else {})
             for (layer, id_), energy in by_source.items()
         ],
         "paths": [described[number] for number in strongest.index],

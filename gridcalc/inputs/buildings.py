@@ -25,7 +25,12 @@ EXPOSURE_FIELDS = (
     Field("hospital", kind="switch", default=0),
     Field("assignment", kind="text", choices=("median", "loudest", "length")),
 )
-FIELDS = (ID, HEIGHT, ROOF_ELEVATION, *EXPOSURE_FIELDS, *LOSS_FIELDS)
+USE_FIELDS = (
+    Field("assessed", kind="switch"),
+    Field("ground_floor", "m", 0, 1000, default=0, no_data_up_to=NO_DATA),
+    Field("address", kind="text"),
+)
+FIELDS = (ID, HEIGHT, ROOF_ELEVATION, *EXPOSURE_FIELDS, *USE_FIELDS, *LOSS_FIELDS)
 SLIVER_M = 0.1  # an overlap thinner than this is a badly drawn party wall, and both buildings stay
 OUTLINE_STEP_M = 2.0
 BATCH = 5000  # buildings

@@ -145,18 +145,20 @@ class Frame:
         if rows.any():
             self.fail(rows, cause, remedy)
 
-    def warn(self, rows: Bools, cause: str, remedy: str = "") -> None:
+    def warn(self, rows: Bools, cause: str, remedy: str = "", *, unheard: bool = False) -> None:
+        """With `unheard`, the levels lack the sound of these rows, if they are sources."""
         if rows.any():
-            self._doubt("warning", rows, f"{self.describe(rows, cause)} {remedy}".strip())
+            shapes = self.geometry[rows] if unheard and self.role == "sources" and not self.is_from_format_1 else None
+            self._doubt("warning", rows, f"{self.describe(rows, cause)} {remedy}".strip(), shapes)
 
     def assume(self, rows: Bools, what: str) -> None:
         if rows.any():
             count, total = len(pd.unique(self.labels[rows])), len(pd.unique(self.labels))
             self._doubt("default", rows, f"{self.name}: {count:,} of {total:,} {self.things} {what}.")
 
-    def _doubt(self, kind: Kind, rows: Bools, text: str) -> None:
+    def _doubt(self, kind: Kind, rows: Bools, text: str, unheard: Geometries | None = None) -> None:
         features = () if rows.all() else tuple(map(str, pd.unique(self._shown_labels()[rows])))
-        self.record.doubts.append(Doubt(kind, text, self.name, features))
+        self.record.doubts.append(Doubt(kind, text, self.name, features, unheard))
 
     def repair(self, rows: Selection, kind: str, action: str, count: int | None = None) -> None:
         labels = self._shown_labels()[rows]

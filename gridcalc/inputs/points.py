@@ -9,12 +9,12 @@ from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import repeats
 from gridcalc.inputs.geometry.lines import vertices
-from gridcalc.inputs.tables.fields import ID, NO_DATA, Fields
+from gridcalc.inputs.tables.fields import ID, NAME, NO_DATA, Fields
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 
 DEFAULT_HEIGHT_M = 4.0
-FIELDS = (ID, Field("height", "m", 0, 10_000, example=4, no_data_up_to=NO_DATA))
+FIELDS = (ID, NAME, Field("height", "m", 0, 10_000, example=4, no_data_up_to=NO_DATA))
 
 
 def read_points(frame: Frame, site: Site) -> tuple[Receivers, Texts]:

@@ -30,6 +30,7 @@ from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.sources.train_types import read_train_types
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.terrain.layer import open_terrain, read_terrain
+from gridcalc.inputs.uses import with_uses
 from gridcalc.inputs.working_crs import settle_crs
 from gridcalc.project.layers import Layer, SourceLayer
 from gridcalc.project.model import Periods, Project
@@ -87,7 +88,7 @@ def read_inputs(project: Project) -> Inputs:
     for frame, own, method in zip(sources, fields, methods, strict=True):
         if method.is_shell:
             site = with_shells(frame, own, site)
-    layers = []
+    site, layers = with_uses(site, by_role.get("buildings"), project), []
     for index, (frame, own) in enumerate(zip(sources, fields, strict=True)):
         with _building(kept, index, frame) as frame:
             layers.append(read_sources(frame, own, site, project))

@@ -20,6 +20,7 @@ from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import fields_of, method_of, read_sources
 from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.tables.fields import Fields
+from gridcalc.inputs.uses import with_uses
 from gridcalc.project import Project
 from gridcalc.project.cases import Case
 from gridcalc.scene.site import Site
@@ -57,6 +58,7 @@ def edit_inputs(inputs: Inputs, project: Project, case: Case) -> Inputs:
             site = dataclasses.replace(site, buildings=read_buildings(frame, site))
         for index in shells:
             site = with_shells(frames.sources[index].reporting_to(edited), fields[index], site)
+        site = with_uses(site, frames.by_role.get("buildings"), project)
     if (frame := frames.by_role.get("barriers")) is not None and (rebuilt or differs("barriers")):
         frame = anew("barriers", frame)
         site = dataclasses.replace(site, barriers=read_barriers(frame, site) if len(frame) else Site().barriers)

@@ -50,6 +50,9 @@ class Criteria(Section):
     source_land_use: str | None = Field(default=None, description="South Australia; default: that of the site's zone")
     site: tuple[float, float] | None = Field(default=None, description="Default: the source nearest to their middle")
     sundays: bool = Field(default=False, description="The sources also run on Sundays and public holidays")
+    operating: Annotated[Literal["worst", "mean"] | None, AnyCase] = Field(
+        default=None, description='For a limit over minutes: operating_percent is that of the "worst", or a "mean"'
+    )
     before: str | None = Field(default=None, description="The case with which the upgrade test compares")
 
     @model_validator(mode="before")

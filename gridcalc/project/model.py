@@ -87,7 +87,7 @@ class Facades(Section):
     spacing: float = Field(default=5.0, ge=0.1, le=1000)
     offset: float = Field(default=1.0, ge=0.01, le=100)
     heights: Annotated[Annotated[list[Height], Field(min_length=1)] | Literal["storeys"], AnyCase] = Field(
-        default=[4.0]
+        default=[4.0], description='Default: "storeys" where criteria judge the façades'
     )
     storey_height: float = Field(default=3.0, ge=1, le=100, description='With heights = "storeys"')
     own_reflection: bool = False
@@ -140,6 +140,7 @@ class Project(Section):
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
     _is_from_format_1: bool = PrivateAttr(default=False)
+    _stated_facades: Facades | None = PrivateAttr(default=None)
 
     @property
     def folder(self) -> Path:
@@ -175,6 +176,14 @@ class Project(Section):
             raise ValueError("has [facades] but no [buildings] to put them on. Add [buildings] with a path")
         return self
 
+    @model_validator(mode="after")
+    def _judge_every_storey(self) -> Self:
+        is_judged = any("facades" in spec.at for spec in self.criteria or ())
+        if is_judged and self.facades and "heights" not in self.facades.model_fields_set:
+            self._stated_facades = self.facades
+            object.__setattr__(self, "facades", self.facades.model_copy(update={"heights": "storeys"}))
+        return self
+
     @property
     def is_from_format_1(self) -> bool:
         return self._is_from_format_1
@@ -184,6 +193,8 @@ class Project(Section):
         changes: dict[str, Any] = {"calculation": self.calculation.as_in_format_1()}
         if self.periods and self.periods.model_fields_set == {"night"}:
             changes["periods"] = Periods(day=self.periods.day, night=self.periods.night)
+        if self._stated_facades:
+            changes["facades"] = self._stated_facades
         then = self.model_copy(update=changes)
         then._is_from_format_1 = True
         return then

@@ -8,13 +8,14 @@ import shapely
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
 from gridcalc.scene.receivers import Receivers
-from gridcalc.scene.site import Site
+from gridcalc.scene.site import Buildings, Site
 
 CORNER_DEGREES = 30.0  # a gentler bend does not end a wall, so a curved front is one wall
 SHORT_WALL_M = 2.0  # shorter walls in a row count as one; a lone one gets no receiver
 COVERING_M = 1.0  # a neighbour this near covers a wall: surveys often leave a slit for a party wall
 CLEARANCE_M = 0.01
-GROUND_FLOOR_M = 1.5
+EAR_M = 1.5  # above the floor
+LOWEST_STOREY_M = 2.0
 HEADROOM_M = 1.0  # an upper storey's receiver is at least this far below the roof
 # Chainage is counted in whole steps, so that no other building can move a receiver by a rounding error.
 STEPS_PER_M = 1e7
@@ -49,7 +50,7 @@ def place_facades(
     """Receivers in front of every exposed wall, and the id of each one's building.
 
     A wall runs from corner to corner, or to where a neighbour begins, and is cut into equal parts of about `spacing_m`
-    with a receiver at the middle of each. Without `heights_m` there is one on every storey, the lowest at 1.5 m.
+    with a receiver at the middle of each. Without `heights_m` there is one on every storey, 1.5 m above its floor.
     """
     if not len(site.buildings):
         return Receivers(np.empty(0), np.empty(0), np.empty(0)), np.empty(0, object)
@@ -65,16 +66,27 @@ def place_facades(
     covered_m = _highest_obstacle_m(site, gaps) - ground_m
     wall_m = site.buildings.roof_m[building] - ground_m + 1e-6
     if heights_m is None:
-        heights = np.arange(GROUND_FLOOR_M, np.nanmax(wall_m, initial=0), storey_height_m)
-        highest_m = np.maximum(wall_m - HEADROOM_M, np.minimum(wall_m, GROUND_FLOOR_M))
+        heights = _storeys(site.buildings.take(building), wall_m - 1e-6, storey_height_m)
     else:
-        heights, highest_m = np.unique(np.asarray(heights_m, float)), wall_m
-    place, storey = np.nonzero((heights > covered_m[:, None] + 1e-6) & (heights <= highest_m[:, None]))
+        heights = np.tile(np.unique(np.asarray(heights_m, float)), (len(x), 1))
+    place, storey = np.nonzero((heights > covered_m[:, None] + 1e-6) & (heights <= wall_m[:, None]))
 
     ids = site.buildings.ids[building[place]]
     order = np.lexsort((storey, y[place], x[place], ids.astype(str)))
-    receivers = Receivers(x[place], y[place], heights[storey], None if own_reflection else foot[place])
+    receivers = Receivers(x[place], y[place], heights[place, storey], None if own_reflection else foot[place])
     return receivers.take(order), ids[order]
+
+
+def _storeys(buildings: Buildings, wall_m: Floats, storey_height_m: float) -> Floats:
+    """(place, storey): the heights, or NaN. A known number of floors share the wall above the lowest one equally."""
+    floors = np.full(len(wall_m), np.nan) if buildings.floors is None else np.ceil(buildings.floors)
+    lowest_m = np.zeros(len(wall_m)) if buildings.ground_floor_m is None else np.nan_to_num(buildings.ground_floor_m)
+    room_m = np.nan_to_num(wall_m) - lowest_m + 1e-6
+    fitting = np.floor((room_m - HEADROOM_M - EAR_M) / storey_height_m) + 1
+    count = np.maximum(np.where(np.isnan(floors), fitting, np.minimum(floors, room_m // LOWEST_STOREY_M)), 1)
+    step_m, storey = np.where(np.isnan(floors), storey_height_m, room_m / count), np.arange(count.max(initial=1))
+    heights_m = lowest_m[:, None] + EAR_M + storey * step_m[:, None]
+    return np.where(storey < count[:, None], np.where(np.isnan(floors)[:, None], heights_m, heights_m.round(2)), np.nan)
 
 
 def _sides(footprints: Geometries) -> Sides:

@@ -16,6 +16,9 @@ class Buildings(Features):
     ids: Texts
     roof_m: Floats  # altitude of the level roof
     reflection_loss_db: Floats  # (row, octave); infinite where nothing is reflected
+    names: Texts | None = None  # addresses
+    floors: Floats | None = None  # NaN where they are not known
+    ground_floor_m: Floats | None = None  # from the ground to the lowest floor
 
 
 @dataclass(frozen=True, eq=False)

@@ -92,11 +92,12 @@ class Sources(Features):
     shift_m: Floats | None = None  # how much nearer to the receiver than the drawn line the source line lies
     ballast_m: Floats | None = None  # Nord2000: how far from the line the ground is of class D
     sub_sources: Table | None = None  # (row, slot) of SUB_SOURCE
-    # Industry: the share of each period for which it runs, as (row, period). None once that is among the events.
-    operating: Floats | None = None
+    operating: Floats | None = None  # (row, period): the share of the time for which it runs, unless it is traffic
+    names: Texts | None = None
     laeq_rule: LaeqRule = "minus-3"
     has_lafmax: bool = False
     counts_trains: bool = False
+    is_steady: bool = False  # what it gives while it runs counts as a maximum
     notes: str = ""  # the emission method's substitutes and unverified rules, a line each
 
     def has_maximum(self, indicator: str) -> bool:

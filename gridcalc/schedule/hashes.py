@@ -13,6 +13,7 @@ from gridcalc.scene.rows import Features
 from gridcalc.scene.terrain import Terrain, TriangleTerrain
 
 EMISSION_FIELDS = frozenset({"power", "la10_power", "events", "operating"})
+NO_BEARING = frozenset({"ids", "names", "floors", "ground_floor_m"})
 _SORT_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])  # a tie could only cost a needless tracing
 
 
@@ -32,12 +33,16 @@ class FeatureHashes:
     """Hashes each feature once. A set of features is then the sum of its hashes, which no order can change."""
 
     def __init__(self, features: Features, *, with_emission: bool = False) -> None:
-        left_out = {"ids"} if with_emission else {"ids", *EMISSION_FIELDS}
+        left_out = NO_BEARING if with_emission else NO_BEARING | EMISSION_FIELDS
         arrays = features.arrays()
         columns = {name: array for name, array in arrays.items() if name not in left_out}
         self._common = digest(
             [(name, array.shape[1:]) for name, array in columns.items()],
-            [getattr(features, field.name) for field in dataclasses.fields(features) if field.name not in arrays],
+            [
+                getattr(features, field.name)
+                for field in dataclasses.fields(features)
+                if field.name not in {*arrays, *NO_BEARING}
+            ],
         )
         self.rows = _hash_rows(list(columns.values()))
 

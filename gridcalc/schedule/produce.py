@@ -21,13 +21,12 @@ from gridcalc.schedule.progress import say, warn
 from gridcalc.schedule.selfcheck import self_check, self_check_warnings
 from gridcalc.schedule.snapshot import write_snapshot
 from gridcalc.schedule.summary import NOUNS, receiver_warnings, summarise
-from gridcalc.schedule.tables import gather_table
+from gridcalc.schedule.tables import gather_table, write_table
 from gridcalc.schedule.tasks import Marked, marked
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.overview import OVERVIEW, write_overview
 from gridcalc.store.scene import SCENE
 from gridcalc.store.storage import LocalStorage
-from gridcalc.store.tables import write_facades, write_points
 
 Draw = Callable[[Path, Model], None]  # makes contours, GeoTIFFs and the picture of folder/map.zarr
 
@@ -155,8 +154,4 @@ def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
 
 def _write_tables(model: Model, plan: Plan, records: Marked, folder: Path) -> None:
     for kind in plan.loose:
-        table = gather_table(model, plan, kind, records.storage)
-        if kind == "points":
-            write_points(folder, table, model.inputs.crs)
-        else:
-            write_facades(folder, table, model.inputs.crs, model.indicators)
+        write_table(model, kind, gather_table(model, plan, kind, records.storage), folder)

@@ -46,9 +46,10 @@ def read_frames(files: Files, entry: dict[str, Any], crs: CRS | None) -> Frames:
 
 def hash_frames(frames: Frames) -> str:
     """Of what the viewer shows or edits, though it may decide no level. Row order and unread columns do not count."""
-    named = [frames.by_role[role] for role in ("buildings", "barriers") if role in frames.by_role]
+    named = [frames.by_role[role] for role in ("buildings", "barriers", "points") if role in frames.by_role]
+    labels = ("id", "name", "address")
     return digest(
-        [_hash(frame, ["id", frame.spec.columns.get("id", "")]) for frame in named],
+        [_hash(frame, [*labels, *(frame.spec.columns.get(name, "") for name in labels)]) for frame in named],
         [
             _hash(frame, fields.columns.values())
             for frame, fields in map(frames.source_fields, range(len(frames.sources)))

@@ -1,15 +1,19 @@
 """From tile records to a table of points or façades."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
 from gridcalc.arrays import Floats
 from gridcalc.engine.levels import Status
+from gridcalc.inputs.uses import by_id, point_names
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Kind, Plan
 from gridcalc.store.records import ERROR_PREFIX, SAMPLING_ERROR, SHARE_PREFIX, Record, levels_of, require_record
 from gridcalc.store.storage import Storage
+from gridcalc.store.tables import write_facades, write_points
 
 
 def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.DataFrame:
@@ -31,6 +35,20 @@ def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.D
     label = "id" if kind == "points" else "building"
     facts = {"sees_source": sees_source, "status": meanings[status]}
     return pd.DataFrame({label: [str(name) for name in ids], **places, **rounded, **facts})
+
+
+def write_table(model: Model, kind: Kind, table: pd.DataFrame, folder: Path) -> None:
+    """With the points' names or the buildings' addresses, if they have any."""
+    inputs, buildings = model.inputs, model.inputs.site.buildings
+    if kind == "points":
+        write_points(folder, _labelled(table, "id", "name", point_names(inputs.frames.by_role["points"])), inputs.crs)
+    else:
+        table = _labelled(table, "building", "address", by_id(buildings.ids, buildings.names))
+        write_facades(folder, table, inputs.crs, model.indicators)
+
+
+def _labelled(table: pd.DataFrame, key: str, column: str, names: pd.Series) -> pd.DataFrame:
+    return table.assign(**{column: names.reindex(table[key], fill_value="").to_numpy()}) if len(names) else table
 
 
 def gather_errors(model: Model, plan: Plan, kind: Kind, records: Storage) -> dict[str, Floats]:

@@ -55,7 +55,11 @@ def write_layer(
 
 
 def write_points(folder: Path, table: pd.DataFrame, crs: "CRS | None") -> None:
-    write_csv(folder / "points.csv", table, table.columns.drop(["id", "x", "y", "height", "sees_source", "status"]))
+    write_csv(
+        folder / "points.csv",
+        table,
+        table.columns.difference(["id", "name", "x", "y", "height", "sees_source", "status"]),
+    )
     _write_layer(folder / "points.gpkg", "points", table, crs)
 
 

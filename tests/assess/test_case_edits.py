@@ -7,6 +7,7 @@ import pytest
 from shapely import LineString, Point, box
 
 from gridcalc import InputError
+from gridcalc.inputs.sources.events import stated_events
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
 from gridcalc.schedule.model import apply_case, read_model
@@ -78,7 +79,9 @@ def test_a_changed_source_equals_those_fields_in_its_file(tmp_path, emission, sh
     [found], [wanted] = edited.inputs.layers, expected.inputs.layers
     np.testing.assert_allclose(found.power, wanted.power, rtol=1e-9)
     for part in () if wanted.events is None else ("power", "engine_factor"):
-        np.testing.assert_allclose(found.events[part], wanted.events[part], rtol=1e-9)
+        np.testing.assert_allclose(
+            found.events[part][stated_events(found)], wanted.events[part][stated_events(wanted)], rtol=1e-9
+        )
     assert edited.inputs.site.buildings.roof_m.tolist() == expected.inputs.site.buildings.roof_m.tolist()
     assert make_plan(base).fingerprint == before != make_plan(edited).fingerprint
 

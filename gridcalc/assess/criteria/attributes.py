@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Ints, Texts
+from gridcalc.arrays import Bools, Ints, Texts
 from gridcalc.assess.criteria.rule import PERIODS
 from gridcalc.assess.criteria.rulebook import as_key, in_words
 from gridcalc.assess.criteria.zones import Zones
@@ -25,6 +25,7 @@ from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts
 from gridcalc.inputs.record import Record, some
 from gridcalc.inputs.tables.fields import ID, Fields
 from gridcalc.inputs.tables.joins import add_lookups, filter_rows
+from gridcalc.inputs.uses import is_assessed, rows_of
 from gridcalc.project.criteria import Criteria
 from gridcalc.project.layers import Layer
 from gridcalc.project.text import suggest
@@ -52,7 +53,7 @@ class Reader:
                 values = pd.Series(np.where(values == "", np.nan, values), dtype=object)
             table[field.name] = values
             stem, _, period = field.name.rpartition("_")
-            if period in PERIODS and stem in table:
+            if period in PERIODS and stem in table and not stem.startswith("limit_"):
                 table[field.name] = table[field.name].fillna(table[stem])
         return table.set_axis(fields.ids(frame)) if others else table
 
@@ -90,6 +91,7 @@ class Attributes:
     by_id: dict[str, pd.DataFrame]  # by kind of receiver
     values: pd.Series
     buildings: Buildings
+    assessed: Bools  # by footprint
 
     @property
     def given(self) -> frozenset[str]:
@@ -145,7 +147,15 @@ def read_attributes(model: Model, spec: Criteria, reader: Reader, where: str) ->
                 f"{frame.file}: several buildings have {some(shared, 'id')}, and count as one in the verdicts. "
                 "Give each its own id."
             )
-    return Attributes(_read_zones(model, spec, reader, values), by_id, values, inputs.site.buildings)
+    return Attributes(_read_zones(model, spec, reader, values), by_id, values, inputs.site.buildings, _assessed(model))
+
+
+def _assessed(model: Model) -> Bools:
+    """A building that only radiates is nobody's home."""
+    footprints = model.inputs.site.buildings
+    if not (frame := model.inputs.frames.by_role.get("buildings")):
+        return np.zeros(len(footprints), bool)
+    return np.append(is_assessed(frame), frame.is_from_format_1)[rows_of(footprints, frame)]
 
 
 def _read_zones(model: Model, spec: Criteria, reader: Reader, values: pd.Series) -> Zones:

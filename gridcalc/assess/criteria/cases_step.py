@@ -73,6 +73,7 @@ def _test_upgrades(
             answers = ranks.groupby([rows[key] for key in RECEIVER]).max()
             counts.append(
                 {"criterion": name, "before": before, "case": case, "receivers": len(answers)}
+                | {"maximum": criterion.book.heading.maximum}
                 | {f"{indicator}_rise": rise_db for indicator, rise_db in least_rises(criterion.book).items()}
                 | {word: int((answers == rank).sum()) for rank, word in enumerate(("no", "no_verdict", "yes"))}
             )

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from gridcalc.arrays import Bools, Floats
+from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.assess.criteria.attributes import Attributes
 from gridcalc.assess.criteria.penalties import cap_db, penalty_db
 from gridcalc.assess.criteria.periods import match
+from gridcalc.assess.criteria.reflection import REFLECTING_WALL_M, Reflections
 from gridcalc.assess.criteria.rule import Limit, Rule, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, in_words
 from gridcalc.catalogue.indicators import MAXIMA
@@ -18,13 +19,15 @@ from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.project.criteria import Criteria
 from gridcalc.schedule.model import Model
 
-REFLECTING_WALL_M = 3.5  # a point nearer to a wall than this is not in a free field
+OWN_WALL_DB = 3.0  # at most
 LIMIT_COLUMNS = {
     "row": int,
     **dict.fromkeys(("criterion", "check", "period", "hours", "indicator", "sources", "zone"), object),
     **dict.fromkeys(("limit", "penalty", "adjustment", "allowed"), float),
     "basis": object,
     "reason": object,
+    "surplus_db": float,  # by how much the level may lie above the one that the limit means,
+    "surplus": object,  # and why
     "unverified": bool,
 }
 
@@ -51,32 +54,40 @@ class Criterion:
     def where(self) -> str:
         return f'[[criteria]] "{self.spec.name}"'
 
+    @property
+    def judges_running(self) -> bool:
+        """Whether it takes every source at 100 %."""
+        return self.spec.operating == "mean"
+
     def warn(self, text: str) -> None:
         self.warnings[f"{self.where}: {text}"] = None
 
     def limits_at(self, receivers: pd.DataFrame) -> Iterator[pd.DataFrame]:
         rows = np.flatnonzero(receivers["kind"].isin(self.spec.at))
+        footprints = self.attributes.footprints_of(receivers.iloc[rows])
+        is_judged = np.append(self.attributes.assessed, True)[footprints]
+        rows, footprints = rows[is_judged], footprints[is_judged]
         receivers = receivers.iloc[rows]
         # All façade points of a footprint share their limits, which can be dear to find.
-        footprints = self.attributes.footprints_of(receivers)
         place = group_rows(footprints, np.where(footprints >= 0, -1, rows))
         places = self.attributes.of(receivers.iloc[np.unique(place, return_index=True)[1]])
         zone = places["zone"].astype(object)
         if "land_use" in places:
             zone = zone.where(zone.notna(), places["land_use"].map(in_words, na_action="ignore"))
-        reflected = self._has_own_reflection(receivers, places, place)
         periods = self.model.inputs.frames.periods
 
         def spread(values: object) -> np.ndarray:
             return np.broadcast_to(np.asarray(values, object if isinstance(values, str) else None), len(places))[place]
 
         for limit in self.rule.limits(self.setting, places):
-            found = match(self.book, limit.indicator, periods, sundays=self.spec.sundays, at_night=limit.at_night)
+            sources = tuple(name for name, kind in self.sources.items() if limit.kind in (None, kind))
+            meant, surplus = self._maximum_for(limit.indicator, sources)
+            found = match(self.book, meant, periods, sundays=self.spec.sundays, at_night=limit.at_night)
             if found.warning:
                 self.warn(found.warning)
             own_reason = spread(limit.reason)
             has_limit = own_reason == ""
-            reason = np.where(has_limit, found.reason or self._not_computed(found.indicators), own_reason)
+            reason = np.where(has_limit, found.reason or self._misplaced(receivers), own_reason)
             table = pd.DataFrame(
                 {
                     "row": rows,
@@ -87,20 +98,44 @@ class Criterion:
                     "zone": spread(zone.fillna("").to_numpy(object)),
                     "limit": np.where(has_limit, spread(limit.db), np.nan),
                     "penalty": spread(self._penalties(limit, found.period, places)),
-                    "adjustment": spread(limit.adjustment_db) + self._facade_term(limit, reflected),
+                    "adjustment": spread(limit.adjustment_db),
                     "basis": np.where(has_limit, spread(limit.basis), ""),
                     "reason": reason,
+                    "surplus_db": np.inf if surplus else 0.0,
+                    "surplus": surplus,
                 }
             )
-            table["allowed"] = (table["limit"] - table["penalty"] - table["adjustment"]).where(reason == "")
-            sources = tuple(name for name, kind in self.sources.items() if limit.kind in (None, kind))
             table["sources"] = pd.Series([sources] * len(table), dtype=object)
             for indicator in found.indicators:
-                yield table[spread(limit.applies)].assign(indicator=indicator)
+                own = table.assign(indicator=indicator)
+                if self.book.heading.position != "any":
+                    stated = spread(places["own_reflection"].to_numpy(float))
+                    held = self._reflections.held(receivers, footprints, indicator, sources)
+                    own = self._at_position(own, np.where(np.isnan(stated), held, stated == 1))
+                allowed = (own["limit"] - own["penalty"] - own["adjustment"]).where(reason == "")
+                yield own.assign(allowed=allowed)[spread(limit.applies)]
 
-    def _not_computed(self, indicators: Sequence[str]) -> str:
-        lacking = [name for name in indicators if name not in self.model.indicators]
-        return f"no source gives {lacking[0]}" if lacking else ""
+    def _maximum_for(self, indicator: str, sources: Sequence[str]) -> tuple[str, str]:
+        """The indicator to judge, and why it may be too high. The highest pass-by bounds the mean of the 15 highest."""
+        if indicator != "lamax_mean15":
+            return indicator, ""
+        layers = self.model.inputs.layers
+        counted = [layer for layer in layers if layer.name in sources and layer.events is not None]
+        trains = [layer for layer in counted if layer.counts_trains]
+        # Results hold that mean for each layer, and for all together.
+        if trains == counted and len(trains) in (1, sum(layer.counts_trains for layer in layers)) and trains:
+            return indicator, ""
+        if counted:
+            self.notes["lamax, the highest pass-by, stands in for lamax_mean15, which these sources do not give."] = (
+                None
+            )
+        return "lamax", "lamax_mean15 is not known for these layers together, and may be lower" * bool(trains)
+
+    def _misplaced(self, receivers: pd.DataFrame) -> Texts | str:
+        facades = self.model.project.facades
+        if self.book.heading.position != "facade" or not facades or facades.offset <= REFLECTING_WALL_M:
+            return ""
+        return np.where(receivers["kind"] == "facades", "its limit holds at the façade: set facades.offset = 1", "")
 
     def _penalties(self, limit: Limit, period: str, places: pd.DataFrame) -> Floats:
         declared = penalty_db(self.book, self.spec, period, self.where)
@@ -114,39 +149,24 @@ class Criterion:
             self.notes[f"Penalties are held at the rule's cap of {cap:g} dB."] = None
         return np.minimum(db, cap)
 
-    def _has_own_reflection(self, receivers: pd.DataFrame, places: pd.DataFrame, place: np.ndarray) -> Bools:
-        """Whether the computed level holds the reflection of a wall close behind the receiver."""
-        project, site = self.model.project, self.model.inputs.site
-        reflected = np.zeros(len(receivers), bool)
-        if self.book.heading.position == "any":
-            return reflected
-        on_facade = (receivers["kind"] == "facades").to_numpy()
-        if project.calculation.reflection_order != 0:
-            x, y, height_m = receivers.loc[~on_facade, ["x", "y", "height"]].to_numpy(float).T
-            point, building = site.buildings.tree.query(shapely.points(x, y), "dwithin", REFLECTING_WALL_M)
-            below_roof = (site.ground_altitude_m(x, y) + height_m)[point] < site.buildings.roof_m[building]
-            reflected[np.flatnonzero(~on_facade)[point[below_roof]]] = True
-            reflected[on_facade] = bool(project.facades and project.facades.own_reflection)
-        stated = places["own_reflection"].to_numpy(float)[place]
-        return np.where(np.isnan(stated), reflected, stated == 1)
+    @cached_property
+    def _reflections(self) -> Reflections:
+        return Reflections(self.model, self.attributes.assessed)
 
-    def _facade_term(self, limit: Limit, reflected: Bools) -> Floats:
-        position, project = self.book.heading.position, self.model.project
-        if limit.indicator in MAXIMA and project.calculation.lmax == "direct":
-            reflected = np.zeros_like(reflected)
-        emissions = {layer.emission for layer in project.sources if layer.name in self.sources}
-        if project.calculation.cortn.facade and "cortn" in emissions and limit.indicator not in MAXIMA:
-            reflected = np.ones_like(reflected)
-        if position == "incident" and reflected.any():
-            self.warn(
-                "its limits are for incident sound, but some levels hold the reflection of the receiver's own wall, "
-                "and are up to 3 dB too high. Use [facades] with own_reflection = false."
-            )
-        if position != "facade" or reflected.all():
-            return np.zeros(len(reflected))
-        added = self.book.number("facade_db")
-        self.notes[f"{added:g} dB is added to levels that lack the reflection of the receiver's own wall."] = None
-        return np.where(reflected, 0.0, added)
+    def _at_position(self, table: pd.DataFrame, reflected: Bools) -> pd.DataFrame:
+        if self.book.heading.position == "incident":
+            if reflected.any():
+                self.warn(
+                    "its limits are for incident sound, but some levels hold the reflection of the receiver's own "
+                    f"wall. Up to {OWN_WALL_DB:g} dB over a limit, they get no verdict. Use [facades] with "
+                    "own_reflection = false."
+                )
+            table.loc[reflected, ["surplus_db", "surplus"]] = OWN_WALL_DB, "it holds its own wall's reflection"
+        elif not reflected.all():
+            added = self.book.number("facade_db")
+            self.notes[f"{added:g} dB is added to levels that lack the reflection of the receiver's own wall."] = None
+            table["adjustment"] += np.where(reflected, 0.0, added)
+        return table
 
 
 def limits_at(criteria: Sequence[Criterion], receivers: pd.DataFrame) -> pd.DataFrame:

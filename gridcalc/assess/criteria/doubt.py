@@ -8,7 +8,7 @@ import pandas as pd
 from gridcalc.acoustics.bands import to_energy, to_level
 from gridcalc.arrays import Floats, Ints
 from gridcalc.assess.criteria.criterion import Criterion, limits_at
-from gridcalc.assess.criteria.upgrade import least_rises
+from gridcalc.assess.criteria.upgrade import as_in_upgrades, least_rises
 from gridcalc.assess.criteria.verdicts import CHECK, PLACE, level_of
 from gridcalc.catalogue.indicators import MAXIMA
 
@@ -35,7 +35,7 @@ def checks_with_slack(
 ) -> pd.DataFrame:
     """The table of limits, with each row's place, `level` and `slack`."""
     checks = limits_at(criteria, receivers)
-    layers = [layer.name for layer in criteria[0].model.inputs.layers]
+    layers = [layer.name for criterion in criteria[:1] for layer in criterion.model.inputs.layers]
     level, slack = np.full((2, len(checks)), np.nan)
     for (indicator, sources), members in checks.groupby(["indicator", "sources"], sort=False).indices.items():
         if sources and indicator in errors_db:
@@ -62,7 +62,7 @@ def near_an_upgrade(criteria: Sequence[Criterion], checks: Mapping[str, pd.DataF
         for case in (case for case in own if case != before):
             both = own[case].merge(own[before], on=[*PLACE, "check", "indicator"], suffixes=("", "_before"))
             change_db = both["level"] + both["adjustment"] - both["level_before"] - both["adjustment_before"]
-            beyond_db = change_db - both["indicator"].map(least_rises(criterion.book)).astype(float)
+            beyond_db = change_db - as_in_upgrades(both["indicator"]).map(least_rises(criterion.book)).astype(float)
             undecided = _undecided(both.assign(slack=both["slack"] + both["slack_before"]), beyond_db, ["row"])
             yield case, undecided["row"].to_numpy(np.int64)
             yield before, undecided["row_before"].to_numpy(np.int64)

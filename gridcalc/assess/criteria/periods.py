@@ -7,7 +7,7 @@ import numpy as np
 from gridcalc.arrays import Bools
 from gridcalc.assess.criteria.rule import PERIODS
 from gridcalc.assess.criteria.rulebook import Rulebook
-from gridcalc.catalogue.indicators import MAXIMA
+from gridcalc.catalogue.indicators import INDICATORS, MAXIMA, in_period
 from gridcalc.project.model import Periods
 
 KEYS = ("averaging_minutes", "periods.day|evening|night", "periods.sunday.day|evening|night")
@@ -23,16 +23,20 @@ class Match(NamedTuple):
 
 
 def match(book: Rulebook, indicator: str, project: Periods | None, *, sundays: bool, at_night: bool) -> Match:
-    period = "night" if at_night else indicator[1:] if indicator[1:] in PERIODS else "24 h"
+    period = "night" if at_night else INDICATORS[indicator].period or "24 h"
     ours, theirs = project.starts() if project else {}, starts_of(book, "periods")
     hours = _hours(theirs or ours, period)
-    if indicator in ("laeq", "la10", *MAXIMA):
+    if period == "24 h" and indicator != "lden":
         return Match(period, hours, (indicator,))
     if period != "24 h" and theirs and period not in theirs:
         book.fail(f"it has a limit for the {period}, but periods.{period} is missing. Add it.")
-    if period != "24 h" and theirs and book.has("averaging_minutes"):
-        book.number("averaging_minutes")
-        return _loudest_stretch(period, theirs, starts_of(book, "periods", "sunday") if sundays else {}, ours)
+    quantity = INDICATORS[indicator].over_24_h or indicator
+    if period != "24 h" and theirs and (indicator in MAXIMA or book.has("averaging_minutes")):
+        if indicator not in MAXIMA:
+            book.number("averaging_minutes")
+        return _loudest_stretch(quantity, period, theirs, starts_of(book, "periods", "sunday") if sundays else {}, ours)
+    if indicator in MAXIMA and not ours:  # the sources are the same at all hours
+        return Match(period, hours, (quantity,))
     needed = [period] if period != "24 h" else list(theirs or ours) or list(PERIODS)
     remedy = f"set [periods] to {_as_keys(theirs)}" if theirs else "add it to [periods]"
     if lacking := [name for name in needed if name not in ours]:
@@ -45,15 +49,15 @@ def match(book: Rulebook, indicator: str, project: Periods | None, *, sundays: b
     return Match(period, hours, (indicator,), f"the rule averages over other hours than the project: {remedy}")
 
 
-def _loudest_stretch(period: str, theirs: Starts, on_sundays: Starts, ours: Starts) -> Match:
+def _loudest_stretch(quantity: str, period: str, theirs: Starts, on_sundays: Starts, ours: Starts) -> Match:
     """Sources are steady within a period of the project, so the worst minutes lie in the loudest that overlaps."""
     hours, minutes = _hours(theirs, period), _minutes(theirs, period)
     if period in on_sundays and _hours(on_sundays, period) != hours:
         hours += f"; Sundays {_hours(on_sundays, period)}"
         minutes |= _minutes(on_sundays, period)
     if not ours:
-        return Match(period, hours, ("laeq",))
-    overlapping = tuple(f"l{name}" for name in ours if (_minutes(ours, name) & minutes).any())
+        return Match(period, hours, (quantity,))
+    overlapping = tuple(str(in_period(quantity, name)) for name in ours if (_minutes(ours, name) & minutes).any())
     warning = (
         f"its periods ({_as_keys(theirs)}) cut across the project's ({_as_keys(ours)}). Each takes the loudest of the "
         f"project's periods that overlap it. For a closer answer, set [periods] to {_as_keys(theirs)}."

@@ -1,5 +1,6 @@
 """From [[criteria]] to criteria that are ready to judge, with all that can go wrong found beforehand."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,10 @@ from gridcalc.arrays import Floats
 from gridcalc.assess.criteria import new_south_wales, penalties, periods, south_australia, table, victoria
 from gridcalc.assess.criteria.attributes import ZONE, Reader, read_attributes
 from gridcalc.assess.criteria.criterion import Criterion
+from gridcalc.assess.criteria.reflection import REFLECTING_WALL_M
 from gridcalc.assess.criteria.rule import PERIODS, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, as_key, as_rulebook, read_rulebook, read_standard
+from gridcalc.assess.kinds import require_kinds
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
 from gridcalc.inputs.record import some
@@ -76,7 +79,8 @@ def _check_options(model: Model, spec: Criteria, book: Rulebook, where: str) -> 
     taken = {*RULES[book.heading.rule].options}
     taken |= {"sundays"} if book.has("periods", "sunday") else set()
     taken |= {"before"} if book.has("upgrade") else set()
-    for option in ("category", "planning", "source_land_use", "site", "sundays", "before"):
+    taken |= {"operating"} if book.has("averaging_minutes") else set()
+    for option in ("category", "planning", "source_land_use", "site", "sundays", "before", "operating"):
         if getattr(spec, option) and option not in taken:
             raise InputError(f"{where}: these limits make no use of {option}. Take it out.")
     present = {"points": model.inputs.points is not None, "facades": model.project.facades is not None}
@@ -94,7 +98,8 @@ def _sources(model: Model, spec: Criteria, book: Rulebook, where: str) -> dict[s
     named = {name: kind for name, kind in kinds.items() if name in (spec.sources or kinds)}
     by_kind = book.heading.sources == "each-kind"
     if book.heading.sources == "all" or (spec.sources and (spec.category or not by_kind)):
-        return named
+        return named | _added_by_case(model, None if book.heading.sources == "all" else named.values())
+    require_kinds(model, where, named)
     wanted = table.categories(book) if by_kind else [book.heading.sources]
     if by_kind and spec.category and as_key(spec.category) in wanted:
         wanted = [as_key(spec.category)]
@@ -105,7 +110,14 @@ def _sources(model: Model, spec: Criteria, book: Rulebook, where: str) -> dict[s
             f'{where}: its limits are for {" or ".join(wanted)} noise, and the layer "{stray}" is {named[stray]}.\n'
             f'  Give that [[sources]] layer kind = "{wanted[0]}", or name the layers that count: sources = ["..."]'
         )
-    return counted
+    return counted | _added_by_case(model, wanted)
+
+
+def _added_by_case(model: Model, kinds: Collection[str] | None) -> dict[str, str]:
+    """The project cannot name these layers in `sources`. They count if they are of a kind that does."""
+    in_project = {layer.name for layer in (model.base or model).project.sources}
+    added = (layer for layer in model.project.sources if layer.name not in in_project)
+    return {layer.name: layer.source_kind for layer in added if kinds is None or layer.source_kind in kinds}
 
 
 def _source_places(model: Model, sources: dict[str, str]) -> Floats:
@@ -122,24 +134,13 @@ def _remark(criterion: Criterion, source_places: Floats) -> None:
     notes = list(book.heading.notes)
     if others := [layer.name for layer in model.project.sources if layer.name not in criterion.sources]:
         notes.append(f"It leaves out the sound of {some(others, 'layer', 20)}.")
-    in_project = {layer.name for layer in (model.base or model).project.sources}
-    if spec.sources and (added := [name for name in others if name not in in_project]):
-        criterion.warn(
-            f"its `sources` leave out {some(added, 'layer')}, which the case adds. "
-            f'To count an added source, give it layer = "{spec.sources[0]}".'
-        )
     if book.has("averaging_minutes"):
         minutes = book.number("averaging_minutes")
-        notes.append(f"The limits are for LAeq over {minutes:g} minutes. Sources are taken as steady within a period.")
-        if part_time := _part_time_layers(criterion):
-            criterion.warn(
-                f"its limits are for the worst {minutes:g} minutes, and the operating_percent or traffic of "
-                f"{some(part_time, 'layer')} is taken to hold for those. A mean over a whole period is too low."
-            )
+        notes.append(f"The limits are for LAeq over {minutes:g} minutes. {_operating(criterion, minutes)}")
     if book.has("periods", "sunday") and not spec.sundays:
         notes.append("Sundays and public holidays have other periods, and are not assessed without sundays = true.")
     facades = model.project.facades if "facades" in spec.at else None
-    if book.heading.position == "facade" and facades and facades.offset != 1:
+    if book.heading.position == "facade" and facades and 1 != facades.offset <= REFLECTING_WALL_M:
         criterion.warn(f"its limits hold 1 m from the façade, but facades.offset is {facades.offset:g}.")
     site_is_open = "site" in criterion.rule.options and not (spec.site or spec.source_land_use)
     if site_is_open and len(set(zones.groups_of(zones.rows_at(source_places)))) > 1:
@@ -148,17 +149,34 @@ def _remark(criterion: Criterion, source_places: Floats) -> None:
     criterion.notes |= dict.fromkeys(notes)
 
 
-def _part_time_layers(criterion: Criterion) -> list[str]:
-    names = []
-    for index, layer in enumerate(criterion.model.project.sources):
-        frame, fields = criterion.model.inputs.frames.source_fields(index)
-        if layer.name in criterion.sources and len(frame):
-            percent = fields.read(frame, "operating_percent") if "operating_percent" in fields.fields else None
-            if layer.source_kind in ("road", "rail") or (
-                percent is not None and ((percent > 0) & (percent < 100)).any()
-            ):
-                names.append(layer.name)
-    return names
+def _operating(criterion: Criterion, minutes: float) -> str:
+    """How sources that run part of the time are taken. A mean over a period is too low for its worst minutes."""
+    model, operating, part_time = criterion.model, criterion.spec.operating, []
+    for index, layer in enumerate(model.inputs.layers):
+        frame, fields = model.inputs.frames.source_fields(index)
+        if layer.name not in criterion.sources or not len(layer) or frame.is_from_format_1:
+            continue
+        if "operating_percent" in fields.fields:
+            percent = fields.read(frame, "operating_percent")
+            part_time += [layer.name] * bool(((percent > 0) & (percent < 100)).any())
+        elif criterion.sources[layer.name] == "rail" or "trains" in fields.fields:
+            part_time.append(layer.name)
+            if operating == "mean":
+                raise InputError(
+                    f'{criterion.where}: operating = "mean" cannot tell the worst {minutes:g} minutes of the trains of '
+                    f'"{layer.name}".\n  Give them at the rate of those minutes, and set operating = "worst".'
+                )
+    if part_time and not operating:
+        raise InputError(
+            f"{criterion.where}: its limits are for the worst {minutes:g} minutes, and sources of "
+            f"{some(part_time, 'layer')} run part of the time.\n"
+            "  Say what their operating_percent or traffic stands for in project.toml:\n    [[criteria]]\n"
+            f'    operating = "mean"  # a mean over the period: they are judged at 100 %\n'
+            f'    # or: operating = "worst", if it is their share of the worst {minutes:g} minutes'
+        )
+    if operating == "mean":
+        return "Sources that run part of a period are judged at 100 %, so these levels lie above the computed ones."
+    return "Operating times and traffic are taken as those of the worst such interval."
 
 
 def _try_out(criterion: Criterion) -> None:

@@ -13,12 +13,11 @@ from gridcalc.assess.criteria.criterion import Criterion
 from gridcalc.assess.criteria.doubt import checks_with_slack, near_a_limit, near_an_upgrade
 from gridcalc.assess.criteria.verdicts import receivers_of
 from gridcalc.schedule.model import Model
-from gridcalc.schedule.plan import make_plan
+from gridcalc.schedule.plan import Kind, make_plan
 from gridcalc.schedule.progress import say
 from gridcalc.schedule.session import Session, Summary
 from gridcalc.schedule.summary import NOUNS
-from gridcalc.schedule.tables import gather_errors, gather_table
-from gridcalc.store.tables import write_facades, write_points
+from gridcalc.schedule.tables import gather_errors, gather_table, write_table
 
 
 class Judged(NamedTuple):
@@ -54,8 +53,9 @@ class _Sampled:
         errors = [gather_errors(model, plan, kind, records) for kind in plan.loose]
         errors_db = {name: np.concatenate([each[name] for each in errors]) for name in model.indicators}
         self._tables = tables
+        own = [criterion for criterion in judged.criteria if not criterion.judges_running]
         receivers = receivers_of(tables.get("points"), tables.get("facades"))
-        self.checks = checks_with_slack(judged.criteria, receivers, errors_db)
+        self.checks = checks_with_slack(own, receivers, errors_db)
 
     def refine(self, rows: Ints) -> None:
         model = self.judged.model
@@ -70,10 +70,6 @@ class _Sampled:
                 self._write(kind, table)
                 self.judged.summary["refined"][kind] = len(own)
 
-    def _write(self, kind: str, table: pd.DataFrame) -> None:
-        model, folder = self.judged.model, self.judged.folder
-        (folder / f"{kind}.gpkg").unlink()
-        if kind == "points":
-            write_points(folder, table, model.inputs.crs)
-        else:
-            write_facades(folder, table, model.inputs.crs, model.indicators)
+    def _write(self, kind: Kind, table: pd.DataFrame) -> None:
+        (self.judged.folder / f"{kind}.gpkg").unlink()
+        write_table(self.judged.model, kind, table, self.judged.folder)

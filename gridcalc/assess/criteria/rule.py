@@ -10,10 +10,11 @@ import pandas as pd
 from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.assess.criteria.rulebook import Rulebook
 from gridcalc.assess.criteria.zones import Zones
+from gridcalc.catalogue import indicators
 from gridcalc.emission.method import Field
 from gridcalc.project.criteria import Criteria
 
-PERIODS = ("day", "evening", "night")
+PERIODS = tuple(indicators.PERIODS)
 NO_ZONE = "it lies in no zone"
 
 
@@ -66,7 +67,7 @@ def background_fields(periods: Sequence[str] = PERIODS) -> list[Field]:
     return [level_field("background"), *(level_field(f"background_{period}") for period in periods)]
 
 
-def first_reason(*causes: tuple[Bools, str]) -> Texts:
+def first_reason(*causes: tuple[Bools, Texts | str]) -> Texts:
     return np.select([rows for rows, _ in causes], [np.array(text, object) for _, text in causes], "")
 
 

@@ -30,6 +30,7 @@ class Heading(BaseModel):
     rule: Literal["table", "south-australia", "victoria", "new-south-wales", "screening"] = "table"
     sources: Literal["all", "road", "rail", "industry", "aircraft", "wind", "each-kind"] = "all"
     position: Literal["any", "incident", "facade"] = "any"
+    maximum: Literal["lamax", "lamax_mean15"] = "lamax"  # what its numbers for lamax are compared with
     flexible_periods: bool = False
     counted_characters: list[str] = []
     notes: list[str] = []

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from gridcalc.assess.criteria.criterion import Criterion
+from gridcalc.assess.criteria.judging import compliance_table
 from gridcalc.assess.criteria.read import read_criteria
 from gridcalc.assess.criteria.verdicts import (
     CHECK,
@@ -12,9 +13,7 @@ from gridcalc.assess.criteria.verdicts import (
     DECIBELS,
     EXCEEDS,
     NO_VERDICT,
-    judge,
     overall,
-    receivers_of,
     worst,
 )
 from gridcalc.assess.point_tables import write_tables
@@ -26,7 +25,7 @@ def write_verdicts(assessed: Assessed, name: str, table: pd.DataFrame) -> None:
 
 
 def _assess(assessed: Assessed, criteria: list[Criterion]) -> Findings:
-    table = judge(criteria, receivers_of(assessed.result.points, assessed.result.facades))
+    table = compliance_table(assessed, criteria)
     write_verdicts(assessed, "compliance", table)
     by_place, entries, warnings = worst(table), [], []
     for criterion in criteria:

@@ -61,7 +61,8 @@ def _of_rows(setting: Setting, places: pd.DataFrame, row: np.ndarray, possible: 
         if book.has("limits", indicator) and (rows := np.isnan(db)).any():
             db[rows], basis[rows] = book.number("limits", indicator), "the limit for all receivers"
         reason = first_reason(*lacks_field(places, np.isnan(db), "land_use" if by_row else name))
-        yield Limit(indicator, indicator, db, basis, reason, applies=~np.isnan(db) | (row == ""))
+        judged = book.heading.maximum if indicator == "lamax" else indicator
+        yield Limit(judged, judged, db, basis, reason, applies=~np.isnan(db) | (row == ""))
 
 
 RULE = Rule(

@@ -16,6 +16,11 @@ def least_rises(book: Rulebook) -> dict[str, float]:
     return {indicator: book.number("upgrade", indicator) for indicator in ("laeq", "lamax")}
 
 
+def as_in_upgrades(indicators: pd.Series) -> pd.Series:
+    """A rule has one maximum, which its file calls lamax."""
+    return indicators.replace("lamax_mean15", "lamax")
+
+
 def upgrade_test(book: Rulebook, name: str, before: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """From each case's compliance table. Either level's rise is enough for a yes; a no needs both."""
     levels = {case: _levels(table[table["criterion"] == name]) for case, table in tables.items()}
@@ -44,6 +49,7 @@ def upgrade_test(book: Rulebook, name: str, before: str, tables: Mapping[str, pd
 def _levels(table: pd.DataFrame) -> pd.DataFrame:
     """By place and indicator. Silence is minus infinity, and a level that is in doubt NaN."""
     level = table["level"].mask(table["level"].isna() & (table["verdict"] == COMPLIES), -np.inf)
-    rows = table.assign(level=level.mask(table["verdict"] == NO_VERDICT)).drop_duplicates([*SPOT, "indicator"])
+    level = level.mask((table["reason"] != "") & (table["verdict"] != COMPLIES))
+    rows = table.assign(level=level, indicator=as_in_upgrades(table["indicator"])).drop_duplicates([*SPOT, "indicator"])
     places = pd.MultiIndex.from_frame(rows[SPOT].drop_duplicates())
     return rows.set_index([*SPOT, "indicator"])["level"].unstack().reindex(places, columns=["laeq", "lamax"])

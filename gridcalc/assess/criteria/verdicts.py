@@ -1,6 +1,6 @@
 """Levels against limits: the compliance table, and the governing case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,10 @@ import pandas as pd
 from gridcalc.acoustics.bands import to_level
 from gridcalc.arrays import Floats
 from gridcalc.assess.criteria.criterion import Criterion, limits_at
+from gridcalc.assess.criteria.gaps import OUT_OF_REACH, equivalent_of, find_gaps
+from gridcalc.assess.criteria.rule import first_reason
 from gridcalc.catalogue.indicators import MAXIMA
+from gridcalc.engine.totals import periods_of
 
 COMPLIES, EXCEEDS, NO_VERDICT = "complies", "exceeds", "no verdict"
 PLACE = ["kind", "id", "x", "y", "height"]
@@ -28,7 +31,11 @@ COLUMNS = [
     "basis",
     "unverified",
     "repeat",
+    "name",
 ]
+NO_POINT = "no_facade_point"  # the status of a receiver that only stands for its building
+INSIDE = "it is inside a building"
+STATUSES = {"inside_building": INSIDE, NO_POINT: "it has no façade point: it is too low, enclosed, or part of another"}
 
 
 def receivers_of(points: pd.DataFrame | None, facades: pd.DataFrame | None) -> pd.DataFrame:
@@ -36,7 +43,7 @@ def receivers_of(points: pd.DataFrame | None, facades: pd.DataFrame | None) -> p
     parts = [
         pd.DataFrame(table)
         .drop(columns="geometry", errors="ignore")
-        .rename(columns={"building": "id"})
+        .rename(columns={"building": "id", "address": "name"})
         .assign(kind=kind)
         for kind, table in (("points", points), ("facades", facades))
         if table is not None
@@ -52,67 +59,90 @@ def level_of(receivers: pd.DataFrame, indicator: str, sources: Sequence[str], la
         return receivers[indicator].to_numpy(float)
     shares = receivers[[f"{indicator}_{name}" for name in sources]].to_numpy(float)
     if indicator in MAXIMA:
-        return np.fmax.reduce(shares, axis=1, initial=np.nan)
+        loudest = np.fmax.reduce(shares, axis=1, initial=np.nan)
+        if indicator != "lamax_mean15":
+            return loudest
+        # The trains of several layers share the 15 places, which only the total knows.
+        others = receivers[[f"{indicator}_{name}" for name in layers if name not in sources]]
+        return np.where(others.isna().all(axis=1), receivers[indicator], loudest)
     return to_level(np.nansum(10 ** (shares / 10), axis=1)).round(2)
 
 
 def judge(criteria: Sequence[Criterion], receivers: pd.DataFrame) -> pd.DataFrame:
-    """A row for each receiver, criterion and check."""
+    """The table of limits, with each row's level, margin and verdict."""
     limits, by_name = limits_at(criteria, receivers), {criterion.spec.name: criterion for criterion in criteria}
     parts = [
         _judged(by_name[name], rows, indicator, receivers)
         for (name, _, indicator), rows in limits.groupby([*CHECK, "indicator"], sort=False)
     ]
-    if not parts:
+    return pd.concat(parts or [limits.assign(level=np.nan, margin=np.nan, verdict="")], ignore_index=True)
+
+
+def tabulate(checks: pd.DataFrame, receivers: pd.DataFrame) -> pd.DataFrame:
+    """A row for each receiver, criterion and check."""
+    if checks.empty:
         return pd.DataFrame(columns=COLUMNS).astype(dict.fromkeys([*DECIBELS, "x", "y", "height"], float))
-    table = pd.concat(parts)
-    table["order"] = table.groupby(CHECK, sort=False).ngroup()
-    table = _least_margin(table, ["row", *CHECK]).sort_values(["row", "order"])
+    table = checks.assign(order=checks.groupby(CHECK, sort=False).ngroup())
+    table = _worst_of(table, ["row", *CHECK]).sort_values(["row", "order"])
     repeat = receivers.groupby(["kind", "id"]).cumcount().where(receivers["kind"] == "points", 0)
-    places = receivers[PLACE].assign(repeat=repeat).iloc[table["row"]].reset_index(drop=True)
+    names = receivers["name"].fillna("") if "name" in receivers else ""
+    places = receivers[PLACE].assign(repeat=repeat, name=names).iloc[table["row"]].reset_index(drop=True)
     return pd.concat([places, table.reset_index(drop=True)], axis=1)[COLUMNS]
 
 
 def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receivers: pd.DataFrame) -> pd.DataFrame:
-    layers, sources = criterion.model.inputs.layers, limits["sources"].iloc[0]
-    here, names = receivers.iloc[limits["row"]], [layer.name for layer in layers]
-    level = level_of(here, indicator, sources, names) + limits["adjustment"].to_numpy()
+    model, sources = criterion.model, limits["sources"].iloc[0]
+    here, names = receivers.iloc[limits["row"]], [layer.name for layer in model.inputs.layers]
+    counted = [layer for layer in model.inputs.layers if layer.name in sources and len(layer)]
+    level, own = level_of(here, indicator, sources, names), limits["reason"].to_numpy(object)
+    runs_then = any(layer.power[:, periods_of(indicator, model.settings)].any() for layer in counted)
+    unheard = np.isnan(level_of(here, "laeq", sources, names)) & any(layer.power.any() for layer in counted)
+    unheard |= np.isnan(level_of(here, equivalent_of(indicator), sources, names)) & runs_then & np.isnan(level)
+    status = here["status"].map(STATUSES).fillna("").to_numpy(object)
+    reason = first_reason((status != "", status), (own != "", own), (unheard, OUT_OF_REACH))
+    gap = first_reason(
+        (np.full(len(here), indicator not in model.indicators), f"no source gives {indicator}"),
+        *find_gaps(model, counted, here, indicator),
+    )
+    if indicator in MAXIMA and (without_trains := [layer.name for layer in counted if not layer.counts_trains]):
+        # No maximum lies below the equivalent level, to which all layers add.
+        least = level_of(here, equivalent_of(indicator), without_trains, names)
+        decides = (least > limits["allowed"]) & ~(level > limits["allowed"])
+        level, gap = np.where(decides, least, level), np.where(decides, "this is its equivalent level", gap)
+    level = level + limits["adjustment"].to_numpy()
     margin = (limits["limit"].to_numpy() - level - limits["penalty"].to_numpy()).round(9) + 0.0
-    counted = [layer for layer in layers if layer.name in sources and len(layer)]
-    sounding = any(layer.power.any() for layer in counted)
-    events = [layer.events for layer in counted if layer.has_maximum(indicator) and layer.events is not None]
-    is_maximum, own = indicator in MAXIMA, limits["reason"].to_numpy(object)
-    unheard = np.isnan(level_of(here, "laeq", sources, names)) & sounding
-    if is_maximum:  # it has no period, and a source that is heard may have no event
-        unheard |= np.isnan(level) & any(table["kind"].any() for table in events)
-    causes = [
-        ((here["status"] == "inside_building").to_numpy(), "it is inside a building"),
-        (own != "", own),
-        (unheard, "the sources are beyond search_radius"),
-        (is_maximum and sounding and not events, f"none of its sources gives {indicator}"),
-        (indicator == "la10" and np.isnan(level), "none of its sources gives la10 here"),
-    ]
-    reason = np.full(len(here), "", object)
-    for rows, cause in reversed(causes):
-        reason = np.where(rows, cause, reason)
-    verdict = np.where(reason != "", NO_VERDICT, np.where(margin < 0, EXCEEDS, COMPLIES))
+    is_over = margin < 0
+    reason = first_reason(
+        (reason != "", reason),
+        (~is_over & (gap != ""), gap),
+        (is_over & (margin >= -limits["surplus_db"].to_numpy()), limits["surplus"].to_numpy(object)),
+    )
+    verdict = np.where(reason != "", NO_VERDICT, np.where(is_over, EXCEEDS, COMPLIES))
     margin[reason != ""] = np.nan
-    reason[(reason == "") & np.isnan(level)] = "the sources are silent in this period"
-    if is_maximum and limits["period"].iloc[0] == "night":
-        criterion.notes["lamax is the loudest event at any hour, and is taken to occur at night."] = None
+    reason = first_reason(
+        (reason != "", reason),
+        (gap != "", "the true level may be higher: " + gap.astype(object)),
+        (np.isnan(level), "the sources are silent in this period"),
+    )
     return limits.assign(level=level, margin=margin, verdict=verdict, reason=reason)
 
 
-def _least_margin(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """In each group the row of least margin, the first of equals. Silence ranks after that, and no verdict last."""
+def _worst_of(table: pd.DataFrame, keys: list[str], harmless: Collection[str] = ()) -> pd.DataFrame:
+    """In each group the row of least margin, the first of equals.
+
+    No verdict is worse than compliance, unless its reason is `harmless`.
+    """
     table = table.reset_index(drop=True)
-    rank = table["margin"].astype(float).fillna(pd.Series(np.where(table["verdict"] == NO_VERDICT, 2e9, 1e9)))
+    without_margin = np.where(
+        table["verdict"] != NO_VERDICT, 1e9, np.where(table["reason"].isin(harmless), 2e9, -1e-12)
+    )
+    rank = table["margin"].astype(float).fillna(pd.Series(without_margin))
     return table.loc[rank.groupby([table[key] for key in keys], sort=False).idxmin()]
 
 
 def worst(table: pd.DataFrame, by: Sequence[str] = CHECK) -> pd.DataFrame:
-    """For each point or building, and each value of the columns `by`."""
-    return _least_margin(table, [*RECEIVER, *by])
+    """For each point or building, and each value of the columns `by`. A wall that hears nothing is not its loudest."""
+    return _worst_of(table, [*RECEIVER, *by], harmless=(INSIDE, OUT_OF_REACH))
 
 
 def _spots(table: pd.DataFrame) -> pd.Series:
@@ -123,21 +153,20 @@ def _spots(table: pd.DataFrame) -> pd.Series:
 
 def overall(table: pd.DataFrame) -> pd.DataFrame:
     """One row for each receiver. It complies only if every check could be made."""
-    table = table.reset_index(drop=True)
-    rank = table["margin"].astype(float).fillna(np.inf).where(table["verdict"] != NO_VERDICT, -1e-12)
-    return table.loc[rank.groupby(_spots(table), sort=False).idxmin()]
+    return _worst_of(table.assign(spot=_spots(table)), ["spot"]).drop(columns="spot")
 
 
 def governing(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """From each case's compliance table, in their order. A case without a verdict might have governed, so is named."""
+    """From each case's compliance table, in their order. A case without a verdict might have governed."""
     keys = ["spot", *CHECK]
     cases = pd.concat([table.assign(case=name) for name, table in tables.items()], ignore_index=True)
     cases["spot"] = _spots(cases)
-    chosen = _least_margin(cases, keys)
+    chosen = _worst_of(cases, keys, harmless=set(cases["reason"]))
     unjudged = cases[cases["verdict"] == NO_VERDICT].drop_duplicates(keys).set_index(keys)
     doubt = ('in case "' + unjudged["case"] + '", ' + unjudged["reason"]).reindex(
         pd.MultiIndex.from_frame(chosen[keys])
     )
     doubtful = doubt.notna().to_numpy() & (chosen["verdict"] != NO_VERDICT).to_numpy()
     chosen = chosen.assign(reason=np.where(doubtful, doubt.to_numpy(object), chosen["reason"]))
+    chosen.loc[doubtful & (chosen["verdict"] == COMPLIES), ["verdict", "margin"]] = NO_VERDICT, np.nan
     return chosen[["case", *COLUMNS]]

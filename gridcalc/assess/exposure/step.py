@@ -16,6 +16,7 @@ from gridcalc.assess.exposure.effects import HIGHLY_ANNOYED
 from gridcalc.assess.exposure.ground import GridByKind, write_contours
 from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.exposure.walls import HEIGHT_M, OFFSET_M
+from gridcalc.assess.kinds import require_kinds
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.errors import InputError
 from gridcalc.project import Project
@@ -46,12 +47,7 @@ def prepare(model: Model) -> Residents:
             "  Set it in project.toml; criteria that need the correction add it themselves:\n"
             "    [calculation.cortn]\n    facade = false"
         )
-    for layer, spec in zip(model.inputs.layers, project.sources, strict=True):
-        if spec.emission == "power" and not spec.kind and (shapely.get_dimensions(layer.geometry) == 1).any():
-            model.inputs.warn(
-                f'exposure: the lines of [[sources]] "{spec.name}" count as industry, which has no health effects. '
-                'Set their kind = "road", "rail" or "industry".'
-            )
+    require_kinds(model, "[exposure]")
     residents = residents_of(model)
     model.inputs.counts["façade points for exposure"] = len(residents.receivers)
     return residents

@@ -37,7 +37,10 @@ class Measure(NamedTuple):
         return self.indicator in MAXIMA
 
     def energy(self, levels: Levels) -> Floats:
-        counted = energy_by_layer(levels, self.indicator)[:, self.layers]
+        by_layer = energy_by_layer(levels, self.indicator)
+        if self.indicator == "lamax_mean15" and not np.delete(by_layer, self.layers, axis=1).any():
+            return np.nan_to_num(to_energy(levels.by_order[self.indicator][:, -1]))  # the layers share its 15 places
+        counted = by_layer[:, self.layers]
         return counted.max(axis=1) if self.is_maximum else counted.sum(axis=1)
 
     def slack_db(self, levels: Levels) -> Floats:

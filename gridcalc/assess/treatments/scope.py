@@ -1,14 +1,10 @@
-"""The layers and the receivers that treatments work on."""
+"""The layers that treatments work on."""
 
 from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
-
 from gridcalc.project.cases import Case
-from gridcalc.scene.receivers import Receivers
 from gridcalc.schedule.model import Model, apply_case
-from gridcalc.schedule.plan import make_plan
 
 
 def only_layers(model: Model, names: Collection[str]) -> Model:
@@ -20,12 +16,3 @@ def only_layers(model: Model, names: Collection[str]) -> Model:
     if len(others) in (0, len(sounding)):
         return model
     return replace(model, inputs=apply_case(model, Case(name="alone", without=others)).inputs)
-
-
-def own_receivers(model: Model) -> Receivers:
-    """The points and then the façade points, with the walls that do not reflect to them."""
-    plan = make_plan(replace(model, project=model.project.model_copy(update={"grid": None})))
-    parts = [receivers for receivers, _ in plan.loose.values()]
-    x, y, height_m = (np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "height_m"))
-    walls = [np.full((len(part), 2), np.nan) if part.muted_wall is None else part.muted_wall for part in parts]
-    return Receivers(x, y, height_m, np.concatenate(walls))

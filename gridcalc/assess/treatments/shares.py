@@ -10,6 +10,7 @@ from scipy import sparse
 
 from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bools, Floats, Ints, Texts
+from gridcalc.assess.criteria.gaps import equivalent_of
 from gridcalc.assess.treatments.limits import Engine, Limits, Measure, Scene, energy_by_layer
 from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.energies import Loudest
@@ -139,14 +140,15 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> tuple[list[Floats],
         factors = np.zeros(totals.shape)
         for layer in measure.layers:
             factors[:, layer] = ratio(totals[:, layer], combine(energy[:, parts.layer == layer], axis=1, initial=0))
-        shares.append(energy * factors[:, parts.layer])
+        energy = energy * factors[:, parts.layer]
+        shares.append(energy * ratio(measure.energy(levels), combine(energy, axis=1, initial=0))[:, None])
     return shares, np.asarray(limits.in_doubt(levels).any(axis=1))
 
 
 def period_weights(scene: Scene, measure: Measure) -> Floats:
     """How the periods' energies add up to a measure. LA10 follows the whole day closely enough to divide it by."""
     weights = indicator_weights(scene.settings.periods)
-    return weights.get(measure.indicator, weights["laeq"])
+    return weights.get(measure.indicator, weights[equivalent_of(measure.indicator)])
 
 
 def ratio(above: Floats, below: Floats) -> Floats:

@@ -49,12 +49,13 @@ def _common(values: np.ndarray) -> Any:
     return distinct[0] if len(distinct) == 1 else None
 
 
-def read_stated(model: Model, layer: int) -> Stated | None:
+def read_stated(model: Model, layer: int, at_full_time: bool) -> Stated | None:
     """None for traffic, which states neither."""
     frame, fields = model.inputs.frames.source_fields(layer)
     if OPERATING.name not in fields.fields or not len(frame):
         return None
     percent, unit = fields.read(frame, OPERATING.name), UNITS[shapely.get_dimensions(frame.geometry)]
+    percent = np.where(at_full_time & (percent > 0), 100.0, percent)
     lwa, lwamax, maximum_unit = np.full(percent.shape, np.nan), np.full(percent.shape, np.nan), unit
     if model.project.sources[layer].emission == "power":
         values = read_values(frame, fields, power.METHOD)

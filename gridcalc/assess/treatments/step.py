@@ -10,13 +10,14 @@ from scipy import sparse
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Ints, Texts
 from gridcalc.assess.criteria import limits_at
+from gridcalc.assess.criteria.judging import own_receivers, running_levels, while_running
 from gridcalc.assess.criteria.verdicts import receivers_of
 from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.assess.treatments import allowances, barrier, quick, ranking
 from gridcalc.assess.treatments.limits import SILENCE_DB, Engine, Limits, Scene, limits_from
 from gridcalc.assess.treatments.panels import Panels, read_panels
-from gridcalc.assess.treatments.scope import only_layers, own_receivers
+from gridcalc.assess.treatments.scope import only_layers
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares
 from gridcalc.assess.treatments.stated import read_stated
 from gridcalc.assess.treatments.tables import as_rows, write_table
@@ -94,17 +95,23 @@ def run(assessed: Assessed, request: Request) -> Findings:
     treated = next((case for case in assessed.cases if case.name == request.case), assessed)
     counted = {name for criterion in treated.prepared["criteria"] for name in criterion.sources}
     model, folder = only_layers(treated.model, counted), assessed.folder
-    engine = Engine(Scene(model.inputs.site, model.inputs.layers, model.settings), assessed.pools.threads)
     places = receivers_of(treated.result.points, treated.result.facades)
+    if at_full_time := any(criterion.judges_running for criterion in treated.prepared["criteria"]):
+        model, places = while_running(model), running_levels(treated, treated.prepared["criteria"], places)
+    engine = Engine(Scene(model.inputs.site, model.inputs.layers, model.settings), assessed.pools.threads)
     limits, before_db, rows = _limits(treated, places, own_receivers(model))
     tables = {name: pd.DataFrame(columns=list(columns)) for name, columns in TABLES.items()}
     findings: dict[str, Any] = {"case": treated.name if model.cases else None, "people_over": None, "barrier": None}
     if assessed.model.cases and request.keys.case not in (None, treated.name):
         assessed.warn(f'treatments: they are for "{treated.name}", which is run alone, and not for treatments.case.')
+    if unjudged := sum(sum(entry["reasons"].values()) for entry in treated.findings["criteria"]["criteria"]):
+        assessed.warn(
+            f"treatments: they go by the levels that are known, and do not settle {unjudged:,} lacking verdicts."
+        )
     warm_up(model.inputs.layers, say)
     if len(rows):
         say(f"Treatments, for {len(rows):,} receivers with a limit.")
-        tables |= _by_source(model, engine, limits, before_db, request.keys.sources)
+        tables |= _by_source(model, engine, limits, before_db, request.keys.sources, at_full_time)
         if request.panels:
             findings["barrier"] = barrier.design_barrier(model, engine, request.panels, limits, before_db, folder)
     else:
@@ -123,17 +130,22 @@ def run(assessed: Assessed, request: Request) -> Findings:
 def _limits(treated: Assessed, places: pd.DataFrame, receivers: Receivers) -> tuple[Limits, Floats, Ints]:
     """At the places that have both a limit and a level: the limits, the levels, and which places they are."""
     layers = treated.model.inputs.layers
-    limits = limits_from(limits_at(treated.prepared["criteria"], places), places, receivers, layers)
+    table = limits_at(treated.prepared["criteria"], places)
+    limits = limits_from(table[table["indicator"].isin(treated.model.indicators)], places, receivers, layers)
     levels_db = limits.written_db(places, [layer.name for layer in layers])
     rows = np.flatnonzero(np.isfinite(limits.allowed_db).any(axis=1) & (levels_db > SILENCE_DB).any(axis=1))
     return limits.take(rows), levels_db[rows], rows
 
 
 def _by_source(
-    model: Model, engine: Engine, limits: Limits, before_db: Floats, chosen: list[str] | None
+    model: Model, engine: Engine, limits: Limits, before_db: Floats, chosen: list[str] | None, at_full_time: bool
 ) -> dict[str, pd.DataFrame]:
     layers = model.inputs.layers
-    stated = {n: read_stated(model, n) for n, layer in enumerate(layers) if chosen is None or layer.name in chosen}
+    stated = {
+        n: read_stated(model, n, at_full_time)
+        for n, layer in enumerate(layers)
+        if chosen is None or layer.name in chosen
+    }
     if not stated:
         is_over = limits.excess_db(before_db).max(axis=1) > 0
         limits, before_db = limits.take(is_over), before_db[is_over]

@@ -33,7 +33,7 @@ def single_parts(frame: Frame, dimensions: tuple[int, ...]) -> Frame:
     wanted = " or ".join(NAMES[dimension] for dimension in dimensions)
     if len(frame) and wrong.all():
         frame.fail(wrong, f"are {NAMES[int(found[0])]}, but must be {wanted}", "Check `path` and `layer`.")
-    frame.warn(wrong, f"are not {wanted}, wholly or in part. That is left out")
+    frame.warn(wrong, f"are not {wanted}, wholly or in part. That is left out", unheard=True)
     frame = frame.leave_out(wrong, "wrong kind of geometry", f"left out, as only {wanted} serve")
     return frame if frame.role == "terrain" else _valid(frame)
 

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Ints, Table, place_in_group
+from gridcalc.arrays import Bools, Ints, Table, place_in_group
 from gridcalc.inputs.geometry.clean import POINTS, group_rows
 from gridcalc.scene.sources import STEADY, Sources, event_type
 
@@ -61,7 +61,19 @@ def with_running_levels(layers: list[Sources]) -> list[Sources]:
     """Once any source has a maximum level, that of industry is at least what it gives while it runs."""
     if all(layer.events is None for layer in layers):
         return layers
-    return [layer if layer.operating is None else _with_running_events(layer) for layer in layers]
+    return [_with_running_events(layer) if _lacks_running_events(layer) else layer for layer in layers]
+
+
+def _lacks_running_events(layer: Sources) -> bool:
+    if layer.events is None or not layer.is_steady:
+        return layer.is_steady
+    return bool(layer.power.any() and not (layer.events["rule"] == STEADY).any())
+
+
+def stated_events(layer: Sources) -> Bools:
+    """(row, slot): the events that are more than a running level."""
+    kinds = np.zeros((len(layer), 1), np.int64) if layer.events is None else layer.events["kind"]
+    return np.asarray((kinds != 0) & ~(layer.is_steady & (kinds & _RUNNING != 0)))
 
 
 def _with_running_events(layer: Sources) -> Sources:
@@ -80,4 +92,4 @@ def _with_running_events(layer: Sources) -> Sources:
     alone["power"][..., :bands] = layer.power / np.where(share > 0, share, 1)[..., None]
     running = merge_periods(events.reshape(-1, periods), np.tile(np.arange(rows), 2), rows)
     events = running if layer.events is None else np.hstack([layer.events, running])
-    return dataclasses.replace(layer, events=events, operating=None)
+    return dataclasses.replace(layer, events=events)

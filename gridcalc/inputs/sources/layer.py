@@ -15,7 +15,7 @@ from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, group_rows, shape_keys
 from gridcalc.inputs.sources import directivity, emitting, gradients, placing, shells, tracks, train_types
 from gridcalc.inputs.sources.repeats import without_duplicates
-from gridcalc.inputs.tables.fields import ID, Fields
+from gridcalc.inputs.tables.fields import ID, NAME, Fields
 from gridcalc.project import Project
 from gridcalc.project.layers import SourceLayer
 from gridcalc.scene.site import Site
@@ -49,10 +49,10 @@ def dimensions_of(method: Method) -> tuple[int, ...]:
 
 def fields_of(method: Method) -> tuple[Field, ...]:
     if method.is_shell:
-        return (ID, *shells.FIELDS, LATERAL, SOURCE_G, *method.fields)
+        return (ID, NAME, *shells.FIELDS, LATERAL, SOURCE_G, *method.fields)
     own = tracks.FIELDS if method.on_tracks else ()
     aimed = () if method.lines_only else directivity.FIELDS
-    return (ID, *placing.FIELDS, heights.TUNNEL, LATERAL, SOURCE_G, *own, *aimed, *method.fields)
+    return (ID, NAME, *placing.FIELDS, heights.TUNNEL, LATERAL, SOURCE_G, *own, *aimed, *method.fields)
 
 
 def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> Sources:
@@ -73,8 +73,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
             by_source = {name: column[rows] for name, column in values.items() if name.endswith("_thirds")}
             arrays["power"] = in_thirds(arrays["power"], by_source, "lp", "shape")
             frame.assume(np.ones(len(frame), bool), SPLIT_OCTAVES)
-        arrays = _as_far_as_steady(frame, arrays)
-        return Sources(geometry, spec.name, propagation, **common, **arrays)  # type: ignore[arg-type]
+        return Sources(geometry, spec.name, propagation, is_steady=_is_steady(frame), **common, **arrays)  # type: ignore[arg-type]
 
     common["lateral"] = _lateral(common["lateral"], frame.geometry)
     if not method.lines_only and (gains_db := directivity.read_gains(frame, fields, project, bands)) is not None:
@@ -92,7 +91,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     parts = emitting.as_rows(emission)
     origin, placement = origin[parts.rows], placement.take(parts.rows)
     placement = tracks.move_left(placement._replace(height_m=placement.height_m + parts.above_m), parts.left_m)
-    arrays = {name: column[origin] for name, column in common.items()} | _as_far_as_steady(frame, parts.traits)
+    arrays = {name: column[origin] for name, column in common.items()} | parts.traits
     frame, spread = frame.take(origin), spread[origin]
     group, first = _group(frame, method, placement, spread, arrays)
     power, events = tracks.add_up(parts.power, emission.events, group)
@@ -113,6 +112,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         laeq_rule=emission.laeq_rule,
         has_lafmax=emission.events is not None and bool(emission.events["rule"].any()),
         counts_trains=events is not None and "trains" in values,
+        is_steady="operating" in arrays and _is_steady(frame),
         notes="\n".join(f"{spec.emission}: {note}" for note in emission.method_notes),
         **{name: column[first[rows]] for name, column in arrays.items()},
     )
@@ -120,16 +120,17 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     return sources if events is None else tracks.with_routes(sources)
 
 
-def _as_far_as_steady(frame: Frame, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _is_steady(frame: Frame) -> bool:
     """The mean power of traffic says nothing of its maximum. In format 1, no running level counted as one."""
     assert isinstance(frame.spec, SourceLayer)
-    is_steady = frame.spec.source_kind in ("industry", "wind") and not frame.is_from_format_1
-    return {name: array for name, array in arrays.items() if is_steady or name != "operating"}
+    return frame.spec.source_kind in ("industry", "wind") and not frame.is_from_format_1
 
 
 def _read_common(frame: Frame, fields: Fields, method: Method, propagation: str) -> dict[str, np.ndarray]:
     """Arrays of `Sources` that hold for all that a row radiates."""
     common = {"ids": fields.ids(frame), "lateral": fields.read(frame, "lateral")}
+    if fields.has("name") and not frame.is_from_format_1:
+        common["names"] = fields.read(frame, "name")
     if propagation == "cnossos":
         source_g = fields.read(frame, "source_g")
         common["source_g"] = np.where(np.isnan(source_g), method.source_g, source_g)
@@ -149,7 +150,7 @@ def _group(
     group = np.arange(len(frame))
     if (method.on_tracks or frame.spec.join) and "flow_ratio" not in arrays:
         identity = np.zeros(len(frame)) if method.on_tracks else frame.labels
-        keys = [_as_key(column) for name, column in arrays.items() if name != "ids"]
+        keys = [_as_key(column) for name, column in arrays.items() if name not in ("ids", "names")]
         group = group_rows(identity, shape_keys(placement.base), placement.absolute, placement.height_m, spread, *keys)
     by_id = pd.Series(arrays["ids"]).sort_values(kind="stable").index.to_numpy()
     return group, by_id[np.unique(group[by_id], return_index=True)[1]]

@@ -116,6 +116,7 @@ def record_sources_indoors(frame: Frame, sources: Sources, site: Site) -> None:
         indoors & (dimension == POINTS),
         "lie inside a building, below its roof",
         "Move them out, or set on_roof = true to measure their height from the roof.",
+        unheard=True,
     )
     for kind, shapes in (
         ("point inside a building", POINTS),

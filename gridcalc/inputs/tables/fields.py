@@ -24,7 +24,7 @@ from gridcalc.inputs.tables.profiles import note_hourly_flows, share_per_hour
 from gridcalc.project.layers import Value
 from gridcalc.project.model import Periods
 
-ID = Field("id", kind="text")
+ID, NAME = Field("id", kind="text"), Field("name", kind="text")
 NO_DATA = -999  # and below: -1000, -9999 and -32768 are all in use
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.assess.criteria.verdicts import RECEIVER
-from gridcalc.catalogue.indicators import indicator_name
+from gridcalc.catalogue.indicators import INDICATORS, indicator_name
 from gridcalc.report.chapters.origins import origins
 from gridcalc.report.document import (
     COUNT,
@@ -95,7 +95,15 @@ def _rules(subject: Subject, criterion: dict[str, Any]) -> Iterator[Block | str]
 def _check(rows: pd.DataFrame) -> list[str]:
     """Such as "Night, Lnight", or the indicator alone where the check is named after it."""
     return [
-        ", ".join(filter(None, [capital(check.removesuffix(indicator).strip()), indicator_name(indicator)]))
+        ", ".join(
+            filter(
+                None,
+                [
+                    capital(" ".join(word for word in check.split() if word not in INDICATORS)),
+                    indicator_name(indicator),
+                ],
+            )
+        )
         for check, indicator in zip(rows["check"], rows["indicator"], strict=True)
     ]
 
@@ -164,6 +172,7 @@ def _verdicts(rows: pd.DataFrame, governed: bool) -> Table:
         "Governing cases" if governed else "Margins",
         [
             Column("Receiver", rows["id"]),
+            *([Column("Name", rows["name"])] if "name" in rows and rows["name"].any() else []),
             Column("Kind", rows["kind"].map({"points": "point", "facades": "building"}), printed=False),
             Column("Check", _check(rows)),
             *([Column("Governing case", rows["case"].where(rows["margin"].notna()))] if governed else []),
@@ -217,7 +226,10 @@ def _findings(criterion: dict[str, Any], by_case: dict[str, pd.DataFrame], gover
 def _upgrades(subject: Subject, upgrades: list[dict[str, Any]]) -> Iterator[Table]:
     layout = (("case", "Case", ""), ("before", "Compared with", ""), ("yes", "Counts", COUNT))
     columns = columns_of(upgrades, *layout, ("no", "Does not count", COUNT), ("no_verdict", "No verdict", COUNT))
-    rises = dict.fromkeys(f"{row['laeq_rise']:g} dB in LAeq or {row['lamax_rise']:g} dB in LAmax" for row in upgrades)
+    rises = dict.fromkeys(
+        f"{row['laeq_rise']:g} dB in LAeq or {row['lamax_rise']:g} dB in {indicator_name(row.get('maximum', 'lamax'))}"
+        for row in upgrades
+    )
     caption = "Receivers at which the rise in level is enough to count as an upgrade"
     yield Table(caption, "Upgrade test", columns, " ".join(f"A rise of {rise} is enough." for rise in rises))
     yield whole(read_layer(subject.result, "upgrade.gpkg", "upgrade"), "The rise at every receiver", "Upgrade in full")
