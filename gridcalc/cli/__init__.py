@@ -22,7 +22,7 @@ from gridcalc.cli import (
     validate,
     versions,
 )
-from gridcalc.errors import LESS_MEMORY, InputError, RunError, out_of_memory
+from gridcalc.errors import InputError, RunError, explaining_lack_of_memory
 from gridcalc.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -59,10 +59,8 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     try:
-        app(arguments, prog_name="gridcalc")
+        with explaining_lack_of_memory():
+            app(arguments, prog_name="gridcalc")
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except MemoryError as error:
-        print(f"error: {out_of_memory(error)}.\n  {LESS_MEMORY}", file=sys.stderr)
-        sys.exit(1)

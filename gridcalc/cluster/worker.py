@@ -16,6 +16,8 @@ from typing import Any
 import dask
 from distributed import Security, Worker
 
+from gridcalc.errors import RunError, explaining_lack_of_memory
+
 HOST = "127.0.0.1"
 CONFIG: dict[str, Any] = {
     # These run on while the machine's processes are suspended. `limits` has ours.
@@ -70,4 +72,8 @@ def main(module: str, folder: str, name: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    try:
+        with explaining_lack_of_memory():
+            main(*sys.argv[1:])
+    except RunError as error:
+        sys.exit(f"warning: in a worker, {error}")

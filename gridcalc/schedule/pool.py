@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from gridcalc.cluster.jobs import Job, Program, WorkerLost, usable_cores
-from gridcalc.errors import LESS_MEMORY, InputError, RunError, out_of_memory
+from gridcalc.errors import LESS_MEMORY, InputError, RunError, lack_of_memory
 from gridcalc.schedule.progress import say, warn
 from gridcalc.schedule.version import worker_version
 
@@ -74,15 +74,15 @@ def work_through(pool: Pool, jobs: deque[Job]) -> Iterator[tuple[Job, Any]]:
             failures.append((job, outcome))
     if failures:
         lines = [f"{job.subject} failed {ATTEMPTS} times: {_describe(error)}" for job, error in failures]
-        if any(isinstance(error, MemoryError | WorkerLost) for _, error in failures):
+        if any(lack_of_memory(error) or isinstance(error, WorkerLost) for _, error in failures):
             lines.append(LESS_MEMORY)
         raise RunError("\n  ".join([*lines, "Finished tiles are kept, and the next run resumes."])) from failures[0][1]
 
 
 def _describe(error: BaseException) -> str:
-    if isinstance(error, MemoryError):
-        return out_of_memory(error)
-    return str(error) if isinstance(error, WorkerLost) else f"{type(error).__name__}: {error}"
+    if isinstance(error, WorkerLost):
+        return str(error)
+    return lack_of_memory(error) or f"{type(error).__name__}: {error}"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import threading
 import time
 from pathlib import Path
 
-from gridcalc.errors import InputError, RunError
+from gridcalc.errors import InputError, RunError, explaining_lack_of_memory
 from gridcalc.project import Project
 from gridcalc.service.confinement import load_confined
 from gridcalc.service.jobs import JOB_FILE, PROJECT_FILE, VERSION_FILE, Job, Order
@@ -51,7 +51,8 @@ def main(folder: Path, terms: dict) -> None:
 
 if __name__ == "__main__":
     try:
-        main(Path(sys.argv[1]), json.loads(sys.argv[2]))
+        with explaining_lack_of_memory():
+            main(Path(sys.argv[1]), json.loads(sys.argv[2]))
     except (InputError, RunError, OSError) as error:
         sys.exit(f"error: {error}")
     except KeyboardInterrupt:

@@ -10,7 +10,7 @@ import pytest
 import gridcalc
 from gridcalc.compiled import cache_folder
 from gridcalc.store.versions import open_result
-from tests.projects import command, points, street, write_project
+from tests.projects import GRIDCALC, command, points, street, write_project
 from tests.servers import Cluster, read_only
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
@@ -57,3 +57,10 @@ def test_running_out_of_memory_is_a_message_with_a_remedy(tmp_path, monkeypatch,
     outcome = command("run", write_project(tmp_path, **street(2)))
     assert outcome.status == 1
     assert "memory ran out (Unable to allocate 1.00 EiB" in outcome.stderr and "fewer --workers" in outcome.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+def test_too_little_memory_to_load_the_libraries_is_a_message(tmp_path):
+    limited = ["sh", "-c", 'ulimit -v 300000 && OPENBLAS_NUM_THREADS=1 exec "$@"', "sh", *GRIDCALC]
+    run = subprocess.run([*limited, "run", write_project(tmp_path, **street(2))], capture_output=True, text=True)
+    assert run.returncode == 1 and run.stderr.startswith("error: memory ran out"), run.stderr
