@@ -112,9 +112,8 @@ def test_a_short_average_takes_the_loudest_period_that_overlaps_and_says_so(tmp_
     run = Run(tmp_path / "own", criteria, sources=BY_PERIOD, periods=PERIODS | {"night": 22})
     assert run.column("level") == {"day": 52, "night": 42}
     assert not run.warnings("cut across")
-    run = Run(tmp_path / "steady", criteria, sources=[plant(lwa=90, operating_percent=50)])
+    run = Run(tmp_path / "steady", criteria)
     assert run.column("indicator") == {"day": "laeq", "night": "laeq"}
-    assert "worst 15 minutes" in run.warnings("operating_percent")[0]
 
 
 def test_a_mean_over_other_hours_is_never_compared(tmp_path):
@@ -264,13 +263,13 @@ def test_buildings_that_share_an_id_each_have_their_own_zones_limit(tmp_path):
     assert len(run.warnings("count as one in the verdicts")) == 1
 
 
-def test_a_source_that_a_case_adds_is_not_left_out_in_silence(tmp_path):
+def test_a_source_that_a_case_adds_is_counted(tmp_path):
     fan = {"at": [90, 0], "height": 4, "values": {"lwa": 90}}
     cases = [{"name": "apart", "sources": [fan]}, {"name": "joined", "sources": [fan | {"layer": "plant"}]}]
     run = Run(tmp_path, {"limits": {"laeq": 50}, "sources": "plant"}, cases=cases)
-    assert len(run.warnings("which the case adds", "cases/apart")) == 1
-    assert not run.warnings("which the case adds", "cases/joined")
-    assert run.table("governing")[["case", "verdict"]].to_numpy().tolist() == [["joined", "exceeds"]]
+    for case in ("apart", "joined"):
+        assert run.table(f"cases/{case}/compliance")["level"][0] == pytest.approx(42 + 10 * math.log10(101), abs=0.01)
+    assert run.table("governing")[["case", "verdict"]].to_numpy().tolist() == [["apart", "exceeds"]]
 
 
 def test_a_case_cannot_name_what_is_both_a_table_and_a_source_layer(tmp_path):

@@ -267,14 +267,16 @@ def test_queensland_adds_the_facades_reflection_once(tmp_path, calculation, own_
     added = [list(run.column("adjustment", receiver).values()) for receiver in ("R1", "H", "R2")]
     assert added == [at_wall, on_facade, [2.5, 2.5]]
     free = run.table("points").iloc[1]
-    assert run.column("margin", "R2") == pytest.approx({"laeq": 57.5 - free["laeq"], "lamax": 79.5 - free["lamax"]})
+    assert run.column("margin", "R2") == pytest.approx(
+        {"laeq": 57.5 - free["laeq"], "lamax_mean15": 79.5 - free["lamax_mean15"]}
+    )
     assert not run.warnings("unverified")
 
 
 def test_queensland_gives_no_verdict_on_a_maximum_that_is_not_computed(tmp_path):
     run = Run(tmp_path, {"standard": "qld-rail", "category": "existing"}, sources=[plant() | {"kind": "rail"}])
     assert run.limits() == [65, 87]
-    assert run.column("reason") == {"laeq": "", "lamax": "no source gives lamax"}
+    assert run.column("reason") == {"laeq": "", "lamax_mean15": "no source gives lamax"}
     assert len(run.warnings("unverified")) == 1
 
 

@@ -2,6 +2,6 @@
 
 from gridcalc.assess.criteria.criterion import Criterion, limits_at
 from gridcalc.assess.criteria.read import read_criteria
-from gridcalc.assess.criteria.verdicts import judge, receivers_of
+from gridcalc.assess.criteria.verdicts import receivers_of
 
-__all__ = ["Criterion", "judge", "limits_at", "read_criteria", "receivers_of"]
+__all__ = ["Criterion", "limits_at", "read_criteria", "receivers_of"]
