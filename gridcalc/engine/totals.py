@@ -82,7 +82,9 @@ def _by_indicator(energies: Energies, layers: Sequence[Sources], settings: Setti
     given = {name: weighted @ weights for name, weights in indicator_weights(settings.periods).items()}
     given |= {"la10": np.cumsum(energies.la10, axis=2)}
     names = indicators(layers, settings)
-    given |= {name: loudest_event(energies.maxima, name, settings) for name in names if name in MAXIMA}
+    maxima, steady = energies.maxima.copy(), np.array([layer.is_own_maximum for layer in layers])
+    maxima[:, :, SLOW][:, steady] = weighted[:, steady].swapaxes(2, 3)
+    given |= {name: loudest_event(maxima, name, settings) for name in names if name in MAXIMA}
     if "lamax_mean15" in names:
         given["lamax_mean15"] = mean_of_highest(energies.passes)
     converted = {name: given[name].copy() for name in names}
@@ -113,8 +115,9 @@ def _sampling_errors(
     errors_db["la10"] = errors_db["laeq"]
     # The variance of the events' channel is kept as a share of its squared energy.
     events_db = in_db(np.sqrt(energies.variance[:, :, EVENTS]), np.ones(1))
+    steady_db = in_db(deviation, energy).max(axis=2) * [layer.is_own_maximum for layer in layers]
     for name in MAXIMA:  # that channel follows the loudest event of all, so a period's own may be rougher
-        errors_db[name] = np.maximum(events_db, errors_db.get(f"l{INDICATORS[name].period}", 0))
+        errors_db[name] = np.maximum(events_db, errors_db.get(f"l{INDICATORS[name].period}", steady_db))
     total = in_db(np.linalg.norm(deviation @ weights["laeq"], axis=1), (energy @ weights["laeq"]).sum(axis=1))
     return total, errors_db
 

@@ -98,10 +98,11 @@ class Sources(Features):
     has_lafmax: bool = False
     counts_trains: bool = False
     is_steady: bool = False  # what it gives while it runs counts as a maximum
+    is_own_maximum: bool = False  # it has no events, as its equivalent level in each period is also its maximum
     notes: str = ""  # the emission method's substitutes and unverified rules, a line each
 
     def has_maximum(self, indicator: str) -> bool:
         """The same for its periods."""
         if indicator.startswith("lafmax"):
             return self.has_lafmax
-        return self.counts_trains if indicator == "lamax_mean15" else self.events is not None
+        return self.counts_trains if indicator == "lamax_mean15" else self.events is not None or self.is_own_maximum

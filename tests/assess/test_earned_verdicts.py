@@ -51,6 +51,12 @@ def test_steady_sources_that_together_exceed_a_maximum_are_not_let_off(tmp_path)
         assert run.column("level")["lamax"] == pytest.approx(spread_db(98, 100) + 10 * math.log10(2), abs=0.01)
 
 
+def test_a_steady_source_is_told_how_far_it_must_fall_for_a_maximum(tmp_path):
+    sources = [plant(name="fan", lwa=105), plant(lwa=0, lwamax=90)]
+    allowed = Run(tmp_path, {"limits": {"lamax": 52}}, sources=sources, treatments={}).table("allowances")
+    assert allowed.set_index("layer").loc["fan", "change_db"] == pytest.approx(52 - spread_db(105, 100), abs=0.011)
+
+
 def test_a_night_source_beyond_reach_is_not_silence(tmp_path):
     sources = [plant(lwa=80, operating_percent_night=0), plant((900, 0), "far", lwa=60)]
     run = Run(tmp_path, {"limits": {"lnight": 45}}, "--set", "calculation.search_radius=300", sources=sources)

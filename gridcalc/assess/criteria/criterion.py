@@ -120,7 +120,7 @@ class Criterion:
         if indicator != "lamax_mean15":
             return indicator, ""
         layers = self.model.inputs.layers
-        counted = [layer for layer in layers if layer.name in sources and layer.events is not None]
+        counted = [layer for layer in layers if layer.name in sources and layer.has_maximum("lamax")]
         trains = [layer for layer in counted if layer.counts_trains]
         # Results hold that mean for each layer, and for all together.
         if trains == counted and len(trains) in (1, sum(layer.counts_trains for layer in layers)) and trains:

@@ -53,11 +53,12 @@ def find_gaps(
 
 def _gives(layer: Sources, indicator: str) -> Bools:
     """By source."""
-    if indicator in MAXIMA and layer.has_maximum(indicator) and layer.events is not None:
-        return np.asarray(layer.events["kind"].any(axis=1))
+    if indicator in MAXIMA and layer.has_maximum(indicator):
+        return np.ones(len(layer), bool) if layer.events is None else np.asarray(layer.events["kind"].any(axis=1))
     return np.full(len(layer), layer.la10_power is not None if indicator == "la10" else indicator not in MAXIMA)
 
 
 def _has_event(layer: Sources, periods: Bools) -> Bools:
-    assert layer.events is not None
+    if layer.events is None:
+        return np.zeros(len(layer), bool)
     return np.asarray((stated_events(layer) & counts_in(layer.events, periods)).any(axis=1))

@@ -163,7 +163,7 @@ def _rows(
             periods = period_weights(engine.scene, measures[0]) > 0
             for name, members in subjects.items():
                 rows = np.isin(parts.of_row[index], members)
-                if measures[0].is_maximum and (layer.events is None or not layer.events["kind"][rows].any()):
+                if measures[0].is_maximum and layer.events is not None and not layer.events["kind"][rows].any():
                     continue
                 today = _terms([shares[column] for column in columns], np.isin(range(len(parts)), members), own_limits)
                 given = values.of(parts.names[members], periods, measures[0].is_maximum) if values else {}

@@ -13,7 +13,7 @@ from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.criteria.gaps import equivalent_of
 from gridcalc.assess.treatments.limits import Engine, Limits, Measure, Scene, energy_by_layer
 from gridcalc.engine.compute import compute_levels
-from gridcalc.engine.energies import Loudest
+from gridcalc.engine.energies import SLOW, Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.maximum import Maxima
 from gridcalc.engine.pass_by import maxima_for
@@ -128,6 +128,9 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> tuple[list[Floats],
             search.finish(jobs)
         for part, loudest in collector.loudest.items():
             maxima[:, part] = loudest.maxima.max(axis=1)
+
+    steady = np.array([layer.is_own_maximum for layer in scene.layers])[parts.layer]
+    maxima[:, :, SLOW, :, 0][:, steady] = by_period[:, steady]
 
     # Scaled to the engine's totals: these are not plain sums for CoRTN, or for a train that stands on two parts.
     shares = []

@@ -97,8 +97,8 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
         layer, power = group.layer[paths["source"]], (group.sources.power * group.method.weighting)[paths["source"]]
         by_period = (batch.out.by_period[: len(paths)] * power).sum(axis=2)
         for index, measure in enumerate(limits.measures):
-            if not measure.is_maximum:
-                energy = by_period @ period_weights(scene, measure) * np.isin(layer, measure.layers)
+            if summed := [own for own in measure.layers if scene.layers[own].is_own_maximum or not measure.is_maximum]:
+                energy = by_period @ period_weights(scene, measure) * np.isin(layer, summed)
                 by_path = sparse.csr_array((energy, (receiver, np.arange(len(paths)))), shape=(count, len(paths)))
                 sums[index] = sums[index] + by_path @ through
         if with_maxima and group.sources.events is not None:
@@ -115,7 +115,7 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
                 each.by_position(measure.layers, periods_of(measure.indicator, scene.settings))
                 for each in passes.values()
             )
-            energy = sparse.vstack([empty, *counted], format="csr")
+            energy = sparse.vstack([energy, *counted], format="csr")
         loudest = energy.sum(axis=1).reshape(-1, count).max(axis=0)
         factor = np.resize(ratio(measure.energy(levels), loudest), energy.shape[0])
         scaled.append(sparse.csr_array(energy.multiply(factor[:, None])))

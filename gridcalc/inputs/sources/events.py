@@ -66,7 +66,7 @@ def with_running_levels(layers: list[Sources]) -> list[Sources]:
 
 def _lacks_running_events(layer: Sources) -> bool:
     if layer.events is None or not layer.is_steady:
-        return layer.is_steady
+        return layer.is_steady and not layer.is_own_maximum
     return bool(layer.power.any() and not (layer.events["rule"] == STEADY).any())
 
 
@@ -85,6 +85,8 @@ def _with_running_events(layer: Sources) -> Sources:
     share, (rows, periods, bands) = layer.operating, layer.power.shape
     together, alone = events = np.zeros((2, rows, periods), event_type(bands))
     sounds = layer.power.any(axis=2)
+    if layer.events is None and (share[sounds] >= 1).all():  # which costs nothing, and adds up over a search's parts
+        return dataclasses.replace(layer, is_own_maximum=True)
     together["kind"], together["rule"], together["power"][..., :bands] = sounds * _RUNNING, STEADY, layer.power
     is_point = (shapely.get_dimensions(layer.geometry) == POINTS) & (layer.radiation is None)
     alone["kind"] = (sounds & (share < 1)) * (_RUNNING + np.ceil(share * _SHARE_STEPS).astype(np.int64))
