@@ -35,7 +35,10 @@ points = {{ path = "{LORIENT}/receivers.shp", z = "ignore" }}
 """
 GROUND = f'ground = "{LORIENT}/ground_type.shp"\nterrain = "{LORIENT}/dem.geojson"\n'
 POWER = 'values = { height = 0.05, spectrum = "traffic" }', {"lwa": "50 + 10 * log10(max(TV_{0}, 1))"}
-TRAFFIC = 'emission = "cortn"\nvalues = { surface = "bituminous" }', {"flow": "TV_{0}", "speed": "LV_SPD_{0}"}
+TRAFFIC = (
+    'emission = "cortn"\nvalues = { surface = "bituminous", heavy_percent = 0 }',
+    {"flow": "TV_{0}", "speed": "LV_SPD_{0}"},
+)
 TRAINS = {"trains": "TV_{0} / 100"}
 NAMES = ["cnossos", "concawe", "cortn", "simple", "nord2000", "nord2000-rail", "nmt96-rail"]
 

@@ -21,6 +21,7 @@ from gridcalc.scene.sources import EVENLY, RAIL_AERODYNAMIC, RAIL_HIGH, RAIL_LOW
 
 HIGH_ABOVE_LOW_M = 3.5
 FASTEST_KMH = 350
+AGREEING_SHARE = 0.05  # between two counts of the same traffic: 0.2 dB
 TRACK_DEFAULTS = {"track_transfer": "mono_medium", "rail_roughness": "M"}
 
 # The law has no list of vehicles. These are our own choices of its rows, and a row's own fields override them.
@@ -47,6 +48,13 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         or_any=["trains"],
     )
     flow_per_h = np.nan_to_num(flow_per_h)
+    if not conditions.is_from_format_1:
+        by_trains = values["trains"] * values["vehicles"] / hours
+        refuse(
+            np.abs(by_trains - flow_per_h) > AGREEING_SHARE * flow_per_h,
+            "give both flow and trains with vehicles, and the two disagree",
+            "The flow counts vehicles per hour, and trains counts those in 24 h or in a period. Keep one of the two.",
+        )
     moving, speed_kmh = flow_per_h > 0, values["speed"]
     require(moving & np.isnan(speed_kmh), "speed")
     refuse(moving & (speed_kmh == 0), "have traffic at a speed of 0", "For standing trains, give idling_hours.")

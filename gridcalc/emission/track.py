@@ -28,7 +28,7 @@ RAIL_ABOVE_M, WHEEL_ABOVE_M = 0.1, 0.6  # over the sleepers: the middle of the r
 
 def emit(values: Values, conditions: Conditions) -> Emission:
     designs, names = conditions.tracks, _design_names(values["design"], conditions.tracks)
-    require(np.isnan(values["trains"]).all(axis=1), "trains")
+    require(~by_row(~np.isnan(values["trains"])), "trains")
     moving, speed_kmh = values["trains"] > 0, values["speed"]
     require(moving & np.isnan(speed_kmh), "speed")
     axles = _axles(values, moving)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats
-from gridcalc.emission.method import Field
+from gridcalc.emission.method import Field, by_row
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.tables.fields import Fields
 
@@ -26,5 +26,5 @@ def read_losses(frame: Frame, fields: Fields) -> Floats:
     loss_db = np.where(np.isnan(loss_db) | (own_absorption & ~own_loss), absorbed_db, loss_db)
     bands_db = fields.read_octaves(frame, "reflection_loss")[0]
     bands_db = np.where(np.isnan(bands_db), loss_db[:, None], bands_db)
-    frame.assume(np.isnan(bands_db).any(axis=1), f"have no reflection_loss, and take {DEFAULT_LOSS_DB:g} dB")
+    frame.assume(by_row(np.isnan(bands_db)), f"have no reflection_loss, and take {DEFAULT_LOSS_DB:g} dB")
     return np.where(np.isnan(bands_db), DEFAULT_LOSS_DB, bands_db)

@@ -81,7 +81,8 @@ def test_rays_from_a_horn_take_its_gain_where_they_leave_it(tmp_path, searches):
 
 def test_long_paths_from_a_distant_town_have_the_exact_la10(tmp_path, searches):
     streets = [LineString([(x, 560), (x + 7, 950)]) for x in range(-400, 401, 50)]
-    tables = town(13) | {"sources": [layer(streets, flow=900, speed=60) | {"emission": "cortn"}], "grid": GRID}
+    roads = layer(streets, flow=900, speed=60, heavy_percent=0) | {"emission": "cortn"}
+    tables = town(13) | {"sources": [roads], "grid": GRID}
     sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 30)
     assert searches
     assert_standard(sampled["la10"] - exact["la10"])

@@ -49,7 +49,7 @@ def test_each_layer_states_the_order_and_radius_of_its_method(tmp_path):
     sources = [
         works | {"name": "fan"},
         works | {"name": "flare", "propagation": "concawe"},
-        layer(ROAD, flow=900, speed=50) | {"name": "road", "emission": "cortn"},
+        layer(ROAD, flow=900, speed=50, heavy_percent=0) | {"name": "road", "emission": "cortn"},
         railway(),
     ]
     summary = run_project(tmp_path, sources=sources, points=points((50, 40))).summary

@@ -134,7 +134,8 @@ def test_distances_beyond_300_m_are_counted(tmp_path):
 
 @pytest.mark.parametrize(("motorway", "lden", "lnight"), [(True, 72.69, 65.14), (False, 68.60, 59.23)])
 def test_trl_converts_the_sum_of_all_layers(tmp_path, motorway, lden, lnight):
-    traffic = {"flow_18h": 20_000 * 10**-0.212 / 2, "speed": 75, "surface": 0, "motorway": motorway}
+    traffic = {"flow_18h": 20_000 * 10**-0.212 / 2, "speed": 75, "heavy_percent": 0, "surface": 0}
+    traffic["motorway"] = motorway
     tables = scene(traffic, (0, 13.5, 0.5), cortn={"laeq": "trl"}, periods={})
     tables["sources"] = [tables["sources"][0] | {"name": name} for name in ("north", "south")]
     [row] = run_project(tmp_path, **tables).points.to_dict("records")
@@ -144,7 +145,7 @@ def test_trl_converts_the_sum_of_all_layers(tmp_path, motorway, lden, lnight):
 
 
 def test_trl_hourly_and_its_explanation(tmp_path):
-    tables = scene({"flow": 1000 * 10**-0.221, "speed": 75}, (0, 13.5, 0.5), cortn={"laeq": "trl"})
+    tables = scene({"flow": 1000 * 10**-0.221, "speed": 75, "heavy_percent": 0}, (0, 13.5, 0.5), cortn={"laeq": "trl"})
     shown = json.loads(command("explain", write_project(tmp_path, **tables), "--at", "0,13.5,0.5", "--json").stdout)
     assert (shown["levels"]["la10"], shown["levels"]["laeq"]) == pytest.approx((70, 66.57), abs=0.02)
     assert shown["sources"][0]["laeq"] == pytest.approx(shown["levels"]["laeq"])

@@ -24,7 +24,10 @@ PLACES = points((25, 5), (45, 45), (95, -35), (160, 8, 12))
 def road(method, name=None, y=0, times=1):
     line = LineString([(0, y), (180, y)])
     if method == "cortn":
-        return layer([line], flow=500 * times, speed=50) | {"emission": "cortn", "name": name or method}
+        return layer([line], flow=500 * times, speed=50, heavy_percent=0) | {
+            "emission": "cortn",
+            "name": name or method,
+        }
     power = {band: level + 10 * np.log10(times) for band, level in POWER.items()}
     return layer([line], height=0.5, **power) | {"propagation": method, "name": name or method}
 

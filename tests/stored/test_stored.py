@@ -47,7 +47,8 @@ def table(folder):
 
 def test_the_project_and_its_saved_case_still_run(kept, tmp_path):
     done("run", kept / "inputs", "--case", kept / "store/saved-cases/wall.case.json", "--out", tmp_path / "wall")
-    done("run", kept / "inputs", "--out", tmp_path / "out")
+    as_then = "--set", "calculation.temperature=10", "--set", 'sources.plant.values.spectrum="500"'  # by the changelog
+    done("run", kept / "inputs", "--out", tmp_path / "out", *as_then)
     then, now = table(kept / "out"), table(tmp_path / "out")
     assert now[LEVELS].to_numpy() == pytest.approx(then[LEVELS].to_numpy(), abs=SAMPLING_DB)
     assert table(tmp_path / "wall").loc["school", "lden_road"] < then.loc["school", "lden_road"] - 3

@@ -100,7 +100,7 @@ def test_axles_are_counted_by_train_by_vehicle_or_by_length(tmp_path):
 
 def test_periods_have_their_own_traffic_and_types_of_train_add_up(tmp_path):
     fast, slow = power_of(tmp_path)[0], power_of(tmp_path, speed=80)[0]
-    by_period = power_of(tmp_path, trains_day=120, trains_evening=0, trains_night=40, speed_night=80)
+    by_period = power_of(tmp_path, trains=160, trains_day=120, trains_evening=0, trains_night=40, speed_night=80)
     assert by_period == pytest.approx(np.array([2 * fast, 0 * fast, slow]))
     assert power_of(tmp_path, lines=[LINE, LINE], speed=[120, 80])[0] == pytest.approx(fast + slow)
 

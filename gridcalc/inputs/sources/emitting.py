@@ -39,7 +39,7 @@ class PartRows(NamedTuple):
 
 def read_values(frame: Frame, fields: Fields, method: Method) -> dict[str, np.ndarray]:
     """Any bands come as unweighted octaves. Where they were others, STEM_thirds says how thirds share each octave."""
-    values = {}
+    values: dict[str, np.ndarray] = {}
     for stem in fields.other_bands:
         octaves_db, shares = fields.read_octaves(frame, stem)
         values |= {f"{stem}_{hz}": octaves_db[..., band] for band, hz in enumerate(OCTAVES_HZ)}
