@@ -38,12 +38,11 @@ def list_versions(location: Location) -> None:
 def export(location: Location, folder: Annotated[Path, typer.Argument(metavar="DIR")], number: Number = None) -> None:
     """Copy a version into a new folder, as gridcalc run would have written it."""
     from gridcalc.project.variants import folder_name
-    from gridcalc.store.outlines import OUTLINES
 
     version = Store(location).version(number)
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder} is not an empty folder. Name a new one.")
-    copy_all(version, LocalStorage(folder), version.sizes().keys() - {"run.json", OUTLINES})
+    copy_all(version, LocalStorage(folder), version.sizes().keys() - {"run.json"})
     cases = [(case, folder / CASES / folder_name(name)) for name, case in version.result.cases.items()]
     for result, place in (*cases, (version.result, folder)):
         summary = result.summary

@@ -21,9 +21,9 @@ from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.overlay import Overlay
 from gridcalc.maps.surface import Smoothing
 from gridcalc.report.plate import Plate
-from gridcalc.store.outlines import has_outlines, read_outlines
+from gridcalc.store.outlines import read_outlines
 from gridcalc.store.result import Result
-from gridcalc.store.scene import INDEX, read_arrays
+from gridcalc.store.scene import read_arrays
 
 PICTURE_CELLS = 1400  # a side; a larger grid is thinned to about the picture's pixels
 CONTOURED_CELLS = 500  # a side; smaller cells than these look smooth as they are
@@ -48,7 +48,7 @@ class Atlas:
 
     @cached_property
     def overlay(self) -> Overlay:
-        return Overlay(**read_outlines(self.result.files)) if has_outlines(self.result.files) else Overlay()
+        return Overlay(**read_outlines(self.result.files))
 
     def survey(self, indicator: str) -> Survey:
         if indicator not in self._surveys:
@@ -97,7 +97,7 @@ class Atlas:
     def name_sources(self, plate: Plate) -> None:
         """Labels the point sources, if they are few."""
         files, sources = self.result.files, self.overlay.sources
-        if files.exists(INDEX) and 0 < (is_point := shapely.get_type_id(sources) == 0).sum() <= NAMED_SOURCES:
+        if 0 < (is_point := shapely.get_type_id(sources) == 0).sum() <= NAMED_SOURCES:
             layers = range(len(self.result.summary["layers"]))
             ids = np.concatenate([read_arrays(files, f"sources/{number}/values")["ids"] for number in layers])
             x, y = shapely.get_coordinates(sources[is_point]).T

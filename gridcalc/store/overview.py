@@ -96,10 +96,6 @@ def strides_of(shape: tuple[int, int]) -> list[int]:
     return strides
 
 
-def has_overview(files: Files) -> bool:
-    return files.exists(INDEX) and json.loads(files.read(INDEX))["format_version"] == OVERVIEW_FORMAT
-
-
 def write_overview(files: Files, folder: Path) -> None:
     """Reads each stored chunk once, and holds one chunk of the overview at a time."""
     (planes, shape), target = open_planes(files), LocalStorage(folder)

@@ -82,7 +82,6 @@ def make_results(folder):
         assert outcome.status == 0, outcome.stderr
     with hurried():
         gridcalc.run(write_project(folder / "plain", crs=None, **street()), out=folder / "local", workers=1)
-    shutil.copytree(folder / "local", folder / "old", ignore=shutil.ignore_patterns("map.scene"))
     shutil.copytree(folder / "local", folder / "earlier")
     summary = json.loads((folder / "local/run.json").read_text())
     (folder / "earlier/run.json").write_text(json.dumps(summary | {"engine_version": "another"}))
@@ -93,7 +92,7 @@ def make_results(folder):
 @pytest.fixture(scope="session")
 def viewed(tmp_path_factory):
     make_results(folder := tmp_path_factory.mktemp("viewed"))
-    maps = [folder / name for name in ("moved", "store", "local", "old", "earlier")]
+    maps = [folder / name for name in ("moved", "store", "local", "earlier")]
     with Service(folder / "service", *maps, token="") as service:
         token = re.search(r"#token=(\S+)", (folder / "service/log.txt").read_text())[1]
         yield SimpleNamespace(

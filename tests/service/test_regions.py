@@ -1,7 +1,5 @@
 """Large grids: what a wide view reads, and that it shows the same as the cells."""
 
-import shutil
-
 import numpy as np
 import pytest
 from fastapi.testclient import TestClient
@@ -94,19 +92,6 @@ def test_a_coarse_preview_adds_its_change_to_the_stored_cells(tmp_path, monkeypa
     for x, y in ((15, 5), (25, 15), (45, 35), (175, -55)):
         expected = float(result.grid.laeq.sel(x=x, y=y)) + 10 * np.log10(0.4)
         assert colour_at(http, LATEST, (x, y), 22, preview=shown["id"]) == colour_of(expected, scale)
-
-
-@hurried()
-def test_a_result_without_an_overview_shows_the_same_wide_view(tmp_path):
-    tables = street(buildings=None, grid={"spacing": 10, "bounds": [-3000, -60, 3000, 60], "corridor": 60})
-    gridcalc.run(write_project(tmp_path, **tables), out=tmp_path / "store", workers=1)
-    url = f"{LATEST}/tiles/levels/{locate((90, 0), 11)[0]}.png"
-    expected = picture(client(tmp_path / "store", tmp_path), url)
-    for name in ("map.overview", "map.scene"):
-        shutil.rmtree(tmp_path / "store" / name)
-    http = client(tmp_path / "store", tmp_path)
-    assert picture(http, url) == expected and expected.getbbox()
-    assert "no overview" in http.get(f"{LATEST}/view").json()["notices"][1]
 
 
 @pytest.mark.parametrize("chunk", [50, 700])

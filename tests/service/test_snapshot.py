@@ -17,8 +17,6 @@ from gridcalc.schedule.model import apply_case, read_model
 from gridcalc.schedule.plan import make_plan
 from gridcalc.schedule.snapshot import read_snapshot, write_snapshot
 from gridcalc.schedule.stored_terrain import has_ground
-from gridcalc.store.outlines import OUTLINES, read_outlines
-from gridcalc.store.records import encode
 from gridcalc.store.result import RUN_FORMAT, Result, write_summary
 from gridcalc.store.storage import LocalStorage
 from tests.projects import CRS, layer, points, write_project
@@ -80,10 +78,3 @@ def test_the_scene_of_another_run_or_format_is_refused(tmp_path):
         path.write_text(json.dumps(index | change))
         with pytest.raises(InputError, match=said):
             read_snapshot(Result(LocalStorage(tmp_path)))
-
-
-def test_the_outlines_of_an_old_version_are_still_read(tmp_path):
-    house = shapely.box(0, 0, 9, 9)
-    wkb = np.frombuffer(shapely.GeometryCollection([house]).wkb, np.uint8)
-    (tmp_path / OUTLINES).write_bytes(encode({"buildings": wkb}))
-    assert read_outlines(LocalStorage(tmp_path))["buildings"].tolist() == [house]

@@ -168,18 +168,6 @@ def test_a_map_in_local_metres_is_laid_on_the_equator(viewed):
         )
 
 
-def test_a_result_without_a_scene_shows_its_levels_and_says_what_it_lacks(viewed):
-    old, local = "/maps/old/versions/latest", "/maps/local/versions/latest"
-    view = viewed.http.get(f"{old}/view").json()
-    assert not view["has"]["scene"] and "Compute it again" in view["notices"][0]
-    tiles = [viewed.http.get(f"{version}/tiles/levels/16/32768/32767.png").content for version in (old, local)]
-    assert tiles[0] == tiles[1]
-    for kind in ("scene", "solids"):
-        assert ok(viewed.http.get(f"{old}/tiles/{kind}/16/32768/32767.mvt")).content == b""
-    refused = viewed.http.get(f"{old}/explain?x=5&y=5")
-    assert (refused.status_code, refused.json()["detail"]) == (422, view["notices"][0])
-
-
 @pytest.mark.parametrize(
     ("path", "status", "said"),
     [

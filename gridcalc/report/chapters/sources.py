@@ -13,21 +13,20 @@ from gridcalc.report.document import GENERAL, TEXT, Column, Table
 from gridcalc.report.subject import Subject
 from gridcalc.report.wording import capital, quoted
 from gridcalc.schedule.stored_frames import read_frames
-from gridcalc.store.scene import INDEX, read_index
+from gridcalc.store.scene import read_index
 
 CASE, SOURCE = "Case", "Source"
 MOST_ROWS = 15
 
 
 def source_tables(subject: Subject) -> Iterator[Table]:
-    """One for each layer. Results from before there was a stored scene have none."""
+    """One for each layer."""
     by_layer = defaultdict(list)
     for case, result in subject.results.items():
-        if result.files.exists(INDEX) and (tables := read_index(result.files).get("tables")):
-            frames = read_frames(result.files, tables, None)
-            for number, layer in enumerate(result.summary["layers"]):
-                if len(frames.sources[number]):
-                    by_layer[layer["name"]].append((case, _given(*frames.source_fields(number))))
+        frames = read_frames(result.files, read_index(result.files)["tables"], None)
+        for number, layer in enumerate(result.summary["layers"]):
+            if len(frames.sources[number]):
+                by_layer[layer["name"]].append((case, _given(*frames.source_fields(number))))
     for layer, parts in by_layer.items():
         yield _table(layer, parts, subject.name)
 

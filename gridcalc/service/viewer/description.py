@@ -20,14 +20,12 @@ from gridcalc.service.catalog import Map
 from gridcalc.service.viewer.levels import Choice, within
 from gridcalc.service.viewer.previews import Computed, Patch, Preview
 from gridcalc.service.viewer.reports import NO_REPORT, report_names
-from gridcalc.service.viewer.view import NO_SCENE, View
-from gridcalc.store.overview import has_overview
+from gridcalc.service.viewer.view import View
 
 OTHER_ENGINE = (
     "Another release of gridcalc computed this map. Explanations and previews use its inputs, but this release's "
     "engine, so their levels may differ from the map's."
 )
-NO_OVERVIEW = "This result has no overview, so the first wide view reads all of its levels and takes longer."
 DRAWN_ID = re.compile(r"(Barrier|Source|Receiver) \d+")
 
 
@@ -37,8 +35,6 @@ def colour_scale(base: View, *, difference: bool) -> Scale:
 
 
 def notices(view: View) -> list[str]:
-    if not view.has_scene:
-        return [NO_SCENE] + [NO_OVERVIEW] * bool(view.grid and view.strides()[1:] and not has_overview(view.files))
     return [OTHER_ENGINE] * (view.summary["engine_version"] != engine_version())
 
 
@@ -80,8 +76,7 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
             for name in ("levels", "difference")
         },
         "has": {
-            "scene": view.has_scene,
-            "terrain": view.has_scene and bool(summary["settings"]["terrain"]),
+            "terrain": bool(summary["settings"]["terrain"]),
             **{name: view.has(name) for name in ("facades", "points", "compliance")},
         },
         "notices": notices(view),

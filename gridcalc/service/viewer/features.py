@@ -35,13 +35,9 @@ class Cutter:
         self._bounds = view.projection().tile_bounds(tile, mvt.BUFFER / mvt.EXTENT)
         self._thinnest_m = max(WALL_RADIUS_M, tile.side_m / mvt.EXTENT)  # or a solid would be rounded away
 
-    def scene(self, model: Model | None) -> bytes:
+    def scene(self, model: Model) -> bytes:
         if not (bounds := self._bounds):
             return b""
-        if model is None:
-            outlines = self._view.outlines().items()
-            near = {name: all_[shapely.intersects(all_, shapely.box(*bounds))] for name, all_ in outlines}
-            return b"".join(self._layer(name, shapes[self._largest(shapes)], {}) for name, shapes in near.items())
         site = model.inputs.site
         buildings, barriers = self._near(site.buildings, bounds), self._near(site.barriers, bounds)
         roofs_m = buildings.roof_m - self._ground_m(site, buildings.geometry)
@@ -72,10 +68,10 @@ class Cutter:
             for name, table in tables.items()
         )
 
-    def solids(self, shown: Shown, model: Model | None) -> bytes:
+    def solids(self, shown: Shown, model: Model) -> bytes:
         if not self._bounds or self._tile.z < SOLIDS_FROM_ZOOM:
             return b""
-        parts = [*(self._scene_solids(model, self._bounds) if model else ())]
+        parts = list(self._scene_solids(model, self._bounds))
         for name, kind in (("facades", "facade"), ("points", "receiver")):
             table = self._thinned(shown.at_receivers(name, self._bounds), "level")
             parts.append(self._cubes(_points(table), table["height"].to_numpy(), kind=kind, **table[["id", "level"]]))

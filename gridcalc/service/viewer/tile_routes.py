@@ -62,8 +62,8 @@ class TileRequest:
         return colour_scale(self._base, difference=self._wanted.difference)
 
     @property
-    def model(self) -> Model | None:
-        return self._library.model(self.view, self._wanted.preview) if self.view.has_scene else None
+    def model(self) -> Model:
+        return self._library.model(self.view, self._wanted.preview)
 
     def answer(self, content: bytes, media_type: str) -> Response:
         lasts = self._wanted.r == self._base.revision and self._wanted.from_version != "latest"

@@ -2,10 +2,7 @@
 
 import hashlib
 import json
-import shutil
 import threading
-import uuid
-import weakref
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar
@@ -14,24 +11,16 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from gridcalc.arrays import Bounds, Geometries
+from gridcalc.arrays import Bounds
 from gridcalc.catalogue.indicators import usual_indicator
 from gridcalc.engine.settings import MAX_ORDER
-from gridcalc.errors import InputError
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.snapshot import read_snapshot
 from gridcalc.service.catalog import Catalog, Edition
 from gridcalc.service.viewer.projection import Projection, widened
-from gridcalc.store import scene
-from gridcalc.store.outlines import has_outlines, read_outlines
-from gridcalc.store.overview import Plane, has_overview, open_planes, strides_of, write_overview
-from gridcalc.store.storage import Files, LocalStorage
+from gridcalc.store.overview import Plane, open_planes, strides_of
 
 MARGIN_M = 100.0  # round the receivers of a map without a grid
-NO_SCENE = (
-    "This result was made before results kept their scene. Its levels are shown, but they cannot be explained, "
-    "changed or seen in 3D. Compute it again with gridcalc run or gridcalc refresh."
-)
 _T = TypeVar("_T")
 
 
@@ -56,7 +45,6 @@ class View:
         self.locks: dict[tuple, threading.Lock] = {}
         self.opened: dict[tuple, Any] = {}
         self.revision = hashlib.sha256(json.dumps([str(self.files), self.summary]).encode()).hexdigest()[:16]
-        self.has_scene = self.files.exists(scene.INDEX)
         settings = self.summary["settings"]
         self.grid: dict[str, Any] | None = settings["grid"]
         self.layers: list[str] = [layer["name"] for layer in self.summary["layers"]]
@@ -84,14 +72,7 @@ class View:
 
     @_once
     def model(self) -> Model:
-        if not self.has_scene:
-            raise InputError(NO_SCENE)
         return read_snapshot(self.edition.result)
-
-    @_once
-    def outlines(self) -> dict[str, Geometries]:
-        """All that is known of the scene of an old result."""
-        return read_outlines(self.files) if has_outlines(self.files) else {}
 
     def has(self, name: str) -> bool:
         return f"{name}.gpkg" in self.summary["files"]
@@ -123,16 +104,7 @@ class View:
 
     def plane(self, name: str, stride: int) -> Plane:
         plane = self.planes()[0][name]
-        return plane if stride == 1 else plane.coarser(self._overview(), name, stride)
-
-    @_once
-    def _overview(self) -> Files:
-        if has_overview(self.files):
-            return self.files
-        folder = self._catalog.scratch / uuid.uuid4().hex
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        write_overview(self.files, folder)
-        return LocalStorage(folder)
+        return plane if stride == 1 else plane.coarser(self.files, name, stride)
 
     @_once
     def level_range(self, indicator: str) -> tuple[float, float]:

@@ -10,7 +10,7 @@ export function chosen() {
   const named = (name) => view.indicators.find((each) => each.name === name);
   const indicator = named(state.indicator) ?? named(view.indicator);
   const layer = indicator.by_layer && view.layers.some(({ name }) => name === state.layer) ? state.layer : null;
-  const hasOrders = !layer && view.orders.highest > 0 && (view.orders.stored || view.has.scene);
+  const hasOrders = !layer && view.orders.highest > 0;
   const against = otherSide(hasOrders);
   // Orders that are computed on demand exist on this side of a difference only.
   const canSlide = hasOrders && (view.orders.stored || !against || against.kind === "order");

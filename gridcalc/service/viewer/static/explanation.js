@@ -13,7 +13,7 @@ export function followExplanation() {
 
 function wanted() {
   const { view, at, preview, connection } = state;
-  if (!at || !view?.has.scene) return null;
+  if (!at || !view) return null;
   const query = { ...at, order: chosen().order, case: view.case, preview: preview?.hasEdits ? preview.id : null };
   return { path: withQuery(`${versionPath(view.version)}/explain`, query), revision: view.revision, connection };
 }

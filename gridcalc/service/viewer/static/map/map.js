@@ -48,7 +48,7 @@ export async function createMap() {
   watch(["view"], () => {
     if (!isPlaced) showAll();
     isPlaced = Boolean(state.view);
-    $("three-d").hidden = !state.view?.has.scene;
+    $("three-d").hidden = !state.view;
     if ($("three-d").hidden && state.threeD) showThreeD(false);
   });
 }

@@ -31,7 +31,7 @@ export function showChoices() {
       $("notices"),
       state.view?.notices.map((notice) => h("p", { className: "notice" }, notice)),
     );
-    $("invitation").hidden = !state.view?.has.scene;
+    $("invitation").hidden = !state.view;
   });
 }
 
@@ -111,10 +111,10 @@ function chooseCase(value) {
 }
 
 function showOrders() {
-  const { highest, stored } = state.view.orders;
+  const { highest } = state.view.orders;
   const { layer, order, canSlide, needsOrders } = chosen();
   const text = describeOrder(order ?? highest);
-  $("orders").hidden = !highest || !(stored || state.view.has.scene);
+  $("orders").hidden = !highest;
   Object.assign($("order"), { max: highest, value: order ?? highest, disabled: !canSlide, ariaValueText: text });
   $("order-text").textContent = order === null ? `all: ${text}` : text;
   $("order-here").hidden = !needsOrders;

@@ -28,7 +28,7 @@ export function showExplanation() {
     if (explanation && explanation.status !== "outside_map") showPlace(explanation.receiver);
   });
   watch(["view"], () => {
-    $("place").hidden = !state.view?.has.scene;
+    $("place").hidden = !state.view;
     $("place-hint").textContent =
       `In ${state.view?.crs ?? "the project's own coordinates"}. The height is above the ground.`;
   });
@@ -41,8 +41,7 @@ function showPlace(receiver) {
 }
 
 function answer() {
-  const { explanation, view } = state;
-  if (!view.has.scene) return [hint("This result cannot be explained."), view.notices.map((notice) => hint(notice))];
+  const { explanation } = state;
   if (!explanation && state.explaining) return hint("Tracing the paths. The first answer takes longest.");
   if (!explanation)
     return h(

@@ -34,11 +34,11 @@ export function showWhatIf() {
   $("show-change").onchange = ({ target }) => update({ against: target.checked ? "edits" : null });
 
   watch([...CHOICE_KEYS, "computing"], () => {
-    for (const button of $("tools").children) button.disabled = !state.view?.has.scene;
+    for (const button of $("tools").children) button.disabled = !state.view;
     if (!state.view) return;
     $("show-change").parentElement.hidden = !hasEdits();
     $("show-change").checked = state.against === "edits";
-    fill($("effect"), state.view.has.scene ? hasEdits() && effect() : state.view.notices.map((notice) => hint(notice)));
+    fill($("effect"), hasEdits() && effect());
   });
 }
 
