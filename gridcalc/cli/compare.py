@@ -18,10 +18,13 @@ def compare(
 ) -> None:
     """Write the differences between two results or versions: a grid, its picture, tables and a summary."""
     from gridcalc.assess.compare import compare_results
+    from gridcalc.project.portable import portable_path
     from gridcalc.schedule.progress import warn
     from gridcalc.store.versions import open_result
 
-    summary = compare_results(open_result(first), open_result(second), (first, second), out)
+    beside = Path(first).absolute().parent  # the comparison is handed on, so it names no folder above that
+    a, b = (portable_path(Path(name), beside) if Path(name).is_absolute() else name for name in (first, second))
+    summary = compare_results(open_result(first), open_result(second), (a, b), out)
     for note in summary["notes"]:
         warn(note)
     if as_json:

@@ -62,6 +62,7 @@ class Frame:
     decimals: dict[str, str | None] = field(default_factory=dict)  # the same, for columns from a joined file
     assumed: dict[str, list[tuple[np.ndarray, str]]] = field(default_factory=dict)  # by column: labels, and what for
     used: set[str] = field(default_factory=set)  # the columns that have been read
+    needed: set[str] = field(default_factory=set)  # those that a result must keep. All copies of a frame share this
     alterations: tuple[Alteration, ...] = ()
     altered: Bools | None = None  # (row, alteration)
     train_types: "Frame | None" = None  # read with its layer, so that a case opens no file
@@ -112,6 +113,7 @@ class Frame:
         return matches[0] if matches else None
 
     def column(self, name: str) -> pd.Series:
+        self.needed.add(name)
         if name not in self.used:
             self.used.add(name)
             for labels, what in self.assumed.get(name, []):

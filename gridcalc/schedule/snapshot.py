@@ -14,6 +14,7 @@ from gridcalc.engine.settings import Settings
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs
 from gridcalc.project import Project
+from gridcalc.project.portable import with_portable_paths
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Barriers, Buildings, GroundZones, Site
@@ -48,7 +49,7 @@ def write_snapshot(folder: Path, model: Model, plan: Plan) -> None:
         "points": inputs.points is not None,
         "tables": write_frames(folder, inputs.frames, model.project),
     }
-    write_index(folder, index)
+    write_index(folder, with_portable_paths(index, model.project, model.cases))
 
 
 def read_snapshot(result: Result) -> Model:

@@ -13,6 +13,8 @@ from gridcalc.inputs.frame import Alteration, Frame, plain
 from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.sources.layer import method_of
+from gridcalc.inputs.sources.repeats import with_only
+from gridcalc.inputs.tables.names import needed_columns
 from gridcalc.project import Project
 from gridcalc.project.layers import Layer, SourceLayer
 from gridcalc.project.model import Periods
@@ -69,6 +71,8 @@ def _hash(frame: Frame, expressions: Iterable[str]) -> int:
 
 
 def _write(folder: Path, part: str, frame: Frame) -> dict[str, Any]:
+    """Only the columns that were read: others may hold anything, such as the names of owners."""
+    frame = with_only(frame, needed_columns(frame))
     arrays = {name: array for name in _ARRAYS if (array := getattr(frame, name)) is not None}
     for number, (_, column) in enumerate(frame.table.items()):
         is_plain = isinstance(column.dtype, np.dtype) and column.dtype != object

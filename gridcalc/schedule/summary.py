@@ -4,10 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from gridcalc.engine.compute import engine_version, method_notes, range_rules
 from gridcalc.engine.reach import search_radius_m
+from gridcalc.project.portable import portable_path, with_portable_paths
 from gridcalc.schedule.compute import Work
 from gridcalc.schedule.layer_reach import layer_entries, radii_in_words
 from gridcalc.schedule.model import Model
@@ -33,7 +35,8 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
         settings["grid"]["bounds"] = [west - half_m, south - half_m, east + half_m, north + half_m]
     audible = sum(tile.cost > 0 for tile in plan.tiles)
     orders = {int(key.split()[1]): count for key, count in total.items() if key.startswith("order ")}
-    return {
+    folder = model.project.folder.resolve()
+    summary = {
         "format_version": RUN_FORMAT,
         "version": __version__,
         "engine_version": engine_version(),
@@ -46,7 +49,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
         "layers": layer_entries(model),
         "period_hours": dict(model.settings.periods),
         "settings": settings,
-        "input_hashes": {str(path): value for path, value in inputs.hashes.items()},
+        "input_hashes": {portable_path(Path(path), folder): value for path, value in inputs.hashes.items()},
         "counts": inputs.counts,
         "defaults": inputs.defaults,
         "notes": [*inputs.notes, *plan.notes],
@@ -71,6 +74,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
             "empty": len(plan.tiles) - audible,
         },
     }
+    return with_portable_paths(summary, model.project, model.cases)
 
 
 def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:

@@ -177,7 +177,7 @@ def test_a_file_can_extend_a_standard(tmp_path):
     criteria["zones"] = layer([box(50, -50, 110, 50), box(110, -50, 250, 50)], land_use=["residential", "park"])
     run = Run(tmp_path, criteria, points=points((100, 0), (200, 0)))
     assert (run.limits(), run.limits("R2")) == ([52, 41], [46, 38])
-    assert str(tmp_path / "town.toml") in run.json("run.json")["input_hashes"]
+    assert "town.toml" in run.json("run.json")["input_hashes"]
     marks = {n["key"]: n["mark"] for n in run.json("assessment.json")["criteria"]["criteria"][0]["numbers"]}
     assert marks["factors.residential.night"] == "own"
     assert marks["factors.residential.day"].startswith("unverified")

@@ -20,6 +20,7 @@ from gridcalc.inputs.tables.joins import column_named, comparable_keys
 
 KINDS = ("train_type", "vehicle")
 _ROW_NUMBERS = ("fid", "ogc_fid", "objectid")
+_VARIANT = "variant of the row"
 _TIME = re.compile(
     r"(\w+_)?(?<!per_)(year|yr|annee|année|jahr|month|date|datum|datetime|time|timestamp|hour|heure|stunde)(_\w+)?"
     r"|(week)?day|period|interval"
@@ -60,7 +61,7 @@ def without_duplicates(frame: Frame, fields: Fields, method: Method) -> Frame:
     shapes = shape_keys(frame.geometry)
     if not repeats(shapes).any():
         return frame
-    columns = [cells.texts(frame.table[name]) for name in frame.table if name.lower() not in _ROW_NUMBERS]
+    columns = _cells(frame)
     altered = [rows for rows, _ in frame.altered_rows()]  # what a case adds has no cells to tell it apart
     is_feature = ~repeats(shapes, frame.labels)  # and not a further row of its join
     again: Bools = repeats(shapes, *columns, *altered) & is_feature
@@ -86,13 +87,25 @@ def without_duplicates(frame: Frame, fields: Fields, method: Method) -> Frame:
     return frame.leave_out(copies, "duplicate", "counted once, as shape, id and all columns are the same")
 
 
+def with_only(frame: Frame, columns: list[str]) -> Frame:
+    """Rows of one shape that other columns told apart still differ, by a number that says nothing else."""
+    table = frame.table[columns]
+    if frame.role == "sources" and len(columns) < frame.table.shape[1] and repeats(shape_keys(frame.geometry)).any():
+        table = table.assign(**{_VARIANT: group_rows(np.zeros(len(frame)), *_cells(frame))})
+    return frame.replace(table=table, decimals={name: mark for name, mark in frame.decimals.items() if name in table})
+
+
+def _cells(frame: Frame) -> list[Texts]:
+    return [cells.texts(frame.table[name]) for name in frame.table if name.lower() not in _ROW_NUMBERS]
+
+
 def _keys(frame: Frame, names: tuple[str, ...] | list[str]) -> list[Texts]:
     """Of those fields or columns that the layer has."""
     keys = []
     for name in names:
         text = frame.spec.columns.get(plain(name))
         if column := frame.find(text or name) or frame.find((text or name)[:10]):
-            keys.append(comparable_keys(frame.table[column], True))
+            keys.append(comparable_keys(frame.column(column), True))
         elif text:
             keys.append(comparable_keys(pd.Series(evaluate(frame, f"columns.{name}", text)), True))
     return keys

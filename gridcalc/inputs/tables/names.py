@@ -51,6 +51,7 @@ def match_columns(frame: Frame, fields: Sequence[Field], other_bands: Collection
     matched |= _cut_columns(frame, [c for c in uncut if c not in headers or is_octave(c)], may_be_cut, matched)
 
     taken = {*matched.values(), *headers}
+    frame.needed.update(taken)
     unread = [column for column in free if column not in taken and plain(column) not in matched]
     if not frame.is_from_format_1:
         refuse_unread(frame, unread, by_name, matched)
@@ -58,6 +59,12 @@ def match_columns(frame: Frame, fields: Sequence[Field], other_bands: Collection
         if known := _known_vehicles(plain(column), list(by_name)):
             frame.record.warn(f"{frame.file}: the column {column} is not read. {known}")
     return matched
+
+
+def needed_columns(frame: Frame) -> list[str]:
+    """Of a layer that has been read: those from which it can be built again."""
+    spoken_for = _spoken_for(frame)
+    return [column for column in frame.table if column in frame.needed or plain(column) in spoken_for]
 
 
 def _refuse_unknown_keys(frame: Frame, names: list[str]) -> None:
