@@ -112,16 +112,19 @@ def town(folder, spacing_m):
 def corridor(folder):
     from fastapi.testclient import TestClient
 
+    from gridcalc.service.access import Access
     from gridcalc.service.app import create_app
     from gridcalc.service.catalog import Catalog
-    from gridcalc.service.guard import Tokens
 
     gridcalc("refresh", write_corridor(folder, 200), "--store", folder / "store")
     result, version = open_result(folder / "store"), "/maps/store/versions/latest"
     print(f"{result.grid.laeq.size:,} cells, with {len(result.files.sizes('map.zarr/laeq/c')):,} chunks of levels")
     keys, read = [], Version.read
     Version.read = lambda files, key: keys.append(key) or read(files, key)
-    http, started = TestClient(create_app(Catalog([str(folder / "store")], folder), None, Tokens(None))), time.time()
+    http, started = (
+        TestClient(create_app(Catalog([str(folder / "store")], folder), None, Access.at("0.0.0.0", None, public=True))),
+        time.time(),
+    )
     bounds = http.get(f"{version}/view").json()["bounds"]
     for tile in (tiles := tiles_over(bounds, 10)):
         for name in ("levels/{}.png", "contours/{}.mvt", "scene/{}.mvt"):

@@ -67,7 +67,7 @@ services:
     command: gridcalc serve s3://maps/region --host 0.0.0.0 --data /data --jobs /state/jobs --scheduler tcp://scheduler:8786
     environment:
       <<: *s3
-      GRIDCALC_TOKEN: ${GRIDCALC_TOKEN:?choose the token that jobs need}
+      GRIDCALC_TOKEN: ${GRIDCALC_TOKEN:?choose the token that the API needs}
     volumes: ["state:/state", *data]
     networks: [cluster, front]
     ports: ["127.0.0.1:${GRIDCALC_PORT:-8000}:8000"]
@@ -83,7 +83,12 @@ services:
     <<: *gridcalc
     profiles: [nightly]
     restart: "no"
-    command: gridcalc refresh /data/project.toml --store s3://maps/region --draw --scheduler tcp://scheduler:8786
+    command: # pruning comes first, so that a full store cannot stop every night
+      - sh
+      - -c
+      - |
+        timeout 1h gridcalc versions prune s3://maps/region --keep ${GRIDCALC_KEEP:-30}
+        exec timeout --kill-after=1m 20h gridcalc refresh /data/project.toml --store s3://maps/region --draw --scheduler tcp://scheduler:8786
     environment: *s3
     volumes: ["state:/state", *data]
     depends_on: *ready

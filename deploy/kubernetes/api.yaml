@@ -27,13 +27,15 @@ spec:
           ports: [{ name: http, containerPort: 8000 }]
           readinessProbe: { httpGet: { path: /health, port: http }, timeoutSeconds: 15, periodSeconds: 20 }
           # Not /health: a restart would not mend the object store.
-          livenessProbe: { httpGet: { path: /, port: http }, timeoutSeconds: 10, initialDelaySeconds: 60 }
+          livenessProbe: { httpGet: { path: /metrics, port: http }, timeoutSeconds: 15, initialDelaySeconds: 60 }
           volumeMounts:
             - { name: data, mountPath: /data, readOnly: true }
             - { name: state, mountPath: /state }
+            - { name: kernels, mountPath: /kernels }
       volumes:
         - { name: data, persistentVolumeClaim: { claimName: gridcalc-data, readOnly: true } }
         - { name: state, persistentVolumeClaim: { claimName: gridcalc-state } }
+        - { name: kernels, persistentVolumeClaim: { claimName: gridcalc-kernels } }
 ---
 apiVersion: v1
 kind: Service

@@ -51,6 +51,8 @@ spec:
             - secretRef: { name: gridcalc-s3 }
           securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: [ALL] } }
           resources: { requests: { cpu: "1", memory: 1Gi }, limits: { memory: 2Gi } }
+          volumeMounts: [{ name: kernels, mountPath: /kernels }]
+      volumes: [{ name: kernels, persistentVolumeClaim: { claimName: gridcalc-kernels } }]
 ---
 # Whoever reaches the scheduler or a worker can run any code there.
 apiVersion: networking.k8s.io/v1

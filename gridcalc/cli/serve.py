@@ -16,6 +16,12 @@ def serve(
     ],
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free one.")] = 8000,
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="0.0.0.0 opens it to other machines.")] = "127.0.0.1",
+    public: Annotated[
+        bool, typer.Option("--public", help="Let other machines read the maps without the token.")
+    ] = False,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The name under which a proxy offers the service.")
+    ] = None,
     data: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Take jobs that read only this folder. Set GRIDCALC_TOKEN too.")
     ] = None,
@@ -23,6 +29,7 @@ def serve(
         Path | None, typer.Option(metavar="DIR", help="Where jobs are kept. Default: under ~/.local/state/gridcalc.")
     ] = None,
     queue: Annotated[int, typer.Option(min=1, metavar="N", help="The most jobs that may wait or run.")] = 16,
+    job_hours: Annotated[float, typer.Option(min=0.0001, metavar="H", help="A job that runs longer fails.")] = 20,
     basemap: Annotated[
         str | None, typer.Option(metavar="URL", help="Raster tiles to lay under the map, with {z}, {x} and {y}.")
     ] = None,
@@ -43,6 +50,9 @@ def serve(
         data=data,
         jobs=jobs,
         most_jobs=queue,
+        job_hours=job_hours,
+        public=public,
+        hosts=allow_host or (),
         resources=Resources(workers, scheduler),
         basemap=Basemap(basemap, attribution) if basemap else None,
     )

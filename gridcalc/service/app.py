@@ -12,9 +12,11 @@ from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram, generate_latest
 
 from gridcalc.errors import InputError
+from gridcalc.service.access import Access
 from gridcalc.service.catalog import Catalog, NotFound
 from gridcalc.service.confinement import Forbidden
-from gridcalc.service.guard import Guard, Tokens
+from gridcalc.service.guard import Guard
+from gridcalc.service.health import Health
 from gridcalc.service.job_routes import job_routes
 from gridcalc.service.jobs import QueueFull
 from gridcalc.service.map_routes import map_routes
@@ -31,7 +33,7 @@ STATUSES = {InputError: 422, Forbidden: 403, NotFound: 404, QueueFull: 429}
 _log = logging.getLogger("uvicorn.error")
 
 
-def create_app(catalog: Catalog, runner: Runner | None, tokens: Tokens, basemap: Basemap | None = None) -> FastAPI:
+def create_app(catalog: Catalog, runner: Runner | None, access: Access, basemap: Basemap | None = None) -> FastAPI:
     @asynccontextmanager
     async def with_jobs(_: FastAPI) -> AsyncIterator[None]:
         if runner:
@@ -42,26 +44,21 @@ def create_app(catalog: Catalog, runner: Runner | None, tokens: Tokens, basemap:
 
     # FastAPI's own documentation pages would load scripts from the internet.
     app = FastAPI(title="gridcalc", version=__version__, docs_url=None, redoc_url=None, lifespan=with_jobs)
-    app.include_router(map_routes(catalog))
+    app.include_router(map_routes(catalog, access))
     app.include_router(job_routes(catalog, runner))
     library = Library(catalog)
-    app.include_router(page_routes(tokens, basemap, takes_jobs=bool(runner)), tags=["viewer"])
+    app.include_router(page_routes(access, basemap, takes_jobs=bool(runner)), tags=["viewer"])
     for routes in (view_routes, tile_routes, saved_routes):
         app.include_router(routes(library), tags=["viewer"])
-    app.add_middleware(Guard, tokens=tokens)
+    app.add_middleware(Guard, access=access)
     _add_error_answers(app)
-    _add_metrics(app, StateCollector(catalog, runner.queue if runner else None), security_headers(basemap))
+    health = Health(catalog, takes_jobs=bool(runner))
+    _add_metrics(app, health, runner, security_headers(basemap), is_private=not access.is_open)
 
     @app.get("/health", tags=["operations"], responses={503: {"description": "A map or the jobs cannot be reached"}})
-    def health(response: Response) -> dict[str, str | list[str]]:
+    async def check_health(response: Response) -> dict[str, str | list[str]]:
         problems = ["Jobs have stopped."] if runner and not runner.is_alive else []
-        for name, served in catalog.maps.items():
-            try:
-                if served.is_plain or ((store := served.store) and store.latest_number() is not None):
-                    served.edition("latest")
-            except (OSError, InputError, NotFound) as error:
-                _log.error("%s", error)
-                problems.append(f"The map {name} cannot be read.")
+        problems += [state.problem for state in (await health.states()).values() if state.problem]
         response.status_code = 503 if problems else 200
         return {"status": "failing" if problems else "ok", "problems": problems}
 
@@ -88,9 +85,10 @@ def _add_error_answers(app: FastAPI) -> None:
         return JSONResponse({"detail": "The storage has failed. The service's log says how."}, 503)
 
 
-def _add_metrics(app: FastAPI, state: StateCollector, headers: dict[str, str]) -> None:
+def _add_metrics(
+    app: FastAPI, health: Health, runner: Runner | None, headers: dict[str, str], *, is_private: bool
+) -> None:
     registry = CollectorRegistry()
-    registry.register(state)
     seconds = Histogram("gridcalc_request_seconds", "Time to answer", ["route", "status"], registry=registry)
 
     @app.middleware("http")
@@ -100,9 +98,12 @@ def _add_metrics(app: FastAPI, state: StateCollector, headers: dict[str, str]) -
         route = getattr(request.scope.get("route"), "path", "other")  # the pattern: paths are the caller's to invent
         seconds.labels(route, response.status_code).observe(time.perf_counter() - start)
         response.headers.update(headers)
+        if is_private:  # else a proxy could hand to anyone what a cookie fetched
+            response.headers["Cache-Control"] = f"private, {response.headers.get('Cache-Control', 'no-cache')}"
         return response
 
     @app.get("/metrics", tags=["operations"], response_class=Response)
-    def metrics() -> Response:
+    async def metrics() -> Response:
         """In Prometheus's text format."""
-        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+        state = StateCollector(await health.states(), runner.queue.all() if runner else [])
+        return Response(generate_latest(registry) + generate_latest(state), media_type=CONTENT_TYPE_LATEST)

@@ -1,25 +1,28 @@
 """The maps that are served: stores with their versions, and plain results."""
 
+import hashlib
+import json
+import logging
 import re
 import shutil
 import threading
 import uuid
 from collections import OrderedDict
-from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 from gridcalc.api import draw_version
 from gridcalc.errors import InputError
 from gridcalc.maps.grid import StoredGrid
+from gridcalc.service.on_request import MadeOnRequest
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage, Storage, open_storage
-from gridcalc.store.versions import MARKER, Store, Version
+from gridcalc.store.versions import MARKER, DamageError, Store, Version
 
 OPEN_VERSIONS = 8  # of each map
 COPIED_FILES = 24
-DRAWN_VERSIONS = 4
 
 
 class NotFound(Exception):
@@ -29,8 +32,8 @@ class NotFound(Exception):
 class Edition:
     """One finished result."""
 
-    def __init__(self, result: Result, number: int | None) -> None:
-        self.result, self.number = result, number
+    def __init__(self, result: Result, number: int | None, is_published: Callable[[], bool]) -> None:
+        self.result, self.number, self.is_published = result, number, is_published
         self._cases: dict[str, Edition] = {}
 
     def of_case(self, name: str | None) -> "Edition":
@@ -39,8 +42,13 @@ class Edition:
         if name not in self._cases:
             if name not in (names := [case["name"] for case in self.result.summary.get("cases", [])]):
                 raise NotFound(f"There is no such case. The cases are: {', '.join(names) or 'none'}.")
-            self._cases.setdefault(name, Edition(self.result.cases[name], self.number))
+            self._cases.setdefault(name, Edition(self.result.cases[name], self.number, self.is_published))
         return self._cases[name]
+
+    @cached_property
+    def key(self) -> str:
+        """The same whenever this result is opened."""
+        return hashlib.sha256(json.dumps([str(self.result.files), self.result.summary]).encode()).hexdigest()
 
     @cached_property
     def grid(self) -> StoredGrid | None:
@@ -69,8 +77,14 @@ class Map:
         return self.storage.exists("run.json")
 
     def versions(self) -> list[dict[str, Any]]:
-        store = self.store
-        return [store.version(number).manifest for number in store.numbers()] if store else []
+        """Those that can be read."""
+        store, manifests = self.store, []
+        for number in store.numbers() if store else ():
+            try:
+                manifests.append(Version(self.storage, number).manifest)
+            except (DamageError, FileNotFoundError) as error:
+                logging.getLogger("uvicorn.error").warning("%s", error)
+        return manifests
 
     def edition(self, version: str) -> Edition:
         """`latest` is looked up anew each time, so that a refresh or a rollback shows at once."""
@@ -84,8 +98,12 @@ class Map:
             pass
         raise NotFound(f"The map {self.name} has no {'published version' if version == 'latest' else 'such version'}.")
 
-    def _open_edition(self, number: int | None, _content: object) -> Edition:
-        return Edition(Result(self.storage) if number is None else Version(self.storage, number).result, number)
+    def _open_edition(self, number: int | None, content: object) -> Edition:
+        result = Result(self.storage) if number is None else Version(self.storage, number).result
+        return Edition(result, number, partial(self._is_published, number, content))
+
+    def _is_published(self, number: int | None, content: object) -> bool:
+        return store.latest_number() == number if (store := self.store) else self.storage.read("run.json") == content
 
 
 class Catalog:
@@ -95,30 +113,17 @@ class Catalog:
             raise InputError("a map is named by the last part of its path, and two have the same. Rename one.")
         self.scratch, self._lock = scratch, threading.Lock()
         self._copies: OrderedDict[tuple[Edition, str], Path] = OrderedDict()
-        self._drawn: OrderedDict[Edition, Path] = OrderedDict()
-        self._drawing_lock = threading.Lock()
+        self.made = MadeOnRequest(scratch)
 
     def find(self, name: str) -> Map:
         if name not in self.maps:
             raise NotFound(f"There is no such map. The maps are: {', '.join(self.maps)}.")
         return self.maps[name]
 
-    def _drawings(self, edition: Edition) -> Path:
-        """A refresh leaves contours, GeoTIFFs and the picture to whoever first asks for them."""
-        with self._drawing_lock:
-            if edition not in self._drawn:
-                folder = self.scratch / uuid.uuid4().hex
-                draw_version(edition.result, folder)
-                self._drawn[edition] = folder
-            self._drawn.move_to_end(edition)
-            if len(self._drawn) > DRAWN_VERSIONS:
-                shutil.rmtree(self._drawn.popitem(last=False)[1])
-            return self._drawn[edition]
-
     def local_path(self, edition: Edition, name: str) -> Path:
         """GDAL and range requests need a file, so one from a store or a bucket is copied once."""
         if name in edition.result.summary["undrawn"]:
-            return self._drawings(edition) / name
+            return self.made.folder(edition.key, partial(_draw, edition.result), edition.is_published) / name
         edition.require(name)
         files = edition.result.files
         if isinstance(files, LocalStorage):
@@ -132,3 +137,9 @@ class Catalog:
             if len(self._copies) > COPIED_FILES:
                 self._copies.popitem(last=False)[1].unlink()
             return self._copies[edition, name]
+
+
+def _draw(result: Result, folder: Path) -> None:
+    """A refresh leaves contours, GeoTIFFs and the picture to whoever first asks for them."""
+    draw_version(result, folder)
+    shutil.rmtree(folder / "map.zarr")

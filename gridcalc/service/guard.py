@@ -1,55 +1,55 @@
 """Turns requests away before their bodies are parsed."""
 
 import re
-import secrets
-from typing import NamedTuple
 
 from starlette.datastructures import Headers
+from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from gridcalc.service.access import Access, Refusal
+
 MOST_BODY_BYTES, MOST_PLAN_BYTES = 1 << 20, 20 << 20
-TOKEN_VARIABLE = "GRIDCALC_TOKEN"
+MOST_REQUESTS = 256
+_READING, _PROBES = ("GET", "HEAD"), ("/health", "/metrics")
+_THE_PAGE = re.compile(r"/|/access|/openapi\.json|/viewer/.*")  # it holds nothing of any map
 _PREVIEWS, _PLANS = re.compile(r"/maps/[^/]+/versions/[^/]+/previews"), re.compile(r"/maps/[^/]+/plans")
-
-
-class Refusal(NamedTuple):
-    status: int
-    reason: str
-
-
-class Tokens(NamedTuple):
-    given: str | None  # in the environment
-    own: str | None = None  # made for the person who started the service. It saves cases, but starts no jobs
-
-    def refusal(self, headers: Headers, *, for_jobs: bool) -> Refusal | None:
-        if not (token := self.given or (None if for_jobs else self.own)):
-            what = "takes no jobs" if for_jobs else "is read-only"
-            return Refusal(403, f"This service {what}. Start it with {TOKEN_VARIABLE} set.")
-        scheme, _, offered = headers.get("authorization", "").partition(" ")
-        if scheme.lower() == "bearer" and secrets.compare_digest(offered.encode("latin-1"), token.encode()):
-            return None
-        if not self.given:
-            return Refusal(401, "This needs the service's token. Open the address that gridcalc serve printed.")
-        return Refusal(401, f"This needs the service's token, {TOKEN_VARIABLE}, in the header Authorization: Bearer.")
 
 
 class Guard:
     """Whatever may write needs the token, and so does reading jobs, whose logs quote the inputs."""
 
-    def __init__(self, app: ASGIApp, tokens: Tokens) -> None:
-        self._app, self._tokens = app, tokens
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._access, self._at_work = app, access, 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or (scope["method"] in ("GET", "HEAD") and not scope["path"].startswith("/jobs")):
+        if scope["type"] != "http":
             await self._app(scope, receive, send)
-            return
+        elif refusal := self._refusal(Request(scope)):
+            await JSONResponse({"detail": refusal.reason}, refusal.status, refusal.headers)(scope, receive, send)
+        else:
+            self._at_work += 1
+            try:
+                await (self._app if scope["method"] in _READING else self._with_whole_body)(scope, receive, send)
+            finally:
+                self._at_work -= 1
+
+    def _refusal(self, request: Request) -> Refusal | None:
+        access, path, is_reading = self._access, request.scope["path"], request.method in _READING
+        if is_reading and path in _PROBES:  # a probe may know the service by any address
+            return access.to_be_addressed(request) if access.is_local else None
+        if refusal := access.to_be_addressed(request):
+            return refusal
+        if self._at_work >= MOST_REQUESTS:
+            return Refusal(503, "The service is busy. Try again in a moment.")
+        if path.startswith("/jobs"):
+            return access.to_run_jobs(request)
+        if is_reading and _THE_PAGE.fullmatch(path):
+            return None
+        return access.to_read(request) if is_reading or _PREVIEWS.fullmatch(path) else access.to_save(request)
+
+    async def _with_whole_body(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers, path = Headers(scope=scope), scope["path"]
-        refusal = self._tokens.refusal(headers, for_jobs=path.startswith("/jobs"))
-        if refusal and not _PREVIEWS.fullmatch(path):
-            asking = {"WWW-Authenticate": "Bearer"} if refusal.status == 401 else None
-            await JSONResponse({"detail": refusal.reason}, refusal.status, asking)(scope, receive, send)
-            return
         most = MOST_PLAN_BYTES if _PLANS.fullmatch(path) else MOST_BODY_BYTES
         body = await _read_body(receive, most) if int(headers.get("content-length", 0)) <= most else None
         if body is None:

@@ -3,12 +3,13 @@
 import mimetypes
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Path, Query
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request
 from fastapi.responses import FileResponse, Response
 from pydantic import BaseModel, Field
 
 from gridcalc.errors import InputError
 from gridcalc.service import queries
+from gridcalc.service.access import Access
 from gridcalc.service.catalog import Catalog, Edition, Map, NotFound
 
 Metres = Annotated[float | None, Query(ge=-1e9, le=1e9, description="In the map's CRS")]
@@ -17,6 +18,7 @@ Latitude = Annotated[float | None, Query(ge=-90, le=90)]
 VERSION = r"^(latest|[0-9]{1,9})$"
 VersionName = Annotated[str, Path(pattern=VERSION)]
 NUMBER = r"\s*-?\d{1,9}(\.\d{1,20})?\s*"
+PEOPLE_BY_BUILDING = "exposure.gpkg"
 MEDIA_TYPES = {"gpkg": "application/geopackage+sqlite3", "tif": "image/tiff"}
 
 
@@ -50,7 +52,7 @@ class LevelsAtPlace(BaseModel):
     )
 
 
-def map_routes(catalog: Catalog) -> APIRouter:
+def map_routes(catalog: Catalog, access: Access) -> APIRouter:
     routes = APIRouter(prefix="/maps", tags=["maps"], responses={404: {"description": "No such map, version or file"}})
 
     def find_edition(name: str, version: VersionName, case: str | None = None) -> Edition:
@@ -124,12 +126,16 @@ def map_routes(catalog: Catalog) -> APIRouter:
 
     @routes.get("/{name}/versions/{version}/files/{file:path}")
     @routes.head("/{name}/versions/{version}/files/{file:path}", include_in_schema=False)
-    def download(edition: Annotated[Edition, chosen], file: str) -> Response:
+    def download(edition: Annotated[Edition, chosen], file: str, request: Request) -> Response:
         """A result file, whole or by range, or a key of map.zarr."""
         if file.startswith("map.zarr/"):
             edition.require(file)
             return Response(edition.result.files.read(file), media_type="application/octet-stream")
-        return FileResponse(catalog.local_path(edition, file), media_type=media_type(file))
+        is_personal = file.rpartition("/")[2] == PEOPLE_BY_BUILDING
+        if is_personal and (refusal := access.to_read_people(request)):
+            raise HTTPException(refusal.status, refusal.reason, refusal.headers)
+        headers = {"Cache-Control": "no-store"} if is_personal else None
+        return FileResponse(catalog.local_path(edition, file), headers=headers, media_type=media_type(file))
 
     return routes
 

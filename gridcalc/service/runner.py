@@ -6,13 +6,14 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from gridcalc.service.access import TOKEN_VARIABLE
 from gridcalc.service.confinement import job_environment
-from gridcalc.service.guard import TOKEN_VARIABLE
 from gridcalc.service.jobs import LOG_FILE, OPEN, VERSION_FILE, Job, Queue
 
 MOST_INTERRUPTIONS = 3  # a job that takes the service down with it must not do so for ever
@@ -27,8 +28,8 @@ class Workplace(NamedTuple):
 
 
 class Runner:
-    def __init__(self, queue: Queue, workplace: Workplace) -> None:
-        self.queue, self.workplace = queue, workplace
+    def __init__(self, queue: Queue, workplace: Workplace, job_hours: float) -> None:
+        self.queue, self.workplace, self._job_hours = queue, workplace, job_hours
         self._thread = threading.Thread(target=self._work, name="jobs", daemon=True)
         self._stopping = False
         self._cancelled: set[str] = set()
@@ -97,12 +98,19 @@ class Runner:
                 stderr=log,
                 start_new_session=True,
             )
+        deadline, is_late = time.monotonic() + self._job_hours * 3600, False
         while process.poll() is None and not self._stopping and job.id not in self._cancelled:
+            if is_late := time.monotonic() > deadline:
+                break
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.1)
         with suppress(subprocess.TimeoutExpired):
             process.communicate(timeout=GRACE_SECONDS)
         process.kill()
+        if is_late:
+            with (folder / LOG_FILE).open("a", encoding="utf-8") as text:
+                text.write(f"\nerror: it passed its limit of {self._job_hours:g} hours. Its finished tiles are kept. ")
+                text.write("Submit it again, or raise --job-hours.\n")
         return process.wait()
 
     def _finish(self, job: Job, status: int) -> None:

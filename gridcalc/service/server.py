@@ -1,9 +1,7 @@
 """Checks how the service is set up, and runs it."""
 
 import hashlib
-import ipaddress
 import os
-import secrets
 import signal
 import socket
 import tempfile
@@ -17,14 +15,14 @@ import uvicorn
 from gridcalc.errors import InputError, RunError
 from gridcalc.schedule.pool import Resources
 from gridcalc.schedule.progress import say, warn
+from gridcalc.service.access import TOKEN_VARIABLE, Access
 from gridcalc.service.app import create_app
 from gridcalc.service.catalog import Catalog
-from gridcalc.service.guard import TOKEN_VARIABLE, Tokens
 from gridcalc.service.jobs import Queue
 from gridcalc.service.runner import Runner, Workplace
 from gridcalc.service.viewer.page import Basemap
 
-MOST_CONNECTIONS = 256
+MOST_CONNECTIONS = 900  # under the usual limit of open files. The guard admits fewer, so that probes still get in
 SHUTDOWN_SECONDS = 5
 
 
@@ -35,6 +33,9 @@ def serve(
     data: Path | None,
     jobs: Path | None,
     most_jobs: int,
+    job_hours: float,
+    public: bool,
+    hosts: Sequence[str],
     resources: Resources,
     basemap: Basemap | None,
 ) -> None:
@@ -48,17 +49,16 @@ def serve(
         stores, runner = {name: str(served.storage) for name, served in catalog.maps.items()}, None
         if data:
             queue = stack.enter_context(_own_queue(jobs or _default_jobs_folder(stores), most_jobs))
-            runner = Runner(queue, Workplace(data.resolve(), stores, resources.workers, resources.scheduler))
+            runner = Runner(queue, Workplace(data.resolve(), stores, resources.workers, resources.scheduler), job_hours)
         else:
             _check_something_to_serve(catalog)
         listener = stack.enter_context(_listen(*address))
         host, port = listener.getsockname()[:2]
-        is_local = ipaddress.ip_address(host).is_loopback
-        tokens = Tokens(token, secrets.token_urlsafe(24) if is_local and not token else None)
-        app, url = create_app(catalog, runner, tokens, basemap), f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        access = Access.at(host, token, public=public, hosts=hosts)
+        app, url = create_app(catalog, runner, access, basemap), f"http://{f'[{host}]' if ':' in host else host}:{port}"
         say(f"Serving {', '.join(stores)} at {url}")
-        if tokens.own:
-            say(f"Open {url}/#token={tokens.own} to view it and to save cases.")
+        if access.own:
+            say(f"Open {url}/#token={access.own} to view it and to save cases.")
         limits = {"limit_concurrency": MOST_CONNECTIONS, "timeout_graceful_shutdown": SHUTDOWN_SECONDS}
         config = uvicorn.Config(app, ws="none", **limits)  # type: ignore[arg-type]
         # uvicorn sends itself the signal again once it has shut down, and SIGTERM would then skip our own tidying.

@@ -56,6 +56,55 @@ def test_the_systemd_units_are_valid(tmp_path):
     assert "gridcalc-" not in tool("systemd-analyze", "verify", *tmp_path.iterdir())
 
 
+def test_each_deployment_has_a_deadline_and_prunes():
+    deadlines = {
+        "compose.yaml": r"timeout .*20h gridcalc refresh",
+        "kubernetes/refresh.yaml": r"activeDeadlineSeconds: \d+",
+    }
+    for name, deadline in (deadlines | {"systemd/gridcalc-refresh.service": "TimeoutStartSec=20h"}).items():
+        text = (DEPLOY / name).read_text()
+        assert re.search(deadline, text) and "gridcalc versions prune" in text
+
+
+def test_the_cron_job_publishes_on_its_first_night_and_prunes_on_later_ones(tmp_path):
+    pod = yaml.safe_load((DEPLOY / "kubernetes/refresh.yaml").read_text())["spec"]["jobTemplate"]["spec"]["template"]
+    *shell, script = pod["spec"]["containers"][0]["command"]
+    script = script.replace("/data", str(tmp_path)).replace('--draw --scheduler "$SCHEDULER"', "")
+    environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}", "STORE": str(tmp_path / "store"), "KEEP": "1"}
+    for night, houses in enumerate((1, 2, 3)):
+        project = write_project(tmp_path, **street(houses))
+        if night == 1:
+            assert command("refresh", project, "--store", tmp_path / "store").status == 0
+        else:
+            subprocess.run([*shell, script], env=environment, check=True)
+    assert sorted(path.name for path in (tmp_path / "store/versions").iterdir()) == ["2.json", "3.json"]
+
+
+def test_the_units_have_options_of_their_own_and_a_folder_to_write_in():
+    refresh, serve = ((DEPLOY / f"systemd/gridcalc-{name}.service").read_text() for name in ("refresh", "serve"))
+    assert [re.findall(r"\$(\w*OPTIONS)", unit) for unit in (refresh, serve)] == [
+        ["REFRESH_OPTIONS"],
+        ["SERVE_OPTIONS"],
+    ]
+    assert all(
+        "StateDirectory=gridcalc" in unit and "WorkingDirectory=/var/lib/gridcalc" in unit for unit in (refresh, serve)
+    )
+
+
+def test_all_pods_that_trace_share_their_compiled_kernels():
+    objects = {
+        each["metadata"]["name"] + each["kind"]: each
+        for path in MANIFESTS
+        for each in yaml.safe_load_all(path.read_text())
+    }
+    cache = objects["gridcalcConfigMap"]["data"]["GRIDCALC_CACHE"]
+    nightly = objects["gridcalc-refreshCronJob"]["spec"]["jobTemplate"]
+    for owner in (objects["gridcalc-workerDeployment"], objects["gridcalc-apiDeployment"], nightly):
+        pod = owner["spec"]["template"]["spec"]
+        assert {"name": "kernels", "mountPath": cache} in pod["containers"][0]["volumeMounts"]
+        assert {"name": "kernels", "persistentVolumeClaim": {"claimName": "gridcalc-kernels"}} in pod["volumes"]
+
+
 def test_the_dockerfile_is_valid():
     assert tool("hadolint", DEPLOY / "Dockerfile") == ""
 
@@ -63,7 +112,7 @@ def test_the_dockerfile_is_valid():
 def test_every_option_in_the_deploy_files_exists():
     text = "\n".join(path.read_text() for path in DEPLOY.rglob("*") if path.is_file())
     calls = re.findall(r"gridcalc,? (serve|refresh|versions prune),? (.*)", text)
-    assert len(calls) == 8
+    assert len(calls) == 10
     for name, rest in calls:
         known = command(*shlex.split(name), "--help").stdout
         assert [option for option in re.findall(r"--[a-z-]+", rest) if option not in known] == []

@@ -6,9 +6,9 @@ from fastapi.testclient import TestClient
 from shapely import LineString
 
 import gridcalc
+from gridcalc.service.access import Access
 from gridcalc.service.app import create_app
 from gridcalc.service.catalog import Catalog
-from gridcalc.service.guard import Tokens
 from gridcalc.service.viewer import previews
 from gridcalc.service.viewer.page import Basemap
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
@@ -25,7 +25,9 @@ LATEST = "/maps/store/versions/latest"
 
 
 def client(location, scratch, basemap=None):
-    return TestClient(create_app(Catalog([str(location)], scratch), None, Tokens(None), basemap))
+    return TestClient(
+        create_app(Catalog([str(location)], scratch), None, Access.at("0.0.0.0", None, public=True), basemap)
+    )
 
 
 @pytest.fixture(scope="module")

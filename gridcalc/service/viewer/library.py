@@ -3,14 +3,12 @@
 import hashlib
 import threading
 from collections import OrderedDict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import lru_cache, partial
 
 from gridcalc.arrays import Bounds
 from gridcalc.schedule.model import Model
 from gridcalc.service.catalog import Catalog, NotFound
-from gridcalc.service.jobs import QueueFull
+from gridcalc.service.turns import Turns
 from gridcalc.service.viewer.edits import Edits
 from gridcalc.service.viewer.previews import Preview, make_preview
 from gridcalc.service.viewer.view import View
@@ -18,29 +16,12 @@ from gridcalc.service.viewer.view import View
 OPEN_VIEWS, KEPT_PREVIEWS = 8, 32
 
 
-class Turns:
-    """Lets a few requests work at a time. Few may wait, since each holds one of the threads that serve tiles."""
-
-    def __init__(self, working: int, waiting: int) -> None:
-        self._working, self._admitted = threading.Semaphore(working), threading.Semaphore(working + waiting)
-
-    @contextmanager
-    def taken(self) -> Iterator[None]:
-        if not self._admitted.acquire(blocking=False):
-            raise QueueFull("The service is busy with other calculations. Try again in a moment.")
-        try:
-            with self._working:
-                yield
-        finally:
-            self._admitted.release()
-
-
 class Library:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog, self._lock = catalog, threading.Lock()
         self._open = lru_cache(OPEN_VIEWS)(partial(View, catalog))
         self._previews: OrderedDict[str, Preview] = OrderedDict()
-        self.clicks, self.long_work, self.reports = Turns(2, 8), Turns(1, 4), Turns(1, 3)
+        self.clicks, self.long_work = Turns(2, 8), Turns(1, 4)
 
     def view(self, name: str, version: str, case: str | None = None) -> View:
         edition = self.catalog.find(name).edition(version).of_case(case)

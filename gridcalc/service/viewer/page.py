@@ -8,8 +8,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 
 from gridcalc.errors import InputError
+from gridcalc.service.access import Access
 from gridcalc.service.catalog import NotFound
-from gridcalc.service.guard import MOST_PLAN_BYTES, Tokens
+from gridcalc.service.guard import MOST_PLAN_BYTES
 from gridcalc.service.jobs import NO_JOBS
 from gridcalc.version import __version__
 
@@ -49,7 +50,7 @@ def security_headers(basemap: Basemap | None) -> dict[str, str]:
     }
 
 
-def page_routes(tokens: Tokens, basemap: Basemap | None, *, takes_jobs: bool) -> APIRouter:
+def page_routes(access: Access, basemap: Basemap | None, *, takes_jobs: bool) -> APIRouter:
     routes = APIRouter()
 
     @routes.get("/", include_in_schema=False)
@@ -67,16 +68,20 @@ def page_routes(tokens: Tokens, basemap: Basemap | None, *, takes_jobs: bool) ->
         return FileResponse(path, 200, headers, MEDIA_TYPES.get(path.suffix))
 
     @routes.get("/access")
-    def access(request: Request) -> dict[str, Any]:
+    def allowed(request: Request, response: Response) -> dict[str, Any]:
         """What the token in the request allows."""
-        saving = tokens.refusal(request.headers, for_jobs=False)
-        jobs = tokens.refusal(request.headers, for_jobs=True)
-        reasons = {"save": saving and saving.reason, "jobs": (jobs and jobs.reason) if takes_jobs else NO_JOBS}
+        reading, saving, jobs = access.to_read(request), access.to_save(request), access.to_run_jobs(request)
+        if not (saving or access.is_local):
+            is_secure = request.headers.get("x-forwarded-proto", request.url.scheme) == "https"
+            # With no path, it holds below this route's folder, wherever a proxy has put that.
+            response.set_cookie(*access.cookie, path=None, secure=is_secure, httponly=True, samesite="strict")
+        reasons = {"read": reading and reading.reason, "save": saving and saving.reason}
+        reasons["jobs"] = (jobs and jobs.reason) if takes_jobs else NO_JOBS
         offered = "wrong" if "authorization" in request.headers else "missing"
         return {
             "token": "accepted" if not saving else "none" if saving.status == 403 else offered,
             **{name: {"possible": not reason, "reason": reason} for name, reason in reasons.items()},
-            "basemap": basemap and basemap._asdict(),
+            "basemap": basemap._asdict() if basemap and not reading else None,
             "plan_bytes": MOST_PLAN_BYTES,
         }
 

@@ -74,8 +74,7 @@ def view_routes(library: Library) -> APIRouter:
     @routes.get("/reports/{file}", response_class=Response)
     def report(name: str, version: VersionName, file: str) -> Response:
         served = library.catalog.find(name)
-        with library.reports.taken():
-            content = read_report(served, served.edition(version), file)
+        content = read_report(library.catalog, served, served.edition(version), file)
         return Response(content, 200, {"Content-Disposition": f'attachment; filename="{file}"'}, media_type(file))
 
     return routes

@@ -1,6 +1,7 @@
 // Loads the description of the chosen map, version and case, and its saved cases.
 
 import { complain } from "./messages.js";
+import { accessToRead } from "./panels/token.js";
 import { attempt, mapPath, newestOnly, request, versionPath, withQuery } from "./server.js";
 import { NO_EDITS, same, state, update, watch } from "./state.js";
 
@@ -9,7 +10,8 @@ const wanted = () => [state.version, state.case, state.connection];
 let loaded;
 
 export async function openMap() {
-  const [maps, access] = await Promise.all([request("maps"), request("access")]);
+  const access = await accessToRead();
+  const maps = await request("maps");
   const isKnown = maps.some(({ map }) => map === state.map);
   if (state.map && !isKnown) complain(`There is no map “${state.map}” here. This is “${maps[0].map}”.`, "map");
   update({ maps, access, map: isKnown ? state.map : maps[0].map });
