@@ -13,7 +13,9 @@ from gridcalc.errors import InputError
 from gridcalc.inputs import limits
 from gridcalc.inputs.frame import Frame
 
-METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937, "in": 0.0254, "yd": 0.9144}
+METRES_PER_UNIT |= {"mm": 0.001, "cm": 0.01, "dm": 0.1, "km": 1000.0}
+ELLIPSOID = "the ellipsoid"
 DEGREES = CRS.from_epsg(4326)
 
 
@@ -39,6 +41,27 @@ def file_crs(description: Any) -> CRS | None:
     return CRS.from_epsg(code) if (code := crs.to_epsg()) else crs
 
 
+def local_unit_m(description: Any) -> float:
+    """Of a system that has no place on the earth, but may well be in feet."""
+    try:
+        crs = CRS.from_user_input(description)
+    except CRSError:
+        return 1.0
+    return crs.axis_info[0].unit_conversion_factor or 1.0 if crs.is_engineering else 1.0
+
+
+def vertical_datum(crs: CRS | None) -> str | None:
+    """What altitudes are measured from, if the CRS says."""
+    if crs is None or len(crs.axis_info) < 3:
+        return None
+    crs = crs.source_crs if crs.is_bound and crs.source_crs else crs
+    if not crs.is_compound:
+        return ELLIPSOID
+    vertical = crs.sub_crs_list[-1]
+    datum = (vertical.source_crs if vertical.is_bound and vertical.source_crs else vertical).datum
+    return None if datum is None or datum.name.lower().startswith("unknown") else datum.name
+
+
 @lru_cache(maxsize=32)
 def label(crs: CRS | None) -> str:
     return "local metres" if crs is None else f"EPSG:{code}" if (code := crs.to_epsg()) else crs.name
@@ -56,13 +79,14 @@ def transformer(source: CRS, target: CRS) -> Transformer:
         raise InputError(f"There is no way from {label(source)} to {label(target)}. Check the layers' `crs`.") from None
 
 
-def z_to_metres(frame: Frame) -> float:
-    """Files in feet hold altitudes in feet about as often as in metres, so that is never guessed."""
-    if frame.spec.z_unit:
-        return METRES_PER_UNIT[frame.spec.z_unit]
+def z_to_metres(frame: Frame, declared_m: float | None = None) -> float:
+    """`declared_m` is the file's own unit. Files in feet hold altitudes in feet about as often as in metres."""
     axes = frame.crs.axis_info if frame.crs else []
+    sign = -1 if len(axes) == 3 and axes[2].direction == "down" else 1
+    if unit_m := METRES_PER_UNIT[frame.spec.z_unit] if frame.spec.z_unit else declared_m:
+        return sign * unit_m
     if len(axes) == 3:
-        return axes[2].unit_conversion_factor
+        return sign * axes[2].unit_conversion_factor
     if in_feet(frame.crs):
         raise InputError(
             f"{frame.file}: its CRS is in {axes[0].unit_name}, and it does not say what its altitudes are in.\n"

@@ -20,6 +20,7 @@ from gridcalc.project.layers import Layer, Value
 
 Role = str  # the layer's key in project.toml, such as "buildings" or "grid.area"
 Selection = Bools | Ints
+FAULTY_CELL = "#! cell "  # begins the text that stands for a workbook's error, until its column is read
 _THINGS = {
     "ground": "ground zones",
     "terrain": "features",
@@ -118,7 +119,17 @@ class Frame:
             self.used.add(name)
             for labels, what in self.assumed.get(name, []):
                 self.assume(np.isin(self.labels, labels), what)
+            self._refuse_faulty_cells(name)
         return self.table[name]
+
+    def _refuse_faulty_cells(self, name: str) -> None:
+        if pd.api.types.is_numeric_dtype(cells := self.table[name]):
+            return
+        faulty = np.array([isinstance(cell, str) and cell.startswith(FAULTY_CELL) for cell in cells.tolist()], bool)
+        if faulty.any():
+            first = cells[faulty].iloc[0].removeprefix(FAULTY_CELL)
+            remedy = f"The cell {first}. Open the workbook in a spreadsheet program, mend any errors, and save it."
+            self.fail(faulty, f"have no value in the column {name}", remedy)
 
     def advise(self, sentence: str, *lines: str) -> str:
         """A remedy, with lines that can be pasted into this layer's table."""

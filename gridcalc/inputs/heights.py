@@ -1,5 +1,7 @@
 """What a layer's z means, and where its shapes lie above the ground."""
 
+import json
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +10,7 @@ import shapely
 from gridcalc.arrays import Bools, Floats, Geometries
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
-from gridcalc.inputs.crs import z_to_metres
+from gridcalc.inputs.crs import METRES_PER_UNIT, in_feet, z_to_metres
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES
 from gridcalc.inputs.geometry.lines import chainages, vertices, with_z
@@ -19,6 +21,8 @@ from gridcalc.scene.site import Site
 TUNNEL = Field("tunnel", kind="switch", default=0)
 BRIDGE = Field("bridge", kind="switch", default=0)
 IMPLAUSIBLE_M = 30  # a whole layer of roads or walls this far above the ground has altitudes taken for heights
+OFF_THE_GROUND_M = 2  # a line whose z is farther than this from the ground may be on a bank, or on another datum
+HEIGHT_FIELDS = ("height", "roof_elevation", "ground_floor")
 ASK_FOR_Z = 'Its vertices have z. If that is meant, say what it is: z = "altitude", or z = "height" (above the ground).'
 _BATCH = 200_000
 
@@ -51,6 +55,35 @@ def has_telling_z(frame: Frame) -> bool:
     return frame.spec.z is None and bool(np.nan_to_num(vertices(frame.geometry)[0][:, 2]).any())
 
 
+def with_stated_unit(frame: Frame) -> Frame:
+    """In a CRS in feet, a column of heights is in feet about as often as in metres. What is settled goes in `spec`."""
+    spec, axes = frame.spec, frame.crs.axis_info if frame.crs else []
+    z_unit_m = axes[2].unit_conversion_factor if len(axes) == 3 else 1
+    if frame.is_from_format_1 or spec.z_unit == "m" or not (in_feet(frame.crs) or z_unit_m != 1):
+        return frame
+    columns = {}
+    for field in HEIGHT_FIELDS:
+        column = frame.find(spec.columns.get(field, field))
+        if not column or re.search(r"(?i)[(\[]m[)\]]\s*$", column) or column in spec.lookups:
+            continue
+        named = column if column.isidentifier() else f'"{column}"'
+        # Where z is used, z_unit may speak of that alone.
+        if not spec.z_unit or spec.z in ("altitude", "height") or has_telling_z(frame):
+            raise InputError(
+                f"{frame.file}: its CRS is in feet, and it does not say what unit the column {column} is in.\n"
+                + frame.advise(
+                    "State it",
+                    f"columns = {{ {field} = {json.dumps(f'{named} * 0.3048', ensure_ascii=False)} }}",
+                    "# or * 1, if it is in metres",
+                )
+            )
+        columns[field] = f"{named} * {METRES_PER_UNIT[spec.z_unit]!r}"
+        frame.record.assume(f"{frame.name}: the column {column} is in {spec.z_unit}, as z_unit says.")
+    own_unit = next((unit for unit in ("ft", "us-ft") if abs(METRES_PER_UNIT[unit] - z_unit_m) < 1e-9), None)
+    update = {"columns": spec.columns | columns, "z_unit": spec.z_unit or own_unit}
+    return frame.replace(spec=spec.model_copy(update=update))
+
+
 def leave_out_tunnels(frame: Frame, fields: Fields) -> Frame:
     tunnels = fields.read(frame, "tunnel") == 1
     if tunnels.any():
@@ -64,6 +97,8 @@ def read_base(frame: Frame, site: Site, wanted: Bools | None = None) -> Base:
     if frame.spec.z is None:
         from_z &= False if wanted is None else wanted
         if not from_z.any() and has_telling_z(frame):
+            if frame.role == "sources" and not frame.is_from_format_1:
+                _refuse_lines_off_the_ground(frame, site)
             frame.record.assume(f"{frame.name}: the vertices' z is not used, as `z` does not say what it means.")
     elif frame.spec.z != "ignore" and len(frame) and not from_z.any():
         raise InputError(
@@ -86,6 +121,21 @@ def read_base(frame: Frame, site: Site, wanted: Bools | None = None) -> Base:
     return Base(with_z(frame.geometry, z), from_z & (frame.spec.z != "height"), from_z)
 
 
+def _refuse_lines_off_the_ground(frame: Frame, site: Site) -> None:
+    xyz, row = vertices(frame.geometry)
+    known = (xyz[:, 2] > NO_DATA) & (shapely.get_dimensions(frame.geometry) == LINES)[row]
+    known &= np.bincount(row, known & (xyz[:, 2] != 0))[row] > 0  # a z of 0 throughout is only padding
+    if not known.any():
+        return
+    gap_m = np.abs(xyz[known, 2] * z_to_metres(frame) - ground_m(site, xyz[known]))
+    choices = 'z = "altitude"  # or "height", above the ground; or "ignore", to lay them on the ground'
+    frame.refuse(
+        np.isin(np.arange(len(frame)), row[known][gap_m > OFF_THE_GROUND_M]),
+        f"have a z that is up to {gap_m.max():,.1f} m from the ground, and `z` does not say what it means",
+        frame.advise("State it", choices if site.terrain else 'z = "height"  # above the ground; or "ignore"'),
+    )
+
+
 def _check_meaning(frame: Frame, site: Site, xy: Floats, z: Floats) -> None:
     ground = ground_m(site, xy[:: 1 + len(z) // 2000])
     z = z[:: 1 + len(z) // 2000]
@@ -102,9 +152,12 @@ def _check_meaning(frame: Frame, site: Site, xy: Floats, z: Floats) -> None:
             f"z is about {usual_z:,.0f} m, but without [terrain] the ground is at 0. Add the terrain",
             "ignore",
         )
+    elif frame.spec.z is None and site.terrain is None and z.min() > 2 * IMPLAUSIBLE_M and not frame.is_from_format_1:
+        cause = (
+            f"z is about {usual_z:,.0f} m, but without [terrain] the ground is at 0. Add the terrain, or give `height`"
+        )
+        meaning = "ignore"
     else:
-        if frame.spec.z is None and site.terrain is None and z.min() > 2 * IMPLAUSIBLE_M:
-            frame.record.warn(f"{frame.file}: z is about {usual_z:,.0f} m, and without [terrain] the ground is at 0.")
         return
     raise InputError(f"{frame.file}: {cause}.\n" + frame.advise("Say what z means", f'z = "{meaning}"'))
 

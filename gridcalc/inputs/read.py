@@ -15,12 +15,14 @@ from gridcalc.errors import InputError
 from gridcalc.inputs import extents
 from gridcalc.inputs.barriers import read_barriers
 from gridcalc.inputs.buildings import read_buildings
-from gridcalc.inputs.crs import extent, in_feet, reproject
+from gridcalc.inputs.crs import extent, reproject
 from gridcalc.inputs.formats.layers import read_layer
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
 from gridcalc.inputs.ground import read_ground
+from gridcalc.inputs.heights import with_stated_unit
+from gridcalc.inputs.outlines import as_seen_from_above
 from gridcalc.inputs.points import read_points
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.sources.events import with_running_levels
@@ -31,7 +33,7 @@ from gridcalc.inputs.sources.train_types import read_train_types
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.terrain.layer import open_terrain, read_terrain
 from gridcalc.inputs.uses import with_uses
-from gridcalc.inputs.working_crs import settle_crs
+from gridcalc.inputs.working_crs import has_bearings, settle_crs
 from gridcalc.project.layers import Layer, SourceLayer
 from gridcalc.project.model import Periods, Project
 from gridcalc.scene.receivers import Receivers
@@ -65,7 +67,13 @@ def read_inputs(project: Project) -> Inputs:
         frames[index] = read_train_types(frames[index], method)
     opened = open_terrain(project.terrain, record) if project.terrain else None
     grid_bounds = project.grid.bounds if project.grid else None
-    crs, frames = settle_crs([*frames, *([opened.frame] if opened else [])], project.crs, grid_bounds, record)
+    crs, frames = settle_crs(
+        [*frames, *([opened.frame] if opened else [])],
+        project.crs,
+        grid_bounds,
+        record,
+        with_bearings=has_bearings(project),
+    )
     terrain_frame = frames.pop() if opened else None
     frames = [_clean(reproject(frame, crs)) for frame in frames]
     sources, by_role = frames[: len(methods)], {frame.role: frame for frame in frames[len(methods) :]}
@@ -137,15 +145,12 @@ def _layers(project: Project) -> list[tuple[Role, Layer]]:
 
 def _clean(frame: Frame) -> Frame:
     spec, features = frame.spec, len(frame)
-    frame = single_parts(
-        frame, dimensions_of(method_of(spec)) if isinstance(spec, SourceLayer) else (_DIMENSIONS[frame.role],)
-    )
+    dimensions = dimensions_of(method_of(spec)) if isinstance(spec, SourceLayer) else (_DIMENSIONS[frame.role],)
+    frame = single_parts(as_seen_from_above(with_stated_unit(frame), dimensions), dimensions)
     if not len(frame):
         if features or frame.role in ("sources", "points", "grid.area"):
             raise InputError(f"{frame.file}: it holds no {frame.things} with a usable shape. Check `path` and `layer`.")
         frame.record.warn(f"{frame.file}: it holds no {frame.things} with a usable shape.")
-    if in_feet(frame.crs) and frame.role not in ("ground", "grid.area"):
-        frame.record.assume(f'{frame.name}: its CRS is in feet, but fields are metres. For feet, write "H * 0.3048".')
     count_features(frame)
     return frame
 

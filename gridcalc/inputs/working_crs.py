@@ -9,15 +9,26 @@ from pyproj import CRS
 from gridcalc.arrays import Bounds, Floats
 from gridcalc.errors import InputError
 from gridcalc.inputs.crs import DEGREES, extent, gap_m, in_feet, label, reproject, same_crs, stated_crs, transformer
+from gridcalc.inputs.datums import check_datums
 from gridcalc.inputs.degrees import check_coordinates, recognise_degrees
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.record import Record
+from gridcalc.project import Project
 
 MAX_SCALE_ERROR = 0.005  # 0.04 dB from a point source
+# Degrees by which grid north may depart from the compass: where bearings are given, and else for an upright map.
+MAX_TURN_WITH_BEARINGS, MAX_TURN = 10, 45
+
+
+def has_bearings(project: Project) -> bool:
+    calculation = project.calculation
+    shares = calculation.favourable.values() if isinstance(calculation.favourable, dict) else [calculation.favourable]
+    has_rose = any(isinstance(share, list) and len(set(share)) > 1 for share in shares)
+    return not project.is_from_format_1 and bool(project.directivity or calculation.concawe.wind_speed or has_rose)
 
 
 def settle_crs(
-    frames: Sequence[Frame], stated: str | None, grid: Bounds | None, record: Record
+    frames: Sequence[Frame], stated: str | None, grid: Bounds | None, record: Record, *, with_bearings: bool = False
 ) -> tuple[CRS | None, list[Frame]]:
     """The working CRS, and the frames, each with the CRS that its coordinates are in."""
     project = stated_crs(stated, "crs") if stated else None
@@ -26,10 +37,12 @@ def settle_crs(
     filled = [frame for frame in frames if shapely.get_num_coordinates(frame.geometry).any()]
     own = dict(zip(filled, recognise_degrees(filled, grid), strict=True))
     known = [frame.replace(crs=crs) for frame, crs in own.items() if crs]
+    # Without bearings, axes that point elsewhere move no level, and the project's own numbers may rest on them.
+    max_turn = MAX_TURN_WITH_BEARINGS if with_bearings else None if project or grid else MAX_TURN
     if project:
-        working: CRS | None = _accept(project, known or [frame.replace(crs=project) for frame in filled])
+        working: CRS | None = _accept(project, known or [frame.replace(crs=project) for frame in filled], max_turn)
     elif known:
-        working = _choose(known, record)
+        working = _choose(known, record, max_turn)
     else:
         working = None
         record.warn("No file has a CRS, so coordinates are taken as local metres. Set `crs` to place the map.")
@@ -40,6 +53,7 @@ def settle_crs(
             crs = _nearest_reading(frame, known, working)
             record.warn(f"{frame.file}: it has no CRS, and is taken to be in {label(crs)}. If not, set its `crs`.")
         settled.append(frame.replace(crs=crs))
+    check_datums(settled, working, is_stated=bool(project))
     return working, settled
 
 
@@ -76,13 +90,24 @@ def _is_made_up(crs: CRS, frame: Frame) -> bool:
     return not (area.west <= lon[0] <= area.east and area.south <= lat[0] <= area.north)
 
 
-def _fault(crs: CRS, frames: Sequence[Frame]) -> str | None:
-    """Why distances cannot be measured in this CRS."""
+def _turn(crs: CRS, frame: Frame) -> float:
+    """Degrees from true north to the y axis or from true east to the x axis, whichever is more."""
+    lon, lat = (values[0] for values in _corners_in_degrees(frame))
+    x, y = transformer(DEGREES, crs).transform(lon + np.array([0, 0, 1e-5]), lat + np.array([0, 1e-5, 0]))
+    with np.errstate(invalid="ignore"):
+        turns = np.arctan2(x[1] - x[0], y[1] - y[0]), np.arctan2(y[2] - y[0], x[2] - x[0])
+    return float(np.degrees(np.abs(turns).max()))
+
+
+def _fault(crs: CRS, frames: Sequence[Frame], max_turn: float | None) -> str | None:
+    """Why distances or bearings cannot be measured in this CRS."""
     if not crs.is_projected or in_feet(crs):
         return f"is in {crs.axis_info[0].unit_name}, not metres"
     error = _scale_error(crs, frames[0]) if frames else 0
     if _is_web_mercator(crs) or (error > MAX_SCALE_ERROR and not _is_made_up(crs, frames[0])):
         return f"distorts distances here by {100 * error:.1f} %"
+    if max_turn and frames and (turn := _turn(crs, frames[0])) > max_turn and not _is_made_up(crs, frames[0]):
+        return f"has axes that point {turn:.0f}° away from east and north here"
     return None
 
 
@@ -96,8 +121,8 @@ def _utm_zone(frame: Frame) -> CRS:
     return CRS.from_epsg((32601 if lat[0] >= 0 else 32701) + int((lon[0] + 180) // 6) % 60)
 
 
-def _accept(project: CRS, frames: Sequence[Frame]) -> CRS:
-    if fault := _fault(project.to_2d(), frames):
+def _accept(project: CRS, frames: Sequence[Frame], max_turn: float | None) -> CRS:
+    if fault := _fault(project.to_2d(), frames, max_turn):
         better = f'crs = "{label(_utm_zone(frames[0]))}"' if frames else "a CRS in metres"
         raise InputError(
             f"crs: {label(project)} {fault}, so levels cannot be computed in it.\n"
@@ -107,10 +132,10 @@ def _accept(project: CRS, frames: Sequence[Frame]) -> CRS:
     return project.to_2d()
 
 
-def _choose(frames: Sequence[Frame], record: Record) -> CRS:
+def _choose(frames: Sequence[Frame], record: Record, max_turn: float | None) -> CRS:
     for frame in frames:
         assert frame.crs
-        if not _fault(frame.crs.to_2d(), frames):
+        if not _fault(frame.crs.to_2d(), frames, max_turn):
             return frame.crs.to_2d()
     first = frames[0]
     zone = _utm_zone(first)
@@ -120,7 +145,8 @@ def _choose(frames: Sequence[Frame], record: Record) -> CRS:
             f"distances by {100 * error:.1f} %.\n  Check its `crs`. If that is right, map it in parts."
         )
     assert first.crs
-    record.note(f"{label(first.crs)} {_fault(first.crs.to_2d(), frames)}, so the working CRS is {label(zone)}.")
+    fault = _fault(first.crs.to_2d(), frames, max_turn)
+    record.note(f"{label(first.crs)} {fault}, so the working CRS is {label(zone)}.")
     return zone
 
 

@@ -102,6 +102,9 @@ class Layer(File):
     z_unit: Annotated[Literal["m", "ft", "us-ft"] | None, AnyCase] = Field(
         default=None, description="Of z and of raster cells; needed where the CRS is in feet"
     )
+    drawing_unit: Annotated[Literal["m", "dm", "cm", "mm", "km", "in", "ft", "us-ft", "yd"] | None, AnyCase] = Field(
+        default=None, description="Of a DXF file's coordinates, where it declares the wrong one"
+    )
 
 
 class SourceLayer(Layer):

@@ -15,7 +15,7 @@ from gridcalc.project.cases import Case
 from gridcalc.project.criteria import Criteria
 from gridcalc.project.layers import Section
 from gridcalc.project.model import Project
-from gridcalc.project.text import decode, recognise_encoding, suggest
+from gridcalc.project.text import decode, suggest
 
 Root = TypeVar("Root", bound=Section)
 
@@ -63,7 +63,7 @@ def read_text(path: Path) -> str:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name}: over {MAX_BYTES:,} bytes is too large for a project. Name the .toml file.")
     try:
-        return decode(data, recognise_encoding(data))
+        return decode(data)[0]
     except UnicodeError:
         raise InputError(f"{path.name}: this is not a text file. Name the project's .toml file.") from None
 

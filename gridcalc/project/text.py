@@ -1,38 +1,23 @@
 """Text as editors and spreadsheets save it, and help with mistyped names."""
 
-import codecs
 import difflib
 from collections.abc import Iterable
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-FALLBACK_ENCODING = "cp1252"
+import charset_normalizer
+
+_WIDE, _NARROW = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"], ["utf_8", "cp1252"]
 
 
-def recognise_encoding(data: bytes) -> str:
-    """By the byte-order mark, else by UTF-16's zero bytes, else UTF-8 if it is valid, else Windows' Western."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:200]
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(start) / 4:
-            return encoding
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return FALLBACK_ENCODING
-    return "utf-8"
-
-
-def decode(data: bytes, encoding: str) -> str:
-    """With plain line ends, and without byte-order marks and the DOS end-of-file mark."""
-    return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """The text, with plain line ends and without byte-order marks and the DOS end-of-file mark; and its encoding."""
+    if not encoding:
+        promised = _WIDE if b"\0" in data else _NARROW  # or a short table in Windows-1252 may pass for Chinese UTF-16
+        best = charset_normalizer.from_bytes(
+            data, cp_isolation=promised, threshold=1, preemptive_behaviour=False
+        ).best()
+        encoding = best.encoding if best else "utf_8"
+    text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
 def suggest(name: str, known: Iterable[str], what: str) -> str:

@@ -1,6 +1,7 @@
 """Keeps a submitted project inside the data folder."""
 
 import gzip
+import html
 import os
 import re
 import zipfile
@@ -8,7 +9,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from pydantic import BaseModel
 
@@ -17,13 +18,17 @@ from gridcalc.project import Project, load_project
 from gridcalc.project.variants import case_paths, cases_of, with_overrides
 
 # Formats that hold their own data. GDAL picks a driver by a file's content, whatever its name, and many others
-# (VRT, GTI, WMS, GML and more) follow references to other files and hosts.
+# (VRT, GTI, WMS, SQLite, HDF5 and more) follow references to other files and hosts.
 SAFE_DRIVERS = {"GTiff", "COG", "AAIGrid", "XYZ", "MEM", "Memory", "GPKG", "GeoJSON", "ESRI Shapefile", "FlatGeobuf"}
-SAFE_DRIVERS |= {"EHdr", "SRTMHGT", "DXF", "OSM", "SQLite"}  # OSM keeps its index in SQLite
+SAFE_DRIVERS |= {"EHdr", "SRTMHGT", "DTED", "USGSDEM", "GRASSASCIIGrid", "GSAG", "GSBG", "GS7BG", "SAGA", "BT", "ENVI"}
+SAFE_DRIVERS |= {"DXF", "CSV", "GeoJSONSeq", "ESRIJSON", "TopoJSON", "JSONFG", "OpenFileGDB", "LIBKML", "GPX"}
+SAFE_DRIVERS |= {"MapInfo File", "GML"}  # views are refused below, and GML is read without its schemas
 REFERENCES = re.compile(
     rb'(?i)<(VRTDataset|OGRVRTDataSource)|OVERVIEW_FILE|"crs"\s*:\s*\{[^{}]*"type"\s*:\s*"(link|url)"'
 )
+MAPINFO_VIEW = re.compile(rb"(?i)create\s+view|IsSeamless")
 HEAD_BYTES = 1 << 16
+DESCRIPTION_BYTES = 1 << 24  # a .tab or an .aux.xml is searched to its end
 
 
 class Forbidden(InputError):
@@ -68,7 +73,6 @@ def job_environment() -> dict[str, str]:
         "GDAL_SKIP": others,
         "OGR_SKIP": others,
         "CPL_LOG": os.devnull,  # or each of the two GDALs warns of every driver that only the other has
-        "GDAL_PAM_ENABLED": "NO",
         "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
         "GDAL_HTTP_PROXY": "none://none",  # a scheme that curl refuses before it connects to anything
         "GDAL_HTTPS_PROXY": "none://none",
@@ -116,16 +120,26 @@ def _files_read_with(path: Path, data: Path, key: str) -> Iterator[Path]:
             stem = path.name.split(".")[0].lower()
             beside = () if path.parent in listed else path.parent.iterdir()
             related = [other for other in beside if other.name.split(".")[0].lower() == stem]
+            related += [path.parent] if path.parent.suffix.lower() == ".gdb" else []
         pending += [_inside(other, data, f"{key} ({other.name})") for other in related]
 
 
 def _check_content(path: Path, key: str) -> None:
     for name, head in _heads(path):
-        if name.lower().endswith(".vrt") or REFERENCES.search(head):
+        ending = name.lower().removesuffix(".gz")
+        if ending.endswith(".aux.xml"):
+            head = html.unescape(head.decode(errors="replace")).encode(errors="replace")
+        is_view = ending.endswith(".tab") and MAPINFO_VIEW.search(head)
+        if ending.endswith(".vrt") or is_view or REFERENCES.search(head) or len(head) >= DESCRIPTION_BYTES:
             raise Forbidden(
                 f"{key}: {name} refers to other files or to URLs, as a VRT does, and a job cannot follow it.\n"
                 "  Convert it to a GeoTIFF or a GeoPackage, and take it out of the data folder."
             )
+
+
+def _head(name: str, stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    is_description = name.lower().removesuffix(".gz").endswith((".tab", ".aux.xml"))
+    return stream.read(DESCRIPTION_BYTES if is_description else HEAD_BYTES)
 
 
 def _heads(path: Path) -> Iterator[tuple[str, bytes]]:
@@ -136,9 +150,9 @@ def _heads(path: Path) -> Iterator[tuple[str, bytes]]:
             with zipfile.ZipFile(path) as archive:
                 for member in archive.infolist():
                     with archive.open(member) as stream:
-                        yield f"{path.name}/{member.filename}", stream.read(HEAD_BYTES)
+                        yield f"{path.name}/{member.filename}", _head(member.filename, stream)
         else:
             with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-                yield path.name, file.read(HEAD_BYTES)
+                yield path.name, _head(path.name, file)
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path.name}: cannot be read: {error}.") from None

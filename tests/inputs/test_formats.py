@@ -8,7 +8,7 @@ import pytest
 import shapely
 from shapely import LineString, Point, box
 
-from tests.inputs.helpers import EAST, NORTH, ROAD, features, moved, read, refusal, repairs, said
+from tests.inputs.helpers import EAST, NORTH, ROAD, features, moved, read, refusal, repairs
 from tests.projects import layer, points
 
 HOUSES = [moved(box(10, 10, 20, 20)), moved(box(40, 10, 55, 20))]
@@ -132,4 +132,4 @@ def test_shapes_of_another_kind_are_recorded_or_refused(tmp_path):
     assert repairs(mixed) == {"wrong kind of geometry": 1}
     assert "are lines, but must be polygons" in refusal(tmp_path, buildings=layer([ROAD], height=6))
     assert "holds no buildings" in refusal(tmp_path, buildings=layer([shapely.Polygon()], height=6))
-    assert "holds no buildings" in said(read(tmp_path, buildings=layer([])))
+    assert "holds no buildings" in refusal(tmp_path, buildings=layer([]))

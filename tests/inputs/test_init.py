@@ -113,3 +113,35 @@ def test_other_traffic_columns_are_recognised(tmp_path, columns, mapped):
     project = load_project(tmp_path)
     assert mapped.items() <= project.sources[0].columns.items()
     assert read_inputs(project).layers[0].power.any()
+
+
+def draft(folder, name, shape, **columns):
+    features([moved(shape)], **columns).to_file(folder / f"{name}.gpkg")
+    command("init", folder, "--out", folder / "project.toml")
+    text = (folder / "project.toml").read_text("utf-8")
+    return tomllib.loads(text), " ".join(re.findall("# TODO.*", text))
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "columns", "role", "asks"),
+    [
+        ("wall_street", ROAD, {"AADT": 900, "heavy_percent": 5, "speed": 50}, "sources", False),
+        ("topo_buildings", box(0, 0, 9, 9), {"height": 6}, "buildings", True),
+        ("forest", box(0, 0, 9, 9), {"height": 20}, "buildings", True),
+        ("cornwall", ROAD, {"height": 3}, "barriers", True),
+        ("trees", Point(0, 0), {"height": 9}, "points", True),
+        ("study_area", box(0, 0, 9, 9), {}, "grid", True),
+    ],
+)
+def test_a_name_alone_is_no_evidence_of_a_role(tmp_path, name, shape, columns, role, asks):
+    written, todos = draft(tmp_path, name, shape, **columns)
+    assert f"{name}.gpkg" in str(written[role])
+    assert ("is taken for" in todos) == asks
+
+
+def test_a_letter_alone_is_no_period_and_a_name_makes_no_railway(tmp_path):
+    written, todos = draft(tmp_path, "railway_street", ROAD, light_n=1000, light_v=50)
+    [road] = written["sources"]
+    assert (road["emission"], road["columns"]) == ("cnossos-road", {"light_speed": "light_v"})
+    assert "periods" not in written
+    assert "light_n" in todos

@@ -1,11 +1,15 @@
+import re
+
 import pytest
-from shapely import LineString, box
+import shapely
+from shapely import LineString, Point, box
 
 from tests.inputs.helpers import EAST, NORTH, ROAD, decibels, read, refusal, said
 from tests.inputs.osm import write_osm
-from tests.projects import points
+from tests.projects import layer, points
 
 RECEIVER = points((EAST + 50, NORTH + 40))
+FAN = layer([Point(EAST, NORTH)], height=1, lw_1000=90)
 
 
 def along(y):
@@ -78,7 +82,7 @@ def test_both_forms_of_a_real_extract_agree(tmp_path, shared):
         )
     assert found[0].counts == found[1].counts
     assert found[0].counts["buildings"] == 489
-    assert "487 of 489 buildings have neither height nor storeys" in said(found[0])
+    assert "485 of 489 buildings have neither height nor storeys" in said(found[0])  # two have them in their parts
 
 
 def test_traffic_methods_take_their_own_ways_heights_and_surfaces(tmp_path):
@@ -91,5 +95,85 @@ def test_traffic_methods_take_their_own_ways_heights_and_surfaces(tmp_path):
     }
     sources = [extract | {"emission": emission, "values": values} for emission, values in traffic.items()]
     inputs = read(tmp_path, sources=sources, points=RECEIVER)
-    assert [(*layer.ids, *layer.height_m) for layer in inputs.layers] == [("1", 0.05), ("1", 0.5), ("2", 0.5)]
+    assert [(*each.ids, *each.height_m) for each in inputs.layers] == [("1", 0.05), ("1", 0.5), ("2", 0.5)]
     assert inputs.warnings == []
+
+
+def test_parts_stand_in_for_their_outline(tmp_path):
+    extract = write_osm(
+        tmp_path / "map.osm",
+        (box(0, 10, 30, 20), {"building": "school", "height": "30"}),
+        (box(0, 10, 20, 20), {"building:part": "yes", "building:levels": "2"}),
+        (box(20, 10, 30, 20), {"building:part": "yes"}),
+        (box(40, 10, 60, 20), {"building": "house", "height": "9"}),
+        (box(40, 10, 45, 20), {"building:part": "yes", "height": "3"}),
+        (box(70, 10, 80, 20), {"building": "parking", "parking": "underground"}),
+    )
+    inputs = read(tmp_path, buildings=extract, sources=[FAN], points=RECEIVER)
+    buildings = inputs.site.buildings
+    found = zip(buildings.ids, buildings.roof_m, shapely.area(buildings.geometry).round(), strict=True)
+    assert sorted(found) == [("1", 6, 200), ("1", 30, 100), ("4", 3, 50), ("4", 9, 150)]
+    uses = inputs.frames.by_role["buildings"].table.groupby("id")[["school", "residential"]].max()
+    assert uses.to_numpy(float).tolist() == [[1, 0], [0, 1]]
+
+
+def test_a_way_may_be_two_things(tmp_path):
+    extract = write_osm(
+        tmp_path / "map.osm",
+        (box(0, 10, 30, 20), {"barrier": "wall", "height": "6", "landuse": "grass"}),
+        (box(40, 10, 60, 20), {"highway": "service", "leisure": "park"}),
+        (box(70, 10, 80, 20), {"highway": "service", "area": "yes"}),
+    )
+    roads = extract | {"values": {"lwa": 70}}
+    inputs = read(tmp_path, barriers=extract, ground=extract, sources=[roads], points=RECEIVER)
+    assert shapely.length(inputs.site.barriers.geometry) == pytest.approx([80], abs=0.1)
+    assert shapely.length(inputs.layers[0].geometry) == pytest.approx([60], abs=0.1)
+    assert len(inputs.site.ground) == 2
+
+
+def test_zone_speeds_and_implied_one_way_roads(tmp_path):
+    ways = [
+        ({"maxspeed": "DE:rural"}, 100, False),
+        ({"maxspeed": "FR:rural", "junction": "roundabout"}, 80, True),
+        ({"maxspeed:type": "GB:nsl_single", "oneway": "-1"}, 97, True),
+        ({"maxspeed": "DE:zone:30"}, 30, False),
+        ({"maxspeed": "70", "source:maxspeed": "DE:rural"}, 70, False),
+        ({"highway": "motorway", "maxspeed:forward": "120"}, 120, True),
+        ({"highway": "motorway", "oneway": "no"}, 110, False),
+    ]
+    extract = write_osm(tmp_path / "map.osm", *((along(-y), {"highway": "primary"} | w[0]) for y, w in enumerate(ways)))
+    [roads] = read(tmp_path, sources=[extract | {"values": {"lwa": 70}}], points=RECEIVER).frames.sources
+    assert list(zip(roads.table["speed"], roads.table["one_way"], strict=True)) == [way[1:] for way in ways]
+    assert [line.coords[0][0] > line.coords[1][0] for line in roads.geometry] == [way == ways[2] for way in ways]
+
+
+def test_a_file_as_an_editor_or_a_query_writes_it(tmp_path):
+    """New ids, the ways before their nodes, a deleted building and a courtyard."""
+    tags = {"building": "yes"}
+    extract = write_osm(
+        tmp_path / "map.osm", (box(0, 10, 30, 30), {}), (box(5, 15, 15, 25), {}), (box(40, 9, 50, 19), tags)
+    )
+    first, root, *lines, end = (tmp_path / "map.osm").read_text().replace('"3"><', '"3" action="delete"><').split("\n")
+    ways = '<member type="way" ref="1" role="outer"/><member type="way" ref="2" role="inner"/>'
+    lines.append(f'<relation id="1">{ways}<tag k="type" v="multipolygon"/><tag k="building" v="yes"/></relation>')
+    (tmp_path / "map.osm").write_text(re.sub(r'( id| ref)="', r'\1="-', "\n".join([first, root, *lines[::-1], end])))
+    buildings = read(tmp_path, buildings=extract, sources=[FAN], points=RECEIVER).site.buildings
+    assert shapely.area(buildings.geometry) == pytest.approx([500], abs=1)
+
+
+def test_a_gap_in_a_way_is_never_bridged(tmp_path):
+    bend = LineString([(0, 0), (20, 0), (50, 30), (80, 0), (100, 0)])
+    extract = write_osm(tmp_path / "map.osm", (bend, {"highway": "primary"}), (along(-9), {"highway": "primary"}))
+    text = re.sub(r'<node id="3".*', "", (tmp_path / "map.osm").read_text())
+    (tmp_path / "map.osm").write_text(text)
+    roads = extract | {"values": {"lwa": 70}}
+    message = refusal(tmp_path, sources=[roads], points=RECEIVER)
+    assert "nodes that are missing" in message
+    where = re.search('where = "(.*)"', message)[1]
+    assert read(tmp_path, sources=[roads | {"where": where}], points=RECEIVER).layers[0].ids.tolist() == ["2"]
+
+    bounds = '<bounds minlon="2" minlat="48" maxlon="3" maxlat="48.856"/>'
+    (tmp_path / "map.osm").write_text(text.replace('version="0.6">', f'version="0.6">{bounds}'))
+    inputs = read(tmp_path, sources=[roads], points=RECEIVER)
+    assert shapely.length(inputs.layers[0].geometry) == pytest.approx([20, 20, 100], abs=0.1)
+    assert "cut by the edge of the extract" in said(inputs)

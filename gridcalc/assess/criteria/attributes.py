@@ -17,8 +17,7 @@ from gridcalc.errors import InputError
 from gridcalc.inputs.edits import ids_of
 from gridcalc.inputs.extents import widen
 from gridcalc.inputs.extra import read_extra
-from gridcalc.inputs.formats.files import choose_file, list_files
-from gridcalc.inputs.formats.layers import SUFFIXES, empty_frame, read_file, read_layer
+from gridcalc.inputs.formats.layers import empty_frame, find_file, read_file, read_layer
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import POLYGONS, group_rows, repeats
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts
@@ -211,7 +210,7 @@ def _read_table(model: Model, spec: Layer, role: str) -> Frame:
     """It needs no geometry."""
     if spec.join:
         return read_layer(spec, role, model.inputs)
-    file, layer = choose_file(spec.path, list_files(spec.path, f"{role}.path"), SUFFIXES, spec.layer)
+    file, layer = find_file(spec, role)
     frame = read_file(file, layer, empty_frame(spec, role, model.inputs, file.name), {"id"})
     return add_lookups(filter_rows(frame if frame.noun == "feature" else frame.replace(first_labels=frame.labels)))
 

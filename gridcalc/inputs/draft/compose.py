@@ -30,7 +30,7 @@ def draft_project(paths: Sequence[Path], folder: Path) -> str:
     found, problems = survey(paths)
     if not found:
         raise InputError("\n  ".join(["none of these files holds a layer that can be used.", *problems]))
-    found.sort(key=lambda entry: (ORDER.index(str(entry.role)), entry.is_osm))
+    found.sort(key=lambda entry: (ORDER.index(str(entry.role)), not entry.is_sure, entry.is_osm))
     lines = [
         "# Settle each TODO, then run: gridcalc check. Paths are relative to this file.",
         f"name = {quoted(folder.name or 'Noise map')}",
@@ -59,13 +59,13 @@ def draft_project(paths: Sequence[Path], folder: Path) -> str:
                 f"[{entry.role}] takes one layer, and has {taken[str(entry.role)]}. Merge them, or swap."
             )
     sections = [describe(entry, "terrain" in taken) for entry in found]
-    if any(section.has_periods for section in sections):
+    if periods := {period for section in sections for period in section.periods}:
         day, evening, night = next((s.start_hours for s in sections if s.start_hours), (7, 19, 23))
         lines += [
             "",
             "[periods]  # start hours: make them those of the traffic data",
             f"day = {day}",
-            f"evening = {evening}",
+            *[f"evening = {evening}"] * (periods != {"day", "night"}),
             f"night = {night}",
         ]
     lines += ["", *_grid([(entry, extents[entry]) for entry in extents if not entry.remarks])]

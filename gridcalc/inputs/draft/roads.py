@@ -28,9 +28,26 @@ def describe_road(section: Section) -> None:
     else:
         section.lines += lines
     if "light" not in flows:
-        section.todo("no column gives the flow of light vehicles, per hour.", "values.light_flow = 200")
+        unclear = section.find(f"({_VEHICLES['light']}|{_ALL_PER_HOUR})_?[den]")
+        section.todo(
+            "no column gives the flow of light vehicles, per hour."
+            + (f" If {unclear} does, for all 24 h:" if unclear else ""),
+            f"columns.light_flow = {quoted(unclear)}" if unclear else "values.light_flow = 200",
+        )
+    elif "" not in flows["light"] and (lacking := {"_day", "_night"} - set(flows["light"])):
+        section.todo(
+            "the flows are not given for both day and night. If they are daily totals, see hourly() in the manual.",
+            *(f"values.light_flow{end} = 200" for end in sorted(lacking)),
+        )
+    for name, stems in _VEHICLES.items():
+        if name != "light" and name not in flows and (unclear := section.find(f"({stems})_?[den]")):
+            section.todo(
+                f"{unclear} is not read. If it is a flow per hour:", f"columns.{name}_flow = {quoted(unclear)}"
+            )
 
-    speeds = {f"{name}_speed": _columns(section, f"({_VEHICLES[name]})_(spd|speed|spee)") for name in ("light", *flows)}
+    speeds = {
+        f"{name}_speed": _columns(section, f"({_VEHICLES[name]})_(spd|speed|spee|v)") for name in ("light", *flows)
+    }
     if not all(speeds.values()):
         speeds["speed"] = _columns(section, "speed") or _columns(section, "(v|vmax|maxspeed)") or speeds["light_speed"]
         if not speeds["speed"]:
@@ -49,13 +66,14 @@ def describe_road(section: Section) -> None:
 
 def _columns(section: Section, stem: str) -> Columns:
     found = {f"_{period}": column for period, column in section.by_period(stem).items()}
-    section.has_periods |= bool(found)
     return ({"": plain} if (plain := section.find(stem)) else {}) | found
 
 
 def _from_total(section: Section, others: dict[str, Columns]) -> dict[str, Columns]:
     """Light vehicles are what the other kinds leave of a count of all vehicles."""
     totals = {end: in_expression(column) for end, column in _columns(section, f"({_ALL_PER_HOUR})").items()}
+    if "" in totals:
+        section.todo(f"{totals['']} is taken as vehicles an hour. If it is a daily total, write hourly({totals['']}).")
     if not totals and (daily := section.find(_ALL_PER_DAY)):
         totals = {"": f"hourly({in_expression(daily)})"}
         section.lines.append('profile = "flat"  # or shares of the day: { day = 0.78, evening = 0.15, night = 0.07 }')

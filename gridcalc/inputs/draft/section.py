@@ -7,6 +7,7 @@ import numpy as np
 
 from gridcalc.arrays import Floats
 from gridcalc.errors import InputError
+from gridcalc.inputs.draft.roles import HEIGHT, STOREYS
 from gridcalc.inputs.draft.survey import Found
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.geometry.lines import vertices
@@ -14,8 +15,7 @@ from gridcalc.inputs.tables import cells
 from gridcalc.inputs.tables.cells import in_expression
 from gridcalc.inputs.tables.fields import NO_DATA
 
-_PERIODS = {"day": "(d|day)", "evening": "(e|eve|evening)", "night": "(n|nig|night)"}
-HEIGHT = "height|h|hgt|hauteur|h[oö]e?he|altezza|altura|hoogte|(b|bld|bldg|building)_?(h|height)"
+_PERIODS = {"day": "day", "evening": "(evening|eve)", "night": "(night|nig)"}
 SPEED = "speed|v|vmax|trainspd|train_speed|trackspd|(lv|vl|light)_(spd|speed)"
 
 
@@ -38,7 +38,7 @@ class Section:
         self.found, self.has_terrain = found, has_terrain
         self.frames: list[Frame] = [*([found.join[0].frame] if found.join else []), found.frame]
         self.lines: list[str] = []
-        self.has_periods = False
+        self.periods: set[str] = set()  # that its columns name
         self.start_hours: tuple[int, int, int] | None = None  # where the columns' names tell them
 
     def find(self, pattern: str) -> str | None:
@@ -62,8 +62,13 @@ class Section:
         return column
 
     def by_period(self, stem: str) -> dict[str, str]:
-        found = {period: self.find(f"({stem})_?{ending}") for period, ending in _PERIODS.items()}
-        return {period: column for period, column in found.items() if column}
+        """A letter names a period only beside its fellows: alone, _n may be a number and _d a daily total."""
+        found = {period: self.find(f"({stem})_?{word}|({stem})_?{period[0]}") for period, word in _PERIODS.items()}
+        if not (found["day"] and found["night"]):
+            found = {period: self.find(f"({stem})_?{word}") for period, word in _PERIODS.items()}
+        columns = {period: column for period, column in found.items() if column}
+        self.periods |= set(columns)
+        return columns
 
     def todo(self, what: str, *lines: str) -> None:
         self.lines += [f"# TODO: {what}", *(f"# {line}" for line in lines)]
@@ -92,7 +97,7 @@ class Section:
         elif self.found.is_osm:
             self.lines.append(f"# values.height = {example}  # m, where the tags give none")
         elif not column and not (self.find("roof_elevation|roof_eleva") or self.state_z(is_top=True)):
-            if storeys := self.find("storeys|stories|floors|levels|building:levels|etages"):
+            if storeys := self.find(STOREYS):
                 self.lines.append(f"columns.height = {quoted(f'3 * {in_expression(storeys)}')}  # 3 m a storey")
             else:
                 self.todo(

@@ -1,24 +1,29 @@
 """The lines of each layer's table: what was recognised, and a TODO for what only the user knows."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import shapely
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.inputs.draft.roads import describe_road
-from gridcalc.inputs.draft.section import HEIGHT, SPEED, Section, quoted
+from gridcalc.inputs.draft.roles import HEIGHT, RAIL, ROAD_TRAFFIC, TRAINS, has_word
+from gridcalc.inputs.draft.section import SPEED, Section, quoted
 from gridcalc.inputs.draft.survey import Found
 from gridcalc.inputs.frame import plain
 from gridcalc.inputs.geometry.clean import LINES
 from gridcalc.inputs.geometry.lines import vertices
 from gridcalc.inputs.tables import cells
 from gridcalc.inputs.tables.cells import in_expression
+from gridcalc.inputs.terrain.triangles import ALTITUDE_COLUMNS
 
 
 def describe(found: Found, has_terrain: bool) -> Section:
     section = Section(found, has_terrain)
+    if not found.is_sure:
+        section.todo(
+            f"{found.frame.file} is taken for {found.role}, but nothing in it shows that. "
+            "If it is something else, rename or delete this table."
+        )
     if found.role in ("buildings", "barriers"):
         section.height(6 if found.role == "buildings" else 3)
         if not section.map("reflection_loss", "reflection", "dB") and not section.map("absorption"):
@@ -30,7 +35,7 @@ def describe(found: Found, has_terrain: bool) -> Section:
         and len(found.frame.table)
         and not np.nan_to_num(vertices(found.frame.geometry)[0][:, 2]).any()
     ):
-        if not section.map("elevation", "elev|altitude|alt|contour|z|height|h"):
+        if not section.map("elevation", f"z|{ALTITUDE_COLUMNS}"):
             section.todo(
                 "the vertices have no z. Name the column that holds the altitude.", 'columns.elevation = "..."'
             )
@@ -47,11 +52,8 @@ def _describe_sources(section: Section) -> None:
     found = section.found
     has_power = section.find(r"lwa(_.*)?|lw_?\d.*")
     is_line = bool((shapely.get_dimensions(found.frame.geometry) == LINES).all())
-    is_rail = (
-        is_line
-        and not has_power
-        and bool(re.search("rail|train|tram", plain(found.name)) or section.find("train.*|axles"))
-    )
+    by_name = has_word(found.name, RAIL) and not section.find(ROAD_TRAFFIC)
+    is_rail = is_line and not has_power and bool(by_name or section.find(TRAINS))
     is_road = is_line and not has_power and not is_rail
     if not has_power and section.find(r"lpa(_.*)?|lp_\d.*"):
         section.lines.append('emission = "building"')
@@ -87,7 +89,6 @@ def _describe_power(section: Section) -> None:
         section.map(field, stem)
         for period, column in section.by_period(stem).items():
             section.lines.append(f"columns.{field}_{period} = {quoted(column)}")
-            section.has_periods = True
 
 
 def _describe_trains(section: Section) -> None:
@@ -96,8 +97,7 @@ def _describe_trains(section: Section) -> None:
         section.lines.append(
             f"columns.trains_{period} = {quoted(column)}  # taken as trains in the period, not per hour"
         )
-    section.has_periods = bool(counts)
-    if not section.map("trains", "", "in 24 h") and not counts:
+    if not section.map("trains", "", "in 24 h") and not {"day", "night"} <= set(counts):
         section.todo("no column gives the number of trains in 24 h.", "values.trains = 40")
     if not section.map("train_length", "train_leng|train_?len", "m"):
         kinds = section.find("train_?type")

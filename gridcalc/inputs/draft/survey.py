@@ -1,45 +1,31 @@
 """What each file seems to hold."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-import numpy as np
 import pandas as pd
 import shapely
 
 from gridcalc.errors import InputError
+from gridcalc.inputs.draft.roles import is_named_terrain, role_of
 from gridcalc.inputs.formats import coordinates, vectors
-from gridcalc.inputs.formats.files import DataFile, list_files
-from gridcalc.inputs.formats.layers import SUFFIXES, empty_frame, locate, read_file, read_layer
-from gridcalc.inputs.formats.osm import OSM, THEMES
+from gridcalc.inputs.formats.files import DataFile, list_files, without_sidecars
+from gridcalc.inputs.formats.layers import empty_frame, holds_features, locate, read_file, read_layer, reader_of
+from gridcalc.inputs.formats.osm import THEMES
 from gridcalc.inputs.frame import Frame, Role, plain
-from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.tables import cells
+from gridcalc.inputs.terrain.headers import is_raster
 from gridcalc.inputs.terrain.layer import open_terrain
-from gridcalc.inputs.terrain.tiles import RASTERS
 from gridcalc.project.layers import Layer
-
-_TERRAIN = r"(?<![a-z])(dem|dtm|dgm|mnt|tin)(?![a-z])|terrain|contour|elevation|topo|relief|isolin"
-# The first that fits a layer's name and shapes holds.
-_BY_NAME: tuple[tuple[Role, str, tuple[int, ...]], ...] = (
-    ("terrain", _TERRAIN, (POINTS, LINES, POLYGONS)),
-    ("points", r"receiver|receptor|recepteur|immission", (POINTS,)),
-    ("buildings", r"build|house|footprint|bati|geb[aä]e?ude", (POLYGONS, LINES)),
-    ("barriers", r"barrier|wall|screen|fence|ecran|schirm", (LINES, POLYGONS)),
-    ("ground", r"ground|land_?use|land_?cover|soil|boden", (POLYGONS,)),
-    ("sources", r"source|road|street|rail|track|plant|industr", (POINTS, LINES, POLYGONS)),
-    ("grid.area", r"area|district|boundary|extent", (POLYGONS,)),
-)
-_BY_SHAPE: dict[int, Role] = {POINTS: "points", LINES: "sources", POLYGONS: "buildings"}
 
 
 @dataclass(eq=False)
 class Found:
     frame: Frame
     role: Role | None  # None: a table without geometry
+    is_sure: bool = True  # of its role
     is_osm: bool = False
     join: "tuple[Found, str, str] | None" = None  # the table, its key and the layer's
     remarks: list[str] = field(default_factory=list)  # why it is left out of the project
@@ -55,30 +41,30 @@ def survey(paths: Sequence[Path]) -> tuple[list[Found], list[str]]:
     files = list(dict.fromkeys(file for path in paths for file in list_files(path.resolve(), "the file's name")))
     results = {file.path.parent for file in files if file.name in ("run.json", "repairs.gpkg")}
     files = [file for file in files if not results.intersection(file.path.parents)]
-    rasters = [file for file in files if file.suffix in (*RASTERS, ".xyz")]
-    others = [
-        file
-        for file in files
-        if file.suffix in SUFFIXES and file not in rasters and not (file.suffix == ".dbf" and file.sidecar(".shp"))
-    ]
-    named = {path.resolve() for path in paths}
-    sidecars = (".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".xml", ".tfw", ".qmd", ".qml", ".toml", ".hdr")
+    files = without_sidecars(files)
+    rasters = [file for file in files if file.suffix == ".xyz" or is_raster(file)]
+    tiles = set(rasters)
+    others = [file for file in files if (file not in tiles or file.suffix == ".gpkg") and holds_features(file)]
+    named, read = {path.resolve() for path in paths}, {*rasters, *others}
     problems = [
         f"{file.name}: this kind of file is not read."
         for file in files
-        if file.path in named and not file.member and file not in (*rasters, *others) and file.suffix not in sidecars
+        if file.path in named and not file.member and file not in read
     ]
     found: list[Found] = []
-    for file in [*rasters[:1], *others]:
+    try:
+        found += [_look_at_rasters(rasters)] if rasters else []
+    except InputError as error:
+        problems.append(str(error).split("\n")[0])
+    for file in others:
+        is_osm = reader_of(file) == "osm"
         try:
-            if file in rasters:
-                found.append(Found(open_terrain(Layer(path=_holder(rasters)), Record()).frame, "terrain"))
-            elif file.suffix in OSM and any(entry.is_osm for entry in found):
+            if is_osm and any(entry.is_osm for entry in found):
                 problems.append(
                     f"{file.name}: only the first OpenStreetMap extract is used, so that no road counts twice."
                 )
             else:
-                found.extend(_look_at_osm(file) if file.suffix in OSM else _look_at(file))
+                found.extend(_look_at_osm(file) if is_osm else _look_at(file))
         except InputError as error:
             problems.append(str(error).split("\n")[0])
     for table in [entry for entry in found if entry.role is None]:
@@ -89,12 +75,16 @@ def survey(paths: Sequence[Path]) -> tuple[list[Found], list[str]]:
     return [entry for entry in found if entry.role], problems
 
 
-def _holder(rasters: list[DataFile]) -> Path:
+def _look_at_rasters(rasters: list[DataFile]) -> Found:
     """The file, or the folder of the tiles."""
+    named = [file for file in rasters if is_named_terrain(PurePosixPath(file.name).name)]
+    rasters = named if len(named) == 1 else rasters
     paths = {file.path for file in rasters}
     if len({path.parent for path in paths}) > 1:
         raise InputError(f"{rasters[0].name}: the rasters lie in several folders. Put the terrain's tiles in one.")
-    return rasters[0].path if len(paths) == 1 else rasters[0].path.parent
+    path = rasters[0].path if len(paths) == 1 else rasters[0].path.parent
+    spec = Layer(path=path, layer=rasters[0].member if len(rasters) == 1 else None)
+    return Found(open_terrain(spec, Record()).frame, "terrain", is_sure=named == rasters)
 
 
 def _look_at_osm(file: DataFile) -> Iterator[Found]:
@@ -111,31 +101,16 @@ def _look_at(file: DataFile) -> Iterator[Found]:
         return empty_frame(Layer(path=file.path, layer=layer or file.member), "sources", Record(), file.name)
 
     layers: Sequence[str | None] = [None]
-    if file.suffix in (".gpkg", ".dxf"):
+    if reader_of(file) == "gdal" and not vectors.is_json(file.head()):
         names = vectors.layer_names(file, blank(None))
-        layers = names if len(names) > 1 else [None]
+        layers = [None] if len(names) == 1 else names
     for layer in layers:
         frame = read_file(file, layer, blank(layer), coordinates.HEADERS)
         if shapely.is_missing(frame.geometry).all() and not coordinates.has_coordinates(frame):
             yield Found(frame, None)
         elif len(frame := locate(frame, file)):
             frame = frame.take(shapely.get_num_coordinates(frame.geometry) > 0)
-            yield Found(frame, _role(frame, plain(layer or PurePosixPath(file.name).name.split(".")[0])))
-
-
-def _role(frame: Frame, name: str) -> Role:
-    shape = int(np.median(shapely.get_dimensions(frame.geometry))) if len(frame) else POINTS
-    columns = {plain(column) for column in frame.table}
-    if any(re.match(r"lwa($|_)|lw_?\d|lpa($|_)|lp_\d|trains", column) for column in columns):
-        return "sources"
-    for role, pattern, shapes in _BY_NAME:
-        if shape in shapes and re.search(pattern, name):
-            return role
-    if shape == POLYGONS and "g" in columns:
-        return "ground"
-    if shape != POLYGONS and columns & {"elevation", "elev", "contour"} and "height" not in columns:
-        return "terrain"
-    return "barriers" if shape == LINES and columns & {"reflection_loss", "absorption"} else _BY_SHAPE[shape]
+            yield Found(frame, *role_of(frame, layer or PurePosixPath(file.name).name.split(".")[0]))
 
 
 def _find_join(table: Found, found: list[Found]) -> bool:
@@ -152,4 +127,5 @@ def _find_join(table: Found, found: list[Found]) -> bool:
     if choices:
         _, entry, key, own = max(choices, key=lambda choice: choice[0])
         entry.join = (table, key, own)
+        entry.is_sure |= role_of(entry.frame.replace(table=table.frame.table), entry.name) == ("sources", True)
     return bool(choices)

@@ -6,6 +6,7 @@ import shapely
 
 from gridcalc.errors import InputError
 from gridcalc.inputs import limits
+from gridcalc.inputs.formats.vectors import from_text
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables import cells
@@ -65,10 +66,12 @@ def _from_wkt(frame: Frame, column: str) -> Frame:
         raise InputError(f"{frame.file}: its rows are in several CRSs ({some(codes)}). Export it in one.")
     if len(codes) and not frame.spec.crs:
         frame = frame.replace(spec=frame.spec.model_copy(update={"crs": f"EPSG:{codes[0]}"}))
+    texts = wkt.str.replace(r"(?i)^SRID=\d+;", "", regex=True)
+    for_gdal = texts.str.contains(r"(?i)CURVE|CIRCULAR|SURFACE|\bTIN|TRIANGLE|^0[01][\dA-F]+$").to_numpy(bool)
     with np.errstate(invalid="ignore", over="ignore"):
-        geometry = shapely.from_wkt(
-            wkt.str.replace(r"(?i)^SRID=\d+;", "", regex=True).to_numpy(object), on_invalid="fix"
-        )
+        geometry = shapely.from_wkt(np.where(for_gdal, None, texts.to_numpy(object)), on_invalid="fix")
+    if for_gdal.any():
+        geometry[for_gdal] = from_text(texts.to_numpy(object)[for_gdal])
     frame.refuse(
         shapely.is_missing(geometry) & (wkt != "").to_numpy(),
         f"have no readable WKT in the column {column}",

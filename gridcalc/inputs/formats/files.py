@@ -1,10 +1,12 @@
 """Files on disk, in a zip or gzipped, with the limits on what they unpack to."""
 
+import fnmatch
 import gzip
 import hashlib
+import re
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -15,7 +17,15 @@ from gridcalc.inputs import limits
 from gridcalc.inputs.record import Record, some
 from gridcalc.project.text import suggest
 
-_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw")
+_FOLDERS = (".gdb", ".zarr")  # a data set that is a folder
+# The other files of a data set: with its name and another ending, or with more after its ending.
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".ind", ".mid", ".hdr", ".sgrd", ".rdc", ".ref")
+_SIDECARS += (".tfw", ".tifw", ".wld", ".blw", ".pgw", ".jgw", ".j2w", ".aux", ".ige")
+_APPENDED = (".aux.xml", ".msk", "-wal")
+_UNREAD = re.compile(  # indexes, overviews, styles and notes
+    r"(?i).*(\.(qix|sbn|sbx|ovr|rrd|stx|clr|xsd|gfs|qml|qmd|csvt|toml|\w+\.xml|msk)|-wal|-shm|-journal)"
+    r"|(.*/)?(read_?me|licen[cs]e|metadata|~\$)[^/]*"
+)
 _UNPACK = "If it is sound, unpack it yourself and cut it down to the area that you map."
 
 
@@ -35,6 +45,10 @@ class DataFile:
     @property
     def suffix(self) -> str:
         return PurePosixPath(self.name.lower().removesuffix(".gz" if self.gzipped else "")).suffix
+
+    @property
+    def is_folder(self) -> bool:
+        return self.suffix in _FOLDERS and (bool(self.member) or self.path.is_dir())
 
     @property
     def gdal_path(self) -> str:
@@ -59,6 +73,29 @@ class DataFile:
                 data += block
                 limits.check(self.name, len(data), limits.TEXT_BYTES, "bytes", "Convert it to a GeoPackage.")
         return bytes(data)
+
+    def head(self, size: int = 4096) -> bytes:
+        if self.is_folder:
+            return b""
+        with self.open() as stream:
+            return stream.read(size)
+
+    def blocks(self) -> Iterator[bytes]:
+        """They end with a line, where lines are short."""
+        with self.open() as stream:
+            while block := stream.read(1 << 22):
+                yield block + stream.readline(1 << 20)
+
+    def parts(self) -> list[Path]:
+        """Every file on disk that it is made of."""
+        if self.member:
+            return [self.path]
+        if self.is_folder:
+            return [part for part in sorted(self.path.rglob("*")) if part.is_file() and part.suffix != ".lock"]
+        appended = (self.path.with_name(self.path.name + ending) for ending in _APPENDED)
+        beside = (file.path for file in map(self.sidecar, _SIDECARS) if file)
+        # A reader alone makes an empty -wal.
+        return [self.path, *beside, *(part for part in appended if part.is_file() and part.stat().st_size)]
 
     def sidecar(self, suffix: str) -> "DataFile | None":
         """The file beside this one that has its name and another ending, in either letter case."""
@@ -91,13 +128,17 @@ def list_files(path: Path, key: str) -> list[DataFile]:
                 f"{path}: there is no such file.\n  Mend {key}; paths are relative to the project file. {advice}"
             )
         if path.is_dir():
-            entries = [entry for entry in sorted(path.rglob("*")) if entry.is_file() and entry.name[0] != "."]
-            return [file for entry in entries for file in list_files(entry, key)]
+            if path.suffix.lower() in _FOLDERS:
+                return [DataFile(path)]
+            names = (entry.relative_to(path).as_posix() for entry in path.rglob("[!.]*") if entry.is_file())
+            return [file for name in _data_sets(names) for file in list_files(path / name, key)]
         if not path.is_file():
             raise InputError(f"{path}: this is not a regular file. Mend {key}.")
         if path.suffix.lower() == ".zip":
             names = [name for name in check_zip(path) if not name.endswith("/") and "__MACOSX" not in name]
-            return [DataFile(path, name) for name in sorted(names)]
+            if "a00000001.gdbtable" in names:  # a geodatabase, zipped without its folder
+                return [DataFile(path)]
+            return [DataFile(path, name) for name in _data_sets(names)]
     file = DataFile(path)
     if file.gzipped:
         with file.open() as stream:
@@ -106,6 +147,25 @@ def list_files(path: Path, key: str) -> list[DataFile]:
                 unpacked += len(block)
                 _check_unpacked(path.name, unpacked, stream.fileobj.tell())  # type: ignore[attr-defined]
     return [file]
+
+
+def _data_sets(names: Iterable[str]) -> list[str]:
+    inside_folder = re.compile(f"(?i)({'|'.join(map(re.escape, _FOLDERS))})/.*")
+    return sorted({inside_folder.sub(r"\1", name) for name in names})
+
+
+def without_sidecars(files: list[DataFile]) -> list[DataFile]:
+    def stem(file: DataFile) -> tuple[Path, str]:
+        return file.path.parent, file.name.lower().removesuffix(".gz").removesuffix(file.suffix)
+
+    kept = [file for file in files if not _UNREAD.fullmatch(file.name)]
+    owners = {stem(file) for file in kept if file.suffix not in _SIDECARS}
+    shapefiles = {stem(file) for file in kept if file.suffix == ".shp"}
+    return [
+        file
+        for file in kept
+        if file.suffix not in _SIDECARS or stem(file) not in (shapefiles if file.suffix == ".dbf" else owners)
+    ]
 
 
 def check_zip(path: Path | IO[bytes], name: str = "") -> list[str]:
@@ -128,41 +188,41 @@ def _check_unpacked(name: str, unpacked: int, packed: int) -> None:
         )
 
 
+def named_by(layer: str | None, files: list[DataFile]) -> list[DataFile]:
+    """In a zip or folder, `layer` may name files, also with * and ?."""
+
+    def fits(file: DataFile, pattern: str) -> bool:
+        inner = PurePosixPath((file.member or file.name).lower())
+        return any(name == pattern or fnmatch.fnmatch(name, pattern) for name in (str(inner), inner.name, inner.stem))
+
+    if not layer or not any(len(files) > 1 or file.member for file in files):
+        return []
+    return [file for file in without_sidecars(files) if not file.is_folder and fits(file, layer.lower())]
+
+
 def choose_file(
-    path: Path, files: list[DataFile], suffixes: Collection[str], layer: str | None
+    path: Path, files: list[DataFile], is_usable: Callable[[DataFile], bool], layer: str | None
 ) -> tuple[DataFile, str | None]:
-    """The one file to read, and the layer in it. In a zip or folder of several, `layer` names the file."""
-    usable = [file for file in files if file.suffix in suffixes]
-    usable = [file for file in usable if len(usable) == 1 or file.suffix != ".dbf" or not file.sidecar(".shp")]
-    names = {PurePosixPath(file.name).stem: file for file in usable}
-    if layer and (len(usable) > 1 or (usable and usable[0].member)):
-        chosen = [file for file in usable if layer.lower() in _names_of(file)]
-        if len(chosen) == 1:
-            return chosen[0], None
+    """The one file to read, and the layer in it."""
+    if len(files) == 1 and files[0].path == path and not files[0].member:
+        return files[0], layer
+    if len(named := [*filter(is_usable, named_by(layer, files))]) == 1:
+        return named[0], None
+    usable = [*filter(is_usable, without_sidecars(files))]
     if len(usable) == 1:
         return usable[0], layer
     if usable:
-        raise InputError(
-            f'{path.name}: it holds {some(list(names), shown=20)}.\n  Choose one: layer = "{next(iter(names))}"'
-        )
+        names = [PurePosixPath(file.name).name for file in usable]
+        raise InputError(f'{path.name}: it holds {some(names, shown=20)}.\n  Choose one: layer = "{names[0]}"')
     if any(file.suffix in (".zip", ".gz") for file in files):
         raise InputError(
             f"{path.name}: an archive inside an archive is beyond the limit of one level. Unpack the outer one."
         )
-    raise InputError(
-        f"{path.name}: this is not a kind of file that can be read here.\n"
-        f"  Save it as one of: {', '.join(sorted(suffixes))}."
-    )
+    raise InputError(f"{path.name}: it holds no file of a kind that can be read here. Save the data as a GeoPackage.")
 
 
-def _names_of(file: DataFile) -> set[str]:
-    inner = PurePosixPath((file.member or file.name).lower())
-    return {str(inner), inner.name, inner.stem}
-
-
-def record_hashes(file: DataFile, record: Record) -> None:
-    sidecars = [] if file.member or file.suffix == ".dbf" else [file.sidecar(suffix) for suffix in _SIDECARS]
-    for part in filter(None, [file, *sidecars]):
-        if str(part.path) not in record.hashes:
-            with reading(part.name), part.path.open("rb") as stream:
-                record.hashes[str(part.path)] = hashlib.file_digest(stream, "sha256").hexdigest()
+def record_hashes(parts: Iterable[Path], record: Record) -> None:
+    for part in parts:
+        if str(part) not in record.hashes:
+            with reading(part.name), part.open("rb") as stream:
+                record.hashes[str(part)] = hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,6 +1,7 @@
 """Any vector file or table to a frame, with its join, filter and look-ups applied."""
 
 import re
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,36 @@ import shapely
 from gridcalc.arrays import Bounds
 from gridcalc.errors import InputError
 from gridcalc.inputs import limits
-from gridcalc.inputs.crs import file_crs, label, same_crs, stated_crs
-from gridcalc.inputs.formats import coordinates, osm, sheets, vectors
+from gridcalc.inputs.crs import file_crs, label, same_crs, stated_crs, vertical_datum
+from gridcalc.inputs.formats import coordinates, osm, sheets, vectors, workbooks
 from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, record_hashes
 from gridcalc.inputs.frame import Frame, Role, plain
-from gridcalc.inputs.record import Record
+from gridcalc.inputs.record import Record, some
 from gridcalc.inputs.tables.joins import add_lookups, filter_rows, join_table
 from gridcalc.project.layers import File, Layer
 
-TABLES = (*sheets.TEXT, *sheets.WORKBOOKS, ".dbf")
-SUFFIXES = {*TABLES, *vectors.GDAL, *vectors.PARQUET, *osm.OSM}
+
+def reader_of(file: DataFile) -> Literal["osm", "parquet", "workbook", "text", "gdal"]:
+    """By the content where it tells, and else by the name."""
+    head = file.head()
+    if b"OSMHeader" in head[:32] or re.search(rb"<osm[\s>]", head) or file.suffix == ".osm":
+        return "osm"
+    if head.startswith(b"PAR1") or file.suffix in (".parquet", ".geoparquet"):
+        return "parquet"
+    if file.suffix in workbooks.WORKBOOKS:
+        return "workbook"
+    is_marked_up = vectors.is_json(head) or head.startswith((b"<?xml", b"SQLite format"))
+    return "text" if file.suffix in sheets.TEXT and not is_marked_up else "gdal"
+
+
+def holds_features(file: DataFile) -> bool:
+    blank = empty_frame(Layer(path=file.path), "", Record())
+    return file.suffix not in (".zip", ".gz") and (reader_of(file) != "gdal" or vectors.is_vector(file, blank))
+
+
+def find_file(spec: File, key: str) -> tuple[DataFile, str | None]:
+    """The file, and the layer in it. `key` names it in the project."""
+    return choose_file(spec.path, list_files(spec.path, f"{key}.path"), holds_features, spec.layer)
 
 
 def empty_frame(spec: Layer, role: Role, record: Record, file: str = "") -> Frame:
@@ -27,7 +48,7 @@ def empty_frame(spec: Layer, role: Role, record: Record, file: str = "") -> Fram
 
 def read_layer(spec: Layer, role: Role, record: Record, window: Bounds | None = None) -> Frame:
     """The features in the file's own coordinates. A `window`, in those, spares reading the rest of an indexed file."""
-    file, layer = choose_file(spec.path, list_files(spec.path, f"{role}.path"), SUFFIXES, spec.layer)
+    file, layer = find_file(spec, role)
     return _read_chosen(file, layer, empty_frame(spec, role, record, file.name), window)
 
 
@@ -37,6 +58,8 @@ def read_together(files: list[DataFile], frame: Frame) -> Frame:
     crs = next((tile.crs for tile in tiles if tile.crs), None)
     if stray := next((tile for tile in tiles if not same_crs(tile.crs, crs)), None):
         raise InputError(f"{stray.file}: this tile is in another CRS than {label(crs)}. Export all tiles in one.")
+    if len(datums := {vertical_datum(tile.crs) for tile in tiles} - {None}) > 1:
+        raise InputError(f"{frame.file}: its tiles are on {some(sorted(map(str, datums)))}. Convert them to one datum.")
     return tiles[0].replace(
         file=frame.file,
         table=pd.concat([tile.table.rename(columns=str.lower) for tile in tiles], ignore_index=True),
@@ -49,16 +72,23 @@ def read_together(files: list[DataFile], frame: Frame) -> Frame:
 def _read_chosen(file: DataFile, layer: str | None, frame: Frame, window: Bounds | None) -> Frame:
     spec, role, record = frame.spec, frame.role, frame.record
     frame = locate(read_file(file, layer, frame, coordinates.HEADERS | _mentioned(spec), window), file)
+    is_extract = reader_of(file) == "osm"  # which may well have no walls, say
+    if not (len(frame) or window or is_extract):
+        raise InputError(
+            f"{file.name}: it holds no {frame.things}.\n"
+            f"  Export it again, or check `path` and `layer`. If there are none, take {role} out of the project."
+        )
     if frame.noun != "feature":
         frame = frame.replace(first_labels=frame.labels)
     if join := spec.join:
         frame = join_table(frame, read_table(join, f"{role}.join", role, record, {plain(join.key)} | _mentioned(spec)))
-    return add_lookups(filter_rows(frame))
+    frame = filter_rows(frame)
+    return add_lookups(osm.only_whole(frame) if is_extract else frame)
 
 
 def read_table(spec: File, key: str, role: Role, record: Record, expected: set[str]) -> Frame:
     """Rows that need no shape. `key` names the file in the project."""
-    file, layer = choose_file(spec.path, list_files(spec.path, f"{key}.path"), SUFFIXES, spec.layer)
+    file, layer = find_file(spec, key)
     as_layer = Layer(path=spec.path, encoding=spec.encoding, decimal=spec.decimal)
     return read_file(file, layer, empty_frame(as_layer, role, record, file.name), expected)
 
@@ -68,13 +98,13 @@ def locate(frame: Frame, file: DataFile) -> Frame:
     if (
         len(frame)
         and shapely.is_missing(frame.geometry).all()
-        and (file.suffix in TABLES or coordinates.has_coordinates(frame))
+        and (frame.noun != "feature" or file.suffix == ".dbf" or coordinates.has_coordinates(frame))
     ):
         frame = coordinates.with_geometry(frame)
     limits.check(file.name, shapely.get_num_coordinates(frame.geometry).sum(), limits.VERTICES, "vertices")
     if frame.spec.crs:
         frame = frame.replace(crs=stated_crs(frame.spec.crs, f"{file.name}: crs"))
-    elif frame.crs is None and file.suffix not in vectors.GEOJSON and (prj := file.sidecar(".prj")):
+    elif frame.crs is None and not vectors.is_json(file.head()) and (prj := file.sidecar(".prj")):
         frame = frame.replace(crs=file_crs(prj.read().decode(errors="replace")))
     return frame
 
@@ -82,15 +112,16 @@ def locate(frame: Frame, file: DataFile) -> Frame:
 def read_file(
     file: DataFile, layer: str | None, frame: Frame, expected: set[str], window: Bounds | None = None
 ) -> Frame:
-    record_hashes(file, frame.record)
-    if file.suffix in sheets.TEXT:
-        return sheets.read_text(file, frame, expected)
-    if file.suffix in sheets.WORKBOOKS:
-        return sheets.read_workbook(file, layer, frame, expected)
-    if file.suffix in vectors.PARQUET:
-        return vectors.read_parquet(file, frame)
-    if file.suffix in osm.OSM:
-        return osm.read_osm(file, layer, frame)
+    record_hashes([*file.parts(), *vectors.linked_files(file)], frame.record)
+    match reader_of(file):
+        case "text":
+            return sheets.read_text(file, frame, expected)
+        case "workbook":
+            return workbooks.read_workbook(file, layer, frame, expected)
+        case "parquet":
+            return vectors.read_parquet(file, frame)
+        case "osm":
+            return osm.read_osm(file, layer, frame)
     return vectors.read_gdal(file, layer, frame, window)
 
 

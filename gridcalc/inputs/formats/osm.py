@@ -1,22 +1,17 @@
 """OpenStreetMap extracts: the features that serve each layer, and stated defaults for what the tags leave out."""
 
-import json
-import math
-import re
-
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 from pyproj import CRS
 
+from gridcalc.arrays import Bools
 from gridcalc.errors import InputError
-from gridcalc.inputs import limits
 from gridcalc.inputs.formats.files import DataFile
-from gridcalc.inputs.formats.vectors import from_wkb, gdal_messages
+from gridcalc.inputs.formats.osm_tags import length_m, speed_kmh, zone_speed_kmh
 from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry.overlaps import members
 
-OSM = (".osm", ".pbf")
 STOREY_M = 3.0
 BUILDING_M = 8.0
 BARRIER_M = {"noise_barrier": 3.0, "city_wall": 5.0, "wall": 2.0}
@@ -46,6 +41,18 @@ _KEPT_TAGS = (
     "name building building:levels height highway railway barrier wall maxspeed lanes oneway surface service usage "
     "tunnel bridge location landuse leisure natural amenity waterway"
 )
+_ZONE_TAGS = ["maxspeed", "maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic"]
+_SIDE_TAGS = ["maxspeed:forward", "maxspeed:backward", "maxspeed:lanes"]
+_OTHER_TAGS = [*_ZONE_TAGS[1:], *_SIDE_TAGS, "area", "building:part", "fence_type", "junction", "parking"]
+NO_BUILDINGS = "no demolished destroyed razed proposed planned"
+HOMES = "apartments bungalow detached dormitory farm house residential semidetached_house terrace"
+NO_HOMES = (
+    "barn cathedral chapel church commercial cowshed farm_auxiliary garage garages greenhouse hangar hut industrial "
+    "kiosk mosque office parking retail service shed silo sports_hall stable storage_tank supermarket synagogue temple "
+    "toilets train_station transformer_tower transportation warehouse"
+)
+SLIVER_DEGREES = 2e-6  # about 20 cm: what parts leave of their outline is thinner where they were meant to fill it
+WHOLE = "has_all_nodes"
 
 
 def read_osm(file: DataFile, layer: str | None, frame: Frame) -> Frame:
@@ -58,33 +65,48 @@ def read_osm(file: DataFile, layer: str | None, frame: Frame) -> Frame:
             f"{file.name}: OpenStreetMap gives no {theme}. It serves [buildings], [barriers], [ground], "
             'and [[sources]] with layer = "roads" or "railways".'
         )
-    select, gdal_layer, condition = THEMES[theme]
-    with gdal_messages(file, frame):
-        meta, _, wkb, columns = pyogrio.raw.read(file.gdal_path, layer=gdal_layer, where=condition, TAGS_FORMAT="JSON")
-    limits.check(file.name, len(wkb), limits.FEATURES, "features")
-    raw = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), dtype=object)
-    others: list[dict[str, str]] = [json.loads(tags, strict=False) if tags else {} for tags in raw["other_tags"]]
-    tags = {tag: raw[tag] if tag in raw else [row.get(tag) for row in others] for tag in _KEPT_TAGS.split()}
-    ids = raw["osm_id"].fillna(raw["osm_way_id"]) if "osm_way_id" in raw else raw["osm_id"]
-    table = pd.DataFrame({"id": ids, **tags}, dtype=object)
-    return select(frame.replace(table=table, geometry=from_wkb(wkb), labels=ids.to_numpy(), crs=CRS.from_epsg(4326)))
+    from gridcalc.inputs.formats.osm_file import read_objects  # slow to import, and seldom needed
+
+    select, keys = THEMES[theme]
+    found = read_objects(file, keys.split(), with_relations=frame.role != "sources")
+    table = pd.DataFrame(found.tags, columns=[*_KEPT_TAGS.split(), *_OTHER_TAGS], dtype=object)
+    ids = np.array([*map(str, found.ids)], object)
+    table.insert(0, "id", ids)
+    table[WHOLE], table["is_cut"], table["is_relation"] = ~found.is_damaged, found.is_cut, found.is_relation
+    frame = select(frame.replace(table=table, geometry=found.lines, labels=ids, crs=CRS.from_epsg(4326)))
+    is_cut = frame.table["is_cut"].to_numpy(bool)
+    frame.warn(is_cut, "are cut by the edge of the extract", "Lines end there, and open outlines are left out.")
+    frame = frame.take(~(is_cut & (shapely.get_num_coordinates(frame.geometry) == 0)))
+    return frame.replace(table=frame.table.drop(columns=[*_OTHER_TAGS, "is_cut", "is_relation"]))
 
 
-def length_m(tag: object) -> float:
-    """12.5, 12,5, 12.5 m, 40 ft and 7'4" are lengths. Anything else is not."""
-    text = str(tag).strip().lower()
-    if match := re.fullmatch(r"(\d+(?:\.\d+|,\d\d?)?)\s*(?:m|meters?|metres?|(ft|feet))?", text):
-        metres = float(match[1].replace(",", ".")) * (0.3048 if match[2] else 1)
-    elif match := re.fullmatch(r"(\d+)'\s*(?:(\d+)\")?", text):
-        metres = 0.3048 * int(match[1]) + 0.0254 * int(match[2] or 0)
-    else:
-        return math.nan
-    return metres if 0 < metres <= 1000 else math.nan
+def only_whole(frame: Frame) -> Frame:
+    """After `where`, by which the others can be left out."""
+    remedy = frame.advise("Export the extract with complete ways, or leave these out", f'where = "{WHOLE} = 1"')
+    frame.refuse(~frame.table[WHOLE].to_numpy(bool), "have nodes that are missing from the file", remedy)
+    return frame
 
 
-def _speed_kmh(tag: object) -> float:
-    match = re.fullmatch(r"([1-9]\d{0,2}(?:\.\d+)?)\s*(?:km/h|(mph))?", str(tag).strip().lower())
-    return float(match[1]) * (1.609344 if match[2] else 1) if match else math.nan
+def _is(frame: Frame, tag: str, values: str) -> Bools:
+    return frame.table[tag].isin(values.split()).to_numpy()
+
+
+def _has(frame: Frame, tag: str) -> Bools:
+    return (frame.table[tag].fillna("no") != "no").to_numpy()
+
+
+def _areas(frame: Frame) -> Frame:
+    """Closed ways and multipolygons. A ring inside another is a hole."""
+    lines, is_relation = frame.geometry, frame.table["is_relation"].to_numpy(bool)
+    is_whole = (frame.table[WHOLE] & ~frame.table["is_cut"]).to_numpy(bool)
+    rings = is_whole & ~is_relation & shapely.is_closed(lines) & (shapely.get_num_coordinates(lines) > 3)
+    areas = np.full(len(frame), shapely.Polygon())
+    if rings.any():
+        xy, ring = shapely.get_coordinates(lines[rings], return_index=True)
+        areas[rings] = shapely.polygons(shapely.linearrings(xy, indices=ring))
+    built = is_relation & ~shapely.is_missing(lines)
+    areas[built] = shapely.build_area(shapely.node(lines[built]))
+    return frame.replace(geometry=areas).take(rings | is_relation | ~is_whole)
 
 
 def _assume(frame: Frame, column: str, defaults: pd.Series | float, what: str, *, is_guess: bool = True) -> None:
@@ -105,41 +127,88 @@ def _heights(frame: Frame) -> None:
 
 
 def _buildings(frame: Frame) -> Frame:
-    frame = frame.take((frame.table["building"] != "no").to_numpy())
-    unwalled = frame.table["building"].isin(["roof", "carport"]) | (frame.table["location"] == "underground")
-    frame.warn(unwalled.to_numpy(), "are open roofs or lie underground, and are left out")
-    frame = frame.take(~unwalled.to_numpy())
+    is_part = _has(frame, "building:part") & ~_is(frame, "building:part", "roof")
+    frame = _areas(frame.take(is_part | (_has(frame, "building") & ~_is(frame, "building", NO_BUILDINGS))))
     _heights(frame)
-    storeys = pd.to_numeric(frame.table["building:levels"], errors="coerce")
-    from_storeys = STOREY_M * storeys.where((storeys > 0) & (storeys < 300))
+    storeys = pd.to_numeric(frame.table["building:levels"].replace(",", ".", regex=True), errors="coerce")
+    frame = _with_parts(frame.replace(table=frame.table.assign(storeys=storeys)))
+    storeys, height_m = frame.table.pop("storeys"), frame.table["height"]
+    buried = _is(frame, "location", "underground") | (_is(frame, "parking", "underground") & ~(storeys > 0))
+    unwalled = (_is(frame, "building", "roof carport") | buried | ((storeys == 0) & height_m.isna())).to_numpy()
+    frame.warn(unwalled, "are open roofs or lie underground, and are left out")
+    from_storeys = STOREY_M * storeys.where((storeys > 0) & (storeys < 300))[~unwalled].reset_index(drop=True)
+    frame = frame.take(~unwalled)
     _assume(
         frame, "height", from_storeys, f"take their height from their storeys, at {STOREY_M:g} m each", is_guess=False
     )
     _assume(frame, "height", BUILDING_M, f"have neither height nor storeys, and take {BUILDING_M:g} m")
+    table = frame.table
+    for field, uses in (("school", "school kindergarten"), ("hospital", "hospital")):
+        table[field] = _is(frame, "building", uses) | _is(frame, "amenity", uses)
+    no_home = _is(frame, "building", NO_HOMES) | table["school"] | table["hospital"]
+    table["residential"] = np.where(_is(frame, "building", HOMES), 1, np.where(no_home, 0, np.nan))
+    _assume(frame, "residential", 1, "are taken as residential, as their tags do not say")
     return frame
 
 
+def _with_parts(frame: Frame) -> Frame:
+    """Parts stand in for their outline, whose height is only the highest one's. They keep its id and its use."""
+    is_part = _has(frame, "building:part") & ~_has(frame, "building")
+    if not is_part.any():
+        return frame
+    parts, outlines = np.flatnonzero(is_part), np.flatnonzero(~is_part)
+    shapes = shapely.make_valid(frame.geometry, method="structure", keep_collapsed=False)
+    part, outline = shapely.STRtree(shapes[outlines]).query(shapely.point_on_surface(shapes[parts]), "within")
+    part, first = np.unique(parts[part], return_index=True)
+    outline = outlines[outline[first]]
+    geometry, labels, table = frame.geometry.copy(), frame.labels.copy(), frame.table.copy()
+    kept = np.ones(len(frame), bool)
+    for pairs in members(outline):
+        row = outline[pairs[0]]
+        rest = shapely.get_parts(shapely.difference(shapes[row], shapely.union_all(shapes[part[pairs]])))
+        rest = rest[2 * shapely.area(rest) > SLIVER_DEGREES * shapely.length(rest)]
+        geometry[row], kept[row] = shapely.MultiPolygon(list(rest)), len(rest) > 0
+    labels[part] = labels[outline]
+    for column in ("id", "name", "building", "amenity"):
+        table.loc[part, column] = table[column].to_numpy()[outline]
+    bare = table.loc[part, ["height", "storeys"]].isna().all(axis=1).to_numpy()
+    table.loc[part[bare], ["height", "storeys"]] = table.loc[outline[bare], ["height", "storeys"]].to_numpy()
+    return frame.replace(geometry=geometry, labels=labels, table=table).take(kept)
+
+
 def _barriers(frame: Frame) -> Frame:
-    kind = frame.table["barrier"].where(frame.table["wall"] != "noise_barrier", "noise_barrier")
-    walls = kind.isin(list(BARRIER_M)).to_numpy()
-    frame, kind = frame.take(walls), kind[walls].reset_index(drop=True)
+    """A way that is also the edge of a yard is still a wall. One that is also a building is that building's."""
+    against_noise = _is(frame, "wall", "noise_barrier") | _is(frame, "fence_type", "noise_barrier")
+    kind = frame.table["barrier"].where(~against_noise, "noise_barrier")
+    walls = kind.isin(list(BARRIER_M)).to_numpy() & ~_has(frame, "building")
+    frame, kind = _with_structures(frame.take(walls)), kind[walls].reset_index(drop=True)
     _heights(frame)
     _assume(frame, "height", kind.map(BARRIER_M).astype(float), "take the height of their class, 2 to 5 m")
     return frame
 
 
+def _with_structures(frame: Frame) -> Frame:
+    tunnel = _has(frame, "tunnel") | _is(frame, "location", "underground")
+    return frame.replace(table=frame.table.assign(tunnel=tunnel, bridge=_has(frame, "bridge")))
+
+
 def _ways(frame: Frame, tag: str, speeds_kmh: dict[str, int]) -> Frame:
-    frame = frame.take(frame.table[tag].isin(list(speeds_kmh)).to_numpy())
+    """The edge of a square or a yard is no way to drive."""
+    frame = _with_structures(frame.take(_is(frame, tag, " ".join(speeds_kmh)) & ~_is(frame, "area", "yes")))
+    backwards = _is(frame, "oneway", "-1 reverse")
+    frame = frame.replace(geometry=np.where(backwards, shapely.reverse(frame.geometry), frame.geometry))
     table = frame.table
-    table["tunnel"] = (table["tunnel"].fillna("no") != "no") | (table["location"] == "underground")
-    table["bridge"] = table["bridge"].fillna("no") != "no"
-    table["speed"] = table["maxspeed"].map(_speed_kmh).astype(float)
-    table["one_way"] = table["oneway"] == "yes"
+    implied = _is(frame, "highway", "motorway motorway_link") | _is(frame, "junction", "roundabout circular")
+    table["one_way"] = backwards | _is(frame, "oneway", "yes true 1") | (implied & table["oneway"].isna())
+    by_side = table[_SIDE_TAGS].map(speed_kmh).astype(float).max(axis=1)
+    table["speed"] = table["maxspeed"].map(speed_kmh).astype(float).fillna(by_side)
     table["osm_surface"] = table.pop("surface")  # "asphalt" is no method's surface
     del table["height"]  # of a way, this is not the source's
-    _assume(
-        frame, "speed", table[tag].map(speeds_kmh).astype(float), "have no maxspeed, and take the speed of their class"
-    )
+    if tag == "highway":
+        by_zone = table[_ZONE_TAGS].map(zone_speed_kmh).astype(float).bfill(axis=1)["maxspeed"]
+        _assume(frame, "speed", by_zone, "take the speed limit of their zone, such as DE:rural", is_guess=False)
+    by_class = table[tag].map(speeds_kmh).astype(float)
+    _assume(frame, "speed", by_class, "have no maxspeed that gives a speed, and take the speed of their class")
     return frame
 
 
@@ -159,6 +228,8 @@ def _railways(frame: Frame) -> Frame:
 
 def _ground(frame: Frame) -> Frame:
     """The later zone holds, so small zones follow large ones, and water comes last."""
+    frame = _areas(frame.take(~_has(frame, "building") & ~_is(frame, "location", "underground")))
+    frame = frame.take(~_is(frame, "parking", "underground rooftop") & ~_has(frame, "tunnel"))
     soft, hard, water = (
         np.any([frame.table[tag].isin(values.split()) for tag, values in cover.items()], axis=0)
         for cover in (SOFT, HARD, WATER)
@@ -169,10 +240,10 @@ def _ground(frame: Frame) -> Frame:
     return frame.take(order[(soft | hard | water)[order]])
 
 
-THEMES = {
-    "buildings": (_buildings, "multipolygons", "building IS NOT NULL"),
-    "barriers": (_barriers, "lines", "barrier IS NOT NULL OR other_tags LIKE '%noise_barrier%'"),
-    "ground": (_ground, "multipolygons", "building IS NULL"),
-    "roads": (_roads, "lines", "highway IS NOT NULL"),
-    "railways": (_railways, "lines", "railway IS NOT NULL"),
+THEMES = {  # with the keys of the tags that mark them
+    "buildings": (_buildings, "building building:part"),
+    "barriers": (_barriers, "barrier wall"),
+    "ground": (_ground, " ".join(SOFT | HARD | WATER)),
+    "roads": (_roads, "highway"),
+    "railways": (_railways, "railway"),
 }

@@ -1,24 +1,20 @@
-"""Delimited text and Excel workbooks."""
+"""Delimited text."""
 
 import csv
 import io
-import itertools
 import re
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
 from gridcalc.errors import InputError
 from gridcalc.inputs import limits
-from gridcalc.inputs.formats.files import DataFile, check_zip
-from gridcalc.inputs.formats.layout import HEAD_ROWS, Header, Row, find_header, tabulate
+from gridcalc.inputs.formats.files import DataFile
+from gridcalc.inputs.formats.layout import HEAD_ROWS, Row, find_header, tabulate
 from gridcalc.inputs.frame import Frame
-from gridcalc.inputs.record import some
 from gridcalc.inputs.tables import cells
-from gridcalc.project.text import FALLBACK_ENCODING, decode, recognise_encoding
+from gridcalc.project.text import decode
 
-TEXT = (".csv", ".tsv", ".txt", ".xyz")
-WORKBOOKS = (".xlsx", ".xlsm")
+TEXT = (".csv", ".tsv", ".psv", ".txt", ".xyz")
 SEPARATORS = (";", "\t", "|", ",", " ")  # the first wins a tie, since commas and spaces also occur in numbers
 
 
@@ -46,21 +42,19 @@ def read_text(file: DataFile, frame: Frame, expected: set[str]) -> Frame:
 
 
 def read_decoded(file: DataFile, frame: Frame) -> str:
-    data = file.read()
-    encoding = frame.spec.encoding or recognise_encoding(data)
-    if encoding == FALLBACK_ENCODING and not frame.spec.encoding:
-        frame.record.warn(
-            f"{file.name}: this is not UTF-8, and is read as Windows-1252. If names look wrong, set `encoding`."
-        )
     try:
-        text = decode(data, encoding)
+        text, encoding = decode(file.read(), frame.spec.encoding)
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"{file.name}: cannot be read as {encoding} ({error}).\n"
+            f"{file.name}: cannot be read as {frame.spec.encoding or 'text'} ({error}).\n"
             '  Save it as UTF-8, or set encoding = "cp1250" or the like.'
         ) from None
     if "\0" in text:
         raise InputError(f"{file.name}: it holds zero bytes, so it is damaged or not text. Export it again.")
+    if encoding == "cp1252" and not frame.spec.encoding:
+        frame.record.warn(
+            f"{file.name}: this is not UTF-8, and is read as Windows-1252. If names look wrong, set `encoding`."
+        )
     return text
 
 
@@ -73,39 +67,3 @@ def _split(text: str, separator: str) -> Iterator[Row]:
     for row in reader:
         yield start, row
         start = reader.line_num + 1
-
-
-def read_workbook(file: DataFile, layer: str | None, frame: Frame, expected: set[str]) -> Frame:
-    import openpyxl  # slow to import, and seldom needed
-
-    data = io.BytesIO(file.read())
-    check_zip(data, file.name)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which hold no data
-            sheets = {
-                sheet.title: sheet for sheet in openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets
-            }
-            headers = {}
-            for name, sheet in sheets.items():
-                sheet.reset_dimensions()  # many programs write them wrong
-                headers[name] = find_header(enumerate(itertools.islice(sheet.values, HEAD_ROWS), 1), expected)
-            name = _choose_sheet(file, layer, headers)
-            return tabulate(frame, enumerate(sheets[name].values, 1), headers[name], "row")
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"{file.name}: cannot be read as a workbook ({error}).\n  Save it again as .xlsx.") from None
-
-
-def _choose_sheet(file: DataFile, layer: str | None, headers: dict[str, Header]) -> str:
-    """The named one, or else the only one that looks like the table."""
-    likely = [name for name in headers if headers[name].known_names] or [
-        name for name in headers if headers[name].width
-    ]
-    names = [name for name in headers if name.lower() == layer.lower()] if layer else likely or list(headers)[:1]
-    if len(names) != 1:
-        raise InputError(
-            f"{file.name}: it has the sheets {some(list(headers), shown=20)}.\n"
-            f'  Choose one: layer = "{next(iter(names or headers))}"'
-        )
-    return names[0]

@@ -11,11 +11,14 @@ from gridcalc.inputs.frame import Frame
 POINTS, LINES, POLYGONS = 0, 1, 2
 NAMES = {POINTS: "points", LINES: "lines", POLYGONS: "polygons"}
 SPECK_M = 1e-6  # thinner or shorter than this is rounding, not a shape
+_MEND = "Draw them again, or delete them, or leave them out with `where`."
 
 
 def single_parts(frame: Frame, dimensions: tuple[int, ...]) -> Frame:
     """A row for each part. Closed lines serve as polygons and outlines as lines, where only those will do."""
     empty = shapely.get_num_coordinates(frame.geometry) == 0
+    must_sound = frame.role == "sources" and not frame.is_from_format_1
+    frame.refuse(empty & must_sound, "have an empty or unreadable geometry", _MEND)
     frame.warn(empty, "have an empty or unreadable geometry, and are left out")
     frame = explode(frame.leave_out(empty, "empty geometry"))
     geometry, found = frame.geometry.copy(), shapely.get_dimensions(frame.geometry)
@@ -33,6 +36,7 @@ def single_parts(frame: Frame, dimensions: tuple[int, ...]) -> Frame:
     wanted = " or ".join(NAMES[dimension] for dimension in dimensions)
     if len(frame) and wrong.all():
         frame.fail(wrong, f"are {NAMES[int(found[0])]}, but must be {wanted}", "Check `path` and `layer`.")
+    frame.refuse(wrong & must_sound & (found != POINTS), f"are not {wanted}, wholly or in part", _MEND)
     frame.warn(wrong, f"are not {wanted}, wholly or in part. That is left out", unheard=True)
     frame = frame.leave_out(wrong, "wrong kind of geometry", f"left out, as only {wanted} serve")
     return frame if frame.role == "terrain" else _valid(frame)

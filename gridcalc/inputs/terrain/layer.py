@@ -10,13 +10,14 @@ from gridcalc.arrays import Bounds
 from gridcalc.errors import InputError
 from gridcalc.inputs.crs import file_crs, reproject, same_crs, stated_crs, transformer
 from gridcalc.inputs.formats import vectors
-from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, record_hashes
-from gridcalc.inputs.formats.layers import SUFFIXES, empty_frame, read_layer, read_together
+from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, named_by, record_hashes, without_sidecars
+from gridcalc.inputs.formats.layers import empty_frame, holds_features, read_layer, read_together
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
-from gridcalc.inputs.record import Record
+from gridcalc.inputs.record import Record, some
+from gridcalc.inputs.terrain.headers import is_raster, on_one_lattice, only_altitudes, read_header
 from gridcalc.inputs.terrain.raster import read_raster
-from gridcalc.inputs.terrain.tiles import RASTERS, Tiles, open_tiles
+from gridcalc.inputs.terrain.tiles import Tiles
 from gridcalc.inputs.terrain.triangles import read_triangles
 from gridcalc.project.layers import Layer
 from gridcalc.scene.terrain import Terrain
@@ -37,27 +38,37 @@ def open_terrain(spec: Layer, record: Record) -> OpenTerrain:
     frame = empty_frame(spec, "terrain", record)
     if spec.z == "height":
         raise InputError(f'{frame.file}: z = "height" cannot hold for the terrain itself. Take it out.')
-    rasters = [file for file in files if file.suffix in RASTERS]
-    grids = [file for file in files if file.suffix == ".xyz"]
+    named = named_by(spec.layer, files)
+    candidates = named or without_sidecars(files) or files
+    rasters = [file for file in candidates if is_raster(file) and not _names_features(file, frame)]
+    grids = [file for file in candidates if file.suffix == ".xyz"]
     if not rasters and grids and all(map(_is_full_lattice, grids)):
         rasters = grids
-    if rasters:
-        if spec.layer and len(rasters) > 1:
-            rasters = [choose_file(spec.path, rasters, (*RASTERS, ".xyz"), spec.layer)[0]]
-        for file in rasters:
-            record_hashes(file, record)
-        tiles, crs = open_tiles(rasters)
+    if len(rasters) > 1 and spec.layer and not named:
+        raise InputError(f'{frame.file}: layer = "{spec.layer}" names none of {some([file.name for file in rasters])}.')
+    headers = [read_header(file, spec.layer) for file in rasters]
+    only_pictures = all(header.other_content for header in headers)
+    alike = [file for file in candidates if file.suffix != ".dbf" and holds_features(file)] if only_pictures else []
+    if headers and not alike:
+        headers = only_altitudes(headers, record)
+        record_hashes((part for header in headers for part in header.parts), record)
+        tiles, crs = on_one_lattice(headers)
         x, y = tiles.x0 + tiles.dx * tiles.columns / 2, tiles.y0 + tiles.dy * tiles.rows / 2
         return OpenTerrain(_sample(frame, shapely.box(x, y, x + tiles.dx, y + tiles.dy), crs), tiles)
-    alike = [file for file in files if file.suffix in SUFFIXES - {".dbf"}]
-    if len(alike) > 1 and not spec.layer and len({file.suffix for file in alike}) == 1:
+    if len(alike) > 1 and (named or not spec.layer) and len({file.suffix for file in alike}) == 1:
         return OpenTerrain(read_together(alike, frame))
-    file, layer = choose_file(spec.path, files, {*SUFFIXES, *RASTERS}, spec.layer)
+    file, layer = choose_file(spec.path, files, holds_features, spec.layer)
     if file.suffix in vectors.INDEXED:
         info = vectors.describe(file, layer, frame)
         if info["features"] > MANY_VERTICES and info["total_bounds"] and (crs := file_crs(info["crs"])):
             return OpenTerrain(_sample(frame, shapely.box(*info["total_bounds"]).centroid, crs), by_window=True)
     return OpenTerrain(read_layer(spec, "terrain", record))
+
+
+def _names_features(file: DataFile, frame: Frame) -> bool:
+    """A GeoPackage may hold rasters beside its features."""
+    layer = frame.spec.layer
+    return bool(layer and file.suffix == ".gpkg" and layer.lower() in map(str.lower, vectors.layer_names(file, frame)))
 
 
 def _sample(frame: Frame, place: shapely.Geometry, crs: CRS | None) -> Frame:
@@ -72,7 +83,7 @@ def _is_full_lattice(file: DataFile) -> bool:
             return False  # perhaps decimal commas
         lines = head.count(b"\n") + sum(block.count(b"\n") for block in iter(lambda: stream.read(1 << 22), b""))
     try:
-        tiles, _ = open_tiles([file])
+        tiles, _ = on_one_lattice([read_header(file)])
     except InputError:
         return False
     return abs(tiles.columns * tiles.rows - lines) <= 1

@@ -17,6 +17,7 @@ from gridcalc.inputs import limits
 from gridcalc.inputs.crs import same_crs, transformer, z_to_metres
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.overlaps import members
+from gridcalc.inputs.terrain.headers import refuse_rivals
 from gridcalc.inputs.terrain.tiles import Tiles
 from gridcalc.scene.terrain import RasterTerrain
 
@@ -95,7 +96,6 @@ class FileRaster(Blocks):
     """The files' own lattice, with its gaps filled."""
 
     tiles: Tiles
-    metres_per_unit: float
     coarse: RasterTerrain | None = None  # the blocks' means, by node number
 
     def make_block(self, columns: range, rows: range) -> Floats32:
@@ -112,7 +112,7 @@ class FileRaster(Blocks):
                 close = fillnodata(around, ~gap, HALO)[inner]
                 far = np.where(np.isnan(close), far, close * (1 - depth) + far * depth)
             z = np.where(np.isnan(z), far, z)
-        return (z * self.metres_per_unit).astype(np.float32)
+        return z.astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +137,10 @@ def read_raster(
     there = transformer(working, frame.crs).transform_bounds(*needed) if warped else needed
     outline = shapely.union_all(shapely.box(*np.transpose([tiles.bounds_of(tile) for tile in tiles.tiles])))
     outline = shapely.intersection(outline, shapely.box(*there)) if np.isfinite(there).all() else shapely.Polygon()
-    source = FileRaster(
-        tiles.x0, tiles.y0, tiles.dx, tiles.dy, range(tiles.columns), range(tiles.rows), tiles, z_to_metres(frame)
-    )
+    in_metres = (dataclasses.replace(t, metres_per_unit=z_to_metres(frame, t.metres_per_unit)) for t in tiles.tiles)
+    tiles = dataclasses.replace(tiles, tiles=tuple(in_metres))
+    refuse_rivals(tiles)
+    source = FileRaster(tiles.x0, tiles.y0, tiles.dx, tiles.dy, range(tiles.columns), range(tiles.rows), tiles)
     if outline.is_empty:
         return source, outline
     columns, rows = source.spans(there)

@@ -1,5 +1,8 @@
 """Terrain from points, contour and break lines, and triangles."""
 
+import json
+import re
+
 import numpy as np
 import shapely
 from scipy.spatial import KDTree, QhullError
@@ -9,7 +12,7 @@ from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
 from gridcalc.inputs import limits
 from gridcalc.inputs.crs import z_to_metres
-from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.geometry.clean import POLYGONS, explode
 from gridcalc.inputs.geometry.lines import vertices
 from gridcalc.inputs.geometry.overlaps import linked_groups
@@ -19,6 +22,7 @@ from gridcalc.scene.terrain import TriangleTerrain
 
 ELEVATION = Field("elevation", "m", NO_DATA, 30_000, example=0, no_data_up_to=NO_DATA)
 FIELDS = (ELEVATION,)
+ALTITUDE_COLUMNS = r"elev\w*|altitude|alt|contour|height|h|h[oö]e?he|level|z_\w+"
 SAME_PLACE_M = 1e-4
 ON_LINE_M = 1e-6
 SKIRT_M = 8192  # doubled until it is enough, so that a small change of the scene leaves the triangles as they are
@@ -69,6 +73,11 @@ def _points_and_breaks(frame: Frame) -> tuple[Floats, Ints]:
     if not known.any():
         fields.refuse_missing(frame, np.ones(len(frame), bool), ELEVATION, also="Or give the vertices a z.")
     if from_z.all() and not xyz[known, 2].any():
+        if likely := [name for name in frame.table if re.fullmatch(ALTITUDE_COLUMNS, plain(name))]:
+            raise InputError(
+                f"{frame.file}: every z is 0, and the column {likely[0]} may hold the altitude.\n"
+                + frame.advise("Name the column", f"columns = {{ elevation = {json.dumps(likely[0])} }}")
+            )
         frame.record.warn(f"{frame.file}: every z is 0. If a column holds the altitude, map `elevation` to it.")
     frame.repair(np.unique(row[~known]), "no-data altitude", "those vertices are left out")
     xyz[:, 2] *= z_to_metres(frame)

@@ -1,0 +1,129 @@
+"""Shapes that stand for something else: a solid for its roof, and an outline inside another for a courtyard."""
+
+import numpy as np
+import shapely
+
+from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.inputs.frame import Frame, plain
+from gridcalc.inputs.geometry.clean import LINES, POLYGONS, explode, group_rows, repeats, shape_keys
+from gridcalc.inputs.geometry.lines import vertices
+from gridcalc.inputs.geometry.overlaps import cut_away, members
+from gridcalc.inputs.heights import mean_z
+from gridcalc.inputs.tables import cells
+
+UPRIGHT = 0.05  # a wall's area in plan is less than this share of its own
+STEP_M = 0.01
+_NO_PROPERTIES = {"id", "fid", "ogc_fid", "objectid", "gml_id", "entityhandle", "subclasses", "linetype"}
+_NO_PROPERTIES |= {"shape_leng", "shape_length"}
+
+
+def as_seen_from_above(frame: Frame, dimensions: tuple[int, ...]) -> Frame:
+    """`dimensions` are those that the layer takes."""
+    if frame.role in ("buildings", "barriers", "sources"):
+        frame = _tops_of_solids(frame)
+    return _with_holes(frame) if dimensions == (POLYGONS,) else frame
+
+
+def _in_parts(frame: Frame) -> Frame:
+    """A feature without a shape keeps its row, to be reported."""
+    is_empty = shapely.get_num_coordinates(frame.geometry) == 0
+    parts = explode(frame.replace(geometry=np.where(is_empty, shapely.Point(0, 0), frame.geometry)))
+    return parts.replace(geometry=np.where(np.isin(parts.labels, frame.labels[is_empty]), None, parts.geometry))
+
+
+def _tops_of_solids(frame: Frame) -> Frame:
+    """Floors and walls are left out. A barrier that is only upright faces becomes their top edges."""
+    if not (shapely.has_z(frame.geometry) & (shapely.get_dimensions(frame.geometry) == POLYGONS)).any():
+        return frame
+    faces = _in_parts(frame)
+    is_face = (shapely.get_dimensions(faces.geometry) == POLYGONS) & shapely.has_z(faces.geometry)
+    is_wall, z = np.zeros(len(faces), bool), np.zeros(len(faces))
+    is_wall[is_face], z[is_face] = _are_upright(faces.geometry[is_face]), mean_z(faces.geometry[is_face])
+    feature = group_rows(faces.labels)
+    only_walls = np.bincount(feature, ~is_wall)[feature] == 0
+    by_face = only_walls.any() and np.bincount(feature).max() == 1  # as a drawing holds them
+    solid = np.zeros(len(faces), np.int64) if by_face else feature
+    is_floor = _are_covered(faces.geometry, z, is_face & ~is_wall, solid)
+    if not (is_wall | is_floor).any():
+        return frame
+    in_solid = is_face & (np.bincount(solid, is_wall | is_floor)[solid] > 0)
+    has_no_roof = np.bincount(solid, ~is_wall)[solid] == 0
+    geometry, kept = faces.geometry.copy(), ~(is_wall | is_floor) | has_no_roof
+    if frame.role == "barriers":
+        geometry[has_no_roof] = [_top_edge(wall) for wall in geometry[has_no_roof]]
+    faces = faces.replace(geometry=geometry)
+    faces.repair(in_solid & kept, "solid", "its top is taken; floors and walls are left out")
+    faces = faces.take(kept)
+    return _without_height(faces, in_solid[kept]) if frame.spec.z in ("altitude", "height") else faces
+
+
+def _are_upright(faces: Geometries) -> Bools:
+    """By Newell's normal."""
+    xyz, row = vertices(shapely.get_exterior_ring(faces))
+    xyz -= xyz[np.searchsorted(row, row)]
+    turns = np.cross(xyz[:-1], xyz[1:]) * (np.diff(row) == 0)[:, None]
+    normal = np.array([np.bincount(row[1:], axis, len(faces)) for axis in turns.T])
+    return np.abs(normal[2]) < UPRIGHT * np.linalg.norm(normal, axis=0)
+
+
+def _are_covered(faces: Geometries, z: Floats, chosen: Bools, solid: Ints) -> Bools:
+    """The chosen faces that lie wholly under higher ones of their solid."""
+    rows = np.flatnonzero(chosen & (np.bincount(solid, chosen)[solid] > 1))
+    plan = shapely.make_valid(shapely.force_2d(faces[rows]), method="structure", keep_collapsed=False)
+    lower, upper = shapely.STRtree(plan).query(plan)
+    is_above = (solid[rows[lower]] == solid[rows[upper]]) & (z[rows[upper]] > z[rows[lower]] + STEP_M)
+    left, owner = cut_away(plan, lower[is_above], upper[is_above])
+    covered = np.zeros(len(faces), bool)
+    covered[rows] = np.bincount(owner, shapely.area(left), len(rows)) < 0.02 * shapely.area(plan)
+    return covered
+
+
+def _top_edge(wall: shapely.Polygon) -> shapely.LineString:
+    """The highest corner at each place along it."""
+    xyz = shapely.get_coordinates(wall.exterior, include_z=True)
+    offsets = xyz[:, :2] - xyz[0, :2]
+    direction = offsets[np.argmax(np.hypot(*offsets.T))]
+    along = np.round(offsets @ direction / max(np.hypot(*direction), STEP_M) / STEP_M)
+    order = np.lexsort((-xyz[:, 2], along))
+    tops = xyz[order[np.unique(along[order], return_index=True)[1]]]
+    return shapely.LineString(tops if len(tops) > 1 else np.repeat(tops, 2, axis=0))
+
+
+def _without_height(frame: Frame, in_solid: Bools) -> Frame:
+    """A solid's top is its roof already, so its height is not added to that."""
+    spec = frame.spec
+    column = frame.find(spec.columns.get("height", "height"))
+    if column and "height" not in spec.values:
+        return frame.replace(table=frame.table.assign(**{column: frame.table[column].where(~in_solid)}))
+    if "height" in (*spec.columns, *spec.values):
+        remedy = 'Take `height` out of its table in project.toml, or set z = "ignore".'
+        frame.fail(in_solid, "are solids, whose z gives their top, but a height is given too", remedy)
+    return frame
+
+
+def _with_holes(frame: Frame) -> Frame:
+    """Of closed lines that are alike in all else, one inside another bounds a hole, and one inside that an island."""
+    if not (shapely.get_dimensions(frame.geometry) == LINES).any():
+        return frame
+    parts = _in_parts(frame)
+    lines = parts.geometry
+    is_ring = (shapely.get_dimensions(lines) == LINES) & shapely.is_closed(lines)
+    rows = np.flatnonzero(is_ring & (shapely.get_num_coordinates(lines) > 3))
+    if len(rows) < 2:
+        return frame
+    areas = np.array([shapely.Polygon(line.coords) for line in lines[rows]])
+    columns = [cells.texts(parts.table[name])[rows] for name in parts.table if plain(name) not in _NO_PROPERTIES]
+    uses_z = frame.spec.z in ("altitude", "height")
+    kind = group_rows(np.round(np.nan_to_num(mean_z(lines[rows])) * uses_z / STEP_M), *columns)
+    is_copy = repeats(shape_keys(shapely.force_2d(areas)), kind)
+    outer, inner = shapely.STRtree(areas).query(areas, "contains_properly")
+    nested = (kind[outer] == kind[inner]) & ~is_copy[outer]
+    depth = np.bincount(inner[nested], minlength=len(rows))
+    is_hole = depth % 2 == 1
+    direct = (kind[outer] == kind[inner]) & is_hole[inner] & ~is_copy[inner] & (depth[inner] == depth[outer] + 1)
+    outer, inner, geometry = outer[direct], inner[direct], lines.copy()
+    for pairs in members(outer):
+        row = outer[pairs[0]]
+        geometry[rows[row]] = shapely.Polygon(areas[row].exterior, [hole.exterior for hole in areas[inner[pairs]]])
+    holes = np.isin(np.arange(len(parts)), rows[is_hole])
+    return parts.replace(geometry=geometry).leave_out(holes, "outline inside another", "taken as a hole in it")
