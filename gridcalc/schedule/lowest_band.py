@@ -25,7 +25,7 @@ def reach_lowest_bands(
 ) -> Bounds:
     """Moves each edge outwards until the level along it, with no building or barrier, is below the bands."""
     warm_up(model.inputs.layers, say)
-    lowest_db = {"lden": exposure.lden_from, "lnight": exposure.lnight_from}
+    lowest_db: dict[str, int] = {"lden": exposure.lden_from, "lnight": exposure.lnight_from}
     margins_m = np.full(4, least_margin_m)
     while True:
         west, south, east, north = bounds = (sources + _OUTWARD * margins_m).tolist()

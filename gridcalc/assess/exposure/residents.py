@@ -41,7 +41,9 @@ class Residents:
         """(people, dwellings, schools or hospitals, district)."""
         census = self.census
         bare = ~np.isin(np.arange(len(census.ids)), self.building)
-        counts = np.array([np.bincount(census.district, n * bare, len(self.districts.names)) for n in census.counts])
+        counts = np.array(
+            [np.bincount(census.district, n * bare, len(self.districts.names)) for n in census.counts], float
+        )
         counts[:2] += census.homeless
         return counts
 
@@ -60,7 +62,7 @@ def residents_of(model: Model) -> Residents:
     inputs, spec = model.inputs, model.project.exposure or Exposure()
     districts = read_districts(inputs, spec.districts)
     census = take_census(inputs, spec, districts)
-    counted = (census.counts > 0).any(axis=0)
+    counted = np.nansum(census.counts, axis=0) > 0
     placed = place_receivers(inputs.site, np.where(counted[census.building_of], census.building_of, -1))
     if len(bare := np.setdiff1d(np.flatnonzero(counted), placed.building)):
         inputs.warn(
