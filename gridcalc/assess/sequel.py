@@ -12,6 +12,7 @@ from gridcalc.assess.cases_text import describe_case
 from gridcalc.assess.criteria.refine import Judged, refine_verdicts
 from gridcalc.assess.step import Assessed, Step
 from gridcalc.assess.steps import STEPS
+from gridcalc.project.portable import with_portable_paths
 from gridcalc.project.variants import cases_of, folder_name, naming
 from gridcalc.schedule.borrow import lenders
 from gridcalc.schedule.model import Model, apply_case
@@ -138,7 +139,9 @@ def _assess(
     for step in prepared.steps:
         assessed.findings[step.key] = step.run(assessed, prepared.by_step[step.key])
     if prepared.steps:
-        content = {"format_version": ASSESSMENT_FORMAT, **assessed.findings}
+        applied = [case for each in (assessed, *cases) for case in each.model.cases]
+        findings = with_portable_paths(assessed.findings, prepared.model.project, applied)
+        content = {"format_version": ASSESSMENT_FORMAT, **findings}
         files.write(ASSESSMENT, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False).encode())
         summary["files"] += [name for name in dict.fromkeys(prepared.names) if (folder / name).exists()]
         _count_seconds(summary, "assessment", started)

@@ -19,6 +19,7 @@ from gridcalc.maps.grid import StoredGrid
 from gridcalc.service.on_request import MadeOnRequest
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage, Storage, open_storage
+from gridcalc.store.swap import settled
 from gridcalc.store.versions import MARKER, DamageError, Store, Version
 
 OPEN_VERSIONS = 8  # of each map
@@ -74,7 +75,7 @@ class Map:
     @property
     def is_plain(self) -> bool:
         """The output folder of a run, which has no versions and cannot be refreshed."""
-        return self.storage.exists("run.json")
+        return settled(self.storage).exists("run.json")
 
     def versions(self) -> list[dict[str, Any]]:
         """Those that can be read."""
@@ -93,7 +94,7 @@ class Map:
                 found = store.version(None if version == "latest" else int(version))
                 return self._open(found.number, found.manifest["index"])
             if version == "latest" and self.is_plain:
-                return self._open(None, self.storage.read("run.json"))
+                return self._open(None, settled(self.storage).read("run.json"))
         except InputError:
             pass
         raise NotFound(f"The map {self.name} has no {'published version' if version == 'latest' else 'such version'}.")
@@ -103,7 +104,7 @@ class Map:
         return Edition(result, number, partial(self._is_published, number, content))
 
     def _is_published(self, number: int | None, content: object) -> bool:
-        return store.latest_number() == number if (store := self.store) else self.storage.read("run.json") == content
+        return store.latest_number() == number if (store := self.store) else settled(self.storage).read("run.json") == content
 
 
 class Catalog:

@@ -89,9 +89,9 @@ def finish_swap(files: Storage, lease: Lease, swap: Swap, warn: Callable[[str], 
         found = _by_name(hash_files(files, keys_of(files, swap.names)))
         after, waiting = _by_name(swap.after), swap.after.keys() & _waiting_keys(files, swap)
         coming = {name_of(key) for key in waiting}
-        if any(key not in waiting and key not in found[name_of(key)] for key in swap.after):  # someone deleted it
-            coming -= {"run.json"}
         leaving = [name for name in swap.names if name in coming or name not in after]
+        if any(_is_lost(key, found[name_of(key)].get(key), swap) for key in swap.after.keys() - waiting):
+            coming -= {"run.json"}  # it must not vouch for a mixture
         kept = {name: _free_name(files, name, found[name]) for name in leaving if _is_changed(files, name, found, swap)}
         logs = {name: [end for end in (*SQLITE_LOGS, SQLITE_INDEX) if _has_log(files, name, end)] for name in leaving}
         for name in _summaries_first(leaving):
@@ -172,6 +172,11 @@ def _by_name(hashes: Hashes) -> dict[str, Hashes]:
     for key, sha256 in hashes.items():
         by_name[name_of(key)][key] = sha256
     return by_name
+
+
+def _is_lost(key: str, in_place: str | None, swap: Swap) -> bool:
+    """Of a new file that no longer waits: whether someone deleted it before its turn."""
+    return in_place != swap.after[key] and in_place in (None, swap.before.get(key))
 
 
 def _is_summary(name: str) -> bool:

@@ -15,6 +15,7 @@ import pytest
 
 import gridcalc
 from gridcalc.engine.tracer import Tracer
+from gridcalc.service.catalog import Map
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import open_result
 from tests.disks import fill_disk
@@ -110,10 +111,21 @@ def test_a_cut_swap_opens_whole_for_a_reader_that_cannot_write_and_the_next_comm
     with monkeypatch.context() as patch:
         patch.setattr(LocalStorage, "create", fail_with(PermissionError()))
         assert levels(open_result(out)) == pytest.approx(expected, abs=0.02)
+        assert levels(Map(str(out)).edition("latest").result) == pytest.approx(expected, abs=0.02)
         for case in (open_result(out).cases["quiet"], open_result(out / "cases/quiet")):
             assert levels(case) == pytest.approx(of_case, abs=0.02)
     assert command("compare", out, out / "cases/quiet", "--out", project / "difference").status == 0
     assert (out / "run.json").exists() and not superseded(out)
+
+
+def test_a_cut_swap_that_has_lost_a_file_vouches_for_no_mixture_and_blocks_no_run(project, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(Cut):
+        cut_at_move(patch, LocalStorage, 2, Cut())
+        gridcalc.run(project, overrides=[LOUDER])
+    next(project.glob("out/.gridcalc/new/*/points.csv")).unlink()
+    with pytest.raises(gridcalc.InputError, match="not a finished result"):
+        open_result(project / "out")
+    assert command("run", project).status == 0
 
 
 def test_changed_files_are_kept_and_named(project):
