@@ -104,7 +104,11 @@ class Map:
         return Edition(result, number, partial(self._is_published, number, content))
 
     def _is_published(self, number: int | None, content: object) -> bool:
-        return store.latest_number() == number if (store := self.store) else settled(self.storage).read("run.json") == content
+        return (
+            store.latest_number() == number
+            if (store := self.store)
+            else settled(self.storage).read("run.json") == content
+        )
 
 
 class Catalog:

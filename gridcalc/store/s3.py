@@ -19,6 +19,7 @@ from obstore.store import S3Store
 
 RETRY_SECONDS = 90  # outlasts a server's restart, and is shorter than a lease
 SILENT_SECONDS = 30  # without a byte from the server
+COPY_SECONDS = 300  # the same, while it copies an object
 TRANSFER_SECONDS = 3600  # for one object, or one part of an upload
 LARGE_BYTES = 250_000  # a server is silent while it receives an object, so these get TRANSFER_SECONDS for that too
 CREATE_PAUSES_SECONDS = (0.1, 0.5, 2, 5)
@@ -39,7 +40,7 @@ class S3Storage:
             return bytes(bucket.get(key).bytes())
 
     def write(self, key: str, data: bytes) -> None:
-        with self._bucket(key, is_long=len(data) > LARGE_BYTES) as bucket:
+        with self._bucket(key, TRANSFER_SECONDS if len(data) > LARGE_BYTES else None) as bucket:
             bucket.put(key, data)
 
     def create(self, key: str, data: bytes) -> None:
@@ -66,7 +67,7 @@ class S3Storage:
         raise failure
 
     def move(self, key: str, new_key: str) -> None:
-        with self._bucket(key, is_long=True) as bucket:
+        with self._bucket(key, COPY_SECONDS) as bucket:
             bucket.copy(key, new_key)
         self.delete(key)
 
@@ -89,13 +90,13 @@ class S3Storage:
             return bucket.head(key)["last_modified"].timestamp()
 
     @contextmanager
-    def _bucket(self, key: str, *, is_long: bool = False) -> Iterator[S3Store]:
+    def _bucket(self, key: str, silent_seconds: int | None = None) -> Iterator[S3Store]:
         environment = tuple(item for item in os.environ.items() if item[0].startswith("AWS_"))
         patience = int(os.environ.get("GRIDCALC_S3_RETRY_SECONDS") or RETRY_SECONDS)
         retry_seconds = 1 if self.url in _down else patience
         started = time.monotonic()
         try:
-            yield _connect(self.url, environment, retry_seconds, TRANSFER_SECONDS if is_long else SILENT_SECONDS)
+            yield _connect(self.url, environment, retry_seconds, silent_seconds or SILENT_SECONDS)
         except (AlreadyExistsError, PreconditionError):
             raise FileExistsError(f"{self.url}/{key} exists") from None
         except FileNotFoundError:
