@@ -15,6 +15,7 @@ TABLES = load_tables("cnossos_road")
 CATEGORIES = {"light": "1", "medium": "2", "heavy": "3", "moped": "4a", "motorcycle": "4b"}
 REFERENCE_KMH, SLOWEST_KMH, FASTEST_KMH = 70, 20, 130
 STEEPEST_PERCENT = 12
+JUNCTION_REACH_M = 100
 
 
 class Road(NamedTuple):
@@ -47,7 +48,8 @@ def power_per_metre(
     rolling_db += tables["temperature_db_per_c"][category] * (20 - temperature_c[..., None])
     propulsion_db += np.minimum(alpha, 0)
     for name in set(road.junction) - {""}:
-        nearness = np.where(road.junction == name, np.maximum(1 - np.abs(road.junction_distance_m) / 100, 0), 0)
+        nearness = np.maximum(1 - np.abs(road.junction_distance_m) / JUNCTION_REACH_M, 0)
+        nearness = np.where(road.junction == name, nearness, 0)
         rolling_db += nearness[:, None, None] * tables["junctions"][name][category]["rolling"]
         propulsion_db += nearness[:, None, None] * tables["junctions"][name][category]["propulsion"]
 
@@ -101,10 +103,14 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     )
 
 
+def at_junctions(values: Values) -> Bools:
+    return ~np.isin(values["junction"], ["", "none"])
+
+
 def _road(values: Values) -> Road:
-    at_junction = ~np.isin(values["junction"], ["", "none"])
+    at_junction = at_junctions(values)
     require(at_junction & np.isnan(values["junction_distance"]), "junction_distance", "A junction acts within 100 m.")
-    require((values["junction"] == "") & (np.abs(values["junction_distance"]) < 100), "junction")
+    require((values["junction"] == "") & (np.abs(values["junction_distance"]) < JUNCTION_REACH_M), "junction")
     for name, other in (("studded_months", "studded_percent"), ("studded_percent", "studded_months")):
         require((values[other] > 0) & np.isnan(values[name]), name, f"It goes with {other}.")
     return Road(
@@ -165,6 +171,7 @@ METHOD = Method(
             aliases=(("0", "none"), ("1", "crossing"), ("2", "roundabout")),
         ),
         Field("junction_distance", "m", -1e6, 1e6, example=50),
+        Field("junction_at", kind="text", choices=("start", "end", "both")),
         Field("studded_percent", "%", 0, 100, example=50),
         Field("studded_months", "", 0, 12, example=4),
     ),

@@ -16,16 +16,15 @@ TRAFFIC = (
     Field("speed", "km/h", 1, 600, example=80, required=True, per_period=True),
     Field("train_type", kind="text"),
 )
+LENGTH_BITS, TYPE_BITS = 24, 23  # of an event's kind, from the lowest: its millimetres, and its type
 CORRECTION = Field("correction", "dB", -60, 60, default=0)
 
 
 def kinds_of(train_type: Texts, length_m: Floats) -> Ints:
     """A number for each type and length that no other row has a say in, so that tiles keep their hashes."""
-    names = [
-        f"{name.casefold()} {metres:.3f}" for name, row in zip(train_type, length_m, strict=True) for metres in row
-    ]
-    kinds = {name: 1 + int.from_bytes(hashlib.sha256(name.encode()).digest()[:6]) for name in set(names)}
-    return np.array([kinds[name] for name in names], np.int64).reshape(length_m.shape)
+    hashes = {name: int.from_bytes(hashlib.sha256(name.casefold().encode()).digest()[:6]) for name in set(train_type)}
+    types = 1 + np.array([hashes[name] for name in train_type], np.int64) % ((1 << TYPE_BITS) - 1)
+    return (types[:, None] << LENGTH_BITS) + np.round(1000 * np.nan_to_num(length_m)).astype(np.int64)
 
 
 def coefficient_fields(bands_hz: Sequence[int]) -> tuple[Field, ...]:

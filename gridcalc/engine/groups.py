@@ -16,6 +16,8 @@ from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.segments import canonical_order
 from gridcalc.scene.sources import EVENLY, Sources
 
+# Wagons of this power are as loud as Kilde's engine at 10 m, where it matters most. It only guides the sampling.
+ENGINE_AS_WAGONS_PW_PER_M = 10**10.3
 _TRAIT_DEFAULTS = {
     "source_g": np.nan,
     "body_reflectance": 0.0,
@@ -52,7 +54,8 @@ class Group:
         if sources.events is not None:
             peaks = sources.events["power"][:, :, : len(weighting)] * (sources.events["kind"] != 0)[:, :, None]
             power[:, EVENTS] = peaks[np.arange(len(peaks)), (peaks @ weighting).argmax(axis=1)]
-            power[:, EVENTS, 0] += 1e-30 * sources.events["kind"].any(axis=1)  # it may have only an engine
+            engines = sources.events["engine_factor"] * (sources.events["kind"] != 0) * ENGINE_AS_WAGONS_PW_PER_M
+            power[:, EVENTS, 0] = np.maximum(power[:, EVENTS, 0], engines.max(axis=1))
         return power * weighting
 
     @cached_property

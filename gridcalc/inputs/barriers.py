@@ -7,7 +7,7 @@ from gridcalc.arrays import Geometries, Ints
 from gridcalc.emission.method import Field
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
-from gridcalc.inputs.geometry import clearance
+from gridcalc.inputs.geometry import clearance, gaps, traced
 from gridcalc.inputs.geometry.clean import group_rows, repeats, shape_keys
 from gridcalc.inputs.geometry.lines import follow, straighten, vertices
 from gridcalc.inputs.geometry.routes import find_routes
@@ -46,6 +46,12 @@ def read_barriers(frame: Frame, site: Site) -> Barriers:
     rows = np.flatnonzero(~again & ~(flat & ~base.absolute))
     walls, longest = _join(tops[rows], build[rows])
     rows = rows[longest]
+    if len(rows) and not frame.is_from_format_1:
+        walls, moved_m = traced.straighten_walls(walls)
+        frame.repair(rows[moved_m > 0], traced.KIND, traced.ACTION)
+        walls, was_short = gaps.reach_to_walls(walls, site.buildings.geometry)
+        frame.repair(rows[was_short], gaps.KIND, "closed")
+        walls = straighten(walls)
     walls, moved = clearance.clear_of_walls(walls, site.buildings.geometry, among_themselves=True)
     frame.repair(rows[moved], "drawn on another wall", clearance.ACTION)
     if site.terrain:

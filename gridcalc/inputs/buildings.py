@@ -6,6 +6,7 @@ import shapely
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry import gaps, traced
 from gridcalc.inputs.geometry.clean import group_rows, repeats, shape_keys
 from gridcalc.inputs.geometry.lines import sample
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, linked_groups, members, plain_outlines, union
@@ -47,7 +48,7 @@ def read_buildings(frame: Frame, site: Site) -> Buildings:
     build = group_rows(top_m, is_altitude, losses_db)
     again = repeats(shape_keys(frame.geometry), build)
     frame, rows = frame.leave_out(again, "duplicate", "counted once"), np.flatnonzero(~again)
-    contacts = find_contacts(frame.geometry, frame.file)
+    contacts = find_contacts(frame.geometry, frame.file, 0 if frame.is_from_format_1 else gaps.GAP_M)
     frame.repair(np.unique(contacts.shared_edges), "party wall", "kept", len(contacts.shared_edges))
     action = "merged where the heights are equal; else the higher keeps it"
     frame.repair(np.unique(contacts.overlaps), "overlap", action, len(contacts.overlaps))
@@ -55,6 +56,9 @@ def read_buildings(frame: Frame, site: Site) -> Buildings:
     alike = np.equal(*build[rows][contacts.overlaps.T]) & (contacts.thickness_m > SLIVER_M)
     footprints, kept, merged_into = _merge(frame.geometry, contacts.overlaps[alike])
     frame, rows = frame.take(kept).replace(geometry=footprints), rows[kept]
+    footprints, moved_m = straightened(frame)
+    frame.repair(moved_m > 0, traced.KIND, traced.ACTION)
+    frame = frame.replace(geometry=footprints)
     mean_ground_m, highest_ground_m = ground_along(frame, site)
     roof_m = top_m[rows] + np.where(is_altitude[rows], 0, mean_ground_m)
     frame.refuse(
@@ -65,10 +69,33 @@ def read_buildings(frame: Frame, site: Site) -> Buildings:
     frame.warn(roof_m - mean_ground_m > TALLEST_M, "are taller than any building", "Heights are in metres.")
     frame.repair(roof_m < highest_ground_m, "roof below the uphill ground", "kept; give roof_elevation to raise it")
 
-    pairs = merged_into[contacts.overlaps]
-    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-    parts, owner = _higher_keeps(footprints, pairs, roof_m, losses_db[rows])
-    return Buildings(parts, ids[rows[owner]], roof_m[owner], losses_db[rows[owner]])
+    rank = _ranks(footprints, roof_m, losses_db[rows])
+    overlaps, slits, party_walls = (
+        _lower_first(merged_into[pairs], rank) for pairs in (contacts.overlaps, contacts.gaps, contacts.shared_edges)
+    )
+    frame.repair(np.unique(slits), gaps.KIND, "closed up to the lower roof", len(slits))
+    # Straightening may part neighbours that touched.
+    parted = np.concatenate([overlaps, party_walls])
+    slits = np.unique(np.concatenate([slits, parted[moved_m[parted].any(axis=1)]]), axis=0)
+    footprints = gaps.fill_gaps(footprints, slits, gaps.GAP_M + moved_m[slits].sum(axis=1))
+    changed = np.union1d(slits[:, 0], np.flatnonzero(moved_m))
+    if len(changed):
+        own, other = shapely.STRtree(footprints).query(footprints[changed], "intersects")
+        overlaps = _lower_first(np.concatenate([overlaps, np.column_stack([changed[own], other])]), rank)
+    parts, owner = cut_away(footprints, *overlaps.T)
+    was_cut = np.isin(owner, overlaps[:, 0])
+    parts[was_cut] = plain_outlines(parts[was_cut])
+    moved = moved_m[owner] if moved_m.any() else None
+    return Buildings(parts, ids[rows[owner]], roof_m[owner], losses_db[rows[owner]], moved_m=moved)
+
+
+def straightened(frame: Frame) -> tuple[Geometries, Floats]:
+    """The shapes with plane walls where a footprint was traced, and how far those may have moved."""
+    if frame.is_from_format_1:
+        return frame.geometry.copy(), np.zeros(len(frame))
+    footprints, moved_m = traced.straighten_footprints(frame.geometry)
+    footprints[moved_m > 0] = plain_outlines(footprints[moved_m > 0])
+    return footprints, moved_m
 
 
 def _tops(frame: Frame, fields: Fields, site: Site) -> tuple[Floats, Bools]:
@@ -114,14 +141,14 @@ def ground_along(frame: Frame, site: Site) -> tuple[Floats, Floats]:
     return mean_m, highest_m
 
 
-def _higher_keeps(footprints: Geometries, pairs: Ints, roof_m: Floats, losses_db: Floats) -> tuple[Geometries, Ints]:
-    rows = np.unique(pairs)
-    by_shape = np.argsort(np.argsort(shape_keys(footprints[rows])))
-    rank = np.zeros(len(footprints), np.int64)
-    merits = (by_shape, *-losses_db[rows].T, np.round(shapely.area(footprints[rows]), 4), np.round(roof_m[rows], 6))
-    rank[rows[np.lexsort(merits)]] = np.arange(len(rows))
-    losers, winners = np.take_along_axis(pairs, np.argsort(rank[pairs], axis=1), axis=1).T
-    parts, owner = cut_away(footprints, losers, winners)
-    was_cut = np.isin(owner, losers)
-    parts[was_cut] = plain_outlines(parts[was_cut])
-    return parts, owner
+def _ranks(footprints: Geometries, roof_m: Floats, losses_db: Floats) -> Ints:
+    """Of two buildings the higher keeps an overlap, and the lower fills a gap. Their order in the file has no say."""
+    place = np.column_stack([shapely.bounds(footprints), shapely.get_coordinates(shapely.centroid(footprints))])
+    merits = (*place.round(6).T, *-losses_db.T, np.round(shapely.area(footprints), 4), np.round(roof_m, 6))
+    return np.argsort(np.lexsort(merits))
+
+
+def _lower_first(pairs: Ints, rank: Ints) -> Ints:
+    """Each pair of two buildings once."""
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    return np.unique(np.take_along_axis(pairs, np.argsort(rank[pairs], axis=1), axis=1), axis=0)

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from gridcalc.arrays import Texts
 from gridcalc.emission.method import Field
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry import clearance
 from gridcalc.inputs.geometry.clean import repeats
 from gridcalc.inputs.geometry.lines import vertices
 from gridcalc.inputs.tables.fields import ID, NAME, NO_DATA, Fields
@@ -32,4 +34,8 @@ def read_points(frame: Frame, site: Site) -> tuple[Receivers, Texts]:
     frame.warn(height_m <= 0, "have a height of 0, and lie on the ground")
     frame.repair(repeats(xyz[:, :2], height_m), "duplicate", "kept, each with its own row")
     frame.warn(pd.Series(ids).duplicated().to_numpy(), "have the id of an earlier one")
-    return Receivers(xyz[:, 0].copy(), xyz[:, 1].copy(), np.maximum(height_m, 0)), ids
+    places = shapely.points(xyz[:, :2])
+    if not frame.is_from_format_1:
+        places, moved = clearance.out_of_buildings(places, height_m, site)
+        frame.repair(moved, clearance.INSIDE_KIND, clearance.INSIDE_ACTION)
+    return Receivers(shapely.get_x(places), shapely.get_y(places), np.maximum(height_m, 0)), ids

@@ -19,6 +19,7 @@ class Buildings(Features):
     names: Texts | None = None  # addresses
     floors: Floats | None = None  # NaN where they are not known
     ground_floor_m: Floats | None = None  # from the ground to the lowest floor
+    moved_m: Floats | None = None  # how far the walls of a traced outline may lie from where they were drawn
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ STEP_M = 1.0  # between the points at which a line is laid on the terrain
 BATCH_M = 200_000
 VERTICAL_TOLERANCE_M = 0.01
 RISER_M = 0.001  # a vertical step is given this length in plan
+SHORTEST_PIECE_M = 0.1
 
 
 class Samples(NamedTuple):
@@ -25,6 +26,19 @@ class Samples(NamedTuple):
     line: Ints
     edge: Ints
     along_m: Floats  # from the edge's start, in plan
+
+
+class Pieces(NamedTuple):
+    """Of lines, in their order and direction."""
+
+    lines: Geometries
+    row: Ints  # of the whole line
+    start_m: Floats  # along that, in plan
+    end_m: Floats
+
+    @property
+    def middle_m(self) -> Floats:
+        return (self.start_m + self.end_m) / 2
 
 
 def vertices(geometry: Geometries) -> tuple[Floats, Ints]:
@@ -41,6 +55,40 @@ def chainages(xy: Floats, line: Ints) -> Floats:
     """Each vertex's distance along its line, in plan."""
     run = np.cumsum(np.r_[0, np.hypot(*np.diff(xy[:, :2], axis=0).T) * (np.diff(line) == 0)])[: len(line)]
     return run - run[np.searchsorted(line, line)]
+
+
+def cut(shapes: Geometries, row: Ints, at_m: Floats) -> Pieces:
+    """Cuts the lines of these rows at these distances along them, to the millimetre. Other shapes stay whole."""
+    length_m, at_m = shapely.length(shapes), at_m.round(3)
+    inside = (at_m > SHORTEST_PIECE_M) & (at_m < length_m[row] - SHORTEST_PIECE_M)
+    row, start_m = np.r_[np.arange(len(shapes)), row[inside]], np.r_[np.zeros(len(shapes)), at_m[inside]]
+    order = np.lexsort([start_m, row])
+    order = order[(np.diff(row[order], prepend=-1) != 0) | (np.diff(start_m[order], prepend=0) > SHORTEST_PIECE_M)]
+    row, start_m = row[order], start_m[order]
+    end_m = np.where(np.diff(row, append=-1) != 0, length_m[row], np.roll(start_m, -1))
+    return Pieces(between(shapes, row, start_m, end_m), row, start_m, end_m)
+
+
+def between(shapes: Geometries, row: Ints, start_m: Floats, end_m: Floats) -> Geometries:
+    """Of the line of each row, the stretch between two distances along it."""
+    result, length_m = shapes[row], shapely.length(shapes)[row]
+    parts = np.flatnonzero((start_m > 0) | (end_m < length_m))
+    if not len(parts):
+        return result
+    rows, own = np.unique(row[parts], return_inverse=True)
+    xyz, line = vertices(shapes[rows])
+    origin_m = np.cumsum(np.r_[0, shapely.length(shapes[rows]) + 1])  # lays the lines end to end, to search them all
+    along_m = origin_m[line] + chainages(xyz, line)
+    first = np.searchsorted(along_m, origin_m[own] + start_m[parts] + RISER_M / 10)
+    count = np.searchsorted(along_m, origin_m[own] + end_m[parts] - RISER_M / 10) - first
+    part = np.repeat(np.arange(len(parts)), count + 2)
+    place = place_in_group(part)
+    points = xyz[first[part] + place - 1]
+    for tip, at_m in ((0, start_m), (count[part] + 1, np.where(end_m < length_m, end_m, end_m + 1))):
+        points[place == tip] = vertices(shapely.line_interpolate_point(result[parts], at_m[parts]))[0]
+    stretches, has_z = shapely.linestrings(np.nan_to_num(points), indices=part), shapely.has_z(result[parts])
+    result[parts] = np.where(has_z, stretches, shapely.force_2d(stretches))
+    return result
 
 
 def straighten(lines: Geometries) -> Geometries:

@@ -16,22 +16,25 @@ class Contacts(NamedTuple):
     overlaps: Ints  # (pair, 2), the lower row first
     thickness_m: np.ndarray  # of each overlap
     shared_edges: Ints  # (pair, 2)
+    gaps: Ints  # (pair, 2): they do not touch, but come within `gap_m`
 
 
-def find_contacts(polygons: Geometries, file: str) -> Contacts:
+def find_contacts(polygons: Geometries, file: str, gap_m: float = 0.0) -> Contacts:
     tree = shapely.STRtree(polygons)
+    reach = shapely.linestrings((shapely.bounds(polygons) + np.array([-1, -1, 1, 1]) * gap_m).reshape(-1, 2, 2))
     batches, count = [np.empty((0, 2), np.int64)], 0
     for start in range(0, len(polygons), 500):  # in batches, so that a heap of shapes meets the limit before memory's
-        first, second = tree.query(polygons[start : start + 500])
+        first, second = tree.query(reach[start : start + 500])
         count += len(first)
         limits.check(file, count // 2, limits.OVERLAPS, "pairs of neighbours", "Dissolve the layer in a GIS first.")
         batches.append(np.column_stack([first + start, second])[first + start < second])
     pairs = np.concatenate(batches)
-    pairs = pairs[shapely.intersects(*polygons[pairs.T])]
+    apart_m = shapely.distance(*polygons[pairs.T])
+    pairs, gaps = pairs[apart_m == 0], pairs[(apart_m > SPECK_M) & (apart_m < gap_m)]
     common = shapely.intersection(*polygons[pairs.T])
     thickness = thickness_m(common)
     overlap = thickness > SPECK_M
-    return Contacts(pairs[overlap], thickness[overlap], pairs[~overlap & (shapely.length(common) > 0.01)])
+    return Contacts(pairs[overlap], thickness[overlap], pairs[~overlap & (shapely.length(common) > 0.01)], gaps)
 
 
 def linked_groups(count: int, pairs: Ints) -> Ints:

@@ -31,6 +31,27 @@ class Routes(NamedTuple):
             chainage[rows[1:]] = np.cumsum(length[rows[:-1]])
         return chainage
 
+    def numbers(self) -> Ints:
+        """Of each line's route."""
+        number = np.zeros(len(self.lines), np.int64)
+        for route, rows in enumerate(self.rows):
+            number[rows] = route
+        return number
+
+    def lengths_m(self) -> Floats:
+        """By route."""
+        last = [rows[-1] for rows in self.rows]
+        return self.chainage_m()[last] + shapely.length(self.lines[last])
+
+    def tips(self) -> Floats:
+        """The x and y of each route's start, and then of its finish."""
+        ends = [shapely.get_point(self.lines[[rows[end] for rows in self.rows]], end) for end in (0, -1)]
+        return shapely.get_coordinates(np.column_stack(ends).ravel())
+
+    def are_turned(self, drawn: Geometries) -> Bools:
+        """The lines that run against the direction in which they were drawn."""
+        return ~shapely.equals_exact(self.lines, drawn, 0)
+
     def keys(self) -> Ints:
         """For each line, a number that follows from its route's own coordinates."""
         keys, wkb = np.zeros(len(self.lines), np.int64), shapely.to_wkb(self.lines)

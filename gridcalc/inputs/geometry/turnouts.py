@@ -6,10 +6,22 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Floats, Ints
-from gridcalc.inputs.geometry.ends import GAP_M, OPEN, ends_of, steps_between
+from gridcalc.arrays import Floats, Geometries, Ints
+from gridcalc.inputs.geometry.ends import (
+    BREAK_ASIDE_M,
+    FACING_COS,
+    GAP_M,
+    OPEN,
+    SQUARE_COS,
+    Step,
+    ends_of,
+    meet_another,
+    steps_between,
+)
 from gridcalc.inputs.geometry.routes import Routes
+from gridcalc.scene.edges import directions, edges_of, lengths_m
 
+LOOP = 0.7  # a line whose ends lie nearer together than this share of its length
 MOST_ON_A_LINE = 16  # bounds the cost in a yard
 
 Onward = list[tuple[int, float]]  # for each end: the end that continues it, and the length of route between them
@@ -34,9 +46,7 @@ def turnout_routes(routes: Routes, train_m: float) -> Iterator[tuple[Ints, Route
     length_m, seen = shapely.length(lines), set()
     uses: Counter[int] = Counter()
     for step in branches:
-        taken = {row for row, count in uses.items() if count >= MOST_ON_A_LINE}
-        behind = _follow(step.one, 0.0, onward, length_m, train_m, taken)
-        ahead = _follow(step.other, step.along_m, onward, length_m, train_m, taken)
+        behind, ahead = _follow(step, onward, length_m, train_m, uses)
         entry = np.array([end ^ 1 for end, _ in behind[::-1]] + [end for end, _ in ahead], np.int64)
         if behind and ahead and (own := frozenset((entry // 2).tolist())) not in seen:
             seen.add(own)
@@ -46,12 +56,46 @@ def turnout_routes(routes: Routes, train_m: float) -> Iterator[tuple[Ints, Route
             yield rows[entry // 2], Routes(turned, [np.arange(len(entry))], np.array([*after_m, 0.0]))
 
 
-def _follow(end: int, before_m: float, onward: Onward, length_m: Floats, wanted_m: float, taken: set[int]) -> Onward:
-    """The end by which each line is entered, and the break before it. The lines are added to `taken`."""
-    entered = []
-    while end != OPEN and wanted_m > 0 and end // 2 not in taken:
-        entered.append((end, before_m))
+def _follow(step: Step, onward: Onward, length_m: Floats, wanted_m: float, uses: Counter[int]) -> list[Onward]:
+    """Behind a step and ahead of it: the end by which each line is entered, and the break before it.
+
+    The two sides grow in turn, so that each gets half of a small ring.
+    """
+    entered: list[Onward] = [[], []]
+    following, gone_m, taken = [(step.one, 0.0), (step.other, step.along_m)], [0.0, 0.0], set()
+    while min(gone_m) < wanted_m:
+        side = int(gone_m[1] < gone_m[0])
+        end, before_m = following[side]
+        if end == OPEN or end // 2 in taken or uses[end // 2] >= MOST_ON_A_LINE:
+            gone_m[side] = np.inf
+            continue
+        entered[side].append((end, before_m))
         taken.add(end // 2)
-        wanted_m -= before_m + length_m[end // 2]
-        end, before_m = onward[end ^ 1]
+        gone_m[side] += before_m + length_m[end // 2]
+        following[side] = onward[end ^ 1]
     return entered
+
+
+def turnout_places(lines: Geometries, train_m: float) -> tuple[Ints, Floats]:
+    """Rows and distances along them at which lines must be cut, since a train changes lines only at their ends.
+
+    That is abreast of an end that meets no other, and halfway round a loop.
+    """
+    ends, length_m = ends_of(lines, GAP_M), shapely.length(lines)
+    loops = np.flatnonzero(np.hypot(*(ends.tip[::2] - ends.tip[1::2]).T) < np.minimum(2 * train_m, LOOP * length_m))
+    loose = np.flatnonzero(ends.usable & ~meet_another(ends))
+    edges, line = edges_of(lines)
+    before_m = np.cumsum(lengths_m(edges)) - lengths_m(edges)
+    before_m -= before_m[np.searchsorted(line, line)]
+    tree = shapely.STRtree(shapely.linestrings(edges))
+    end, edge = tree.query(shapely.points(ends.tip[loose]), "dwithin", BREAK_ASIDE_M)
+    end, heading = loose[end], directions(edges[edge])
+    along_m = np.vecdot(ends.tip[end] - edges[edge, 0], heading).clip(0, lengths_m(edges[edge]))
+    apart_m = np.hypot(*(edges[edge, 0] + along_m[:, None] * heading - ends.tip[end]).T)
+    at_m = before_m[edge] + along_m
+    is_itself = (line[edge] == end // 2) & (np.abs(at_m - end % 2 * length_m[end // 2]) < 2 * BREAK_ASIDE_M)
+    goes_on = np.abs(np.vecdot(heading, ends.inward[end])) > np.where(apart_m <= GAP_M, SQUARE_COS, FACING_COS)
+    order = np.flatnonzero(goes_on & ~is_itself)
+    order = order[np.lexsort([apart_m[order], line[edge[order]], end[order]])]
+    nearest = order[np.unique(np.column_stack([end, line[edge]])[order], axis=0, return_index=True)[1]]
+    return np.r_[loops, line[edge[nearest]]], np.r_[length_m[loops] / 2, at_m[nearest]]

@@ -13,8 +13,9 @@ from gridcalc.errors import InputError
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, group_rows, shape_keys
-from gridcalc.inputs.sources import directivity, emitting, gradients, placing, shells, tracks, train_types
+from gridcalc.inputs.sources import directivity, emitting, gradients, junctions, placing, shells, tracks, train_types
 from gridcalc.inputs.sources.repeats import without_duplicates
+from gridcalc.inputs.sources.train_routes import with_routes
 from gridcalc.inputs.tables.fields import ID, NAME, Fields
 from gridcalc.project import Project
 from gridcalc.project.layers import SourceLayer
@@ -61,6 +62,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     method = method_of(spec)
     propagation = spec.propagation or method.propagations[0]
     frame = without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields, method)
+    frame = placing.end_to_end(frame)
     values = emitting.read_values(frame, fields, method)
     if frame.train_types is not None:
         values = train_types.with_train_types(frame, fields, method, values, frame.train_types)
@@ -80,10 +82,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         common["directivity_db"] = gains_db
     spread = tracks.read_tracks(frame, fields) if method.on_tracks else np.ones((len(frame), 2))
     placement = placing.read_placement(frame, fields, method, site)
-    origin = np.arange(len(frame))
-    if "gradient" in values:
-        origin, placement, gradient = gradients.split_by_gradient(frame, placement, values["gradient"], site)
-        values = {name: column[origin] for name, column in values.items()} | {"gradient": gradient}
+    origin, placement, values = _stretches(frame, placement, values, site)
     stretches = frame.take(origin)
     emission = for_propagation(emitting.emit(stretches, fields, method, values, project), propagation, values)
     emitting.report(stretches, emission)
@@ -117,7 +116,20 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         **{name: column[first[rows]] for name, column in arrays.items()},
     )
     placing.record_sources_indoors(frame, sources, site)
-    return sources if events is None else tracks.with_routes(sources)
+    return sources if events is None else with_routes(sources)
+
+
+def _stretches(
+    frame: Frame, placement: placing.Placement, values: dict[str, np.ndarray], site: Site
+) -> tuple[Ints, placing.Placement, dict[str, np.ndarray]]:
+    """Roads are cut where their power changes along them. Returns the row that each stretch is from."""
+    origin, along = np.arange(len(frame)), {}
+    if "gradient" in values:
+        origin, placement, along["gradient"] = gradients.split_by_gradient(frame, placement, values["gradient"], site)
+    if "junction" in values:
+        stretch, placement, distance_m = junctions.split_at_junctions(frame, values, origin, placement)
+        origin, along = origin[stretch], {"gradient": along["gradient"][stretch], "junction_distance": distance_m}
+    return origin, placement, {name: column[origin] for name, column in values.items()} | along if along else values
 
 
 def _is_steady(frame: Frame) -> bool:

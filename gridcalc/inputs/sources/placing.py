@@ -11,6 +11,7 @@ from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry import clearance
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS
+from gridcalc.inputs.geometry.ends import without_overshoots
 from gridcalc.inputs.geometry.lines import Samples, follow, vertices, with_z
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
 from gridcalc.scene.site import Site
@@ -96,7 +97,20 @@ def place(frame: Frame, placement: Placement, site: Site) -> tuple[Geometries, F
         geometry, np.concatenate([site.buildings.geometry, site.barriers.geometry])
     )
     frame.repair(moved, "drawn on a wall", clearance.ACTION)
-    return geometry, height_m + np.where(absolute, 0, np.maximum(mean_m, 0))
+    height_m = height_m + np.where(absolute, 0, np.maximum(mean_m, 0))
+    if not frame.is_from_format_1:
+        geometry, moved = clearance.out_of_buildings(geometry, height_m, site)
+        frame.repair(moved, clearance.INSIDE_KIND, clearance.INSIDE_ACTION)
+    return geometry, height_m
+
+
+def end_to_end(frame: Frame) -> Frame:
+    """Without the overshoots of lines, which would sound twice."""
+    rows = np.flatnonzero((shapely.get_dimensions(frame.geometry) == LINES) & (not frame.is_from_format_1))
+    geometry = frame.geometry.copy()
+    geometry[rows], was_long = without_overshoots(geometry[rows])
+    frame.repair(rows[was_long], "overlapping ends", "cut back to meet")
+    return frame.replace(geometry=geometry)
 
 
 def record_sources_indoors(frame: Frame, sources: Sources, site: Site) -> None:

@@ -13,8 +13,9 @@ from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission import building
 from gridcalc.emission.method import Field, by_row
 from gridcalc.inputs import heights
-from gridcalc.inputs.buildings import SLIVER_M, ground_along
+from gridcalc.inputs.buildings import SLIVER_M, ground_along, straightened
 from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry import traced
 from gridcalc.inputs.geometry.clean import POLYGONS, repeats, shape_keys, thickness_m
 from gridcalc.inputs.geometry.overlaps import plain_outlines
 from gridcalc.inputs.sources import emitting
@@ -43,7 +44,7 @@ class Element(NamedTuple):
 def with_shells(frame: Frame, fields: Fields, site: Site) -> Site:
     """The site with those radiating buildings that it lacks, as they screen and reflect like any other."""
     frame = frame.take(shapely.get_dimensions(frame.geometry) == POLYGONS)
-    footprints = plain_outlines(frame.geometry)
+    footprints, _ = straightened(frame.replace(geometry=plain_outlines(frame.geometry)))
     frame.refuse(repeats(shape_keys(footprints)), "repeat a footprint", "Give each building one row.")
     height_m, ids = fields.read(frame, "height"), fields.ids(frame)
     ground_m, _ = ground_along(frame.replace(geometry=footprints), site)
@@ -67,6 +68,7 @@ def with_shells(frame: Frame, fields: Fields, site: Site) -> Site:
         ids[rows],
         (ground_m + height_m)[rows],
         np.full((len(rows), len(OCTAVES_HZ)), DEFAULT_LOSS_DB),
+        moved_m=np.zeros(len(rows)),
     )
     joined = {name: np.concatenate([column, more.arrays()[name]]) for name, column in known.arrays().items()}
     return dataclasses.replace(site, buildings=Buildings(**joined))
@@ -76,7 +78,9 @@ def read_shells(
     frame: Frame, fields: Fields, values: dict[str, np.ndarray], site: Site, project: Project
 ) -> tuple[Ints, Geometries, dict[str, np.ndarray]]:
     """The row that each source is from, its shape, and its other arrays of `Sources`."""
-    frame = frame.replace(geometry=shapely.force_2d(frame.geometry))
+    geometry, moved_m = straightened(frame.replace(geometry=plain_outlines(frame.geometry)))
+    frame.repair(moved_m > 0, traced.KIND, traced.ACTION)
+    frame = frame.replace(geometry=geometry)
     is_shell = shapely.get_dimensions(frame.geometry) == POLYGONS
     given_m, on_roof = fields.read(frame, "height"), (fields.read(frame, "on_roof") == 1) & ~is_shell
     owner = _owners(frame, is_shell, on_roof)
@@ -124,10 +128,10 @@ def read_shells(
         else:
             place = shapely.get_point(shapely.shortest_line(outline, shape), 0)
             elements.append(Element(row, place, given_m[row], opening[row]))
-    rows, geometry, height_m, power = zip(*elements, strict=True)
+    rows, shapes, height_m, power = zip(*elements, strict=True)
     arrays = {"height_m": np.array(height_m), "power": np.array(power), "radiation": np.full(len(rows), ON_WALL)}
     arrays["operating"] = values["operating_percent"][list(rows)] / 100
-    return np.array(rows), np.array(geometry, object), arrays
+    return np.array(rows), np.array(shapes, object), arrays
 
 
 def _owners(frame: Frame, is_shell: Bools, on_roof: Bools) -> Ints:

@@ -1,0 +1,83 @@
+"""Closes the slits that surveys and rounding leave between walls. A ray would take one for an open street."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, place_in_group
+from gridcalc.inputs.geometry.clean import SPECK_M
+from gridcalc.inputs.geometry.ends import ends_of
+from gridcalc.inputs.geometry.lines import vertices
+from gridcalc.inputs.geometry.overlaps import members
+from gridcalc.scene.edges import alongside, directions, edges_of, right_of
+
+GAP_M = 0.1 - SPECK_M  # narrower ones are closed
+KIND = "gap under 10 cm"
+FACING_DEGREES = 10.0
+KEYED_M = 0.001  # a filling reaches this far into the walls, so that rounding leaves no slit
+PLUG_M = 0.025  # half the width of the filling between a corner and a wall
+AHEAD_COS = 0.5
+
+
+def fill_gaps(footprints: Geometries, pairs: Ints, widest_m: Floats) -> Geometries:
+    """The first of each pair grows to meet the second, where they are up to so far apart. They then overlap."""
+    if not len(pairs):
+        return footprints
+    fillings, pair = _between_facing_walls(footprints, pairs, widest_m)
+    corners = np.setdiff1d(np.arange(len(pairs)), pair)
+    across = shapely.shortest_line(*footprints[pairs[corners].T])
+    is_open = shapely.length(across) > SPECK_M
+    fillings = np.concatenate([fillings, shapely.buffer(across[is_open], PLUG_M, cap_style="square")])
+    rows = pairs[np.r_[pair, corners[is_open]], 0]
+    order = np.lexsort([*shapely.bounds(fillings).T, rows])  # so that the features' order leaves no trace
+    fillings, rows, grown = fillings[order], rows[order], footprints.copy()
+    for turn in members(place_in_group(rows)):
+        grown[rows[turn]] = shapely.union(grown[rows[turn]], fillings[turn])
+    return grown
+
+
+def _between_facing_walls(footprints: Geometries, pairs: Ints, widest_m: Floats) -> tuple[Geometries, Ints]:
+    """Four-sided fillings, and the pair that each is for."""
+    firsts, seconds = (np.unique(rows) for rows in pairs.T)
+    (edges, owner), (others, neighbour) = edges_of(footprints[firsts]), edges_of(footprints[seconds])
+    beside = alongside(edges, others, widest_m.max(), FACING_DEGREES)
+    keys = firsts[owner[beside.one]] * len(footprints) + seconds[neighbour[beside.other]]
+    pair = pd.Index(pairs @ [len(footprints), 1]).get_indexer(keys)
+    faces = (pair >= 0) & beside.is_opposed
+    beside, pair = beside.take(faces), pair[faces]
+
+    along_m, limit_m = beside.shared_m(), widest_m[pair, None]
+    gap_m = beside.aside_at(along_m)
+    is_slit = (gap_m.min(axis=1) < limit_m[:, 0]) & (gap_m.max(axis=1) > SPECK_M) & (np.diff(along_m)[:, 0] > KEYED_M)
+    # A wedge is filled as far as it is narrow.
+    too_wide = np.divide(gap_m - limit_m, gap_m - gap_m[:, ::-1], out=np.zeros_like(gap_m), where=np.diff(gap_m) != 0)
+    along_m = along_m + (along_m[:, ::-1] - along_m) * too_wide * (gap_m > limit_m)
+    out_m = np.column_stack([np.full_like(gap_m, -KEYED_M), gap_m.clip(0, limit_m)[:, ::-1] + KEYED_M])[is_slit]
+    along_m, own = np.column_stack([along_m, along_m[:, ::-1]])[is_slit], edges[beside.one[is_slit]]
+    quads = own[:, :1] + along_m[..., None] * directions(own)[:, None] + out_m[..., None] * right_of(own)[:, None]
+    return shapely.polygons(quads), pair[is_slit]
+
+
+def reach_to_walls(lines: Geometries, footprints: Geometries) -> tuple[Geometries, Bools]:
+    """Lines in 3D that stop just short of another or of a footprint go on to it. Also returns which did."""
+    ends, shapes = ends_of(lines, GAP_M), np.concatenate([lines, footprints])
+    tips = shapely.points(ends.tip)
+    end, shape = shapely.STRtree(shapes).query(tips, "dwithin", GAP_M)
+    end, shape = end[shape != end // 2], shape[shape != end // 2]
+    step = np.diff(shapely.get_coordinates(shapely.shortest_line(tips[end], shapes[shape])).reshape(-1, 2, 2), axis=1)
+    step, gap_m = step[:, 0], np.hypot(*step[:, 0].T)
+    is_ahead = -np.vecdot(step, ends.inward[end]) > AHEAD_COS * gap_m
+    # Of two ends that face each other, only one goes on.
+    tip_m, other = KDTree(ends.tip).query(ends.tip[end] + step)
+    is_met = (tip_m < SPECK_M) & (other < end) & np.isin(other, end[is_ahead])
+    wanted = np.flatnonzero(is_ahead & ~np.isin(end, end[(gap_m < SPECK_M) | is_met]))
+    wanted = wanted[np.lexsort([gap_m[wanted], end[wanted]])]
+    wanted = wanted[np.unique(end[wanted], return_index=True)[1]]
+    lines, was_short = lines.copy(), np.zeros(len(lines), bool)
+    for own, onward in zip(end[wanted], step[wanted], strict=True):
+        xyz, _ = vertices(lines[[own // 2]])
+        more = xyz[-(own % 2)] + [*onward, 0]
+        lines[own // 2] = shapely.linestrings(np.vstack([xyz, more] if own % 2 else [more, xyz]))
+        was_short[own // 2] = True
+    return lines, was_short
