@@ -20,7 +20,7 @@ def roads(lines, **fields):
 
 
 def power_at(sources, *places):
-    """In dB at 63 Hz, where propulsion is all that counts."""
+    """In dB at 63 Hz, where propulsion is nearly all that counts."""
     return decibels(sources.power[sources.tree.query_nearest(shapely.points(places), all_matches=False)[1], 0, 0])
 
 
@@ -62,7 +62,10 @@ def test_a_junction_is_found_however_its_roads_are_drawn(tmp_path, name):
     )
     x = np.array([2.5, 52.5, 97.5, 250, 397.5])
     added = power_at(sources, *zip(x, 0 * x, strict=True)) - power_at(plain, (9, 0))
-    assert added == pytest.approx(9.0 * np.maximum(1 - x / 100, 0), abs=0.03)  # CP of table F-3
+    # Tables F-1 and F-3, for lorries at 50 km/h and 15 °C.
+    rolling_db, near = 87.0 + 30 * np.log10(50 / 70) + 0.2, np.maximum(1 - x / 100, 0)
+    expected = decibels(10 ** ((rolling_db - 4 * near) / 10) + 10 ** ((108.8 + 9 * near) / 10))
+    assert added == pytest.approx(expected - expected[-1], abs=0.01)
 
 
 def test_a_long_road_that_does_not_show_its_junction_is_refused(tmp_path):
@@ -134,7 +137,7 @@ ROUNDABOUT = Point(0, 0).buffer(20).exterior
     ("lines", "altitudes"),
     [
         ([[(-100, 0), (0, 0)], [(100, 0), (0, 0)], [(0, 0), (100, 40)]], [20, 25, 30, 25, 25, 30]),
-        ([[(-100, 0), (100, 0)], [(0, 80), (-50, 0.2)]], [20, 30, 0, 22.5]),
+        ([[(-100, 0), (100, 0)], [(-50, 80), (-50, 0.2)]], [20, 30, 20 * 50 / 90, 22.5]),
         ([[(-100, 0), (3, 0)], [(-3, 0), (100, 0)]], [20, 25.15, 24.85, 30]),
         ([[(-100, 0), (-20, 0)], ROUNDABOUT.coords, [(20, 0), (100, 0)]], [20, 25, 25, 25, 25, 30]),
     ],

@@ -52,10 +52,9 @@ class Routes(NamedTuple):
         """The lines that run against the direction in which they were drawn."""
         return ~shapely.equals_exact(self.lines, drawn, 0)
 
-    def keys(self) -> Ints:
-        """For each line, a number that follows from its route's own coordinates."""
+    def keys(self, twins: Counter[bytes]) -> Ints:
+        """For each line, a number that follows from its route's own coordinates. `twins` keeps equal routes apart."""
         keys, wkb = np.zeros(len(self.lines), np.int64), shapely.to_wkb(self.lines)
-        twins: Counter[bytes] = Counter()
         for rows in self.rows:
             digest = hashlib.sha256(b"".join(wkb[rows])).digest()[:7]
             keys[rows] = int.from_bytes(digest) + twins[digest]

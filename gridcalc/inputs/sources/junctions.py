@@ -20,7 +20,7 @@ from gridcalc.inputs.sources.placing import Placement
 PIECE_M = 5.0
 MEETS_M = 1.0
 AGREES_M = 20.0  # a distance may have been measured to a signal post, or to the middle of a roundabout
-SHORT_M = 25.0  # a feature this short may keep one distance
+SHORT_M = 25.0  # a piece that was cut by hand for its distance: this long at the junction, or else within its reach
 # The evidence for a junction, from the best. It is stated; several arms agree on a fork; one does; two ends meet.
 STATED, AGREED, FORK, JOINT = range(4)
 
@@ -58,8 +58,8 @@ def _distances_m(junctions: pd.DataFrame, rows: Ints, points: Geometries) -> Flo
 def _locate(frame: Frame, values: Values, is_near: Bools) -> pd.DataFrame:
     """Each row's junctions: the place, and how much farther than that its stated distance reaches."""
     lines, given_m = shapely.force_2d(frame.geometry), np.abs(values["junction_distance"])
-    is_first = ~repeats(shape_keys(lines))
-    places, arms = _meeting_places(lines[is_first], lines[is_near])
+    shape = group_rows(shape_keys(lines))
+    places, arms = _meeting_places(lines[~repeats(shape)], lines[is_near])
     rows = np.flatnonzero(is_near)
     row, place = shapely.STRtree(places).query(lines[rows], "dwithin", given_m[rows] + AGREES_M)
     row = rows[row]
@@ -68,7 +68,7 @@ def _locate(frame: Frame, values: Values, is_near: Bools) -> pd.DataFrame:
     middle_m = shapely.distance(shapely.line_interpolate_point(lines[row], 0.5, normalized=True), places[place])
     beyond_m = given_m[row] - np.where(given_m[row] < (nearest_m + middle_m) / 2, nearest_m, middle_m)
     found = pd.DataFrame({"row": row, "node": place, "place": places[place], "beyond_m": beyond_m})
-    found = found.assign(shape=group_rows(shape_keys(lines))[row], touches=nearest_m < MEETS_M)
+    found = found.assign(shape=shape[row], touches=nearest_m < MEETS_M)
 
     # Pieces of one arm that have copies of its fields are that arm still.
     alike = group_rows(values["junction"], given_m, values["junction_at"])
@@ -86,9 +86,11 @@ def _locate(frame: Frame, values: Values, is_near: Bools) -> pd.DataFrame:
     is_unsure = found.groupby("arm")["node"].transform("nunique") > 1
     found = found[~(is_unsure & found["evidence"].isin([FORK, JOINT]))]
 
-    length_m = np.bincount(arm, shapely.length(lines) * is_first)[arm]
+    length_m = np.bincount(arm, shapely.length(lines) * ~repeats(arm, shape))[arm]
+    is_lost = is_near & ~np.isin(arm, found["arm"])
+    frame.assume(is_lost, "are short, and have their junction_distance all along")
     frame.refuse(
-        is_near & ~np.isin(arm, found["arm"]) & (length_m > 2 * given_m + SHORT_M),
+        is_lost & (length_m > np.where(given_m < MEETS_M, SHORT_M, JUNCTION_REACH_M) + MEETS_M),
         "have a junction_distance, but the roads do not show where their junction is. Its term fades within 100 m",
         frame.advise(
             'Add the crossing road, or say where it is with junction_at: "start", "end" or "both"',

@@ -1,6 +1,7 @@
 """The routes that trains and other moving events follow, however their lines were cut, overlapped or closed."""
 
 import dataclasses
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -99,9 +100,11 @@ def _all_routes(lines: Geometries, train_m: float) -> Iterator[tuple[Ints, Route
 def _places_on_routes(lines: Geometries, train_m: float) -> list[np.ndarray]:
     """For each time that a line lies on a route: its row, and the route, chainage and sense of an event."""
     places = []
+    twins: Counter[bytes] = Counter()
     for rows, routes in _all_routes(lines, train_m):
         backwards = routes.are_turned(lines[rows])
-        places.append((rows, routes.keys(), routes.chainage_m() + backwards * shapely.length(routes.lines), backwards))
+        chainage_m = routes.chainage_m() + backwards * shapely.length(routes.lines)
+        places.append((rows, routes.keys(twins), chainage_m, backwards))
     return list(map(np.concatenate, zip(*places, strict=True)))
 
 
