@@ -12,9 +12,9 @@ from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
 from gridcalc.inputs.crs import METRES_PER_UNIT, in_feet, z_to_metres
 from gridcalc.inputs.frame import Frame
+from gridcalc.inputs.geometry import decks
 from gridcalc.inputs.geometry.clean import LINES
 from gridcalc.inputs.geometry.lines import chainages, vertices, with_z
-from gridcalc.inputs.geometry.routes import find_routes
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
 from gridcalc.scene.site import Site
 
@@ -167,22 +167,13 @@ def _are_lines(frame: Frame) -> bool:
 
 
 def span_bridges(frame: Frame, base: Base, is_bridge: Bools, site: Site) -> Base:
-    """A bridge without z of its own runs straight from the ground at one end to the ground at the other."""
+    """A bridge without z of its own runs straight between its ends, on the ground or on another bridge."""
     rows = np.flatnonzero(is_bridge & ~base.from_z & (shapely.get_dimensions(base.geometry) == LINES))
     frame.assume(np.isin(np.arange(len(frame)), rows), "are bridges, and run straight between the ground at their ends")
     if not len(rows) or site.terrain is None:
         return base
-    routes = find_routes(base.geometry[rows])
-    start_m, length_m = routes.chainage_m(), shapely.length(routes.lines)
-    tips = [shapely.get_coordinates(shapely.get_point(routes.lines, end)) for end in (0, -1)]
-    first_z, last_z = (ground_m(site, tip) for tip in tips)
-    origin_z, slope = np.empty((2, len(rows)))
-    for route in routes.rows:
-        origin_z[route] = first_z[route[0]]
-        slope[route] = (last_z[route[-1]] - first_z[route[0]]) / length_m[route].sum()
-    xyz, line = vertices(routes.lines)
     geometry, absolute = base.geometry.copy(), base.absolute.copy()
-    geometry[rows] = with_z(routes.lines, origin_z[line] + slope[line] * (start_m[line] + chainages(xyz, line)))
+    geometry[rows] = decks.span(base.geometry[rows], site.terrain)
     absolute[rows] = True
     return Base(geometry, absolute, base.from_z)
 

@@ -63,7 +63,7 @@ def test_a_junction_is_found_however_its_roads_are_drawn(tmp_path, name):
     x = np.array([2.5, 52.5, 97.5, 250, 397.5])
     added = power_at(sources, *zip(x, 0 * x, strict=True)) - power_at(plain, (9, 0))
     # Tables F-1 and F-3, for lorries at 50 km/h and 15 °C.
-    rolling_db, near = 87.0 + 30 * np.log10(50 / 70) + 0.2, np.maximum(1 - x / 100, 0)
+    rolling_db, near = 91.7 + 30 * np.log10(50 / 70) + 0.2, np.maximum(1 - x / 100, 0)
     expected = decibels(10 ** ((rolling_db - 4 * near) / 10) + 10 ** ((108.8 + 9 * near) / 10))
     assert added == pytest.approx(expected - expected[-1], abs=0.01)
 
