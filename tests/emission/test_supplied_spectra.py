@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from shapely import Point, box
 
-from tests.inputs.helpers import decibels, levels, read, refusal, said
+from tests.inputs.helpers import decibels, features, levels, read, refusal, said
 from tests.projects import layer, points
 
 OCTAVES = (63, 125, 250, 500, 1000, 2000, 4000, 8000)
@@ -76,6 +76,15 @@ def test_thirds_of_a_halls_level_and_walls(tmp_path):
     assert in_thirds == pytest.approx(power(lp_1000=decibels(2e8), wall_r=mean_db))
 
 
+@pytest.mark.filterwarnings("ignore:.*(Column names longer|laundered)")
+def test_octaves_that_a_shapefile_has_cut_are_no_thirds(tmp_path):
+    fields = {"height": 6, "lpa": 80, "wall_r": 90} | bands("roof_r_{}", range(20, 28))
+    for name in ("hall.shp", "hall.gpkg"):
+        features([box(0, 0, 20, 10)], **fields).to_file(tmp_path / name)
+    cut, whole = read(tmp_path, sources=[{"path": f"hall.{e}", "emission": "building"} for e in ("shp", "gpkg")]).layers
+    assert cut.power == pytest.approx(whole.power)
+
+
 def test_thirds_that_an_expression_has_summed_count_once(tmp_path):
     summed = {"lw_500": "10 * log10(10^(lw_400 / 10) + 10^(lw_500 / 10))"}
     [sources] = read(tmp_path, sources=fan({"lw_400": 80, "lw_500": 80}, columns=summed)).layers
@@ -89,6 +98,8 @@ def test_thirds_that_an_expression_has_summed_count_once(tmp_path):
         ({"lw_60": 70}, "lw_60 would go unread"),
         ({"LWN63": 70}, "LWN63 would go unread"),
         ({"lwa_nuit": 70}, 'lwa_night = "lwa_nuit"'),
+        ({"LWAN": 70}, 'lwa_night = "LWAN"'),
+        ({"lwa_weekend": 70}, "for some hours"),
         ({"height_night": 3}, "one value for all"),
         ({"lwa_500": 60}, "disagree"),
         ({"500 Hz": 60}, "could both be lw_500"),

@@ -6,6 +6,10 @@ import tomllib
 import pytest
 from shapely import LineString, Point, box
 
+from gridcalc.project import load_project
+from gridcalc.project.cases import Case
+from gridcalc.schedule.model import apply_case, read_model
+from gridcalc.service.viewer.edits import ChangedSource
 from tests.inputs.helpers import ROAD, levels, read, refusal, said, usual
 from tests.projects import command, layer, run_project, write_project
 
@@ -60,6 +64,29 @@ def test_a_gap_in_traffic_stops_until_values_fills_it(tmp_path, keys, fields, la
     assert filled == pytest.approx(power(tmp_path, layer(TWO, speed=50, **stated) | keys))
 
 
+@pytest.mark.parametrize(
+    ("keys", "fields", "words"),
+    [
+        (CNOSSOS, {"light_flow": 900, "speed": [50, 0]}, "speed of 0"),
+        (CORTN, {"flow": 900, "heavy_percent": 5, "speed": [50, 0]}, "speed of 0"),
+        ({"emission": "cnossos-rail"}, COUNTING_TRAINS["cnossos-rail"] | {"trains": 24, "flow": [4, 1]}, "disagree"),
+    ],
+)
+def test_an_unknown_speed_and_two_counts_that_disagree_stop(tmp_path, keys, fields, words):
+    message = refusal(tmp_path, sources=[layer(TWO, **fields) | keys])
+    assert "1 of 2 sources" in message
+    assert words in message
+
+
+def test_a_case_keeps_the_total_of_trains_and_the_viewer_the_periods_that_it_shows(tmp_path):
+    railway = layer([ROAD], id="main", trains=24, **TRAIN) | KILDE | {"name": "rail"}
+    model = read_model(load_project(write_project(tmp_path, **usual({"sources": [railway], "periods": PERIODS}))))
+    change = {"layer": "rail", "id": "main", "values": {"trains_night": 0}}
+    for each, factors in ((change, [1.5, 1.5, 0]), (ChangedSource(**change).as_change(model), [1, 1, 0])):
+        [edited] = apply_case(model, Case(name="quiet nights", changes=[each])).inputs.layers
+        assert (edited.power / model.inputs.layers[0].power).ravel() == pytest.approx(factors)
+
+
 def test_a_tunnel_and_an_idling_train_need_no_traffic(tmp_path):
     roads = layer(TWO, light_flow=[900, None], speed=50, tunnel=["no", "yes"]) | CNOSSOS
     rail = layer(TWO, vehicle="diesel_loco", flow=[2, None], speed=80, idling_hours=[None, 3])
@@ -90,9 +117,10 @@ def test_lanes_add_and_a_filter_chooses_the_year(tmp_path):
     assert lanes == pytest.approx(power(tmp_path, layer([ROAD], light_flow=1000, speed=50) | CNOSSOS))
 
 
-def test_train_types_add_under_any_columns_name(tmp_path):
-    keys = KILDE | {"columns": {"train_type": "kind"}, "values": TRAIN}
-    both = power(tmp_path, joined(tmp_path, "id,kind,trains\nA,IC,10\nA,goods,30\n", **keys))
+@pytest.mark.parametrize(("header", "columns"), [("kind", {"train_type": "kind"}), ("TRAINTYPE", {})])
+def test_train_types_add_under_any_columns_name(tmp_path, header, columns):
+    keys = KILDE | {"columns": columns, "values": TRAIN}
+    both = power(tmp_path, joined(tmp_path, f"id,{header},trains\nA,IC,10\nA,goods,30\n", **keys))
     assert both == pytest.approx(power(tmp_path, layer([ROAD], trains=40, **TRAIN) | KILDE))
 
 

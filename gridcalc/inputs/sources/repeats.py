@@ -51,7 +51,8 @@ def refuse_joined_repeats(frame: Frame) -> None:
     remedy = f"The first has {len(first):,} rows, which differ in {some(differing, shown=6)}."
     if times := _times(first, differing):
         frame.fail(again, cause, f"{remedy} The rows of several times never add up.\n{_keep_one(first, times[0])}")
-    columns = json.dumps([*(join.add_by or ()), differing[0]], ensure_ascii=False)
+    likeliest = min(differing, key=lambda column: len(set(cells.texts(frame.table[column]))))
+    columns = json.dumps([*(join.add_by or ()), likeliest], ensure_ascii=False)
     adding = "Keep one for each. Or, if they are lanes, directions or trains that add, name the column that says so"
     frame.fail(again, cause, f"{remedy}\n" + frame.advise(adding, f"add_by = {columns}  # inside join = {{ ... }}"))
 
@@ -104,7 +105,8 @@ def _keys(frame: Frame, names: tuple[str, ...] | list[str]) -> list[Texts]:
     keys = []
     for name in names:
         text = frame.spec.columns.get(plain(name))
-        if column := frame.find(text or name) or frame.find((text or name)[:10]):
+        written = [text] if text else [name, name.replace("_", "")]
+        if column := next(filter(None, map(frame.find, [*written, *(each[:10] for each in written)])), None):
             keys.append(comparable_keys(frame.column(column), True))
         elif text:
             keys.append(comparable_keys(pd.Series(evaluate(frame, f"columns.{name}", text)), True))

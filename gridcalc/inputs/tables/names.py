@@ -46,9 +46,8 @@ def match_columns(frame: Frame, fields: Sequence[Field], other_bands: Collection
                 f"{frame.file}: the columns {matched[name]} and {column} could both be {name}.\n"
                 + frame.advise("Rename one, or choose", f'columns = {{ {name} = "{column}" }}')
             )
-    uncut = [column for column in free if headers.get(column, plain(column)) == plain(column)]
     may_be_cut = [name for name, field in by_name.items() if field.name not in other_bands or is_octave(name)]
-    matched |= _cut_columns(frame, [c for c in uncut if c not in headers or is_octave(c)], may_be_cut, matched)
+    matched |= _cut_columns(frame, [column for column in free if column not in headers], may_be_cut, matched)
 
     taken = {*matched.values(), *headers}
     frame.needed.update(taken)
@@ -86,7 +85,7 @@ def _spoken_for(frame: Frame) -> set[str]:
 
 
 def _by_header(frame: Frame, columns: list[str], fields: dict[str, Field]) -> dict[str, str]:
-    """By column: the field of each that names a band, or a field with its own unit in brackets."""
+    """By column: the field of each that names a band, a field with its own unit in brackets, or TRAINTYPE."""
     headers = match_headers(columns, fields)
     # In a shapefile of octaves, roof_r_100 is what remains of roof_r_1000.
     octaves = {name[:DBF_LETTERS] for name, field in fields.items() if name == field.name and is_octave(name)}
@@ -94,6 +93,8 @@ def _by_header(frame: Frame, columns: list[str], fields: dict[str, Field]) -> di
     if _is_dbf(frame) and all(plain(column) in octaves for column in thirds):
         headers = {column: name for column, name in headers.items() if column not in thirds}
     for column in columns:
+        if plain(column) == "traintype" and "train_type" in fields and not frame.find("train_type"):
+            headers[column] = "train_type"
         before, unit = in_brackets(column)
         if unit and plain(column) not in fields and (field := fields.get(plain(before))) and is_own_unit(unit, field):
             headers.setdefault(column, plain(before))
@@ -114,10 +115,11 @@ def _known_vehicles(name: str, names: list[str]) -> str:
 def _cut_columns(frame: Frame, columns: list[str], names: list[str], taken: dict[str, str]) -> dict[str, str]:
     """A shapefile keeps ten letters of a name, and numbers those that then clash: light_flow, light_fl_1."""
     long_names = [name for name in names if len(name) > DBF_LETTERS and name not in taken]
+    beginnings = {name[:DBF_LETTERS] for name in names}
     numbered = {
         column: fits
         for column in columns
-        if len(column) == DBF_LETTERS and plain(column) not in names
+        if len(column) == DBF_LETTERS and plain(column) not in beginnings
         if (stem := re.fullmatch(r"(.{8})_\d|(.{7,8})_?\d\d", plain(column)))
         if (fits := [name for name in long_names if name.startswith(stem[1] or stem[2])])
         if any(frame.find(name[:DBF_LETTERS]) not in (None, column) for name in fits)

@@ -13,15 +13,18 @@ from gridcalc.errors import InputError
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables import bands, cells
+from gridcalc.inputs.tables.altered import is_traffic
 
 LABELS = ("id", "name", "address")  # they move no level
 _PERIOD_WORDS = {
     "day": "day d daytime jour dag giorno",
     "evening": "evening e eve soir abend avond tarde sera",
-    "night": "night n nighttime nuit nacht natt noche notte",
+    "night": "night n nite nighttime nuit nacht natt noche notte",
 }
 _PERIOD_OF = {word: period for period, words in _PERIOD_WORDS.items() for word in words.split()}
-_HOURS = re.compile(r"(.+?)_(h?\d{1,2}h?_\d{1,2}h?|h\d{1,2})")
+_OTHER_TIMES = re.compile(
+    r"(?P<name>.+?)_(h?\d\d?h?_\d\d?h?|h\d\d?|am|pm|morning|afternoon|peak|week(day|end)s?|(?P<bare>[01]?\d|2[0-4]))"
+)
 # By a field's unit: those that a header may name, and the factor to it. None: it takes more than a factor.
 _UNITS: dict[str, dict[str, float | None]] = {
     "m": {
@@ -167,6 +170,8 @@ def _near_miss(column: str, text: str, known: Mapping[str, str], fields: Mapping
 
 def _by_period(column: str, known: Mapping[str, str], fields: Mapping[str, Field]) -> Suspect | None:
     words = [word for word in re.split(r"[\s_.()\[\],-]+", normalize("NFKC", column).casefold()) if word]
+    if len(words) == 1 and words[0][:-1] in known:  # such as LWAN
+        words = [words[0][:-1], words[0][-1]]
     for index, word in enumerate(words):
         rest = " ".join(words[:index] + words[index + 1 :])
         if word in _PERIOD_OF and (suspect := _near_miss(column, rest, known, fields)):
@@ -175,9 +180,10 @@ def _by_period(column: str, known: Mapping[str, str], fields: Mapping[str, Field
                 return suspect._replace(name=name, why=f"it seems to give {name}")
             if len(word) > 1:
                 return Suspect(column, "", f"it seems to give {field.name} by period, and that is one value for all")
-    hours = _HOURS.fullmatch("_".join(words))
-    if hours and (name := known.get(_squeezed(hours[1]), "")) and fields[name].per_period:
-        return Suspect(column, "", f"it seems to give {name} for some hours. The periods are {name}_day and its like")
+    times = _OTHER_TIMES.fullmatch("_".join(words))
+    name = known.get(_squeezed(times["name"]), "") if times else ""
+    if times and name and fields[name].per_period and (is_traffic(fields[name]) or not times["bare"]):
+        return Suspect(column, "", f"it seems to give {name} for some hours. Periods are {name}_day and its like")
     return None
 
 
