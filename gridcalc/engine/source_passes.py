@@ -9,6 +9,7 @@ from gridcalc.engine.budget import over
 from gridcalc.engine.gathering import Gathering
 from gridcalc.engine.judge import Judge
 from gridcalc.engine.pilot import Forecast, weigh_and_credit
+from gridcalc.engine.quality import FINENESS
 from gridcalc.paths.guide import blank_guide, learn
 from gridcalc.paths.launch import free_space
 
@@ -50,6 +51,9 @@ TYPICAL = 70  # the percentile of the receivers' needs for which rays are sent
 MOST_RECEIVERS = 80  # per cent
 PASSES, FIRST_EFFORT = 3, 0.3
 UNGUIDED_WEIGHT = 0.6  # of the first pass. The second takes only this share of the effort that seems to be needed
+# Work is in stages and paths. Above this much for each receiver, a few are traced from their own side, to compare.
+WORTH_A_TRIAL, TRIAL_RECEIVERS = 2000, 12
+RETRACING = 2.0  # what later rounds from the receivers make of the trial's work, at most
 MORE_EFFORT = np.array([0, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16])  # times what has been spent
 
 
@@ -77,7 +81,12 @@ def trace_from_sources(forecast: Forecast, judge: Judge, gathering: Gathering, s
         learn(guide.factors, guide.experience)
         spent += effort * caution
         excess = judge.excess(slice(None), np.maximum(tally.energy, forecast.energy), tally.variance)
-        effort = caution * spent * _more_effort(excess[is_served], (work + searcher.stages) * spent / effort, policy)
+        work_so_far = (work + searcher.stages) * spent / effort
+        more = _more_effort(excess[is_served], work_so_far, policy)
+        if number == 1 and _receivers_are_cheaper(forecast, scale, is_served, more * work_so_far):
+            gathering.scale(np.zeros(len(jobs)))
+            return np.zeros(len(jobs), bool)
+        effort = caution * spent * more
         if effort == 0:
             break
     lean = judge.excess(slice(None), np.maximum(tally.energy, forecast.energy), tally.lean**2)
@@ -85,6 +94,20 @@ def trace_from_sources(forecast: Forecast, judge: Judge, gathering: Gathering, s
     gathering.scale(is_served.astype(float))
     tally.variance[...] += (policy.blur * tally.energy) ** 2
     return is_served
+
+
+def _receivers_are_cheaper(forecast: Forecast, scale: Floats, is_served: Bools, work_left: float) -> bool:
+    searcher, jobs = forecast.searcher, forecast.jobs[is_served]
+    if work_left < WORTH_A_TRIAL * len(jobs):
+        return False
+    tried = jobs[np.sort(np.random.default_rng(0).permutation(len(jobs))[:TRIAL_RECEIVERS])]
+    before, fineness = searcher.stages, FINENESS[searcher.settings.quality]
+    allowed = work_left / len(jobs) * len(tried) / RETRACING
+    for batch in searcher.from_receivers(tried, scale, fineness, 1, blank_guide(forecast.jobs)):
+        allowed -= len(batch.profiles.paths)
+        if searcher.stages - before > allowed:
+            return False
+    return True
 
 
 def _is_minor(energy: Floats, known: Floats) -> bool:

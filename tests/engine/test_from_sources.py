@@ -5,6 +5,7 @@ import pytest
 from shapely import LineString, Point, box
 
 from gridcalc.engine.searches import Searcher
+from gridcalc.engine.source_passes import WORTH_A_TRIAL
 from tests.emission.test_nordic_trains import railway
 from tests.engine.reference import POWER, energy, level, midpoints
 from tests.engine.towns import GRID, assert_standard, beside_exact, cells, machines, run, town, yard
@@ -26,6 +27,7 @@ def searches(monkeypatch):
         return search(self, *arguments, **keywords)
 
     monkeypatch.setattr(Searcher, "from_sources", spy)
+    monkeypatch.setattr("gridcalc.engine.source_passes.WORTH_A_TRIAL", np.inf)
     return windows
 
 
@@ -41,6 +43,14 @@ def test_a_grid_round_a_few_sources_has_the_exact_levels(tmp_path, searches, sou
     tables = town(1) | {"sources": [source() | {"propagation": method}], "calculation": CALCULATION, "grid": GRID}
     sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 40)
     assert searches
+    assert_standard(sampled["laeq"] - exact["laeq"])
+
+
+def test_the_sources_give_up_after_one_pass_where_the_receivers_are_far_cheaper(tmp_path, searches, monkeypatch):
+    monkeypatch.setattr("gridcalc.engine.source_passes.WORTH_A_TRIAL", WORTH_A_TRIAL)
+    tables = town(11) | {"sources": [yard()], "calculation": CALCULATION, "grid": GRID}
+    sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 40)
+    assert len(searches) == 1
     assert_standard(sampled["laeq"] - exact["laeq"])
 
 
