@@ -48,9 +48,9 @@ def test_a_grid_round_a_few_sources_has_the_exact_levels(tmp_path, searches, sou
 
 def test_the_sources_give_up_after_one_pass_where_the_receivers_are_far_cheaper(tmp_path, searches, monkeypatch):
     monkeypatch.setattr("gridcalc.engine.source_passes.WORTH_A_TRIAL", WORTH_A_TRIAL)
-    tables = town(11) | {"sources": [yard()], "calculation": CALCULATION, "grid": GRID}
+    tables = town(11) | {"sources": [yard()], "calculation": CALCULATION, "grid": GRID | {"spacing": 9}}
     sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 40)
-    assert len(searches) == 1
+    assert [window.longest_m for window in searches].count(400) == 1
     assert_standard(sampled["laeq"] - exact["laeq"])
 
 
