@@ -8,9 +8,8 @@ from functools import lru_cache
 import numpy as np
 import shapely
 from pyproj import CRS
-from pyproj.aoi import AreaOfInterest
 from pyproj.exceptions import ProjError
-from pyproj.transformer import TransformerGroup
+from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from gridcalc.errors import InputError
 from gridcalc.inputs.crs import DEGREES, ELLIPSOID, extent, label, transformer, vertical_datum

@@ -21,14 +21,17 @@ def as_seen_from_above(frame: Frame, dimensions: tuple[int, ...]) -> Frame:
     """`dimensions` are those that the layer takes."""
     if frame.role in ("buildings", "barriers", "sources"):
         frame = _tops_of_solids(frame)
-    return _with_holes(frame) if dimensions == (POLYGONS,) else frame
+    if dimensions == (POLYGONS,) and (shapely.get_dimensions(frame.geometry) == LINES).any():
+        return _with_holes(_with_closed_loops(_in_parts(frame)))
+    return frame
 
 
 def _in_parts(frame: Frame) -> Frame:
     """A feature without a shape keeps its row, to be reported."""
     is_empty = shapely.get_num_coordinates(frame.geometry) == 0
     parts = explode(frame.replace(geometry=np.where(is_empty, shapely.Point(0, 0), frame.geometry)))
-    return parts.replace(geometry=np.where(np.isin(parts.labels, frame.labels[is_empty]), None, parts.geometry))
+    parts.geometry[np.isin(parts.labels, frame.labels[is_empty])] = None
+    return parts
 
 
 def _tops_of_solids(frame: Frame) -> Frame:
@@ -47,10 +50,12 @@ def _tops_of_solids(frame: Frame) -> Frame:
     if not (is_wall | is_floor).any():
         return frame
     in_solid = is_face & (np.bincount(solid, is_wall | is_floor)[solid] > 0)
-    has_no_roof = np.bincount(solid, ~is_wall)[solid] == 0
-    geometry, kept = faces.geometry.copy(), ~(is_wall | is_floor) | has_no_roof
+    geometry, kept = faces.geometry.copy(), ~(is_wall | is_floor)
     if frame.role == "barriers":
-        geometry[has_no_roof] = [_top_edge(wall) for wall in geometry[has_no_roof]]
+        geometry[only_walls], kept[only_walls] = [_top_edge(wall) for wall in geometry[only_walls]], True
+    elif frame.role == "sources" and not frame.is_from_format_1:
+        remedy = 'Draw them as lines or points, or give the building emission = "building".'
+        faces.refuse(only_walls, "stand upright, and have no area in plan", remedy)
     faces = faces.replace(geometry=geometry)
     faces.repair(in_solid & kept, "solid", "its top is taken; floors and walls are left out")
     faces = faces.take(kept)
@@ -101,20 +106,44 @@ def _without_height(frame: Frame, in_solid: Bools) -> Frame:
     return frame
 
 
+def _kinds(frame: Frame, rows: Ints) -> Ints:
+    """The same for rows that differ only in their place and their number."""
+    columns = [cells.texts(frame.table[name])[rows] for name in frame.table if plain(name) not in _NO_PROPERTIES]
+    z = np.nan_to_num(mean_z(frame.geometry[rows])) * (frame.spec.z in ("altitude", "height"))
+    return group_rows(np.round(z / STEP_M), *columns)
+
+
+def _with_closed_loops(frame: Frame) -> Frame:
+    """Outlines that were drawn edge by edge. Each takes the row of one of its edges."""
+    lines = frame.geometry
+    loose = np.flatnonzero((shapely.get_dimensions(lines) == LINES) & ~shapely.is_closed(lines))
+    if len(loose) < 2:
+        return frame
+    is_spent = np.zeros(len(frame), bool)
+    owners, loops = [], []
+    for rows in (loose[alike] for alike in members(_kinds(frame, loose))):
+        faces = shapely.get_parts(shapely.polygonize(lines[rows]))
+        rings = shapely.get_exterior_ring(faces)
+        face, edge = shapely.STRtree(lines[rows]).query(rings, "covers")
+        is_spent[rows[edge]] = True
+        is_own = np.bincount(edge)[edge] == 1  # no party wall, so that each has an id of its own
+        order = np.lexsort((~is_own, face))
+        owners += rows[edge[order][np.unique(face[order], return_index=True)[1]]].tolist()
+        loops += [shapely.LineString(ring.coords) for ring in rings]
+    frame.repair(is_spent, "loose edges", "joined into outlines")
+    rest = np.flatnonzero(~is_spent)
+    return frame.take(np.array([*rest, *owners], np.int64)).replace(geometry=np.array([*lines[rest], *loops], object))
+
+
 def _with_holes(frame: Frame) -> Frame:
     """Of closed lines that are alike in all else, one inside another bounds a hole, and one inside that an island."""
-    if not (shapely.get_dimensions(frame.geometry) == LINES).any():
-        return frame
-    parts = _in_parts(frame)
-    lines = parts.geometry
+    lines = frame.geometry
     is_ring = (shapely.get_dimensions(lines) == LINES) & shapely.is_closed(lines)
     rows = np.flatnonzero(is_ring & (shapely.get_num_coordinates(lines) > 3))
     if len(rows) < 2:
         return frame
     areas = np.array([shapely.Polygon(line.coords) for line in lines[rows]])
-    columns = [cells.texts(parts.table[name])[rows] for name in parts.table if plain(name) not in _NO_PROPERTIES]
-    uses_z = frame.spec.z in ("altitude", "height")
-    kind = group_rows(np.round(np.nan_to_num(mean_z(lines[rows])) * uses_z / STEP_M), *columns)
+    kind = _kinds(frame, rows)
     is_copy = repeats(shape_keys(shapely.force_2d(areas)), kind)
     outer, inner = shapely.STRtree(areas).query(areas, "contains_properly")
     nested = (kind[outer] == kind[inner]) & ~is_copy[outer]
@@ -125,5 +154,5 @@ def _with_holes(frame: Frame) -> Frame:
     for pairs in members(outer):
         row = outer[pairs[0]]
         geometry[rows[row]] = shapely.Polygon(areas[row].exterior, [hole.exterior for hole in areas[inner[pairs]]])
-    holes = np.isin(np.arange(len(parts)), rows[is_hole])
-    return parts.replace(geometry=geometry).leave_out(holes, "outline inside another", "taken as a hole in it")
+    holes = np.isin(np.arange(len(frame)), rows[is_hole])
+    return frame.replace(geometry=geometry).leave_out(holes, "outline inside another", "taken as a hole in it")

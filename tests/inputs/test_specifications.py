@@ -59,6 +59,11 @@ def test_per_cent_cells_hold_what_they_show(tmp_path):
     )
 
 
+def test_a_share_may_be_shown_in_per_cent(tmp_path):
+    workbook(tmp_path, ["wkt", "g"], [box(0, 0, 9, 9).wkt, 0.25], per_cent=["B2"])
+    assert read(tmp_path, ground={"path": "plant.xlsx"}).site.ground.g.tolist() == [0.25]
+
+
 def test_merged_cells_hold_in_every_row_and_head_the_columns_under_them(tmp_path):
     rows = [["Plant"], [*HEADER[:4], None], [None, None, None, "Day", "Night"], [0, 0, 1, 90, 80], [9, 0, None, 70]]
     tables = workbook(tmp_path, *rows, merge=["A1:E1", "A2:A3", "B2:B3", "C2:C3", "D2:E2", "C4:C5", "D5:E5"])
@@ -115,6 +120,13 @@ def test_a_drawing_has_its_unit_and_its_courtyards_but_no_sheet(tmp_path, unit, 
         tmp_path, buildings=drawing(tmp_path, *outlines, unit=unit, sheet=box(0, 0, 420, 297))
     ).site.buildings
     assert sorted(shapely.area(buildings.geometry)) == pytest.approx([9, 750 - 300])
+
+
+def test_outlines_that_were_drawn_edge_by_edge(tmp_path):
+    corners = [(0, 10), (8, 10), (20, 10), (20, 20), (8, 20), (0, 20), (0, 10)]
+    edges = shapely.linestrings([*pairwise(corners), [(8, 10), (8, 20)]])
+    buildings = read(tmp_path, buildings=layer(edges, height=6)).site.buildings
+    assert (sorted(shapely.area(buildings.geometry)), len(set(buildings.ids))) == ([80, 120], 2)
 
 
 def test_a_drawings_unit_can_be_stated(tmp_path):
@@ -177,6 +189,9 @@ def test_an_upright_face_is_a_barrier_and_a_solid_source_counts_once(tmp_path):
     hall = layer([shapely.MultiPolygon(prism(box(0, 0, 10, 10), 0, 3))], lw_1000=60) | {"z": "height"}
     [sources] = read(tmp_path, sources=[hall]).layers
     assert (shapely.area(sources.geometry).tolist(), sources.height_m.tolist()) == ([100], [3])
+    assert "stand upright" in refusal(
+        tmp_path, sources=[layer(prism(box(0, 0, 9, 9), 0, 3)[1:2], lw_1000=60, height=1)]
+    )
 
 
 def test_nothing_that_sounds_is_lost_in_silence(tmp_path):

@@ -55,7 +55,8 @@ def describe_road(section: Section) -> None:
     section.lines += [f"columns.{name}{end} = {quoted(text)}" for name in speeds for end, text in speeds[name].items()]
     if section.found.is_osm:
         return
-    if section.map("surface", "pvmt", "a CNOSSOS-EU surface") and section.find("lv_spd_d"):
+    section.map("surface", "pvmt", "a CNOSSOS-EU surface")
+    if section.find("lv_spd_d"):
         section.start_hours = (6, 18, 22)  # NoiseModelling's columns are for these hours
     section.map("gradient", "slope", "%")
     section.map("one_way", "oneway")

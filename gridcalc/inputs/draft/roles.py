@@ -25,7 +25,7 @@ _NAMES: dict[Role, tuple[str, tuple[int, ...]]] = {
     "barriers": (r"barrier|wall|screen|fence|ecran|\w*schirm", (LINES, POLYGONS)),
     "ground": ("ground|land ?use|land ?cover|soil|boden", (POLYGONS,)),
     "sources": (rf"source|road|street|{RAIL}|track|plant|industr\w+", _ANY),
-    "terrain": ("dem|dtm|dgm|mnt|tin|terrain|ground|contour|elevation|topo|relief|isoline", _ANY),
+    "terrain": ("dem|dtm|dgm|mnt|tin|terrain|ground|contour|elevation|relief|isoline", _ANY),
     "grid.area": ("area|district|boundary|extent", (POLYGONS,)),
 }
 _BY_SHAPE: dict[int, Role] = {POINTS: "points", LINES: "sources", POLYGONS: "buildings"}
@@ -49,8 +49,6 @@ def is_named_terrain(name: str) -> bool:
 def role_of(frame: Frame, name: str) -> tuple[Role, bool]:
     """The likeliest role, and whether the file bears it out."""
     shape = int(np.median(shapely.get_dimensions(frame.geometry))) if len(frame) else POINTS
-    if has_column(frame, _POWER) or (shape == LINES and has_column(frame, f"{ROAD_TRAFFIC}|{TRAINS}")):
-        return "sources", True
     named = [role for role, (words, shapes) in _NAMES.items() if shape in shapes and has_word(name, words)]
     is_closed = shape == POLYGONS or bool(shapely.is_closed(frame.geometry).all())
     has_height = has_column(frame, f"{HEIGHT}|roof_eleva(tion)?")
@@ -63,6 +61,8 @@ def role_of(frame: Frame, name: str) -> tuple[Role, bool]:
     }
     # A receiver has nothing to show, and a wrong one changes no level.
     backed = shown | {"points": True, "terrain": (has_z or shown["terrain"]) and is_named_terrain(name)}
+    if has_column(frame, _POWER) or (shape == LINES and has_column(frame, f"{ROAD_TRAFFIC}|{TRAINS}")):
+        return "sources", not any(shown.get(role) for role in named)  # a wall may carry its road's traffic
     if shown["ground"] and (not named or "ground" in named):
         return "ground", True
     if agreed := [role for role in named if backed.get(role)]:

@@ -66,7 +66,7 @@ def survey(paths: Sequence[Path]) -> tuple[list[Found], list[str]]:
             else:
                 found.extend(_look_at_osm(file) if is_osm else _look_at(file))
         except InputError as error:
-            problems.append(str(error).split("\n")[0])
+            problems += [] if file in tiles else [str(error).split("\n")[0]]
     for table in [entry for entry in found if entry.role is None]:
         if not _find_join(table, found):
             problems.append(

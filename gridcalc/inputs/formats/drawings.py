@@ -100,7 +100,8 @@ def with_altitude_mode(frame: Frame) -> Frame:
             + frame.advise("Take one kind", "where = \"altitudeMode = 'absolute'\"", 'z = "altitude"')
         )
     frame = frame.replace(geometry=np.where(modes.isna(), shapely.force_2d(frame.geometry), frame.geometry))
-    if not len(meanings) or frame.role == "terrain":
+    has_height = frame.find("height") or "height" in (*frame.spec.columns, *frame.spec.values)
+    if not len(meanings) or has_height or frame.role == "terrain":  # z is the thing itself, not a base for its height
         return frame
     above_sea = CRS.from_user_input("EPSG:4326+5773")  # KML's altitudes are above the EGM96 geoid
     return frame.replace(

@@ -19,8 +19,10 @@ from gridcalc.project.text import suggest
 
 _FOLDERS = (".gdb", ".zarr")  # a data set that is a folder
 # The other files of a data set: with its name and another ending, or with more after its ending.
-_SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".ind", ".mid", ".hdr", ".sgrd", ".rdc", ".ref")
-_SIDECARS += (".tfw", ".tifw", ".wld", ".blw", ".pgw", ".jgw", ".j2w", ".aux", ".ige")
+_SIDECARS = (
+    *(".shx", ".dbf", ".prj", ".cpg", ".dat", ".map", ".id", ".ind", ".mid"),
+    *(".hdr", ".sgrd", ".rdc", ".ref", ".tfw", ".tifw", ".wld", ".blw", ".pgw", ".jgw", ".j2w", ".aux", ".ige"),
+)
 _APPENDED = (".aux.xml", ".msk", "-wal")
 _UNREAD = re.compile(  # indexes, overviews, styles and notes
     r"(?i).*(\.(qix|sbn|sbx|ovr|rrd|stx|clr|xsd|gfs|qml|qmd|csvt|toml|\w+\.xml|msk)|-wal|-shm|-journal)"
@@ -130,7 +132,7 @@ def list_files(path: Path, key: str) -> list[DataFile]:
         if path.is_dir():
             if path.suffix.lower() in _FOLDERS:
                 return [DataFile(path)]
-            names = (entry.relative_to(path).as_posix() for entry in path.rglob("[!.]*") if entry.is_file())
+            names = [entry.relative_to(path).as_posix() for entry in path.rglob("[!.]*") if entry.is_file()]
             return [file for name in _data_sets(names) for file in list_files(path / name, key)]
         if not path.is_file():
             raise InputError(f"{path}: this is not a regular file. Mend {key}.")
@@ -193,11 +195,12 @@ def named_by(layer: str | None, files: list[DataFile]) -> list[DataFile]:
 
     def fits(file: DataFile, pattern: str) -> bool:
         inner = PurePosixPath((file.member or file.name).lower())
-        return any(name == pattern or fnmatch.fnmatch(name, pattern) for name in (str(inner), inner.name, inner.stem))
+        names = [str(inner), inner.name, *[inner.stem] * (not file.is_folder)]  # a geodatabase's may be a layer's too
+        return any(name == pattern or fnmatch.fnmatch(name, pattern) for name in names)
 
     if not layer or not any(len(files) > 1 or file.member for file in files):
         return []
-    return [file for file in without_sidecars(files) if not file.is_folder and fits(file, layer.lower())]
+    return [file for file in without_sidecars(files) if fits(file, layer.lower())]
 
 
 def choose_file(

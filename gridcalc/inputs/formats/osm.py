@@ -127,7 +127,9 @@ def _heights(frame: Frame) -> None:
 
 
 def _buildings(frame: Frame) -> Frame:
-    is_part = _has(frame, "building:part") & ~_is(frame, "building:part", "roof")
+    is_part = (
+        _has(frame, "building:part") & ~_is(frame, "building:part", "roof") & ~_is(frame, "location", "underground")
+    )
     frame = _areas(frame.take(is_part | (_has(frame, "building") & ~_is(frame, "building", NO_BUILDINGS))))
     _heights(frame)
     storeys = pd.to_numeric(frame.table["building:levels"].replace(",", ".", regex=True), errors="coerce")
@@ -163,8 +165,10 @@ def _with_parts(frame: Frame) -> Frame:
     outline = outlines[outline[first]]
     geometry, labels, table = frame.geometry.copy(), frame.labels.copy(), frame.table.copy()
     kept = np.ones(len(frame), bool)
+    is_a_part_too = _has(frame, "building:part")
     for pairs in members(outline):
-        row = outline[pairs[0]]
+        if is_a_part_too[row := outline[pairs[0]]]:
+            continue
         rest = shapely.get_parts(shapely.difference(shapes[row], shapely.union_all(shapes[part[pairs]])))
         rest = rest[2 * shapely.area(rest) > SLIVER_DEGREES * shapely.length(rest)]
         geometry[row], kept[row] = shapely.MultiPolygon(list(rest)), len(rest) > 0

@@ -51,22 +51,24 @@ class _Extract:
         with osmium.io.Reader(self.source, osmium.osm.NODE) as nodes:
             self.bounds = nodes.header().box()
             osmium.apply(nodes, self.locate)
+        self.factory = osmium.geom.WKBFactory()
         self.broken: set[int] = set()
 
     def _each(self, kind: Any, *filters: Any) -> Iterator[Any]:
-        processor = osmium.FileProcessor(self.source, kind)
+        processor: Any = osmium.FileProcessor(self.source, kind)
         for step in filters:
             processor.with_filter(step)
         return (each for each in processor if each.visible and (each.type_str(), each.id) not in self.deleted)
 
     def objects(self, keys: Sequence[str], with_relations: bool) -> Objects:
-        wkb, tags, members = {}, {}, {}
+        wkb, tags, members, holes = {}, {}, {}, {}
         for way in self._each(osmium.osm.WAY, osmium.filter.KeyFilter(*keys), self.locate):
             wkb[way.id], tags["w", way.id] = self._line(way), dict(way.tags)
         for relation in self._each(osmium.osm.RELATION, osmium.filter.KeyFilter(*keys)) if with_relations else ():
             if relation.tags.get("type") == "multipolygon":
                 tags["r", relation.id] = dict(relation.tags)
                 members[relation.id] = list(dict.fromkeys(part.ref for part in relation.members if part.type == "w"))
+                holes[relation.id] = {part.ref for part in relation.members if part.role == "inner"}
         limits.check(self.name, len(tags), limits.FEATURES, "features")
         if wanted := {way for ways in members.values() for way in ways}:
             ways = self._each(osmium.osm.WAY, *_only(wanted), self.locate)
@@ -78,8 +80,11 @@ class _Extract:
             if kind == "w":
                 shapes[row], is_cut[row] = lines[number], number in cut
             else:
-                shapes[row] = shapely.multilinestrings(shapely.get_parts([None, *map(lines.get, members[number])]))
-                is_cut[row] = any(way not in lines or way in cut or way in damaged for way in members[number])
+                lacking = {way for way in members[number] if way not in lines or way in cut or way in damaged}
+                # Without the ring round it, a hole would pass for the area itself.
+                rings = [way for way in members[number] if lacking <= holes[number] or way not in holes[number]]
+                shapes[row] = shapely.multilinestrings(shapely.get_parts([None, *map(lines.get, rings)]))
+                is_cut[row] = bool(lacking)
         return Objects(
             [number for _, number in tags],
             list(tags.values()),
@@ -89,9 +94,9 @@ class _Extract:
             np.array([kind == "w" and number in damaged for kind, number in tags], bool),
         )
 
-    def _line(self, way: Any, factory: Any = osmium.geom.WKBFactory()) -> str | None:  # noqa: B008
+    def _line(self, way: Any) -> str | None:
         try:
-            return factory.create_linestring(way, osmium.geom.use_nodes.ALL)
+            return self.factory.create_linestring(way, osmium.geom.use_nodes.ALL)
         except (osmium.InvalidLocationError, RuntimeError):
             self.broken.add(way.id)
             return None

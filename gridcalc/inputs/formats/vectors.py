@@ -102,7 +102,10 @@ def _source(file: DataFile, frame: Frame) -> str | bytes:
     if is_json(head):
         is_plain = file.suffix in (".json", ".geojson") and b"\0" not in head and all(map(_is_utf_8, file.blocks()))
         return file.gdal_path if is_plain else read_decoded(file, frame).encode()
-    return file.read() if b"opengis.net/gml" in head or file.suffix == ".gml" else file.gdal_path
+    is_gml = head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and re.search(
+        rb"opengis.net/gml|<csw:", file.head(1 << 20)
+    )
+    return file.read() if is_gml else file.gdal_path
 
 
 def _is_utf_8(block: bytes) -> bool:

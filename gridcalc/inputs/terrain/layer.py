@@ -1,5 +1,6 @@
 """The terrain layer. It is opened with the others, to settle the CRS, and read once the scene's extent is known."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,8 +68,10 @@ def open_terrain(spec: Layer, record: Record) -> OpenTerrain:
 
 def _names_features(file: DataFile, frame: Frame) -> bool:
     """A GeoPackage may hold rasters beside its features."""
-    layer = frame.spec.layer
-    return bool(layer and file.suffix == ".gpkg" and layer.lower() in map(str.lower, vectors.layer_names(file, frame)))
+    with suppress(InputError):
+        if frame.spec.layer and file.suffix == ".gpkg":
+            return frame.spec.layer.lower() in map(str.lower, vectors.layer_names(file, frame))
+    return False
 
 
 def _sample(frame: Frame, place: shapely.Geometry, crs: CRS | None) -> Frame:
