@@ -98,10 +98,10 @@ def test_a_road_with_altitudes_never_lies_at_twice_the_altitude(tmp_path):
 def test_2d_and_3d_features_with_a_height_give_the_same_levels(tmp_path):
     def heard(*z):
         roads = [LineString([(x, 0, *z[n]), (x + 50, 0, *z[n])]) for n, x in enumerate((0, 50))]
-        receivers = layer([Point(x, 40, *z[n]) for n, x in enumerate((20, 80))], height=4)
+        receivers = layer([Point(x, 40, *np.multiply(z[n], 6)) for n, x in enumerate((20, 80))], height=4)
         return levels(tmp_path, sources=[layer(roads, height=0.5, lw_1000=80)], points=receivers).tolist()
 
-    assert heard([], []) == heard([], [12]) == heard([7], [12])
+    assert heard([], []) == heard([], [2]) == heard([1], [2])
     status, text = check(tmp_path, sources=plain_road())
     assert (status, "have no height" in text) == (2, True)
 
@@ -201,7 +201,7 @@ def test_surface_codes_match_in_any_case_and_unknown_ones_are_listed(tmp_path):
 
 
 def test_check_says_that_z_is_not_used(tmp_path):
-    climbing = LineString([(0, 0, 0), (1, 0, 0), (201, 0, 12)])
+    climbing = LineString([(0, 0, 0), (1, 0, 0), (201, 0, 1.9)])
     assert "z is not used" in check(tmp_path, sources=plain_road(climbing, height=0.5))[1]
 
 

@@ -1,6 +1,7 @@
 """Text as editors and spreadsheets save it, and help with mistyped names."""
 
 import difflib
+import math
 from collections.abc import Iterable
 
 import charset_normalizer
@@ -12,10 +13,11 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     """The text, with plain line ends and without byte-order marks and the DOS end-of-file mark; and its encoding."""
     if not encoding:
         promised = _WIDE if b"\0" in data else _NARROW  # or a short table in Windows-1252 may pass for Chinese UTF-16
-        best = charset_normalizer.from_bytes(
-            data, cp_isolation=promised, threshold=1, preemptive_behaviour=False
-        ).best()
-        encoding = best.encoding if best else "utf_8"
+        fits = charset_normalizer.from_bytes(
+            data, cp_isolation=promised, threshold=math.inf, preemptive_behaviour=False
+        )
+        # Valid UTF-8 is never chance, however odd its letters look.
+        encoding = min((fit.encoding for fit in fits), key=lambda name: name != "utf_8", default="utf_8")
     text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n"), encoding
 

@@ -70,10 +70,13 @@ def in_expression(column: str) -> str:
     return column if re.fullmatch(r"[^\W\d]\w*", column) else f'"{column}"'
 
 
-def numbers(frame: Frame, column: str, unit: str = "", *, may_be_thousands: bool = False) -> Floats:
+def numbers(
+    frame: Frame, column: str, unit: str = "", *, may_be_thousands: bool = False, is_share: bool = False
+) -> Floats:
     """A column as numbers, with NaN for empty cells. A cell may end in the field's own unit.
 
-    Where no number shows the decimal mark, 1.250 has a decimal point unless it `may_be_thousands`.
+    Where no number shows the decimal mark, 1.250 has a decimal point unless it `may_be_thousands`. Of a field
+    that `is_share`, 25% is 0.25.
     """
     cells = frame.column(column)
     if pd.api.types.is_numeric_dtype(cells):
@@ -85,7 +88,8 @@ def numbers(frame: Frame, column: str, unit: str = "", *, may_be_thousands: bool
         is_text = np.array([not isinstance(cell, float) for cell in cells], bool)
     written = np.zeros(len(values), bool)
     written[codes[is_text]] = True
-    values = [value.translate(_TIDY).lstrip("'").removesuffix(unit).strip() for value in values]
+    divisor = np.array([100 if is_share and value.endswith("%") else 1 for value in values])
+    values = [value.translate(_TIDY).lstrip("'").removesuffix("%" if is_share else unit).strip() for value in values]
     shown = frame.spec.decimal or decimal_mark(np.array(values, object)[written])
     shown = shown or frame.decimals.get(column, frame.decimal)
     point_is_doubtful = may_be_thousands and not frame.is_from_format_1
@@ -117,7 +121,7 @@ def numbers(frame: Frame, column: str, unit: str = "", *, may_be_thousands: bool
             'decimal = ","  # or "."',
         )
         frame.fail(doubtful[codes], f"have an ambiguous number in the column {column}", remedy)
-    return parsed[codes]
+    return (parsed / divisor)[codes]
 
 
 def switches(frame: Frame, column: str, field: str = "") -> Floats:

@@ -197,7 +197,8 @@ class Fields:
         if column := frame.find(text):
             if field.kind == "switch":
                 return cells.switches(frame, column, name)
-            return cells.numbers(frame, column, field.unit, may_be_thousands=field.high > 1000 and not is_height)
+            is_large, is_share = field.high > 1000 and not is_height, field.high <= 1 and not field.unit
+            return cells.numbers(frame, column, field.unit, may_be_thousands=is_large, is_share=is_share)
         is_rate = field.per_period and field.kind != "count"
         values = evaluate(frame, f"columns.{name}", text, hourly if is_rate else None, may_be_thousands=not is_height)
         if values.dtype == object:
