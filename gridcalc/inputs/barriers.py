@@ -47,10 +47,13 @@ def read_barriers(frame: Frame, site: Site) -> Barriers:
     walls, longest = _join(tops[rows], build[rows])
     rows = rows[longest]
     if len(rows) and not frame.is_from_format_1:
-        walls, moved_m = traced.straighten_walls(walls)
-        frame.repair(rows[moved_m > 0], traced.KIND, traced.ACTION)
         walls, was_short = gaps.reach_to_walls(walls, site.buildings.geometry)
         frame.repair(rows[was_short], gaps.KIND, "closed")
+        if was_short.any():
+            walls, longest = _join(walls, build[rows])
+            rows = rows[longest]
+        walls, moved_m = traced.straighten_walls(walls)
+        frame.repair(rows[moved_m > 0], traced.KIND, traced.ACTION)
         walls = straighten(walls)
     walls, moved = clearance.clear_of_walls(walls, site.buildings.geometry, among_themselves=True)
     frame.repair(rows[moved], "drawn on another wall", clearance.ACTION)

@@ -68,9 +68,11 @@ def reach_to_walls(lines: Geometries, footprints: Geometries) -> tuple[Geometrie
     step = np.diff(shapely.get_coordinates(shapely.shortest_line(tips[end], shapes[shape])).reshape(-1, 2, 2), axis=1)
     step, gap_m = step[:, 0], np.hypot(*step[:, 0].T)
     is_ahead = -np.vecdot(step, ends.inward[end]) > AHEAD_COS * gap_m
-    # Of two ends that face each other, only one goes on.
+    # Of two ends that face each other, the lower goes on.
     tip_m, other = KDTree(ends.tip).query(ends.tip[end] + step)
-    is_met = (tip_m < SPECK_M) & (other < end) & np.isin(other, end[is_ahead])
+    top_m = np.column_stack([shapely.get_z(shapely.get_point(lines, tip)) for tip in (0, -1)]).ravel()
+    rank = np.argsort(np.argsort(top_m, kind="stable"))
+    is_met = (tip_m < SPECK_M) & (rank[other] < rank[end]) & np.isin(other, end[is_ahead])
     wanted = np.flatnonzero(is_ahead & ~np.isin(end, end[(gap_m < SPECK_M) | is_met]))
     wanted = wanted[np.lexsort([gap_m[wanted], end[wanted]])]
     wanted = wanted[np.unique(end[wanted], return_index=True)[1]]

@@ -17,6 +17,7 @@ STRAIGHT_M = 0.002
 # Of scatter: the deepest tooth, the longest edge beside it, and the largest product of the two.
 DEEPEST_M, LONGEST_M, LARGEST_M2 = 0.4, 10.0, 1.2
 FINE_M, FEWEST_FINE, FEWEST = 0.1, 3, 8  # teeth make an outline a traced one
+LEAST_SHARE, SQUARE_SINE = 0.2, 0.9  # of its short edges, they are at least this share
 SCATTER_TOLERANCE, LEAST_TOLERANCE_M, MOST_TOLERANCE_M = 5.0, 0.03, 0.6  # the first is times the mean depth
 # Of a raster's stairs: the cells that are fine, usual and coarse, the longest tread in cells, and the steps needed.
 FINE_CELL_M, CELL_M, COARSE_CELL_M, LONGEST_TREAD, FEWEST_STEPS, FEWEST_COARSE_STEPS = 0.55, 1.05, 2.05, 25, 2, 8
@@ -80,8 +81,10 @@ def _tolerances_m(lines: Geometries) -> Floats:
 
     longest_m = np.maximum(length_m, np.maximum(before_m, after_m))
     is_scatter = is_tooth & (depth_m < DEEPEST_M) & (longest_m < LONGEST_M) & (depth_m * longest_m < LARGEST_M2)
+    is_scatter &= (sine < SQUARE_SINE) | (depth_m < FINE_M)  # a pilaster or a bay is square
     scatter_m = SCATTER_TOLERANCE * total(depth_m * is_scatter) / np.maximum(total(is_scatter), 1)
     scatters = (total(is_scatter) >= FEWEST) | (total(is_scatter & (depth_m < FINE_M)) >= FEWEST_FINE)
+    scatters &= total(is_scatter) > LEAST_SHARE * total(length_m < LONGEST_M)
 
     # A step is a riser, the tread after it, and an equal riser.
     is_riser = is_tooth & (sine > SHARP_SINE) & (depth_m < COARSE_CELL_M)
