@@ -61,14 +61,15 @@ def kilde_straight_track() -> Iterator[Check]:
 
 
 def cnossos_hard_ground() -> Iterator[Check]:
-    computed = compute(one_receiver(_point("cnossos", 1), 200, 0, 1, favourable=0)).bands_db[0]
+    computed = compute(one_receiver(_point("cnossos", 1), 200, 0, 1, favourable=0, temperature=10)).bands_db[0]
     return by_octave("LH", _over_hard_ground_db(200), computed, TOLERANCE_DB)
 
 
 def cnossos_cars_at_70() -> Iterator[Check]:
     """At 70 km/h and 20 °C a car's power is AR and AP of Table F-1: 100.1 and 84.7 dB at 1 kHz."""
     road = layer([LineString([(0, -1), (0, 1)])], light_flow=1000, light_speed=70, temperature=20)
-    computed = compute(one_receiver(road | {"emission": "cnossos-road"}, 100, 0, 4, favourable=0)).bands_db[0, 4]
+    scene = one_receiver(road | {"emission": "cnossos-road"}, 100, 0, 4, favourable=0, temperature=10)
+    computed = compute(scene).bands_db[0, 4]
     power_db = 10 * log10((10**10.01 + 10**8.47) * 1000 / 70_000 * 2)
     yield Check("LH 1000 Hz", power_db - 100 + _over_hard_ground_db(hypot(100, 3.95))[4], computed, TOLERANCE_DB)
 

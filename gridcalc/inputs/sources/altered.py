@@ -24,7 +24,7 @@ def with_gains(frame: Frame, method: Method, emission: Emission) -> Emission:
         dataclasses.replace(
             part,
             power=part.power * mean[:, None, None],
-            traits=part.traits
+            traits=dict(part.traits)
             | {name: part.traits[name] * factor for name, factor in factors.items() if name in part.traits},
         )
         for part in emission.parts
