@@ -37,7 +37,8 @@ def describe_explanation(explanation: dict[str, Any], most_paths: int) -> Iterat
 def _sources(sources: list[dict[str, Any]]) -> Iterator[str]:
     yield from ("", f"{'laeq':>8} {'share':>8}  source")
     for source in sources[:SOURCES_SHOWN]:
-        yield f"{_number(source['laeq']):>8} {source['share']:>8.1%}  {source['layer']} {source['id']}"
+        label = source["id"] + (f" ({source['name']})" if "name" in source else "")
+        yield f"{_number(source['laeq']):>8} {source['share']:>8.1%}  {source['layer']} {label}"
     if rest := sources[SOURCES_SHOWN:]:
         yield f"{'':>8} {sum(source['share'] for source in rest):>8.1%}  {len(rest):,} more"
 

@@ -5,6 +5,7 @@ from collections.abc import Container
 
 import numpy as np
 
+from gridcalc.catalogue.indicators import PERIODS
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.reach import window_of
 from gridcalc.schedule.compute import Work
@@ -12,7 +13,7 @@ from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Plan, Step, Tile, make_plan
 from gridcalc.schedule.scopes import any_near
 from gridcalc.schedule.tasks import tally_of
-from gridcalc.store.records import LEVEL_PREFIX, SHARE_PREFIX, Record, encode, read_record
+from gridcalc.store.records import ERROR_PREFIX, LEVEL_PREFIX, SHARE_PREFIX, Record, encode, read_record
 from gridcalc.store.storage import Storage
 
 
@@ -47,6 +48,9 @@ def _keys_without_new_layers(model: Model, tiles: list[Tile]) -> dict[Step, str]
     if not far:
         return {}
     settings = dataclasses.replace(model.settings, counted=(model.base or model).settings.counted)
+    if not model.settings.by_order:  # a steady layer's maximum follows from the levels in its record
+        pairs = zip(old, (model.base or model).inputs.layers, strict=True)
+        old = [dataclasses.replace(layer, is_own_maximum=before.is_own_maximum) for layer, before in pairs]
     without = make_plan(
         dataclasses.replace(model, inputs=dataclasses.replace(model.inputs, layers=old), settings=settings)
     )
@@ -63,9 +67,27 @@ def _near_with_silent_layers(record: Record, model: Model) -> Record:
     return arrays
 
 
+def _steady_maxima(record: Record, model: Model) -> Record:
+    """Those that the project's layers gain where a new layer brings the first maximum level."""
+    steady = np.array(
+        [layer.is_own_maximum for layer in model.inputs.layers[: len((model.base or model).inputs.layers)]]
+    )
+    if not steady.any() or LEVEL_PREFIX + "lamax" in record:
+        return {}
+    by_period = {name: [f"l{period}"] for period in PERIODS if (name := f"lamax_{period}") in model.indicators}
+    gained = {}
+    for name, levels in (by_period | {"lamax": [own for [own] in by_period.values()] or ["laeq"]}).items():
+        shares = np.fmax.reduce([record.get(SHARE_PREFIX + own, record[LEVEL_PREFIX + own]) for own in levels])
+        gained[SHARE_PREFIX + name] = shares = np.where(steady, shares, np.nan)
+        gained[LEVEL_PREFIX + name] = np.fmax.reduce(shares, axis=1, keepdims=True)
+        if ERROR_PREFIX + "laeq" in record:  # a grid keeps none
+            gained[ERROR_PREFIX + name] = np.max([record[ERROR_PREFIX + own] for own in levels], axis=0)
+    return gained
+
+
 def _with_silent_layers(record: Record, model: Model) -> Record:
     silence = np.full_like(record[LEVEL_PREFIX + "laeq"], np.nan)
-    record = {LEVEL_PREFIX + name: silence for name in model.indicators} | record
+    record = {LEVEL_PREFIX + name: silence for name in model.indicators} | _steady_maxima(record, model) | record
     layers, shared = model.shares
     for name in shared:
         shares = np.full((len(silence), len(layers)), np.nan, silence.dtype)

@@ -188,6 +188,7 @@ def test_a_refresh_publishes_cases_and_exposure_and_notices_their_changes(tmp_pa
     def refresh(cases, inhabitants):
         buildings = layer([box(30, 15, 50, 25)], id="H", height=7, inhabitants=inhabitants)
         tables = long_street(facades=None, periods={}, buildings=buildings, exposure={}, cases=cases)
+        tables["sources"][0]["kind"] = "road"
         outcome = command("refresh", write_project(tmp_path, **tables), "--store", tmp_path / "store")
         assert outcome.status == 0, outcome.stderr
         return Store(tmp_path / "store").version()

@@ -138,6 +138,20 @@ def test_trains_that_end_short_of_a_house_count_with_the_level_that_they_give(tm
     assert found["lamax_mean15"] == pytest.approx((2 * found["lamax"] + 8 * ending) / 10, abs=0.05)
 
 
+def test_the_fast_maxima_and_the_mean_reach_the_grid_by_order(tmp_path):
+    bands = (63, 125, 250, 500, 1000, 2000, 4000)
+    fields = {f"{name}_{hz}": db for hz in bands for name, db in (("a", 20), ("b", 30))}
+    rail = layer([TRACK], trains=10, train_length=100, speed=100, speed_night=50, diesel=False, **fields)
+    tables = {"grid": {"spacing": 20, "bounds": [0, 30, 40, 50]}, "output": {"by_order": True}, "periods": PERIODS}
+    grid = run_project(
+        tmp_path, sources=[rail | {"emission": "nmt96"}], calculation={"reflection_order": 1}, **tables
+    ).grid
+    slower_db = 30 * math.log10(0.5)  # a, and 10 for the power of a metre of train
+    assert (grid.lafmax_night - grid.lafmax).values == pytest.approx(slower_db, abs=0.02)
+    assert (grid.lamax_mean15_by_order - grid.lamax).values == pytest.approx(slower_db / 3, abs=0.02)
+    assert (tmp_path / "out/lamax_night.tif").exists()
+
+
 def test_new_traffic_moves_them_without_tracing(tmp_path):
     names = ["lamax", "lamax_night", "lamax_mean15"]
     for freights, at_night in ((2, 0), (12, 3)):

@@ -35,7 +35,7 @@ def test_the_rail_upgrade_goes_to_a_report_in_one_command(tmp_path):
     assert {sum(row[case] for row in night) for case in cases} == {sum(h["properties"]["inhabitants"] for h in houses)}
     area = sum((row["To (m)"] - row["From (m)"]) * row["Height (m)"] for row in book["Barrier"])
     assert counts(read, f"A barrier of {area:.0f} m²") == [2, 2, 2]
-    assert counts(read, "A rise of 2 dB in LAeq or 3 dB in LAmax is enough.")[:2] == [1, 1]
+    assert counts(read, "A rise of 2 dB in LAeq or 3 dB in LAmax,mean15 is enough.")[:2] == [1, 1]
     assert counts(read, "Elevation of the barrier")[:2] == [1, 1]
     assert counts(read, "screens, roofs and terrain are ISO 9613-2 at 500 Hz") == [1, 1, 1]
 

@@ -40,7 +40,7 @@ def write_everything(folder):
         periods={},
         grid=None,
         points=points((10, 40)),
-        sources=[road | {"join": {"path": "flows.csv", "key": "id"}}],
+        sources=[road | {"kind": "road", "join": {"path": "flows.csv", "key": "id"}}],
         cases=[{"name": "wall", "set": {"barriers.path": wall.name}}],
         criteria={
             "file": "rules.toml",
@@ -67,7 +67,7 @@ def write_everything(folder):
 
 
 def lane(folder, power_db=80, **changes):
-    road = layer([LINE], height=0.5, lw_1000=power_db)
+    road = layer([LINE], height=0.5, lw_1000=power_db) | {"kind": "road"}
     return write_project(folder, **street(1, sources=[road], grid=None, points=points((10, 40))) | changes)
 
 
