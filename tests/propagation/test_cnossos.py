@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from shapely import LineString, Point, box
 
-from tests.engine.reference import AIR_DB_PER_M, OCTAVES, POWER
+from tests.engine.reference import OCTAVES, POWER
 from tests.projects import command, layer, points, run_project, write_project
 
 F = np.array(OCTAVES)
+AIR_AT_1_KHZ_DB_PER_M = 4.08e-3  # ISO 9613-1, at the method's 15 °C and 70 %
 RAILWAY = {"vehicle": "electric_multiple_unit", "flow": 20, "speed": 250}
 
 
@@ -20,7 +21,9 @@ def machine(place=(0, 0), height=1, **fields):
 
 def over_hard_ground(p):
     """At 300 m, from 1 m to 4 m high, where t = 2: the ground gives 3 dB when homogeneous and 6 dB when favourable."""
-    return 100 - 20 * math.log10(300) - 11 - AIR_DB_PER_M[4] * 300 + 10 * math.log10((1 - p) * 10**0.3 + p * 10**0.6)
+    return (
+        100 - 20 * math.log10(300) - 11 - AIR_AT_1_KHZ_DB_PER_M * 300 + 10 * math.log10((1 - p) * 10**0.3 + p * 10**0.6)
+    )
 
 
 def explained(folder, at, **tables):
