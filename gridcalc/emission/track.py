@@ -19,6 +19,7 @@ from gridcalc.emission.track_spectra import (
     notes_on,
     rolling_power,
 )
+from gridcalc.scene.sources import ON_TRACK
 from gridcalc.track.design import Design
 from gridcalc.track.power import THIRDS_HZ
 
@@ -48,7 +49,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     rail, sleeper, wheel = np.moveaxis(power, 2, 0)
 
     used = {name: designs[name] for name in sorted(set(names))}
-    traits = {"body_reflectance": values["body_reflectance"]}
+    traits = {"radiation": ON_TRACK, "body_reflectance": values["body_reflectance"]}
     return Emission(
         (
             Part(rail, RAIL_ABOVE_M, traits=traits),
@@ -79,10 +80,11 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         notes=tuple(note for name, design in used.items() for note in notes_on(name, design)),
         method_notes=(
             *NOTES,
-            f"Examples: rail and wheel lie {RAIL_ABOVE_M} and {WHEEL_ABOVE_M} m above the sleepers, and all three "
-            "radiate evenly.",
-            "Left out: maximum levels. The power of rail and sleepers holds the nearest ground already, so with "
-            "Nord2000's coherent ground reflection their levels can be up to 3 dB too high.",
+            f"Examples: rail and wheel lie {RAIL_ABOVE_M} and {WHEEL_ABOVE_M} m above the sleepers.",
+            "Substitute: rail, sleepers and wheel have the directivity of CNOSSOS-EU's rolling noise.",
+            "Our own rule: the power holds the ground under the track, so under Nord2000 an echo in phase adds no more "
+            "than its energy.",
+            "Left out: maximum levels.",
         ),
     )
 
@@ -128,7 +130,7 @@ METHOD = Method(
     emit=emit,
     propagations=("cnossos", *(name for name in IN_OCTAVES if name != "cnossos")),
     height_m=0.2,
-    source_g=0.0,  # what the ballast absorbs is out of the power already
+    source_g=1.0,  # as `cnossos-rail`, and on every design: what their surfaces absorb is in their power
     lines_only=True,
     on_tracks=True,
 )

@@ -8,6 +8,7 @@ from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Bools, Floats, Floats32, Table
 from gridcalc.compiled import kernel
 from gridcalc.engine.groups import Group
+from gridcalc.engine.narrow_screens import MOST_VARIANTS, NarrowScreens
 from gridcalc.engine.radiation import apply_radiation
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.sub_sources import attenuate_in_turn, slots_and_shares
@@ -57,13 +58,15 @@ class Physics:
         """For so many paths, and for a ground line of so many points."""
         in_turn = self._group.sources.sub_sources is not None and not self._group.method.reads_sub_sources
         self._out, self._spare = self._allocate(paths, points), self._allocate(paths, points) if in_turn else None
+        method, self._narrow_screens = self._group.method, None
+        if method.passing_waves_m:
+            self._narrow_screens = NarrowScreens(method, self._allocate(MOST_VARIANTS, points), points)
 
     def apply(self, profiles: Profiles) -> Batch:
         group, out, count = self._group, self._out, len(profiles.paths)
-        if self._spare is None:
-            group.method.attenuate(profiles, self._properties, self._parameters, out)
-        else:
-            attenuate_in_turn(group.method, profiles, self._properties, self._parameters, out, self._spare)
+        self._attenuate(profiles, out)
+        if self._narrow_screens:
+            self._narrow_screens.let_pass(profiles, self._attenuate, out)
         if self._directivity is not None and self._is_directed is not None:
             _apply_directivity(profiles.paths, self._directivity, self._is_directed, out.by_period)
         if self._radiates:
@@ -71,6 +74,13 @@ class Physics:
         if self._periods > 1 and group.sources.events is not None:
             out.transfer[:count] = out.by_period[:count].max(axis=1)
         return Batch(profiles, out)
+
+    def _attenuate(self, profiles: Profiles, out: Output) -> None:
+        method = self._group.method
+        if self._spare is None:
+            method.attenuate(profiles, self._properties, self._parameters, out)
+        else:
+            attenuate_in_turn(method, profiles, self._properties, self._parameters, out, self._spare)
 
     def _allocate(self, paths: int, points: int) -> Output:
         method, periods = self._group.method, self._periods
@@ -101,7 +111,9 @@ def directivity_factor(by_direction: Floats, east: float, north: float, band: in
 def _apply_directivity(paths: Table, directivity: Floats, is_directed: Bools, transfer: Floats32) -> None:
     for index in range(len(paths)):
         path = paths[index]
-        for band in range(transfer.shape[2] if is_directed[path.source] else 0):
+        if not is_directed[path.source]:
+            continue
+        for band in range(transfer.shape[2]):
             factor = directivity_factor(directivity[path.source], path.dx, path.dy, band)
             for period in range(transfer.shape[1]):
                 transfer[index, period, band] *= factor

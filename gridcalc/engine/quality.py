@@ -103,5 +103,6 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
     plan["mirror_wavelength"] = method.typical_wavelength_m * method.tests_mirror_size
     plan["whole_profile"] = method.whole_profile or sources.sub_sources is not None
     plan["low_edge"], plan["curved_edge"] = method.low_edges, method.curved_rays
+    plan["longest_wave"] = max(method.passing_waves_m, default=0.0)
     plan["first_wall"] = group.traits["body_reflectance"].any()
     return plan

@@ -8,7 +8,7 @@ from gridcalc.acoustics.bands import OCTAVE_OF_THIRD, OCTAVES_HZ
 from gridcalc.arrays import Floats32, Row, Table
 from gridcalc.compiled import inline, kernel
 from gridcalc.scene.profiles import NONE, Profiles
-from gridcalc.scene.sources import EVENLY, ON_WALL, RAIL_AERODYNAMIC, RAIL_LOW, RAIL_LOW_2014
+from gridcalc.scene.sources import EVENLY, ON_ROOF, ON_TRACK, ON_WALL, RAIL_AERODYNAMIC, RAIL_LOW, RAIL_LOW_2014
 
 OWN_WALL_M = 0.15  # a shell's sources stand 0.1 m outside it
 # Dv is this, by octave, times a function of the elevation. As the natural logarithm of the energy.
@@ -20,7 +20,7 @@ def apply_radiation(profiles: Profiles, traits: Table, transfer: Floats32) -> No
     """`transfer` is (path, period, band)."""
     for index in range(len(profiles.paths)):
         path = profiles.paths[index]
-        if traits[path.source].radiation != EVENLY:
+        if traits[path.source].radiation not in (EVENLY, ON_ROOF):
             factor, vertical = _pattern(profiles, path, traits[path.source].radiation)
             for band in range(transfer.shape[2]):
                 octave = OCTAVE_OF_THIRD[band] if transfer.shape[2] > len(OCTAVES_HZ) else band
@@ -40,7 +40,7 @@ def _pattern(profiles: Profiles, path: Row, radiation: int) -> tuple[float, floa
     edge, leg = profiles.nodes[path.string], max(path.source_leg, 1e-9)
     sine, cosine = (edge.z - path.z) / leg, (path.s - edge.s) / leg
     horizontal, vertical = 0.01 + 0.99 * path.across**2, sine * (4 / 3 * cosine - 1)
-    if radiation == RAIL_LOW:
+    if radiation in (RAIL_LOW, ON_TRACK):
         return horizontal, vertical if sine > 0 else 0.0
     if radiation == RAIL_LOW_2014:
         return horizontal, abs(vertical)

@@ -24,6 +24,7 @@ from gridcalc.paths.search import DONE, find_paths
 from gridcalc.paths.workspace import CURSOR, Launch, Search, Targets, allocate
 from gridcalc.scene.flat import Scene, flatten, set_feet
 from gridcalc.scene.profiles import DETOUR, JOB
+from gridcalc.scene.screen_boxes import BOX, screen_boxes
 from gridcalc.scene.segments import cut_evenly, middles_of, source_segments, wall_reflectance
 from gridcalc.scene.site import Site
 
@@ -54,7 +55,12 @@ class SiteView:
             if site.ground.impedance is not None:
                 site = replace(site, ground=replace(site.ground, g=site.ground.impedance))
         scene = flatten(site, ends, bounds, reach_m, default_g, with_peaks=settings.quality != "exact")
+        scene.surface.peaks[:] += group.method.crests_within_m  # so that no stride passes over them
         return cls(site, default_g, scene, wall_reflectance(site.buildings, site.barriers))
+
+    @cached_property
+    def screen_boxes(self) -> Table:
+        return screen_boxes(self.scene.walls, self.scene.wall_index)
 
 
 class Searcher:
@@ -144,10 +150,13 @@ class Searcher:
         self._size = 2 * self._size or 1
         if self._size > LARGEST_WORKSPACE:
             raise MemoryError("A receiver has too many paths. Lower calculation.reflection_order or search_radius.")
-        self._memory = allocate(self.view.scene, self._sources, self.group.method.curved_rays, self._size)
+        method = self.group.method
+        needs_boxes = method.passing_waves_m or (method.detours and self.group.sources.lateral.any())
+        boxes = self.view.screen_boxes if needs_boxes else np.zeros(0, BOX)
+        self._memory = allocate(self.view.scene, self._sources, method.curved_rays, boxes, self._size)
         paths = len(self._memory.tables.paths)
         self._physics.make_room(paths, len(self._memory.ground.points))
-        self._detours = np.empty(4 * paths * self.group.method.detours, DETOUR)
+        self._detours = np.empty(4 * paths * method.detours, DETOUR)
 
     def _search(self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table) -> Search:
         return Search(

@@ -39,11 +39,11 @@ class Tracer:
         self._site = canonical_site(site, bounds, reach)
         groups = groups_in_reach(layers, settings, part, bounds)
         ends = np.concatenate([np.empty((0, 4)), *(shapely.bounds(group.sources.geometry) for group in groups)])
-        views: dict[tuple[bool, bool], SiteView] = {}
+        views: dict[tuple[bool, bool, float], SiteView] = {}
         self._searchers = []
         for group in groups:
             key, window = (
-                (group.method.screens, group.method.reads_impedance),
+                (group.method.screens, group.method.reads_impedance, group.method.crests_within_m),
                 window_of(group.sources, settings, part),
             )
             if key not in views:

@@ -1,11 +1,12 @@
 """Loud paths, found exactly: those that cross no wall in plan are traced as beams, so that no gap is missed."""
 
 import math
+from typing import NamedTuple
 
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, routine
 from gridcalc.paths.plane import cross, keep_positive, piece_end, seen_from
-from gridcalc.paths.points import propose_point
+from gridcalc.paths.points import HALF_POINT_X, HALF_POINT_Y, propose_point
 from gridcalc.paths.recording import End, name_source, record
 from gridcalc.paths.sampler import SECTORS, draw, kind_of, reflected_share, spreading, worth
 from gridcalc.paths.trail import follow, has_room
@@ -19,6 +20,20 @@ from gridcalc.scene.surface import LEVEL, ground_at
 PIECES_A_STRATUM = 8
 
 
+class Ends(NamedTuple):
+    ax: float
+    ay: float
+    bx: float
+    by: float
+
+
+@inline
+def _ends_of(source: Row) -> Ends:
+    """A point is a tiny line, so that one on the limit of a beam is seen whatever the rounding."""
+    x, y = (HALF_POINT_X, HALF_POINT_Y) if source.kind == POINT else (0.0, 0.0)
+    return Ends(source.ax - x, source.ay - y, source.bx + x, source.by + y)
+
+
 @routine
 def trace_beam(search: Search) -> None:
     """Records the sources that the beam sees, and leaves a fan on each wall that it meets."""
@@ -27,21 +42,19 @@ def trace_beam(search: Search) -> None:
     count = look(search.scene, search.targets, sight, view, search.trail.state, search.sampler.plan.radius)
     for index in range(sight.counts.seen):
         source = search.sources[sight.seen[index]]
-        low, high = clip_to_beam(view, source)
+        ends = _ends_of(source)
+        low, high = clip_to_beam(view, ends)
         if low >= high or (source.kind == POINT and beam.order == 0):
             continue
         start = end = 0.0
-        (ahead_a, aside_a), (ahead_b, aside_b) = (
-            in_frame(view, source.ax, source.ay),
-            in_frame(view, source.bx, source.by),
-        )
+        (ahead_a, aside_a), (ahead_b, aside_b) = in_frame(view, ends.ax, ends.ay), in_frame(view, ends.bx, ends.by)
         slope_a = (aside_a + low * (aside_b - aside_a)) / (ahead_a + low * (ahead_b - ahead_a))
         slope_b = (aside_a + high * (aside_b - aside_a)) / (ahead_a + high * (ahead_b - ahead_a))
         first_span, last_span = spans_between(sight.spans, count, slope_a, slope_b)
         rising = cross(ahead_a, aside_a, ahead_b, aside_b) > 0
         for number in range(last_span - first_span + 1):
             span = first_span + number if rising else last_span - number
-            first, last = _clip_to_span(view, sight.spans, span, source, low, high)
+            first, last = _clip_to_span(view, sight.spans, span, ends, low, high)
             if first >= last:
                 continue
             if source.kind == POINT:
@@ -71,7 +84,7 @@ def _small_arctan(tangent: float) -> float:
 
 
 @inline
-def _clip_to_span(view: View, spans: Table, index: int, line: Row, low: float, high: float) -> tuple[float, float]:
+def _clip_to_span(view: View, spans: Table, index: int, line: Ends, low: float, high: float) -> tuple[float, float]:
     (ahead_a, aside_a), (ahead_b, aside_b) = in_frame(view, line.ax, line.ay), in_frame(view, line.bx, line.by)
     span, end = spans[index], spans[index + 1].slope
     before_a, before_b = 1 - span.base * ahead_a - span.tilt * aside_a, 1 - span.base * ahead_b - span.tilt * aside_b

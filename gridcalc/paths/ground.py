@@ -15,9 +15,10 @@ from gridcalc.compiled import inline, routine
 from gridcalc.lanes import LANES
 from gridcalc.paths.plane import cross
 from gridcalc.paths.trail import Trail, has_room, ray_of
-from gridcalc.paths.traversal import Hits, list_crossings
+from gridcalc.paths.traversal import TOUCH_M, Hits, Ray, list_crossings
 from gridcalc.scene.flat import CLEAR_M, Scene
 from gridcalc.scene.profiles import NONE, ZONE
+from gridcalc.scene.screen_boxes import breadth
 from gridcalc.scene.surface import (
     LEVEL,
     LONG_STRIDE,
@@ -38,6 +39,7 @@ ONWARD_M = 1e-4  # a triangle is looked up this far beyond the last one's edge
 CLIFF_M = 0.01  # between two triangles that meet in plan
 GAP_STEP_M = 2.0  # where there is no triangle
 BEFORE_MIRROR_M = 0.00137  # zones are taken back to here, where no drawn border is likely to lie
+GRAZING_M = 0.01  # terrain that rises no higher over a ray does not stop it
 NO_EDGE = -1e9
 
 # A point of the line. See NODE for the fields that it shares.
@@ -48,6 +50,7 @@ NO_EDGE = -1e9
 #   last_terrain, slope     the last point of the terrain so far, and the slope that leads up to a point of the terrain
 POINT = row_type(
     f8="s z terrain terrain_area surface area moment soft g_integral roof slope",
+    f4="breadth",
     i4="anchor segment zone crossings last_terrain roofs",
     i1="step is_edge",
 )
@@ -62,14 +65,17 @@ class Ground(NamedTuple):
     s: Floats  # by point, for vector instructions: `edge_z` is NO_EDGE where sound does not bend
     edge_z: Floats
     zones: Table
+    screens: Table  # the box of each wall's obstacle; no rows unless the method asks
     hits: Hits
     overflow: NDArray[np.int64]
 
 
-def allocate_ground(points: int, terrain_edges: bool, hits: Hits, overflow: NDArray[np.int64]) -> Ground:
+def allocate_ground(
+    points: int, terrain_edges: bool, screens: Table, hits: Hits, overflow: NDArray[np.int64]
+) -> Ground:
     s, edge_z = np.zeros((2, points + LANES))
     counts = np.array((0, 0, terrain_edges, 0), COUNTS)
-    return Ground(counts, np.zeros(points, POINT), s, edge_z, np.zeros(points // 8, ZONE), hits, overflow)
+    return Ground(counts, np.zeros(points, POINT), s, edge_z, np.zeros(points // 8, ZONE), screens, hits, overflow)
 
 
 @inline
@@ -120,6 +126,7 @@ def _begin(trail: Trail, ground: Ground) -> None:
     point.z, point.roofs, point.roof = state.z - state.ground, state.indoors, state.roof - state.ground
     point.surface, point.slope = point.roof if point.roofs else 0.0, -np.inf
     point.anchor, point.segment, point.is_edge, ground.edge_z[0], zone.g = NONE, NONE, False, NO_EDGE, state.g
+    point.breadth = np.inf
 
 
 @inline
@@ -149,8 +156,11 @@ def _lay_zones(scene: Scene, leg: Row, ground: Ground, end: float) -> None:
     for index in range(count):
         hit, before, zone = ground.hits.ordered[index], ground.zones[counts.zones - 1], ground.zones[counts.zones]
         border = scene.borders[hit.segment]
-        enters = cross(leg.dx, leg.dy, border.bx - border.ax, border.by - border.ay) < 0
-        zone.s, zone.g = leg.s + hit.t, before.g + (border.value if enters else -border.value)
+        ex, ey = border.bx - border.ax, border.by - border.ay
+        # From an end on a border, a ray that runs along it has no ground of the other side.
+        starts_on_it = leg.s == 0 and abs(cross(ex, ey, leg.x - border.ax, leg.y - border.ay)) < TOUCH_M * border.length
+        zone.s = before.s if starts_on_it else leg.s + hit.t
+        zone.g = before.g + (border.value if cross(leg.dx, leg.dy, ex, ey) < 0 else -border.value)
         zone.integral = before.integral + before.g * (zone.s - before.s)
         counts.zones += 1
 
@@ -197,6 +207,8 @@ def _lay_leg(
             point = _add_point(ground, at, trail.z[wall] - datum, z + slope * (at - s))
             point.segment, point.step, point.is_edge = trail.wall[wall], trail.step[wall], True
             point.roofs, point.roof = max(point.roofs + point.step, 0), point.z if point.step > 0 else point.roof
+            if len(ground.screens):
+                point.breadth = breadth(ground.screens[point.segment], leg.dx, leg.dy)
             wall += 1
             point.crossings, ground.edge_z[counts.points - 1] = wall, point.z
         point = _add_point(ground, max(next_s, s), next_z, next_z)
@@ -205,6 +217,25 @@ def _lay_leg(
         if next_s == end_s:
             return True
         s, z = next_s, next_z
+
+
+@inline
+def meets_terrain(surface: Surface, ray: Ray, length: float, z: float, rise: float, bow: float) -> bool:
+    """Whether the terrain rises over the altitude z + rise t + bow t (length - t), before t reaches `length`."""
+    t, altitude, cell_m = 0.0, ground_at(surface, ray.x, ray.y), surface.facts.peak_m
+    detail_until = 0.0 if cell_m else np.inf
+    while t < length:
+        if altitude > z + t * (rise + bow * (length - t)) + GRAZING_M:
+            return True
+        if t >= detail_until:
+            stride = _stride(surface, ray, t, z + rise * t, rise, True)
+            if stride:
+                t += stride
+                altitude = ground_at(surface, ray.x + t * ray.dx, ray.y + t * ray.dy)
+                continue
+            detail_until = t + SHORT_STRIDE * cell_m
+        t, altitude = _next_terrain(surface, ray, t, altitude)
+    return False
 
 
 @inline
@@ -243,7 +274,7 @@ def _add_point(ground: Ground, s: float, z: float, terrain: float) -> Row:
     point.soft = before.soft + (0.0 if on_roof else g_integral - before.g_integral)
     point.terrain_area = before.terrain_area + length * (before.terrain + terrain) / 2
     point.s, point.z, point.terrain, point.surface, point.g_integral, point.zone = s, z, terrain, far, g_integral, zone
-    point.roofs, point.roof, point.last_terrain = before.roofs, before.roof, before.last_terrain
+    point.roofs, point.roof, point.last_terrain, point.breadth = before.roofs, before.roof, before.last_terrain, np.inf
     point.anchor, ground.s[count], ground.counts.points = anchor_for(ground.points, count - 1, s, z), s, count + 1
     return point
 

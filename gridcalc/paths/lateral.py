@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, kernel, routine
+from gridcalc.paths.ground import meets_terrain
 from gridcalc.paths.plane import cross, keep_positive, norm
 from gridcalc.paths.strings import Outlines, has_non_convex_cut, shortest_way_round, stretch_string
 from gridcalc.paths.trail import has_room, meet_wall
@@ -16,6 +17,7 @@ from gridcalc.paths.workspace import Search
 from gridcalc.references import by_reference
 from gridcalc.scene.profiles import NONE
 from gridcalc.scene.segments import FACADE
+from gridcalc.scene.surface import LEVEL, Surface
 
 FARTHEST_RATIO = 8  # a lateral path may stray this many times as far from the straight line as the top path
 SKIN_M = 0.001  # a string does not slip between buildings that touch
@@ -83,21 +85,55 @@ def _go_round(search: Search, path: Row, plane: Plane, farthest: float) -> tuple
         if node.segment != NONE and node.z > plane.z + plane.rise * (path.s - node.s):
             take_in(search.scene.walls, outlines, plane, node.segment)
         node = nodes[node.previous]
-    longest = search.sampler.plan.longest_lateral * plane.stretch
+    last = string_round(search, plane, farthest, False)
+    if last == NONE or runs_into_terrain(search.scene.surface, plane, corners, last, 0.0):
+        return 0.0, 0.0
+    first = last
+    while corners[first].previous != 0:
+        first = corners[first].previous
+    return corners[last].length, max(corners[corners[last].previous].length - corners[first].length, 0.0)
+
+
+@routine
+def string_round(search: Search, plane: Plane, farthest: float, only_pierced: bool) -> int:
+    """Round the cuts so far, and all that it then crosses. Returns the receiver's corner, or NONE."""
+    outlines, longest = search.outlines, search.sampler.plan.longest_lateral * plane.stretch
+    counts, corners = outlines.counts, outlines.corners
     while True:
         counts.cuts_in_string = counts.cuts
         last = stretch_string(outlines, plane.length, farthest)
         if last != NONE and has_non_convex_cut(outlines):
             last = shortest_way_round(outlines, plane.length, farthest, longest)
         if last == NONE or corners[last].length > longest:
-            return 0.0, 0.0
-        corner, first_leg, crossed = last, 0.0, False
+            return NONE
+        corner, crossed = last, False
         while corners[corner].previous != NONE:
             start = corners[corners[corner].previous]
-            crossed |= _take_in_crossed(search, plane, start, corners[corner], corner == last)
-            corner, first_leg = corners[corner].previous, corners[corner].length
+            crossed |= _take_in_crossed(search, plane, start, corners[corner], corner == last, only_pierced)
+            corner = corners[corner].previous
         if not crossed:
-            return corners[last].length, max(corners[corners[last].previous].length - first_leg, 0.0)
+            return last
+
+
+@routine
+def runs_into_terrain(surface: Surface, plane: Plane, corners: Table, last: int, bow: float) -> bool:
+    """Unfolded, the way round is a ray from source to receiver. `bow` is 1 / (2 radius) if it is curved, else 0."""
+    if surface.facts.kind == LEVEL:
+        return False
+    end = corners[last]
+    whole, climb = end.length, plane.rise * plane.length / plane.stretch
+    while end.previous != NONE:
+        start = corners[end.previous]
+        (x, y), (end_x, end_y) = in_plan(plane, start.u, start.v), in_plan(plane, end.u, end.v)
+        z = plane.z + start.length * (climb / whole + bow * (whole - start.length))
+        end_z = plane.z + end.length * (climb / whole + bow * (whole - end.length))
+        run = norm(end_x - x, end_y - y)
+        if run > SKIN_M:
+            ray = Ray(x, y, (end_x - x) / run, (end_y - y) / run)
+            if meets_terrain(surface, ray, run, z, (end_z - z) / run, bow):
+                return True
+        end = start
+    return False
 
 
 @inline
@@ -184,7 +220,7 @@ def _mark_non_convex(outlines: Outlines, owner: int, among: int) -> bool:
 
 
 @inline
-def _take_in_crossed(search: Search, plane: Plane, start: Row, end: Row, is_last: bool) -> bool:
+def _take_in_crossed(search: Search, plane: Plane, start: Row, end: Row, is_last: bool, only_pierced: bool) -> bool:
     """Returns whether the leg crosses something that the string did not yet go round."""
     outlines, scene, crossed = search.outlines, search.scene, False
     length = norm(end.u - start.u, end.v - start.v)
@@ -199,6 +235,8 @@ def _take_in_crossed(search: Search, plane: Plane, start: Row, end: Row, is_last
     ray = Ray(x, y, (end_x - x) / length, (end_y - y) / length)
     for index in range(list_crossings(scene.wall_index, ray, 0.0, length, search.hits)):
         hit = search.hits.ordered[index]
+        if only_pierced and outlines.pierced[search.ground.screens[hit.segment].obstacle] != outlines.counts.searches:
+            continue
         wall = scene.walls[hit.segment]
         u, _ = _in_plane(plane, x + hit.t * ray.dx, y + hit.t * ray.dy)
         if _above(plane, u, meet_wall(wall, ray)[0]) > 0:

@@ -1,7 +1,8 @@
 """CNOSSOS-EU's paths round vertical edges, each with the ground under it.
 
-They lie in the same plane as ISO's, but go round only the obstacles that the ray itself passes through. Other buildings
-are mere ground. The ray is straight in homogeneous conditions and an arc in favourable ones.
+They lie in the same plane as ISO's, but go round only the obstacles that the ray itself passes through. Buildings and
+barriers that touch are one obstacle, and others are mere ground. The ray is straight in homogeneous conditions and an
+arc in favourable ones.
 """
 
 import math
@@ -9,10 +10,18 @@ import math
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, kernel, routine
 from gridcalc.paths.ground import lay_ground
-from gridcalc.paths.lateral import SKIN_M, Plane, goes_round, in_plan, plane_of, take_in
+from gridcalc.paths.lateral import (
+    SKIN_M,
+    Plane,
+    goes_round,
+    in_plan,
+    plane_of,
+    runs_into_terrain,
+    string_round,
+    take_in,
+)
 from gridcalc.paths.plane import norm
 from gridcalc.paths.recording import write_nodes
-from gridcalc.paths.strings import has_non_convex_cut, shortest_way_round, stretch_string
 from gridcalc.paths.trail import cross_walls, has_room, set_out, start_from, turn_corner
 from gridcalc.paths.workspace import Search
 from gridcalc.references import by_reference
@@ -40,7 +49,7 @@ def find_lateral_profiles(search: Search, detours: Table) -> int:
 
 @inline
 def _go_round(search: Search, path: Row, plane: Plane, favourable: int) -> int:
-    """The receiver's corner, or NONE. Terrain across the ray rules lateral paths out."""
+    """The receiver's corner, or NONE. Terrain across the ray, or across the way round, rules it out."""
     outlines, nodes, radius = search.outlines, search.tables.nodes, max(1000.0, 8 * plane.length)
     outlines.counts.searches, outlines.counts.cuts = outlines.counts.searches + 1, 0
     node = nodes[path.node]
@@ -52,14 +61,16 @@ def _go_round(search: Search, path: Row, plane: Plane, favourable: int) -> int:
             if node.segment == NONE:
                 return NONE
             take_in(search.scene.walls, outlines, plane, node.segment)
+            outlines.pierced[search.ground.screens[node.segment].obstacle] = outlines.counts.searches
         node = nodes[node.previous]
-    longest = search.sampler.plan.longest_lateral * plane.stretch
-    last = stretch_string(outlines, plane.length, longest)
-    if last != NONE and has_non_convex_cut(outlines):
-        last = shortest_way_round(outlines, plane.length, longest, longest)
-    if last == NONE or outlines.corners[last].length > longest or outlines.corners[last].previous == 0:
+    last = string_round(search, plane, search.sampler.plan.longest_lateral * plane.stretch, True)
+    if last == NONE or outlines.corners[last].previous == 0:
         return NONE
-    return last
+    return (
+        NONE
+        if runs_into_terrain(search.scene.surface, plane, outlines.corners, last, favourable / (2 * radius))
+        else last
+    )
 
 
 @routine

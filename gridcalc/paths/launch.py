@@ -6,6 +6,7 @@ from gridcalc.arrays import Bools, Floats, Ints, Table, row_type
 from gridcalc.compiled import kernel
 from gridcalc.lanes import LANES
 from gridcalc.paths.plane import norm, seen_from
+from gridcalc.paths.points import HALF_POINT_X, HALF_POINT_Y
 from gridcalc.paths.sampler import RINGS, Sampler, spreading
 from gridcalc.paths.targets import LINE_MARGIN_M
 from gridcalc.paths.traversal import Hits, Ray, allocate_hits, list_crossings
@@ -27,7 +28,8 @@ FREE_SPACE = row_type(f8="nearest_m dx dy second_m")
 def index_sources(scene: Scene, sources: Table) -> Targets:
     """The lines must come before the points."""
     lines, points = sources[sources["kind"] != POINT], sources[sources["kind"] == POINT]
-    return _targets(scene, lines, ends_of(points)[:, 0], np.zeros(2), np.full(len(points), POINT_LOOK_M), POINT_LOOK_M)
+    half, look_m = np.array([HALF_POINT_X, HALF_POINT_Y]), np.full(len(points), POINT_LOOK_M)
+    return _targets(scene, lines, ends_of(points)[:, 0] - half, 2 * half, look_m, POINT_LOOK_M)
 
 
 def index_receivers(scene: Scene, jobs: Table, served: Bools, widest_m: float) -> Targets:

@@ -19,13 +19,16 @@ from gridcalc.paths.sampler import (
     transmittance,
     worth,
 )
-from gridcalc.paths.trail import Trail, follow, has_room
+from gridcalc.paths.trail import Trail, follow, has_room, ray_of
+from gridcalc.paths.traversal import list_crossings
 from gridcalc.paths.workspace import Search
 from gridcalc.scene.flat import Scene, source_altitude
 from gridcalc.scene.profiles import NONE
 
 LATERAL_TRANSMITTANCE = 0.03  # at least, for a path that may also go round its screens
 PROPOSAL_VARIANCE = 0.25  # at least, over its squared energy, for a path that the rays might have missed
+# From a point source to each end of the tiny line that it is taken for. No drawn ray is likely to run along it.
+HALF_POINT_X, HALF_POINT_Y = 8.4e-4, 5.4e-4
 
 
 @inline
@@ -74,7 +77,7 @@ def trace_direct_points(search: Search) -> None:
     for segment in range(search.targets.first_point[0], len(search.sources)):
         source = search.sources[segment]
         east, north = source.ax - job.x, source.ay - job.y
-        if norm(east, north) <= sampler.plan.radius and _in_wedge(job, east, north):
+        if norm(east, north) <= sampler.plan.radius + HALF_POINT_X + HALF_POINT_Y and _in_wedge(job, east, north):
             share = spreading(sampler.plan, norm(east, north)) * worth(
                 sampler, job, DIRECT, source.owner, east**2 + north**2
             )
@@ -86,17 +89,45 @@ def trace_direct_points(search: Search) -> None:
 
 @routine
 def _trace_point(search: Search, segment: int, order: int, count: float, look: float, spacing: float) -> None:
+    """A path that touches a corner passes half on each side of it, so that a mirror image has the same level."""
+    scene, trail, hits, source = search.scene, search.trail, search.hits, search.sources[segment]
+    hits.touched[0] = 0
+    t = follow(scene, trail, hits, order, source.ax, source.ay, True)
+    if not (hits.touched[0] or (order == 0 and _touches_border(search, t))):
+        _record_point(search, source, t, 1.0, count, look, spacing)
+        return
+    for side in (-1.0, 1.0):
+        t = follow(scene, trail, hits, order, source.ax + side * HALF_POINT_X, source.ay + side * HALF_POINT_Y, True)
+        _record_point(search, source, t, 0.5, count, look, spacing)
+
+
+@inline
+def _touches_border(search: Search, t: float) -> bool:
+    if len(search.scene.borders) == 0:
+        return False
+    hits = search.ground.hits
+    hits.touched[0] = 0
+    list_crossings(search.scene.border_index, ray_of(search.trail.legs[0]), 0.0, t, hits)
+    return bool(hits.touched[0])
+
+
+@routine
+def _record_point(
+    search: Search, source: Row, t: float, part: float, count: float, look: float, spacing: float
+) -> None:
+    """For this part of the source, which lies `t` metres down the trail's last leg."""
     scene, trail, sampler, tables = search.scene, search.trail, search.sampler, search.tables
-    plan, job, source = sampler.plan, search.jobs[sampler.state.job], search.sources[segment]
-    t = follow(scene, trail, search.hits, order, source.ax, source.ay, True)
+    plan, job, order = sampler.plan, search.jobs[sampler.state.job], trail.state.order
     leg = trail.legs[order]
     s, z = leg.s + t, source_altitude(source, 0.0, source.foot)
-    if t < 0 or s > plan.radius or s < plan.shortest or not _in_wedge(job, trail.legs[0].dx, trail.legs[0].dy):
+    if t < 0 or s > plan.radius or (plan.shortest and s <= plan.shortest):
+        return
+    if order > 0 and not _in_wedge(job, trail.legs[0].dx, trail.legs[0].dy):
         return
     amount, is_sure = (count, count == 1) if order == 0 else _stands_for(scene, trail, count, look, spacing)
     goes_round = order == 0 and source.lateral != 0 and plan.lateral != 0
     passing = transmittance(plan, path_difference(plan, trail, s, z)[0])
-    estimate = amount * reflected_share(plan, leg.gain, leg.aperture) * spreading(plan, s)
+    estimate = part * amount * reflected_share(plan, leg.gain, leg.aperture) * spreading(plan, s)
     apart2 = (source.ax - job.x) ** 2 + (source.ay - job.y) ** 2
     share = estimate * worth(sampler, job, kind_of(order, trail.state.crossings), source.owner, apart2)
     chance = min(share * max(passing, LATERAL_TRANSMITTANCE * goes_round) / plan.path_share, 1.0)
@@ -104,7 +135,7 @@ def _trace_point(search: Search, segment: int, order: int, count: float, look: f
     end, whole = End(t, trail.state.crossings, source.foot, z), plan.whole_profile != 0 or goes_round
     if chosen and record(scene, trail, search.ground, tables, plan, job, end, whole):
         path = tables.paths[tables.counts.paths - 1]
-        name_source(path, job, source, 0.0, amount / chance)
+        name_source(path, job, source, 0.0, part * amount / chance)
         variance = max(1 - chance / amount, 0.0 if is_sure or order == 0 else PROPOSAL_VARIANCE)
         path.job, path.estimate = sampler.state.job, estimate * passing / chance
         path.stratum, path.contrast = NONE, math.sqrt(variance)

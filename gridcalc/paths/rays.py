@@ -134,7 +134,7 @@ def _trace_leg(search: Search, t: float) -> None:
             if cell == OUTSIDE:
                 reach = 0.0
                 break
-            crossed = note_crossings(walls, cell, course, here.enter, leave, search.hits, crossed)
+            crossed, _ = note_crossings(walls, cell, course, here.enter, leave, search.hits, crossed)
             if len(targets.lines.items):
                 lines = note_lines(targets.lines, cell, course, here.enter, leave, targets.line_hits, lines)
             if len(targets.points.items) and (order > 0 or plan.from_sources):  # a receiver traces those one by one

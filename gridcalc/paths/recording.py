@@ -111,9 +111,9 @@ def _pick_points(ground: Ground, picks: Table, plan: Row, last: int, end_z: floa
         elif plan.curved_edge and _lies_under_arc(points, edge, s, end_z, bend):
             _, curved = _nearest_edges(ground, last, end_z, bend)
         if plan.first_wall and points[last].crossings:
-            wall = 1 if plan.from_sources else last - 1
-            while points[wall].segment == NONE:
-                wall += 1 if plan.from_sources else -1
+            wall = _first_wall(points, last, points[0].z if plan.from_sources else end_z, plan.from_sources != 0)
+        if plan.longest_wave:  # the string may have to be stretched again, over what lies beneath
+            whole = _has_narrower_edge(points, edge or low, plan.longest_wave)
     point, count = last, 0
     while True:
         picks[count].point, picks[count].on_string, count = point, point == edge, count + 1
@@ -121,6 +121,23 @@ def _pick_points(ground: Ground, picks: Table, plan: Row, last: int, end_z: floa
             return count
         edge = points[edge].anchor if point == edge else edge
         point = point - 1 if whole else max(edge, low * (low < point), curved * (curved < point), wall * (wall < point))
+
+
+@inline
+def _first_wall(points: Table, last: int, source_z: float, from_source: bool) -> int:
+    """The first from the source that is higher than it; 0 for none."""
+    for number in range(1, last):
+        point = number if from_source else last - number
+        if points[point].segment != NONE and points[point].z > source_z:
+            return point
+    return 0
+
+
+@inline
+def _has_narrower_edge(points: Table, edge: int, breadth_m: float) -> bool:
+    while edge != 0 and points[edge].breadth >= breadth_m:
+        edge = points[edge].anchor
+    return edge != 0
 
 
 @inline
@@ -167,7 +184,7 @@ def write_nodes(ground: Ground, tables: Tables, count: int, datum: float, receiv
         pick = tables.picks[number if backwards else count - 1 - number]
         point, node = ground.points[pick.point], tables.nodes[first + number]
         node.z, node.previous, node.anchor = point.z + datum, first + number - 1, anchor
-        node.segment, node.is_edge = point.segment, point.is_edge
+        node.segment, node.is_edge, node.breadth = point.segment, point.is_edge, point.breadth
         if backwards:
             s, area = end.s - point.s, end.area - point.area
             node.s, node.step, node.surface = s, -point.step, (point.roof if point.roofs else point.terrain) + datum

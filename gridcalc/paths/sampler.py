@@ -36,6 +36,7 @@ LAST_RANK_BIT = 1 << 40
 #   bend, most_bend    the angle by which sound curves over screens: per metre of path, and at most
 #   screening          the loss in a screen's shadow is 3 + screening * path difference
 #   mirror_wavelength  typical; 0 if small mirrors reflect everything
+#   longest_wave       that passes an obstacle which is less broad; 0 if all obstacles screen
 #   piece              length of a piece of line over its distance
 #   ray_share, direct_share   the share of a level that a reflected ray and a direct one may stand for
 #   path_share, piece_share   sampled paths and pieces of line that bring less than this are thinned
@@ -44,10 +45,12 @@ LAST_RANK_BIT = 1 << 40
 #   least_density, most_density   rays per radian: of the direct ones, and of all
 #   finest_tube        between the rays of a point source, in metres at the receivers
 #   whole_profile      paths keep all their nodes. Otherwise they keep their strings, and as the flags say: the edge
-#                      that is nearest below a free string, the same under a curved ray, and the source's first wall
+#                      that is nearest below a free string, the same under a curved ray, and the first wall
+#                      that is higher than the source
 PLAN = row_type(
     f8="shortest radius longest_lateral ring_scale closest air bend most_bend screening mirror_wavelength piece "
-    "ray_share direct_share path_share piece_share loudest_piece beam_rays least_density most_density finest_tube",
+    "ray_share direct_share path_share piece_share loudest_piece beam_rays least_density most_density finest_tube "
+    "longest_wave",
     i8="order whole_profile low_edge curved_edge first_wall lateral from_sources seed",
 )
 

@@ -30,6 +30,7 @@ class Outlines(NamedTuple):
     corners: Table
     eaves: Floats
     visited: NDArray[np.int64]  # by wall: the last search that took it in
+    pierced: NDArray[np.int64]  # by obstacle: the last search whose ray passed through it
     overflow: NDArray[np.int64]
 
 
@@ -40,6 +41,7 @@ def allocate_outlines(walls: int, size: int, overflow: NDArray[np.int64]) -> Out
         np.zeros(size << 12, CUT),
         np.zeros(size << 13, CORNER),
         np.zeros(size << 8),
+        np.zeros(walls, np.int64),
         np.zeros(walls, np.int64),
         overflow,
     )

@@ -12,7 +12,7 @@ from gridcalc.arrays import Floats, Row, Table, row_type
 from gridcalc.compiled import inline, routine
 from gridcalc.lanes import LANES, choose, every_lane, first_lanes, greater, largest, load
 from gridcalc.paths.plane import cross, mirrored, norm
-from gridcalc.paths.traversal import Hits, Ray, list_crossings
+from gridcalc.paths.traversal import TOUCH_M, Hits, Ray, list_crossings
 from gridcalc.scene.flat import CLEAR_M, Scene
 from gridcalc.scene.profiles import NONE, TOUCHING_M
 from gridcalc.scene.segments import BARRIER, FACADE
@@ -191,7 +191,7 @@ def follow(scene: Scene, trail: Trail, hits: Hits, order: int, x: float, y: floa
     """Leads the trail to (x, y) by way of the first `order` of its mirrors.
 
     Returns the length of the last leg, or -1 if there is no such path. Without `over_walls` the path is known to cross
-    no wall.
+    no wall. `hits.touched` is set if it meets the end of a mirror, or touches a corner.
     """
     state = trail.state
     for number in range(order - 1, -1, -1):
@@ -212,6 +212,7 @@ def follow(scene: Scene, trail: Trail, hits: Hits, order: int, x: float, y: floa
             along_m = cross(wall.ax - leg.x, wall.ay - leg.y, leg.dx, leg.dy) / turn * wall.length
             # Half open and shifted, so that exactly one of two walls in line takes a ray that meets their joint.
             on_wall = -1e-6 <= along_m < wall.length - 1e-6
+            hits.touched[0] |= min(abs(along_m), abs(along_m - wall.length)) < TOUCH_M
             if not (on_wall and 0 < t < left + 1e-3 and (turn < 0 or wall.kind == BARRIER)):
                 return -1.0
         if over_walls and not cross_walls(scene, trail, hits, t - 2 * CLEAR_M):

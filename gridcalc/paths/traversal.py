@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from gridcalc.arrays import Floats, Row, Table, row_type
 from gridcalc.compiled import copy_row, inline, routine
-from gridcalc.lanes import LANES, Lanes, choose, greater, load, lowest_bit, store
+from gridcalc.lanes import LANES, Lanes, choose, greater, lesser, load, lowest_bit, magnitude, store
 from gridcalc.scene.cells import AX, AY, BLOCK_SIZE, BX, BY, EXTRA, OUTSIDE, Index, cell_of
 from gridcalc.scene.flat import CLEAR_M
+
+TOUCH_M = 1e-4  # a corner this near to a ray lies on it: only rounding would decide its side
 
 # A block of an index in which a leg met the segments `lanes`, in the cell that it passes from `enter` to `leave`.
 # It runs along those that are `grazing`.
@@ -46,12 +48,13 @@ class Hits(NamedTuple):
     t: Floats  # by noted block and lane
     angle: Floats  # the same, for points: how far to each side the ray looked
     ordered: Table  # of HIT, by rising t
+    touched: NDArray[np.int64]  # one number, which `list_crossings` sets when its ray touches a corner
 
 
 def allocate_hits(*indexes: Index) -> Hits:
     blocks = max(len(index.items) for index in indexes) // LANES + 1
     t, angle = np.zeros((2, blocks * LANES))
-    return Hits(np.zeros(blocks, MET), t, angle, np.zeros(blocks * LANES, HIT))
+    return Hits(np.zeros(blocks, MET), t, angle, np.zeros(blocks * LANES, HIT), np.zeros(1, np.int64))
 
 
 @inline
@@ -92,9 +95,14 @@ def note_block(hits: Hits, count: int, block: int, lanes: int, t: Lanes) -> int:
 
 
 @inline
-def note_crossings(index: Index, cell: int, ray: Ray, enter: float, leave: float, hits: Hits, count: int) -> int:
-    """Notes the blocks of a cell in which the ray crosses a segment. Returns the new count of blocks."""
-    blocks = index.blocks
+def note_crossings(
+    index: Index, cell: int, ray: Ray, enter: float, leave: float, hits: Hits, count: int
+) -> tuple[int, bool]:
+    """Notes the blocks of a cell in which the ray crosses a segment.
+
+    Returns the new count of blocks, and whether the ray touches a corner or runs along a segment.
+    """
+    blocks, touched = index.blocks, 0
     for block in range(index.start[cell], index.start[cell + 1]):
         at = block * BLOCK_SIZE
         (t_a, side_a), (t_b, side_b) = (
@@ -105,7 +113,9 @@ def note_crossings(index: Index, cell: int, ray: Ray, enter: float, leave: float
         lanes = (enters ^ (side_b > 0.0)) & (t > 0.0)
         t = greater(t - choose(enters, CLEAR_M, load(blocks, at + EXTRA)), 0.0)
         count = note_block(hits, count, block, lanes & (t >= enter) & (t < leave), t)
-    return count
+        is_abreast = (greater(t_a, t_b) >= enter) & (lesser(t_a, t_b) <= leave)
+        touched |= is_abreast & (lesser(magnitude(side_a), magnitude(side_b)) < TOUCH_M)
+    return count, touched != 0
 
 
 @inline
@@ -132,6 +142,7 @@ def list_crossings(index: Index, ray: Ray, start: float, end: float, hits: Hits)
         cell = cell_of(index.grid, here.column, here.row)
         if cell == OUTSIDE:
             break
-        blocks = note_crossings(index, cell, ray, here.enter, min(here.leave, end), hits, blocks)
+        blocks, touches = note_crossings(index, cell, ray, here.enter, min(here.leave, end), hits, blocks)
+        hits.touched[0] |= touches
         here = next_step(index.grid, ray, here, index.clearance[cell])
     return order_hits(index.items, hits, blocks)

@@ -115,7 +115,7 @@ class Search(NamedTuple):
         return Profiles(tables.paths[: tables.counts["paths"]], tables.nodes, tables.mirrors, tables.zones, self.jobs)
 
 
-def allocate(scene: Scene, sources: Table, terrain_edges: bool, size: int) -> Memory:
+def allocate(scene: Scene, sources: Table, terrain_edges: bool, screens: Table, size: int) -> Memory:
     """`size` scales all tables alike."""
     overflow, points = np.zeros(1, np.int64), size << 15
     rays = Rays(
@@ -133,7 +133,7 @@ def allocate(scene: Scene, sources: Table, terrain_edges: bool, size: int) -> Me
     return Memory(
         allocate_trail(MOST_CORNERS, size << 13, overflow),
         allocate_hits(scene.wall_index),
-        allocate_ground(points, terrain_edges, allocate_hits(scene.border_index), overflow),
+        allocate_ground(points, terrain_edges, screens, allocate_hits(scene.border_index), overflow),
         rays,
         allocate_sight(len(scene.walls), len(sources), size, overflow),
         proposals,

@@ -1,6 +1,7 @@
 """CNOSSOS-EU propagation: Directive 2002/49/EC Annex II as amended in 2021, as ISO/TR 17534-4 reads it.
 
-Each path takes two lanes of a block: in the first half it is homogeneous, and in the second favourable.
+Numbers in brackets are the annex's equations. Each path takes two lanes of a block: in the first half it is
+homogeneous, and in the second favourable.
 """
 
 import math
@@ -14,7 +15,7 @@ from gridcalc.compiled import inline, kernel, routine
 from gridcalc.propagation import cnossos_bands as rows
 from gridcalc.propagation.cnossos_bands import NO_EDGE_M, band_table, band_terms, prepare
 from gridcalc.propagation.cnossos_edges import measure_edges, note_edges, set_stretch
-from gridcalc.propagation.common import BLOCK, mean_g, walls_reflectance
+from gridcalc.propagation.common import AT_ONE_METRE, BLOCK, mean_g, walls_reflectance
 from gridcalc.propagation.curved_rays import (
     Place,
     apart,
@@ -84,20 +85,23 @@ def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters
             band_terms(block, bands[band])
             for lane in range(BLOCK):
                 block[WALLS + band * BLOCK + lane] *= block[rows.PASSING + lane] * block[SCALE + lane]
-            for lane in range(count if len(out.terms) else 0):
-                _show_band(block, lane, band, profiles.paths[first + lane], out.terms[first + lane])
+            if len(out.terms):
+                for lane in range(count):
+                    _show_band(block, lane, band, profiles.paths[first + lane], out.terms[first + lane])
         for lane in range(count):
             sector = _sector(profiles, profiles.paths[first + lane], parameters.favourable.shape[1])
             for period in range(len(parameters.favourable)):
                 p = parameters.favourable[period, sector]
                 for band in range(BANDS):
                     at = WALLS + band * BLOCK + lane
-                    mixed[first + lane, period, band] = (1 - p) * block[at] + p * block[at + HALF]
+                    mixed[first + lane, period, band] = (1 - p) * block[at] + p * block[at + HALF]  # (2.5.9)
             out.peak_factor[first + lane] = 1
-            for period in range(3 if len(out.terms) else 0):
-                out.terms[first + lane, P + period, 0] = np.nan
-            for period in range(len(parameters.favourable) if len(out.terms) else 0):
-                out.terms[first + lane, P + period, 0] = parameters.favourable[period, sector]
+            if len(out.terms):
+                for period in range(3):
+                    is_given = period < len(parameters.favourable)
+                    out.terms[first + lane, P + period, 0] = (
+                        parameters.favourable[period, sector] if is_given else np.nan
+                    )
     _add_detours(profiles, properties, parameters, out)
 
 
@@ -118,39 +122,49 @@ def _read_path(profiles: Profiles, properties: Properties, bands: Table, index: 
     source, receiver = Place(path.s, path.z - job.ground), Place(0.0, job.z - job.ground)
     d, source_g = max(apart(source, receiver), CLOSEST_M), _source_g(profiles, properties, path, line)
     whole = mean_plane(stretch_of(line, last, 0, 0, source_g))
-    walls = 1.0 if path.mirror == NONE else profiles.mirrors[path.mirror].gain
-    for band in range(BANDS):
-        block[WALLS + band * BLOCK + lane] = walls
-    for band in range(BANDS if path.mirror != NONE and profiles.mirrors[path.mirror].coloured else 0):
-        block[WALLS + band * BLOCK + lane] = walls_reflectance(
-            profiles.mirrors, path.mirror, properties.reflectance, band
-        )
+    _set_walls(profiles, properties, path, block, lane)
     if len(out.terms):
         _show_path(out.terms[index], block, lane, whole, source, receiver, source_g)
     wall = facing_wall(profiles, path, line, last, source) if traits.body_reflectance > 0 else NONE
-    for band in range(BANDS if wall != NONE else 0):
-        reflectance = properties.reflectance[properties.segments[line[wall].segment].owner, band]
-        top = Place(line[wall].s, line[wall].z)
-        gain = body_gain(source, receiver, top, reflectance, traits.body_reflectance, bands[band].wavelength)
-        block[WALLS + band * BLOCK + lane] *= gain
-        if len(out.terms):
-            out.terms[index, BODY, band] = gain
+    if wall != NONE:
+        owner, top = properties.segments[line[wall].segment].owner, Place(line[wall].s, line[wall].z)
+        for band in range(BANDS):
+            reflectance = properties.reflectance[owner, band]
+            gain = body_gain(source, receiver, top, reflectance, traits.body_reflectance, bands[band].wavelength)
+            block[WALLS + band * BLOCK + lane] *= gain
+            if len(out.terms):
+                out.terms[index, BODY, band] = gain
     for band in range(BANDS):
         block[WALLS + band * BLOCK + lane + HALF] = block[WALLS + band * BLOCK + lane]
 
     for case in range(2):
         at, curvature = lane + case * HALF, curvature_for(d, case == 1)
         block[rows.FAVOURABLE + at], block[rows.GS + at], block[rows.AIR_M + at] = case, source_g, d
-        block[SCALE + at], block[rows.LATERAL + at] = path.amount * 10**-1.1 / (d * d), 0
+        block[SCALE + at], block[rows.LATERAL + at] = path.amount * AT_ONE_METRE / (d * d), 0  # (2.5.12)
         set_stretch(block, rows.WHOLE + at, whole, source, receiver)
         count = list_hull(line, last, source, receiver, curvature)
         if path.mirror != NONE:
             _reflect(profiles, path, line, count, source, receiver, curvature, bands, block, at)
-        for band in range(BANDS if len(out.terms) else 0):
-            before = out.terms[index, AREFL, band] * out.terms[index, BODY, band]
-            out.terms[index, ARETRO + case, band] = block[WALLS + band * BLOCK + at] / before
+        if len(out.terms):
+            for band in range(BANDS):
+                before = out.terms[index, AREFL, band] * out.terms[index, BODY, band]
+                out.terms[index, ARETRO + case, band] = block[WALLS + band * BLOCK + at] / before
         count = count or list_nearest_edge(line, last, source, receiver, curvature)
         note_edges(out.places, at, line, last, count, source, receiver, source_g, job.g)
+
+
+@inline
+def _set_walls(profiles: Profiles, properties: Properties, path: Row, block: Floats32, lane: int) -> None:
+    """(2.5.35)"""
+    if path.mirror != NONE and profiles.mirrors[path.mirror].coloured:
+        for band in range(BANDS):
+            block[WALLS + band * BLOCK + lane] = walls_reflectance(
+                profiles.mirrors, path.mirror, properties.reflectance, band
+            )
+    else:
+        walls = 1.0 if path.mirror == NONE else profiles.mirrors[path.mirror].gain
+        for band in range(BANDS):
+            block[WALLS + band * BLOCK + lane] = walls
 
 
 @inline
@@ -185,15 +199,19 @@ def _reflect(
         after = listed_place(line, number) if number <= count else receiver
         top = Place(wall.s, wall.top - datum)
         rise = arc_rise(wall.s - after.s, before.s - after.s, curvature)
-        if over_chord(before, after, top) <= rise or min(wall.width, wall.top - wall.ground) < SMALLEST_MIRROR_M:
+        ray_m = apart(before, after)
+        # Clause 2.5.6 measures a mirror as it is seen from the ray.
+        is_small = wall.width * wall.facing < SMALLEST_MIRROR_M
+        is_small |= (wall.top - wall.ground) * (before.s - after.s) < SMALLEST_MIRROR_M * ray_m
+        if is_small or over_chord(before, after, top) <= rise:
             block[SCALE + at] = 0
             return
-        delta = arc(apart(before, after), curvature) - arc(apart(before, top), curvature)
-        delta = min(delta - arc(apart(top, after), curvature), 0.0)
+        delta = arc(ray_m, curvature) - arc(apart(before, top), curvature)
+        delta = min(delta - arc(apart(top, after), curvature), 0.0)  # (2.5.36)
         for band in range(BANDS):
             if 20 * delta <= -bands[band].wavelength:
                 break
-            block[WALLS + band * BLOCK + at] /= 3 + 40 * delta / bands[band].wavelength
+            block[WALLS + band * BLOCK + at] /= 3 + 40 * delta / bands[band].wavelength  # (2.5.37)
         mirror = wall.previous
 
 
@@ -231,7 +249,7 @@ def _read_detour(profiles: Profiles, properties: Properties, detour: Row, lane: 
     block[rows.FAVOURABLE + lane], block[rows.GS + lane] = detour.favourable, source_g
     block[rows.AIR_M + lane], block[rows.E + lane], block[rows.LATERAL + lane] = detour.length, detour.between, 1
     block[rows.DELTA + lane] = block[rows.DELTA_MAIN + lane] = max(detour.length - d, 0.0)
-    block[SCALE + lane] = path.amount * 10**-1.1 / (d * d)
+    block[SCALE + lane] = path.amount * AT_ONE_METRE / (d * d)  # (2.5.33), (2.5.34)
 
 
 @inline
@@ -249,7 +267,7 @@ def _show_path(
 
 @routine
 def _show_band(block: Floats32, lane: int, band: int, path: Row, terms: Floats32) -> None:
-    terms[ADIV, band], terms[AATM, band] = 10**-1.1 / block[rows.AIR_M + lane] ** 2, block[rows.AATM + lane]
+    terms[ADIV, band], terms[AATM, band] = AT_ONE_METRE / block[rows.AIR_M + lane] ** 2, block[rows.AATM + lane]
     for case in range(2):
         at = lane + case * HALF
         diffracts = block[rows.DIFFRACTS + at] > 0
@@ -269,12 +287,13 @@ CNOSSOS = Method(
     attenuate=attenuate,
     terms=TERMS,
     notes=(
-        "Not fixed by a published case: an end of the path below its mean plane, reflections above the first order "
-        "(their losses and retrodiffraction add up), and lateral paths over terrain or round a recess.",
-        "Derived: a source inside a building is screened by its walls, as if it had no roof.",
-        "Unverified: walls under 0.5 m high or wide do not reflect.",
-        "Unverified: reflections between a train and a wall take three images. The train's side is the source line.",
-        "Derived: favourable conditions follow the bearing of the real source, on reflected paths too.",
+        "As the annex says, but fixed by no published case: an end of the path below its mean plane, reflections above "
+        "the first order, and the least size of a mirror.",
+        "Our own rule: a source inside a building is screened by its walls, as if it had no roof. A lateral path takes "
+        "the shortest way out of a recess, and is dropped if it would run through the terrain. Buildings and barriers "
+        "that touch are one obstacle to it.",
+        "Our own rule: reflections between a train and a wall take three images, at the near wall that looms highest. "
+        "The train's side is the source line.",
     ),
     typical_wavelength_m=0.5,
     typical_air_per_m=0.001,

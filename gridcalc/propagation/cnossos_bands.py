@@ -1,6 +1,7 @@
 """CNOSSOS-EU's ground and diffraction, band by band, for a block of lanes.
 
-A lane is one path in one condition. Terms are energy factors, so that no logarithm is taken.
+A lane is one path in one condition. Terms are energy factors, so that no logarithm is taken. Numbers in
+brackets are the equations of Annex II.
 """
 
 import math
@@ -53,9 +54,9 @@ def _prepare_stretch(block: Floats32, at: int, source_g: np.float32, favourable:
     zs, zr, g = max(block[at + ZS], ZERO), max(block[at + ZR], ZERO), block[at + G]
     dp, per_height = max(block[at + DP], F(1e-3)), ONE / max(zs + zr, F(1e-3))
     t = dp * per_height * F(1 / 30)
-    g_prime = g * t + source_g * (ONE - t) if t <= ONE else g
-    floor_db = F(3) * (ONE - g_prime) * (F(3) - F(2) / max(t, ONE) if favourable else ONE)
-    bend = F(1e-4) * (dp * per_height) * (dp * per_height) if favourable else ZERO
+    g_prime = g * t + source_g * (ONE - t) if t <= ONE else g  # (2.5.14)
+    floor_db = F(3) * (ONE - g_prime) * (F(3) - F(2) / max(t, ONE) if favourable else ONE)  # (2.5.18), (2.5.20)
+    bend = F(1e-4) * (dp * per_height) * (dp * per_height) if favourable else ZERO  # (2.5.19)
     turbulence = F(6e-3) * dp * per_height if favourable else ZERO
     block[at + ZS], block[at + ZR] = zs + bend * zs * zs + turbulence, zr + bend * zr * zr + turbulence
     block[at + DP], block[at + GW] = dp, _power_1_3(g if favourable else g_prime)
@@ -75,16 +76,16 @@ def _power_1_3(g: np.float32) -> np.float32:
 @inline
 def _ground(block: Floats32, at: int, k: np.float32, f25: np.float32, f15: np.float32, f075: np.float32) -> np.float32:
     dp, gw = block[at + DP], block[at + GW]
-    w_dp = dp * f25 * gw * gw / (f15 * gw * gw + f075 * gw + F(1.16e6))
-    cf_k = dp * (ONE + F(3) * w_dp * exp(-np.sqrt(w_dp))) / ((ONE + w_dp) * k)
+    w_dp = dp * f25 * gw * gw / (f15 * gw * gw + f075 * gw + F(1.16e6))  # (2.5.17)
+    cf_k = dp * (ONE + F(3) * w_dp * exp(-np.sqrt(w_dp))) / ((ONE + w_dp) * k)  # (2.5.16)
     root, zs, zr = np.sqrt(F(2) * cf_k), block[at + ZS], block[at + ZR]
-    factor = F(4) * k * k / (dp * dp) * (zs * (zs - root) + cf_k) * (zr * (zr - root) + cf_k)
+    factor = F(4) * k * k / (dp * dp) * (zs * (zs - root) + cf_k) * (zr * (zr - root) + cf_k)  # (2.5.15)
     return block[at + FLOOR] if block[at + G] < HARD else min(factor, block[at + FLOOR])
 
 
 @inline
 def _side(ground: np.float32, screen: np.float32, image_screen: np.float32, below: bool) -> np.float32:
-    """The ground's effect on one side of the edges. Where the formula has no value, the ground counts in full."""
+    """The ground's effect on one side of the edges: (2.5.31), (2.5.32). Where they have no value, it counts in full."""
     amplitude = ONE + (np.sqrt(ground) - ONE) * np.sqrt(screen / image_screen)
     return ground if below or amplitude <= ZERO else amplitude * amplitude
 
@@ -95,7 +96,7 @@ def band_terms(block: Floats32, band: Row) -> None:
     for i in range(BLOCK):
         delta, e = block[DELTA + i], block[E + i]
         per_metre = F(40) / wave * (c3(e, wave) if e > F(0.3) else ONE)
-        screen = max(F(3) + per_metre * delta, ONE)
+        screen = max(F(3) + per_metre * delta, ONE)  # (2.5.21)
         source = _side(
             _ground(block, SOURCE_SIDE + i, k, f25, f15, f075),
             screen,
@@ -110,7 +111,7 @@ def band_terms(block: Floats32, band: Row) -> None:
         )
         main = max(F(3) + per_metre * block[DELTA_MAIN + i], ONE)
         ground = _ground(block, WHOLE + i, k, f25, f15, f075)
-        adif = ground / main if block[LATERAL + i] > ZERO else source * receiver / min(main, F(10**2.5))
+        adif = ground / main if block[LATERAL + i] > ZERO else source * receiver / min(main, F(10**2.5))  # (2.5.30)
         rayleigh = (delta > wave * F(-1 / 20)) & (delta > wave * F(1 / 4) - block[DELTA_SR + i])
         diffracts, absorption = (delta >= ZERO) | rayleigh, exp(-air * block[AIR_M + i])
         block[AATM + i], block[AGROUND + i], block[ADIF + i] = absorption, ground, adif

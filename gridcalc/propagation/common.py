@@ -11,7 +11,8 @@ import numpy as np
 
 from gridcalc.arrays import Floats, Row, Table
 from gridcalc.compiled import inline
-from gridcalc.scene.profiles import NONE
+from gridcalc.scene.profiles import NONE, Profiles
+from gridcalc.scene.sources import ON_ROOF
 
 BLOCK = 64
 SCRATCH_ROWS = 64
@@ -19,6 +20,8 @@ F = np.float32  # a plain Python float would widen a loop to float64
 ONE, ZERO = F(1), F(0)
 PER_DB = F(math.log(10) / 10)
 SPEED_OF_SOUND = 340.0
+AT_ONE_METRE = 10**-1.1  # the 11 dB of a point's spreading, as the standards round it
+SAME_ROOF_M = 0.01
 KMET_BEND = (1 / 3500, 1.0)  # Kmet acts about as if rays were curved by this
 
 
@@ -81,6 +84,41 @@ def mean_g(zones: Table, zone: int, start: float, end: float) -> float:
     start = max(min(start, end - 1e-3), 0.0)  # a region without length takes the ground at its place
     end = max(end, start + 1e-3)
     return (g_integral(zones, zone, end) - g_integral(zones, zone, start)) / (end - start)
+
+
+@inline
+def roof_under_source(nodes: Table, path: Row) -> float:
+    """The altitude of the roof that it stands on, or NaN."""
+    ground = nodes[path.node + 1]
+    return ground.surface if ground.z < ground.surface <= path.z else np.nan
+
+
+@inline
+def stands_on_hard_roof(nodes: Table, path: Row, traits: Row) -> bool:
+    """The power of a roof that radiates holds its reflection already."""
+    return traits.radiation != ON_ROOF and not math.isnan(roof_under_source(nodes, path))
+
+
+@inline
+def stays_on_roof(nodes: Table, path: Row, job: Row) -> bool:
+    """Whether one level of roofs lies under the whole path."""
+    if not (job.indoors and abs(roof_under_source(nodes, path) - job.roof) < SAME_ROOF_M):
+        return False
+    return bool(abs(nodes[path.node + 1].area - (job.roof - job.ground) * path.s) <= SAME_ROOF_M * path.s)
+
+
+@inline
+def path_g(profiles: Profiles, path: Row, job: Row, traits: Row) -> float:
+    """The mean ground factor. Roofs are hard for a path that starts or ends on one."""
+    if job.indoors or stands_on_hard_roof(profiles.nodes, path, traits):
+        return max(profiles.nodes[path.node + 1].soft / max(path.s, 1e-9), 0.0)
+    return mean_g(profiles.zones, path.zone, 0.0, path.s)
+
+
+@inline
+def maekawa(detour_m: float, wavelength_m: float) -> float:
+    """3 + 20 N: the energy before a screen over that in its shadow."""
+    return max(3 + 40 * detour_m / wavelength_m, 1.0)
 
 
 @inline

@@ -14,8 +14,9 @@ from gridcalc.propagation.common import (
     SPEED_OF_SOUND,
     F,
     exp,
-    mean_g,
+    maekawa,
     nearest_edge_below,
+    path_g,
     screen_cap,
     walls_reflectance,
 )
@@ -24,6 +25,8 @@ from gridcalc.scene.profiles import Profiles
 
 CLOSEST_M = 0.1
 NEAREST_M, FARTHEST_M = 100.0, 2000.0
+
+WAVELENGTHS_M = SPEED_OF_SOUND / np.array(OCTAVES_HZ)
 
 # By octave. The report ends at 4,000 Hz, whose values serve for 8,000 Hz too.
 K3_SOFT = np.array(
@@ -78,7 +81,7 @@ def _parameters(conditions: Conditions) -> Parameters:
     db_per_km = air_absorption_db_per_km(
         EXACT_OCTAVES_HZ, temperature_c=conditions.temperature_c, humidity_percent=conditions.humidity_percent
     )
-    return Parameters(db_per_km / 1000, SPEED_OF_SOUND / np.array(OCTAVES_HZ), weather)
+    return Parameters(db_per_km / 1000, WAVELENGTHS_M, weather)
 
 
 @kernel
@@ -87,7 +90,7 @@ def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters
         path = profiles.paths[index]
         job = profiles.jobs[path.job]
         straight = math.sqrt(path.s**2 + (path.z - job.z) ** 2)
-        d, g = max(straight, CLOSEST_M), mean_g(profiles.zones, path.zone, 0.0, path.s)
+        d, g = max(straight, CLOSEST_M), path_g(profiles, path, job, properties.sources[path.source])
         x, soft_share = math.log10(min(max(g * d, NEAREST_M), FARTHEST_M)), min(g * d / NEAREST_M, 1.0)
         hs, hr = path.z - path.ground, job.z - job.ground
         psi = math.degrees(math.atan((hs + hr) / d))
@@ -100,7 +103,7 @@ def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters
             k2, k3 = parameters.air_db_per_m[band] * d, -3 + (soft_db + 3) * soft_share
             k4 = K4_BY_CATEGORY[band, category - 1] * min(d / NEAREST_M, 1.0)
             k5 = max(k3 + k4 + 3, 0.0) * (gamma - 1)
-            screen = min(max(3 + 40 * delta / parameters.wavelength_m[band], 1.0), screen_cap(path.edges))
+            screen = _screen(path, straight, delta, parameters.wavelength_m[band])
             walls = walls_reflectance(profiles.mirrors, path.mirror, properties.reflectance, band)
             passing = exp(F(-PER_DB * (k2 + k3 + k4 + k5))) * walls / screen
             out.transfer[index, band] = path.amount / (4 * math.pi * d * d) * passing
@@ -109,6 +112,16 @@ def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters
                 k1 = 10 * math.log10(4 * math.pi * d * d)
                 for term, value in enumerate((*geometry, k1, k2, k3, k4, k5, screen, walls)):
                     out.terms[index, term, band] = value
+
+
+@inline
+def _screen(path: Row, straight_m: float, delta_m: float, wavelength_m: float) -> float:
+    """K6 as an energy: of the path over the top, and those round the sides."""
+    passing = 1 / min(maekawa(delta_m, wavelength_m), screen_cap(path.edges))
+    for length_m in (path.left, path.right):
+        if length_m:
+            passing += 1 / maekawa(length_m - straight_m, wavelength_m)
+    return max(1 / passing, 1.0)
 
 
 @inline
@@ -142,7 +155,7 @@ CONCAWE = Method(
     weighting=to_energy(A_WEIGHTS_DB),
     auto_radius_m=FARTHEST_M,
     closest_m=CLOSEST_M,
-    lateral=False,
+    lateral=True,
     parameters=_parameters,
     attenuate=attenuate,
     terms=TERMS,
@@ -150,13 +163,17 @@ CONCAWE = Method(
         "Unverified: the formulas agree with public programs, and were not compared with the report. K3 outside 250 to "
         "1,000 Hz and the curve of K5 have no second source.",
         "Substitute: K4 is the report's simplification that does not depend on distance, and K2 is ISO 9613-1.",
-        "Substitute: K6 is 10 lg(3 + 20 N), at most 20 dB for one edge and 25 dB for more, with no lateral paths.",
+        "Substitute: K6 is 10 lg(3 + 20 N), at most 20 dB for one edge and 25 dB for more.",
+        "Our own rule: sound from a point also goes round screens, on the lateral paths of ISO/TR 17534-3, each with "
+        "3 + 20 N. An obstacle that is less broad than a wave is no screen for it. Roofs are hard for a path that "
+        "starts or ends on one.",
         "Derived: K3 takes the soft length of the path, 8,000 Hz takes K3 and K4 of 4,000 Hz, and a reflected path is "
         "treated like a direct one, less its walls' losses.",
     ),
     typical_wavelength_m=0.5,
     typical_air_per_m=0.001,
     low_edges=True,
+    passing_waves_m=tuple(WAVELENGTHS_M),
     tests_mirror_size=False,
     too_near="less than 100 m away, where CONCAWE begins. K3 goes linearly to -3 dB there, and K4 to 0",
     too_far="more than 2,000 m away, where CONCAWE ends. K3 is held at its value for 2,000 m",

@@ -11,6 +11,7 @@ from gridcalc.acoustics.bands import A_WEIGHTS_DB, EXACT_OCTAVES_HZ, OCTAVES_HZ,
 from gridcalc.arrays import Floats32, Row, Table, row_type
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
+    AT_ONE_METRE,
     BLOCK,
     KMET_BEND,
     ONE,
@@ -26,6 +27,8 @@ from gridcalc.propagation.common import (
     nearest_edge_below,
     screen_cap,
     simplified_ground_db,
+    stands_on_hard_roof,
+    stays_on_roof,
     walls_reflectance,
 )
 from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
@@ -33,6 +36,7 @@ from gridcalc.scene.profiles import NONE, Profiles
 
 CLOSEST_M = 0.1
 C2 = F(20)
+WAVELENGTHS_M = SPEED_OF_SOUND / (62.5 * 2.0 ** np.arange(8))
 BAND = row_type(f4="wavelength air porous a b c d c0", i4="edition_2024 simplified")
 
 # Rows of a block: first what is read from a path, then what all bands share, then the terms of the current band.
@@ -93,7 +97,7 @@ REFLECTANCE = CMET + BLOCK
 
 def _parameters(conditions: Conditions, edition_2024: bool) -> Table:
     bands = np.zeros(8, BAND)
-    bands["wavelength"] = SPEED_OF_SOUND / (62.5 * 2.0 ** np.arange(8))
+    bands["wavelength"] = WAVELENGTHS_M
     if edition_2024:
         bands["wavelength"][0] = SPEED_OF_SOUND / 63
     db_per_km = air_absorption_db_per_km(
@@ -118,39 +122,37 @@ def attenuate(profiles: Profiles, properties: Properties, bands: Table, out: Out
         count = min(BLOCK, len(profiles.paths) - first)
         coloured = False
         for place in range(count):
-            coloured |= _read_path(profiles, profiles.paths[first + place], bands[0], block, place)
+            path = profiles.paths[first + place]
+            coloured |= _read_path(profiles, path, properties.sources[path.source], bands[0], block, place)
         _shared_terms(block, bands[0].c0)
         for band in range(len(bands)):
-            for place in range(count if coloured else 0):
-                mirror = profiles.paths[first + place].mirror
-                block[REFLECTANCE + place] = walls_reflectance(profiles.mirrors, mirror, reflectance, band)
+            if coloured:
+                for place in range(count):
+                    mirror = profiles.paths[first + place].mirror
+                    block[REFLECTANCE + place] = walls_reflectance(profiles.mirrors, mirror, reflectance, band)
             if bands[band].edition_2024:
                 _band_terms(block, bands[band], True)
             else:
                 _band_terms(block, bands[band], False)
             for place in range(count):
                 out.transfer[first + place, band] = block[TRANSFER + place]
-            for place in range(count if len(out.terms) else 0):
-                for term in range(out.terms.shape[1]):
-                    out.terms[first + place, term, band] = block[Z + term * BLOCK + place]
+            if len(out.terms):
+                for place in range(count):
+                    for term in range(out.terms.shape[1]):
+                        out.terms[first + place, term, band] = block[Z + term * BLOCK + place]
         for place in range(count):
             out.peak_factor[first + place] = 1 / block[CMET + place]
 
 
 @inline
-def _read_path(profiles: Profiles, path: Row, method: Row, block: Floats32, place: int) -> bool:
+def _read_path(profiles: Profiles, path: Row, traits: Row, method: Row, block: Floats32, place: int) -> bool:
     """The geometry of one path, in float64. Returns whether one of its walls reflects some bands better than others."""
-    job, zones = profiles.jobs[path.job], profiles.zones
-    dp, hs, hr, rise = path.s, path.z - path.ground, job.z - job.ground, path.z - job.z
+    job = profiles.jobs[path.job]
+    dp, rise = path.s, path.z - job.z
     d = max(math.sqrt(dp * dp + rise * rise), CLOSEST_M)
     block[AMOUNT + place], block[DP + place], block[D + place] = path.amount, dp, d
+    hs, hr, block[GS + place], block[GM + place], block[GR + place] = _ground(profiles, path, job, traits)
     block[HS + place], block[HR + place] = hs, hr
-
-    source_region, receiver_region = max(dp - 30 * hs, 0.0), min(30 * hr, dp)
-    block[GS + place] = mean_g(zones, path.zone, source_region, dp)
-    block[GR + place] = mean_g(zones, path.zone, 0.0, receiver_region)
-    has_middle = source_region > receiver_region
-    block[GM + place] = mean_g(zones, path.zone, receiver_region, source_region) if has_middle else 0.0
     block[HM + place] = block[FLAT_AGR + place] = 0
     if method.simplified:
         base = math.sqrt(dp * dp + (path.ground - job.ground) ** 2) if method.edition_2024 else d
@@ -173,6 +175,18 @@ def _read_path(profiles: Profiles, path: Row, method: Row, block: Floats32, plac
     block[LONGEST_WAVE + place] = _longest_reflected_wave(profiles.mirrors, path, d)
     block[REFLECTANCE + place] = 1.0 if path.mirror == NONE else profiles.mirrors[path.mirror].gain
     return path.mirror != NONE and profiles.mirrors[path.mirror].coloured != 0
+
+
+@inline
+def _ground(profiles: Profiles, path: Row, job: Row, traits: Row) -> tuple[float, float, float, float, float]:
+    """hs, hr, Gs, Gm and Gr of clause 7.3.1. A roof is the region of an end that stands on it."""
+    if stays_on_roof(profiles.nodes, path, job):
+        return path.z - job.roof, job.z - job.roof, 0.0, 0.0, 0.0
+    zones, dp, hs, hr = profiles.zones, path.s, path.z - path.ground, job.z - job.ground
+    source_region, receiver_region = max(dp - 30 * hs, 0.0), min(30 * hr, dp)
+    gs = 0.0 if stands_on_hard_roof(profiles.nodes, path, traits) else mean_g(zones, path.zone, source_region, dp)
+    gm = mean_g(zones, path.zone, receiver_region, source_region) if source_region > receiver_region else 0.0
+    return hs, hr, gs, gm, 0.0 if job.indoors else mean_g(zones, path.zone, 0.0, receiver_region)
 
 
 @inline
@@ -205,7 +219,7 @@ def _shared_terms(block: Floats32, c0: np.float32) -> None:
         )
         block[Q + i] = max(ZERO, ONE - F(30) * (hs + hr) / dp)
         block[KGEO + i] = (dp * dp + (hs - hr) * (hs - hr)) / (dp * dp + (hs + hr) * (hs + hr))
-        block[ADIV + i] = F(10**-1.1) / (d * d)  # (7)
+        block[ADIV + i] = F(AT_ONE_METRE) / (d * d)  # (7)
         block[CMET + i] = exp(-PER_DB * c0 * max(ZERO, ONE - F(10) * (hs + hr) / dp))  # (21), (22)
         block[KMET + i] = kmet(block[DSS + i] * block[DSR + i] * d, block[Z + i])
 
@@ -272,7 +286,10 @@ ISO_1996 = Method(
     terms=TERMS,
     notes=(
         "Substitute: reflectors pass the size test of the 2024 edition, which case T19 of ISO/TR 17534-3 needs.",
-        "Unverified: screens narrower than a wavelength still screen; walls that absorb 80 % or more still reflect.",
+        "Unverified: an obstacle that is less broad than a wave is no screen for it; walls that absorb 80 % or more "
+        "still reflect.",
+        "Our own rule: a lateral path that would run through the terrain is dropped, and a roof is hard ground for a "
+        "source or receiver that stands on it.",
         "Not fixed by a published case: edges below the line of sight, and reflections above the first order. "
         "Reflected paths have no lateral paths.",
         "Left out: attenuation by foliage, industrial sites and housing (Amisc).",
@@ -281,6 +298,7 @@ ISO_1996 = Method(
     typical_air_per_m=0.001,
     typical_bend=KMET_BEND,
     low_edges=True,
+    passing_waves_m=tuple(WAVELENGTHS_M),
     tests_mirror_size=True,
 )
 ISO_2024 = replace(

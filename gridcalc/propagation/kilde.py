@@ -16,7 +16,7 @@ from gridcalc.propagation.common import (
     c3,
     exp,
     kmet,
-    mean_g,
+    path_g,
     screen_cap,
     simplified_ground_db,
     walls_reflectance,
@@ -51,7 +51,7 @@ def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, ou
         count = min(BLOCK, len(profiles.paths) - first)
         for place in range(count):
             path = profiles.paths[first + place]
-            _read_path(profiles, path, block, place)
+            _read_path(profiles, path, properties.sources[path.source], block, place)
             block[AREFL + place] = walls_reflectance(profiles.mirrors, path.mirror, reflectance, BAND_OF_WALL_LOSS)
         _terms(block)
         for place in range(count):
@@ -61,10 +61,10 @@ def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, ou
 
 
 @inline
-def _read_path(profiles: Profiles, path: Row, block: Floats32, place: int) -> None:
+def _read_path(profiles: Profiles, path: Row, traits: Row, block: Floats32, place: int) -> None:
     job = profiles.jobs[path.job]
     straight = math.sqrt(path.s**2 + (path.z - job.z) ** 2)
-    r, g = max(straight, CLOSEST_M), mean_g(profiles.zones, path.zone, 0.0, path.s)
+    r, g = max(straight, CLOSEST_M), path_g(profiles, path, job, traits)
     mean_height = area_under_ray(path, job) / path.s if path.s > 0 else job.z - job.ground
     block[AMOUNT + place], block[R + place], block[G + place], block[HM + place] = path.amount, r, g, mean_height
     block[AG_DB + place] = g * simplified_ground_db(mean_height, r) if g > 0 else 0.0
@@ -112,8 +112,10 @@ KILDE = Method(
     terms=TERMS,
     notes=(
         "Unverified: the speed terms, 23.5 lg(v/80) for Leq and 30.5 lg(v/80) for Lmax, the engine included.",
-        "Substitute: ground is the A-weighted form of ISO 9613-2, scaled by G.",
-        "Substitute: screens, roofs and terrain are ISO 9613-2 at 500 Hz, with no lateral paths.",
+        "Substitute: ground is the A-weighted form of ISO 9613-2, scaled by G. Roofs are hard for a path that ends "
+        "on one.",
+        "Substitute: screens, roofs and terrain are ISO 9613-2 at 500 Hz, with no lateral paths. An obstacle under "
+        "0.68 m broad is no screen.",
         "Substitute: where a path has both ground and screen attenuation, the larger holds.",
         "Derived: a reflection costs the wall's loss (at 500 Hz if given by band), with no test of its size.",
         "Derived: the source lies 0.5 m above the ground by default. The track is held at least 1 m away, and the "
@@ -124,4 +126,5 @@ KILDE = Method(
     typical_bend=KMET_BEND,
     auto_order=3,  # its users' practice. Its high orders rest on substitutes, and do not settle
     tests_mirror_size=False,
+    passing_waves_m=(float(WAVELENGTH_M),),
 )

@@ -87,6 +87,8 @@ class Method:
     curved_rays: bool = False  # the same under an arc that leaves at `typical_bend`, and terrain counts as well
     detours: bool = False  # it takes lateral paths with their own ground, in place of ISO's
     opposite_facades: bool = False  # it reads a path's `backed`
+    passing_waves_m: tuple[float, ...] = ()  # by band: an obstacle that is less broad is no screen
+    crests_within_m: float = 0.0  # it reads the terrain that comes this near to the string
     reads_sub_sources: bool = False  # else the engine raises the paths to each in turn
     reads_impedance: bool = False  # a zone's `g` is then the code of its class
     reads_wall_reach: bool = False

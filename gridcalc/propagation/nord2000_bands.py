@@ -102,10 +102,11 @@ def _prepare_main_edge(block: Floats32, wedge: Floats32, by_a: bool, by_b: bool)
     for i in range(BLOCK):
         edges, rs, rr = block[r.EDGES + i], leg_a[i], block[r.BETWEEN + i] + leg_b[i]
         onward = block[r.SLANT + i] if edges > ONE else angle_b[i]
-        is_joined = (edges > ONE) & (a[r.INNER_FACE + i] == ZERO) & (b[r.INNER_FACE + i] == ZERO)
+        is_joined, angles = _is_joined(block, i), (angle_a[i], onward)
+        outer, inner = _faces(angles, (a[r.FACE + i], a[r.INNER_FACE + i]))
         scale = block[r.STRAIGHT + i] * (HALF if is_joined else ONE) if edges > ZERO else ZERO
         in_sight = angle_a[i] + onward > ZERO
-        _set_wedge(wedge, i, (rs, rr), (angle_a[i], onward), (a[r.FACE + i], a[r.INNER_FACE + i]), scale / (rs + rr))
+        _set_wedge(wedge, i, (rs, rr), angles, (outer, onward if is_joined else inner), scale / (rs + rr))
         bend = cos_sin(HALF * (angle_a[i] + onward))[1]
         slack = F(4) * rs * rr * bend * bend
         direct = np.sqrt(max((rs + rr) * (rs + rr) - slack, F(1e-6)))
@@ -121,19 +122,29 @@ def _prepare_second_edge(block: Floats32, wedge: Floats32, by_b: bool) -> None:
     for i in range(BLOCK):
         scale = ONE if block[r.EDGES + i] > ONE else ZERO
         legs, angles = (block[r.BETWEEN + i], leg[i]), (-block[r.SLANT + i], angle[i])
-        _set_wedge(wedge, i, legs, angles, (b[r.INNER_FACE + i], b[r.FACE + i]), scale)
+        inner, outer = _faces(angles, (b[r.INNER_FACE + i], b[r.FACE + i]))
+        _set_wedge(wedge, i, legs, angles, (angles[0] if _is_joined(block, i) else inner, outer), scale)
         wedge[r.STAND_IN + i] = wedge[r.REAL + i] = ONE - scale
 
 
 @inline
-def _set_wedge(wedge: Floats32, i: int, legs: Pair, angles: Pair, faces: Pair, scale: np.float32) -> None:
-    """Hadden and Pierce's terms for a wedge's shadow. Angles and faces are elevations from the edge.
+def _is_joined(block: Floats32, i: int) -> bool:
+    """Two edges whose roofs face each other are taken as the ends of one face. Each doubles the ray along it."""
+    has_roofs = (block[r.SIDE_A + r.INNER_FACE + i] == ZERO) & (block[r.SIDE_B + r.INNER_FACE + i] == ZERO)
+    return bool((block[r.EDGES + i] > ONE) & has_roofs)
 
-    A roof is a face only for sound that comes from below it, and gives way to a ray that leaves beneath it.
-    """
-    (rs, rr), (es, er) = legs, angles
-    fs = min(faces[0] if er < ZERO else -QUARTER_TURN, es)
-    fr = min(faces[1] if es < ZERO else -QUARTER_TURN, er)
+
+@inline
+def _faces(angles: Pair, faces: Pair) -> Pair:
+    """A roof is a face only for sound that comes from below it, and gives way to a ray that leaves beneath it."""
+    es, er = angles
+    return min(faces[0] if er < ZERO else -QUARTER_TURN, es), min(faces[1] if es < ZERO else -QUARTER_TURN, er)
+
+
+@inline
+def _set_wedge(wedge: Floats32, i: int, legs: Pair, angles: Pair, faces: Pair, scale: np.float32) -> None:
+    """Hadden and Pierce's terms for a wedge's shadow. Angles and faces are elevations from the edge."""
+    (rs, rr), (es, er), (fs, fr) = legs, angles, faces
     nu, per_length = PI / max(PI - fs - fr, F(0.1)), ONE / (rs + rr)
     spread, root = TWO * rs * rr * per_length * per_length + HALF, np.sqrt(rs * rr * per_length)
     _set_term(wedge, i, -es - er, nu, spread, root, scale)
@@ -167,6 +178,8 @@ def band_terms(block: Floats32, needs: Row, band: Row, grounds: Table, transfer:
                 a, b = r.SIDE_A + r.BY_CLASS + code_a * r.CLASS, r.SIDE_B + r.BY_CLASS + code_b * r.CLASS
                 sums = block[r.LOG_TERRAIN : r.LOG_TERRAIN + BLOCK]
                 _add_classes(block[r.P1 :], block[a:], block[b:], grounds[code_a], grounds[code_b], sums)
+    if needs.holds_ground:
+        _take_out_own_echo(block, band.k)
     for number in range(needs.mirrors):
         _share_on_wall(block[r.MIRRORS + number * r.MIRROR :], band.per_root_wave, block[r.ON_WALLS :])
     air = band.air
@@ -185,7 +198,9 @@ def _diffract(wedge: Floats32, band: Row, in_sight: bool) -> None:
             real += wedge[r.FACTORS + term * BLOCK + i] * w[0]
             imaginary += wedge[r.FACTORS + term * BLOCK + i] * w[1]
         wedge[r.REAL + i], wedge[r.IMAGINARY + i] = real, imaginary
-    for i in range(BLOCK if in_sight else 0):
+    if not in_sight:
+        return
+    for i in range(BLOCK):
         cosine, sine = cos_sin(k * wedge[r.SHORTER + i])
         wedge[r.REAL + i] += wedge[r.DIRECT + i] * cosine
         wedge[r.IMAGINARY + i] -= wedge[r.DIRECT + i] * sine
@@ -277,6 +292,15 @@ def _add_classes(paths: Floats32, a: Floats32, b: Floats32, ground_a: Row, groun
         energy += left_a * paths[r.SCATTERED_2 - r.P1 + i]
         energy += left_b * (paths[r.SCATTERED_3 - r.P1 + i] + left_a * paths[r.SCATTERED_4 - r.P1 + i])
         sums[i] += a[r.WEIGHT + i] * b[r.WEIGHT + i] * log(energy)
+
+
+@routine
+def _take_out_own_echo(block: Floats32, k: np.float32) -> None:
+    """For a power that holds the ground under its source. An echo in phase would double that once more."""
+    for i in range(BLOCK):
+        side = (r.SIDE_A if block[r.A_AT_SOURCE + i] else r.SIDE_B) + i
+        if block[r.HOLDS_GROUND + i] and k * block[side + r.DR] < QUARTER_TURN:
+            block[r.LOG_TERRAIN + i] -= log(ONE + block[side + r.PHASE_REAL])
 
 
 @inline

@@ -10,7 +10,7 @@ from gridcalc.arrays import Floats, Floats32, Row, Table
 from gridcalc.compiled import inline, routine
 from gridcalc.propagation import nord2000_rows as r
 from gridcalc.propagation.curved_rays import Place
-from gridcalc.propagation.ground_line import height_over, mean_plane, stretch_of
+from gridcalc.propagation.ground_line import Plane, height_over, length, mean_plane, stretch_of
 from gridcalc.scene.profiles import NONE, Profiles
 
 ROOF, BALLAST = float(CLASSES["G"].code), float(CLASSES["D"].code)
@@ -72,10 +72,24 @@ def set_side(side: Floats32, lane: int, ground: Ground, edge: int, top: Place, e
         first += onward
     plane = mean_plane(stretch_of(line, max(first, end_row), min(first, end_row), end_row, 0.0))
     side[r.RUN + lane], side[r.RISE + lane] = abs(end.s - top.s) * ground.stretch, end.z - top.z
-    side[r.PLANE_RUN + lane], side[r.PLANE_RISE + lane] = plane.run, -onward * plane.rise / ground.stretch
-    side[r.HEIGHT + lane] = height_over(plane, end.s, end.z)
+    _set_plane(side, lane, ground, plane, end, at_source)
     side[r.LEAST_HEIGHT + lane] = max(end.z - line[end_row].surface, LOWEST_M)
     side[r.FACE + lane] = ROOF_FACE if roofed and first != end_row else WALL_FACE
+
+
+@inline
+def set_ground_beside(side: Floats32, lane: int, ground: Ground, source: Place) -> None:
+    """A lateral path passes the screens by, so its plane joins the ground under its two ends."""
+    near, far = ground.line[ground.last], ground.line[0]
+    slant = length(far.s, far.surface - near.surface)
+    plane = Plane(0.0, near.surface, far.s / slant, (far.surface - near.surface) / slant, 0.0)
+    _set_plane(side, lane, ground, plane, source, True)
+
+
+@inline
+def _set_plane(side: Floats32, lane: int, ground: Ground, plane: Plane, end: Place, at_source: bool) -> None:
+    side[r.PLANE_RUN + lane], side[r.HEIGHT + lane] = plane.run, height_over(plane, end.s, end.z)
+    side[r.PLANE_RISE + lane] = (plane.rise if at_source else -plane.rise) / ground.stretch
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The rows of Nord2000's blocks. A lane is one sub-source on one path, and each sub-source has a block of its own.
+"""The rows of Nord2000's blocks. Each sub-source has a block of its own, and a lane is one model of one of its paths.
 
 A lane has two sides. Side A runs from the main edge to the end of the path that lies away from the second edge, and
 side B from the other edge, or the same, to the other end. With no edge, side A is the whole path.
@@ -42,7 +42,7 @@ LEFT, RIGHT, UP, DOWN, MIRROR = _rows(0, 5)
 
 # The lane itself. BETWEEN leads from the main edge to the second.
 A_AT_SOURCE, DIRECTIVITY, SCALE, AIR_M, STRAIGHT, EDGES, BETWEEN_RUN, BETWEEN_RISE, BETWEEN, SLANT = _rows(0, 10)
-LOG_TERRAIN, ON_WALLS, FIELDS = _rows(10 * BLOCK, 3)
+HOLDS_GROUND, LOG_TERRAIN, ON_WALLS, FIELDS = _rows(10 * BLOCK, 4)
 # The four paths: direct, by the ground of side A, by that of side B, and by both.
 P1, P2, P3, P4 = (FIELDS + 2 * BLOCK * n for n in range(4))
 SCATTERED_2, SCATTERED_3, SCATTERED_4, TRANSFER = _rows(FIELDS + 8 * BLOCK, 4)  # the last has a row for each band
@@ -52,5 +52,10 @@ WEDGES = (
 SIDE_A, SIDE_B, MIRRORS = _rows(WEDGES + 6 * WEDGE, 3, SIDE)
 SIZE = MIRRORS + MOST_MIRRORS * MIRROR
 
+# The path that a lane belongs to, and the lane's weight in it. A lateral lane is the open ground beside the screens.
+LANE = row_type(f4="weight", i4="path is_lateral")
+
 # What a block's lanes need between them: the most pieces on each side and a bit for each class there, and so on.
-NEEDS = row_type(i8="pieces_a pieces_b classes_a classes_b mirrors edges in_sight first_band end_band")
+NEEDS = row_type(
+    i8="lanes pieces_a pieces_b classes_a classes_b mirrors edges in_sight holds_ground first_band end_band"
+)

@@ -2,6 +2,7 @@
 
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, routine
+from gridcalc.propagation.common import maekawa
 from gridcalc.propagation.curved_rays import Edges, Place, apart, over_chord, path_difference
 from gridcalc.scene.profiles import NONE, Profiles
 
@@ -13,14 +14,18 @@ LEAST_REFLECTANCE = 0.2
 
 @inline
 def facing_wall(profiles: Profiles, path: Row, line: Table, last: int, source: Place) -> int:
-    """The row of the first wall that the sound passes over, or NONE if that is too far away or comes after a mirror."""
+    """The row of the wall that looms highest over the source, among those near it and before any mirror; or NONE."""
+    if line[0].surface > source.z:  # the train is inside a building
+        return NONE
+    facing, steepest = NONE, 0.0
+    mirror_s = 0.0 if path.mirror == NONE else profiles.mirrors[path.mirror].s
     for row in range(1, last):
         wall = line[row]
-        if wall.segment != NONE:
-            is_near = (source.s - wall.s) * path.across <= FARTHEST_HEIGHTS * (wall.z - source.z + OVER_RAIL_M)
-            is_first = path.mirror == NONE or profiles.mirrors[path.mirror].s < wall.s
-            return row if is_near and is_first and wall.step <= 0 else NONE
-    return NONE
+        gap, height = source.s - wall.s, wall.z - source.z
+        is_near = gap * path.across <= FARTHEST_HEIGHTS * (height + OVER_RAIL_M)
+        if wall.segment != NONE and wall.step <= 0 and wall.s > mirror_s and is_near and height > steepest * gap:
+            facing, steepest = row, height / gap
+    return facing
 
 
 @routine
@@ -45,4 +50,4 @@ def body_gain(source: Place, receiver: Place, top: Place, wall: float, body: flo
 def _screen(source: Place, receiver: Place, top: Place, wavelength_m: float, sign: float = 1.0) -> float:
     """With a sign of -1 it is retrodiffraction: the ray should pass below the top."""
     difference = path_difference(source, receiver, Edges(top, top, 0.0, 0.0, 0.0), False)
-    return max(3 + 40 / wavelength_m * sign * difference, 1.0)
+    return maekawa(sign * difference, wavelength_m)

@@ -26,7 +26,8 @@ SAME_EDGE_M = 0.01  # two walls on one line make one edge
 #   segment              the wall; NONE for terrain and the receiver
 #   step                 at a wall: 1 onto a roof, -1 off one, and 0 over a barrier
 #   is_edge              sound may bend here: it is a wall's top, or a convex break of open terrain
-NODE = row_type(f8="s z surface area moment soft", i4="previous anchor segment", i1="step is_edge")
+#   breadth              of the wall's obstacle, as the ray sees it. Infinite for terrain, and unless the method asks
+NODE = row_type(f8="s z surface area moment soft", f4="breadth", i4="previous anchor segment", i1="step is_edge")
 
 # A reflection. `facing` is the cosine between the ray and the wall's normal, in plan.
 #   gain   product of the walls' largest reflectances so far; `coloured` if any of them differs between bands

@@ -16,7 +16,9 @@ DIRECTIONS = 72  # directivity is tabulated every 5 degrees
 #   RAIL_HIGH                 source B: horizontal directivity
 #   RAIL_AERODYNAMIC          source B's aerodynamic noise, which also falls off downwards
 #   ON_WALL                   part of a building's shell, whose power holds the reflection in that shell already
-EVENLY, RAIL_LOW, RAIL_LOW_2014, RAIL_HIGH, RAIL_AERODYNAMIC, ON_WALL = range(6)
+#   ON_ROOF                   the same for its roof, which is also the ground under it
+#   ON_TRACK                  as RAIL_LOW, with a power that holds the ground under it
+EVENLY, RAIL_LOW, RAIL_LOW_2014, RAIL_HIGH, RAIL_AERODYNAMIC, ON_WALL, ON_ROOF, ON_TRACK = range(8)
 
 # How LAeq follows from CoRTN's LA10: from `power`, which is LA10 less 3 dB, or from the layer's LA10 at the receiver.
 LaeqRule = Literal["minus-3", "trl-hourly", "trl-motorway", "trl-other"]

@@ -57,6 +57,7 @@ def write_case(folder, case, turn=0, shift=(0, 0), quality="exact"):
     path = write_project(
         folder,
         calculation={
+            "temperature": 10,
             "quality": quality,
             "reflection_order": scene["reflection_order"],
             "ground": scene["g_default"],

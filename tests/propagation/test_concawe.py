@@ -69,7 +69,7 @@ def test_ground_and_weather_fade_below_100_m(tmp_path):
 
 def test_a_barrier_adds_to_the_ground(tmp_path):
     [row] = run_project(
-        tmp_path, **plant(barriers=layer([LineString([(20, -9), (20, 9)])], height=6))
+        tmp_path, **plant(barriers=layer([LineString([(20, -90), (20, 90)])], height=6))
     ).points.itertuples()
     assert (row.l_500, row.l_8000) == pytest.approx((SOFT[3] - 15.27, SOFT[7] - 20), abs=0.05)
 

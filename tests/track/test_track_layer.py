@@ -1,13 +1,17 @@
 """Designs, layers and `gridcalc track`, as a user drives them."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from shapely import LineString
 
+from gridcalc.engine.compute import compute_levels
+from gridcalc.engine.settings import Settings
 from gridcalc.project.tracks import Track
+from gridcalc.scene.sources import RAIL_LOW
 from tests.inputs.helpers import decibels, read, refusal, said
 from tests.projects import command, contents, layer, points, run_project, write_project
 
@@ -25,6 +29,14 @@ def railway(lines=(LINE,), keys=None, **fields):
 def power_of(folder, tracks=DESIGNS, **fields):
     """(period, band), over all heights."""
     return read(folder, tracks=tracks, sources=railway(**fields)).layers[0].power.sum(axis=0)
+
+
+def in_half_space(octave_hz, rise_m):
+    """The energy 10 m beside LINE for each pW a metre, with CNOSSOS-EU's directivity (2.3.15) and (2.3.16)."""
+    plan2 = np.arange(-499.95, 500, 0.1) ** 2 + 100
+    psi = np.arctan2(rise_m, np.sqrt(plan2))
+    vertical_db = 40 / 3 * (2 / 3 * np.sin(2 * psi) - np.sin(psi)) * np.log10((octave_hz + 600) / 200)
+    return ((0.01 + 0.99 * 100 / plan2) * 10 ** (vertical_db / 10) * 0.1 / (2 * np.pi * (plan2 + rise_m**2))).sum()
 
 
 def spectra(folder, *options, tracks=DESIGNS, **tables):
@@ -75,8 +87,7 @@ def test_the_level_beside_the_line_follows_from_the_spectrum(tmp_path, written):
     sources = railway(keys={"propagation": "iso9613"})
     result = run_project(tmp_path, tracks=DESIGNS, sources=sources, points=points((0, 10, 4)), output={"bands": True})
     per_axle = (10 ** (written[2].loc["ballast"].loc[[400, 500, 630], "total"] / 10)).sum()
-    # A long line over hard ground gives W / (4 r), and twice that.
-    expected = decibels(per_axle * 120 * 32 / 24 / 120_000 * 2 / (4 * np.hypot(10, 3.7)))
+    expected = decibels(per_axle * 120 * 32 / 24 / 120_000 * in_half_space(500, 3.7))
     assert result.points["l_500"][0] == pytest.approx(expected, abs=0.25)
     assert "Substitute: the wheel's power" in " ".join(result.summary["method_notes"])
 
@@ -85,10 +96,23 @@ def test_nord2000_takes_the_third_octaves_as_they_are(tmp_path, written):
     sources = railway(keys={"propagation": "nord2000"})
     result = run_project(tmp_path, tracks=DESIGNS, sources=sources, points=points((0, 10, 4)), output={"bands": True})
     per_axle = 10 ** (written[2].loc["ballast"].loc[[25, 31.5, 40], "total"].to_numpy() / 10)
-    # At wavelengths this long, hard ground doubles the pressure.
-    expected = decibels(per_axle * 120 * 32 / 24 / 120_000 * 4 / (4 * np.hypot(10, 4)))
+    # At wavelengths this long, hard ground doubles the pressure. The power holds half of that gain already.
+    expected = decibels(per_axle * 120 * 32 / 24 / 120_000 * in_half_space(63, 3.8))
     assert result.points.loc[0, ["l3_25", "l3_31", "l3_40"]].tolist() == pytest.approx(expected, abs=0.25)
-    assert any("up to 3 dB too high" in note for note in result.summary["method_notes"])
+
+
+@pytest.mark.parametrize("ground", [0, 0.5])
+def test_equal_power_gives_about_the_level_of_cnossos_rail(tmp_path, ground):
+    coaches = layer([LINE], vehicle="coach", flow=40, speed=120) | {"emission": "cnossos-rail", "name": "coaches"}
+    inputs = read(tmp_path, tracks=DESIGNS, sources=[*railway(), coaches], points=points((0, 25), (0, 100)))
+    track, rail = inputs.layers
+    rolling = rail.take(rail.radiation == RAIL_LOW)
+    rolling = replace(rolling, power=track.power.sum(axis=0, keepdims=True))
+    by_track, by_rail = (
+        compute_levels(inputs.site, [sources], inputs.points, Settings(default_g=ground)).by_order["laeq"]
+        for sources in (track, rolling)
+    )
+    assert by_track == pytest.approx(by_rail, abs=0.5)
 
 
 def test_axles_are_counted_by_train_by_vehicle_or_by_length(tmp_path):
@@ -118,12 +142,12 @@ def test_measured_roughness_and_the_wheels_own_add_in_energy(tmp_path):
     assert decibels(rough / smooth)[0, 1] == pytest.approx(decibels(1 + 10), abs=0.01)  # the wheel has -4 dB there
 
 
-def test_each_feature_has_its_own_design_and_the_ballast_absorbs_only_once(tmp_path):
+def test_each_feature_has_its_own_design_and_all_have_the_same_ground(tmp_path):
     lines = [LineString([(0, y), (50, y)]) for y in (0, 10)]
     [sources] = read(tmp_path, tracks=DESIGNS, sources=railway(lines, id=["a", "b"], design=["BALLAST", "slab"])).layers
     assert sources.power[sources.ids == "a"].sum(axis=0) == pytest.approx(power_of(tmp_path))
     assert sources.power[sources.ids == "b"].sum(axis=0) == pytest.approx(power_of(tmp_path, design="slab"))
-    assert not sources.source_g.any()
+    assert (sources.source_g == 1).all()
 
 
 def test_openstreetmap_gives_the_layer_its_railways_and_not_its_roads(tmp_path):

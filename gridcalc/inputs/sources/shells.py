@@ -24,12 +24,13 @@ from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.walls import DEFAULT_LOSS_DB
 from gridcalc.project import Project
 from gridcalc.scene.site import Buildings, Site
-from gridcalc.scene.sources import ON_WALL
+from gridcalc.scene.sources import ON_ROOF, ON_WALL
 
 HEIGHT = Field("height", "m", 0, 10_000, example=8, no_data_up_to=0)
 FIELDS = (HEIGHT, Field("on_roof", kind="switch", default=0))
 OUTSIDE_M = 0.1
 HALF_SPACE_DB = 3
+REFLECT_IN_ROOFS = ("cnossos", "nord2000")  # they take a roof as ground, which gives its half space
 STRIP_M, MOST_STRIPS = 2.0, 10
 SNAP_M = 2.0  # an opening may be drawn this far from its wall
 
@@ -39,6 +40,7 @@ class Element(NamedTuple):
     geometry: shapely.Geometry
     height_m: float
     power: Floats
+    radiation: int = ON_WALL
 
 
 def with_shells(frame: Frame, fields: Fields, site: Site) -> Site:
@@ -109,7 +111,9 @@ def read_shells(
     frame.refuse(too_open, "have more opening than wall or roof", "Lower opening_area, which is in m².")
 
     # Without screening the far walls are heard too, so the gain of radiating outwards would count the power twice.
-    gain = to_energy(0 if getattr(frame.spec, "propagation", None) == "simple" else HALF_SPACE_DB)
+    propagation = getattr(frame.spec, "propagation", None)
+    gain = to_energy(0 if propagation == "simple" else HALF_SPACE_DB)
+    of_roofs = to_energy(-HALF_SPACE_DB if propagation in REFLECT_IN_ROOFS else 0)
     wall, roof, opening = (part.power * gain for part in emission.parts)
     wall, roof = wall * solid_wall_m2.clip(0)[..., None], roof * solid_roof_m2.clip(0)[..., None]
     opening = opening * open_m2[..., None]
@@ -120,16 +124,16 @@ def read_shells(
         if is_shell[row]:
             walls = wall[row] + opening[row]
             elements += _strips(Element(row, outline, wall_m[row], walls), site)
-            per_m2 = roof[row] / roof_m2[row]
-            elements.append(Element(row, shapely.force_3d(shape, top_m), wall_m[row] + OUTSIDE_M, per_m2))
+            per_m2 = roof[row] * of_roofs / roof_m2[row]
+            elements.append(Element(row, shapely.force_3d(shape, top_m), wall_m[row] + OUTSIDE_M, per_m2, ON_ROOF))
         elif on_roof[row]:
             above_m = wall_m[owner[row]] + OUTSIDE_M
-            elements.append(Element(row, shapely.force_3d(shape, top_m), above_m, opening[row]))
+            elements.append(Element(row, shapely.force_3d(shape, top_m), above_m, opening[row] * of_roofs, ON_ROOF))
         else:
             place = shapely.get_point(shapely.shortest_line(outline, shape), 0)
             elements.append(Element(row, place, given_m[row], opening[row]))
-    rows, shapes, height_m, power = zip(*elements, strict=True)
-    arrays = {"height_m": np.array(height_m), "power": np.array(power), "radiation": np.full(len(rows), ON_WALL)}
+    rows, shapes, height_m, power, radiation = zip(*elements, strict=True)
+    arrays = {"height_m": np.array(height_m), "power": np.array(power), "radiation": np.array(radiation)}
     arrays["operating"] = values["operating_percent"][list(rows)] / 100
     return np.array(rows), np.array(shapes, object), arrays
 
