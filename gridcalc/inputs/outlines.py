@@ -5,13 +5,14 @@ import shapely
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.inputs.frame import Frame, plain
-from gridcalc.inputs.geometry.clean import LINES, POLYGONS, explode, group_rows, repeats, shape_keys
+from gridcalc.inputs.geometry.clean import LINES, POLYGONS, explode, group_rows, repeats, shape_keys, thickness_m
 from gridcalc.inputs.geometry.lines import vertices
 from gridcalc.inputs.geometry.overlaps import cut_away, members
 from gridcalc.inputs.heights import mean_z
 from gridcalc.inputs.tables import cells
 
 UPRIGHT = 0.05  # a wall's area in plan is less than this share of its own
+THIN_M = 0.25
 STEP_M = 0.01
 _NO_PROPERTIES = {"id", "fid", "ogc_fid", "objectid", "gml_id", "entityhandle", "subclasses", "linetype"}
 _NO_PROPERTIES |= {"shape_leng", "shape_length"}
@@ -44,12 +45,13 @@ def _tops_of_solids(frame: Frame) -> Frame:
     is_wall[is_face], z[is_face] = _are_upright(faces.geometry[is_face]), mean_z(faces.geometry[is_face])
     feature = group_rows(faces.labels)
     only_walls = np.bincount(feature, ~is_wall)[feature] == 0
-    by_face = only_walls.any() and np.bincount(feature).max() == 1  # as a drawing holds them
+    by_face = 2 * len(np.unique(feature[only_walls])) > feature.max() + 1  # as a drawing holds them
     solid = np.zeros(len(faces), np.int64) if by_face else feature
     is_floor = _are_covered(faces.geometry, z, is_face & ~is_wall, solid)
     if not (is_wall | is_floor).any():
         return frame
-    in_solid = is_face & (np.bincount(solid, is_wall | is_floor)[solid] > 0)
+    is_closed = (np.bincount(solid, is_wall) >= 3) | (np.bincount(solid, is_floor) > 0)  # a sliver makes no solid
+    in_solid = is_face & (is_closed[solid] | only_walls)
     geometry, kept = faces.geometry.copy(), ~(is_wall | is_floor)
     if frame.role == "barriers":
         geometry[only_walls], kept[only_walls] = [_top_edge(wall) for wall in geometry[only_walls]], True
@@ -63,12 +65,12 @@ def _tops_of_solids(frame: Frame) -> Frame:
 
 
 def _are_upright(faces: Geometries) -> Bools:
-    """By Newell's normal."""
+    """By Newell's normal. A footprint with a stray z is steep too, but not thin in plan."""
     xyz, row = vertices(shapely.get_exterior_ring(faces))
     xyz -= xyz[np.searchsorted(row, row)]
     turns = np.cross(xyz[:-1], xyz[1:]) * (np.diff(row) == 0)[:, None]
     normal = np.array([np.bincount(row[1:], axis, len(faces)) for axis in turns.T])
-    return np.abs(normal[2]) < UPRIGHT * np.linalg.norm(normal, axis=0)
+    return (np.abs(normal[2]) < UPRIGHT * np.linalg.norm(normal, axis=0)) & (thickness_m(faces) < THIN_M)
 
 
 def _are_covered(faces: Geometries, z: Floats, chosen: Bools, solid: Ints) -> Bools:

@@ -172,6 +172,15 @@ def test_a_solid_is_its_roofs(tmp_path, by_face):
     assert sorted(zip(buildings.roof_m, shapely.area(buildings.geometry), strict=True)) == [(9, 500), (30, 100)]
 
 
+def test_footprints_with_a_stray_z_or_a_sliver_are_no_solids(tmp_path):
+    stray = Polygon([(0, 10, 0), (9, 10, 0), (9, 19, -1000), (0, 19, 0)])
+    shapes = [stray, shapely.force_3d(box(20, 10, 29, 19), 1), prism(box(40, 10, 49, 19), 0, 3)[1]]
+    assert read(tmp_path, buildings=layer(shapes, height=6) | {"z": "altitude"}).site.buildings.roof_m.tolist() == [
+        6,
+        7,
+    ]
+
+
 @pytest.mark.filterwarnings("ignore:Registering non-standard")
 def test_solids_as_polyhedral_surfaces(tmp_path):
     faces = prism(moved(box(0, 10, 30, 30)), 0, 9)
