@@ -78,7 +78,8 @@ def test_a_gradient_from_z_follows_the_climb(tmp_path):
     embanked = LineString([(0, 0, 1), (100, 0, 1)])
     assert by_length(embanked, "height", terrain=slope(50, east=0.06)) == pytest.approx({100: up})
 
-    assert "count as level. Their z is not used" in said(read(tmp_path, sources=road(climbing, **LORRIES)))
+    near_the_ground = road(LineString([(0, 0, 0), (30, 0, 1.8)]), **LORRIES)
+    assert "count as level. Their z is not used" in said(read(tmp_path, sources=near_the_ground))
     stated = road(hill, {"z": "altitude"}, **LORRIES, gradient=0)
     assert power_db(tmp_path, stated)[:, 0, 4] == pytest.approx([level])
 

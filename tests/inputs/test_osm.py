@@ -177,3 +177,10 @@ def test_a_gap_in_a_way_is_never_bridged(tmp_path):
     inputs = read(tmp_path, sources=[roads], points=RECEIVER)
     assert shapely.length(inputs.layers[0].geometry) == pytest.approx([20, 20, 100], abs=0.1)
     assert "cut by the edge of the extract" in said(inputs)
+
+
+def test_an_extract_may_lack_walls_but_not_everything(tmp_path):
+    tables = {"sources": [FAN], "points": RECEIVER}
+    no_walls = write_osm(tmp_path / "map.osm", (ROAD, {"highway": "primary"}))
+    assert "holds no barriers" in said(read(tmp_path, barriers=no_walls, **tables))
+    assert "holds no ways" in refusal(tmp_path, barriers=write_osm(tmp_path / "map.osm"), **tables)

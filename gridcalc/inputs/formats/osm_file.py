@@ -69,6 +69,8 @@ class _Extract:
                 tags["r", relation.id] = dict(relation.tags)
                 members[relation.id] = list(dict.fromkeys(part.ref for part in relation.members if part.type == "w"))
                 holes[relation.id] = {part.ref for part in relation.members if part.role == "inner"}
+        if not (tags or any(True for _ in self._each(osmium.osm.WAY))):
+            raise InputError(f"{self.name}: it holds no ways at all. Download or export it again.")
         limits.check(self.name, len(tags), limits.FEATURES, "features")
         if wanted := {way for ways in members.values() for way in ways}:
             ways = self._each(osmium.osm.WAY, *_only(wanted), self.locate)
