@@ -8,6 +8,7 @@ from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Bools, Floats, Floats32, Table
 from gridcalc.compiled import kernel
 from gridcalc.engine.groups import Group
+from gridcalc.engine.mirror_widths import measure_mirrors
 from gridcalc.engine.narrow_screens import MOST_VARIANTS, NarrowScreens
 from gridcalc.engine.radiation import apply_radiation
 from gridcalc.engine.settings import Settings
@@ -16,7 +17,7 @@ from gridcalc.propagation.common import BLOCK, SCRATCH_ROWS
 from gridcalc.propagation.ground_line import POINT
 from gridcalc.propagation.method import Conditions, Output, Properties
 from gridcalc.scene.profiles import Profiles
-from gridcalc.scene.wall_runs import wall_reach
+from gridcalc.scene.wall_runs import WallRuns
 
 
 class Batch(NamedTuple):
@@ -32,15 +33,16 @@ class Batch(NamedTuple):
 
 
 class Physics:
-    def __init__(self, group: Group, walls: Table, reflectance: Floats, settings: Settings, with_terms: bool) -> None:
+    def __init__(
+        self, group: Group, walls: Table, runs: WallRuns, reflectance: Floats, settings: Settings, with_terms: bool
+    ) -> None:
         method, sources = group.method, group.sources
-        self._group, self._with_terms = group, with_terms
+        self._group, self._with_terms, self._runs = group, with_terms, runs
         self._properties = Properties(
             reflectance,
             walls,
             group.traits,
             *slots_and_shares(sources, len(method.weighting)),
-            wall_reach(walls) if method.reads_wall_reach else np.zeros((0, 2)),
         )
         air = settings.temperature_for(method.name), settings.humidity_percent
         simplified = settings.ground_method == "simplified"
@@ -64,6 +66,8 @@ class Physics:
 
     def apply(self, profiles: Profiles) -> Batch:
         group, out, count = self._group, self._out, len(profiles.paths)
+        if enough := group.method.enough_mirror:
+            measure_mirrors(profiles, self._properties.segments, self._runs, enough)
         self._attenuate(profiles, out)
         if self._narrow_screens:
             self._narrow_screens.let_pass(profiles, self._attenuate, out)

@@ -27,6 +27,7 @@ from gridcalc.scene.profiles import DETOUR, JOB
 from gridcalc.scene.screen_boxes import BOX, screen_boxes
 from gridcalc.scene.segments import cut_evenly, middles_of, source_segments, wall_reflectance
 from gridcalc.scene.site import Site
+from gridcalc.scene.wall_runs import WallRuns, join_walls
 
 LARGEST_WORKSPACE = 256
 PIECE_M = 32.0
@@ -44,6 +45,7 @@ class SiteView:
     default_g: float
     scene: Scene
     reflectance: Floats
+    wall_runs: WallRuns
 
     @classmethod
     def of(
@@ -56,7 +58,7 @@ class SiteView:
                 site = replace(site, ground=replace(site.ground, g=site.ground.impedance))
         scene = flatten(site, ends, bounds, reach_m, default_g, with_peaks=settings.quality != "exact")
         scene.surface.peaks[:] += group.method.crests_within_m  # so that no stride passes over them
-        return cls(site, default_g, scene, wall_reflectance(site.buildings, site.barriers))
+        return cls(site, default_g, scene, wall_reflectance(site.buildings, site.barriers), join_walls(scene.walls))
 
     @cached_property
     def screen_boxes(self) -> Table:
@@ -76,7 +78,7 @@ class Searcher:
         set_feet(scene.surface, pieces)
         self._importance = map_importance(pieces, self._strength, group.layer)
         self._targets = index_sources(scene, self._sources)
-        self._physics = Physics(group, scene.walls, view.reflectance, settings, with_terms)
+        self._physics = Physics(group, scene.walls, view.wall_runs, view.reflectance, settings, with_terms)
         self._size = 0
         self._grow()
 

@@ -20,6 +20,7 @@ from gridcalc.paths.sampler import CHANNELS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
+from gridcalc.scene.wall_runs import runs_at
 
 
 class Tracer:
@@ -79,10 +80,10 @@ class Tracer:
         return Energies.from_arrays(energies.to_arrays())
 
     def _as_seen(self, view: SiteView, jobs: Table) -> Table:
-        if view.site is self._site and view.default_g == self.settings.default_g:
-            return jobs
         jobs = jobs.copy()
-        jobs["g"] = survey_places(view.site, jobs["x"], jobs["y"], view.default_g)["g"]
+        jobs["muted_run"] = runs_at(view.scene.walls, jobs["muted_x"], jobs["muted_y"])
+        if view.site is not self._site or view.default_g != self.settings.default_g:
+            jobs["g"] = survey_places(view.site, jobs["x"], jobs["y"], view.default_g)["g"]
         return jobs
 
 

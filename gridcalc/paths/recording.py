@@ -212,12 +212,7 @@ def _write_mirrors(scene: Scene, trail: Trail, tables: Tables, length: float, li
             leg.x - CLEAR_M * leg.dx,
             leg.y - CLEAR_M * leg.dy,
         )
-        mirror.top, mirror.ground, mirror.width, mirror.facing = (
-            leg.top + lift,
-            leg.ground + lift,
-            wall.width,
-            leg.facing,
-        )
+        mirror.top, mirror.ground, mirror.facing = leg.top + lift, leg.ground + lift, leg.facing
         mirror.gain, mirror.key, mirror.coloured = gain, key, coloured
         mirror.previous, mirror.segment, mirror.owner, previous = previous, leg.mirror, wall.owner, index
     return previous

@@ -19,6 +19,7 @@ from gridcalc.scene.segments import BARRIER, FACADE
 
 BEYOND_MIRROR_M = 30.0  # how far behind its last mirror a path typically ends
 NO_CEILING_M = 1e9
+OWN_WALL_COS = 0.5  # a curved wall is a receiver's own until it has turned this far
 
 # A straight part of the trail, which starts after `s` metres and `crossings` walls.
 #   mirror            the wall that it leaves; NONE for the first leg, and after a corner of a lateral path
@@ -224,9 +225,10 @@ def follow(scene: Scene, trail: Trail, hits: Hits, order: int, x: float, y: floa
 
 @inline
 def is_muted(job: Row, wall: Row) -> bool:
-    """Whether a wall lies in the plane of the one behind a façade receiver, as its neighbours in a terrace do."""
-    ex, ey = wall.bx - wall.ax, wall.by - wall.ay
+    """Whether a wall goes on from the one behind a façade receiver, or lies in its plane."""
+    ex, ey, out_x, out_y = wall.bx - wall.ax, wall.by - wall.ay, job.x - job.muted_x, job.y - job.muted_y
+    if wall.run == job.muted_run and wall.kind == FACADE:
+        return cross(out_x, out_y, ex, ey) > OWN_WALL_COS * wall.length * norm(out_x, out_y)
     if not abs(cross(ex, ey, job.muted_x - wall.ax, job.muted_y - wall.ay)) < 0.05 * wall.length:
         return False
-    out_x, out_y = job.x - job.muted_x, job.y - job.muted_y
     return abs(out_x * ex + out_y * ey) < 0.1 * wall.length * norm(out_x, out_y)

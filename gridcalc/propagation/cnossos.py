@@ -299,6 +299,7 @@ CNOSSOS = Method(
     typical_air_per_m=0.001,
     typical_bend=(1 / 2000, 1 / 16),
     tests_mirror_size=False,
+    enough_mirror=(1.01 * SMALLEST_MIRROR_M, 0.0),
     low_edges=True,
     curved_rays=True,
     detours=True,

@@ -300,6 +300,7 @@ ISO_1996 = Method(
     low_edges=True,
     passing_waves_m=tuple(WAVELENGTHS_M),
     tests_mirror_size=True,
+    enough_mirror=(0.0, 1.0),
 )
 ISO_2024 = replace(
     ISO_1996,

@@ -34,7 +34,6 @@ class Properties(NamedTuple):
     sources: Table  # of TRAITS
     sub_sources: Table  # (source, slot) of SLOT
     shares: Floats32  # (source, slot, band)
-    wall_reach: Floats  # (segment, end): the metres of wall beyond it; only for a method that asks
 
 
 class Output(NamedTuple):
@@ -91,7 +90,8 @@ class Method:
     crests_within_m: float = 0.0  # it reads the terrain that comes this near to the string
     reads_sub_sources: bool = False  # else the engine raises the paths to each in turn
     reads_impedance: bool = False  # a zone's `g` is then the code of its class
-    reads_wall_reach: bool = False
+    # The wall to each side of a reflection, as the ray sees it, that is enough: metres, and times the wall's height.
+    enough_mirror: tuple[float, float] | None = None  # None: it has no size test
     varies_by_period: Callable[[Conditions], bool] = lambda _conditions: False
     la10_weighting: Floats | None = None  # by band, as `weighting`
     # Where the sound comes from that lies outside its range, and the rule that then holds; for warnings.

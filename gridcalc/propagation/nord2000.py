@@ -153,7 +153,7 @@ def _read_path(profiles: Profiles, properties: Properties, parameters: Parameter
             if use.is_lateral:
                 set_ground_beside(block[r.SIDE_A :], lane, ground, source)
             if path.mirror != NONE:
-                set_mirrors(block, lane, profiles, properties, path, ground, first, source)
+                set_mirrors(block, lane, profiles, path, ground, first, source)
                 needs.mirrors = max(needs.mirrors, path.order)
 
 
@@ -298,5 +298,5 @@ NORD2000 = Method(
     crests_within_m=CREST_WITHIN_M,
     reads_impedance=True,
     reads_sub_sources=True,
-    reads_wall_reach=True,
+    enough_mirror=(60.0, 0.0),  # the Fresnel zone at 25 Hz, halfway along 4 km
 )

@@ -7,7 +7,6 @@ from gridcalc.compiled import routine
 from gridcalc.propagation import nord2000_rows as r
 from gridcalc.propagation.curved_rays import Place
 from gridcalc.propagation.ground_line import length
-from gridcalc.propagation.method import Properties
 from gridcalc.propagation.nord2000_edges import Edge, top_of
 from gridcalc.propagation.nord2000_ground import (
     ROOF_FACE,
@@ -61,7 +60,6 @@ def set_mirrors(
     block: Floats32,
     lane: int,
     profiles: Profiles,
-    properties: Properties,
     path: Row,
     ground: Ground,
     first: int,
@@ -77,9 +75,7 @@ def set_mirrors(
         after = Place(0.0, job.z - job.ground) if row == ground.last else top_of(line, row)
         z = job.ground + after.z + (before.z - after.z) * (hit.s - after.s) / max(before.s - after.s, 1e-9)
         per_radius = math.sqrt(source.s / max(2 * WALL_ZONE * hit.s * (source.s - hit.s), 1e-9))
-        wall, reach = properties.segments[hit.segment], properties.wall_reach[hit.segment]
-        along = ((hit.x - wall.ax) * (wall.bx - wall.ax) + (hit.y - wall.ay) * (wall.by - wall.ay)) / wall.length
-        block[at + r.LEFT] = (along + reach[0]) * hit.facing * per_radius
-        block[at + r.RIGHT] = (wall.length - along + reach[1]) * hit.facing * per_radius
+        block[at + r.LEFT] = hit.before * hit.facing * per_radius
+        block[at + r.RIGHT] = (hit.width - hit.before) * hit.facing * per_radius
         block[at + r.UP], block[at + r.DOWN] = (hit.top - z) * per_radius, (z + hit.top - 2 * hit.ground) * per_radius
         mirror, at = hit.previous, at + r.MIRROR

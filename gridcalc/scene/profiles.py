@@ -30,9 +30,10 @@ SAME_EDGE_M = 0.01  # two walls on one line make one edge
 NODE = row_type(f8="s z surface area moment soft", f4="breadth", i4="previous anchor segment", i1="step is_edge")
 
 # A reflection. `facing` is the cosine between the ray and the wall's normal, in plan.
+#   width  of the open wall, as far as the method asks. `before` is the part towards the start of its segment
 #   gain   product of the walls' largest reflectances so far; `coloured` if any of them differs between bands
 #   key    a hash of the walls so far
-MIRROR = row_type(f8="s x y top ground width facing gain", u8="key", i4="previous segment owner coloured")
+MIRROR = row_type(f8="s x y top ground width before facing gain", u8="key", i4="previous segment owner coloured")
 
 # From `s` onwards the ground factor is `g`; `integral` is that of G up to `s`.
 ZONE = row_type(f8="s g integral", i4="previous")
@@ -71,8 +72,9 @@ DETOUR = row_type(f8="s length between", i4="path node favourable is_left")
 # A receiver and the wedge of directions, in turns, that one search covers.
 #   g, indoors    the ground factor under it, and whether it stands over a footprint, whose roof lies at `roof`
 #   muted_x, _y   the nearest point of a wall whose own reflection is left out; NaN if there is none
+#   muted_run     the run of that wall
 #   focus_m       within about this distance its loudest event takes place; 0 without events. It guides sampling
-JOB = row_type(f8="x y z ground g roof muted_x muted_y focus_m first_turn last_turn", i4="receiver indoors")
+JOB = row_type(f8="x y z ground g roof muted_x muted_y focus_m first_turn last_turn", i4="receiver indoors muted_run")
 
 
 class Profiles(NamedTuple):

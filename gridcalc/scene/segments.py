@@ -14,14 +14,15 @@ STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not
 
 # A segment runs from a to b. A building or a ground zone lies on its left.
 #   az, bz    altitude of a wall's top; of a source too, or its height if it is `draped`
-#   width     of the whole straight wall, or of the strip of an area source (1 for a line)
+#   width     of a wall with those that go on from it, which guides sampling; of an area source's strip; 1 for a line
 #   value     a wall's largest reflectance; the step in G on entering a zone; how far along its line a lies
 #   foot      altitude of the ground under its middle, which rises by `foot_rise` from a to b; they guide sampling
 #   owner     row of the feature: in buildings then barriers, or in the sources
+#   run       the same for walls that go on from each other
 #   salt      a wall's own random number
 #   coloured  the wall's loss differs between bands
 SEGMENT = row_type(
-    f8="ax ay bx by az bz length width value foot foot_rise", i4="owner salt", i1="kind draped coloured lateral"
+    f8="ax ay bx by az bz length width value foot foot_rise", i4="owner run salt", i1="kind draped coloured lateral"
 )
 
 
@@ -38,9 +39,7 @@ def canonical_order(features: Features) -> Ints:
 def wall_segments(buildings: Buildings, barriers: Barriers) -> Table:
     facades = _outlines(shapely.simplify(buildings.geometry, STRAIGHT_WITHIN_M), FACADE)
     facades["az"] = facades["bz"] = buildings.roof_m[facades["owner"]]
-    facades["width"] = facades["length"]
     screens = _segments(barriers.geometry, BARRIER)
-    screens["width"] = _straight_run_lengths(screens, barriers.geometry)
     screens["owner"] += len(buildings)
     walls = np.concatenate([facades, screens], dtype=SEGMENT)
     reflectance = wall_reflectance(buildings, barriers)
@@ -126,14 +125,6 @@ def _strips(area: shapely.Polygon, owner: int, widest_m: float) -> Table:
     strips = _table(np.hstack([centre - half, z]), np.hstack([centre + half, z]), np.full(len(parts), owner), LINE)
     strips["width"] = shapely.area(parts) / strips["length"]
     return strips
-
-
-def _straight_run_lengths(segments: Table, lines: Geometries) -> Floats:
-    xy, owner = shapely.get_coordinates(shapely.simplify(lines, STRAIGHT_WITHIN_M), return_index=True)
-    corners = set(zip(owner.tolist(), *xy.T.tolist(), strict=True))
-    starts = zip(*(segments[name].tolist() for name in ("owner", "ax", "ay")), strict=True)
-    run = np.cumsum([start in corners for start in starts], dtype=np.int64)
-    return np.bincount(run, segments["length"])[run].astype(np.float64)
 
 
 def _outlines(polygons: Geometries, kind: int) -> Table:
