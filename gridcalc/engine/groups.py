@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import shapely
 
 from gridcalc.arrays import Floats, Ints, Table
 from gridcalc.engine.area_events import with_events_off_areas
@@ -72,6 +73,12 @@ class Group:
         """The power of the loudest event, over that of the loudest in the period where this is least."""
         loudest = self.event_power.max(axis=0)
         return float(loudest.max() / loudest[loudest > 0].min()) if loudest.any() else 1.0
+
+    @cached_property
+    def has_area_events(self) -> bool:
+        """Their places are sources without a mean power, beside the area itself."""
+        is_area = shapely.get_dimensions(self.sources.geometry) == 2
+        return bool(is_area.any() and self.event_power[~self.sources.power.any(axis=(1, 2))].any())
 
     def take(self, rows: Ints) -> "Group":
         return Group(self.method, self.sources.take(rows), self.layer[rows])

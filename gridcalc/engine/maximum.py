@@ -20,6 +20,7 @@ from gridcalc.engine.runs import Runs, find_runs
 from gridcalc.engine.settings import Settings
 from gridcalc.propagation.kilde import engine_power
 from gridcalc.scene.profiles import Profiles
+from gridcalc.scene.sources import STEADY
 
 SHORTEST_BIN_M = 0.05
 POINT_STEP = 0.01  # the line that a point reads, over its distance: in every quality, for the sake of gaps
@@ -28,7 +29,9 @@ MERGED_STRETCH = 0.15  # at most, over its distance: paths from a source that co
 
 # One path of one run: `wagons` is the energy if the train covers the whole stretch, and `centre` is the energy of the
 # engine or the moving point, integrated over the stretch.
-SHARE = row_type(f8="start end wagons centre distance", i4="next receiver run order")
+# A place has one direct path, so for a point that is `direct` over `wagons`, the amount of source that it stands for.
+# Sampled paths leave gaps and overlap, which this ratio does not feel, and the loudest bin of a plain sum would.
+SHARE = row_type(f8="start end wagons centre direct distance", i4="next receiver run order")
 
 
 class Maxima:
@@ -59,7 +62,7 @@ class Maxima:
     def scale(self, factors: Floats) -> None:
         """By receiver."""
         shares = self._shares[: self._keys.used[0]]
-        for name in ("wagons", "centre"):
+        for name in ("wagons", "centre", "direct"):
             shares[name] *= factors[shares["receiver"]]
 
     def finish(self, jobs: Table) -> None:
@@ -125,12 +128,15 @@ def _add_shares(
                     0,
                     0,
                 )
+                share.direct = 0
                 share.receiver, share.run, share.order, share.next = job.receiver, run, order, latest[job.receiver]
                 latest[job.receiver] = row
             length, engine = runs.table[run].length, runs.engine_factor[path.source, slot]
             share.wagons += energy * peak_factor[index] * (length > 0)
             if engine > 0:
                 share.centre += transfer[index, 0] * engine * engine_power(distance, length)
+            elif length == 0 and path.order == 0 and runs.table[run].rule != STEADY:
+                share.direct, share.wagons = share.direct + energy * peak_factor[index], share.wagons + path.amount
             else:
                 share.centre += energy * peak_factor[index] * (length == 0)
 
@@ -154,12 +160,14 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, pe
     for index in range(len(runs)):
         run, lists, maximum = runs[index], heads[index], peaks[index, SLOW]
         if not run.moves:
-            total = 0.0
+            total, direct, amount = 0.0, 0.0, 0.0
             for order in range(len(lists)):
                 share = lists[order]
                 while share >= 0:
-                    total, share = total + shares[share].centre, shares[share].next
-                maximum[order] = max(maximum[order], total)
+                    here = shares[share]
+                    total, direct, amount = total + here.centre, direct + here.direct, amount + here.wagons
+                    share = here.next
+                maximum[order] = max(maximum[order], total + direct / max(amount, 1e-300))
             continue
         nearest, lowest, highest = spread(shares, lists)
         if nearest == np.inf:
@@ -173,7 +181,7 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, pe
         count = math.floor(highest / bin_m) - first_bin + 3
         if count > len(bins):
             return count
-        for column in range(2):
+        for column in range(3):
             for place in range(count):
                 bins[place, column] = 0.0
         for order in range(len(lists)):
@@ -210,7 +218,7 @@ def spread(shares: Table, lists: Ints) -> tuple[float, float, float]:
     return nearest, lowest, highest
 
 
-WAGONS, CENTRE = range(2)
+WAGONS, CENTRE, DIRECT = range(3)
 
 
 @inline
@@ -223,6 +231,7 @@ def lay_down(shares: Table, share: int, bins: Floats, first_bin: int, bin_m: flo
             part = (min(end, place + 1) - max(start, place)) / (end - start)
             bins[place - first_bin, WAGONS] += here.wagons * part
             bins[place - first_bin, CENTRE] += here.centre * part
+            bins[place - first_bin, DIRECT] += here.direct * part
         share = here.next
 
 
@@ -232,7 +241,7 @@ def _loudest(bins: Floats, count: int, half_train: int, bin_m: float) -> float:
     loudest, under_train = 0.0, 0.0
     if half_train == 0:
         for place in range(count):
-            loudest = max(loudest, bins[place, CENTRE] / bin_m)
+            loudest = max(loudest, bins[place, CENTRE] / bin_m + bins[place, DIRECT] / max(bins[place, WAGONS], 1e-300))
         return loudest
     for front in range(count + half_train):
         under_train += bins[front, WAGONS] if front < count else 0.0

@@ -12,7 +12,7 @@ from gridcalc.arrays import Floats, Ints, Row, Table
 from gridcalc.compiled import inline, kernel
 from gridcalc.engine.energies import FAST, SLOW, Loudest
 from gridcalc.engine.groups import Group
-from gridcalc.engine.maximum import POINT_STEP, SHORTEST_BIN_M, WAGONS, Maxima, lay_down, spread
+from gridcalc.engine.maximum import DIRECT, POINT_STEP, SHORTEST_BIN_M, WAGONS, Maxima, lay_down, spread
 from gridcalc.engine.runs import Runs
 from gridcalc.engine.settings import Settings
 from gridcalc.scene.segments import LINE, source_segments
@@ -21,7 +21,7 @@ from gridcalc.scene.sources import NMT_DIESEL, SEVEN_POINTS, SLIDING
 NEAREST_M = 1.0
 NMT_DB_PER_M = 0.03
 NMT_FARTHEST_M = 200.0  # at which even a diesel train's addition has run out
-ADDITION = 2  # the column of the bins that follows those of `Maxima`
+ADDITION = DIRECT  # a column of the bins that no train needs
 
 
 class Tracks(NamedTuple):

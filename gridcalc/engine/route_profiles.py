@@ -109,14 +109,15 @@ def replay(profile: Mapping[str, np.ndarray], group: Group, settings: Settings, 
     paths["start"], paths["end"] = middle - half, middle + half
     jobs["receiver"], paths["amount"] = np.arange(receivers), 1
     jobs["x"], jobs["y"] = places.T
+    paths["order"] = 1  # a stretch is a sum of paths, and no single direct one
     profiles = Profiles(paths, np.zeros(0, NODE), np.zeros(0, MIRROR), np.zeros(0, ZONE), jobs)
     nothing = np.zeros(0, np.float32)
     out = Output(np.array(profile["transfer"]), np.ones(len(paths), np.float32), nothing, nothing)
     assert group.sources.events is not None
-    loudest = Loudest.empty(receivers, 1, len(settings.periods), with_passes=group.sources.events["passes"].any())
+    loudest = Loudest.empty(receivers, 1, len(settings.periods), with_passes=bool(group.sources.events["passes"].any()))
     group = replace(group, layer=np.zeros_like(group.layer))
     # Even stretches overlap a little, which finer steps than those of a draft would read as peaks.
-    maxima = Maxima(group, replace(settings, reflection_order=0, quality="draft"), loudest)
+    maxima = Maxima(group, replace(settings, reflection_order=1, lmax="summed", quality="draft"), loudest)
     maxima.add(Batch(profiles, out))
     maxima.finish(jobs)
     return loudest

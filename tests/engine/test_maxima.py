@@ -63,6 +63,23 @@ def test_an_event_on_an_area_is_one_point_at_the_loudest_place(tmp_path, x, y, n
     assert levels(tmp_path, car_park, at=(x, y))["lamax"] == pytest.approx(spread_db(95, nearest_m), abs=0.12)
 
 
+@pytest.mark.parametrize("quality", ["standard", "exact"])
+def test_a_screened_area_is_as_loud_as_the_loudest_of_single_points_on_it(tmp_path, quality):
+    tables = {"barriers": layer([LineString([(3, -25), (3, 25)])], height=2.5)}
+    tables["buildings"] = layer([box(20, -50, 40, -20)], height=7)
+    tables["points"] = points(*[(x, y, 1.5) for x, y in np.random.default_rng(1).uniform([45, -60], [90, 20], (8, 2))])
+    event = {"height": 1, "lwa": 0, "lwamax": 95, "lateral": False}
+    spots = [Point(x, y) for x in np.linspace(-79.95, -0.05, 17) for y in np.linspace(-14.95, 14.95, 11)]
+    area, single = (
+        run_project(tmp_path / name, sources=[source], calculation={"reflection_order": 0, "quality": how}, **tables)
+        for name, source, how in (
+            ("area", layer([box(-80, -15, 0, 15)], **event), quality),
+            ("points", layer(spots, **event), "exact"),
+        )
+    )
+    assert list(area.points.lamax) == pytest.approx(list(single.points.lamax), abs=0.3)
+
+
 def test_a_small_area_and_a_short_line_keep_their_event_far_away(tmp_path):
     area, line = machines([box(-1, -1, 0, 0)], lwa=0, lwamax=95), LineString([(0, 0), (0, 2)])
     found = levels(tmp_path, area, machines([line], "line", lwa=0, lwamax=95), at=(900, 0))

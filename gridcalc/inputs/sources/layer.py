@@ -113,7 +113,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         counts_trains=events is not None and "trains" in values,
         is_steady="operating" in arrays and _is_steady(frame),
         notes="\n".join(f"{spec.emission}: {note}" for note in emission.method_notes),
-        **{name: column[first[rows]] for name, column in arrays.items()},
+        **{name: column[first[rows]] for name, column in arrays.items()},  # type: ignore[arg-type]
     )
     placing.record_sources_indoors(frame, sources, site)
     return sources if events is None else with_routes(sources)
