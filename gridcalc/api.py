@@ -39,11 +39,17 @@ def run(
 
 
 def refresh(
-    project: "Project", store: str | Path, resources: "Resources", draw: "Draw | None", *, force: bool = False
+    project: "Project",
+    store: str | Path,
+    resources: "Resources",
+    draw: "Draw | None",
+    *,
+    force: bool = False,
+    recompute: bool = False,
 ) -> "Refreshed":
     from gridcalc.schedule.refresh import refresh_store
 
-    return refresh_store(project, store, resources, draw, sequel_of, force=force)
+    return refresh_store(project, store, resources, draw, sequel_of, force=force, recompute=recompute)
 
 
 def sequel_of(model: "Model") -> "CasesAndSteps | None":

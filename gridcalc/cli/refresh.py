@@ -17,6 +17,9 @@ def refresh(
     scheduler: Scheduler = None,
     overrides: Overrides = None,
     force: Annotated[bool, typer.Option("--force", help="Publish even if the input looks broken.")] = False,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Trace everything again, and trust no stored tile.")
+    ] = False,
     draw: Annotated[
         bool, typer.Option("--draw", help="Publish contours, GeoTIFFs and the picture too. Default: draw on first use.")
     ] = False,
@@ -25,11 +28,19 @@ def refresh(
     """Bring a published map up to date, tracing only what a change can reach."""
     from gridcalc.project import load_project
     from gridcalc.schedule.pool import Resources
+    from gridcalc.schedule.refresh import HeldError
 
-    resources = Resources(workers, scheduler)
-    version, is_new = api.refresh(
-        load_project(project, overrides or ()), store, resources, api.draw_maps if draw else None, force=force
-    )
+    resources, loaded = Resources(workers, scheduler), load_project(project, overrides or ())
+    try:
+        version, is_new = api.refresh(
+            loaded, store, resources, api.draw_maps if draw else None, force=force, recompute=recompute
+        )
+    except HeldError as error:
+        if as_json:
+            manifest = error.version.manifest
+            report = {"version": manifest["version"], "published": False, "held": manifest["held"]}
+            print(json.dumps(report | manifest["changes"], indent=2))
+        raise
     changes = version.manifest["changes"]
     if not is_new:
         tiles = changes["tiles"] | {

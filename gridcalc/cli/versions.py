@@ -21,14 +21,16 @@ Number = Annotated[int | None, typer.Option("--version", min=1, metavar="N", hel
 
 @app.command("list")
 def list_versions(location: Location) -> None:
-    """List the versions. A star marks the published one."""
+    """List the versions. A star marks the published one. A held night says what looked broken."""
     store = Store(location)
     published = store.latest_number()
-    for number in store.numbers():
+    for number in store.all_numbers():
         try:
             manifest = store.version(number).manifest
             facts = f"{manifest['published']}  {format_bytes(manifest['new_bytes']):>9} new"
             facts += f"  {describe_reasons(manifest['changes'])}"
+            for verdict in manifest.keys() & {"held", "forced"}:
+                facts += f"  {verdict}: {manifest[verdict][0]}"
         except DamageError:
             facts = "damaged"
         print(f"{'*' if number == published else ' '}{number:>5}  {facts}")
@@ -59,7 +61,7 @@ def verify(
 ) -> None:
     """Check every file against its hash. The exit status is 1 if any is damaged."""
     store, broken = Store(location), []
-    for candidate in [number] if number else sorted({*store.numbers(), store.latest_number() or 0} - {0}):
+    for candidate in [number] if number else sorted({*store.all_numbers(), store.latest_number() or 0} - {0}):
         try:
             damaged = store.version(candidate).damaged_files()
         except DamageError:

@@ -110,6 +110,13 @@ class Output(Section):
         return cells
 
 
+class Refresh(Section):
+    """When a refresh holds a night back. benchmarks/guard.py shows the margins of the defaults."""
+
+    most_change_db: float = Field(default=5.0, gt=0, description="A receiver whose level moves by more has changed")
+    most_changed_share: float = Field(default=0.2, ge=0, le=1, description="Of the receivers; 1 lets any levels pass")
+
+
 class Project(Section):
     name: str = "Noise map"
     crs: Crs | None = Field(
@@ -136,6 +143,7 @@ class Project(Section):
     exposure: Exposure | None = None
     treatments: Treatments | None = None
     report: Report | None = None
+    refresh: Refresh = Refresh()
     output: Output = Field(default={}, validate_default=True)  # type: ignore[assignment]  # validated, to resolve its path
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)

@@ -25,6 +25,7 @@ class Work:
 
     tallies: dict[Tile, Counter[str]] = field(default_factory=dict)  # of every tile that is done
     seconds: dict[Tile, float] = field(default_factory=dict)  # of those that this run traced
+    answered: set[Tile] = field(default_factory=set)  # that this run completed from their stored transfer
     near_done: set[Tile] = field(default_factory=set)  # whose near record is stored
     near_traced: set[Tile] = field(default_factory=set)  # by this run
 

@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gridcalc.arrays import Bounds, Ints
+from gridcalc.arrays import Ints
 from gridcalc.scene.rows import Features
-from gridcalc.scene.terrain import Terrain, TriangleTerrain
+from gridcalc.scene.terrain import RasterTerrain, Terrain, TriangleTerrain
 
 EMISSION_FIELDS = frozenset({"power", "la10_power", "events", "operating"})
 NO_BEARING = frozenset({"ids", "names", "floors", "ground_floor_m"})
@@ -50,14 +50,14 @@ class FeatureHashes:
         return digest(self._common, self.rows[rows].sum(axis=0))
 
 
-def hash_terrain(terrain: Terrain | None, bounds: Bounds, reach_m: float) -> str:
-    if terrain is None:
+def hash_terrain(part: Terrain | None) -> str:
+    """Of a window that is in memory."""
+    if part is None:
         return digest(None)
-    part = terrain.near(bounds, reach_m)
     if isinstance(part, TriangleTerrain):
         triangles = part.corners.reshape(-1, 9)
         return digest(triangles[np.argsort((triangles * _SORT_WEIGHTS).sum(axis=1))])
-    return digest(*(getattr(part, field.name) for field in dataclasses.fields(part)))
+    return digest(*(getattr(part, field.name) for field in dataclasses.fields(RasterTerrain)))
 
 
 def _hash_rows(columns: list[np.ndarray]) -> NDArray[np.uint64]:

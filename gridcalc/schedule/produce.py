@@ -85,7 +85,7 @@ def produce(model: Model, plan: Plan, work: Work, pool: Pool, destination: Desti
         canvas = stack.enter_context(_canvas(model, plan, folder)) if plan.grid else None
         trace(model, plan, work, pool, records, canvas, keeps_transfer=keeps_transfer)
     with _timed(seconds, "self_check"):
-        check = self_check(model, work, records.storage, pool)
+        check = self_check(model, work, records.storage, pool, earlier)
         higher = higher_orders(model, plan, work, records.storage, pool, earlier)
     if check is None and earlier.get("fingerprint") == plan.fingerprint and earlier.get("self_check"):
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are

@@ -8,7 +8,7 @@ from gridcalc.errors import InputError
 from gridcalc.project import Project
 from gridcalc.schedule.pool import Resources
 from gridcalc.schedule.progress import warn
-from gridcalc.schedule.stamp import stamp_inputs
+from gridcalc.schedule.stamp import input_files, stamp_inputs, states_of
 from gridcalc.store.publish import open_or_create, writing
 from gridcalc.store.versions import DamageError, Store, Version
 
@@ -23,6 +23,19 @@ class Refreshed(NamedTuple):
     is_new: bool
 
 
+class HeldError(InputError):
+    """The night was computed and stored, but not published."""
+
+    def __init__(self, version: Version) -> None:
+        self.version = version
+        super().__init__(
+            f"the input looks broken, so nothing is published. The night is held as version {version.number}:\n"
+            + "".join(f"    {fault}\n" for fault in version.manifest["held"])
+            + f"  Look at {version} with gridcalc compare, gridcalc versions export or the viewer.\n"
+            "  Mend the files, or add --force if the change is real, which traces nothing again."
+        )
+
+
 def refresh_store(
     project: Project,
     location: str | Path,
@@ -31,22 +44,29 @@ def refresh_store(
     sequel_of: "Callable[[Model], Sequel | None]",
     *,
     force: bool = False,
+    recompute: bool = False,
 ) -> Refreshed:
     """Without `draw`, contours, GeoTIFFs and the picture are left until someone asks for them."""
     # Before the files are read, so that an edit meanwhile is noticed next time.
+    states = states_of(input_files(project))
     stamp = stamp_inputs(project, drawn=bool(draw))
     store = open_or_create(location)
     with writing(store, "refresh") as writer:
         published, whole = _published(store)
         last = store.last_refresh() or {}
-        if published and whole and stamp and (last.get("stamp"), last.get("version")) == (stamp, published.number):
+        is_same = stamp and stamp == last.get("stamp") and not recompute
+        if published and whole and is_same and last.get("version") == published.number:
             version = published
         else:
             # Imported here, because loading the GIS libraries would be most of a night with no change.
             from gridcalc.schedule.republish import republish
 
-            version = republish(project, writer, published, resources, draw, sequel_of, whole=whole, force=force)
-            if stamp != stamp_inputs(project, drawn=bool(draw)):  # what was read may be neither
+            version = republish(
+                project, writer, published, resources, draw, sequel_of, whole=whole, force=force, recompute=recompute
+            )
+            if version.is_held:
+                raise HeldError(version)
+            if states != states_of(input_files(project)):  # what was read may be neither
                 stamp = None
         writer.record_refresh(version, stamp)
     return Refreshed(version, version is not published)

@@ -6,6 +6,8 @@ import shapely
 
 from gridcalc.arrays import Bounds, Ints
 from gridcalc.engine.reach import Part, window_of
+from gridcalc.errors import InputError
+from gridcalc.inputs.terrain.raster import Blocks
 from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
@@ -14,6 +16,10 @@ from gridcalc.schedule.hashes import FeatureHashes, digest, hash_terrain
 from gridcalc.schedule.model import Model
 
 OBSTACLES = ("buildings", "barriers", "ground")
+TERRAIN_CHANGED = (
+    "[terrain]: its files changed while they were in use, so the last result stays as it is.\n"
+    "  Run the command again when they are whole. Finished tiles are kept."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,11 @@ class Scope:
     sources: int
 
     def window(self) -> Site:
-        return self.site.near(self.bounds, self.reach_m)
+        """A raster is read from its files again, and must be what was hashed: the tile's key promises that."""
+        window = self.site.near(self.bounds, self.reach_m)
+        if isinstance(self.site.terrain, Blocks) and hash_terrain(window.terrain) != self.hashes["terrain"]:
+            raise InputError(TERRAIN_CHANGED)
+        return window
 
     def layers(self, model: Model) -> list[Sources]:
         return model.layers_near(self.bounds, self.reach_m)
@@ -64,7 +74,7 @@ class Scopes:
         hashes = {
             name: own.of(rows_near(getattr(site, name), bounds, reach_m)) for name, own in self._obstacles.items()
         }
-        hashes["terrain"] = hash_terrain(site.terrain, bounds, reach_m)
+        hashes["terrain"] = hash_terrain(site.terrain and site.terrain.near(bounds, reach_m))
         for name, by_layer in self._layers.items():
             hashes[name] = digest([own.of(rows) for own, rows in zip(by_layer, found, strict=True)])
         return Scope(part, bounds, reach_m, site, hashes, sum(map(len, found)))

@@ -39,14 +39,22 @@ class Probe(NamedTuple):
         return f"the self-check at {self.receiver.x[0]:.1f}, {self.receiver.y[0]:.1f}"
 
 
-def self_check(model: Model, work: Work, records: Storage, pool: Pool) -> dict[str, Any] | None:
-    """The sample's order is fixed. How far down it the check gets depends on the time that it may take."""
+def self_check(
+    model: Model, work: Work, records: Storage, pool: Pool, earlier: dict[str, Any]
+) -> dict[str, Any] | None:
+    """The sample's order is fixed. How far down it the check gets depends on the time that it may take.
+
+    `earlier` is the run.json that this one replaces. It knows what a receiver costs, if nothing was traced now.
+    """
     started, quality = time.perf_counter(), model.settings.quality
     sample = _Probes(model, work, records)
     if not sample.population:
         return None
     compute_s = sum(work.seconds.values())
-    each_s = compute_s / (sample.population + TILE_COST * len(work.seconds))
+    if work.seconds:
+        each_s = compute_s / sum(work.tallies[tile]["computed"] + TILE_COST for tile in work.seconds)
+    else:
+        each_s = (earlier.get("self_check") or {}).get("seconds", {}).get("receiver", 0)
     report: dict[str, Any] = {"exact": None}
     spent_s = 0.0
     if quality != "exact":
@@ -63,9 +71,8 @@ def self_check(model: Model, work: Work, records: Storage, pool: Pool) -> dict[s
     is_auto = model.settings.search_radius_m is None
     radii = {"search_radius": model.reach_m, "auto": is_auto, "compared_with": 2 * model.reach_m}
     report["radius"] = radii | describe_differences(model.indicators, gains)
-    return report | {
-        "seconds": {"compute": round(spent_s + seconds, 3), "total": round(time.perf_counter() - started, 3)}
-    }
+    spent = {"compute": round(spent_s + seconds, 3), "total": round(time.perf_counter() - started, 3)}
+    return report | {"seconds": spent | {"receiver": round(each_s, 6)}}
 
 
 def self_check_warnings(report: dict[str, Any] | None, quality: str) -> Iterator[str]:
@@ -92,7 +99,7 @@ def _may_cut_off(model: Model, work: Work) -> bool:
     """Under "auto", twice the radius is slow, and adds nothing unless some source lies beyond its own."""
     if model.settings.search_radius_m:
         return True
-    west, south, east, north = enclose([tile.places.bounds for tile in work.seconds])
+    west, south, east, north = enclose([tile.places.bounds for tile in (*work.seconds, *work.answered)])
     for layer in filter(len, model.inputs.layers):
         left, bottom, right, top = shapely.total_bounds(layer.geometry)
         farthest_m = np.hypot(max(right - west, east - left), max(top - south, north - bottom))
@@ -102,10 +109,10 @@ def _may_cut_off(model: Model, work: Work) -> bool:
 
 
 class _Probes(Sample):
-    """From the tiles that this run traced, drawn as they are needed."""
+    """From the tiles that this run traced or answered from stored transfer, drawn as they are needed."""
 
     def __init__(self, model: Model, work: Work, records: Storage) -> None:
-        super().__init__(work.seconds, work)
+        super().__init__({*work.seconds, *work.answered}, work)
         self._indicators, self._records = model.indicators, records
 
     def __getitem__(self, number: int) -> Probe:

@@ -28,7 +28,7 @@ from gridcalc.store.scene import read_arrays, read_index, read_shapes, write_arr
 from gridcalc.store.storage import Files
 
 OBSTACLES: dict[str, Any] = {"buildings": Buildings, "barriers": Barriers, "ground": GroundZones}
-NO_PART_OF_THE_SCENE = {"cases", "case_files", "output", "report"}
+NO_PART_OF_THE_SCENE = {"cases", "case_files", "output", "report", "refresh"}
 NO_PART_OF_THE_SCENE |= {"criteria", "screening", "measurements", "exposure", "treatments"}
 _SETTINGS = TypeAdapter(Settings)
 _Kind = TypeVar("_Kind", bound=Features)

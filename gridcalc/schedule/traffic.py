@@ -37,4 +37,5 @@ def apply_new_traffic(model: Model, plan: Plan, work: Work, pools: Pools, record
         for tile, done in zip(job.subject.tiles, outcome, strict=True):
             if done:
                 accept(tile, done, records.storage, work)
-    return sum(tile in work.tallies for tile in tiles)
+    work.answered = {tile for tile in tiles if tile in work.tallies}
+    return len(work.answered)

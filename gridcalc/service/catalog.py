@@ -77,10 +77,10 @@ class Map:
         """The output folder of a run, which has no versions and cannot be refreshed."""
         return settled(self.storage).exists("run.json")
 
-    def versions(self) -> list[dict[str, Any]]:
+    def versions(self, *, with_held: bool = False) -> list[dict[str, Any]]:
         """Those that can be read."""
         store, manifests = self.store, []
-        for number in store.numbers() if store else ():
+        for number in (store.all_numbers() if with_held else store.numbers()) if store else ():
             try:
                 manifests.append(Version(self.storage, number).manifest)
             except (DamageError, FileNotFoundError) as error:

@@ -5,7 +5,7 @@ import json
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -26,7 +26,8 @@ from gridcalc.store.versions import (
     object_key,
 )
 
-COLLECTED = ("objects/", "tiles/", "transfers/", "versions/", "work/", ".mark-")
+MANIFESTS = ("versions/", "held/")
+COLLECTED = (*MANIFESTS, "objects/", "tiles/", "transfers/", "work/", ".mark-")
 
 
 class Pruned(NamedTuple):
@@ -75,19 +76,17 @@ class Writer:
         """Files that are in `verified`, a version known to be whole, are shared. Writing the rest mends any damage.
 
         `others` are the keys of the tiles that cases and assessments use, which pruning must keep too.
+        With `held` among its `facts`, the version is stored but not published. A `version` there is its number.
         """
         made = LocalStorage(folder)
         stored = {sha256 for sha256, _ in verified.index["files"].values()} if verified else set()
 
         def put(data: bytes) -> tuple[str, int]:
-            sha256 = hashlib.sha256(data).hexdigest()
-            if sha256 not in stored:
-                self._storage.write(object_key(sha256), data)
-            return sha256, len(data)
+            return self.put(data, stored), len(data)
 
         files = in_threads(lambda name: put(made.read(name)), sorted(made.sizes()))
         index, _ = put(json.dumps({"files": files, "tiles": tiles, "other_tiles": others}).encode())
-        number = max([*self.store.numbers(), self.store.latest_number() or 0]) + 1
+        number, is_held = facts.get("version") or self.next_number(), "held" in facts
         manifest = {
             "format_version": STORE_FORMAT,
             "version": number,
@@ -97,11 +96,28 @@ class Writer:
             "new_bytes": sum(size for sha256, size in set(files.values()) if sha256 not in stored),
             **facts,
         }
+        key = manifest_key(number, held=is_held)
         if isinstance(self._storage, LocalStorage):
-            (self._storage.root / "versions").mkdir(exist_ok=True)
-        self._lease.write(manifest_key(number), json.dumps(manifest, indent=2).encode())
-        self._point_to(number)
+            (self._storage.root / key).parent.mkdir(exist_ok=True)
+        self._lease.write(key, json.dumps(manifest, indent=2).encode())
+        if not is_held:
+            self._point_to(number)
+            if self._storage.exists(once_held := manifest_key(number, held=True)):
+                self._lease.delete([once_held])
         return self.store.version(number)
+
+    def put(self, data: bytes, stored: Container[str] = ()) -> str:
+        """Stores an object, and returns its SHA-256."""
+        if (sha256 := hashlib.sha256(data).hexdigest()) not in stored:
+            self._storage.write(object_key(sha256), data)
+        return sha256
+
+    def next_number(self) -> int:
+        return max([*self.store.all_numbers(), self.store.latest_number() or 0]) + 1
+
+    def forget_tiles(self) -> None:
+        """Also those of other nights' traffic, which may come again. No version needs them."""
+        self._lease.delete([*self._storage.sizes("transfers"), *self._storage.sizes("tiles")])
 
     def record_refresh(self, version: Version, stamp: str | None) -> None:
         entry = {"time": time.time(), "version": version.number, "stamp": stamp}
@@ -118,17 +134,23 @@ class Writer:
                 raise InputError(f"{self._storage} has no version before {published}. See gridcalc versions list.")
             number = older[-1]
         version = self.store.version(number)
+        if version.is_held:
+            raise InputError(f"{version} was held, and never published. Publish it with gridcalc refresh --force.")
         if damaged := version.damaged_files():
             raise InputError(f"{version} is damaged ({damaged[0]}), so it stays unpublished. Choose another version.")
-        self._point_to(number)
+        self._point_to(number, newest=self.store.newest_published())
         return version
 
     def prune(self, keep: int) -> Pruned:
-        """Keeps the newest versions and the published one, and deletes all data that none of those uses."""
-        numbers = self.store.numbers()
+        """Keeps the newest versions and the published one, and deletes all data that none of those uses.
+
+        Held nights displace no version. They stay while they are among the newest of both.
+        """
+        numbers, held = self.store.all_numbers(), self.store.held_numbers()
         published = self.store.version()
-        kept = {*numbers[-keep:], published.number}
-        used = {*map(manifest_key, kept), *_keys_of(published)}
+        kept = {*numbers[-keep:], *self.store.numbers()[-keep:], published.number}
+        manifests = {number: manifest_key(number, held=number in held) for number in kept}
+        used = {*manifests.values(), *_keys_of(published)}
         for number in sorted(kept - {published.number}, reverse=True):
             try:
                 used |= _keys_of(self.store.version(number))
@@ -136,23 +158,24 @@ class Writer:
                 raise DamageError(
                     f"version {number} is to be kept, but its manifest or index cannot be read, so nothing shows which "
                     "data it uses. Nothing was deleted.\n"
-                    f"  Restore it from a backup, or give it up by deleting {self._storage}/{manifest_key(number)}."
+                    f"  Restore it from a backup, or give it up by deleting {self._storage}/{manifests[number]}."
                 ) from None
         sizes = self._storage.sizes()
         unused = [key for key in sizes if key.startswith(COLLECTED) and key not in used]
         # Manifests go first, so that an interruption leaves no version without its data.
-        self._lease.delete([key for key in unused if key.startswith("versions/")])
-        self._lease.delete([key for key in unused if not key.startswith("versions/")])
+        self._lease.delete([key for key in unused if key.startswith(MANIFESTS)])
+        self._lease.delete([key for key in unused if not key.startswith(MANIFESTS)])
         return Pruned([number for number in numbers if number not in kept], sum(sizes[key] for key in unused))
 
-    def _point_to(self, number: int) -> None:
-        self._lease.write(LATEST, json.dumps({"version": number}).encode())
+    def _point_to(self, number: int, **more: int) -> None:
+        self._lease.write(LATEST, json.dumps({"version": number, **more}).encode())
 
 
 def _keys_of(version: Version) -> set[str]:
     index = version.index
     return {
         object_key(version.manifest["index"]),
+        *(object_key(sample["object"]) for sample in version.manifest.get("samples", ())),
         *(object_key(sha256) for sha256, _ in index["files"].values()),
         *(tile[part] for tile in index["tiles"].values() for part in ("record", "transfer")),
         *(key for tile in index["tiles"].values() for key in tile.get("near", ())),

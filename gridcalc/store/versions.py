@@ -4,6 +4,7 @@ store.json            marks the store, with its format
 latest.json           the number of the published version; a refresh switches it last
 last_refresh.json     when a refresh last succeeded, whether or not it found a change
 versions/N.json       a version: when, why, and the hash of its index of files and tiles. Never rewritten
+held/N.json           a night that looked broken: a version that can be read, but was never published
 objects/              the files of all versions, each stored once under its SHA-256
 tiles/, transfers/    tile records, from which the next refresh starts
 """
@@ -38,8 +39,8 @@ def object_key(sha256: str) -> str:
     return f"objects/{sha256[:2]}/{sha256}"
 
 
-def manifest_key(number: int) -> str:
-    return f"versions/{number}.json"
+def manifest_key(number: int, *, held: bool = False) -> str:
+    return f"{'held' if held else 'versions'}/{number}.json"
 
 
 def read_object(storage: Storage, sha256: str) -> bytes:
@@ -58,12 +59,17 @@ class Version:
 
     def __init__(self, storage: Storage, number: int) -> None:
         self._storage, self.number = storage, number
+        self.is_held = False
         try:
-            self.manifest: dict[str, Any] = json.loads(storage.read(manifest_key(number)))
+            data = storage.read(manifest_key(number))
+        except FileNotFoundError:
+            data, self.is_held = storage.read(manifest_key(number, held=True)), True
+        try:
+            self.manifest: dict[str, Any] = json.loads(data)
         except ValueError:
             self.manifest = {}
         if not isinstance(self.manifest, dict) or MANIFEST_KEYS - self.manifest.keys():
-            raise DamageError(f"{storage}/{manifest_key(number)} is damaged. Run gridcalc refresh.")
+            raise DamageError(f"{storage}/{manifest_key(number, held=self.is_held)} is damaged. Run gridcalc refresh.")
 
     def __str__(self) -> str:
         return f"{self._storage}@{self.number}"
@@ -71,7 +77,7 @@ class Version:
     @cached_property
     def index(self) -> dict[str, Any]:
         """files: name to (SHA-256, bytes). tiles: name to its hashes and its keys: record, transfer and near."""
-        return json.loads(read_object(self._storage, self.manifest["index"]))
+        return json.loads(self.object(self.manifest["index"]))
 
     @cached_property
     def result(self) -> Result:
@@ -80,7 +86,10 @@ class Version:
     def read(self, key: str) -> bytes:
         if not self.exists(key):
             raise FileNotFoundError(f"{self} has no {key}")
-        return read_object(self._storage, self.index["files"][key][0])
+        return self.object(self.index["files"][key][0])
+
+    def object(self, sha256: str) -> bytes:
+        return read_object(self._storage, sha256)
 
     def exists(self, key: str) -> bool:
         return key in self.index["files"]
@@ -118,8 +127,24 @@ class Store:
             raise InputError(f"{self.storage} has format {found}, but this gridcalc reads {STORE_FORMAT}. Upgrade it.")
 
     def numbers(self) -> list[int]:
-        matches = (re.fullmatch(r"versions/(\d+)\.json", key) for key in self.storage.sizes("versions"))
-        return sorted(int(match[1]) for match in matches if match)
+        """Of the versions that are or were published."""
+        return self._numbers_in("versions")
+
+    def held_numbers(self) -> list[int]:
+        return sorted({*self._numbers_in("held")} - {*self.numbers()})
+
+    def all_numbers(self) -> list[int]:
+        return sorted({*self._numbers_in("held"), *self.numbers()})
+
+    def rolled_back_numbers(self) -> list[int]:
+        """Those after the published one. A later one still is of a refresh that was killed before it published."""
+        published, newest = self.latest_number() or 0, self.newest_published()
+        return [number for number in self.numbers() if published < number <= newest]
+
+    def newest_published(self) -> int:
+        """Before any rollback. Release 0.1 kept that only in last_refresh.json."""
+        latest, last = self._read_json(LATEST) or {}, self.last_refresh() or {}
+        return max(latest.get("version", 0), latest.get("newest", 0), last.get("version", 0))
 
     def latest_number(self) -> int | None:
         return (self._read_json(LATEST) or {}).get("version")
@@ -145,8 +170,12 @@ class Store:
         except FileNotFoundError:
             if number == self.latest_number():
                 raise DamageError(f"{self.storage}/{manifest_key(number)} is missing. Run gridcalc refresh.") from None
-            known = ", ".join(map(str, self.numbers())) or "none"
+            known = ", ".join(map(str, self.all_numbers())) or "none"
             raise InputError(f"{self.storage} has no version {number}. Its versions are: {known}.") from None
+
+    def _numbers_in(self, folder: str) -> list[int]:
+        matches = (re.fullmatch(rf"{folder}/(\d+)\.json", key) for key in self.storage.sizes(folder))
+        return sorted(int(match[1]) for match in matches if match)
 
     def _read_json(self, key: str) -> dict[str, Any] | None:
         try:

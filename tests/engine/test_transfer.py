@@ -15,7 +15,8 @@ def test_a_source_too_faint_for_any_ray_is_heard_once_it_is_loud(tmp_path):
         sources = [layer(roads, height=0.5, lw_1000=[90, *[30] * 5, opened_db, *[30] * 6])]
         calculation = {"reflection_order": 2, "search_radius": 200}
         tables = street(sources=sources, grid=None, points=points((85, -8)), calculation=calculation)
-        assert command("refresh", write_project(tmp_path, **tables), "--store", tmp_path / "store").status == 0
+        project = write_project(tmp_path, **tables)
+        assert command("refresh", project, "--store", tmp_path / "store", "--force").status == 0
     exact = gridcalc.run(tmp_path, overrides=["calculation.quality=exact"]).points.laeq[0]
     assert open_result(tmp_path / "store").points.laeq[0] == pytest.approx(exact, abs=0.2)
 

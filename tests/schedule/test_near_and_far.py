@@ -38,7 +38,7 @@ def village(streets_db=62, motorway_db=92, far_house=False, **changes):
 
 
 def refresh(folder, tables):
-    outcome = command("refresh", write_project(folder, **tables), "--store", folder / "store", "--json")
+    outcome = command("refresh", write_project(folder, **tables), "--store", folder / "store", "--json", "--force")
     assert outcome.status == 0, outcome.stderr
     return json.loads(outcome.stdout)
 

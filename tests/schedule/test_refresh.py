@@ -52,7 +52,6 @@ def store(first_night, tmp_path):
 @pytest.fixture
 def without_tracing(monkeypatch):
     monkeypatch.delattr(tasks, "Tracer")
-    monkeypatch.delattr(tasks, "compute_levels")
 
 
 def test_a_version_holds_the_results_of_a_run(store, tmp_path):
@@ -122,7 +121,7 @@ def test_a_new_building_traces_only_tiles_in_reach_and_shares_the_other_chunks(s
 )
 def test_closing_and_opening_a_road_stays_as_close_to_exact_as_standard_must_be(store, tmp_path, nights):
     for power_db in nights:
-        refresh(tmp_path, town(power_db))
+        refresh(tmp_path, town(power_db), "--force")
     exact = gridcalc.run(
         tmp_path, overrides=["calculation.quality=exact", "grid.bounds=[90, -30, 210, 30]"], workers=None
     )
@@ -135,7 +134,7 @@ def test_closing_and_opening_a_road_stays_as_close_to_exact_as_standard_must_be(
     [
         (town(roads=ROADS[:2]), '"roads" has shrunk from 6 to 2'),
         (town(power_db=93.8), "moved by +13.8 dB"),
-        (town(buildings=None, facades=None), "[buildings] is gone"),
+        (town(buildings=street(2)["buildings"]), "[buildings] has shrunk from 24 to 4"),
     ],
 )
 def test_input_that_looks_broken_is_published_only_by_force(store, tmp_path, tables, words):

@@ -11,7 +11,7 @@ from shapely import LineString, Point, box
 
 import gridcalc
 from gridcalc.project import load_project
-from gridcalc.schedule import republish, stamp
+from gridcalc.schedule import stamp
 from gridcalc.service.confinement import Forbidden, load_confined
 from gridcalc.store.versions import Store
 from tests.projects import command, layer, points, street, write_project
@@ -180,22 +180,12 @@ def test_districts_that_have_lost_most_of_their_features_look_broken(tmp_path):
 def test_broken_input_is_stopped_though_the_store_has_lost_its_pointer(tmp_path):
     refresh(lane(tmp_path))
     (tmp_path / "store/latest.json").write_text("{")
-    assert_stopped(lane(tmp_path, buildings=None), "[buildings] is gone")
+    assert_stopped(lane(tmp_path, 60), "typically by -20.0 dB")
     assert refresh(lane(tmp_path)).status == 0
-    assert Store(tmp_path / "store").latest_number() == 2
+    assert Store(tmp_path / "store").latest_number() == 3
 
 
 def test_a_new_title_page_is_published(tmp_path):
     for client in ("Town", "County"):
         refresh(lane(tmp_path, report={"client": client}))
     assert Store(tmp_path / "store").version().result.summary["settings"]["report"]["client"] == "County"
-
-
-def test_a_file_that_was_different_only_while_it_was_read_does_not_stay_published(tmp_path, monkeypatch):
-    read_model = republish.read_model
-    with monkeypatch.context() as patch:
-        patch.setattr(republish, "read_model", lambda project: lane(tmp_path, 70) and read_model(project))
-        refresh(lane(tmp_path, 80))
-    refresh(lane(tmp_path, 80))
-    wrong, right = (Store(tmp_path / "store").version(number).result.points.laeq[0] for number in (1, 2))
-    assert right - wrong == pytest.approx(10, abs=0.02)

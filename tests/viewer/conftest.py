@@ -35,7 +35,7 @@ def site(browser_page, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
     for flow in (150, 600):
         project = write_site(folder / "data", flow)
-        outcome = command("refresh", project, "--store", folder / "store", "--workers", 1)
+        outcome = command("refresh", project, "--store", folder / "store", "--workers", 1, "--force")
         assert outcome.status == 0, outcome.stderr
     assert command("versions", "export", folder / "store", folder / "export").status == 0
     # A job publishes into this copy, so that the other tests always find two versions.

@@ -82,7 +82,10 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "notices": notices(view),
         "taken_ids": _taken_ids(view),
         "cases": [{"name": each["name"]} for each in base.summary.get("cases", [])],
-        "versions": [{name: each[name] for name in ("version", "published")} for each in served.versions()],
+        "versions": [
+            {name: each[name] for name in ("version", "published", "held") if name in each}
+            for each in served.versions(with_held=True)
+        ],
         "published_version": store and store.latest_number(),
         "last_refresh": last and {"time": _iso(last["time"]), "version": last["version"]},
         "downloads": [

@@ -50,7 +50,7 @@ function showSelects() {
   const cases = ["", ...view.cases.map(({ name }) => name)].map((name) => [`case:${name}`, describeCase(name, view)]);
   const versions = view.versions
     .toReversed()
-    .map(({ version, published }) => [version, `Version ${version}, ${when(published)}`]);
+    .map(({ version, published, held }) => [version, `Version ${version}${held ? " (held)" : ""}, ${when(published)}`]);
   const orders = Array.from({ length: hasOrders ? view.orders.highest : 0 }, (_, order) => order);
   $("layer-hint").hidden = !layer;
   const value = against ? state.against : "";
