@@ -130,6 +130,7 @@ def test_a_preview_equals_a_run_of_the_saved_case_and_changes_no_version(viewed,
     published = {name: data for name, data in contents(viewed.folder / "store").items() if "saved" not in name}
     shown = preview(viewed, edits=EDITS)
     saved = ok(save(viewed, "Wall <1/2>", edits=EDITS)).json()
+    assert "--case ./" in saved["how_to_run"] and str(viewed.folder) not in json.dumps(saved)
     (tmp_path / "wall.case.json").write_bytes(ok(viewed.http.get(f"/{saved['case_url']}")).content)
     outcome = command(
         "run", viewed.project, "--case", tmp_path / "wall.case.json", "--out", tmp_path / "out", "--workers", 1

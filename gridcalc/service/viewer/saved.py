@@ -23,7 +23,6 @@ from gridcalc.schedule.model import apply_case
 from gridcalc.service.catalog import Map, NotFound
 from gridcalc.service.viewer.edits import Body, Edits, LonLat
 from gridcalc.service.viewer.view import View
-from gridcalc.store.storage import LocalStorage
 
 FOLDER, SAVED_FORMAT = "saved-cases", 1
 PLAN_ID = r"^[0-9a-f]{32}$"
@@ -120,10 +119,10 @@ class Shelf:
 
     def _describe(self, entry: dict[str, Any]) -> dict[str, Any]:
         name, plan = entry["name"], entry.get("plan")
-        how = "Download the case, put it in the folder cases beside project.toml, and run the project."
-        if isinstance(self._storage, LocalStorage):
-            path = shlex.quote(str(self._storage.root / _key(name, "case")))
-            how += f" Or run it alone: gridcalc run PROJECT --out NEW_FOLDER --case {path}"
+        how = (
+            "Download the case, put it in the folder cases beside project.toml, and run the project. Or run it alone: "
+            f"gridcalc run PROJECT --out NEW_FOLDER --case {shlex.quote(f'./{case_file_name(name)}')}"
+        )
         return {key: entry.get(key) for key in ("name", "base_case", "edits", "saved")} | {
             "plan": plan and plan | {"url": f"{self._url}/plans/{plan['id']}.png"},
             "case_url": f"{self._url}/saved/{quote(name, safe='')}/case.json",
