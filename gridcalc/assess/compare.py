@@ -1,8 +1,6 @@
 """The differences between two results: the second minus the first."""
 
 import json
-import shutil
-import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -18,10 +16,12 @@ from gridcalc.errors import InputError
 from gridcalc.maps.geotiff import write_geotiff
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.picture import draw_difference
+from gridcalc.schedule.progress import warn
+from gridcalc.store.documents import Documents
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage
-from gridcalc.store.tables import as_cell_text
+from gridcalc.store.tables import write_csv
 
 COMPARISON_FORMAT = 1
 SUMMARY = "compare.json"
@@ -87,10 +87,7 @@ def compare_results(first: Result, second: Result, names: tuple[str, str], folde
     if lone := sorted(set(first.summary["indicators"]) ^ set(second.summary["indicators"])):
         summary["notes"].append(f"Only one has {', '.join(lone)}.")
     overlap = Overlap(StoredGrid(first.files), StoredGrid(second.files), names) if all(parts["grid"]) else None
-    earlier = _earlier_files(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".compare-") as name:
-        draft = Path(name)
+    with Documents.marked_by(LocalStorage(folder), "compare", SUMMARY, "second").replacing(warn) as draft:
         if overlap:
             summary["grid"] = _compare_grids(overlap, indicators, crs, draft, names)
             summary["notes"] += [] if overlap.is_whole else ["The grids differ in extent. Their overlap is compared."]
@@ -99,7 +96,6 @@ def compare_results(first: Result, second: Result, names: tuple[str, str], folde
                 summary[kind] = _compare_tables(getattr(first, kind), getattr(second, kind), indicators, draft, kind)
         summary["files"] = sorted(path.name for path in draft.iterdir())
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
-        _replace(folder, earlier, draft)
     return summary
 
 
@@ -148,7 +144,7 @@ def _compare_tables(
 
     both = keyed(first).merge(keyed(second), "outer", [*place, "twin"], suffixes=("_first", "_second"))
     table = both[place].copy()
-    table.insert(0, label, both[f"{label}_second"].fillna(both[f"{label}_first"]).map(as_cell_text))
+    table.insert(0, label, both[f"{label}_second"].fillna(both[f"{label}_first"]))
     summaries = {}
     for name in indicators:
         pair = [f"{name}_first", f"{name}_second"]
@@ -157,31 +153,5 @@ def _compare_tables(
         tally.add(*both[[*pair, "x", "y"]].to_numpy(float).T)
         summaries[name] = tally.summary()
     table = table.sort_values("laeq_difference", key=np.abs, ascending=False, kind="stable")
-    encoding = "utf-8" if all(text.isascii() for text in table[label]) else "utf-8-sig"
-    table.to_csv(folder / f"{kind}_difference.csv", index=False, float_format="%.2f", encoding=encoding)
+    write_csv(folder / f"{kind}_difference.csv", table, table.columns.drop(label))
     return summaries
-
-
-def _earlier_files(folder: Path) -> set[str]:
-    try:
-        names = json.loads((folder / SUMMARY).read_bytes())["files"]
-    except NotADirectoryError:
-        raise InputError(f"{folder} is a file, so it cannot hold results. Choose a folder with --out.") from None
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        return set()
-    return {SUMMARY, *(name for name in names if name == Path(name).name and "difference" in name)}
-
-
-def _replace(folder: Path, earlier: set[str], draft: Path) -> None:
-    new = sorted(draft.iterdir())
-    if foreign := [path.name for path in new if (folder / path.name).exists() and path.name not in earlier]:
-        raise InputError(
-            f"{folder} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
-            "  Move that away, or choose another folder with --out."
-        )
-    for path in (folder / name for name in earlier):
-        if path.is_dir():
-            shutil.rmtree(path)
-        path.unlink(missing_ok=True)
-    for path in new:
-        path.rename(folder / path.name)

@@ -1,7 +1,6 @@
 """The spectra of a project's track designs, as a table, a picture and a summary."""
 
 import json
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,9 @@ from gridcalc.maps.lettering import lettering, visible
 from gridcalc.project.model import Project
 from gridcalc.project.tracks import Track
 from gridcalc.project.variants import cases_of, with_overrides
+from gridcalc.schedule.progress import warn
+from gridcalc.store.documents import Documents
+from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_csv
 from gridcalc.track.power import THIRDS_HZ, decay_rates
 from gridcalc.version import __version__
@@ -44,7 +46,8 @@ def designs_of(project: Project) -> dict[str, Track]:
 
 def write_spectra(tracks: dict[str, Track], wheels: Wheels, speed_kmh: float, folder: Path) -> dict[str, Any]:
     """Returns the summary."""
-    _refuse_foreign_files(folder)
+    documents = Documents.marked_by(LocalStorage(folder), "track", SUMMARY, "designs")
+    documents.check(FILES)
     tables = {name: _spectra(track, wheels, speed_kmh) for name, track in tracks.items()}
     designs = {name: track.design() for name, track in tracks.items()}
     summary: dict[str, Any] = {
@@ -57,29 +60,11 @@ def write_spectra(tracks: dict[str, Track], wheels: Wheels, speed_kmh: float, fo
         "warnings": [f"{idle_keys_of(name, design)}." for name, design in designs.items() if design.idle_keys],
         "files": [TABLE, PICTURE],
     }
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".spectra-") as name:
-        draft = Path(name)
+    with documents.replacing(warn) as draft:
         write_csv(draft / TABLE, pd.concat(tables, names=["design"]).round(2).reset_index("design"))
         _draw(tables, summary).savefig(draft / PICTURE, dpi=130)
         (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
-        for file in reversed(FILES):  # the summary first, as it shows whose the others are
-            (draft / file).replace(folder / file)
     return summary
-
-
-def _refuse_foreign_files(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, so it cannot hold results. Choose a folder with --out.")
-    try:
-        ours = {"format_version", "designs"} <= json.loads((folder / SUMMARY).read_bytes()).keys()
-    except (OSError, ValueError, AttributeError):
-        ours = False
-    if not ours and (foreign := [name for name in FILES if (folder / name).exists()]):
-        raise InputError(
-            f"{folder} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
-            "  Move that away, or choose another folder with --out."
-        )
 
 
 def _spectra(track: Track, wheels: Wheels, speed_kmh: float) -> pd.DataFrame:

@@ -1,11 +1,12 @@
 """What `gridcalc check` prints."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from gridcalc.api import sequel_of
 from gridcalc.engine.compute import method_notes
 from gridcalc.errors import InputError
-from gridcalc.inputs import write_repairs
+from gridcalc.inputs import Inputs, write_repairs
 from gridcalc.project import Project
 from gridcalc.schedule.estimate import estimate
 from gridcalc.schedule.layer_reach import layer_entries, orders_in_words, radii_in_words
@@ -15,7 +16,10 @@ from gridcalc.schedule.pool import usable_cores
 from gridcalc.schedule.progress import duration, warn
 from gridcalc.schedule.run import choose_output
 from gridcalc.schedule.summary import NOUNS
-from gridcalc.store.storage import format_bytes
+from gridcalc.store.documents import Documents
+from gridcalc.store.storage import LocalStorage, format_bytes
+
+REPAIRS = "repairs.gpkg"
 
 
 def describe_project(project: Project, case: str | None) -> Iterator[str]:
@@ -36,10 +40,7 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
     )
     yield from _section("Inputs", [*(f"{name}: {count:,}" for name, count in inputs.counts.items()), *inputs.notes])
     yield from _section("Receivers", [*(f"{NOUNS[kind]}: {n:,}" for kind, n in plan.counts.items()), *plan.notes])
-    repairs = [str(repair) for repair in inputs.repairs]
-    if path := write_repairs(inputs, project.output.path / "repairs.gpkg"):
-        repairs.append(f"The features are in {path}.")
-    yield from _section("Repairs", repairs or ["none"])
+    yield from _section("Repairs", _report_repairs(inputs, project.output.path))
     yield from _section("Defaults that move levels", inputs.defaults)
     yield from _section("Methods", method_notes(inputs.layers, settings))
     if sequel:
@@ -57,6 +58,16 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
             *(["Cases and assessments come on top of this."] if sequel else []),
         ],
     )
+
+
+def _report_repairs(inputs: Inputs, folder: Path) -> list[str]:
+    documents = Documents(LocalStorage(folder), "check", unhashed=[REPAIRS])
+    if not inputs.repairs:
+        documents.remove(warn)
+        return ["none"]
+    with documents.replacing(warn) as draft:
+        write_repairs(inputs, draft / REPAIRS)
+    return [*map(str, inputs.repairs), f"The features are in {folder / REPAIRS}."]
 
 
 def _section(title: str, lines: Iterable[str]) -> Iterator[str]:

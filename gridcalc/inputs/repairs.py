@@ -12,12 +12,8 @@ from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS
 from gridcalc.inputs.read import Inputs
 
 
-def write_repairs(inputs: Inputs, path: Path) -> Path | None:
-    """A GeoPackage with a layer for each kind of repair and shape. With no repairs, an earlier one is removed."""
-    path.unlink(missing_ok=True)
-    if not inputs.repairs:
-        return None
-    path.parent.mkdir(parents=True, exist_ok=True)
+def write_repairs(inputs: Inputs, path: Path) -> None:
+    """A new GeoPackage, with a layer for each kind of repair and shape."""
     for number, repair in enumerate(inputs.repairs, 1):
         geometry = shapely.force_2d(repair.geometry)
         dimension = np.where(shapely.get_num_coordinates(geometry) > 0, shapely.get_dimensions(geometry), -1)
@@ -42,4 +38,3 @@ def write_repairs(inputs: Inputs, path: Path) -> Path | None:
                     promote_to_multi=True,
                     dataset_options={"VERSION": "1.2"},  # older QGIS warns of later versions
                 )
-    return path

@@ -45,21 +45,18 @@ def write_report(
     from gridcalc.schedule.progress import say, warn
     from gridcalc.store.lease import hold_lease
     from gridcalc.store.output import Output
-    from gridcalc.store.reports import check_report_names, keep_report
+    from gridcalc.store.reports import report_in
     from gridcalc.store.result import Result
-    from gridcalc.store.storage import LocalStorage, open_storage
+    from gridcalc.store.storage import open_storage
     from gridcalc.store.versions import Version, open_result
 
     files = open_result(location).files
     store, _, number = str(files).rpartition("@")
     folder = open_storage(out or (f"{store}/reports/{number}" if isinstance(files, Version) else location))
-    if isinstance(folder, LocalStorage):
-        folder.check_is_folder()
-    check_report_names(folder, (f"report.{kind}" for kind in formats))
+    report_in(folder).check(f"report.{kind}" for kind in formats)
     say("Writing the report.")
     # A run that began meanwhile would be left with the report of the levels before it.
     with hold_lease(Output(location).records, "report") if str(folder) == str(files) else nullcontext():
         documents = render_report(Result(files), formats, case_files)
-        for sentence in keep_report(folder, documents):
-            warn(sentence)
+        report_in(folder).write(documents, warn)
     return [f"{folder}/{name}" for name in documents]

@@ -2,11 +2,12 @@
 
 import tempfile
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from gridcalc.errors import InputError
+from gridcalc.store.documents import Warn
 from gridcalc.store.lease import Lease, hold_lease
 from gridcalc.store.owned import (
     PRIVATE,
@@ -15,15 +16,13 @@ from gridcalc.store.owned import (
     folder_of,
     hash_files,
     hash_untouched,
-    keys_of,
     name_of,
     read_owned,
+    refuse_foreign,
 )
 from gridcalc.store.reports import written_reports
 from gridcalc.store.storage import LocalStorage, copy_all, open_storage
 from gridcalc.store.swap import JOURNAL, NEW, NEXT_OWNED, Swap, finish_swap, read_swap, remove_folder
-
-Warn = Callable[[str], None]
 
 
 class Output:
@@ -42,11 +41,7 @@ class Output:
             if read := sorted(path for path in map(Path, inputs) if path in replaced):
                 raise InputError(f"{read[0]} is an input, and the results would replace it. Choose another --out.")
         ours = {*owned.files, *(swap.names if (swap := read_swap(self.files)) else ())}
-        if foreign := sorted({name_of(key) for key in keys_of(self.files, names - ours)}):
-            raise InputError(
-                f"{self.files} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
-                "  Move that away, or choose another folder with --out or output.path."
-            )
+        refuse_foreign(self.files, names - ours, "--out or output.path")
 
     @contextmanager
     def locked(self, purpose: str, warn: Warn) -> Iterator[Lease]:

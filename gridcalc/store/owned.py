@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
+from gridcalc.errors import InputError
 from gridcalc.store.storage import LocalStorage, Storage, in_threads
 
 PRIVATE = ".gridcalc"  # tile records, the lock, the next result, and the list of the files that we wrote
@@ -52,6 +53,15 @@ def folder_of(name: str) -> str:
 def keys_of(files: Storage, names: Iterable[str]) -> list[str]:
     found = in_threads(lambda name: [name] if files.exists(name) else files.sizes(name), names)
     return [key for keys in found.values() for key in keys if name_of(key)]
+
+
+def refuse_foreign(files: Storage, names: Iterable[str], option: str) -> None:
+    """If any of the names, which are not ours, is taken. `option` chooses another folder."""
+    if foreign := sorted(set(map(name_of, keys_of(files, names)))):
+        raise InputError(
+            f"{files} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
+            f"  Move that away, or choose another folder with {option}."
+        )
 
 
 def hash_files(files: Storage, keys: Iterable[str]) -> Hashes:

@@ -5,7 +5,6 @@ files from wherever they are by then, and any command can finish the swap. run.j
 so the old one leaves first and the new one comes last.
 """
 
-import hashlib
 import json
 import os
 import re
@@ -14,19 +13,17 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count
 from typing import NamedTuple
 
 from gridcalc.errors import RunError
 from gridcalc.store.lease import Lease
 from gridcalc.store.owned import OWNED, PRIVATE, Hashes, folder_of, hash_files, keys_of, name_of
-from gridcalc.store.reports import WRITTEN
+from gridcalc.store.reports import report_in
 from gridcalc.store.storage import Files, LocalStorage, Storage
+from gridcalc.store.superseded import describe_kept, is_edited, sqlite_endings, superseded_name
 
 NEW, JOURNAL = f"{PRIVATE}/new", "swap.json"
 NEXT_OWNED = ".files.json"  # waits with the new result, so that the swap needs no room on the disk
-SQLITE_LOGS = ("-wal", "-journal")  # beside an open GeoPackage, they hold its latest edits
-SQLITE_INDEX = "-shm"
 
 
 class Swap(NamedTuple):
@@ -92,17 +89,17 @@ def finish_swap(files: Storage, lease: Lease, swap: Swap, warn: Callable[[str], 
         leaving = [name for name in swap.names if name in coming or name not in after]
         if any(_is_lost(key, found[name_of(key)].get(key), swap) for key in swap.after.keys() - waiting):
             coming -= {"run.json"}  # it must not vouch for a mixture
-        kept = {name: _free_name(files, name, found[name]) for name in leaving if _is_changed(files, name, found, swap)}
-        logs = {name: [end for end in (*SQLITE_LOGS, SQLITE_INDEX) if _has_log(files, name, end)] for name in leaving}
+        edited = [name for name in leaving if is_edited(files, name, found[name], swap.before, swap.after)]
+        kept = {name: superseded_name(files, name, found[name]) for name in edited}
+        logs = {name: sqlite_endings(files, name) for name in leaving}
         for name in _summaries_first(leaving):
-            for end in logs[name]:  # SQLite would apply them to the new file
+            for end in logs[name]:
                 mover.take_out(name + end, [name + end], kept[name] + end if name in kept else None)
             mover.take_out(name, found[name], kept.get(name))
         for name in reversed(_summaries_first(coming)):
             mover.bring_in(name, waiting & after[name].keys())
     for name, new_name in kept.items():
-        was = "was" if name in map(name_of, swap.before) else "may have been"
-        warn(f"{name} {was} edited after gridcalc wrote it, and is kept as {new_name}.")
+        warn(describe_kept(name, new_name, swap.before))
     _clean_up(files, lease, swap)
 
 
@@ -187,29 +184,13 @@ def _summaries_first(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: (name != "run.json", not _is_summary(name), name))
 
 
-def _has_log(files: Storage, name: str, end: str) -> bool:
-    return name.endswith(".gpkg") and files.exists(name + end)
-
-
-def _is_changed(files: Storage, name: str, found: dict[str, Hashes], swap: Swap) -> bool:
-    if any(_has_log(files, name, end) and files.read(name + end) for end in SQLITE_LOGS):
-        return True
-    return any(sha256 not in (swap.before.get(key), swap.after.get(key)) for key, sha256 in found[name].items())
-
-
-def _free_name(files: Storage, name: str, hashes: Hashes) -> str:
-    folder, slash, last = name.rpartition("/")
-    marks = (hashlib.sha256(f"{number} {hashes}".encode()).hexdigest()[:8] for number in count())
-    return next(free for mark in marks if not keys_of(files, [free := f"{folder}{slash}superseded-{mark}-{last}"]))
-
-
 def _clean_up(files: Storage, lease: Lease, swap: Swap) -> None:
     lease.confirm()
     with suppress(FileNotFoundError):
         files.move(f"{swap.waiting}/{NEXT_OWNED}", OWNED)
     for folder in {folder_of(name) for name in swap.names}:
         if not folder:
-            files.delete(WRITTEN)
+            files.delete(report_in(files).hashes_key)
             continue
         remove_folder(files, lease, f"{folder}/{PRIVATE}")
         if isinstance(files, LocalStorage):

@@ -57,7 +57,7 @@ def test_check_counts_repairs_and_estimates_without_writing_results(tmp_path):
     assert outcome.status == 0
     for words in ("grid cells: 108", "overlap", "Defaults that move levels", "tiles: 4", "time: about", "disk: about"):
         assert words in outcome.stdout
-    assert list(contents(tmp_path / "out")) == ["repairs.gpkg"]
+    assert set(contents(tmp_path / "out")) == {"repairs.gpkg", ".gridcalc/check.json"}
 
 
 def test_explain_gives_the_level_of_the_run_as_json_and_as_text(project):

@@ -1,7 +1,6 @@
 """A study of a project, from its files to those of the results."""
 
 import dataclasses
-import json
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from gridcalc.scene.sources import Sources
 from gridcalc.schedule.model import Model, read_model
 from gridcalc.schedule.plan import make_plan
 from gridcalc.schedule.progress import warn
+from gridcalc.store.documents import Documents
 from gridcalc.store.storage import Storage
 
 MOST_GRID_TILES = 200  # from which the cells are drawn, so that a region's grid is never held whole
@@ -28,7 +28,8 @@ NOUNS = {"facades": "building", "points": "point"}
 
 def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, Any]:
     """Writes the study's files beside any results of a run, and returns its figures."""
-    _check_output(output)
+    documents = Documents.marked_by(output, "study", FILES[0], "engine_version", FILES)
+    documents.check(FILES)
     model = read_model(project)
     unreflected = _without_reflections(model)
     receivers, labels, available, warnings = _receivers(model)
@@ -40,8 +41,7 @@ def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, An
     figures = findings(study)
     figures["warnings"] = warnings
     figures["receivers"]["in_project"] = available
-    for name, content in render_files(study, figures, project.name).items():
-        output.write(name, content)
+    documents.write(render_files(study, figures, project.name), warn)
     return figures
 
 
@@ -70,20 +70,6 @@ def _by_other_method(model: Model) -> list[Sources]:
         for layer in project.sources
     ]
     return read_model(project.model_copy(update={"sources": sources})).inputs.layers
-
-
-def _check_output(output: Storage) -> None:
-    try:
-        ours = "engine_version" in json.loads(output.read("study.json"))
-    except NotADirectoryError:
-        raise InputError(f"{output} is a file, so it cannot hold results. Choose a folder with --out.") from None
-    except (FileNotFoundError, ValueError, TypeError):
-        ours = False
-    if not ours and (foreign := [name for name in FILES if output.exists(name)]):
-        raise InputError(
-            f"{output} holds {', '.join(foreign)}, which gridcalc did not write there and will not replace.\n"
-            "  Move that away, or choose another folder with --out."
-        )
 
 
 def _receivers(model: Model) -> tuple[Receivers, pd.DataFrame, int, list[str]]:

@@ -1,5 +1,6 @@
 """What each file seems to hold."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
@@ -20,6 +21,8 @@ from gridcalc.inputs.terrain.headers import is_raster
 from gridcalc.inputs.terrain.layer import open_terrain
 from gridcalc.project.layers import Layer
 
+_OURS = re.compile(r"run\.json|(superseded-\w+-)?repairs\.gpkg")  # what marks an output folder
+
 
 @dataclass(eq=False)
 class Found:
@@ -39,7 +42,7 @@ class Found:
 def survey(paths: Sequence[Path]) -> tuple[list[Found], list[str]]:
     """The layers, and a line for each file that could not be used."""
     files = list(dict.fromkeys(file for path in paths for file in list_files(path.resolve(), "the file's name")))
-    results = {file.path.parent for file in files if file.name in ("run.json", "repairs.gpkg")}
+    results = {file.path.parent for file in files if _OURS.fullmatch(file.name)}
     files = [file for file in files if not results.intersection(file.path.parents)]
     files = without_sidecars(files)
     rasters = [file for file in files if file.suffix == ".xyz" or is_raster(file)]
