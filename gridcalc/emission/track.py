@@ -19,7 +19,7 @@ from gridcalc.emission.track_spectra import (
     notes_on,
     rolling_power,
 )
-from gridcalc.scene.sources import ON_TRACK
+from gridcalc.scene.sources import EVENLY, ON_TRACK
 from gridcalc.track.design import Design
 from gridcalc.track.power import THIRDS_HZ
 
@@ -49,7 +49,8 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     rail, sleeper, wheel = np.moveaxis(power, 2, 0)
 
     used = {name: designs[name] for name in sorted(set(names))}
-    traits = {"radiation": ON_TRACK, "body_reflectance": values["body_reflectance"]}
+    radiation = np.full(len(names), EVENLY if conditions.is_from_format_1 else ON_TRACK)
+    traits = {"radiation": radiation, "body_reflectance": values["body_reflectance"]}
     return Emission(
         (
             Part(rail, RAIL_ABOVE_M, traits=traits),

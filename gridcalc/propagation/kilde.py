@@ -114,8 +114,7 @@ KILDE = Method(
         "Unverified: the speed terms, 23.5 lg(v/80) for Leq and 30.5 lg(v/80) for Lmax, the engine included.",
         "Substitute: ground is the A-weighted form of ISO 9613-2, scaled by G. Roofs are hard for a path that ends "
         "on one.",
-        "Substitute: screens, roofs and terrain are ISO 9613-2 at 500 Hz, with no lateral paths. An obstacle under "
-        "0.68 m broad is no screen.",
+        "Substitute: screens, roofs and terrain are ISO 9613-2 at 500 Hz, with no lateral paths.",
         "Substitute: where a path has both ground and screen attenuation, the larger holds.",
         "Derived: a reflection costs the wall's loss (at 500 Hz if given by band), with no test of its size.",
         "Derived: the source lies 0.5 m above the ground by default. The track is held at least 1 m away, and the "
@@ -126,5 +125,4 @@ KILDE = Method(
     typical_bend=KMET_BEND,
     auto_order=3,  # its users' practice. Its high orders rest on substitutes, and do not settle
     tests_mirror_size=False,
-    passing_waves_m=(float(WAVELENGTH_M),),
 )

@@ -223,7 +223,7 @@ def _round_edges(profiles: Profiles, path: Row, wavelength_m: np.float32) -> flo
     straight_m, passing = length(path.s, path.z - profiles.jobs[path.job].z), 0.0
     for length_m, between_m in ((path.left, path.left_between), (path.right, path.right_between)):
         if length_m:
-            passing += 1 / maekawa((length_m - straight_m) * c3(between_m, wavelength_m), wavelength_m)
+            passing += 1 / maekawa((length_m - straight_m) * c3(between_m, wavelength_m), float(wavelength_m))
     return passing
 
 

@@ -223,6 +223,20 @@ def test_a_cnossos_mirror_must_be_half_a_metre_wide_as_the_ray_sees_it(tmp_path,
     assert [path["order"] for path in explained["paths"]] == [0, 1][: 1 + reflects]
 
 
+def test_a_curved_ray_that_clears_a_roof_diffracts_at_its_nearest_edge(tmp_path):
+    """The loudest path at the receiver in Lorient that NoiseModelling puts 3.6 dB higher. It takes the other edge."""
+    tables = scene(
+        "cnossos", 0.05, fields={"lateral": False}, buildings=layer([box(141.55, -50, 149.06, 50)], height=4.1)
+    )
+    [path] = json.loads(command("explain", write_project(tmp_path, **tables), "--at", "152,0,4", "--json").stdout)[
+        "paths"
+    ]
+    radius = 8 * np.hypot(152, 3.95)
+    chords = np.hypot([149.06, 2.94, 152], [4.05, 0.1, 3.95])
+    to_edge, from_edge, direct = 2 * radius * np.arcsin(chords / (2 * radius))  # (2.5.25)
+    assert path["geometry"]["delta_F"] == pytest.approx(to_edge + from_edge - direct, abs=1e-5)  # (2.5.26)
+
+
 @pytest.mark.parametrize("kerb_m", [0.3, 0.6])
 def test_a_kerb_does_not_hide_the_wall_behind_it_from_a_train(tmp_path, kerb_m):
     def level(*walls, **fields):
