@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from humanize import naturalsize
+
 from gridcalc.api import sequel_of
 from gridcalc.engine.compute import method_notes
 from gridcalc.errors import InputError
@@ -17,7 +19,7 @@ from gridcalc.schedule.progress import duration, warn
 from gridcalc.schedule.run import choose_output
 from gridcalc.schedule.summary import NOUNS
 from gridcalc.store.documents import Documents
-from gridcalc.store.storage import LocalStorage, format_bytes
+from gridcalc.store.storage import LocalStorage
 
 REPAIRS = "repairs.gpkg"
 
@@ -54,7 +56,7 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
             f"tiles: {tiles:,}, and {len(plan.tiles) - tiles:,} with no source in reach",
             f"time: about {duration(cost.compute_seconds / workers)} of tracing on {workers} of this machine's cores, "
             f"from a sample of {cost.sampled_receivers} receivers",
-            f"disk: about {format_bytes(cost.disk_bytes)}",
+            f"disk: about {naturalsize(cost.disk_bytes)}",
             *(["Cases and assessments come on top of this."] if sequel else []),
         ],
     )

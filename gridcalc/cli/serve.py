@@ -9,6 +9,8 @@ import typer
 from gridcalc.cli.options import Scheduler, Workers
 from gridcalc.errors import InputError
 
+EXTRA = ("cachetools", "fastapi", "mapbox_vector_tile", "platformdirs", "prometheus_client", "pypdfium2", "uvicorn")
+
 
 def serve(
     locations: Annotated[
@@ -38,7 +40,7 @@ def serve(
     scheduler: Scheduler = None,
 ) -> None:
     """Show maps in the browser, serve them over HTTP, and take jobs that refresh them."""
-    if not all(map(find_spec, ("fastapi", "uvicorn", "prometheus_client", "pypdfium2"))):
+    if not all(map(find_spec, EXTRA)):
         raise InputError('serve needs an extra. In the folder of gridcalc\'s source, run: pip install ".[service]"')
     from gridcalc.schedule.pool import Resources
     from gridcalc.service import server

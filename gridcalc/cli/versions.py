@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from humanize import naturalsize
 
 from gridcalc import api
 from gridcalc.cli.refresh import describe_reasons
 from gridcalc.errors import InputError, RunError
 from gridcalc.store.publish import writing
 from gridcalc.store.result import CASES, write_summary
-from gridcalc.store.storage import LocalStorage, copy_all, format_bytes
+from gridcalc.store.storage import LocalStorage, copy_all
 from gridcalc.store.versions import DamageError, Store
 
 app = typer.Typer(no_args_is_help=True, help="List, export, verify, roll back and prune published versions.")
@@ -27,7 +28,7 @@ def list_versions(location: Location) -> None:
     for number in store.all_numbers():
         try:
             manifest = store.version(number).manifest
-            facts = f"{manifest['published']}  {format_bytes(manifest['new_bytes']):>9} new"
+            facts = f"{manifest['published']}  {naturalsize(manifest['new_bytes']):>9} new"
             facts += f"  {describe_reasons(manifest['changes'])}"
             for verdict in manifest.keys() & {"held", "forced"}:
                 facts += f"  {verdict}: {manifest[verdict][0]}"
@@ -96,5 +97,5 @@ def prune(
     with writing(Store(location), "prune") as writer:
         pruned = writer.prune(keep)
     print(
-        f"Versions removed: {', '.join(map(str, pruned.versions)) or 'none'}. Freed {format_bytes(pruned.freed_bytes)}."
+        f"Versions removed: {', '.join(map(str, pruned.versions)) or 'none'}. Freed {naturalsize(pruned.freed_bytes)}."
     )

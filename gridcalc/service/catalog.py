@@ -7,11 +7,12 @@ import re
 import shutil
 import threading
 import uuid
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
+
+from cachetools import LRUCache
 
 from gridcalc.api import draw_version
 from gridcalc.errors import InputError
@@ -111,13 +112,20 @@ class Map:
         )
 
 
+class _Copies(LRUCache):
+    def popitem(self) -> tuple[tuple[Edition, str], Path]:
+        key, path = super().popitem()
+        path.unlink()
+        return key, path
+
+
 class Catalog:
     def __init__(self, locations: Sequence[str], scratch: Path) -> None:
         self.maps = {each.name: each for each in map(Map, locations)}
         if len(self.maps) < len(locations):
             raise InputError("a map is named by the last part of its path, and two have the same. Rename one.")
         self.scratch, self._lock = scratch, threading.Lock()
-        self._copies: OrderedDict[tuple[Edition, str], Path] = OrderedDict()
+        self._copies = _Copies(COPIED_FILES)
         self.made = MadeOnRequest(scratch)
 
     def find(self, name: str) -> Map:
@@ -138,9 +146,6 @@ class Catalog:
                 copy = uuid.uuid4().hex + Path(name).suffix
                 LocalStorage(self.scratch).write(copy, files.read(name))
                 self._copies[edition, name] = self.scratch / copy
-            self._copies.move_to_end((edition, name))
-            if len(self._copies) > COPIED_FILES:
-                self._copies.popitem(last=False)[1].unlink()
             return self._copies[edition, name]
 
 

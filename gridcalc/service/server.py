@@ -11,6 +11,7 @@ from pathlib import Path
 
 import filelock
 import uvicorn
+from platformdirs.unix import Unix
 
 from gridcalc.errors import InputError, RunError
 from gridcalc.schedule.pool import Resources
@@ -78,8 +79,8 @@ def _check_something_to_serve(catalog: Catalog) -> None:
 
 def _default_jobs_folder(stores: dict[str, str]) -> Path:
     """The same for the same maps, from whatever folder the service is started."""
-    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-    return home / "gridcalc" / f"jobs-{hashlib.sha256(repr(sorted(stores.values())).encode()).hexdigest()[:12]}"
+    home = Unix("gridcalc").user_state_path  # the documented folder, on every system
+    return home / f"jobs-{hashlib.sha256(repr(sorted(stores.values())).encode()).hexdigest()[:12]}"
 
 
 @contextmanager

@@ -82,10 +82,6 @@ def copy_all(source: Files, target: Storage, keys: Iterable[str]) -> None:
     in_threads(lambda key: target.write(key, source.read(key)), keys)
 
 
-def format_bytes(count: float) -> str:
-    return f"{count / 1e6:,.1f} MB" if count < 1e9 else f"{count / 1e9:,.1f} GB"
-
-
 def _raise_unless_absent(error: OSError) -> None:
     """A folder that cannot be listed must not pass for an empty one. Only root may list a volume's lost+found."""
     if not isinstance(error, FileNotFoundError | NotADirectoryError) and Path(error.filename).name != "lost+found":

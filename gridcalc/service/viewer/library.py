@@ -2,8 +2,9 @@
 
 import hashlib
 import threading
-from collections import OrderedDict
 from functools import lru_cache, partial
+
+from cachetools import LRUCache
 
 from gridcalc.arrays import Bounds
 from gridcalc.schedule.model import Model
@@ -20,7 +21,7 @@ class Library:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog, self._lock = catalog, threading.Lock()
         self._open = lru_cache(OPEN_VIEWS)(partial(View, catalog))
-        self._previews: OrderedDict[str, Preview] = OrderedDict()
+        self._previews: LRUCache[str, Preview] = LRUCache(KEPT_PREVIEWS)
         self.clicks, self.long_work = Turns(2, 8), Turns(1, 4)
 
     def view(self, name: str, version: str, case: str | None = None) -> View:
@@ -30,14 +31,13 @@ class Library:
 
     def compute_preview(self, view: View, edits: Edits, bounds: Bounds | None) -> tuple[str, Preview]:
         key = hashlib.sha256(f"{view.revision} {edits.model_dump_json()} {bounds}".encode()).hexdigest()[:24]
-        if not (preview := self._previews.get(key)):
+        with self._lock:
+            preview = self._previews.get(key)
+        if not preview:
             with self.long_work.taken():
                 preview = make_preview(view, edits, bounds)
         with self._lock:
             self._previews[key] = preview
-            self._previews.move_to_end(key)
-            if len(self._previews) > KEPT_PREVIEWS:
-                self._previews.popitem(last=False)
         return key, preview
 
     def preview(self, view: View, key: str | None) -> Preview | None:
@@ -46,7 +46,6 @@ class Library:
         with self._lock:
             if not (preview := self._previews.get(key)) or preview.revision != view.revision:
                 raise NotFound("This preview has expired, or is of another version or case. Compute it again.")
-            self._previews.move_to_end(key)
             return preview
 
     def model(self, view: View, key: str | None) -> Model:
