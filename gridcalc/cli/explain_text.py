@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gridcalc.text_tables import aligned
+
 SOURCES_SHOWN = 15
 NO_LEVEL = {
     "inside_building": "It is inside a building, below the roof, so it has no level.",
@@ -35,12 +37,13 @@ def describe_explanation(explanation: dict[str, Any], most_paths: int) -> Iterat
 
 
 def _sources(sources: list[dict[str, Any]]) -> Iterator[str]:
-    yield from ("", f"{'laeq':>8} {'share':>8}  source")
+    rows = [["laeq", "share", "source"]]
     for source in sources[:SOURCES_SHOWN]:
         label = source["id"] + (f" ({source['name']})" if "name" in source else "")
-        yield f"{_number(source['laeq']):>8} {source['share']:>8.1%}  {source['layer']} {label}"
+        rows.append([_number(source["laeq"]), f"{source['share']:.1%}", f"{source['layer']} {label}"])
     if rest := sources[SOURCES_SHOWN:]:
-        yield f"{'':>8} {sum(source['share'] for source in rest):>8.1%}  {len(rest):,} more"
+        rows.append(["", f"{sum(source['share'] for source in rest):.1%}", f"{len(rest):,} more"])
+    yield from ("", *(f"  {line}" for line in aligned(rows, ">><")))
 
 
 def _path(number: int, path: dict[str, Any]) -> Iterator[str]:
@@ -54,14 +57,13 @@ def _path(number: int, path: dict[str, Any]) -> Iterator[str]:
         total = _number(path["laeq_all_pieces"])
         yield f"  The strongest of {path['pieces']:,} pieces that come by the same walls, and give {total} dB together."
     yield "  " + " > ".join("({:.1f}, {:.1f}, {:.2f})".format(*point) for point in path["points"])
-    width = max(map(len, [*path["terms"], *path["geometry"], "Hz"]))
-    for name, value in path["geometry"].items():
-        yield f"  {name:<{width}}{_number(value, 3):>9}"
     columns = path["columns"]
-    yield f"  {'Hz' if columns[0].isdigit() else '':<{width}}" + "".join(f"{column:>9}" for column in columns)
-    for name, values in path["terms"].items():
-        if any(value is not None for value in values):
-            yield f"  {name:<{width}}" + "".join(f"{_number(value):>9}" for value in values)
+    rows = [
+        *([name, _number(value, 3)] for name, value in path["geometry"].items()),
+        ["Hz" if columns[0].isdigit() else "", *columns],
+        *([name, *map(_number, values)] for name, values in path["terms"].items() if set(values) - {None}),
+    ]
+    yield from (f"  {line}" for line in aligned(rows, "<" + ">" * len(columns)))
 
 
 def _number(value: Any, digits: int = 2) -> str:

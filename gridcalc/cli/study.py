@@ -70,15 +70,18 @@ def _numbers(option: str, text: str, least: float, most: float, example: str, co
 
 
 def _print(figures: dict[str, Any]) -> None:
+    from gridcalc.text_tables import aligned
+
     top, tolerance = figures["orders"][-1]["order"], figures["tolerance"]
-    columns = {"order": "order", "cpu_ms_per_receiver": "ms/receiver"}
+    columns = {"cpu_ms_per_receiver": "ms/receiver"}
     for name in figures["indicators"]:
         columns |= {f"{name}_mean": f"{name} mean", f"{name}_shortfall_p95": f"below {top}: 95 %"}
-        columns[f"{name}_shortfall_max"] = "  most"
-    print("  ".join(columns.values()))
-    for row in figures["orders"]:
-        cells = {key: "-" if row[key] is None else f"{row[key]:.2f}" for key in columns} | {"order": str(row["order"])}
-        print("  ".join(cells[key].rjust(len(head)) for key, head in columns.items()))
+        columns[f"{name}_shortfall_max"] = "most"
+    rows = [
+        [str(row["order"]), *("-" if row[key] is None else f"{row[key]:.2f}" for key in columns)]
+        for row in figures["orders"]
+    ]
+    print(*aligned([["order", *columns.values()], *rows], ">" * (1 + len(columns))), sep="\n")
     within = f"{tolerance['percent']} % of receivers within {tolerance['db']:g} dB of order {top}"
     if tolerance["lowest_order"] < top:
         print(f"Order {tolerance['lowest_order']} is the lowest that keeps {within}.")

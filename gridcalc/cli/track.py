@@ -28,6 +28,7 @@ def track(
     from gridcalc.maps.lettering import visible
     from gridcalc.project import load_project
     from gridcalc.schedule.progress import warn
+    from gridcalc.text_tables import aligned
 
     if not 1 <= speed <= 600:
         raise InputError(f"--speed is {speed:g}, but must be from 1 to 600 km/h.")
@@ -38,11 +39,11 @@ def track(
     for warning in summary["warnings"]:
         warn(warning)
     print(f"Sound power of one axle at {speed:g} km/h, in dB(A) re 1 pW:")
-    print("".join(f"{part:>9}" for part in (*PARTS, "change")), " design")
-    first_db = next(iter(summary["designs"].values()))["lwa"]["total"]
+    rows, first_db = [[*PARTS, "change", "design"]], next(iter(summary["designs"].values()))["lwa"]["total"]
     for name, design in summary["designs"].items():
-        levels = "".join(f"{'-':>9}" if (db := design["lwa"][part]) is None else f"{db:9.1f}" for part in PARTS)
-        print(f"{levels}{design['lwa']['total'] - first_db:+9.1f}  {visible(name)}")
+        levels = ("-" if (db := design["lwa"][part]) is None else f"{db:.1f}" for part in PARTS)
+        rows.append([*levels, f"{design['lwa']['total'] - first_db:+.1f}", visible(name)])
+    print(*aligned(rows, ">>>>><"), sep="\n")
     print("Notes:", *map(visible, summary["notes"]), sep="\n  ")
     print(f"In {folder}: {', '.join(summary['files'])}, {SUMMARY}")
 

@@ -23,18 +23,21 @@ Number = Annotated[int | None, typer.Option("--version", min=1, metavar="N", hel
 @app.command("list")
 def list_versions(location: Location) -> None:
     """List the versions. A star marks the published one. A held night says what looked broken."""
+    from gridcalc.text_tables import aligned
+
     store = Store(location)
-    published = store.latest_number()
+    published, rows = store.latest_number(), []
     for number in store.all_numbers():
         try:
             manifest = store.version(number).manifest
-            facts = f"{manifest['published']}  {naturalsize(manifest['new_bytes']):>9} new"
-            facts += f"  {describe_reasons(manifest['changes'])}"
-            for verdict in manifest.keys() & {"held", "forced"}:
-                facts += f"  {verdict}: {manifest[verdict][0]}"
+            remarks = [describe_reasons(manifest["changes"])]
+            remarks += [f"{verdict}: {manifest[verdict][0]}" for verdict in manifest.keys() & {"held", "forced"}]
+            facts = [manifest["published"], f"{naturalsize(manifest['new_bytes'])} new", "  ".join(remarks)]
         except DamageError:
-            facts = "damaged"
-        print(f"{'*' if number == published else ' '}{number:>5}  {facts}")
+            facts = ["damaged"]
+        rows.append(["*" if number == published else " ", str(number), *facts])
+    for line in aligned(rows, "<><><"):
+        print(line)
 
 
 @app.command()

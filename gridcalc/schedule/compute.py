@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict, deque
 from collections.abc import Container, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import compress
 
@@ -107,21 +108,22 @@ def trace(
     cost_left = sum(tile.cost if work.needs_near(tile) else tile.rest.cost for tile in left)
     painter, progress = _Painter(plan, canvas, records, jobs), Progress(total, total - len(left), cost_left)
     painter.finish(work.tallies)
-    for finished, outcome in work_through(pool, jobs):
-        if finished.function is try_chunks:
-            painter.take_back(outcome)
-            continue
-        for tile, step, done in zip(finished.subject.tiles, finished.subject.steps, outcome, strict=True):
-            accept(tile, done, records.storage, work)
-            work.seconds[tile] = work.seconds.get(tile, 0) + done.seconds
-            if step is tile.rest:
-                progress.advance(step.cost)
+    with closing(progress):
+        for finished, outcome in work_through(pool, jobs):
+            if finished.function is try_chunks:
+                painter.take_back(outcome)
                 continue
-            work.near_traced.add(tile)
-            progress.spend(step.cost)
-            if not any(map(work.needs_near, following[tile].tiles)):
-                jobs.appendleft(job(following[tile]))
-        painter.finish(tile for tile in finished.subject.tiles if tile in work.tallies)
+            for tile, step, done in zip(finished.subject.tiles, finished.subject.steps, outcome, strict=True):
+                accept(tile, done, records.storage, work)
+                work.seconds[tile] = work.seconds.get(tile, 0) + done.seconds
+                if step is tile.rest:
+                    progress.advance(step.cost)
+                    continue
+                work.near_traced.add(tile)
+                progress.spend(step.cost)
+                if not any(map(work.needs_near, following[tile].tiles)):
+                    jobs.appendleft(job(following[tile]))
+            painter.finish(tile for tile in finished.subject.tiles if tile in work.tallies)
 
 
 class _Painter:

@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 
 from gridcalc.compiled import engine_version
+from gridcalc.store.tables import as_cell_text
+from gridcalc.text_tables import markdown
 from gridcalc.validation.cases import Case, Check
 from gridcalc.version import __version__
 
@@ -21,15 +23,13 @@ def failures(outcomes: Sequence[Outcome]) -> list[str]:
 def as_markdown(outcomes: Sequence[Outcome]) -> str:
     """A row for each case, with the level that comes nearest to its tolerance."""
     cells = [_cells(case, max(checks, key=lambda check: check.strain)) for case, checks in outcomes]
-    rows = [[re.sub(r"([|<\[\\])", r"\\\1", cell) for cell in row] for row in [list(COLUMNS), *cells]]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
+    rows = [[re.sub(r"([|<\[\\])", r"\\\1", cell) for cell in row] for row in cells]
     failed, levels = failures(outcomes), sum(len(checks) for _, checks in outcomes)
     return "\n".join(
         [
             f"gridcalc {__version__}, engine {engine_version()[:12]}. Levels in dB; each case shows its worst one.",
             "",
-            *("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows),
+            *markdown(COLUMNS, rows),
             "",
             f"{len(outcomes) - len(failed)} of {len(outcomes)} cases pass, over {levels:,} levels.\n",
         ]
@@ -43,8 +43,7 @@ def as_csv(outcomes: Sequence[Outcome]) -> str:
     writer.writerow(COLUMNS)
     for case, checks in outcomes:
         for cells in (_cells(case, check) for check in checks):
-            # A spreadsheet would run a name that starts like a formula.
-            writer.writerow([*(re.sub(r"^(?=[=+@-])", "'", name) for name in cells[:3]), *cells[3:]])
+            writer.writerow([*map(as_cell_text, cells[:3]), *cells[3:]])
     return text.getvalue()
 
 

@@ -64,6 +64,7 @@ def compute(case: Case, receivers: Receivers, threads: int, *, show_progress: bo
                 progress.advance(len(part.status))
     finally:
         pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the whole queue
+        progress.close()
     back = np.argsort(np.concatenate(groups))
     by_order = {name: np.concatenate([part.by_order[name] for part in parts])[back] for name in parts[0].by_order}
     names = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
