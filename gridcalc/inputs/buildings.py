@@ -123,7 +123,8 @@ def _merge(footprints: Geometries, pairs: Ints) -> tuple[Geometries, Ints, Ints]
         rows = involved[chosen]
         rows = rows[np.argsort(shape_keys(footprints[rows]))]
         kept[group[rows[0]]] = rows[np.argmax(np.round(shapely.area(footprints[rows]), 4))]
-        merged[group[rows[0]]] = plain_outlines(np.array([union(footprints[rows])]))[0]
+        parts = shapely.get_parts(union(footprints[rows]))  # rounding may leave specks beside the whole
+        merged[group[rows[0]]] = plain_outlines(parts[[np.argmax(shapely.area(parts))]])[0]
     return merged, kept, group
 
 
