@@ -10,6 +10,9 @@ from scipy.sparse.csgraph import connected_components
 from gridcalc.arrays import Geometries, Ints
 from gridcalc.inputs import limits
 from gridcalc.inputs.geometry.clean import POLYGONS, SPECK_M, thickness_m
+from gridcalc.scene.edges import directions, edges_of
+
+SPIKE_RAD, SPIKE_M = 1e-4, 1e-5
 
 
 class Contacts(NamedTuple):
@@ -65,9 +68,24 @@ def cut_away(polygons: Geometries, losers: Ints, winners: Ints) -> tuple[Geometr
     return parts[kept], rows[kept]
 
 
+def _without_spikes(shapes: Geometries) -> Geometries:
+    """A cut along a wall leaves spikes and cracks of no width, whose sides would count as walls."""
+    edges, row = edges_of(shapes)
+    heading, first = directions(edges), np.flatnonzero(np.r_[True, (edges[1:, 0] != edges[:-1, 1]).any(axis=1)])
+    following = np.arange(1, len(edges) + 1)
+    following[np.r_[first[1:], len(edges)][: len(edges)] - 1] = first[: len(edges)]
+    rows = np.unique(row[np.hypot(*(heading + heading[following]).T) < SPIKE_RAD])
+    blunt = shapes[rows]
+    for by_m in (SPIKE_M, -2 * SPIKE_M, SPIKE_M):
+        blunt = shapely.buffer(blunt, by_m, join_style="mitre", mitre_limit=1 / SPIKE_RAD)
+    is_whole = (shapely.get_type_id(blunt) == shapely.get_type_id(shapes[rows])) & ~shapely.is_empty(blunt)
+    shapes[rows[is_whole]] = blunt[is_whole]
+    return shapes
+
+
 def plain_outlines(polygons: Geometries) -> Geometries:
     """In 2D, without repeated and collinear vertices."""
-    flat = shapely.force_2d(polygons)
+    flat = _without_spikes(shapely.force_2d(polygons))
     simple = shapely.simplify(flat, SPECK_M, preserve_topology=False)
     return np.where(
         (shapely.get_type_id(simple) == shapely.get_type_id(flat)) & ~shapely.is_empty(simple), simple, flat
