@@ -120,6 +120,12 @@ def test_a_closure_and_a_sunday_pass_and_a_fault_after_them_is_held(town):
     held(town, times(1 / 4))
 
 
+def test_a_diversion_through_a_quiet_street_passes_only_while_a_road_is_closed(tmp_path):
+    published(tmp_path, times(1 / 20, [11]))
+    assert published(tmp_path, times(0, [4]))["published"]
+    assert "by up to 13.0 dB since version 1: feature 11." in held(tmp_path)
+
+
 def test_a_fault_is_held_though_the_baseline_and_the_last_night_were_quiet(tmp_path):
     for factor in (0.5, 1, 1.01, 1.02, 0.51):
         published(tmp_path, times(factor))

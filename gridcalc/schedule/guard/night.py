@@ -13,7 +13,6 @@ from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.inputs.record import some
 from gridcalc.schedule.guard.basis import hash_project, hash_settings
 from gridcalc.schedule.guard.census import (
-    FEW_SOURCES,
     Entry,
     describe_change,
     layer_faults,
@@ -21,16 +20,14 @@ from gridcalc.schedule.guard.census import (
     source_title,
     take_census,
 )
+from gridcalc.schedule.guard.powers import loudest_of, source_powers, wild_rises_db
 from gridcalc.schedule.guard.samples import (
     Movement,
     Sample,
     decode_sample,
     encode_sample,
-    find_rows,
-    loudest_of,
     movements,
     sample_levels,
-    source_powers,
 )
 from gridcalc.schedule.hashes import digest
 from gridcalc.schedule.model import Model
@@ -45,7 +42,6 @@ from gridcalc.store.versions import DamageError, Version
 
 RECENT = 7  # a week, so that most of them are working days
 FEW_RECEIVERS = 50  # one closure may move most of them, so they count only where no other kind is more numerous
-CLOSED_DB = 40  # below its layer's median, a source's power says nothing of what it carries when it is open
 
 
 class Reference(NamedTuple):
@@ -128,11 +124,11 @@ class Night:
         powers: dict[str, list[Record]] = defaultdict(list)
         for layer in filter(len, self._model.inputs.layers):
             title, (now, rows) = source_title(layer.name), source_powers(layer)
-            powers[table := f"sources/{self.census[title]['settings']}"].append(now)
+            powers[table := f"sources/{self.census[title]['settings']}/{layer.power.shape[1]}"].append(now)
             known = [(number, sample[table]) for number, sample in self._references if table in sample]
             if known and title in self._changed_layers and self._limits.most_changed_share < 1:
-                rise_db = _rise_of_loud_sources(now, [earlier for _, earlier in known])
-                if (leaps := rise_db > 2 * self._limits.most_change_db).any():
+                rise_db = wild_rises_db(now, [earlier for _, earlier in known], self._limits.most_change_db)
+                if (leaps := rise_db > 0).any():
                     which = some(layer.ids[rows[leaps][np.argsort(-rise_db[leaps])]], "feature")
                     since = f"since version {known[0][0]}"
                     yield f"{title} has grown louder by up to {rise_db.max():.1f} dB {since}: {which}."
@@ -185,14 +181,3 @@ def compare_levels(references: Sequence[Reference], kind: str, now: Record, most
             found.append(max(by_indicator, key=lambda each: each.share))
     recent = sorted(found[-RECENT:], key=lambda each: each.share)
     return [found[-1], recent[(len(recent) - 1) // 2], found[0]] if found else []
-
-
-def _rise_of_loud_sources(now: Record, earlier: list[Record]) -> np.ndarray:
-    """Over each one's first known power, or for a new one over the loudest. One wild count moves few receivers."""
-    first_db = np.full(len(now["key"]), max(table["power_db"].max() for table in earlier))
-    for table in reversed(earlier):
-        rows = find_rows(table["key"], now["key"])
-        was_open = (rows >= 0) & (table["power_db"][rows] > np.median(table["power_db"]) - CLOSED_DB)
-        first_db[was_open] = table["power_db"][rows[was_open]]
-    is_loud = (now["power_db"] >= np.median(now["power_db"])) & (len(first_db) >= FEW_SOURCES)
-    return np.where(is_loud, now["power_db"] - first_db, 0)

@@ -9,12 +9,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
-from gridcalc.acoustics.bands import to_level
 from gridcalc.arrays import Floats, Ints
-from gridcalc.scene.sources import Sources
 from gridcalc.store.overview import open_planes
 from gridcalc.store.records import LEVEL_PREFIX, Record, decode, encode, levels_of
 from gridcalc.store.result import Result
@@ -22,7 +19,7 @@ from gridcalc.store.result import Result
 MOST_RECEIVERS = 2000  # of each kind, which gives a share to about 1 %
 NO_LEVEL_DB = -1000.0
 
-# Each table is sorted by its column "key". One of receivers has x, y and level.INDICATOR, and one of sources power_db.
+# Each table is sorted by its "key". Receivers have x, y and level.INDICATOR, and sources power_db (place, period).
 Sample = dict[str, Record]
 Keys = NDArray[np.uint64]
 
@@ -60,7 +57,7 @@ def sample_levels(result: Result) -> Sample:
         if (table := getattr(result, kind)) is not None:
             x, y, height = table[["x", "y", "height"]].to_numpy(float).T
             levels = {LEVEL_PREFIX + name: table[name].to_numpy(np.float32, na_value=np.nan) for name in indicators}
-            sample[kind] = _lowest_keys([{"key": _keys(x, y, height), "x": x, "y": y, **levels}])
+            sample[kind] = _lowest_keys([{"key": keys_of(x, y, height), "x": x, "y": y, **levels}])
     return sample
 
 
@@ -76,21 +73,6 @@ def movements(before: Record, now: Record, *, is_grid: bool) -> Iterator[Movemen
                 now_db, then_db = (np.median(np.fmax(each, NO_LEVEL_DB)) for each in (level, then))
                 rise_db[rows[heard] < 0] = now_db - then_db if now_db > NO_LEVEL_DB else -np.inf
             yield Movement(name, rise_db, before["x"][heard], before["y"][heard])
-
-
-def source_powers(layer: Sources) -> tuple[Record, Ints]:
-    """With a row of the layer for each place. The rows at one place, such as types of train, add up."""
-    middles = shapely.get_coordinates(shapely.centroid(layer.geometry))
-    keys, first, place = np.unique(_keys(*middles.T), return_index=True, return_inverse=True)
-    power = np.bincount(place, layer.power.sum(axis=2).mean(axis=1), len(keys))
-    return {"key": keys, "power_db": np.fmax(to_level(power), NO_LEVEL_DB).astype(np.float32)}, first
-
-
-def loudest_of(tables: list[Record]) -> Record:
-    keys, power_db = (np.concatenate([table[column] for table in tables]) for column in ("key", "power_db"))
-    order = np.argsort(-power_db)
-    keys, first = np.unique(keys[order], return_index=True)
-    return {"key": keys, "power_db": power_db[order][first]}
 
 
 def find_rows(keys: Keys, wanted: Keys) -> Ints:
@@ -109,7 +91,7 @@ def _grid_chunks(result: Result) -> Iterator[Record]:
         row, column = np.nonzero(np.isfinite(chunks[indicators[0]]))
         x = grid["bounds"][0] + (place[1] * first.chunk + column + 0.5) * grid["spacing"]
         y = grid["bounds"][3] - (place[0] * first.chunk + row + 0.5) * grid["spacing"]
-        yield {"key": _keys(x, y), "x": x, "y": y} | {LEVEL_PREFIX + n: own[row, column] for n, own in chunks.items()}
+        yield {"key": keys_of(x, y), "x": x, "y": y} | {LEVEL_PREFIX + n: own[row, column] for n, own in chunks.items()}
 
 
 def _lowest_keys(tables: Iterable[Record]) -> Record:
@@ -121,7 +103,7 @@ def _lowest_keys(tables: Iterable[Record]) -> Record:
     return kept
 
 
-def _keys(*coordinates: Floats) -> Keys:
+def keys_of(*coordinates: Floats) -> Keys:
     """Of places to the centimetre, mixed by multiplying and shifting. Stored samples depend on these numbers."""
     keys = np.ones(len(coordinates[0]), np.uint64)
     for metres in coordinates:
