@@ -79,9 +79,12 @@ def test_explain_says_why_there_is_no_level(project, place, words):
 
 
 def test_demo_maps_a_town_and_keeps_an_edited_project(tmp_path, monkeypatch):
-    monkeypatch.setattr(gridcalc.api, "run", partial(gridcalc.run, overrides=["grid.spacing=100"]))
+    (over_bypass := tmp_path / "over_bypass.csv").write_text("x,y,height\n500300,5600066.5,4\n")
+    overrides = ["grid.spacing=100", f"points.path={over_bypass.name}"]
+    monkeypatch.setattr(gridcalc.api, "run", partial(gridcalc.run, overrides=overrides))
     assert command("demo", tmp_path).status == 0
-    assert 40 < np.nanmedian(open_result(tmp_path / "out").grid.laeq) < 80
+    # 3.5 m over an endless line of 85 dB(A) a metre on hard ground. The verges and the town's echoes are left out.
+    assert open_result(tmp_path / "out").points.lday[0] == pytest.approx(85 - 10 * np.log10(2 * 3.5), abs=0.5)
     with (tmp_path / "project.toml").open("a") as file:
         file.write("# my own notes\n")
     outcome = command("demo", tmp_path)

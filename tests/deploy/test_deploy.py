@@ -10,11 +10,14 @@ import sys
 from pathlib import Path
 
 import httpx
+import numpy as np
 import psutil
 import pytest
 import yaml
+from shapely import LineString
 
-from tests.projects import command, street, write_project
+from tests.engine import reference
+from tests.projects import command, layer, street, write_project
 from tests.servers import WEED, Server, is_listening, wait_until
 
 ROOT = Path(__file__).parents[2]
@@ -120,7 +123,10 @@ def test_every_option_in_the_deploy_files_exists():
 
 @pytest.mark.skipif(not WEED, reason="SeaweedFS is not installed")
 def test_the_local_stack_publishes_a_map_and_leaves_nothing_running(tmp_path):
-    write_project(tmp_path / "data", **street(2))
+    road = layer([LineString([(0, 0), (60, 0)])], height=0.5, **reference.POWER)
+    write_project(tmp_path / "data", **street(2, sources=[road], buildings=None))
+    x, step_m = reference.midpoints(0, 60)
+    expected_db = reference.level(reference.energy(np.hypot(x - 25, 5), 0.5, 4) * step_m)
     port = next(port for port in range(21_000, 30_000, 10) if not any(map(is_listening, range(port, port + 10))))
     path = os.pathsep.join([str(BIN), str(Path(WEED).parent), os.environ["PATH"]])
     environment = {"PORT": str(port), "WORKERS": "1", "PATH": path}
@@ -133,7 +139,8 @@ def test_the_local_stack_publishes_a_map_and_leaves_nothing_running(tmp_path):
             place = http.post("/jobs", json={"map": "region", "project": "project.toml"}).headers["Location"]
             job = wait_until(lambda: (job := http.get(place).json())["ended"] and job, 300)
             assert job["state"] == "done", job["log"]
-            assert 60 < http.get("/maps/region/versions/1/levels?x=25&y=5").json()["cell"]["levels"]["laeq"] < 90
+            cell = http.get("/maps/region/versions/1/levels?x=25&y=5").json()["cell"]
+            assert cell["levels"]["laeq"] == pytest.approx(expected_db, abs=0.1)
         parts = psutil.Process(stack.process.pid).children(recursive=True)
         hosts = set()
         for part in parts:

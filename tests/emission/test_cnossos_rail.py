@@ -1,17 +1,14 @@
-import json
-
 import numpy as np
 import pytest
 import shapely
 
 from gridcalc.scene.sources import EVENLY, RAIL_AERODYNAMIC, RAIL_HIGH, RAIL_LOW
-from tests.conftest import SHARED
 from tests.engine.reference import OCTAVES
 from tests.inputs.helpers import ROAD, decibels, read, refusal
 from tests.projects import layer, points, run_project
+from tests.published import published_cases
 
-FILE = SHARED / "cases" / "cnossos_rail.json"
-CASES = [case for case in (json.loads(FILE.read_text())["cases"] if FILE.exists() else []) if case["edition"] == "2021"]
+CASES = published_cases("cnossos_rail.json", edition="2021")
 UNIT = {"vehicle": "electric_multiple_unit", "flow": 10, "speed": 140}
 
 

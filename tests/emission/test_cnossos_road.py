@@ -1,16 +1,13 @@
-import json
-
 import numpy as np
 import pytest
 import shapely
 from shapely import LineString
 
-from tests.conftest import SHARED
 from tests.inputs.helpers import ROAD, decibels, features, read, refusal, said, slope
 from tests.projects import layer
+from tests.published import published_cases
 
-FILE = SHARED / "cases" / "cnossos_road.json"
-CASES = [case for case in (json.loads(FILE.read_text())["cases"] if FILE.exists() else []) if case["edition"] == "2021"]
+CASES = published_cases("cnossos_road.json", edition="2021")
 NAMES = {"1": "light", "2": "medium", "3": "heavy", "4a": "moped", "4b": "motorcycle"}
 CARS = {"light_flow": 100, "light_speed": 50}
 LORRIES = {"heavy_flow": 100, "heavy_speed": 50}

@@ -1,11 +1,13 @@
 """The level 13.5 m from an endless road. Expected values are worked by hand from the method's formulas."""
 
+import geopandas
 import numpy as np
 import pytest
 import shapely
 
 from tests.inputs.helpers import ROAD, decibels, read, refusal, said
-from tests.projects import layer, run_project
+from tests.line_sources import pieces
+from tests.projects import layer, points, run_project
 
 PLAIN = {"flow": 1000, "speed": 75, "heavy_percent": 0, "surface": 0}
 BUSY = {"flow": 1000, "speed": 100, "heavy_percent": 10, "surface": 0}
@@ -117,16 +119,30 @@ def test_refusals(tmp_path, fields, words):
 def test_lorient_maps_la10_from_its_own_columns(tmp_path, shared, without_pictures):
     folder = shared / "data" / "lorient"
     columns = {"flow_18h": "12 * TV_D + 4 * TV_E + 2 * TV_N", "heavy_percent": "100 * HV_D / TV_D", "speed": "LV_SPD_D"}
-    grid = run_project(
+    roads = geopandas.read_file(folder / "ROADS2.shp").query("TV_D > 0")
+    places = shapely.get_coordinates(roads.interpolate(0.5, normalized=True)[::100]) + 8
+    found = run_project(
         tmp_path,
-        sources=[{"path": folder / "ROADS2.shp", "emission": "cortn", "columns": columns}],
-        buildings={"path": folder / "buildings.shp"},
-        grid={"spacing": 100, "bounds": [223_500, 6_757_300, 224_300, 6_758_600]},
-        calculation={"search_radius": 300},
-    ).grid
-    assert 55 < float(grid["la10"].median()) < 70
-    # The mean hour of 24 is 1.04 dB below that of the 18, and the low-flow term is in LA10 alone.
-    assert 1.04 < float((grid["la10"] - grid["laeq"]).median()) < 3 - 0.55 + 1.04
+        sources=[{"path": folder / "ROADS2.shp", "emission": "cortn", "columns": columns, "z": "ignore"}],
+        points=points(*places.tolist()),
+        calculation={"search_radius": 300, "quality": "exact"},
+    ).points
+
+    flow, speed = (12 * roads.TV_D + 4 * roads.TV_E + 2 * roads.TV_N).to_numpy(), roads.LV_SPD_D.clip(20, 130)
+    heavy_db = 10 * np.log10(1 + 5 * 100 * roads.HV_D / roads.TV_D / speed)
+    basic_db = 29.1 + decibels(flow) + 33 * np.log10(speed + 40 + 500 / speed) + heavy_db - 68.8 - (speed < 75)
+    middles, steps, row = pieces(roads.geometry)
+    for point in found.itertuples():
+        gap, length_m = middles - [point.x, point.y], np.hypot(*steps.T)
+        along_m = (gap * steps).sum(axis=1) / length_m
+        across_m = np.abs(gap[:, 0] * steps[:, 1] - gap[:, 1] * steps[:, 0]) / length_m
+        across_m = np.maximum(across_m, 7.5)  # the method's nearest receiver
+        slant_m, angle = np.hypot(across_m, 3.5), length_m * across_m / (across_m**2 + along_m**2)
+        energy = 10 ** (basic_db.to_numpy()[row] / 10) * 13.5 / slant_m * angle / np.pi * (np.hypot(*gap.T) <= 300)
+        low_flow_db = -16.6 * np.log10(np.maximum(30 / slant_m, 1)) * np.log10(np.clip(flow[row] / 4000, 0.25, 1)) ** 2
+        assert point.la10 == pytest.approx(decibels(energy @ 10 ** (low_flow_db / 10)), abs=0.1)
+        # The mean hour of 24 is 1.04 dB below that of the 18, and an 18-hour LA10 is 0.55 dB below the hourly one.
+        assert point.laeq == pytest.approx(decibels(energy.sum()) + 0.55 - 3 - 1.04, abs=0.1)
 
 
 def test_la10_over_1_and_18_hours_are_never_added(tmp_path):

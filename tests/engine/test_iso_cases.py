@@ -9,12 +9,11 @@ from shapely import affinity
 
 import gridcalc
 from gridcalc.validation import iso9613
-from tests.conftest import SHARED
 from tests.engine.reference import A_WEIGHTS, OCTAVES
 from tests.projects import command, write_project
+from tests.published import published_cases
 
-FILE = SHARED / "cases" / "iso17534.json"
-CASES = json.loads(FILE.read_text())["cases"] if FILE.exists() else []
+CASES = published_cases("iso17534.json")
 each_case = pytest.mark.parametrize("case", CASES, ids=[case["id"] for case in CASES])
 
 

@@ -9,6 +9,7 @@ import gridcalc
 from gridcalc.inputs import read_inputs
 from gridcalc.project import load_project
 from tests.inputs.helpers import EAST, NORTH, ROAD, features, moved, write_raster
+from tests.line_sources import over_the_loudest
 from tests.projects import command
 
 
@@ -18,6 +19,16 @@ def settle_todos(path):
         r"# TODO.*\n(#   .*\n)*((# \w+\.\w+ = .*\n)+)", lambda todo: todo[2].replace("# ", ""), path.read_text("utf-8")
     )
     path.write_text(text, "utf-8")
+
+
+def map_coarsely(project):
+    """The levels at a point over a source that lies on the ground, and what they should be in each period."""
+    project.write_text(project.read_text("utf-8").partition("[points]")[0], "utf-8")
+    coarse = ["grid.spacing=200", "calculation.reflection_order=0", "calculation.search_radius=300"]
+    assert np.isfinite(gridcalc.run(project, overrides=coarse).grid.laeq).any()
+    inputs = read_inputs(load_project(project, on_ground := ["sources.0.z=ignore"]))
+    period_db = over_the_loudest(inputs.layers, inputs.crs, project.with_name("over.gpkg"), 300)
+    return gridcalc.run(project, overrides=[*coarse, *on_ground, "points.path=over.gpkg"]).points.iloc[0], period_db
 
 
 def test_a_complete_set_of_files_needs_no_edit(tmp_path, monkeypatch):
@@ -73,10 +84,11 @@ def test_real_data_goes_from_init_to_the_true_cause_and_then_to_a_map(tmp_path, 
     assert (outcome.status, cause in outcome.stderr) == (2, True)
 
     settle_todos(project)
-    project.write_text(project.read_text("utf-8").partition("[points]")[0], "utf-8")
-    coarse = ["grid.spacing=200", "calculation.reflection_order=0", "calculation.search_radius=300"]
-    levels = gridcalc.run(project, overrides=coarse).grid["laeq"]
-    assert 40 < float(levels.median()) < 80
+    text = project.read_text("utf-8")  # the roads of "dem" that have no speed now have the TODO's traffic
+    project.write_text(text.replace('"VL_SPD"', '"if(VL_SPD > 0, VL_SPD, 50)"'), "utf-8")
+    point, period_db = map_coarsely(project)
+    hours = [period.hours for period in read_inputs(load_project(project)).periods]
+    assert point.laeq == pytest.approx(10 * np.log10(10 ** (period_db / 10) @ hours / 24), abs=0.5)
     assert (tmp_path / "out" / "map.png").exists()
 
 
@@ -90,10 +102,9 @@ def test_lorient_maps_from_its_own_traffic_columns_with_no_edit(tmp_path, shared
     wanted = {"light_flow_night": "TV_N - HV_N", "heavy_speed_day": "HV_SPD_D", "surface": "PVMT"}
     assert wanted.items() <= roads["columns"].items()
 
-    project.write_text(project.read_text("utf-8").partition("[points]")[0], "utf-8")
-    coarse = ["grid.spacing=200", "calculation.reflection_order=0", "calculation.search_radius=300"]
-    grid = gridcalc.run(project, overrides=coarse).grid
-    assert 35 < float(grid["lnight"].median()) + 5 < float(grid["lden"].median()) < 70
+    point, period_db = map_coarsely(project)
+    lden = 10 * np.log10(10 ** ((period_db + np.array([0, 5, 10])) / 10) @ [12, 4, 8] / 24)
+    assert [point.lnight, point.lden] == pytest.approx([period_db[2], lden], abs=0.5)
 
 
 @pytest.mark.parametrize(

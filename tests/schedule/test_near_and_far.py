@@ -124,8 +124,11 @@ def test_new_traffic_traces_nothing_and_stores_no_near_record(folder, traffic):
 
 def test_a_faint_layer_may_double_without_tracing(tmp_path):
     refresh(tmp_path, village(motorway_db=58))
-    assert 10 < open_result(tmp_path / "store").points.laeq_motorway[0] < 20
+    before = open_result(tmp_path / "store").points.iloc[0]
+    assert before.laeq_motorway < before.laeq_streets - 10  # faint
     assert refresh(tmp_path, village(motorway_db=61))["tiles"]["computed"] == 0
+    rise_db = open_result(tmp_path / "store").points.laeq_motorway[0] - before.laeq_motorway
+    assert rise_db == pytest.approx(3, abs=1 / 16 + 0.01)  # a minor source's transfer is stored in eighths of a decibel
 
 
 def test_trains_are_traced_with_the_long_paths_and_leave_the_near_parts_alone(tmp_path):

@@ -1,7 +1,7 @@
 """The 2D solver against closed forms, and the rail against published findings.
 
 Findings are allowed 3 dB per decade in slope, 1 dB in level and 10 % in frequency. Where the model misses one, the test
-says so, and so does docs/methods/track.md.
+is expected to fail, and docs/methods/track.md says so.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from gridcalc.track import boundary_elements
 from gridcalc.track.boundary_elements import Shape, radiating_width_m, radiation_ratios
 from gridcalc.track.rail import lateral_ratio_with_waves, rail_shape
 from gridcalc.track.surfaces import DelanyBazley, JohnsonAllard
+from tests.published import MISSED, missed
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -112,26 +113,28 @@ def test_slopes_at_low_frequency_and_the_equal_cylinder(gap_m, ground, slopes, r
     assert levels[1, 0] == pytest.approx(db(oscillating(ka_at(50, radius_m))), abs=1)
 
 
-def test_the_free_rail_dips_at_1_khz_peaks_at_2_khz_and_then_stays_near_one():
-    assert rail_db([100]).ravel() == pytest.approx([-27.9, -21.6], abs=0.1)
+def test_the_free_rail_peaks_at_2_khz_and_then_stays_near_one():
     hz = np.geomspace(850, 5000, 60)
     vertical, lateral = rail_db(hz)
-    assert vertical[hz < 1250] == pytest.approx(-3, abs=0.3)  # a level stretch, not a dip
     assert hz[vertical.argmax()] == pytest.approx(2000, rel=0.1)
     assert [db(np.mean(10 ** (levels[hz > 1000] / 10))) for levels in (vertical, lateral)] == pytest.approx(
         [0, 0], abs=1
     )
 
 
-@pytest.mark.parametrize(
-    ("gap_m", "published_hz", "is_met"), [(0.02, 850, True), (0.05, 3400, True), (0.1, 1700, False)]
-)
-def test_the_gap_under_the_rail_resonates(gap_m, published_hz, is_met):
+@MISSED
+def test_the_free_rail_dips_at_1_khz():
+    hz = np.geomspace(600, 1900, 30)
+    dips, _ = find_peaks(-rail_db(hz)[0], prominence=1)
+    assert hz[dips].tolist() == pytest.approx([1000], rel=0.1)
+
+
+@pytest.mark.parametrize(("gap_m", "published_hz"), [(0.02, 850), (0.05, 3400), missed(0.1, 1700)])
+def test_the_gap_under_the_rail_resonates(gap_m, published_hz):
     hz = published_hz * np.linspace(0.8, 1.2, 41)
     vertical = rail_db(hz, gap_m, "rigid")[0]
     [peak], _ = find_peaks(vertical, prominence=3)
-    assert (abs(hz[peak] / published_hz - 1) <= 0.1) == is_met
-    assert hz[peak] == pytest.approx(published_hz, rel=0.13)
+    assert hz[peak] == pytest.approx(published_hz, rel=0.1)
 
 
 def test_absorbing_ground_20_mm_under_the_rail():
@@ -149,8 +152,11 @@ def test_a_rail_attached_to_absorbing_ground():
     vertical, lateral = rail_db(hz, 0, POROUS) - rail_db(hz, 0, "rigid")
     assert (vertical < 0).all() and (lateral < 0).all()
     assert vertical[-2:] == pytest.approx(0, abs=1)
-    assert lateral[-1] == pytest.approx(-2, abs=1)
-    assert lateral[-2] == pytest.approx(-3.3, abs=0.2)  # the published 2 dB are missed at 4 kHz
+
+
+@pytest.mark.parametrize("hz", [missed(4000), 5000])
+def test_absorbing_ground_takes_2_db_from_an_attached_rails_lateral_power_at_high_frequency(hz):
+    assert (rail_db([hz], 0, POROUS) - rail_db([hz], 0, "rigid"))[1] == pytest.approx(-2, abs=1)
 
 
 def test_waves_along_a_cylinder_give_its_closed_form():

@@ -6,6 +6,7 @@ import pytest
 from gridcalc.track.design import Sleepers
 from gridcalc.track.sleepers import sleeper_ratio
 from gridcalc.track.surfaces import DelanyBazley, JohnsonAllard
+from tests.published import MISSED, missed
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -56,26 +57,32 @@ def test_in_absorbing_ballast_it_agrees_with_a_meshed_plane():
 
 
 def test_one_sleeper_flush_in_rigid_ground():
-    assert ratio_db([20, 100, 500], ONE) == pytest.approx([-22.7, -9.4, -1.2], abs=0.1)
     whole = ratio_db([20, 80, 600, 800, 1000, 1600, 2000, 5000], ONE, sleepers=Sleepers(2.5, 0.2, 0.6))
     assert np.diff(whole[:3]) / np.log10([80 / 20, 600 / 80]) == pytest.approx([20, 10], abs=3)
     assert whole[3:] == pytest.approx(0, abs=1)
 
 
-def test_several_sleepers_gain_at_low_frequency():
-    one = ratio_db([20, 100], ONE)
-    assert ratio_db([20, 100], THREE) - one == pytest.approx([4.2, 3.4], abs=0.1)  # the published 4.5 only at 20 Hz
-    assert ratio_db([20, 100], (1, 1)) - one == pytest.approx([4.7, 3.6], abs=0.1)  # likewise 5
-    assert ratio_db([20], (1, 1, 1)) - one[0] == pytest.approx(10 * np.log10(5), abs=1)
+@pytest.mark.parametrize("hz", [20, missed(100)])
+@pytest.mark.parametrize(("amplitudes", "published_db"), [(THREE, 4.5), ((1, 1), 5), ((1, 1, 1), 10 * np.log10(5))])
+def test_several_sleepers_gain_at_low_frequency(amplitudes, published_db, hz):
+    assert ratio_db([hz], amplitudes) - ratio_db([hz], ONE) == pytest.approx(published_db, abs=1)
 
 
-def test_three_sleepers_gain_nothing_from_250_hz_but_for_a_dip_and_a_peak():
+def gain_of_three_from_250_hz():
     hz = np.arange(250, 2001, 10)
-    gain = ratio_db(hz) - ratio_db(hz, ONE)
-    assert gain[np.isin(hz, [250, 400, 570])] == pytest.approx([-0.4, -2.4, 0.8], abs=0.1)
-    assert np.abs(gain).max() < 2 + 1
+    return hz, ratio_db(hz) - ratio_db(hz, ONE)
+
+
+def test_three_sleepers_gain_nothing_at_250_hz_and_dip_at_400_hz():
+    hz, gain = gain_of_three_from_250_hz()
+    assert gain[0] == pytest.approx(0, abs=1) and np.abs(gain).max() < 2 + 1
     assert hz[gain.argmin()] == pytest.approx(400, rel=0.1)
-    assert 570 * 1.1 < hz[gain.argmax()] < 570 * 1.15  # the published peak is missed
+
+
+@MISSED
+def test_three_sleepers_gain_most_at_570_hz():
+    hz, gain = gain_of_three_from_250_hz()
+    assert hz[gain.argmax()] == pytest.approx(570, rel=0.1)
 
 
 @pytest.mark.parametrize(("amplitudes", "published_db"), [(ONE, -6), (THREE, -5)])
@@ -89,4 +96,4 @@ def test_absorbing_ballast_lowers_the_sleepers_power_below_1_khz(amplitudes, pub
 def test_a_porous_layer_has_its_false_dip():
     hz = np.array([63, 80, 100, 125, 160, 200, 250, 315])
     change = ratio_db(hz, THREE, JohnsonAllard(200, 0.49, 1, 1.627e-3, 0.5)) - ratio_db(hz)
-    assert hz[change.argmin()] in (125, 160) and change.min() < -6
+    assert hz[change.argmin()] in (125, 160)

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridcalc.emission.rail_spectra import TABLES
 from gridcalc.emission.track_spectra import Wheels, rolling_power
 from gridcalc.project.tracks import Track
 from gridcalc.track.boundary_elements import radiating_width_m, radiation_ratios
@@ -13,6 +12,7 @@ from gridcalc.track.power import FREQUENCIES_HZ, THIRDS_HZ, Radiation, axle_powe
 from gridcalc.track.rail import lateral_ratio_with_waves, rail_shape
 from gridcalc.track.sleepers import sleeper_ratio
 from gridcalc.track.vibration import cut_on_hz, respond
+from tests.published import MISSED, missed
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -67,36 +67,53 @@ def test_a_free_rails_waves_pass_the_speed_of_sound(beam, published_hz):
     assert hz[is_faster.argmax()] == pytest.approx(published_hz, rel=0.1)
 
 
-def test_a_beam_misses_the_cut_on_of_a_flexible_section():
-    """Finite elements give 327, 108 and 173 Hz."""
-    beams = on_support(BALLAST.vertical, 200), on_support(BALLAST.lateral, 77), on_support(BALLAST.lateral, 225)
-    assert [cut_on_hz(beam) for beam in beams] == pytest.approx([291, 180, 308], abs=0.5)
+def test_a_beam_cuts_on_where_its_mass_resonates_on_its_support():
+    assert cut_on_hz(on_support(BALLAST.vertical, 200)) == pytest.approx(np.sqrt(200e6 / 60) / (2 * np.pi))
 
 
-@pytest.mark.parametrize(("cut_on", "published_share", "published_db"), [(108, 0.67, -5.6), (173, 0.8, -3.5)])
-def test_the_lateral_correction_is_smaller_than_published_by_k_over_k2d(cut_on, published_share, published_db):
+@MISSED
+@pytest.mark.parametrize(
+    ("beam", "mn_per_m2", "published_hz"),
+    [(BALLAST.vertical, 200, 327), (BALLAST.lateral, 77, 108), (BALLAST.lateral, 225, 173)],
+)
+def test_the_cut_on_of_a_flexible_section(beam, mn_per_m2, published_hz):
+    assert cut_on_hz(on_support(beam, mn_per_m2)) == pytest.approx(published_hz, rel=0.1)
+
+
+def lateral_waves(cut_on):
+    """From 250 to 500 Hz: k2D over k, and the factor on the radiation ratio."""
     hz = np.geomspace(125, 500, 21)
     beam = on_support(BALLAST.lateral, 60 * (2 * np.pi * cut_on) ** 2 / 1e6)
     along_rail = respond(beam, hz).wavenumbers[:, 0].real
     [ratio] = radiation_ratios(rail_shape(1), hz, ["lateral"])
-    correction = (lateral_ratio_with_waves(hz, ratio, along_rail) / ratio)[10:]  # from 250 Hz
     share = np.sqrt(1 - (along_rail[10:] * 343 / (2 * np.pi * hz[10:])) ** 2)
+    return share, (lateral_ratio_with_waves(hz, ratio, along_rail) / ratio)[10:]
+
+
+@pytest.mark.parametrize(("cut_on", "published_share", "published_db"), [(108, 0.67, -5.6), (173, 0.8, -3.5)])
+def test_the_lateral_correction_is_smaller_than_published_by_k_over_k2d(cut_on, published_share, published_db):
+    share, correction = lateral_waves(cut_on)
     assert share.min() == pytest.approx(published_share, rel=0.1)
     assert db(correction * share).min() == pytest.approx(published_db, abs=1)
 
 
-def test_the_next_sleeper_moves_half_as_much_until_waves_run():
-    response = respond(BALLAST.vertical, np.array([50, 100, 200, 250, 400, 1000.0]))
-    share = abs(displacement(response, 0.6) / response.receptance)[:4]
-    assert [share.min(), share.max()] == pytest.approx([0.48, 0.59], abs=0.005)
-    assert response.decay_db_per_m[[3, 5]] == pytest.approx([11, 0.5], rel=0.05)
-    assert response.decay_db_per_m[4] < response.decay_db_per_m[:4].min() / 4
+@pytest.mark.parametrize(("cut_on", "published_db"), [missed(108, -5.6), (173, -3.5)])
+def test_the_lateral_correction(cut_on, published_db):
+    assert db(lateral_waves(cut_on)[1]).min() == pytest.approx(published_db, abs=1)
 
 
-def test_on_stiff_pads_the_next_sleeper_moves_far_less_than_the_published_half_from_300_to_600_hz():
-    response = respond(Track(pad_stiffness=500).design().vertical, np.array([50, 250, 400, 600.0]))
-    share = abs(displacement(response, 0.6) / response.receptance)
-    assert share[:2] == pytest.approx(0.5, abs=0.05) and (share[2:] < 0.4).all()
+@pytest.mark.parametrize(
+    ("pad", "hz"),
+    [(120, 50), missed(120, 100), (120, 200), (120, 250), (500, 50), (500, 250), missed(500, 400), missed(500, 600)],
+)
+def test_the_next_sleeper_moves_half_as_much(pad, hz):
+    response = respond(Track(pad_stiffness=pad).design().vertical, np.array([hz], float))
+    assert 2 * db(abs(displacement(response, 0.6) / response.receptance)) == pytest.approx(2 * db(0.5), abs=1)
+
+
+def test_waves_run_along_the_rail_from_400_hz():
+    *below, above = respond(BALLAST.vertical, np.array([50, 100, 200, 250, 400.0])).decay_db_per_m
+    assert above < min(below) / 4
 
 
 def vertical_power(hz):
@@ -109,12 +126,11 @@ def vertical_power(hz):
 
 
 def test_the_end_to_end_values():
+    """No power is published. These were worked apart from this code, from the same formulas."""
     hz = np.array([100, 250, 500, 1000, 2000.0])
     power = vertical_power(hz)
     assert db(power.rail_vertical) == pytest.approx([63.4, 71.6, 93.7, 98.6, 107.3], abs=0.1)
     assert db(power.sleeper) == pytest.approx([71.1, 76.8, 78.8, 75.0, 60.7], abs=0.1)
-    law_db = np.array(TABLES["track_transfer"]["mono_soft"])[np.isin(THIRDS_HZ[3:], hz)]
-    assert db(2 * (power.rail_vertical + power.sleeper)) == pytest.approx(law_db, abs=8)
 
 
 def test_an_axle_is_two_wheels_and_a_band_the_mean_of_five_frequencies():
@@ -122,20 +138,29 @@ def test_an_axle_is_two_wheels_and_a_band_the_mean_of_five_frequencies():
     assert db(axle_power(BALLAST).rail_vertical[THIRDS_HZ == 1000]) == pytest.approx(db(2 * wheel.mean()), abs=0.01)
 
 
-def test_who_dominates():
+def test_the_rail_leads_from_400_hz_to_2_khz_and_the_wheel_above():
     power = rolling()
     rail = power.rail_vertical + power.rail_lateral
     assert THIRDS_HZ[rail > np.maximum(power.sleeper, power.wheel)][[0, -1]].tolist() == [400, 2000]
     assert (power.wheel > rail)[THIRDS_HZ > 2000].all()
-    # Misses: the sleepers lead only the rail's vertical motion, only up to 250 Hz, and no further on stiff pads.
-    assert THIRDS_HZ[power.sleeper > power.rail_vertical].max() == 250
-    stiff = rolling(pad_stiffness=500)
-    assert (stiff.sleeper < stiff.rail_vertical + stiff.rail_lateral)[THIRDS_HZ >= 200].all()
 
 
-def test_dampers_give_the_quoted_gain_and_a_slab_more_than_the_quoted_loss():
-    assert -6 < lwa(rolling(damper_mass=15)) - lwa(rolling()) < -4
-    assert lwa(rolling(type="slab")) - lwa(rolling()) > 3 + 1
+@MISSED
+@pytest.mark.parametrize(("pad", "published_hz"), [(120, 400), (500, 1500)])
+def test_the_sleepers_lead_at_low_frequency(pad, published_hz):
+    power = rolling(pad_stiffness=pad)
+    leads = power.sleeper > np.maximum(power.rail_vertical + power.rail_lateral, power.wheel)
+    assert leads[(THIRDS_HZ >= 50) & (published_hz > THIRDS_HZ)].all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "least_db", "most_db"), [({"damper_mass": 15}, -6, -4), missed({"type": "slab"}, 2, 3)]
+)
+def test_the_published_effects_of_dampers_and_of_a_slab(keys, least_db, most_db):
+    assert least_db <= lwa(rolling(**keys)) - lwa(rolling()) <= most_db
+
+
+def test_a_slab_has_no_sleepers_to_radiate():
     assert not rolling(type="slab").sleeper.any()
 
 

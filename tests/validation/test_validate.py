@@ -4,6 +4,7 @@ import json
 import pytest
 
 from tests.projects import command
+from tests.published import published_cases
 
 CARS = {
     "id": "cars",
@@ -38,7 +39,8 @@ def test_the_built_in_cases_pass(tmp_path):
 
 def test_every_published_case_passes(shared):
     outcome = command("validate", shared / "cases")
-    count = sum(len(json.loads(file.read_text())["cases"]) for file in (shared / "cases").glob("[ci]*.json"))
+    names = ("cnossos_rail", "cnossos_road", "iso17534", "iso17534_4")
+    count = sum(len(published_cases(f"{name}.json")) for name in names)
     assert f"{count} of {count} cases pass" in outcome.stdout, outcome.stderr
     assert "peer_lorient.json: it holds no cases" in outcome.stderr
 

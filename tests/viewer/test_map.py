@@ -1,5 +1,6 @@
 """The layers, the choices, the address and 3D."""
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,7 +116,7 @@ def test_stored_orders_need_no_computing_and_a_map_needs_no_crs(viewer, local):
     assert viewer.click((15, 5)).explained[0] == pytest.approx([15, 5, 4], abs=0.3)
 
 
-def test_in_3d_everything_stands_at_its_height(viewer):
+def test_in_3d_everything_stands_at_its_height(viewer, site):
     viewer.page.set_viewport_size({"width": 600, "height": 330})  # terrain is dear to draw in software
     viewer.open(camera=camera(zoom=16), hidden="contours,compliance").press("3D")
     assert viewer.on_map("map => map.getPitch()") > 45
@@ -131,7 +132,9 @@ def test_in_3d_everything_stands_at_its_height(viewer):
     assert middles("solid-sources")["fan"] == pytest.approx(10.5, abs=0.01)  # 1.5 m above the roof of the works
     assert middles("solid-facades") == pytest.approx(dict.fromkeys((HOUSE, "H2", "Works"), 4), abs=0.01)
     assert middles("solid-receivers") == pytest.approx({GARDEN: 4, "Far": 4}, abs=0.01)
-    assert all(30 < each["level"] < 80 for each in viewer.drawn("solid-facades"))
+    facades = geopandas.read_file(site.export / "facades.gpkg", layer="facades").groupby("building")["lden"]
+    for each in viewer.drawn("solid-facades"):
+        assert (facades.get_group(each["id"]) - each["level"]).abs().min() < 0.051
 
     viewer.click(at(55, 10))
     heights = [(each["base"] + each["top"]) / 2 for each in viewer.drawn("solid-path")]
