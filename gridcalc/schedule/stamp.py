@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from gridcalc.project import Project
+from gridcalc.project.urls import Url
 from gridcalc.project.variants import cases_of, with_overrides
 
 PACKAGE = Path(__file__).parents[1]
@@ -18,7 +19,12 @@ States = dict[Path, tuple[int, ...]]
 
 
 def stamp_inputs(project: Project, *, drawn: bool) -> str | None:
-    """None where the files cannot be listed: a VRT names others, and a missing file needs its own message."""
+    """None where the files cannot be listed: a VRT names others, and a missing file needs its own message.
+
+    Only reading a server tells whether it has changed.
+    """
+    if any(isinstance(place, Url) for place in _places_in(_sections(project))):
+        return None
     total = hashlib.sha256(f"{drawn} {project.model_dump_json()}".encode())
     # An upgrade from a clone may change readers and emission tables, and keep the release's number.
     for code in sorted(file for file in PACKAGE.rglob("*") if file.suffix in (".py", ".json", ".toml")):
@@ -36,14 +42,18 @@ def stamp_inputs(project: Project, *, drawn: bool) -> str | None:
 
 
 def input_files(project: Project) -> list[Path]:
+    return files_of(_sections(project))
+
+
+def _sections(project: Project) -> list[dict[str, Any]]:
     variants = [project, *(with_overrides(project, case) for case in cases_of(project))]
-    return files_of([each.model_dump(exclude={"output", "case_files"}) for each in variants])
+    return [each.model_dump(exclude={"output", "case_files"}) for each in variants]
 
 
 def files_of(section: Any) -> list[Path]:
     """Those that a part of a project names, with their sidecars."""
     files = set()
-    for path in set(_paths_in(section)):
+    for path in {place for place in _places_in(section) if isinstance(place, Path)}:
         if path.is_dir():
             files.update(filter(_holds_data, path.rglob("*")))
         else:
@@ -74,11 +84,11 @@ def _holds_data(file: Path) -> bool:
     return False
 
 
-def _paths_in(value: Any) -> Iterator[Path]:
-    if isinstance(value, Path):
+def _places_in(value: Any) -> Iterator[Path | Url]:
+    if isinstance(value, Path | Url):
         yield value
     elif isinstance(value, BaseModel):
-        yield from _paths_in(value.model_dump())
+        yield from _places_in(value.model_dump())
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _paths_in(item)
+            yield from _places_in(item)

@@ -10,6 +10,7 @@ from typing import Any
 from gridcalc.engine.compute import engine_version, method_notes, range_rules
 from gridcalc.engine.reach import search_radius_m
 from gridcalc.project.portable import portable_path, with_portable_paths
+from gridcalc.project.urls import is_url
 from gridcalc.schedule.compute import Work
 from gridcalc.schedule.layer_reach import layer_entries, radii_in_words
 from gridcalc.schedule.model import Model
@@ -49,7 +50,9 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
         "layers": layer_entries(model),
         "period_hours": dict(model.settings.periods),
         "settings": settings,
-        "input_hashes": {portable_path(Path(path), folder): value for path, value in inputs.hashes.items()},
+        "input_hashes": {
+            path if is_url(path) else portable_path(Path(path), folder): value for path, value in inputs.hashes.items()
+        },
         "counts": inputs.counts,
         "defaults": inputs.defaults,
         "notes": [*inputs.notes, *plan.notes],
