@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ, thirds_to_octaves
 from gridcalc.arrays import Bools, Floats
+from gridcalc.engine.hours import hours_of
 from gridcalc.engine.settings import Settings
 from gridcalc.engine.sums import Sums
 from gridcalc.paths.sampler import CHANNELS
@@ -35,6 +36,7 @@ class Energies:
     """See `Sums`. Without `by_order`, one order holds them all."""
 
     weighted: Floats
+    by_hour: Floats  # (receiver, layer, hour); no hours unless they are asked for
     la10: Floats
     settling: Floats
     ranges: Floats
@@ -57,6 +59,7 @@ class Energies:
         loudest = Loudest.empty(*kept[:2], len(settings.periods), kept[2], with_passes)
         return cls(
             weighted=np.zeros((*kept, len(settings.periods))),
+            by_hour=np.zeros((*kept[:2], hours_of(layers))),
             la10=np.zeros(kept),
             settling=np.zeros((count, orders)),
             ranges=np.zeros((*kept[:2], TOO_FAR + 1)),

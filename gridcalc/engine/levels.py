@@ -34,6 +34,7 @@ class Levels:
     # "METHOD too_near" or "METHOD too_far": whether much of that method's energy comes from outside its range
     out_of_range: dict[str, Bools] = field(default_factory=dict)
     thirds_db: Floats | None = None  # as `bands_db`, if a method has third octaves; NaN where another contributes
+    by_hour: Floats | None = None  # (receiver, hour): LAeq, if it is asked for
 
     def of_layers(self, indicator: str) -> Floats:
         """(receiver, layer), also where there is only one."""

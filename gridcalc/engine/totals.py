@@ -9,6 +9,7 @@ from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bools, Floats
 from gridcalc.catalogue.indicators import INDICATORS, MAXIMA
 from gridcalc.engine.energies import FAST, SLOW, Energies
+from gridcalc.engine.hours import total_by_hour
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.passes import mean_of_highest
 from gridcalc.engine.quality import FINENESS
@@ -54,11 +55,13 @@ def to_levels(energies: Energies, layers: Sequence[Sources], settings: Settings)
     heard = (energies.weighted.any(axis=(1, 2, 3)) | energies.maxima.any(axis=(1, 2, 3, 4))) & ~energies.inside
     status = np.where(energies.inside, Status.INSIDE_BUILDING, np.where(heard, Status.COMPUTED, Status.OUT_OF_REACH))
     error_db, errors_db = _sampling_errors(energies, layers, settings)
+    by_hour = total_by_hour(energies.by_hour, by_layer["laeq"][:, :, -1]) if energies.by_hour.shape[2] else None
     return Levels(
         by_order={name: to_level(_of_all_layers(name, energy, energies)) for name, energy in by_layer.items()},
         by_layer={name: to_level(energy[:, :, -1]) for name, energy in by_layer.items() if len(layers) > 1},
         bands_db=to_level(energies.octaves),
         thirds_db=to_level(energies.thirds) if energies.thirds.size else None,
+        by_hour=None if by_hour is None else to_level(by_hour),
         status=status.astype(np.uint8),
         ground_m=energies.ground_m,
         order_reached=np.where(heard, _order_reached(energies, layers, settings), 0),

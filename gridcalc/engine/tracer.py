@@ -8,8 +8,10 @@ import shapely
 from gridcalc.arrays import Bounds, Table
 from gridcalc.engine.budget import Budget
 from gridcalc.engine.energies import Energies
-from gridcalc.engine.gathering import Collector, Gathering, Observer
+from gridcalc.engine.gathering import Gathering, Observer
 from gridcalc.engine.groups import Group, group_layers
+from gridcalc.engine.hours import energy_by_hour, hours_of, weighted_hour_power
+from gridcalc.engine.pairs import Pairs
 from gridcalc.engine.pilot import forecast
 from gridcalc.engine.places import canonical_site, locate, survey_places
 from gridcalc.engine.reach import Part, reach_m, window_of
@@ -57,9 +59,9 @@ class Tracer:
         receivers: Receivers,
         earlier: Energies | None = None,
         observe: Observer | None = None,
-        collect: Callable[[Group], Collector] | None = None,
+        collect: Callable[[Group], Pairs] | None = None,
     ) -> Energies:
-        """Returns `earlier` with this part added. `collect` gives each group one more collector of its paths."""
+        """Returns `earlier` with this part added. `collect` gives each group what adds up its transfer."""
         layers, settings = self.layers, self.settings
         jobs, inside = locate(self._site, receivers, settings.default_g)
         before = earlier or Energies.empty(layers, settings, jobs["ground"], inside)
@@ -71,11 +73,15 @@ class Tracer:
             for searcher in ([] if inside.all() else self._searchers)
         ]
         budget = Budget(layers, settings, known + sum(each.levels for each in forecasts))
+        collect = collect or (Pairs if hours_of(layers) else None)
         for each in forecasts:
             group = each.searcher.group
-            gathering = Gathering(group, settings, energies, observe, [collect(group)] if collect else [])
+            pairs = collect(group) if collect else None
+            gathering = Gathering(group, settings, energies, observe, [pairs] if pairs else [])
             energies.variance += sample(each, budget, gathering)
             energies.add(group.method, gathering.sums)
+            if pairs and hours_of(layers):
+                _add_hours(energies, pairs)
             energies.nearest_m = np.minimum(energies.nearest_m, each.nearest_m)
         return Energies.from_arrays(energies.to_arrays())
 
@@ -85,6 +91,17 @@ class Tracer:
         if view.site is not self._site or view.default_g != self.settings.default_g:
             jobs["g"] = survey_places(view.site, jobs["x"], jobs["y"], view.default_g)["g"]
         return jobs
+
+
+def _add_hours(energies: Energies, pairs: Pairs) -> None:
+    group, (receiver, source, transfer), (receivers, layers, _) = pairs.group, pairs.sums(), energies.by_hour.shape
+    if len(source):
+        power, target = (
+            weighted_hour_power(group.sources, group.method.weighting),
+            receiver * layers + group.layer[source],
+        )
+        energy = energy_by_hour(target, source, transfer, power, group.sources, receivers * layers)
+        energies.by_hour += energy.reshape(energies.by_hour.shape)
 
 
 def groups_in_reach(layers: Sequence[Sources], settings: Settings, part: Part, bounds: Bounds) -> list[Group]:

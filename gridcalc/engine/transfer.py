@@ -16,13 +16,13 @@ import shapely
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.acoustics.periods import indicator_weights
-from gridcalc.arrays import Bounds, Floats, Floats32, Ints, Table, place_in_group
-from gridcalc.compiled import kernel
+from gridcalc.arrays import Bounds, Floats, Ints, Table, place_in_group
 from gridcalc.engine.budget import Budget, demands_of, over
 from gridcalc.engine.energies import SLOW, Energies, Loudest
 from gridcalc.engine.groups import Group
-from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
+from gridcalc.engine.hours import energy_by_hour, hours_of, usual_hours, weighted_hour_power
 from gridcalc.engine.maximum import Maxima
+from gridcalc.engine.pairs import Pairs
 from gridcalc.engine.passes import ENERGY, mean_of_highest
 from gridcalc.engine.physics import Batch
 from gridcalc.engine.reach import Part
@@ -31,7 +31,6 @@ from gridcalc.engine.settings import Settings
 from gridcalc.engine.sides import has_short_events
 from gridcalc.engine.tracer import Tracer, groups_in_reach
 from gridcalc.paths.sampler import EVENTS
-from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.sources import HIGHEST_PASSES, STEADY, Sources
 
@@ -51,28 +50,25 @@ _KEPT_AS_SHARES = ("settling", "ranges")
 Transfer = dict[str, np.ndarray]
 
 
-class _Pairs:
-    """Collects a group's transfer by receiver and source. Where events are short, `singles` gets their maxima."""
+class _Pairs(Pairs):
+    """Also collects what maxima need. Where events are short, `singles` gets their maxima."""
 
     def __init__(self, group: Group, settings: Settings, singles: Loudest) -> None:
-        self.group, self.keys, self.transfer = group, empty_keyed_rows(), np.zeros((0, 1, 1), np.float32)
+        super().__init__(group)
         has_profile = group.sources.events is not None and not group.sources.has_lafmax
         self.routes = ProfileCollector(group, settings) if has_profile else None
         is_short = has_profile and has_short_events(group.sources)
         self._singles = Maxima(_with_events(group, steady=False), settings, singles) if is_short else None
 
     def add(self, batch: Batch, merge: bool) -> None:
-        needed, by_period = self.keys.used[0] + len(batch.profiles.paths), batch.out.by_period
-        self.keys = with_room(self.keys, needed)
-        self.transfer = with_rows(self.transfer if len(self.transfer) else by_period[:0], needed)
-        _add_pairs(batch.profiles, by_period, len(self.group.sources), self.keys, self.transfer)
+        super().add(batch, merge)
         if self.routes:
             self.routes.add(batch)
         if self._singles:
             self._singles.add(batch, merge)
 
     def scale(self, factors: Floats) -> None:
-        self.transfer[: self.keys.used[0]] *= factors[self.keys.keys() // len(self.group.sources), None, None]
+        super().scale(factors)
         if self.routes:
             self.routes.scale(factors)
         if self._singles:
@@ -89,17 +85,6 @@ def _with_events(group: Group, *, steady: bool) -> Group:
     events = group.sources.events.copy()
     events["kind"] *= (events["rule"] == STEADY) == steady
     return replace(group, sources=replace(group.sources, events=events))
-
-
-@kernel
-def _add_pairs(profiles: Profiles, transfer: Floats32, sources: int, keys: KeyedRows, sums: Floats32) -> None:
-    for index in range(len(profiles.paths)):
-        path = profiles.paths[index]
-        if path.amount > 0:
-            row = row_for(keys, np.int64(profiles.jobs[path.job].receiver) * sources + path.source)
-            for period in range(transfer.shape[1]):
-                for band in range(transfer.shape[2]):
-                    sums[row, period, band] += transfer[index, period, band]
 
 
 class _Layer(NamedTuple):
@@ -153,12 +138,12 @@ class Recorder:
             energy = getattr(energies, name).reshape(len(receivers), -1)
             arrays[name] = (energy / np.maximum(energy.sum(axis=1, keepdims=True), 1e-300)).astype(np.float16)
         for pairs in collected:
-            receiver, source = np.divmod(pairs.keys.keys(), len(pairs.group.sources))
+            receiver, source, transfer = pairs.sums()
             profile = pairs.routes.profile() if pairs.routes else {}
             for layer in self._layers_of(pairs.group):
                 own = np.flatnonzero(pairs.group.layer[source] == layer.number)
                 pair = receiver[own] * len(layer.keys) + layer.key_of_row[source[own] - layer.first_row]
-                stored = _compress(layer, *_sum_by_key(pair, pairs.transfer[own]), reference[:, layer.number])
+                stored = _compress(layer, *_sum_by_key(pair, transfer[own]), reference[:, layer.number])
                 stored |= {"keys": layer.keys, "variance": variance[:, layer.number]}
                 sources, traced = layer.group.sources, _of_layer(energies.loudest, layer.number)
                 if sources.events is not None:
@@ -211,6 +196,7 @@ class Traffic:
 
     def __init__(self, layers: Sequence[Sources], settings: Settings, part: Part, bounds: Bounds) -> None:
         self._layers, self._settings = layers, settings
+        self._hour_power: dict[int, Floats] = {}  # by layer, as (key, hour, band)
         self._heard = [own for group in groups_in_reach(layers, settings, part, bounds) for own in _layers_of(group)]
 
     def apply(self, transfer: Transfer, earlier: Energies | None) -> Energies | None:
@@ -242,6 +228,8 @@ class Traffic:
                 rise = over(layer.event_power, stored["event_power"][place]).max(axis=0)
                 event_spread[:, index] = stored["event_reference"] * rise
             energies.weighted[:, index, 0] += new.energy @ method.weighting
+            if hours_of(self._layers):
+                energies.by_hour[:, index] += self._by_hour(layer, place, len(power), new)
             if method.la10_weighting is not None:
                 energies.la10[:, index, 0] += new.energy[:, 0] @ method.la10_weighting
             energies.add_bands(method, np.einsum("rpb,p->rb", new.energy, day_share))
@@ -256,6 +244,17 @@ class Traffic:
         kept, total = {name: transfer[name] for name in _KEPT}, (levels @ day_share).sum(axis=1, keepdims=True)
         kept |= {name: (transfer[name] * total).reshape(getattr(blank, name).shape) for name in _KEPT_AS_SHARES}
         return Energies.from_arrays(replace(energies, **kept).to_arrays())
+
+    def _by_hour(self, layer: _Layer, place: Ints, keys: int, new: "_Reweighted") -> Floats:
+        sources, weighting = layer.group.sources, layer.group.method.weighting
+        if layer.number not in self._hour_power:
+            by_row = weighted_hour_power(sources, weighting)
+            self._hour_power[layer.number] = _sum_rows(by_row, layer.key_of_row, len(layer.keys))
+        own = self._hour_power[layer.number]
+        power = np.zeros((keys, *own.shape[1:]))
+        power[place] = own
+        strong = energy_by_hour(*new.strong, power, sources, len(new.energy))
+        return strong + usual_hours(new.lump @ weighting, own, sources)
 
     def _keeps_quality(self, levels: Floats, before: Floats, spread: Floats, doubt: Floats) -> bool:
         """All are (receiver, layer, period). The earlier parts, `before`, are within their budget."""
@@ -374,9 +373,11 @@ def _unpacked(packed: np.ndarray) -> np.ndarray:
 
 
 class _Reweighted(NamedTuple):
-    """A layer under new traffic. All but the first are A-weighted, as (receiver, period)."""
+    """A layer under new traffic. What has no bands is A-weighted, as (receiver, period)."""
 
     energy: Floats  # (receiver, period, band)
+    lump: Floats  # its part of that
+    strong: tuple[Ints, Ints, Floats]  # the receiver, the key and the transfer of each other pair
     spread: Floats  # each source's old energy, times the square of its change: its variance was in proportion to that
     growth: Floats  # of the variance
     doubt: Floats  # how far off the lump may be
@@ -409,4 +410,5 @@ def _new_energy(stored: Transfer, power: Floats, weighting: Floats) -> _Reweight
     old_total = _sum_rows(old, receiver, receivers) + lump.sum(axis=2)
     spread = _sum_rows(new**2 / np.maximum(old, 1e-300), receiver, receivers) + (lump * highest**2).sum(axis=2)
     energy = _sum_rows(by_band, receiver, receivers) + stored["lump"] * typical
-    return _Reweighted(energy, spread, spread / np.maximum(old_total, 1e-300), doubt)
+    strong = receiver, source, transfer
+    return _Reweighted(energy, stored["lump"] * typical, strong, spread, spread / np.maximum(old_total, 1e-300), doubt)

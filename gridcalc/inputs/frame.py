@@ -67,6 +67,7 @@ class Frame:
     alterations: tuple[Alteration, ...] = ()
     altered: Bools | None = None  # (row, alteration)
     train_types: "Frame | None" = None  # read with its layer, so that a case opens no file
+    samples: pd.DataFrame | None = None  # of traffic by the hour: see traffic/samples.py
     # Of a result or a job that was stored in that format: it keeps its meaning, and meets no later check.
     is_from_format_1: bool = False
 

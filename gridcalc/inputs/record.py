@@ -33,6 +33,8 @@ class Record:
     repairs: list[Repair] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)  # SHA-256 by path
     la10_hours: dict[str, int] = field(default_factory=dict)  # 1 or 18, by the name of each CoRTN layer
+    # By layer, for run.json: "from" and "to", the dates of its traffic, and what else its feed has to tell.
+    traffic: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def warnings(self) -> list[str]:
@@ -55,6 +57,9 @@ class Record:
     def note(self, text: str) -> None:
         self.doubts.append(Doubt("note", text))
 
+    def tell_of_traffic(self, layer: str, facts: dict[str, Any]) -> None:
+        self.traffic[layer] = self.traffic.get(layer, {}) | facts
+
     def _lists(self) -> tuple[list, ...]:
         return self.doubts, self.repairs
 
@@ -69,6 +74,8 @@ class Record:
         self.counts |= other.counts
         self.hashes |= other.hashes
         self.la10_hours |= other.la10_hours
+        for layer, facts in other.traffic.items():
+            self.tell_of_traffic(layer, facts)
 
     def withdraw(self, other: "Record") -> None:
         for own, unwanted in zip(self._lists(), other._lists(), strict=True):

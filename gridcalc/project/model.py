@@ -97,6 +97,7 @@ class Output(Section):
     path: FilePath = Field(default=Path("out"), validate_default=True)
     by_order: bool = False
     bands: bool = False
+    hourly: bool = Field(default=False, description="Adds LAeq in each hour of the day")
     smoothing_cells: int = Field(
         default=5, ge=1, le=51, description="Width of the Gaussian's window; 1 turns smoothing off"
     )

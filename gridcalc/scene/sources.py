@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
-from gridcalc.arrays import Bools, Floats, Ints, Table, Texts
+from gridcalc.arrays import Bools, Floats, Floats32, Ints, Table, Texts
 from gridcalc.scene.rows import Features
 
 DIRECTIONS = 72  # directivity is tabulated every 5 degrees
@@ -96,6 +96,8 @@ class Sources(Features):
     sub_sources: Table | None = None  # (row, slot) of SUB_SOURCE
     operating: Floats | None = None  # (row, period): the share of the time for which it runs, unless it is traffic
     names: Texts | None = None
+    hour_factors: Floats32 | None = None  # (row, hour, band): the power in each hour over its mean; None if not wanted
+    hour_periods: list[int] | None = None  # the period that holds most of each hour
     laeq_rule: LaeqRule = "minus-3"
     has_lafmax: bool = False
     counts_trains: bool = False

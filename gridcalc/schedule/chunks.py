@@ -14,7 +14,7 @@ from gridcalc.engine.levels import Status
 from gridcalc.schedule.lattice import Block
 from gridcalc.schedule.tasks import Marked
 from gridcalc.store.grid import MapLayout
-from gridcalc.store.records import SAMPLING_ERROR, SHARE_PREFIX, levels_of, require_record
+from gridcalc.store.records import BY_HOUR, SAMPLING_ERROR, SHARE_PREFIX, levels_of, require_record
 
 if TYPE_CHECKING:
     from gridcalc.schedule.plan import Tile
@@ -90,6 +90,8 @@ def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> No
                 arrays[name][row, column] = levels[inside, -1]
                 if layout.orders:
                     arrays[f"{name}_by_order"][:, row, column] = levels[inside, : layout.orders].T
+            if layout.hourly:
+                arrays[BY_HOUR][:, row, column] = record[BY_HOUR][inside].T
             for name in layout.shared:
                 arrays[f"{name}_by_layer"][:, row, column] = record[SHARE_PREFIX + name][inside].T
         layout.write_chunk(chunk.row, chunk.column, arrays)

@@ -13,6 +13,7 @@ from gridcalc.scene.rows import Features
 from gridcalc.scene.terrain import RasterTerrain, Terrain, TriangleTerrain
 
 EMISSION_FIELDS = frozenset({"power", "la10_power", "events", "operating"})
+HOUR_FIELDS = frozenset({"hour_factors", "hour_periods"})  # asking for hours changes no path
 NO_BEARING = frozenset({"ids", "names", "floors", "ground_floor_m"})
 _SORT_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])  # a tie could only cost a needless tracing
 
@@ -33,7 +34,8 @@ class FeatureHashes:
     """Hashes each feature once. A set of features is then the sum of its hashes, which no order can change."""
 
     def __init__(self, features: Features, *, with_emission: bool = False) -> None:
-        left_out = NO_BEARING if with_emission else NO_BEARING | EMISSION_FIELDS
+        unused = NO_BEARING if with_emission else NO_BEARING | HOUR_FIELDS
+        left_out = unused if with_emission else unused | EMISSION_FIELDS
         arrays = features.arrays()
         columns = {name: array for name, array in arrays.items() if name not in left_out}
         self._common = digest(
@@ -41,7 +43,7 @@ class FeatureHashes:
             [
                 getattr(features, field.name)
                 for field in dataclasses.fields(features)
-                if field.name not in {*arrays, *NO_BEARING}
+                if field.name not in {*arrays, *unused}
             ],
         )
         self.rows = _hash_rows(list(columns.values()))

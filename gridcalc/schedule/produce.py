@@ -138,7 +138,14 @@ def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
     project, whole = model.project, plan.grid
     assert project.grid and whole
     orders = model.highest_order + 1 if project.output.by_order else None
-    layout = MapLayout(folder / "map.zarr", tuple(model.indicators), project.grid.tile, orders, *model.shares)
+    layout = MapLayout(
+        folder / "map.zarr",
+        tuple(model.indicators),
+        project.grid.tile,
+        orders,
+        *model.shares,
+        hourly=project.output.hourly,
+    )
     create_map(
         layout,
         whole.lattice.x(np.array(whole.i)),

@@ -17,7 +17,8 @@ def refuse_clashing_names(layers: Sequence[str], indicators: Sequence[str]) -> N
             column = normalize("NFKC", f"{indicator}_{layer}").casefold()
             stem, _, _ = column.rpartition("_order_")
             by_order = stem in indicators and re.search(r"_order_\d+\Z", column)
-            if holder := holders.get(column) or (by_order and "output.by_order"):
+            by_hour = re.fullmatch(r"laeq_hour_\d+", column)
+            if holder := holders.get(column) or (by_order and "output.by_order") or (by_hour and "output.hourly"):
                 raise InputError(
                     f'[[sources]] "{layer}": its share would be the column {indicator}_{layer}, which clashes with '
                     f"that of {holder}. Letter case does not tell columns apart.\n  {_REMEDY.format(layer)}"

@@ -19,7 +19,7 @@ from gridcalc.project import Project
 from gridcalc.project.layers import Layer, SourceLayer
 from gridcalc.project.model import Periods
 from gridcalc.schedule.hashes import digest
-from gridcalc.store.scene import read_arrays, read_shapes, write_arrays, write_shapes
+from gridcalc.store.scene import read_arrays, read_shapes, read_table, write_arrays, write_shapes, write_table
 from gridcalc.store.storage import Files
 
 _FACTS = ("role", "file", "noun", "decimal")
@@ -58,6 +58,7 @@ def hash_frames(frames: Frames) -> str:
         ],
         [(frame.spec.columns, frame.spec.values) for frame in frames.sources],
         [frame.train_types.table.to_csv() for frame in frames.sources if frame.train_types is not None],
+        [pd.util.hash_pandas_object(f.samples, index=False).sum() for f in frames.sources if f.samples is not None],
     )
 
 
@@ -79,7 +80,10 @@ def _write(folder: Path, part: str, frame: Frame) -> dict[str, Any]:
         arrays[str(number)] = column.to_numpy() if is_plain else column.to_numpy(object, na_value=None)
     write_shapes(folder, part, np.where(shapely.is_missing(frame.geometry), shapely.Point(), frame.geometry))
     write_arrays(folder, f"{part}/values", arrays)
+    if frame.samples is not None:
+        write_table(folder, f"{part}/samples", frame.samples)
     return {name: getattr(frame, name) for name in _FACTS} | {
+        "samples": frame.samples is not None,
         "spec": frame.spec.model_dump(mode="json", exclude_unset=True),
         "is_from_format_1": frame.is_from_format_1,
         "decimals": frame.decimals,
@@ -103,5 +107,6 @@ def _read(files: Files, part: str, entry: dict[str, Any], crs: CRS | None) -> Fr
         decimals=entry.get("decimals", {}),
         is_from_format_1=entry.get("is_from_format_1", False),
         train_types=entry.get("train_types") and _read(files, f"{part}/train_types", entry["train_types"], None),
+        samples=read_table(files, f"{part}/samples") if entry.get("samples") else None,
         **fields,
     )

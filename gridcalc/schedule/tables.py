@@ -11,7 +11,15 @@ from gridcalc.engine.levels import Status
 from gridcalc.inputs.uses import by_id, point_names
 from gridcalc.schedule.model import Model
 from gridcalc.schedule.plan import Kind, Plan
-from gridcalc.store.records import ERROR_PREFIX, SAMPLING_ERROR, SHARE_PREFIX, Record, levels_of, require_record
+from gridcalc.store.records import (
+    BY_HOUR,
+    ERROR_PREFIX,
+    SAMPLING_ERROR,
+    SHARE_PREFIX,
+    Record,
+    levels_of,
+    require_record,
+)
 from gridcalc.store.storage import Storage
 from gridcalc.store.tables import write_facades, write_points
 
@@ -77,6 +85,8 @@ def _columns(model: Model, record: Record) -> dict[str, np.ndarray]:
     if model.project.output.by_order:
         orders = range(model.highest_order + 1)
         columns |= {f"{name}_order_{k}": levels[name][:, k] for name in model.indicators for k in orders}
+    if BY_HOUR in record:
+        columns |= {f"laeq_hour_{hour}": values for hour, values in enumerate(record[BY_HOUR].T)}
     if model.project.output.bands:
         columns |= {f"l_{hz}": values for hz, values in zip(OCTAVES_HZ, record["bands_db"].T, strict=True)}
         if "thirds_db" in record:

@@ -24,6 +24,7 @@ from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 from gridcalc.schedule.lattice import Block
 from gridcalc.store.records import (
+    BY_HOUR,
     ERROR_PREFIX,
     LEVEL_PREFIX,
     RANGE_PREFIX,
@@ -123,6 +124,8 @@ def as_record(levels: Levels, *, all_orders: bool, bands: bool) -> Record:
     record |= {SHARE_PREFIX + name: array.astype(np.float32) for name, array in levels.by_layer.items()}
     record |= {RANGE_PREFIX + name: marks for name, marks in levels.out_of_range.items()}
     record[SAMPLING_ERROR] = levels.sampling_error_db.astype(np.float32)
+    if levels.by_hour is not None:
+        record[BY_HOUR] = levels.by_hour.astype(np.float32)
     if bands:
         record |= {ERROR_PREFIX + name: array.astype(np.float32) for name, array in levels.errors_db.items()}
         record |= {"bands_db": levels.bands_db.astype(np.float32), "ground_m": levels.ground_m}

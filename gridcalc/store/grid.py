@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridcalc.arrays import Floats
-from gridcalc.store.records import CODEC, SAMPLING_ERROR
+from gridcalc.store.records import BY_HOUR, CODEC, HOURS, SAMPLING_ERROR
 from gridcalc.store.storage import LocalStorage
 
 if TYPE_CHECKING:
@@ -30,12 +30,15 @@ class MapLayout:
     layers: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()  # the indicators in which each of those layers has its share
     has_error: bool = True
+    hourly: bool = False
 
     def empty_chunk(self) -> dict[str, np.ndarray]:
         shape = (self.chunk_cells, self.chunk_cells)
         arrays = {name: np.full(shape, np.nan, "<f4") for name in self.indicators}
         if self.has_error:
             arrays[SAMPLING_ERROR] = np.full(shape, np.nan, "<f4")
+        if self.hourly:
+            arrays[BY_HOUR] = np.full((HOURS, *shape), np.nan, "<f4")
         if self.orders:
             arrays |= {f"{name}_by_order": np.full((self.orders, *shape), np.nan, "<f4") for name in self.indicators}
         arrays |= {f"{name}_by_layer": np.full((len(self.layers), *shape), np.nan, "<f4") for name in self.shared}
@@ -82,7 +85,7 @@ def create_map(
             chunks=empty.shape,
             dtype=empty.dtype,
             fill_value=empty.flat[0],
-            dimension_names=["layer" if name.endswith("_by_layer") else "order", "y", "x"][-empty.ndim :],
+            dimension_names=[name.rpartition("_by_")[2], "y", "x"][-empty.ndim :],
             compressors=codec,
             attributes={"grid_mapping": "spatial_ref", "coordinates": "spatial_ref", **for_gdal, **attributes},
         )
@@ -91,6 +94,8 @@ def create_map(
         add_coordinate(axis, centres, units="m", axis=axis.upper(), standard_name=f"projection_{axis}_coordinate")
     if layout.orders:
         add_coordinate("order", np.arange(layout.orders), long_name="most reflections on a path")
+    if layout.hourly:
+        add_coordinate("hour", np.arange(HOURS), long_name="local time at which the hour starts")
     if layout.layers:
         add_coordinate("layer", np.array(layout.layers, np.dtypes.StringDType()), long_name="layer of sources")
     transform = f"{x[0] - spacing_m / 2} {spacing_m} 0 {y[0] + spacing_m / 2} 0 {-spacing_m}"

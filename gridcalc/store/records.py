@@ -14,11 +14,12 @@ RECORD_FORMAT = 2  # part of every tile's hash, so that records of another forma
 CODEC = Zstd(level=3, checksum=True)
 LEVEL_PREFIX, SHARE_PREFIX, RANGE_PREFIX = "level.", "share.", "range."
 SAMPLING_ERROR, ERROR_PREFIX = "sampling_error", "error."
+BY_HOUR, HOURS = "laeq_by_hour", 24
 
 # A tile's record has a row for each receiver in: level.INDICATOR (receiver, order), status, order_reached,
 # near_source, sampling_error and, away from the grid, ground_m, bands_db, sees_source and error.INDICATOR (receiver,
 # layer). With several layers it also has share.INDICATOR (receiver, layer), and range.KEY marks the receivers that lie
-# outside a method's range.
+# outside a method's range. With output.hourly it has laeq_by_hour (receiver, hour).
 Record = dict[str, np.ndarray]
 
 

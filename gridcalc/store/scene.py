@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from gridcalc.arrays import Geometries
@@ -55,6 +56,14 @@ def read_arrays(files: Files, part: str) -> dict[str, np.ndarray]:
     for name in [name for name in arrays if name.endswith(_JSON)]:
         arrays[name.removesuffix(_JSON)] = np.fromiter(json.loads(arrays.pop(name).tobytes()), object)
     return arrays
+
+
+def write_table(folder: Path, part: str, table: pd.DataFrame) -> None:
+    write_arrays(folder, part, {str(name): column.to_numpy() for name, column in table.items()})
+
+
+def read_table(files: Files, part: str) -> pd.DataFrame:
+    return pd.DataFrame(read_arrays(files, part))
 
 
 def write_shapes(folder: Path, part: str, shapes: Geometries) -> None:

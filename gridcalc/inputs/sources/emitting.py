@@ -18,12 +18,14 @@ from gridcalc.emission.method import (
     Values,
     by_row,
 )
+from gridcalc.emission.spectra import for_propagation
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, group_rows, repeats, shape_keys
 from gridcalc.inputs.sources.altered import with_gains
 from gridcalc.inputs.sources.totals import reconcile_totals
 from gridcalc.inputs.sources.traffic import check_traffic
 from gridcalc.inputs.tables.fields import Fields
+from gridcalc.inputs.traffic.power import over_time
 from gridcalc.project.model import Periods, Project
 
 
@@ -73,6 +75,22 @@ def emit(frame: Frame, fields: Fields, method: Method, values: Values, project: 
         name = next((name for name in missing.names if name in fields.columns), missing.names[0])
         fields.refuse_missing(frame, missing.rows, fields.fields[name], also=missing.also)
         raise
+
+
+def as_spread_in_time(
+    emission: Emission, frame: Frame, fields: Fields, method: Method, values: Values, project: Project, propagation: str
+) -> Emission:
+    """With the rows' samples of traffic, if they have any, and with the power in each hour, if that is wanted."""
+    whole = _conditions(frame, method, project, fields.periods)
+
+    def emit_period(own: Values, period: int) -> Floats:
+        # Only ratios of these powers count, so what a period adds to all of them can be left out.
+        cortn = whole.cortn._replace(adjustment_db=(0.0,))
+        conditions = whole._replace(periods=whole.periods[period : period + 1], hours_from_6_to_24=(1.0,), cortn=cortn)
+        parts = for_propagation(method.emit(own, conditions), propagation, own).parts
+        return np.stack([part.power[:, 0] for part in parts], axis=1)
+
+    return over_time(emission, frame, fields, values, emit_period, project.output.hourly)
 
 
 def report(frame: Frame, emission: Emission) -> None:

@@ -17,6 +17,7 @@ from gridcalc.inputs.sources import directivity, emitting, gradients, junctions,
 from gridcalc.inputs.sources.repeats import without_duplicates
 from gridcalc.inputs.sources.train_routes import with_routes
 from gridcalc.inputs.tables.fields import ID, NAME, Fields
+from gridcalc.inputs.traffic.power import HOUR_POWER, with_hour_factors
 from gridcalc.project import Project
 from gridcalc.project.layers import SourceLayer
 from gridcalc.scene.site import Site
@@ -75,7 +76,8 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
             by_source = {name: column[rows] for name, column in values.items() if name.endswith("_thirds")}
             arrays["power"] = in_thirds(arrays["power"], by_source, "lp", "shape")
             frame.assume(np.ones(len(frame), bool), SPLIT_OCTAVES)
-        return Sources(geometry, spec.name, propagation, is_steady=_is_steady(frame), **common, **arrays)  # type: ignore[arg-type]
+        shell = Sources(geometry, spec.name, propagation, is_steady=_is_steady(frame), **common, **arrays)  # type: ignore[arg-type]
+        return with_hour_factors(shell, None, fields, project)
 
     common["lateral"] = _lateral(common["lateral"], frame.geometry)
     if not method.lines_only and (gains_db := directivity.read_gains(frame, fields, project, bands)) is not None:
@@ -86,12 +88,13 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     stretches = frame.take(origin)
     emission = for_propagation(emitting.emit(stretches, fields, method, values, project), propagation, values)
     emitting.report(stretches, emission)
+    emission = emitting.as_spread_in_time(emission, stretches, fields, method, values, project, propagation)
 
     parts = emitting.as_rows(emission)
     origin, placement = origin[parts.rows], placement.take(parts.rows)
     placement = tracks.move_left(placement._replace(height_m=placement.height_m + parts.above_m), parts.left_m)
     arrays = {name: column[origin] for name, column in common.items()} | parts.traits
-    frame, spread = frame.take(origin), spread[origin]
+    frame, spread, hour_power = frame.take(origin), spread[origin], arrays.pop(HOUR_POWER, None)
     group, first = _group(frame, method, placement, spread, arrays)
     power, events = tracks.add_up(parts.power, emission.events, group)
 
@@ -115,6 +118,8 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         notes="\n".join(f"{spec.emission}: {note}" for note in emission.method_notes),
         **{name: column[first[rows]] for name, column in arrays.items()},  # type: ignore[arg-type]
     )
+    if hour_power is not None:
+        sources = with_hour_factors(sources, tracks.add_up(hour_power, None, group)[0][rows], fields, project)
     placing.record_sources_indoors(frame, sources, site)
     return sources if events is None else with_routes(sources)
 
