@@ -18,7 +18,7 @@ class Alongside(NamedTuple):
     aside_m: Floats  # (pair, end), to the right
 
     def take(self, pairs: Ints | Bools) -> "Alongside":
-        return Alongside(*(column[pairs] for column in self))
+        return self._make(column[pairs] for column in self)
 
     @property
     def is_opposed(self) -> Bools:

@@ -7,6 +7,8 @@ import pytest
 import shapely
 from shapely import LineString, Point
 
+from gridcalc.inputs.sources.layer import read_sources
+from gridcalc.project import load_project
 from tests.inputs.helpers import EAST, NORTH, decibels, moved, read, refusal, slope, write_raster
 from tests.projects import layer, points, run_project
 
@@ -152,3 +154,14 @@ def test_a_bridge_that_leaves_another_starts_on_its_deck(tmp_path, lines, altitu
 
 def test_a_road_on_a_plane_stays_whole(tmp_path):
     assert len(read(tmp_path, sources=roads(ARMS[:1], **TRAFFIC), terrain=slope(9, 0.04, size_m=900)).layers[0]) == 1
+
+
+def test_a_table_of_format_1_keeps_level_roads_and_one_junction_distance(tmp_path):
+    sources = roads(ARMS, **TRAFFIC, junction="crossing", junction_distance=0)
+    inputs = read(tmp_path, sources=sources, terrain=slope(9, 0.06, size_m=900))
+    frame, fields = inputs.frames.source_fields(0)
+    then = read_sources(
+        frame.replace(is_from_format_1=True), fields, inputs.site, load_project(tmp_path / "project.toml")
+    )
+    assert len(inputs.layers[0]) > len(then) == 4
+    assert then.power[0] == pytest.approx(then.power[3])

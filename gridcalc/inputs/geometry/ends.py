@@ -76,7 +76,7 @@ def without_overshoots(lines: Geometries) -> tuple[Geometries, Bools]:
     excess_m = np.zeros(len(ends.tip))
     np.maximum.at(excess_m, one[overlaps], -along[overlaps] / 2)
     trimmed = between(lines, np.arange(len(lines)), excess_m[::2], length_m - excess_m[1::2])
-    return trimmed, excess_m.reshape(-1, 2).any(axis=1)
+    return trimmed, excess_m[::2] + excess_m[1::2] > 0
 
 
 def steps_between(ends: Ends, these: Bools, those: Bools, longest_m: float) -> list[Step]:

@@ -134,18 +134,18 @@ def _across_changes_of_length(listed: _Listed) -> tuple[_Listed, dict[int, int]]
         return listed, {}
 
     row, _, from_start = np.array(list(loans)).T
-    metres, train, lender = (np.array(column) for column in zip(*loans.values(), strict=True))
-    borrowed = events[lender]
+    reaches_m, trains, lenders = (np.array(column) for column in zip(*loans.values(), strict=True))
+    borrowed = events[lenders]
     for name in ("kind", "length_m", "idle", "passes"):
-        borrowed[name] = events[name][train]
-    border_m = np.where(from_start, metres, shapely.length(geometry[row]) - metres)
+        borrowed[name] = events[name][trains]
+    border_m = np.where(from_start, reaches_m, shapely.length(geometry[row]) - reaches_m)
     reach_m = np.full((len(events) + len(row), 2), [-np.inf, np.inf])
     reach_m[len(events) + np.arange(len(row)), from_start] = border_m
     longer = _Listed(listed.sources, np.r_[listed.row, row], np.concatenate([events, borrowed], dtype=events.dtype))
     longer = longer.cut_at([(row, border_m)], reach_m)
     # A short line may be reached from both its ends.
     once = np.unique(np.column_stack([longer.row, longer.events["kind"]]), axis=0, return_index=True)[1]
-    return _Listed(longer.sources, longer.row[once], longer.events[once]), _same_trains(listed, train, lender)
+    return _Listed(longer.sources, longer.row[once], longer.events[once]), _same_trains(listed, trains, lenders)
 
 
 def _overhangs(events: Table, on_line: list[Ints], spans_m: np.ndarray) -> Iterator[tuple[int, int, int, float]]:
