@@ -19,12 +19,12 @@ import shapely
 
 from gridcalc import api
 from gridcalc.errors import InputError
+from gridcalc.pipeline.refresh.guard.night import Reference, compare_levels
+from gridcalc.pipeline.refresh.guard.samples import decode_sample, sample_levels
+from gridcalc.pipeline.refresh.nightly import HeldError
 from gridcalc.project import load_project
-from gridcalc.schedule.guard.night import Reference, compare_levels
-from gridcalc.schedule.guard.samples import decode_sample, sample_levels
-from gridcalc.schedule.pool import Resources
-from gridcalc.schedule.refresh import HeldError
 from gridcalc.store.versions import Store
+from gridcalc.tiles.pool import Resources
 
 NIGHTS, CLOSED_NIGHTS, BLOCKS, BLOCK_M = 60, 10, 4, 150
 LIMITS_DB = (3, 4, 4.5, 5, 5.5, 6, 7)

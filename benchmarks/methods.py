@@ -21,9 +21,9 @@ from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
 from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.engine.compute import compute_levels, warm_up
 from gridcalc.engine.settings import Settings
+from gridcalc.model import read_model
 from gridcalc.project import load_project
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import read_model
 
 LORIENT = Path(__file__).resolve().parents[2] / "shared" / "data" / "lorient"
 PERIODS = {"day": "D", "evening": "E", "night": "N"}

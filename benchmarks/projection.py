@@ -16,14 +16,15 @@ from regions import write_region
 
 import gridcalc.maps  # noqa: F401  # loaded now, so that its import is not counted for each km²
 from gridcalc.api import draw_maps
+from gridcalc.model import read_model
+from gridcalc.pipeline.produce import Destination, produce
 from gridcalc.project import load_project
-from gridcalc.schedule.compute import survey
-from gridcalc.schedule.model import read_model
-from gridcalc.schedule.plan import make_plan
-from gridcalc.schedule.pool import Job, Pools, Resources, work_through
-from gridcalc.schedule.produce import Destination, pool_for, produce
-from gridcalc.schedule.tasks import marked
+from gridcalc.store.marks import marked
 from gridcalc.store.storage import LocalStorage
+from gridcalc.tiles.compute import survey
+from gridcalc.tiles.plan import make_plan
+from gridcalc.tiles.pool import Job, Pools, Resources, work_through
+from gridcalc.tiles.session import pool_for
 
 REGION_KM2 = 10_000
 CORES = (16, 64, 256, 1024)

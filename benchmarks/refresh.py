@@ -16,9 +16,9 @@ import shapely
 from regions import PERIODS, folder_bytes, gridcalc, replace_layer, write_region
 
 from gridcalc.engine.compute import compute_levels
+from gridcalc.model import read_model
 from gridcalc.project import load_project
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import read_model
 from gridcalc.store.versions import open_result
 
 SILENT_DB = -100

@@ -19,9 +19,9 @@ from pyproj import Transformer
 from regions import DATA, gridcalc, write_region
 
 from gridcalc.engine.explain import explain
+from gridcalc.model import read_model
 from gridcalc.project import load_project
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import read_model
 from gridcalc.store.versions import Version, open_result
 
 CLICKS, BARRIERS, REPEATS = 20, 5, 3

@@ -9,13 +9,13 @@ from gridcalc.catalogue.indicators import usual_indicator
 from gridcalc.errors import InputError
 
 if TYPE_CHECKING:
-    from gridcalc.assess.sequel import CasesAndSteps
+    from gridcalc.model import Model
+    from gridcalc.pipeline.cases import CasesAndSteps
+    from gridcalc.pipeline.refresh.nightly import Refreshed
     from gridcalc.project import Project
-    from gridcalc.schedule.model import Model
-    from gridcalc.schedule.pool import Resources
-    from gridcalc.schedule.produce import Draw
-    from gridcalc.schedule.refresh import Refreshed
     from gridcalc.store.result import Result
+    from gridcalc.tiles.pool import Resources
+    from gridcalc.tiles.session import Draw
 
 
 def run(
@@ -29,9 +29,9 @@ def run(
     case: str | None = None,
 ) -> "Result":
     """Compute a project as `gridcalc run` does. The arguments are that command's; `overrides` are its `--set`."""
-    from gridcalc.schedule.model import read_case_model
-    from gridcalc.schedule.pool import Pools, Resources
-    from gridcalc.schedule.run import run_model
+    from gridcalc.model import read_case_model
+    from gridcalc.pipeline.run import run_model
+    from gridcalc.tiles.pool import Pools, Resources
 
     with Pools(Resources(workers, scheduler)) as pools:
         model = read_case_model(_as_project(project, overrides), case)
@@ -47,7 +47,7 @@ def refresh(
     force: bool = False,
     recompute: bool = False,
 ) -> "Refreshed":
-    from gridcalc.schedule.refresh import refresh_store
+    from gridcalc.pipeline.refresh.nightly import refresh_store
 
     return refresh_store(project, store, resources, draw, sequel_of, force=force, recompute=recompute)
 
@@ -60,7 +60,7 @@ def sequel_of(model: "Model") -> "CasesAndSteps | None":
     sections = (project.criteria, project.screening, project.measurements, project.exposure, project.treatments)
     if not (any(sections) or cases_of(project)):
         return None
-    from gridcalc.assess.sequel import prepare_sequel
+    from gridcalc.pipeline.cases import prepare_sequel
 
     return prepare_sequel(model)
 
@@ -93,8 +93,8 @@ def draw_version(result: "Result", folder: Path) -> None:
 def _draw(
     folder: Path, outlines: dict[str, Any], settings: dict[str, Any], indicators: list[str], threads: int | None = None
 ) -> None:
+    from gridcalc.cluster.jobs import usable_cores
     from gridcalc.maps import Overlay, Smoothing, write_maps
-    from gridcalc.schedule.pool import usable_cores
 
     smoothing = Smoothing(settings["output"]["smoothing_cells"], settings["output"]["smoothing_sigma"])
     write_maps(

@@ -29,5 +29,5 @@ def without_pictures():
 def in_this_process():
     """No cluster is started, however long a run is expected to take."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gridcalc.schedule.pool.usable_cores", lambda: 1)
+        patch.setattr("gridcalc.tiles.pool.usable_cores", lambda: 1)
         yield

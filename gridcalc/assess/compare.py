@@ -16,7 +16,7 @@ from gridcalc.errors import InputError
 from gridcalc.maps.geotiff import write_geotiff
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.picture import draw_difference
-from gridcalc.schedule.progress import warn
+from gridcalc.progress import warn
 from gridcalc.store.documents import Documents
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.result import Result

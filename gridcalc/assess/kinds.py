@@ -6,7 +6,7 @@ import shapely
 
 from gridcalc.errors import InputError
 from gridcalc.inputs.geometry.clean import LINES
-from gridcalc.schedule.model import Model
+from gridcalc.model import Model
 
 
 def require_kinds(model: Model, where: str, names: Collection[str] | None = None) -> None:

@@ -14,8 +14,8 @@ from gridcalc.inputs import points
 from gridcalc.inputs.extra import read_extra
 from gridcalc.inputs.geometry.clean import POINTS
 from gridcalc.inputs.tables.fields import Fields
+from gridcalc.model import Model
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import Model
 
 LEVELS = ["measured", "computed", "difference"]
 _REASONS = {"inside_building": "it is inside a building", "out_of_reach": "the sources are beyond search_radius"}

@@ -17,8 +17,8 @@ from gridcalc.inputs.extra import read_extra
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POLYGONS
 from gridcalc.inputs.tables.fields import ID, Fields
+from gridcalc.model import Model
 from gridcalc.project.criteria import Screening
-from gridcalc.schedule.model import Model
 
 STANDARD = "mbs-010"
 REQUIRED = ("corridor_addition_m|mixed_use_category", "speeds.slow|medium")

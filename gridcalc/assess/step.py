@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gridcalc.model import Model
+from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import Model
-from gridcalc.schedule.pool import Pools
-from gridcalc.schedule.progress import warn
-from gridcalc.schedule.session import Session
 from gridcalc.store.result import Result
+from gridcalc.tiles.pool import Pools
+from gridcalc.tiles.session import Session
 
 Findings = dict[str, Any]  # fit for JSON
 

@@ -13,10 +13,10 @@ from gridcalc.emission.track_spectra import NOTES, Wheels, idle_keys_of, notes_o
 from gridcalc.errors import InputError
 from gridcalc.maps.drawing import INK
 from gridcalc.maps.lettering import lettering, visible
+from gridcalc.progress import warn
 from gridcalc.project.model import Project
 from gridcalc.project.tracks import Track
 from gridcalc.project.variants import cases_of, with_overrides
-from gridcalc.schedule.progress import warn
 from gridcalc.store.documents import Documents
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_csv

@@ -6,20 +6,19 @@ from pathlib import Path
 from humanize import naturalsize
 
 from gridcalc.api import sequel_of
+from gridcalc.cluster.jobs import usable_cores
 from gridcalc.engine.compute import method_notes
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs, write_repairs
+from gridcalc.model import read_case_model
+from gridcalc.model.layer_reach import layer_entries, orders_in_words, radii_in_words
+from gridcalc.pipeline.estimate import estimate
+from gridcalc.pipeline.run import choose_output
+from gridcalc.progress import duration, warn
 from gridcalc.project import Project
-from gridcalc.schedule.estimate import estimate
-from gridcalc.schedule.layer_reach import layer_entries, orders_in_words, radii_in_words
-from gridcalc.schedule.model import read_case_model
-from gridcalc.schedule.plan import make_plan
-from gridcalc.schedule.pool import usable_cores
-from gridcalc.schedule.progress import duration, warn
-from gridcalc.schedule.run import choose_output
-from gridcalc.schedule.summary import NOUNS
 from gridcalc.store.documents import Documents
 from gridcalc.store.storage import LocalStorage
+from gridcalc.tiles.plan import NOUNS, make_plan
 
 REPAIRS = "repairs.gpkg"
 

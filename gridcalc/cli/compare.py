@@ -18,8 +18,8 @@ def compare(
 ) -> None:
     """Write the differences between two results or versions: a grid, its picture, tables and a summary."""
     from gridcalc.assess.compare import compare_results
+    from gridcalc.progress import warn
     from gridcalc.project.portable import portable_path
-    from gridcalc.schedule.progress import warn
     from gridcalc.store.versions import open_result
 
     beside = Path(first).absolute().parent  # the comparison is handed on, so it names no folder above that

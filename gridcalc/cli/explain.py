@@ -22,8 +22,8 @@ def explain(
 ) -> None:
     """Show one receiver's sources and paths, with every term per band."""
     from gridcalc.cli.explain_text import describe_explanation
+    from gridcalc.pipeline.explain import explain_at
     from gridcalc.project import load_project
-    from gridcalc.schedule.explain import explain_at
 
     explanation = explain_at(load_project(project, overrides or ()), *_parse_place(at), case)
     if as_json:

@@ -26,9 +26,9 @@ def refresh(
     as_json: Annotated[bool, typer.Option("--json", help="Print what changed as JSON.")] = False,
 ) -> None:
     """Bring a published map up to date, tracing only what a change can reach."""
+    from gridcalc.pipeline.refresh.nightly import HeldError
     from gridcalc.project import load_project
-    from gridcalc.schedule.pool import Resources
-    from gridcalc.schedule.refresh import HeldError
+    from gridcalc.tiles.pool import Resources
 
     resources, loaded = Resources(workers, scheduler), load_project(project, overrides or ())
     try:

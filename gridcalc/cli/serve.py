@@ -42,9 +42,9 @@ def serve(
     """Show maps in the browser, serve them over HTTP, and take jobs that refresh them."""
     if not all(map(find_spec, EXTRA)):
         raise InputError('serve needs an extra. In the folder of gridcalc\'s source, run: pip install ".[service]"')
-    from gridcalc.schedule.pool import Resources
     from gridcalc.service import server
     from gridcalc.service.viewer.page import Basemap
+    from gridcalc.tiles.pool import Resources
 
     server.serve(
         locations,

@@ -26,8 +26,8 @@ def track(
     from gridcalc.assess.track_spectra import SUMMARY, designs_of, write_spectra
     from gridcalc.emission.track_spectra import Wheels
     from gridcalc.maps.lettering import visible
+    from gridcalc.progress import warn
     from gridcalc.project import load_project
-    from gridcalc.schedule.progress import warn
     from gridcalc.text_tables import aligned
 
     if not 1 <= speed <= 600:

@@ -18,7 +18,7 @@ def validate(
     ] = None,
 ) -> None:
     """Run reference cases through the installed engine, and print a conformity table."""
-    from gridcalc.schedule.progress import warn
+    from gridcalc.progress import warn
     from gridcalc.validation import closed_forms, table
     from gridcalc.validation.files import read_cases
 

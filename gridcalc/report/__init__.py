@@ -26,8 +26,8 @@ def render_report(
 ) -> dict[str, bytes]:
     """The files by name. The cases in `case_files` join the built-in ones in the conformity table."""
     require_extra()
+    from gridcalc.progress import warn
     from gridcalc.report.compose import compose
-    from gridcalc.schedule.progress import warn
     from gridcalc.validation.files import read_cases
 
     document = compose(result, [case for path in case_files for case in read_cases(path, warn)])
@@ -42,7 +42,7 @@ def write_report(
 ) -> list[str]:
     """Into `out`, or else the result's own folder, or reports/N in a store. Returns where the files are."""
     require_extra()
-    from gridcalc.schedule.progress import say, warn
+    from gridcalc.progress import say, warn
     from gridcalc.store.lease import hold_lease
     from gridcalc.store.output import Output
     from gridcalc.store.reports import report_in

@@ -13,10 +13,10 @@ import typst
 
 from gridcalc.errors import RunError
 from gridcalc.maps.lettering import visible, without_font
+from gridcalc.progress import warn
 from gridcalc.report import document as model
 from gridcalc.report.document import Bullets, Document, Facts, Figure, Form, Paragraph, Table, Title
 from gridcalc.report.printed import lay_out
-from gridcalc.schedule.progress import warn
 
 COLOURS = {name.lower(): getattr(model, name) for name in ("INK", "ACCENT", "MUTED", "RULE", "SHADE", "ALARM")}
 

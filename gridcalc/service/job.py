@@ -36,7 +36,7 @@ def main(folder: Path, terms: dict) -> None:
     threading.Thread(target=_stop_with_service, daemon=True).start()
 
     from gridcalc.api import draw_maps, refresh
-    from gridcalc.schedule.pool import Resources
+    from gridcalc.tiles.pool import Resources
 
     job = Job.model_validate_json((folder / JOB_FILE).read_bytes())
     order = job.order

@@ -14,14 +14,14 @@ import uvicorn
 from platformdirs.unix import Unix
 
 from gridcalc.errors import InputError, RunError
-from gridcalc.schedule.pool import Resources
-from gridcalc.schedule.progress import say, warn
+from gridcalc.progress import say, warn
 from gridcalc.service.access import TOKEN_VARIABLE, Access
 from gridcalc.service.app import create_app
 from gridcalc.service.catalog import Catalog
 from gridcalc.service.jobs import Queue
 from gridcalc.service.runner import Runner, Workplace
 from gridcalc.service.viewer.page import Basemap
+from gridcalc.tiles.pool import Resources
 
 MOST_CONNECTIONS = 900  # under the usual limit of open files. The guard admits fewer, so that probes still get in
 SHUTDOWN_SECONDS = 5

@@ -14,9 +14,9 @@ from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats
 from gridcalc.engine.compute import compute_levels, warm_up
 from gridcalc.engine.levels import Levels
+from gridcalc.model import read_model
+from gridcalc.progress import say
 from gridcalc.project import Project
-from gridcalc.schedule.model import read_model
-from gridcalc.schedule.progress import say
 
 Tables = dict[str, Any]  # of project.toml, where a layer holds its "features" in place of a path
 CRS = "EPSG:2154"  # any in metres would do

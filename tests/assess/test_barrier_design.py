@@ -10,9 +10,9 @@ import pytest
 from shapely import LineString, Point, Polygon, box
 
 from gridcalc.engine.compute import compute_levels
+from gridcalc.model import apply_case, read_model
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
-from gridcalc.schedule.model import apply_case, read_model
 from tests.assess.test_allowances import NORDIC_TRAINS
 from tests.projects import command, layer, points, run_project, write_project
 

@@ -8,10 +8,10 @@ from shapely import LineString, Point, box
 
 from gridcalc import InputError
 from gridcalc.inputs.sources.events import stated_events
+from gridcalc.model import apply_case, read_model
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
-from gridcalc.schedule.model import apply_case, read_model
-from gridcalc.schedule.plan import make_plan
+from gridcalc.tiles.plan import make_plan
 from tests.projects import command, layer, points, write_project
 
 LINES = [LineString([(0, 0), (50, 0)]), LineString([(50, 0), (99, 9)])]

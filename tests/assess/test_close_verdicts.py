@@ -96,7 +96,7 @@ def test_new_traffic_traces_only_the_receivers_in_doubt(tmp_path, monkeypatch, i
         return trace(self, receivers, *arguments, **keywords)
 
     monkeypatch.setattr(Tracer, "trace", counting)
-    monkeypatch.setattr("gridcalc.schedule.produce.self_check", lambda *_: None)
+    monkeypatch.setattr("gridcalc.pipeline.produce.self_check", lambda *_: None)
     tables["sources"] = [layer([LineString([(0, 0), (90, 0)])], height=0.5, lw_500=81, lw_1000=83) | {"name": "road"}]
     outcome = command("refresh", write_project(tmp_path, **tables), "--store", tmp_path / "store")
     assert "0 were traced" in outcome.stdout and "1 of 3 exceed" in outcome.stdout

@@ -12,8 +12,8 @@ from shapely import LineString, MultiPolygon, Point, Polygon, box
 from gridcalc.assess.exposure import effects, residents_of, tables
 from gridcalc.assess.exposure.bands import Bands
 from gridcalc.assess.exposure.residents import assign
+from gridcalc.model import read_model
 from gridcalc.project import load_project
-from gridcalc.schedule.model import read_model
 from tests.projects import command, layer, points, run_project, write_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures")

@@ -6,7 +6,7 @@ from contextlib import closing, redirect_stderr
 
 import pytest
 
-from gridcalc.schedule.progress import Progress, warn
+from gridcalc.progress import Progress, warn
 from tests.projects import command, points, street, write_project
 
 MARKUP = "[bold]A1[/red] :car:"

@@ -22,7 +22,7 @@ from gridcalc.cluster.jobs import Job, Program, WorkerLost
 from gridcalc.cluster.local import start_local
 from gridcalc.cluster.remote import connect
 from gridcalc.errors import RunError
-from gridcalc.schedule.pool import work_through
+from gridcalc.tiles.pool import work_through
 from tests.projects import command, street, write_project
 from tests.servers import Cluster, wait_until
 
@@ -84,7 +84,7 @@ def test_a_local_cluster_serves_nobody_without_its_key(program):
 
 
 def test_a_job_that_ends_its_worker_fails_with_a_word_on_memory(program, monkeypatch):
-    monkeypatch.setattr("gridcalc.schedule.pool.ATTEMPTS", 1)
+    monkeypatch.setattr("gridcalc.tiles.pool.ATTEMPTS", 1)
     with start_local(1, program) as pool, pytest.raises(RunError, match=r"(?s)tile 0 .* memory runs out.*--workers"):
         run_all(pool, signal.raise_signal, signal.SIGKILL)
 

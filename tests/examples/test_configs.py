@@ -9,9 +9,9 @@ import shapely
 import gridcalc
 from gridcalc.examples.suburb import write_suburb
 from gridcalc.examples.town import write_town
+from gridcalc.model import read_model
 from gridcalc.project import load_project
-from gridcalc.schedule.model import read_model
-from gridcalc.schedule.plan import make_plan
+from gridcalc.tiles.plan import make_plan
 from tests.projects import command
 
 CONFIGS = Path(__file__).parents[2] / "configs"

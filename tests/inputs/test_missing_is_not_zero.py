@@ -6,10 +6,10 @@ import tomllib
 import pytest
 from shapely import LineString, Point, box
 
+from gridcalc.model import apply_case, read_model
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
-from gridcalc.schedule.model import apply_case, read_model
-from gridcalc.service.viewer.edits import ChangedSource
+from gridcalc.service.results.edits import ChangedSource
 from tests.inputs.helpers import ROAD, levels, read, refusal, said, usual
 from tests.projects import command, layer, run_project, write_project
 

@@ -9,10 +9,10 @@ import xarray
 from shapely import LineString, Point, box
 
 import gridcalc
+from gridcalc.model import read_case_model, read_model
 from gridcalc.project import load_project
-from gridcalc.schedule.model import read_case_model, read_model
-from gridcalc.service.viewer.explanation import explain_place
-from gridcalc.service.viewer.projection import Projection
+from gridcalc.service.results.explanation import explain_place
+from gridcalc.service.results.projection import Projection
 from tests.assess.judging import plant, spread_db
 from tests.projects import CRS, command, layer, points, run_project, street, write_project
 from tests.report.reading import counts, texts
@@ -133,7 +133,7 @@ def test_levels_by_order_end_at_the_order_of_the_method(tmp_path):
 def test_neither_a_second_run_nor_new_traffic_traces_that_again(tmp_path, monkeypatch):
     first = run_project(tmp_path, **lane()).summary["higher_orders"]
     assert command("refresh", tmp_path, "--store", tmp_path / "store").status == 0
-    monkeypatch.delattr("gridcalc.schedule.higher_orders.timed_levels")
+    monkeypatch.delattr("gridcalc.pipeline.higher_orders.timed_levels")
     assert gridcalc.run(tmp_path).summary["higher_orders"] == first | {"reused": True}
     outcome = command("refresh", write_project(tmp_path, **lane(50)), "--store", tmp_path / "store", "--force")
     assert "0 were traced" in outcome.stdout and "found with earlier traffic" in outcome.stderr

@@ -7,8 +7,8 @@ import pytest
 from shapely import LineString, Point, box
 
 from gridcalc.engine.compute import compute_levels
+from gridcalc.model import read_model
 from gridcalc.project import load_project
-from gridcalc.schedule.model import read_model
 from gridcalc.store.versions import open_result
 from tests.engine.reference import POWER
 from tests.projects import command, layer, points, run_project, street, write_project

@@ -66,7 +66,7 @@ def write_slope(folder):
 def hurried(*, draw=False):
     """Without the self-check and the drawings, which are most of a small run and which the viewer does not use."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gridcalc.schedule.produce.self_check", lambda *_: None)
+        patch.setattr("gridcalc.pipeline.produce.self_check", lambda *_: None)
         if not draw:
             patch.setattr("gridcalc.api.draw_maps", lambda *_, **__: None)
         yield

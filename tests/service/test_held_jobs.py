@@ -3,8 +3,8 @@
 import pytest
 
 from gridcalc.store.versions import open_result
+from tests.pipeline.test_true_tiles import SCALE, valley, write_ridge
 from tests.projects import command
-from tests.schedule.test_true_tiles import SCALE, valley, write_ridge
 from tests.service.running import Service
 
 

@@ -9,7 +9,7 @@ import gridcalc
 from gridcalc.service.access import Access
 from gridcalc.service.app import create_app
 from gridcalc.service.catalog import Catalog
-from gridcalc.service.viewer import previews
+from gridcalc.service.results import previews
 from gridcalc.service.viewer.page import Basemap
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.overview import open_planes, write_overview

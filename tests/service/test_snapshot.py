@@ -10,15 +10,15 @@ import rasterio
 import shapely
 
 from gridcalc.errors import InputError
+from gridcalc.model import apply_case, read_model
+from gridcalc.model.snapshot import read_snapshot, write_snapshot
+from gridcalc.model.stored_terrain import has_ground
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
-from gridcalc.schedule.hashes import FeatureHashes
-from gridcalc.schedule.model import apply_case, read_model
-from gridcalc.schedule.plan import make_plan
-from gridcalc.schedule.snapshot import read_snapshot, write_snapshot
-from gridcalc.schedule.stored_terrain import has_ground
 from gridcalc.store.result import RUN_FORMAT, Result, write_summary
 from gridcalc.store.storage import LocalStorage
+from gridcalc.tiles.hashes import FeatureHashes
+from gridcalc.tiles.plan import make_plan
 from tests.projects import CRS, layer, points, write_project
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -26,7 +26,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 
 def kept(model, folder):
     plan = make_plan(model)
-    write_snapshot(folder, model, plan)
+    write_snapshot(folder, model, plan.fingerprint, [tile.places.bounds for tile in plan.tiles])
     write_summary(folder, {"format_version": RUN_FORMAT, "fingerprint": plan.fingerprint})
     return read_snapshot(Result(LocalStorage(folder)))
 

@@ -9,11 +9,11 @@ import pytest
 import shapely
 
 import gridcalc
+from gridcalc.model import apply_case
+from gridcalc.model.snapshot import read_snapshot
 from gridcalc.project.cases import Case
 from gridcalc.project.portable import portable_path
 from gridcalc.report import write_report
-from gridcalc.schedule.model import apply_case
-from gridcalc.schedule.snapshot import read_snapshot
 from gridcalc.store.records import CODEC, decode
 from tests.projects import command, layer, points, write_project
 from tests.stored.make import write_inputs

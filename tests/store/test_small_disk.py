@@ -23,7 +23,7 @@ def fill(disk, spare_bytes=0):
 
 
 def work_on(disk):
-    pytest.MonkeyPatch().setattr("gridcalc.schedule.pool.usable_cores", lambda: 1)
+    pytest.MonkeyPatch().setattr("gridcalc.tiles.pool.usable_cores", lambda: 1)
     project, store = write_night(disk.parent), disk / "store"
     assert command("run", project, "--out", disk).status == 0
     for options in ((), ("--set", LOUDER, "--force")):

@@ -61,7 +61,7 @@ def test_a_run_that_fails_leaves_the_earlier_result_as_it_was(project, monkeypat
     elif fault == "a tile fails":
         monkeypatch.setattr(Tracer, "trace", fail_with(OSError("a damaged raster")))
     elif fault == "a case fails":
-        monkeypatch.setattr("gridcalc.assess.sequel.write_summary", fail_with(OSError("no")))
+        monkeypatch.setattr("gridcalc.pipeline.cases.write_summary", fail_with(OSError("no")))
     else:
         fill_disk(monkeypatch, project / "out")
     assert command("run", project, "--set", LOUDER).status != 0

@@ -5,8 +5,8 @@ import json
 import pytest
 from shapely import LineString, box
 
-from gridcalc.schedule.layer_reach import layer_entries
-from gridcalc.schedule.snapshot import read_snapshot
+from gridcalc.model.layer_reach import layer_entries
+from gridcalc.model.snapshot import read_snapshot
 from gridcalc.store.versions import open_result
 from tests.assess.judging import plant, spread_db
 from tests.projects import command, layer, points, run_project, write_project

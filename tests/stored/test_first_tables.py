@@ -6,10 +6,10 @@ from shapely import LineString, Point
 
 import gridcalc
 from gridcalc.errors import InputError
+from gridcalc.model import apply_case, read_model
+from gridcalc.model.snapshot import read_snapshot
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
-from gridcalc.schedule.model import apply_case, read_model
-from gridcalc.schedule.snapshot import read_snapshot
 from gridcalc.store.versions import open_result
 from tests.projects import layer, points, write_project
 from tests.stored.test_first_defaults import as_format_1, rewrite

@@ -3,9 +3,9 @@
 import tarfile
 from pathlib import Path
 
+from gridcalc.model import apply_case
+from gridcalc.model.snapshot import read_snapshot
 from gridcalc.project.cases import Case
-from gridcalc.schedule.model import apply_case
-from gridcalc.schedule.snapshot import read_snapshot
 from gridcalc.store.versions import open_result
 
 

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from gridcalc.service.viewer.explanation import OUTSIDE
+from gridcalc.service.results.explanation import OUTSIDE
 from tests.viewer.page import camera, number, to_lonlat
 from tests.viewer.site import CASE, GARDEN, HOUSE, LIMITS, ROAD, WALL, at, explain
 

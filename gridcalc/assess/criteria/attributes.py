@@ -25,11 +25,11 @@ from gridcalc.inputs.record import Record, some
 from gridcalc.inputs.tables.fields import ID, Fields
 from gridcalc.inputs.tables.joins import add_lookups, filter_rows
 from gridcalc.inputs.uses import is_assessed, rows_of
+from gridcalc.model import Model
 from gridcalc.project.criteria import Criteria
 from gridcalc.project.layers import Layer
 from gridcalc.project.text import suggest
 from gridcalc.scene.site import Buildings
-from gridcalc.schedule.model import Model
 
 ZONE = Field("zone", kind="text")
 SURROUNDINGS_M = 1000  # zones are kept this far beyond all receivers, for rules that look around them

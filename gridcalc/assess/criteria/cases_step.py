@@ -12,10 +12,10 @@ from gridcalc.assess.criteria.verdicts import NO_VERDICT, RECEIVER, governing, w
 from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.errors import InputError
+from gridcalc.model import Model
 from gridcalc.project import Project
 from gridcalc.project.text import suggest
 from gridcalc.project.variants import cases_of
-from gridcalc.schedule.model import Model
 
 
 def _has_upgrade_test(project: Project) -> bool:

@@ -16,8 +16,8 @@ from gridcalc.assess.criteria.rule import Limit, Rule, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, in_words
 from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.inputs.geometry.clean import group_rows
+from gridcalc.model import Model
 from gridcalc.project.criteria import Criteria
-from gridcalc.schedule.model import Model
 
 OWN_WALL_DB = 3.0  # at most
 LIMIT_COLUMNS = {

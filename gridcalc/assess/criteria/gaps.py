@@ -12,8 +12,8 @@ from gridcalc.engine.reach import search_radius_m
 from gridcalc.engine.runs import counts_in
 from gridcalc.engine.totals import periods_of
 from gridcalc.inputs.sources.events import stated_events
+from gridcalc.model import Model
 from gridcalc.scene.sources import Sources
-from gridcalc.schedule.model import Model
 
 OUT_OF_REACH = "the sources are beyond search_radius"
 

@@ -14,9 +14,9 @@ from gridcalc.assess.criteria.verdicts import COMPLIES, NO_POINT, NO_VERDICT, ju
 from gridcalc.assess.step import Assessed
 from gridcalc.engine.reach import search_radius_m
 from gridcalc.inputs.uses import building_ids, is_assessed
+from gridcalc.model import Model
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import Model
-from gridcalc.schedule.plan import make_plan
+from gridcalc.tiles.plan import make_plan
 
 CUT_OFF_DB = 1.0  # a radius that costs less than this is a fair choice
 DRAFT_SLACK_DB = 3.0

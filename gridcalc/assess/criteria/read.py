@@ -18,9 +18,9 @@ from gridcalc.assess.kinds import require_kinds
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
 from gridcalc.inputs.record import some
+from gridcalc.model import Model
 from gridcalc.project.criteria import Criteria
 from gridcalc.project.text import suggest
-from gridcalc.schedule.model import Model
 
 RULES = {
     "table": table.RULE,

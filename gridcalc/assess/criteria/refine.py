@@ -12,12 +12,11 @@ from gridcalc.arrays import Ints
 from gridcalc.assess.criteria.criterion import Criterion
 from gridcalc.assess.criteria.doubt import checks_with_slack, near_a_limit, near_an_upgrade
 from gridcalc.assess.criteria.verdicts import receivers_of
-from gridcalc.schedule.model import Model
-from gridcalc.schedule.plan import Kind, make_plan
-from gridcalc.schedule.progress import say
-from gridcalc.schedule.session import Session, Summary
-from gridcalc.schedule.summary import NOUNS
-from gridcalc.schedule.tables import gather_errors, gather_table, write_table
+from gridcalc.model import Model
+from gridcalc.progress import say
+from gridcalc.tiles.plan import NOUNS, Kind, make_plan
+from gridcalc.tiles.session import Session, Summary
+from gridcalc.tiles.tables import gather_errors, gather_table, write_table
 
 
 class Judged(NamedTuple):

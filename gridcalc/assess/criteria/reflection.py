@@ -14,7 +14,7 @@ from gridcalc.assess.study.passes import Case, compute
 from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.engine.levels import Levels
 from gridcalc.engine.reach import reflection_order
-from gridcalc.schedule.model import Model
+from gridcalc.model import Model
 
 REFLECTING_WALL_M = 3.5  # a point farther from a wall than this is in a free field
 LEAST_GAIN_DB = 1.5  # half of what a whole, hard façade adds

@@ -18,7 +18,7 @@ from gridcalc.assess.exposure.bands import ABOVE_DB, WIDTH_DB, Bands
 from gridcalc.maps import Overlay, Smoothing
 from gridcalc.maps.contours import Contourer
 from gridcalc.maps.grid import StoredGrid
-from gridcalc.schedule.model import Model
+from gridcalc.model import Model
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_layer
 

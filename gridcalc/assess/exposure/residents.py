@@ -9,9 +9,9 @@ from gridcalc.assess.exposure.census import Census, take_census
 from gridcalc.assess.exposure.districts import Districts, read_districts
 from gridcalc.assess.exposure.walls import place_receivers
 from gridcalc.inputs.record import some
+from gridcalc.model import Model
 from gridcalc.project.exposure import Exposure
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import Model
 
 
 @dataclass(frozen=True, eq=False)

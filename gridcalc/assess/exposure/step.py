@@ -19,10 +19,10 @@ from gridcalc.assess.exposure.walls import HEIGHT_M, OFFSET_M
 from gridcalc.assess.kinds import require_kinds
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.errors import InputError
+from gridcalc.model import Model
+from gridcalc.progress import say
 from gridcalc.project import Project
 from gridcalc.project.exposure import Exposure
-from gridcalc.schedule.model import Model
-from gridcalc.schedule.progress import say
 from gridcalc.store.tables import write_csv, write_layer
 
 TABLES = {"bands": "exposure.csv", "above": "exposure_above.csv", "effects": "exposure_effects.csv"}

@@ -11,10 +11,10 @@ from gridcalc.arrays import Ints
 from gridcalc.engine.compute import compute_levels, reach_m
 from gridcalc.engine.levels import Levels
 from gridcalc.engine.settings import Settings
+from gridcalc.progress import Progress
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
-from gridcalc.schedule.progress import Progress
 
 BATCH_RECEIVERS = 128
 BATCH_SIDE_M = 500.0

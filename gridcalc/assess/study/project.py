@@ -12,15 +12,15 @@ from gridcalc.assess.study.passes import Case, evenly
 from gridcalc.assess.study.plan import Plan
 from gridcalc.assess.study.run import conduct
 from gridcalc.errors import InputError
+from gridcalc.model import Model, read_model
+from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.sources import Sources
-from gridcalc.schedule.model import Model, read_model
-from gridcalc.schedule.plan import make_plan
-from gridcalc.schedule.progress import warn
 from gridcalc.store.documents import Documents
 from gridcalc.store.storage import Storage
+from gridcalc.tiles.plan import make_plan
 
 MOST_GRID_TILES = 200  # from which the cells are drawn, so that a region's grid is never held whole
 NOUNS = {"facades": "building", "points": "point"}

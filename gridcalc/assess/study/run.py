@@ -15,10 +15,10 @@ from gridcalc.engine.compute import warm_up
 from gridcalc.engine.explain import explain
 from gridcalc.engine.levels import Levels
 from gridcalc.errors import InputError
+from gridcalc.progress import say
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
-from gridcalc.schedule.progress import say
 
 TIMED_RECEIVERS = 1000
 SWEPT_RECEIVERS = 500

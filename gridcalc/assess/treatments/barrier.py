@@ -15,9 +15,9 @@ from gridcalc.assess.treatments.panels import CASE_NAME, Panels
 from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.trials import Trials
 from gridcalc.inputs.geometry.lines import vertices
+from gridcalc.model import Model
 from gridcalc.project.variants import case_text
 from gridcalc.scene.site import Site
-from gridcalc.schedule.model import Model
 from gridcalc.store.tables import write_layer
 
 FILES = ("barrier_panels.csv", "barrier_receivers.csv", "barriers.gpkg", "barrier.case.json")

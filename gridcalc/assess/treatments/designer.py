@@ -11,7 +11,7 @@ from gridcalc.arrays import Floats, Ints
 from gridcalc.assess.treatments.least_area import least_area
 from gridcalc.assess.treatments.surrogate import Surrogate, probe
 from gridcalc.assess.treatments.trials import Trials
-from gridcalc.schedule.progress import say
+from gridcalc.progress import say
 
 MOST_PROBES = 12
 HOPELESS_DB = 1.5  # a wall that the surrogate puts this far over is not tried

@@ -14,10 +14,10 @@ from gridcalc.errors import InputError
 from gridcalc.inputs.extra import read_extra
 from gridcalc.inputs.geometry.clean import LINES
 from gridcalc.inputs.tables.fields import ID, Fields
+from gridcalc.model import Model
 from gridcalc.project.cases import AddedBarrier, Case
 from gridcalc.project.layers import Value
 from gridcalc.project.treatments import BarrierDesign
-from gridcalc.schedule.model import Model
 
 MOST_PANELS = 2000
 CASE_NAME = "Designed barrier"

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+from gridcalc.model import Model, apply_case
 from gridcalc.project.cases import Case
-from gridcalc.schedule.model import Model, apply_case
 
 
 def only_layers(model: Model, names: Collection[str]) -> Model:

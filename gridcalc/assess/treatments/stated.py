@@ -12,7 +12,7 @@ from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.emission import power
 from gridcalc.emission.spectra import OPERATING, a_weighted
 from gridcalc.inputs.sources.emitting import emit, read_values
-from gridcalc.schedule.model import Model
+from gridcalc.model import Model
 
 UNITS = np.array(["dB", "dB/m", "dB/m²"], object)  # by the shape's dimension
 

@@ -28,13 +28,13 @@ from gridcalc.inputs import buildings
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.tables import cells
 from gridcalc.inputs.tables.fields import Fields
+from gridcalc.model import Model, apply_case
+from gridcalc.progress import say
 from gridcalc.project import Project
 from gridcalc.project.text import suggest
 from gridcalc.project.treatments import Treatments
 from gridcalc.project.variants import case_named
 from gridcalc.scene.receivers import Receivers
-from gridcalc.schedule.model import Model, apply_case
-from gridcalc.schedule.progress import say
 
 TABLES = {"allowances": allowances.COLUMNS, "quick_barriers": quick.COLUMNS, "ranking": ranking.COLUMNS}
 

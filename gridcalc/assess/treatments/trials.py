@@ -10,7 +10,7 @@ from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.treatments.limits import Engine, Limits, Scene
 from gridcalc.assess.treatments.panels import Panels
 from gridcalc.engine.settings import Quality
-from gridcalc.schedule.model import Model, apply_case
+from gridcalc.model import Model, apply_case
 
 SUSPECT_DB = -1.5  # a receiver that came this near to its limit is looked at before the rest
 FIRST_GLANCE = 8

@@ -10,11 +10,11 @@ import pandas as pd
 from pyproj import CRS
 
 from gridcalc.catalogue.indicators import INDICATORS, indicator_name
+from gridcalc.model.layer_reach import orders_in_words, radii_in_words
 from gridcalc.report.chapters.sources import source_tables
 from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
 from gridcalc.report.subject import Subject, whole
 from gridcalc.report.wording import capital, counted, listed, method_name, moment
-from gridcalc.schedule.layer_reach import orders_in_words, radii_in_words
 
 NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
 MOST_ITEMS = 50  # of a list in the settings, such as the vertices of a barrier

@@ -9,10 +9,10 @@ import pandas as pd
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.tables.fields import Fields
+from gridcalc.model.stored_frames import read_frames
 from gridcalc.report.document import GENERAL, TEXT, Column, Table
 from gridcalc.report.subject import Subject
 from gridcalc.report.wording import capital, quoted
-from gridcalc.schedule.stored_frames import read_frames
 from gridcalc.store.scene import read_index
 
 CASE, SOURCE = "Case", "Source"

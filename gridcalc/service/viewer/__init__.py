@@ -1,1 +1,1 @@
-"""The map in the browser: its tiles, explanations, previews and saved cases. The page itself is in static/."""
+"""The page in static/, and the routes that only it uses."""

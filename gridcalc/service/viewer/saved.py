@@ -17,12 +17,12 @@ from urllib.parse import quote
 from pydantic import Field
 
 from gridcalc.errors import InputError
+from gridcalc.model import apply_case
 from gridcalc.project.cases import Case
 from gridcalc.project.variants import case_text, folder_name, parse_case
-from gridcalc.schedule.model import apply_case
 from gridcalc.service.catalog import Map, NotFound
-from gridcalc.service.viewer.edits import Body, Edits, LonLat
-from gridcalc.service.viewer.view import View
+from gridcalc.service.results.edits import Body, Edits, LonLat
+from gridcalc.service.results.view import View
 
 FOLDER, SAVED_FORMAT = "saved-cases", 1
 PLAN_ID = r"^[0-9a-f]{32}$"

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from gridcalc.service.map_routes import VERSION
-from gridcalc.service.viewer.library import Library
+from gridcalc.service.results.library import Library
 from gridcalc.service.viewer.plan_image import as_png
 from gridcalc.service.viewer.saved import PLAN_ID, Drawing, Shelf, case_file_name
 

@@ -1,0 +1,146 @@
+"""A project with its inputs read: all that a calculation starts from."""
+
+import dataclasses
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridcalc.acoustics.impedance import CLASSES
+from gridcalc.acoustics.weather import Turbulence, Weather
+from gridcalc.arrays import Bounds, Geometries
+from gridcalc.engine.compute import indicators, reach_m
+from gridcalc.engine.reach import reflection_order
+from gridcalc.engine.settings import AUTO_RADIUS_M, Settings
+from gridcalc.inputs import Inputs, read_inputs
+from gridcalc.inputs.edits import with_added_layers
+from gridcalc.inputs.rebuild import edit_inputs
+from gridcalc.model.share_names import refuse_clashing_names
+from gridcalc.project import Project
+from gridcalc.project.cases import Case
+from gridcalc.project.counted import counted_layers
+from gridcalc.project.variants import case_named, naming, with_overrides
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    project: Project
+    inputs: Inputs
+    settings: Settings
+    started: float  # time.perf_counter() before reading
+    base: "Model | None" = None  # of a case: the project itself, whose grid it keeps
+    cases: tuple[Case, ...] = ()  # those that have been applied
+
+    @property
+    def indicators(self) -> list[str]:
+        return indicators(self.inputs.layers, self.settings)
+
+    @property
+    def shares(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The layers and the indicators whose shares the results keep: none, if there is only one layer."""
+        layers = tuple(layer.name for layer in self.inputs.layers)
+        return (layers, tuple(self.indicators)) if len(layers) > 1 else ((), ())
+
+    @property
+    def reach_m(self) -> float:
+        return reach_m(self.inputs.layers, self.settings)
+
+    @property
+    def highest_order(self) -> int:
+        """The last that `output.by_order` lists."""
+        if self.settings.reflection_order != "auto":
+            return self.settings.reflection_order
+        return max(reflection_order(layer, self.settings) for layer in self.inputs.layers)
+
+    @property
+    def outlines(self) -> dict[str, Geometries]:
+        """What is drawn over a map."""
+        site, sources = self.inputs.site, np.concatenate([layer.geometry for layer in self.inputs.layers])
+        return {"buildings": site.buildings.geometry, "barriers": site.barriers.geometry, "sources": sources}
+
+    def layers_near(self, bounds: Bounds, reach_m: float) -> list[Sources]:
+        return [layer.near(bounds, reach_m) for layer in self.inputs.layers]
+
+    def scene_near(self, bounds: Bounds, reach_m: float) -> tuple[Site, list[Sources]]:
+        return self.inputs.site.near(bounds, reach_m), self.layers_near(bounds, reach_m)
+
+
+def read_model(project: Project) -> Model:
+    started = time.perf_counter()
+    inputs = read_inputs(project)
+    return _with_distinct_columns(Model(project, inputs, _settings(project, inputs), started))
+
+
+def read_case_model(project: Project, name: str | None) -> Model:
+    """The project's model, or that of the case or case file of this name."""
+    if name is None:
+        return read_model(project)
+    case = case_named(project, name)
+    base = read_model(project)
+    return dataclasses.replace(apply_case(base, case), started=base.started)
+
+
+def apply_case(model: Model, case: Case) -> Model:
+    """Files are read only if the case overrides keys. What it leaves alone is shared with `model`."""
+    started, base, cases = time.perf_counter(), model.base or model, (*model.cases, case)
+    project, inputs, to_edit = model.project, model.inputs, cases[-1:]
+    if case.set:
+        project, to_edit = base.project, cases
+        for applied in cases:
+            project = with_overrides(project, applied)
+        if base.project.is_from_format_1:
+            project = project.as_in_format_1()
+        if base.inputs.crs and not project.crs:  # other files must not choose another
+            project = project.model_copy(update={"crs": base.inputs.crs.to_string()})
+        with naming(case):
+            inputs = read_inputs(project)
+    for applied in to_edit:
+        with naming(applied):
+            project = with_added_layers(project, applied)
+            inputs = edit_inputs(inputs, project, applied)
+    project = project.model_copy(update={"name": f"{base.project.name}: {case.name}"})
+    settings = dataclasses.replace(_settings(project, inputs), auto_radius_m=model.settings.auto_radius_m)
+    if not case.set:  # a stored model knows more than its project, which lacks the assessments
+        counted = settings.counted or model.settings.counted
+        settings = dataclasses.replace(
+            model.settings, periods=settings.periods, favourable=settings.favourable, counted=counted
+        )
+    model = dataclasses.replace(
+        model, project=project, inputs=inputs, settings=settings, started=started, base=base, cases=cases
+    )
+    with naming(case):
+        return _with_distinct_columns(model)
+
+
+def _with_distinct_columns(model: Model) -> Model:
+    if not model.inputs.frames.sources[0].is_from_format_1:
+        refuse_clashing_names(*model.shares)
+    return model
+
+
+def _settings(project: Project, inputs: Inputs) -> Settings:
+    calculation = project.calculation
+    weather, nord2000 = calculation.concawe, calculation.nord2000
+    return Settings(
+        reflection_order=calculation.reflection_order,
+        search_radius_m=calculation.fixed_radius_m,
+        auto_radius_m=calculation.auto_radius_m or AUTO_RADIUS_M,
+        quality=calculation.quality,
+        temperature_c=calculation.temperature,
+        cnossos_temperature_c=calculation.temperature_for("cnossos"),
+        humidity_percent=calculation.humidity,
+        default_g=calculation.ground,
+        ground_method=calculation.ground_method,
+        c0_db=calculation.c0,
+        lmax=calculation.lmax,
+        by_order=project.output.by_order,
+        shares=calculation.shares,
+        counted=counted_layers(project),
+        periods=inputs.periods,
+        favourable=calculation.favourable_by_period(inputs.periods),
+        weather=Weather(weather.category or 4, weather.pasquill(), weather.wind_speed, weather.wind_direction or 0.0),
+        turbulence=Turbulence(nord2000.cv2, nord2000.ct2),
+        default_impedance=CLASSES[nord2000.impedance].code if nord2000.impedance else None,
+    )

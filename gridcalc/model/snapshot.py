@@ -1,0 +1,93 @@
+"""A model to the map.scene of its result, and back."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.lib.recfunctions import require_fields
+from pydantic import TypeAdapter
+from pyproj import CRS
+
+from gridcalc.arrays import Bounds
+from gridcalc.engine.settings import Settings
+from gridcalc.errors import InputError
+from gridcalc.inputs import Inputs
+from gridcalc.model.model import Model
+from gridcalc.model.stored_frames import read_frames, write_frames
+from gridcalc.model.stored_terrain import read_terrain, write_terrain
+from gridcalc.project import Project
+from gridcalc.project.portable import with_portable_paths
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.rows import Features
+from gridcalc.scene.site import Barriers, Buildings, GroundZones, Site
+from gridcalc.scene.sources import Sources, event_type
+from gridcalc.store.result import Result
+from gridcalc.store.scene import read_arrays, read_index, read_shapes, write_arrays, write_index, write_shapes
+from gridcalc.store.storage import Files
+
+OBSTACLES: dict[str, Any] = {"buildings": Buildings, "barriers": Barriers, "ground": GroundZones}
+NO_PART_OF_THE_SCENE = {"cases", "case_files", "output", "report", "refresh"}
+NO_PART_OF_THE_SCENE |= {"criteria", "screening", "measurements", "exposure", "treatments"}
+_SETTINGS = TypeAdapter(Settings)
+_Kind = TypeVar("_Kind", bound=Features)
+
+
+def write_snapshot(folder: Path, model: Model, fingerprint: str, tiles: list[Bounds]) -> None:
+    """The terrain is kept as far as the receivers within the bounds of the `tiles` can hear it."""
+    inputs = model.inputs
+    if inputs.points is not None:
+        write_arrays(folder, "points", inputs.points.arrays() | {"ids": np.asarray(inputs.point_ids, object)})
+    index = {
+        "fingerprint": fingerprint,
+        "project": model.project.model_dump(mode="json", exclude_unset=True, exclude=NO_PART_OF_THE_SCENE),
+        "settings": _SETTINGS.dump_python(model.settings, mode="json"),
+        "crs": inputs.crs.to_wkt() if inputs.crs else None,
+        "site": {name: _write_features(folder, name, getattr(inputs.site, name)) for name in OBSTACLES},
+        "terrain": write_terrain(folder, model, tiles),
+        "layers": [_write_features(folder, f"sources/{number}", layer) for number, layer in enumerate(inputs.layers)],
+        "points": inputs.points is not None,
+        "tables": write_frames(folder, inputs.frames, model.project),
+    }
+    write_index(folder, with_portable_paths(index, model.project, model.cases))
+
+
+def read_snapshot(result: Result) -> Model:
+    """It opens none of the project's files."""
+    files, index = result.files, read_index(result.files)
+    if index["fingerprint"] != result.summary["fingerprint"]:
+        raise InputError("The scene in this result is not the one that made its levels. Run the project again.")
+    settings = _SETTINGS.validate_python(index["settings"])
+    obstacles = {name: _read_features(files, name, kind, index["site"][name]) for name, kind in OBSTACLES.items()}
+    points = read_arrays(files, "points") if index["points"] else {}
+    crs = CRS.from_wkt(index["crs"]) if index["crs"] else None
+    inputs = Inputs(
+        crs=crs,
+        site=Site(**obstacles, terrain=read_terrain(files, index["terrain"])),
+        layers=[_read_features(files, f"sources/{n}", Sources, entry) for n, entry in enumerate(index["layers"])],
+        periods=settings.periods,
+        point_ids=points.pop("ids", None),
+        points=Receivers(**points) if points else None,
+        grid_area=None,
+        frames=read_frames(files, index["tables"], crs),
+    )
+    return Model(Project.model_validate(index["project"]), inputs, settings, time.perf_counter())
+
+
+def _write_features(folder: Path, part: str, features: Features) -> dict[str, Any]:
+    """Returns the fields that hold for all rows."""
+    arrays = features.arrays()
+    write_shapes(folder, part, features.geometry)
+    write_arrays(folder, f"{part}/values", {name: array for name, array in arrays.items() if name != "geometry"})
+    others = (field.name for field in dataclasses.fields(features) if field.name not in arrays)
+    return {name: value for name in others if (value := getattr(features, name)) is not None}
+
+
+def _read_features(files: Files, part: str, kind: type[_Kind], entry: dict[str, Any]) -> _Kind:
+    fields = read_arrays(files, f"{part}/values") | entry
+    if fields.keys() - {field.name for field in dataclasses.fields(kind)}:
+        raise InputError("A newer gridcalc made the scene of this result. Upgrade gridcalc to explain it.")
+    if "events" in fields:  # in format 1 they took place in every period, and were not counted
+        fields["events"] = require_fields(fields["events"], event_type(fields["events"]["power"].shape[-1]))
+    return kind(read_shapes(files, part), **fields)

@@ -1,0 +1,142 @@
+"""The steps from a plan to a folder of results, which a run and a refresh share."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from gridcalc.errors import RunError
+from gridcalc.model import Model
+from gridcalc.model.snapshot import write_snapshot
+from gridcalc.pipeline.higher_orders import higher_orders
+from gridcalc.pipeline.selfcheck import self_check, self_check_warnings
+from gridcalc.pipeline.summary import receiver_warnings, summarise
+from gridcalc.progress import say, warn
+from gridcalc.store.grid import MapLayout, create_map, mark_complete
+from gridcalc.store.marks import Marked, marked
+from gridcalc.store.overview import OVERVIEW, write_overview
+from gridcalc.store.scene import SCENE
+from gridcalc.store.storage import LocalStorage
+from gridcalc.tiles.chunks import Canvas
+from gridcalc.tiles.compute import trace
+from gridcalc.tiles.plan import NOUNS, Plan
+from gridcalc.tiles.session import Begun, Session, Summary
+from gridcalc.tiles.tables import gather_table, write_table
+
+
+def drawing_names(model: Model) -> list[str]:
+    return ["map.png", "contours.gpkg", *(f"{name}.tif" for name in model.indicators)] if model.project.grid else []
+
+
+def result_names(model: Model) -> list[str]:
+    project, names = model.project, ["run.json", SCENE]
+    if project.grid:
+        names += ["map.zarr", OVERVIEW, *drawing_names(model)]
+    if model.inputs.points is not None:
+        names += ["points.csv", "points.gpkg"]
+    if project.facades:
+        names += ["facades.gpkg"]
+    return names
+
+
+def announce(model: Model, plan: Plan) -> None:
+    for warning in (*model.inputs.warnings, *plan.warnings):
+        warn(warning)
+    for repair in model.inputs.repairs:
+        say(str(repair))
+    for default in model.inputs.defaults:
+        say(f"assumed: {default}")
+    say(", ".join(f"{count:,} {NOUNS[kind]}" for kind, count in plan.counts.items()))
+
+
+def produce(session: Session, model: Model, plan: Plan, begun: Begun, folder: Path, earlier: Summary) -> Summary:
+    """Writes all results but run.json, and returns that."""
+    (work, pool, _), records, draw = begun, session.records, session.draw
+    seconds: dict[str, float] = {"prepare": time.perf_counter() - model.started}
+    with _timed(seconds, "tiles"), ExitStack() as stack:
+        canvas = stack.enter_context(_canvas(model, plan, folder)) if plan.grid else None
+        trace(model, plan, work, pool, records, canvas, keeps_transfer=session.has_transfer(model))
+    with _timed(seconds, "self_check"):
+        check = self_check(model, work, records.storage, pool, earlier)
+        higher = higher_orders(model, plan, work, records.storage, pool, earlier)
+    if check is None and earlier.get("fingerprint") == plan.fingerprint and earlier.get("self_check"):
+        check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
+    with _timed(seconds, "write"), _naming_the_folder(folder):
+        _write_tables(model, plan, records, folder)
+        write_snapshot(folder, model, plan.fingerprint, [tile.places.bounds for tile in plan.tiles])
+        if plan.grid:
+            write_overview(LocalStorage(folder), folder)
+        if plan.grid and draw:
+            say("Drawing contours and the map.")
+            draw(folder, model)
+    undrawn = [] if draw else drawing_names(model)
+
+    summary = summarise(model, plan, work)
+    summary["tiles"]["near_reused"] = work.near_reused
+    if session.keeps_transfer:
+        summary["tiles"]["from_transfer"] = begun.from_transfer
+    for warning in (*receiver_warnings(model, plan, work), *self_check_warnings(check, model.settings.quality)):
+        warn(warning)
+        summary["warnings"].append(warning)
+    seconds = {"total": time.perf_counter() - model.started, "compute": sum(work.seconds.values()), **seconds}
+    return summary | {
+        "self_check": check,
+        "higher_orders": higher,
+        "workers": pool.slots,
+        "seconds": {name: round(value, 4) for name, value in seconds.items()},
+        "files": [name for name in result_names(model) if name not in (*undrawn, SCENE, OVERVIEW)],
+        "undrawn": undrawn,
+    }
+
+
+@contextmanager
+def _timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+    started = time.perf_counter()
+    yield
+    seconds[name] = time.perf_counter() - started
+
+
+@contextmanager
+def _naming_the_folder(folder: Path) -> Iterator[None]:
+    """GDAL's errors seldom say that a disk is full, or which."""
+    try:
+        yield
+    except (OSError, DataSourceError, DataLayerError) as error:
+        raise RunError(
+            f"the results could not be written in {folder}: {error.__cause__ or error}\n"
+            "  Check its free space, and that no other program holds them open. All tiles are kept for the next run."
+        ) from error
+
+
+@contextmanager
+def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
+    project, whole = model.project, plan.grid
+    assert project.grid and whole
+    orders = model.highest_order + 1 if project.output.by_order else None
+    layout = MapLayout(
+        folder / "map.zarr",
+        tuple(model.indicators),
+        project.grid.tile,
+        orders,
+        *model.shares,
+        hourly=project.output.hourly,
+    )
+    create_map(
+        layout,
+        whole.lattice.x(np.array(whole.i)),
+        whole.lattice.y(np.array(whole.j[::-1])),
+        spacing_m=project.grid.spacing,
+        crs=model.inputs.crs,
+        attributes={"title": project.name, "height_m": project.grid.height},
+    )
+    with marked(LocalStorage(layout.path)) as mark:
+        yield Canvas(layout, whole, mark)
+    mark_complete(layout)
+
+
+def _write_tables(model: Model, plan: Plan, records: Marked, folder: Path) -> None:
+    for kind in plan.loose:
+        write_table(model, kind, gather_table(model, plan, kind, records.storage), folder)

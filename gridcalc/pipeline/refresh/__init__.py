@@ -1,0 +1,1 @@
+"""Brings a store's published map up to date, at the cost of what changed."""

@@ -1,0 +1,57 @@
+"""Tells whether a refresh would come out as an earlier one did."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+import shapely
+
+from gridcalc.inputs.frame import Frame, plain
+from gridcalc.inputs.frames import Frames
+from gridcalc.model import Model
+from gridcalc.pipeline.refresh.guard.basis import hash_project
+from gridcalc.tiles.hashes import FeatureHashes, digest
+from gridcalc.tiles.plan import Plan
+from gridcalc.version import __version__
+
+
+def hash_content(model: Model, plan: Plan) -> str:
+    """Of all that shows in a version's maps, tables and viewer."""
+    inputs, site = model.inputs, model.inputs.site
+    return digest(
+        __version__,
+        hash_project(model.project),
+        plan.fingerprint,
+        plan.grid,
+        model.project.name,
+        model.project.report,
+        model.project.output.model_dump(exclude={"path"}),
+        inputs.crs and inputs.crs.to_wkt(),
+        [digest(ids.tolist(), *receivers.arrays().values()) for receivers, ids in plan.loose.values()],
+        [FeatureHashes(drawn).of(slice(None)) for drawn in (site.buildings, site.barriers, *inputs.layers)],
+        hash_frames(inputs.frames),
+    )
+
+
+def hash_frames(frames: Frames) -> str:
+    """Of what the viewer shows or edits, though it may decide no level. Row order and unread columns do not count."""
+    named = [frames.by_role[role] for role in ("buildings", "barriers", "points") if role in frames.by_role]
+    labels = ("id", "name", "address")
+    return digest(
+        [_hash(frame, [*labels, *(frame.spec.columns.get(name, "") for name in labels)]) for frame in named],
+        [
+            _hash(frame, fields.columns.values())
+            for frame, fields in map(frames.source_fields, range(len(frames.sources)))
+        ],
+        [(frame.spec.columns, frame.spec.values) for frame in frames.sources],
+        [frame.train_types.table.to_csv() for frame in frames.sources if frame.train_types is not None],
+        [pd.util.hash_pandas_object(f.samples, index=False).sum() for f in frames.sources if f.samples is not None],
+    )
+
+
+def _hash(frame: Frame, expressions: Iterable[str]) -> int:
+    """Of the shapes, with the columns that these may name."""
+    said = [plain(text) for text in expressions]
+    table = frame.table[sorted(column for column in frame.table if any(plain(column) in text for text in said))]
+    columns = [column.map(str) if column.dtype == object else column for _, column in table.items()]  # may hold lists
+    cells = pd.DataFrame(dict(enumerate([*(column.array for column in columns), shapely.to_wkb(frame.geometry)])))
+    return int(pd.util.hash_pandas_object(cells, index=False, categorize=False).to_numpy().sum())

@@ -1,0 +1,137 @@
+"""Figures of each input layer, and what their change from one night to the next shows."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gridcalc.acoustics.bands import to_level
+from gridcalc.inputs.record import some
+from gridcalc.inputs.tables.altered import is_traffic
+from gridcalc.inputs.tables.names import spellings
+from gridcalc.model import Model
+from gridcalc.pipeline.refresh.guard.basis import hash_project, hash_settings
+from gridcalc.pipeline.refresh.stamp import files_of
+from gridcalc.project.model import Refresh
+from gridcalc.tiles.plan import Plan
+
+LEAST_SHARE = 0.5
+LEAST_WITH_TRAFFIC = 0.25  # on a holiday, many a side street counts no lorry
+FEW_SOURCES = 5  # in a smaller layer, one closure can silence or shift most of it
+ASSESSED = ("criteria.", "screening.", "measurements", "exposure.", "treatments.")  # how their layers' counts begin
+NOTICEABLE_SHARE, NOTICEABLE_M = 0.05, 10
+
+Entry = dict[str, Any]  # release 0.1 stored only features, audible, audible_in and median_db
+Census = dict[str, Entry]
+
+
+def take_census(model: Model, plan: Plan) -> Census:
+    project, inputs = model.project, model.inputs
+
+    def entry(features: int, section: Any, *more: Any) -> Entry:
+        files = {path.name: inputs.hashes[str(path)] for path in files_of(section) if str(path) in inputs.hashes}
+        return {"features": features, "settings": section and hash_settings(section, *more), "files": files}
+
+    census = {}
+    for name in ("buildings", "barriers", "ground"):
+        rows = getattr(inputs.site, name)
+        census[f"[{name}]"] = entry(len(set(getattr(rows, "ids", range(len(rows))))), getattr(project, name))
+    for name, count in inputs.counts.items():
+        if name.startswith(ASSESSED):
+            census[f"[{name}]"] = entry(count, getattr(project, name.partition(".")[0]))
+    census["[terrain]"] = entry(inputs.counts.get("terrain cells", int(bool(project.terrain))), project.terrain)
+    census["[points]"] = entry(plan.counts.get("points", 0), project.points)
+    census["[grid]"] = entry(plan.counts.get("grid", 0), project.grid, hash_project(project))
+    for index, (layer, spec) in enumerate(zip(inputs.layers, project.sources, strict=True)):
+        power = layer.power.sum(axis=(1, 2))
+        middles = shapely.get_coordinates(shapely.centroid(layer.geometry))
+        census[source_title(layer.name)] = entry(len(set(layer.ids)), spec, project.periods, project.tracks) | {
+            "audible": len(set(layer.ids[power > 0])),
+            "audible_in": {
+                period.name: len(set(layer.ids[layer.power[:, number].any(axis=1)]))
+                for number, period in enumerate(inputs.periods)
+            },
+            "median_db": round(float(to_level(np.median(power[power > 0]))), 2) if power.any() else None,
+            "middle": middles.mean(axis=0).round().tolist() if len(middles) else None,
+            "traffic": dict(_traffic(model, index)),
+        }
+    return census
+
+
+def source_title(name: str) -> str:
+    return f'[[sources]] "{name}"'
+
+
+def _traffic(model: Model, index: int) -> Iterator[tuple[str, dict[str, float]]]:
+    frame, fields = model.inputs.frames.source_fields(index)
+    for name, field in fields.fields.items():
+        columns = sum(spelling in fields.columns for spelling in spellings(field))
+        if columns and len(frame) and (is_traffic(field) or name.endswith(("speed", "heavy_percent"))):
+            values = np.nan_to_num(fields.read(frame, name)).reshape(len(frame), -1).mean(axis=1)
+            yield name, {"columns": columns, "above_zero": int(np.sum(values > 0)), "mean": round(values.mean(), 2)}
+
+
+def same_layers(before: Census, now: Census) -> dict[str, Entry]:
+    """By today's name, the earlier entries of the layers that the project file still reads in the same way."""
+    pairs, renamed = {}, [entry for name, entry in before.items() if name not in now]
+    for name, entry in now.items():
+        if name in before:
+            if entry["settings"] and before[name].get("settings", entry["settings"]) == entry["settings"]:
+                pairs[name] = before[name]
+        elif alike := [earlier for earlier in renamed if earlier.get("settings") == entry["settings"]]:
+            pairs[name] = renamed.pop(renamed.index(alike[0]))
+    return pairs
+
+
+def layer_faults(before: Entry, now: Entry, limits: Refresh) -> Iterator[str]:
+    if before["features"] and not now["features"]:
+        yield "is gone."
+    elif now["features"] < LEAST_SHARE * before["features"]:
+        yield f"has shrunk from {before['features']:,} to {now['features']:,}."
+    elif "audible" in now:
+        if before["audible"] >= FEW_SOURCES:
+            yield from _source_faults(before, now, limits)
+        yield from _traffic_faults(before.get("traffic", {}), now["traffic"])
+
+
+def _source_faults(before: Entry, now: Entry, limits: Refresh) -> Iterator[str]:
+    lost = before["audible"] - now["audible"]
+    if lost > max(1, min(limits.most_changed_share, 1 - LEAST_SHARE) * before["audible"]):
+        yield f"had {before['audible']:,} features that make sound, and now has {now['audible']:,}."
+        return
+    # New side streets move the median though no traffic changes.
+    most_db = limits.most_change_db * (1 if now["features"] == before["features"] else 2)
+    if abs(shift_db := now["median_db"] - before["median_db"]) > most_db and limits.most_changed_share < 1:
+        yield f"has a median sound power that moved by {shift_db:+.1f} dB."
+    for period, then in before.get("audible_in", {}).items():
+        if then >= FEW_SOURCES and (left := now["audible_in"].get(period, then)) < LEAST_SHARE * then:
+            yield f"had {then:,} features that make sound in the {period}, and now has {left:,}."
+
+
+def _traffic_faults(before: Entry, now: Entry) -> Iterator[str]:
+    """Levels cannot tell a feed without lorries from a Sunday."""
+    for name, then in before.items():
+        if then["above_zero"] and (name not in now or now[name]["columns"] < then["columns"]):
+            yield f"has lost {'a' if name in now else 'its'} column of {name}."
+        elif (had := then["above_zero"]) >= FEW_SOURCES and now[name]["above_zero"] < LEAST_WITH_TRAFFIC * had:
+            yield f"had {name} in {had:,} rows, and now has it in {now[name]['above_zero']:,}."
+
+
+def describe_change(name: str, before: Entry, now: Entry) -> str:
+    """Of a layer whose files have changed."""
+    known = before.get("files", {}).values()
+    files = [file for file, sha256 in now["files"].items() if sha256 not in known] or [*now["files"]]
+    facts = []
+    if before["features"] != now["features"]:
+        facts.append(f"{now['features']:,} features, from {before['features']:,}")
+    elif before.get("middle") and (moved_m := math.dist(now["middle"], before["middle"])) > NOTICEABLE_M:
+        facts.append(f"its middle moved by {moved_m:,.0f} m")
+    for field, then in before.get("traffic", {}).items():
+        mean = now["traffic"].get(field, then)["mean"]
+        if abs(mean - then["mean"]) > NOTICEABLE_SHARE * then["mean"]:
+            facts.append(f"mean {field} {mean:,.1f}, from {then['mean']:,.1f}")
+    if None not in (medians_db := (now.get("median_db"), before.get("median_db"))):
+        facts.append(f"median sound power {np.subtract(*medians_db):+.1f} dB")
+    return f"{name} ({some(files)})" + f": {'; '.join(facts)}" * bool(facts) + "."

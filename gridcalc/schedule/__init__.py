@@ -1,1 +1,0 @@
-"""Tiles, and running them on a pool."""

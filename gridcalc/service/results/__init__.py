@@ -1,0 +1,1 @@
+"""A result opened for requests: its tiles, explanations, previews and reports."""

@@ -1,0 +1,115 @@
+"""The answer to a click: what `gridcalc explain` says, with the paths in degrees and what lies under each."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.arrays import Floats, Geometries, Ints
+from gridcalc.engine.compute import warm_up
+from gridcalc.engine.explain import explain
+from gridcalc.model import Model
+from gridcalc.model.stored_terrain import has_ground
+from gridcalc.pipeline.explain import usual_height_m
+from gridcalc.progress import say
+from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.rows import Features
+from gridcalc.scene.site import Site
+from gridcalc.service.results.projection import Projection
+
+GROUND_STEP_M, MOST_GROUND_STEPS = 2.0, 60
+GRAZING_M = 0.01  # a path that is reflected by a wall, or starts on one, has not crossed it
+OUTSIDE = "This place lies beyond what the map was made from."
+
+
+def explain_place(
+    model: Model, projection: Projection, place: tuple[float, float], height_m: float | None, order: int | None
+) -> dict[str, Any]:
+    height_m = usual_height_m(model.project) if height_m is None else height_m
+    receiver = Receivers(*np.array([[*place, height_m]], float).T.copy())
+    lon, lat = map(float, projection.to_lonlat(*place))
+    if not (projection.holds(lon, lat) and has_ground(model, *place)):
+        return outside_map(lon, lat)
+    warm_up(model.inputs.layers, say)
+    settings = dataclasses.replace(model.settings, by_order=False)  # as `gridcalc explain` samples
+    if order is not None and settings.reflection_order == "auto":  # as on the map, no method passes its own order
+        settings = dataclasses.replace(settings, auto_order=order)
+    elif order is not None:
+        settings = dataclasses.replace(settings, reflection_order=order)
+    answer = explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, settings)
+    answer["receiver"] |= {"lon": lon, "lat": lat}
+    routes = [np.array(path["points"]) for path in answer["paths"]]
+    for path, route, profile in zip(answer["paths"], routes, _profiles(model.inputs.site, routes), strict=True):
+        path["lonlat"] = np.column_stack([*projection.to_lonlat(route[:, 0], route[:, 1]), route[:, 2]]).tolist()
+        path["profile"] = profile
+    return answer | {"notices": []}
+
+
+def outside_map(lon: float, lat: float) -> dict[str, Any]:
+    place = {"lon": lon, "lat": lat} if np.isfinite([lon, lat]).all() else {}
+    return {
+        "receiver": place,
+        "status": "outside_map",
+        "levels": {},
+        **{name: [] for name in ("layers", "sources", "paths")},
+        "bands_hz": list(OCTAVES_HZ),
+        "spectrum": [None] * len(OCTAVES_HZ),
+        "other_paths": {"count": 0, "laeq": None},
+        "notices": [OUTSIDE],
+    }
+
+
+def _profiles(site: Site, routes: list[Floats]) -> list[dict[str, Any]]:
+    """Distances run from the source, with the reflections unfolded. All paths are cut at once, which is quicker."""
+    if not routes:
+        return []
+    ends = np.concatenate([np.stack([route[:-1, :2], route[1:, :2]], axis=1) for route in routes])
+    legs, owner = shapely.linestrings(ends), np.repeat(np.arange(len(routes)), [len(route) - 1 for route in routes])
+    corners_m = [np.append(0, np.cumsum(shapely.length(legs[owner == n]))) for n in range(len(routes))]
+    start_m = np.concatenate([corners[:-1] for corners in corners_m])
+    profiles: list[dict[str, Any]] = [
+        {"ground": ground, "buildings": [], "barriers": [], "reflections": corners[1:-1].round(3).tolist()}
+        for ground, corners in zip(_ground_lines(site, routes, corners_m), corners_m, strict=True)
+    ]
+
+    def along(leg: int, shape: shapely.Geometry) -> list[float]:
+        return sorted((start_m[leg] + np.hypot(*(shapely.get_coordinates(shape) - ends[leg, 0]).T)).round(3).tolist())
+
+    for leg, row, piece in zip(*_cuts(legs, site.buildings), strict=True):
+        if piece.length > GRAZING_M:
+            first, *_, last = along(leg, piece)
+            building = {"id": str(site.buildings.ids[row]), "from": first, "to": last}
+            profiles[owner[leg]]["buildings"].append(building | {"roof": float(site.buildings.roof_m[row])})
+    for leg, row, piece in zip(*_cuts(legs, site.barriers), strict=True):
+        at_m, wall = along(leg, piece)[0], site.barriers.geometry[row]
+        if np.abs(corners_m[owner[leg]] - at_m).min() > GRAZING_M:
+            top_m = wall.interpolate(wall.project(piece.centroid)).z
+            profiles[owner[leg]]["barriers"].append({"id": str(site.barriers.ids[row]), "at": at_m, "top": top_m})
+    for profile in profiles:
+        profile["buildings"].sort(key=lambda building: building["from"])
+        profile["barriers"].sort(key=lambda barrier: barrier["at"])
+    return profiles
+
+
+def _cuts(legs: Geometries, features: Features) -> tuple[Ints, Ints, Geometries]:
+    leg, row = features.tree.query(legs, "intersects")
+    pieces, pair = shapely.get_parts(shapely.intersection(legs[leg], features.geometry[row]), return_index=True)
+    kept = ~shapely.is_empty(pieces)
+    return leg[pair[kept]], row[pair[kept]], pieces[kept]
+
+
+def _ground_lines(site: Site, routes: list[Floats], corners_m: list[Floats]) -> list[list[list[float]]]:
+    def steps(length_m: float) -> int:
+        return min(int(length_m / GROUND_STEP_M), MOST_GROUND_STEPS) if site.terrain else 0
+
+    along = [np.union1d(np.linspace(0, corners[-1], steps(corners[-1]) + 2), corners) for corners in corners_m]
+    x, y = (
+        np.concatenate(
+            [np.interp(s, at, route[:, axis]) for s, at, route in zip(along, corners_m, routes, strict=True)]
+        )
+        for axis in (0, 1)
+    )
+    line = np.column_stack([np.concatenate(along), site.ground_altitude_m(x, y)]).round(3)
+    return [part[np.isfinite(part[:, 1])].tolist() for part in np.split(line, np.cumsum(list(map(len, along)))[:-1])]

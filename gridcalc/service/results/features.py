@@ -1,0 +1,164 @@
+"""Vector tiles of the scene and of the receivers, flat and as solids for the 3D view."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridcalc.arrays import Bounds, Floats, Geometries, Ints
+from gridcalc.model import Model
+from gridcalc.scene.rows import Features
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
+from gridcalc.service.results import mvt
+from gridcalc.service.results.images import shown_altitude_m
+from gridcalc.service.results.levels import Shown, within
+from gridcalc.service.results.projection import PIXELS, Tile, inside
+from gridcalc.service.results.view import View
+
+MOST_FEATURES = 10_000  # of one layer in one tile
+SOLIDS_FROM_ZOOM = 14
+PANEL_M = 10.0  # a solid has a level top, so lines are cut to follow the ground
+POINT_RADIUS_M, LINE_RADIUS_M, WALL_RADIUS_M = 1.0, 0.25, 0.15
+SPOTS = 128  # a side: a crowded tile keeps one receiver in each
+_Kind = TypeVar("_Kind", bound=Features)
+
+
+class Cutter:
+    """Makes the layers of one tile."""
+
+    def __init__(self, view: View, tile: Tile) -> None:
+        self._view, self._tile, self._pixel_m = view, tile, tile.side_m / PIXELS
+        self._bounds = view.projection().tile_bounds(tile, mvt.BUFFER / mvt.EXTENT)
+        self._thinnest_m = max(WALL_RADIUS_M, tile.side_m / mvt.EXTENT)  # or a solid would be rounded away
+
+    def scene(self, model: Model) -> bytes:
+        if not (bounds := self._bounds):
+            return b""
+        site = model.inputs.site
+        buildings, barriers = self._near(site.buildings, bounds), self._near(site.barriers, bounds)
+        roofs_m = buildings.roof_m - self._ground_m(site, buildings.geometry)
+        tops_m = _mean_z(barriers.geometry) - self._ground_m(site, barriers.geometry)
+        layers = [self._near(layer, bounds) for layer in model.inputs.layers]
+        sources = {
+            "layer": np.repeat([layer.name for layer in layers], [len(layer) for layer in layers]),
+            "id": np.concatenate([layer.ids for layer in layers]),
+            "height": np.concatenate([self._heights_m(site, layer) for layer in layers]).round(2),
+        }
+        return (
+            self._layer("buildings", buildings.geometry, {"id": buildings.ids, "height": roofs_m.round(2)})
+            + self._layer("barriers", barriers.geometry, {"id": barriers.ids, "height": tops_m.round(2)})
+            + self._layer("sources", np.concatenate([layer.geometry for layer in layers]), sources)
+        )
+
+    def receivers(self, shown: Shown) -> bytes:
+        if not (bounds := self._bounds):
+            return b""
+        tables = {kind: self._thinned(shown.at_receivers(kind, bounds), "level") for kind in ("facades", "points")}
+        if self._view.has("compliance"):
+            table = self._view.table("compliance")
+            table = table[within(bounds, table)]
+            table = self._thinned(table, "margin", rising=False)
+            tables["compliance"] = table[["id", "x", "y", "verdict", "margin", "criterion", "check"]]
+        return b"".join(
+            self._layer(name, _points(table), dict(table.drop(columns=["x", "y"]).items()))
+            for name, table in tables.items()
+        )
+
+    def solids(self, shown: Shown, model: Model) -> bytes:
+        if not self._bounds or self._tile.z < SOLIDS_FROM_ZOOM:
+            return b""
+        parts = list(self._scene_solids(model, self._bounds))
+        for name, kind in (("facades", "facade"), ("points", "receiver")):
+            table = self._thinned(shown.at_receivers(name, self._bounds), "level")
+            parts.append(self._cubes(_points(table), table["height"].to_numpy(), kind=kind, **table[["id", "level"]]))
+        table = pd.concat([part for part in parts if len(part)] or parts[-1:])
+        return self._layer("solids", table.pop("shape").to_numpy(), dict(table.items()))
+
+    def _scene_solids(self, model: Model, bounds: Bounds) -> Iterator[pd.DataFrame]:
+        site = model.inputs.site
+        barriers = self._near(site.barriers, bounds)
+        panels, rows = _panels(barriers.geometry, bounds)
+        top_m = (_mean_z(panels) - self._ground_m(site, panels)).round(2)
+        shapes = shapely.buffer(panels, self._thinnest_m, cap_style="flat")
+        yield pd.DataFrame({"shape": shapes, "kind": "barrier", "id": barriers.ids[rows], "base": 0.0, "top": top_m})
+        for whole in model.inputs.layers:
+            layer = self._near(whole, bounds)
+            is_line = shapely.get_dimensions(layer.geometry) == 1
+            panels, rows = _panels(layer.geometry[is_line], bounds)
+            lines = dataclasses.replace(layer.take(np.flatnonzero(is_line)[rows]), geometry=panels)
+            for part in (lines, layer.take(~is_line)):
+                yield self._cubes(
+                    part.geometry, self._heights_m(site, part), kind="source", id=part.ids, layer=part.name
+                )
+
+    def _cubes(self, shapes: Geometries, height_m: Floats, **properties: Any) -> pd.DataFrame:
+        """Solids whose middle lies at the height."""
+        is_point = shapely.get_dimensions(shapes) == 0
+        half_m = np.where(is_point, POINT_RADIUS_M, LINE_RADIUS_M)
+        wide = shapely.buffer(shapes, np.maximum(half_m, self._thinnest_m), cap_style="square", quad_segs=1)
+        half_m = np.clip(height_m, 0.05, half_m)
+        sizes = {"base": np.maximum(height_m - half_m, 0).round(2), "top": (height_m + half_m).round(2)}
+        columns = {name: np.asarray(value) if np.ndim(value) else value for name, value in properties.items()}
+        return pd.DataFrame({"shape": wide, **columns, **sizes})
+
+    def _layer(self, name: str, shapes: Geometries, properties: dict[str, Any]) -> bytes:
+        if not len(shapes):
+            return b""
+        return mvt.encode_layer(name, self._view.projection().in_tile(shapes, self._tile, mvt.EXTENT), properties)
+
+    def _near(self, features: _Kind, bounds: Bounds) -> _Kind:
+        rows = np.sort(features.tree.query(shapely.box(*bounds)))
+        return features.take(rows[self._largest(features.geometry[rows])])
+
+    def _largest(self, shapes: Geometries) -> Ints:
+        """The rows that are worth drawing: no area smaller than a quarter of a pixel, and not too many."""
+        dimensions = shapely.get_dimensions(shapes)
+        rows = np.flatnonzero((dimensions < 2) | (shapely.area(shapes) > self._pixel_m**2 / 4))
+        size_m = np.where(dimensions[rows] == 0, self._pixel_m, shapely.length(shapes[rows]))
+        return np.sort(rows[np.argsort(-size_m, kind="stable")[:MOST_FEATURES]])
+
+    def _thinned(self, table: pd.DataFrame, by: str, *, rising: bool = True) -> pd.DataFrame:
+        """Sorted so that the worst is drawn last."""
+        table = table.sort_values(by, ascending=rising, na_position="first", kind="stable")
+        if len(table) > MOST_FEATURES:
+            spots = table[["x", "y"]] // (self._tile.side_m / SPOTS)
+            table = table[~spots.duplicated(keep="last").to_numpy()]
+        return table
+
+    def _ground_m(self, site: Site, shapes: Geometries) -> Floats:
+        """Under the middle of each, where MapLibre stands a solid."""
+        x, y = shapely.get_coordinates(shapely.centroid(shapes)).T
+        return shown_altitude_m(site, x, y, self._pixel_m) if len(shapes) else np.empty(0)
+
+    def _heights_m(self, site: Site, layer: Sources) -> Floats:
+        heights_m, in_3d = layer.height_m.copy(), shapely.has_z(layer.geometry)
+        heights_m[in_3d] = _mean_z(layer.geometry[in_3d]) - self._ground_m(site, layer.geometry[in_3d])
+        return heights_m
+
+
+def _points(table: pd.DataFrame) -> Geometries:
+    return shapely.points(table[["x", "y"]].to_numpy(float))
+
+
+def _mean_z(shapes: Geometries) -> Floats:
+    xyz, row = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    return np.bincount(row, xyz[:, 2], len(shapes)) / np.bincount(row, minlength=len(shapes))
+
+
+def _panels(lines: Geometries, bounds: Bounds) -> tuple[Geometries, Ints]:
+    """Short straight pieces whose middle is in the bounds, and the row of each one's line."""
+    xyz, row = shapely.get_coordinates(lines, include_z=True, return_index=True)
+    first = np.flatnonzero(np.diff(row) == 0)
+    counts = np.ceil(np.hypot(*(xyz[first + 1, :2] - xyz[first, :2]).T) / PANEL_M).astype(np.int64)
+    start, count = np.repeat(first, counts), np.repeat(counts, counts)
+    number = np.arange(len(start)) - np.repeat(np.cumsum(counts) - counts, counts)
+    along = (number[:, None] + [0, 1]) / count[:, None]
+    ends = xyz[start, None] + along[..., None] * (xyz[start + 1] - xyz[start])[:, None]
+    kept = np.flatnonzero(inside(bounds, *ends.mean(axis=1)[:, :2].T))[:MOST_FEATURES]
+    panels, flat = shapely.linestrings(np.nan_to_num(ends[kept])), np.isnan(ends[kept, 0, 2])
+    panels[flat] = shapely.force_2d(panels[flat])
+    return panels, row[start[kept]]

@@ -1,0 +1,152 @@
+"""The levels that a request chooses, at any places of the grid and at the receivers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from gridcalc.arrays import Bounds, Floats
+from gridcalc.engine.levels import Status
+from gridcalc.service.results.previews import Computed, Patch, Preview
+from gridcalc.service.results.projection import Tile, inside
+from gridcalc.service.results.view import View
+
+PLACE = ["id", "x", "y", "height"]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Where a result lacks what is chosen, there is no level."""
+
+    view: View
+    indicator: str
+    layer: str | None = None
+    order: int | None = None  # None: all
+    preview: Preview | None = None
+
+    def on_tile(self, tile: Tile, steps: Floats) -> Floats:
+        """On the lattice that has these steps across and down the tile."""
+        view, levels = self.view, np.full((len(steps), len(steps)), np.nan)
+        if not view.grid or not (samples := view.projection().samples(tile, steps)):
+            return levels
+        (west, _, _, north), spacing_m = view.grid["bounds"], view.grid["spacing"]
+        cells_per_step = tile.side_m * (steps[1] - steps[0]) / spacing_m
+        stride = max(stride for stride in view.strides() if stride == 1 or stride <= 2 * cells_per_step)
+        row, column = (north - samples.y) / spacing_m / stride, (samples.x - west) / spacing_m / stride
+        rows, columns = (
+            range(max(math.floor(at.min()) - 2, 0), min(math.ceil(at.max()) + 2, -(-size // stride)))
+            for at, size in zip((row, column), view.planes()[1], strict=True)
+        )
+        if rows and columns:
+            cells = self._cells(stride, rows, columns)
+            levels[samples.within] = interpolate(cells, row - rows.start - 0.5, column - columns.start - 0.5)
+        return levels
+
+    def at_receivers(self, kind: str, bounds: Bounds) -> pd.DataFrame:
+        """The points or façade points in the bounds, with a column `level`."""
+        table = self.view.table(kind)
+        table = table[within(bounds, table)]
+        table = table[PLACE].assign(level=table.get(self._column() or "", np.nan))
+        if not self.preview:
+            return table
+        places, levels = self.preview.receivers[kind]
+        new = places.assign(level=self._pick(levels).round(2) if levels else np.nan)
+        if self.preview.bounds:
+            table = table[~within(self.preview.bounds, table)]
+        return pd.concat([table, new[within(bounds, new)]]).drop_duplicates(PLACE, keep="last")
+
+    def after_and_before(self, patch: Patch) -> tuple[Floats, Floats]:
+        """At the computed cells. The levels before have all orders."""
+        return self._pick(patch.after), self._pick(patch.before, all_orders=True)
+
+    @property
+    def _is_share(self) -> bool:
+        return self.layer is not None and self.view.layers != [self.layer]
+
+    @property
+    def _layer_number(self) -> int | None:
+        return self.view.layers.index(self.layer) if self.layer in self.view.layers else None
+
+    def _column(self) -> str | None:
+        if self._is_share:
+            return f"{self.indicator}_{self.layer}" if self.layer in self.view.layers else None
+        return self.indicator if self.order is None else f"{self.indicator}_order_{self.order}"
+
+    def _stored(self, stride: int, rows: range, columns: range, order: int | None) -> Floats:
+        name, index = self.indicator, order
+        if self._is_share:
+            name, index = f"{name}_by_layer", self._layer_number
+        elif order is not None:
+            name = f"{name}_by_order"
+        if name not in self.view.planes()[0] or (self._is_share and index is None):
+            return np.full((len(rows), len(columns)), np.nan)
+        cells = self.view.plane(name, stride).read(rows, columns)
+        return (cells if index is None else cells[index]).astype(float)
+
+    def _cells(self, stride: int, rows: range, columns: range) -> Floats:
+        cells = self._stored(stride, rows, columns, self.order)
+        if self.preview and self.preview.patch:
+            whole = cells if self.order is None else self._stored(stride, rows, columns, None)
+            cells = self._patched(self.preview.patch, cells, whole, stride, rows, columns)
+        if stride == 1:
+            # Buildings are drawn over the map, so the colours must reach their walls.
+            indoors = self.view.plane("status", 1).read(rows, columns) == Status.INSIDE_BUILDING
+            known = np.isfinite(cells)
+            total, count = (ndimage.uniform_filter(a, 3, mode="constant") for a in (np.nan_to_num(cells), 1.0 * known))
+            fringe = indoors & (count > 0.1)
+            cells[fringe] = total[fringe] / count[fringe]
+        return cells
+
+    def _patched(self, patch: Patch, cells: Floats, whole: Floats, stride: int, rows: range, columns: range) -> Floats:
+        """The change at the recomputed cells is added to the stored levels, which keeps the detail between them."""
+        after, before = self.after_and_before(patch)
+        row, column = np.meshgrid(*(stride * np.array(span) + stride // 2 for span in (rows, columns)), indexing="ij")
+        area = np.isin(row, patch.rows) & np.isin(column, patch.columns)
+        change = patch.spread(after - before, row[area], column[area])
+        new = patch.spread(np.where(np.isnan(before), after, np.nan), row[area], column[area], nearest=True)
+        cells = cells.copy()
+        cells[area] = np.where(np.isnan(whole[area]), new, whole[area] + change)
+        return cells
+
+    def _pick(self, levels: Computed, *, all_orders: bool = False) -> Floats:
+        """A preview's layers are the result's, and then any that it added."""
+        if self._layer_number is not None and self.indicator in levels.by_layer and self.order is None:
+            return levels.by_layer[self.indicator][:, self._layer_number]
+        if self._is_share or self.indicator not in levels.by_order:
+            return np.full(len(levels.status), np.nan)
+        return levels.by_order[self.indicator][:, -1 if all_orders or self.order is None else self.order]
+
+
+@dataclass(frozen=True)
+class Shown:
+    """Levels, or their difference from others."""
+
+    choice: Choice
+    less: Choice | None = None
+
+    def on_tile(self, tile: Tile, steps: Floats) -> Floats:
+        levels = self.choice.on_tile(tile, steps)
+        return levels - self.less.on_tile(tile, steps) if self.less else levels
+
+    def at_receivers(self, kind: str, bounds: Bounds) -> pd.DataFrame:
+        table = self.choice.at_receivers(kind, bounds)
+        if self.less and len(table):
+            other = self.less.at_receivers(kind, bounds).drop_duplicates(PLACE).astype({"id": object})
+            table = table.astype({"id": object}).merge(other, "left", on=PLACE, suffixes=("", "_less"))
+            table["level"] = (table["level"] - table.pop("level_less")).round(2)
+        return table
+
+
+def within(bounds: Bounds, table: pd.DataFrame) -> np.ndarray:
+    return inside(bounds, table["x"].to_numpy(), table["y"].to_numpy())
+
+
+def interpolate(cells: Floats, row: Floats, column: Floats) -> Floats:
+    """Bilinear among the cells that have a level, at places whose own cell has one."""
+    cells = np.pad(cells, 1, constant_values=np.nan)
+    row, column = (np.clip(at + 1, 0, size - 1.001) for at, size in zip((row, column), cells.shape, strict=True))
+    known = np.isfinite(cells)
+    total, weight = (ndimage.map_coordinates(a, [row, column], order=1) for a in (np.nan_to_num(cells), 1.0 * known))
+    return total / np.where(known[np.rint(row).astype(np.int64), np.rint(column).astype(np.int64)], weight, np.nan)

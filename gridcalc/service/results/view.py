@@ -1,0 +1,140 @@
+"""A result as the viewer reads it. Each part is opened when it is first needed."""
+
+import hashlib
+import json
+import threading
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import pyogrio
+
+from gridcalc.arrays import Bounds
+from gridcalc.catalogue.indicators import usual_indicator
+from gridcalc.engine.compute import engine_version
+from gridcalc.engine.settings import MAX_ORDER
+from gridcalc.maps.colours import Scale, difference_scale, level_scale
+from gridcalc.model import Model
+from gridcalc.model.snapshot import read_snapshot
+from gridcalc.service.catalog import Catalog, Edition
+from gridcalc.service.results.projection import Projection, widened
+from gridcalc.store.overview import Plane, open_planes, strides_of
+
+MARGIN_M = 100.0  # round the receivers of a map without a grid
+OTHER_ENGINE = (
+    "Another release of gridcalc computed this map. Explanations and previews use its inputs, but this release's "
+    "engine, so their levels may differ from the map's."
+)
+_T = TypeVar("_T")
+
+
+def _once(method: Callable[..., _T]) -> Callable[..., _T]:
+    """A map opens with a dozen requests at a time, and all but one of them should wait."""
+
+    @wraps(method)
+    def kept(view: "View", *arguments: Any) -> _T:
+        key = (method.__name__, *arguments)
+        with view.locks.setdefault(key, threading.Lock()):
+            if key not in view.opened:
+                view.opened[key] = method(view, *arguments)
+            return view.opened[key]
+
+    return kept
+
+
+class View:
+    def __init__(self, catalog: Catalog, edition: Edition) -> None:
+        self._catalog, self.edition, self.summary = catalog, edition, edition.result.summary
+        self.files = edition.result.files
+        self.locks: dict[tuple, threading.Lock] = {}
+        self.opened: dict[tuple, Any] = {}
+        self.revision = hashlib.sha256(json.dumps([str(self.files), self.summary]).encode()).hexdigest()[:16]
+        settings = self.summary["settings"]
+        self.grid: dict[str, Any] | None = settings["grid"]
+        self.layers: list[str] = [layer["name"] for layer in self.summary["layers"]]
+        self.orders_stored: bool = settings["output"]["by_order"]
+        self.highest_order: int = max(layer["reflection_order"] for layer in self.summary["layers"])
+        if settings["calculation"]["reflection_order"] == "auto" and self.highest_order == MAX_ORDER:
+            self.highest_order = max(map(int, self.summary["orders_reached"]), default=0)  # the others add nothing
+
+    @_once
+    def bounds(self) -> Bounds:
+        """What the map opens on."""
+        return tuple(self.grid["bounds"]) if self.grid else self.extent()
+
+    @_once
+    def extent(self) -> Bounds:
+        """Of all receivers."""
+        boxes = [self.grid["bounds"]] if self.grid else []
+        for places in (self.table(kind)[["x", "y"]] for kind in ("points", "facades") if self.has(kind)):
+            boxes += [widened((*places.min(), *places.max()), 1 if self.grid else MARGIN_M)] * bool(len(places))
+        return (*np.min(boxes, axis=0)[:2].tolist(), *np.max(boxes, axis=0)[2:].tolist())
+
+    @_once
+    def projection(self) -> Projection:
+        return Projection(self.summary["crs"], self.bounds())
+
+    @_once
+    def model(self) -> Model:
+        return read_snapshot(self.edition.result)
+
+    def has(self, name: str) -> bool:
+        return f"{name}.gpkg" in self.summary["files"]
+
+    def lower_order(self, order: int | None) -> int | None:
+        """None if that is all orders."""
+        return order if order is not None and order < self.highest_order else None
+
+    def has_shares(self, indicator: str) -> bool:
+        if self.grid:
+            return f"{indicator}_by_layer" in self.planes()[0]
+        return any(f"{indicator}_{self.layers[0]}" in self.table(kind) for kind in ("points", "facades"))
+
+    @_once
+    def table(self, name: str) -> pd.DataFrame:
+        """Points, façades or compliance. A façade point's `id` is its building's."""
+        if not self.has(name):
+            return pd.DataFrame({"id": np.empty(0, object), "x": [], "y": [], "height": []})
+        path = self._catalog.local_path(self.edition, f"{name}.gpkg")
+        table = pyogrio.read_dataframe(path, layer="receivers" if name == "compliance" else name, read_geometry=False)
+        return table.rename(columns={"building": "id"})
+
+    @_once
+    def planes(self) -> tuple[dict[str, Plane], tuple[int, int]]:
+        return open_planes(self.files)
+
+    def strides(self) -> list[int]:
+        return strides_of(self.planes()[1])
+
+    def plane(self, name: str, stride: int) -> Plane:
+        plane = self.planes()[0][name]
+        return plane if stride == 1 else plane.coarser(self.files, name, stride)
+
+    @_once
+    def level_range(self, indicator: str) -> tuple[float, float]:
+        """Without the few most extreme."""
+        if self.grid:
+            stride = self.strides()[-1]
+            levels = self.plane(indicator, stride).read(*(range(-(-size // stride)) for size in self.planes()[1]))
+        else:
+            levels = np.concatenate([self.table(name).get(indicator, []) for name in ("points", "facades")])
+        known = levels[np.isfinite(levels)]
+        low, high = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
+        return float(low), float(high)
+
+    @property
+    def usual_indicator(self) -> str:
+        """The one that map.png shows."""
+        emissions = [layer["emission"] for layer in self.summary["settings"]["sources"]]
+        return usual_indicator(self.summary["indicators"], emissions)
+
+
+def colour_scale(base: View, *, difference: bool) -> Scale:
+    """One for all cases and indicators, so that a change of colour is a change of level."""
+    return difference_scale() if difference else level_scale(*base.level_range(base.usual_indicator))
+
+
+def notices(view: View) -> list[str]:
+    return [OTHER_ENGINE] * (view.summary["engine_version"] != engine_version())

@@ -1,0 +1,97 @@
+"""From tile records to the chunks of map.zarr.
+
+Tiles lie on the world's lattice, but zarr counts chunks from the map's own corner. Where that corner is on the lattice,
+one tile is one chunk; elsewhere a chunk takes from up to four. Either way it has one writer, once its tiles are done.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from gridcalc.engine.levels import Status
+from gridcalc.store.grid import MapLayout
+from gridcalc.store.marks import Marked
+from gridcalc.store.records import BY_HOUR, SAMPLING_ERROR, SHARE_PREFIX, levels_of, require_record
+from gridcalc.tiles.lattice import Block
+
+if TYPE_CHECKING:
+    from gridcalc.tiles.plan import Tile
+
+
+class Chunk(NamedTuple):
+    row: int
+    column: int
+    pieces: list[tuple[Block, str | None]]  # each tile's cells, and its record unless it is blank
+
+
+class Canvas(NamedTuple):
+    layout: MapLayout
+    whole: Block
+    folder: Marked
+
+
+class ChunkTracker:
+    """Tells which chunks a finished tile completes."""
+
+    def __init__(self, canvas: Canvas, tiles: Iterable["Tile"]) -> None:
+        self._canvas = canvas
+        self._pieces: dict[tuple[int, int], list[tuple[Block, str | None]]] = defaultdict(list)
+        self._waiting: dict[tuple[int, int], int] = defaultdict(int)
+        for tile in tiles:
+            if isinstance(tile.places, Block):
+                for place in self._chunks_under(tile.places):
+                    self._pieces[place].append((tile.places, None if tile.blank else tile.record_key))
+                    self._waiting[place] += 1
+
+    def finish(self, tile: "Tile") -> list[Chunk]:
+        ready = []
+        for place in self._chunks_under(tile.places) if isinstance(tile.places, Block) else ():
+            self._waiting[place] -= 1
+            if not self._waiting[place]:
+                ready.append(Chunk(*place, self._pieces.pop(place)))
+        return ready
+
+    def _chunks_under(self, block: Block) -> list[tuple[int, int]]:
+        whole, size = self._canvas.whole, self._canvas.layout.chunk_cells
+        rows = {(whole.j[-1] - j) // size for j in (block.j[0], block.j[-1])}
+        columns = {(i - whole.i[0]) // size for i in (block.i[0], block.i[-1])}
+        return [(row, column) for row in rows for column in columns]
+
+
+def try_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> Sequence[Chunk]:
+    """Returns the chunks that the client must write, because this worker cannot see its files or may not write them."""
+    with suppress(OSError):
+        write_chunks(canvas, records, chunks)
+        return []
+    return chunks
+
+
+def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> None:
+    if not (canvas.folder.is_shared() and records.is_shared()):
+        raise OSError(f"{canvas.layout.path} or its records were removed during the run. Run again.")
+    layout, whole, size = canvas.layout, canvas.whole, canvas.layout.chunk_cells
+    read = lru_cache(8)(partial(require_record, records.storage))
+    for chunk in chunks:
+        arrays = layout.empty_chunk()
+        for block, key in chunk.pieces:
+            i, j = block.cells()
+            row, column = whole.j[-1] - j - chunk.row * size, i - whole.i[0] - chunk.column * size
+            inside = (row >= 0) & (row < size) & (column >= 0) & (column < size)
+            row, column = row[inside], column[inside]
+            if key is None:
+                arrays["status"][row, column] = Status.OUT_OF_REACH
+                continue
+            record = read(key)
+            arrays["status"][row, column] = record["status"][inside]
+            arrays[SAMPLING_ERROR][row, column] = record[SAMPLING_ERROR][inside]
+            for name, levels in levels_of(record).items():
+                arrays[name][row, column] = levels[inside, -1]
+                if layout.orders:
+                    arrays[f"{name}_by_order"][:, row, column] = levels[inside, : layout.orders].T
+            if layout.hourly:
+                arrays[BY_HOUR][:, row, column] = record[BY_HOUR][inside].T
+            for name in layout.shared:
+                arrays[f"{name}_by_layer"][:, row, column] = record[SHARE_PREFIX + name][inside].T
+        layout.write_chunk(chunk.row, chunk.column, arrays)

@@ -1,0 +1,102 @@
+"""One pool and one store of tiles, which a project, its cases and its assessments share."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from gridcalc.engine.compute import warm_up
+from gridcalc.model import Model
+from gridcalc.progress import say
+from gridcalc.scene.receivers import Receivers
+from gridcalc.store.marks import Marked
+from gridcalc.tiles.borrow import borrow_tiles
+from gridcalc.tiles.compute import Work, survey, trace
+from gridcalc.tiles.plan import Plan, Tile, make_plan
+from gridcalc.tiles.pool import Pool, Pools
+from gridcalc.tiles.tables import gather_table
+from gridcalc.tiles.traffic import apply_new_traffic
+
+QUICK_RECEIVERS = {"draft": 8000, "standard": 2500, "exact": 30}  # done in about the time that workers take to start
+Draw = Callable[[Path, Model], None]  # makes contours, GeoTIFFs and the picture of folder/map.zarr
+Summary = dict[str, Any]  # the content of a run.json
+
+
+class Sequel(Protocol):
+    """The cases and assessments that follow a project's own levels. All their inputs have been read."""
+
+    @property
+    def names(self) -> list[str]:
+        """Of all that it may write, relative to the result's folder."""
+
+    @property
+    def cases(self) -> Sequence[tuple[Model, Plan]]: ...
+
+    def warnings(self) -> Iterable[str]: ...
+
+    def make(self, session: "Session", folder: Path, summary: Summary, earlier: dict[str, Summary]) -> None:
+        """Writes its files, and adds to the project's `summary`. `earlier` are those that it replaces, by case."""
+
+
+class Begun(NamedTuple):
+    work: Work
+    pool: Pool
+    from_transfer: int
+
+
+@dataclass(eq=False)
+class Session:
+    pools: Pools
+    records: Marked
+    draw: Draw | None
+    force: bool = False
+    keeps_transfer: bool = False
+    used: set[str] = field(default_factory=set)  # the keys of the records and transfers of every tile so far
+
+    def begin(self, model: Model, plan: Plan, later: Sequence[Plan] = ()) -> Begun:
+        """Finds what is left to trace, and a pool that is large enough for the `later` plans too."""
+        storage = self.records.storage
+        work = survey(plan, storage, self.used if self.force else None)
+        borrow_tiles(model, plan, work, storage, self.used)
+        self.used |= plan.stored_keys
+        answered = apply_new_traffic(model, plan, work, self.pools, self.records) if self.has_transfer(model) else 0
+        known = {*self.used, *(storage.sizes("tiles") if later and not self.force else ())}
+        coming = [tile for other in later for tile in other.tiles if tile.cost and tile.record_key not in known]
+        return Begun(work, pool_for(model, work.left_of(plan) + coming, self.pools), answered)
+
+    def levels_at(self, model: Model, receivers: Receivers) -> pd.DataFrame:
+        """The columns of points.csv, for receivers that are not the project's own."""
+        if not len(receivers):
+            layers, shared = model.shares
+            levels = [*model.indicators, *(f"{name}_{layer}" for name in shared for layer in layers)]
+            numbers = pd.DataFrame(columns=["x", "y", "height", "ground_elevation", *levels], dtype=float)
+            return numbers.assign(id="", sees_source=False, status="")
+        ids = (np.arange(len(receivers)) + 1).astype(object)
+        model = dataclasses.replace(
+            model,
+            project=model.project.model_copy(update={"grid": None, "facades": None}),
+            inputs=dataclasses.replace(model.inputs, points=receivers, point_ids=ids),
+        )
+        plan = make_plan(model)
+        work, pool, _ = self.begin(model, plan)
+        trace(model, plan, work, pool, self.records, None, keeps_transfer=self.has_transfer(model))
+        return gather_table(model, plan, "points", self.records.storage)
+
+    def has_transfer(self, model: Model) -> bool:
+        """A transfer holds only the sum over all orders."""
+        return self.keeps_transfer and not model.project.output.by_order
+
+
+def pool_for(model: Model, tiles: list[Tile], pools: Pools) -> Pool:
+    """Ready to trace. The kernels are compiled here, once, so that local workers only load them."""
+    audible = [tile for tile in tiles if tile.cost]
+    quick = sum(len(tile.places) for tile in audible) <= QUICK_RECEIVERS[model.settings.quality]
+    pool = pools.prepare(len(audible), quick=quick)
+    if tiles:
+        warm_up(model.inputs.layers, say)
+    pool.await_workers()
+    return pool
