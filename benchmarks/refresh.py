@@ -61,7 +61,7 @@ class Nights:
         replace_layer(self.project.parent / "buildings.gpkg", pd.concat([buildings, house], ignore_index=True))
 
     def refresh(self):
-        return gridcalc("refresh", self.project, "--store", self.store, "--json")
+        return gridcalc("refresh", self.project, "--store", self.store, "--json", "--force")
 
     def report(self, label, near=None, *, check=True):
         measured = self.refresh()

@@ -52,7 +52,7 @@ def _sections(project: Project) -> list[dict[str, Any]]:
 
 def files_of(section: Any) -> list[Path]:
     """Those that a part of a project names, with their sidecars."""
-    files = set()
+    files: set[Path] = set()
     for path in {place for place in _places_in(section) if isinstance(place, Path)}:
         if path.is_dir():
             files.update(filter(_holds_data, path.rglob("*")))
@@ -63,7 +63,7 @@ def files_of(section: Any) -> list[Path]:
 
 def states_of(files: Iterable[Path]) -> States:
     """Any write changes a file's state, even one that restores its bytes or its date."""
-    states = {}
+    states: States = {}
     for file in files:
         with suppress(OSError):
             status = file.stat()

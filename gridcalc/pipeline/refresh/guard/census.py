@@ -121,7 +121,7 @@ def _traffic_faults(before: Entry, now: Entry) -> Iterator[str]:
 
 def describe_change(name: str, before: Entry, now: Entry) -> str:
     """Of a layer whose files have changed."""
-    known = before.get("files", {}).values()
+    known = before["files"].values()
     files = [file for file, sha256 in now["files"].items() if sha256 not in known] or [*now["files"]]
     facts = []
     if before["features"] != now["features"]:
@@ -132,6 +132,6 @@ def describe_change(name: str, before: Entry, now: Entry) -> str:
         mean = now["traffic"].get(field, then)["mean"]
         if abs(mean - then["mean"]) > NOTICEABLE_SHARE * then["mean"]:
             facts.append(f"mean {field} {mean:,.1f}, from {then['mean']:,.1f}")
-    if None not in (medians_db := (now.get("median_db"), before.get("median_db"))):
-        facts.append(f"median sound power {np.subtract(*medians_db):+.1f} dB")
+    if None not in (now.get("median_db"), before.get("median_db")):
+        facts.append(f"median sound power {now['median_db'] - before['median_db']:+.1f} dB")
     return f"{name} ({some(files)})" + f": {'; '.join(facts)}" * bool(facts) + "."

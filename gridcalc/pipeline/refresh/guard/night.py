@@ -102,10 +102,13 @@ class Night:
     @cached_property
     def _changed_layers(self) -> dict[str, Entry]:
         """The earlier entries of those whose files have changed."""
-        earlier = same_layers(self._manifest.get("census", {}), self.census)
+        earlier = {
+            name: entry if "files" in entry else entry | {"files": self._earlier_hashes()}  # of release 0.1
+            for name, entry in same_layers(self._manifest.get("census", {}), self.census).items()
+        }
 
         def has_changed(before: Entry, now: Entry) -> bool:
-            known = before.get("files", self._earlier_hashes()).values()
+            known = before["files"].values()
             return before["features"] != now["features"] or any(own not in known for own in now["files"].values())
 
         return {name: entry for name, entry in earlier.items() if has_changed(entry, self.census[name])}
