@@ -18,7 +18,9 @@ class Alongside(NamedTuple):
     aside_m: Floats  # (pair, end), to the right
 
     def take(self, pairs: Ints | Bools) -> "Alongside":
-        return self._make(column[pairs] for column in self)
+        return Alongside(
+            self.one[pairs], self.other[pairs], self.length_m[pairs], self.along_m[pairs], self.aside_m[pairs]
+        )
 
     @property
     def is_opposed(self) -> Bools:

@@ -178,3 +178,10 @@ def test_a_gap_is_filled_up_to_the_lower_roof_and_an_alley_stays(tmp_path):
     high, low, apart, turned = inputs.site.buildings.geometry
     assert shapely.area([high, low, apart]) == pytest.approx([200, 60, 98.5], abs=1e-6)
     assert turned.distance(high) < 1e-9 and repairs(inputs) == {"gap under 10 cm": 2}
+
+
+@pytest.mark.parametrize("tip", [[(83, 20)], [(83, 20), (83, 20 - 1e-9)]], ids=["sharp", "blunt"])
+def test_the_spike_that_a_cut_leaves_along_a_wall_does_not_reflect_again(tmp_path, tip):
+    spiked = Polygon([(-22, 20), (-22, 30), (0, 30), (0, 20 + 1e-9), *tip])
+    houses = layer([spiked, box(0, 20 + 1e-9, 83, 30)], height=12)
+    assert level(tmp_path, buildings=houses) == pytest.approx(WITH_IMAGE, abs=0.05)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from gridcalc.arrays import Geometries, Ints
 from gridcalc.inputs import limits
 from gridcalc.inputs.geometry.clean import POLYGONS, SPECK_M, thickness_m
-from gridcalc.scene.edges import directions, edges_of
+from gridcalc.scene.edges import directions, edges_of, lengths_m
 
 SPIKE_RAD, SPIKE_M = 1e-4, 1e-5
 
@@ -71,9 +71,11 @@ def cut_away(polygons: Geometries, losers: Ints, winners: Ints) -> tuple[Geometr
 def _without_spikes(shapes: Geometries) -> Geometries:
     """A cut along a wall leaves spikes and cracks of no width, whose sides would count as walls."""
     edges, row = edges_of(shapes)
-    heading, first = directions(edges), np.flatnonzero(np.r_[True, (edges[1:, 0] != edges[:-1, 1]).any(axis=1)])
-    following = np.arange(1, len(edges) + 1)
-    following[np.r_[first[1:], len(edges)][: len(edges)] - 1] = first[: len(edges)]
+    ring = np.cumsum((edges[:, 0] != np.roll(edges[:, 1], 1, axis=0)).any(axis=1))
+    is_long = lengths_m(edges) > SPIKE_M  # a tip may be blunt
+    edges, row, ring = edges[is_long], row[is_long], ring[is_long]
+    heading, is_last = directions(edges), np.diff(ring, append=-1) != 0
+    following = np.where(is_last, np.searchsorted(ring, ring), np.arange(len(ring)) + 1)
     rows = np.unique(row[np.hypot(*(heading + heading[following]).T) < SPIKE_RAD])
     blunt = shapes[rows]
     for by_m in (SPIKE_M, -2 * SPIKE_M, SPIKE_M):
