@@ -27,6 +27,9 @@ def serve(
     data: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Take jobs that read only this folder. Set GRIDCALC_TOKEN too.")
     ] = None,
+    allow_url: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="Let jobs read this URL, and those below it.")
+    ] = None,
     jobs: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where jobs are kept. Default: under ~/.local/state/gridcalc.")
     ] = None,
@@ -55,6 +58,7 @@ def serve(
         job_hours=job_hours,
         public=public,
         hosts=allow_host or (),
+        urls=allow_url or (),
         resources=Resources(workers, scheduler),
         basemap=Basemap(basemap, attribution) if basemap else None,
     )

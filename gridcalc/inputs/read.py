@@ -16,9 +16,9 @@ from gridcalc.inputs import extents
 from gridcalc.inputs.barriers import read_barriers
 from gridcalc.inputs.buildings import read_buildings
 from gridcalc.inputs.crs import extent, reproject
-from gridcalc.inputs.formats.layers import read_layer
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.frames import Frames
+from gridcalc.inputs.gather import gather_layers
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
 from gridcalc.inputs.ground import read_ground
 from gridcalc.inputs.heights import with_stated_unit
@@ -31,10 +31,11 @@ from gridcalc.inputs.sources.repeats import refuse_joined_repeats
 from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.sources.train_types import read_train_types
 from gridcalc.inputs.tables.fields import Fields
-from gridcalc.inputs.terrain.layer import open_terrain, read_terrain
+from gridcalc.inputs.terrain.layer import read_terrain
+from gridcalc.inputs.timetable.layer import with_trains
 from gridcalc.inputs.uses import with_uses
 from gridcalc.inputs.working_crs import has_bearings, settle_crs
-from gridcalc.project.layers import Layer, SourceLayer
+from gridcalc.project.layers import SourceLayer
 from gridcalc.project.model import Periods, Project
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
@@ -59,13 +60,13 @@ class Inputs(Record):
 def read_inputs(project: Project) -> Inputs:
     record = Record()
     methods = [method_of(spec) for spec in project.sources]
-    frames = [read_layer(spec, role, record) for role, spec in _layers(project)]
+    reach_m = project.calculation.fixed_radius_m or LONGEST_AUTO_RADIUS_M
+    frames, opened, feeds = gather_layers(project, record, reach_m)
     if project.is_from_format_1:
         frames = [frame.as_in_format_1() for frame in frames]
     for index, method in enumerate(methods):
         refuse_joined_repeats(frames[index])
         frames[index] = read_train_types(frames[index], method)
-    opened = open_terrain(project.terrain, record) if project.terrain else None
     grid_bounds = project.grid.bounds if project.grid else None
     crs, frames = settle_crs(
         [*frames, *([opened.frame] if opened else [])],
@@ -77,11 +78,15 @@ def read_inputs(project: Project) -> Inputs:
     terrain_frame = frames.pop() if opened else None
     frames = [_clean(reproject(frame, crs)) for frame in frames]
     sources, by_role = frames[: len(methods)], {frame.role: frame for frame in frames[len(methods) :]}
+    sources = [
+        with_trains(frame, feeds[frame.name], crs, project.periods or Periods()) if frame.name in feeds else frame
+        for frame in sources
+    ]
+    frames[: len(sources)] = sources
     fields = [Fields(frame, fields_of(method)) for frame, method in zip(sources, methods, strict=True)]
     periods = settle_periods(project, sources, fields)
     kept = Frames(sources, by_role, periods)
 
-    reach_m = project.calculation.fixed_radius_m or LONGEST_AUTO_RADIUS_M
     scene = extents.scene_bounds(frames, project, reach_m)
     site = Site()
     if opened and terrain_frame is not None:
@@ -130,17 +135,6 @@ def _building(frames: Frames, key: Role | int, frame: Frame) -> Iterator[Frame]:
     frames.said[key] = said = Record()
     yield frame.reporting_to(said)
     frame.record.extend(said)
-
-
-def _layers(project: Project) -> list[tuple[Role, Layer]]:
-    others: dict[Role, Layer | None] = {
-        "buildings": project.buildings,
-        "barriers": project.barriers,
-        "ground": project.ground,
-        "points": project.points,
-        "grid.area": project.grid.area if project.grid else None,
-    }
-    return [*(("sources", spec) for spec in project.sources), *((role, spec) for role, spec in others.items() if spec)]
 
 
 def _clean(frame: Frame) -> Frame:

@@ -1,15 +1,47 @@
 """The keys that say how a layer is read."""
 
+import datetime
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from gridcalc.project.urls import Url, is_url
+
+LONGEST_SPAN_DAYS = 3660
 
 
 def _absolute(path: Path, info: ValidationInfo) -> Path:
+    if re.match(r"\w+:/[^/]*@", path.as_posix()):  # a message would repeat its password
+        raise ValueError("is a URL of a kind that cannot be read here")
     folder = (info.context or {}).get("folder", Path.cwd())
     path = Path(str(path).replace("\\", "/")).expanduser()  # a project written on Windows runs anywhere
     return (folder / path).resolve()
+
+
+def _located(value: Any, info: ValidationInfo) -> Path | Url:
+    if not isinstance(value, str | Path):
+        raise ValueError("must be a path or a URL, between quotes")
+    return Url.checked(str(value)) if is_url(value) else _absolute(Path(value), info)
+
+
+def _as_date(value: Any) -> Any:
+    """Also as GTFS writes it, or by a word that suits a nightly refresh."""
+    text = str(value).strip().lower()
+    if text in (words := ("today", "yesterday")):
+        return datetime.date.today() - datetime.timedelta(words.index(text))
+    return datetime.date.fromisoformat(text) if text.isdecimal() else value
 
 
 def lower_case(value: Any) -> Any:
@@ -28,6 +60,12 @@ def _lower_case_keys(table: Any) -> Any:
 AnyCase = BeforeValidator(lower_case)
 AnyCaseKeys = BeforeValidator(_lower_case_keys)
 FilePath = Annotated[Path, AfterValidator(_absolute)]
+Location = Annotated[
+    Path | Url,
+    PlainValidator(_located, json_schema_input_type=str),
+    PlainSerializer(lambda value, info: str(value) if info.mode_is_json() else value, Any),
+]
+Date = Annotated[datetime.date, BeforeValidator(_as_date)]
 Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value) is int else value)]
 Columns = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Share = Annotated[float, Field(ge=0)]
@@ -52,8 +90,8 @@ class Section(BaseModel):
 
 
 class File(Section):
-    path: FilePath
-    layer: str | None = Field(default=None, description="Layer, sheet, or file in a zip")
+    path: Location = Field(description="A file or folder, or the URL of a file, a service or a database")
+    layer: str | None = Field(default=None, description="Layer, sheet, table, collection, or file in a zip")
     encoding: str | None = Field(default=None, description="Of a text file or shapefile, where it cannot be recognised")
     decimal: Literal[".", ","] | None = Field(
         default=None, description="The decimal mark of numbers that are stored as text"
@@ -107,6 +145,33 @@ class Layer(File):
     )
 
 
+class Timetable(Section):
+    """A GTFS feed, and the day or the days whose mean is mapped."""
+
+    path: Location
+    date: Date | None = None
+    start: Date | None = Field(default=None, alias="from")
+    to: Date | None = None
+    tolerance: float = Field(default=50.0, gt=0, le=1000, description="How far its lines may lie from the tracks")
+    encoding: str | None = Field(default=None, description="Default: UTF-8, as GTFS demands")
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    @property
+    def span(self) -> tuple[datetime.date, datetime.date]:
+        first, last = self.date or self.start, self.date or self.to
+        assert first and last
+        return first, last
+
+    @model_validator(mode="after")
+    def _check_days(self) -> Self:
+        if (bool(self.start), bool(self.to)) != (not self.date, not self.date):
+            raise ValueError("needs either a date, or both from and to, such as date = 2026-03-10")
+        if not 0 <= (self.span[1] - self.span[0]).days <= LONGEST_SPAN_DAYS:
+            raise ValueError("must have `from` no later than `to`, and at most ten years before it")
+        return self
+
+
 class SourceLayer(Layer):
     name: str = Field(default="", description="Default: the file's name")
     emission: Annotated[str, AnyCase] = "power"
@@ -118,6 +183,17 @@ class SourceLayer(Layer):
     ] = Field(
         default=None, description="How hourly() spreads a daily flow: flat, 24 shares from midnight, or one a period"
     )
+    timetable: Timetable | None = Field(
+        default=None, description="Gives the trains, and the tracks if there is no path"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tracks_from_timetable(cls, table: Any) -> Any:
+        table = _lower_case_keys(table)
+        if isinstance(table, dict) and isinstance(feed := _lower_case_keys(table.get("timetable")), dict):
+            return {key: value for key, value in feed.items() if key == "path"} | table
+        return table
 
     @property
     def source_kind(self) -> SourceKind:

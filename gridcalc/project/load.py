@@ -16,6 +16,7 @@ from gridcalc.project.criteria import Criteria
 from gridcalc.project.layers import Section
 from gridcalc.project.model import Project
 from gridcalc.project.text import decode, suggest
+from gridcalc.project.urls import without_secrets
 
 Root = TypeVar("Root", bound=Section)
 
@@ -40,7 +41,7 @@ def load_project(path: str | Path, overrides: Sequence[str] = (), *, folder: Pat
         path = path / "project.toml"
     table = read_toml(path)
     for override in overrides:
-        apply_override(table, *parse_override(override, "--set"), f"--set {override}")
+        apply_override(table, *parse_override(override, "--set"), f"--set {without_secrets(override)}")
     return validated(Project, table, path.name, folder or path.resolve().parent)
 
 
@@ -78,13 +79,17 @@ def read_toml(path: Path) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "Mend that line.")
-        raise InputError(f"{path.name}: this is not valid TOML: {error}.\n    {line[:200]}\n  {hint}") from None
+        raise InputError(
+            f"{path.name}: this is not valid TOML: {error}.\n    {without_secrets(line)[:200]}\n  {hint}"
+        ) from None
 
 
 def parse_override(override: str, option: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in override.partition("="))
     if not equals or not key:
-        raise InputError(f"{option} {override}: write KEY=VALUE, such as {option} calculation.reflection_order=1")
+        raise InputError(
+            f"{option} {without_secrets(override)}: write KEY=VALUE, such as {option} calculation.reflection_order=1"
+        )
     try:
         return key, tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -149,7 +154,7 @@ def _describe(errors: list[ErrorDetails], root: type[Section]) -> list[str]:
             demand = demand.replace("valid dictionary", "table").replace("Field required", "have more entries")
             demands.setdefault(key, (error["input"], []))[1].append(demand)
     for key, (value, wishes) in demands.items():
-        shown = json.dumps(value, default=str, ensure_ascii=False)[:80]
+        shown = without_secrets(json.dumps(value, default=str, ensure_ascii=False))[:80]
         lines.append(f"{key or 'it'} is {shown}, but should {', or '.join(dict.fromkeys(wishes))}.")
     return lines
 

@@ -1,20 +1,18 @@
 """Keeps a submitted project inside the data folder."""
 
-import gzip
-import html
 import os
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from pydantic import BaseModel
 
 from gridcalc.errors import InputError
+from gridcalc.inputs.formats.references import first_reference
 from gridcalc.project import Project, load_project
+from gridcalc.project.urls import Url, is_listed
 from gridcalc.project.variants import case_paths, cases_of, with_overrides
 
 # Formats that hold their own data. GDAL picks a driver by a file's content, whatever its name, and many others
@@ -23,40 +21,41 @@ SAFE_DRIVERS = {"GTiff", "COG", "AAIGrid", "XYZ", "MEM", "Memory", "GPKG", "GeoJ
 SAFE_DRIVERS |= {"EHdr", "SRTMHGT", "DTED", "USGSDEM", "GRASSASCIIGrid", "GSAG", "GSBG", "GS7BG", "SAGA", "BT", "ENVI"}
 SAFE_DRIVERS |= {"DXF", "CSV", "GeoJSONSeq", "ESRIJSON", "TopoJSON", "JSONFG", "OpenFileGDB", "LIBKML", "GPX"}
 SAFE_DRIVERS |= {"MapInfo File", "GML"}  # views are refused below, and GML is read without its schemas
-REFERENCES = re.compile(
-    rb'(?i)<(VRTDataset|OGRVRTDataSource)|OVERVIEW_FILE|"crs"\s*:\s*\{[^{}]*"type"\s*:\s*"(link|url)"'
-)
-MAPINFO_VIEW = re.compile(rb"(?i)create\s+view|IsSeamless")
-HEAD_BYTES = 1 << 16
-DESCRIPTION_BYTES = 1 << 24  # a .tab or an .aux.xml is searched to its end
 
 
 class Forbidden(InputError):
     """A project that reaches beyond the data folder."""
 
 
-def load_confined(data: Path, path: Path, overrides: Sequence[str], *, is_text: bool) -> Project:
-    """The project at `path`, if all that it reads lies in `data`. One sent as text has its paths relative to `data`."""
+def load_confined(
+    data: Path, path: Path, overrides: Sequence[str], urls: Sequence[str] = (), *, is_text: bool
+) -> Project:
+    """The project at `path`, if it reads only `data` and `urls`. One sent as text has its paths relative to `data`."""
     if not is_text:
         path = _inside(data / path, data, "project")
         path = _inside(path / "project.toml", data, "project") if path.is_dir() else path
         if not path.is_file():
             raise InputError(f"project: the data folder has no {path.relative_to(data)}.")
     project = load_project(path, overrides, folder=data if is_text else None)
-    _confine(project, data)
+    _confine(project, data, urls)
     for file in case_paths(project):
         _inside(file, data, f"case_files ({file.name})")
     for case in cases_of(project):
         if case.set:
-            _confine(with_overrides(project, case), data)
+            _confine(with_overrides(project, case), data, urls)
     return project
 
 
-def _confine(project: Project, data: Path) -> None:
+def _confine(project: Project, data: Path, urls: Sequence[str]) -> None:
     for key, value in _values(project.model_copy(update={"output": None}), ""):  # a job writes only to its store
         if isinstance(value, Path):
             for file in _files_read_with(_inside(value, data, key), data, key):
                 _check_content(file, key)
+        elif isinstance(value, Url) and not is_listed(value, urls):
+            raise Forbidden(
+                f"{key}: a job cannot read URLs that the service does not list. Put the file in the data folder, "
+                "or have the operator add --allow-url."
+            )
         elif key.split(".")[-1] == "crs" and isinstance(value, str) and value and not re.fullmatch(r"\w+:\d+", value):
             raise Forbidden(f"{key}: give a code such as EPSG:2154. A written-out CRS can name files.")
 
@@ -125,34 +124,10 @@ def _files_read_with(path: Path, data: Path, key: str) -> Iterator[Path]:
 
 
 def _check_content(path: Path, key: str) -> None:
-    for name, head in _heads(path):
-        ending = name.lower().removesuffix(".gz")
-        if ending.endswith(".aux.xml"):
-            head = html.unescape(head.decode(errors="replace")).encode(errors="replace")
-        is_view = ending.endswith(".tab") and MAPINFO_VIEW.search(head)
-        if ending.endswith(".vrt") or is_view or REFERENCES.search(head) or len(head) >= DESCRIPTION_BYTES:
-            raise Forbidden(
-                f"{key}: {name} refers to other files or to URLs, as a VRT does, and a job cannot follow it.\n"
-                "  Convert it to a GeoTIFF or a GeoPackage, and take it out of the data folder."
-            )
-
-
-def _head(name: str, stream: IO[bytes] | gzip.GzipFile) -> bytes:
-    is_description = name.lower().removesuffix(".gz").endswith((".tab", ".aux.xml"))
-    return stream.read(DESCRIPTION_BYTES if is_description else HEAD_BYTES)
-
-
-def _heads(path: Path) -> Iterator[tuple[str, bytes]]:
     if not path.is_file():
         raise Forbidden(f"{path.name} is not a regular file.")
-    try:
-        if path.suffix.lower() == ".zip":
-            with zipfile.ZipFile(path) as archive:
-                for member in archive.infolist():
-                    with archive.open(member) as stream:
-                        yield f"{path.name}/{member.filename}", _head(member.filename, stream)
-        else:
-            with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-                yield path.name, _head(path.name, file)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path.name}: cannot be read: {error}.") from None
+    if name := first_reference(path):
+        raise Forbidden(
+            f"{key}: {name} refers to other files or to URLs, as a VRT does, and a job cannot follow it.\n"
+            "  Convert it to a GeoTIFF or a GeoPackage, and take it out of the data folder."
+        )

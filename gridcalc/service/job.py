@@ -6,10 +6,12 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from gridcalc.errors import InputError, RunError, explaining_lack_of_memory
 from gridcalc.project import Project
+from gridcalc.project.urls import allowed_urls
 from gridcalc.service.confinement import load_confined
 from gridcalc.service.jobs import JOB_FILE, PROJECT_FILE, VERSION_FILE, Job, Order
 from gridcalc.store.storage import LocalStorage
@@ -17,11 +19,11 @@ from gridcalc.store.storage import LocalStorage
 UNWIND_SECONDS = 5
 
 
-def load_order(order: Order, data: Path, scratch: Path) -> Project:
+def load_order(order: Order, data: Path, urls: Sequence[str], scratch: Path) -> Project:
     if order.toml is None:
-        return load_confined(data, Path(order.project or ""), order.overrides, is_text=False)
+        return load_confined(data, Path(order.project or ""), order.overrides, urls, is_text=False)
     (scratch / PROJECT_FILE).write_text(order.toml, encoding="utf-8")
-    return load_confined(data, scratch / PROJECT_FILE, order.overrides, is_text=True)
+    return load_confined(data, scratch / PROJECT_FILE, order.overrides, urls, is_text=True)
 
 
 def _stop_with_service() -> None:
@@ -40,7 +42,8 @@ def main(folder: Path, terms: dict) -> None:
 
     job = Job.model_validate_json((folder / JOB_FILE).read_bytes())
     order = job.order
-    project = load_order(order, Path(terms["data"]), folder)  # again: the files may have changed while it waited
+    # Again: the files may have changed while it waited.
+    project = load_order(order, Path(terms["data"]), allowed_urls() or (), folder)
     if job.format_version == 1:
         project = project.as_in_format_1()
     resources = Resources(terms["workers"], terms["scheduler"])

@@ -35,11 +35,11 @@ def job_routes(catalog: Catalog, runner: Runner | None) -> APIRouter:
     @routes.post("", status_code=202, responses=REFUSALS)
     def submit(order: Order, response: Response) -> Job:
         """Queues a refresh."""
-        data = running().workplace.data
+        place = running().workplace
         if catalog.find(order.map).is_plain:
             raise HTTPException(409, f"{order.map} is the output of a run. Only a store can be refreshed.")
         with tempfile.TemporaryDirectory() as folder:
-            load_order(order, data, Path(folder))
+            load_order(order, place.data, place.urls, Path(folder))
         job = running().queue.add(order)
         response.headers["Location"] = f"/jobs/{job.id}"
         return job

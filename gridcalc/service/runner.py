@@ -7,11 +7,12 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from gridcalc.project.urls import ALLOWED_VARIABLE
 from gridcalc.service.access import TOKEN_VARIABLE
 from gridcalc.service.confinement import job_environment
 from gridcalc.service.jobs import LOG_FILE, OPEN, VERSION_FILE, Job, Queue
@@ -25,6 +26,7 @@ class Workplace(NamedTuple):
     stores: Mapping[str, str]  # by the map's name
     workers: int | None
     scheduler: str | None
+    urls: Sequence[str] = ()  # that jobs may read, with all below them
 
 
 class Runner:
@@ -92,7 +94,7 @@ class Runner:
         with (folder / LOG_FILE).open("ab") as log:
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "gridcalc.service.job", str(folder), terms_text],
-                env=environment | job_environment(),
+                env=environment | job_environment() | {ALLOWED_VARIABLE: json.dumps(list(place.urls))},
                 stdin=subprocess.PIPE,  # the job stops when this closes, so it cannot outlive a killed service
                 stdout=log,
                 stderr=log,

@@ -15,6 +15,7 @@ from platformdirs.unix import Unix
 
 from gridcalc.errors import InputError, RunError
 from gridcalc.progress import say, warn
+from gridcalc.project.urls import Url, is_url, without_secrets
 from gridcalc.service.access import TOKEN_VARIABLE, Access
 from gridcalc.service.app import create_app
 from gridcalc.service.catalog import Catalog
@@ -37,6 +38,7 @@ def serve(
     job_hours: float,
     public: bool,
     hosts: Sequence[str],
+    urls: Sequence[str],
     resources: Resources,
     basemap: Basemap | None,
 ) -> None:
@@ -45,12 +47,14 @@ def serve(
         raise InputError(f"--data {data}: there is no such folder. Name the one that holds the projects' files.")
     if data and not token:
         warn(f"{TOKEN_VARIABLE} is not set, so every request for a job will be refused.")
+    listed = list(map(_allowed, urls))
     with ExitStack() as stack:
         catalog = Catalog(locations, Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridcalc-"))))
         stores, runner = {name: str(served.storage) for name, served in catalog.maps.items()}, None
         if data:
             queue = stack.enter_context(_own_queue(jobs or _default_jobs_folder(stores), most_jobs))
-            runner = Runner(queue, Workplace(data.resolve(), stores, resources.workers, resources.scheduler), job_hours)
+            workplace = Workplace(data.resolve(), stores, resources.workers, resources.scheduler, listed)
+            runner = Runner(queue, workplace, job_hours)
         else:
             _check_something_to_serve(catalog)
         listener = stack.enter_context(_listen(*address))
@@ -66,6 +70,15 @@ def serve(
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
             uvicorn.Server(config).run([listener])
+
+
+def _allowed(text: str) -> Url:
+    try:
+        if not is_url(text):
+            raise ValueError("must begin with https://, http:// or postgresql://")
+        return Url.checked(text)
+    except ValueError as error:
+        raise InputError(f"--allow-url {without_secrets(text)} {error}.") from None
 
 
 def _check_something_to_serve(catalog: Catalog) -> None:

@@ -225,7 +225,8 @@ def choose_file(
 
 
 def record_hashes(parts: Iterable[Path], record: Record) -> None:
+    """A download goes by its URL."""
     for part in parts:
-        if str(part) not in record.hashes:
+        if (name := getattr(part, "origin", "") or str(part)) not in record.hashes:
             with reading(part.name), part.open("rb") as stream:
-                record.hashes[str(part)] = hashlib.file_digest(stream, "sha256").hexdigest()
+                record.hashes[name] = hashlib.file_digest(stream, "sha256").hexdigest()

@@ -15,7 +15,9 @@ from gridcalc.inputs.formats import coordinates, osm, sheets, vectors, workbooks
 from gridcalc.inputs.formats.files import DataFile, choose_file, list_files, record_hashes
 from gridcalc.inputs.frame import Frame, Role, plain
 from gridcalc.inputs.record import Record, some
-from gridcalc.inputs.tables.joins import add_lookups, filter_rows, join_table
+from gridcalc.inputs.remote.fetch import fetch
+from gridcalc.inputs.remote.order import Area, Keys, NothingThere
+from gridcalc.inputs.tables.joins import add_lookups, column_named, comparable_keys, filter_rows, join_table
 from gridcalc.project.layers import File, Layer
 
 
@@ -37,19 +39,39 @@ def holds_features(file: DataFile) -> bool:
     return file.suffix not in (".zip", ".gz") and (reader_of(file) != "gdal" or vectors.is_vector(file, blank))
 
 
-def find_file(spec: File, key: str) -> tuple[DataFile, str | None]:
-    """The file, and the layer in it. `key` names it in the project."""
-    return choose_file(spec.path, list_files(spec.path, f"{key}.path"), holds_features, spec.layer)
+def find_file(spec: File, key: str, area: Area | None = None, keys: Keys | None = None) -> tuple[DataFile, str | None]:
+    """The file, and the layer in it. `key` names it in the project. A server is asked only for the area or the keys."""
+    path, layer = fetch(spec, key, area, keys)
+    return choose_file(path, list_files(path, f"{key}.path"), holds_features, layer)
+
+
+def keys_of(frame: Frame) -> Keys:
+    """Those that its join can match."""
+    join = frame.spec.join
+    assert join
+    own = frame.table[column_named(frame, join.layer_key or join.key, "join.layer_key")]
+    return Keys(join.key, lambda theirs: pd.Index(comparable_keys(theirs, True)).isin(comparable_keys(own, True)))
 
 
 def empty_frame(spec: Layer, role: Role, record: Record, file: str = "") -> Frame:
     return Frame(spec, role, record, file or spec.path.name, pd.DataFrame(), np.empty(0, object), np.empty(0, np.int64))
 
 
-def read_layer(spec: Layer, role: Role, record: Record, window: Bounds | None = None) -> Frame:
+def read_layer(
+    spec: Layer, role: Role, record: Record, window: Bounds | None = None, *, area: Area | None = None
+) -> Frame:
     """The features in the file's own coordinates. A `window`, in those, spares reading the rest of an indexed file."""
-    file, layer = find_file(spec, role)
-    return _read_chosen(file, layer, empty_frame(spec, role, record, file.name), window)
+    try:
+        file, layer = find_file(spec, role, area)
+    except NothingThere:
+        if area and role not in ("sources", "buildings"):  # a district may well have no walls
+            return empty_frame(spec, role, record)
+        raise
+    return _read_chosen(file, layer, empty_frame(spec, role, record, _title(file)), window)
+
+
+def _title(file: DataFile) -> str:
+    return getattr(file.path, "origin", "") or file.name
 
 
 def read_together(files: list[DataFile], frame: Frame) -> Frame:
@@ -81,16 +103,17 @@ def _read_chosen(file: DataFile, layer: str | None, frame: Frame, window: Bounds
     if frame.noun != "feature":
         frame = frame.replace(first_labels=frame.labels)
     if join := spec.join:
-        frame = join_table(frame, read_table(join, f"{role}.join", role, record, {plain(join.key)} | _mentioned(spec)))
+        expected = {plain(join.key)} | _mentioned(spec)
+        frame = join_table(frame, read_table(join, f"{role}.join", role, record, expected, keys_of(frame)))
     frame = filter_rows(frame)
     return add_lookups(osm.only_whole(frame) if is_extract else frame)
 
 
-def read_table(spec: File, key: str, role: Role, record: Record, expected: set[str]) -> Frame:
+def read_table(spec: File, key: str, role: Role, record: Record, expected: set[str], keys: Keys | None = None) -> Frame:
     """Rows that need no shape. `key` names the file in the project."""
-    file, layer = find_file(spec, key)
+    file, layer = find_file(spec, key, keys=keys)
     as_layer = Layer(path=spec.path, encoding=spec.encoding, decimal=spec.decimal)
-    return read_file(file, layer, empty_frame(as_layer, role, record, file.name), expected)
+    return read_file(file, layer, empty_frame(as_layer, role, record, _title(file)), expected)
 
 
 def locate(frame: Frame, file: DataFile) -> Frame:

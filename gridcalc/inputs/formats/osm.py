@@ -11,6 +11,7 @@ from gridcalc.inputs.formats.files import DataFile
 from gridcalc.inputs.formats.osm_tags import length_m, speed_kmh, zone_speed_kmh
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.overlaps import members
+from gridcalc.project.layers import File
 
 STOREY_M = 3.0
 BUILDING_M = 8.0
@@ -55,11 +56,15 @@ SLIVER_DEGREES = 2e-6  # about 20 cm: what parts leave of their outline is thinn
 WHOLE = "has_all_nodes"
 
 
+def theme_of(spec: File, role: str, layer: str | None) -> str:
+    if role != "sources":
+        return role
+    by_rail = getattr(spec, "emission", "") in ("kilde", "cnossos-rail", "nord2000", "nmt96", "track")
+    return layer.lower() if layer else "railways" if by_rail else "roads"
+
+
 def read_osm(file: DataFile, layer: str | None, frame: Frame) -> Frame:
-    theme = str(frame.role)
-    if frame.role == "sources":
-        by_rail = getattr(frame.spec, "emission", "") in ("kilde", "cnossos-rail", "nord2000", "nmt96", "track")
-        theme = layer.lower() if layer else "railways" if by_rail else "roads"
+    theme = theme_of(frame.spec, frame.role, layer)
     if theme not in THEMES or (frame.role == "sources" and theme not in ("roads", "railways")):
         raise InputError(
             f"{file.name}: OpenStreetMap gives no {theme}. It serves [buildings], [barriers], [ground], "

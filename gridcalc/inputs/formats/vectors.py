@@ -29,6 +29,7 @@ from gridcalc.inputs.record import some
 INDEXED = (".gpkg", ".shp", ".fgb", ".gdb")  # these tell their size and extent without being read
 # A file with such a name is meant as a layer, so it is reported if GDAL cannot read it.
 USUAL = (*INDEXED, ".geojson", ".dxf", ".dbf", ".kml", ".kmz", ".gml", ".mif")
+NUMBERED_BY = b"gridcalc:numbered_by"  # in Parquet's metadata: the column that holds the features' numbers
 _SETTINGS = {
     "OGR_ARC_STEPSIZE": "1",  # degrees: chords lie within 4 cm of an arc of 1 km radius
     "GML_DOWNLOAD_SCHEMA": "NO",
@@ -254,6 +255,8 @@ def read_parquet(file: DataFile, frame: Frame) -> Frame:
         unpacked = sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups))
         limits.check(file.name, unpacked, limits.UNPACKED_BYTES, "unpacked bytes")
         frame = frame.replace(labels=np.arange(about.num_rows), geometry=np.full(about.num_rows, None))
+        if key := (about.metadata or {}).get(NUMBERED_BY):
+            frame = frame.replace(labels=pyarrow.parquet.read_table(source, columns=[key.decode()])[0].to_numpy())
         if b"geo" not in (about.metadata or {}):
             return frame.replace(table=pd.read_parquet(source).reset_index(drop=True))
         features = geopandas.read_parquet(source)

@@ -14,6 +14,7 @@ from gridcalc.inputs.record import some
 from gridcalc.inputs.tables import cells
 from gridcalc.inputs.tables.expressions import evaluate
 from gridcalc.project.text import suggest
+from gridcalc.project.urls import Url
 
 ANY_OTHER = "*"
 
@@ -43,7 +44,8 @@ def join_table(frame: Frame, other: Frame) -> Frame:
         frame.refuse(matches > 1, f"have several rows in {other.file}", "Only sources may. Keep one row for each.")
     frame.warn(matches == 0, f"have no row in {other.file}")
     if (strays := ~pd.Series(theirs).isin(own[own != ""]).to_numpy()).any():
-        frame.record.warn(
+        # Of a layer on a server, only a part was read.
+        (frame.record.note if isinstance(frame.spec.path, Url) else frame.record.warn)(
             f"{other.file}: {strays.sum():,} rows match no feature of {frame.file} by {other_key}, and are not used "
             f"({some(other.labels[strays], other.noun)})."
         )

@@ -1,7 +1,7 @@
 """The terrain layer. It is opened with the others, to settle the CRS, and read once the scene's extent is known."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -16,6 +16,8 @@ from gridcalc.inputs.formats.layers import empty_frame, holds_features, read_lay
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
 from gridcalc.inputs.record import Record, some
+from gridcalc.inputs.remote.fetch import fetch
+from gridcalc.inputs.remote.order import Area
 from gridcalc.inputs.terrain.headers import is_raster, on_one_lattice, only_altitudes, read_header
 from gridcalc.inputs.terrain.raster import read_raster
 from gridcalc.inputs.terrain.tiles import Tiles
@@ -34,8 +36,10 @@ class OpenTerrain:
     by_window: bool = False
 
 
-def open_terrain(spec: Layer, record: Record) -> OpenTerrain:
-    files = list_files(spec.path, "terrain.path")
+def open_terrain(spec: Layer, record: Record, area: Area | None = None) -> OpenTerrain:
+    """A server is asked only for the `area`."""
+    path, layer = fetch(spec, "terrain", area)
+    spec, files = spec.model_copy(update={"path": path, "layer": layer}), list_files(path, "terrain.path")
     frame = empty_frame(spec, "terrain", record)
     if spec.z == "height":
         raise InputError(f'{frame.file}: z = "height" cannot hold for the terrain itself. Take it out.')
@@ -54,11 +58,12 @@ def open_terrain(spec: Layer, record: Record) -> OpenTerrain:
         headers = only_altitudes(headers, record)
         record_hashes((part for header in headers for part in header.parts), record)
         tiles, crs = on_one_lattice(headers)
+        tiles = replace(tiles, held=path)
         x, y = tiles.x0 + tiles.dx * tiles.columns / 2, tiles.y0 + tiles.dy * tiles.rows / 2
         return OpenTerrain(_sample(frame, shapely.box(x, y, x + tiles.dx, y + tiles.dy), crs), tiles)
     if len(alike) > 1 and (named or not spec.layer) and len({file.suffix for file in alike}) == 1:
         return OpenTerrain(read_together(alike, frame))
-    file, layer = choose_file(spec.path, files, holds_features, spec.layer)
+    file, layer = choose_file(path, files, holds_features, spec.layer)
     if file.suffix in vectors.INDEXED:
         info = vectors.describe(file, layer, frame)
         if info["features"] > MANY_VERTICES and info["total_bounds"] and (crs := file_crs(info["crs"])):

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 import rasterio
@@ -45,6 +46,7 @@ class Tiles:
     dy: float
     columns: int
     rows: int
+    held: Path | None = None  # a download lasts as long as its path is held
 
     def bounds_of(self, tile: Tile) -> Bounds:
         west, south = self.x0 + (tile.first_column - 0.5) * self.dx, self.y0 + (tile.first_row - 0.5) * self.dy
