@@ -11,6 +11,7 @@ import shapely
 from pyproj import Transformer
 from shapely import LineString
 
+from gridcalc.store.versions import open_result
 from tests.inputs.helpers import EAST, NORTH, moved, read, refusal, said
 from tests.projects import command, layer, points, run_project, write_project
 
@@ -18,6 +19,7 @@ pytestmark = pytest.mark.usefixtures("without_pictures", "in_this_process")
 
 STOPS = {"A": (0, 0), "B": (700, 0), "C": (1500, 0), "D": (1300, 450)}
 WAYS = {"main": "ABC", "back": "CBA", "branch": "ABD", "short": "AB"}
+SHAPES = WAYS | {"short": "ABC"}  # it goes on beyond the last stop
 TRIPS = [  # route, service, way, and the minute at which it starts. It takes a minute from stop to stop
     *(("IC", "week", "main", 60 * hour + 10) for hour in (5, 7, 9, 12, 18, 19, 22, 23, 24, 25, 31)),
     *(("IC", "week", "back", 60 * hour + 40) for hour in (6, 8, 21)),
@@ -66,9 +68,14 @@ def write_feed(folder, *, shapes=True, aside_m=0, **changed):
             "week,1,1,1,1,1,0,0,20260101,20261231",
             "weekend,0,0,0,0,0,1,1,20260101,20261231",
         ],
-        "calendar_dates": ["service_id,date,exception_type", "week,20260514,2", "weekend,20260514,1", "extra,20260512,1"],
+        "calendar_dates": [
+            "service_id,date,exception_type",
+            "week,20260514,2",
+            "weekend,20260514,1",
+            "extra,20260512,1",
+        ],
         "shapes": ["shape_id,shape_pt_sequence,shape_pt_lon,shape_pt_lat"]
-        + [f"{way},{k},{place[stop]}" for way in WAYS for k, stop in enumerate(WAYS[way].replace("AB", "ABC" if way == "short" else "AB")) if shapes],
+        + [f"{way},{k},{place[stop]}" for way, stops in SHAPES.items() for k, stop in enumerate(stops) if shapes],
     } | changed
     folder.mkdir(parents=True, exist_ok=True)
     with zipfile.ZipFile(folder / "gtfs.zip", "w") as archive:
@@ -152,7 +159,9 @@ def test_a_train_counts_when_it_passes_and_by_the_clock(tmp_path):
     assert table["trains_evening"].tolist() == (table["x"] > 1000).tolist() == (1 - table["trains_day"]).tolist()
     # Saturday's 30:30 is 6:30 on Sunday, and 7:30 when the clocks have gone forward.
     for date, period in (("2026-03-22", "trains_night"), ("2026-03-29", "trains_day")):
-        assert (trains(tmp_path, timetable(tmp_path, {"date": date}, **one_trip("30:30:00", "30:35:00")))[period] == 1).all()
+        assert (
+            trains(tmp_path, timetable(tmp_path, {"date": date}, **one_trip("30:30:00", "30:35:00")))[period] == 1
+        ).all()
 
 
 def test_each_direction_takes_its_own_of_two_tracks(tmp_path):
@@ -173,8 +182,6 @@ def test_a_refresh_for_another_date_traces_nothing(tmp_path):
     for date in ("2026-05-19", "2026-05-20", "2026-05-12"):
         project = write_project(tmp_path, sources=[timetable(tmp_path, {"date": date}, tracks_as_drawn())], **USUAL)
         assert command("refresh", project, "--store", tmp_path / "store").status == 0
-    from gridcalc.store.versions import open_result
-
     summary = open_result(str(tmp_path / "store")).summary
     assert summary["tiles"]["computed"] == 0 and summary["settings"]["sources"][0]["timetable"]["date"] == date
 

@@ -30,7 +30,9 @@ def project(folder, **tables):
     """What `tables` does not name is in files."""
     folder.mkdir(parents=True, exist_ok=True)
     ROADS.to_file(folder / "roads.geojson"), HOUSES.to_file(folder / "houses.geojson")
-    return write_project(folder, **{"sources": [{"path": "roads.geojson"}], "buildings": "houses.geojson"} | USUAL | tables)
+    return write_project(
+        folder, **{"sources": [{"path": "roads.geojson"}], "buildings": "houses.geojson"} | USUAL | tables
+    )
 
 
 def run(folder, **tables):

@@ -25,7 +25,9 @@ def database():
             run("INSERT INTO roads VALUES (%s, 0.5, ST_GeomFromText(%s, 2154))", [road.id, road.geometry.wkt])
             run("INSERT INTO power VALUES (%s, %s)", [f"{road.id:03}", road.lw_1000])
         for house in city.HOUSES.to_crs(4326).itertuples():
-            run('INSERT INTO "City"."Houses; all" VALUES (%s, %s, %s)', [house.id, house.height, house.geometry.wkb_hex])
+            run(
+                'INSERT INTO "City"."Houses; all" VALUES (%s, %s, %s)', [house.id, house.height, house.geometry.wkb_hex]
+            )
         yield served
 
 

@@ -99,23 +99,25 @@ def test_a_server_that_has_died_publishes_nothing(tmp_path, api):
     assert city.published(tmp_path) == before and sum(name.startswith("versions") for name in before) == 1
 
 
-def test_a_wfs_gives_the_levels_of_files(tmp_path, ows, from_files):
-    with Web(ows[1]) as web:
+@pytest.mark.parametrize("version", ["2.0.0", "1.1.0"])
+def test_a_wfs_gives_the_levels_of_files(tmp_path, ows, from_files, version):
+    def answer(request):
+        request.path = request.path.replace("2.0.0,1.1.0", f"{version}&version={version}")
+        return ows[1](request)
+
+    with Web(answer) as web:
         check(city.run(tmp_path, **layers(f"{web.url}/ows")), from_files)
     assert sum("startindex" in request.path.lower() for request in web.requests) >= 3
 
 
-@pytest.mark.parametrize("fault", ["cut", "no pages"])
-def test_a_wfs_that_holds_features_back_is_refused(tmp_path, ows, fault):
+def test_a_wfs_that_cuts_a_page_publishes_nothing(tmp_path, ows):
     def answer(request):
-        if fault == "no pages":
-            request.path = request.path.replace("2.0.0,1.1.0", "1.1.0&version=1.1.0")
         whole = ows[1](request)
         return whole._replace(body=whole.body[:-300]) if "startindex" in request.path.lower() else whole
 
     with Web(answer) as web:
         outcome = city.refresh(tmp_path, **layers(f"{web.url}/ows?service=WFS"))
-    assert outcome.status and ("cut" if fault == "cut" else "2") in outcome.stderr.partition("(roads):")[2]
+    assert outcome.status == 1 and "a reply is cut" in outcome.stderr
     assert not city.published(tmp_path)
 
 

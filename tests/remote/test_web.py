@@ -34,7 +34,10 @@ def site(tmp_path):
 
 def layers(url, query=""):
     join = {"path": f"{url}/power.csv{query}", "key": "id"}
-    return {"sources": [{"path": f"{url}/roads.shp.zip{query}", "join": join}], "buildings": f"{url}/houses.gpkg{query}"}
+    return {
+        "sources": [{"path": f"{url}/roads.shp.zip{query}", "join": join}],
+        "buildings": f"{url}/houses.gpkg{query}",
+    }
 
 
 def test_files_give_their_levels_and_leave_nothing_behind(tmp_path, site, from_files, monkeypatch):

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import quote, quote_plus
 
 import numpy as np
 import pandas as pd
@@ -91,8 +90,7 @@ class Order:
     def without_secrets(self, text: str) -> str:
         """A server or a library may quote the request."""
         for secret in filter(None, map(os.environ.get, [*VARIABLE.findall(self.url), "PGPASSWORD"])):
-            for spelling in (secret, quote(secret, safe=""), quote_plus(secret)):
-                text = text.replace(spelling, "***")
+            text = re.sub("".join(map(_spellings, secret)), "***", text, flags=re.IGNORECASE)
         return without_secrets(text)
 
     def refusal(self, cause: str, remedy: str = "Check `path` and `layer`") -> InputError:
@@ -103,6 +101,12 @@ class Order:
 
     def _in_short(self, cause: str) -> str:
         return " ".join(self.without_secrets(cause).split())[:600].rstrip(".")
+
+
+def _spellings(letter: str) -> str:
+    """As it is, or as a URL or a page escapes it."""
+    escaped = "".join(f"%(?:25)*{byte:02x}" for byte in letter.encode())
+    return f"(?:{escaped}|&#?\\w+;|{re.escape(letter)}" + "|\\+" * (letter == " ") + ")"
 
 
 def silence_s() -> float:

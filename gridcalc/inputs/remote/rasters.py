@@ -112,9 +112,11 @@ def _stem(order: Order) -> str:
 
 
 def _needed(order: Order, place: Affine, shape: tuple[int, int], crs: CRS | None) -> Window:
+    if place.b or place.d:
+        raise order.refusal("it is turned", "Export it north up, with gdalwarp")
     spans = [(0, shape[0]), (0, shape[1])]
     if bounds := order.window(crs):
-        columns, rows = np.sort(np.transpose([~place * bounds[:2], ~place * bounds[2:]]))
+        columns, rows = np.sort(((np.reshape(bounds, (2, 2)) - (place.c, place.f)) / (place.a, place.e)).T)
         ends = zip((rows, columns), shape, strict=True)
         spans = [(max(math.floor(low) - 1, 0), min(math.ceil(high) + 1, size)) for (low, high), size in ends]
     if any(start >= stop for start, stop in spans):

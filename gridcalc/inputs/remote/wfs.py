@@ -5,6 +5,7 @@ from urllib.parse import urljoin
 
 from lxml import etree
 
+from gridcalc.errors import InputError
 from gridcalc.inputs.crs import file_crs
 from gridcalc.inputs.remote.http import Client, parameters_of
 from gridcalc.inputs.remote.order import PAGE, Download, is_north_first
@@ -36,17 +37,19 @@ def fetch_features(client: Client) -> Download:
             page = read_xml(client, reply)
             if name_of(page) != "FeatureCollection":
                 raise order.failure(f"a page holds no features. It begins: {reply.words[:2000]}")
-            features = [each for member in page if "member" in name_of(member).lower() for each in member]
+            features = _members(page)
             gml.writelines(b"<wfs:member>%s</wfs:member>\n" % etree.tostring(each) for each in features)
             tally.add(map(_id_of, features), page.get("numberMatched"), page.get("numberReturned"))
             url = page.get("next") and urljoin(reply.url, page.get("next"))
             is_linked = is_linked or bool(url)
             if not features:
                 break
+            if not (url or has_pages) and tally.matched is None:
+                has_pages = _has_more(client, ask(startindex=tally.count, maxfeatures=1), features)
             if not url and has_pages and not is_linked and tally.count != tally.matched:
                 url = ask(**size, startindex=tally.count)
         gml.write(b"</wfs:FeatureCollection>\n")
-    if tally.matched is None:
+    if tally.matched is None and not has_pages:
         hits = read_xml(client, client.ask(ask(resulttype="hits")))
         tally.add((), hits.get("numberMatched") or hits.get("numberOfFeatures"), None)
     tally.check_whole()
@@ -73,6 +76,19 @@ def _query(client: Client, about: Element) -> dict[str, str]:
             corners = (window[index] for index in ((1, 0, 3, 2) if is_north_first(crs) else range(4)))
             query["bbox"] = ",".join([*(f"{value:.7f}" for value in corners), urn])
     return query | ({"bbox": given["bbox"]} if "bbox" in given else {})
+
+
+def _members(page: Element) -> list[Element]:
+    return [each for member in page if "member" in name_of(member).lower() for each in member]
+
+
+def _has_more(client: Client, url: str, sent: list[Element]) -> bool:
+    """Version 1.1 has no pages, and MapServer stops at its limit without a word. But it knows startindex there too."""
+    try:
+        found = _members(read_xml(client, client.ask(url)))
+    except InputError:  # a server that refuses the parameter
+        return False
+    return not {*map(_id_of, found)} <= {*map(_id_of, sent)}
 
 
 def _id_of(feature: Element) -> str | None:

@@ -63,7 +63,12 @@ class Tables:
                     if lacking := [column for column in needed if column not in part]:
                         raise self.error(name, f"it has no {some(lacking, 'column')}")
                     part = part if only is None else part[part[needed[0]].str.strip().isin(only)]
-                    parts.append(part.reindex(columns=columns).fillna("").astype(str).apply(lambda c: c.str.strip()))
+                    parts.append(
+                        part.reindex(columns=columns, fill_value="")
+                        .fillna("")
+                        .astype(str)
+                        .apply(lambda c: c.str.strip())
+                    )
         except (UnicodeError, LookupError):
             raise self.error(name, f"it is not in {self._encoding}", 'Set encoding = "cp1252" in timetable') from None
         except ValueError as error:
