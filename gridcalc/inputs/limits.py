@@ -8,6 +8,7 @@ from gridcalc.errors import InputError
 GRID_CELLS = 10**10
 RASTER_CELLS = 10**11  # of the terrain within reach of the scene
 FEATURES = 20_000_000  # in one layer, also after a join
+TIMED_ROWS = 2_000_000_000  # of detectors, which are read a batch at a time
 VERTICES = 200_000_000  # in one layer
 TERRAIN_VERTICES = 10_000_000  # to be triangulated
 OVERLAPS = 50_000_000  # pairs of shapes that meet in one layer

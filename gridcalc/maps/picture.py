@@ -29,14 +29,15 @@ ROW_INCHES = 0.22
 RASTER_CELLS = 1500  # a side; on a larger grid a cell is smaller than a pixel, and bands would add nothing
 
 
-def draw_levels(grid: StoredGrid, indicator: str, folder: Path, overlay: Overlay, title: str) -> None:
+def draw_levels(grid: StoredGrid, indicator: str, folder: Path, overlay: Overlay, title: str, remark: str) -> None:
     """Writes map.png from the contours and the GeoTIFF in the folder."""
     bounds = grid.bounds(grid.whole)
     cells = read_overview(folder / f"{indicator}.tif")
     known = cells[np.isfinite(cells)]
     lowest_db, highest_db = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
     scale = level_scale(lowest_db, highest_db)
-    sheet = Sheet(bounds, title, f"{grid.spacing_m:g} m grid", f"{indicator_name(indicator)} in dB", scale)
+    subtitle = ", ".join(filter(None, [f"{grid.spacing_m:g} m grid", remark]))
+    sheet = Sheet(bounds, title, subtitle, f"{indicator_name(indicator)} in dB", scale)
     if max(grid.rows, grid.columns) > RASTER_CELLS:
         sheet.show_cells(cells)
     else:
@@ -85,7 +86,11 @@ class Sheet:
         frame(self.map, bounds)
         fitted = textwrap.wrap(title, int(width * 8), max_lines=1, placeholder=" …")
         self._text(MARGIN_INCHES, self._top + 0.40, "".join(fitted), size=14, weight="bold")
-        self._text(MARGIN_INCHES, self._top + 0.16, f"{legend}, {subtitle}")
+        self._text(
+            MARGIN_INCHES,
+            self._top + 0.16,
+            textwrap.shorten(f"{legend}, {subtitle}", int(width * 15), placeholder=" …"),
+        )
         self._text(self._left, self._top - 0.1, legend, size=10, weight="bold")
 
     def show_cells(self, cells: Floats) -> None:

@@ -16,7 +16,14 @@ from gridcalc.store.storage import LocalStorage
 
 
 def write_maps(
-    folder: Path, *, overlay: Overlay, title: str, smoothing: Smoothing, threads: int = 1, shown: str | None = None
+    folder: Path,
+    *,
+    overlay: Overlay,
+    title: str,
+    smoothing: Smoothing,
+    threads: int = 1,
+    shown: str | None = None,
+    remark: str = "",
 ) -> list[Path]:
     """From folder/map.zarr: contours.gpkg, a GeoTIFF per indicator, and map.png of `shown`, or of the usual one.
 
@@ -28,5 +35,5 @@ def write_maps(
         for indicator in grid.indicators:
             write_geotiff(grid, indicator, draft / f"{indicator}.tif")
             contourer.write(indicator, draft / "contours.gpkg")
-        draw_levels(grid, shown or usual_indicator(grid.indicators), draft, overlay, title)
+        draw_levels(grid, shown or usual_indicator(grid.indicators), draft, overlay, title, remark)
         return [path.replace(folder / path.name) for path in sorted(draft.iterdir())]

@@ -52,6 +52,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
             path if is_url(path) else portable_path(Path(path), folder): value for path, value in inputs.hashes.items()
         },
         "counts": inputs.counts,
+        "traffic": inputs.traffic,
         "defaults": inputs.defaults,
         "notes": [*inputs.notes, *plan.notes],
         "method_notes": method_notes(inputs.layers, model.settings),

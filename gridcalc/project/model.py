@@ -4,6 +4,7 @@ from collections import Counter
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
@@ -48,6 +49,9 @@ class Periods(Section):
         starts = self.starts()
         spans = pairwise([*starts.values(), self.day])
         return tuple(Period(name, float(end - start) % 24) for name, (start, end) in zip(starts, spans, strict=True))
+
+
+USUAL_PERIODS = Periods(evening=19)
 
 
 class Directivity(Section):
@@ -116,6 +120,10 @@ class Refresh(Section):
 
     most_change_db: float = Field(default=5.0, gt=0, description="A receiver whose level moves by more has changed")
     most_changed_share: float = Field(default=0.2, ge=0, le=1, description="Of the receivers; 1 lets any levels pass")
+    fill_gaps_days: float = Field(default=14.0, ge=0, description="How long a dead detector keeps its last good values")
+    most_dead_share: float = Field(
+        default=0.5, ge=0, le=1, description="Of a layer's detectors; 1 lets any number pass"
+    )
 
 
 class Project(Section):
@@ -123,6 +131,7 @@ class Project(Section):
     crs: Crs | None = Field(
         default=None, description="Working CRS in metres; default: the inputs' own, else their UTM zone"
     )
+    timezone: str | None = Field(default=None, description="Such as Europe/Paris, for timestamps that carry an offset")
     calculation: Calculation = Calculation()
     periods: Periods | None = None
     buildings: Layer | None = None
@@ -160,6 +169,17 @@ class Project(Section):
     def _keep_folder(self, info: ValidationInfo) -> Self:
         self._folder = (info.context or {}).get("folder", self._folder)
         return self
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        zones = {zone.lower(): zone for zone in sorted(available_timezones())}
+        if (wanted := name.strip().lower().replace(" ", "_")) not in zones:
+            likely = next((zone for lower, zone in zones.items() if lower.endswith(f"/{wanted}")), "Europe/Paris")
+            raise ValueError(f'is no zone of the IANA database. Write it like "{likely}"')
+        return zones[wanted]
 
     @field_validator("sources")
     @classmethod

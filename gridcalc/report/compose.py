@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.report.chapters import assurance, cases, compliance, exposure, levels, method, surveys, treatments
 from gridcalc.report.document import Chapter, Document, Facts, Form
 from gridcalc.report.subject import Subject
@@ -38,6 +39,8 @@ def compose(result: Result, reference_cases: Sequence[Case] = ()) -> Document:
     cover = [(key.capitalize(), about[key]) for key in COVER if about.get(key)]
     cover.append(("Date", about.get("date") or long_date(date.today())))
     cover.append(("Calculation", f"gridcalc {subject.run['version']}, {moment(subject.run['finished'])}"))
+    if traffic := traffic_in_words(subject.run.get("traffic", {})):
+        cover.append(("Traffic", traffic.removeprefix("traffic of ")))
     if isinstance(result.files, Version):
         cover.append(("Published version", str(result.files.number)))
     if case := subject.run.get("case"):

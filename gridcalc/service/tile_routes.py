@@ -26,6 +26,7 @@ class Wanted(BaseModel):
     indicator: str | None = None
     layer: str | None = None
     order: Order = None
+    hour: int | None = Field(default=None, ge=0, le=23, description="LAeq in this hour, in place of the indicator")
     preview: str | None = None
     difference: bool = Field(default=False, description="Less the levels that from_... name")
     from_version: str | None = Field(default=None, pattern=VERSION)
@@ -72,6 +73,12 @@ class TileRequest:
         layer, order = self._wanted.layer, view.lower_order(order)
         if order is not None and layer is not None and len(view.layers) > 1:
             raise InputError("A layer's share is kept only with all orders. Choose either a layer or an order.")
+        if (hour := self._wanted.hour) is not None:
+            if not self.view.summary["settings"]["output"].get("hourly"):
+                raise NotFound("This result has no levels by the hour. Compute it with output.hourly = true.")
+            if (layer, order, preview) != (None, None, None):
+                raise InputError("Hours are kept only for all layers and orders together, and for no preview.")
+            return Choice(view, "laeq", hour=hour)
         indicator = self._wanted.indicator or self.view.usual_indicator
         return Choice(view, indicator, layer, order, self._library.preview(view, preview))
 

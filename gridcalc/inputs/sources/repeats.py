@@ -33,7 +33,7 @@ def refuse_joined_repeats(frame: Frame) -> None:
     if not join or frame.is_from_format_1:
         return
     named = [name for name in join.add_by or () if plain(name) not in frame.spec.columns]
-    if times := _times(frame, [column_named(frame, name, "join.add_by") for name in named]):
+    if times := time_columns(frame, [column_named(frame, name, "join.add_by") for name in named]):
         raise InputError(
             f"{frame.file}: join.add_by names {times[0]}, but the rows of several times never add up.\n"
             + _keep_one(frame, times[0])
@@ -49,7 +49,7 @@ def refuse_joined_repeats(frame: Frame) -> None:
     if not differing:
         frame.fail(again, cause, f"The first has {len(first)} identical rows. Take out each repeat.")
     remedy = f"The first has {len(first):,} rows, which differ in {some(differing, shown=6)}."
-    if times := _times(first, differing):
+    if times := time_columns(first, differing):
         frame.fail(again, cause, f"{remedy} The rows of several times never add up.\n{_keep_one(first, times[0])}")
     likeliest = min(differing, key=lambda column: len(set(cells.texts(frame.table[column]))))
     columns = json.dumps([*(join.add_by or ()), likeliest], ensure_ascii=False)
@@ -71,7 +71,7 @@ def without_duplicates(frame: Frame, fields: Fields, method: Method) -> Frame:
     if not frame.is_from_format_1:
         has_traffic = any(map(is_traffic, method.fields))
         keys = shapes, *altered, *_keys(frame, KINDS), *[ids] * (not has_traffic)
-        for column in _times(frame, [column for column in frame.table if column not in frame.spec.ignore]):
+        for column in time_columns(frame, [column for column in frame.table if column not in frame.spec.ignore]):
             other_time = repeats(*keys) & ~repeats(*keys, cells.texts(frame.table[column])) & is_feature
             if other_time.any():
                 remedy = f"The rows of several times never add up.\n{_keep_one(frame, column)}"
@@ -113,7 +113,7 @@ def _keys(frame: Frame, names: tuple[str, ...] | list[str]) -> list[Texts]:
     return keys
 
 
-def _times(frame: Frame, columns: list[str]) -> list[str]:
+def time_columns(frame: Frame, columns: list[str]) -> list[str]:
     def holds_times(column: str) -> bool:
         first = cells.texts(frame.table[column].head(1))
         return any(re.match(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\d\d?:\d\d", text) for text in first)
@@ -124,4 +124,4 @@ def _times(frame: Frame, columns: list[str]) -> list[str]:
 def _keep_one(frame: Frame, column: str) -> str:
     last = cells.texts(frame.table[column])[-1].replace("'", "''")
     condition = json.dumps(f"{cells.in_expression(column)} = '{last}'", ensure_ascii=False)
-    return frame.advise("Average them in the table, with a column for each period, or keep one", f"where = {condition}")
+    return frame.advise("Name the time of day in join.time to average them, or keep one", f"where = {condition}")

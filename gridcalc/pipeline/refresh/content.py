@@ -29,6 +29,7 @@ def hash_content(model: Model, plan: Plan) -> str:
         [digest(ids.tolist(), *receivers.arrays().values()) for receivers, ids in plan.loose.values()],
         [FeatureHashes(drawn).of(slice(None)) for drawn in (site.buildings, site.barriers, *inputs.layers)],
         hash_frames(inputs.frames),
+        inputs.traffic,
     )
 
 

@@ -10,11 +10,12 @@ import pandas as pd
 from pyproj import CRS
 
 from gridcalc.catalogue.indicators import INDICATORS, indicator_name
+from gridcalc.catalogue.traffic import span_in_words
 from gridcalc.model.layer_reach import orders_in_words, radii_in_words
 from gridcalc.report.chapters.sources import source_tables
 from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
 from gridcalc.report.subject import Subject, whole
-from gridcalc.report.wording import capital, counted, listed, method_name, moment
+from gridcalc.report.wording import capital, counted, listed, method_name, moment, quoted
 
 NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
 MOST_ITEMS = 50  # of a list in the settings, such as the vertices of a barrier
@@ -37,6 +38,7 @@ def method(subject: Subject) -> Chapter:
                 Column("Sources", [run["counts"].get(f"{layer['name']} sources") for layer in layers], COUNT),
             ],
         ),
+        *_traffic(subject),
         *source_tables(subject),
         Heading("Calculation"),
         Facts(list(_calculation(subject))),
@@ -45,6 +47,16 @@ def method(subject: Subject) -> Chapter:
         Facts([(indicator_name(name), INDICATORS[name].meaning) for name in run["indicators"]]),
     )
     return chapter
+
+
+def _traffic(subject: Subject) -> Iterator[str]:
+    for layer, facts in subject.run.get("traffic", {}).items():
+        said = [f"is that of {span_in_words(facts)}"] if "from" in facts else []
+        if "sound_shares" in facts:
+            said.append(f"comes from {counted(facts['detectors'], 'detector')}, {facts['dead']:,} of them dead")
+            said.append(f"rests on a count for {100 * facts['sound_shares']['counted']:.0f} % of its sound power")
+        if said:
+            yield f"The traffic of {quoted(layer)} {listed(said)}."
 
 
 def extent(subject: Subject) -> str:

@@ -12,6 +12,7 @@ from gridcalc.engine.levels import Status
 from gridcalc.service.results.previews import Computed, Patch, Preview
 from gridcalc.service.results.projection import Tile, inside
 from gridcalc.service.results.view import View
+from gridcalc.store.records import BY_HOUR
 
 PLACE = ["id", "x", "y", "height"]
 
@@ -25,6 +26,7 @@ class Choice:
     layer: str | None = None
     order: int | None = None  # None: all
     preview: Preview | None = None
+    hour: int | None = None  # of LAeq, with all layers and orders
 
     def on_tile(self, tile: Tile, steps: Floats) -> Floats:
         """On the lattice that has these steps across and down the tile."""
@@ -70,13 +72,17 @@ class Choice:
         return self.view.layers.index(self.layer) if self.layer in self.view.layers else None
 
     def _column(self) -> str | None:
+        if self.hour is not None:
+            return f"laeq_hour_{self.hour}"
         if self._is_share:
             return f"{self.indicator}_{self.layer}" if self.layer in self.view.layers else None
         return self.indicator if self.order is None else f"{self.indicator}_order_{self.order}"
 
     def _stored(self, stride: int, rows: range, columns: range, order: int | None) -> Floats:
         name, index = self.indicator, order
-        if self._is_share:
+        if self.hour is not None:
+            name, index = BY_HOUR, self.hour
+        elif self._is_share:
             name, index = f"{name}_by_layer", self._layer_number
         elif order is not None:
             name = f"{name}_by_order"

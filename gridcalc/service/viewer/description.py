@@ -8,6 +8,7 @@ from urllib.parse import quote, urlencode
 from matplotlib.colors import to_hex
 
 from gridcalc.catalogue.indicators import INDICATORS
+from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.errors import InputError
 from gridcalc.inputs.edits import ADDED_LAYER
 from gridcalc.maps.colours import Scale
@@ -32,6 +33,8 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "base_case": base.summary["settings"].get("base_case", "Base"),
         "revision": base.revision,
         "finished": summary["finished"],
+        "traffic": traffic_in_words(summary.get("traffic", {})),
+        "hourly": summary["settings"]["output"].get("hourly", False),
         "crs": summary["crs"],
         "georeferenced": bool(summary["crs"]),
         "bounds": view.projection().bounds_in_degrees(view.bounds()),

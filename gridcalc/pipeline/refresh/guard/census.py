@@ -11,6 +11,7 @@ from gridcalc.acoustics.bands import to_level
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables.altered import is_traffic
 from gridcalc.inputs.tables.names import spellings
+from gridcalc.inputs.traffic.basis import closed_rows
 from gridcalc.model import Model
 from gridcalc.pipeline.refresh.guard.basis import hash_project, hash_settings
 from gridcalc.pipeline.refresh.stamp import files_of
@@ -47,10 +48,12 @@ def take_census(model: Model, plan: Plan) -> Census:
     for index, (layer, spec) in enumerate(zip(inputs.layers, project.sources, strict=True)):
         power = layer.power.sum(axis=(1, 2))
         middles = shapely.get_coordinates(shapely.centroid(layer.geometry))
+        frame, fields = inputs.frames.source_fields(index)
+        closed = set(fields.ids(frame)[closed_rows(frame)])  # they are not lost
         census[source_title(layer.name)] = entry(len(set(layer.ids)), spec, project.periods, project.tracks) | {
-            "audible": len(set(layer.ids[power > 0])),
+            "audible": len({*layer.ids[power > 0], *closed}),
             "audible_in": {
-                period.name: len(set(layer.ids[layer.power[:, number].any(axis=1)]))
+                period.name: len({*layer.ids[layer.power[:, number].any(axis=1)], *closed})
                 for number, period in enumerate(inputs.periods)
             },
             "median_db": round(float(to_level(np.median(power[power > 0]))), 2) if power.any() else None,
@@ -70,7 +73,8 @@ def _traffic(model: Model, index: int) -> Iterator[tuple[str, dict[str, float]]]
         columns = sum(spelling in fields.columns for spelling in spellings(field))
         if columns and len(frame) and (is_traffic(field) or name.endswith(("speed", "heavy_percent"))):
             values = np.nan_to_num(fields.read(frame, name)).reshape(len(frame), -1).mean(axis=1)
-            yield name, {"columns": columns, "above_zero": int(np.sum(values > 0)), "mean": round(values.mean(), 2)}
+            above_zero = int(np.sum((values > 0) | closed_rows(frame) & values.any()))
+            yield name, {"columns": columns, "above_zero": above_zero, "mean": round(values.mean(), 2)}
 
 
 def same_layers(before: Census, now: Census) -> dict[str, Entry]:

@@ -21,6 +21,7 @@ from gridcalc.pipeline.refresh.guard.census import (
     source_title,
     take_census,
 )
+from gridcalc.pipeline.refresh.guard.detectors import CLOSURES, away_from, changed_closures, closures, too_many_dead
 from gridcalc.pipeline.refresh.guard.powers import loudest_of, source_powers, wild_rises_db
 from gridcalc.pipeline.refresh.guard.samples import (
     Movement,
@@ -63,12 +64,12 @@ class Night:
         self.files = digest(sorted({sha256 for each in (model, *cases) for sha256 in each.inputs.hashes.values()}))
         self._basis = digest(worker_version(), hash_project(model.project))
         self._manifest = before.manifest if before else {}
-        self._sample: Sample = {}
+        self._sample: Sample = {CLOSURES: closures(model)}
         self._is_baseline = self._manifest.get("basis") != self._basis
 
     def judge(self, made: Result) -> list[str]:
         """What looks broken, and the inputs that changed. Empty for a night that may be published."""
-        faults = [*self._judge_inputs()]
+        faults = [*too_many_dead(self._model), *self._judge_inputs()]
         for case, result in zip((None, *self._cases), (made, *made.cases.values()), strict=True):
             if not case or case.cases[-1].set:  # no other case reads files of its own
                 faults += self._judge_levels(result, case)
@@ -144,9 +145,14 @@ class Night:
         if self._is_baseline:
             return
         enough = min(FEW_RECEIVERS, max(len(table["key"]) for table in tables.values()))
+        changed = changed_closures([self._sample[CLOSURES], *(sample.get(CLOSURES) for _, sample in self._references)])
         for kind, table in tables.items():
             if len(table["key"]) >= enough:
-                known = [Reference(n, {kind: s[prefix + kind]}) for n, s in self._references if prefix + kind in s]
+                known = [
+                    Reference(n, {kind: away_from(changed, s[prefix + kind])})
+                    for n, s in self._references
+                    if prefix + kind in s
+                ]
                 found = compare_levels(known, kind, table, self._limits.most_change_db)
                 if beyond := [each for each in found if each.share > self._limits.most_changed_share]:
                     yield (f'In case "{case.cases[-1].name}", ' if case else "") + self._in_words(beyond[0], kind)

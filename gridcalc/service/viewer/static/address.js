@@ -54,6 +54,7 @@ const KEYS = {
   indicator: TEXT,
   layer: TEXT,
   order: { ...TEXT, read: count },
+  hour: { ...TEXT, read: count },
   against: TEXT,
   hidden: { ...TEXT, read: (text) => text.split(",") },
   threeD: { name: "3d", read: () => true, write: (isOn) => (isOn ? "1" : "") },

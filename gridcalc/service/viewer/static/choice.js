@@ -1,10 +1,11 @@
 // Which levels are on the map: the user's choices, less those that this result cannot give.
 
 import { hasEdits, state } from "./state.js";
+import { describeHour } from "./words.js";
 
-export const CHOICE_KEYS = ["view", "indicator", "layer", "order", "against", "edits", "preview"];
+export const CHOICE_KEYS = ["view", "indicator", "layer", "order", "hour", "against", "edits", "preview"];
 
-/** A result holds levels by layer or by order, never by both. */
+/** A result holds levels by layer, by order or by hour, never by two of them. */
 export function chosen() {
   const { view } = state;
   const named = (name) => view.indicators.find((each) => each.name === name);
@@ -16,7 +17,9 @@ export function chosen() {
   const canSlide = hasOrders && (view.orders.stored || !against || against.kind === "order");
   const order = canSlide && state.order !== null && state.order < view.orders.highest ? state.order : null;
   const needsOrders = !view.orders.stored && (order !== null || against?.kind === "order");
-  return { indicator, layer, order, against, hasOrders, canSlide, needsOrders };
+  const hasHours = view.hourly && !layer && order === null && against?.kind !== "order" && !hasEdits();
+  const hour = hasHours && state.hour !== null && state.hour < 24 ? state.hour : null;
+  return { indicator, layer, order, hour, against, hasOrders, hasHours, canSlide, needsOrders };
 }
 
 function otherSide(hasOrders) {
@@ -31,9 +34,10 @@ function otherSide(hasOrders) {
   return Object.hasOwn(exists, kind) && exists[kind]() ? { kind, value } : null;
 }
 
-/** As `chosen`, less what is still being computed. */
+/** As `chosen`, less what is still being computed. An hour takes the indicator's place. */
 export function shown() {
   const choice = chosen();
+  if (choice.hour !== null) return { ...choice, indicator: { name: "laeq", label: `LAeq, ${describeHour(choice.hour)}` } };
   const isMissing = choice.needsOrders ? !state.preview?.hasOrders : choice.against?.kind === "edits" && !state.preview;
   return isMissing ? { ...choice, order: null, against: null } : choice;
 }
@@ -43,8 +47,9 @@ export function sceneQuery() {
 }
 
 export function levelQuery() {
-  const { indicator, layer, order, against } = shown();
-  const query = { indicator: indicator.name, layer, order, ...sceneQuery() };
+  const { indicator, layer, order, hour, against } = shown();
+  const query = { indicator: indicator.name, layer, order, hour, ...sceneQuery() };
+  if (hour !== null) query.preview = null;
   if (!against) return query;
   const other = {
     edits: {},

@@ -11,6 +11,7 @@ export const state = {
   indicator: null,
   layer: null,
   order: null, // null: all
+  hour: null, // null: the indicator
   against: null, // the other side of a difference: "edits", "order:1", "case:NAME", "case:" or "version:2"
   hidden: [],
   threeD: false,

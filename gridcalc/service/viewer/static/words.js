@@ -9,4 +9,5 @@ export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${c
 export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const describeIndicator = ({ label, hint }) => `${label}: ${hint}`;
 export const describeOrder = (order) => (order ? `up to ${plural(order, "reflection")}` : "no reflections");
+export const describeHour = (hour) => `${hour}:00 to ${hour + 1}:00`;
 export const describeCase = (name, view) => name || view.base_case;

@@ -5,7 +5,7 @@ import { $, fill, group, h, option } from "../dom.js";
 import { openSavedCase } from "../edition.js";
 import { visibleBounds } from "../map/map.js";
 import { NO_EDITS, hasEdits, isUnsaved, state, update, watch } from "../state.js";
-import { describeCase, describeIndicator, describeOrder, when } from "../words.js";
+import { describeCase, describeHour, describeIndicator, describeOrder, when } from "../words.js";
 
 export function showChoices() {
   offer(
@@ -14,8 +14,9 @@ export function showChoices() {
     state.maps.map(({ map, title }) => option(map, title ? `${map}: ${title}` : map)),
   );
   $("map-name").onchange = ({ target }) => (location.hash = new URLSearchParams({ map: target.value }));
-  for (const key of ["indicator", "layer", "against"])
-    $(key).onchange = ({ target }) => update({ [key]: target.value || null });
+  for (const key of ["layer", "against"]) $(key).onchange = ({ target }) => update({ [key]: target.value || null });
+  $("indicator").onchange = ({ target }) => update({ indicator: target.value, hour: null });
+  $("hour").oninput = ({ target }) => update({ hour: target.value === target.min ? null : target.valueAsNumber });
   $("version").onchange = ({ target }) => update({ version: Number(target.value) || null });
   $("case").onchange = ({ target }) => chooseCase(target.value);
   $("order").oninput = ({ target }) => update({ order: target.value === target.max ? null : target.valueAsNumber });
@@ -24,6 +25,7 @@ export function showChoices() {
   watch([...CHOICE_KEYS, "saved", "savedCases", "version"], () => {
     if (!state.view) return;
     showSelects();
+    showHours();
     showOrders();
   });
   watch(["view"], () => {
@@ -108,6 +110,17 @@ function chooseCase(value) {
   if (dropsWork && !confirm("Your changes are not saved. Leave them?")) return showSelects();
   if (kind === "saved") openSavedCase(name);
   else update({ case: name || null, ...(state.saved && { saved: null, edits: NO_EDITS, plan: null }) });
+}
+
+function showHours() {
+  const { hour, hasHours } = chosen();
+  const text = hour === null ? "all" : describeHour(hour);
+  $("hours").hidden = !state.view.hourly;
+  Object.assign($("hour"), { value: hour ?? -1, disabled: !hasHours, ariaValueText: text });
+  $("hour-text").textContent = text;
+  $("hour-hint").textContent = hasHours
+    ? "The average level in one hour of the day, in place of the indicator."
+    : "Hours are shown for all sources and reflections, without your changes.";
 }
 
 function showOrders() {

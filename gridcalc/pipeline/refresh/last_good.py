@@ -1,0 +1,32 @@
+"""Detectors' last good values, which each version hands to the next. A held night hands on nothing."""
+
+from pathlib import Path
+
+from gridcalc.errors import InputError
+from gridcalc.inputs.traffic.last_good import GoodValues, LastGood
+from gridcalc.progress import warn
+from gridcalc.store.scene import read_arrays, write_arrays
+from gridcalc.store.versions import DamageError, Version
+
+PART, LAST_GOOD_FORMAT = "last_good", 1
+
+
+def read_last_good(version: Version | None) -> dict[str, GoodValues]:
+    stored = version.manifest.get(PART) if version else None
+    if not version or not stored:
+        return {}
+    if stored["format_version"] != LAST_GOOD_FORMAT:
+        raise InputError(f"A newer gridcalc stored the detectors' last good values in {version}. Upgrade gridcalc.")
+    try:
+        layers = enumerate(stored["layers"])
+        return {name: GoodValues.from_arrays(read_arrays(version, f"{PART}/{number}")) for number, name in layers}
+    except (DamageError, OSError):
+        warn(f"the detectors' last good values in {version} are damaged, so they start anew.")
+        return {}
+
+
+def write_last_good(folder: Path, last_good: LastGood) -> dict[str, object]:
+    """Returns what the manifest must hold."""
+    for number, values in enumerate(last_good.after.values()):
+        write_arrays(folder, f"{PART}/{number}", values.to_arrays())
+    return {PART: {"format_version": LAST_GOOD_FORMAT, "layers": list(last_good.after)}} if last_good.after else {}
