@@ -1,7 +1,7 @@
 """An event on an area is one point at the loudest place, such as a door that slams anywhere on a car park.
 
-It is tried as a moving point along the area's edge and along some lines across it. Pieces of line would blur a
-corner, so it is also tried there, and in the middle, as a fixed one.
+It is tried as a fixed point at many places: round the edge, and scattered over the inside. A receiver that is so near
+as to tell these apart hears the nearest ones as if from the very spot that is closest to it.
 """
 
 from dataclasses import replace
@@ -10,17 +10,19 @@ from hashlib import blake2b
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Geometries
+from gridcalc.arrays import Bools, Floats, Floats32, Geometries
+from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.sources import STEADY, Sources
 
 INSIDE_M = 0.05  # keeps the edge clear of a wall that it was drawn along
-# More lines would share the same rays, and the loudest of many rough levels is too high.
-LEAST_SPACING_M, MOST_LINES = 2.0, 9
-SLIGHTEST_CORNER = 0.002  # by how much it stands out, over the perimeter
+MOST_ON_EDGE, LEAST_EDGE_STEP_M = 400, 0.5
+MOST_INSIDE, LEAST_INSIDE_STEP_M = 600, 1.0
+GOLDEN = (5**0.5 - 1) / 2  # its multiples leave no empty rows, down which a receiver could look through a gap
+NEAR_STEPS = 6  # from farther away, the closest spot is under 0.05 dB louder than the nearest place
 
 
 def with_events_off_areas(layer: Sources) -> Sources:
-    """Those places become sources that have only the events."""
+    """Those places become sources that have only the events. They share a `route` with their area."""
     if layer.events is None:
         return layer
     is_area = shapely.get_dimensions(layer.geometry) == 2
@@ -29,35 +31,78 @@ def with_events_off_areas(layer: Sources) -> Sources:
         return layer
     places = [_places_on(area) for area in layer.geometry[areas]]
     rows = np.repeat(areas, [len(own) for own in places])
-    geometry, both = np.concatenate([layer.geometry, *places]), layer.take(np.r_[np.arange(len(layer)), rows])
+    events = layer.events.copy()
+    events["route"][areas], events["length_m"][areas] = _keys(layer.geometry[areas])[:, None], 0
+    both = replace(layer, events=events).take(np.r_[np.arange(len(layer)), rows])
     assert both.events is not None
     both.events["kind"] *= np.concatenate([~is_single, is_single[rows]])
     both.power[len(layer) :] = 0
-    added = both.events[len(layer) :]
-    added["length_m"] = 0
-    added["route"] = _route_keys(geometry[len(layer) :])[:, None]
-    return replace(both, geometry=geometry)
+    if layer.events_go_round is not None:
+        both.lateral[len(layer) :] = layer.events_go_round[rows]
+    return replace(both, geometry=np.concatenate([layer.geometry, *places]))
+
+
+def are_places(sources: Sources) -> Bools:
+    if sources.events is None:
+        return np.zeros(len(sources), bool)
+    return np.asarray((shapely.get_dimensions(sources.geometry) == 0) & (sources.events["route"][:, 0] != 0))
+
+
+class Places:
+    """The places among a group's sources, each with its area."""
+
+    def __init__(self, sources: Sources, closest_m: float) -> None:
+        assert sources.events is not None
+        self._is_place, self._closest_m, keys = are_places(sources), closest_m, sources.events["route"][:, 0]
+        rows = np.flatnonzero((shapely.get_dimensions(sources.geometry) == 2) & (keys != 0))
+        inner = dict(zip(keys[rows], _inner(sources.geometry[rows]), strict=True))
+        self._areas = np.array([inner.get(key) for key in keys * self._is_place], object)
+        self._edge_step_m, self._inside_step_m = _steps_m(self._areas)
+
+    def factors(self, profiles: Profiles) -> Floats32:
+        """By path: what its energy is multiplied by."""
+        paths = profiles.paths
+        source, is_direct = paths["source"], paths["order"] == 0
+        # A reflection that stands for others, which were missed, would make its own place the loudest.
+        factors = np.where(self._is_place[source] & ~is_direct, 1 / np.maximum(paths["amount"], 1), 1)
+        is_near = paths["s"] < NEAR_STEPS * np.maximum(self._edge_step_m, self._inside_step_m)[source]
+        rows = np.flatnonzero(is_near & is_direct & (paths["edges"] == 0))
+        near, source = paths[rows], source[rows]
+        jobs = profiles.jobs[near["job"]]
+        ways = shapely.shortest_line(self._areas[source], shapely.points(jobs["x"], jobs["y"]))
+        (x, y), gap_m = shapely.get_coordinates(ways)[::2].T, shapely.length(ways)
+        step_m = np.where(gap_m > 0, self._edge_step_m[source], self._inside_step_m[source])
+        place_m, spot_m = np.maximum(np.hypot([near["s"], gap_m], near["z"] - jobs["z"]), self._closest_m)
+        factors[rows] = np.where(np.hypot(near["x"] - x, near["y"] - y) <= step_m, (place_m / spot_m) ** 2, 1)
+        return factors.astype(np.float32)
+
+
+def _inner(areas: Geometries) -> Geometries:
+    flat = shapely.normalize(shapely.force_2d(areas))
+    inner = shapely.buffer(flat, -INSIDE_M, join_style="mitre")
+    return np.where(shapely.is_empty(inner), flat, inner)
+
+
+def _steps_m(areas: Geometries) -> tuple[Floats, Floats]:
+    """Between places on the edge, and inside."""
+    return (
+        np.maximum(shapely.length(areas) / MOST_ON_EDGE, LEAST_EDGE_STEP_M),
+        np.maximum(np.sqrt(shapely.area(areas) / MOST_INSIDE), LEAST_INSIDE_STEP_M),
+    )
 
 
 def _places_on(area: shapely.Polygon) -> Geometries:
-    flat = shapely.normalize(shapely.force_2d(area))
-    inner = shapely.buffer(flat, -INSIDE_M, join_style="mitre")
-    inner = flat if inner.is_empty else inner
-    corners = shapely.get_coordinates(shapely.oriented_envelope(inner))[:3]
-    along, across = sorted([corners[0] - corners[1], corners[2] - corners[1]], key=lambda side: -np.hypot(*side))
-    gaps = min(int(np.hypot(*across) / LEAST_SPACING_M), MOST_LINES + 1)
-    starts = corners[1] + np.arange(1, gaps)[:, None] / gaps * across
-    lines = shapely.intersection(shapely.linestrings(np.stack([starts - along, starts + 2 * along], axis=1)), inner)
-    lines = shapely.get_parts(np.array([*lines, shapely.boundary(inner)], object))
-    turns = np.unique(shapely.get_coordinates(shapely.simplify(inner, inner.length * SLIGHTEST_CORNER)), axis=0)
-    places = np.array(
-        [shapely.point_on_surface(inner), *shapely.points(turns), *lines[shapely.length(lines) > 0]], object
-    )
-    return (
-        shapely.force_3d(places, shapely.get_coordinates(area, include_z=True)[:, 2].mean()) if area.has_z else places
-    )
+    inner = _inner(np.array([area]))
+    (edge_step_m,), (inside_step_m,) = _steps_m(inner)
+    edge = shapely.segmentize(shapely.simplify(inner, INSIDE_M / 5), edge_step_m)
+    envelope = shapely.oriented_envelope(inner)
+    first, origin, last = shapely.get_coordinates(envelope)[:3]
+    number = np.arange(count := int(shapely.area(envelope).item() / inside_step_m**2)) + 0.5
+    inside = origin + np.outer(number / count, first - origin) + np.outer(number * GOLDEN % 1, last - origin)
+    xy = np.r_[np.unique(shapely.get_coordinates(edge), axis=0), inside[shapely.contains_xy(inner[0], inside)]]
+    altitude_m = shapely.get_coordinates(area, include_z=True)[:, 2].mean()
+    return shapely.force_3d(shapely.points(xy), altitude_m) if area.has_z else shapely.points(xy)
 
 
-def _route_keys(places: Geometries) -> np.ndarray:
-    """Each line is a route of its own."""
-    return np.array([int.from_bytes(blake2b(wkb, digest_size=7).digest()) for wkb in shapely.to_wkb(places)], np.int64)
+def _keys(areas: Geometries) -> np.ndarray:
+    return np.array([int.from_bytes(blake2b(wkb, digest_size=7).digest()) for wkb in shapely.to_wkb(areas)], np.int64)

@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import shapely
 
 from gridcalc.arrays import Floats, Ints, Table
-from gridcalc.engine.area_events import with_events_off_areas
+from gridcalc.engine.area_events import are_places, with_events_off_areas
 from gridcalc.paths.sampler import CHANNELS, EVENTS
 from gridcalc.propagation.method import TRAITS, Method
 from gridcalc.propagation.registry import METHODS
@@ -76,9 +75,7 @@ class Group:
 
     @cached_property
     def has_area_events(self) -> bool:
-        """Their places are sources without a mean power, beside the area itself."""
-        is_area = shapely.get_dimensions(self.sources.geometry) == 2
-        return bool(is_area.any() and self.event_power[~self.sources.power.any(axis=(1, 2))].any())
+        return bool(are_places(self.sources).any())
 
     def take(self, rows: Ints) -> "Group":
         return Group(self.method, self.sources.take(rows), self.layer[rows])

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, row_type
 from gridcalc.compiled import inline, kernel
+from gridcalc.engine.area_events import Places
 from gridcalc.engine.energies import SLOW, Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
@@ -47,6 +48,7 @@ class Maxima:
         self._peaks = np.zeros((len(self._runs.table), weightings, orders))  # at the current receiver
         counts_passes = loudest.passes.size and self._runs.table["passes"].any()
         self._courses = courses_of(group.sources, self._runs) if counts_passes else None
+        self._places = Places(group.sources, group.method.closest_m) if group.has_area_events else None
         self._bins, self._merged = np.zeros((1 << 12, 3)), 0
 
     def add(self, batch: Batch, merge: bool = False) -> None:
@@ -56,7 +58,10 @@ class Maxima:
         self._keys = with_room(self._keys, needed) if merge else self._keys
         orders = self._highest_order, self._heads.shape[1] - 1
         out, gathered = batch.out, (self._shares, self._keys, self._latest)
-        _add_shares(batch.profiles, out.transfer, out.peak_factor, self._runs, orders, merge, *gathered)
+        factors = out.peak_factor
+        if self._places:
+            factors = factors[: len(batch.profiles.paths)] * self._places.factors(batch.profiles)
+        _add_shares(batch.profiles, out.transfer, factors, self._runs, orders, merge, *gathered)
         self._merged = self._keys.used[0] if merge else self._merged
 
     def scale(self, factors: Floats) -> None:

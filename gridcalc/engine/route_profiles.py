@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcalc.arrays import Bools, Floats, Floats32, Table, row_type
 from gridcalc.compiled import kernel
+from gridcalc.engine.area_events import are_places
 from gridcalc.engine.energies import Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
@@ -32,7 +33,8 @@ class ProfileCollector:
 
     def __init__(self, group: Group, settings: Settings) -> None:
         assert group.sources.events is not None
-        self._weighting, self._wanted = group.method.weighting, np.asarray(group.sources.events["kind"].any(axis=1))
+        self._weighting = group.method.weighting
+        self._wanted = group.sources.events["kind"].any(axis=1) & ~are_places(group.sources)
         self._highest_order = 0 if settings.lmax == "direct" else settings.highest_order
         self._keys, self._stretches = empty_keyed_rows(), np.zeros(0, STRETCH)
         self._transfer = np.zeros((0, len(self._weighting)), np.float32)

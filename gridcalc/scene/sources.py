@@ -86,6 +86,7 @@ class Sources(Features):
     power: Floats  # (row, period, band): the mean over each period
     directivity_db: Floats | None = None  # (row, DIRECTIONS, band), clockwise from grid north; points only
     events: Table | None = None  # (row, slot) of EVENT; None if the layer has no maximum level
+    events_go_round: Bools | None = None  # `lateral` for the event on an area, which is a point
     radiation: Ints | None = None  # None: EVENLY
     source_g: Floats | None = None  # CNOSSOS-EU: G under the source; NaN or None for that of the ground there
     body_reflectance: Floats | None = None  # CNOSSOS-EU: of a train's side, for reflections to and from a barrier

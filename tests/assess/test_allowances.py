@@ -9,7 +9,7 @@ from shapely import LineString, Point, box
 
 from gridcalc.acoustics.bands import THIRDS_HZ
 from gridcalc.assess.treatments.quick import Section
-from tests.projects import command, layer, points, street, write_project
+from tests.projects import command, layer, points, run_project, street, write_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
@@ -257,3 +257,29 @@ def test_a_layer_without_lafmax_gets_no_allowance_for_it(tmp_path):
     tables = {"points": AT_ORIGIN, "criteria": {"limits": {"lafmax": 40}}, "calculation": {"reflection_order": 0}}
     findings, _ = treat(tmp_path, sources=[nordic, kilde], **tables)
     assert [(row["layer"], row["status"]) for row in findings["allowances"]] == [("nord2000", "reduce")]
+
+
+@pytest.mark.parametrize("door", [{}, {"lwamax": [None, None, 60]}], ids=["no event", "beside an event"])
+def test_fans_that_run_together_share_a_limit_for_the_maximum(tmp_path, door):
+    plant = machines({"fan": 48, "pump": 47, "door": 25}, **door)
+    skip = machines({"skip": 30}, lwamax=60) | {"name": "yard"}
+    findings, _ = treat(tmp_path, sources=[plant, skip], points=AT_ORIGIN, criteria={"limits": {"lamax": 50}})
+    for name, share, other in (("fan", 48, 47), ("pump", 47, 48)):
+        row = allowance(findings, name, "lamax")
+        assert (row["status"], row["share"], row["others"]) == ("reduce", share, other)
+        assert row["change_db"] == pytest.approx(10 * math.log10(1e5 - 10 ** (other / 10)) - share, abs=0.012)
+        assert 49.98 < row["level_after"] <= 50
+    assert allowance(findings, "door", "lamax")["status"] == "others_exceed"
+
+
+def test_layers_of_trains_share_the_places_among_the_15_highest(tmp_path):
+    def rail(name, **own):
+        fields = {"train_length": 200, "speed": 80, "engine_correction": -99}
+        return layer([LineString([(-900, 60), (900, 60)])], **fields, **own) | {"name": name, "emission": "kilde"}
+
+    sources = [rail("freight", trains=5), rail("local", trains=100, wagon_correction=-9)]
+    loudest = run_project(tmp_path / "levels", sources=sources, points=AT_ORIGIN).points["lamax"].item()
+    criteria = {"limits": {"lamax_mean15": loudest - 7}}  # 1 dB under the mean of 5 at 0 and 10 at -9
+    findings, _ = treat(tmp_path, sources=sources, points=AT_ORIGIN, criteria=criteria)
+    changes = {row["layer"]: row["change_db"] for row in findings["allowances"]}
+    assert changes == pytest.approx({"freight": -15 / 5, "local": -15 / 10}, abs=0.06)

@@ -34,9 +34,8 @@ def test_an_empty_column_of_inhabitants_does_not_stop_the_treatments(tmp_path):
 
 
 @pytest.mark.parametrize("facade", [False, True])
-def test_exposure_points_out_cortns_facade_correction(tmp_path, facade):
+def test_exposure_refuses_cortns_facade_correction(tmp_path, facade):
     road = layer([LineString([(0, -20), (100, -20)])], flow=1000, speed=60, heavy_percent=10) | {"emission": "cortn"}
     tables = {"periods": {}, "exposure": {"population": 10}, "calculation": {"cortn": {"facade": facade}}}
     outcome = command("check", project(tmp_path, sources=[road], buildings=layer(HOUSE, height=8), **tables))
-    assert outcome.status == 0
-    assert ("so the counts are too high" in outcome.stdout + outcome.stderr) == facade
+    assert (outcome.status, "facade = false" in outcome.stderr) == (2 * facade, facade)

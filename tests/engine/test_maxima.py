@@ -63,17 +63,26 @@ def test_an_event_on_an_area_is_one_point_at_the_loudest_place(tmp_path, x, y, n
     assert levels(tmp_path, car_park, at=(x, y))["lamax"] == pytest.approx(spread_db(95, nearest_m), abs=0.12)
 
 
-@pytest.mark.parametrize("quality", ["standard", "exact"])
-def test_a_screened_area_is_as_loud_as_the_loudest_of_single_points_on_it(tmp_path, quality):
+@pytest.mark.parametrize("size_m", [30, 300])
+def test_a_receiver_over_or_close_beside_an_area_hears_the_event_at_the_closest_spot(tmp_path, size_m):
+    over = [(x, y, HEIGHT + 1.5) for x, y in np.random.default_rng(2).uniform(-size_m, -1, (12, 2))]
+    beside = [(1.45, y, HEIGHT) for y in (-3.3, -7.1, -20.6)]
+    yard = machines([box(-size_m, -size_m, 0, 0)], lwa=0, lwamax=95)
+    found = run_project(tmp_path, sources=[yard], points=points(*over, *beside)).points["lamax"]
+    assert list(found) == pytest.approx([spread_db(95, 1.5)] * 15, abs=0.05)
+
+
+@pytest.mark.parametrize(("quality", "lateral"), [("standard", None), ("exact", None), ("standard", False)])
+def test_a_screened_area_is_as_loud_as_the_loudest_of_single_points_on_it(tmp_path, quality, lateral):
     tables = {"barriers": layer([LineString([(3, -25), (3, 25)])], height=2.5)}
-    tables["buildings"] = layer([box(20, -50, 40, -20)], height=7)
-    tables["points"] = points(*[(x, y, 1.5) for x, y in np.random.default_rng(1).uniform([45, -60], [90, 20], (8, 2))])
-    event = {"height": 1, "lwa": 0, "lwamax": 95, "lateral": False}
-    spots = [Point(x, y) for x in np.linspace(-79.95, -0.05, 17) for y in np.linspace(-14.95, 14.95, 11)]
+    tables["buildings"] = layer([box(20, -50, 40, -20), box(12, 10, 22, 22), box(12, 24, 22, 40)], height=7)
+    tables["points"] = points(*[(x, y, 1.5) for x, y in np.random.default_rng(1).uniform([45, -60], [90, 50], (8, 2))])
+    event = {"height": 1, "lwa": 0, "lwamax": 95, "lateral": lateral}
+    spots = [Point(x, y) for x in np.linspace(-39.95, -0.05, 41) for y in np.linspace(-14.95, 14.95, 61)]
     area, single = (
-        run_project(tmp_path / name, sources=[source], calculation={"reflection_order": 0, "quality": how}, **tables)
+        run_project(tmp_path / name, sources=[source], calculation={"reflection_order": 1, "quality": how}, **tables)
         for name, source, how in (
-            ("area", layer([box(-80, -15, 0, 15)], **event), quality),
+            ("area", layer([box(-40, -15, 0, 15)], **event), quality),
             ("points", layer(spots, **event), "exact"),
         )
     )

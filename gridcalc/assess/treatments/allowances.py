@@ -7,15 +7,17 @@ a weak source's share is rough, and new powers give new samples. Each answer is 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.optimize import brentq
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Bools, Floats, Ints
-from gridcalc.assess.treatments.limits import Engine, Limits, Measure, decibels
+from gridcalc.assess.treatments.limits import SILENCE_DB, Engine, Limits, Measure, decibels
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares, period_weights
 from gridcalc.assess.treatments.stated import Stated
 from gridcalc.catalogue.indicators import MAXIMA
@@ -34,6 +36,7 @@ NOTE = (
 CLOSE_DB = 1.0  # an answer is checked wherever it should leave less room than this
 ALWAYS_CHECKED = 16  # of the receivers with the least room, of those with the most from the source, and of the nearest
 UNHEARD_TRIAL_DB = 60.0  # sampling may have passed over a source that is merely weak
+SILENCING_DB = -100.0
 RISES, TRIALS = 3, 14
 
 
@@ -44,15 +47,20 @@ class Terms(NamedTuple):
     others: Floats
     allowed_db: Floats
     is_maximum: bool
+    together: Floats | None = None  # of a maximum that is neither the source's nor the others' alone
 
     def room_db(self) -> Floats:
         """How far the source may rise: -inf where the others alone exceed, inf where it is not heard."""
+        if self.together is not None:
+            return self.allowed_db - self.level_db()
         allowed = to_energy(self.allowed_db)
         left = np.where(self.others <= allowed, allowed, 0) if self.is_maximum else allowed - self.others
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(left > 0, 10 * np.log10(left / self.own), -np.inf)
 
     def level_db(self, gain_db: float = 0) -> Floats:
+        if self.together is not None:
+            return decibels(self.together)
         own = self.own * to_energy(gain_db)
         return decibels(np.maximum(own, self.others) if self.is_maximum else own + self.others)
 
@@ -95,6 +103,48 @@ class Question:
                 gain_db += min(room_db, -0.002 * 2**trial)
         return passed or Answer(-math.inf, rows, terms, gain_db)
 
+    @property
+    def is_shared(self) -> bool:
+        """Sources that run together add up to one maximum, and trains share the places among the 15 highest."""
+        measure, layer = self.limits.measures[0], self.engine.scene.layers[self.layer]
+        return measure.indicator == "lamax_mean15" or (measure.is_maximum and layer.is_steady and not self.rows.all())
+
+    def search(self) -> Answer:
+        """For a shared maximum, which rises with the gain by no rule that the shares could give."""
+
+        @cache
+        def excess_db(gain_db: float) -> float:
+            terms = self._run(gain_db, self._at_risk(gain_db))
+            return float((terms.level_db() - terms.allowed_db).max()) - 1e-4
+
+        if excess_db(SILENCING_DB) > 0:
+            return self._apart(-math.inf, self._at_risk(SILENCING_DB))
+        if excess_db(UNHEARD_TRIAL_DB) <= 0:
+            return Answer(math.inf, np.arange(len(self.today.own)), self.today, 0)
+        bounds_db = (SILENCING_DB, 0.0) if excess_db(0.0) > 0 else (0.0, UNHEARD_TRIAL_DB)
+        gain_db, step_db = _hundredths(brentq(excess_db, *bounds_db, xtol=1e-3)), 0.01
+        while excess_db(gain_db) > 0:
+            gain_db, step_db = max(_hundredths(gain_db - step_db), bounds_db[0]), 2 * step_db
+        return self._apart(gain_db, self._at_risk(gain_db))
+
+    def _apart(self, gain_db: float, rows: Ints) -> Answer:
+        """With today's levels of the source alone and of the others alone."""
+        layers, limits = self.engine.scene.layers, self.limits.take(rows)
+
+        def energy(kept: list[Bools]) -> Floats:
+            own = [layer.take(chosen) for layer, chosen in zip(layers, kept, strict=True)]
+            levels_db, _ = self.engine.changed(layers=own).levels_db(limits)
+            return np.where(levels_db > SILENCE_DB, to_energy(levels_db), 0)
+
+        together = to_energy(self._run(max(gain_db, SILENCING_DB), rows).level_db())
+        own, others = energy(self._is_own), energy([~chosen for chosen in self._is_own])
+        return Answer(gain_db, rows, Terms(own, others, limits.allowed_db, True, together), 0)
+
+    @property
+    def _is_own(self) -> list[Bools]:
+        layers = self.engine.scene.layers
+        return [self.rows if index == self.layer else np.zeros(len(own), bool) for index, own in enumerate(layers)]
+
     def _at_risk(self, gain_db: float) -> Ints:
         today, receivers = self.today, self.limits.receivers
         limited = np.isfinite(today.allowed_db).any(axis=1)
@@ -111,8 +161,7 @@ class Question:
         scene, measure = self.engine.scene, self.limits.measures[0]
         layers = list(scene.layers)
         layers[self.layer] = _louder(layers[self.layer], self.rows, gain_db, measure, period_weights(scene, measure))
-        is_own = [self.rows if index == self.layer else np.zeros(len(own), bool) for index, own in enumerate(layers)]
-        parts, limits = Parts.named(is_own), self.limits.take(rows)
+        parts, limits = Parts.named(self._is_own), self.limits.take(rows)
         return _terms(compute_shares(self.engine.changed(layers=layers), parts, limits), parts.names == 1, limits)
 
 
@@ -175,7 +224,9 @@ def _answer(question: Question, given: dict[str, Any]) -> dict[str, Any]:
     today = question.today
     gain_db = float(today.room_db().min())
     answer = Answer(gain_db, np.arange(len(today.own)), today, 0)
-    if gain_db > -math.inf:
+    if question.is_shared:
+        answer = question.search()
+    elif gain_db > -math.inf:
         answer = question.settle(UNHEARD_TRIAL_DB if gain_db == math.inf else gain_db, _hundredths, RISES)
     if answer.gain_db == math.inf:
         return {"status": "not_heard"}

@@ -79,6 +79,8 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         shell = Sources(geometry, spec.name, propagation, is_steady=_is_steady(frame), **common, **arrays)  # type: ignore[arg-type]
         return with_hour_factors(shell, None, fields, project)
 
+    if (shapely.get_dimensions(frame.geometry) == POLYGONS).any():
+        common["events_go_round"] = common["lateral"] != 0
     common["lateral"] = _lateral(common["lateral"], frame.geometry)
     if not method.lines_only and (gains_db := directivity.read_gains(frame, fields, project, bands)) is not None:
         common["directivity_db"] = gains_db
