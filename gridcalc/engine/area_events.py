@@ -53,20 +53,18 @@ class Places:
 
     def __init__(self, sources: Sources, closest_m: float) -> None:
         assert sources.events is not None
-        self._is_place, self._closest_m, keys = are_places(sources), closest_m, sources.events["route"][:, 0]
+        self._closest_m, keys = closest_m, sources.events["route"][:, 0]
         rows = np.flatnonzero((shapely.get_dimensions(sources.geometry) == 2) & (keys != 0))
         inner = dict(zip(keys[rows], _inner(sources.geometry[rows]), strict=True))
-        self._areas = np.array([inner.get(key) for key in keys * self._is_place], object)
+        self._areas = np.array([inner.get(key) for key in keys * are_places(sources)], object)
         self._edge_step_m, self._inside_step_m = _steps_m(self._areas)
 
     def factors(self, profiles: Profiles) -> Floats32:
         """By path: what its energy is multiplied by."""
         paths = profiles.paths
-        source, is_direct = paths["source"], paths["order"] == 0
-        # A reflection that stands for others, which were missed, would make its own place the loudest.
-        factors = np.where(self._is_place[source] & ~is_direct, 1 / np.maximum(paths["amount"], 1), 1)
+        source, factors = paths["source"], np.ones(len(paths), np.float32)
         is_near = paths["s"] < NEAR_STEPS * np.maximum(self._edge_step_m, self._inside_step_m)[source]
-        rows = np.flatnonzero(is_near & is_direct & (paths["edges"] == 0))
+        rows = np.flatnonzero(is_near & (paths["order"] == 0) & (paths["edges"] == 0))
         near, source = paths[rows], source[rows]
         jobs = profiles.jobs[near["job"]]
         ways = shapely.shortest_line(self._areas[source], shapely.points(jobs["x"], jobs["y"]))
@@ -74,7 +72,7 @@ class Places:
         step_m = np.where(gap_m > 0, self._edge_step_m[source], self._inside_step_m[source])
         place_m, spot_m = np.maximum(np.hypot([near["s"], gap_m], near["z"] - jobs["z"]), self._closest_m)
         factors[rows] = np.where(np.hypot(near["x"] - x, near["y"] - y) <= step_m, (place_m / spot_m) ** 2, 1)
-        return factors.astype(np.float32)
+        return factors
 
 
 def _inner(areas: Geometries) -> Geometries:

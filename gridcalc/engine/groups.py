@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import shapely
 
 from gridcalc.arrays import Floats, Ints, Table
 from gridcalc.engine.area_events import are_places, with_events_off_areas
@@ -14,10 +15,11 @@ from gridcalc.paths.sampler import CHANNELS, EVENTS
 from gridcalc.propagation.method import TRAITS, Method
 from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.segments import canonical_order
-from gridcalc.scene.sources import EVENLY, Sources
+from gridcalc.scene.sources import EVENLY, STEADY, Sources
 
 # Wagons of this power are as loud as Kilde's engine at 10 m, where it matters most. It only guides the sampling.
 ENGINE_AS_WAGONS_PW_PER_M = 10**10.3
+FEW_FIXED_EVENTS = 4  # the loudest of more sampled levels than this would be clearly too high
 _TRAIT_DEFAULTS = {
     "source_g": np.nan,
     "body_reflectance": 0.0,
@@ -77,8 +79,20 @@ class Group:
     def has_area_events(self) -> bool:
         return bool(are_places(self.sources).any())
 
+    @cached_property
+    def fixed_events(self) -> int:
+        return count_fixed_events(self.sources)
+
     def take(self, rows: Ints) -> "Group":
         return Group(self.method, self.sources.take(rows), self.layer[rows])
+
+
+def count_fixed_events(sources: Sources) -> int:
+    """The points that have an event of their own, such as a door or a place on an area."""
+    if sources.events is None:
+        return 0
+    events = sources.events[shapely.get_dimensions(sources.geometry) == 0]
+    return int(((events["kind"] != 0) & (events["rule"] != STEADY)).any(axis=1).sum())
 
 
 def group_layers(layers: Sequence[Sources]) -> list[Group]:

@@ -12,7 +12,7 @@ from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, row_type
 from gridcalc.compiled import inline, kernel
 from gridcalc.engine.area_events import Places
 from gridcalc.engine.energies import SLOW, Loudest
-from gridcalc.engine.groups import Group
+from gridcalc.engine.groups import FEW_FIXED_EVENTS, Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
 from gridcalc.engine.passes import courses_of, list_passes
 from gridcalc.engine.physics import Batch
@@ -49,6 +49,7 @@ class Maxima:
         counts_passes = loudest.passes.size and self._runs.table["passes"].any()
         self._courses = courses_of(group.sources, self._runs) if counts_passes else None
         self._places = Places(group.sources, group.method.closest_m) if group.has_area_events else None
+        self._are_many = group.fixed_events > FEW_FIXED_EVENTS
         self._bins, self._merged = np.zeros((1 << 12, 3)), 0
 
     def add(self, batch: Batch, merge: bool = False) -> None:
@@ -61,7 +62,7 @@ class Maxima:
         factors = out.peak_factor
         if self._places:
             factors = factors[: len(batch.profiles.paths)] * self._places.factors(batch.profiles)
-        _add_shares(batch.profiles, out.transfer, factors, self._runs, orders, merge, *gathered)
+        _add_shares(batch.profiles, out.transfer, factors, self._runs, orders, merge, self._are_many, *gathered)
         self._merged = self._keys.used[0] if merge else self._merged
 
     def scale(self, factors: Floats) -> None:
@@ -95,11 +96,12 @@ def _add_shares(
     runs: Runs,
     orders: tuple[int, int],
     merge: bool,
+    are_many: bool,
     shares: Table,
     keys: KeyedRows,
     latest: np.ndarray,
 ) -> None:
-    """`orders` are the highest that counts, and the highest that is kept apart."""
+    """`orders` are the highest that counts, and the highest that is kept apart. `are_many` says so of fixed events."""
     for index in range(len(profiles.paths)):
         path = profiles.paths[index]
         if path.order > orders[0] or path.amount == 0:
@@ -142,6 +144,9 @@ def _add_shares(
                 share.centre += transfer[index, 0] * engine * engine_power(distance, length)
             elif length == 0 and path.order == 0 and runs.table[run].rule != STEADY:
                 share.direct, share.wagons = share.direct + energy * peak_factor[index], share.wagons + path.amount
+            elif are_many and not runs.table[run].moves and runs.table[run].rule != STEADY:
+                # A reflection that stands for others, which were missed, would make its own point the loudest.
+                share.centre += energy * peak_factor[index] / max(path.amount, 1.0)
             else:
                 share.centre += energy * peak_factor[index] * (length == 0)
 

@@ -5,6 +5,7 @@ import shapely
 
 from gridcalc.arrays import Bools, Table
 from gridcalc.engine.area_events import are_places
+from gridcalc.engine.groups import FEW_FIXED_EVENTS, count_fixed_events
 from gridcalc.engine.quality import PIECES_BY_METHOD
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.searches import Searcher
@@ -22,12 +23,12 @@ SHORT_EVENT_M = 40.0
 
 
 def has_short_events(sources: Sources) -> bool:
-    """A moving point, a short vehicle or an event on an area is loudest in a gap between houses, which merged paths blur."""
+    """A moving point, a short vehicle or one of many fixed points is loudest in a gap, which merged paths blur."""
     if sources.events is None:
         return False
     events = sources.events[shapely.get_dimensions(sources.geometry) == 1]
     is_short = (events["kind"] != 0) & (events["rule"] != STEADY) & (events["length_m"] < SHORT_EVENT_M)
-    return bool(is_short.any() or are_places(sources).any())
+    return bool(is_short.any() or count_fixed_events(sources) > FEW_FIXED_EVENTS or are_places(sources).any())
 
 
 def paths_from_sources(searcher: Searcher, jobs: Table, layers: int) -> Bools:

@@ -191,3 +191,17 @@ def test_new_traffic_moves_them_without_tracing(tmp_path):
     assert tiles["from_transfer"] == tiles["total"]
     traced = run_project(tmp_path, **tables).points[names]
     assert np.abs(open_result(tmp_path / "store").points[names] - traced).max(axis=None) < 0.1
+
+
+def test_sampling_does_not_raise_the_loudest_of_many_doors_on_a_map(tmp_path):
+    doors = [Point(x, y) for x in np.linspace(-79, -1, 12) for y in np.linspace(-29, 29, 6)]
+    tables = {
+        "sources": [layer(doors, height=1, lwa=0, lwamax=95, lateral=False)],
+        "buildings": layer([box(20, -50, 40, -20), box(12, 10, 22, 40), box(50, -10, 60, 30)], height=7),
+        "grid": {"spacing": 5, "bounds": [5, -70, 100, 70]},
+    }
+    standard, exact = (
+        run_project(tmp_path / how, calculation={"reflection_order": 2, "quality": how}, **tables).grid.lamax.values
+        for how in ("standard", "exact")
+    )
+    assert standard == pytest.approx(exact, abs=1, nan_ok=True)
