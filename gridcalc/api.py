@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridcalc.catalogue.indicators import usual_indicator
+from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.errors import InputError
 
 if TYPE_CHECKING:

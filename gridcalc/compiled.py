@@ -31,7 +31,7 @@ _PROSE = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _IMPORT = re.compile(r"^ *(?:from|import) (gridcalc\.[\w.]+)", re.MULTILINE)
-_IMPORTED_MODULE = re.compile(r"^ *from (gridcalc[\w.]*) import (\w+)", re.MULTILINE)
+_IMPORTED_MODULE = re.compile(r"^ *from (gridcalc[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Fusing a multiplication with an addition is the only liberty: reordered sums would depend on the batch.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
@@ -42,7 +42,9 @@ def _code_and_imports(file: Path, package: Path) -> tuple[str, list[Path]]:
     """The code is without comments, docstrings and blank lines."""
     text = _PROSE.sub(r"\g<string>", file.read_text("utf-8"))
     places = [package.joinpath(*module.split(".")[1:]) for module in _IMPORT.findall(text)]
-    places += [package.joinpath(*module.split(".")[1:], name) for module, name in _IMPORTED_MODULE.findall(text)]
+    for module, names in _IMPORTED_MODULE.findall(text):
+        if (folder := package.joinpath(*module.split(".")[1:])).is_dir():
+            places += [folder / name for name in re.findall(r"\w+", names)]
     files = [file for place in places for file in (place.with_suffix(".py"), place / "__init__.py") if file.is_file()]
     return "\n".join(line.rstrip() for line in text.splitlines() if line.strip()), files
 
@@ -63,8 +65,9 @@ def _hash_of(code: dict[Path, str]) -> str:
 
 @cache
 def engine_version(package: Path = _PACKAGE) -> str:
-    """A hash of all code that decides a level."""
-    return _hash_of(code_behind((package / "engine").rglob("*.py"), package))
+    """A hash of all code that decides a level. No import leads to the methods, which the catalogue only names."""
+    files = [file for folder in ("engine", "propagation") for file in (package / folder).rglob("*.py")]
+    return _hash_of(code_behind(files, package))
 
 
 def cache_folder(version: str | None = None) -> Path:

@@ -18,6 +18,9 @@ THIRD_A_WEIGHTS_DB = np.array([
     -44.7, -39.4, -34.6, -30.2, -26.2, -22.5, -19.1, -16.1, -13.4, -10.9, -8.6, -6.6, -4.8, -3.2, -1.9, -0.8,
     0.0, 0.6, 1.0, 1.2, 1.3, 1.2, 1.0, 0.5, -0.1, -1.1, -2.5,
 ])  # fmt: skip
+# By the catalogue's word for a method's bands.
+BANDS_HZ = {"octaves": OCTAVES_HZ, "thirds": THIRDS_HZ, "a-weighted": ()}
+WEIGHTS_DB = {"octaves": A_WEIGHTS_DB, "thirds": THIRD_A_WEIGHTS_DB, "a-weighted": np.zeros(1)}
 BELOW_OCTAVES = 3  # the thirds from 25 to 40 Hz lie in none
 OCTAVE_OF_THIRD = np.maximum(np.arange(len(THIRDS_HZ)) - BELOW_OCTAVES, 0) // 3  # or the nearest
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcalc.arrays import Floats
-
-LDEN_PENALTY_DB = {"day": 0.0, "evening": 5.0, "night": 10.0}
+from gridcalc.catalogue.indicators import INDICATORS
 
 
 class Period(NamedTuple):
@@ -23,5 +22,7 @@ def indicator_weights(periods: tuple[Period, ...]) -> dict[str, Floats]:
     weights = {"laeq": share}
     if periods != WHOLE_DAY:
         weights |= {f"l{period.name}": row for period, row in zip(periods, np.eye(len(periods)), strict=True)}
-        weights["lden"] = share * [10 ** (LDEN_PENALTY_DB[period.name] / 10) for period in periods]
+        for name, indicator in INDICATORS.items():
+            if penalties_db := indicator.penalties_db:
+                weights[name] = share * [10 ** (penalties_db[period.name] / 10) for period in periods]
     return weights

@@ -1,6 +1,9 @@
-"""The weather of a calculation by CONCAWE or Nord2000."""
+"""The weather of a calculation."""
 
 from typing import NamedTuple
+
+# In favourable conditions a ray is an arc of radius max(1000 m, 8 d): Directive 2002/49/EC, Annex II, (2.5.24).
+LEAST_RADIUS_M, RADIUS_OVER_DISTANCE = 1000.0, 8.0
 
 
 class Weather(NamedTuple):

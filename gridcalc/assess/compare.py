@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from gridcalc.arrays import Floats
 from gridcalc.assess.overlap import Overlap
-from gridcalc.catalogue.indicators import usual_indicator
+from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.errors import InputError
 from gridcalc.maps.geotiff import write_geotiff
 from gridcalc.maps.grid import StoredGrid

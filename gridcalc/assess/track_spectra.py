@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gridcalc.acoustics.bands import THIRD_A_WEIGHTS_DB, to_energy, to_level
-from gridcalc.emission.track_spectra import NOTES, Wheels, idle_keys_of, notes_on, rolling_power
+from gridcalc.catalogue.emission import EMISSION
+from gridcalc.emission.track_spectra import Wheels, idle_keys_of, notes_on, rolling_power
 from gridcalc.errors import InputError
 from gridcalc.maps.drawing import INK
 from gridcalc.maps.lettering import lettering, visible
@@ -56,7 +57,10 @@ def write_spectra(tracks: dict[str, Track], wheels: Wheels, speed_kmh: float, fo
         "speed": speed_kmh,
         **wheels._asdict(),
         "designs": {name: {"lwa": _totals(tables[name]), "keys": tracks[name].in_effect()} for name in tracks},
-        "notes": [*NOTES, *(note for name, design in designs.items() for note in notes_on(name, design))],
+        "notes": [
+            *EMISSION["track"].notes,
+            *(note for name, design in designs.items() for note in notes_on(name, design)),
+        ],
         "warnings": [f"{idle_keys_of(name, design)}." for name, design in designs.items() if design.idle_keys],
         "files": [TABLE, PICTURE],
     }

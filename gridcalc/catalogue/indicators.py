@@ -1,6 +1,6 @@
 """The indicators that a result may hold, in the order of its columns."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
 
 
@@ -13,6 +13,7 @@ class Indicator(NamedTuple):
     kind: Literal["equivalent", "percentile", "maximum"] = "equivalent"
     period: str | None = None  # None: all 24 hours
     over_24_h: str | None = None  # for one with a period: the same quantity without it
+    penalties_db: Mapping[str, float] | None = None  # of an equivalent level over 24 hours, by period
 
 
 PERIODS = {"day": "by day", "evening": "in the evening", "night": "at night"}
@@ -49,6 +50,7 @@ _ALL = (
         "Lden",
         "The level over 24 hours, with 5 dB added in the evening and 10 dB at night.",
         "day, evening and night",
+        penalties_db={"day": 0.0, "evening": 5.0, "night": 10.0},
     ),
     Indicator(
         "la10",
@@ -89,10 +91,3 @@ def indicator_name(name: str) -> str:
 def in_period(name: str, period: str) -> str | None:
     """The indicator that gives this one for a period alone, if there is one."""
     return next((each.name for each in _ALL if (each.over_24_h, each.period) == (name, period)), None)
-
-
-def usual_indicator(computed: Collection[str], emissions: Collection[str] = ()) -> str:
-    """The one to show, where only one is shown. `emissions` are the methods of the layers."""
-    if set(emissions) == {"cortn"}:
-        return "la10"
-    return "lden" if "lden" in computed else "laeq"

@@ -28,7 +28,7 @@ def study(
     overrides: Overrides = None,
 ) -> None:
     """Find what each reflection order adds to the levels, and what it costs."""
-    from gridcalc.engine.settings import MAX_ORDER
+    from gridcalc.catalogue.propagation import MAX_ORDER
 
     asked = sorted(set(_numbers("--orders", orders, 0, MAX_ORDER, "0,1,2,3,10")))
     if len(asked) < 2 or any(order % 1 for order in asked):

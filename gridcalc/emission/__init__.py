@@ -1,16 +1,8 @@
 """From traffic to sound power, a module per method."""
 
-from gridcalc.emission import building, cnossos_rail, cnossos_road, cortn, kilde, nmt96, nord2000, power, track
+from pkgutil import resolve_name
+
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import Method
 
-METHODS: dict[str, Method] = {
-    "power": power.METHOD,
-    "kilde": kilde.METHOD,
-    "cortn": cortn.METHOD,
-    "cnossos-road": cnossos_road.METHOD,
-    "cnossos-rail": cnossos_rail.METHOD,
-    "nmt96": nmt96.METHOD,
-    "nord2000": nord2000.METHOD,
-    "track": track.METHOD,
-    "building": building.METHOD,
-}
+METHODS: dict[str, Method] = {name: resolve_name(entry.formulas) for name, entry in EMISSION.items()}

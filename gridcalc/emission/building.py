@@ -4,8 +4,9 @@ import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
 from gridcalc.arrays import Floats
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, require
-from gridcalc.emission.spectra import BROAD_BY_DEFAULT, IN_OCTAVES, OPERATING, SHAPE_FIELDS, bands_or_total, spectrum_of
+from gridcalc.emission.spectra import BROAD_BY_DEFAULT, OPERATING, SHAPE_FIELDS, bands_or_total, spectrum_of
 
 BANDS = tuple(f"lp_{hz}" for hz in OCTAVES_HZ)
 ELEMENTS = ("wall", "roof", "opening")
@@ -56,6 +57,7 @@ def _reduction_db(values: Values, element: str) -> Floats:
 
 
 METHOD = Method(
+    entry=EMISSION["building"],
     fields=(
         *INSIDE_FIELDS,
         *(
@@ -67,6 +69,5 @@ METHOD = Method(
         OPERATING,
     ),
     emit=emit,
-    propagations=IN_OCTAVES,
     is_shell=True,
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, refuse, require
 from gridcalc.emission.rail_spectra import (
     SLOWEST_KMH,
@@ -16,7 +17,6 @@ from gridcalc.emission.rail_spectra import (
     in_octaves,
     running_power,
 )
-from gridcalc.emission.spectra import IN_OCTAVES
 from gridcalc.scene.sources import EVENLY, RAIL_AERODYNAMIC, RAIL_HIGH, RAIL_LOW
 
 HIGH_ABOVE_LOW_M = 3.5
@@ -141,6 +141,7 @@ def _row_of(table: str, *more: str) -> Field:
 
 
 METHOD = Method(
+    entry=EMISSION["cnossos-rail"],
     fields=(
         Field("flow", "", 0, 100_000, example=20, per_period=True),
         Field("trains", "", 0, 100_000, "count", example=40, per_period=True),
@@ -160,8 +161,6 @@ METHOD = Method(
         Field("squeal", "dB", 0, 30),
     ),
     emit=emit,
-    propagations=("cnossos", *(name for name in IN_OCTAVES if name != "cnossos")),
-    height_m=0.5,
     source_g=1.0,
     lines_only=True,
     on_tracks=True,

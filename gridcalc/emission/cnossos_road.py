@@ -6,9 +6,9 @@ import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
 from gridcalc.arrays import Bools, Floats, Texts
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Remarks, Values, by_row, require
 from gridcalc.emission.roads import GRADIENT, ONE_WAY, flow_doubts, flow_notes, refuse_standing_traffic
-from gridcalc.emission.spectra import IN_OCTAVES
 from gridcalc.emission.tables import Tables, load_tables
 
 TABLES = load_tables("cnossos_road")
@@ -150,6 +150,7 @@ def _out_of_range(speeds_kmh: Floats, road: Road) -> Remarks:
 
 
 METHOD = Method(
+    entry=EMISSION["cnossos-road"],
     fields=(
         *(Field(f"{name}_flow", "", 0, 1_000_000, example=500, per_period=True) for name in CATEGORIES),
         *(Field(f"{name}_speed", "km/h", 0, 300, example=50, per_period=True) for name in CATEGORIES),
@@ -176,8 +177,6 @@ METHOD = Method(
         Field("studded_months", "", 0, 12, example=4),
     ),
     emit=emit,
-    propagations=("cnossos", *(name for name in IN_OCTAVES if name != "cnossos")),
-    height_m=0.05,
     source_g=0.0,
     lines_only=True,
 )

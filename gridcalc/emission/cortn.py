@@ -7,9 +7,9 @@ import numpy as np
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Texts
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import (
     Conditions,
-    CortnOptions,
     Emission,
     Field,
     Method,
@@ -40,7 +40,17 @@ FIXED_SURFACES_DB = {
     "chip_seal_14mm": 4.0,
 }
 SURFACES = ("bituminous", "concrete", *FIXED_SURFACES_DB)
+TRL_NOTE = "Unverified: equivalent levels follow from LA10 at the receiver by TRL's regressions."
 HEAVY_HEIGHTS = ((1.0, -3.6), (3.1, -11.6))  # engines and exhausts: metres above the tyres, and their share in dB
+
+
+class Options(NamedTuple):
+    facade: bool
+    australian: bool
+    adjustment_db: tuple[float, ...]  # by period
+    three_heights: bool
+    uphill_speed_loss: bool
+    laeq: str
 
 
 class Traffic(NamedTuple):
@@ -52,7 +62,7 @@ class Traffic(NamedTuple):
 
 
 def emit(values: Values, conditions: Conditions) -> Emission:
-    options = conditions.cortn
+    options = _options(conditions)
     traffic, hours = _traffic(values, conditions)
     offset_db = 2.5 * options.facade + options.australian * (-1.7 if options.facade else -0.7)
     basic_db = np.array([*[BASIC_DB[1] - 3] * len(conditions.periods), BASIC_DB[hours]])
@@ -99,9 +109,17 @@ def emit(values: Values, conditions: Conditions) -> Emission:
             f"la10 is LA10 over {'1 hour' if hours == 1 else 'the 18 hours from 6 to 24 h'}.",
             *flow_notes(traffic.flow[:, :-1], conditions.periods),
         ),
+        method_notes=(TRL_NOTE,) * (options.laeq == "trl"),
         laeq_rule=_laeq_rule(values, options, hours),
         la10_hours=hours,
     )
+
+
+def _options(conditions: Conditions) -> Options:
+    keys = dict(conditions.options)
+    given = keys.pop("adjustment")
+    by_period = (given[period.name] if isinstance(given, dict) else given for period in conditions.periods)
+    return Options(adjustment_db=tuple(by_period), **keys)
 
 
 def _traffic(values: Values, conditions: Conditions) -> tuple[Traffic, int]:
@@ -138,7 +156,7 @@ def _traffic(values: Values, conditions: Conditions) -> tuple[Traffic, int]:
 
 def _from_18_hours(hourly: Floats, daily: Floats, conditions: Conditions) -> Floats:
     """Flows per hour for the periods that have none. The count from 6 to 24 h says nothing of the night."""
-    if conditions.is_from_format_1 or conditions.cortn.laeq == "trl":  # TRL's levels follow from LA10 alone
+    if conditions.is_from_format_1 or conditions.options["laeq"] == "trl":  # TRL's levels follow from LA10 alone
         return daily[:, None] / 18
     if len(conditions.periods) == 1:
         return daily[:, None] * (1 + EARLY_SHARE) / 24
@@ -156,9 +174,7 @@ def _from_18_hours(hourly: Floats, daily: Floats, conditions: Conditions) -> Flo
     return (rest / np.where(by_row(lacking), lacking @ counted_h, 1))[:, None]
 
 
-def _by_height(
-    traffic: Traffic, climb: Floats, values: Values, options: CortnOptions
-) -> Iterator[tuple[float, Floats]]:
+def _by_height(traffic: Traffic, climb: Floats, values: Values, options: Options) -> Iterator[tuple[float, Floats]]:
     """Metres above the tyres, and the flow there times its corrections. The climb is in per cent."""
     flow, speed_kmh, heavy = traffic.flow, traffic.speed_kmh, traffic.heavy_percent / 100
     if options.uphill_speed_loss:
@@ -184,7 +200,7 @@ def _surface_db(surface: Texts, texture_mm: Floats, speed_kmh: Floats) -> Floats
     return surface_db
 
 
-def _laeq_rule(values: Values, options: CortnOptions, hours: int) -> LaeqRule:
+def _laeq_rule(values: Values, options: Options, hours: int) -> LaeqRule:
     if options.laeq == "minus-3":
         return "minus-3"
     if hours == 1:
@@ -213,6 +229,7 @@ def _out_of_range(traffic: Traffic, flow: Floats, gradient: Floats, hours: int) 
 
 
 METHOD = Method(
+    entry=EMISSION["cortn"],
     fields=(
         Field("flow", "", 0, 1_000_000, example=500, per_period=True),
         Field("flow_18h", "", 0, 10_000_000, example=10_000),
@@ -227,7 +244,5 @@ METHOD = Method(
         Field("motorway", kind="switch", default=0),
     ),
     emit=emit,
-    propagations=("cortn",),
-    height_m=0.5,
     lines_only=True,
 )

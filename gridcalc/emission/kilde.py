@@ -7,6 +7,7 @@ import numpy as np
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values
 from gridcalc.emission.trains import TRAFFIC, kinds_of, without_trains
 from gridcalc.scene.sources import EVENT
@@ -38,6 +39,7 @@ def _factor(correction_db: Floats) -> Floats:
 
 
 METHOD = Method(
+    entry=EMISSION["kilde"],
     fields=(
         *TRAFFIC,
         *(
@@ -46,8 +48,6 @@ METHOD = Method(
         ),
     ),
     emit=emit,
-    propagations=("kilde", "iso9613", "iso9613-2024"),
-    height_m=0.5,
     lines_only=True,
     on_tracks=True,
 )

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from gridcalc.acoustics.periods import Period
 from gridcalc.arrays import Bools, Floats, Table
+from gridcalc.catalogue.emission import EmissionEntry
 from gridcalc.scene.sources import LaeqRule
 from gridcalc.track.design import Design
 
@@ -40,22 +41,13 @@ class Field:
     no_data_up_to: float = -math.inf  # values this low stand for an empty cell
 
 
-class CortnOptions(NamedTuple):
-    facade: bool = False
-    australian: bool = False
-    adjustment_db: tuple[float, ...] = (0.0,)  # by period
-    three_heights: bool = False
-    uphill_speed_loss: bool = False
-    laeq: str = "minus-3"
-
-
 class Conditions(NamedTuple):
     """What the project says for all rows."""
 
     periods: tuple[Period, ...]
     hours_from_6_to_24: tuple[float, ...]  # of each period
     temperature_c: float
-    cortn: CortnOptions
+    options: Mapping[str, Any]  # the method's own table in [calculation], if it has one
     tracks: Mapping[str, Design]  # by name, in small letters
     is_from_format_1: bool = False  # as `Frame` has it
 
@@ -77,7 +69,7 @@ class Emission:
     assumed: Remarks = ()  # what was assumed
     doubts: Remarks = ()  # what the user should look at
     notes: tuple[str, ...] = ()
-    method_notes: tuple[str, ...] = ()  # substitutes and unverified rules
+    method_notes: tuple[str, ...] = ()  # substitutes and unverified rules, beside its entry's
     laeq_rule: LaeqRule = "minus-3"
     la10_hours: int | None = None  # 1 or 18
 
@@ -111,10 +103,11 @@ def require(lacking: Bools, name: str, also: str = "", *, or_any: Iterable[str] 
 
 @dataclass(frozen=True)
 class Method:
+    """The fields and formulas of a catalogue's entry."""
+
+    entry: EmissionEntry
     fields: tuple[Field, ...]
     emit: Callable[[Values, Conditions], Emission]
-    propagations: tuple[str, ...]  # the first is the method's own
-    height_m: float = math.nan  # where the layer gives none
     source_g: float = math.nan  # where the layer gives none; NaN for that of the ground
     lines_only: bool = False
     on_tracks: bool = False  # rows with the same line share it, and `tracks` spreads them over parallel lines

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission import trains
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values
 from gridcalc.scene.sources import NMT_DIESEL, NMT_ELECTRIC, SUB_SOURCE
@@ -10,14 +11,6 @@ from gridcalc.scene.sources import NMT_DIESEL, NMT_ELECTRIC, SUB_SOURCE
 BANDS_HZ = OCTAVES_HZ[:7]
 HEIGHTS_M = np.array([2.0, 1.5, 0.8, 0.3, 0.4, 0.5, 0.6])  # above the ballast
 DIESEL = Field("diesel", kind="switch")
-NOTES = (
-    "Substitute: NMT 1996's own propagation was not at hand. ISO 9613-2 stands in, octave by octave. "
-    "No conformity is claimed.",
-    "Unverified: the formulas follow a program's manual, not the method's report, and the source heights are from "
-    "memory of it.",
-    "The indicator lamax is LmaxM, and lafmax adds max(0, 3 - 3 dc / 100) dB, or 6 for 3 if the train is a diesel, at "
-    "the position where that sum is highest; dc is the distance in plan to the train's centre.",
-)
 
 
 def emit(values: Values, conditions: Conditions) -> Emission:
@@ -32,16 +25,14 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         trains.train_events(values, per_metre_of_train, np.where(values["diesel"] == 1, NMT_DIESEL, NMT_ELECTRIC)),
         assumed=((np.isnan(values["diesel"]), "do not say if they are diesel, and are taken as electric for lafmax"),),
         doubts=trains.without_trains(values),
-        method_notes=NOTES,
     )
 
 
 COEFFICIENTS = trains.coefficient_fields(BANDS_HZ)
 METHOD = Method(
+    entry=EMISSION["nmt96"],
     fields=(*trains.TRAFFIC, *COEFFICIENTS, *trains.correction_fields(BANDS_HZ), DIESEL),
     emit=emit,
-    propagations=("iso9613", "iso9613-2024"),
-    height_m=0.0,
     lines_only=True,
     on_tracks=True,
     type_needs=COEFFICIENTS,

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridcalc.acoustics.bands import THIRDS_HZ
 from gridcalc.arrays import Table
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission import trains
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, refuse
 from gridcalc.scene.sources import SEVEN_POINTS, SUB_SOURCE
@@ -23,13 +24,6 @@ SUB_SOURCE_FIELDS = tuple(
         Field(f"directed_{number}", kind="switch"),
     )
 )
-NOTES = (
-    "Unverified: the source model (sub-sources, directivity and the seven points of lamax) is not checked against the "
-    "method's report, and its published case cannot be computed. No conformity is claimed.",
-    "Derived: the sub-sources stand over the nearest rail, on ballast of class D. Left out: tunnel mouths.",
-    "The indicator lamax is LASmax, and lafmax adds 3 - 2 lg(d / 10) dB to it, with d the distance in plan to the "
-    "track's line, at least 1 m.",
-)
 
 
 def emit(values: Values, conditions: Conditions) -> Emission:
@@ -43,7 +37,6 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         (Part(per_metre_of_train * trains.train_presence(values, conditions), traits=traits),),
         trains.train_events(values, per_metre_of_train, SEVEN_POINTS),
         doubts=trains.without_trains(values),
-        method_notes=NOTES,
     )
 
 
@@ -71,6 +64,7 @@ def _sub_sources(values: Values) -> Table:
 
 COEFFICIENTS = trains.coefficient_fields(THIRDS_HZ)
 METHOD = Method(
+    entry=EMISSION["nord2000"],
     fields=(
         *trains.TRAFFIC,
         *COEFFICIENTS,
@@ -80,8 +74,6 @@ METHOD = Method(
         Field("ballast_width", "m", 0, 100, default=4),
     ),
     emit=emit,
-    propagations=("nord2000",),
-    height_m=0.2,
     lines_only=True,
     on_tracks=True,
     type_needs=COEFFICIENTS,

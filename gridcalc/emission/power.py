@@ -4,10 +4,10 @@ import numpy as np
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats, Table
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, require
 from gridcalc.emission.spectra import (
     BROAD_BY_DEFAULT,
-    IN_OCTAVES,
     OPERATING,
     SHAPE_FIELDS,
     a_weighted,
@@ -61,6 +61,7 @@ def _events(values: Values, power: Floats, spectrum: Floats) -> Table | None:
 
 
 METHOD = Method(
+    entry=EMISSION["power"],
     fields=(
         *(Field(name, "dB", -200, 250, "level", example=80, per_period=True) for name in ("lwa", *BANDS)),
         *SHAPE_FIELDS,
@@ -70,5 +71,4 @@ METHOD = Method(
         Field("event_length", "m", 0, 10_000, default=0),
     ),
     emit=emit,
-    propagations=(*IN_OCTAVES, "kilde"),
 )

@@ -9,23 +9,17 @@ from gridcalc.acoustics.bands import (
     OCTAVE_OF_THIRD,
     OCTAVES_HZ,
     THIRDS_HZ,
+    WEIGHTS_DB,
     octaves_to_thirds,
     thirds_to_octaves,
     to_energy,
 )
 from gridcalc.arrays import Bools, Floats
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.emission.method import Emission, Field, Values
 from gridcalc.scene.sources import event_type
 
-IN_OCTAVES = (
-    "iso9613",
-    "iso9613-2024",
-    "cnossos",
-    "concawe",
-    "nord2000",
-    "simple",
-)  # propagation methods that take them
-BAND_COUNTS = dict.fromkeys(IN_OCTAVES, len(OCTAVES_HZ)) | {"kilde": 1, "cortn": 1, "nord2000": len(THIRDS_HZ)}
+BAND_COUNTS = {name: len(WEIGHTS_DB[entry.bands]) for name, entry in PROPAGATION.items()}
 SPLIT_OCTAVES = "have each octave split into three equal thirds, unless they give thirds"
 
 
@@ -85,7 +79,8 @@ def for_propagation(emission: Emission, propagation: str, values: Values) -> Emi
         power = a_weighted(part.power)[..., None]
         if events is not None:
             events["power"] = a_weighted(events["power"])[..., None] * np.eye(len(OCTAVES_HZ))[0]
-        note = "spread their A-weighted power over a whole sphere: Kilde adds no ground reflection"
+        method = PROPAGATION[propagation].label
+        note = f"spread their A-weighted power over a whole sphere: {method} adds no ground reflection"
         assumed = []
     else:
         spectrum = SPECTRA["traffic"] / 2  # one-band constants include the ground's reflection, which ISO adds itself

@@ -7,12 +7,11 @@ from functools import cache
 import numpy as np
 
 from gridcalc.arrays import Bools, Floats, Texts
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Values, by_row, refuse, require
 from gridcalc.emission.rail_spectra import TABLES
-from gridcalc.emission.spectra import IN_OCTAVES
 from gridcalc.emission.track_spectra import (
     FASTEST_KMH,
-    NOTES,
     SLOWEST_KMH,
     Wheels,
     idle_keys_of,
@@ -80,7 +79,6 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         ),
         notes=tuple(note for name, design in used.items() for note in notes_on(name, design)),
         method_notes=(
-            *NOTES,
             f"Examples: rail and wheel lie {RAIL_ABOVE_M} and {WHEEL_ABOVE_M} m above the sleepers.",
             "Substitute: rail, sleepers and wheel have the directivity of CNOSSOS-EU's rolling noise.",
             "Our own rule: the power holds the ground under the track, so under Nord2000 an echo in phase adds no more "
@@ -118,6 +116,7 @@ def _axles(values: Values, moving: Bools) -> Floats:
 
 
 METHOD = Method(
+    entry=EMISSION["track"],
     fields=(
         Field("design", kind="text", example="ballast"),
         Field("trains", "", 0, 100_000, "count", example=40, per_period=True),
@@ -129,8 +128,6 @@ METHOD = Method(
         Field("body_reflectance", "", 0, 1, default=1),
     ),
     emit=emit,
-    propagations=("cnossos", *(name for name in IN_OCTAVES if name != "cnossos")),
-    height_m=0.2,
     source_g=1.0,  # as `cnossos-rail`, and on every design: what their surfaces absorb is in their power
     lines_only=True,
     on_tracks=True,

@@ -13,15 +13,6 @@ from gridcalc.track.surfaces import JohnsonAllard
 
 SLOWEST_KMH, FASTEST_KMH = 50, 250  # outside these, rolling is seldom the loudest source
 
-NOTES = (
-    "The track source is a physical model of rolling noise, not checked against measurements. Use it for differences "
-    "between designs. It has no traction, aerodynamic, impact, squeal or bridge noise, and no pinned-pinned resonance.",
-    "Unverified: the contact force is roughness over the summed receptances of rail, contact spring and wheel mass.",
-    "Substitute: the wheel's power is CNOSSOS-EU's wheel transfer, the same on every design, and silent below 50 Hz. "
-    "Wheel roughness, contact filter and the rail roughness M and E are CNOSSOS-EU's too.",
-    "Substitute: the rail's section is 60E1 in straight lines, stretched to rail_height and rail_width.",
-)
-
 
 class Wheels(NamedTuple):
     """Rows of CNOSSOS-EU's tables."""

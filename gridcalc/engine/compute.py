@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import engine_version
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.groups import Group
@@ -12,7 +13,6 @@ from gridcalc.engine.settings import Settings
 from gridcalc.engine.totals import OUT_OF_RANGE_SHARE, indicators, to_levels
 from gridcalc.engine.tracer import Tracer
 from gridcalc.engine.warm import warm_up
-from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
@@ -23,10 +23,8 @@ __all__ = ["compute_levels", "engine_version", "indicators", "method_notes", "ra
 def method_notes(layers: Sequence[Sources], settings: Settings) -> list[str]:
     """Substitute formulas and unverified rules of the methods in use."""
     names = sorted({layer.propagation for layer in layers})
-    notes = [f"{name}: {note}" for name in names for note in METHODS[name].notes]
+    notes = [f"{name}: {note}" for name in names for note in PROPAGATION[name].notes]
     notes += sorted({note for layer in layers for note in layer.notes.splitlines()})
-    if any(layer.laeq_rule != "minus-3" for layer in layers):
-        notes.append("cortn: Unverified: equivalent levels follow from LA10 at the receiver by TRL's regressions.")
     if "lamax" in indicators(layers, settings):
         reading = "adds the direct and reflected paths" if settings.lmax == "summed" else "takes only the direct paths"
         notes.append(f'lamax: the reading "{settings.lmax}" {reading} of the loudest position of one train or source.')
@@ -43,7 +41,7 @@ def range_rules(layers: Sequence[Sources]) -> dict[str, str]:
     return {
         f"{name} {side}": f"get over {OUT_OF_RANGE_SHARE:.0%} of their sound by {name} from {rule}."
         for name in sorted({layer.propagation for layer in layers})
-        for side, rule in (("too_near", METHODS[name].too_near), ("too_far", METHODS[name].too_far))
+        for side, rule in (("too_near", PROPAGATION[name].too_near), ("too_far", PROPAGATION[name].too_far))
         if rule
     }
 

@@ -17,9 +17,8 @@ from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, wit
 from gridcalc.engine.passes import courses_of, list_passes
 from gridcalc.engine.physics import Batch
 from gridcalc.engine.quality import FINENESS
-from gridcalc.engine.runs import Runs, find_runs
+from gridcalc.engine.runs import Runs, engine_powers, find_runs
 from gridcalc.engine.settings import Settings
-from gridcalc.propagation.kilde import engine_power
 from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.sources import STEADY
 
@@ -40,6 +39,7 @@ class Maxima:
 
     def __init__(self, group: Group, settings: Settings, loudest: Loudest) -> None:
         self._runs, self._loudest, self._step = find_runs(group), loudest, FINENESS[settings.quality].train_step
+        self._method = group.method
         receivers, _, weightings, _, orders = loudest.maxima.shape
         self._highest_order = settings.highest_order if settings.lmax == "summed" else 0
         self._shares, self._keys = np.zeros(1 << 14, SHARE), empty_keyed_rows()
@@ -48,7 +48,7 @@ class Maxima:
         self._peaks = np.zeros((len(self._runs.table), weightings, orders))  # at the current receiver
         counts_passes = loudest.passes.size and self._runs.table["passes"].any()
         self._courses = courses_of(group.sources, self._runs) if counts_passes else None
-        self._places = Places(group.sources, group.method.closest_m) if group.has_area_events else None
+        self._places = Places(group.sources, group.method.entry.closest_m) if group.has_area_events else None
         self._are_many = group.fixed_events > FEW_FIXED_EVENTS
         self._bins, self._merged = np.zeros((1 << 12, 3)), 0
 
@@ -62,7 +62,10 @@ class Maxima:
         factors = out.peak_factor
         if self._places:
             factors = factors[: len(batch.profiles.paths)] * self._places.factors(batch.profiles)
-        _add_shares(batch.profiles, out.transfer, factors, self._runs, orders, merge, self._are_many, *gathered)
+        engines = engine_powers(self._method, self._runs, batch.profiles)
+        _add_shares(
+            batch.profiles, out.transfer, factors, engines, self._runs, orders, merge, self._are_many, *gathered
+        )
         self._merged = self._keys.used[0] if merge else self._merged
 
     def scale(self, factors: Floats) -> None:
@@ -93,6 +96,7 @@ def _add_shares(
     profiles: Profiles,
     transfer: Floats32,
     peak_factor: Floats32,
+    engine_power: Floats,
     runs: Runs,
     orders: tuple[int, int],
     merge: bool,
@@ -141,7 +145,7 @@ def _add_shares(
             length, engine = runs.table[run].length, runs.engine_factor[path.source, slot]
             share.wagons += energy * peak_factor[index] * (length > 0)
             if engine > 0:
-                share.centre += transfer[index, 0] * engine * engine_power(distance, length)
+                share.centre += transfer[index, 0] * engine * engine_power[index, slot]
             elif length == 0 and path.order == 0 and runs.table[run].rule != STEADY:
                 share.direct, share.wagons = share.direct + energy * peak_factor[index], share.wagons + path.amount
             elif are_many and not runs.table[run].moves and runs.table[run].rule != STEADY:
@@ -209,7 +213,9 @@ def _raise_maxima(peaks: Floats, runs: Table, maxima: Floats) -> None:
             peak = 0.0
             for order in range(peaks.shape[2]):
                 peaks[index, weighting, order] = peak = max(peak, peaks[index, weighting, order])
-                for period in range(maxima.shape[2] if peak else 0):
+                if not peak:
+                    continue
+                for period in range(maxima.shape[2]):
                     if not runs[index].idle >> period & 1:
                         own = maxima[runs[index].layer, weighting, period]
                         own[order] = max(own[order], peak)

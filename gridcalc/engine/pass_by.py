@@ -19,7 +19,8 @@ from gridcalc.scene.segments import LINE, source_segments
 from gridcalc.scene.sources import NMT_DIESEL, SEVEN_POINTS, SLIDING
 
 NEAREST_M = 1.0
-NMT_DB_PER_M = 0.03
+LONGEST_OVER_DISTANCE = 15  # the seven points span lp = min(train length, 15 d)
+NMT_ELECTRIC_DB, NMT_DIESEL_DB, NMT_DB_PER_M = 3.0, 6.0, 0.03  # LmaxF = LmaxM + max(0, 3 or 6 - 3 dc / 100)
 NMT_FARTHEST_M = 200.0  # at which even a diesel train's addition has run out
 ADDITION = DIRECT  # a column of the bins that no train needs
 
@@ -67,7 +68,9 @@ def _pass_by(
         nearest, lowest, highest = spread(shares, lists)
         if run.rule == SLIDING or nearest == np.inf:
             continue
-        length, fineness = (min(run.length, 15 * d), POINT_STEP) if run.rule == SEVEN_POINTS else (run.length, step)
+        length, fineness = (
+            (min(run.length, LONGEST_OVER_DISTANCE * d), POINT_STEP) if run.rule == SEVEN_POINTS else (run.length, step)
+        )
         eighth = math.ceil(length / 8 / max(nearest * fineness, SHORTEST_BIN_M))  # in whole bins
         bin_m = length / 8 / eighth
         first_bin = math.floor(lowest / bin_m) - 4 * eighth - 1  # with room for the train's ends
@@ -83,7 +86,7 @@ def _pass_by(
                 lay_down(shares, lists[order], bins, first_bin, bin_m)
                 if run.rule == SEVEN_POINTS:
                     energy = _seven_points(bins[:count], eighth)
-                    peak = energy * 10**0.3 * (d / 10) ** -0.2
+                    peak = energy * 10**0.3 * (d / 10) ** -0.2  # LFmax = Lmax + 3 - 2 lg(d / 10)
                 else:
                     energy, peak = _whole_train(bins[:count], 4 * eighth)
                 slow[order], fast[order] = max(slow[order], energy), max(fast[order], peak)
@@ -115,19 +118,23 @@ def _note_additions(
     tracks: Tracks, run: int, place: tuple[float, float], bins: Floats, first_bin: int, bin_m: float
 ) -> None:
     """From LmaxM to LmaxF, as a factor, for a train whose centre is at the start of each bin."""
-    most_db = 6.0 if tracks.runs.table[run].rule == NMT_DIESEL else 3.0
-    for index in range(len(tracks.lines) if tracks.distance_m[run] < NMT_FARTHEST_M else 0):
+    most_db = NMT_DIESEL_DB if tracks.runs.table[run].rule == NMT_DIESEL else NMT_ELECTRIC_DB
+    if tracks.distance_m[run] >= NMT_FARTHEST_M:
+        return
+    for index in range(len(tracks.lines)):
         line, origin, sense = tracks.lines[index], 0.0, 0.0
         for slot in range(tracks.runs.of_event.shape[1]):
             if tracks.runs.of_event[line.owner, slot] == run:
                 sense = tracks.runs.sense[line.owner, slot]
                 origin = tracks.runs.origin_m[line.owner, slot] + sense * line.value
+        if not sense:
+            continue
         along, aside = _offsets(line, place)
         foot, far_end = origin + sense * along, origin + sense * line.length
         start, end = max(foot - NMT_FARTHEST_M, min(origin, far_end)), min(foot + NMT_FARTHEST_M, max(origin, far_end))
         first = max(math.ceil(start / bin_m) - first_bin, 0)
         last = min(math.floor(end / bin_m) - first_bin, len(bins) - 1)
-        for row in range(first, last + 1 if sense else 0):
+        for row in range(first, last + 1):
             distance = math.sqrt(aside**2 + ((row + first_bin) * bin_m - foot) ** 2)
             bins[row, ADDITION] = 10 ** (max(most_db - NMT_DB_PER_M * distance, 0.0) / 10)
 

@@ -7,7 +7,7 @@ import numpy as np
 from gridcalc.arrays import Bools, Floats, Floats32, Table
 from gridcalc.engine.budget import over
 from gridcalc.engine.physics import Batch
-from gridcalc.engine.quality import PIECES_BY_METHOD, PILOT
+from gridcalc.engine.quality import PILOT
 from gridcalc.engine.searches import Searcher
 from gridcalc.engine.sides import paths_from_sources
 from gridcalc.engine.sums import Tally, Weigher, empty_tally
@@ -59,7 +59,7 @@ def forecast(searcher: Searcher, jobs: Table, inside: Bools, known: Floats, may_
     total, known_total = in_the_open.sum(axis=1, keepdims=True), known.sum(axis=1, keepdims=True)
     from_sources = paths_from_sources(searcher, jobs[total.any(axis=(1, 2)) & may_use_sources], layers)
     loudest_share = _focus_on_events(group.sources.events, jobs, nearest_m)
-    loudest_share[..., EVENTS] /= PIECES_BY_METHOD.get(group.method.name, 1)
+    loudest_share[..., EVENTS] /= group.method.entry.finer_pieces
 
     # Where the sources take all paths and the short ones are loud, those tell enough.
     is_known = (known_total > LEAST_PASSING * TYPICAL_TRANSFER * total).any(axis=(1, 2))

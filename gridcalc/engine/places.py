@@ -1,7 +1,5 @@
 """The site in canonical order, and what lies under receivers and sources."""
 
-from dataclasses import replace
-
 import numpy as np
 import shapely
 
@@ -17,23 +15,22 @@ NUDGE_M = (7.3e-7, 4.1e-7)
 
 def canonical_site(site: Site, bounds: Bounds, reach_m: float) -> Site:
     near = site.near(bounds, reach_m)
-    layers = {name: getattr(near, name) for name in ("buildings", "barriers", "ground")}
-    return replace(near, **{name: layer.take(canonical_order(layer)) for name, layer in layers.items()})
+    return near.with_layers({name: layer.take(canonical_order(layer)) for name, layer in near.layers.items()})
 
 
 def locate(site: Site, receivers: Receivers, default_g: float) -> tuple[Table, Bools]:
     """A job for each receiver, and whether it lies inside a building: on its footprint and not above its roof."""
-    jobs = survey_places(site, receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1], default_g)
+    jobs = jobs_at(site, receivers.x + NUDGE_M[0], receivers.y + NUDGE_M[1], default_g)
     jobs["receiver"], jobs["last_turn"] = np.arange(len(jobs)), 1
     jobs["ground"] = site.ground_altitude_m(jobs["x"], jobs["y"])
     if np.isnan(jobs["ground"]).any():
         raise ValueError("The terrain must cover every receiver.")
     jobs["z"], jobs["roof"] = jobs["ground"] + receivers.height_m, np.maximum(jobs["roof"], jobs["ground"])
-    jobs["muted_x"], jobs["muted_y"] = (np.nan, np.nan) if receivers.muted_wall is None else receivers.muted_wall.T
+    jobs["facade_x"], jobs["facade_y"] = (np.nan, np.nan) if receivers.own_facade is None else receivers.own_facade.T
     return jobs, (jobs["indoors"] > 0) & (jobs["z"] <= jobs["roof"])
 
 
-def survey_places(site: Site, x: Floats, y: Floats, default_g: float) -> Table:
+def jobs_at(site: Site, x: Floats, y: Floats, default_g: float) -> Table:
     """Jobs that know their ground factor, and the roof that they lie under or over."""
     places, points = np.zeros(len(x), JOB), shapely.points(x, y)
     places["x"], places["y"], places["g"], places["roof"] = x, y, default_g, -1e9

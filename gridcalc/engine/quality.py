@@ -80,8 +80,6 @@ _EXACT = _STANDARD._replace(
 FINENESS = {"exact": _EXACT, "standard": _STANDARD, "draft": _DRAFT}
 # Its shares are of what would be heard if nothing screened.
 PILOT = _DRAFT._replace(direct_share=0.06, path_share=0.01, piece_share=0.06, loudest_piece=1.0, least_density=3.0)
-# Each of Nord2000's seven points reads one piece of line, and so misses the peak where the track or a screen ends.
-PIECES_BY_METHOD = {"nord2000": 4}
 AREA_EVENT_CARE = 1000
 
 
@@ -93,14 +91,14 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
     plan["shortest"], plan["radius"], plan["longest_lateral"] = window
     plan["order"], plan["ring_scale"] = reflection_order(sources, settings), RINGS**2 / window.longest_m
     if fineness is not PILOT:
-        plan["piece"] = max(fineness.piece / PIECES_BY_METHOD.get(method.name, 1), FINENESS["exact"].piece)
+        plan["piece"] = max(fineness.piece / method.entry.finer_pieces, FINENESS["exact"].piece)
         # Rays follow the loudest event of all. What they find of a quieter period's must not be thinned out beside it.
         # Nor must an area's many places: one that was kept to stand for others would be the loudest.
         finer = max(group.contrast_of_periods, AREA_EVENT_CARE if group.has_area_events else 1)
         for name in ("piece_share", "path_share"):
             plan[name] = max(plan[name] / finer, getattr(_EXACT, name))
-        plan["lateral"] = method.lateral or method.detours
-    plan["closest"], plan["air"] = method.closest_m, method.typical_air_per_m
+        plan["lateral"] = method.lateral or method.lateral_profiles
+    plan["closest"], plan["air"] = method.guiding_closest_m or method.entry.closest_m, method.typical_air_per_m
     plan["bend"], plan["most_bend"] = method.typical_bend
     plan["screening"] = 40 / method.typical_wavelength_m  # as in Maekawa's 3 + 20 N
     plan["mirror_wavelength"] = method.typical_wavelength_m * method.tests_mirror_size

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.engine.settings import Settings
-from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.sources import Sources
 
 NEAR_M = 500.0
@@ -30,11 +30,11 @@ class Window(NamedTuple):
 
 
 def search_radius_m(layer: Sources, settings: Settings) -> float:
-    return settings.search_radius_m or METHODS[layer.propagation].auto_radius_m or settings.auto_radius_m
+    return settings.search_radius_m or PROPAGATION[layer.propagation].auto_radius_m or settings.auto_radius_m
 
 
 def reflection_order(layer: Sources, settings: Settings) -> int:
-    method = METHODS[layer.propagation]
+    method = PROPAGATION[layer.propagation]
     order = (
         min(method.auto_order, settings.auto_order)
         if settings.reflection_order == "auto"

@@ -7,6 +7,8 @@ import shapely
 
 from gridcalc.arrays import Bools, Floats, Ints, Table, place_in_group, row_type
 from gridcalc.engine.groups import Group
+from gridcalc.propagation.method import Method
+from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.sources import HIGHEST_PASSES, STEADY
 
 # `idle` is as an event's, and at least `passes` trains run over all of the run. A stretch of a route has that
@@ -20,6 +22,7 @@ class Runs(NamedTuple):
     of_event: Ints  # (source, slot); -1 for an unused slot
     power: Floats  # (source, slot, band), A-weighted
     engine_factor: Floats  # (source, slot)
+    length_m: Floats  # (source, slot): of the train
     origin_m: Floats  # (source, slot): the run's chainage at the source's first vertex
     sense: Floats  # (source, slot): 1 if that rises along the source, else -1
 
@@ -46,13 +49,22 @@ def find_runs(group: Group) -> Runs:
     pairs, pair = np.unique(np.column_stack([row, run]), axis=0, return_inverse=True)
     place = place_in_group(pairs[:, 0])
     shape, weighting = (len(sources), place.max(initial=0) + 1), group.method.weighting
-    runs = Runs(table, np.full(shape, -1), np.zeros((*shape, len(weighting))), *np.zeros((3, *shape)))
+    runs = Runs(table, np.full(shape, -1), np.zeros((*shape, len(weighting))), *np.zeros((4, *shape)))
     runs.of_event[row, place[pair]] = run
+    runs.length_m[row, place[pair]] = table["length"][run]
     runs.origin_m[row, place[pair]] = events["chainage_m"]
     runs.sense[row, place[pair]] = np.where(events["backwards"], -1, 1)
     np.maximum.at(runs.power, (row, place[pair]), events["power"][:, : len(weighting)] * weighting)
     np.maximum.at(runs.engine_factor, (row, place[pair]), events["engine_factor"])
     return runs
+
+
+def engine_powers(method: Method, runs: Runs, profiles: Profiles) -> Floats:
+    """(path, slot): that of a point which is as loud as the train's engine, at an `engine_factor` of 1."""
+    power = np.zeros((len(profiles.paths), runs.of_event.shape[1]))
+    if method.engine_power:
+        method.engine_power(profiles, runs.engine_factor, runs.length_m, power)
+    return power
 
 
 def counts_in(table: Table, periods: Bools) -> Bools:

@@ -9,7 +9,7 @@ import numpy as np
 from gridcalc.arrays import Bounds, Floats, Table
 from gridcalc.engine.groups import Group
 from gridcalc.engine.physics import Batch, Physics
-from gridcalc.engine.places import NUDGE_M, in_wedges, survey_places
+from gridcalc.engine.places import NUDGE_M, in_wedges, jobs_at
 from gridcalc.engine.quality import FINENESS, Fineness, search_plan
 from gridcalc.engine.reach import Window
 from gridcalc.engine.settings import Settings
@@ -23,7 +23,7 @@ from gridcalc.paths.sampler import CHANNELS, KINDS, RINGS, SECTORS, STATE, Sampl
 from gridcalc.paths.search import DONE, find_paths
 from gridcalc.paths.workspace import CURSOR, Launch, Search, Targets, allocate
 from gridcalc.scene.flat import Scene, flatten, set_feet
-from gridcalc.scene.profiles import DETOUR, JOB
+from gridcalc.scene.profiles import JOB, LATERAL_PROFILE
 from gridcalc.scene.screen_boxes import BOX, screen_boxes
 from gridcalc.scene.segments import cut_evenly, middles_of, source_segments, wall_reflectance
 from gridcalc.scene.site import Site
@@ -51,7 +51,7 @@ class SiteView:
     def of(
         cls, site: Site, group: Group, ends: Floats, bounds: Bounds, reach_m: float, settings: Settings
     ) -> "SiteView":
-        site, default_g = site if group.method.screens else Site(terrain=site.terrain), settings.default_g
+        site, default_g = site if group.method.entry.screens else Site(terrain=site.terrain), settings.default_g
         if group.method.reads_impedance:  # the codes of Nord2000's classes take the place of G
             default_g = default_g if settings.default_impedance is None else settings.default_impedance
             if site.ground.impedance is not None:
@@ -134,7 +134,7 @@ class Searcher:
         for axis, nudge_m in zip("xy", NUDGE_M, strict=True):
             pieces[f"a{axis}"] += nudge_m
             pieces[f"b{axis}"] += nudge_m
-        return pieces, survey_places(self.view.site, *middles_of(pieces), self.view.default_g)
+        return pieces, jobs_at(self.view.site, *middles_of(pieces), self.view.default_g)
 
     def _plan(self, fineness: Fineness, seed: int) -> Table:
         plan = search_plan(self.group, self.window, self.settings, fineness)
@@ -153,12 +153,12 @@ class Searcher:
         if self._size > LARGEST_WORKSPACE:
             raise MemoryError("A receiver has too many paths. Lower calculation.reflection_order or search_radius.")
         method = self.group.method
-        needs_boxes = method.passing_waves_m or (method.detours and self.group.sources.lateral.any())
+        needs_boxes = method.passing_waves_m or (method.lateral_profiles and self.group.sources.lateral.any())
         boxes = self.view.screen_boxes if needs_boxes else np.zeros(0, BOX)
         self._memory = allocate(self.view.scene, self._sources, method.curved_rays, boxes, self._size)
         paths = len(self._memory.tables.paths)
         self._physics.make_room(paths, len(self._memory.ground.points))
-        self._detours = np.empty(4 * paths * method.detours, DETOUR)
+        self._lateral_profiles = np.empty(4 * paths * method.lateral_profiles, LATERAL_PROFILE)
 
     def _search(self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table) -> Search:
         return Search(
@@ -176,8 +176,10 @@ class Searcher:
             search.overflow[0] &= end_job == first_job and launch.cursor == cursor
             if goes_round and method.lateral:
                 add_lateral_paths(search)
-            if goes_round and method.detours:
-                profiles = profiles._replace(detours=self._detours[: find_lateral_profiles(search, self._detours)])
+            if goes_round and method.lateral_profiles:
+                profiles = profiles._replace(
+                    lateral_profiles=self._lateral_profiles[: find_lateral_profiles(search, self._lateral_profiles)]
+                )
             if method.opposite_facades:
                 mark_opposite_facades(search)
             if search.overflow[0]:

@@ -5,9 +5,8 @@ from typing import Literal
 
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
 from gridcalc.acoustics.weather import Turbulence, Weather
+from gridcalc.catalogue.propagation import AUTO_RADIUS_M, MAX_ORDER, PROPAGATION
 
-MAX_ORDER = 20
-AUTO_RADIUS_M = 5000.0
 NEUTRAL, USUAL_TURBULENCE = Weather(), Turbulence()
 Quality = Literal["draft", "standard", "exact"]
 
@@ -18,7 +17,7 @@ class Settings:
     search_radius_m: float | None = None  # None: "auto"
     quality: Quality = "standard"
     temperature_c: float = 10.0
-    cnossos_temperature_c: float | None = None  # None: `temperature_c`
+    own_temperatures: bool = False  # a method that has a default of its own takes that instead
     humidity_percent: float = 70.0
     default_g: float = 0.0
     ground_method: Literal["general", "simplified"] = "general"
@@ -35,12 +34,11 @@ class Settings:
     by_order: bool = False  # the levels with fewer reflections are wanted too
     shares: Literal["audible", "full"] = "audible"
     counted: tuple[tuple[str, ...], ...] = ()  # sets of layers whose sum must be as good as the total
+    whole_day_maxima: bool = False  # a result of format 1 has lamax and lafmax alone
 
     def temperature_for(self, propagation: str) -> float:
-        own = self.cnossos_temperature_c if propagation == "cnossos" else None
-        return self.temperature_c if own is None else own
-
-    whole_day_maxima: bool = False  # a result of format 1 has lamax and lafmax alone
+        own = PROPAGATION[propagation].temperature_c
+        return own if self.own_temperatures and own is not None else self.temperature_c
 
     @property
     def highest_order(self) -> int:

@@ -6,7 +6,6 @@ import shapely
 from gridcalc.arrays import Bools, Table
 from gridcalc.engine.area_events import are_places
 from gridcalc.engine.groups import FEW_FIXED_EVENTS, count_fixed_events
-from gridcalc.engine.quality import PIECES_BY_METHOD
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.searches import Searcher
 from gridcalc.paths.sampler import DIRECT, KINDS, SCREENED
@@ -40,8 +39,8 @@ def paths_from_sources(searcher: Searcher, jobs: Table, layers: int) -> Bools:
     chosen, group = np.zeros((KINDS, layers), bool), searcher.group
     if len(jobs) < FEWEST_RECEIVERS or searcher.settings.quality == "exact":
         return chosen
-    # Nord2000's maxima read seven short pieces of track, which rays from the sources find too rarely and too blurred.
-    if (group.method.name in PIECES_BY_METHOD and group.sources.has_lafmax) or has_short_events(group.sources):
+    # Some maxima read single short pieces of track, which rays from the sources find too rarely and too blurred.
+    if (group.method.entry.finer_pieces > 1 and group.sources.has_lafmax) or has_short_events(group.sources):
         return chosen
     needed = RECEIVERS_A_METRE * searcher.length_near(jobs, layers)
     is_sparse = (len(jobs) > needed.sum()) | (len(jobs) > SHARED_RAYS * needed)

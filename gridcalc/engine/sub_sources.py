@@ -29,7 +29,9 @@ def attenuate_in_turn(
         own = properties.sub_sources[source, slot]
         rows = np.flatnonzero((own["end_band"] > 0) | (slot == 0))
         # Paths round vertical edges name their direct path by its row, and only the first turn has all rows.
-        raised = profiles._replace(paths=profiles.paths[rows], detours=profiles.detours[: None if slot == 0 else 0])
+        raised = profiles._replace(
+            paths=profiles.paths[rows], lateral_profiles=profiles.lateral_profiles[: None if slot == 0 else 0]
+        )
         _raise_sources(raised, own["above_m"][rows])
         method.attenuate(raised, properties, parameters, spare if slot else out)
         shares = properties.shares[source[rows], slot, None, :]

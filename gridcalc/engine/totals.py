@@ -18,7 +18,6 @@ from gridcalc.engine.settings import Settings
 from gridcalc.paths.sampler import EVENTS
 from gridcalc.propagation.method import TOO_FAR, TOO_NEAR
 from gridcalc.propagation.registry import METHODS
-from gridcalc.propagation.trl import equivalent_energies
 from gridcalc.scene.sources import Sources
 
 SETTLED_DB = 0.05  # "auto" reports the first order that comes this near the last
@@ -94,7 +93,9 @@ def _by_indicator(energies: Energies, layers: Sequence[Sources], settings: Setti
     for rule in sorted(set(rules) - {"minus-3"}):
         members = rules == rule
         la10, periods = given["la10"][:, members, -1].sum(axis=1), weighted[:, members, -1].sum(axis=1)
-        for name, energy in equivalent_energies(rule, la10, periods, settings.periods).items():
+        from_la10 = METHODS[layers[members.argmax()].propagation].from_la10
+        assert from_la10
+        for name, energy in from_la10(rule, la10, periods, settings.periods).items():
             own = given[name if rule == "trl-hourly" else "la10"][:, members]
             converted[name][:, members] = (
                 energy[:, None, None] * own / np.maximum(own.sum(axis=1, keepdims=True), 1e-300)
@@ -135,7 +136,7 @@ def _order_reached(energies: Energies, layers: Sequence[Sources], settings: Sett
 
 def _out_of_range(energies: Energies, layers: Sequence[Sources]) -> dict[str, Bools]:
     marks, methods = {}, np.array([layer.propagation for layer in layers])
-    for name in sorted({name for name in methods if METHODS[name].too_near}):
+    for name in sorted({name for name in methods if METHODS[name].entry.too_near}):
         energy = energies.ranges[:, methods == name].sum(axis=1)
         for side, column in (("too_near", TOO_NEAR), ("too_far", TOO_FAR)):
             marks[f"{name} {side}"] = energy[:, column] > OUT_OF_RANGE_SHARE * energy.sum(axis=1)

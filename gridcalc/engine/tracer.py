@@ -13,7 +13,7 @@ from gridcalc.engine.groups import Group, group_layers
 from gridcalc.engine.hours import energy_by_hour, hours_of, weighted_hour_power
 from gridcalc.engine.pairs import Pairs
 from gridcalc.engine.pilot import forecast
-from gridcalc.engine.places import canonical_site, locate, survey_places
+from gridcalc.engine.places import canonical_site, jobs_at, locate
 from gridcalc.engine.reach import Part, reach_m, window_of
 from gridcalc.engine.sampling import sample
 from gridcalc.engine.searches import Searcher, SiteView
@@ -46,7 +46,7 @@ class Tracer:
         self._searchers = []
         for group in groups:
             key, window = (
-                (group.method.screens, group.method.reads_impedance, group.method.crests_within_m),
+                (group.method.entry.screens, group.method.reads_impedance, group.method.crests_within_m),
                 window_of(group.sources, settings, part),
             )
             if key not in views:
@@ -87,9 +87,9 @@ class Tracer:
 
     def _as_seen(self, view: SiteView, jobs: Table) -> Table:
         jobs = jobs.copy()
-        jobs["muted_run"] = runs_at(view.scene.walls, jobs["muted_x"], jobs["muted_y"])
+        jobs["facade_run"] = runs_at(view.scene.walls, jobs["facade_x"], jobs["facade_y"])
         if view.site is not self._site or view.default_g != self.settings.default_g:
-            jobs["g"] = survey_places(view.site, jobs["x"], jobs["y"], view.default_g)["g"]
+            jobs["g"] = jobs_at(view.site, jobs["x"], jobs["y"], view.default_g)["g"]
         return jobs
 
 

@@ -42,7 +42,7 @@ def with_added_layers(project: Project, case: Case) -> Project:
                 f'a source cannot join the layer "{name}", whose emission is "{layer.emission}". '
                 'Name a layer with emission = "power", or a new one.'
             )
-        elif source.propagation not in (None, layer.propagation or "iso9613"):
+        elif source.propagation not in (None, layer.propagation_in_use):
             raise InputError(f'the layer "{name}" has another propagation than a source that joins it. Name a new one.')
     return project if len(layers) == len(project.sources) else project.model_copy(update={"sources": layers})
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import shapely
 
 from gridcalc.arrays import Bounds
+from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.inputs.crs import extent, label, stated_crs
 from gridcalc.inputs.extents import TERRAIN_MARGIN_M, enclose, show, widen
 from gridcalc.inputs.formats.layers import read_layer
@@ -66,9 +67,7 @@ def gather_layers(project: Project, record: Record, reach_m: float) -> Gathered:
 
 def _layers(project: Project) -> list[tuple[Role, Layer]]:
     others: dict[Role, Layer | None] = {
-        "buildings": project.buildings,
-        "barriers": project.barriers,
-        "ground": project.ground,
+        **{name: getattr(project, name) for name in SITE_LAYERS},
         "points": project.points,
         "grid.area": project.grid.area if project.grid else None,
     }

@@ -8,13 +8,13 @@ from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import repeats, shape_keys
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, plain_outlines
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
-from gridcalc.scene.site import GroundZones
+from gridcalc.scene.site import GroundZones, Site
 
 G = Field("g", "", 0, 1, example=1, no_data_up_to=NO_DATA)
 FIELDS = (G, Field("impedance", kind="text", choices=tuple(CLASSES)))
 
 
-def read_ground(frame: Frame) -> GroundZones:
+def read_ground(frame: Frame, _site: Site) -> GroundZones:
     """Where zones overlap, the later holds."""
     fields = Fields(frame, FIELDS)
     g, names = fields.read(frame, "g"), fields.read(frame, "impedance")

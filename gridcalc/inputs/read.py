@@ -1,9 +1,9 @@
 """A project's files to the site, the sources and the receivers."""
 
-import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pkgutil import resolve_name
 
 import numpy as np
 import shapely
@@ -11,16 +11,15 @@ from pyproj import CRS
 
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
 from gridcalc.arrays import Texts
+from gridcalc.catalogue.propagation import LONGEST_AUTO_RADIUS_M, PROPAGATION
+from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.errors import InputError
 from gridcalc.inputs import extents
-from gridcalc.inputs.barriers import read_barriers
-from gridcalc.inputs.buildings import read_buildings
 from gridcalc.inputs.crs import extent, reproject
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.gather import gather_layers
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
-from gridcalc.inputs.ground import read_ground
 from gridcalc.inputs.heights import with_stated_unit
 from gridcalc.inputs.outlines import as_seen_from_above
 from gridcalc.inputs.points import read_points
@@ -41,8 +40,9 @@ from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
-LONGEST_AUTO_RADIUS_M = 5000.0
-_DIMENSIONS = {"buildings": POLYGONS, "barriers": LINES, "ground": POLYGONS, "points": POINTS, "grid.area": POLYGONS}
+_SHAPES = {"points": POINTS, "lines": LINES, "polygons": POLYGONS}
+_DIMENSIONS = {name: _SHAPES[entry.shape] for name, entry in SITE_LAYERS.items()}
+_DIMENSIONS |= {"points": POINTS, "grid.area": POLYGONS}
 
 
 @dataclass(kw_only=True)
@@ -177,15 +177,15 @@ def settle_periods(project: Project, sources: list[Frame], all_fields: list[Fiel
 
 
 def _build_site(site: Site, frames: Frames) -> Site:
-    if frame := frames.by_role.get("buildings"):
-        with _building(frames, "buildings", frame) as frame:
-            site = dataclasses.replace(site, buildings=read_buildings(frame, site))
-    if frame := frames.by_role.get("barriers"):
-        with _building(frames, "barriers", frame) as frame:
-            site = dataclasses.replace(site, barriers=read_barriers(frame, site))
-    if frame := frames.by_role.get("ground"):
-        site = dataclasses.replace(site, ground=read_ground(frame))
+    for name in SITE_LAYERS:
+        if frame := frames.by_role.get(name):
+            with _building(frames, name, frame) as frame:
+                site = with_site_layer(site, frame)
     return site
+
+
+def with_site_layer(site: Site, frame: Frame) -> Site:
+    return site.with_layers({frame.role: resolve_name(SITE_LAYERS[frame.role].reader)(frame, site)})
 
 
 def refuse_mixed_la10(hours: dict[str, int]) -> None:
@@ -198,16 +198,17 @@ def refuse_mixed_la10(hours: dict[str, int]) -> None:
 
 def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> None:
     calculation, stated = project.calculation, project.calculation.model_fields_set
-    in_bands = {layer.propagation for layer in layers if layer.power.shape[2] > 1}
-    has_bands, air = bool(in_bands), f"{calculation.temperature_for('cnossos'):g} °C"
-    if in_bands != {"cnossos"}:
-        air = f"{calculation.temperature:g} °C" + f", and {air} for CNOSSOS-EU" * ("cnossos" in in_bands)
-    methods = {layer.propagation for layer in layers}
-    weather = calculation.concawe
+    methods = [PROPAGATION[name] for name in dict.fromkeys(layer.propagation for layer in layers)]
+    in_bands = [method for method in methods if method.bands != "a-weighted"]
+    has_bands, own = bool(in_bands), [method for method in in_bands if method.temperature_c is not None]
+    air = f"{calculation.temperature:g} °C" + "".join(f", and {m.temperature_c:g} °C for {m.title}" for m in own)
+    if len(in_bands) == 1:
+        air = f"{calculation.temperature_for(in_bands[0].name):g} °C"
+    has_class = all(calculation.options_of(method.name).get("impedance") for method in methods)
     where = "outside the ground zones" if project.ground else "everywhere"
     for applies, text in (
         (
-            "ground" not in stated and not (methods == {"nord2000"} and calculation.nord2000.impedance),
+            "ground" not in stated and not has_class,
             f"The ground is hard (G = 0) {where}. Set calculation.ground to change it.",
         ),
         (project.terrain is None, "There is no [terrain], so the ground is flat."),
@@ -215,18 +216,8 @@ def _list_defaults(project: Project, record: Record, layers: list[Sources]) -> N
         ("search_radius" not in stated, 'calculation.search_radius is "auto", which is each method\'s own.'),
         (has_bands and "temperature" not in stated, f"calculation.temperature is {air}."),
         (has_bands and "humidity" not in stated, f"calculation.humidity is {calculation.humidity:g} %."),
-        (
-            any(name.startswith("iso") for name in methods) and "c0" not in stated,
-            "calculation.c0 is 0, so ISO levels are downwind levels.",
-        ),
-        (
-            "cnossos" in methods and "favourable" not in stated,
-            f"calculation.favourable is {calculation.favourable} in every period and direction.",
-        ),
-        (
-            "concawe" in methods and not (weather.category or weather.pasquill()),
-            "calculation.concawe.category is 4, which is neutral weather.",
-        ),
     ):
         if applies:
             record.assume(text)
+    for text in calculation.unstated_options([method.name for method in methods]):
+        record.assume(text)

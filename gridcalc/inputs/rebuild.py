@@ -7,14 +7,13 @@ import shapely
 
 from gridcalc.acoustics.periods import WHOLE_DAY
 from gridcalc.arrays import Geometries
+from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.errors import InputError
-from gridcalc.inputs.barriers import read_barriers
-from gridcalc.inputs.buildings import read_buildings
 from gridcalc.inputs.edits import edit_frames
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.points import read_points
-from gridcalc.inputs.read import Inputs, count_features, refuse_mixed_la10, settle_periods
+from gridcalc.inputs.read import Inputs, count_features, refuse_mixed_la10, settle_periods, with_site_layer
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import fields_of, method_of, read_sources
@@ -55,13 +54,17 @@ def edit_inputs(inputs: Inputs, project: Project, case: Case) -> Inputs:
     if rebuilt:
         site = dataclasses.replace(site, buildings=Site().buildings)
         if (frame := frames.by_role.get("buildings")) is not None and len(frame := anew("buildings", frame)):
-            site = dataclasses.replace(site, buildings=read_buildings(frame, site))
+            site = with_site_layer(site, frame)
         for index in shells:
             site = with_shells(frames.sources[index].reporting_to(edited), fields[index], site)
         site = with_uses(site, frames.by_role.get("buildings"), project)
-    if (frame := frames.by_role.get("barriers")) is not None and (rebuilt or differs("barriers")):
-        frame = anew("barriers", frame)
-        site = dataclasses.replace(site, barriers=read_barriers(frame, site) if len(frame) else Site().barriers)
+    for name, entry in SITE_LAYERS.items():
+        if entry.follows_buildings and name in frames.by_role and (rebuilt or differs(name)):
+            frame = anew(name, frames.by_role[name])
+            if len(frame):
+                site = with_site_layer(site, frame)
+            elif name in site.layers:
+                site = site.with_layers({name: site.layers[name].take(slice(0))})
     moved = _not_in_both(inputs.site.barriers.geometry, site.barriers.geometry)
     for index, frame in enumerate(frames.sources):
         if rebuilt or stale[index] or edited.layers[index].tree.query(moved, "dwithin", TOUCHING_M).size:

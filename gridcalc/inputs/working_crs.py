@@ -24,7 +24,7 @@ def has_bearings(project: Project) -> bool:
     calculation = project.calculation
     shares = calculation.favourable.values() if isinstance(calculation.favourable, dict) else [calculation.favourable]
     has_rose = any(isinstance(share, list) and len(set(share)) > 1 for share in shares)
-    return not project.is_from_format_1 and bool(project.directivity or calculation.concawe.wind_speed or has_rose)
+    return not project.is_from_format_1 and bool(project.directivity or calculation.weather.wind_m_s or has_rose)
 
 
 def settle_crs(

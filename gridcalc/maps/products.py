@@ -4,7 +4,7 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from gridcalc.catalogue.indicators import usual_indicator
+from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.maps.colours import INTERVAL_DB
 from gridcalc.maps.contours import Contourer
 from gridcalc.maps.geotiff import write_geotiff

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcalc.acoustics.impedance import CLASSES
-from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.arrays import Bounds, Geometries
+from gridcalc.catalogue.propagation import AUTO_RADIUS_M
 from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.reach import reflection_order
-from gridcalc.engine.settings import AUTO_RADIUS_M, Settings
+from gridcalc.engine.settings import Settings
 from gridcalc.inputs import Inputs, read_inputs
 from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
@@ -122,14 +122,13 @@ def _with_distinct_columns(model: Model) -> Model:
 
 def _settings(project: Project, inputs: Inputs) -> Settings:
     calculation = project.calculation
-    weather, nord2000 = calculation.concawe, calculation.nord2000
     return Settings(
         reflection_order=calculation.reflection_order,
         search_radius_m=calculation.fixed_radius_m,
         auto_radius_m=calculation.auto_radius_m or AUTO_RADIUS_M,
         quality=calculation.quality,
         temperature_c=calculation.temperature,
-        cnossos_temperature_c=calculation.temperature_for("cnossos"),
+        own_temperatures="temperature" not in calculation.model_fields_set,
         humidity_percent=calculation.humidity,
         default_g=calculation.ground,
         ground_method=calculation.ground_method,
@@ -140,7 +139,7 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         counted=counted_layers(project),
         periods=inputs.periods,
         favourable=calculation.favourable_by_period(inputs.periods),
-        weather=Weather(weather.category or 4, weather.pasquill(), weather.wind_speed, weather.wind_direction or 0.0),
-        turbulence=Turbulence(nord2000.cv2, nord2000.ct2),
-        default_impedance=CLASSES[nord2000.impedance].code if nord2000.impedance else None,
+        weather=calculation.weather,
+        turbulence=calculation.turbulence,
+        default_impedance=CLASSES[calculation.impedance].code if calculation.impedance else None,
     )

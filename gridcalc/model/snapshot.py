@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from pydantic import TypeAdapter
 from pyproj import CRS
 
 from gridcalc.arrays import Bounds
+from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.engine.settings import Settings
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs
@@ -21,15 +23,15 @@ from gridcalc.project import Project
 from gridcalc.project.portable import with_portable_paths
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.rows import Features
-from gridcalc.scene.site import Barriers, Buildings, GroundZones, Site
+from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources, event_type
 from gridcalc.store.result import Result
 from gridcalc.store.scene import read_arrays, read_index, read_shapes, write_arrays, write_index, write_shapes
 from gridcalc.store.storage import Files
 
-OBSTACLES: dict[str, Any] = {"buildings": Buildings, "barriers": Barriers, "ground": GroundZones}
 NO_PART_OF_THE_SCENE = {"cases", "case_files", "output", "report", "refresh"}
 NO_PART_OF_THE_SCENE |= {"criteria", "screening", "measurements", "exposure", "treatments"}
+FROM_A_NEWER_RELEASE = "A newer gridcalc made the scene of this result. Upgrade gridcalc to explain it."
 _SETTINGS = TypeAdapter(Settings)
 _Kind = TypeVar("_Kind", bound=Features)
 
@@ -44,7 +46,7 @@ def write_snapshot(folder: Path, model: Model, fingerprint: str, tiles: list[Bou
         "project": model.project.model_dump(mode="json", exclude_unset=True, exclude=NO_PART_OF_THE_SCENE),
         "settings": _SETTINGS.dump_python(model.settings, mode="json"),
         "crs": inputs.crs.to_wkt() if inputs.crs else None,
-        "site": {name: _write_features(folder, name, getattr(inputs.site, name)) for name in OBSTACLES},
+        "site": {name: _write_features(folder, name, layer) for name, layer in inputs.site.layers.items()},
         "terrain": write_terrain(folder, model, tiles),
         "layers": [_write_features(folder, f"sources/{number}", layer) for number, layer in enumerate(inputs.layers)],
         "points": inputs.points is not None,
@@ -59,12 +61,17 @@ def read_snapshot(result: Result) -> Model:
     if index["fingerprint"] != result.summary["fingerprint"]:
         raise InputError("The scene in this result is not the one that made its levels. Run the project again.")
     settings = _SETTINGS.validate_python(index["settings"])
-    obstacles = {name: _read_features(files, name, kind, index["site"][name]) for name, kind in OBSTACLES.items()}
+    if index["site"].keys() - SITE_LAYERS.keys():
+        raise InputError(FROM_A_NEWER_RELEASE)
+    site_layers = {
+        name: _read_features(files, name, resolve_name(SITE_LAYERS[name].features), entry)
+        for name, entry in index["site"].items()
+    }
     points = read_arrays(files, "points") if index["points"] else {}
     crs = CRS.from_wkt(index["crs"]) if index["crs"] else None
     inputs = Inputs(
         crs=crs,
-        site=Site(**obstacles, terrain=read_terrain(files, index["terrain"])),
+        site=Site(terrain=read_terrain(files, index["terrain"])).with_layers(site_layers),
         layers=[_read_features(files, f"sources/{n}", Sources, entry) for n, entry in enumerate(index["layers"])],
         periods=settings.periods,
         point_ids=points.pop("ids", None),
@@ -87,7 +94,7 @@ def _write_features(folder: Path, part: str, features: Features) -> dict[str, An
 def _read_features(files: Files, part: str, kind: type[_Kind], entry: dict[str, Any]) -> _Kind:
     fields = read_arrays(files, f"{part}/values") | entry
     if fields.keys() - {field.name for field in dataclasses.fields(kind)}:
-        raise InputError("A newer gridcalc made the scene of this result. Upgrade gridcalc to explain it.")
+        raise InputError(FROM_A_NEWER_RELEASE)
     if "events" in fields:  # in format 1 they took place in every period, and were not counted
         fields["events"] = require_fields(fields["events"], event_type(fields["events"]["power"].shape[-1]))
     return kind(read_shapes(files, part), **fields)

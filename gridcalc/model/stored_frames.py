@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.inputs.frame import Alteration, Frame
 from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.record import Record
@@ -26,7 +27,8 @@ _ARRAYS = ("labels", "first_labels", "altered")
 
 def write_frames(folder: Path, frames: Frames, project: Project) -> dict[str, Any]:
     """Returns what the index must hold. No edit of the viewer rebuilds the buildings, unless some of them radiate."""
-    roles = ["barriers", "points", *["buildings"] * any(method_of(spec).is_shell for spec in project.sources)]
+    roles = [name for name, entry in SITE_LAYERS.items() if entry.follows_buildings]
+    roles += ["points", *["buildings"] * any(method_of(spec).is_shell for spec in project.sources)]
     return {
         "sources": [_write(folder, f"tables/{number}", frame) for number, frame in enumerate(frames.sources)],
         "by_role": {r: _write(folder, f"tables/{r}", frames.by_role[r]) for r in roles if r in frames.by_role},

@@ -16,7 +16,7 @@ from gridcalc.paths.sampler import (
     reflected_share,
     transmittance,
 )
-from gridcalc.paths.trail import aperture, curved_until, follow, is_muted, reflect
+from gridcalc.paths.trail import aperture, curved_until, follow, is_own_facade, reflect
 from gridcalc.paths.workspace import Search
 from gridcalc.scene.flat import CLEAR_M
 from gridcalc.scene.segments import BARRIER
@@ -58,7 +58,7 @@ def reflect_fan(search: Search, fan: Row) -> bool:
     apart = cross(wall.bx - wall.ax, wall.by - wall.ay, fan.x - wall.ax, fan.y - wall.ay)
     if fan.order == sampler.plan.order or wall.value == 0 or (apart > 0 and wall.kind != BARRIER):
         return False
-    if fan.order == 0 and is_muted(search.jobs[sampler.state.job], wall):
+    if fan.order == 0 and is_own_facade(search.jobs[sampler.state.job], wall):
         return False
     copy_row(beam, fan)
     s = _middle_distance(fan)

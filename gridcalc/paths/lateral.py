@@ -23,7 +23,7 @@ FARTHEST_RATIO = 8  # a lateral path may stray this many times as far from the s
 SKIN_M = 0.001  # a string does not slip between buildings that touch
 
 
-class Plane(NamedTuple):
+class LateralPlane(NamedTuple):
     x: float
     y: float
     z: float
@@ -57,10 +57,10 @@ def goes_round(path: Row) -> bool:
 
 
 @inline
-def plane_of(job: Row, path: Row, side: float) -> Plane:
+def plane_of(job: Row, path: Row, side: float) -> LateralPlane:
     rise = (job.z - path.z) / path.s
     dx, dy, stretch = (job.x - path.x) / path.s, (job.y - path.y) / path.s, norm(1.0, rise)
-    return Plane(path.x, path.y, path.z, dx, dy, rise, stretch, path.s * stretch, side)
+    return LateralPlane(path.x, path.y, path.z, dx, dy, rise, stretch, path.s * stretch, side)
 
 
 @inline
@@ -75,7 +75,7 @@ def _top_path_height(nodes: Table, path: Row, receiver_z: float, rise: float) ->
 
 
 @routine
-def _go_round(search: Search, path: Row, plane: Plane, farthest: float) -> tuple[float, float]:
+def _go_round(search: Search, path: Row, plane: LateralPlane, farthest: float) -> tuple[float, float]:
     """The length of the path on one side, and of its part between the outer edges; zeros if there is none."""
     outlines, nodes = search.outlines, search.tables.nodes
     counts, corners = outlines.counts, outlines.corners
@@ -95,7 +95,7 @@ def _go_round(search: Search, path: Row, plane: Plane, farthest: float) -> tuple
 
 
 @routine
-def string_round(search: Search, plane: Plane, farthest: float, only_pierced: bool) -> int:
+def string_round(search: Search, plane: LateralPlane, farthest: float, only_pierced: bool) -> int:
     """Round the cuts so far, and all that it then crosses. Returns the receiver's corner, or NONE."""
     outlines, longest = search.outlines, search.sampler.plan.longest_lateral * plane.stretch
     counts, corners = outlines.counts, outlines.corners
@@ -116,7 +116,7 @@ def string_round(search: Search, plane: Plane, farthest: float, only_pierced: bo
 
 
 @routine
-def runs_into_terrain(surface: Surface, plane: Plane, corners: Table, last: int, bow: float) -> bool:
+def runs_into_terrain(surface: Surface, plane: LateralPlane, corners: Table, last: int, bow: float) -> bool:
     """Unfolded, the way round is a ray from source to receiver. `bow` is 1 / (2 radius) if it is curved, else 0."""
     if surface.facts.kind == LEVEL:
         return False
@@ -137,24 +137,24 @@ def runs_into_terrain(surface: Surface, plane: Plane, corners: Table, last: int,
 
 
 @inline
-def _in_plane(plane: Plane, x: float, y: float) -> tuple[float, float]:
+def _in_plane(plane: LateralPlane, x: float, y: float) -> tuple[float, float]:
     east, north = x - plane.x, y - plane.y
     return (east * plane.dx + north * plane.dy) * plane.stretch, cross(plane.dx, plane.dy, east, north) * plane.side
 
 
 @inline
-def in_plan(plane: Plane, u: float, v: float) -> tuple[float, float]:
+def in_plan(plane: LateralPlane, u: float, v: float) -> tuple[float, float]:
     along, across = u / plane.stretch, v * plane.side
     return plane.x + along * plane.dx - across * plane.dy, plane.y + along * plane.dy + across * plane.dx
 
 
 @inline
-def _above(plane: Plane, u: float, z: float) -> float:
+def _above(plane: LateralPlane, u: float, z: float) -> float:
     return z - plane.z - plane.rise * u / plane.stretch
 
 
 @routine
-def take_in(segments: Table, outlines: Outlines, plane: Plane, index: int) -> bool:
+def take_in(segments: Table, outlines: Outlines, plane: LateralPlane, index: int) -> bool:
     """Adds the outline of what rises above the plane, for the building or barrier that this wall belongs to.
 
     Returns whether it was new.
@@ -220,7 +220,9 @@ def _mark_non_convex(outlines: Outlines, owner: int, among: int) -> bool:
 
 
 @inline
-def _take_in_crossed(search: Search, plane: Plane, start: Row, end: Row, is_last: bool, only_pierced: bool) -> bool:
+def _take_in_crossed(
+    search: Search, plane: LateralPlane, start: Row, end: Row, is_last: bool, only_pierced: bool
+) -> bool:
     """Returns whether the leg crosses something that the string did not yet go round."""
     outlines, scene, crossed = search.outlines, search.scene, False
     length = norm(end.u - start.u, end.v - start.v)

@@ -7,12 +7,13 @@ arc in favourable ones.
 
 import math
 
+from gridcalc.acoustics.weather import LEAST_RADIUS_M, RADIUS_OVER_DISTANCE
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, kernel, routine
 from gridcalc.paths.ground import lay_ground
 from gridcalc.paths.lateral import (
     SKIN_M,
-    Plane,
+    LateralPlane,
     goes_round,
     in_plan,
     plane_of,
@@ -29,7 +30,7 @@ from gridcalc.scene.profiles import NONE
 
 
 @kernel
-def find_lateral_profiles(search: Search, detours: Table) -> int:
+def find_lateral_profiles(search: Search, lateral_profiles: Table) -> int:
     """For the direct paths in the tables whose source asks for it. Returns how many there are."""
     search, count = by_reference(search), 0
     for index in range(search.tables.counts.paths):
@@ -40,17 +41,18 @@ def find_lateral_profiles(search: Search, detours: Table) -> int:
             for is_left in range(2):
                 plane = plane_of(search.jobs[path.job], path, 2.0 * is_left - 1)
                 last = _go_round(search, path, plane, favourable)
-                if last != NONE and has_room(search.overflow, detours, count):
-                    detour = detours[count]
-                    detour.path, detour.favourable, detour.is_left = index, favourable, is_left
-                    count += _follow_corners(search, path, plane, last, detour)
+                if last != NONE and has_room(search.overflow, lateral_profiles, count):
+                    profile = lateral_profiles[count]
+                    profile.path, profile.favourable, profile.is_left = index, favourable, is_left
+                    count += _follow_corners(search, path, plane, last, profile)
     return count
 
 
 @inline
-def _go_round(search: Search, path: Row, plane: Plane, favourable: int) -> int:
+def _go_round(search: Search, path: Row, plane: LateralPlane, favourable: int) -> int:
     """The receiver's corner, or NONE. Terrain across the ray, or across the way round, rules it out."""
-    outlines, nodes, radius = search.outlines, search.tables.nodes, max(1000.0, 8 * plane.length)
+    outlines, nodes = search.outlines, search.tables.nodes
+    radius = max(LEAST_RADIUS_M, RADIUS_OVER_DISTANCE * plane.length)
     outlines.counts.searches, outlines.counts.cuts = outlines.counts.searches + 1, 0
     node = nodes[path.node]
     while node.previous != NONE:
@@ -74,7 +76,7 @@ def _go_round(search: Search, path: Row, plane: Plane, favourable: int) -> int:
 
 
 @routine
-def _follow_corners(search: Search, path: Row, plane: Plane, last: int, detour: Row) -> bool:
+def _follow_corners(search: Search, path: Row, plane: LateralPlane, last: int, profile: Row) -> bool:
     """Builds the profile from the receiver, keeping just clear of the walls that the string touches."""
     trail, tables, corners, job = search.trail, search.tables, search.outlines.corners, search.jobs[path.job]
     start_from(trail, job)
@@ -99,8 +101,8 @@ def _follow_corners(search: Search, path: Row, plane: Plane, last: int, detour: 
     # Only the integrals over the whole way count.
     tables.picks[0].point, tables.picks[1].point = end, 0
     write_nodes(search.ground, tables, 2, job.ground, job.z, False)
-    detour.s, detour.node, detour.length = search.ground.points[end].s, tables.counts.nodes, corners[last].length
-    detour.between = max(corners[corners[last].previous].length - first_leg, 0.0)
+    profile.s, profile.node, profile.length = search.ground.points[end].s, tables.counts.nodes, corners[last].length
+    profile.between = max(corners[corners[last].previous].length - first_leg, 0.0)
     tables.counts.nodes += 2
     return True
 

@@ -19,7 +19,7 @@ def mark_opposite_facades(search: Search) -> None:
     for index in range(search.tables.counts.paths):
         path = search.tables.paths[index]
         reach_m = min(FARTHEST_M, search.sampler.plan.longest_lateral - path.s)
-        path.backed = _meets_hard_wall(
+        path.opposite_facade = _meets_hard_wall(
             search, Ray(path.x, path.y, -np.float64(path.dx), -np.float64(path.dy)), reach_m, path.ground
         )
 

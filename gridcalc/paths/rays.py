@@ -13,9 +13,9 @@ from gridcalc.paths.sampler import (
     density_from_receiver,
     density_from_source,
     likely_difference,
+    passes_roulette,
     path_difference,
     reflected_share,
-    survives,
     thin,
     transmittance,
 )
@@ -25,7 +25,7 @@ from gridcalc.paths.trail import (
     curved_until,
     go_back,
     has_room,
-    is_muted,
+    is_own_facade,
     meet_wall,
     pass_over,
     ray_of,
@@ -183,7 +183,7 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
         rank = ray.rank + wall.salt
         onward = density * wall.value * transmittance(sampler.plan, ray.difference)
         faces = (step >= 0) & (segment != ray.wall) & ((ray.roofs == 0) | (top > ray.roof))
-        if faces & survives(rank, ray.weight * onward * MOST_PROMISE):
+        if faces & passes_roulette(rank, ray.weight * onward * MOST_PROMISE):
             _branch(search, leg, segment, t, top, rank, onward)
         if not under_ceiling(leg, s, top):
             return t
@@ -199,7 +199,7 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
 def _branch(search: Search, leg: Row, segment: int, t: float, top: float, rank: int, density: float) -> None:
     """Keeps a copy of the ray before a wall, to be reflected when the leg is done."""
     rays, sampler, wall, origin = search.rays, search.sampler, search.scene.walls[segment], search.trail.state
-    if origin.order == 0 and not sampler.plan.from_sources and is_muted(search.jobs[sampler.state.job], wall):
+    if origin.order == 0 and not sampler.plan.from_sources and is_own_facade(search.jobs[sampler.state.job], wall):
         return
     ex, ey = (wall.bx - wall.ax) / wall.length, (wall.by - wall.ay) / wall.length
     x, y, facing = leg.x + t * leg.dx, leg.y + t * leg.dy, cross(leg.dx, leg.dy, ex, ey)

@@ -202,18 +202,22 @@ def write_nodes(ground: Ground, tables: Tables, count: int, datum: float, receiv
 
 @inline
 def _write_mirrors(scene: Scene, trail: Trail, tables: Tables, length: float, lift: float, backwards: bool) -> int:
-    order, previous, gain, key, coloured = trail.state.order, NONE, 1.0, np.uint64(0), 0
+    order, previous, gain, key, frequency_dependent = trail.state.order, NONE, 1.0, np.uint64(0), 0
     for number in range(order):
         leg, index = trail.legs[order - number if backwards else number + 1], tables.counts.mirrors + number
         wall, mirror, s = scene.walls[leg.mirror], tables.mirrors[index], leg.s - CLEAR_M
-        gain, coloured, key = gain * wall.value, coloured | wall.coloured, scramble(key + np.uint64(leg.mirror + 1))
+        gain, frequency_dependent, key = (
+            gain * wall.value,
+            frequency_dependent | wall.frequency_dependent,
+            scramble(key + np.uint64(leg.mirror + 1)),
+        )
         mirror.s, mirror.x, mirror.y = (
             length - s if backwards else s,
             leg.x - CLEAR_M * leg.dx,
             leg.y - CLEAR_M * leg.dy,
         )
         mirror.top, mirror.ground, mirror.facing = leg.top + lift, leg.ground + lift, leg.facing
-        mirror.gain, mirror.key, mirror.coloured = gain, key, coloured
+        mirror.gain, mirror.key, mirror.frequency_dependent = gain, key, frequency_dependent
         mirror.previous, mirror.segment, mirror.owner, previous = previous, leg.mirror, wall.owner, index
     return previous
 

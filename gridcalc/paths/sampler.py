@@ -24,6 +24,8 @@ UNSCREENED_M = -1.0  # a path difference that costs nothing
 OUT_OF_FOCUS = 0.1
 TYPICAL_TRANSFER = 0.16  # over the rough estimate
 AHEAD_M = 300.0  # how far beyond an edge the paths that matter may still go
+LEAST_AHEAD_M = 20
+RISE_M2 = 4  # the square of a typical difference in height between a path's ends
 MISS_M = 50.0  # a ray from a source that misses the receivers by this is worth a quarter
 LAST_RANK_BIT = 1 << 40
 
@@ -108,8 +110,9 @@ def ring_of(plan: Row, s: float) -> int:
 
 @inline
 def spreading(plan: Row, s: float) -> float:
+    """With the air. A quadratic stands for its exponential, since the low bands that are left fade more slowly."""
     absorbed = plan.air * s
-    return 1 / ((s * s + 4) * (1 + absorbed * (1 + 0.6 * absorbed)))
+    return 1 / ((s * s + RISE_M2) * (1 + absorbed * (1 + 0.6 * absorbed)))
 
 
 @inline
@@ -127,8 +130,8 @@ def reflected_share(plan: Row, gain: float, aperture_m: float) -> float:
 def likely_difference(sampler: Sampler, origin_z: float, s: float, top: float, foot: float, until: float) -> float:
     """The path difference over one edge, for a typical end well beyond it. Rays are curved `until` that length."""
     plan, state = sampler.plan, sampler.state
-    length = max(min(max(s + AHEAD_M, state.end_s), plan.radius), s + 20)
-    length = min(length, max(until, s + 20)) if s < until else length
+    length = max(min(max(s + AHEAD_M, state.end_s), plan.radius), s + LEAST_AHEAD_M)
+    length = min(length, max(until, s + LEAST_AHEAD_M)) if s < until else length
     share = s / length
     over = top - origin_z - (max(state.end_z, foot + state.end_height) - origin_z) * share
     reduced_m = s * (1 - share)
@@ -141,9 +144,10 @@ def path_difference(plan: Row, trail: Trail, s: float, z: float, surely_curved: 
     """About that of the path to (s, z), by its worst wall, and the number of walls before that end."""
     worst, crossings, per_s = every_lane(UNSCREENED_M), 0, 1 / max(s, 1e-9)
     bend, origin_z = min(plan.bend * s, plan.most_bend), trail.state.z
-    for order in range(1, trail.state.order + 1 if plan.curved_edge and not surely_curved else 0):
-        leg = trail.legs[order]
-        bend *= leg.top - origin_z > leg.s * ((z - origin_z) * per_s + 0.9 * bend * (1 - leg.s * per_s))
+    if plan.curved_edge and not surely_curved:
+        for order in range(1, trail.state.order + 1):
+            leg = trail.legs[order]
+            bend *= leg.top - origin_z > leg.s * ((z - origin_z) * per_s + 0.9 * bend * (1 - leg.s * per_s))
     for first in range(0, trail.state.crossings, LANES):
         along = load(trail.s, first)
         share, before = along * per_s, first_lanes(trail.state.crossings - first) & (along < s)
@@ -178,7 +182,7 @@ def density_from_source(sampler: Sampler, x: float, y: float, dx: float, dy: flo
 
 
 @inline
-def survives(rank: int, rays: float) -> bool:
+def passes_roulette(rank: int, rays: float) -> bool:
     """Russian roulette for a ray that is worth so many. Of rays with consecutive ranks, it keeps evenly spaced ones."""
     rank |= LAST_RANK_BIT
     return (rank & -rank) * rays >= ROULETTE_BELOW
@@ -187,7 +191,7 @@ def survives(rank: int, rays: float) -> bool:
 @inline
 def thin(ray: Row, density: float) -> bool:
     """Doubles the weight of a ray as often as its neighbours are halved. Returns whether it is one of those left."""
-    if not survives(ray.rank, ray.weight * density):
+    if not passes_roulette(ray.rank, ray.weight * density):
         return False
     while ray.weight * density < ROULETTE_BELOW:
         ray.weight, ray.rank = 2 * ray.weight, ray.rank >> 1

@@ -25,7 +25,7 @@ from gridcalc.paths.sampler import (
     transmittance,
     worth,
 )
-from gridcalc.paths.trail import has_room, is_muted, ray_of, under_ceiling
+from gridcalc.paths.trail import has_room, is_own_facade, ray_of, under_ceiling
 from gridcalc.paths.traversal import Hits, Ray, note_block, seen_along
 from gridcalc.paths.workspace import Search
 from gridcalc.scene.cells import AX, AY, BLOCK_SIZE, BX, BY, EXTRA, Index
@@ -35,6 +35,7 @@ from gridcalc.scene.surface import ground_at
 
 GRAZING = 0.1  # below this sine a line runs along the ray, and a crossing would stand for too long a stretch
 OVER_CEILING = 0.05  # the worth of an end that seems too high for its mirrors, while its ground is only guessed
+LEAST_DISTANCE_M = 5  # added to the distance that sizes a piece of line, so that those at the receiver stay finite
 LINE_MARGIN_M = 1.0  # a ray has no width, so it looks this far to each side for such lines
 # The variance of a path from a source, over its squared energy, before the last roulette. A line's rays are evenly
 # spread, which makes them less noisy than random ones. A point's tube errs only where it straddles a corner.
@@ -119,7 +120,7 @@ def _offer_line(search: Search, leg: Row, segment: int, met: Row, grazes: int, e
             low, high = keep_positive(low, high, LINE_MARGIN_M - sign * side_a, LINE_MARGIN_M - sign * side_b)
     while low < high:
         if grazes:
-            stop = piece_end(low, high, (leg.s + t_a + low * (t_b - t_a) + 5) / line.length, plan.piece)
+            stop = piece_end(low, high, (leg.s + t_a + low * (t_b - t_a) + LEAST_DISTANCE_M) / line.length, plan.piece)
             along = (low + stop) / 2
             t = t_a + along * (t_b - t_a)
             amount = (stop - low) * line.length * max(1.0, ray.weight * (leg.s + t) / (2 * LINE_MARGIN_M))
@@ -153,7 +154,7 @@ def _offer_point(search: Search, leg: Row, target: int, t: float, angle: float) 
         _credit_point(search, leg, search.sources[target], t, ray.weight / (2 * angle))
         return
     job, piece = search.jobs[target], launch.pieces[launch.cursor.piece]
-    if leg.mirror == NONE or not is_muted(job, search.scene.walls[leg.mirror]):
+    if leg.mirror == NONE or not is_own_facade(job, search.scene.walls[leg.mirror]):
         _offer(search, leg, target, job, piece, t, launch.cursor.along, ray.weight / (2 * angle), job.z)
 
 

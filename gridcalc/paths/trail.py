@@ -224,11 +224,11 @@ def follow(scene: Scene, trail: Trail, hits: Hits, order: int, x: float, y: floa
 
 
 @inline
-def is_muted(job: Row, wall: Row) -> bool:
+def is_own_facade(job: Row, wall: Row) -> bool:
     """Whether a wall goes on from the one behind a façade receiver, or lies in its plane."""
-    ex, ey, out_x, out_y = wall.bx - wall.ax, wall.by - wall.ay, job.x - job.muted_x, job.y - job.muted_y
-    if wall.run == job.muted_run and wall.kind == FACADE:
+    ex, ey, out_x, out_y = wall.bx - wall.ax, wall.by - wall.ay, job.x - job.facade_x, job.y - job.facade_y
+    if wall.run == job.facade_run and wall.kind == FACADE:
         return cross(out_x, out_y, ex, ey) > OWN_WALL_COS * wall.length * norm(out_x, out_y)
-    if not abs(cross(ex, ey, job.muted_x - wall.ax, job.muted_y - wall.ay)) < 0.05 * wall.length:
+    if not abs(cross(ex, ey, job.facade_x - wall.ax, job.facade_y - wall.ay)) < 0.05 * wall.length:
         return False
     return abs(out_x * ex + out_y * ey) < 0.1 * wall.length * norm(out_x, out_y)

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.engine.compute import engine_version, method_notes, range_rules
 from gridcalc.engine.reach import search_radius_m
 from gridcalc.model import Model
@@ -27,7 +28,10 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
     if len(air_c := {model.settings.temperature_for(layer.propagation) for layer in inputs.layers}) == 1:
         settings["calculation"]["temperature"] = air_c.pop()
     else:
-        settings["calculation"]["cnossos_temperature"] = model.settings.temperature_for("cnossos")
+        for layer in inputs.layers:
+            if PROPAGATION[layer.propagation].temperature_c is not None:
+                own_c = model.settings.temperature_for(layer.propagation)
+                settings["calculation"][f"{layer.propagation}_temperature"] = own_c
     if plan.grid:
         west, south, east, north = plan.grid.bounds
         half_m = plan.grid.lattice.spacing_m / 2
@@ -87,11 +91,12 @@ def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:
         auto = replace(model.settings, search_radius_m=None)
         if any(search_radius_m(layer, auto) > search_radius_m(layer, model.settings) for layer in model.inputs.layers):
             silence += " Raise calculation.search_radius to reach them, or leave it out."
+    methods = dict.fromkeys(PROPAGATION[layer.propagation] for layer in model.inputs.layers)
+    closest = ", and ".join(f"{method.closest_m:g} m or more for {method.label}" for method in methods)
     messages = {
         "out_of_reach": f"have no level, because {silence}",
         "inside_building": "are inside buildings, below the roof, and have no level.",
-        "near_source": "are within 1 m of a source, where no method holds. "
-        "Distances are held at 1 m or more for Kilde and simple, 7.5 m for CoRTN, and 0.1 m for the others.",
+        "near_source": f"are within 1 m of a source, where no method holds. Distances are held at {closest}.",
     } | {RANGE_PREFIX + key: rule for key, rule in range_rules(model.inputs.layers).items()}
     for key, message in messages.items():
         counts = [

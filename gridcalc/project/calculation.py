@@ -2,12 +2,14 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Collection, Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from gridcalc.acoustics.periods import Period
-from gridcalc.acoustics.weather import Turbulence
+from gridcalc.acoustics.weather import Turbulence, Weather
+from gridcalc.catalogue.propagation import MAX_ORDER, PROPAGATION
 from gridcalc.project.layers import AnyCase, Section
 
 Occurrence = Annotated[float, Field(ge=0, le=1)]
@@ -28,7 +30,6 @@ Sky = Literal[
 ]
 
 DEFAULT_FAVOURABLE = 0.5
-CNOSSOS_TEMPERATURE_C = 15.0
 _WIND_LIMITS_M_S = (1.5, 2.5, 4.5, 6)
 _PASQUILL = {  # up to each of those wind speeds, and above the last
     "strong-sun": "A A-B B C D",
@@ -97,7 +98,7 @@ class Nord2000(Section):
 
 
 class Calculation(Section):
-    reflection_order: Annotated[Annotated[int, Field(ge=0, le=20)] | Literal["auto"], AnyCase] = "auto"
+    reflection_order: Annotated[Annotated[int, Field(ge=0, le=MAX_ORDER)] | Literal["auto"], AnyCase] = "auto"
     search_radius: Annotated[Annotated[float, Field(gt=0, le=100_000)] | Literal["auto"], AnyCase] = "auto"
     shares: Annotated[Literal["audible", "full"], AnyCase] = "audible"
     quality: Annotated[Literal["draft", "standard", "exact"], AnyCase] = "standard"
@@ -133,9 +134,40 @@ class Calculation(Section):
         """For a method with no radius of its own, if that is not the engine's."""
         return self._auto_radius_m
 
-    def temperature_for(self, propagation: str | None) -> float:
-        is_own = propagation == "cnossos" and "temperature" not in self.model_fields_set
-        return CNOSSOS_TEMPERATURE_C if is_own else self.temperature
+    @property
+    def weather(self) -> Weather:
+        given = self.concawe
+        return Weather(given.category or 4, given.pasquill(), given.wind_speed, given.wind_direction or 0.0)
+
+    @property
+    def turbulence(self) -> Turbulence:
+        return Turbulence(self.nord2000.cv2, self.nord2000.ct2)
+
+    @property
+    def impedance(self) -> ImpedanceClass | None:
+        return self.nord2000.impedance
+
+    def temperature_for(self, propagation: str) -> float:
+        own = PROPAGATION[propagation].temperature_c
+        return self.temperature if own is None or "temperature" in self.model_fields_set else own
+
+    def options_of(self, method: str) -> dict[str, Any]:
+        """The table that is named after it, if there is one."""
+        table = getattr(self, method, None)
+        return table.model_dump() if isinstance(table, Section) else {}
+
+    def adds_facade_term(self, emission: str) -> bool:
+        return bool(self.options_of(emission).get("facade"))
+
+    def unstated_options(self, propagations: Collection[str]) -> Iterator[str]:
+        """In words, the defaults that hold for these methods alone."""
+        read, stated = {key for name in propagations for key in PROPAGATION[name].options}, self.model_fields_set
+        if "c0" in read - stated:
+            yield "calculation.c0 is 0, so ISO levels are downwind levels."
+        if "favourable" in read - stated:
+            yield f"calculation.favourable is {self.favourable} in every period and direction."
+        if "concawe" in read and not (self.concawe.category or self.concawe.pasquill()):
+            yield "calculation.concawe.category is 4, which is neutral weather."
 
     def as_in_format_1(self) -> Self:
         """What these keys meant to a job that was stored in that format."""

@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from gridcalc.catalogue.emission import EMISSION, SourceKind
 from gridcalc.project.urls import Url, is_url
 
 LONGEST_SPAN_DAYS = 3660
@@ -70,7 +71,6 @@ Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value
 Columns = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Share = Annotated[float, Field(ge=0)]
 Value = bool | float | str
-SourceKind = Literal["road", "rail", "industry", "aircraft", "wind"]
 
 
 class Section(BaseModel):
@@ -177,7 +177,7 @@ class SourceLayer(Layer):
     emission: Annotated[str, AnyCase] = "power"
     propagation: Annotated[str | None, AnyCase] = Field(default=None, description="Default: the emission's own")
     kind: Annotated[SourceKind | None, AnyCase] = Field(default=None, description="Default: by the emission")
-    train_types: File | None = Field(default=None, description="nord2000 and nmt96: a table of a and b by train_type")
+    train_types: File | None = Field(default=None, description="A table of coefficients by train_type")
     profile: Annotated[
         Literal["flat"] | list[Share] | dict[Literal["day", "evening", "night"], Share] | None, AnyCase
     ] = Field(
@@ -197,11 +197,11 @@ class SourceLayer(Layer):
 
     @property
     def source_kind(self) -> SourceKind:
-        if self.kind:
-            return self.kind
-        if self.emission in ("power", "building"):
-            return "industry"
-        return "road" if self.emission in ("cnossos-road", "cortn") else "rail"
+        return self.kind or EMISSION[self.emission].kind
+
+    @property
+    def propagation_in_use(self) -> str:
+        return self.propagation or EMISSION[self.emission].propagations[0]
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:

@@ -3,13 +3,14 @@
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, create_model, field_validator, model_validator
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import Period
+from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.project.calculation import Calculation
 from gridcalc.project.cases import Case, Name
 from gridcalc.project.criteria import CriteriaList, Measurements, Screening
@@ -126,7 +127,7 @@ class Refresh(Section):
     )
 
 
-class Project(Section):
+class _Heading(Section):
     name: str = "Noise map"
     crs: Crs | None = Field(
         default=None, description="Working CRS in metres; default: the inputs' own, else their UTM zone"
@@ -134,6 +135,18 @@ class Project(Section):
     timezone: str | None = Field(default=None, description="Such as Europe/Paris, for timestamps that carry an offset")
     calculation: Calculation = Calculation()
     periods: Periods | None = None
+
+
+if TYPE_CHECKING:
+    _WithSiteLayers = _Heading
+else:
+    _WithSiteLayers = create_model(
+        "_WithSiteLayers", __base__=_Heading, **dict.fromkeys(SITE_LAYERS, (Layer | None, None))
+    )
+
+
+class Project(_WithSiteLayers):
+    # Every site layer of the catalogue is a key. Those that code names are repeated for the type checker.
     buildings: Layer | None = None
     barriers: Layer | None = None
     ground: Layer | None = None

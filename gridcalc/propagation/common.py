@@ -21,6 +21,7 @@ ONE, ZERO = F(1), F(0)
 PER_DB = F(math.log(10) / 10)
 SPEED_OF_SOUND = 340.0
 AT_ONE_METRE = 10**-1.1  # the 11 dB of a point's spreading, as the standards round it
+CAP_20_DB, CAP_25_DB = 10**2.0, 10**2.5  # on diffraction
 SAME_ROOF_M = 0.01
 KMET_BEND = (1 / 3500, 1.0)  # Kmet acts about as if rays were curved by this
 
@@ -45,16 +46,16 @@ def c3(between_m: np.float32, wavelength_m: np.float32) -> np.float32:
 
 
 @inline
-def kmet(lengths_m3: np.float32, detour_m: np.float32) -> np.float32:
+def kmet(lengths_m3: np.float32, difference_m: np.float32) -> np.float32:
     """ISO 9613-2, equation 18, from the product dss dsr d."""
-    factor = exp(F(-1 / 2000) * np.sqrt(lengths_m3 / (F(2) * max(detour_m, F(1e-12)))))
-    return factor if detour_m > ZERO else ONE
+    factor = exp(F(-1 / 2000) * np.sqrt(lengths_m3 / (F(2) * max(difference_m, F(1e-12)))))
+    return factor if difference_m > ZERO else ONE
 
 
 @inline
 def screen_cap(edges: int) -> float:
-    """20 dB for one edge and 25 dB for more."""
-    return 10**2.5 if edges > 1 else 10**2.0
+    """ISO 9613-2, clause 7.4."""
+    return CAP_25_DB if edges > 1 else CAP_20_DB
 
 
 @inline
@@ -116,16 +117,16 @@ def path_g(profiles: Profiles, path: Row, job: Row, traits: Row) -> float:
 
 
 @inline
-def maekawa(detour_m: float, wavelength_m: float) -> float:
+def maekawa(difference_m: float, wavelength_m: float) -> float:
     """3 + 20 N: the energy before a screen over that in its shadow."""
-    return max(3 + 40 * detour_m / wavelength_m, 1.0)
+    return max(3 + 40 * difference_m / wavelength_m, 1.0)
 
 
 @inline
 def walls_reflectance(mirrors: Table, mirror: int, reflectance: Floats, octave: int) -> float:
     """The product over a chain of mirrors."""
     product = 1.0
-    while mirror != NONE and mirrors[mirror].coloured:
+    while mirror != NONE and mirrors[mirror].frequency_dependent:
         product *= reflectance[mirrors[mirror].owner, octave]
         mirror = mirrors[mirror].previous
     return product if mirror == NONE else product * mirrors[mirror].gain
@@ -133,7 +134,7 @@ def walls_reflectance(mirrors: Table, mirror: int, reflectance: Floats, octave: 
 
 @inline
 def nearest_edge_below(nodes: Table, path: Row, receiver_z: float) -> tuple[float, float]:
-    """The legs of the least detour by way of a wall's top. Terrain below the ray never diffracts."""
+    """The legs of the least path difference by way of a wall's top. Terrain below the ray never diffracts."""
     least_dss, least_dsr, node = np.inf, np.inf, nodes[path.node]
     while node.previous != NONE:
         if node.segment != NONE:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcalc.acoustics.air import air_absorption_db_per_km
-from gridcalc.acoustics.bands import A_WEIGHTS_DB, EXACT_OCTAVES_HZ, OCTAVES_HZ, to_energy
+from gridcalc.acoustics.bands import EXACT_OCTAVES_HZ, OCTAVES_HZ
 from gridcalc.arrays import Floats, Row, Table, row_type
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
     PER_DB,
@@ -23,7 +24,8 @@ from gridcalc.propagation.common import (
 from gridcalc.propagation.method import TOO_FAR, TOO_NEAR, Conditions, Method, Output, Properties, Term
 from gridcalc.scene.profiles import Profiles
 
-CLOSEST_M = 0.1
+ENTRY = PROPAGATION["concawe"]
+CLOSEST_M = ENTRY.closest_m
 NEAREST_M, FARTHEST_M = 100.0, 2000.0
 
 WAVELENGTHS_M = SPEED_OF_SOUND / np.array(OCTAVES_HZ)
@@ -149,32 +151,15 @@ def _path_difference(profiles: Profiles, path: Row, job: Row, straight_m: float)
     return straight_m - source_leg - receiver_leg
 
 
-CONCAWE = Method(
-    name="concawe",
-    bands_hz=OCTAVES_HZ,
-    weighting=to_energy(A_WEIGHTS_DB),
-    auto_radius_m=FARTHEST_M,
-    closest_m=CLOSEST_M,
+METHOD = Method(
+    entry=ENTRY,
     lateral=True,
     parameters=_parameters,
     attenuate=attenuate,
     terms=TERMS,
-    notes=(
-        "Unverified: the formulas agree with public programs, and were not compared with the report. K3 outside 250 to "
-        "1,000 Hz and the curve of K5 have no second source.",
-        "Substitute: K4 is the report's simplification that does not depend on distance, and K2 is ISO 9613-1.",
-        "Substitute: K6 is 10 lg(3 + 20 N), at most 20 dB for one edge and 25 dB for more.",
-        "Our own rule: sound from a point also goes round screens, on the lateral paths of ISO/TR 17534-3, each with "
-        "3 + 20 N. An obstacle that is less broad than a wave is no screen for it. Roofs are hard for a path that "
-        "starts or ends on one.",
-        "Derived: K3 takes the soft length of the path, 8,000 Hz takes K3 and K4 of 4,000 Hz, and a reflected path is "
-        "treated like a direct one, less its walls' losses.",
-    ),
     typical_wavelength_m=0.5,
     typical_air_per_m=0.001,
     low_edges=True,
     passing_waves_m=tuple(WAVELENGTHS_M),
     tests_mirror_size=False,
-    too_near="less than 100 m away, where CONCAWE begins. K3 goes linearly to -3 dB there, and K4 to 0",
-    too_far="more than 2,000 m away, where CONCAWE ends. K3 is held at its value for 2,000 m",
 )

@@ -23,6 +23,11 @@ POINT = row_type(f8="s z surface area moment soft lowered", i4="segment listed n
 SHORTEST_STRETCH_M = 0.01
 
 
+class Place(NamedTuple):
+    s: float
+    z: float
+
+
 class Stretch(NamedTuple):
     """A part of the ground line from `s` on, with its own integrals."""
 
@@ -33,7 +38,7 @@ class Stretch(NamedTuple):
     soft: float
 
 
-class Plane(NamedTuple):
+class MeanPlane(NamedTuple):
     """The mean plane of a stretch: through (s, z), along the unit vector (run, rise)."""
 
     s: float
@@ -71,21 +76,21 @@ def stretch_of(line: Table, near: int, far: int, end: int, end_g: float) -> Stre
 
 
 @inline
-def mean_plane(stretch: Stretch) -> Plane:
-    """By least squares."""
+def mean_plane(stretch: Stretch) -> MeanPlane:
+    """By least squares: Directive 2002/49/EC, Annex II, (2.5.2) to (2.5.4)."""
     inverse = 1 / stretch.length
     slope = (12 * stretch.moment * inverse - 6 * stretch.area) * inverse * inverse
     run, g = 1 / math.sqrt(1 + slope * slope), min(max(stretch.soft * inverse, 0.0), 1.0)
-    return Plane(stretch.s + stretch.length / 2, stretch.area * inverse, run, slope * run, g)
+    return MeanPlane(stretch.s + stretch.length / 2, stretch.area * inverse, run, slope * run, g)
 
 
 @inline
-def height_over(plane: Plane, s: float, z: float) -> float:
+def height_over(plane: MeanPlane, s: float, z: float) -> float:
     return (z - plane.z) * plane.run - (s - plane.s) * plane.rise
 
 
 @inline
-def image_in(plane: Plane, s: float, z: float) -> tuple[float, float]:
+def image_in(plane: MeanPlane, s: float, z: float) -> tuple[float, float]:
     twice = 2 * height_over(plane, s, z)
     return s + twice * plane.rise, z - twice * plane.run
 
@@ -93,3 +98,14 @@ def image_in(plane: Plane, s: float, z: float) -> tuple[float, float]:
 @inline
 def length(run: float, rise: float) -> float:
     return math.sqrt(run * run + rise * rise)
+
+
+@inline
+def apart(a: Place, b: Place) -> float:
+    return length(a.s - b.s, a.z - b.z)
+
+
+@inline
+def over_chord(source: Place, receiver: Place, edge: Place) -> float:
+    """Vertically; negative below it."""
+    return edge.z - receiver.z - (source.z - receiver.z) * (edge.s - receiver.s) / (source.s - receiver.s + 1e-12)

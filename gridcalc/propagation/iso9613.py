@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 
 from gridcalc.acoustics.air import air_absorption_db_per_km
-from gridcalc.acoustics.bands import A_WEIGHTS_DB, EXACT_OCTAVES_HZ, OCTAVES_HZ, to_energy
+from gridcalc.acoustics.bands import EXACT_OCTAVES_HZ
 from gridcalc.arrays import Floats32, Row, Table, row_type
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
     AT_ONE_METRE,
@@ -34,7 +35,8 @@ from gridcalc.propagation.common import (
 from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
 from gridcalc.scene.profiles import NONE, Profiles
 
-CLOSEST_M = 0.1
+ENTRY = PROPAGATION["iso9613"]
+CLOSEST_M = ENTRY.closest_m
 C2 = F(20)
 WAVELENGTHS_M = SPEED_OF_SOUND / (62.5 * 2.0 ** np.arange(8))
 BAND = row_type(f4="wavelength air porous a b c d c0", i4="edition_2024 simplified")
@@ -120,13 +122,13 @@ def attenuate(profiles: Profiles, properties: Properties, bands: Table, out: Out
     block, reflectance = out.scratch, properties.reflectance
     for first in range(0, len(profiles.paths), BLOCK):
         count = min(BLOCK, len(profiles.paths) - first)
-        coloured = False
+        frequency_dependent = False
         for place in range(count):
             path = profiles.paths[first + place]
-            coloured |= _read_path(profiles, path, properties.sources[path.source], bands[0], block, place)
+            frequency_dependent |= _read_path(profiles, path, properties.sources[path.source], bands[0], block, place)
         _shared_terms(block, bands[0].c0)
         for band in range(len(bands)):
-            if coloured:
+            if frequency_dependent:
                 for place in range(count):
                     mirror = profiles.paths[first + place].mirror
                     block[REFLECTANCE + place] = walls_reflectance(profiles.mirrors, mirror, reflectance, band)
@@ -174,7 +176,7 @@ def _read_path(profiles: Profiles, path: Row, traits: Row, method: Row, block: F
 
     block[LONGEST_WAVE + place] = _longest_reflected_wave(profiles.mirrors, path, d)
     block[REFLECTANCE + place] = 1.0 if path.mirror == NONE else profiles.mirrors[path.mirror].gain
-    return path.mirror != NONE and profiles.mirrors[path.mirror].coloured != 0
+    return path.mirror != NONE and profiles.mirrors[path.mirror].frequency_dependent != 0
 
 
 @inline
@@ -276,24 +278,11 @@ def _lateral(z: np.float32, e: np.float32, wave: np.float32) -> np.float32:
 
 
 ISO_1996 = Method(
-    name="iso9613",
-    bands_hz=OCTAVES_HZ,
-    weighting=to_energy(A_WEIGHTS_DB),
-    closest_m=CLOSEST_M,
+    entry=ENTRY,
     lateral=True,
     parameters=partial(_parameters, edition_2024=False),
     attenuate=attenuate,
     terms=TERMS,
-    notes=(
-        "Substitute: reflectors pass the size test of the 2024 edition, which case T19 of ISO/TR 17534-3 needs.",
-        "Unverified: an obstacle that is less broad than a wave is no screen for it; walls that absorb 80 % or more "
-        "still reflect.",
-        "Our own rule: a lateral path that would run through the terrain is dropped, and a roof is hard ground for a "
-        "source or receiver that stands on it.",
-        "Not fixed by a published case: edges below the line of sight, and reflections above the first order. "
-        "Reflected paths have no lateral paths.",
-        "Left out: attenuation by foliage, industrial sites and housing (Amisc).",
-    ),
     typical_wavelength_m=0.5,
     typical_air_per_m=0.001,
     typical_bend=KMET_BEND,
@@ -304,11 +293,6 @@ ISO_1996 = Method(
 )
 ISO_2024 = replace(
     ISO_1996,
-    name="iso9613-2024",
+    entry=PROPAGATION["iso9613-2024"],
     parameters=partial(_parameters, edition_2024=True),
-    notes=(
-        "Unverified: the changes of the 2024 edition are checked against another open engine, not ISO's values.",
-        *ISO_1996.notes[1:],
-        "Left out: the rules for cylinders, chimneys and wind turbines.",
-    ),
 )

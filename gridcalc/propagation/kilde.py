@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from gridcalc.arrays import Floats32, Row, Table
+from gridcalc.arrays import Floats, Floats32, Row, Table
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
     BLOCK,
@@ -24,7 +25,8 @@ from gridcalc.propagation.common import (
 from gridcalc.propagation.method import Method, Output, Properties, Term
 from gridcalc.scene.profiles import Profiles
 
-CLOSEST_M = 1.0
+ENTRY = PROPAGATION["kilde"]
+CLOSEST_M = ENTRY.closest_m
 ENGINE_CLOSEST_M = 10.0  # the engine's formula runs away nearer than this
 WAVELENGTH_M = F(0.68)  # 500 Hz
 
@@ -56,8 +58,9 @@ def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, ou
         _terms(block)
         for place in range(count):
             out.transfer[first + place, 0], out.peak_factor[first + place] = block[TRANSFER + place], 1
-            for term in range(out.terms.shape[1] if len(out.terms) else 0):
-                out.terms[first + place, term, 0] = block[Z + term * BLOCK + place]
+            if len(out.terms):
+                for term in range(out.terms.shape[1]):
+                    out.terms[first + place, term, 0] = block[Z + term * BLOCK + place]
 
 
 @inline
@@ -90,8 +93,18 @@ def _terms(block: Floats32) -> None:
         )
 
 
+@kernel
+def engine_power(profiles: Profiles, factor: Floats, train_length_m: Floats, power: Floats) -> None:
+    for index in range(len(profiles.paths)):
+        path = profiles.paths[index]
+        distance_m = math.sqrt(path.s**2 + (path.z - profiles.jobs[path.job].z) ** 2)
+        for slot in range(factor.shape[1]):
+            if factor[path.source, slot] > 0:
+                power[index, slot] = _engine_as_point(distance_m, train_length_m[path.source, slot])
+
+
 @inline
-def engine_power(distance_m: float, train_length_m: float) -> float:
+def _engine_as_point(distance_m: float, train_length_m: float) -> float:
     """The power in pW of a point that gives Lengine at this distance, if it spreads as 1 / (4 pi r²)."""
     r = max(distance_m, ENGINE_CLOSEST_M)
     near_field_db = (44 - 100 / math.sqrt(train_length_m)) * 3 / math.sqrt(r)
@@ -100,29 +113,15 @@ def engine_power(distance_m: float, train_length_m: float) -> float:
     )
 
 
-KILDE = Method(
-    name="kilde",
-    bands_hz=(),
-    weighting=np.ones(1),
-    auto_radius_m=5000.0,
-    closest_m=CLOSEST_M,
+METHOD = Method(
+    entry=ENTRY,
     lateral=False,
     parameters=lambda _conditions: np.zeros(0),
     attenuate=attenuate,
     terms=TERMS,
-    notes=(
-        "Unverified: the speed terms, 23.5 lg(v/80) for Leq and 30.5 lg(v/80) for Lmax, the engine included.",
-        "Substitute: ground is the A-weighted form of ISO 9613-2, scaled by G. Roofs are hard for a path that ends "
-        "on one.",
-        "Substitute: screens, roofs and terrain are ISO 9613-2 at 500 Hz, with no lateral paths.",
-        "Substitute: where a path has both ground and screen attenuation, the larger holds.",
-        "Derived: a reflection costs the wall's loss (at 500 Hz if given by band), with no test of its size.",
-        "Derived: the source lies 0.5 m above the ground by default. The track is held at least 1 m away, and the "
-        "engine, which stands at the train's centre, at least 10 m.",
-    ),
     typical_wavelength_m=0.68,
     typical_air_per_m=0.0,
     typical_bend=KMET_BEND,
-    auto_order=3,  # its users' practice. Its high orders rest on substitutes, and do not settle
     tests_mirror_size=False,
+    engine_power=engine_power,
 )

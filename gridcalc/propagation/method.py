@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gridcalc.acoustics.bands import BANDS_HZ, WEIGHTS_DB, to_energy
+from gridcalc.acoustics.periods import Period
 from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.arrays import Floats, Floats32, Table, row_type
+from gridcalc.catalogue.propagation import PropagationEntry
 from gridcalc.scene.profiles import Profiles
 
 TOO_NEAR, TOO_FAR = 1, 2
@@ -61,31 +65,25 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Method:
-    name: str
-    bands_hz: tuple[int, ...]  # empty: one A-weighted band
-    weighting: Floats  # by band, as energy factors that lead to the A-weighted level
-    closest_m: float  # a source that is nearer is taken to lie at this distance
+    """The formulas of a catalogue's entry."""
+
+    entry: PropagationEntry
     lateral: bool
     parameters: Callable[[Conditions], Any]
     attenuate: Callable[[Profiles, Properties, Any, Output], None]  # a kernel, which takes the parameters
     terms: tuple[Term, ...]
-    notes: tuple[str, ...]  # substitutes and unverified rules, for the results
     # These only guide the sampling of paths.
     typical_wavelength_m: float
     typical_air_per_m: float
     tests_mirror_size: bool
     typical_bend: tuple[float, float] = (0.0, 0.0)  # the angle at which sound leaves: per metre of path, and at most
-    # What "auto" means. Without a radius of its own, a method reaches as far as sound still matters.
-    auto_radius_m: float | None = None
-    auto_order: int = 20
+    guiding_closest_m: float | None = None  # None: the entry's, which suits a method that holds the path's own length
     # What the path search must do for it.
-    reflects: bool = True
-    screens: bool = True  # False: it does not see buildings and barriers
     whole_profile: bool = False  # it reads all nodes under the string
     low_edges: bool = False  # where the string is free, it reads the wall's top that is nearest below
     curved_rays: bool = False  # the same under an arc that leaves at `typical_bend`, and terrain counts as well
-    detours: bool = False  # it takes lateral paths with their own ground, in place of ISO's
-    opposite_facades: bool = False  # it reads a path's `backed`
+    lateral_profiles: bool = False  # it takes lateral paths with their own ground, in place of ISO's
+    opposite_facades: bool = False  # it reads a path's `opposite_facade`
     passing_waves_m: tuple[float, ...] = ()  # by band: an obstacle that is less broad is no screen
     crests_within_m: float = 0.0  # it reads the terrain that comes this near to the string
     reads_sub_sources: bool = False  # else the engine raises the paths to each in turn
@@ -93,7 +91,27 @@ class Method:
     # The wall to each side of a reflection, as the ray sees it, that is enough: metres, and times the wall's height.
     enough_mirror: tuple[float, float] | None = None  # None: it has no size test
     varies_by_period: Callable[[Conditions], bool] = lambda _conditions: False
-    la10_weighting: Floats | None = None  # by band, as `weighting`
-    # Where the sound comes from that lies outside its range, and the rule that then holds; for warnings.
-    too_near: str = ""
-    too_far: str = ""
+    # A method with LA10 carries it as one more band, and has rules that turn it into the equivalent levels.
+    from_la10: Callable[[str, Floats, Floats, tuple[Period, ...]], dict[str, Floats]] | None = None
+    # A kernel, for a method whose trains have an engine that is no plain point. From the engine's factor and the
+    # train's length by (source, slot), it fills in by (path, slot) the power of a point that would be as loud.
+    engine_power: Callable[[Profiles, Floats, Floats, Floats], None] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.entry.name
+
+    @property
+    def bands_hz(self) -> tuple[int, ...]:
+        """Empty for one A-weighted band."""
+        return BANDS_HZ[self.entry.bands]
+
+    @cached_property
+    def weighting(self) -> Floats:
+        """By band, as energy factors that lead to the A-weighted level."""
+        factors = to_energy(WEIGHTS_DB[self.entry.bands])
+        return np.append(factors, 0.0) if self.from_la10 else factors
+
+    @cached_property
+    def la10_weighting(self) -> Floats | None:
+        return np.eye(len(self.weighting))[-1] if self.from_la10 else None

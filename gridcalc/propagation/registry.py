@@ -1,11 +1,8 @@
-"""The propagation methods by name."""
+"""The formulas of each method in the catalogue, by its name."""
 
-from gridcalc.propagation.cnossos import CNOSSOS
-from gridcalc.propagation.concawe import CONCAWE
-from gridcalc.propagation.cortn import CORTN
-from gridcalc.propagation.iso9613 import ISO_1996, ISO_2024
-from gridcalc.propagation.kilde import KILDE
-from gridcalc.propagation.nord2000 import NORD2000
-from gridcalc.propagation.simple import SIMPLE
+from pkgutil import resolve_name
 
-METHODS = {method.name: method for method in (ISO_1996, ISO_2024, KILDE, CNOSSOS, CORTN, CONCAWE, NORD2000, SIMPLE)}
+from gridcalc.catalogue.propagation import PROPAGATION
+from gridcalc.propagation.method import Method
+
+METHODS: dict[str, Method] = {name: resolve_name(entry.formulas) for name, entry in PROPAGATION.items()}

@@ -3,20 +3,21 @@
 from collections.abc import Sequence
 from datetime import date
 
+from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.report.chapters import assurance, cases, compliance, exposure, levels, method, surveys, treatments
 from gridcalc.report.document import Chapter, Document, Facts, Form
 from gridcalc.report.subject import Subject
-from gridcalc.report.wording import counted, listed, long_date, method_name, moment, quoted
+from gridcalc.report.wording import counted, listed, long_date, moment, quoted
 from gridcalc.store.result import Result
 from gridcalc.store.versions import Version
-from gridcalc.validation.cases import Case
+from gridcalc.validation.cases import ReferenceCase
 
 COVER = ("client", "site", "organisation", "author", "reference", "revision")
 FOOTER_CHARACTERS = 90
 
 
-def compose(result: Result, reference_cases: Sequence[Case] = ()) -> Document:
+def compose(result: Result, reference_cases: Sequence[ReferenceCase] = ()) -> Document:
     subject = Subject(result)
     about = subject.settings.get("report") or {}
     written = [
@@ -59,7 +60,7 @@ def compose(result: Result, reference_cases: Sequence[Case] = ()) -> Document:
 
 def _summary(subject: Subject, chapters: list[Chapter]) -> Chapter:
     summary, layers = Chapter("Summary"), subject.run["layers"]
-    methods = listed(dict.fromkeys(method_name(layer["propagation"]) for layer in layers))
+    methods = listed(dict.fromkeys(method_title(layer["propagation"]) for layer in layers))
     variants = f", in {counted(len(subject.cases), 'case')}" if subject.cases else ""
     summary.add(
         f"Noise from {listed(quoted(layer['name']) for layer in layers)} was computed by {methods} at "

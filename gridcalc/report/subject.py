@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import pyogrio
 
-from gridcalc.catalogue.indicators import usual_indicator
+from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.report.atlas import Atlas
 from gridcalc.report.document import GENERAL, TEXT, Column, Table
 from gridcalc.store.result import Result

@@ -3,27 +3,6 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 
-METHODS = {
-    "iso9613": "ISO 9613-2:1996",
-    "iso9613-2024": "ISO 9613-2:2024",
-    "kilde": "Kilde 67/130",
-    "cnossos": "CNOSSOS-EU",
-    "cnossos-road": "CNOSSOS-EU road",
-    "cnossos-rail": "CNOSSOS-EU rail",
-    "cortn": "CoRTN",
-    "concawe": "CONCAWE",
-    "nord2000": "Nord2000",
-    "nmt96": "NMT 1996",
-    "track": "Physical track model",
-    "simple": "hemispherical spreading",
-    "power": "Given sound power",
-    "building": "Radiation from buildings",
-}
-
-
-def method_name(method: str) -> str:
-    return METHODS.get(method, method)
-
 
 def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if round(count) == 1 else plural or f'{noun}s'}"

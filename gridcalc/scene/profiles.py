@@ -31,9 +31,11 @@ NODE = row_type(f8="s z surface area moment soft", f4="breadth", i4="previous an
 
 # A reflection. `facing` is the cosine between the ray and the wall's normal, in plan.
 #   width  of the open wall, as far as the method asks. `before` is the part towards the start of its segment
-#   gain   product of the walls' largest reflectances so far; `coloured` if any of them differs between bands
+#   gain   product of the walls' largest reflectances so far; `frequency_dependent` if any of them is
 #   key    a hash of the walls so far
-MIRROR = row_type(f8="s x y top ground width before facing gain", u8="key", i4="previous segment owner coloured")
+MIRROR = row_type(
+    f8="s x y top ground width before facing gain", u8="key", i4="previous segment owner frequency_dependent"
+)
 
 # From `s` onwards the ground factor is `g`; `integral` is that of G up to `s`.
 ZONE = row_type(f8="s g integral", i4="previous")
@@ -51,7 +53,7 @@ ZONE = row_type(f8="s g integral", i4="previous")
 #   node          the last of all nodes, those below the string included
 #   lateral       the source is also heard round vertical edges
 #   left, right   length of each lateral path, 0 if there is none; `left_between` lies between its outer edges
-#   backed        a hard wall stands behind the source; filled only for a method that asks
+#   opposite_facade   a hard wall stands behind the source; filled only for a method that asks
 #   estimate      the search's own rough transfer
 #   stage, worth  for the guide: the ray's last stage, and the share in a level that each unit of its energy has
 #   contrast      its energy's signed weight in the sum `stratum`. The squares of those sums add up to the sampling
@@ -61,20 +63,22 @@ PATH = row_type(
     f8="amount s x y z ground ground_integral start end source_leg between receiver_leg",
     f4="dx dy across left left_between right right_between estimate contrast worth",
     i4="job order source edges string node mirror zone stage",
-    i1="lateral backed stratum",
+    i1="lateral opposite_facade stratum",
 )
 
 # A way round vertical edges with a profile of its own, in one condition. It belongs to the direct path `path`.
 #   s                its length in plan, at which its profile ends after `node`
 #   length, between  in space: the whole, and the part between its outer edges
-DETOUR = row_type(f8="s length between", i4="path node favourable is_left")
+LATERAL_PROFILE = row_type(f8="s length between", i4="path node favourable is_left")
 
 # A receiver and the wedge of directions, in turns, that one search covers.
 #   g, indoors    the ground factor under it, and whether it stands over a footprint, whose roof lies at `roof`
-#   muted_x, _y   the nearest point of a wall whose own reflection is left out; NaN if there is none
-#   muted_run     the run of that wall
+#   facade_x, _y  the nearest point of a wall whose own reflection is left out; NaN if there is none
+#   facade_run    the run of that wall
 #   focus_m       within about this distance its loudest event takes place; 0 without events. It guides sampling
-JOB = row_type(f8="x y z ground g roof muted_x muted_y focus_m first_turn last_turn", i4="receiver indoors muted_run")
+JOB = row_type(
+    f8="x y z ground g roof facade_x facade_y focus_m first_turn last_turn", i4="receiver indoors facade_run"
+)
 
 
 class Profiles(NamedTuple):
@@ -83,7 +87,7 @@ class Profiles(NamedTuple):
     mirrors: Table
     zones: Table
     jobs: Table
-    detours: Table = np.zeros(0, DETOUR)
+    lateral_profiles: Table = np.zeros(0, LATERAL_PROFILE)
 
 
 @inline

@@ -11,7 +11,7 @@ class Receivers(Rows):
     x: Floats
     y: Floats
     height_m: Floats  # above the ground
-    muted_wall: Floats | None = None  # (row, xy): the nearest point of a wall whose own reflection is left out
+    own_facade: Floats | None = None  # (row, xy): the nearest point of a wall whose own reflection is left out
 
     @property
     def bounds(self) -> Bounds:

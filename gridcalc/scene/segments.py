@@ -20,9 +20,11 @@ STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not
 #   owner     row of the feature: in buildings then barriers, or in the sources
 #   run       the same for walls that go on from each other
 #   salt      a wall's own random number
-#   coloured  the wall's loss differs between bands
+#   frequency_dependent  the wall's loss differs between bands
 SEGMENT = row_type(
-    f8="ax ay bx by az bz length width value foot foot_rise", i4="owner run salt", i1="kind draped coloured lateral"
+    f8="ax ay bx by az bz length width value foot foot_rise",
+    i4="owner run salt",
+    i1="kind draped frequency_dependent lateral",
 )
 
 
@@ -44,7 +46,7 @@ def wall_segments(buildings: Buildings, barriers: Barriers) -> Table:
     walls = np.concatenate([facades, screens], dtype=SEGMENT)
     reflectance = wall_reflectance(buildings, barriers)
     walls["value"] = reflectance.max(axis=1)[walls["owner"]]
-    walls["coloured"] = (np.ptp(reflectance, axis=1) > 0)[walls["owner"]]
+    walls["frequency_dependent"] = (np.ptp(reflectance, axis=1) > 0)[walls["owner"]]
     walls["salt"] = (ends_of(walls).reshape(-1, 4) % 1000 * np.sqrt([2, 3, 5, 7])).sum(axis=1) * 1000 % 1 * 2**30
     return walls
 

@@ -1,6 +1,8 @@
 """Everything that stands between sources and receivers."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -50,14 +52,21 @@ class Site:
     barriers: Barriers = field(default_factory=lambda: Barriers(_nothing(), _nothing(), np.empty((0, 8))))
     ground: GroundZones = field(default_factory=lambda: GroundZones(_nothing(), np.empty(0)))
     terrain: Terrain | None = None  # None: flat, at altitude 0
+    others: Mapping[str, Features] = field(default_factory=dict)  # further layers of the catalogue that a project has
+
+    @property
+    def layers(self) -> dict[str, Features]:
+        """All that it holds but the terrain. What is cut, hashed, guarded and stored is this, and no list of names."""
+        return {name: layer for name, layer in vars(self).items() if isinstance(layer, Features)} | dict(self.others)
+
+    def with_layers(self, layers: Mapping[str, Features]) -> "Site":
+        own: dict[str, Any] = {name: layer for name, layer in layers.items() if name in vars(self)}
+        others = {name: layer for name, layer in layers.items() if name not in own}
+        return replace(self, **own, others={**self.others, **others})
 
     def near(self, bounds: Bounds, reach_m: float) -> "Site":
-        return Site(
-            self.buildings.near(bounds, reach_m),
-            self.barriers.near(bounds, reach_m),
-            self.ground.near(bounds, reach_m),
-            self.terrain and self.terrain.near(bounds, reach_m),
-        )
+        layers = {name: layer.near(bounds, reach_m) for name, layer in self.layers.items()}
+        return Site(terrain=self.terrain and self.terrain.near(bounds, reach_m)).with_layers(layers)
 
     def ground_altitude_m(self, x: Floats, y: Floats) -> Floats:
         return self.terrain.altitude_m(x, y) if self.terrain else np.zeros(len(x))

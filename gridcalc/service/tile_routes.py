@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Path, Query, Response
 from pydantic import BaseModel, Field
 
-from gridcalc.engine.settings import MAX_ORDER
+from gridcalc.catalogue.propagation import MAX_ORDER
 from gridcalc.errors import InputError
 from gridcalc.maps.colours import Scale
 from gridcalc.model import Model
@@ -15,7 +15,7 @@ from gridcalc.service.results import images, mvt
 from gridcalc.service.results.features import Cutter
 from gridcalc.service.results.levels import Choice, Shown
 from gridcalc.service.results.library import Library
-from gridcalc.service.results.projection import Tile
+from gridcalc.service.results.projection import WebTile
 from gridcalc.service.results.view import View, colour_scale
 
 Order = Annotated[int | None, Field(ge=0, le=MAX_ORDER, description="The most reflections; default: all")]
@@ -37,7 +37,7 @@ class Wanted(BaseModel):
 
 
 class TileRequest:
-    def __init__(self, library: Library, name: str, version: str, tile: Tile, wanted: Wanted) -> None:
+    def __init__(self, library: Library, name: str, version: str, tile: WebTile, wanted: Wanted) -> None:
         self._library, self._name, self._version, self._wanted = library, name, version, wanted
         self.tile, self._base = tile, library.view(name, version)
         self.view = library.view(name, version, wanted.case) if wanted.case else self._base
@@ -96,7 +96,7 @@ def tile_routes(library: Library) -> APIRouter:
     ) -> TileRequest:
         if not (0 <= x < 2**z and 0 <= y < 2**z):
             raise NotFound(f"At zoom {z}, x and y run from 0 to {2**z - 1}.")
-        return TileRequest(library, name, version, Tile(z, x, y), wanted)
+        return TileRequest(library, name, version, WebTile(z, x, y), wanted)
 
     asked = Depends(read_request)
 

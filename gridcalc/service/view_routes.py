@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 from pydantic import Field
 
-from gridcalc.engine.settings import MAX_ORDER
+from gridcalc.catalogue.propagation import MAX_ORDER
 from gridcalc.errors import InputError
 from gridcalc.service.map_routes import Latitude, Longitude, Metres, VersionName, media_type
 from gridcalc.service.results.edits import Body, Edits

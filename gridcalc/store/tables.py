@@ -13,7 +13,7 @@ import shapely
 from geopandas import GeoDataFrame
 
 from gridcalc.arrays import Geometries
-from gridcalc.catalogue.indicators import usual_indicator
+from gridcalc.catalogue.emission import usual_indicator
 
 if TYPE_CHECKING:
     from pyproj import CRS

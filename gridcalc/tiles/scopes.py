@@ -15,7 +15,6 @@ from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 from gridcalc.tiles.hashes import FeatureHashes, digest, hash_terrain
 
-OBSTACLES = ("buildings", "barriers", "ground")
 TERRAIN_CHANGED = (
     "[terrain]: its files changed while they were in use, so the last result stays as it is.\n"
     "  Run the command again when they are whole. Finished tiles are kept."
@@ -50,7 +49,7 @@ class Scopes:
     def __init__(self, model: Model) -> None:
         self._model, self._shared = model, dict[Bounds, Scope]()
         site, layers = model.inputs.site, model.inputs.layers
-        self._obstacles = {name: FeatureHashes(getattr(site, name)) for name in OBSTACLES}
+        self._site_layers = {name: FeatureHashes(layer) for name, layer in site.layers.items()}
         self._layers = {
             "sources": [FeatureHashes(layer) for layer in layers],
             "traffic": [FeatureHashes(layer, with_emission=True) for layer in layers],
@@ -72,7 +71,7 @@ class Scopes:
             for layer in self._model.inputs.layers
         ]
         hashes = {
-            name: own.of(rows_near(getattr(site, name), bounds, reach_m)) for name, own in self._obstacles.items()
+            name: own.of(rows_near(site.layers[name], bounds, reach_m)) for name, own in self._site_layers.items()
         }
         hashes["terrain"] = hash_terrain(site.terrain and site.terrain.near(bounds, reach_m))
         for name, by_layer in self._layers.items():

@@ -32,7 +32,7 @@ class Check(NamedTuple):
         return self.strain <= 1
 
 
-class Case(NamedTuple):
+class ReferenceCase(NamedTuple):
     suite: str
     name: str
     origin: str  # of the expected values

@@ -7,7 +7,7 @@ import numpy as np
 from shapely import LineString, Point, box
 
 from gridcalc.validation import nordic
-from gridcalc.validation.cases import Case, Check, by_octave
+from gridcalc.validation.cases import Check, ReferenceCase, by_octave
 from gridcalc.validation.scenes import TOLERANCE_DB, Tables, compute, layer, level, octave_fields, one_receiver
 
 # ISO 9613-1 at 10 °C and 70 %
@@ -89,7 +89,7 @@ def concawe_hard_ground() -> Iterator[Check]:
 
 
 CASES = [
-    Case("built-in", run.__name__.replace("_", " "), "closed form", run)
+    ReferenceCase("built-in", run.__name__.replace("_", " "), "closed form", run)
     for run in (
         simple_point,
         simple_line,

@@ -10,7 +10,7 @@ from shapely.errors import ShapelyError
 
 from gridcalc.errors import InputError
 from gridcalc.validation import cnossos, emission, iso9613
-from gridcalc.validation.cases import Case, Check
+from gridcalc.validation.cases import Check, ReferenceCase
 
 Checker = Callable[[dict[str, Any], dict[str, Any]], Iterable[Check]]
 _BY_KEY: dict[str, Checker] = {
@@ -22,7 +22,7 @@ _BY_KEY: dict[str, Checker] = {
 _FORMATS = "ISO/TR 17534-3, ISO/TR 17534-4, and CNOSSOS-EU road and rail emission"
 
 
-def read_cases(path: Path, skipped: Callable[[str], None]) -> list[Case]:
+def read_cases(path: Path, skipped: Callable[[str], None]) -> list[ReferenceCase]:
     """From a file, or from the JSON files in a folder."""
     cases = []
     for file in sorted(path.glob("*.json")) if path.is_dir() else [path]:
@@ -34,7 +34,7 @@ def read_cases(path: Path, skipped: Callable[[str], None]) -> list[Case]:
     return cases
 
 
-def _cases_in(path: Path) -> Iterator[Case]:
+def _cases_in(path: Path) -> Iterator[ReferenceCase]:
     try:
         file = json.loads(path.read_bytes())
     except OSError as error:
@@ -50,7 +50,7 @@ def _cases_in(path: Path) -> Iterator[Case]:
             raise InputError(f"{path.name}: case {number} is in no known format. Write it like the others.")
         name = str(entry.get("id", number))
         run = partial(_run, checker, entry, file, f"{path.name}: case {name}")
-        yield Case(path.stem, name, str(entry.get("kind", "published")), run)
+        yield ReferenceCase(path.stem, name, str(entry.get("kind", "published")), run)
 
 
 def _checker(entry: Any) -> Checker | None:

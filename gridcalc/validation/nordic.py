@@ -7,7 +7,7 @@ from typing import Any
 from shapely import LineString, Point
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
-from gridcalc.validation.cases import Case, Check
+from gridcalc.validation.cases import Check, ReferenceCase
 from gridcalc.validation.scenes import TOLERANCE_DB, Tables, compute, layer, level, one_receiver
 
 TRAFFIC = {"trains": 40, "train_length": 300, "speed": 100}
@@ -49,7 +49,7 @@ def nmt96_over_hard_ground() -> Iterator[Check]:
 
 
 CASES = [
-    Case("built-in", run.__name__.replace("_", " "), origin, run)
+    ReferenceCase("built-in", run.__name__.replace("_", " "), origin, run)
     for run, origin in (
         (nord2000_over_pasture, "a public transcription's values"),
         (nord2000_train_in_free_field, "closed form"),

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from gridcalc.compiled import engine_version
 from gridcalc.store.tables import as_cell_text
 from gridcalc.text_tables import markdown
-from gridcalc.validation.cases import Case, Check
+from gridcalc.validation.cases import Check, ReferenceCase
 from gridcalc.version import __version__
 
-Outcome = tuple[Case, list[Check]]
+Outcome = tuple[ReferenceCase, list[Check]]
 COLUMNS = ("suite", "case", "origin", "quantity", "expected", "computed", "deviation", "tolerance", "result")
 
 
@@ -47,7 +47,7 @@ def as_csv(outcomes: Sequence[Outcome]) -> str:
     return text.getvalue()
 
 
-def _cells(case: Case, check: Check) -> list[str]:
+def _cells(case: ReferenceCase, check: Check) -> list[str]:
     names = [" ".join(name.split()) for name in (case.suite, case.name, case.origin, check.quantity)]
     levels = ["" if math.isnan(db) else f"{db:z.3f}" for db in (check.expected, check.computed, check.deviation)]
     return [*names, *levels, f"{check.tolerance:g}", "pass" if check.passes else "FAIL"]

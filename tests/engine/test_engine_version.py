@@ -6,12 +6,13 @@ from pathlib import Path
 import pytest
 
 import gridcalc
-from gridcalc.compiled import engine_version
+from gridcalc.compiled import code_behind, engine_version
 
 NEW_SUBPACKAGE = {
     "engine/compute.py": "from gridcalc.novel import GAIN_DB\n",
     "novel/__init__.py": "from gridcalc.novel.constants import GAIN_DB\n",
 }
+SECOND_IN_A_LIST = {"engine/compute.py": "from gridcalc.novel import (\n    bands,\n    constants,\n)\n"}
 
 
 @pytest.fixture
@@ -46,11 +47,27 @@ def test_rewording_keeps_the_version(version_with, template):
     assert first == second
 
 
-@pytest.mark.parametrize("values", [("1", "2"), ('"#1"', '"#2"')], ids=["number", "text like a comment"])
-@pytest.mark.parametrize(("name", "others"), [("arrays.py", {}), ("novel/constants.py", NEW_SUBPACKAGE)])
-def test_a_constant_that_the_engine_imports_changes_the_version(version_with, name, others, values):
+@pytest.mark.parametrize(
+    ("name", "others", "values"),
+    [
+        ("arrays.py", {}, ('"#1"', '"#2"')),
+        ("catalogue/propagation.py", {}, "12"),
+        ("catalogue/indicators.py", {}, "12"),
+        ("propagation/nord2000/rows.py", {}, "12"),
+        ("propagation/novel/transfer.py", {}, "12"),
+        ("novel/constants.py", NEW_SUBPACKAGE, "12"),
+        ("novel/constants.py", SECOND_IN_A_LIST, "12"),
+    ],
+)
+def test_a_constant_that_the_engine_can_reach_changes_the_version(version_with, name, others, values):
     first, second = (version_with(others | {name: f"GAIN_DB = {value}\n"}) for value in values)
     assert first != second
+
+
+def test_a_methods_kernels_are_compiled_again_when_its_entry_or_a_part_of_it_changes():
+    package = Path(gridcalc.__file__).parent
+    behind = code_behind([package / "propagation/cnossos/transfer.py"])
+    assert {package / "catalogue/propagation.py", *package.glob("propagation/cnossos/*.py")} <= behind.keys()
 
 
 def test_code_that_the_engine_does_not_import_keeps_the_version(version_with):

@@ -31,12 +31,12 @@ def test_receivers_stand_at_the_middles_of_equal_parts_of_each_wall():
     assert spots(site_of({"a": (HOUSE, 8)})) == along | {(x, y, 4) for x in (-1, 21) for y in (2.5, 7.5)}
 
 
-def test_the_muted_wall_is_the_point_behind_the_receiver():
+def test_the_own_facade_is_the_point_behind_the_receiver():
     site = site_of({"a": (affinity.rotate(HOUSE, 33), 8)})
     receivers, _ = place(site)
-    assert np.hypot(*(receivers.muted_wall - np.column_stack([receivers.x, receivers.y])).T) == pytest.approx(1)
-    assert shapely.distance(site.buildings.geometry[0].exterior, shapely.points(receivers.muted_wall)).max() < 1e-9
-    assert place(site, own_reflection=True)[0].muted_wall is None
+    assert np.hypot(*(receivers.own_facade - np.column_stack([receivers.x, receivers.y])).T) == pytest.approx(1)
+    assert shapely.distance(site.buildings.geometry[0].exterior, shapely.points(receivers.own_facade)).max() < 1e-9
+    assert place(site, own_reflection=True)[0].own_facade is None
 
 
 def test_extra_vertices_and_the_ring_direction_change_nothing():

@@ -55,7 +55,7 @@ def project(folder, sources, names=NAMES, **tables):
 
 def without_later_keys(index):
     index["project"]["periods"] = {"night": 22}
-    del index["settings"]["cnossos_temperature_c"]
+    del index["settings"]["own_temperatures"]
     for table in (*index["tables"]["sources"], *index["tables"]["by_role"].values()):
         del table["is_from_format_1"], table["decimals"]
 

@@ -45,7 +45,7 @@ def own_receivers(model: Model) -> Receivers:
     plan = make_plan(replace(model, project=model.project.model_copy(update={"grid": None})))
     parts = [receivers for receivers, _ in plan.loose.values()]
     x, y, height_m = (np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "height_m"))
-    walls = [np.full((len(part), 2), np.nan) if part.muted_wall is None else part.muted_wall for part in parts]
+    walls = [np.full((len(part), 2), np.nan) if part.own_facade is None else part.own_facade for part in parts]
     return Receivers(x, y, height_m, np.concatenate(walls))
 
 

@@ -32,7 +32,7 @@ class Reflections:
         held = np.zeros(len(receivers), bool)
         if not counted or indicator not in self.model.indicators:
             return held
-        if project.calculation.cortn.facade and all(project.sources[index].emission == "cortn" for index in counted):
+        if all(project.calculation.adds_facade_term(project.sources[index].emission) for index in counted):
             return ~held
         reflects = [reflection_order(layers[index], self.model.settings) > 0 for index in counted]
         if not any(reflects) or (indicator in MAXIMA and project.calculation.lmax == "direct"):
@@ -57,10 +57,10 @@ class Reflections:
         if not len(rows):
             return None
         points, ways = inputs.points.take(rows), shapely.shortest_line(shapely.boundary(homes[home]), spots[rows])
-        muted = replace(points, muted_wall=shapely.get_coordinates(shapely.get_point(ways, 0)))
+        without = replace(points, own_facade=shapely.get_coordinates(shapely.get_point(ways, 0)))
         scene = Case(inputs.site, inputs.layers, replace(self.model.settings, quality="standard", by_order=False))
         places = pd.MultiIndex.from_arrays([points.x.round(6), points.y.round(6), points.height_m])
-        return places, compute(scene, points, 1), compute(scene, muted, 1)
+        return places, compute(scene, points, 1), compute(scene, without, 1)
 
 
 def _energy(levels: Levels, indicator: str, layers: list[int]) -> Floats:

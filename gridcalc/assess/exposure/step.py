@@ -41,11 +41,12 @@ def prepare(model: Model) -> Residents:
         raise InputError("[exposure] needs Lden and Lnight, but there are no periods. Add the line [periods].")
     if project.grid and project.grid.height != HEIGHT_M:
         model.inputs.warn(f"exposure: areas and contours are at {project.grid.height:g} m. The Directive asks for 4 m.")
-    if project.calculation.cortn.facade and any(spec.emission == "cortn" for spec in project.sources):
+    if method := next(filter(project.calculation.adds_facade_term, (spec.emission for spec in project.sources)), None):
         raise InputError(
-            "[exposure] counts incident sound, but calculation.cortn.facade adds the façade's 2.5 dB to every level.\n"
+            f"[exposure] counts incident sound, but calculation.{method}.facade adds the façade's 2.5 dB to every "
+            "level.\n"
             "  Set it in project.toml; criteria that need the correction add it themselves:\n"
-            "    [calculation.cortn]\n    facade = false"
+            f"    [calculation.{method}]\n    facade = false"
         )
     require_kinds(model, "[exposure]")
     residents = residents_of(model)

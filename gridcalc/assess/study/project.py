@@ -11,11 +11,12 @@ from gridcalc.assess.study.page import FILES, render_files
 from gridcalc.assess.study.passes import Case, evenly
 from gridcalc.assess.study.plan import Plan
 from gridcalc.assess.study.run import conduct
+from gridcalc.catalogue.emission import EMISSION
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.errors import InputError
 from gridcalc.model import Model, read_model
 from gridcalc.progress import warn
 from gridcalc.project import Project
-from gridcalc.propagation.registry import METHODS
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.sources import Sources
 from gridcalc.store.documents import Documents
@@ -47,12 +48,13 @@ def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, An
 
 def _without_reflections(model: Model) -> list[str]:
     """A warning for the layers whose method has no reflected paths. If those are all, there is nothing to study."""
-    layers = [layer for layer in model.inputs.layers if not METHODS[layer.propagation].reflects]
+    layers = [layer for layer in model.inputs.layers if not PROPAGATION[layer.propagation].reflects]
     names = ", ".join(f'"{layer.name}" ({layer.propagation})' for layer in layers)
     if len(layers) == len(model.inputs.layers):
+        others = ", ".join(name for name, entry in PROPAGATION.items() if entry.reflects)
         raise InputError(
             f"a study of reflection orders does not apply to {names}: the method has no reflected paths.\n"
-            "  Study a project whose propagation is cnossos, iso9613, kilde or concawe."
+            f"  Study a project whose propagation is one of: {others}."
         )
     return (
         [f"The levels from {names} are the same at every order: the method has no reflected paths."] if layers else []
@@ -60,14 +62,18 @@ def _without_reflections(model: Model) -> list[str]:
 
 
 def _by_other_method(model: Model) -> list[Sources]:
-    """The layers as they would be if the project's Kilde railways named the other propagation."""
+    """The layers as they would be with the other propagation, where their emission has one to be compared with."""
     project = model.project
-    if not any(layer.emission == "kilde" for layer in project.sources):
+    entries = [EMISSION[layer.emission] for layer in project.sources]
+    own = {entry.propagations[0] for entry in entries if entry.compared_with}
+    if not own:
         return []
-    other = "iso9613" if any(layer.propagation == "kilde" for layer in model.inputs.layers) else "kilde"
+    uses_own = any(layer.propagation in own for layer in model.inputs.layers)
     sources = [
-        layer.model_copy(update={"propagation": other}) if layer.emission == "kilde" else layer
-        for layer in project.sources
+        layer.model_copy(update={"propagation": entry.compared_with if uses_own else entry.propagations[0]})
+        if entry.compared_with
+        else layer
+        for layer, entry in zip(project.sources, entries, strict=True)
     ]
     return read_model(project.model_copy(update={"sources": sources})).inputs.layers
 
@@ -87,6 +93,6 @@ def _receivers(model: Model) -> tuple[Receivers, pd.DataFrame, int, list[str]]:
     labels = pd.concat([pd.DataFrame({"kind": kind, "id": list(map(str, ids))}) for kind, _, ids in groups])
     parts = [receivers for _, receivers, _ in groups]
     x, y, height_m = (np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "height_m"))
-    muted = [np.full((len(part), 2), np.nan) if part.muted_wall is None else part.muted_wall for part in parts]
-    receivers = Receivers(x, y, height_m, np.concatenate(muted))
+    walls = [np.full((len(part), 2), np.nan) if part.own_facade is None else part.own_facade for part in parts]
+    receivers = Receivers(x, y, height_m, np.concatenate(walls))
     return receivers, labels, sum(plan.counts.values()), [*model.inputs.warnings, *plan.warnings]

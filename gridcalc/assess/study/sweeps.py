@@ -9,6 +9,7 @@ import shapely
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Geometries
 from gridcalc.assess.study.passes import Case
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.scene.site import Barriers
 from gridcalc.scene.sources import Sources
 
@@ -70,6 +71,7 @@ def _with_barriers(case: Case, lines: Geometries, height_m: float, loss_db: floa
 def method_variants(case: Case, other_layers: list[Sources]) -> Variants:
     """The same trains by the other propagation method, within the same radius."""
     if other_layers:
-        was_kilde = any(layer.propagation == "kilde" for layer in case.layers)
-        label = "ISO 9613-2 in place of Kilde" if was_kilde else "Kilde in place of ISO 9613-2"
+        pairs = [(new.propagation, old.propagation) for new, old in zip(other_layers, case.layers, strict=True)]
+        new, old = max(pairs, key=lambda pair: pair[0] != pair[1])
+        label = f"{PROPAGATION[new].label} in place of {PROPAGATION[old].label}"
         yield label, replace(case.with_settings(search_radius_m=case.reach_m), layers=other_layers)

@@ -169,7 +169,7 @@ def _rank(treated: Assessed, model: Model, engine: Engine, request: Request) -> 
         return None
     receivers, facades = residents.receivers, treated.model.project.facades
     if facades and facades.own_reflection:  # as in the verdicts
-        receivers = replace(receivers, muted_wall=None)
+        receivers = replace(receivers, own_facade=None)
     places = treated.levels_at(receivers, model).assign(kind="facades", id=residents.receiver_ids)
     limits, levels_db, rows = _limits(treated, places, receivers)
     if not len(rows):

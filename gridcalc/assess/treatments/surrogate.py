@@ -19,13 +19,11 @@ from gridcalc.assess.treatments.crossings import edges_of, panel_shares, spread
 from gridcalc.assess.treatments.limits import Engine, Limits, Scene, decibels
 from gridcalc.assess.treatments.panels import Panels
 from gridcalc.assess.treatments.shares import period_weights, ratio
-from gridcalc.compiled import kernel
 from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.groups import Group
 from gridcalc.engine.physics import Batch
-from gridcalc.engine.runs import counts_in, find_runs
+from gridcalc.engine.runs import counts_in, engine_powers, find_runs
 from gridcalc.engine.totals import periods_of
-from gridcalc.propagation.kilde import engine_power
 
 BINS_UNDER_A_TRAIN = 16
 NEGLIGIBLE = 0.3  # a sum that cannot reach this share of its limit is dropped
@@ -159,9 +157,8 @@ class _Passes:
         run = runs.of_event[source, slot]
         length_m, moves = runs.table["length"][run], runs.table["moves"][run] > 0
         energy = (transfer * runs.power[source, slot]).sum(axis=1) * batch.out.peak_factor[index]
-        centre = np.where(length_m > 0, transfer[:, 0] * runs.engine_factor[source, slot], energy)
-        rise_m = paths["z"] - batch.profiles.jobs["z"][paths["job"]]
-        _times_engine_power(centre, np.hypot(paths["s"], rise_m)[index], length_m)
+        engine = runs.engine_factor[source, slot] * engine_powers(self.group.method, runs, batch.profiles)[index, slot]
+        centre = np.where(length_m > 0, transfer[:, 0] * engine, energy)
 
         low_m, high_m = self._low_m[run], self._high_m[run]  # a sampled path's stretch may run past its route's end
         ends_m = [runs.origin_m[source, slot] + runs.sense[source, slot] * paths[at][index] for at in ("start", "end")]
@@ -186,10 +183,3 @@ class _Passes:
             energy = energy + sparse.csr_array((wagons.data * covered, places), shape=energy.shape)
         counted = (np.isin(self._runs.table["layer"], layers) & counts_in(self._runs.table, periods))[self._run_of_bin]
         return energy[np.flatnonzero(np.repeat(counted, self.receivers))]
-
-
-@kernel
-def _times_engine_power(centre: Floats, distance_m: Floats, length_m: Floats) -> None:
-    for index in range(len(centre)):
-        if length_m[index] > 0 and centre[index] > 0:
-            centre[index] *= engine_power(distance_m[index], length_m[index])

@@ -6,6 +6,7 @@ import shapely
 from pyproj import CRS
 
 from gridcalc.arrays import Bools
+from gridcalc.catalogue.emission import EMISSION, EmissionEntry
 from gridcalc.errors import InputError
 from gridcalc.inputs.formats.files import DataFile
 from gridcalc.inputs.formats.osm_tags import length_m, speed_kmh, zone_speed_kmh
@@ -15,6 +16,7 @@ from gridcalc.project.layers import File
 
 STOREY_M = 3.0
 BUILDING_M = 8.0
+TYRES_M = 0.05
 BARRIER_M = {"noise_barrier": 3.0, "city_wall": 5.0, "wall": 2.0}
 # Round figures for a first map, not counts: vehicles a day on one way, per cent of them heavy, and km/h.
 ROADS = {
@@ -56,10 +58,14 @@ SLIVER_DEGREES = 2e-6  # about 20 cm: what parts leave of their outline is thinn
 WHOLE = "has_all_nodes"
 
 
+def _emission(spec: File) -> EmissionEntry:
+    return EMISSION[getattr(spec, "emission", "power")]
+
+
 def theme_of(spec: File, role: str, layer: str | None) -> str:
     if role != "sources":
         return role
-    by_rail = getattr(spec, "emission", "") in ("kilde", "cnossos-rail", "nord2000", "nmt96", "track")
+    by_rail = _emission(spec).kind == "rail"
     return layer.lower() if layer else "railways" if by_rail else "roads"
 
 
@@ -226,8 +232,8 @@ def _roads(frame: Frame) -> Frame:
     for index, column in enumerate(("daily_flow", "heavy_percent")):
         by_class = frame.table["highway"].map({name: row[index] for name, row in ROADS.items()}).astype(float)
         _assume(frame, column, by_class, f"take the {column} of their class, which is a guess and not a count")
-    if frame.spec.z in (None, "ignore") and getattr(frame.spec, "emission", "") != "cortn":
-        _assume(frame, "height", 0.05, "take the height of tyre noise, 0.05 m")
+    if frame.spec.z in (None, "ignore") and _emission(frame.spec).height_m in (None, TYRES_M):
+        _assume(frame, "height", TYRES_M, f"take the height of tyre noise, {TYRES_M} m")
     return frame
 
 

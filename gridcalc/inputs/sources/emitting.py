@@ -10,7 +10,6 @@ from gridcalc.acoustics.periods import WHOLE_DAY
 from gridcalc.arrays import Floats, Ints
 from gridcalc.emission.method import (
     Conditions,
-    CortnOptions,
     Emission,
     Method,
     MissingFieldError,
@@ -84,9 +83,7 @@ def as_spread_in_time(
     whole = _conditions(frame, method, project, fields.periods)
 
     def emit_period(own: Values, period: int) -> Floats:
-        # Only ratios of these powers count, so what a period adds to all of them can be left out.
-        cortn = whole.cortn._replace(adjustment_db=(0.0,))
-        conditions = whole._replace(periods=whole.periods[period : period + 1], hours_from_6_to_24=(1.0,), cortn=cortn)
+        conditions = whole._replace(periods=whole.periods[period : period + 1], hours_from_6_to_24=(1.0,))
         parts = for_propagation(method.emit(own, conditions), propagation, own).parts
         return np.stack([part.power[:, 0] for part in parts], axis=1)
 
@@ -105,16 +102,16 @@ def report(frame: Frame, emission: Emission) -> None:
 
 
 def _conditions(frame: Frame, method: Method, project: Project, stated: Periods | None) -> Conditions:
-    periods, cortn = stated.of_day() if stated else WHOLE_DAY, project.calculation.cortn
+    periods = stated.of_day() if stated else WHOLE_DAY
     start_h = np.array(list(stated.starts().values()) if stated else [0]) % 24
     end_h = start_h + [period.hours for period in periods]
     from_6_to_24 = np.clip(end_h, 6, 24) - np.clip(start_h, 6, 24) + np.maximum(end_h - 30, 0)
-    adjustments = cortn.model_dump()["adjustment"]
-    adjustment_db = tuple(adjustments[p.name] if isinstance(adjustments, dict) else adjustments for p in periods)
-    options = CortnOptions(adjustment_db=adjustment_db, **cortn.model_dump(exclude={"adjustment"}))
+    table = project.calculation.options_of(method.entry.name)
     designs = {name: track.design() for name, track in project.tracks.items()}
-    air_c = project.calculation.temperature_for(getattr(frame.spec, "propagation", None) or method.propagations[0])
-    return Conditions(periods, tuple(from_6_to_24), air_c, options, designs, frame.is_from_format_1)
+    air_c = project.calculation.temperature_for(
+        getattr(frame.spec, "propagation", None) or method.entry.propagations[0]
+    )
+    return Conditions(periods, tuple(from_6_to_24), air_c, table, designs, frame.is_from_format_1)
 
 
 def as_rows(emission: Emission) -> PartRows:

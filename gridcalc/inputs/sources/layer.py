@@ -6,6 +6,7 @@ import shapely
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.emission import METHODS
 from gridcalc.emission.method import Field, Method
 from gridcalc.emission.spectra import BAND_COUNTS, SPLIT_OCTAVES, for_propagation, in_thirds
@@ -34,10 +35,10 @@ def method_of(spec: SourceLayer) -> Method:
             f'{where}: emission = "{spec.emission}" is not available. Choose one of: {", ".join(METHODS)}.'
         )
     method = METHODS[spec.emission]
-    if spec.propagation and spec.propagation not in method.propagations:
+    if spec.propagation and spec.propagation not in method.entry.propagations:
         raise InputError(
             f'{where}: propagation = "{spec.propagation}" is not available for emission = "{spec.emission}". '
-            f"Choose one of: {', '.join(method.propagations)}."
+            f"Choose one of: {', '.join(method.entry.propagations)}."
         )
     if spec.train_types and not method.type_needs:
         takers = " or ".join(name for name, other in METHODS.items() if other.type_needs)
@@ -61,7 +62,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     spec = frame.spec
     assert isinstance(spec, SourceLayer)
     method = method_of(spec)
-    propagation = spec.propagation or method.propagations[0]
+    propagation = spec.propagation_in_use
     frame = without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields, method)
     frame = placing.end_to_end(frame)
     values = emitting.read_values(frame, fields, method)
@@ -117,7 +118,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         has_lafmax=emission.events is not None and bool(emission.events["rule"].any()),
         counts_trains=events is not None and "trains" in values,
         is_steady="operating" in arrays and _is_steady(frame),
-        notes="\n".join(f"{spec.emission}: {note}" for note in emission.method_notes),
+        notes="\n".join(f"{spec.emission}: {note}" for note in (*method.entry.notes, *emission.method_notes)),
         **{name: column[first[rows]] for name, column in arrays.items()},  # type: ignore[arg-type]
     )
     if hour_power is not None:
@@ -150,7 +151,7 @@ def _read_common(frame: Frame, fields: Fields, method: Method, propagation: str)
     common = {"ids": fields.ids(frame), "lateral": fields.read(frame, "lateral")}
     if fields.has("name") and not frame.is_from_format_1:
         common["names"] = fields.read(frame, "name")
-    if propagation == "cnossos":
+    if PROPAGATION[propagation].reads_source_g:
         source_g = fields.read(frame, "source_g")
         common["source_g"] = np.where(np.isnan(source_g), method.source_g, source_g)
         assumed = np.isnan(source_g) & ~np.isnan(method.source_g)

@@ -36,12 +36,12 @@ def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> 
     height_m = fields.read(frame, "height")
     base = heights.read_base(frame, site)
     missing = np.isnan(height_m)
-    if np.isnan(method.height_m):
+    if method.entry.height_m is None:
         also = heights.ASK_FOR_Z if heights.has_telling_z(frame) else ""
         fields.refuse_missing(frame, missing & ~base.from_z, HEIGHT, also=also)
     else:
-        frame.assume(missing, f"have no height, and take {method.height_m:g} m")
-    height_m[missing] = np.nan_to_num(method.height_m)
+        frame.assume(missing, f"have no height, and take {method.entry.height_m:g} m")
+    height_m[missing] = method.entry.height_m or 0.0
     geometry, absolute, _ = heights.span_bridges(frame, base, fields.read(frame, "bridge") == 1, site)
 
     on_roof = fields.read(frame, "on_roof") == 1

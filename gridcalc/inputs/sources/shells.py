@@ -10,6 +10,7 @@ import shapely
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.emission import building
 from gridcalc.emission.method import Field, by_row
 from gridcalc.inputs import heights
@@ -23,6 +24,7 @@ from gridcalc.inputs.sources.placing import roof_under
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.walls import DEFAULT_LOSS_DB
 from gridcalc.project import Project
+from gridcalc.project.layers import SourceLayer
 from gridcalc.scene.site import Buildings, Site
 from gridcalc.scene.sources import ON_ROOF, ON_WALL
 
@@ -30,7 +32,6 @@ HEIGHT = Field("height", "m", 0, 10_000, example=8, no_data_up_to=0)
 FIELDS = (HEIGHT, Field("on_roof", kind="switch", default=0))
 OUTSIDE_M = 0.1
 HALF_SPACE_DB = 3
-REFLECT_IN_ROOFS = ("cnossos", "nord2000")  # they take a roof as ground, which gives its half space
 STRIP_M, MOST_STRIPS = 2.0, 10
 SNAP_M = 2.0  # an opening may be drawn this far from its wall
 
@@ -111,9 +112,10 @@ def read_shells(
     frame.refuse(too_open, "have more opening than wall or roof", "Lower opening_area, which is in m².")
 
     # Without screening the far walls are heard too, so the gain of radiating outwards would count the power twice.
-    propagation = getattr(frame.spec, "propagation", None)
-    gain = to_energy(0 if propagation == "simple" else HALF_SPACE_DB)
-    of_roofs = to_energy(-HALF_SPACE_DB if propagation in REFLECT_IN_ROOFS else 0)
+    assert isinstance(frame.spec, SourceLayer)
+    propagation = PROPAGATION[frame.spec.propagation_in_use]
+    gain = to_energy(HALF_SPACE_DB if propagation.screens else 0)
+    of_roofs = to_energy(-HALF_SPACE_DB if propagation.reflects_in_roofs else 0)
     wall, roof, opening = (part.power * gain for part in emission.parts)
     wall, roof = wall * solid_wall_m2.clip(0)[..., None], roof * solid_roof_m2.clip(0)[..., None]
     opening = opening * open_m2[..., None]

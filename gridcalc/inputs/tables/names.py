@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 
-from gridcalc.acoustics.periods import LDEN_PENALTY_DB
+from gridcalc.catalogue.indicators import PERIODS
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
 from gridcalc.inputs.frame import Frame, plain
@@ -12,7 +12,7 @@ from gridcalc.inputs.tables.bands import is_octave, match_headers
 from gridcalc.inputs.tables.unread import in_brackets, is_own_unit, refuse_unread
 from gridcalc.project.text import suggest
 
-PERIOD_NAMES = tuple(LDEN_PENALTY_DB)
+PERIOD_NAMES = tuple(PERIODS)
 COORDINATES = ("x", "y", "z", "wkt")
 DBF_LETTERS = 10
 

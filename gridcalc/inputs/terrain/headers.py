@@ -18,7 +18,7 @@ from gridcalc.inputs.formats.files import DataFile
 from gridcalc.inputs.formats.layers import reader_of
 from gridcalc.inputs.frame import plain
 from gridcalc.inputs.record import Record, some
-from gridcalc.inputs.terrain.tiles import Tile, Tiles, opened
+from gridcalc.inputs.terrain.tiles import RasterFile, Tiles, opened
 
 USUAL = (".tif", ".tiff", ".asc", ".img", ".hgt", ".bil", ".flt")  # reported, not passed over, if GDAL cannot read it
 SAME_SURFACE_M = 1.0
@@ -36,7 +36,7 @@ _NO_LENGTHS = ("db", "dba", "db(a)", "%", "percent", "deg", "degree", "degrees",
 
 class Header(NamedTuple):
     file: DataFile
-    tile: Tile
+    tile: RasterFile
     west: float  # the centre of the south-west cell
     south: float
     dx: float
@@ -83,7 +83,7 @@ def read_header(file: DataFile, layer: str | None = None) -> Header:
     if (crs is None or file.suffix == ".asc") and (prj := file.sidecar(".prj")):
         crs = file_crs(prj.read().decode(errors="replace")) or crs
     unit_m = next((METRES_PER_UNIT[name] for name, words in _UNITS.items() if unit in words.split()), None)
-    tile = Tile(path, _stamp(parts), 0, 0, columns, rows, place.e < 0, unit_m)
+    tile = RasterFile(path, _stamp(parts), 0, 0, columns, rows, place.e < 0, unit_m)
     west, south = place.c + place.a / 2, min(place.f, place.f + rows * place.e) + abs(place.e) / 2
     return Header(file, tile, west, south, place.a, abs(place.e), crs, parts, is_bytes, other_content)
 

@@ -24,7 +24,7 @@ _SETTINGS |= {"GDAL_HTTP_TIMEOUT": 60}
 
 
 @dataclass(frozen=True)
-class Tile:
+class RasterFile:
     path: str  # as GDAL takes it
     stamp: tuple[int, int]  # a file that has changed is another tile
     first_column: int
@@ -39,7 +39,7 @@ class Tile:
 class Tiles:
     """Node (column, row) is the cell centre at x0 + column dx, y0 + row dy."""
 
-    tiles: tuple[Tile, ...]
+    tiles: tuple[RasterFile, ...]
     x0: float
     y0: float
     dx: float
@@ -48,7 +48,7 @@ class Tiles:
     rows: int
     held: Path | None = None  # a download lasts as long as its path is held
 
-    def bounds_of(self, tile: Tile) -> Bounds:
+    def bounds_of(self, tile: RasterFile) -> Bounds:
         west, south = self.x0 + (tile.first_column - 0.5) * self.dx, self.y0 + (tile.first_row - 0.5) * self.dy
         return west, south, west + tile.columns * self.dx, south + tile.rows * self.dy
 

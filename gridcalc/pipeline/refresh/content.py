@@ -27,7 +27,7 @@ def hash_content(model: Model, plan: Plan) -> str:
         model.project.output.model_dump(exclude={"path"}),
         inputs.crs and inputs.crs.to_wkt(),
         [digest(ids.tolist(), *receivers.arrays().values()) for receivers, ids in plan.loose.values()],
-        [FeatureHashes(drawn).of(slice(None)) for drawn in (site.buildings, site.barriers, *inputs.layers)],
+        [FeatureHashes(drawn).of(slice(None)) for drawn in (*site.layers.values(), *inputs.layers)],
         hash_frames(inputs.frames),
         inputs.traffic,
     )

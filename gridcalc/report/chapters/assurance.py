@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.compiled import engine_version
 from gridcalc.report.document import COUNT, Block, Bullets, Chapter, Column, Heading, Table
 from gridcalc.report.subject import Subject
-from gridcalc.report.wording import capital, counted, listed, method_name, quoted
+from gridcalc.report.wording import capital, counted, listed, quoted
 from gridcalc.validation import closed_forms
-from gridcalc.validation.cases import Case
+from gridcalc.validation.cases import ReferenceCase
 from gridcalc.validation.table import Outcome, failures
 from gridcalc.version import __version__
 
@@ -20,7 +21,7 @@ def limitations(subject: Subject) -> Chapter:
     summaries = {name: result.summary for name, result in subject.results.items()}
     notes = [note.partition(": ") for note in subject.once(n for s in summaries.values() for n in s["method_notes"])]
     if notes:
-        names = [capital(indicator_name(method_name(method))) for method, _, _ in notes]
+        names = [capital(indicator_name(method_title(method))) for method, _, _ in notes]
         columns = [Column("Applies to", names), Column("Note", [capital(text) for _, _, text in notes])]
         chapter.add(
             Heading("Substitute and unverified formulas"),
@@ -28,7 +29,7 @@ def limitations(subject: Subject) -> Chapter:
             "formula has not been compared with the method's original text.",
             Table("Notes on the methods in use", "Method notes", columns, most_rows=len(notes)),
         )
-    if doubted := list(dict.fromkeys(method_name(method) for method, _, text in notes if text.startswith(DOUBTS))):
+    if doubted := list(dict.fromkeys(method_title(method) for method, _, text in notes if text.startswith(DOUBTS))):
         chapter.findings.append(f"The calculation by {listed(doubted)} uses substitute or unverified formulas.")
     warnings = [
         f"In {quoted(name)}: {text}" if name != subject.name else text
@@ -42,7 +43,7 @@ def limitations(subject: Subject) -> Chapter:
     return chapter
 
 
-def verification(subject: Subject, supplied: Sequence[Case]) -> Chapter:
+def verification(subject: Subject, supplied: Sequence[ReferenceCase]) -> Chapter:
     chapter = Chapter("Verification")
     chapter.add(Heading("Self-check"), *_self_check(subject))
     methods = {layer["propagation"] for result in subject.results.values() for layer in result.summary["layers"]}
@@ -51,7 +52,7 @@ def verification(subject: Subject, supplied: Sequence[Case]) -> Chapter:
     cases = [case for case in closed_forms.CASES if any(case in own for own in built_in.values())]
     outcomes = [(case, list(case.run())) for case in (*cases, *supplied)]
     chapter.add(Heading("Conformity"), *_conformity(subject, outcomes, len(supplied)))
-    if untested := sorted(method_name(method) for method, own in built_in.items() if not own):
+    if untested := sorted(method_title(method) for method, own in built_in.items() if not own):
         chapter.add(f"There is no built-in case for {listed(untested)}.")
     failed = len(failures(outcomes))
     finding = f"This installation passed {len(outcomes) - failed} of {counted(len(outcomes), 'reference case')}"

@@ -9,13 +9,15 @@ from typing import Any
 import pandas as pd
 from pyproj import CRS
 
+from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.indicators import INDICATORS, indicator_name
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.catalogue.traffic import span_in_words
 from gridcalc.model.layer_reach import orders_in_words, radii_in_words
 from gridcalc.report.chapters.sources import source_tables
 from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
 from gridcalc.report.subject import Subject, whole
-from gridcalc.report.wording import capital, counted, listed, method_name, moment, quoted
+from gridcalc.report.wording import capital, counted, listed, moment, quoted
 
 NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
 MOST_ITEMS = 50  # of a list in the settings, such as the vertices of a barrier
@@ -33,8 +35,8 @@ def method(subject: Subject) -> Chapter:
             "Sources",
             [
                 Column("Layer", [layer["name"] for layer in layers]),
-                Column("Emission", [method_name(layer["emission"]) for layer in layers]),
-                Column("Propagation", [capital(method_name(layer["propagation"])) for layer in run["layers"]]),
+                Column("Emission", [method_title(layer["emission"]) for layer in layers]),
+                Column("Propagation", [capital(method_title(layer["propagation"])) for layer in run["layers"]]),
                 Column("Sources", [run["counts"].get(f"{layer['name']} sources") for layer in layers], COUNT),
             ],
         ),
@@ -88,11 +90,17 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
         yield "Higher orders", higher["note"]
     yield "Longest path", f"{radii_in_words(run['layers'])} in plan, with reflections unfolded"
     ground = f"G = {calculation['ground']:g} (0 is hard, 1 soft)"
-    methods = {layer["propagation"] for layer in run["layers"]}
-    if "nord2000" in methods and (impedance := calculation["nord2000"]["impedance"]):
-        ground = f"Impedance class {impedance}" + f" for Nord2000, and otherwise {ground}" * (len(methods) > 1)
+    methods = dict.fromkeys(layer["propagation"] for layer in run["layers"])
+    for method in methods:
+        if impedance := calculation.get(method, {}).get("impedance"):
+            otherwise = f" for {method_title(method)}, and otherwise {ground}"
+            ground = f"Impedance class {impedance}" + otherwise * (len(methods) > 1)
     yield "Ground", ground + ", outside the ground zones" * bool(settings["ground"])
-    own = f" ({calculation['cnossos_temperature']:g} °C for CNOSSOS-EU)" if "cnossos_temperature" in calculation else ""
+    own = "".join(
+        f" ({calculation[key]:g} °C for {method_title(method)})"
+        for method in methods
+        if (key := f"{method}_temperature") in calculation
+    )
     yield "Air", f"{calculation['temperature']:g} °C{own} and {calculation['humidity']:g} % relative humidity"
     yield "Quality", capital(calculation["quality"])
     if refined := sum(run["refined"].values()):
@@ -132,7 +140,7 @@ def record(subject: Subject) -> Chapter:
 def _settings(subject: Subject, folder: str) -> Iterator[Table]:
     settings = list(_flatten({key: value for key, value in subject.settings.items() if key != "report"}, folder))
     methods = {layer["propagation"] for result in subject.results.values() for layer in result.summary["layers"]}
-    idle = tuple(f"calculation.{name}." for name in ("concawe", "cortn", "nord2000") if name not in methods)
+    idle = tuple(f"calculation.{name}." for name in PROPAGATION if name not in methods)
     by_table: dict[str, list[str]] = {}
     for key, value in settings:
         table, _, name = key.rpartition(".")

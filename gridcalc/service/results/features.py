@@ -16,7 +16,7 @@ from gridcalc.scene.sources import Sources
 from gridcalc.service.results import mvt
 from gridcalc.service.results.images import shown_altitude_m
 from gridcalc.service.results.levels import Shown, within
-from gridcalc.service.results.projection import PIXELS, Tile, inside
+from gridcalc.service.results.projection import PIXELS, WebTile, inside
 from gridcalc.service.results.view import View
 
 MOST_FEATURES = 10_000  # of one layer in one tile
@@ -30,7 +30,7 @@ _Kind = TypeVar("_Kind", bound=Features)
 class Cutter:
     """Makes the layers of one tile."""
 
-    def __init__(self, view: View, tile: Tile) -> None:
+    def __init__(self, view: View, tile: WebTile) -> None:
         self._view, self._tile, self._pixel_m = view, tile, tile.side_m / PIXELS
         self._bounds = view.projection().tile_bounds(tile, mvt.BUFFER / mvt.EXTENT)
         self._thinnest_m = max(WALL_RADIUS_M, tile.side_m / mvt.EXTENT)  # or a solid would be rounded away

@@ -15,7 +15,7 @@ from gridcalc.scene.site import Site
 from gridcalc.service.results import mvt
 from gridcalc.service.results.levels import Shown
 from gridcalc.service.results.previews import filled
-from gridcalc.service.results.projection import PIXELS, Tile
+from gridcalc.service.results.projection import PIXELS, WebTile
 from gridcalc.service.results.view import View
 
 CENTRES = (np.arange(PIXELS) + 0.5) / PIXELS
@@ -23,7 +23,7 @@ TERRAIN_STEP = 3  # pixels between altitudes that are looked up; MapLibre's mesh
 TERRARIUM_ZERO_M = 32768
 
 
-def level_tile(shown: Shown, tile: Tile, scale: Scale) -> bytes:
+def level_tile(shown: Shown, tile: WebTile, scale: Scale) -> bytes:
     levels = shown.on_tile(tile, CENTRES)
     classes = np.where(np.isnan(levels), 0, 1 + np.digitize(levels, scale.edges_db))
     image = Image.fromarray(classes.astype(np.uint8))
@@ -31,7 +31,7 @@ def level_tile(shown: Shown, tile: Tile, scale: Scale) -> bytes:
     return _as_png(image, transparency=0)
 
 
-def contour_tile(shown: Shown, tile: Tile, scale: Scale) -> bytes:
+def contour_tile(shown: Shown, tile: WebTile, scale: Scale) -> bytes:
     """The borders of the colours in `level_tile`."""
     steps = np.arange(-2, PIXELS + 3) / PIXELS
     tracer = contourpy.contour_generator(
@@ -42,7 +42,7 @@ def contour_tile(shown: Shown, tile: Tile, scale: Scale) -> bytes:
     return mvt.encode_layer("contours", lines, {"level": [level for level, _ in found]})
 
 
-def terrain_tile(view: View, tile: Tile) -> bytes:
+def terrain_tile(view: View, tile: WebTile) -> bytes:
     """In the terrarium encoding. Beyond the terrain, the nearest altitude in the tile goes on."""
     steps, site = CENTRES[::TERRAIN_STEP], view.model().inputs.site
     altitude = np.full((len(steps), len(steps)), np.nan)

@@ -10,7 +10,7 @@ from scipy import ndimage
 from gridcalc.arrays import Bounds, Floats
 from gridcalc.engine.levels import Status
 from gridcalc.service.results.previews import Computed, Patch, Preview
-from gridcalc.service.results.projection import Tile, inside
+from gridcalc.service.results.projection import WebTile, inside
 from gridcalc.service.results.view import View
 from gridcalc.store.records import BY_HOUR
 
@@ -28,7 +28,7 @@ class Choice:
     preview: Preview | None = None
     hour: int | None = None  # of LAeq, with all layers and orders
 
-    def on_tile(self, tile: Tile, steps: Floats) -> Floats:
+    def on_tile(self, tile: WebTile, steps: Floats) -> Floats:
         """On the lattice that has these steps across and down the tile."""
         view, levels = self.view, np.full((len(steps), len(steps)), np.nan)
         if not view.grid or not (samples := view.projection().samples(tile, steps)):
@@ -132,7 +132,7 @@ class Shown:
     choice: Choice
     less: Choice | None = None
 
-    def on_tile(self, tile: Tile, steps: Floats) -> Floats:
+    def on_tile(self, tile: WebTile, steps: Floats) -> Floats:
         levels = self.choice.on_tile(tile, steps)
         return levels - self.less.on_tile(tile, steps) if self.less else levels
 

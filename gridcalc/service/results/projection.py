@@ -15,7 +15,7 @@ REGION_MARGIN_M = 100_000  # farther from the map than this, its CRS may not hol
 KNOTS = 17  # a side. A tile's places are interpolated between so many transformed ones
 
 
-class Tile(NamedTuple):
+class WebTile(NamedTuple):
     """Places in it run from 0 to 1, from its north-west corner."""
 
     z: int
@@ -80,16 +80,16 @@ class Projection:
         common = overlap(degrees, self._region)
         return common and self._transformer.transform_bounds(*common, densify_pts=5, direction="INVERSE")
 
-    def tile_bounds(self, tile: Tile, margin: float) -> Bounds | None:
+    def tile_bounds(self, tile: WebTile, margin: float) -> Bounds | None:
         (west, east), (north, south) = tile.to_lonlat(*[np.array([-margin, 1 + margin])] * 2)
         return self.bounds_in_metres((west, south, east, north))
 
-    def in_tile(self, shapes: Geometries, tile: Tile, side: int) -> Geometries:
+    def in_tile(self, shapes: Geometries, tile: WebTile, side: int) -> Geometries:
         return shapely.transform(
             shapes, lambda xy: side * np.column_stack(tile.from_lonlat(*self.to_lonlat(xy[:, 0], xy[:, 1])))
         )
 
-    def samples(self, tile: Tile, steps: Floats) -> Samples | None:
+    def samples(self, tile: WebTile, steps: Floats) -> Samples | None:
         """For the lattice that has these even, rising steps across and down the tile."""
         west, south, east, north = self._region
         corners = tile.from_lonlat(np.array([west, east]), np.array([north, south]))

@@ -12,9 +12,9 @@ import pandas as pd
 import pyogrio
 
 from gridcalc.arrays import Bounds
-from gridcalc.catalogue.indicators import usual_indicator
+from gridcalc.catalogue.emission import usual_indicator
+from gridcalc.catalogue.propagation import MAX_ORDER
 from gridcalc.engine.compute import engine_version
-from gridcalc.engine.settings import MAX_ORDER
 from gridcalc.maps.colours import Scale, difference_scale, level_scale
 from gridcalc.model import Model
 from gridcalc.model.snapshot import read_snapshot

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from gridcalc.acoustics.bands import to_level
+from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables.altered import is_traffic
 from gridcalc.inputs.tables.names import spellings
@@ -36,8 +37,8 @@ def take_census(model: Model, plan: Plan) -> Census:
         return {"features": features, "settings": section and hash_settings(section, *more), "files": files}
 
     census = {}
-    for name in ("buildings", "barriers", "ground"):
-        rows = getattr(inputs.site, name)
+    for name in SITE_LAYERS:
+        rows = inputs.site.layers.get(name, ())
         census[f"[{name}]"] = entry(len(set(getattr(rows, "ids", range(len(rows))))), getattr(project, name))
     for name, count in inputs.counts.items():
         if name.startswith(ASSESSED):

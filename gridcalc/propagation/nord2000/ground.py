@@ -8,9 +8,8 @@ import numpy as np
 from gridcalc.acoustics.impedance import CLASSES
 from gridcalc.arrays import Floats, Floats32, Row, Table
 from gridcalc.compiled import inline, routine
-from gridcalc.propagation import nord2000_rows as r
-from gridcalc.propagation.curved_rays import Place
-from gridcalc.propagation.ground_line import Plane, height_over, length, mean_plane, stretch_of
+from gridcalc.propagation.ground_line import MeanPlane, Place, height_over, length, mean_plane, stretch_of
+from gridcalc.propagation.nord2000 import rows as r
 from gridcalc.scene.profiles import NONE, Profiles
 
 ROOF, BALLAST = float(CLASSES["G"].code), float(CLASSES["D"].code)
@@ -81,13 +80,13 @@ def set_side(side: Floats32, lane: int, ground: Ground, edge: int, top: Place, e
 def set_ground_beside(side: Floats32, lane: int, ground: Ground, source: Place) -> None:
     """A lateral path passes the screens by, so its plane joins the ground under its two ends."""
     near, far = ground.line[ground.last], ground.line[0]
-    slant = length(far.s, far.surface - near.surface)
-    plane = Plane(0.0, near.surface, far.s / slant, (far.surface - near.surface) / slant, 0.0)
+    slope_m = length(far.s, far.surface - near.surface)
+    plane = MeanPlane(0.0, near.surface, far.s / slope_m, (far.surface - near.surface) / slope_m, 0.0)
     _set_plane(side, lane, ground, plane, source, True)
 
 
 @inline
-def _set_plane(side: Floats32, lane: int, ground: Ground, plane: Plane, end: Place, at_source: bool) -> None:
+def _set_plane(side: Floats32, lane: int, ground: Ground, plane: MeanPlane, end: Place, at_source: bool) -> None:
     side[r.PLANE_RUN + lane], side[r.HEIGHT + lane] = plane.run, height_over(plane, end.s, end.z)
     side[r.PLANE_RISE + lane] = (plane.rise if at_source else -plane.rise) / ground.stretch
 

@@ -6,17 +6,13 @@ A `curvature` is 1 / (4 radius²), and 0 for straight rays.
 import math
 from typing import NamedTuple
 
+from gridcalc.acoustics.weather import LEAST_RADIUS_M, RADIUS_OVER_DISTANCE
 from gridcalc.arrays import Table
 from gridcalc.compiled import inline
-from gridcalc.propagation.ground_line import length
+from gridcalc.propagation.ground_line import Place, apart
 
 ONE_EDGE_M = 0.01  # two walls on one line make one edge
 LEAST_DIFFERENCE_M = -0.27  # a twentieth of the longest wave: an edge that lies lower diffracts in no band
-
-
-class Place(NamedTuple):
-    s: float
-    z: float
 
 
 class Edges(NamedTuple):
@@ -31,12 +27,13 @@ class Edges(NamedTuple):
 
 @inline
 def curvature_for(distance_m: float, favourable: bool) -> float:
-    return 0.25 / max(1e6, 64 * distance_m * distance_m) if favourable else 0.0
+    """(2.5.24)"""
+    return 0.25 / max(LEAST_RADIUS_M**2, RADIUS_OVER_DISTANCE**2 * distance_m * distance_m) if favourable else 0.0
 
 
 @inline
 def arc(chord: float, curvature: float) -> float:
-    """2 r asin(chord / 2 r). The sine is at most 1/16, so the series is good to three parts in a billion."""
+    """(2.5.25): 2 r asin(chord / 2 r). The sine is at most 1/16, so the series is good to three parts in a billion."""
     sine2 = chord * chord * curvature
     return chord * (1 + sine2 * (1 / 6 + sine2 * 0.075))
 
@@ -46,17 +43,6 @@ def arc_rise(along_m: float, whole_m: float, curvature: float) -> float:
     """Of the arc over its chord."""
     half2, off2 = whole_m * whole_m / 4, (along_m - whole_m / 2) ** 2
     return (half2 - off2) * math.sqrt(curvature) * (1 + (half2 + off2) * curvature)
-
-
-@inline
-def apart(a: Place, b: Place) -> float:
-    return length(a.s - b.s, a.z - b.z)
-
-
-@inline
-def over_chord(source: Place, receiver: Place, edge: Place) -> float:
-    """Vertically; negative below it."""
-    return edge.z - receiver.z - (source.z - receiver.z) * (edge.s - receiver.s) / (source.s - receiver.s + 1e-12)
 
 
 @inline
@@ -114,11 +100,13 @@ def listed_edges(line: Table, count: int) -> Edges:
 
 @inline
 def between_edges(edges: Edges, curvature: float) -> float:
+    """e of (2.5.23), as a sum of arcs."""
     return edges.chords + curvature * (edges.cubes * (1 / 6) + curvature * edges.fifths * 0.075)
 
 
 @inline
 def path_difference(source: Place, receiver: Place, edges: Edges, favourable: bool) -> float:
+    """(2.5.26) to (2.5.29). It is negative for one edge under the straight line: (2.5.27)."""
     direct = apart(source, receiver)
     curvature = curvature_for(direct, favourable)
     over = arc(apart(source, edges.first), curvature) + arc(apart(edges.last, receiver), curvature)

@@ -12,17 +12,17 @@ import numpy as np
 
 from gridcalc.arrays import Table
 from gridcalc.compiled import inline, routine
-from gridcalc.propagation.curved_rays import Place, apart, over_chord
-from gridcalc.propagation.nord2000_ground import Ground
+from gridcalc.propagation.ground_line import Place, apart, over_chord
+from gridcalc.propagation.nord2000.ground import Ground
 from gridcalc.scene.profiles import NONE
 
 SAME_EDGE_M = 0.05
 # Each pair is where a weight leaves 0, and where it reaches 1.
 LOW_WALL = (1 / 8, 3 / 8)  # of the ray's height over the ground. The four paths overstate what a lower wall does
-# A crest of the terrain is a second edge, and no part of the main one, by its detour or by the hollows beside it.
-CREST_DETOUR_M, CREST_HOLLOW_M = (0.03, 0.15), (0.25, 0.75)
+# A crest of the terrain is a second edge, and no part of the main one, by its path difference or the hollows beside it.
+CREST_DIFFERENCE_M, CREST_HOLLOW_M = (0.03, 0.15), (0.25, 0.75)
 CREST_WITHIN_M = 1.0  # a crest counts from this far below the ray, or from half the ray's height
-SECOND_WITHIN_M = 0.02  # of detour below the string: a sixteenth of a wave at 1 kHz
+SECOND_WITHIN_M = 0.02  # of path difference below the string: a sixteenth of a wave at 1 kHz
 
 
 class Edge(NamedTuple):
@@ -42,7 +42,7 @@ def no_edge(receiver: Place) -> Edge:
 
 
 @inline
-def _detour(before: Place, top: Place, after: Place) -> float:
+def _path_difference(before: Place, top: Place, after: Place) -> float:
     return apart(before, top) + apart(top, after) - apart(before, after)
 
 
@@ -66,21 +66,21 @@ def first_edge(ground: Ground, source: Place, receiver: Place) -> int:
 
 @routine
 def main_edge(ground: Ground, first: int, source: Place, receiver: Place) -> Edge:
-    """The string's edge with the largest detour, or else the weightiest below the ray."""
+    """The string's edge with the largest path difference, or else the weightiest below the ray."""
     if first == ground.last:
         return _edge_below(ground, source, receiver)
     line, row, main, largest = ground.line, first, first, -np.inf
     while row != ground.last:
-        detour = _detour(source, top_of(line, row), receiver)
-        if detour > largest:
-            main, largest = row, detour
+        difference = _path_difference(source, top_of(line, row), receiver)
+        if difference > largest:
+            main, largest = row, difference
         row = line[row].next_edge
     return Edge(main, top_of(line, main), 1.0)
 
 
 @inline
 def _edge_below(ground: Ground, source: Place, receiver: Place) -> Edge:
-    """Of equal weights, the least detour."""
+    """Of equal weights, the least path difference."""
     line, best, least = ground.line, no_edge(receiver), np.inf
     source_foot, receiver_foot = Place(source.s, line[0].surface), Place(0.0, line[ground.last].surface)
     for row in range(1, ground.last):
@@ -94,9 +94,9 @@ def _edge_below(ground: Ground, source: Place, receiver: Place) -> Edge:
         else:
             weight = _ramp(height / ray_height, LOW_WALL)
         if weight > 0 and weight >= best.weight:
-            detour = _detour(source, top, receiver)
-            if weight > best.weight or detour < least:
-                best, least = Edge(row, top, weight), detour
+            difference = _path_difference(source, top, receiver)
+            if weight > best.weight or difference < least:
+                best, least = Edge(row, top, weight), difference
     return best
 
 
@@ -106,13 +106,13 @@ def on_string(before: Place, edge: Edge, after: Place) -> Edge:
     depth = -over_chord(before, after, edge.top)
     if depth <= 0:
         return edge
-    weight = max(1 - math.sqrt(max(_detour(before, edge.top, after), 0.0) / SECOND_WITHIN_M), 0.0)
+    weight = max(1 - math.sqrt(max(_path_difference(before, edge.top, after), 0.0) / SECOND_WITHIN_M), 0.0)
     return Edge(edge.row, Place(edge.top.s, edge.top.z + depth), edge.weight * weight)
 
 
 @routine
 def second_edge(ground: Ground, main: Edge, source: Place, receiver: Place) -> Edge:
-    """The weightiest between the main edge and an end. Of equal weights, the largest detour."""
+    """The weightiest between the main edge and an end. Of equal weights, the largest path difference."""
     line, best, largest = ground.line, no_edge(receiver), 0.0
     for row in range(1, ground.last):
         if not line[row].is_edge or abs(line[row].s - main.top.s) <= SAME_EDGE_M or line[row].s >= source.s:
@@ -124,12 +124,12 @@ def second_edge(ground: Ground, main: Edge, source: Place, receiver: Place) -> E
             continue
         edge = on_string(end, Edge(row, top, weight), main.top)
         if edge.weight > 0 and edge.weight >= best.weight:
-            weight, detour = edge.weight, _detour(end, edge.top, main.top)
+            weight, difference = edge.weight, _path_difference(end, edge.top, main.top)
             if is_crest:
                 hollow_m = min(_hollow(line, row, main.row, main.top.z), _hollow(line, row, end_row, end.z))
-                weight *= max(1 - (1 - _ramp(detour, CREST_DETOUR_M)) ** 2, _ramp(hollow_m, CREST_HOLLOW_M))
-            if weight > best.weight or (weight == best.weight == 1 and detour > largest):
-                best, largest = Edge(row, edge.top, weight), detour
+                weight *= max(1 - (1 - _ramp(difference, CREST_DIFFERENCE_M)) ** 2, _ramp(hollow_m, CREST_HOLLOW_M))
+            if weight > best.weight or (weight == best.weight == 1 and difference > largest):
+                best, largest = Edge(row, edge.top, weight), difference
     return best
 
 

@@ -9,16 +9,20 @@ import math
 import numpy as np
 
 from gridcalc.arrays import Row, Table
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import PER_DB, F, area_under_ray, exp, mean_g
+from gridcalc.propagation.cortn.trl import equivalent_energies
 from gridcalc.propagation.ground_line import length
 from gridcalc.propagation.method import TOO_FAR, TOO_NEAR, Method, Output, Properties, Term
 from gridcalc.scene.profiles import NONE, Profiles
 
+ENTRY = PROPAGATION["cortn"]
 REFERENCE_M = 13.5
 KERB_M = 3.5  # from the source line to the edge of the road
-NEAREST_M, FARTHEST_M = 4.0 + KERB_M, 300.0 + KERB_M
+NEAREST_M, FARTHEST_M = ENTRY.closest_m, 300.0 + KERB_M
 OPPOSITE_DB = 1.5
+LOW_FLOW_WITHIN_M = 30
 LOWEST_CREST_M = 0.5  # terrain that rises less above the line between the two feet is flat ground
 SAME_OBSTACLE_M = 0.01
 
@@ -40,24 +44,27 @@ def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, ou
 
         mean_height = area_under_ray(path, job) / path.s if path.s > 0 else job.z - job.ground
         soft = _soft_factor(mean_g(profiles.zones, path.zone, 0.0, min((d - KERB_M) / scale, path.s)))
-        is_low = soft > 0 and mean_height < (d - KERB_M + 5) / 6
+        is_low = soft > 0 and mean_height < (d - KERB_M + 5) / 6  # H < (d + 5) / 6, with d from the road's edge
         ground_db = 5.2 * soft * math.log10((6 * max(mean_height, 0.75) - 1.5) / d) if is_low else 0.0
         barrier_db, delta = _barriers(profiles.nodes, path, job, scale, d)
-        opposite_db = OPPOSITE_DB if path.backed else 0.0
-        is_quiet = road.flow_ratio < 1 and slant < 30
-        low_flow_db = -16.6 * math.log10(30 / slant) * math.log10(road.flow_ratio) ** 2 if is_quiet else 0.0
+        opposite_db = OPPOSITE_DB if path.opposite_facade else 0.0
+        is_quiet = road.flow_ratio < 1 and slant < LOW_FLOW_WITHIN_M
+        low_flow_db = (
+            -16.6 * math.log10(LOW_FLOW_WITHIN_M / slant) * math.log10(road.flow_ratio) ** 2 if is_quiet else 0.0
+        )
 
         laeq = REFERENCE_M / slant * theta / math.pi * _energy(min(ground_db, barrier_db) + opposite_db)
         out.transfer[index, 0] = laeq
         out.transfer[index, 1] = laeq * _energy(low_flow_db) if is_quiet else laeq
         out.outside[index] = TOO_NEAR if square - road.shift_m < NEAREST_M else TOO_FAR if d > FARTHEST_M else 0
-        for column in range(2 if len(out.terms) else 0):
-            geometry = d, slant, mean_height, soft, math.degrees(theta), delta
-            spreading = -10 * math.log10(slant / REFERENCE_M), 10 * math.log10(theta / math.pi)
-            for term, value in enumerate(
-                (*geometry, *spreading, ground_db, barrier_db, opposite_db, low_flow_db * column)
-            ):
-                out.terms[index, term, column] = value
+        if len(out.terms):
+            for column in range(2):
+                geometry = d, slant, mean_height, soft, math.degrees(theta), delta
+                spreading = -10 * math.log10(slant / REFERENCE_M), 10 * math.log10(theta / math.pi)
+                for term, value in enumerate(
+                    (*geometry, *spreading, ground_db, barrier_db, opposite_db, low_flow_db * column)
+                ):
+                    out.terms[index, term, column] = value
 
 
 @inline
@@ -134,32 +141,17 @@ def _illuminated_db(delta_m: float) -> float:
     return -5.0 if x < -4 else 0.0 if x > 0 else x * (0.109 + x * (-0.815 + x * (0.479 + x * (0.3284 + x * 0.04385))))
 
 
-CORTN = Method(
-    name="cortn",
-    bands_hz=(),
-    weighting=np.array([1.0, 0.0]),
-    auto_radius_m=1000.0,
-    closest_m=0.1,
+METHOD = Method(
+    entry=ENTRY,
     lateral=False,
+    guiding_closest_m=0.1,
     parameters=lambda _conditions: np.zeros(0),
     attenuate=attenuate,
     terms=TERMS,
-    notes=(
-        "Unverified: the formulas agree with public programs, and were not compared with the 1988 text.",
-        "Unverified: of barrier and ground, the one that gives the lower level holds; a building is one edge where its "
-        "grazing lines cross; and the formula for two barriers.",
-        "Derived: there are no reflected paths. A direction in which a hard wall stands within 50 m behind the road "
-        "gains 1.5 dB.",
-        "Derived: the mean ground factor is taken as the soft share of the ground.",
-        "la10 holds only the layers that use CoRTN. Their LAeq is derived from it, and enters the other levels.",
-    ),
     typical_wavelength_m=0.5,
     typical_air_per_m=0.0,
     tests_mirror_size=False,
-    reflects=False,
     whole_profile=True,
     opposite_facades=True,
-    la10_weighting=np.array([0.0, 1.0]),
-    too_near="roads whose edge, or its extension, is less than 4 m away. The distance is taken as 4 m, as CoRTN says",
-    too_far="roads more than 300 m away, where CoRTN ends. Its formulas are extrapolated",
+    from_la10=equivalent_energies,
 )

@@ -1,7 +1,6 @@
 """CNOSSOS-EU's ground and diffraction, band by band, for a block of lanes.
 
-A lane is one path in one condition. Terms are energy factors, so that no logarithm is taken. Numbers in
-brackets are the equations of Annex II.
+A lane is one path in one condition. Terms are energy factors, so that no logarithm is taken.
 """
 
 import math
@@ -12,7 +11,7 @@ from gridcalc.acoustics.air import air_absorption_db_per_km
 from gridcalc.acoustics.bands import EXACT_OCTAVES_HZ, OCTAVES_HZ
 from gridcalc.arrays import Floats32, Row, Table, row_type
 from gridcalc.compiled import inline, routine
-from gridcalc.propagation.common import BLOCK, ONE, PER_DB, SPEED_OF_SOUND, ZERO, F, c3, exp
+from gridcalc.propagation.common import BLOCK, CAP_25_DB, ONE, PER_DB, SPEED_OF_SOUND, ZERO, F, c3, exp
 from gridcalc.propagation.method import Conditions
 
 BAND = row_type(f4="wavelength air k f25 f15 f075")
@@ -33,7 +32,7 @@ def band_table(conditions: Conditions) -> Table:
     """Nominal frequencies and 340 m/s at any temperature; only the air takes the exact band centres."""
     bands, f = np.zeros(len(OCTAVES_HZ), BAND), np.array(OCTAVES_HZ, float)
     bands["wavelength"], bands["k"] = SPEED_OF_SOUND / f, 2 * math.pi * f / SPEED_OF_SOUND
-    bands["f25"], bands["f15"], bands["f075"] = 0.0185 * f**2.5, f**1.5, 1300 * f**0.75
+    bands["f25"], bands["f15"], bands["f075"] = 0.0185 * f**2.5, f**1.5, 1300 * f**0.75  # of (2.5.17)
     db_per_km = air_absorption_db_per_km(
         EXACT_OCTAVES_HZ, temperature_c=conditions.temperature_c, humidity_percent=conditions.humidity_percent
     )
@@ -56,8 +55,8 @@ def _prepare_stretch(block: Floats32, at: int, source_g: np.float32, favourable:
     t = dp * per_height * F(1 / 30)
     g_prime = g * t + source_g * (ONE - t) if t <= ONE else g  # (2.5.14)
     floor_db = F(3) * (ONE - g_prime) * (F(3) - F(2) / max(t, ONE) if favourable else ONE)  # (2.5.18), (2.5.20)
-    bend = F(1e-4) * (dp * per_height) * (dp * per_height) if favourable else ZERO  # (2.5.19)
-    turbulence = F(6e-3) * dp * per_height if favourable else ZERO
+    bend = F(1e-4) * (dp * per_height) * (dp * per_height) if favourable else ZERO  # (2.5.19), with a0 / 2
+    turbulence = F(6e-3) * dp * per_height if favourable else ZERO  # δzT of the same
     block[at + ZS], block[at + ZR] = zs + bend * zs * zs + turbulence, zr + bend * zr * zr + turbulence
     block[at + DP], block[at + GW] = dp, _power_1_3(g if favourable else g_prime)
     block[at + FLOOR] = exp(PER_DB * (F(3) if g < HARD and not favourable else floor_db))
@@ -95,7 +94,7 @@ def band_terms(block: Floats32, band: Row) -> None:
     wave, air, k, f25, f15, f075 = band.wavelength, band.air, band.k, band.f25, band.f15, band.f075
     for i in range(BLOCK):
         delta, e = block[DELTA + i], block[E + i]
-        per_metre = F(40) / wave * (c3(e, wave) if e > F(0.3) else ONE)
+        per_metre = F(40) / wave * (c3(e, wave) if e > F(0.3) else ONE)  # (2.5.23), with Ch = 1 by (2.5.22)
         screen = max(F(3) + per_metre * delta, ONE)  # (2.5.21)
         source = _side(
             _ground(block, SOURCE_SIDE + i, k, f25, f15, f075),
@@ -111,9 +110,10 @@ def band_terms(block: Floats32, band: Row) -> None:
         )
         main = max(F(3) + per_metre * block[DELTA_MAIN + i], ONE)
         ground = _ground(block, WHOLE + i, k, f25, f15, f075)
-        adif = ground / main if block[LATERAL + i] > ZERO else source * receiver / min(main, F(10**2.5))  # (2.5.30)
+        adif = ground / main if block[LATERAL + i] > ZERO else source * receiver / min(main, F(CAP_25_DB))  # (2.5.30)
+        # An edge below the ray diffracts only by Rayleigh's criterion: δ > -λ/20, and δ > λ/4 - δ(S', R').
         rayleigh = (delta > wave * F(-1 / 20)) & (delta > wave * F(1 / 4) - block[DELTA_SR + i])
-        diffracts, absorption = (delta >= ZERO) | rayleigh, exp(-air * block[AIR_M + i])
+        diffracts, absorption = (delta >= ZERO) | rayleigh, exp(-air * block[AIR_M + i])  # (2.5.13)
         block[AATM + i], block[AGROUND + i], block[ADIF + i] = absorption, ground, adif
         block[DIFFRACTS + i] = ONE if diffracts else ZERO
-        block[PASSING + i] = absorption * (adif if diffracts else ground)
+        block[PASSING + i] = absorption * (adif if diffracts else ground)  # Aatm and Aboundary

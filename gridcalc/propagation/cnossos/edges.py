@@ -5,18 +5,19 @@ A path difference is a small difference of long lengths, so the places lie in a 
 
 from gridcalc.arrays import Floats, Floats32, Table
 from gridcalc.compiled import inline, routine
-from gridcalc.propagation import cnossos_bands as rows
+from gridcalc.propagation.cnossos import bands as rows
+from gridcalc.propagation.cnossos.curved_rays import Edges, between_edges, curvature_for, listed_edges, path_difference
 from gridcalc.propagation.common import BLOCK
-from gridcalc.propagation.curved_rays import (
-    Edges,
+from gridcalc.propagation.ground_line import (
+    MeanPlane,
     Place,
+    Stretch,
     apart,
-    between_edges,
-    curvature_for,
-    listed_edges,
-    path_difference,
+    height_over,
+    image_in,
+    mean_plane,
+    stretch_of,
 )
-from gridcalc.propagation.ground_line import Plane, Stretch, height_over, image_in, mean_plane, stretch_of
 
 COUNT, SOURCE_S, SOURCE_Z, RECEIVER_Z = range(0, 4 * BLOCK, BLOCK)
 FIRST_S, FIRST_Z, LAST_S, LAST_Z, CHORDS, CUBES, FIFTHS = range(4 * BLOCK, 11 * BLOCK, BLOCK)
@@ -54,7 +55,7 @@ def _get(places: Floats, at: int) -> Stretch:
 
 
 @inline
-def set_stretch(block: Floats32, at: int, plane: Plane, start: Place, end: Place) -> None:
+def set_stretch(block: Floats32, at: int, plane: MeanPlane, start: Place, end: Place) -> None:
     block[at + rows.ZS], block[at + rows.ZR] = height_over(plane, start.s, start.z), height_over(plane, end.s, end.z)
     block[at + rows.DP] = abs((start.s - end.s) * plane.run + (start.z - end.z) * plane.rise)
     block[at + rows.G] = plane.g

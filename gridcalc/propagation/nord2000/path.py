@@ -4,11 +4,10 @@ import math
 
 from gridcalc.arrays import Floats32, Row
 from gridcalc.compiled import routine
-from gridcalc.propagation import nord2000_rows as r
-from gridcalc.propagation.curved_rays import Place
-from gridcalc.propagation.ground_line import length
-from gridcalc.propagation.nord2000_edges import Edge, top_of
-from gridcalc.propagation.nord2000_ground import (
+from gridcalc.propagation.ground_line import Place, length
+from gridcalc.propagation.nord2000 import rows as r
+from gridcalc.propagation.nord2000.edges import Edge, top_of
+from gridcalc.propagation.nord2000.ground import (
     ROOF_FACE,
     WALL_FACE,
     Ground,

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.acoustics.bands import OCTAVE_OF_THIRD, OCTAVES_HZ, THIRD_A_WEIGHTS_DB, THIRDS_HZ, to_energy
+from gridcalc.acoustics.bands import OCTAVE_OF_THIRD, OCTAVES_HZ, THIRDS_HZ
 from gridcalc.arrays import Floats32, Row, Table
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import inline, kernel, routine
-from gridcalc.propagation import nord2000_rows as r
 from gridcalc.propagation.common import BLOCK, SPEED_OF_SOUND, c3, maekawa, walls_reflectance
-from gridcalc.propagation.curved_rays import Place
-from gridcalc.propagation.ground_line import length, list_ground_line
+from gridcalc.propagation.ground_line import Place, length, list_ground_line
 from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
-from gridcalc.propagation.nord2000_bands import Tables, band_tables, band_terms, prepare
-from gridcalc.propagation.nord2000_edges import (
+from gridcalc.propagation.nord2000 import rows as r
+from gridcalc.propagation.nord2000.bands import Tables, band_tables, band_terms, prepare
+from gridcalc.propagation.nord2000.edges import (
     CREST_WITHIN_M,
     Edge,
     first_edge,
@@ -26,15 +26,17 @@ from gridcalc.propagation.nord2000_edges import (
     on_string,
     second_edge,
 )
-from gridcalc.propagation.nord2000_ground import Ground, list_pieces, set_ground_beside
-from gridcalc.propagation.nord2000_path import set_mirrors, set_terrain
+from gridcalc.propagation.nord2000.ground import Ground, list_pieces, set_ground_beside
+from gridcalc.propagation.nord2000.path import set_mirrors, set_terrain
 from gridcalc.scene.profiles import NONE, Profiles
 from gridcalc.scene.sources import ON_ROOF, ON_TRACK
 
-CLOSEST_M = 0.1
+ENTRY = PROPAGATION["nord2000"]
+CLOSEST_M = ENTRY.closest_m
 MOST_SUB_SOURCES = 4
 MOST_LANES = 3  # of one sub-source on one path
 BANDS = len(THIRDS_HZ)
+MOST_OF_ROOM = 0.75  # our own rule: moving onto the rail, a source keeps clear of the first wall
 LEAST_SINE = 0.1  # of the angle to the track, which bends or ends before a flatter ray would have left it
 
 _TERMS_OF_EACH = (
@@ -117,18 +119,27 @@ def _read_path(profiles: Profiles, properties: Properties, parameters: Parameter
     path = profiles.paths[index]
     job, traits, line = profiles.jobs[path.job], properties.sources[path.source], out.line
     last = list_ground_line(profiles.nodes, job, path.node, path.string, line)
-    slant = 1 / max(path.across, LEAST_SINE)
-    pieces = list_pieces(profiles, path, line, last, traits.ballast_m * slant, out.places)
+    grazing_factor = 1 / max(path.across, LEAST_SINE)
+    pieces = list_pieces(profiles, path, line, last, traits.ballast_m * grazing_factor, out.places)
 
     # The source moves square to the track, onto the nearest rail. Its new ray meets what runs beside the track as the
     # old one does from where that crosses the rail, so that part is stretched to the new length.
     aside = path.s * path.across
     plan2 = max(path.s**2 - traits.shift_m * (2 * aside - traits.shift_m), 1e-12)
-    directivity = 10**0.2 * (0.15 + 0.85 * min((aside - traits.shift_m) ** 2 / plan2, 1.0))
-    s = path.s - (min(traits.shift_m * slant, 0.75 * _room(profiles, path, line, last)) if traits.shift_m else 0.0)
+    sine2 = min((aside - traits.shift_m) ** 2 / plan2, 1.0)
+    directivity = 10 ** (2 / 10) * (0.15 + 0.85 * sine2)  # dL = 10 lg(0.15 + 0.85 sin² φ) + 2
+    s = path.s - (
+        min(traits.shift_m * grazing_factor, MOST_OF_ROOM * _room(profiles, path, line, last))
+        if traits.shift_m
+        else 0.0
+    )
     ground = Ground(line, last, out.places, pieces, math.sqrt(plan2) / max(s, 1e-6) if traits.shift_m else 1.0)
     receiver = Place(0.0, job.z - job.ground)
-    walls = 1.0 if path.mirror == NONE or profiles.mirrors[path.mirror].coloured else profiles.mirrors[path.mirror].gain
+    walls = (
+        1.0
+        if path.mirror == NONE or profiles.mirrors[path.mirror].frequency_dependent
+        else profiles.mirrors[path.mirror].gain
+    )
     holds_ground = traits.radiation in (ON_ROOF, ON_TRACK)
 
     for slot in range(properties.sub_sources.shape[1]):
@@ -147,7 +158,9 @@ def _read_path(profiles: Profiles, properties: Properties, parameters: Parameter
             use = parameters.lanes[slot, lane]
             use.path, use.weight, use.is_lateral = index, model.weight, goes_round and model.main.row == NONE
             block[r.AIR_M + lane], block[r.DIRECTIVITY + lane] = math.sqrt(r1_squared), gain
-            block[r.SCALE + lane] = model.weight * path.amount * walls * gain / (4 * math.pi * r1_squared)
+            block[r.SCALE + lane] = (
+                model.weight * path.amount * walls * gain / (4 * math.pi * r1_squared)
+            )  # dL and Adiv
             block[r.HOLDS_GROUND + lane], needs.holds_ground = holds_ground, needs.holds_ground | holds_ground
             set_terrain(block, lane, needs, ground, model.main, model.second, source, receiver)
             if use.is_lateral:
@@ -205,7 +218,7 @@ def _add_sub_source(profiles: Profiles, properties: Properties, parameters: Para
         if use.is_lateral:
             for band in range(own.first_band, own.end_band):
                 by_band[band * BLOCK] *= _round_edges(profiles, path, bands[band].wavelength)
-        if path.mirror != NONE and profiles.mirrors[path.mirror].coloured:
+        if path.mirror != NONE and profiles.mirrors[path.mirror].frequency_dependent:
             for band in range(own.first_band, own.end_band):
                 by_band[band * BLOCK] *= _walls(profiles, properties, path, band)
         for band in range(np.uint64(own.first_band), np.uint64(own.end_band)):
@@ -264,31 +277,12 @@ def _show(
         terms[DLR, band] = _walls(profiles, properties, path, band) * lane[r.ON_WALLS] ** 2
 
 
-NORD2000 = Method(
-    name="nord2000",
-    bands_hz=THIRDS_HZ,
-    weighting=to_energy(THIRD_A_WEIGHTS_DB),
-    closest_m=CLOSEST_M,
+METHOD = Method(
+    entry=ENTRY,
     lateral=True,
     parameters=_parameters,
     attenuate=attenuate,
     terms=TERMS,
-    notes=(
-        "Unverified: the formulas follow public transcriptions, not the method's reports. No conformity is claimed.",
-        "Left out: refraction and weather classes (the air is still), ground roughness, scattering by turbulence "
-        "behind screens, forests and valley terrain.",
-        "Our own rule: the blends between open ground, one edge and two, which fade an edge in as it nears the ray.",
-        "Our own rule: sound from a point also goes round screens, on the lateral paths of ISO/TR 17534-3, each with "
-        "Maekawa's loss over open ground. An obstacle that is less broad than a wave is no screen for it.",
-        "Substitute: uneven ground is its least-squares plane on each side of the edges. A crest of the terrain is a "
-        "thin screen on those planes. The faces of screens and buildings are hard.",
-        "Substitute: a ground factor g is the share g of class D and the rest of class G. Classes are weighted by "
-        "their share of the Fresnel zone at all frequencies.",
-        "Unverified: two edges multiply. Of more than two, the one with the largest detour counts, and the one that "
-        "adds most to it.",
-        "Derived: a wall's Fresnel zone is a rectangle about the ray, and the wall goes on as its image in the ground. "
-        "A ray that passes over a wall or beside it is not reflected.",
-    ),
     typical_wavelength_m=0.5,
     typical_air_per_m=0.001,
     tests_mirror_size=True,

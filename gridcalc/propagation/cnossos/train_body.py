@@ -2,8 +2,9 @@
 
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, routine
+from gridcalc.propagation.cnossos.curved_rays import Edges, path_difference
 from gridcalc.propagation.common import maekawa
-from gridcalc.propagation.curved_rays import Edges, Place, apart, over_chord, path_difference
+from gridcalc.propagation.ground_line import Place, apart, over_chord
 from gridcalc.scene.profiles import NONE, Profiles
 
 IMAGES = 3

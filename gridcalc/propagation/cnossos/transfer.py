@@ -1,7 +1,6 @@
 """CNOSSOS-EU propagation: Directive 2002/49/EC Annex II as amended in 2021, as ISO/TR 17534-4 reads it.
 
-Numbers in brackets are the annex's equations. Each path takes two lanes of a block: in the first half it is
-homogeneous, and in the second favourable.
+Each path takes two lanes of a block: in the first half it is homogeneous, and in the second favourable.
 """
 
 import math
@@ -9,40 +8,41 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ, to_energy
+from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats32, Row, Table
+from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import inline, kernel, routine
-from gridcalc.propagation import cnossos_bands as rows
-from gridcalc.propagation.cnossos_bands import NO_EDGE_M, band_table, band_terms, prepare
-from gridcalc.propagation.cnossos_edges import measure_edges, note_edges, set_stretch
-from gridcalc.propagation.common import AT_ONE_METRE, BLOCK, mean_g, walls_reflectance
-from gridcalc.propagation.curved_rays import (
-    Place,
-    apart,
+from gridcalc.propagation.cnossos import bands as rows
+from gridcalc.propagation.cnossos.bands import NO_EDGE_M, band_table, band_terms, prepare
+from gridcalc.propagation.cnossos.curved_rays import (
     arc,
     arc_rise,
     curvature_for,
     list_hull,
     list_nearest_edge,
     listed_place,
-    over_chord,
 )
+from gridcalc.propagation.cnossos.edges import measure_edges, note_edges, set_stretch
+from gridcalc.propagation.cnossos.train_body import body_gain, facing_wall
+from gridcalc.propagation.common import AT_ONE_METRE, BLOCK, mean_g, walls_reflectance
 from gridcalc.propagation.ground_line import (
-    Plane,
+    MeanPlane,
+    Place,
+    apart,
     length,
     list_ground_line,
     mean_plane,
+    over_chord,
     stretch_of,
 )
 from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
-from gridcalc.propagation.train_body import body_gain, facing_wall
 from gridcalc.scene.profiles import NONE, Profiles
 
-CLOSEST_M = 0.1
+ENTRY = PROPAGATION["cnossos"]
+CLOSEST_M = ENTRY.closest_m
 SMALLEST_MIRROR_M = 0.5
 HALF, BANDS = BLOCK // 2, len(OCTAVES_HZ)
-# By lane: amount and spreading, then a row for each band with what walls and the train's body do.
-SCALE, WALLS = rows.FIRST_FREE_ROW, rows.FIRST_FREE_ROW + BLOCK
+SCALE = rows.FIRST_FREE_ROW  # amount and spreading
 
 # A term of the homogeneous condition is followed by that of the favourable one.
 TERMS = (
@@ -61,11 +61,12 @@ AGROUND, ADIF, ARETRO, A, A_LEFT, A_RIGHT, P = range(11, 25, 2)
 class Parameters(NamedTuple):
     bands: Table
     favourable: Floats32  # (period, sector): one row if the periods are alike
+    transfer: Floats32  # (band, lane) of the block in hand: first what walls and the train's body do, then all
 
 
 def _parameters(conditions: Conditions) -> Parameters:
     roses = conditions.favourable if _varies(conditions) else conditions.favourable[:1]
-    return Parameters(band_table(conditions), np.array(roses, np.float32))
+    return Parameters(band_table(conditions), np.array(roses, np.float32), np.ones((BANDS, BLOCK), np.float32))
 
 
 def _varies(conditions: Conditions) -> bool:
@@ -74,27 +75,27 @@ def _varies(conditions: Conditions) -> bool:
 
 @kernel
 def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters, out: Output) -> None:
-    block, bands, mixed = out.scratch, parameters.bands, out.by_period
+    block, bands, transfer, mixed = out.scratch, parameters.bands, parameters.transfer, out.by_period
     for first in range(0, len(profiles.paths), HALF):
         count = min(HALF, len(profiles.paths) - first)
         for lane in range(count):
-            _read_path(profiles, properties, bands, first + lane, lane, out)
+            _read_path(profiles, properties, parameters, first + lane, lane, out)
         measure_edges(out.places, block)
         prepare(block)
         for band in range(BANDS):
             band_terms(block, bands[band])
             for lane in range(BLOCK):
-                block[WALLS + band * BLOCK + lane] *= block[rows.PASSING + lane] * block[SCALE + lane]
+                transfer[band, lane] *= block[rows.PASSING + lane] * block[SCALE + lane]  # (2.5.5) to (2.5.8)
             if len(out.terms):
                 for lane in range(count):
-                    _show_band(block, lane, band, profiles.paths[first + lane], out.terms[first + lane])
+                    _show_band(block, transfer, lane, band, profiles.paths[first + lane], out.terms[first + lane])
         for lane in range(count):
             sector = _sector(profiles, profiles.paths[first + lane], parameters.favourable.shape[1])
             for period in range(len(parameters.favourable)):
                 p = parameters.favourable[period, sector]
                 for band in range(BANDS):
-                    at = WALLS + band * BLOCK + lane
-                    mixed[first + lane, period, band] = (1 - p) * block[at] + p * block[at + HALF]  # (2.5.9)
+                    homogeneous, favourable = transfer[band, lane], transfer[band, lane + HALF]
+                    mixed[first + lane, period, band] = (1 - p) * homogeneous + p * favourable  # (2.5.9)
             out.peak_factor[first + lane] = 1
             if len(out.terms):
                 for period in range(3):
@@ -102,7 +103,7 @@ def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters
                     out.terms[first + lane, P + period, 0] = (
                         parameters.favourable[period, sector] if is_given else np.nan
                     )
-    _add_detours(profiles, properties, parameters, out)
+    _add_lateral_paths(profiles, properties, parameters, out)
 
 
 @inline
@@ -115,27 +116,30 @@ def _sector(profiles: Profiles, path: Row, sectors: int) -> int:
 
 
 @routine
-def _read_path(profiles: Profiles, properties: Properties, bands: Table, index: int, lane: int, out: Output) -> None:
+def _read_path(
+    profiles: Profiles, properties: Properties, parameters: Parameters, index: int, lane: int, out: Output
+) -> None:
+    bands, transfer = parameters.bands, parameters.transfer
     path, block, line = profiles.paths[index], out.scratch, out.line
     job, traits = profiles.jobs[path.job], properties.sources[path.source]
     last = list_ground_line(profiles.nodes, job, path.node, path.string, line)
     source, receiver = Place(path.s, path.z - job.ground), Place(0.0, job.z - job.ground)
     d, source_g = max(apart(source, receiver), CLOSEST_M), _source_g(profiles, properties, path, line)
     whole = mean_plane(stretch_of(line, last, 0, 0, source_g))
-    _set_walls(profiles, properties, path, block, lane)
+    _set_walls(profiles, properties, path, transfer, lane)
     if len(out.terms):
-        _show_path(out.terms[index], block, lane, whole, source, receiver, source_g)
+        _show_path(out.terms[index], block, transfer, lane, whole, source, receiver, source_g)
     wall = facing_wall(profiles, path, line, last, source) if traits.body_reflectance > 0 else NONE
     if wall != NONE:
         owner, top = properties.segments[line[wall].segment].owner, Place(line[wall].s, line[wall].z)
         for band in range(BANDS):
             reflectance = properties.reflectance[owner, band]
             gain = body_gain(source, receiver, top, reflectance, traits.body_reflectance, bands[band].wavelength)
-            block[WALLS + band * BLOCK + lane] *= gain
+            transfer[band, lane] *= gain
             if len(out.terms):
                 out.terms[index, BODY, band] = gain
     for band in range(BANDS):
-        block[WALLS + band * BLOCK + lane + HALF] = block[WALLS + band * BLOCK + lane]
+        transfer[band, lane + HALF] = transfer[band, lane]
 
     for case in range(2):
         at, curvature = lane + case * HALF, curvature_for(d, case == 1)
@@ -144,27 +148,25 @@ def _read_path(profiles: Profiles, properties: Properties, bands: Table, index: 
         set_stretch(block, rows.WHOLE + at, whole, source, receiver)
         count = list_hull(line, last, source, receiver, curvature)
         if path.mirror != NONE:
-            _reflect(profiles, path, line, count, source, receiver, curvature, bands, block, at)
+            _reflect(profiles, path, line, count, source, receiver, curvature, parameters, block, at)
         if len(out.terms):
             for band in range(BANDS):
                 before = out.terms[index, AREFL, band] * out.terms[index, BODY, band]
-                out.terms[index, ARETRO + case, band] = block[WALLS + band * BLOCK + at] / before
+                out.terms[index, ARETRO + case, band] = transfer[band, at] / before
         count = count or list_nearest_edge(line, last, source, receiver, curvature)
         note_edges(out.places, at, line, last, count, source, receiver, source_g, job.g)
 
 
 @inline
-def _set_walls(profiles: Profiles, properties: Properties, path: Row, block: Floats32, lane: int) -> None:
+def _set_walls(profiles: Profiles, properties: Properties, path: Row, transfer: Floats32, lane: int) -> None:
     """(2.5.35)"""
-    if path.mirror != NONE and profiles.mirrors[path.mirror].coloured:
+    if path.mirror != NONE and profiles.mirrors[path.mirror].frequency_dependent:
         for band in range(BANDS):
-            block[WALLS + band * BLOCK + lane] = walls_reflectance(
-                profiles.mirrors, path.mirror, properties.reflectance, band
-            )
+            transfer[band, lane] = walls_reflectance(profiles.mirrors, path.mirror, properties.reflectance, band)
     else:
         walls = 1.0 if path.mirror == NONE else profiles.mirrors[path.mirror].gain
         for band in range(BANDS):
-            block[WALLS + band * BLOCK + lane] = walls
+            transfer[band, lane] = walls
 
 
 @inline
@@ -185,11 +187,12 @@ def _reflect(
     source: Place,
     receiver: Place,
     curvature: float,
-    bands: Table,
+    parameters: Parameters,
     block: Floats32,
     at: int,
 ) -> None:
     """Retrodiffraction at each mirror's top. Nothing is left if the ray of this condition passes over one."""
+    bands, transfer = parameters.bands, parameters.transfer
     mirror, number, datum = path.mirror, 1, profiles.jobs[path.job].ground
     while mirror != NONE:
         wall = profiles.mirrors[mirror]
@@ -211,62 +214,69 @@ def _reflect(
         for band in range(BANDS):
             if 20 * delta <= -bands[band].wavelength:
                 break
-            block[WALLS + band * BLOCK + at] /= 3 + 40 * delta / bands[band].wavelength  # (2.5.37)
+            transfer[band, at] /= 3 + 40 * delta / bands[band].wavelength  # (2.5.37)
         mirror = wall.previous
 
 
 @routine
-def _add_detours(profiles: Profiles, properties: Properties, parameters: Parameters, out: Output) -> None:
+def _add_lateral_paths(profiles: Profiles, properties: Properties, parameters: Parameters, out: Output) -> None:
     """Adds the paths round vertical edges to their direct ones. Each holds in one condition, and takes one lane."""
-    block, detours, mixed = out.scratch, profiles.detours, out.by_period
-    for first in range(0, len(detours), BLOCK):
-        count = min(BLOCK, len(detours) - first)
+    block, laterals, mixed = out.scratch, profiles.lateral_profiles, out.by_period
+    for first in range(0, len(laterals), BLOCK):
+        count = min(BLOCK, len(laterals) - first)
         for lane in range(count):
-            _read_detour(profiles, properties, detours[first + lane], lane, out)
+            _read_lateral_path(profiles, properties, laterals[first + lane], lane, out)
         prepare(block)
         for band in range(BANDS):
             band_terms(block, parameters.bands[band])
             for lane in range(count):
-                detour, transfer = detours[first + lane], block[SCALE + lane] * block[rows.PASSING + lane]
-                path = profiles.paths[detour.path]
+                lateral, transfer = laterals[first + lane], block[SCALE + lane] * block[rows.PASSING + lane]
+                path = profiles.paths[lateral.path]
                 sector = _sector(profiles, path, parameters.favourable.shape[1])
                 for period in range(len(parameters.favourable)):
                     p = parameters.favourable[period, sector]
-                    mixed[detour.path, period, band] += transfer * (p if detour.favourable else 1 - p)
+                    mixed[lateral.path, period, band] += transfer * (p if lateral.favourable else 1 - p)
                 if len(out.terms):
-                    term = (A_LEFT if detour.is_left else A_RIGHT) + detour.favourable
-                    out.terms[detour.path, term, band] = transfer / path.amount
+                    term = (A_LEFT if lateral.is_left else A_RIGHT) + lateral.favourable
+                    out.terms[lateral.path, term, band] = transfer / path.amount
 
 
 @inline
-def _read_detour(profiles: Profiles, properties: Properties, detour: Row, lane: int, out: Output) -> None:
-    path, block, line = profiles.paths[detour.path], out.scratch, out.line
+def _read_lateral_path(profiles: Profiles, properties: Properties, lateral: Row, lane: int, out: Output) -> None:
+    path, block, line = profiles.paths[lateral.path], out.scratch, out.line
     job = profiles.jobs[path.job]
-    last = list_ground_line(profiles.nodes, job, detour.node, NONE, line)
+    last = list_ground_line(profiles.nodes, job, lateral.node, NONE, line)
     d, source_g = max(length(path.s, path.z - job.z), CLOSEST_M), _source_g(profiles, properties, path, line)
-    source, receiver = Place(detour.s, path.z - job.ground), Place(0.0, job.z - job.ground)
+    source, receiver = Place(lateral.s, path.z - job.ground), Place(0.0, job.z - job.ground)
     set_stretch(block, rows.WHOLE + lane, mean_plane(stretch_of(line, last, 0, 0, source_g)), source, receiver)
-    block[rows.FAVOURABLE + lane], block[rows.GS + lane] = detour.favourable, source_g
-    block[rows.AIR_M + lane], block[rows.E + lane], block[rows.LATERAL + lane] = detour.length, detour.between, 1
-    block[rows.DELTA + lane] = block[rows.DELTA_MAIN + lane] = max(detour.length - d, 0.0)
+    block[rows.FAVOURABLE + lane], block[rows.GS + lane] = lateral.favourable, source_g
+    block[rows.AIR_M + lane], block[rows.E + lane], block[rows.LATERAL + lane] = lateral.length, lateral.between, 1
+    block[rows.DELTA + lane] = block[rows.DELTA_MAIN + lane] = max(lateral.length - d, 0.0)
     block[SCALE + lane] = path.amount * AT_ONE_METRE / (d * d)  # (2.5.33), (2.5.34)
 
 
 @inline
 def _show_path(
-    terms: Floats32, block: Floats32, lane: int, whole: Plane, source: Place, receiver: Place, source_g: float
+    terms: Floats32,
+    block: Floats32,
+    transfer: Floats32,
+    lane: int,
+    whole: MeanPlane,
+    source: Place,
+    receiver: Place,
+    source_g: float,
 ) -> None:
     set_stretch(block, rows.WHOLE + lane, whole, source, receiver)
     terms[ZS, 0], terms[ZR, 0] = max(block[rows.ZS + lane], 0), max(block[rows.ZR + lane], 0)
     terms[DP, 0], terms[GPATH, 0], terms[GS, 0] = block[rows.DP + lane], whole.g, source_g
     for band in range(BANDS):
-        terms[AREFL, band], terms[BODY, band] = block[WALLS + band * BLOCK + lane], 1
+        terms[AREFL, band], terms[BODY, band] = transfer[band, lane], 1
         for term in range(A_LEFT, P):
             terms[term, band] = 0
 
 
 @routine
-def _show_band(block: Floats32, lane: int, band: int, path: Row, terms: Floats32) -> None:
+def _show_band(block: Floats32, transfer: Floats32, lane: int, band: int, path: Row, terms: Floats32) -> None:
     terms[ADIV, band], terms[AATM, band] = AT_ONE_METRE / block[rows.AIR_M + lane] ** 2, block[rows.AATM + lane]
     for case in range(2):
         at = lane + case * HALF
@@ -274,27 +284,15 @@ def _show_band(block: Floats32, lane: int, band: int, path: Row, terms: Floats32
         terms[DELTA + case, band] = block[rows.DELTA + at] if block[rows.DELTA + at] > NO_EDGE_M else np.nan
         terms[AGROUND + case, band] = 0 if diffracts else block[rows.AGROUND + at]
         terms[ADIF + case, band] = block[rows.ADIF + at] if diffracts else 0
-        terms[A + case, band] = block[WALLS + band * BLOCK + at] / path.amount
+        terms[A + case, band] = transfer[band, at] / path.amount
 
 
-CNOSSOS = Method(
-    name="cnossos",
-    bands_hz=OCTAVES_HZ,
-    weighting=to_energy(A_WEIGHTS_DB),
-    closest_m=CLOSEST_M,
+METHOD = Method(
+    entry=ENTRY,
     lateral=False,
     parameters=_parameters,
     attenuate=attenuate,
     terms=TERMS,
-    notes=(
-        "As the annex says, but fixed by no published case: an end of the path below its mean plane, reflections above "
-        "the first order, and the least size of a mirror.",
-        "Our own rule: a source inside a building is screened by its walls, as if it had no roof. A lateral path takes "
-        "the shortest way out of a recess, and is dropped if it would run through the terrain. Buildings and barriers "
-        "that touch are one obstacle to it.",
-        "Our own rule: reflections between a train and a wall take three images, at the near wall that looms highest. "
-        "The train's side is the source line.",
-    ),
     typical_wavelength_m=0.5,
     typical_air_per_m=0.001,
     typical_bend=(1 / 2000, 1 / 16),
@@ -302,6 +300,6 @@ CNOSSOS = Method(
     enough_mirror=(1.01 * SMALLEST_MIRROR_M, 0.0),
     low_edges=True,
     curved_rays=True,
-    detours=True,
+    lateral_profiles=True,
     varies_by_period=_varies,
 )

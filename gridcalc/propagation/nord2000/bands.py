@@ -14,10 +14,10 @@ from gridcalc.acoustics.bands import EXACT_THIRDS_HZ
 from gridcalc.acoustics.impedance import CLASSES, delany_bazley, random_incidence_absorption
 from gridcalc.arrays import Floats32, Row, Table, row_type
 from gridcalc.compiled import inline, routine
-from gridcalc.propagation import nord2000_rows as r
 from gridcalc.propagation.common import BLOCK, ONE, PER_DB, ZERO, F, exp
 from gridcalc.propagation.method import Conditions
-from gridcalc.propagation.nord2000_math import (
+from gridcalc.propagation.nord2000 import rows as r
+from gridcalc.propagation.nord2000.functions import (
     QUARTER_TURN,
     TWO,
     Pair,
@@ -33,6 +33,9 @@ from gridcalc.propagation.nord2000_math import (
 BAND = row_type(f4="wavelength k root_k per_root_wave air turbulence")
 GROUND = row_type(f4="real imaginary reflectance")  # of 1/Z; 1 less the absorption for random incidence
 HALF, PI = F(0.5), F(math.pi)
+WEDGES_BY_EDGES = (0, 4, 6)  # see `rows.WEDGES`
+SPEED_PER_ROOT_KELVIN = 20.05  # c = 20.05 √T, in m/s
+HALF_BANDWIDTH = F(0.115)  # of a third octave, over its centre: x = 0.23 π f dR / c is this times k dR
 
 
 class Tables(NamedTuple):
@@ -42,13 +45,14 @@ class Tables(NamedTuple):
 
 def band_tables(conditions: Conditions) -> Tables:
     f, kelvin = EXACT_THIRDS_HZ, conditions.temperature_c + 273.15
-    c = 20.05 * math.sqrt(kelvin)
+    c = SPEED_PER_ROOT_KELVIN * math.sqrt(kelvin)
     bands, grounds = np.zeros(len(f), BAND), np.zeros((len(f), r.CODES), GROUND)
     bands["wavelength"], bands["per_root_wave"] = c / f, np.sqrt(f / c)
     bands["k"], bands["root_k"] = 2 * math.pi * f / c, np.sqrt(2 * math.pi * f / c)
     air = {"temperature_c": conditions.temperature_c, "humidity_percent": conditions.humidity_percent}
     bands["air"] = air_absorption_db_per_km(f, **air) / 1000 * PER_DB
     cv2, ct2 = conditions.turbulence
+    # Fc = exp(-5.3888 (CT²/T² + 22/3 Cv²/c²) (f/c)² s^(5/3) d): here the part that no path changes.
     bands["turbulence"] = 5.3888 * (ct2 / kelvin**2 + 22 / 3 * cv2 / c**2) * (f / c) ** 2
     for ground in CLASSES.values():
         z, column = delany_bazley(f, ground.resistivity_kpa_s_m2), grounds[:, int(ground.code)]
@@ -64,17 +68,18 @@ def prepare(block: Floats32, needs: Row) -> None:
     _prepare_side(block[r.SIDE_B :])
     for i in range(BLOCK):
         run, rise = block[r.BETWEEN_RUN + i], block[r.BETWEEN_RISE + i]
-        block[r.BETWEEN + i], block[r.SLANT + i] = np.sqrt(run * run + rise * rise), elevation(run, rise)
+        block[r.BETWEEN + i], block[r.BETWEEN_ANGLE + i] = np.sqrt(run * run + rise * rise), elevation(run, rise)
     for path in range(4):
         _prepare_main_edge(block, block[r.WEDGES + path * r.WEDGE :], path & 1 != 0, path & 2 != 0)
         for i in range(BLOCK):
             needs.in_sight |= block[r.WEDGES + path * r.WEDGE + r.DIRECT + i] > ZERO
     for path in range(2):
         _prepare_second_edge(block, block[r.WEDGES + (4 + path) * r.WEDGE :], path != 0)
-    for i in range(0 if needs.edges else BLOCK):
-        at = r.SIDE_B + r.BY_CLASS + i  # class G, whose code is 0
-        block[at + r.WEIGHT], block[at + r.ECHO_REAL], block[at + r.ECHO_IMAGINARY] = ONE, ZERO, ZERO
-        block[r.SIDE_B + r.COHERENCE + i] = ONE
+    if not needs.edges:
+        for i in range(BLOCK):
+            at = r.SIDE_B + r.BY_CLASS + i  # class G, whose code is 0
+            block[at + r.WEIGHT], block[at + r.ECHO_REAL], block[at + r.ECHO_IMAGINARY] = ONE, ZERO, ZERO
+            block[r.SIDE_B + r.COHERENCE + i] = ONE
 
 
 @routine
@@ -88,10 +93,11 @@ def _prepare_side(side: Floats32) -> None:
         r2 = np.sqrt(r1 * r1 + F(4) * h * he)
         side[r.HEIGHT + i], side[r.EDGE_HEIGHT + i], side[r.ALONG + i] = h, he, along
         side[r.LEG + i], side[r.IMAGE_LEG + i], side[r.ROOT_R2 + i] = r1, r2, np.sqrt(r2)
+        # dR = R2 - R1 = 4 hs hr / (R1 + R2), and sin ψ = (hs + hr) / R2
         side[r.DR + i], side[r.SINE + i] = F(4) * h * he / (r1 + r2), min((h + he) / r2, ONE)
         side[r.ANGLE + i] = elevation(run, rise)
         side[r.IMAGE_ANGLE + i] = elevation(run + TWO * h * tilt, rise - TWO * h * level)
-        side[r.TURBULENCE + i] = exp(F(5 / 3) * log(TWO * h * he / (h + he))) * along
+        side[r.TURBULENCE + i] = exp(F(5 / 3) * log(TWO * h * he / (h + he))) * along  # s^(5/3) d of Fc
 
 
 @routine
@@ -101,7 +107,7 @@ def _prepare_main_edge(block: Floats32, wedge: Floats32, by_a: bool, by_b: bool)
     angle_b = b[r.IMAGE_ANGLE if by_b else r.ANGLE :]
     for i in range(BLOCK):
         edges, rs, rr = block[r.EDGES + i], leg_a[i], block[r.BETWEEN + i] + leg_b[i]
-        onward = block[r.SLANT + i] if edges > ONE else angle_b[i]
+        onward = block[r.BETWEEN_ANGLE + i] if edges > ONE else angle_b[i]
         is_joined, angles = _is_joined(block, i), (angle_a[i], onward)
         outer, inner = _faces(angles, (a[r.FACE + i], a[r.INNER_FACE + i]))
         scale = block[r.STRAIGHT + i] * (HALF if is_joined else ONE) if edges > ZERO else ZERO
@@ -121,7 +127,7 @@ def _prepare_second_edge(block: Floats32, wedge: Floats32, by_b: bool) -> None:
     leg, angle = b[r.IMAGE_LEG if by_b else r.LEG :], b[r.IMAGE_ANGLE if by_b else r.ANGLE :]
     for i in range(BLOCK):
         scale = ONE if block[r.EDGES + i] > ONE else ZERO
-        legs, angles = (block[r.BETWEEN + i], leg[i]), (-block[r.SLANT + i], angle[i])
+        legs, angles = (block[r.BETWEEN + i], leg[i]), (-block[r.BETWEEN_ANGLE + i], angle[i])
         inner, outer = _faces(angles, (b[r.INNER_FACE + i], b[r.FACE + i]))
         _set_wedge(wedge, i, legs, angles, (angles[0] if _is_joined(block, i) else inner, outer), scale)
         wedge[r.STAND_IN + i] = wedge[r.REAL + i] = ONE - scale
@@ -147,6 +153,7 @@ def _set_wedge(wedge: Floats32, i: int, legs: Pair, angles: Pair, faces: Pair, s
     (rs, rr), (es, er), (fs, fr) = legs, angles, faces
     nu, per_length = PI / max(PI - fs - fr, F(0.1)), ONE / (rs + rr)
     spread, root = TWO * rs * rr * per_length * per_length + HALF, np.sqrt(rs * rr * per_length)
+    # θ1 to θ4: θs - θr, θs + θr, 2β - θs - θr and 2β - θs + θr, for the open angle β = π / nu
     _set_term(wedge, i, -es - er, nu, spread, root, scale)
     _set_term(wedge, BLOCK + i, er - es - TWO * fr, nu, spread, root, scale)
     _set_term(wedge, 2 * BLOCK + i, es - er - TWO * fs, nu, spread, root, scale)
@@ -160,20 +167,22 @@ def _set_term(
 ) -> None:
     """`past` is the term's angle less π."""
     cosine, sine = cos_sin(HALF * nu * past)
-    per_n = ONE / np.sqrt(nu * nu + spread * sine * sine)
+    per_n = ONE / np.sqrt(nu * nu + spread * sine * sine)  # Nn² = nu² + (2 rs rr / l² + 1/2) cos² An
     wedge[r.FACTORS + at], wedge[r.ARGUMENTS + at] = HALF * scale * cosine * nu * per_n, root * abs(sine) * per_n
 
 
 @routine
 def band_terms(block: Floats32, needs: Row, band: Row, grounds: Table, transfer: Floats32) -> None:
-    for number in range(0 if needs.edges == 0 else 4 if needs.edges == 1 else 6):
+    for number in range(WEDGES_BY_EDGES[needs.edges]):
         _diffract(block[r.WEDGES + number * r.WEDGE :], band, needs.in_sight != 0 and number < 4)
     _reflect(block[r.SIDE_A :], band, grounds, needs.classes_a, needs.pieces_a)
     if needs.edges:
         _reflect(block[r.SIDE_B :], band, grounds, needs.classes_b, needs.pieces_b)
     _four_paths(block)
     for code_a in range(r.CODES):
-        for code_b in range(r.CODES if needs.classes_a >> code_a & 1 else 0):
+        if not needs.classes_a >> code_a & 1:
+            continue
+        for code_b in range(r.CODES):
             if needs.classes_b >> code_b & 1:
                 a, b = r.SIDE_A + r.BY_CLASS + code_a * r.CLASS, r.SIDE_B + r.BY_CLASS + code_b * r.CLASS
                 sums = block[r.LOG_TERRAIN : r.LOG_TERRAIN + BLOCK]
@@ -190,6 +199,7 @@ def band_terms(block: Floats32, needs: Row, band: Row, grounds: Table, transfer:
 
 @inline
 def _diffract(wedge: Floats32, band: Row, in_sight: bool) -> None:
+    """D = -1/2 Σ sin An sign(cos An) (nu / Nn) W((1 + i) √(k rs rr / l) |cos An| / Nn), and any direct ray."""
     k, root_k = band.k, band.root_k
     for i in range(BLOCK):
         real, imaginary = wedge[r.STAND_IN + i], ZERO
@@ -211,24 +221,25 @@ def _reflect(side: Floats32, band: Row, grounds: Table, classes: int, pieces: in
     """The ground's echo on one side for each class, and the classes' shares of the Fresnel zone."""
     k, root_k, wave, turbulence = band.k, band.root_k, band.wavelength, band.turbulence
     for i in range(BLOCK):
-        x = min(F(0.115) * k * side[r.DR + i], PI)
-        x2 = x * x  # sin(x) / x is this series times its root at π
+        x = min(HALF_BANDWIDTH * k * side[r.DR + i], PI)
+        x2 = x * x  # Ff = sin(x) / x is this series times its root at π
         in_band = ONE + x2 * (F(-0.0653455) + x2 * (F(1.71245e-3) + x2 * (F(-2.4905e-5) + x2 * F(2.323e-7))))
         in_band *= max(ONE - x2 * F(1 / math.pi**2), ZERO)
-        side[r.COHERENCE + i] = coherence = in_band * exp(-turbulence * side[r.TURBULENCE + i])
+        side[r.COHERENCE + i] = coherence = in_band * exp(-turbulence * side[r.TURBULENCE + i])  # F = Ff Fc
         cosine, sine = cos_sin(k * side[r.DR + i])
         side[r.PHASE_REAL + i], side[r.PHASE_IMAGINARY + i] = coherence * cosine, coherence * sine
-    for i in range(BLOCK if pieces > 1 else 0):
-        h, he, r2, extra = (
-            side[r.HEIGHT + i],
-            side[r.EDGE_HEIGHT + i],
-            side[r.IMAGE_LEG + i],
-            wave * side[r.ZONE_SHARE + i],
-        )
-        m = extra * (TWO * r2 + extra)  # L² - R2², which keeps the quadratic free of cancellation
-        across, width = m + (h + he) * (h + he), (r2 + extra) * np.sqrt(m * (m + F(4) * h * he))
-        side[r.ZONE_END + i] = ((m + TWO * h * (h + he)) * side[r.ALONG + i] + width) / (TWO * across)
-        side[r.PER_ZONE + i] = across / width
+    if pieces > 1:
+        for i in range(BLOCK):  # the Fresnel zone: where a reflected path is at most `extra` longer than R2
+            h, he, r2, extra = (
+                side[r.HEIGHT + i],
+                side[r.EDGE_HEIGHT + i],
+                side[r.IMAGE_LEG + i],
+                wave * side[r.ZONE_SHARE + i],
+            )
+            m = extra * (TWO * r2 + extra)  # L² - R2², which keeps the quadratic free of cancellation
+            across, width = m + (h + he) * (h + he), (r2 + extra) * np.sqrt(m * (m + F(4) * h * he))
+            side[r.ZONE_END + i] = ((m + TWO * h * (h + he)) * side[r.ALONG + i] + width) / (TWO * across)
+            side[r.PER_ZONE + i] = across / width
     for code in range(r.CODES):
         if classes >> code & 1:
             own, admittance = side[r.BY_CLASS + code * r.CLASS :], (grounds[code].real, grounds[code].imaginary)
@@ -263,6 +274,7 @@ def _pair(rows: Floats32, at: int) -> Pair:
 
 @inline
 def _four_paths(block: Floats32) -> None:
+    """p1 to p4, each the product of its wedges, and their incoherent parts (1 - Fn²) |pn|²."""
     main, second = r.WEDGES + r.REAL, r.WEDGES + 4 * r.WEDGE + r.REAL
     for i in range(BLOCK):
         plain, mirrored = _pair(block, second + i), _pair(block, second + r.WEDGE + i)
@@ -282,7 +294,10 @@ def _four_paths(block: Floats32) -> None:
 
 @inline
 def _add_classes(paths: Floats32, a: Floats32, b: Floats32, ground_a: Row, ground_b: Row, sums: Floats32) -> None:
-    """The level as if each side were of one class, times the two classes' weights."""
+    """dLt as if each side were of one class, times the two classes' weights.
+
+    dLt = 10 lg(|p1 + Fa Qa p2 + Fb Qb p3 + Fa Fb Qa Qb p4|² + Σ (1 - Fn²) (1 - ar) |pn|²), with 1 - ar for each echo.
+    """
     left_a, left_b = ground_a.reflectance, ground_b.reflectance
     for i in range(BLOCK):
         echo_a, p1, p3 = _pair(a, r.ECHO_REAL + i), _pair(paths, i), _pair(paths, r.P3 - r.P1 + i)
@@ -305,6 +320,7 @@ def _take_out_own_echo(block: Floats32, k: np.float32) -> None:
 
 @inline
 def _share_on_wall(mirror: Floats32, scale: np.float32, product: Floats32) -> None:
+    """S of dLr = 10 lg(1 - alpha) + 20 lg S: the share of the Fresnel zone that lies on the wall."""
     for i in range(BLOCK):
         across = min(mirror[r.LEFT + i] * scale, ONE) + min(mirror[r.RIGHT + i] * scale, ONE)
         upright = min(mirror[r.UP + i] * scale, ONE) + min(mirror[r.DOWN + i] * scale, ONE)

@@ -41,14 +41,14 @@ SIDE = PIECES + MOST_PIECES * PIECE
 LEFT, RIGHT, UP, DOWN, MIRROR = _rows(0, 5)
 
 # The lane itself. BETWEEN leads from the main edge to the second.
-A_AT_SOURCE, DIRECTIVITY, SCALE, AIR_M, STRAIGHT, EDGES, BETWEEN_RUN, BETWEEN_RISE, BETWEEN, SLANT = _rows(0, 10)
+A_AT_SOURCE, DIRECTIVITY, SCALE, AIR_M, STRAIGHT, EDGES = _rows(0, 6)
+BETWEEN_RUN, BETWEEN_RISE, BETWEEN, BETWEEN_ANGLE = _rows(6 * BLOCK, 4)
 HOLDS_GROUND, LOG_TERRAIN, ON_WALLS, FIELDS = _rows(10 * BLOCK, 4)
 # The four paths: direct, by the ground of side A, by that of side B, and by both.
 P1, P2, P3, P4 = (FIELDS + 2 * BLOCK * n for n in range(4))
 SCATTERED_2, SCATTERED_3, SCATTERED_4, TRANSFER = _rows(FIELDS + 8 * BLOCK, 4)  # the last has a row for each band
-WEDGES = (
-    TRANSFER + len(THIRDS_HZ) * BLOCK
-)  # the main edge's on each of the four paths, then the second edge's without and with B
+# The main edge's on each of the four paths, then the second edge's without and with B.
+WEDGES = TRANSFER + len(THIRDS_HZ) * BLOCK
 SIDE_A, SIDE_B, MIRRORS = _rows(WEDGES + 6 * WEDGE, 3, SIDE)
 SIZE = MIRRORS + MOST_MIRRORS * MIRROR
 

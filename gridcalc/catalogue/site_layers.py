@@ -1,0 +1,29 @@
+"""The layers of features that a site may hold, in the order in which they are read. The terrain is none of them.
+
+An entry gives project.toml its table. What it reads is then in `Site.layers`, and so in each tile's hash, in the guard
+of a refresh and in the stored scene.
+"""
+
+from typing import Literal, NamedTuple
+
+
+class SiteLayer(NamedTuple):
+    name: str  # of its table
+    shape: Literal["points", "lines", "polygons"]
+    reader: str  # "module:function", from its `Frame` and the site so far to its features
+    features: str  # "module:class", whose fields are what is hashed and stored
+    follows_buildings: bool = False  # it is read again when a case changes them
+
+
+_ALL = (
+    SiteLayer("buildings", "polygons", "gridcalc.inputs.buildings:read_buildings", "gridcalc.scene.site:Buildings"),
+    SiteLayer(
+        "barriers",
+        "lines",
+        "gridcalc.inputs.barriers:read_barriers",
+        "gridcalc.scene.site:Barriers",
+        follows_buildings=True,
+    ),
+    SiteLayer("ground", "polygons", "gridcalc.inputs.ground:read_ground", "gridcalc.scene.site:GroundZones"),
+)
+SITE_LAYERS = {entry.name: entry for entry in _ALL}
