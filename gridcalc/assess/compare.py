@@ -1,6 +1,5 @@
 """The differences between two results: the second minus the first."""
 
-import json
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -18,12 +17,12 @@ from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.picture import draw_difference
 from gridcalc.progress import warn
 from gridcalc.store.documents import Documents
+from gridcalc.store.formats.summaries import COMPARE_JSON, COMPARISON_FORMAT, Change, Comparison
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_csv
 
-COMPARISON_FORMAT = 1
 SUMMARY = "compare.json"
 GRID = "difference.zarr"
 CHUNK_CELLS = 256
@@ -56,28 +55,22 @@ class Tally:
             at = [int(np.nanargmin(change_db)), int(np.nanargmax(change_db))]
             self._extremes += zip(change_db.flat[at], x.flat[at], y.flat[at], strict=True)
 
-    def summary(self) -> dict[str, Any]:
-        if not self._extremes:
-            return {
-                "compared": 0,
-                "only_in_first": 0,
-                "only_in_second": 0,
-                **self._counts,
-                "mean": None,
-                "min": None,
-                "max": None,
-            }
-        least, most = min(self._extremes), max(self._extremes)
-        figures = {"mean": self._total_db / self._counts["compared"], "min": least[0], "max": most[0]}
-        places = {"min_at": list(map(float, least[1:])), "max_at": list(map(float, most[1:]))}
-        return {**self._counts, **{name: round(float(db), 2) + 0.0 for name, db in figures.items()}, **places}
+    def summary(self) -> Change:
+        counts: Any = {"compared": 0, "only_in_first": 0, "only_in_second": 0, **self._counts}
+        change: Change = counts | dict.fromkeys(("mean", "min", "max"))
+        if self._extremes:
+            (least_db, *least_at), (most_db, *most_at) = min(self._extremes), max(self._extremes)
+            figures_db = self._total_db / change["compared"], least_db, most_db
+            change["mean"], change["min"], change["max"] = (round(float(db), 2) + 0.0 for db in figures_db)
+            change["min_at"], change["max_at"] = list(map(float, least_at)), list(map(float, most_at))
+        return change
 
 
-def compare_results(first: Result, second: Result, names: tuple[str, str], folder: Path) -> dict[str, Any]:
+def compare_results(first: Result, second: Result, names: tuple[str, str], folder: Path) -> Comparison:
     """Writes the comparison into the folder, and returns its summary."""
     crs = _common_crs(first, second, names)
     indicators = [name for name in first.summary["indicators"] if name in second.summary["indicators"]]
-    summary: dict[str, Any] = {"format_version": COMPARISON_FORMAT, "first": names[0], "second": names[1], "notes": []}
+    summary = Comparison(format_version=COMPARISON_FORMAT, first=names[0], second=names[1], notes=[], files=[])
     parts = {kind: [file in result.summary["files"] for result in (first, second)] for kind, file in PARTS.items()}
     if not any(map(all, parts.values())):
         raise InputError(
@@ -95,7 +88,7 @@ def compare_results(first: Result, second: Result, names: tuple[str, str], folde
             if all(parts[kind]):
                 summary[kind] = _compare_tables(getattr(first, kind), getattr(second, kind), indicators, draft, kind)
         summary["files"] = sorted(path.name for path in draft.iterdir())
-        (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
+        (draft / SUMMARY).write_bytes(COMPARE_JSON.encode(summary))
     return summary
 
 
@@ -111,7 +104,7 @@ def _common_crs(first: Result, second: Result, names: tuple[str, str]) -> CRS | 
 
 def _compare_grids(
     overlap: Overlap, indicators: list[str], crs: CRS | None, folder: Path, names: tuple[str, str]
-) -> dict[str, Any]:
+) -> dict[str, Change]:
     layout = MapLayout(folder / GRID, tuple(indicators), CHUNK_CELLS, None, has_error=False)
     title = f"{names[1]} minus {names[0]}"
     create_map(layout, overlap.x, overlap.y, spacing_m=overlap.spacing_m, crs=crs, attributes={"title": title})
@@ -134,7 +127,7 @@ def _compare_grids(
 
 def _compare_tables(
     first: pd.DataFrame, second: pd.DataFrame, indicators: list[str], folder: Path, kind: str
-) -> dict[str, Any]:
+) -> dict[str, Change]:
     """Receivers match if they stand in the same place, since ids may be row numbers that shift."""
     label, place = "id" if kind == "points" else "building", ["x", "y", "height"]
 

@@ -1,6 +1,5 @@
 """The spectra of a project's track designs, as a table, a picture and a summary."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +18,12 @@ from gridcalc.project.model import Project
 from gridcalc.project.tracks import Track
 from gridcalc.project.variants import cases_of, with_overrides
 from gridcalc.store.documents import Documents
+from gridcalc.store.formats.summaries import SPECTRA_FORMAT, SPECTRA_JSON, TrackSpectra
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_csv
 from gridcalc.track.power import THIRDS_HZ, decay_rates
 from gridcalc.version import __version__
 
-SPECTRA_FORMAT = 1
 TABLE, PICTURE, SUMMARY = FILES = ("spectra.csv", "spectra.png", "spectra.json")
 COLOURS = {"rail": "#0072b2", "sleeper": "#e69f00", "wheel": "#009e73", "total": "#b4b8bf"}
 SHOWN_RANGE_DB = 55
@@ -45,17 +44,19 @@ def designs_of(project: Project) -> dict[str, Track]:
     return tracks
 
 
-def write_spectra(tracks: dict[str, Track], wheels: Wheels, speed_kmh: float, folder: Path) -> dict[str, Any]:
+def write_spectra(tracks: dict[str, Track], wheels: Wheels, speed_kmh: float, folder: Path) -> TrackSpectra:
     """Returns the summary."""
     documents = Documents.marked_by(LocalStorage(folder), "track", SUMMARY, "designs")
     documents.check(FILES)
     tables = {name: _spectra(track, wheels, speed_kmh) for name, track in tracks.items()}
     designs = {name: track.design() for name, track in tracks.items()}
-    summary: dict[str, Any] = {
+    summary: TrackSpectra = {
         "format_version": SPECTRA_FORMAT,
         "version": __version__,
         "speed": speed_kmh,
-        **wheels._asdict(),
+        "wheel_roughness": wheels.wheel_roughness,
+        "contact_filter": wheels.contact_filter,
+        "wheel_transfer": wheels.wheel_transfer,
         "designs": {name: {"lwa": _totals(tables[name]), "keys": tracks[name].in_effect()} for name in tracks},
         "notes": [
             *EMISSION["track"].notes,
@@ -67,7 +68,7 @@ def write_spectra(tracks: dict[str, Track], wheels: Wheels, speed_kmh: float, fo
     with documents.replacing(warn) as draft:
         write_csv(draft / TABLE, pd.concat(tables, names=["design"]).round(2).reset_index("design"))
         _draw(tables, summary).savefig(draft / PICTURE, dpi=130)
-        (draft / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False), encoding="utf-8")
+        (draft / SUMMARY).write_bytes(SPECTRA_JSON.encode(summary))
     return summary
 
 
@@ -84,7 +85,7 @@ def _totals(table: pd.DataFrame) -> dict[str, float | None]:
     return {name: round(float(to_level(pw)), 2) if pw else None for name, pw in energies.items()}
 
 
-def _draw(tables: dict[str, pd.DataFrame], summary: dict[str, Any]) -> Figure:
+def _draw(tables: dict[str, pd.DataFrame], summary: TrackSpectra) -> Figure:
     across = min(len(tables), PANELS_ACROSS)
     down = -(-len(tables) // across)
     figure = Figure(figsize=(max(3.5 * across, 6), 3.3 * down + 0.7), layout="constrained")
@@ -107,7 +108,7 @@ def _draw(tables: dict[str, pd.DataFrame], summary: dict[str, Any]) -> Figure:
         axes.set_title(visible(name)[:36], **lettering(name, 11))
         axes.grid(which="both", color="#e3e5e8", linewidth=0.6)
         axes.legend(loc="upper left", fontsize=8, frameon=False, labelspacing=0.2, handlelength=1.2)
-    wheels = ", ".join(summary[field] for field in Wheels._fields)
+    wheels = ", ".join([summary["wheel_roughness"], summary["contact_filter"], summary["wheel_transfer"]])
     figure.suptitle(f"Sound power of one axle at {summary['speed']:g} km/h ({wheels})", fontsize=11)
     figure.supxlabel(f"A model with substitute and example values: see the notes in {SUMMARY}.", fontsize=8)
     return figure

@@ -12,18 +12,32 @@ class SiteLayer(NamedTuple):
     shape: Literal["points", "lines", "polygons"]
     reader: str  # "module:function", from its `Frame` and the site so far to its features
     features: str  # "module:class", whose fields are what is hashed and stored
+    stored: tuple[str, ...]  # the names of those fields in map.scene, which stay if a field is renamed
     follows_buildings: bool = False  # it is read again when a case changes them
 
 
 _ALL = (
-    SiteLayer("buildings", "polygons", "gridcalc.inputs.buildings:read_buildings", "gridcalc.scene.site:Buildings"),
+    SiteLayer(
+        "buildings",
+        "polygons",
+        "gridcalc.inputs.buildings:read_buildings",
+        "gridcalc.scene.site:Buildings",
+        ("ids", "roof_m", "reflection_loss_db", "names", "floors", "ground_floor_m", "moved_m"),
+    ),
     SiteLayer(
         "barriers",
         "lines",
         "gridcalc.inputs.barriers:read_barriers",
         "gridcalc.scene.site:Barriers",
+        ("ids", "reflection_loss_db"),
         follows_buildings=True,
     ),
-    SiteLayer("ground", "polygons", "gridcalc.inputs.ground:read_ground", "gridcalc.scene.site:GroundZones"),
+    SiteLayer(
+        "ground",
+        "polygons",
+        "gridcalc.inputs.ground:read_ground",
+        "gridcalc.scene.site:GroundZones",
+        ("g", "impedance"),
+    ),
 )
 SITE_LAYERS = {entry.name: entry for entry in _ALL}

@@ -31,8 +31,9 @@ def compare(
         print(json.dumps(summary, indent=2))
         return
     print(f"{second} minus {first}, in {out}: {', '.join(summary['files'])}")
+    by_kind = {"grid": summary.get("grid"), "points": summary.get("points"), "facades": summary.get("facades")}
     for kind, noun in NOUNS.items():
-        for name, change in summary.get(kind, {}).items():
+        for name, change in (by_kind[kind] or {}).items():
             line = f"  {name} at {change['compared']:,} {noun}"
             if change["compared"]:
                 line += ": mean {mean:+.2f} dB, from {min:+.2f} to {max:+.2f}".format(**change)

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gridcalc import api
 from gridcalc.cli.options import Overrides, ProjectPath, Scheduler, Workers
+from gridcalc.store.formats.published import Changes
 
 
 def refresh(
@@ -58,11 +59,11 @@ def refresh(
         print(f"Nothing has changed, and nothing was traced. {version} stays published.")
 
 
-def describe_reasons(changes: dict[str, Any]) -> str:
+def describe_reasons(changes: Changes) -> str:
     return ", ".join(f"{reason} ({tiles:,} tiles)" if tiles else reason for reason, tiles in changes["reasons"].items())
 
 
-def _describe(changes: dict[str, Any]) -> Iterator[str]:
+def _describe(changes: Changes) -> Iterator[str]:
     tiles = changes["tiles"]
     yield f"Why: {describe_reasons(changes)}."
     yield (
@@ -74,11 +75,12 @@ def _describe(changes: dict[str, Any]) -> Iterator[str]:
             f"{name}: {cells['louder']:,} cells are louder (by up to {cells['largest_rise_db']:.1f} dB) and "
             f"{cells['quieter']:,} quieter (by up to {cells['largest_fall_db']:.1f} dB)."
         )
-    for kind, title, label in (("points", "Points", "id"), ("facades", "Façades", "building")):
-        if changes.get(kind):
+    for title, rows in (("Points", changes.get("points", [])), ("Façades", changes.get("facades", []))):
+        if rows:
             yield f"{title} that changed most:"
-        for row in changes.get(kind, ()):
+        for row in rows:
+            label = row["id"] if "id" in row else row["building"]
             yield (
-                f"  {row['after'] - row['before']:+.2f} dB  {row[label]} at {row['x']:.1f}, {row['y']:.1f}, "
+                f"  {row['after'] - row['before']:+.2f} dB  {label} at {row['x']:.1f}, {row['y']:.1f}, "
                 f"{row['height']:g} m: {row['indicator']} from {row['before']:.2f} to {row['after']:.2f}"
             )

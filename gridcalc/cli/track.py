@@ -42,7 +42,10 @@ def track(
     rows, first_db = [[*PARTS, "change", "design"]], next(iter(summary["designs"].values()))["lwa"]["total"]
     for name, design in summary["designs"].items():
         levels = ("-" if (db := design["lwa"][part]) is None else f"{db:.1f}" for part in PARTS)
-        rows.append([*levels, f"{design['lwa']['total'] - first_db:+.1f}", visible(name)])
+        total_db = design["lwa"]["total"]
+        rows.append(
+            [*levels, "-" if total_db is None or first_db is None else f"{total_db - first_db:+.1f}", visible(name)]
+        )
     print(*aligned(rows, ">>>>><"), sep="\n")
     print("Notes:", *map(visible, summary["notes"]), sep="\n  ")
     print(f"In {folder}: {', '.join(summary['files'])}, {SUMMARY}")

@@ -31,7 +31,8 @@ def list_versions(location: Location) -> None:
         try:
             manifest = store.version(number).manifest
             remarks = [describe_reasons(manifest["changes"])]
-            remarks += [f"{verdict}: {manifest[verdict][0]}" for verdict in manifest.keys() & {"held", "forced"}]
+            verdicts = {"held": manifest.get("held"), "forced": manifest.get("forced")}
+            remarks += [f"{verdict}: {faults[0]}" for verdict, faults in verdicts.items() if faults]
             facts = [manifest["published"], f"{naturalsize(manifest['new_bytes'])} new", "  ".join(remarks)]
         except DamageError:
             facts = ["damaged"]

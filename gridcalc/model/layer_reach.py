@@ -1,15 +1,13 @@
 """The reflection order and the search radius that each layer really has: as run.json lists them, and in words."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from gridcalc.engine.reach import reflection_order, search_radius_m
 from gridcalc.model.model import Model
+from gridcalc.store.formats.run import LayerEntry
 
-Entry = dict[str, Any]
 
-
-def layer_entries(model: Model) -> list[Entry]:
+def layer_entries(model: Model) -> list[LayerEntry]:
     return [
         {
             "name": layer.name,
@@ -21,15 +19,15 @@ def layer_entries(model: Model) -> list[Entry]:
     ]
 
 
-def orders_in_words(layers: Sequence[Entry]) -> str:
+def orders_in_words(layers: Sequence[LayerEntry]) -> str:
     return _by_layer(layers, lambda layer: str(layer["reflection_order"]))
 
 
-def radii_in_words(layers: Sequence[Entry]) -> str:
+def radii_in_words(layers: Sequence[LayerEntry]) -> str:
     return _by_layer(layers, lambda layer: f"{layer['search_radius']:,g} m")
 
 
-def _by_layer(layers: Sequence[Entry], word: Callable[[Entry], str]) -> str:
+def _by_layer(layers: Sequence[LayerEntry], word: Callable[[LayerEntry], str]) -> str:
     """Such as '5,000 m', or '5,000 m (roads, plant) and 1,000 m (bypass)'."""
     names: dict[str, list[str]] = {}
     for layer in layers:

@@ -1,7 +1,6 @@
 """The tables in map.scene, on which a case's edits are made."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,38 +17,37 @@ from gridcalc.inputs.tables.names import needed_columns
 from gridcalc.project import Project
 from gridcalc.project.layers import Layer, SourceLayer
 from gridcalc.project.model import Periods
+from gridcalc.store.formats.scene import SceneTable, SceneTables
 from gridcalc.store.scene import read_arrays, read_shapes, read_table, write_arrays, write_shapes, write_table
 from gridcalc.store.storage import Files
 
-_FACTS = ("role", "file", "noun", "decimal")
-_ARRAYS = ("labels", "first_labels", "altered")
 
-
-def write_frames(folder: Path, frames: Frames, project: Project) -> dict[str, Any]:
+def write_frames(folder: Path, frames: Frames, project: Project) -> SceneTables:
     """Returns what the index must hold. No edit of the viewer rebuilds the buildings, unless some of them radiate."""
     roles = [name for name, entry in SITE_LAYERS.items() if entry.follows_buildings]
     roles += ["points", *["buildings"] * any(method_of(spec).is_shell for spec in project.sources)]
     return {
         "sources": [_write(folder, f"tables/{number}", frame) for number, frame in enumerate(frames.sources)],
         "by_role": {r: _write(folder, f"tables/{r}", frames.by_role[r]) for r in roles if r in frames.by_role},
-        "periods": frames.periods and frames.periods.model_dump(),
+        "periods": frames.periods.model_dump() if frames.periods else None,
         "silenced": sorted(frames.silenced),
     }
 
 
-def read_frames(files: Files, entry: dict[str, Any], crs: CRS | None) -> Frames:
+def read_frames(files: Files, entry: SceneTables, crs: CRS | None) -> Frames:
     return Frames(
         [_read(files, f"tables/{number}", facts, crs) for number, facts in enumerate(entry["sources"])],
         {role: _read(files, f"tables/{role}", facts, crs) for role, facts in entry["by_role"].items()},
-        entry["periods"] and Periods(**entry["periods"]),
+        Periods.model_validate(entry["periods"], extra="ignore") if entry["periods"] else None,
         frozenset(entry["silenced"]),
     )
 
 
-def _write(folder: Path, part: str, frame: Frame) -> dict[str, Any]:
+def _write(folder: Path, part: str, frame: Frame) -> SceneTable:
     """Only the columns that were read: others may hold anything, such as the names of owners."""
     frame = with_only(frame, needed_columns(frame))
-    arrays = {name: array for name in _ARRAYS if (array := getattr(frame, name)) is not None}
+    named = {"labels": frame.labels, "first_labels": frame.first_labels, "altered": frame.altered}
+    arrays = {name: array for name, array in named.items() if array is not None}
     for number, (_, column) in enumerate(frame.table.items()):
         is_plain = isinstance(column.dtype, np.dtype) and column.dtype != object
         arrays[str(number)] = column.to_numpy() if is_plain else column.to_numpy(object, na_value=None)
@@ -57,31 +55,52 @@ def _write(folder: Path, part: str, frame: Frame) -> dict[str, Any]:
     write_arrays(folder, f"{part}/values", arrays)
     if frame.samples is not None:
         write_table(folder, f"{part}/samples", frame.samples)
-    return {name: getattr(frame, name) for name in _FACTS} | {
+    return {
+        "role": frame.role,
+        "file": frame.file,
+        "noun": frame.noun,
+        "decimal": frame.decimal,
         "samples": frame.samples is not None,
         "spec": frame.spec.model_dump(mode="json", exclude_unset=True),
         "is_from_format_1": frame.is_from_format_1,
         "decimals": frame.decimals,
         "columns": list(map(str, frame.table.columns)),
-        "alterations": [alteration._asdict() for alteration in frame.alterations],
+        "alterations": [
+            {
+                "values": each.values,
+                "traffic_factor": each.traffic_factor,
+                "gain_db": each.gain_db,
+                "is_new": each.is_new,
+            }
+            for each in frame.alterations
+        ],
         "train_types": None if frame.train_types is None else _write(folder, f"{part}/train_types", frame.train_types),
     }
 
 
-def _read(files: Files, part: str, entry: dict[str, Any], crs: CRS | None) -> Frame:
+def _read(files: Files, part: str, entry: SceneTable, crs: CRS | None) -> Frame:
     arrays, geometry = read_arrays(files, f"{part}/values"), read_shapes(files, part)
-    columns = {name: arrays.pop(str(number)) for number, name in enumerate(entry["columns"])}
-    fields: dict[str, Any] = arrays | {name: entry[name] for name in _FACTS}
+    columns = {name: arrays[str(number)] for number, name in enumerate(entry["columns"])}
+    train_types = entry["train_types"]
     return Frame(
-        spec=(SourceLayer if entry["role"] == "sources" else Layer).model_validate(entry["spec"]),
+        spec=(SourceLayer if entry["role"] == "sources" else Layer).model_validate(entry["spec"], extra="ignore"),
+        role=entry["role"],
+        file=entry["file"],
+        noun=entry["noun"],
         record=Record(),
         table=pd.DataFrame(columns, index=range(len(geometry))),
         geometry=geometry,
         crs=crs,
-        alterations=tuple(Alteration(**alteration) for alteration in entry["alterations"]),
+        labels=arrays["labels"],
+        first_labels=arrays.get("first_labels"),
+        altered=arrays.get("altered"),
+        alterations=tuple(
+            Alteration(each["values"], each["traffic_factor"], each["gain_db"], each["is_new"])
+            for each in entry["alterations"]
+        ),
+        decimal=entry["decimal"],
         decimals=entry.get("decimals", {}),
         is_from_format_1=entry.get("is_from_format_1", False),
-        train_types=entry.get("train_types") and _read(files, f"{part}/train_types", entry["train_types"], None),
+        train_types=_read(files, f"{part}/train_types", train_types, None) if train_types else None,
         samples=read_table(files, f"{part}/samples") if entry.get("samples") else None,
-        **fields,
     )

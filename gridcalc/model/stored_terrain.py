@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
@@ -21,6 +20,7 @@ from gridcalc.inputs.terrain.thinned import thinned
 from gridcalc.model.far_terrain import has_only_long_paths_in_rest
 from gridcalc.model.model import Model
 from gridcalc.scene.terrain import Terrain, TriangleTerrain
+from gridcalc.store.formats.scene import SceneRaster, SceneTriangles
 from gridcalc.store.scene import read_arrays, write_arrays
 from gridcalc.store.storage import Files
 
@@ -81,7 +81,7 @@ def has_ground(model: Model, x: float, y: float) -> bool:
     return bool(np.isfinite(site.ground_altitude_m(np.array([x], float), np.array([y], float))[0]))
 
 
-def write_terrain(folder: Path, model: Model, tiles: list[Bounds]) -> dict[str, Any] | None:
+def write_terrain(folder: Path, model: Model, tiles: list[Bounds]) -> SceneRaster | SceneTriangles | None:
     """Returns what the index must hold."""
     terrain = model.inputs.site.terrain
     if terrain is None:
@@ -103,7 +103,7 @@ def _far_step(terrain: Blocks) -> int:
     return 2 ** max(0, math.ceil(math.log2(FAR_CELL_M / max(terrain.dx, terrain.dy))))
 
 
-def _write_raster(folder: Path, part: str, terrain: Blocks, needed: set[Place]) -> dict[str, Any]:
+def _write_raster(folder: Path, part: str, terrain: Blocks, needed: set[Place]) -> SceneRaster:
     places, coarse = sorted(needed), []
     for column, row in places:
         z = terrain.block(column, row)
@@ -114,7 +114,7 @@ def _write_raster(folder: Path, part: str, terrain: Blocks, needed: set[Place]) 
     return {"kind": "raster", "lattice": [terrain.x0, terrain.y0, terrain.dx, terrain.dy], "nodes": nodes}
 
 
-def read_terrain(files: Files, entry: dict[str, Any] | None) -> Terrain | None:
+def read_terrain(files: Files, entry: SceneRaster | SceneTriangles | None) -> Terrain | None:
     if entry is None:
         return None
     if entry["kind"] == "triangles":
@@ -122,7 +122,7 @@ def read_terrain(files: Files, entry: dict[str, Any] | None) -> Terrain | None:
     return _read_raster(files, "terrain", entry)
 
 
-def _read_raster(files: Files, part: str, entry: dict[str, Any]) -> StoredRaster:
+def _read_raster(files: Files, part: str, entry: SceneRaster) -> StoredRaster:
     (x0, y0, dx, dy), (columns, rows) = entry["lattice"], entry["nodes"]
     far = _read_raster(files, f"{part}/far", entry["far"]) if "far" in entry else None
     return StoredRaster(x0, y0, dx, dy, range(*columns), range(*rows), files, part, far)

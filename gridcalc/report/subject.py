@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -87,7 +87,7 @@ def loudest_by_building(facades: pd.DataFrame, indicators: list[str], ranked_by:
     )
 
 
-def columns_of(rows: pd.DataFrame | list[dict[str, Any]], *layout: tuple[str, str, str]) -> list[Column]:
+def columns_of(rows: pd.DataFrame | Sequence[Mapping[str, Any]], *layout: tuple[str, str, str]) -> list[Column]:
     """From (key, title, format). A column that is empty throughout is left out, unless it is the first."""
     table = pd.DataFrame(rows).reindex(columns=[key for key, _, _ in layout])
     filled = (table.notna() & (table != "")).any()

@@ -10,7 +10,6 @@ import uuid
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
-from typing import Any
 
 from cachetools import LRUCache
 
@@ -18,6 +17,7 @@ from gridcalc.api import draw_version
 from gridcalc.errors import InputError
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.service.on_request import MadeOnRequest
+from gridcalc.store.formats.published import Manifest
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage, Storage, open_storage
 from gridcalc.store.swap import settled
@@ -78,7 +78,7 @@ class Map:
         """The output folder of a run, which has no versions and cannot be refreshed."""
         return settled(self.storage).exists("run.json")
 
-    def versions(self, *, with_held: bool = False) -> list[dict[str, Any]]:
+    def versions(self, *, with_held: bool = False) -> list[Manifest]:
         """Those that can be read."""
         store, manifests = self.store, []
         for number in (store.all_numbers() if with_held else store.numbers()) if store else ():

@@ -1,56 +1,27 @@
 """The queue of jobs. Each is a folder on disk, so that it outlives the service."""
 
+import logging
 import re
 import shutil
 import threading
 import uuid
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field
 
+from gridcalc.errors import InputError
+from gridcalc.store.formats.format import DamageError
+from gridcalc.store.formats.jobs import Job, Order, State, read_job
 from gridcalc.store.storage import LocalStorage
 
-State = Literal["queued", "running", "done", "failed", "cancelled"]
 OPEN: tuple[State, ...] = ("queued", "running")
 KEPT_JOBS = 200  # that have ended
 LOG_BYTES = 8000
 NO_JOBS = "This service takes no jobs. Start it with --data FOLDER."
 JOB_FILE, LOG_FILE, PROJECT_FILE, VERSION_FILE = "job.json", "log.txt", "project.toml", "version.txt"
-
-
-class Order(BaseModel):
-    """A request to refresh a map."""
-
-    model_config = ConfigDict(extra="forbid")
-
-    map: str
-    project: str | None = Field(
-        default=None, max_length=1000, description="A project file, by its path in the data folder"
-    )
-    toml: str | None = Field(default=None, description="Or the project's text, with paths relative to the data folder")
-    overrides: list[str] = Field(default=[], max_length=100, description="As --set: calculation.reflection_order=1")
-    force: bool = Field(default=False, description="Publish even if the input looks broken")
-
-    @model_validator(mode="after")
-    def _check_one_project(self) -> Self:
-        if (self.project is None) == (self.toml is None):
-            raise ValueError("give either project or toml")
-        return self
-
-
-class Job(BaseModel):
-    format_version: Literal[1, 2] = 2
-    id: str
-    order: Order
-    state: State = "queued"
-    submitted: datetime
-    started: datetime | None = None
-    ended: datetime | None = None
-    interruptions: int = Field(default=0, description="How often the service died under it")
-    version: int | None = Field(default=None, description="The map's version when the job was done")
-    error: str | None = None
 
 
 class JobReport(Job):
@@ -63,12 +34,20 @@ class QueueFull(Exception):
     pass
 
 
+def _stored_jobs(folder: Path) -> Iterator[Job]:
+    """One that cannot be read does not keep the maps from being served."""
+    for path in folder.glob(f"*/{JOB_FILE}"):
+        try:
+            yield read_job(path)
+        except (DamageError, InputError) as error:
+            logging.getLogger("uvicorn.error").warning("A job is left out: %s", error)
+
+
 class Queue:
     def __init__(self, folder: Path, most_open: int) -> None:
         self.folder, self._most_open = folder, most_open
         self.changed = threading.Condition()  # held for every change of state
-        stored = (Job.model_validate_json(path.read_bytes()) for path in folder.glob(f"*/{JOB_FILE}"))
-        self._jobs = {job.id: job for job in sorted(stored, key=lambda job: job.submitted)}
+        self._jobs = {job.id: job for job in sorted(_stored_jobs(folder), key=lambda job: job.submitted)}
 
     def all(self) -> list[Job]:
         with self.changed:

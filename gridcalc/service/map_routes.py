@@ -71,12 +71,12 @@ def map_routes(catalog: Catalog, access: Access) -> APIRouter:
     @routes.get("/{name}/versions")
     def list_versions(name: str) -> list[dict[str, Any]]:
         """When each was published, what changed and why."""
-        return catalog.find(name).versions()
+        return list(map(dict, catalog.find(name).versions()))
 
     @routes.get("/{name}/versions/{version}")
     def describe_version(edition: Annotated[Edition, chosen]) -> dict[str, Any]:
         """Its run.json."""
-        return edition.result.summary
+        return dict(edition.result.summary)
 
     @routes.get("/{name}/versions/{version}/levels")
     def levels(
@@ -150,5 +150,11 @@ def _entry(served: Map) -> MapEntry:
     except NotFound:
         return MapEntry(map=served.name)
     summary = edition.result.summary
-    facts = {key: summary[key] for key in ("crs", "indicators")} | {"files": summary["files"] + summary["undrawn"]}
-    return MapEntry(map=served.name, title=summary["name"], version=edition.number, **facts)
+    return MapEntry(
+        map=served.name,
+        title=summary["name"],
+        version=edition.number,
+        crs=summary["crs"],
+        indicators=summary["indicators"],
+        files=summary["files"] + summary["undrawn"],
+    )

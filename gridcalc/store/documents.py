@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from gridcalc.store.formats.format import DamageError
+from gridcalc.store.formats.output import DOCUMENTS_JSON, OUTPUT_FORMAT
 from gridcalc.store.owned import PRIVATE, Hashes, hash_files, keys_of, name_of, refuse_foreign
 from gridcalc.store.storage import LocalStorage, Storage, copy_all, delete_all
 from gridcalc.store.superseded import describe_kept, is_edited, sqlite_endings, superseded_name
@@ -37,8 +39,8 @@ class Documents:
 
     def written(self) -> Hashes:
         try:
-            hashes = json.loads(self.files.read(self.hashes_key))["files"]
-        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
+            hashes = DOCUMENTS_JSON.read(self.files, self.hashes_key)["files"]
+        except (FileNotFoundError, NotADirectoryError, DamageError):
             return {}
         return {key: sha256 for key, sha256 in hashes.items() if name_of(key)}
 
@@ -65,7 +67,7 @@ class Documents:
             after = hash_files(made, sorted(made.sizes()))
             self.check(names := set(map(name_of, after)))
             self._retire(after, warn)
-            self.files.write(self.hashes_key, json.dumps({"format_version": 1, "files": after}).encode())
+            self.files.write(self.hashes_key, DOCUMENTS_JSON.encode({"format_version": OUTPUT_FORMAT, "files": after}))
             if root:
                 for name in names:
                     self.files.move(f"{made.root.name}/{name}", name)

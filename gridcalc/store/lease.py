@@ -5,7 +5,6 @@ its lease as it works. A lease is over once it is released, has gone unrenewed, 
 A holder that was suspended goes on if nobody came meanwhile, and else can publish nothing: see `Lease.write`.
 """
 
-import json
 import os
 import socket
 import threading
@@ -14,11 +13,12 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 
 from gridcalc.errors import InputError, RunError
+from gridcalc.store.formats.format import DamageError
+from gridcalc.store.formats.output import LOCK_JSON, Lock
 from gridcalc.store.storage import LocalStorage, Storage, delete_all, durable, in_threads, is_disk_full
 
 RENEW_SECONDS = 15
@@ -136,8 +136,15 @@ class Lease:
         return max((_number_in(key) for key in self._storage.sizes("locks") if "." not in key), default=0)
 
     def _entry(self, expires: float) -> bytes:
-        process = {"machine": _machine(), "pid": os.getpid(), "host": socket.gethostname()}
-        return json.dumps({"purpose": self._purpose, "token": self._token, "expires": expires, **process}).encode()
+        lock = Lock(
+            purpose=self._purpose,
+            token=self._token,
+            expires=expires,
+            machine=_machine(),
+            pid=os.getpid(),
+            host=socket.gethostname(),
+        )
+        return LOCK_JSON.encode(lock)
 
     def _refuse_if_alive(self, number: int) -> None:
         holder = self._holder(number)
@@ -147,13 +154,13 @@ class Lease:
                 f"  Try again when it has finished. If it died, its lock ends within {EXPIRE_SECONDS} s."
             )
 
-    def _holder(self, number: int) -> dict[str, Any] | None:
+    def _holder(self, number: int) -> Lock | None:
         for _ in range(10 if number else 0):
             try:
-                return json.loads(self._storage.read(_key(number)))
+                return LOCK_JSON.read(self._storage, _key(number))
             except FileNotFoundError:
                 break
-            except ValueError:
+            except DamageError:
                 time.sleep(FILL_SECONDS / 10)
         return None
 
@@ -198,7 +205,7 @@ def _machine() -> str:
         return f"{socket.gethostname()} {uuid.getnode()} {psutil.boot_time()}"
 
 
-def _is_dead(holder: dict[str, Any]) -> bool:
+def _is_dead(holder: Lock) -> bool:
     if holder["machine"] != _machine():
         return False
     if holder["pid"] == os.getpid():

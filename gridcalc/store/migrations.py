@@ -9,6 +9,8 @@ _RADIUS_M, _OWN_RADII_M = 1000.0, {"concawe": 2000.0, "kilde": 5000.0}
 _AUTO_ORDER = 20
 _DAY_FROM_H = 7
 _WITHOUT_REFLECTIONS = ("simple", "cortn")
+_LATER_SETTINGS: Content = {"own_temperatures": False, "auto_order": _AUTO_ORDER, "by_order": False, "counted": []}
+_LATER_LAYER_KEYS = {"counts_trains": False, "is_steady": False, "is_own_maximum": False}
 
 
 def summary_from_format_1(summary: Content) -> Content:
@@ -28,7 +30,7 @@ def summary_from_format_1(summary: Content) -> Content:
     ]
     if check := summary["self_check"]:
         check = check | {"radius": check["radius"] | {"auto": False}}
-    return summary | {"format_version": 2, "layers": layers, "self_check": check, "higher_orders": None, "refined": {}}
+    return summary | {"layers": layers, "self_check": check, "higher_orders": None, "refined": {}}
 
 
 def scene_from_format_1(index: Content) -> Content:
@@ -43,10 +45,11 @@ def scene_from_format_1(index: Content) -> Content:
     sources = [_marked(_with_hard_track(table)) for table in tables["sources"]]
     by_role = {role: _marked(table) for role, table in tables["by_role"].items()}
     return index | {
-        "format_version": 2,
+        "layers": [_LATER_LAYER_KEYS | layer for layer in index["layers"]],
         "tables": tables | {"sources": sources, "by_role": by_role},
         "project": project | {"calculation": project.get("calculation", {}) | calculation},
-        "settings": settings
+        "settings": _LATER_SETTINGS
+        | settings
         | {"reflection_order": order, "auto_radius_m": _RADIUS_M, "shares": "full", "whole_day_maxima": True},
     }
 
@@ -61,7 +64,7 @@ def _with_hard_track(table: Content) -> Content:
 
 def _marked(table: Content) -> Content:
     types = table.get("train_types")
-    return table | {"is_from_format_1": True, "train_types": types and _marked(types)}
+    return {"decimals": {}} | table | {"is_from_format_1": True, "train_types": types and _marked(types)}
 
 
 def _order(stated: int | str) -> int:

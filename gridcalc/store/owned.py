@@ -4,13 +4,15 @@ A name is a result file or a folder such as map.zarr, perhaps in a case's folder
 """
 
 import hashlib
-import json
 import re
 from collections.abc import Iterable
 from datetime import datetime
 from typing import NamedTuple
 
 from gridcalc.errors import InputError
+from gridcalc.store.formats.format import DamageError
+from gridcalc.store.formats.output import FILES_JSON, OUTPUT_FORMAT, Hashes
+from gridcalc.store.formats.run import RUN_JSON
 from gridcalc.store.storage import LocalStorage, Storage, in_threads
 
 PRIVATE = ".gridcalc"  # tile records, the lock, the next result, and the list of the files that we wrote
@@ -19,8 +21,6 @@ CASE_FOLDER = r"cases/[\w-]+"
 _KEY = re.compile(rf"((?:{CASE_FOLDER}/)?+[^./\\:][^/\\:]*)(/[^./\\][^/\\]*)*")  # never outside the folder, or hidden
 CLOCK_SLACK_SECONDS, UPLOAD_SECONDS = 60, 3600
 
-Hashes = dict[str, str]  # SHA-256 by key
-
 
 class Owned(NamedTuple):
     files: list[str]  # names
@@ -28,14 +28,16 @@ class Owned(NamedTuple):
     alone: list[str]  # the folders of cases that were run alone, and that the project does not list
 
     def encode(self) -> bytes:
-        return json.dumps({"format_version": 1, **self._asdict()}).encode()
+        return FILES_JSON.encode(
+            {"format_version": OUTPUT_FORMAT, "files": self.files, "hashes": self.hashes, "alone": self.alone}
+        )
 
 
 def read_owned(files: Storage) -> Owned:
     try:
-        content = json.loads(files.read(OWNED))
+        content = FILES_JSON.read(files, OWNED)
         names = [name for name in content["files"] if name_of(name) == name]
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
+    except (FileNotFoundError, NotADirectoryError, DamageError):
         return Owned([], {}, [])
     return Owned(names, content.get("hashes"), content.get("alone", []))
 
@@ -80,11 +82,11 @@ def hash_untouched(files: Storage, names: Iterable[str]) -> Hashes:
     It wrote run.json last. A copy that lost the files' times shows nothing, so all of it counts as changed.
     """
     try:
-        summary, ended = json.loads(files.read("run.json")), files.modified("run.json")
+        summary, ended = RUN_JSON.read(files, "run.json"), files.modified("run.json")
         finished = datetime.fromisoformat(summary["finished"]).timestamp()
         slack = CLOCK_SLACK_SECONDS if isinstance(files, LocalStorage) else UPLOAD_SECONDS
         span = summary["seconds"]["total"] + slack
-    except (FileNotFoundError, ValueError, KeyError):
+    except (FileNotFoundError, InputError, ValueError):
         return {}
     if ended > finished + span:
         return {}

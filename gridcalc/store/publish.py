@@ -1,7 +1,6 @@
 """Changing a store of published maps: publish, roll back and prune, one writer at a time."""
 
 import hashlib
-import json
 import shutil
 import tempfile
 import time
@@ -12,14 +11,25 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridcalc.errors import InputError
+from gridcalc.store.formats.format import DamageError
+from gridcalc.store.formats.published import (
+    INDEX_JSON,
+    LAST_REFRESH_JSON,
+    LATEST_JSON,
+    MANIFEST_JSON,
+    STORE_FORMAT,
+    STORE_JSON,
+    Facts,
+    LastRefresh,
+    Latest,
+    Manifest,
+)
 from gridcalc.store.lease import Lease, hold_lease
 from gridcalc.store.storage import LocalStorage, durable, in_threads, open_storage
 from gridcalc.store.versions import (
     LAST_REFRESH,
     LATEST,
     MARKER,
-    STORE_FORMAT,
-    DamageError,
     Store,
     Version,
     manifest_key,
@@ -43,7 +53,7 @@ def open_or_create(location: str | Path) -> Store:
         keys = [key for key in storage.sizes() if not key.startswith(".")]
         if keys and MARKER not in keys:  # a rival may have made the store meanwhile
             raise InputError(f"{storage} holds other files, such as {min(keys)}. Give --store a new or empty place.")
-        storage.write(MARKER, json.dumps({"format_version": STORE_FORMAT}).encode())
+        storage.write(MARKER, STORE_JSON.encode({"format_version": STORE_FORMAT}))
     return Store(location)
 
 
@@ -71,12 +81,12 @@ class Writer:
             yield Path(name)
 
     def publish(
-        self, folder: Path, tiles: dict[str, Any], facts: dict[str, Any], verified: Version | None, others: list[str]
+        self, folder: Path, tiles: dict[str, Any], facts: Facts, verified: Version | None, others: list[str]
     ) -> Version:
         """Files that are in `verified`, a version known to be whole, are shared. Writing the rest mends any damage.
 
         `others` are the keys of the tiles that cases and assessments use, which pruning must keep too.
-        With `held` among its `facts`, the version is stored but not published. A `version` there is its number.
+        With `held` among its `facts`, the version is stored but not published.
         """
         made = LocalStorage(folder)
         stored = {sha256 for sha256, _ in verified.index["files"].values()} if verified else set()
@@ -85,11 +95,10 @@ class Writer:
             return self.put(data, stored), len(data)
 
         files = in_threads(lambda name: put(made.read(name)), sorted(made.sizes()))
-        index, _ = put(json.dumps({"files": files, "tiles": tiles, "other_tiles": others}).encode())
-        number, is_held = facts.get("version") or self.next_number(), "held" in facts
-        manifest = {
+        index, _ = put(INDEX_JSON.encode({"files": files, "tiles": tiles, "other_tiles": others}))
+        number, is_held = facts["version"], "held" in facts
+        manifest: Manifest = {
             "format_version": STORE_FORMAT,
-            "version": number,
             "published": datetime.now(UTC).isoformat(timespec="seconds"),
             "index": index,
             "bytes": sum(size for _, size in files.values()),
@@ -99,9 +108,9 @@ class Writer:
         key = manifest_key(number, held=is_held)
         if isinstance(self._storage, LocalStorage):
             (self._storage.root / key).parent.mkdir(exist_ok=True)
-        self._lease.write(key, json.dumps(manifest, indent=2).encode())
+        self._lease.write(key, MANIFEST_JSON.encode(manifest))
         if not is_held:
-            self._point_to(number)
+            self._point_to({"version": number})
             if self._storage.exists(once_held := manifest_key(number, held=True)):
                 self._lease.delete([once_held])
         return self.store.version(number)
@@ -120,8 +129,8 @@ class Writer:
         self._lease.delete([*self._storage.sizes("transfers"), *self._storage.sizes("tiles")])
 
     def record_refresh(self, version: Version, stamp: str | None) -> None:
-        entry = {"time": time.time(), "version": version.number, "stamp": stamp}
-        self._lease.write(LAST_REFRESH, json.dumps(entry).encode())
+        entry: LastRefresh = {"time": time.time(), "version": version.number, "stamp": stamp}
+        self._lease.write(LAST_REFRESH, LAST_REFRESH_JSON.encode(entry))
 
     def roll_back(self, number: int | None) -> Version:
         """By default, to the version that the published one replaced: any between them were rolled back already."""
@@ -138,7 +147,7 @@ class Writer:
             raise InputError(f"{version} was held, and never published. Publish it with gridcalc refresh --force.")
         if damaged := version.damaged_files():
             raise InputError(f"{version} is damaged ({damaged[0]}), so it stays unpublished. Choose another version.")
-        self._point_to(number, newest=self.store.newest_published())
+        self._point_to({"version": number, "newest": self.store.newest_published()})
         return version
 
     def prune(self, keep: int) -> Pruned:
@@ -167,8 +176,8 @@ class Writer:
         self._lease.delete([key for key in unused if not key.startswith(MANIFESTS)])
         return Pruned([number for number in numbers if number not in kept], sum(sizes[key] for key in unused))
 
-    def _point_to(self, number: int, **more: int) -> None:
-        self._lease.write(LATEST, json.dumps({"version": number, **more}).encode())
+    def _point_to(self, latest: Latest) -> None:
+        self._lease.write(LATEST, LATEST_JSON.encode(latest))
 
 
 def _keys_of(version: Version) -> set[str]:
@@ -177,7 +186,6 @@ def _keys_of(version: Version) -> set[str]:
         object_key(version.manifest["index"]),
         *(object_key(sample["object"]) for sample in version.manifest.get("samples", ())),
         *(object_key(sha256) for sha256, _ in index["files"].values()),
-        *(tile[part] for tile in index["tiles"].values() for part in ("record", "transfer")),
-        *(key for tile in index["tiles"].values() for key in tile.get("near", ())),
+        *(key for tile in index["tiles"].values() for key in (tile["record"], tile["transfer"], *tile.get("near", ()))),
         *index.get("other_tiles", ()),
     }

@@ -1,6 +1,5 @@
 """Reading a finished result."""
 
-import json
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridcalc.errors import InputError
-from gridcalc.store.migrations import summary_from_format_1
+from gridcalc.store.formats.assessment import ASSESSMENT_JSON, Findings
+from gridcalc.store.formats.run import RUN_JSON, Summary
 from gridcalc.store.storage import Files, LocalStorage
 from gridcalc.store.swap import settled
 
@@ -16,18 +16,19 @@ if TYPE_CHECKING:
     import geopandas
     import xarray
 
-RUN_FORMAT = 2
-ASSESSMENT, ASSESSMENT_FORMAT = "assessment.json", 1
+RUN_FORMAT = RUN_JSON.version
+ASSESSMENT, ASSESSMENT_FORMAT = "assessment.json", ASSESSMENT_JSON.version
 CASES = "cases"  # the folder that holds one for each case
 
 
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    LocalStorage(folder).write("run.json", json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False).encode())
+def write_summary(folder: Path, summary: Any) -> None:
+    LocalStorage(folder).write("run.json", RUN_JSON.encode(summary))
 
 
-def earlier_summaries(files: Files) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The run.json that a new result replaces, and those of its cases by name; empty if they cannot be read."""
-    summary, cases = {}, {}
+def earlier_summaries(files: Files) -> tuple[Any, Any]:
+    """The run.json that a new result replaces, and those of its cases by name, as far as they can be read."""
+    summary: Any = {}
+    cases = {}
     with suppress(InputError):
         result = Result(files)
         summary = result.summary
@@ -57,20 +58,16 @@ class Folder:
 class Result:
     """The files of a run or of a published version. A part that the project did not ask for is None."""
 
-    def __init__(self, files: Files, summary: dict[str, Any] | None = None) -> None:
+    def __init__(self, files: Files, summary: Any = None) -> None:
         """`summary` stands in for the run.json of a run that is still under way."""
         self.files = files = settled(files)
         try:
-            self.summary: dict[str, Any] = summary or json.loads(files.read("run.json"))
-        except (FileNotFoundError, NotADirectoryError, ValueError):
+            self.summary: Summary = summary or RUN_JSON.read(files, "run.json")
+        except (FileNotFoundError, NotADirectoryError):
             raise InputError(
-                f"{files}: this is not a finished result, because it has no readable run.json.\n"
+                f"{files}: this is not a finished result, because it has no run.json.\n"
                 "  Name the output folder of gridcalc run, or run the project again to finish it."
             ) from None
-        if self.summary.get("format_version") == 1:
-            self.summary = summary_from_format_1(self.summary)
-        if self.summary.get("format_version") != RUN_FORMAT:
-            raise InputError(f"{files}: this result is in another format than {RUN_FORMAT}. Upgrade gridcalc.")
 
     @cached_property
     def grid(self) -> "xarray.Dataset | None":
@@ -103,14 +100,9 @@ class Result:
         return cases
 
     @property
-    def assessment(self) -> dict[str, Any]:
+    def assessment(self) -> Findings:
         """The content of assessment.json; empty if the project asked for no assessment."""
-        if ASSESSMENT not in self.summary["files"]:
-            return {}
-        content = json.loads(self.files.read(ASSESSMENT))
-        if content.get("format_version") != ASSESSMENT_FORMAT:
-            raise InputError(f"{self.files}: {ASSESSMENT} is of a later format. Upgrade gridcalc.")
-        return content
+        return ASSESSMENT_JSON.read(self.files, ASSESSMENT) if ASSESSMENT in self.summary["files"] else {}
 
     def _read_layer(self, name: str) -> "geopandas.GeoDataFrame | None":
         import warnings

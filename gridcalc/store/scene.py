@@ -15,30 +15,21 @@ import pandas as pd
 import shapely
 
 from gridcalc.arrays import Geometries
-from gridcalc.errors import InputError
-from gridcalc.store.migrations import scene_from_format_1
+from gridcalc.store.formats.scene import SCENE_JSON, SceneIndex
 from gridcalc.store.records import decode, encode
 from gridcalc.store.storage import Files, LocalStorage
 
-SCENE, SCENE_FORMAT = "map.scene", 2
+SCENE = "map.scene"
 INDEX = f"{SCENE}/index.json"
 _JSON = ".json"  # ends the name of an array of objects, which numpy would pickle
 
 
-def write_index(folder: Path, index: dict[str, Any]) -> None:
-    LocalStorage(folder).write(INDEX, json.dumps({"format_version": SCENE_FORMAT} | index).encode())
+def write_index(folder: Path, index: SceneIndex) -> None:
+    LocalStorage(folder).write(INDEX, SCENE_JSON.encode(index))
 
 
-def read_index(files: Files) -> dict[str, Any]:
-    try:
-        index = json.loads(files.read(INDEX))
-    except ValueError:
-        raise OSError(f"{files}/{INDEX} is damaged.") from None
-    if index.get("format_version") == 1:
-        index = scene_from_format_1(index)
-    if index.get("format_version") != SCENE_FORMAT:
-        raise InputError(f"The scene of this result is in another format than {SCENE_FORMAT}. Upgrade gridcalc.")
-    return index
+def read_index(files: Files) -> SceneIndex:
+    return SCENE_JSON.read(files, INDEX)
 
 
 def write_arrays(folder: Path, part: str, arrays: Mapping[str, np.ndarray]) -> None:

@@ -5,7 +5,6 @@ files from wherever they are by then, and any command can finish the swap. run.j
 so the old one leaves first and the new one comes last.
 """
 
-import json
 import os
 import re
 import shutil
@@ -16,6 +15,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridcalc.errors import RunError
+from gridcalc.store.formats.format import DamageError
+from gridcalc.store.formats.output import OUTPUT_FORMAT, SWAP_JSON
 from gridcalc.store.lease import Lease
 from gridcalc.store.owned import OWNED, PRIVATE, Hashes, folder_of, hash_files, keys_of, name_of
 from gridcalc.store.reports import report_in
@@ -33,15 +34,18 @@ class Swap(NamedTuple):
     after: Hashes
 
     def encode(self) -> bytes:
-        return json.dumps({"format_version": 1, **self._asdict()}).encode()
+        waiting, names, before, after = self
+        return SWAP_JSON.encode(
+            {"format_version": OUTPUT_FORMAT, "waiting": waiting, "names": names, "before": before, "after": after}
+        )
 
 
 def read_swap(files: Files) -> Swap | None:
     """The one that is under way, or was cut."""
     try:
-        content = json.loads(files.read(f"{PRIVATE}/{JOURNAL}"))
-        swap = Swap(*(content[field] for field in Swap._fields))
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError):
+        content = SWAP_JSON.read(files, f"{PRIVATE}/{JOURNAL}")
+        swap = Swap(content["waiting"], content["names"], content["before"], content["after"])
+    except (FileNotFoundError, NotADirectoryError, DamageError):
         return None
     # A result that someone sent must not be able to name files outside its folder.
     is_inside = re.fullmatch(rf"{re.escape(NEW)}/\w+", swap.waiting) and all(map(name_of, [*swap.names, *swap.after]))

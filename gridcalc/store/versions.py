@@ -1,38 +1,31 @@
-"""Reading a store of published maps.
-
-store.json            marks the store, with its format
-latest.json           the number of the published version; a refresh switches it last
-last_refresh.json     when a refresh last succeeded, whether or not it found a change
-versions/N.json       a version: when, why, and the hash of its index of files and tiles. Never rewritten
-held/N.json           a night that looked broken: a version that can be read, but was never published
-objects/              the files of all versions, each stored once under its SHA-256
-tiles/, transfers/    tile records, from which the next refresh starts
-"""
+"""Reading a store of published maps. docs/formats.md has its layout."""
 
 import hashlib
-import json
 import os
 import re
 import sys
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from gridcalc.errors import InputError, RunError
+from gridcalc.store.formats.format import DamageError, Format, Model
+from gridcalc.store.formats.published import (
+    INDEX_JSON,
+    LAST_REFRESH_JSON,
+    LATEST_JSON,
+    MANIFEST_JSON,
+    STORE_JSON,
+    Index,
+    LastRefresh,
+)
 from gridcalc.store.output import Output
 from gridcalc.store.owned import CASE_FOLDER
 from gridcalc.store.result import Folder, Result
 from gridcalc.store.storage import Files, Storage, in_threads, open_storage
 from gridcalc.store.swap import read_swap, settled
 
-STORE_FORMAT = 1
 MARKER, LATEST, LAST_REFRESH = "store.json", "latest.json", "last_refresh.json"
-MANIFEST_KEYS = {"version", "published", "index", "new_bytes", "content", "census", "changes"}
-
-
-class DamageError(OSError):
-    """Stored bytes are missing, or are not those that were written."""
 
 
 def object_key(sha256: str) -> str:
@@ -59,25 +52,17 @@ class Version:
 
     def __init__(self, storage: Storage, number: int) -> None:
         self._storage, self.number = storage, number
-        self.is_held = False
         try:
-            data = storage.read(manifest_key(number))
+            self.manifest, self.is_held = MANIFEST_JSON.read(storage, manifest_key(number)), False
         except FileNotFoundError:
-            data, self.is_held = storage.read(manifest_key(number, held=True)), True
-        try:
-            self.manifest: dict[str, Any] = json.loads(data)
-        except ValueError:
-            self.manifest = {}
-        if not isinstance(self.manifest, dict) or MANIFEST_KEYS - self.manifest.keys():
-            raise DamageError(f"{storage}/{manifest_key(number, held=self.is_held)} is damaged. Run gridcalc refresh.")
+            self.manifest, self.is_held = MANIFEST_JSON.read(storage, manifest_key(number, held=True)), True
 
     def __str__(self) -> str:
         return f"{self._storage}@{self.number}"
 
     @cached_property
-    def index(self) -> dict[str, Any]:
-        """files: name to (SHA-256, bytes). tiles: name to its hashes and its keys: record, transfer and near."""
-        return json.loads(self.object(self.manifest["index"]))
+    def index(self) -> Index:
+        return INDEX_JSON.decode(self.object(self.manifest["index"]), f"The index of {self}")
 
     @cached_property
     def result(self) -> Result:
@@ -123,8 +108,7 @@ class Store:
                 f"{self.storage} is not a store of published maps. Check the name, or make one with:\n"
                 f"    gridcalc refresh PROJECT --store {location}"
             )
-        if (found := (self._read_json(MARKER) or {}).get("format_version")) != STORE_FORMAT:
-            raise InputError(f"{self.storage} has format {found}, but this gridcalc reads {STORE_FORMAT}. Upgrade it.")
+        STORE_JSON.read(self.storage, MARKER)
 
     def numbers(self) -> list[int]:
         """Of the versions that are or were published."""
@@ -143,11 +127,13 @@ class Store:
 
     def newest_published(self) -> int:
         """Before any rollback. Release 0.1 kept that only in last_refresh.json."""
-        latest, last = self._read_json(LATEST) or {}, self.last_refresh() or {}
-        return max(latest.get("version", 0), latest.get("newest", 0), last.get("version", 0))
+        latest, last = self._pointer(LATEST_JSON, LATEST), self.last_refresh()
+        return max(
+            latest["version"] if latest else 0, latest.get("newest", 0) if latest else 0, last["version"] if last else 0
+        )
 
     def latest_number(self) -> int | None:
-        return (self._read_json(LATEST) or {}).get("version")
+        return latest["version"] if (latest := self._pointer(LATEST_JSON, LATEST)) else None
 
     def published_number(self) -> int:
         if (number := self.latest_number()) is not None:
@@ -158,9 +144,8 @@ class Store:
             )
         raise InputError(f"{self.storage} has no published version. Run gridcalc refresh to make one.")
 
-    def last_refresh(self) -> dict[str, Any] | None:
-        """`time` (seconds since 1970) and `version` of the last refresh that succeeded."""
-        return self._read_json(LAST_REFRESH)
+    def last_refresh(self) -> LastRefresh | None:
+        return self._pointer(LAST_REFRESH_JSON, LAST_REFRESH)
 
     def version(self, number: int | None = None) -> Version:
         """By default, the published one."""
@@ -177,10 +162,11 @@ class Store:
         matches = (re.fullmatch(rf"{folder}/(\d+)\.json", key) for key in self.storage.sizes(folder))
         return sorted(int(match[1]) for match in matches if match)
 
-    def _read_json(self, key: str) -> dict[str, Any] | None:
+    def _pointer(self, form: Format[Model], key: str) -> Model | None:
+        """None also if it is damaged, which the next refresh mends."""
         try:
-            return json.loads(self.storage.read(key))
-        except (FileNotFoundError, ValueError):
+            return form.read(self.storage, key)
+        except (FileNotFoundError, DamageError):
             return None
 
 

@@ -15,7 +15,7 @@ from gridcalc.model.snapshot import read_snapshot, write_snapshot
 from gridcalc.model.stored_terrain import has_ground
 from gridcalc.project import load_project
 from gridcalc.project.cases import Case
-from gridcalc.store.result import RUN_FORMAT, Result, write_summary
+from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage
 from gridcalc.tiles.hashes import FeatureHashes
 from gridcalc.tiles.plan import make_plan
@@ -27,8 +27,7 @@ CONFIGS = Path(__file__).parents[2] / "configs"
 def kept(model, folder):
     plan = make_plan(model)
     write_snapshot(folder, model, plan.fingerprint, [tile.places.bounds for tile in plan.tiles])
-    write_summary(folder, {"format_version": RUN_FORMAT, "fingerprint": plan.fingerprint})
-    return read_snapshot(Result(LocalStorage(folder)))
+    return read_snapshot(Result(LocalStorage(folder), {"fingerprint": plan.fingerprint}))
 
 
 def content(model):
@@ -77,4 +76,4 @@ def test_the_scene_of_another_run_or_format_is_refused(tmp_path):
     for change, said in (({"fingerprint": "other"}, "not the one that made"), ({"format_version": 99}, "Upgrade")):
         path.write_text(json.dumps(index | change))
         with pytest.raises(InputError, match=said):
-            read_snapshot(Result(LocalStorage(tmp_path)))
+            read_snapshot(Result(LocalStorage(tmp_path), {"fingerprint": index["fingerprint"]}))

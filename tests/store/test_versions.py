@@ -19,7 +19,9 @@ def add_version(store):
     with writing(store, "refresh") as writer, writer.workspace() as folder:
         (folder / "night.txt").write_text(str(store.numbers()))
         changes = {"previous": store.latest_number(), "reasons": {}}
-        return writer.publish(folder, {}, {"content": "", "census": {}, "changes": changes}, None, [])
+        changes["tiles"] = dict.fromkeys(("total", "computed", "reused", "empty"), 0)
+        facts = {"version": writer.next_number(), "name": "", "receivers": 0, "content": "", "census": {}}
+        return writer.publish(folder, {}, facts | {"changes": changes}, None, [])
 
 
 @pytest.fixture

@@ -72,7 +72,8 @@ def _self_check(subject: Subject) -> Iterator[Block | str]:
     rows = [
         (title, indicator_name(name), part["receivers"], errors["mean_db"], errors["p95_db"], errors["worst_db"])
         for title, part in parts.items()
-        for name, errors in (part["indicators"] if part else {}).items()
+        if part
+        for name, errors in part["indicators"].items()
         if name in subject.shown
     ]
     if not rows:

@@ -11,6 +11,7 @@ from gridcalc.report.atlas import Atlas, change_scale
 from gridcalc.report.document import CHANGE, LEVEL, Chapter, Column, Facts, Figure, Heading, Table
 from gridcalc.report.subject import Subject, loudest_by_building
 from gridcalc.report.wording import capital, decibels, listed, quoted
+from gridcalc.store.formats.assessment import CaseEntry
 from gridcalc.store.result import Result
 
 MOST_CHANGES = 12  # that are spelt out for one case
@@ -68,7 +69,7 @@ def _most_changed(subject: Subject, atlas: Atlas) -> tuple[str, Floats] | None:
     return max(known, key=lambda change: np.nansum(abs(change[1])), default=None)
 
 
-def _definition(case: dict) -> tuple[str, str]:
+def _definition(case: CaseEntry) -> tuple[str, str]:
     changes = case["changes"][:MOST_CHANGES]
     if more := len(case["changes"]) - len(changes):
         changes = [*changes, f"The settings list {more:,} more changes."]

@@ -1,7 +1,6 @@
 """Limits and verdicts, with the governing case."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,7 @@ from gridcalc.report.document import (
 from gridcalc.report.plate import Plate
 from gridcalc.report.subject import Subject, columns_of, read_layer, whole
 from gridcalc.report.wording import capital, counted, decibels, listed, quoted
+from gridcalc.store.formats.assessment import CriterionEntry, UpgradeCounts
 
 # Shapes differ as well as colours, so that a map reads in grey.
 VERDICTS = {"complies": ("#4aa38a", "o"), "no verdict": ("white", "D"), "exceeds": ("#c4281c", "^")}
@@ -70,22 +70,22 @@ def compliance(subject: Subject) -> Chapter | None:
     return chapter
 
 
-def _criteria(subject: Subject) -> list[dict[str, Any]]:
+def _criteria(subject: Subject) -> list[CriterionEntry]:
     """Of the project, and any that only a case has."""
-    found: dict[str, dict[str, Any]] = {}
+    found: dict[str, CriterionEntry] = {}
     for result in subject.results.values():
-        for criterion in result.assessment.get("criteria", {}).get("criteria", []):
+        for criterion in judged["criteria"] if (judged := result.assessment.get("criteria")) else ():
             first = found.setdefault(criterion["name"], criterion | {"unverified": [], "numbers": []})
-            for key in ("unverified", "numbers"):
-                first[key] += [entry for entry in criterion[key] if entry not in first[key]]
+            first["unverified"] += [entry for entry in criterion["unverified"] if entry not in first["unverified"]]
+            first["numbers"] += [entry for entry in criterion["numbers"] if entry not in first["numbers"]]
     return list(found.values())
 
 
-def _title(criterion: dict[str, Any]) -> str:
+def _title(criterion: CriterionEntry) -> str:
     return "The project's own limits" if criterion["title"] == "limits" else criterion["title"]
 
 
-def _rules(subject: Subject, criterion: dict[str, Any]) -> Iterator[Block | str]:
+def _rules(subject: Subject, criterion: CriterionEntry) -> Iterator[Block | str]:
     facts = {"Source": criterion["source"], "Edition": criterion["edition"], "Applies to": listed(criterion["sources"])}
     yield Facts([(name, text) for name, text in facts.items() if text])
     yield " ".join(subject.once(criterion["notes"]))
@@ -198,7 +198,7 @@ def _reasons(rows: pd.DataFrame) -> Iterator[Block | str]:
         yield Bullets([f"{listed(ids)}: {reason.removesuffix('.')}." for reason, ids in named.items()])
 
 
-def _findings(criterion: dict[str, Any], by_case: dict[str, pd.DataFrame], governed: bool) -> Iterator[str]:
+def _findings(criterion: CriterionEntry, by_case: dict[str, pd.DataFrame], governed: bool) -> Iterator[str]:
     sentences = []
     for case, rows in by_case.items():
         if rows.empty:
@@ -223,7 +223,7 @@ def _findings(criterion: dict[str, Any], by_case: dict[str, pd.DataFrame], gover
         yield from (f"{_title(criterion)}.", *sentences)
 
 
-def _upgrades(subject: Subject, upgrades: list[dict[str, Any]]) -> Iterator[Table]:
+def _upgrades(subject: Subject, upgrades: list[UpgradeCounts]) -> Iterator[Table]:
     layout = (("case", "Case", ""), ("before", "Compared with", ""), ("yes", "Counts", COUNT))
     columns = columns_of(upgrades, *layout, ("no", "Does not count", COUNT), ("no_verdict", "No verdict", COUNT))
     rises = dict.fromkeys(

@@ -1,6 +1,7 @@
 """People, dwellings and area by band of level, and the harm that follows."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import pandas as pd
 
@@ -27,7 +28,11 @@ def exposure(subject: Subject) -> Chapter | None:
     dwellings = f" in {counted(found['dwellings'], 'dwelling')}" if found["dwellings"] else ""
     chapter.add(f"The model holds {counted(found['population'], 'resident')}{dwellings}.")
     chapter.add(Bullets(subject.once(found["notes"])), Heading("By band of level"))
-    bands, above, effects = (_of_all_cases(subject, key) for key in ("bands", "above", "effects"))
+    bands, above, effects = (
+        _of_all_cases(subject, "bands"),
+        _of_all_cases(subject, "above"),
+        _of_all_cases(subject, "effects"),
+    )
     case = [("case", "Case", "")] * several
     for source, rows in bands[bands["district"].isna()].groupby("source", sort=False):
         chapter.add(_by_case(source, rows) if several else _by_band(source, rows))
@@ -54,8 +59,8 @@ def exposure(subject: Subject) -> Chapter | None:
     return chapter
 
 
-def _of_all_cases(subject: Subject, key: str) -> pd.DataFrame:
-    parts = {case: result.assessment.get("exposure", {}).get(key, []) for case, result in subject.results.items()}
+def _of_all_cases(subject: Subject, key: Literal["bands", "above", "effects"]) -> pd.DataFrame:
+    parts = {case: own[key] for case, result in subject.results.items() if (own := result.assessment.get("exposure"))}
     return pd.DataFrame([{"case": case} | row for case, rows in parts.items() for row in rows])
 
 

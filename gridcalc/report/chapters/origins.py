@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 from gridcalc.report.document import Block, Column, Table
 from gridcalc.report.subject import Subject
 from gridcalc.report.wording import capital
+from gridcalc.store.formats.assessment import UsedRule
 
 
-def origins(subject: Subject, rule: dict[str, Any]) -> Iterator[Block | str]:
+def origins(subject: Subject, rule: UsedRule) -> Iterator[Block | str]:
     """This is the report's one flag of unverified numbers, so the warnings that say the same are not printed again."""
     warnings = (warning for result in subject.results.values() for warning in result.summary["warnings"])
     subject.once(warning for warning in warnings if any(doubt in warning for doubt in rule["unverified"]))

@@ -27,8 +27,8 @@ def source_tables(subject: Subject) -> Iterator[Table]:
         for number, layer in enumerate(result.summary["layers"]):
             if len(frames.sources[number]):
                 by_layer[layer["name"]].append((case, _given(*frames.source_fields(number))))
-    for layer, parts in by_layer.items():
-        yield _table(layer, parts, subject.name)
+    for name, parts in by_layer.items():
+        yield _table(name, parts, subject.name)
 
 
 def _table(layer: str, parts: list[tuple[str, pd.DataFrame]], base: str) -> Table:

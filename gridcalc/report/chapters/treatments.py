@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 import shapely
@@ -25,6 +24,7 @@ from gridcalc.report.elevation import draw_elevation
 from gridcalc.report.plate import Plate
 from gridcalc.report.subject import Subject, columns_of, read_csv, read_layer, whole
 from gridcalc.report.wording import counted, decibels, quoted
+from gridcalc.store.formats.assessment import BarrierDesign
 
 NAMES = ("layer", "id", "name", "receiver", "line")
 STATUS = {"reduce": "reduce", "complies": "complies", "others_exceed": "others exceed", "not_heard": "not heard"}
@@ -40,7 +40,7 @@ def treatments(subject: Subject) -> Chapter | None:
         f"This section proposes ways to meet the limits{case}. The levels in the other sections do not include them.",
     )
     if barrier := found["barrier"]:
-        chapter.add(Heading("Designed barrier"), *_barrier(subject, found))
+        chapter.add(Heading("Designed barrier"), *_barrier(subject, barrier, found["case"]))
         chapter.findings.append(_barrier_finding(barrier, case))
     if found["allowances_rows"]:
         allowances = _read(subject, "allowances.csv")
@@ -67,7 +67,7 @@ def _read(subject: Subject, file: str) -> pd.DataFrame:
     return table
 
 
-def _barrier_finding(barrier: dict[str, Any], case: str) -> str:
+def _barrier_finding(barrier: BarrierDesign, case: str) -> str:
     if barrier["status"] == "not_needed":
         return f"No barrier is needed{case}."
     size = f"{barrier['area']:,.0f} m², {barrier['length']:,.0f} m long and up to {barrier['greatest_height']:g} m high"
@@ -75,18 +75,20 @@ def _barrier_finding(barrier: dict[str, Any], case: str) -> str:
         return f"A barrier of {size}, meets the limits{case}."
     return (
         f"No barrier on the given line meets every limit{case}. One of {size}, leaves "
-        f"{counted(barrier['over_after'], 'point')} over, by up to {decibels(barrier['worst_excess_after'])}."
+        f"{counted(barrier['over_after'], 'point')} over, by up to {decibels(barrier['worst_excess_after'] or 0)}."
     )
 
 
-def _barrier(subject: Subject, found: dict[str, Any]) -> Iterator[Block | str]:
-    barrier = found["barrier"]
+def _barrier(subject: Subject, barrier: BarrierDesign, case: str | None) -> Iterator[Block | str]:
     yield _barrier_finding(barrier, "")
     if barrier["status"] == "not_needed":
         return
     uniform_m, absorption = barrier["uniform_height"], barrier["absorption"]
     uniform = f"{uniform_m:g} m high, {barrier['uniform_area']:,.0f} m²" if uniform_m else "None complies"
-    before, after = (decibels(-barrier[f"worst_excess_{when}"], "+", 2) for when in ("before", "after"))
+    before, after = (
+        decibels(-(excess_db or 0), "+", 2)
+        for excess_db in (barrier["worst_excess_before"], barrier["worst_excess_after"])
+    )
     over = "{over_before:,} without the barrier and {over_after:,} with it, of {receivers:,}".format(**barrier)
     yield Facts(
         [
@@ -100,7 +102,7 @@ def _barrier(subject: Subject, found: dict[str, Any]) -> Iterator[Block | str]:
     panels = pd.DataFrame(barrier["panels"])
     lines = list(panels.groupby("line", sort=False))
     if barrier["area"]:
-        yield _plan(subject, found, panels)
+        yield _plan(subject, case, panels)
         for line, own in lines[:MOST_ELEVATIONS]:
             caption = "Elevation of the barrier" + f" on the line {quoted(line)}" * (len(lines) > 1)
             yield Figure(f"{caption}. Heights are exaggerated.", draw_elevation(own, uniform_m))
@@ -120,10 +122,10 @@ def _barrier(subject: Subject, found: dict[str, Any]) -> Iterator[Block | str]:
     yield whole(receivers, "Levels without and with the barrier", "Barrier receivers")
 
 
-def _plan(subject: Subject, found: dict[str, Any], panels: pd.DataFrame) -> Figure:
+def _plan(subject: Subject, case: str | None, panels: pd.DataFrame) -> Figure:
     barriers = read_layer(subject.result, "barriers.gpkg", None, shapes=True)
     lines = barriers.geometry[barriers["designed"].astype(bool)].to_numpy()
-    atlas = subject.cases.get(found["case"], subject.atlas)
+    atlas = subject.cases.get(case or subject.name, subject.atlas)
     receivers = _read(subject, "barrier_receivers.csv")
     helped = receivers[(receivers["before"] > receivers["limit"]) & (receivers["after"] <= receivers["limit"])]
     over = receivers[receivers["after"] > receivers["limit"]]

@@ -1,12 +1,6 @@
-"""Cases that were saved in the viewer. They lie beside the results, so that no run or refresh removes them.
-
-saved-cases/NAME.case.json   the case, as gridcalc run reads it
-saved-cases/NAME.view.json   what was drawn, in degrees, and the site plan's place
-saved-cases/plans/ID.png     site plans
-"""
+"""Cases that were saved in the viewer. They lie beside the results, so that no run or refresh removes them."""
 
 import hashlib
-import json
 import shlex
 import struct
 import threading
@@ -23,8 +17,9 @@ from gridcalc.project.variants import case_text, folder_name, parse_case
 from gridcalc.service.catalog import Map, NotFound
 from gridcalc.service.results.edits import Body, Edits, LonLat
 from gridcalc.service.results.view import View
+from gridcalc.store.formats.saved import VIEW_FORMAT, VIEW_JSON, SavedView
 
-FOLDER, SAVED_FORMAT = "saved-cases", 1
+FOLDER = "saved-cases"
 PLAN_ID = r"^[0-9a-f]{32}$"
 MOST_CASES, MOST_LOOSE_PLANS = 200, 16
 _writing = threading.Lock()
@@ -56,7 +51,7 @@ class Shelf:
         return sorted(map(self._describe, self._entries()), key=lambda entry: entry["name"])
 
     def find(self, name: str) -> dict[str, Any]:
-        return self._describe(_parse(self._read(_key(name, "view"), "saved case")))
+        return self._describe(VIEW_JSON.decode(self._read(key := _key(name, "view"), "saved case"), key))
 
     def case_file(self, name: str) -> bytes:
         return self._read(_key(name, "case"), "saved case")
@@ -71,19 +66,22 @@ class Shelf:
             raise InputError("A case's name needs a letter or a digit, and no space at its ends.")
         if drawing.edits != Edits():
             apply_case(view.model(), case)  # refuses what a run would
-        entry = {"format_version": SAVED_FORMAT, "name": name, **drawing.model_dump(mode="json", exclude_none=True)}
-        entry["saved"] = datetime.now(UTC).isoformat(timespec="seconds")
+        drawn, now = drawing.model_dump(mode="json", exclude_none=True), datetime.now(UTC).isoformat(timespec="seconds")
+        entry = SavedView(format_version=VIEW_FORMAT, name=name, saved=now, edits=drawn["edits"])
+        if drawing.base_case is not None:
+            entry["base_case"] = drawing.base_case
         with _writing:
             self._check_name(name, drawing.base_case, base)
             if drawing.plan:
-                entry["plan"]["pixels"] = _pixels(self.plan(drawing.plan.id))
+                pixels = _pixels(self.plan(drawing.plan.id))
+                entry["plan"] = {"id": drawing.plan.id, "placement": drawn["plan"]["placement"], "pixels": pixels}
             self._storage.write(_key(name, "case"), case_text(_on_top_of(view.summary.get("case"), case)).encode())
-            self._storage.write(_key(name, "view"), json.dumps(entry, indent=2).encode())
+            self._storage.write(_key(name, "view"), VIEW_JSON.encode(entry))
         return self._describe(entry)
 
     def delete(self, name: str) -> None:
         with _writing:
-            self.find(name)
+            self._read(_key(name, "view"), "saved case")
             for kind in ("case", "view"):
                 self._storage.delete(_key(name, kind))
 
@@ -108,8 +106,9 @@ class Shelf:
         if not is_saved and len(self._entries()) >= MOST_CASES:
             raise InputError(f"This map has {MOST_CASES} saved cases, which is the limit. Delete one.")
 
-    def _entries(self) -> list[dict[str, Any]]:
-        return [_parse(self._storage.read(key)) for key in self._storage.sizes(FOLDER) if key.endswith(".view.json")]
+    def _entries(self) -> list[SavedView]:
+        keys = [key for key in self._storage.sizes(FOLDER) if key.endswith(".view.json")]
+        return [VIEW_JSON.decode(self._storage.read(key), key) for key in keys]  # no client learns the store's place
 
     def _read(self, key: str, what: str) -> bytes:
         try:
@@ -117,14 +116,14 @@ class Shelf:
         except FileNotFoundError:
             raise NotFound(f"There is no such {what}.") from None
 
-    def _describe(self, entry: dict[str, Any]) -> dict[str, Any]:
+    def _describe(self, entry: SavedView) -> dict[str, Any]:
         name, plan = entry["name"], entry.get("plan")
         how = (
             "Download the case, put it in the folder cases beside project.toml, and run the project. Or run it alone: "
             f"gridcalc run PROJECT --out NEW_FOLDER --case {shlex.quote(f'./{case_file_name(name)}')}"
         )
         return {key: entry.get(key) for key in ("name", "base_case", "edits", "saved")} | {
-            "plan": plan and plan | {"url": f"{self._url}/plans/{plan['id']}.png"},
+            "plan": plan and {**plan, "url": f"{self._url}/plans/{plan['id']}.png"},
             "case_url": f"{self._url}/saved/{quote(name, safe='')}/case.json",
             "how_to_run": how,
         }
@@ -140,16 +139,6 @@ def _key(name: str, kind: str) -> str:
 
 def _plan_key(plan_id: str) -> str:
     return f"{FOLDER}/plans/{plan_id}.png"
-
-
-def _parse(data: bytes) -> dict[str, Any]:
-    try:
-        entry = json.loads(data)
-    except ValueError:
-        raise InputError(f"A .view.json file in {FOLDER} is not valid JSON. Mend it, or delete it.") from None
-    if entry.get("format_version") != SAVED_FORMAT:
-        raise InputError(f"A case in {FOLDER} was saved in another format than {SAVED_FORMAT}. Upgrade gridcalc.")
-    return entry
 
 
 def _pixels(png: bytes) -> list[int]:

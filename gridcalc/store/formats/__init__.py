@@ -1,0 +1,1 @@
+"""A typed model of every stored JSON file. docs/formats.md says what the fields mean."""
