@@ -58,6 +58,10 @@ def read_buildings(frame: Frame, site: Site) -> Buildings:
     frame, rows = frame.take(kept).replace(geometry=footprints), rows[kept]
     footprints, moved_m = straightened(frame)
     frame.repair(moved_m > 0, traced.KIND, traced.ACTION)
+    if not frame.is_from_format_1:
+        footprints, had_gaps = gaps.fill_own_gaps(footprints)
+        footprints[had_gaps] = plain_outlines(footprints[had_gaps])
+        frame.repair(had_gaps, "gap under 10 cm within a building", "closed")
     frame = frame.replace(geometry=footprints)
     mean_ground_m, highest_ground_m = ground_along(frame, site)
     roof_m = top_m[rows] + np.where(is_altitude[rows], 0, mean_ground_m)

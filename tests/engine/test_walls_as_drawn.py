@@ -171,6 +171,41 @@ def test_a_narrow_gap_is_closed_and_counted(tmp_path, role, gap):
     assert repairs(read(tmp_path, **halves(gap))) == {"gap under 10 cm": 1}
 
 
+def yard(gap):
+    """Wings that overlap, and so are merged, with a slit to the east."""
+    wings = [box(-30, -30, 30, -20), box(-30, -30, -20, 30), box(-30, 20, 30, 30)]
+    return [*wings, box(20, -30, 30, -gap / 2), box(20, gap / 2, 30, 30)]
+
+
+def fence(*corners):
+    return {"barriers": layer([LineString(line) for line in corners], height=8)}
+
+
+OTHER_GAPS = {
+    "a merged block": lambda gap: {"buildings": layer(yard(gap), height=8)},
+    "a corner and a wall of one block": lambda gap: {
+        "buildings": layer([*yard(gap)[:4], Polygon([(25, gap / 2 - 0.01), (30, 30), (20, 30)])], height=8)
+    },
+    "an enclosure": lambda gap: fence([(20, gap / 2), (20, 20), (-20, 20), (-20, -20), (20, -20), (20, -gap / 2)]),
+    "staggered panels": lambda gap: fence([(20, -40), (20, -gap / 4)], [(20 + gap, gap / 4), (20 + gap, 40)]),
+}
+
+
+@pytest.mark.parametrize("name", OTHER_GAPS)
+def test_a_gap_within_one_outline_or_beside_an_end_is_closed(tmp_path, name):
+    assert level(tmp_path, calculation={"reflection_order": 0}, **OTHER_GAPS[name](0.06)) < DIRECT - 12
+    assert level(tmp_path, calculation={"reflection_order": 0}, **OTHER_GAPS[name](0.3)) == pytest.approx(
+        DIRECT, abs=0.03
+    )
+    assert any(kind.startswith("gap under 10 cm") for kind in repairs(read(tmp_path, **OTHER_GAPS[name](0.06))))
+
+
+def test_a_short_line_askew_just_inside_a_wall_lies_on_its_outside(tmp_path):
+    door = [layer([LineString([(-0.01, -0.25), (-0.08, 0.25)])], height=2, lw_500=103.0)]
+    tables = {"sources": door, "buildings": layer([box(-20, -15, 0, 15)], height=10)}
+    assert level(tmp_path, calculation={"reflection_order": 0}, **tables) == pytest.approx(DIRECT, abs=0.05)
+
+
 def test_a_gap_is_filled_up_to_the_lower_roof_and_an_alley_stays(tmp_path):
     corner = Polygon([(10, 20.05), (14, 24), (10, 28), (6, 24)])
     houses = [box(0, 10, 20, 20), box(20.04, 12, 30, 18), box(30.15, 10, 40, 20), corner]

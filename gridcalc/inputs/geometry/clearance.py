@@ -13,7 +13,7 @@ CLEAR_M = 0.005
 ACTION = f"moved {CLEAR_M * 1000:g} mm clear of it: out of a building, or to one side of a barrier"
 INSIDE_M = 0.1 + 1e-6  # no deeper than this in a wall is rounding
 INSIDE_KIND, INSIDE_ACTION = "just inside a wall", f"moved to {CLEAR_M * 1000:g} mm outside it"
-ALONG_DEGREES = 5.0
+ALONG_DEGREES = 25.0  # rounding turns a short line, such as a door's, this far
 
 
 def clear_of_walls(shapes: Geometries, walls: Geometries, among_themselves: bool = False) -> tuple[Geometries, Bools]:
