@@ -77,7 +77,7 @@ def describe_assessment(result: "Result") -> list[str]:
 
 def draw_maps(folder: Path, model: "Model", threads: int | None = None) -> None:
     """Contours, GeoTIFFs and the picture of folder/map.zarr."""
-    _draw(folder, model.outlines, model.project.model_dump(), model.indicators, threads)
+    _draw(folder, model.outlines, model.project.model_dump(), model.indicators, model.inputs.traffic, threads)
 
 
 def draw_version(result: "Result", folder: Path) -> None:
@@ -87,12 +87,19 @@ def draw_version(result: "Result", folder: Path) -> None:
 
     if not (folder / "map.zarr").exists():
         copy_all(result.files, LocalStorage(folder), result.files.sizes("map.zarr"))
-    _draw(folder, read_outlines(result.files), result.summary["settings"], result.summary["indicators"])
+    summary = result.summary
+    _draw(folder, read_outlines(result.files), summary["settings"], summary["indicators"], summary.get("traffic", {}))
 
 
 def _draw(
-    folder: Path, outlines: dict[str, Any], settings: dict[str, Any], indicators: list[str], threads: int | None = None
+    folder: Path,
+    outlines: dict[str, Any],
+    settings: dict[str, Any],
+    indicators: list[str],
+    traffic: dict[str, Any],
+    threads: int | None = None,
 ) -> None:
+    from gridcalc.catalogue.traffic import traffic_in_words
     from gridcalc.cluster.jobs import usable_cores
     from gridcalc.maps import Overlay, Smoothing, write_maps
 
@@ -101,6 +108,7 @@ def _draw(
         folder,
         overlay=Overlay(**outlines),
         title=settings["name"],
+        remark=traffic_in_words(traffic),
         smoothing=smoothing,
         threads=threads or usable_cores(),
         shown=usual_indicator(indicators, [layer["emission"] for layer in settings["sources"]]),

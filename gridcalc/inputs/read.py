@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pkgutil import resolve_name
 
 import numpy as np
@@ -32,10 +32,12 @@ from gridcalc.inputs.sources.train_types import read_train_types
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.terrain.layer import read_terrain
 from gridcalc.inputs.timetable.layer import with_trains
+from gridcalc.inputs.traffic.last_good import LastGood
+from gridcalc.inputs.traffic.layer import with_detectors
 from gridcalc.inputs.uses import with_uses
 from gridcalc.inputs.working_crs import has_bearings, settle_crs
 from gridcalc.project.layers import SourceLayer
-from gridcalc.project.model import Periods, Project
+from gridcalc.project.model import USUAL_PERIODS, Periods, Project
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
@@ -55,17 +57,21 @@ class Inputs(Record):
     point_ids: Texts | None
     grid_area: shapely.Geometry | None
     frames: Frames
+    last_good: LastGood = field(default_factory=LastGood)
 
 
-def read_inputs(project: Project) -> Inputs:
-    record = Record()
+def read_inputs(project: Project, last_good: LastGood | None = None) -> Inputs:
+    record, last_good = Record(), last_good or LastGood()
     methods = [method_of(spec) for spec in project.sources]
     reach_m = project.calculation.fixed_radius_m or LONGEST_AUTO_RADIUS_M
     frames, opened, feeds = gather_layers(project, record, reach_m)
     if project.is_from_format_1:
         frames = [frame.as_in_format_1() for frame in frames]
     for index, method in enumerate(methods):
-        refuse_joined_repeats(frames[index])
+        if frames[index].spec.has_detectors:
+            frames[index] = with_detectors(frames[index], method, project, last_good)
+        else:
+            refuse_joined_repeats(frames[index])
         frames[index] = read_train_types(frames[index], method)
     grid_bounds = project.grid.bounds if project.grid else None
     crs, frames = settle_crs(
@@ -126,6 +132,7 @@ def read_inputs(project: Project) -> Inputs:
         point_ids=point_ids,
         grid_area=area,
         frames=kept,
+        last_good=last_good,
     )
 
 
@@ -159,7 +166,7 @@ def settle_periods(project: Project, sources: list[Frame], all_fields: list[Fiel
     if periods is None:
         profiles = [spec.profile for spec in project.sources if isinstance(spec.profile, dict)]
         if profiles or project.calculation.by_period() or any(fields.named_periods() for fields in all_fields):
-            periods = Periods(evening=19)
+            periods = USUAL_PERIODS
             sources[0].record.assume("There is no [periods], so day, evening and night start at 7, 19 and 23 h.")
     for key, named in project.calculation.by_period().items():
         if periods and named != set(periods.starts()):

@@ -15,6 +15,7 @@ from gridcalc.engine.settings import Settings
 from gridcalc.inputs import Inputs, read_inputs
 from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
+from gridcalc.inputs.traffic.last_good import LastGood
 from gridcalc.model.share_names import refuse_clashing_names
 from gridcalc.project import Project
 from gridcalc.project.cases import Case
@@ -67,9 +68,9 @@ class Model:
         return self.inputs.site.near(bounds, reach_m), self.layers_near(bounds, reach_m)
 
 
-def read_model(project: Project) -> Model:
+def read_model(project: Project, last_good: LastGood | None = None) -> Model:
     started = time.perf_counter()
-    inputs = read_inputs(project)
+    inputs = read_inputs(project, last_good)
     return _with_distinct_columns(Model(project, inputs, _settings(project, inputs), started))
 
 
@@ -95,7 +96,7 @@ def apply_case(model: Model, case: Case) -> Model:
         if base.inputs.crs and not project.crs:  # other files must not choose another
             project = project.model_copy(update={"crs": base.inputs.crs.to_string()})
         with naming(case):
-            inputs = read_inputs(project)
+            inputs = read_inputs(project, dataclasses.replace(base.inputs.last_good, after={}))
     for applied in to_edit:
         with naming(applied):
             project = with_added_layers(project, applied)

@@ -113,6 +113,40 @@ class Join(File):
     add_by: Columns | None = Field(
         default=None, description="Columns, such as a lane, whose rows add for one key; default: train_type and vehicle"
     )
+    time: Columns | None = Field(
+        default=None, description="The column with an hour or a timestamp, or those with a date and a time"
+    )
+    interval: float | None = Field(
+        default=None, ge=0.1, le=240, description="Minutes, where flows are counts in that interval and not per hour"
+    )
+    stamped: Annotated[Literal["start", "end"] | None, AnyCase] = Field(
+        default=None, description="Which end of its interval a time marks; default: the start"
+    )
+    date_order: Annotated[Literal["dmy", "mdy"] | None, AnyCase] = Field(
+        default=None, description="Of dates such as 03/04/2026, where the table does not show it"
+    )
+
+    @model_validator(mode="after")
+    def _check_time(self) -> Self:
+        if not self.time and (self.interval or self.stamped or self.date_order):
+            raise ValueError('says how its times are read, but names none. Add time = "COLUMN"')
+        return self
+
+
+def _file_or_column(value: Any) -> Any:
+    is_file = isinstance(value, str) and re.search(r"(?i)://|\.(csv|tsv|txt|xlsx|ods|dbf|parquet|gpkg|gz|zip)$", value)
+    return {"path": value} if is_file else value
+
+
+class Follow(Section):
+    """Links without a detector scale their own flows as the detectors of their group differ from their baseline."""
+
+    column: str = Field(description="Names each link's group")
+    baseline: Annotated[str | File | None, BeforeValidator(_file_or_column)] = Field(
+        default=None,
+        description="The detectors' usual traffic: a column of vehicles an hour, or a table like the join's. "
+        "Default: their links' own flows",
+    )
 
 
 class Lookup(Section):
@@ -143,6 +177,16 @@ class Layer(File):
     drawing_unit: Annotated[Literal["m", "dm", "cm", "mm", "km", "in", "ft", "us-ft", "yd"] | None, AnyCase] = Field(
         default=None, description="Of a DXF file's coordinates, where it declares the wrong one"
     )
+
+    @property
+    def has_detectors(self) -> bool:
+        return False
+
+    @model_validator(mode="after")
+    def _check_join(self) -> Self:
+        if self.join and self.join.time:
+            raise ValueError("has join.time, which only sources take. Keep one time with `where`")
+        return self
 
 
 class Timetable(Section):
@@ -178,6 +222,7 @@ class SourceLayer(Layer):
     propagation: Annotated[str | None, AnyCase] = Field(default=None, description="Default: the emission's own")
     kind: Annotated[SourceKind | None, AnyCase] = Field(default=None, description="Default: by the emission")
     train_types: File | None = Field(default=None, description="A table of coefficients by train_type")
+    follow: Follow | None = None
     profile: Annotated[
         Literal["flat"] | list[Share] | dict[Literal["day", "evening", "night"], Share] | None, AnyCase
     ] = Field(
@@ -202,6 +247,19 @@ class SourceLayer(Layer):
     @property
     def propagation_in_use(self) -> str:
         return self.propagation or EMISSION[self.emission].propagations[0]
+
+    @property
+    def has_detectors(self) -> bool:
+        return bool(self.join and (self.join.time or self.follow))
+
+    @model_validator(mode="after")
+    def _check_join(self) -> Self:
+        is_road = self.emission in EMISSION and EMISSION[self.emission].kind == "road"
+        if self.follow and not (self.join and is_road):
+            raise ValueError("has `follow`, which serves only roads that join a table of counts")
+        if self.has_detectors and (self.timetable or self.emission == "building"):
+            raise ValueError("has join.time, which neither buildings nor timetables take. Give a column a period")
+        return self
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:

@@ -23,6 +23,7 @@ def contents(folder):
 
 def test_every_example_has_a_test():
     assert {path.parent.name for path in CONFIGS.glob("*/*.toml")} == {
+        "city-nights",
         "factory",
         "factory-assessment",
         "nordic-rail",

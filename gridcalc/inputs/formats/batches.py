@@ -15,11 +15,12 @@ import pyarrow.parquet
 from gridcalc.errors import InputError
 from gridcalc.inputs import limits
 from gridcalc.inputs.formats.files import DataFile, record_hashes
-from gridcalc.inputs.formats.layers import empty_frame, find_file, read_file, reader_of
+from gridcalc.inputs.formats.layers import empty_frame, find_file, read_file, reader_of, title_of
 from gridcalc.inputs.formats.layout import HEAD_ROWS, find_header
 from gridcalc.inputs.formats.sheets import SEPARATORS
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.record import Record
+from gridcalc.inputs.remote.order import Keys
 from gridcalc.inputs.tables import cells
 from gridcalc.project.layers import File, Layer
 from gridcalc.project.text import decode
@@ -28,11 +29,11 @@ WHOLE_BYTES = 2**21  # a text file up to this size is read like any other
 HEAD_BYTES, BLOCK_BYTES, BATCH_ROWS = 2**16, 2**21, 2**19
 
 
-def read_batches(spec: File, key: str, record: Record, labels: set[str]) -> Iterator[Frame]:
+def read_batches(spec: File, key: str, record: Record, labels: set[str], keys: Keys) -> Iterator[Frame]:
     """`key` names the file in the project. `labels` are columns that mark the header, and that are never numbers."""
-    file, layer = find_file(spec, key)
+    file, layer = find_file(spec, key, keys=keys)
     as_layer = Layer(path=spec.path, encoding=spec.encoding, decimal=spec.decimal)
-    frame, reader = empty_frame(as_layer, "sources", record, file.name), reader_of(file)
+    frame, reader = empty_frame(as_layer, "sources", record, title_of(file)), reader_of(file)
     if reader != "parquet" and (reader != "text" or file.path.stat().st_size <= WHOLE_BYTES):
         yield read_file(file, layer, frame, labels)
         return

@@ -67,10 +67,10 @@ def read_layer(
         if area and role not in ("sources", "buildings"):  # a district may well have no walls
             return empty_frame(spec, role, record)
         raise
-    return _read_chosen(file, layer, empty_frame(spec, role, record, _title(file)), window)
+    return _read_chosen(file, layer, empty_frame(spec, role, record, title_of(file)), window)
 
 
-def _title(file: DataFile) -> str:
+def title_of(file: DataFile) -> str:
     return getattr(file.path, "origin", "") or file.name
 
 
@@ -102,6 +102,8 @@ def _read_chosen(file: DataFile, layer: str | None, frame: Frame, window: Bounds
         )
     if frame.noun != "feature":
         frame = frame.replace(first_labels=frame.labels)
+    if spec.has_detectors:  # traffic/layer.py joins and filters it
+        return osm.only_whole(frame) if is_extract else frame
     if join := spec.join:
         expected = {plain(join.key)} | _mentioned(spec)
         frame = join_table(frame, read_table(join, f"{role}.join", role, record, expected, keys_of(frame)))
@@ -113,7 +115,7 @@ def read_table(spec: File, key: str, role: Role, record: Record, expected: set[s
     """Rows that need no shape. `key` names the file in the project."""
     file, layer = find_file(spec, key, keys=keys)
     as_layer = Layer(path=spec.path, encoding=spec.encoding, decimal=spec.decimal)
-    return read_file(file, layer, empty_frame(as_layer, role, record, _title(file)), expected)
+    return read_file(file, layer, empty_frame(as_layer, role, record, title_of(file)), expected)
 
 
 def locate(frame: Frame, file: DataFile) -> Frame:

@@ -18,6 +18,7 @@ from gridcalc.inputs.sources import directivity, emitting, gradients, junctions,
 from gridcalc.inputs.sources.repeats import without_duplicates
 from gridcalc.inputs.sources.train_routes import with_routes
 from gridcalc.inputs.tables.fields import ID, NAME, Fields
+from gridcalc.inputs.traffic.basis import tell_shares
 from gridcalc.inputs.traffic.power import HOUR_POWER, with_hour_factors
 from gridcalc.project import Project
 from gridcalc.project.layers import SourceLayer
@@ -123,6 +124,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     )
     if hour_power is not None:
         sources = with_hour_factors(sources, tracks.add_up(hour_power, None, group)[0][rows], fields, project)
+    tell_shares(frame, sources, fields.periods_of_day)
     placing.record_sources_indoors(frame, sources, site)
     return sources if events is None else with_routes(sources)
 

@@ -13,6 +13,7 @@ from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.emission.method import Method
 from gridcalc.errors import InputError
 from gridcalc.inputs.formats.batches import read_batches
+from gridcalc.inputs.formats.layers import keys_of
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.inputs.record import Record, some
@@ -47,18 +48,28 @@ class Counts(NamedTuple):
     detector: Ints  # by profile
     facts: pd.DataFrame  # by profile
     means: dict[str, Floats]  # by field: (profile, period), with counts per hour
-    samples: pd.DataFrame
+    samples: pd.DataFrame  # as `Frame` has them
     dates: dict[str, Any]
+    # By detector:
+    is_in_use: Bools  # it has rows, or has had
+    is_dead: Bools
+    is_silent: Bools
+    is_closed: Bools
+    lacks_values: Bools
+    is_expired: Bools
 
-    def of_detectors(self, by_lane: Bools, *, every: bool = False) -> Bools:
-        """Those of which any lane is marked, or every one."""
-        detector, count = self.day.detector, len(self.rows.detectors)
-        lanes, marked = (np.bincount(detector[(detector >= 0) & own], minlength=count) for own in (True, by_lane))
-        return (marked > 0) & (marked == lanes if every else True)
+    def flows(self, amounts: list[str]) -> Floats:
+        """(detector, period, vehicle)."""
+        flows = np.zeros((len(self.is_dead), len(self.rows.periods.starts()), len(amounts)))
+        for index, name in enumerate(amounts):
+            np.add.at(flows[..., index], self.detector, self.means.get(name, 0))
+        flows[self.lacks_values] = np.nan
+        return flows
 
 
-def open_table(join: Join, key: str, record: Record) -> Table:
-    batches = read_batches(join, key, record, set(map(plain, [join.key, *(join.time or ()), *(join.add_by or ())])))
+def open_table(join: Join, key: str, layer: Frame) -> Table:
+    labels = set(map(plain, [join.key, *(join.time or ()), *(join.add_by or ())]))
+    batches = read_batches(join, key, layer.record, labels, keys_of(layer))
     if (head := next(batches, None)) is None or not len(head):
         raise InputError(f"{join.path.name}: it has no rows to join. Export it again.")
     return Table(join, head, itertools.chain([head], batches))
@@ -124,7 +135,26 @@ def _by_profile(rows: Rows, days: Days, day: MeanDay) -> Counts:
     )
     known = [json.loads(text) for text in rows.facts.all()]
     table = pd.DataFrame([known[number] for number in pairs % facts], columns=rows.fact_columns, dtype=object)
-    return Counts(rows, day._replace(samples=pd.DataFrame()), pairs // facts, table, means, merged, days.dates)
+
+    def in_any_lane(marked: Bools | bool) -> Bools:
+        return np.bincount(day.detector[(day.detector >= 0) & marked], minlength=len(rows.detectors)) > 0
+
+    is_silent = in_any_lane(day.is_silent) & ~in_any_lane(~day.is_silent)
+    return Counts(
+        rows,
+        day._replace(samples=pd.DataFrame()),
+        pairs // facts,
+        table,
+        means,
+        merged,
+        days.dates,
+        is_in_use=in_any_lane(True),
+        is_dead=in_any_lane(day.is_dead) | is_silent,
+        is_silent=is_silent,
+        is_closed=in_any_lane(day.is_closed),
+        lacks_values=in_any_lane(day.lacks_values),
+        is_expired=in_any_lane(day.is_expired),
+    )
 
 
 def _nothing_to_join(layer: Frame, head: Frame, rows: Rows) -> InputError:

@@ -43,7 +43,7 @@ def stated_baseline(frame: Frame, text: str, periods: Periods) -> Floats:
     return fields.read(own, "baseline")[..., None]
 
 
-def lead(frame: Frame, leaders: Leaders, is_alive: Bools, group: Ints) -> Bools:
+def chosen(frame: Frame, leaders: Leaders, is_alive: Bools, group: Ints) -> Leaders:
     """A dead detector speaks for its group only where no other does."""
     own = group[leaders.row]
     usable = (own >= 0) & leaders.baseline.any(axis=(1, 2))
@@ -53,7 +53,8 @@ def lead(frame: Frame, leaders: Leaders, is_alive: Bools, group: Ints) -> Bools:
         remedy = "Give their usual flows as the other links have them, or name a column or a file in follow.baseline."
         frame.fail(lacking, "have a detector but no baseline", remedy)
     frame.warn(lacking, "have a detector but no baseline, so no link follows them")
-    return usable & (is_alive | ~np.isin(own, own[usable & is_alive]))
+    leads = usable & (is_alive | ~np.isin(own, own[usable & is_alive]))
+    return Leaders(*(each[leads] for each in leaders))
 
 
 def factors(frame: Frame, leaders: Leaders, group: Ints, own: Floats, hours: Floats) -> Floats:

@@ -24,7 +24,8 @@ CHANGING_ZONES = (
 _STAMP = (
     r"(?i)^(?:(?P<date>.*?[^\s,])(?:[\s,_]+|(?<=\d)T))??(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d))?"
     r"(?::(?P<second>\d\d)(?:[.,]\d+)?)?\s*(?:h|uhr)?\s*(?:(?P<half>[ap])\.?m\.?)?"
-    r"\s*(?:(?P<utc>Z|UTC|GMT)?\s*(?:(?P<sign>[+-])(?P<ahead_h>\d\d?)(?::?(?P<ahead_min>\d\d))?)?)$"
+    r"\s*(?:(?P<utc>Z|UTC|GMT)?\s*(?:(?P<sign>[+-])(?P<ahead_h>\d\d?)(?::?(?P<ahead_min>\d\d))?)?)"
+    r"(?:\s*(?:[A-Z]{2,3}T|MES?Z))?$"  # such as CEST, which names the local clock
 )
 _COMPACT = r"^((?:19|20)\d{6})[T_ ]?(\d\d)(\d\d)?(\d\d)?(Z|[+-]\d{4})?$"
 _RANGE = r"(?i)(\d\d?:\d\d)\s*(?:\s-\s|–|to)\s*\d\d?:\d\d$"
@@ -70,8 +71,8 @@ def read_times(texts: list[str], file: str, join: Join, zone: str | None) -> Tim
     ahead_s = HOUR_S * parts["ahead_h"].astype(float).fillna(0) + 60 * parts["ahead_min"].astype(float).fillna(0)
     ahead_s = np.where(parts["sign"] == "-", -ahead_s, ahead_s).astype(np.int64)
     is_absolute = (parts["utc"].notna() | parts["sign"].notna()).to_numpy()
-    if is_absolute.any() and not has_dates:
-        fail(is_absolute, "with an offset but no date", "Write local times, or add the date.")
+    if (is_odd := is_absolute & ((abs(ahead_s) > 14 * HOUR_S) | ~is_dated)).any():
+        fail(is_odd, "whose offset from UTC is impossible or has no date", "Write each interval's start alone.")
     if is_absolute.any() and not zone:
         remedy = 'Name the zone of the map at the top of project.toml, before any table:\n    timezone = "Europe/Paris"'
         fail(is_absolute, "with an offset from UTC, and the local time is not known", remedy)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from gridcalc.errors import InputError
 from gridcalc.inputs.terrain.raster import Blocks
+from gridcalc.inputs.traffic.last_good import LastGood
 from gridcalc.model import Model, read_model
 from gridcalc.pipeline.produce import announce, produce
 from gridcalc.pipeline.refresh.changes import changed_most, count_reasons, grid_changes, index_tiles
@@ -15,6 +16,7 @@ from gridcalc.pipeline.refresh.content import hash_content
 from gridcalc.pipeline.refresh.guard.basis import hash_project
 from gridcalc.pipeline.refresh.guard.night import Night
 from gridcalc.pipeline.refresh.guard.rolled_back import rolled_back_marks
+from gridcalc.pipeline.refresh.last_good import read_last_good, write_last_good
 from gridcalc.pipeline.refresh.stamp import States, files_of, input_files, is_log, states_of
 from gridcalc.progress import warn
 from gridcalc.project import Project
@@ -62,13 +64,15 @@ def republish(
     recompute: bool,
 ) -> Version:
     """Returns the new version, which may be held, or `published` if that is `whole` and would come out the same."""
-    reading, store = _read_at_rest(project, sequel_of), writer.store
+    store = writer.store
+    before = published or _newest_readable(store)
+    reading = _read_at_rest(project, sequel_of, LastGood(read_last_good(before), forgets_expired=force))
     model, plan, sequel, _ = reading
     content = digest(hash_content(model, plan), bool(draw), *([_hash_sequel(reading)] if sequel else []))
     previous = published if whole else None
     if previous and previous.manifest["content"] == content and not recompute:
         return previous
-    night = Night(model, plan, reading.cases, published or _newest_readable(store))
+    night = Night(model, plan, reading.cases, before)
     marks = [content, plan.fingerprint, digest(night.files, hash_project(project))]
     rolled_back = rolled_back_marks(store, published) if published else {}
     again = [rolled_back.pop(mark) for mark in (*marks, night.files) if mark in rolled_back]
@@ -104,16 +108,17 @@ def republish(
         faults, number = night.judge(made), held.number if held else writer.next_number()
         facts = {"name": project.name, "receivers": summary["receivers"], "content": content, "changes": changes}
         facts |= night.facts(writer, number) | {"version": number, "marks": marks, "rolled_back": rolled_back}
+        facts |= write_last_good(folder, model.inputs.last_good)
         if faults:
             facts["forced" if force else "held"] = faults
         return writer.publish(folder, tiles, facts, previous, sorted(session.used - plan.stored_keys))
 
 
-def _read_at_rest(project: Project, sequel_of: Callable[[Model], Sequel | None]) -> Reading:
+def _read_at_rest(project: Project, sequel_of: Callable[[Model], Sequel | None], last_good: LastGood) -> Reading:
     """A file that is written while it is read may give half of each state, under the hash of either."""
     for _ in range(READINGS):
         states = states_of(input_files(project))
-        model = read_model(project)
+        model = read_model(project, last_good)
         reading = Reading(model, make_plan(model), sequel_of(model), states)
         if not (overwritten := reading.overwritten(input_files(project))):
             return reading
