@@ -149,10 +149,10 @@ def _changed(frame: Frame, change: Change) -> Frame:
     if change.remove:
         return frame.take(~rows)
     factor = 1.0 if change.traffic_factor is None else change.traffic_factor
-    return _altered(frame, [rows], [Alteration(change.values, factor, change.gain or 0.0)])
+    return with_alterations(frame, [rows], [Alteration(change.values, factor, change.gain or 0.0)])
 
 
-def _altered(frame: Frame, rows: Sequence[Bools], alterations: Sequence[Alteration]) -> Frame:
+def with_alterations(frame: Frame, rows: Sequence[Bools], alterations: Sequence[Alteration]) -> Frame:
     altered = np.column_stack([*(earlier for earlier, _ in frame.altered_rows()), *rows])
     return frame.replace(alterations=(*frame.alterations, *alterations), altered=altered)
 
@@ -174,7 +174,7 @@ def _extended(frame: Frame, features: list[tuple[str | None, Feature]], check_pl
         altered=None if frame.altered is None else np.pad(frame.altered, ((0, len(rows)), (0, 0))),
     )
     alterations = [Alteration(own | {"id": names[n]}, is_new=True) for n, own in zip(numbers, values, strict=True)]
-    return _altered(frame, [np.arange(total) == row for row in range(before, total)], alterations)
+    return with_alterations(frame, [np.arange(total) == row for row in range(before, total)], alterations)
 
 
 def _new_ids(frame: Frame, wanted: list[str | None]) -> Iterator[str]:

@@ -35,6 +35,7 @@ def gather_layers(project: Project, record: Record, reach_m: float) -> Gathered:
     """A path lies within reach of its receiver and of its source, so either gives the area, whichever is known."""
     layers = _layers(project)
     feeds = {spec.name: read_feed(spec.timetable, record) for spec in project.sources if spec.timetable}
+    remote = [number for number, (role, spec) in enumerate(layers) if role not in _RECEIVERS and _has_parts(spec)]
     read: dict[int, Frame] = {}
 
     def read_each(numbers: list[int], area: Area | None) -> None:
@@ -42,14 +43,13 @@ def gather_layers(project: Project, record: Record, reach_m: float) -> Gathered:
             role, spec = layers[number]
             feed = feeds.get(getattr(spec, "name", ""))
             read[number] = read_tracks(spec, feed, record, area) if feed else read_layer(spec, role, record, area=area)
-            if isinstance(spec.path, Url) and role not in _RECEIVERS:
+            if number in remote:
                 part = f"within {show(area.bounds)} in {label(area.crs)}" if area else "whole, as no area limits it"
                 record.note(f"{read[number].name}: it was read from its server {part}.")
 
     def in_order() -> list[Frame]:
         return [read[number] for number in sorted(read)]
 
-    remote = [n for n, (role, spec) in enumerate(layers) if isinstance(spec.path, Url) and role not in _RECEIVERS]
     read_each([number for number in range(len(layers)) if number not in remote], None)
     terrain_area = None
     if remote or (project.terrain and isinstance(project.terrain.path, Url)):
@@ -72,6 +72,12 @@ def _layers(project: Project) -> list[tuple[Role, Layer]]:
         "grid.area": project.grid.area if project.grid else None,
     }
     return [*(("sources", spec) for spec in project.sources), *((role, spec) for role, spec in others.items() if spec)]
+
+
+def _has_parts(spec: Layer) -> bool:
+    """Whether a server can be asked for a part of it. A timetable comes whole."""
+    timetable = getattr(spec, "timetable", None)
+    return isinstance(spec.path, Url) and not (timetable and timetable.path == spec.path)
 
 
 def _stated_places(project: Project) -> list[Bounds]:

@@ -11,6 +11,7 @@ from pyproj import CRS
 
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
 from gridcalc.arrays import Texts
+from gridcalc.catalogue.calibration import Calibration
 from gridcalc.catalogue.propagation import LONGEST_AUTO_RADIUS_M, PROPAGATION
 from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.errors import InputError
@@ -57,6 +58,7 @@ class Inputs(Record):
     point_ids: Texts | None
     grid_area: shapely.Geometry | None
     frames: Frames
+    calibration: Calibration | None = None
     last_good: LastGood = field(default_factory=LastGood)
 
 
@@ -85,7 +87,7 @@ def read_inputs(project: Project, last_good: LastGood | None = None) -> Inputs:
     frames = [_clean(reproject(frame, crs)) for frame in frames]
     sources, by_role = frames[: len(methods)], {frame.role: frame for frame in frames[len(methods) :]}
     sources = [
-        with_trains(frame, feeds[frame.name], crs, project.periods or Periods()) if frame.name in feeds else frame
+        with_trains(frame, feeds[frame.name], crs, project.periods or USUAL_PERIODS) if frame.name in feeds else frame
         for frame in sources
     ]
     frames[: len(sources)] = sources

@@ -28,7 +28,11 @@ TOUCHING_M = 1.0  # a source farther than this from a new or removed barrier can
 
 
 def edit_inputs(inputs: Inputs, project: Project, case: Case) -> Inputs:
-    before, frames = inputs.frames, edit_frames(inputs.frames, project, case)
+    return with_frames(inputs, project, edit_frames(inputs.frames, project, case))
+
+
+def with_frames(inputs: Inputs, project: Project, frames: Frames) -> Inputs:
+    before = inputs.frames
     edited = dataclasses.replace(inputs, **vars(inputs.copied()), layers=list(inputs.layers))
     said = dict(before.said)
 

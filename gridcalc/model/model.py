@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcalc.acoustics.impedance import CLASSES
 from gridcalc.arrays import Bounds, Geometries
+from gridcalc.catalogue.calibration import Calibration
 from gridcalc.catalogue.propagation import AUTO_RADIUS_M
 from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.reach import reflection_order
@@ -16,6 +17,7 @@ from gridcalc.inputs import Inputs, read_inputs
 from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
 from gridcalc.inputs.traffic.last_good import LastGood
+from gridcalc.model.calibration import calibrated, with_calibration
 from gridcalc.model.share_names import refuse_clashing_names
 from gridcalc.project import Project
 from gridcalc.project.cases import Case
@@ -68,10 +70,12 @@ class Model:
         return self.inputs.site.near(bounds, reach_m), self.layers_near(bounds, reach_m)
 
 
-def read_model(project: Project, last_good: LastGood | None = None) -> Model:
+def read_model(project: Project, last_good: LastGood | None = None, fitted: Calibration | None = None) -> Model:
+    """A refresh hands on the detectors' last good values, and the corrections that it has `fitted`."""
     started = time.perf_counter()
     inputs = read_inputs(project, last_good)
-    return _with_distinct_columns(Model(project, inputs, _settings(project, inputs), started))
+    settings = _settings(project, inputs)
+    return _with_distinct_columns(Model(project, calibrated(inputs, project, settings, fitted), settings, started))
 
 
 def read_case_model(project: Project, name: str | None) -> Model:
@@ -97,6 +101,7 @@ def apply_case(model: Model, case: Case) -> Model:
             project = project.model_copy(update={"crs": base.inputs.crs.to_string()})
         with naming(case):
             inputs = read_inputs(project, dataclasses.replace(base.inputs.last_good, after={}))
+            inputs = with_calibration(inputs, project, base.inputs.calibration)
     for applied in to_edit:
         with naming(applied):
             project = with_added_layers(project, applied)

@@ -57,6 +57,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
         },
         "counts": inputs.counts,
         "traffic": inputs.traffic,
+        "calibration": inputs.calibration,
         "defaults": inputs.defaults,
         "notes": [*inputs.notes, *plan.notes],
         "method_notes": method_notes(inputs.layers, model.settings),

@@ -108,3 +108,9 @@ class Screening(Section):
 
 class Measurements(Layer):
     """Points with measured levels."""
+
+    calibrate: bool = Field(default=False, description="Fits a correction to each source layer, or to each group")
+    group: str | None = Field(default=None, description="A column of the sources, whose values name their groups")
+    corrections: dict[str, Annotated[float, Field(ge=-30, le=30)]] = Field(
+        default={}, description="dB by LAYER or LAYER/GROUP, which are applied as given and not fitted"
+    )

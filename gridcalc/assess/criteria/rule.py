@@ -12,6 +12,7 @@ from gridcalc.assess.criteria.rulebook import Rulebook
 from gridcalc.assess.criteria.zones import Zones
 from gridcalc.catalogue import indicators
 from gridcalc.emission.method import Field
+from gridcalc.inputs.survey import level_field
 from gridcalc.project.criteria import Criteria
 
 PERIODS = tuple(indicators.PERIODS)
@@ -57,10 +58,6 @@ class Rule(NamedTuple):
 def whole_db(level: Floats | float) -> Floats:
     """Halves go up, also where a mean falls a rounding error short of one."""
     return np.floor(np.asarray(level) + 0.5 + 1e-9)
-
-
-def level_field(name: str) -> Field:
-    return Field(name, "dB", 0, 200, no_data_up_to=0)
 
 
 def background_fields(periods: Sequence[str] = PERIODS) -> list[Field]:

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from gridcalc.assess.criteria.rule import Limit, Rule, Setting, first_reason, lacks_field, level_field
+from gridcalc.assess.criteria.rule import Limit, Rule, Setting, first_reason, lacks_field
 from gridcalc.assess.criteria.rulebook import Rulebook, as_key, in_words
 from gridcalc.catalogue.indicators import INDICATORS
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
+from gridcalc.inputs.survey import level_field
 
 _ANY = "|".join(INDICATORS)
 

@@ -14,7 +14,9 @@ from gridcalc.assess.study.run import conduct
 from gridcalc.catalogue.emission import EMISSION
 from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.errors import InputError
+from gridcalc.inputs import read_inputs
 from gridcalc.model import Model, read_model
+from gridcalc.model.calibration import with_calibration
 from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.scene.receivers import Receivers
@@ -75,7 +77,8 @@ def _by_other_method(model: Model) -> list[Sources]:
         else layer
         for layer, entry in zip(project.sources, entries, strict=True)
     ]
-    return read_model(project.model_copy(update={"sources": sources})).inputs.layers
+    project = project.model_copy(update={"sources": sources})
+    return with_calibration(read_inputs(project), project, model.inputs.calibration).layers
 
 
 def _receivers(model: Model) -> tuple[Receivers, pd.DataFrame, int, list[str]]:

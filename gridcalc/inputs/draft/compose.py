@@ -150,6 +150,7 @@ def _opening(entry: Found, folder: Path, names: set[str]) -> Iterator[str]:
 
 
 def _file_keys(spec: Layer, folder: Path) -> Iterator[str]:
+    assert isinstance(spec.path, Path)
     near = len(Path(os.path.commonpath([spec.path, folder])).parts) > 1 if spec.path.anchor == folder.anchor else False
     yield f"path = {quoted(Path(os.path.relpath(spec.path, folder) if near else spec.path).as_posix())}"
     if spec.layer:

@@ -37,11 +37,12 @@ def fetch_collection(client: Client) -> Download:
     # The parameters of a URL of items filter those, and a server must refuse them elsewhere.
     given = parameters_of(client.url)
     filters = dict.fromkeys(given.keys() - {"f"}) if named and named[2] else {}
-    about = read_json(client, client.get(_as_json(parts._replace(path=path).geturl(), **filters), headers=ACCEPT))
+    described = client.ask(_as_json(parts._replace(path=path).geturl(), **filters), headers=ACCEPT)
+    about = read_json(client, described) if described.status == 200 else {}  # a gateway may pass only the items
     asked: dict[str, Any] = {"limit": given.get("limit", PAGE)}
     if (own := _storage_crs(about)) and "crs" not in given:
         asked["crs"] = own
-    if order.area and "bbox" not in given and not order.crs and about.get("extent", {}).get("spatial"):
+    if order.area and "bbox" not in given and not order.crs:
         asked["bbox"] = ",".join(f"{degrees:.7f}" for degrees in order.area.within(DEGREES))
     url = _as_json(parts._replace(path=f"{path}/items").geturl(), **asked)
     reply = client.ask(url, headers=ACCEPT)

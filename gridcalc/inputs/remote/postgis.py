@@ -130,7 +130,7 @@ def _copy(database: Database) -> Download:
         srid, crs = _crs(database, table, shape)
         selected.append(shape.as_in(_AS_WKB))
         fields.append((shape.name, pa.binary()))
-        about = {"encoding": "WKB", "geometry_types": [], "crs": crs and crs.to_json_dict()}
+        about: dict[str, Any] = {"encoding": "WKB", "geometry_types": [], "crs": crs and crs.to_json_dict()}
         geo = {"version": "1.0.0", "primary_column": shape.name, "columns": {shape.name: about}}
         facts[b"geo"] = json.dumps(geo).encode()
         if window := order.window(crs):

@@ -66,7 +66,9 @@ def republish(
     """Returns the new version, which may be held, or `published` if that is `whole` and would come out the same."""
     store = writer.store
     before = published or _newest_readable(store)
-    reading = _read_at_rest(project, sequel_of, LastGood(read_last_good(before), forgets_expired=force))
+    last_good = LastGood(read_last_good(before), forgets_expired=force)
+    fitted = None if recompute or not before else before.manifest.get("calibration")
+    reading = _read_at_rest(project, sequel_of, lambda: read_model(project, last_good, fitted))
     model, plan, sequel, _ = reading
     content = digest(hash_content(model, plan), bool(draw), *([_hash_sequel(reading)] if sequel else []))
     previous = published if whole else None
@@ -108,17 +110,17 @@ def republish(
         faults, number = night.judge(made), held.number if held else writer.next_number()
         facts = {"name": project.name, "receivers": summary["receivers"], "content": content, "changes": changes}
         facts |= night.facts(writer, number) | {"version": number, "marks": marks, "rolled_back": rolled_back}
-        facts |= write_last_good(folder, model.inputs.last_good)
+        facts |= write_last_good(folder, model.inputs.last_good) | {"calibration": model.inputs.calibration}
         if faults:
             facts["forced" if force else "held"] = faults
         return writer.publish(folder, tiles, facts, previous, sorted(session.used - plan.stored_keys))
 
 
-def _read_at_rest(project: Project, sequel_of: Callable[[Model], Sequel | None], last_good: LastGood) -> Reading:
+def _read_at_rest(project: Project, sequel_of: Callable[[Model], Sequel | None], read: Callable[[], Model]) -> Reading:
     """A file that is written while it is read may give half of each state, under the hash of either."""
     for _ in range(READINGS):
         states = states_of(input_files(project))
-        model = read_model(project, last_good)
+        model = read()
         reading = Reading(model, make_plan(model), sequel_of(model), states)
         if not (overwritten := reading.overwritten(input_files(project))):
             return reading
