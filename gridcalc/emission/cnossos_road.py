@@ -8,7 +8,7 @@ from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
 from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.catalogue.emission import EMISSION
 from gridcalc.emission.method import Conditions, Emission, Field, Method, Part, Remarks, Values, by_row, require
-from gridcalc.emission.roads import GRADIENT, ONE_WAY, flow_doubts, flow_notes, refuse_standing_traffic
+from gridcalc.emission.roads import GRADIENT, ONE_WAY, flow_doubts, flow_notes
 from gridcalc.emission.tables import Tables, load_tables
 
 TABLES = load_tables("cnossos_road")
@@ -83,7 +83,6 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         lacking = np.isnan(speeds[..., index]) & (flows[..., index] > 0)
         require(lacking, f"{name}_speed", "The field speed serves all vehicles that have none of their own.")
     speeds[flows == 0] = np.nan
-    refuse_standing_traffic(speeds == 0, conditions)
 
     road = _road(values)
     temperature_c = np.where(np.isnan(values["temperature"]), conditions.temperature_c, values["temperature"])
@@ -135,8 +134,9 @@ def _out_of_range(speeds_kmh: Floats, road: Road) -> Remarks:
             rule = "Its correction is applied all the same"
             off_surface.append((rows, f"have a speed outside the {low:g} to {high:g} km/h of surface {name}. {rule}"))
     return (
+        (by_row(speeds_kmh == 0), f"have traffic at a speed of 0, which is taken as {SLOWEST_KMH} km/h"),
         (
-            by_row(speeds_kmh < SLOWEST_KMH),
+            by_row((speeds_kmh > 0) & (speeds_kmh < SLOWEST_KMH)),
             f"have a speed below {SLOWEST_KMH} km/h. Each vehicle takes its power at {SLOWEST_KMH} km/h, "
             "and their spacing follows the true speed",
         ),

@@ -20,7 +20,7 @@ from gridcalc.emission.method import (
     refuse,
     require,
 )
-from gridcalc.emission.roads import GRADIENT, ONE_WAY, flow_doubts, flow_notes, refuse_standing_traffic
+from gridcalc.emission.roads import GRADIENT, ONE_WAY, flow_doubts, flow_notes
 from gridcalc.scene.sources import LaeqRule
 
 BASIC_DB = {1: 42.2, 18: 29.1}  # by the hours over which the flow is counted
@@ -139,7 +139,6 @@ def _traffic(values: Values, conditions: Conditions) -> tuple[Traffic, int]:
     if not conditions.is_from_format_1:
         require(np.isnan(values["heavy_percent"]) & (hourly > 0), "heavy_percent", "State 0 where there are none.")
     require(np.isnan(values["speed"]) & ((hourly > 0) | (daily[:, None] > 0)), "speed")
-    refuse_standing_traffic((values["speed"] == 0) & (hourly > 0), conditions)
     speed_kmh, heavy_percent = np.nan_to_num(values["speed"]), np.nan_to_num(values["heavy_percent"])
 
     passing = hourly * conditions.hours_from_6_to_24

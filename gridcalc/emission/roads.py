@@ -1,8 +1,8 @@
 """What the methods for roads share."""
 
 from gridcalc.acoustics.periods import Period
-from gridcalc.arrays import Bools, Floats
-from gridcalc.emission.method import Conditions, Field, Remarks, by_row, refuse
+from gridcalc.arrays import Floats
+from gridcalc.emission.method import Field, Remarks, by_row
 
 GRADIENT = Field("gradient", "%", -100, 100, example=0)  # positive uphill, as the line is drawn
 ONE_WAY = Field("one_way", kind="switch", default=0)
@@ -15,13 +15,6 @@ def flow_notes(flow_per_h: Floats, periods: tuple[Period, ...]) -> tuple[str, ..
         for period, flows in zip(periods, flow_per_h.T, strict=True)
         if len(flows)
     )
-
-
-def refuse_standing_traffic(is_standing: Bools, conditions: Conditions) -> None:
-    """In road data, a speed of 0 means that it is unknown."""
-    if not conditions.is_from_format_1:
-        remedy = 'Fill in the speed, or give one for those roads: columns = { speed = "if(speed > 0, speed, 50)" }'
-        refuse(is_standing, "have traffic at a speed of 0", remedy)
 
 
 def flow_doubts(flow_per_h: Floats) -> Remarks:

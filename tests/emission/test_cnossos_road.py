@@ -97,6 +97,7 @@ def test_a_shapefile_that_cut_the_periods_off_loses_none(tmp_path):
     ("fields", "words"),
     [
         ({"light_speed": 10}, "have a speed below 20 km/h. Each vehicle takes its power at 20"),
+        ({"light_speed": 0}, "have traffic at a speed of 0, which is taken as 20 km/h"),
         ({"light_speed": 150}, "have a speed above 130 km/h. The formulas are extrapolated"),
         ({"light_speed": 30, "surface": "NL05"}, "have a speed outside the 40 to 80 km/h of surface NL05. Its corr"),
         ({"gradient": -15}, "have a gradient of over 12 %, which is taken as 12"),

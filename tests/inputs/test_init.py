@@ -84,8 +84,6 @@ def test_real_data_goes_from_init_to_the_true_cause_and_then_to_a_map(tmp_path, 
     assert (outcome.status, cause in outcome.stderr) == (2, True)
 
     settle_todos(project)
-    text = project.read_text("utf-8")  # the roads of "dem" that have no speed now have the TODO's traffic
-    project.write_text(text.replace('"VL_SPD"', '"if(VL_SPD > 0, VL_SPD, 50)"'), "utf-8")
     point, period_db = map_coarsely(project)
     hours = [period.hours for period in read_inputs(load_project(project)).periods]
     assert point.laeq == pytest.approx(10 * np.log10(10 ** (period_db / 10) @ hours / 24), abs=0.5)

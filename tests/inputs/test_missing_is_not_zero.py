@@ -64,18 +64,9 @@ def test_a_gap_in_traffic_stops_until_values_fills_it(tmp_path, keys, fields, la
     assert filled == pytest.approx(power(tmp_path, layer(TWO, speed=50, **stated) | keys))
 
 
-@pytest.mark.parametrize(
-    ("keys", "fields", "words"),
-    [
-        (CNOSSOS, {"light_flow": 900, "speed": [50, 0]}, "speed of 0"),
-        (CORTN, {"flow": 900, "heavy_percent": 5, "speed": [50, 0]}, "speed of 0"),
-        ({"emission": "cnossos-rail"}, COUNTING_TRAINS["cnossos-rail"] | {"trains": 24, "flow": [4, 1]}, "disagree"),
-    ],
-)
-def test_an_unknown_speed_and_two_counts_that_disagree_stop(tmp_path, keys, fields, words):
-    message = refusal(tmp_path, sources=[layer(TWO, **fields) | keys])
-    assert "1 of 2 sources" in message
-    assert words in message
+def test_two_counts_of_a_railway_that_disagree_stop(tmp_path):
+    rail = layer(TWO, **COUNTING_TRAINS["cnossos-rail"], trains=24, flow=[4, 1]) | {"emission": "cnossos-rail"}
+    assert "1 of 2 sources give both flow and trains" in refusal(tmp_path, sources=[rail])
 
 
 def test_a_case_keeps_the_total_of_trains_and_the_viewer_the_periods_that_it_shows(tmp_path):
@@ -267,3 +258,48 @@ def test_the_18_hour_flow_never_serves_the_night(tmp_path):
     assert "pass from 0 to 6 h" in said(read(tmp_path, sources=[road(flow_18h=18_000)]))
     tables = {"sources": [road(flow_18h=18_000)], "periods": PERIODS, "calculation": {"cortn": pasted(message, "laeq")}}
     assert levels(tmp_path, "lnight", **tables) < levels(tmp_path, "lday", **tables) - 5
+
+
+@pytest.mark.parametrize("column", ["año", "jaar", "SURVEY"])
+def test_years_never_add_whatever_their_column_is_called(tmp_path, column):
+    twice = layer([ROAD] * 2, id=[1, 2], light_flow=[1990, 2010], speed=50, **{column: [2019, 2023]}) | CNOSSOS
+    assert f"for another {column}" in refusal(tmp_path, sources=[twice])
+    assert power(tmp_path, twice | {"where": f"{column} = 2023"}) / power(
+        tmp_path, layer([ROAD] * 2, id=[1, 2], light_flow=[1990, 2010], speed=50) | CNOSSOS
+    ) == pytest.approx(2010 / 4000)
+    (tmp_path / "t.csv").write_text(f"id,{column},light_flow\nA,2019,500\nA,2023,600\n", "utf-8")
+    join = {"path": "t.csv", "key": "id", "add_by": [column]}
+    assert "never add up" in refusal(tmp_path, sources=[layer([ROAD], id="A", speed=50) | CNOSSOS | {"join": join}])
+
+
+def test_a_switch_may_be_written_with_decimals(tmp_path):
+    both = layer(TWO, light_flow=[900, 100], speed=50, tunnel=["1.0", "0,00"]) | CNOSSOS
+    assert power(tmp_path, both) == pytest.approx(power(tmp_path, layer(TWO[1:], light_flow=100, speed=50) | CNOSSOS))
+
+
+@pytest.mark.parametrize("header", ["SWL_{}", "PWL{}", "Oct {}", "A{}"])
+def test_a_spectrum_under_an_unknown_name_does_not_go_unread_beside_its_total(tmp_path, header):
+    bands = {header.format(hz): 90 for hz in (63, 125, 250, 500, 1000, 2000, 4000, 8000)}
+    assert "would go unread" in refusal(tmp_path, sources=[layer([Point(0, 0)], height=2, lwa=97, **bands)])
+
+
+@pytest.mark.parametrize("column", ["heavy_percent", "HGV %", "pct_heavy"])
+def test_a_share_of_lorries_does_not_go_unread_where_they_have_no_flow(tmp_path, column):
+    road = layer([ROAD], light_flow=900, speed=50, **{column: 10}) | CNOSSOS
+    assert "heavy_flow = " in refusal(tmp_path, sources=[road])
+    assert power(tmp_path, road | {"columns": {"heavy_flow": "100"}}) > 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "columns", "plain"),
+    [
+        (CNOSSOS, {"light_flow": "Q * (1 - HV)", "heavy_flow": "Q * HV"}, {"light_flow": 875, "heavy_flow": 125}),
+        (CNOSSOS, {"light_flow": "Q*(100-HV)/100", "heavy_flow": "Q*HV*0.01"}, {"light_flow": 875, "heavy_flow": 125}),
+        (CORTN, {"flow": "Q", "heavy_percent": "100 * HV"}, {"flow": 1000, "heavy_percent": 12.5}),
+        (CORTN, {"flow": "Q", "heavy_percent": "coalesce(HV, 10) + 2"}, {"flow": 1000, "heavy_percent": 14.5}),
+    ],
+)
+def test_a_cell_in_per_cent_is_what_its_expression_takes_it_for(tmp_path, keys, columns, plain):
+    road = layer([ROAD], Q=1000, HV="12.5%", speed=50) | keys | {"columns": columns}
+    assert power(tmp_path, road) == pytest.approx(power(tmp_path, layer([ROAD], speed=50, **plain) | keys))
+    assert "in per cent" in refusal(tmp_path, sources=[road | {"where": "HV > 0.1"}])

@@ -1,12 +1,16 @@
 import re
 
+import pandas as pd
 import pytest
 import shapely
 from shapely import LineString, Point, box
 
+from gridcalc.assess.exposure.residents import residents_of
+from gridcalc.model import read_model
+from gridcalc.project import load_project
 from tests.inputs.helpers import EAST, NORTH, ROAD, decibels, read, refusal, said
 from tests.inputs.osm import write_osm
-from tests.projects import layer, points
+from tests.projects import layer, points, run_project
 
 RECEIVER = points((EAST + 50, NORTH + 40))
 FAN = layer([Point(EAST, NORTH)], height=1, lw_1000=90)
@@ -184,3 +188,22 @@ def test_an_extract_may_lack_walls_but_not_everything(tmp_path):
     no_walls = write_osm(tmp_path / "map.osm", (ROAD, {"highway": "primary"}))
     assert "holds no barriers" in said(read(tmp_path, barriers=no_walls, **tables))
     assert "holds no ways" in refusal(tmp_path, barriers=write_osm(tmp_path / "map.osm"), **tables)
+
+
+def test_sheds_garages_and_stations_have_no_verdict_and_no_residents(tmp_path, without_pictures):
+    others = [{"building": kind} for kind in ("shed", "garage", "train_station", "outbuilding", "signal_box")]
+    others += [
+        {"building": "yes"} | use for use in ({"railway": "station"}, {"power": "substation"}, {"amenity": "fuel"})
+    ]
+    tags = [{"building": "house"}, {"building": "yes"}, *others]
+    extract = write_osm(tmp_path / "map.osm", *((box(12 * n, 10, 12 * n + 9, 19), own) for n, own in enumerate(tags)))
+    tables = {"periods": {}, "facades": {}, "criteria": {"limits": {"lden": 50}}, "exposure": {"population": 10}}
+    tables |= {"calculation": {"reflection_order": 0}, "grid": {"spacing": 50}}
+    result = run_project(tmp_path, sources=[FAN], buildings=extract, **tables)
+    homes = set(result.facades.loc[result.facades["x"] < EAST + 22, "building"].astype(str))
+    assert len(homes) == 2
+    assert set(pd.read_csv(tmp_path / "out/compliance.csv", dtype=str)["id"]) == homes
+    census = residents_of(read_model(load_project(tmp_path / "project.toml"))).census
+    assert dict(zip(census.ids, census.people, strict=True)) == pytest.approx(
+        {name: 5 * (name in homes) for name in census.ids}, abs=0.05
+    )

@@ -47,13 +47,23 @@ _KEPT_TAGS = (
 _ZONE_TAGS = ["maxspeed", "maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic"]
 _SIDE_TAGS = ["maxspeed:forward", "maxspeed:backward", "maxspeed:lanes"]
 _OTHER_TAGS = [*_ZONE_TAGS[1:], *_SIDE_TAGS, "area", "building:part", "fence_type", "junction", "parking"]
+_OTHER_TAGS += ["public_transport", "power", "man_made"]
 NO_BUILDINGS = "no demolished destroyed razed proposed planned"
 HOMES = "apartments bungalow detached dormitory farm house residential semidetached_house terrace"
 NO_HOMES = (
     "barn cathedral chapel church commercial cowshed farm_auxiliary garage garages greenhouse hangar hut industrial "
     "kiosk mosque office parking retail service shed silo sports_hall stable storage_tank supermarket synagogue temple "
-    "toilets train_station transformer_tower transportation warehouse"
+    "toilets train_station transformer_tower transportation warehouse allotment_house boathouse bridge bunker civic "
+    "construction container digester factory fire_station government grandstand guardhouse manufacture outbuilding "
+    "pavilion public ruins shelter shop signal_box slurry_tank stadium station sty substation tower water_tower"
 )
+NO_HOME_USES = {  # of a building whose own tag only says yes
+    "railway": "station halt signal_box engine_shed roundhouse",
+    "public_transport": "station",
+    "amenity": "bus_station car_wash fire_station fuel parking place_of_worship shelter toilets townhall",
+    "power": "substation generator plant",
+    "man_made": "silo storage_tank water_tower works pumping_station",
+}
 SLIVER_DEGREES = 2e-6  # about 20 cm: what parts leave of their outline is thinner where they were meant to fill it
 WHOLE = "has_all_nodes"
 
@@ -156,9 +166,10 @@ def _buildings(frame: Frame) -> Frame:
     )
     _assume(frame, "height", BUILDING_M, f"have neither height nor storeys, and take {BUILDING_M:g} m")
     table = frame.table
-    for field, uses in (("school", "school kindergarten"), ("hospital", "hospital")):
+    for field, uses in (("school", "school kindergarten college university"), ("hospital", "hospital")):
         table[field] = _is(frame, "building", uses) | _is(frame, "amenity", uses)
     no_home = _is(frame, "building", NO_HOMES) | table["school"] | table["hospital"]
+    no_home |= np.any([_is(frame, tag, uses) for tag, uses in NO_HOME_USES.items()], axis=0)
     table["residential"] = np.where(_is(frame, "building", HOMES), 1, np.where(no_home, 0, np.nan))
     _assume(frame, "residential", 1, "are taken as residential, as their tags do not say")
     return frame
@@ -184,7 +195,7 @@ def _with_parts(frame: Frame) -> Frame:
         rest = rest[2 * shapely.area(rest) > SLIVER_DEGREES * shapely.length(rest)]
         geometry[row], kept[row] = shapely.MultiPolygon(list(rest)), len(rest) > 0
     labels[part] = labels[outline]
-    for column in ("id", "name", "building", "amenity"):
+    for column in ("id", "name", "building", *NO_HOME_USES):
         table.loc[part, column] = table[column].to_numpy()[outline]
     bare = table.loc[part, ["height", "storeys"]].isna().all(axis=1).to_numpy()
     table.loc[part[bare], ["height", "storeys"]] = table.loc[outline[bare], ["height", "storeys"]].to_numpy()

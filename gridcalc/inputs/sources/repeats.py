@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from gridcalc.inputs.tables.altered import is_traffic
 from gridcalc.inputs.tables.expressions import evaluate
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.tables.joins import column_named, comparable_keys
+from gridcalc.inputs.tables.names import needed_columns
 
 KINDS = ("train_type", "vehicle")
 _ROW_NUMBERS = ("fid", "ogc_fid", "objectid")
@@ -25,6 +27,7 @@ _TIME = re.compile(
     r"(\w+_)?(?<!per_)(year|yr|annee|année|jahr|month|date|datum|datetime|time|timestamp|hour|heure|stunde)(_\w+)?"
     r"|(week)?day|period|interval"
 )
+_YEAR = re.compile(r"199\d|20[0-5]\d")
 
 
 def refuse_joined_repeats(frame: Frame) -> None:
@@ -71,7 +74,9 @@ def without_duplicates(frame: Frame, fields: Fields, method: Method) -> Frame:
     if not frame.is_from_format_1:
         has_traffic = any(map(is_traffic, method.fields))
         keys = shapes, *altered, *_keys(frame, KINDS), *[ids] * (not has_traffic)
-        for column in time_columns(frame, [column for column in frame.table if column not in frame.spec.ignore]):
+        for column in time_columns(
+            frame, [column for column in frame.table if column not in frame.spec.ignore], needed_columns(frame)
+        ):
             other_time = repeats(*keys) & ~repeats(*keys, cells.texts(frame.table[column])) & is_feature
             if other_time.any():
                 remedy = f"The rows of several times never add up.\n{_keep_one(frame, column)}"
@@ -113,12 +118,21 @@ def _keys(frame: Frame, names: tuple[str, ...] | list[str]) -> list[Texts]:
     return keys
 
 
-def time_columns(frame: Frame, columns: list[str]) -> list[str]:
+def time_columns(frame: Frame, columns: list[str], read: Collection[str] = ()) -> list[str]:
+    """`read` are the columns that give fields."""
+
     def holds_times(column: str) -> bool:
         first = cells.texts(frame.table[column].head(1))
         return any(re.match(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}|\d\d?:\d\d", text) for text in first)
 
-    return [column for column in columns if _TIME.fullmatch(plain(column)) or holds_times(column)]
+    def holds_years(column: str) -> bool:
+        """In any language. A count or the number of a road or a train may look the same."""
+        is_other = column in read or re.search(r"flow|id|key|n[or]\b|num|code|train|vehicle", plain(column))
+        return not is_other and all(map(_YEAR.fullmatch, cells.distinct(frame.table[column])[1][:-1] or [""]))
+
+    return [
+        column for column in columns if _TIME.fullmatch(plain(column)) or holds_times(column) or holds_years(column)
+    ]
 
 
 def _keep_one(frame: Frame, column: str) -> str:

@@ -29,7 +29,7 @@ _IN_OCTAVE = np.equal.outer(OCTAVE_OF_THIRD, range(len(OCTAVES_HZ))).astype(floa
 _UNIT = re.compile(r"(?<![a-z])(?:db\s*\(?(?P<weighting>[az]|lin)?\)?|\((?P<alone>a)\))(?![a-z])")
 _PERIOD = re.compile(r"(?<![a-z])(day|evening|night)(?![a-z])")
 _BAND = re.compile(
-    r"(?P<stem>[a-z_]*?)_?(?:hz_?)?(?P<number>31_5|\d_\d+(?=_?k)|\d+(?:[.,]\d+)?)_?(?P<kilo>k)?(?:_?hz)?"
+    r"(?P<stem>[a-z_]*?)[_,]?(?:hz_?)?(?P<number>31_5|\d_\d+(?=_?k)|\d+(?:[.,]\d+)?)_?(?P<kilo>k)?(?:_?hz)?"
     r"(?:_(?P<rest>.+))?"
 )
 

@@ -66,6 +66,10 @@ def are_empty(words: Texts) -> Bools:
     return pd.Series(words, dtype=object).str.lower().isin(EMPTY).to_numpy()
 
 
+def has_per_cents(cells: pd.Series) -> bool:
+    return not pd.api.types.is_numeric_dtype(cells) and any(text.endswith("%") for text in distinct(cells)[1])
+
+
 def in_expression(column: str) -> str:
     return column if re.fullmatch(r"[^\W\d]\w*", column) else f'"{column}"'
 
@@ -127,7 +131,7 @@ def numbers(
 def switches(frame: Frame, column: str, field: str = "") -> Floats:
     """1 for yes, 0 for no, and NaN for empty cells. In format 1, any other word was yes."""
     codes, values = distinct(frame.column(column))
-    words = [value.lower() for value in values]
+    words = [re.sub(r"\A([01])[.,]0+\Z", r"\1", value.lower()) for value in values]
     other = np.array([word not in YES | NO | EMPTY for word in words])
     if other[codes].any() and not frame.is_from_format_1:
         strangers = np.array(values, object)[other]

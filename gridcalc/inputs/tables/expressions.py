@@ -54,10 +54,16 @@ Hourly = Callable[[Floats], Floats]
 
 
 def evaluate(
-    frame: Frame, key: str, expression: str, hourly: Hourly | None = None, *, may_be_thousands: bool = False
+    frame: Frame,
+    key: str,
+    expression: str,
+    hourly: Hourly | None = None,
+    *,
+    may_be_thousands: bool = False,
+    unit: str = "",
 ) -> Floats | Texts:
     """A value for each row. `key` is where the expression stands in the project. Conditions give 1 and 0."""
-    parser = _Parser(frame, key, expression, hourly, may_be_thousands)
+    parser = _Parser(frame, key, expression, hourly, may_be_thousands, _takes_shares(expression, unit))
     result = parser.whole()
     values = parser.text(result) if _is_text(result) else parser.number(result)
     frame.refuse(
@@ -72,6 +78,14 @@ def uses_hourly(expression: str) -> bool:
     return bool(re.search(r"(?i)\bhourly\s*\(", expression))
 
 
+def _takes_shares(expression: str, unit: str) -> bool:
+    """Whether a cell of 5% stands for 0.05, and not for 5. Only one of the two gives a result in that unit."""
+    hundred = r"(?<![\w.])100(\.0*)?(?![\w.])"
+    if unit == "%":
+        return bool(re.search(rf"\*\s*{hundred}|{hundred}\s*\*", expression))
+    return not re.search(rf"/\s*{hundred}|(?<![\w.])0?\.01(?!\d)", expression)
+
+
 def _is_text(value: _Value) -> bool:
     return isinstance(value.data, np.ndarray) and value.data.dtype == object
 
@@ -79,9 +93,11 @@ def _is_text(value: _Value) -> bool:
 class _Parser:
     """Precedence climbing, which works out the values as it goes."""
 
-    def __init__(self, frame: Frame, key: str, expression: str, hourly: Hourly | None, may_be_thousands: bool) -> None:
+    def __init__(
+        self, frame: Frame, key: str, expression: str, hourly: Hourly | None, may_be_thousands: bool, takes_shares: bool
+    ) -> None:
         self.frame, self.key, self.expression, self.hourly = frame, key, expression, hourly
-        self.may_be_thousands, self.depth = may_be_thousands, 0
+        self.may_be_thousands, self.takes_shares, self.depth = may_be_thousands, takes_shares, 0
         self.tokens = self._tokenise()[::-1]
 
     def fail(self, cause: str) -> NoReturn:
@@ -213,6 +229,10 @@ class _Parser:
 
     def number(self, value: _Value) -> Floats:
         if isinstance(value.data, str):
+            if self._is_in_per_cent(value):
+                meaning = "0.05" if self.takes_shares else "5"
+                self.frame.record.assume(f"{self.frame.name}: in {self.key}, 5% in {value.data} counts as {meaning}.")
+                return cells.numbers(self.frame, value.data, "%", is_share=self.takes_shares)
             return cells.numbers(self.frame, value.data, may_be_thousands=self.may_be_thousands)
         if _is_text(value):
             self.fail("text in single quotes stands where a number is needed. Take the quotes off.")
@@ -244,7 +264,12 @@ class _Parser:
             sides = [np.array([cell.casefold() for cell in self.text(side)], object) for side in (left, right)]
         else:
             sides = [self.number(left), self.number(right)]
+            if column := next((side.data for side in (left, right) if self._is_in_per_cent(side)), None):
+                self.fail(f"{column} is in per cent, so 5% may be 5 or 0.05. Compare {column} * 100 with 5.")
         return _Value(_COMPARISONS[sign](*sides).astype(float), left.undefined | right.undefined)
+
+    def _is_in_per_cent(self, value: _Value) -> bool:
+        return isinstance(value.data, str) and cells.has_per_cents(self.frame.column(value.data))
 
     def _hold_words(self, *values: _Value) -> bool:
         return all(isinstance(value.data, str) for value in values) and any(

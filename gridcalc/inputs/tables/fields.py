@@ -200,7 +200,9 @@ class Fields:
             is_large, is_share = field.high > 1000 and not is_height, field.high <= 1 and not field.unit
             return cells.numbers(frame, column, field.unit, may_be_thousands=is_large, is_share=is_share)
         is_rate = field.per_period and field.kind != "count"
-        values = evaluate(frame, f"columns.{name}", text, hourly if is_rate else None, may_be_thousands=not is_height)
+        values = evaluate(
+            frame, f"columns.{name}", text, hourly if is_rate else None, may_be_thousands=not is_height, unit=field.unit
+        )
         if values.dtype == object:
             raise InputError(f"{frame.file}: columns.{name} = {text!r} gives text, but {name} is a number. Mend it.")
         return np.abs(np.sign(values)) if field.kind == "switch" else values.astype(np.float64)

@@ -2,12 +2,14 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 from unicodedata import normalize
 
 import numpy as np
 
+from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
 from gridcalc.inputs.frame import Frame, plain
@@ -16,6 +18,7 @@ from gridcalc.inputs.tables import bands, cells
 from gridcalc.inputs.tables.altered import is_traffic
 
 LABELS = ("id", "name", "address")  # they move no level
+SPECTRUM_OCTAVES = 6
 _PERIOD_WORDS = {
     "day": "day d daytime jour dag giorno",
     "evening": "evening e eve soir abend avond tarde sera",
@@ -47,6 +50,7 @@ _UNITS: dict[str, dict[str, float | None]] = {
     "": {"h vph vehh perh vehperh perhour hourly vpd perd perday vehperday daily aadt 24h 18h 16h": None},
 }
 _OTHER_VEHICLES = re.compile(r"(bus|coach|car|van|truck|lorry|hgv|hdv|lgv|ldv|motorbike|scooter)(es|s)?_flow(_\w+)?")
+_HEAVY_SHARE = re.compile(r"(heavy|hgv|hdv|hv|trucks?)(percent|share)|(percent|share)(heavy|hgv|hdv|hv|trucks?)")
 
 
 class Suspect(NamedTuple):
@@ -83,6 +87,15 @@ def find_suspects(
     headers = {column: header for column in columns if (header := bands.band_header(column))}
     if not bands.are_plain_frequencies(headers):
         headers = {column: header for column, header in headers.items() if header.stem}
+    stems = Counter(header.stem for header in headers.values() if header.hz in OCTAVES_HZ)
+    lacks_bands = "lw_63" in fields and not any(map(bands.band_header, read))
+    # Under whatever name, so many octaves are the spectrum of a source that has no other.
+    headers = {
+        column: header._replace(stem="")
+        if lacks_bands and stems[header.stem] >= SPECTRUM_OCTAVES and not header.stem.startswith("lw")
+        else header
+        for column, header in headers.items()
+    }
     found = []
     for column in columns:
         suspect = (
@@ -91,7 +104,7 @@ def find_suspects(
             or _near_miss(column, column, known, fields)
             or _other_vehicle(column, fields)
         )
-        if suspect and _matters(frame, suspect, fields, read):
+        if suspect and column not in frame.assumed and _matters(frame, suspect, fields, read):
             found.append(suspect)
     return found
 
@@ -191,6 +204,8 @@ def _other_vehicle(column: str, fields: Mapping[str, Field]) -> Suspect | None:
     vehicles = [name.removesuffix("_flow") for name in fields if name.endswith("_flow")]
     if vehicles and _OTHER_VEHICLES.fullmatch(plain(column)):
         return Suspect(column, "", f"it counts traffic. The known vehicles are: {', '.join(vehicles)}")
+    if "heavy" in vehicles and _HEAVY_SHARE.fullmatch(_squeezed(column)):
+        return Suspect(column, "heavy_flow", "it seems to give the share of heavy vehicles, which have no flow", None)
     return None
 
 
