@@ -109,6 +109,7 @@ class Method:
     fields: tuple[Field, ...]
     emit: Callable[[Values, Conditions], Emission]
     source_g: float = math.nan  # where the layer gives none; NaN for that of the ground
+    source_g_in_format_1: float | None = None  # if it was another
     lines_only: bool = False
     on_tracks: bool = False  # rows with the same line share it, and `tracks` spreads them over parallel lines
     is_shell: bool = False  # the parts are a square metre of a building's wall, roof and opening

@@ -129,6 +129,7 @@ METHOD = Method(
     ),
     emit=emit,
     source_g=1.0,  # as `cnossos-rail`, and on every design: what their surfaces absorb is in their power
+    source_g_in_format_1=0.0,
     lines_only=True,
     on_tracks=True,
 )

@@ -42,7 +42,7 @@ def scene_from_format_1(index: Content) -> Content:
     if set(project.get("periods") or ()) == {"night"}:  # which implied no evening
         project = project | {"periods": project["periods"] | {"day": _DAY_FROM_H}}
     tables = index["tables"]
-    sources = [_marked(_with_hard_track(table)) for table in tables["sources"]]
+    sources = [_marked(table) for table in tables["sources"]]
     by_role = {role: _marked(table) for role, table in tables["by_role"].items()}
     return index | {
         "layers": [_LATER_LAYER_KEYS | layer for layer in index["layers"]],
@@ -52,14 +52,6 @@ def scene_from_format_1(index: Content) -> Content:
         | settings
         | {"reflection_order": order, "auto_radius_m": _RADIUS_M, "shares": "full", "whole_day_maxima": True},
     }
-
-
-def _with_hard_track(table: Content) -> Content:
-    """The ground under `track` was hard."""
-    spec = table["spec"]
-    if spec.get("emission") != "track" or (spec.get("propagation") or "cnossos") != "cnossos":
-        return table
-    return table | {"spec": spec | {"values": {"source_g": 0} | spec.get("values", {})}}
 
 
 def _marked(table: Content) -> Content:

@@ -154,10 +154,12 @@ def _read_common(frame: Frame, fields: Fields, method: Method, propagation: str)
     if fields.has("name") and not frame.is_from_format_1:
         common["names"] = fields.read(frame, "name")
     if PROPAGATION[propagation].reads_source_g:
-        source_g = fields.read(frame, "source_g")
-        common["source_g"] = np.where(np.isnan(source_g), method.source_g, source_g)
-        assumed = np.isnan(source_g) & ~np.isnan(method.source_g)
-        frame.assume(assumed, f"have no source_g, and take {method.source_g:g} for the ground under them")
+        source_g, usual_g = fields.read(frame, "source_g"), method.source_g
+        if frame.is_from_format_1 and method.source_g_in_format_1 is not None:
+            usual_g = method.source_g_in_format_1
+        common["source_g"] = np.where(np.isnan(source_g), usual_g, source_g)
+        assumed = np.isnan(source_g) & ~np.isnan(usual_g)
+        frame.assume(assumed, f"have no source_g, and take {usual_g:g} for the ground under them")
     return common
 
 
