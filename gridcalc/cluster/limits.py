@@ -13,6 +13,7 @@ FIRST_VERSIONS_SECONDS = 30  # at the start, for the slower workers to show thei
 STALLED_WORKER_SECONDS = 120
 SILENT_SCHEDULER_SECONDS = 180
 NO_WORKER_SECONDS = 600
+IDLE_JOB_SECONDS = 600  # longer than a job waits for S3 or for the kernels
 LOOK_SECONDS = 1.0
 
 Key = TypeVar("Key", bound=Hashable)

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 from distributed import KilledWorker
 
 from gridcalc.cluster import limits
+from gridcalc.cluster.demand import Demand
+from gridcalc.cluster.hangs import Hung, call_unless_hung
 from gridcalc.cluster.jobs import Job, Program, WorkerLost
 from gridcalc.cluster.link import Link
 from gridcalc.cluster.processes import Processes
@@ -33,10 +35,10 @@ class OtherVersion(Exception):
     """A worker has been restarted with another gridcalc, at an address that was accepted."""
 
 
-def _call_with_version(ours: str, version: Callable[[], str], function: Callable[..., Any], arguments: tuple) -> Any:
+def _call_with_version(ours: str, version: Callable[[], str], *job: Any) -> Any:
     if version() != ours:
         raise OtherVersion(f"its worker now has {version()}")
-    return function(*arguments)
+    return call_unless_hung(*job)
 
 
 class _Sent(NamedTuple):
@@ -46,9 +48,11 @@ class _Sent(NamedTuple):
 
 
 class DaskPool:
-    def __init__(self, link: Link, program: Program, local: Processes | None = None) -> None:
+    def __init__(
+        self, link: Link, program: Program, local: Processes | None = None, demand: Demand | None = None
+    ) -> None:
         self._link, self._program, self._expected = link, program, local.count if local else 1
-        self._roster = Roster(link, program, local)
+        self._roster, self._demand = Roster(link, program, local), demand
         self._running: dict[Future[Any], _Sent] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._looked = 0.0
@@ -57,10 +61,14 @@ class DaskPool:
     def slots(self) -> int:
         return max(sum(self._roster.threads.values()), self._expected)
 
+    def expect(self, jobs: int) -> None:
+        if self._demand:
+            self._demand.show(jobs)
+
     def submit(self, job: Job) -> None:
         self.await_workers()
         version = self._program.version
-        call = _Call(_call_with_version, version(), version, job.function, job.arguments())
+        call = _Call(_call_with_version, version(), version, job.function, job.arguments(), limits.IDLE_JOB_SECONDS)
         sent = _Sent(job, f"{job.function.__name__}-{uuid.uuid4().hex}", set(self._roster.threads))
         future = self._link.begin(self._run(sent, pickle.dumps(call, pickle.HIGHEST_PROTOCOL)))
         self._running[future] = sent
@@ -107,6 +115,8 @@ class DaskPool:
             self._roster.check_connection()
             if isinstance(error, OtherVersion):
                 self._roster.distrust()
+            if isinstance(error, Hung):
+                self._roster.give_up(error.worker)
             if isinstance(error, CancelledError | KilledWorker):
                 return WorkerLost("its worker ended or stalled, as it does when memory runs out")
             return error

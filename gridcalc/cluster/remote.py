@@ -1,12 +1,10 @@
 """The user's own cluster."""
 
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from distributed import Future
-
 from gridcalc.cluster import limits
+from gridcalc.cluster.demand import Demand
 from gridcalc.cluster.jobs import Program
 from gridcalc.cluster.link import Link
 from gridcalc.cluster.pool import DaskPool
@@ -29,16 +27,7 @@ def connect(address: str, program: Program) -> Iterator[DaskPool]:
                 f"--scheduler {address}: no connection ({str(error.__cause__ or error).rpartition('>: ')[2]}).\n"
                 "  Check the address, that `dask scheduler` runs there, and any certificates."
             ) from None
-        link.callback(link.finish(_show_demand(link)).release)
-        pool = DaskPool(link, program)
+        pool = DaskPool(link, program, demand=Demand(link))
         pool.await_workers()
         pool.await_versions()
         yield pool
-
-
-async def _show_demand(link: Link) -> Future:
-    """An adaptive cluster starts a worker only for a waiting task, and we send none before we know a worker's version.
-
-    No worker can take this one. So it also keeps the first worker while that is checked, and between our jobs.
-    """
-    return link.client.submit(int, key=f"gridcalc-demand-{uuid.uuid4().hex}", resources={"gridcalc-demand": 1})

@@ -25,13 +25,15 @@ class Roster:
         self._refused: dict[str, str] = {}  # with its version
         self._asked: dict[str, Future[Any]] = {}  # for its version
         self._stalled: set[str] = set()
+        self._given_up: set[str] = set()
         self._heartbeats, self._pauses = limits.Stalls[str](), limits.Stalls[str]()
         self._survey, self._silence = link.begin(self._ask_scheduler()), limits.AwakeClock()
         self.stuck: set[str] = set()  # the keys of the jobs on workers that stay paused
 
     @property
     def threads(self) -> dict[str, int]:
-        return {address: count for address, count in self._threads.items() if address not in self._stalled}
+        unusable = self._stalled | self._given_up
+        return {address: count for address, count in self._threads.items() if address not in unusable}
 
     @property
     def is_asking(self) -> bool:
@@ -40,6 +42,11 @@ class Roster:
     def distrust(self) -> None:
         """All must show their version again."""
         self._threads.clear()
+
+    def give_up(self, address: str) -> None:
+        """A worker on which a job hung would get it again, being the idle one. Local ones all share our mounts."""
+        if not self._local:
+            self._given_up.add(address)
 
     def look(self) -> None:
         self.check_connection()

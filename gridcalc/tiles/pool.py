@@ -23,6 +23,9 @@ class Pool(Protocol):
 
     def await_workers(self) -> None: ...
 
+    def expect(self, jobs: int) -> None:
+        """So many wait to be submitted."""
+
     def submit(self, job: Job) -> None: ...
 
     def wait(self) -> tuple[Job, Any]:
@@ -36,6 +39,9 @@ class InProcess:
         self._jobs: deque[Job] = deque()
 
     def await_workers(self) -> None:
+        pass
+
+    def expect(self, jobs: int) -> None:
         pass
 
     def submit(self, job: Job) -> None:
@@ -59,6 +65,7 @@ def work_through(pool: Pool, jobs: deque[Job]) -> Iterator[tuple[Job, Any]]:
         while jobs and in_flight < pool.slots * (2 if len(jobs) > 8 * pool.slots else 1):
             pool.submit(jobs.popleft())
             in_flight += 1
+        pool.expect(len(jobs))
         job, outcome = pool.wait()
         in_flight -= 1
         if isinstance(outcome, InputError):

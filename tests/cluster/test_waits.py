@@ -1,6 +1,7 @@
 """Frozen, paused and missing parts of a cluster. Signals go only to processes that the test has started."""
 
 import os
+import pickle
 import signal
 import socket
 import ssl
@@ -12,7 +13,9 @@ from collections import deque
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
+import cloudpickle
 import psutil
 import pytest
 from distributed import Client
@@ -27,6 +30,7 @@ from tests.projects import command, street, write_project
 from tests.servers import Cluster, wait_until
 
 LIMIT = 4
+CLOSURES = SimpleNamespace(**vars(pickle) | {"dumps": cloudpickle.dumps})  # workers cannot import a test
 
 
 @pytest.fixture
@@ -153,6 +157,36 @@ def pair(cluster, program):
     with connect(cluster.address, program) as pool:
         wait_until(lambda: run_all(pool, int) and pool.slots == 2)
         yield pool, alive
+
+
+def test_waiting_jobs_make_an_adaptive_cluster_grow(cluster, pair):
+    pool, _ = pair
+    with Client(cluster.address, set_as_default=False) as manager:
+        wanted = partial(manager.sync, manager.scheduler.adaptive_target)
+        results = work_through(pool, deque(Job("a tile", int, tuple) for _ in range(60)))
+        next(results)
+        wait_until(lambda: wanted() >= 5, 30)
+        assert len(list(results)) == 59
+        wait_until(lambda: wanted() <= 2, 30)
+
+
+def test_a_tile_that_hangs_goes_to_another_worker_and_one_that_computes_stays(pair, warnings, monkeypatch, tmp_path):
+    def compute(seconds):
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            pass
+
+    def read_mount(dead):
+        return (tmp_path / "dead").read_text() if os.getpid() == dead else os.getpid()
+
+    pool, (dead, healthy) = pair
+    monkeypatch.setattr(limits, "IDLE_JOB_SECONDS", 1.5)
+    monkeypatch.setattr("gridcalc.cluster.pool.pickle", CLOSURES)
+    monkeypatch.setattr("gridcalc.tiles.pool.warn", warnings.append)
+    os.mkfifo(tmp_path / "dead")
+    assert run_all(pool, compute, 4) == [None] and not warnings
+    wait_until(lambda: run_all(pool, read_mount, dead, times=4) == [healthy] * 4 and warnings)
+    assert "stood still" in warnings[0] and pool.slots == 1
 
 
 def test_a_paused_worker_loses_its_tiles_and_is_used_again_when_it_resumes(cluster, pair, warnings, tmp_path):
