@@ -21,7 +21,7 @@ from gridcalc.store.owned import (
     refuse_foreign,
 )
 from gridcalc.store.reports import written_reports
-from gridcalc.store.storage import LocalStorage, copy_all, open_storage
+from gridcalc.store.storage import LocalStorage, copy_all, durable, in_threads, open_storage
 from gridcalc.store.swap import JOURNAL, NEW, NEXT_OWNED, Swap, finish_swap, read_swap, remove_folder
 
 
@@ -61,7 +61,9 @@ class Output:
                 (folder := made.root / case_folder).mkdir(parents=True, exist_ok=True)
                 yield folder
                 after = hash_files(made, filter(name_of, sorted(made.sizes())))
-                if not isinstance(self.files, LocalStorage):
+                if isinstance(self.files, LocalStorage):
+                    in_threads(made.flush, after)  # before the old result is deleted
+                else:
                     copy_all(made, open_storage(f"{self.files}/{waiting}"), after)
             swap = self._prepare(waiting, after, case_folder)
             lease.write(JOURNAL, swap.encode())
@@ -95,7 +97,7 @@ class Output:
         if case_folder and (case_folder in owned.alone or not leaving):
             alone.add(case_folder)
         next_owned = Owned(sorted(set(owned.files) - leaving | coming), staying | after, sorted(alone))
-        files.write(f"{waiting}/{NEXT_OWNED}", next_owned.encode())
+        durable(files).write(f"{waiting}/{NEXT_OWNED}", next_owned.encode())
         for folder in set(map(folder_of, leaving | coming)):  # a report goes when its levels do
             reports = written_reports(open_storage(f"{files}/{folder}"))
             before |= {_in(folder, name): sha256 for name, sha256 in reports.items()}

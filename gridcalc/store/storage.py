@@ -128,6 +128,11 @@ class LocalStorage:
         with self._opened(path, "r+b", path) as file:
             file.write(data.ljust(path.stat().st_size))
 
+    def flush(self, key: str) -> None:
+        """Makes a file that a library has written survive a power cut."""
+        with (self.root / key).open("r+b") as file:
+            os.fsync(file.fileno())
+
     def move(self, key: str, new_key: str) -> None:
         """Also of a folder. The new key's own folder must exist."""
         try:

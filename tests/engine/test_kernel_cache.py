@@ -4,8 +4,10 @@ import os
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
-from gridcalc.compiled import kernel
+from gridcalc.compiled import cache_folder, kernel
+from gridcalc.engine import warm
 
 
 def total(values):
@@ -51,3 +53,15 @@ def test_a_damaged_kernel_is_compiled_again_and_replaced(cache, capsys, damage):
 def test_kernels_run_where_the_cache_cannot_be_made(monkeypatch):
     monkeypatch.setenv("GRIDCALC_CACHE", f"{os.devnull}/cache")
     assert [use_kernel(), use_kernel()] == [False, False]
+
+
+def test_the_wait_for_a_frozen_compiler_ends(cache, monkeypatch):
+    used, said = [], []
+    monkeypatch.setattr(warm, "COMPILE_SECONDS", 0.1)
+    monkeypatch.setattr(warm, "_warm", set())
+    monkeypatch.setattr(warm, "_needs", lambda layer: ("cnossos", False, False))
+    monkeypatch.setattr(warm, "_use_every_kernel", lambda *needs: used.append(needs))
+    cache_folder().mkdir()
+    with FileLock(cache_folder() / "compile.lock"):
+        warm.warm_up(["roads"], said.append)
+    assert len(used) == len(said) == 1 and "takes too long" in said[0]

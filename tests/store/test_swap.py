@@ -219,3 +219,17 @@ def test_a_swap_in_a_result_from_elsewhere_moves_nothing_outside_it(project):
     before = visible(project)
     open_result(project / "out")
     assert visible(project) == before
+
+
+def test_the_new_result_is_on_the_disk_before_the_old_one_goes(project, monkeypatch):
+    """Or a power cut could leave neither."""
+    old, synced = (project / "out/run.json").read_bytes(), set()
+
+    def fsync(descriptor):
+        if (summary := project / "out/run.json").exists() and summary.read_bytes() == old:
+            synced.add(os.fstat(descriptor).st_ino)
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    gridcalc.run(project)
+    written = json.loads((project / "out/.gridcalc/files.json").read_text())["hashes"]
+    assert written and {(project / "out" / key).stat().st_ino for key in written} <= synced
