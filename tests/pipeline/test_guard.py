@@ -2,6 +2,9 @@
 
 import json
 import shutil
+import sys
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,7 @@ from shapely import LineString, box
 
 from gridcalc.store.versions import Store, open_result
 from tests.projects import command, layer, points, write_project
+from tests.servers import Server, free_ports, is_listening, wait_until
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
@@ -101,7 +105,8 @@ def test_a_broken_feed_is_held_and_named(town, traffic, words):
 @pytest.mark.parametrize("kind", RECEIVERS)
 def test_every_kind_of_receiver_is_judged(tmp_path, kind):
     published(tmp_path, kind=kind)
-    assert "its middle moved by 2,000 m" in held(tmp_path, kind=kind, north_m=2000)
+    message = held(tmp_path, kind=kind, north_m=2000)
+    assert "its middle moved by 2,000 m" in message and "LAeq,24h has moved by more than 5 dB" in message
     assert published(tmp_path, times(1.25), kind=kind)["version"] == 3
 
 
@@ -132,6 +137,78 @@ def test_a_fault_is_held_though_the_baseline_and_the_last_night_were_quiet(tmp_p
     assert "typically by -6." in held(tmp_path, times(1 / 4))
 
 
+def test_a_busy_day_passes_after_a_sunday_and_over_a_sunday_s_baseline(tmp_path):
+    sunday = 10**-0.43
+    for factor in (sunday, 1, 1.25, 1, sunday, 1.26):
+        assert published(tmp_path, times(factor))["published"]
+    for factor in (1.3, 1.5, 1.7):
+        published(tmp_path, times(factor))
+    assert "since version 1: typically by +7.3 dB" in held(tmp_path, times(2))
+
+
+def test_a_closure_beside_one_of_a_few_points_passes_and_hides_no_fault(tmp_path):
+    few = {"kind": "points", "points": points((100, 15), (900, 15), (2100, 15))}
+    for traffic in (USUAL, times(0, [4]), times(0, [4]) * [1, 1.1, 1.1], USUAL):
+        assert published(tmp_path, traffic.astype({"id": int}), **few)["published"]
+    assert "at 50 % of the points" in held(tmp_path, times(0.01, [0]), **few)
+
+
+def with_railway(local=60.0, freight=4.0, east_m=0, sections=2):
+    """It is out of the receivers' reach, as it is for most of a region. Each type of train is a feature."""
+    ends = [(east_m + 100 * n, 9000) for n in range(sections + 1)]
+    lines = [LineString(pair) for pair in pairwise(ends) for _ in range(2)]
+    trains = layer(lines, trains=[local, freight] * sections, train_length=[100, 110] * sections, speed=80)
+    roads = layer([LineString([(0, 0), (2400, 0)])], lw_1000=80, height=0.5)
+    return {"sources": [roads, trains | {"name": "rail", "emission": "kilde"}], "kind": "points"}
+
+
+@pytest.mark.parametrize("sections", [2, 6])
+def test_a_railway_is_judged_by_itself_and_a_day_without_freight_passes(tmp_path, sections):
+    railway = partial(with_railway, sections=sections)
+    published(tmp_path, **railway())
+    assert "moved by -6.0 dB" in held(tmp_path, **railway(15, 1))
+    assert "louder by up to 8.5 dB" in held(tmp_path, **railway(420, 28))
+    assert "and now has 0" in held(tmp_path, **railway(0, 0))
+    assert "has moved as a whole, by 2,000 m" in held(tmp_path, **railway(east_m=2000))
+    for night in (railway(45, 0), railway(75, 5)):
+        assert published(tmp_path, **night)["published"]
+
+
+def test_shifted_buildings_are_held(town):
+    elsewhere = layer([box(200 * n + 90, 2025, 200 * n + 110, 2035) for n in range(LINKS)], height=7)
+    assert "[buildings] has moved as a whole, by 2,000 m" in held(town, buildings=elsewhere)
+
+
+def test_another_day_of_the_same_file_is_another_feed(tmp_path):
+    def night(day):
+        return refresh(tmp_path, sources=[archive | {"where": f"day = '2027-03-0{day}'"}])
+
+    days = [f"2027-03-0{n}" for n in range(1, 5)]
+    archive = layer([LineString([(0, 0), (2400, 0)])] * 4, day=days, light_flow=[400, 100, 800, 440], speed=50)
+    archive |= {"name": "roads", "emission": "cnossos-road"}
+    assert (first := night(1)).status == 0, first.stderr
+    assert 'Changed: [[sources]] "roads" (2027-03-02)' in night(2).stderr
+    assert night(3).status == command("versions", "rollback", tmp_path / "store").status == 0
+    assert "rolled back" in night(3).stderr and night(4).status == 0
+
+
+def test_a_feed_from_a_server_is_judged_as_a_file_is(tmp_path):
+    def night(traffic):
+        project = write_town(tmp_path, traffic)
+        return command("refresh", project, "--store", tmp_path / "store", "--set", f'sources.roads.join.path="{url}"')
+
+    [port] = free_ports(1)
+    url = f"http://127.0.0.1:{port}/traffic.csv"
+    server = Server([sys.executable, "-m", "http.server", port, "--bind", "127.0.0.1"], tmp_path)
+    try:
+        wait_until(lambda: is_listening(port))
+        assert (first := night(USUAL)).status == 0, first.stderr
+        message = night(USUAL.drop(columns="heavy_flow")).stderr
+    finally:
+        server.kill()
+    assert "has lost its column of heavy_flow" in message and f'"roads" ({url})' in message
+
+
 def test_a_slow_drift_is_held_though_its_start_was_pruned(town):
     for night in (1, 2):
         published(town, times(10 ** (0.2 * night)))
@@ -149,7 +226,7 @@ def test_a_held_night_can_be_looked_at_and_is_published_by_force_without_tracing
     assert (report["version"], report["published"]) == (2, False) and "moved" in report["held"][0]
     assert Store(store).last_refresh() == checked
     first, second = command("versions", "list", store).stdout.splitlines()
-    assert first.startswith("*") and "held: LAeq" in second
+    assert first.startswith("*") and 'held: [[sources]] "roads" has moved' in second
     levels = open_result(f"{store}@2").grid.laeq.load()
     assert levels.max() < open_result(store).grid.laeq.min() - 10
     assert command("compare", store, f"{store}@2", "--out", town / "difference").status == 0
@@ -192,8 +269,9 @@ def test_a_new_engine_is_published_but_hides_no_broken_feed(town, monkeypatch):
     near = {"calculation": {"reflection_order": 0, "search_radius": 10}}
     assert "median sound power that moved by -6.0 dB" in held(town, times(1 / 4), **near)
     monkeypatch.setattr("gridcalc.pipeline.refresh.guard.night.worker_version", lambda: "another")
-    assert published(town, times(1.1), north_m=2000)["published"]
-    assert published(town, times(1.2), north_m=2000)["published"]
+    assert "has moved as a whole, by 2,000 m" in held(town, times(1.1), north_m=2000)
+    assert published(town, times(1.1), north_m=200)["published"]
+    assert published(town, times(1.2), north_m=200)["published"]
 
 
 def test_the_feed_of_a_case_is_judged_and_an_edited_case_is_published(town):

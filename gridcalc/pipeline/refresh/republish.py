@@ -75,7 +75,7 @@ def republish(
     if previous and previous.manifest["content"] == content and not recompute:
         return previous
     night = Night(model, plan, reading.cases, before)
-    marks = [content, plan.fingerprint, digest(night.files, hash_project(project))]
+    marks = [content, plan.fingerprint, digest(night.feed, hash_project(project))]
     rolled_back = rolled_back_marks(store, published) if published else {}
     again = [rolled_back.pop(mark) for mark in (*marks, night.files) if mark in rolled_back]
     if again and not force:

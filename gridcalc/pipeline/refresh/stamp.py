@@ -23,7 +23,7 @@ def stamp_inputs(project: Project, *, drawn: bool) -> str | None:
 
     Only reading a server tells whether it has changed.
     """
-    if any(isinstance(place, Url) for place in _places_in(_sections(project))):
+    if urls_of(_sections(project)):
         return None
     total = hashlib.sha256(f"{drawn} {project.model_dump_json()}".encode())
     # An upgrade from a clone may change readers and emission tables, and keep the release's number.
@@ -59,6 +59,10 @@ def files_of(section: Any) -> list[Path]:
         else:
             files.update([path], filter(_holds_data, path.parent.glob(f"{glob.escape(path.name.split('.')[0])}.*")))
     return sorted(files)
+
+
+def urls_of(section: Any) -> list[Url]:
+    return [place for place in _places_in(section) if isinstance(place, Url)]
 
 
 def states_of(files: Iterable[Path]) -> States:

@@ -11,6 +11,7 @@ from gridcalc.tiles.hashes import digest
 
 _MOVES_NO_LEVEL = {"name", "report", "output", "refresh", "base_case", "cases", "case_files"}
 _MOVES_NO_LEVEL |= {"criteria", "screening", "measurements", "treatments"}
+_DATED = ("where", "layer")
 _DATE = re.compile(r"\d{4}[-_/]?\d\d[-_/]?\d\d|\d\d?[./]\d\d?[./]\d{4}")
 
 
@@ -23,6 +24,17 @@ def hash_project(project: Project) -> str:
     return hash_settings(project.model_dump(exclude=_MOVES_NO_LEVEL))
 
 
+def dates_in(value: Any, key: str = "") -> list[str]:
+    """Those that pick a night's rows, perhaps from a file that has not changed."""
+    if isinstance(value, BaseModel):
+        value = value.model_dump()
+    if isinstance(value, dict):
+        return [date for name, item in value.items() for date in dates_in(item, name)]
+    if isinstance(value, list | tuple):
+        return [date for item in value for date in dates_in(item)]
+    return _DATE.findall(value) if isinstance(value, str) and key in _DATED else []
+
+
 def _without_feeds(value: Any, key: str = "") -> Any:
     if isinstance(value, BaseModel):
         value = value.model_dump()
@@ -32,5 +44,5 @@ def _without_feeds(value: Any, key: str = "") -> Any:
     if isinstance(value, list | tuple):
         return [_without_feeds(item) for item in value]
     if isinstance(value, str):
-        return _DATE.sub("", value) if key in ("where", "layer") else value
+        return _DATE.sub("", value) if key in _DATED else value
     return None if isinstance(value, Path) else value

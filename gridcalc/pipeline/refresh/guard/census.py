@@ -5,24 +5,29 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from gridcalc.acoustics.bands import to_level
+from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables.altered import is_traffic
 from gridcalc.inputs.tables.names import spellings
 from gridcalc.inputs.traffic.basis import closed_rows
 from gridcalc.model import Model
-from gridcalc.pipeline.refresh.guard.basis import hash_project, hash_settings
-from gridcalc.pipeline.refresh.stamp import files_of
+from gridcalc.pipeline.refresh.guard.basis import dates_in, hash_project, hash_settings
+from gridcalc.pipeline.refresh.guard.samples import keys_of
+from gridcalc.pipeline.refresh.stamp import files_of, urls_of
 from gridcalc.project.model import Refresh
+from gridcalc.scene.sources import Sources
 from gridcalc.tiles.plan import Plan
 
 LEAST_SHARE = 0.5
 LEAST_WITH_TRAFFIC = 0.25  # on a holiday, many a side street counts no lorry
 FEW_SOURCES = 5  # in a smaller layer, one closure can silence or shift most of it
 ASSESSED = ("criteria.", "screening.", "measurements", "exposure.", "treatments.")  # how their layers' counts begin
+MOST_SHIFT_M = 250  # of a whole layer. A new survey or another datum moves it by less
 NOTICEABLE_SHARE, NOTICEABLE_M = 0.05, 10
 
 Entry = dict[str, Any]  # release 0.1 stored only features, audible, audible_in and median_db
@@ -34,12 +39,20 @@ def take_census(model: Model, plan: Plan) -> Census:
 
     def entry(features: int, section: Any, *more: Any) -> Entry:
         files = {path.name: inputs.hashes[str(path)] for path in files_of(section) if str(path) in inputs.hashes}
-        return {"features": features, "settings": section and hash_settings(section, *more), "files": files}
+        for url in urls_of(section):  # a download goes by its URL, and its layer in brackets
+            files |= {name: own for name, own in inputs.hashes.items() if url in (name, name.rpartition(" (")[0])}
+        files |= {date: date for date in dates_in(section)}
+        return {
+            "features": features,
+            "settings": section and hash_settings(section, project.crs, *more),
+            "files": files,
+        }
 
     census = {}
     for name in SITE_LAYERS:
         rows = inputs.site.layers.get(name, ())
         census[f"[{name}]"] = entry(len(set(getattr(rows, "ids", range(len(rows))))), getattr(project, name))
+        census[f"[{name}]"]["corners"] = _corners(getattr(rows, "geometry", np.empty(0, object)))
     for name, count in inputs.counts.items():
         if name.startswith(ASSESSED):
             census[f"[{name}]"] = entry(count, getattr(project, name.partition(".")[0]))
@@ -51,17 +64,38 @@ def take_census(model: Model, plan: Plan) -> Census:
         middles = shapely.get_coordinates(shapely.centroid(layer.geometry))
         frame, fields = inputs.frames.source_fields(index)
         closed = set(fields.ids(frame)[closed_rows(frame)])  # they are not lost
+        is_closed = np.array([own in closed for own in layer.ids], bool)
+        feature, place = _features_and_places(layer, middles)
         census[source_title(layer.name)] = entry(len(set(layer.ids)), spec, project.periods, project.tracks) | {
-            "audible": len({*layer.ids[power > 0], *closed}),
-            "audible_in": {
-                period.name: len({*layer.ids[layer.power[:, number].any(axis=1)], *closed})
-                for number, period in enumerate(inputs.periods)
-            },
-            "median_db": round(float(to_level(np.median(power[power > 0]))), 2) if power.any() else None,
+            **_audible(model, layer, feature, is_closed, power),
+            "by_place": _audible(model, layer, place, is_closed, np.bincount(place, power)),
+            "corners": _corners(layer.geometry),
             "middle": middles.mean(axis=0).round().tolist() if len(middles) else None,
             "traffic": dict(_traffic(model, index)),
         }
     return census
+
+
+def _features_and_places(layer: Sources, middles: Floats) -> tuple[Ints, Ints]:
+    """Of each row. The features at one place, such as a track's types of train, come and go with the timetable."""
+    feature = pd.factorize(layer.ids)[0]
+    x, y = (np.bincount(feature, own) / np.bincount(feature) for own in middles.T)
+    return feature, np.unique(keys_of(x, y), return_inverse=True)[1][feature]
+
+
+def _audible(model: Model, layer: Sources, group: Ints, is_closed: Bools, power: Floats) -> Entry:
+    """How many of the rows' groups make sound."""
+    sounds = layer.power.any(axis=2) | is_closed[:, None]
+    periods = enumerate(model.inputs.periods)
+    return {
+        "audible": len(set(group[sounds.any(axis=1)])),
+        "audible_in": {period.name: len(set(group[sounds[:, number]])) for number, period in periods},
+        "median_db": round(float(to_level(np.median(power[power > 0]))), 2) if power.any() else None,
+    }
+
+
+def _corners(shapes: Geometries) -> list[list[float]] | None:
+    return shapely.total_bounds(shapes).round().reshape(2, 2).tolist() if len(shapes) else None
 
 
 def source_title(name: str) -> str:
@@ -90,25 +124,41 @@ def same_layers(before: Census, now: Census) -> dict[str, Entry]:
     return pairs
 
 
-def layer_faults(before: Entry, now: Entry, limits: Refresh) -> Iterator[str]:
+def layer_faults(before: Entry, now: Entry, limits: Refresh, slack_db: float) -> Iterator[str]:
+    """`slack_db` is how much more its median power may rise."""
     if before["features"] and not now["features"]:
         yield "is gone."
     elif now["features"] < LEAST_SHARE * before["features"]:
         yield f"has shrunk from {before['features']:,} to {now['features']:,}."
+    elif (shift_m := _shift_m(before, now)) > MOST_SHIFT_M and limits.most_changed_share < 1:
+        yield f"has moved as a whole, by {shift_m:,.0f} m."
     elif "audible" in now:
-        if before["audible"] >= FEW_SOURCES:
-            yield from _source_faults(before, now, limits)
+        if "by_place" in before:
+            before, now = before | before["by_place"], now | now["by_place"]
+        had, has = before["audible"], now["audible"]
+        is_no_closure = has == had > 0 or (had > 1 and not has)
+        if had >= FEW_SOURCES or (now["traffic"] and is_no_closure):
+            yield from _source_faults(before, now, limits, slack_db)
         yield from _traffic_faults(before.get("traffic", {}), now["traffic"])
 
 
-def _source_faults(before: Entry, now: Entry, limits: Refresh) -> Iterator[str]:
+def _shift_m(before: Entry, now: Entry) -> float:
+    """How far both corners of its extent have moved the same way. A few machines may really move."""
+    if not (before.get("corners") and now["corners"]) or (now["features"] < FEW_SOURCES and not now.get("traffic")):
+        return 0
+    steps_m = np.subtract(now["corners"], before["corners"])
+    return float(np.hypot(*steps_m.T).min()) if steps_m[0] @ steps_m[1] > 0 else 0
+
+
+def _source_faults(before: Entry, now: Entry, limits: Refresh, slack_db: float) -> Iterator[str]:
     lost = before["audible"] - now["audible"]
     if lost > max(1, min(limits.most_changed_share, 1 - LEAST_SHARE) * before["audible"]):
         yield f"had {before['audible']:,} features that make sound, and now has {now['audible']:,}."
         return
     # New side streets move the median though no traffic changes.
     most_db = limits.most_change_db * (1 if now["features"] == before["features"] else 2)
-    if abs(shift_db := now["median_db"] - before["median_db"]) > most_db and limits.most_changed_share < 1:
+    shift_db = now["median_db"] - before["median_db"]
+    if not -most_db <= shift_db <= most_db + slack_db and limits.most_changed_share < 1:
         yield f"has a median sound power that moved by {shift_db:+.1f} dB."
     for period, then in before.get("audible_in", {}).items():
         if then >= FEW_SOURCES and (left := now["audible_in"].get(period, then)) < LEAST_SHARE * then:

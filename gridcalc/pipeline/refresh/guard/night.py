@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ import numpy as np
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.inputs.record import some
 from gridcalc.model import Model
-from gridcalc.pipeline.refresh.guard.basis import hash_project, hash_settings
+from gridcalc.pipeline.refresh.guard.basis import dates_in, hash_project, hash_settings
 from gridcalc.pipeline.refresh.guard.census import (
+    FEW_SOURCES,
     Entry,
     describe_change,
     layer_faults,
@@ -21,8 +23,9 @@ from gridcalc.pipeline.refresh.guard.census import (
     source_title,
     take_census,
 )
+from gridcalc.pipeline.refresh.guard.closures import beside_silent_sources, without
 from gridcalc.pipeline.refresh.guard.detectors import CLOSURES, away_from, changed_closures, closures, too_many_dead
-from gridcalc.pipeline.refresh.guard.powers import loudest_of, source_powers, wild_rises_db
+from gridcalc.pipeline.refresh.guard.powers import loudest_of, median_db, source_powers, wild_rises_db
 from gridcalc.pipeline.refresh.guard.samples import (
     Movement,
     Sample,
@@ -41,6 +44,7 @@ from gridcalc.tiles.plan import NOUNS, Plan
 from gridcalc.tiles.version import worker_version
 
 RECENT = 7  # a week, so that most of them are working days
+USUAL_SHARE = 0.4  # of most_change_db: working days lie this close together
 FEW_RECEIVERS = 50  # one closure may move most of them, so they count only where no other kind is more numerous
 
 
@@ -62,6 +66,7 @@ class Night:
         self._model, self._cases, self._before, self._limits = model, cases, before, model.project.refresh
         self.census = take_census(model, plan)
         self.files = digest(sorted({sha256 for each in (model, *cases) for sha256 in each.inputs.hashes.values()}))
+        self.feed = digest(self.files, dates_in([each.project for each in (model, *cases)]))
         self._basis = digest(worker_version(), hash_project(model.project))
         self._manifest = before.manifest if before else {}
         self._sample: Sample = {CLOSURES: closures(model)}
@@ -74,7 +79,7 @@ class Night:
             if not case or case.cases[-1].set:  # no other case reads files of its own
                 faults += self._judge_levels(result, case)
         self._is_baseline |= bool(faults)  # if it is published all the same
-        if not faults or self.files == self._manifest.get("files"):  # then no feed is to blame
+        if not faults or self.feed == self._manifest.get("files"):  # then no feed is to blame
             return []
         return [*faults, *(f"Changed: {text}" for text in self._changed_inputs(made))]
 
@@ -83,7 +88,7 @@ class Night:
         earlier = [] if self._is_baseline else self._manifest["samples"]
         own = {"version": number, "object": writer.put(encode_sample(self._sample))}
         samples = [*earlier[:1], *earlier[1:][1 - RECENT :], own]
-        return {"census": self.census, "basis": self._basis, "files": self.files, "samples": samples}
+        return {"census": self.census, "basis": self._basis, "files": self.feed, "samples": samples}
 
     @cached_property
     def _references(self) -> list[Reference]:
@@ -122,34 +127,46 @@ class Night:
         return {}
 
     def _judge_inputs(self) -> Iterator[str]:
-        for name, before in self._changed_layers.items():
-            yield from (f"{name} {fault}" for fault in layer_faults(before, self.census[name], self._limits))
         powers: dict[str, list[Record]] = defaultdict(list)
+        slack_db: dict[str, float] = defaultdict(float)
+        most_db, leaping = self._limits.most_change_db, []
         for layer in filter(len, self._model.inputs.layers):
             title, (now, rows) = source_title(layer.name), source_powers(layer)
             powers[table := f"sources/{self.census[title]['settings']}/{layer.power.shape[1]}"].append(now)
             known = [(number, sample[table]) for number, sample in self._references if table in sample]
-            if known and title in self._changed_layers and self._limits.most_changed_share < 1:
-                rise_db = wild_rises_db(now, [earlier for _, earlier in known], self._limits.most_change_db)
+            slack_db[title] = _slack_db([abs(median_db(now) - median_db(earlier)) for _, earlier in known], most_db)
+            is_judged = len(rows) >= FEW_SOURCES or self.census[title]["traffic"]
+            if known and is_judged and title in self._changed_layers and self._limits.most_changed_share < 1:
+                rise_db = wild_rises_db(now, [earlier for _, earlier in known], most_db)
                 if (leaps := rise_db > 0).any():
                     which = some(layer.ids[rows[leaps][np.argsort(-rise_db[leaps])]], "feature")
                     since = f"since version {known[0][0]}"
-                    yield f"{title} has grown louder by up to {rise_db.max():.1f} dB {since}: {which}."
+                    leaping.append(f"{title} has grown louder by up to {rise_db.max():.1f} dB {since}: {which}.")
         self._sample |= {table: loudest_of(own) for table, own in powers.items()}
+        for name, before in self._changed_layers.items():
+            faults = layer_faults(before, self.census[name], self._limits, slack_db[name])
+            yield from (f"{name} {fault}" for fault in faults)
+        yield from leaping
 
     def _judge_levels(self, result: Result, case: Model | None) -> Iterator[str]:
         """A case that has been edited starts anew, as a project does."""
         prefix = f"{hash_settings(case.cases)}/" if case else ""
         tables = sample_levels(result)
         self._sample |= {prefix + kind: table for kind, table in tables.items()}
+        for kind, table in tables.items():
+            if len(table["key"]) < FEW_RECEIVERS:
+                silenced = beside_silent_sources(self._model.inputs.layers, self.census, table)
+                self._sample[f"{prefix}silenced/{kind}"] = silenced
         if self._is_baseline:
             return
+        nights = [self._sample, *(sample for _, sample in self._references)]
         enough = min(FEW_RECEIVERS, max(len(table["key"]) for table in tables.values()))
-        changed = changed_closures([self._sample[CLOSURES], *(sample.get(CLOSURES) for _, sample in self._references)])
+        changed = changed_closures([sample.get(CLOSURES) for sample in nights])
         for kind, table in tables.items():
             if len(table["key"]) >= enough:
+                excused = [s[name] for s in nights if (name := f"{prefix}silenced/{kind}") in s]
                 known = [
-                    Reference(n, {kind: away_from(changed, s[prefix + kind])})
+                    Reference(n, {kind: away_from(changed, without(excused, s[prefix + kind]))})
                     for n, s in self._references
                     if prefix + kind in s
                 ]
@@ -182,10 +199,20 @@ def compare_levels(references: Sequence[Reference], kind: str, now: Record, most
 
     The recent ones expose a fault that follows a quiet Sunday, and the baseline a drift.
     """
-    found = []
-    for number, sample in references:
-        moved = movements(sample[kind], now, is_grid=kind == "grid")
-        if by_indicator := [Comparison(each.share_beyond(most_db), number, each) for each in moved]:
-            found.append(max(by_indicator, key=lambda each: each.share))
-    recent = sorted(found[-RECENT:], key=lambda each: each.share)
-    return [found[-1], recent[(len(recent) - 1) // 2], found[0]] if found else []
+    moved = [(number, [*movements(sample[kind], now, is_grid=kind == "grid")]) for number, sample in references]
+    if not (moved := [(number, by_indicator) for number, by_indicator in moved if by_indicator]):
+        return []
+
+    def worst(number: int, by_indicator: list[Movement], slack_db: float = 0) -> Comparison:
+        found = (Comparison(each.share_beyond(most_db, slack_db), number, each) for each in by_indicator)
+        return max(found, key=lambda each: each.share)
+
+    slack_db = _slack_db([max(np.median(abs(each.rise_db)) for each in own) for _, own in moved], most_db)
+    recent = sorted((worst(*each) for each in moved[-RECENT:]), key=lambda each: each.share)
+    return [worst(*moved[-1], slack_db), recent[(len(recent) - 1) // 2], worst(*moved[0], slack_db)]
+
+
+def _slack_db(apart_db: Sequence[float], most_db: float) -> float:
+    """A night that is like the recent ones may lie further above a single version, which may have been a Sunday."""
+    like_db = USUAL_SHARE * most_db
+    return like_db if apart_db and median_low(apart_db[-RECENT:]) <= like_db else 0

@@ -32,8 +32,9 @@ class Movement(NamedTuple):
     x: Floats
     y: Floats
 
-    def share_beyond(self, most_db: float) -> float:
-        return float(np.mean(abs(self.rise_db) > most_db))
+    def share_beyond(self, most_db: float, slack_db: float = 0) -> float:
+        """Rises get the slack."""
+        return float(np.mean((self.rise_db < -most_db) | (self.rise_db > most_db + slack_db)))
 
 
 def encode_sample(sample: Sample) -> bytes:
