@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gridcalc.catalogue.calibration import Calibration, calibration_in_short
 from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.errors import InputError
 
@@ -77,7 +78,8 @@ def describe_assessment(result: "Result") -> list[str]:
 
 def draw_maps(folder: Path, model: "Model", threads: int | None = None) -> None:
     """Contours, GeoTIFFs and the picture of folder/map.zarr."""
-    _draw(folder, model.outlines, model.project.model_dump(), model.indicators, model.inputs.traffic, threads)
+    remark = _remark(model.inputs.traffic, model.inputs.calibration)
+    _draw(folder, model.outlines, model.project.model_dump(), model.indicators, remark, threads)
 
 
 def draw_version(result: "Result", folder: Path) -> None:
@@ -88,7 +90,14 @@ def draw_version(result: "Result", folder: Path) -> None:
     if not (folder / "map.zarr").exists():
         copy_all(result.files, LocalStorage(folder), result.files.sizes("map.zarr"))
     summary = result.summary
-    _draw(folder, read_outlines(result.files), summary["settings"], summary["indicators"], summary.get("traffic", {}))
+    remark = _remark(summary.get("traffic", {}), summary.get("calibration"))
+    _draw(folder, read_outlines(result.files), summary["settings"], summary["indicators"], remark)
+
+
+def _remark(traffic: dict[str, Any], calibration: Calibration | None) -> str:
+    from gridcalc.catalogue.traffic import traffic_in_words
+
+    return ", ".join(filter(None, [traffic_in_words(traffic), calibration_in_short(calibration)]))
 
 
 def _draw(
@@ -96,10 +105,9 @@ def _draw(
     outlines: dict[str, Any],
     settings: dict[str, Any],
     indicators: list[str],
-    traffic: dict[str, Any],
+    remark: str,
     threads: int | None = None,
 ) -> None:
-    from gridcalc.catalogue.traffic import traffic_in_words
     from gridcalc.cluster.jobs import usable_cores
     from gridcalc.maps import Overlay, Smoothing, write_maps
 
@@ -108,7 +116,7 @@ def _draw(
         folder,
         overlay=Overlay(**outlines),
         title=settings["name"],
-        remark=traffic_in_words(traffic),
+        remark=remark,
         smoothing=smoothing,
         threads=threads or usable_cores(),
         shown=usual_indicator(indicators, [layer["emission"] for layer in settings["sources"]]),

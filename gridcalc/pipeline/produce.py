@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.errors import RunError
 from gridcalc.model import Model
 from gridcalc.model.snapshot import write_snapshot
@@ -124,13 +125,15 @@ def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
         *model.shares,
         hourly=project.output.hourly,
     )
+    calibrated = calibration_in_short(model.inputs.calibration)
     create_map(
         layout,
         whole.lattice.x(np.array(whole.i)),
         whole.lattice.y(np.array(whole.j[::-1])),
         spacing_m=project.grid.spacing,
         crs=model.inputs.crs,
-        attributes={"title": project.name, "height_m": project.grid.height},
+        attributes={"title": project.name, "height_m": project.grid.height}
+        | ({"comment": calibrated} if calibrated else {}),
     )
     with marked(LocalStorage(layout.path)) as mark:
         yield Canvas(layout, whole, mark)

@@ -1,6 +1,7 @@
 """What a project says, apart from the data that it is fed. Only nights on one basis can be compared."""
 
 import re
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -45,4 +46,4 @@ def _without_feeds(value: Any, key: str = "") -> Any:
         return [_without_feeds(item) for item in value]
     if isinstance(value, str):
         return _DATE.sub("", value) if key in _DATED else value
-    return None if isinstance(value, Path) else value
+    return None if isinstance(value, Path | date) else value
