@@ -37,10 +37,10 @@ def settle_crs(
     filled = [frame for frame in frames if shapely.get_num_coordinates(frame.geometry).any()]
     own = dict(zip(filled, recognise_degrees(filled, grid), strict=True))
     known = [frame.replace(crs=crs) for frame, crs in own.items() if crs]
-    # Without bearings, axes that point elsewhere move no level, and the project's own numbers may rest on them.
-    max_turn = MAX_TURN_WITH_BEARINGS if with_bearings else None if project or grid else MAX_TURN
+    # The project's own numbers may rest on axes that point elsewhere.
+    max_turn = MAX_TURN_WITH_BEARINGS if with_bearings else None if grid else MAX_TURN
     if project:
-        working: CRS | None = _accept(project, known or [frame.replace(crs=project) for frame in filled], max_turn)
+        working: CRS | None = _accept(project, known or [frame.replace(crs=project) for frame in filled])
     elif known:
         working = _choose(known, record, max_turn)
     else:
@@ -80,7 +80,7 @@ def _is_web_mercator(crs: CRS) -> bool:
     return any(mark in crs.to_wkt() for mark in ("Pseudo Mercator", "Pseudo-Mercator", "Auxiliary_Sphere"))
 
 
-def _is_made_up(crs: CRS, frame: Frame) -> bool:
+def is_made_up(crs: CRS, frame: Frame) -> bool:
     """Small numbers under the name of a real CRS, far from the country that it is for."""
     bounds = extent(frame.geometry)
     area = crs.area_of_use
@@ -90,13 +90,19 @@ def _is_made_up(crs: CRS, frame: Frame) -> bool:
     return not (area.west <= lon[0] <= area.east and area.south <= lat[0] <= area.north)
 
 
-def _turn(crs: CRS, frame: Frame) -> float:
-    """Degrees from true north to the y axis or from true east to the x axis, whichever is more."""
+def north_and_east(crs: CRS, frame: Frame) -> tuple[float, float]:
+    """Where they point at the layer, in degrees from the y axis towards the x axis."""
     lon, lat = (values[0] for values in _corners_in_degrees(frame))
     x, y = transformer(DEGREES, crs).transform(lon + np.array([0, 0, 1e-5]), lat + np.array([0, 1e-5, 0]))
     with np.errstate(invalid="ignore"):
-        turns = np.arctan2(x[1] - x[0], y[1] - y[0]), np.arctan2(y[2] - y[0], x[2] - x[0])
-    return float(np.degrees(np.abs(turns).max()))
+        north, east = np.degrees(np.arctan2(x[1:] - x[0], y[1:] - y[0]))
+    return float(north), float(east)
+
+
+def turn(crs: CRS, frame: Frame) -> float:
+    """Degrees from true north to the y axis or from true east to the x axis, whichever is more."""
+    north, east = north_and_east(crs, frame)
+    return max(abs(north), abs((east + 90) % 360 - 180))
 
 
 def _fault(crs: CRS, frames: Sequence[Frame], max_turn: float | None) -> str | None:
@@ -104,10 +110,10 @@ def _fault(crs: CRS, frames: Sequence[Frame], max_turn: float | None) -> str | N
     if not crs.is_projected or in_feet(crs):
         return f"is in {crs.axis_info[0].unit_name}, not metres"
     error = _scale_error(crs, frames[0]) if frames else 0
-    if _is_web_mercator(crs) or (error > MAX_SCALE_ERROR and not _is_made_up(crs, frames[0])):
+    if _is_web_mercator(crs) or (error > MAX_SCALE_ERROR and not is_made_up(crs, frames[0])):
         return f"distorts distances here by {100 * error:.1f} %"
-    if max_turn and frames and (turn := _turn(crs, frames[0])) > max_turn and not _is_made_up(crs, frames[0]):
-        return f"has axes that point {turn:.0f}° away from east and north here"
+    if max_turn and frames and (degrees := turn(crs, frames[0])) > max_turn and not is_made_up(crs, frames[0]):
+        return f"has axes that point {degrees:.0f}° away from east and north here"
     return None
 
 
@@ -121,8 +127,8 @@ def _utm_zone(frame: Frame) -> CRS:
     return CRS.from_epsg((32601 if lat[0] >= 0 else 32701) + int((lon[0] + 180) // 6) % 60)
 
 
-def _accept(project: CRS, frames: Sequence[Frame], max_turn: float | None) -> CRS:
-    if fault := _fault(project.to_2d(), frames, max_turn):
+def _accept(project: CRS, frames: Sequence[Frame]) -> CRS:
+    if fault := _fault(project.to_2d(), frames, None):
         better = f'crs = "{label(_utm_zone(frames[0]))}"' if frames else "a CRS in metres"
         raise InputError(
             f"crs: {label(project)} {fault}, so levels cannot be computed in it.\n"

@@ -14,6 +14,7 @@ from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.settings import Settings
 from gridcalc.inputs import Inputs, read_inputs
+from gridcalc.inputs.compass import compass_at
 from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
 from gridcalc.inputs.traffic.last_good import LastGood
@@ -128,6 +129,8 @@ def _with_distinct_columns(model: Model) -> Model:
 
 def _settings(project: Project, inputs: Inputs) -> Settings:
     calculation = project.calculation
+    compass = compass_at(max(inputs.frames.sources, key=len), project)
+    wind_from_degrees = compass.on_grid(calculation.weather.wind_from_degrees)
     return Settings(
         reflection_order=calculation.reflection_order,
         search_radius_m=calculation.fixed_radius_m,
@@ -144,8 +147,8 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         shares=calculation.shares,
         counted=counted_layers(project),
         periods=inputs.periods,
-        favourable=calculation.favourable_by_period(inputs.periods),
-        weather=calculation.weather,
+        favourable=tuple(map(compass.rose_on_grid, calculation.favourable_by_period(inputs.periods))),
+        weather=calculation.weather._replace(wind_from_degrees=wind_from_degrees),
         turbulence=calculation.turbulence,
         default_impedance=CLASSES[calculation.impedance].code if calculation.impedance else None,
     )

@@ -57,7 +57,7 @@ class Concawe(Section):
     sky: Annotated[Sky | None, AnyCase] = Field(default=None, description="Gives the Pasquill class, with wind_speed")
     wind_speed: float = Field(default=0.0, ge=0, le=50, description="m/s at 10 m")
     wind_direction: float | None = Field(
-        default=None, ge=0, le=360, description="Where the wind blows from, in degrees clockwise from grid north"
+        default=None, ge=0, le=360, description="Where the wind blows from, in degrees clockwise from north"
     )
 
     @model_validator(mode="after")

@@ -325,6 +325,17 @@ def test_a_bearing_follows_the_compass(tmp_path, crs, lon, lat):
         "points": place("points", [lon + 0.001, lon - 0.001]),
         "directivity": {"louvre": {"angles": [0, 15, 30, 180], "db": [0, 0, -10, -10]}},
     }
-    east, west = levels(tmp_path, crs=None, **tables)
-    assert east - west == pytest.approx(10, abs=0.05)
-    assert "axes that point" in refusal(tmp_path, crs=f"EPSG:{crs}", **tables)
+    for stated in (None, f"EPSG:{crs}"):
+        east, west = levels(tmp_path, crs=stated, **tables)
+        assert east - west == pytest.approx(10, abs=0.05)
+
+    fan = place("fan", [lon], height=2, lw_1000=100)
+    tables = {"points": place("far", [lon + 0.01, lon - 0.01])}
+    for method, weather in (
+        ("concawe", {"concawe": {"wind_speed": 4, "wind_direction": 270, "stability": "D"}}),
+        ("cnossos", {"favourable": [0, 0, 0, 1], "ground": 1}),
+    ):
+        tables |= {"sources": [fan | {"propagation": method}], "calculation": weather}
+        upright = levels(tmp_path, crs=None, **tables)
+        assert upright[0] > upright[1] + 3
+        assert levels(tmp_path, crs=f"EPSG:{crs}", **tables) == pytest.approx(upright, abs=0.1)

@@ -7,6 +7,7 @@ import shapely
 from gridcalc.acoustics.bands import OCTAVE_OF_THIRD, OCTAVES_HZ
 from gridcalc.arrays import Floats
 from gridcalc.emission.method import Field
+from gridcalc.inputs.compass import compass_at
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import POINTS
 from gridcalc.inputs.record import some
@@ -37,9 +38,10 @@ def read_gains(frame: Frame, fields: Fields, project: Project, bands: int) -> Fl
     fields.refuse_missing(frame, aimed & np.isnan(azimuth), AZIMUTH)
 
     gains_db = np.zeros((len(frame), DIRECTIONS, len(OCTAVES_HZ)))
+    bearings = compass_at(frame, project).bearings(np.arange(DIRECTIONS) * 360 / DIRECTIONS)
     for name, pattern in project.directivity.items():
         rows = names == name
-        gains_db[rows] = _gain_db(pattern, np.arange(DIRECTIONS) * 360 / DIRECTIONS - azimuth[rows, None])
+        gains_db[rows] = _gain_db(pattern, bearings - azimuth[rows, None])
     if bands > len(OCTAVES_HZ):
         return gains_db[..., OCTAVE_OF_THIRD]
     return gains_db if bands > 1 else gains_db[..., [OCTAVES_HZ.index(500)]]
