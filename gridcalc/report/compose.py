@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.report.chapters import assurance, cases, compliance, exposure, levels, method, surveys, treatments
@@ -42,6 +43,8 @@ def compose(result: Result, reference_cases: Sequence[ReferenceCase] = ()) -> Do
     cover.append(("Calculation", f"gridcalc {subject.run['version']}, {moment(subject.run['finished'])}"))
     if traffic := traffic_in_words(subject.run.get("traffic", {})):
         cover.append(("Traffic", traffic.removeprefix("traffic of ")))
+    if calibrated := calibration_in_short(subject.run.get("calibration")):
+        cover.append(("Sound power", calibrated))
     if isinstance(result.files, Version):
         cover.append(("Published version", str(result.files.number)))
     if case := subject.run.get("case"):

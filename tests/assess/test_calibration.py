@@ -5,6 +5,9 @@ import pytest
 import shapely
 from shapely import LineString, Point, box
 
+from gridcalc.model import apply_case
+from gridcalc.model.snapshot import read_snapshot
+from gridcalc.project.cases import Case
 from gridcalc.store.versions import open_result
 from tests.projects import command, layer, points, run_project, write_project
 
@@ -90,3 +93,19 @@ def test_a_refresh_keeps_the_fit_until_the_measurements_change(tmp_path, truth):
     assert refresh(0, monitors(truth)) == pytest.approx(0, abs=0.2)
     assert refresh(1, monitors(truth)) == pytest.approx(1, abs=0.2)
     assert refresh(1, monitors(truth, errors_db=0.5)) == pytest.approx(0.5, abs=0.2)
+
+
+def test_the_map_the_report_and_the_stored_scene_have_the_corrections(tmp_path, truth):
+    docx = pytest.importorskip("docx")
+    given = monitors(truth, calibrate=False, corrections=PLANTED)
+    result = run_project(tmp_path, **scene(measurements=given, grid={"bounds": [0, 50, 40, 90]}))
+    assert "-3.0 dB for roads/side" in result.grid.attrs["comment"]
+    assert command("report", tmp_path / "out", "--out", tmp_path).status == 0
+    text = " ".join(each.text for each in docx.Document(tmp_path / "report.docx").paragraphs)
+    assert (
+        "-3.0 dB for roads/side" in text.replace("\u2212", "-").replace("\u00a0", " ")
+        and "not been adjusted" not in text
+    )
+    quieter = Case(name="quieter", changes=[{"layer": "plant", "gain": -1}])
+    [[power]] = apply_case(read_snapshot(result), quieter).inputs.layers[1].power.sum(axis=2)[:, :1]
+    assert 10 * np.log10(power) == pytest.approx(95 + 4 - 1)

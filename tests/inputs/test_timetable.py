@@ -11,6 +11,9 @@ import shapely
 from pyproj import Transformer
 from shapely import LineString
 
+from gridcalc.model import apply_case
+from gridcalc.model.snapshot import read_snapshot
+from gridcalc.project.cases import Case
 from gridcalc.store.versions import open_result
 from tests.inputs.helpers import EAST, NORTH, moved, read, refusal, said
 from tests.projects import command, layer, points, run_project, write_project
@@ -199,3 +202,24 @@ def test_a_refresh_for_another_date_traces_nothing(tmp_path):
 )
 def test_unfit_feeds_are_refused(tmp_path, days, feed, words):
     assert words in refusal(tmp_path, sources=[timetable(tmp_path, days, **feed)], **USUAL)
+
+
+def test_a_stored_span_serves_cases_without_the_feed(tmp_path):
+    source = timetable(tmp_path, {"from": "2026-05-11", "to": "2026-05-17"}) | {"name": "rail"}
+    result = run_project(
+        tmp_path, sources=[source], cases=[{"name": "a", "set": {"sources.0.values.height": 0.5}}], **USUAL
+    )
+    assert result.cases["a"].points["laeq"].equals(result.points["laeq"])
+    (tmp_path / "gtfs.zip").unlink()
+    stored = read_snapshot(result)
+    halved = apply_case(stored, Case(name="half", changes=[{"layer": "rail", "traffic_factor": 0.5}]))
+    assert halved.inputs.layers[0].power.sum() == pytest.approx(stored.inputs.layers[0].power.sum() / 2)
+
+
+def test_the_guard_compares_nights_of_different_dates(tmp_path):
+    def refresh(date, **feed):
+        project = write_project(tmp_path, sources=[timetable(tmp_path, {"date": date}, **feed)], **USUAL)
+        return command("refresh", project, "--store", tmp_path / "store")
+
+    assert refresh("2026-05-19").status == 0
+    assert "held" in refresh("2026-05-23", **one_trip("10:00:00", "10:05:00")).stderr

@@ -98,3 +98,16 @@ def test_mistakes_are_named_and_no_password_is(tmp_path, database, monkeypatch):
     monkeypatch.setenv("GRIDCALC_SECRET_GIS", PASSWORD)
     named = database.url.replace("gis@", "gis:${GRIDCALC_SECRET_GIS}@")
     assert command("check", city.project(tmp_path, **layers(named))).status == 0
+
+
+def test_detectors_rows_give_the_levels_of_their_means(tmp_path, database):
+    database.connection.execute("""
+        CREATE TABLE counts AS SELECT gid, start, 50 + 10 * (n % 2) AS light_flow FROM roads,
+        generate_series(timestamptz '2026-03-03 23:00Z', '2026-03-04 22:45Z', '15 min') WITH ORDINALITY t(start, n)""")
+    source = {"path": database.url, "layer": "roads", "emission": "cnossos-road"}
+    means = source | {"values": {"speed": 50, "light_flow": 220}}
+    join = {"path": database.url, "layer": "counts", "key": "gid", "time": "start", "interval": 15}
+    found = city.run(tmp_path, sources=[source | {"join": join, "values": {"speed": 50}}], timezone="Europe/Paris")
+    expected = city.run(tmp_path / "means", sources=[means]).points["laeq"]
+    assert found.points["laeq"].to_numpy() == pytest.approx(expected.to_numpy(), abs=0.05)
+    assert found.summary["traffic"]["roads"]["from"] == found.summary["traffic"]["roads"]["to"] == "2026-03-04"

@@ -22,7 +22,8 @@ def store(tmp_path_factory):
         for day in range(23, 30):
             patch.setattr(sys, "argv", ["feed.py", f"2026-03-{day}"])
             runpy.run_path(str(city / "feed.py"))
-            outcome = command("refresh", city, "--store", city / "store", "--set", "grid.spacing=50")
+            keys = "--set", "grid.spacing=50", "--set", f"sources.trams.timetable.date=2026-03-{day}"
+            outcome = command("refresh", city, "--store", city / "store", *keys)
             assert outcome.status == 0, outcome.stderr
     return city / "store"
 

@@ -1,5 +1,6 @@
 """What is set beside the calculation: screening against planning layers, and measured levels."""
 
+from gridcalc.catalogue.calibration import calibration_in_words
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.chapters.origins import origins
 from gridcalc.report.document import CHANGE, COUNT, GENERAL, LEVEL, METRES, Chapter, Column, Facts, Table
@@ -45,9 +46,13 @@ def measurements(subject: Subject) -> Chapter | None:
     chapter, rows = Chapter("Measurements"), read_layer(subject.result, "measurements.gpkg", "measurements")
     statistics = [entry | {"indicator": indicator_name(entry["indicator"])} for entry in found["indicators"]]
     case = f" of {quoted(subject.name)}" if subject.cases else ""
+    adjusted = "The calculation has not been adjusted to them."
+    if calibration := found.get("calibration"):
+        adjusted = calibration_in_words(calibration)
+        chapter.findings.append(adjusted)
     chapter.add(
         f"Measured levels are set beside the computed ones{case}. A positive difference means that the calculation "
-        "is louder. The calculation has not been adjusted to them.",
+        f"is louder. {adjusted}",
         Table(
             "Measured and computed levels, in dB",
             "Measurements",

@@ -7,6 +7,7 @@ from urllib.parse import quote, urlencode
 
 from matplotlib.colors import to_hex
 
+from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.catalogue.indicators import INDICATORS
 from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.errors import InputError
@@ -34,6 +35,7 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "revision": base.revision,
         "finished": summary["finished"],
         "traffic": traffic_in_words(summary.get("traffic", {})),
+        "calibration": calibration_in_short(summary.get("calibration")),
         "hourly": summary["settings"]["output"].get("hourly", False),
         "crs": summary["crs"],
         "georeferenced": bool(summary["crs"]),
