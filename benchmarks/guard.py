@@ -17,11 +17,10 @@ import geopandas
 import numpy as np
 import shapely
 
-from gridcalc import api
 from gridcalc.errors import InputError
 from gridcalc.pipeline.refresh.guard.night import Reference, compare_levels
 from gridcalc.pipeline.refresh.guard.samples import decode_sample, sample_levels
-from gridcalc.pipeline.refresh.nightly import HeldError
+from gridcalc.pipeline.refresh.nightly import HeldError, refresh_store
 from gridcalc.project import load_project
 from gridcalc.store.versions import Store
 from gridcalc.tiles.pool import Resources
@@ -131,7 +130,7 @@ class Replay:
         references, fault = self._references(), None
         try:
             with contextlib.redirect_stderr(io.StringIO()):
-                version, _ = api.refresh(load_project(self._folder), self._store, Resources(1), None)
+                version, _ = refresh_store(load_project(self._folder), self._store, Resources(1))
         except HeldError as error:
             version, fault = error.version, error.version.manifest["held"][0]
         except InputError as error:

@@ -15,16 +15,16 @@ import numpy as np
 from regions import write_region
 
 import gridcalc.maps  # noqa: F401  # loaded now, so that its import is not counted for each km²
-from gridcalc.api import draw_maps
 from gridcalc.model import read_model
-from gridcalc.pipeline.produce import Destination, produce
+from gridcalc.pipeline.destination import Draft
+from gridcalc.pipeline.draw import draw_maps
+from gridcalc.pipeline.produce import produce
 from gridcalc.project import load_project
 from gridcalc.store.marks import marked
 from gridcalc.store.storage import LocalStorage
-from gridcalc.tiles.compute import survey
 from gridcalc.tiles.plan import make_plan
 from gridcalc.tiles.pool import Job, Pools, Resources, work_through
-from gridcalc.tiles.session import pool_for
+from gridcalc.tiles.session import Session
 
 REGION_KM2 = 10_000
 CORES = (16, 64, 256, 1024)
@@ -52,22 +52,19 @@ def sending_s(model, plan, pool, rounds=5):
 
 def main(copies):
     with tempfile.TemporaryDirectory() as name, Pools(Resources(workers=2)) as pools:
-        folder, clock = Path(name), {}
-
-        def draw(*arguments):
-            clock["drawing"] = time.process_time()
-            draw_maps(*arguments)
-
+        folder = Path(name)
         project = load_project(write_region(folder, copies, 10))
-        clock["reading"] = time.process_time()
-        model, storage = read_model(project), LocalStorage(folder / "records")
+        started = time.process_time()
+        model = read_model(project)
         plan = make_plan(model)
-        work = survey(plan, storage)
-        read_s = time.process_time() - clock["reading"]
-        pool = pool_for(model, work.left_of(plan), pools)
-        with marked(storage) as records:
-            produce(model, plan, work, pool, Destination(folder / "out", records, draw, {}))
-        draw_s, send_tile_s = time.process_time() - clock["drawing"], sending_s(model, plan, pool)
+        read_s = time.process_time() - started
+        with marked(LocalStorage(folder / "records")) as records:
+            session = Session(pools, records)
+            work, pool, _ = begun = session.begin(model, plan)
+            produce(session, model, plan, begun, Draft(folder / "out", records.storage, {}, {}, print))
+        started = time.process_time()
+        draw_maps(folder / "out", model)
+        draw_s, send_tile_s = time.process_time() - started, sending_s(model, plan, pool)
 
     km2, tile_km2 = plan.counts["grid"] / 1e4, 0.64**2
     whole_tiles_s = [seconds * 64**2 / len(tile.places) for tile, seconds in work.seconds.items()]

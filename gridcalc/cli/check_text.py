@@ -5,33 +5,33 @@ from pathlib import Path
 
 from humanize import naturalsize
 
-from gridcalc.api import sequel_of
+from gridcalc.assess.cases_text import describe_case
 from gridcalc.cluster.jobs import usable_cores
 from gridcalc.engine.compute import method_notes
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs, write_repairs
-from gridcalc.model import read_case_model
 from gridcalc.model.layer_reach import layer_entries, orders_in_words, radii_in_words
-from gridcalc.pipeline.estimate import estimate
-from gridcalc.pipeline.run import choose_output
+from gridcalc.pipeline.estimate import estimate, own_tiles
+from gridcalc.pipeline.read import Inherited, Reading, read_and_plan
+from gridcalc.pipeline.run import OutputFolder
 from gridcalc.progress import duration, warn
 from gridcalc.project import Project
 from gridcalc.store.documents import Documents
 from gridcalc.store.storage import LocalStorage
-from gridcalc.tiles.plan import NOUNS, make_plan
+from gridcalc.tiles.plan import NOUNS
 
 REPAIRS = "repairs.gpkg"
 
 
 def describe_project(project: Project, case: str | None) -> Iterator[str]:
-    model = read_case_model(project, case)
-    project, sequel = model.project, sequel_of(model)
-    inputs, settings, plan = model.inputs, model.settings, make_plan(model)
+    reading = read_and_plan(project, case, Inherited())
+    model, plan = reading.base.model, reading.base.plan
+    project, inputs, settings = model.project, model.inputs, model.settings
     try:
-        choose_output(model, None, sequel)
+        OutputFolder().admit(reading)
     except InputError as error:  # the run may yet be given --out
         warn(str(error))
-    for warning in (*inputs.warnings, *plan.warnings, *(sequel.warnings() if sequel else ())):
+    for warning in reading.warnings():
         warn(warning)
     yield f"{project.name}: {inputs.crs.name if inputs.crs else 'local metres'}"
     layers = layer_entries(model)
@@ -44,9 +44,8 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
     yield from _section("Repairs", _report_repairs(inputs, project.output.path))
     yield from _section("Defaults that move levels", inputs.defaults)
     yield from _section("Methods", method_notes(inputs.layers, settings))
-    if sequel:
-        yield from _section("Cases", sequel.describe_cases(plan))
-        yield from _section("Assessments", [step.key for step in sequel.base.steps if step.key != "cases"])
+    yield from _section("Cases", _describe_cases(reading))
+    yield from _section("Assessments", [step.key for step in reading.base.steps if step.key != "cases"])
     cost, tiles = estimate(model, plan), sum(tile.cost > 0 for tile in plan.tiles)
     workers = max(1, min(usable_cores(), tiles))
     yield from _section(
@@ -56,7 +55,7 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
             f"time: about {duration(cost.compute_seconds / workers)} of tracing on {workers} of this machine's cores, "
             f"from a sample of {cost.sampled_receivers} receivers",
             f"disk: about {naturalsize(cost.disk_bytes)}",
-            *(["Cases and assessments come on top of this."] if sequel else []),
+            *(["Cases and assessments come on top of this."] if reading.is_assessed else []),
         ],
     )
 
@@ -69,6 +68,13 @@ def _report_repairs(inputs: Inputs, folder: Path) -> list[str]:
     with documents.replacing(warn) as draft:
         write_repairs(inputs, draft / REPAIRS)
     return [*map(str, inputs.repairs), f"The features are in {folder / REPAIRS}."]
+
+
+def _describe_cases(reading: Reading) -> Iterator[str]:
+    counts = own_tiles(reading.base.plan, [(case.model, case.plan) for case in reading.cases])
+    for case, (own, heard) in zip(reading.cases, counts, strict=True):
+        yield f"{case.name}: {own:,} of {heard:,} tiles are its own"
+        yield from (f"  {sentence}" for sentence in describe_case(case.model.cases[-1]))
 
 
 def _section(title: str, lines: Iterable[str]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridcalc import api
+from gridcalc.cli.findings import describe_findings
 from gridcalc.cli.options import Overrides, ProjectPath, Scheduler, Workers
 from gridcalc.store.formats.published import Changes
 
@@ -27,15 +27,13 @@ def refresh(
     as_json: Annotated[bool, typer.Option("--json", help="Print what changed as JSON.")] = False,
 ) -> None:
     """Bring a published map up to date, tracing only what a change can reach."""
-    from gridcalc.pipeline.refresh.nightly import HeldError
+    from gridcalc.pipeline.refresh.nightly import HeldError, refresh_store
     from gridcalc.project import load_project
     from gridcalc.tiles.pool import Resources
 
     resources, loaded = Resources(workers, scheduler), load_project(project, overrides or ())
     try:
-        version, is_new = api.refresh(
-            loaded, store, resources, api.draw_maps if draw else None, force=force, recompute=recompute
-        )
+        version, is_new = refresh_store(loaded, store, resources, draw=draw, force=force, recompute=recompute)
     except HeldError as error:
         if as_json:
             manifest = error.version.manifest
@@ -54,7 +52,9 @@ def refresh(
     if as_json:
         print(json.dumps({"version": version.number, "published": is_new, **changes}, indent=2))
     elif is_new:
-        print("\n  ".join([f"Published {version}.", *_describe(changes), *api.describe_assessment(version.result)]))
+        print(
+            "\n  ".join([f"Published {version}.", *_describe(changes), *describe_findings(version.result.assessment)])
+        )
     else:
         print(f"Nothing has changed, and nothing was traced. {version} stays published.")
 

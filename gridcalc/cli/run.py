@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from gridcalc import api
+from gridcalc.cli.findings import describe_findings
 from gridcalc.cli.options import CaseName, Overrides, ProjectPath, Scheduler, Workers
 
 
@@ -28,6 +29,6 @@ def run(
     result = api.run(
         project, out=out, workers=workers, scheduler=scheduler, overrides=overrides or (), force=force, case=case
     )
-    print(result, *api.describe_assessment(result), sep="\n")
+    print(result, *describe_findings(result.assessment), sep="\n")
     if report:
         print("\n".join(write_report(str(result.files))))

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 from humanize import naturalsize
 
-from gridcalc import api
 from gridcalc.cli.refresh import describe_reasons
 from gridcalc.errors import InputError, RunError
 from gridcalc.store.publish import writing
@@ -44,6 +43,7 @@ def list_versions(location: Location) -> None:
 @app.command()
 def export(location: Location, folder: Annotated[Path, typer.Argument(metavar="DIR")], number: Number = None) -> None:
     """Copy a version into a new folder, as gridcalc run would have written it."""
+    from gridcalc.pipeline.draw import draw_version
     from gridcalc.project.variants import folder_name
 
     version = Store(location).version(number)
@@ -54,7 +54,7 @@ def export(location: Location, folder: Annotated[Path, typer.Argument(metavar="D
     for result, place in (*cases, (version.result, folder)):
         summary = result.summary
         if summary["undrawn"]:
-            api.draw_version(result, place)
+            draw_version(result, place)
         write_summary(place, summary | {"files": summary["files"] + summary["undrawn"], "undrawn": []})
     print(f"Exported {version} to {folder}.")
 

@@ -79,12 +79,14 @@ def read_model(project: Project, last_good: LastGood | None = None, fitted: Cali
     return _with_distinct_columns(Model(project, calibrated(inputs, project, settings, fitted), settings, started))
 
 
-def read_case_model(project: Project, name: str | None) -> Model:
+def read_case_model(
+    project: Project, name: str | None, last_good: LastGood | None = None, fitted: Calibration | None = None
+) -> Model:
     """The project's model, or that of the case or case file of this name."""
     if name is None:
-        return read_model(project)
+        return read_model(project, last_good, fitted)
     case = case_named(project, name)
-    base = read_model(project)
+    base = read_model(project, last_good, fitted)
     return dataclasses.replace(apply_case(base, case), started=base.started)
 
 

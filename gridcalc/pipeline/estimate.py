@@ -3,6 +3,7 @@
 import math
 import time
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from gridcalc.engine.tracer import Tracer
 from gridcalc.model import Model
 from gridcalc.progress import say
 from gridcalc.scene.receivers import Receivers
+from gridcalc.tiles.borrow import lenders
 from gridcalc.tiles.plan import Plan
 from gridcalc.tiles.scopes import Scope
 
@@ -97,3 +99,13 @@ def _disk_bytes(model: Model, plan: Plan) -> float:
         + rows * ROW_BYTES
         + (len(model.indicators) + math.prod(map(len, model.shares))) * level_bytes
     )
+
+
+def own_tiles(base: Plan, cases: Iterable[tuple[Model, Plan]]) -> Iterator[tuple[int, int]]:
+    """For each case, the tiles that neither the project nor an earlier case has, and all that hear a source."""
+    known = {tile.record_key for tile in base.tiles}
+    for model, plan in cases:
+        keys = {tile: tile.record_key for tile in plan.tiles if tile.cost}
+        lent = lenders(model, list(keys))
+        yield sum(key not in known and lent.get(tile) not in known for tile, key in keys.items()), len(keys)
+        known.update(keys.values())

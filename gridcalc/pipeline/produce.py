@@ -1,9 +1,11 @@
-"""The steps from a plan to a folder of results, which a run and a refresh share."""
+"""From the plans of a project and its cases to their levels, self-checks and tables."""
 
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -12,9 +14,11 @@ from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.errors import RunError
 from gridcalc.model import Model
 from gridcalc.model.snapshot import write_snapshot
+from gridcalc.pipeline.destination import Draft
 from gridcalc.pipeline.higher_orders import higher_orders
+from gridcalc.pipeline.read import Reading, Scenario
 from gridcalc.pipeline.selfcheck import self_check, self_check_warnings
-from gridcalc.pipeline.summary import receiver_warnings, summarise
+from gridcalc.pipeline.summary import counting_seconds, receiver_warnings, summarise
 from gridcalc.progress import say, warn
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.marks import Marked, marked
@@ -23,9 +27,15 @@ from gridcalc.store.scene import SCENE
 from gridcalc.store.storage import LocalStorage
 from gridcalc.tiles.chunks import Canvas
 from gridcalc.tiles.compute import trace
-from gridcalc.tiles.plan import NOUNS, Plan
+from gridcalc.tiles.plan import Plan
 from gridcalc.tiles.session import Begun, Session, Summary
 from gridcalc.tiles.tables import gather_table, write_table
+
+
+class Produced(NamedTuple):
+    scenario: Scenario
+    folder: Path
+    summary: Summary  # later steps add to it, and it is written last
 
 
 def drawing_names(model: Model) -> list[str]:
@@ -43,19 +53,30 @@ def result_names(model: Model) -> list[str]:
     return names
 
 
-def announce(model: Model, plan: Plan) -> None:
-    for warning in (*model.inputs.warnings, *plan.warnings):
-        warn(warning)
-    for repair in model.inputs.repairs:
-        say(str(repair))
-    for default in model.inputs.defaults:
-        say(f"assumed: {default}")
-    say(", ".join(f"{count:,} {NOUNS[kind]}" for kind, count in plan.counts.items()))
+def produce_results(session: Session, reading: Reading, draft: Draft) -> list[Produced]:
+    """The project's, and then each case's."""
+    base, cases = reading.base, reading.cases
+    begun = session.begin(base.model, base.plan, [case.plan for case in cases])
+    summary = produce(session, base.model, base.plan, begun, draft)
+    results = [Produced(base, draft.folder, summary)]
+    for number, case in enumerate(cases, 1):
+        say(f"Case {number} of {len(cases)}: {case.name}")
+        if case.plan.fingerprint == base.plan.fingerprint:
+            warn(f'case "{case.name}" has the same levels as the project itself.')
+        with counting_seconds("cases", summary):
+            model = replace(case.model, started=time.perf_counter())
+            own = replace(draft, folder=draft.folder / case.folder, earlier=draft.earlier_cases.get(case.name, {}))
+            own.folder.mkdir(parents=True, exist_ok=True)
+            begun = session.begin(model, case.plan)
+            results.append(Produced(case, own.folder, produce(session, model, case.plan, begun, own)))
+    if cases:
+        summary["cases"] = [{"name": case.name, "folder": case.folder} for case in cases]
+    return results
 
 
-def produce(session: Session, model: Model, plan: Plan, begun: Begun, folder: Path, earlier: Summary) -> Summary:
-    """Writes all results but run.json, and returns that."""
-    (work, pool, _), records, draw = begun, session.records, session.draw
+def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Draft) -> Summary:
+    """Writes the levels and the scene, and returns the content of run.json."""
+    (work, pool, _), records, folder, earlier = begun, session.records, draft.folder, draft.earlier
     seconds: dict[str, float] = {"prepare": time.perf_counter() - model.started}
     with _timed(seconds, "tiles"), ExitStack() as stack:
         canvas = stack.enter_context(_canvas(model, plan, folder)) if plan.grid else None
@@ -65,15 +86,12 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, folder: Pa
         higher = higher_orders(model, plan, work, records.storage, pool, earlier)
     if check is None and earlier.get("fingerprint") == plan.fingerprint and earlier.get("self_check"):
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
-    with _timed(seconds, "write"), _naming_the_folder(folder):
+    with _timed(seconds, "write"), naming_the_folder(folder):
         _write_tables(model, plan, records, folder)
         write_snapshot(folder, model, plan.fingerprint, [tile.places.bounds for tile in plan.tiles])
         if plan.grid:
             write_overview(LocalStorage(folder), folder)
-        if plan.grid and draw:
-            say("Drawing contours and the map.")
-            draw(folder, model)
-    undrawn = [] if draw else drawing_names(model)
+    undrawn = [] if draft.is_drawn else drawing_names(model)
 
     summary = summarise(model, plan, work)
     summary["tiles"]["near_reused"] = work.near_reused
@@ -101,7 +119,7 @@ def _timed(seconds: dict[str, float], name: str) -> Iterator[None]:
 
 
 @contextmanager
-def _naming_the_folder(folder: Path) -> Iterator[None]:
+def naming_the_folder(folder: Path) -> Iterator[None]:
     """GDAL's errors seldom say that a disk is full, or which."""
     try:
         yield

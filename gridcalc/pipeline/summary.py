@@ -1,7 +1,9 @@
 """The content of run.json."""
 
+import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -105,3 +107,13 @@ def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:
         ]
         if counts:
             yield f"{' and '.join(filter(None, [', '.join(counts[:-1]), counts[-1]]))} {message}"
+
+
+@contextmanager
+def counting_seconds(step: str, summary: dict[str, Any]) -> Iterator[None]:
+    """Adds the time to that of the step, and to the total."""
+    started = time.perf_counter()
+    yield
+    seconds, spent = summary["seconds"], time.perf_counter() - started
+    for key in (step, "total"):
+        seconds[key] = round(seconds.get(key, 0) + spent, 4)

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from cachetools import LRUCache
 
-from gridcalc.api import draw_version
 from gridcalc.errors import InputError
 from gridcalc.maps.grid import StoredGrid
+from gridcalc.pipeline.draw import draw_version
 from gridcalc.service.on_request import MadeOnRequest
 from gridcalc.store.formats.published import Manifest
 from gridcalc.store.result import Result

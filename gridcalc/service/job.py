@@ -37,7 +37,7 @@ def main(folder: Path, terms: dict) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a service started in the background ignores it
     threading.Thread(target=_stop_with_service, daemon=True).start()
 
-    from gridcalc.api import draw_maps, refresh
+    from gridcalc.pipeline.refresh.nightly import refresh_store
     from gridcalc.tiles.pool import Resources
 
     job = Job.model_validate_json((folder / JOB_FILE).read_bytes())
@@ -47,7 +47,7 @@ def main(folder: Path, terms: dict) -> None:
     if job.format_version == 1:
         project = project.as_in_format_1()
     resources = Resources(terms["workers"], terms["scheduler"])
-    version, is_new = refresh(project, terms["store"], resources, draw_maps, force=order.force)
+    version, is_new = refresh_store(project, terms["store"], resources, draw=True, force=order.force)
     LocalStorage(folder, durable=True).write(VERSION_FILE, str(version.number).encode())
     print(f"Published version {version.number}." if is_new else "Nothing has changed.")
 

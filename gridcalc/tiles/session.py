@@ -1,10 +1,9 @@
 """One pool and one store of tiles, which a project, its cases and its assessments share."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,24 +21,7 @@ from gridcalc.tiles.tables import gather_table
 from gridcalc.tiles.traffic import apply_new_traffic
 
 QUICK_RECEIVERS = {"draft": 8000, "standard": 2500, "exact": 30}  # done in about the time that workers take to start
-Draw = Callable[[Path, Model], None]  # makes contours, GeoTIFFs and the picture of folder/map.zarr
 Summary = dict[str, Any]  # the content of a run.json
-
-
-class Sequel(Protocol):
-    """The cases and assessments that follow a project's own levels. All their inputs have been read."""
-
-    @property
-    def names(self) -> list[str]:
-        """Of all that it may write, relative to the result's folder."""
-
-    @property
-    def cases(self) -> Sequence[tuple[Model, Plan]]: ...
-
-    def warnings(self) -> Iterable[str]: ...
-
-    def make(self, session: "Session", folder: Path, summary: Summary, earlier: dict[str, Summary]) -> None:
-        """Writes its files, and adds to the project's `summary`. `earlier` are those that it replaces, by case."""
 
 
 class Begun(NamedTuple):
@@ -52,7 +34,6 @@ class Begun(NamedTuple):
 class Session:
     pools: Pools
     records: Marked
-    draw: Draw | None
     force: bool = False
     keeps_transfer: bool = False
     used: set[str] = field(default_factory=set)  # the keys of the records and transfers of every tile so far

@@ -9,11 +9,12 @@ import pytest
 import rasterio
 from shapely import LineString, Point, box
 
-import gridcalc
 from gridcalc.pipeline.refresh import stamp
+from gridcalc.pipeline.refresh.nightly import refresh_store
 from gridcalc.project import load_project
 from gridcalc.service.confinement import Forbidden, load_confined
 from gridcalc.store.versions import Store
+from gridcalc.tiles.pool import Resources
 from tests.projects import command, layer, points, street, write_project
 
 AREA, LINE = box(-50, -50, 100, 100), LineString([(0, 5), (30, 5)])
@@ -99,7 +100,7 @@ def test_an_edit_to_any_file_is_published(published, monkeypatch, name):
     file.write_text(text + ('description = "new"\n' if name.startswith("cases/") else "\n"))
     try:
         with pytest.raises(Noticed):
-            gridcalc.api.refresh(load_project(published), published.with_name("store"), None, None)
+            refresh_store(load_project(published), published.with_name("store"), Resources())
     finally:
         file.write_text(text)
 

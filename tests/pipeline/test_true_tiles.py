@@ -13,7 +13,7 @@ from shapely import Point
 
 import gridcalc
 from gridcalc.inputs.terrain import raster, tiles
-from gridcalc.pipeline.refresh import republish
+from gridcalc.pipeline import make, read
 from gridcalc.store.records import decode, encode
 from gridcalc.store.versions import Store, open_result
 from gridcalc.tiles import transfers
@@ -65,7 +65,7 @@ def test_terrain_that_is_overwritten_during_a_refresh_poisons_no_tile(tmp_path, 
             tiles._dataset.cache_clear()
 
     with monkeypatch.context() as patch:
-        patch.setattr(republish, "announce", overwrite)
+        patch.setattr(make, "announce", overwrite)
         outcome = refresh(project)
     assert outcome.status == 2 and "changed while they were in use" in outcome.stderr
     assert not Store(tmp_path / "store").numbers()
@@ -75,21 +75,21 @@ def test_terrain_that_is_overwritten_during_a_refresh_poisons_no_tile(tmp_path, 
 
 
 def test_a_file_that_is_written_while_it_is_read_is_read_again(tmp_path, monkeypatch):
-    read_model = republish.read_model
+    read_model = read.read_case_model
 
-    def read_while_it_differs(project):
-        monkeypatch.setattr(republish, "read_model", read_model)
+    def read_while_it_differs(*arguments):
+        monkeypatch.setattr(read, "read_case_model", read_model)
         valley(tmp_path, 70)
-        model = read_model(project)
+        model = read_model(*arguments)
         valley(tmp_path, 100)
         return model
 
-    monkeypatch.setattr(republish, "read_model", read_while_it_differs)
+    monkeypatch.setattr(read, "read_case_model", read_while_it_differs)
     assert refresh(valley(tmp_path)).status == 0
     assert level_db(tmp_path) == gridcalc.run(tmp_path).points.laeq[0]
-    monkeypatch.setattr(republish, "read_model", lambda project: valley(tmp_path, 99) and read_model(project))
-    outcome = refresh(valley(tmp_path, 101))
-    assert outcome.status == 2 and ".geojson: it changed each of the 3 times" in outcome.stderr
+    monkeypatch.setattr(read, "read_case_model", lambda *arguments: valley(tmp_path, 99) and read_model(*arguments))
+    for outcome in (refresh(valley(tmp_path, 101)), command("run", valley(tmp_path, 101))):
+        assert outcome.status == 2 and ".geojson: it changed each of the 3 times" in outcome.stderr
 
 
 def test_recompute_mends_wrong_tiles_also_those_of_other_nights(tmp_path):
@@ -133,7 +133,7 @@ def test_an_edit_that_is_only_in_a_write_ahead_log_is_noticed(tmp_path, monkeypa
         execute("update fans set lw_1000 = 102")
         assert refresh(project).status == 0 and file.read_bytes() == data
         assert level_db(tmp_path) == pytest.approx(before_db + 2, abs=0.02)
-        monkeypatch.delattr(republish, "read_model")
+        monkeypatch.delattr(read, "read_case_model")
         assert "Nothing has changed" in refresh(project).stdout
 
 

@@ -68,7 +68,7 @@ def hurried(*, draw=False):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gridcalc.pipeline.produce.self_check", lambda *_: None)
         if not draw:
-            patch.setattr("gridcalc.api.draw_maps", lambda *_, **__: None)
+            patch.setattr("gridcalc.pipeline.draw.draw_maps", lambda *_, **__: None)
         yield
 
 

@@ -45,7 +45,7 @@ def killed_before_change(number, arguments, tally):
 def kill_again_and_again(folder, verb, option):
     """Returns how many kills left the old result, and how many the new."""
     patch = pytest.MonkeyPatch()
-    patch.setattr("gridcalc.api.draw_maps", lambda *_, **__: None)
+    patch.setattr("gridcalc.pipeline.draw.draw_maps", lambda *_, **__: None)
     patch.setattr("gridcalc.tiles.pool.usable_cores", lambda: 1)
     project, good, place, tally = write_night(folder), folder / "good", folder / "place", folder / "tally"
     arguments = [verb, project, option, place, "--set", LOUDER, "--force"]

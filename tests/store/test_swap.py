@@ -57,11 +57,11 @@ def fail_with(error):
 def test_a_run_that_fails_leaves_the_earlier_result_as_it_was(project, monkeypatch, fault):
     before = visible(project / "out")
     if fault == "Ctrl-C":
-        monkeypatch.setattr("gridcalc.api.draw_maps", fail_with(KeyboardInterrupt()))
+        monkeypatch.setattr("gridcalc.pipeline.draw.draw_maps", fail_with(KeyboardInterrupt()))
     elif fault == "a tile fails":
         monkeypatch.setattr(Tracer, "trace", fail_with(OSError("a damaged raster")))
     elif fault == "a case fails":
-        monkeypatch.setattr("gridcalc.pipeline.cases.write_summary", fail_with(OSError("no")))
+        monkeypatch.setattr("gridcalc.pipeline.make.write_summary", fail_with(OSError("no")))
     else:
         fill_disk(monkeypatch, project / "out")
     assert command("run", project, "--set", LOUDER).status != 0

@@ -8,13 +8,30 @@ import shapely
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.frames import Frames
 from gridcalc.model import Model
+from gridcalc.pipeline.read import Reading
 from gridcalc.pipeline.refresh.guard.basis import hash_project
 from gridcalc.tiles.hashes import FeatureHashes, digest
 from gridcalc.tiles.plan import Plan
 from gridcalc.version import __version__
 
 
-def hash_content(model: Model, plan: Plan) -> str:
+def hash_content(reading: Reading, *, drawn: bool) -> str:
+    assessed = [_hash_assessed(reading.models)] if reading.is_assessed else []
+    return digest(_hash_shown(reading.base.model, reading.base.plan), drawn, *assessed)
+
+
+def _hash_assessed(models: list[Model]) -> str:
+    """An assessment reads fields and ids that decide no level, so every byte of its files counts."""
+    left_out = {"output", "refresh"}
+    return digest(
+        *(
+            (each.project.model_dump_json(exclude=left_out), each.cases, sorted(each.inputs.hashes.items()))
+            for each in models
+        )
+    )
+
+
+def _hash_shown(model: Model, plan: Plan) -> str:
     """Of all that shows in a version's maps, tables and viewer."""
     inputs, site = model.inputs, model.inputs.site
     return digest(
@@ -28,12 +45,12 @@ def hash_content(model: Model, plan: Plan) -> str:
         inputs.crs and inputs.crs.to_wkt(),
         [digest(ids.tolist(), *receivers.arrays().values()) for receivers, ids in plan.loose.values()],
         [FeatureHashes(drawn).of(slice(None)) for drawn in (*site.layers.values(), *inputs.layers)],
-        hash_frames(inputs.frames),
+        _hash_frames(inputs.frames),
         inputs.traffic,
     )
 
 
-def hash_frames(frames: Frames) -> str:
+def _hash_frames(frames: Frames) -> str:
     """Of what the viewer shows or edits, though it may decide no level. Row order and unread columns do not count."""
     named = [frames.by_role[role] for role in ("buildings", "barriers", "points") if role in frames.by_role]
     labels = ("id", "name", "address")

@@ -1,20 +1,16 @@
 """A refresh: bring a store's published map up to date, at the cost of what changed."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from gridcalc.errors import InputError
-from gridcalc.pipeline.refresh.stamp import input_files, stamp_inputs, states_of
+from gridcalc.pipeline.files import input_files, states_of
+from gridcalc.pipeline.refresh.stamp import stamp_inputs
 from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.store.publish import open_or_create, writing
 from gridcalc.store.versions import DamageError, Store, Version
 from gridcalc.tiles.pool import Resources
-
-if TYPE_CHECKING:
-    from gridcalc.model import Model
-    from gridcalc.tiles.session import Draw, Sequel
 
 
 class Refreshed(NamedTuple):
@@ -39,16 +35,15 @@ def refresh_store(
     project: Project,
     location: str | Path,
     resources: Resources,
-    draw: "Draw | None",
-    sequel_of: "Callable[[Model], Sequel | None]",
     *,
+    draw: bool = False,
     force: bool = False,
     recompute: bool = False,
 ) -> Refreshed:
     """Without `draw`, contours, GeoTIFFs and the picture are left until someone asks for them."""
     # Before the files are read, so that an edit meanwhile is noticed next time.
     states = states_of(input_files(project))
-    stamp = stamp_inputs(project, drawn=bool(draw))
+    stamp = stamp_inputs(project, drawn=draw)
     store = open_or_create(location)
     with writing(store, "refresh") as writer:
         published, whole = _published(store)
@@ -58,11 +53,11 @@ def refresh_store(
             version = published
         else:
             # Imported here, because loading the GIS libraries would be most of a night with no change.
-            from gridcalc.pipeline.refresh.republish import republish
+            from gridcalc.pipeline.make import make_result
+            from gridcalc.pipeline.refresh.republish import NextVersion
 
-            version = republish(
-                project, writer, published, resources, draw, sequel_of, whole=whole, force=force, recompute=recompute
-            )
+            destination = NextVersion(writer, published, whole, draw=draw, force=force, recompute=recompute)
+            version = make_result(project, destination, resources)
             if version.is_held:
                 raise HeldError(version)
             if states != states_of(input_files(project)):  # what was read may be neither

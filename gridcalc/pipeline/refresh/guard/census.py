@@ -16,9 +16,9 @@ from gridcalc.inputs.tables.altered import is_traffic
 from gridcalc.inputs.tables.names import spellings
 from gridcalc.inputs.traffic.basis import closed_rows
 from gridcalc.model import Model
+from gridcalc.pipeline.files import files_of, urls_of
 from gridcalc.pipeline.refresh.guard.basis import dates_in, hash_project, hash_settings
 from gridcalc.pipeline.refresh.guard.samples import keys_of
-from gridcalc.pipeline.refresh.stamp import files_of, urls_of
 from gridcalc.project.model import Refresh
 from gridcalc.scene.sources import Sources
 from gridcalc.tiles.plan import Plan

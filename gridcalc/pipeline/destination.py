@@ -1,0 +1,37 @@
+"""What the pipeline asks of the place where its result goes: a run's folder, or a refresh's store."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic, Protocol, TypeVar
+
+from gridcalc.pipeline.read import Inherited, Reading
+from gridcalc.store.storage import Storage
+from gridcalc.tiles.session import Summary
+
+Published = TypeVar("Published", covariant=True)
+
+
+@dataclass(frozen=True)
+class Draft(Generic[Published]):
+    """A result in the making, which no reader sees before it is published."""
+
+    folder: Path
+    records: Storage
+    earlier: Summary  # the run.json that it replaces
+    earlier_cases: dict[str, Summary]
+    publish: Callable[[set[str]], Published]  # is given the keys of all tile records that the result rests on
+    force: bool = False  # trust no stored tile
+    keeps_transfer: bool = False
+    is_drawn: bool = True  # else contours, GeoTIFFs and the picture wait until someone asks for them
+
+
+class Destination(Protocol[Published]):
+    def inherited(self) -> Inherited: ...
+
+    def admit(self, reading: Reading) -> Published | None:
+        """May refuse, before any long work. Returns what it has already, if that would come out the same."""
+
+    def draft(self, reading: Reading) -> AbstractContextManager[Draft[Published]]:
+        """Of what it has admitted. A draft that is not published leaves only its tiles."""
