@@ -1,12 +1,11 @@
 """gridcalc study"""
 
-import os
 from typing import Annotated, Any
 
 import typer
 
 from gridcalc.assess.study.plan import SWEEPS, Plan
-from gridcalc.cli.options import Overrides, ProjectPath
+from gridcalc.cli.options import Overrides, ProjectPath, Scheduler
 from gridcalc.errors import InputError
 
 
@@ -25,6 +24,7 @@ def study(
         str | None, typer.Option(metavar="DIR", help="A folder or s3:// URL. Default: the project's output.path.")
     ] = None,
     workers: Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Default: all cores.")] = None,
+    scheduler: Scheduler = None,
     overrides: Overrides = None,
 ) -> None:
     """Find what each reflection order adds to the levels, and what it costs."""
@@ -45,16 +45,16 @@ def study(
         losses_db=_numbers("--losses", losses, 0, 100, "0,2,4"),
         barrier_m=(offset_m, height_m),
         most_receivers=receivers,
-        threads=workers or os.cpu_count() or 1,
     )
 
     from gridcalc.assess.study.project import study_project
     from gridcalc.project import load_project
     from gridcalc.store.storage import open_storage
+    from gridcalc.tiles.pool import Resources
 
     loaded = load_project(project, overrides or ())
     output = open_storage(out or loaded.output.path)
-    _print(study_project(loaded, plan, output))
+    _print(study_project(loaded, plan, output, Resources(workers, scheduler)))
     print(f"The study is in {output}/study.html")
 
 

@@ -82,10 +82,10 @@ class DaskPool:
                 future = self._ended.get(timeout=limits.LOOK_SECONDS)
                 return self._running.pop(future).job, self._outcome(future)
 
-    def await_workers(self) -> None:
+    def await_workers(self, patience_s: float | None = None) -> None:
         waited, announced = limits.AwakeClock(), False
         while len(self._roster.threads) < self._expected:
-            if waited() > limits.NO_WORKER_SECONDS:
+            if waited() > (patience_s or limits.NO_WORKER_SECONDS):
                 raise RunError(f"no worker has been ready for {waited():.0f} s. Start one with: dask worker ADDRESS")
             if waited() > 10 and not announced:
                 self._program.say("Waiting for workers to join.")
@@ -93,10 +93,10 @@ class DaskPool:
             time.sleep(0.02 if waited() < 10 else 0.2)
             self._look()
 
-    def await_versions(self) -> None:
+    def await_versions(self, patience_s: float | None = None) -> None:
         """Of all workers that are there, because the work is divided by their number."""
         waited = limits.AwakeClock()
-        while self._roster.is_asking and waited() < limits.FIRST_VERSIONS_SECONDS:
+        while self._roster.is_asking and waited() < (patience_s or limits.FIRST_VERSIONS_SECONDS):
             time.sleep(0.02)
             self._look()
 

@@ -12,11 +12,14 @@ from gridcalc.errors import InputError, RunError
 
 
 @contextmanager
-def connect(address: str, program: Program) -> Iterator[DaskPool]:
-    """For tls:// addresses, dask's own configuration names the certificates."""
+def connect(address: str, program: Program, patience_s: float | None = None) -> Iterator[DaskPool]:
+    """For tls:// addresses, dask's own configuration names the certificates.
+
+    `patience_s` shortens each wait at the start.
+    """
     with Link() as link:
         try:
-            link.connect(address, timeout=limits.CONNECT_SECONDS)
+            link.connect(address, timeout=patience_s or limits.CONNECT_SECONDS)
         except (ValueError, TypeError, RuntimeError) as error:
             raise InputError(
                 f"--scheduler {address}: {error}\n  Write tcp://HOST:PORT, or tls://HOST:PORT with certificates in "
@@ -28,6 +31,6 @@ def connect(address: str, program: Program) -> Iterator[DaskPool]:
                 "  Check the address, that `dask scheduler` runs there, and any certificates."
             ) from None
         pool = DaskPool(link, program, demand=Demand(link))
-        pool.await_workers()
-        pool.await_versions()
+        pool.await_workers(patience_s)
+        pool.await_versions(patience_s)
         yield pool

@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,6 +64,12 @@ class Model:
         """What is drawn over a map."""
         site, sources = self.inputs.site, np.concatenate([layer.geometry for layer in self.inputs.layers])
         return {"buildings": site.buildings.geometry, "barriers": site.barriers.geometry, "sources": sources}
+
+    def with_settings(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, settings=dataclasses.replace(self.settings, **changes))
+
+    def with_inputs(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, inputs=dataclasses.replace(self.inputs, **changes))
 
     def layers_near(self, bounds: Bounds, reach_m: float) -> list[Sources]:
         return [layer.near(bounds, reach_m) for layer in self.inputs.layers]

@@ -28,13 +28,20 @@ from gridcalc.service.view_routes import view_routes
 from gridcalc.service.viewer.description_routes import description_routes
 from gridcalc.service.viewer.page import Basemap, page_routes, security_headers
 from gridcalc.service.viewer.saved_routes import saved_routes
+from gridcalc.tiles.pool import Resources
 from gridcalc.version import __version__
 
 STATUSES = {InputError: 422, Forbidden: 403, NotFound: 404, QueueFull: 429}
 _log = logging.getLogger("uvicorn.error")
 
 
-def create_app(catalog: Catalog, runner: Runner | None, access: Access, basemap: Basemap | None = None) -> FastAPI:
+def create_app(
+    catalog: Catalog,
+    runner: Runner | None,
+    access: Access,
+    basemap: Basemap | None = None,
+    resources: Resources | None = None,
+) -> FastAPI:
     @asynccontextmanager
     async def with_jobs(_: FastAPI) -> AsyncIterator[None]:
         if runner:
@@ -47,7 +54,7 @@ def create_app(catalog: Catalog, runner: Runner | None, access: Access, basemap:
     app = FastAPI(title="gridcalc", version=__version__, docs_url=None, redoc_url=None, lifespan=with_jobs)
     app.include_router(map_routes(catalog, access))
     app.include_router(job_routes(catalog, runner))
-    library = Library(catalog)
+    library = Library(catalog, resources or Resources())
     for routes in (view_routes, tile_routes):
         app.include_router(routes(library), tags=["maps"])
     app.include_router(page_routes(access, basemap, takes_jobs=bool(runner)), tags=["viewer"])

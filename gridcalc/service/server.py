@@ -60,7 +60,8 @@ def serve(
         listener = stack.enter_context(_listen(*address))
         host, port = listener.getsockname()[:2]
         access = Access.at(host, token, public=public, hosts=hosts)
-        app, url = create_app(catalog, runner, access, basemap), f"http://{f'[{host}]' if ':' in host else host}:{port}"
+        app = create_app(catalog, runner, access, basemap, resources)
+        url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         say(f"Serving {', '.join(stores)} at {url}")
         if access.own:
             say(f"Open {url}/#token={access.own} to view it and to save cases.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridcalc.arrays import Bounds, Ints, Texts
 from gridcalc.engine.compute import engine_version
-from gridcalc.engine.reach import NEAR_M, Part, parts_of, reach_m
+from gridcalc.engine.reach import NEAR_M
 from gridcalc.errors import InputError
 from gridcalc.model import Model
 from gridcalc.model.far_terrain import SQUARE_M, thinning
@@ -19,7 +19,7 @@ from gridcalc.store.records import RECORD_FORMAT, Keys
 from gridcalc.tiles.grid import cut_grid, lay_out_grid
 from gridcalc.tiles.hashes import digest
 from gridcalc.tiles.lattice import Block
-from gridcalc.tiles.scopes import Scope, Scopes, any_near, rows_near
+from gridcalc.tiles.scopes import SILENT_REACH_M, Scope, Scopes, rows_near
 
 Kind = Literal["grid", "points", "facades"]
 NOUNS = {"grid": "grid cells", "points": "points", "facades": "façade points"}
@@ -30,7 +30,6 @@ MOST_RECEIVERS = {"points": 1024, "facades": 2048}
 MOST_EXACT = 32  # so that a few slow receivers still spread over the workers
 NEIGHBOURHOOD_M = 100.0
 LONG_PATH_COST = 0.5  # of a source, beside that of its short paths in the open
-SILENT_REACH_M = 1.0  # where no source is in reach, only what lies under the receivers matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +135,7 @@ def make_plan(model: Model) -> Plan:
         )
         _warn_of_bare_buildings(model, plan)
     for kind, (receivers, _) in plan.loose.items():
-        for name, rows in _cut_loose(
-            receivers, MOST_EXACT if model.settings.quality == "exact" else MOST_RECEIVERS[kind]
-        ):
+        for name, rows in cut_into_tiles(model, receivers, MOST_RECEIVERS[kind]):
             plan.tiles.append(maker.make(f"{kind}/{name}", kind, receivers.take(rows), rows))
     if not plan.tiles:
         raise InputError(
@@ -156,7 +153,10 @@ def _warn_of_bare_buildings(model: Model, plan: Plan) -> None:
         )
 
 
-def _cut_loose(receivers: Receivers, most: int) -> Iterator[tuple[str, Ints]]:
+def cut_into_tiles(model: Model, receivers: Receivers, most: int) -> Iterator[tuple[str, Ints]]:
+    """The name and the rows of each."""
+    most = min(most, MOST_EXACT) if model.settings.quality == "exact" else most
+
     def quarter(rows: Ints, side_m: int) -> Iterator[tuple[str, Ints]]:
         squares = np.floor_divide([receivers.x[rows], receivers.y[rows]], side_m).astype(np.int64)
         order = np.lexsort(squares)
@@ -174,9 +174,7 @@ def _cut_loose(receivers: Receivers, most: int) -> Iterator[tuple[str, Ints]]:
 
 class _TileMaker:
     def __init__(self, model: Model) -> None:
-        self._model, self._scopes, layers = model, Scopes(model), model.inputs.layers
-        self._reach_m, self._is_thinned = model.reach_m, thinning(model) > 1
-        self._is_split = Part.NEAR in parts_of(layers, model.settings)
+        self._model, self._scopes = model, Scopes(model)
         self._engine = digest(engine_version(), RECORD_FORMAT)
         self._settings = digest(model.settings, model.indicators, model.project.output.by_order)
 
@@ -185,42 +183,26 @@ class _TileMaker:
         receivers = digest(places) if isinstance(places, Block) else digest(*places.arrays().values())
 
         def parts_in(scope: Scope) -> dict[str, str]:
-            settings = digest(self._settings, scope.bounds if self._is_split else None)
+            settings = digest(self._settings, scope.bounds if self._scopes.is_split else None)
             return {"engine": self._engine, "settings": settings, "receivers": receivers, **scope.hashes}
 
-        near = None
-        if not any(any_near(layer, bounds, self._reach_m) for layer in inputs.layers):
-            if kind == "grid" and not len(rows_near(inputs.site.buildings, bounds, SILENT_REACH_M)):
-                return Tile(name, kind, places, {"receivers": receivers, "traffic": ""}, ())
-            scope, cost = self._scopes.own(Part.REST, bounds, SILENT_REACH_M), 0.0
-        elif self._is_split:
-            scope = self._scopes.shared(self._square_of(places))
+        is_heard = self._scopes.hears(bounds)
+        if not is_heard and kind == "grid" and not len(rows_near(inputs.site.buildings, bounds, SILENT_REACH_M)):
+            return Tile(name, kind, places, {"receivers": receivers, "traffic": ""}, ())
+        own, scope = self._scopes.of(places)
+        near = own and Step(own, _keys(parts_in(own), "near-"), count * self._cost_per_receiver(bounds, own.sources))
+        if not is_heard:
+            cost = 0.0
+        elif self._scopes.is_split:
             cost = count * LONG_PATH_COST * (1 + scope.sources) ** 0.5
-            own = self._scopes.own(Part.NEAR, bounds, reach_m(inputs.layers, self._model.settings, Part.NEAR))
-            if own.sources or self._is_thinned:  # it also finds the receivers' true altitude
-                near = Step(own, _keys(parts_in(own), "near-"), count * self._cost_per_receiver(bounds, own.sources))
         else:
-            scope = self._scopes.own(Part.REST, bounds, self._reach_m)
-            sources = sum(len(rows_near(layer, bounds, self._reach_m / 2)) for layer in inputs.layers)
+            sources = sum(len(rows_near(layer, bounds, scope.reach_m / 2)) for layer in inputs.layers)
             cost = count * self._cost_per_receiver(bounds, sources)
         parts = parts_in(scope)
-        if near and self._is_thinned:  # else the wider window holds all that the near one does
+        if near and self._scopes.is_thinned:  # else the wider window holds all that the near one does
             parts["terrain"] = digest(parts["terrain"], near.scope.hashes["terrain"])
         rest = Step(scope, _keys(parts), cost)
         return Tile(name, kind, places, parts, (near, rest) if near else (rest,), rows)
-
-    def _square_of(self, places: Block | Receivers) -> Bounds:
-        """Fixed in the world, so that no other tile has a say in this one's levels."""
-        if isinstance(places, Receivers):
-            west, south = (edge // SQUARE_M * SQUARE_M + 0.0 for edge in places.bounds[:2])
-            return west, south, west + SQUARE_M, south + SQUARE_M
-        grid = self._model.project.grid
-        assert grid
-        side = grid.tile * round(SQUARE_M / (grid.tile * grid.spacing))
-        if side <= grid.tile:
-            return places.bounds
-        i, j = (range(cells.start // side * side, (cells.start // side + 1) * side) for cells in (places.i, places.j))
-        return Block(places.lattice, i, j).bounds
 
     def _cost_per_receiver(self, bounds: Bounds, sources: int) -> float:
         """Paths multiply with the sources and with the walls round a receiver. Fitted to the tiles of a town."""

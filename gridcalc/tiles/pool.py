@@ -2,7 +2,8 @@
 
 from collections import Counter, deque
 from collections.abc import Iterator
-from contextlib import ExitStack
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -53,6 +54,30 @@ class InProcess:
             return job, job.function(*job.arguments())
         except Exception as error:
             return job, error
+
+
+class Threads:
+    """The kernels release the GIL, and a thread is handed its scene without any delay."""
+
+    def __init__(self, slots: int) -> None:
+        self.slots, self._running = slots, dict[Future[Any], Job]()
+        self._executor = ThreadPoolExecutor(slots)
+
+    def await_workers(self) -> None:
+        pass
+
+    def expect(self, jobs: int) -> None:
+        pass
+
+    def submit(self, job: Job) -> None:
+        self._running[self._executor.submit(job.function, *job.arguments())] = job
+
+    def wait(self) -> tuple[Job, Any]:
+        future = next(as_completed(self._running))
+        return self._running.pop(future), future.exception() or future.result()
+
+    def close(self) -> None:
+        self._executor.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the whole queue
 
 
 def work_through(pool: Pool, jobs: deque[Job]) -> Iterator[tuple[Job, Any]]:
@@ -118,6 +143,19 @@ class Pools(ExitStack):
     def threads(self) -> int:
         """For work that stays in this process."""
         return self._resources.workers or usable_cores()
+
+    def for_short_jobs(self, patience_s: float | None = None) -> Pool:
+        """The user's cluster if there is one, and else threads. With `patience_s`, also if it has no worker by then."""
+        if self._resources.scheduler and patience_s is None:
+            return self.prepare(1, quick=True)
+        if self._resources.scheduler:
+            from gridcalc.cluster.remote import connect
+
+            try:
+                return self.enter_context(connect(self._resources.scheduler, PROGRAM, patience_s))
+            except (InputError, RunError) as error:
+                warn(f"this is computed here, because the cluster cannot: {error}")
+        return self.enter_context(closing(Threads(self.threads)))
 
     def prepare(self, jobs: int, *, quick: bool) -> Pool:
         """`quick` work takes less time than starting workers would."""

@@ -1,20 +1,24 @@
 """What one part of a tile's paths depends on: a window of the scene, and the hashes of what lies in it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import shapely
 
 from gridcalc.arrays import Bounds, Ints
-from gridcalc.engine.reach import Part, window_of
+from gridcalc.engine.reach import Part, parts_of, reach_m, window_of
 from gridcalc.errors import InputError
 from gridcalc.inputs.terrain.raster import Blocks
 from gridcalc.model import Model
-from gridcalc.model.far_terrain import far_terrain
+from gridcalc.model.far_terrain import SQUARE_M, far_terrain, thinning
+from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 from gridcalc.tiles.hashes import FeatureHashes, digest, hash_terrain
+from gridcalc.tiles.lattice import Block
 
+SILENT_REACH_M = 1.0  # where no source is in reach, only what lies under the receivers matters
 TERRAIN_CHANGED = (
     "[terrain]: its files changed while they were in use, so the last result stays as it is.\n"
     "  Run the command again when they are whole. Finished tiles are kept."
@@ -35,7 +39,11 @@ class Scope:
     def window(self) -> Site:
         """A raster is read from its files again, and must be what was hashed: the tile's key promises that."""
         window = self.site.near(self.bounds, self.reach_m)
-        if isinstance(self.site.terrain, Blocks) and hash_terrain(window.terrain) != self.hashes["terrain"]:
+        if (
+            self.hashes
+            and isinstance(self.site.terrain, Blocks)
+            and hash_terrain(window.terrain) != self.hashes["terrain"]
+        ):
             raise InputError(TERRAIN_CHANGED)
         return window
 
@@ -44,39 +52,70 @@ class Scope:
 
 
 class Scopes:
-    """Hashes each feature once, and each shared window once."""
+    """Hashes each feature once, and each shared window once. Levels that are not stored need no hashes."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, self._shared = model, dict[Bounds, Scope]()
-        site, layers = model.inputs.site, model.inputs.layers
-        self._site_layers = {name: FeatureHashes(layer) for name, layer in site.layers.items()}
-        self._layers = {
-            "sources": [FeatureHashes(layer) for layer in layers],
-            "traffic": [FeatureHashes(layer, with_emission=True) for layer in layers],
-        }
+    def __init__(self, model: Model, *, with_hashes: bool = True) -> None:
+        self._model, self._shared, self._with_hashes = model, dict[Bounds, Scope](), with_hashes
+        self.is_split = Part.NEAR in parts_of(model.inputs.layers, model.settings)
+        self.is_thinned = thinning(model) > 1
 
-    def own(self, part: Part, bounds: Bounds, reach_m: float) -> Scope:
-        return self._scope(part, bounds, reach_m, self._model.inputs.site)
+    def hears(self, bounds: Bounds) -> bool:
+        return any(any_near(layer, bounds, self._model.reach_m) for layer in self._model.inputs.layers)
 
-    def shared(self, square: Bounds) -> Scope:
-        """For the long paths of all tiles in the square."""
-        if square not in self._shared:
-            site = replace(self._model.inputs.site, terrain=far_terrain(self._model))
-            self._shared[square] = self._scope(Part.REST, square, self._model.reach_m, site)
-        return self._shared[square]
+    def of(self, places: Block | Receivers) -> tuple[Scope | None, Scope]:
+        """Of a tile's near part, if it has one, and of the rest."""
+        model, site, bounds = self._model, self._model.inputs.site, places.bounds
+        if not self.hears(bounds):
+            return None, self._scope(Part.REST, bounds, SILENT_REACH_M, site)
+        if not self.is_split:
+            return None, self._scope(Part.REST, bounds, model.reach_m, site)
+        if (square := self._square_of(places)) not in self._shared:
+            far_site = replace(site, terrain=far_terrain(model))
+            self._shared[square] = self._scope(Part.REST, square, model.reach_m, far_site)
+        near = self._scope(Part.NEAR, bounds, reach_m(model.inputs.layers, model.settings, Part.NEAR), site)
+        # The near part also finds the receivers' true altitude.
+        return near if near.sources or self.is_thinned else None, self._shared[square]
+
+    def _square_of(self, places: Block | Receivers) -> Bounds:
+        """Fixed in the world, so that no other tile has a say in this one's levels."""
+        if isinstance(places, Receivers):
+            west, south = (edge // SQUARE_M * SQUARE_M + 0.0 for edge in places.bounds[:2])
+            return west, south, west + SQUARE_M, south + SQUARE_M
+        grid = self._model.project.grid
+        assert grid
+        side = grid.tile * round(SQUARE_M / (grid.tile * grid.spacing))
+        if side <= grid.tile:
+            return places.bounds
+        i, j = (range(cells.start // side * side, (cells.start // side + 1) * side) for cells in (places.i, places.j))
+        return Block(places.lattice, i, j).bounds
 
     def _scope(self, part: Part, bounds: Bounds, reach_m: float, site: Site) -> Scope:
         found = [
             rows_near(layer, bounds, reach_m)[: None if window_of(layer, self._model.settings, part) else 0]
             for layer in self._model.inputs.layers
         ]
+        hashes = self._hashes(bounds, reach_m, site, found) if self._with_hashes else {}
+        return Scope(part, bounds, reach_m, site, hashes, sum(map(len, found)))
+
+    def _hashes(self, bounds: Bounds, reach_m: float, site: Site, sources: list[Ints]) -> dict[str, str]:
         hashes = {
             name: own.of(rows_near(site.layers[name], bounds, reach_m)) for name, own in self._site_layers.items()
         }
         hashes["terrain"] = hash_terrain(site.terrain and site.terrain.near(bounds, reach_m))
         for name, by_layer in self._layers.items():
-            hashes[name] = digest([own.of(rows) for own, rows in zip(by_layer, found, strict=True)])
-        return Scope(part, bounds, reach_m, site, hashes, sum(map(len, found)))
+            hashes[name] = digest([own.of(rows) for own, rows in zip(by_layer, sources, strict=True)])
+        return hashes
+
+    @cached_property
+    def _site_layers(self) -> dict[str, FeatureHashes]:
+        return {name: FeatureHashes(layer) for name, layer in self._model.inputs.site.layers.items()}
+
+    @cached_property
+    def _layers(self) -> dict[str, list[FeatureHashes]]:
+        return {
+            "sources": [FeatureHashes(layer) for layer in self._model.inputs.layers],
+            "traffic": [FeatureHashes(layer, with_emission=True) for layer in self._model.inputs.layers],
+        }
 
 
 def rows_near(features: Features, bounds: Bounds, reach_m: float) -> Ints:

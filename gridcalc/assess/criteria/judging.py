@@ -55,7 +55,7 @@ def while_running(model: Model) -> Model:
     for index, layer in enumerate(layers):
         if (share := layer.operating) is not None:
             layers[index] = replace(layer, power=layer.power / np.where(share > 0, share.clip(0, 1), 1)[..., None])
-    return replace(model, inputs=replace(model.inputs, layers=layers))
+    return model.with_inputs(layers=layers)
 
 
 def running_levels(assessed: Assessed, criteria: Sequence[Criterion], computed: pd.DataFrame) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def running_levels(assessed: Assessed, criteria: Sequence[Criterion], computed: 
     errors_db = np.repeat(table[["sampling_error"]].to_numpy(float), len(model.inputs.layers), axis=1)
     rows = np.unique(near_a_limit(checks_with_slack(criteria, table, dict.fromkeys(model.indicators, errors_db))))
     if len(rows):
-        exact = assessed.levels_at(receivers.take(rows), _with_settings(model, quality="exact")).drop(columns="id")
+        exact = assessed.levels_at(receivers.take(rows), model.with_settings(quality="exact")).drop(columns="id")
         table.loc[rows, exact.columns] = exact.set_axis(rows)
     return table
 
@@ -82,7 +82,7 @@ def _bare_buildings(model: Model, computed: pd.DataFrame) -> pd.DataFrame:
 
 def _doubting_the_radius(assessed: Assessed, model: Model, checks: pd.DataFrame) -> pd.DataFrame:
     """No verdict where a stated search_radius leaves out the sound that would put a receiver over its limit."""
-    wider, layers = _with_settings(model, search_radius_m=None), model.inputs.layers
+    wider, layers = model.with_settings(search_radius_m=None), model.inputs.layers
     radius_m = model.settings.search_radius_m or np.inf
     cut = [layer for layer in layers if len(layer) and search_radius_m(layer, wider.settings) > radius_m]
     if not cut or model.project.is_from_format_1:
@@ -94,7 +94,7 @@ def _doubting_the_radius(assessed: Assessed, model: Model, checks: pd.DataFrame)
 
     def is_over(suspects: Bools, quality: str, slack_db: float) -> Bools:
         rows, place = np.unique(checks.loc[suspects, "row"].to_numpy(np.int64), return_inverse=True)
-        table = assessed.levels_at(receivers.take(rows), _with_settings(wider, quality=quality)).iloc[place]
+        table = assessed.levels_at(receivers.take(rows), wider.with_settings(quality=quality)).iloc[place]
         level_db: Floats = np.full(len(checks), np.nan)
         for (indicator, sources), own in checks[suspects].groupby(["indicator", "sources"]).indices.items():
             level_db[np.flatnonzero(suspects)[own]] = level_of(
@@ -107,7 +107,3 @@ def _doubting_the_radius(assessed: Assessed, model: Model, checks: pd.DataFrame)
     reason = "sound from beyond search_radius puts it over the limit: raise that, or leave it out"
     checks.loc[over, ["verdict", "margin", "reason"]] = NO_VERDICT, np.nan, reason
     return checks
-
-
-def _with_settings(model: Model, **changes: object) -> Model:
-    return replace(model, settings=replace(model.settings, **changes))  # type: ignore[arg-type]

@@ -58,7 +58,7 @@ class _Sampled:
 
     def refine(self, rows: Ints) -> None:
         model = self.judged.model
-        exact = replace(model, settings=replace(model.settings, quality="exact"))
+        exact = model.with_settings(quality="exact")
         for kind, table in self._tables.items():
             own, rows = rows[rows < len(table)], rows[rows >= len(table)] - len(table)
             if len(own):

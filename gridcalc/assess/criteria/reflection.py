@@ -10,11 +10,12 @@ import shapely
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Bools, Floats, Ints
-from gridcalc.assess.study.passes import Case, compute
 from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.engine.levels import Levels
 from gridcalc.engine.reach import reflection_order
 from gridcalc.model import Model
+from gridcalc.tiles.levels import levels_at
+from gridcalc.tiles.pool import InProcess
 
 REFLECTING_WALL_M = 3.5  # a point farther from a wall than this is in a free field
 LEAST_GAIN_DB = 1.5  # half of what a whole, hard façade adds
@@ -58,9 +59,9 @@ class Reflections:
             return None
         points, ways = inputs.points.take(rows), shapely.shortest_line(shapely.boundary(homes[home]), spots[rows])
         without = replace(points, own_facade=shapely.get_coordinates(shapely.get_point(ways, 0)))
-        scene = Case(inputs.site, inputs.layers, replace(self.model.settings, quality="standard", by_order=False))
+        model = self.model.with_settings(quality="standard", by_order=False)
         places = pd.MultiIndex.from_arrays([points.x.round(6), points.y.round(6), points.height_m])
-        return places, compute(scene, points, 1), compute(scene, without, 1)
+        return places, levels_at(model, points, InProcess()), levels_at(model, without, InProcess())
 
 
 def _energy(levels: Levels, indicator: str, layers: list[int]) -> Floats:

@@ -158,8 +158,8 @@ def _padded(points: Floats, flattest: float, tallest: float) -> Bounds:
 
 def _draw_scene(axes: Axes, study: Study, bounds: Bounds, pen: float) -> None:
     west, south, east, north = bounds
-    site = study.case.site
-    sources = np.concatenate([layer.near(bounds, 0).geometry for layer in study.case.layers])
+    site = study.model.inputs.site
+    sources = np.concatenate([layer.near(bounds, 0).geometry for layer in study.model.inputs.layers])
     buildings, barriers = (walls.near(bounds, 0).geometry for walls in (site.buildings, site.barriers))
     frame(axes, bounds)
     draw_overlay(axes, Overlay(buildings, barriers, shapely.force_2d(sources)), pen, building="#d5d8dc")

@@ -18,7 +18,7 @@ SETTLED_SHARE = 0.2  # of the tolerance: if the highest order adds more, those a
 
 
 def findings(study: Study) -> dict[str, Any]:
-    plan, case = study.plan, study.case
+    plan, model = study.plan, study.model
     pairs = list(dict.fromkeys([plan.pair, *pairwise(plan.orders)]))
     last_step_db = max(spread(study.rise_db(name, -2, -1))["p95"] or 0 for name in study.indicators)
     return {
@@ -27,13 +27,13 @@ def findings(study: Study) -> dict[str, Any]:
         "engine_version": engine_version(),
         "settings": {
             "orders": plan.orders,
-            "quality": case.settings.quality,
-            "search_radius": case.reach_m,
-            "lmax": case.settings.lmax,
-            "methods": sorted({layer.propagation for layer in case.layers}),
+            "quality": model.settings.quality,
+            "search_radius": model.reach_m,
+            "lmax": model.settings.lmax,
+            "methods": sorted({layer.propagation for layer in model.inputs.layers}),
             "barrier": dict(zip(("offset", "height"), plan.barrier_m, strict=True)),
         },
-        "method_notes": method_notes(case.layers, case.settings),
+        "method_notes": method_notes(model.inputs.layers, model.settings),
         "receivers": {
             "studied": len(study.receivers),
             "with_level": int(np.isfinite(study.levels.by_order["laeq"][:, -1]).sum()),

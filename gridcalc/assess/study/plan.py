@@ -14,7 +14,6 @@ class Plan:
     losses_db: tuple[float, ...]
     barrier_m: tuple[float, float]  # distance from the source, and height
     most_receivers: int
-    threads: int
 
     @property
     def pair(self) -> tuple[int, int]:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from gridcalc.assess.study.findings import findings
 from gridcalc.assess.study.page import FILES, render_files
-from gridcalc.assess.study.passes import Case, evenly
 from gridcalc.assess.study.plan import Plan
 from gridcalc.assess.study.run import conduct
+from gridcalc.assess.study.sample import evenly
 from gridcalc.catalogue.emission import EMISSION
 from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.errors import InputError
@@ -24,12 +24,13 @@ from gridcalc.scene.sources import Sources
 from gridcalc.store.documents import Documents
 from gridcalc.store.storage import Storage
 from gridcalc.tiles.plan import make_plan
+from gridcalc.tiles.pool import Pools, Resources
 
 MOST_GRID_TILES = 200  # from which the cells are drawn, so that a region's grid is never held whole
 NOUNS = {"facades": "building", "points": "point"}
 
 
-def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, Any]:
+def study_project(project: Project, plan: Plan, output: Storage, resources: Resources) -> dict[str, Any]:
     """Writes the study's files beside any results of a run, and returns its figures."""
     documents = Documents.marked_by(output, "study", FILES[0], "engine_version", FILES)
     documents.check(FILES)
@@ -39,8 +40,9 @@ def study_project(project: Project, plan: Plan, output: Storage) -> dict[str, An
     warnings += unreflected
     for warning in warnings:
         warn(warning)
-    case = Case(model.inputs.site, model.inputs.layers, model.settings)
-    study = conduct(case, receivers, labels, plan, _by_other_method(model) if "method" in plan.sweeps else [])
+    other_layers = _by_other_method(model) if "method" in plan.sweeps else []
+    with Pools(resources) as pools:
+        study = conduct(model, receivers, labels, plan, other_layers, pools.for_short_jobs())
     figures = findings(study)
     figures["warnings"] = warnings
     figures["receivers"]["in_project"] = available

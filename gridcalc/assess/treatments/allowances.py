@@ -17,7 +17,8 @@ from scipy.optimize import brentq
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Bools, Floats, Ints
-from gridcalc.assess.treatments.limits import SILENCE_DB, Engine, Limits, Measure, decibels
+from gridcalc.assess.treatments.engine import Engine
+from gridcalc.assess.treatments.limits import SILENCE_DB, Limits, Measure, decibels
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares, period_weights
 from gridcalc.assess.treatments.stated import Stated
 from gridcalc.catalogue.indicators import MAXIMA
@@ -106,7 +107,7 @@ class Question:
     @property
     def is_shared(self) -> bool:
         """Sources that run together add up to one maximum, and trains share the places among the 15 highest."""
-        measure, layer = self.limits.measures[0], self.engine.scene.layers[self.layer]
+        measure, layer = self.limits.measures[0], self.engine.layers[self.layer]
         return measure.indicator == "lamax_mean15" or (measure.is_maximum and layer.is_steady and not self.rows.all())
 
     def search(self) -> Answer:
@@ -129,11 +130,11 @@ class Question:
 
     def _apart(self, gain_db: float, rows: Ints) -> Answer:
         """With today's levels of the source alone and of the others alone."""
-        layers, limits = self.engine.scene.layers, self.limits.take(rows)
+        layers, limits = self.engine.layers, self.limits.take(rows)
 
         def energy(kept: list[Bools]) -> Floats:
             own = [layer.take(chosen) for layer, chosen in zip(layers, kept, strict=True)]
-            levels_db, _ = self.engine.changed(layers=own).levels_db(limits)
+            levels_db, _ = self.engine.with_layers(own).levels_db(limits)
             return np.where(levels_db > SILENCE_DB, to_energy(levels_db), 0)
 
         together = to_energy(self._run(max(gain_db, SILENCING_DB), rows).level_db())
@@ -142,7 +143,7 @@ class Question:
 
     @property
     def _is_own(self) -> list[Bools]:
-        layers = self.engine.scene.layers
+        layers = self.engine.layers
         return [self.rows if index == self.layer else np.zeros(len(own), bool) for index, own in enumerate(layers)]
 
     def _at_risk(self, gain_db: float) -> Ints:
@@ -150,7 +151,7 @@ class Question:
         limited = np.isfinite(today.allowed_db).any(axis=1)
         margin_db = (today.allowed_db - today.level_db(gain_db)).min(axis=1)
         own_margin_db = (today.allowed_db - decibels(today.own)).min(axis=1)
-        source = shapely.geometrycollections(self.engine.scene.layers[self.layer].geometry[self.rows][:100])
+        source = shapely.geometrycollections(self.engine.layers[self.layer].geometry[self.rows][:100])
         distance_m = np.where(limited, shapely.distance(source, shapely.points(receivers.x, receivers.y)), np.inf)
         chosen = margin_db < CLOSE_DB
         for rank in (margin_db, own_margin_db, distance_m):
@@ -158,11 +159,11 @@ class Question:
         return np.flatnonzero(chosen & limited)
 
     def _run(self, gain_db: float, rows: Ints) -> Terms:
-        scene, measure = self.engine.scene, self.limits.measures[0]
-        layers = list(scene.layers)
-        layers[self.layer] = _louder(layers[self.layer], self.rows, gain_db, measure, period_weights(scene, measure))
+        settings, measure = self.engine.model.settings, self.limits.measures[0]
+        layers = list(self.engine.layers)
+        layers[self.layer] = _louder(layers[self.layer], self.rows, gain_db, measure, period_weights(settings, measure))
         parts, limits = Parts.named(self._is_own), self.limits.take(rows)
-        return _terms(compute_shares(self.engine.changed(layers=layers), parts, limits), parts.names == 1, limits)
+        return _terms(compute_shares(self.engine.with_layers(layers), parts, limits), parts.names == 1, limits)
 
 
 def _louder(layer: Sources, rows: Bools, gain_db: float, measure: Measure, weights: Floats) -> Sources:
@@ -195,7 +196,7 @@ def _rows(
     engine: Engine, limits: Limits, parts: Parts, shares: Sequence[Shares], stated: dict[int, Stated | None]
 ) -> Iterator[dict[str, Any]]:
     for index, values in stated.items():
-        layer, features = engine.scene.layers[index], np.flatnonzero(parts.layer == index)
+        layer, features = engine.layers[index], np.flatnonzero(parts.layer == index)
         subjects = {str(parts.names[part]): features[features == part] for part in features} if values else {}
         if len(subjects) != 1 and len(features):
             subjects[""] = features
@@ -209,7 +210,7 @@ def _rows(
                 continue
             measures = tuple(limits.measures[column] for column in columns)
             own_limits = replace(limits, measures=measures, allowed_db=limits.allowed_db[:, columns])
-            periods = period_weights(engine.scene, measures[0]) > 0
+            periods = period_weights(engine.model.settings, measures[0]) > 0
             for name, members in subjects.items():
                 rows = np.isin(parts.of_row[index], members)
                 if measures[0].is_maximum and layer.events is not None and not layer.events["kind"][rows].any():

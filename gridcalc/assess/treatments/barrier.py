@@ -10,7 +10,8 @@ import shapely
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats, Ints, place_in_group
 from gridcalc.assess.treatments.designer import Designer, Outcome
-from gridcalc.assess.treatments.limits import SILENCE_DB, Engine, Limits
+from gridcalc.assess.treatments.engine import Engine
+from gridcalc.assess.treatments.limits import SILENCE_DB, Limits
 from gridcalc.assess.treatments.panels import CASE_NAME, Panels
 from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.trials import Trials
@@ -28,12 +29,11 @@ NOTE = (
 )
 
 
-def design_barrier(
-    model: Model, engine: Engine, panels: Panels, limits: Limits, before_db: Floats, folder: Path
-) -> dict[str, Any]:
+def design_barrier(engine: Engine, panels: Panels, limits: Limits, before_db: Floats, folder: Path) -> dict[str, Any]:
+    model = engine.model
     is_needed = bool((limits.excess_db(before_db) > 0).any())
     if is_needed:
-        trials = Trials(model, engine, panels, limits, before_db)
+        trials = Trials(engine, panels, limits, before_db)
         outcome = Designer(trials).design()
         after_db = trials.settled_db(outcome.design, np.arange(len(before_db)))
         heights_m, evaluations = panels.heights_m[outcome.design], trials.evaluations

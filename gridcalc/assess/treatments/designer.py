@@ -11,6 +11,7 @@ from gridcalc.arrays import Floats, Ints
 from gridcalc.assess.treatments.least_area import least_area
 from gridcalc.assess.treatments.surrogate import Surrogate, probe
 from gridcalc.assess.treatments.trials import Trials
+from gridcalc.engine.settings import Quality
 from gridcalc.progress import say
 
 MOST_PROBES = 12
@@ -32,13 +33,13 @@ class Designer:
         heights = len(self._panels.heights_m)
         # Levels change most over the first steps, so those are probed most closely.
         probed = np.unique(np.round((heights - 1) * np.linspace(0, 1, MOST_PROBES) ** 1.3).astype(int))
-        self._scenes = {}
+        self._probes = {}
         for height in range(heights) if heights <= MOST_PROBES else probed:
-            scene = trials.scene(self._panels.uniform(height))
-            quality = "draft" if scene.settings.quality == "draft" else "standard"
-            self._scenes[float(self._panels.heights_m[height])] = scene.with_settings(quality=quality)
+            engine = trials.behind(self._panels.uniform(height))
+            quality: Quality = "draft" if engine.model.settings.quality == "draft" else "standard"
+            self._probes[float(self._panels.heights_m[height])] = engine.with_quality(quality)
         self._probed, self._parts = np.empty(0, np.int64), list[Surrogate]()
-        self._has_lateral_paths = any(layer.lateral.any() for layer in trials.engine.scene.layers)
+        self._has_lateral_paths = any(layer.lateral.any() for layer in trials.engine.layers)
 
     def design(self) -> Outcome:
         uniform = self._lowest_uniform()
@@ -48,11 +49,9 @@ class Designer:
     def _surrogate(self) -> Surrogate:
         trials = self._trials
         if (new := np.setdiff1d(trials.watched, self._probed)).size:
-            self._parts = [
-                Surrogate.joined([*self._parts, probe(trials.engine, self._scenes, self._panels, trials.limits, new)])
-            ]
+            self._parts = [Surrogate.joined([*self._parts, probe(self._probes, self._panels, trials.limits, new)])]
             self._probed = trials.watched
-            trials.evaluations += len(new) * len(self._scenes)
+            trials.evaluations += len(new) * len(self._probes)
         return self._parts[0]
 
     def _predicted_db(self, design: Ints) -> Floats:

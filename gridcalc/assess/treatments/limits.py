@@ -1,9 +1,8 @@
 """The limits that a treatment must meet, and the engine's levels in their terms."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,18 +11,12 @@ from gridcalc.acoustics.bands import to_energy, to_level
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.criteria.doubt import slack_db
 from gridcalc.assess.criteria.verdicts import level_of
-from gridcalc.assess.study.passes import Case as Scene
-from gridcalc.assess.study.passes import batches
 from gridcalc.catalogue.indicators import MAXIMA
-from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.levels import Levels
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.sources import Sources
 
 SILENCE_DB = -300.0  # stands for "no level" in sums and comparisons, and is never written out
-FEWEST_IN_BATCH = 8
-
-Part = TypeVar("Part")
 
 
 class Measure(NamedTuple):
@@ -107,34 +100,3 @@ def limits_from(table: pd.DataFrame, places: pd.DataFrame, receivers: Receivers,
     return Limits(
         receivers, names, kinds, tuple(columns), np.reshape([*columns.values()], (len(columns), len(places))).T
     )
-
-
-@dataclass(frozen=True, eq=False)
-class Engine:
-    """Runs a scene at any receivers, in threads of this process."""
-
-    scene: Scene
-    threads: int
-
-    def changed(self, **changes: object) -> Self:
-        return replace(self, scene=replace(self.scene, **changes))  # type: ignore[arg-type]
-
-    def in_batches(self, receivers: Receivers, work: Callable[[Ints], Part], most: int = 64) -> list[tuple[Ints, Part]]:
-        size = min(most, max(FEWEST_IN_BATCH, -(-len(receivers) // self.threads)))
-        groups = [part for rows in batches(receivers) for part in np.array_split(rows, -(-len(rows) // size))]
-        pool = ThreadPoolExecutor(self.threads)
-        try:
-            return list(zip(groups, pool.map(work, groups), strict=True))
-        finally:
-            pool.shutdown(cancel_futures=True)  # Ctrl-C must not wait for the whole queue
-
-    def levels_db(self, limits: Limits) -> tuple[Floats, Bools]:
-        """(receiver, measure), and which of them leave their verdict in doubt."""
-
-        def work(rows: Ints) -> Levels:
-            return compute_levels(*self.scene.arguments(limits.receivers.take(rows)))
-
-        levels_db, in_doubt = np.empty(limits.allowed_db.shape), np.empty(limits.allowed_db.shape, bool)
-        for rows, levels in self.in_batches(limits.receivers, work):
-            levels_db[rows], in_doubt[rows] = limits.levels_db(levels), limits.take(rows).in_doubt(levels)
-        return levels_db, in_doubt

@@ -9,8 +9,9 @@ import pandas as pd
 import shapely
 
 from gridcalc.arrays import Floats
-from gridcalc.assess.treatments.limits import Limits, Scene
+from gridcalc.assess.treatments.limits import Limits
 from gridcalc.assess.treatments.shares import Parts, Shares
+from gridcalc.model import Model
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
@@ -47,7 +48,7 @@ class Section(NamedTuple):
 
 
 def quick_barriers(
-    scene: Scene, limits: Limits, levels_db: Floats, parts: Parts, shares: Sequence[Shares]
+    model: Model, limits: Limits, levels_db: Floats, parts: Parts, shares: Sequence[Shares]
 ) -> pd.DataFrame:
     """For each point or building that is over a limit, by its greatest excess. The worst comes first."""
     excess_db, estimates = limits.excess_db(levels_db), []
@@ -56,9 +57,9 @@ def quick_barriers(
     for row in sorted(over[worst_db[over] > 0], key=lambda row: -worst_db[row]):
         governing = shares[int(np.argmax(excess_db[row]))]
         part = int(governing.energy[[row]].argmax())
-        layer = scene.layers[index := parts.layer[part]]
+        layer = model.inputs.layers[index := parts.layer[part]]
         place = (limits.receivers.x[row], limits.receivers.y[row], limits.receivers.height_m[row])
-        section = _section(scene.site, layer.take(parts.of_row[index] == part), *place)
+        section = _section(model.inputs.site, layer.take(parts.of_row[index] == part), *place)
         height_m = section.lowest_height_m(worst_db[row])
         estimate = {
             "receiver": limits.names[row],

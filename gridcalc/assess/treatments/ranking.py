@@ -7,7 +7,8 @@ import pandas as pd
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats
-from gridcalc.assess.treatments.limits import Engine, Limits, decibels
+from gridcalc.assess.treatments.engine import Engine
+from gridcalc.assess.treatments.limits import Limits, decibels
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares, ratio
 
 COLUMNS = ("rank", "layer", "name", "people", "percent", "people_relieved")
@@ -28,7 +29,7 @@ def rank_sources(engine: Engine, limits: Limits, people: Floats, parts: Parts) -
     order = np.argsort(-blamed, kind="stable")[: np.count_nonzero(blamed)]
     columns = (
         np.arange(len(order)) + 1,
-        [engine.scene.layers[index].name for index in parts.layer[order]],
+        [engine.layers[index].name for index in parts.layer[order]],
         parts.names[order],
         blamed[order],
         100 * blamed[order] / people.sum(),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,18 @@ from scipy import sparse
 from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.criteria.gaps import equivalent_of
-from gridcalc.assess.treatments.limits import Engine, Limits, Measure, Scene, energy_by_layer
-from gridcalc.engine.compute import compute_levels
+from gridcalc.assess.treatments.engine import Engine
+from gridcalc.assess.treatments.limits import Limits, Measure, energy_by_layer
 from gridcalc.engine.energies import SLOW, Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.maximum import Maxima
 from gridcalc.engine.pass_by import maxima_for
 from gridcalc.engine.physics import Batch
+from gridcalc.engine.settings import Settings
 from gridcalc.engine.sums import add_by_class
 from gridcalc.engine.totals import loudest_event
 from gridcalc.scene.profiles import JOB
+from gridcalc.tiles.levels import SentTile
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,20 +65,28 @@ class Shares:
 def compute_shares(engine: Engine, parts: Parts, limits: Limits) -> list[Shares]:
     """For each measure. Where a total is close to its limit, it is that of `exact`, as in a run."""
     # Ids decide nothing in the engine, so they can carry each row's part through its sorting.
-    layers = [
-        replace(layer, ids=part.astype(object)) for layer, part in zip(engine.scene.layers, parts.of_row, strict=True)
-    ]
-    scene = engine.changed(layers=layers).scene
-    done = engine.in_batches(limits.receivers, lambda rows: _settled(scene, parts, limits.take(rows)))
-    back = np.argsort(np.concatenate([rows for rows, _ in done]))
-    return [
-        Shares(measure, sparse.vstack([energies[index] for _, energies in done], format="csr")[back])
-        for index, measure in enumerate(limits.measures)
+    engine = engine.with_layers(
+        [replace(layer, ids=part.astype(object)) for layer, part in zip(engine.layers, parts.of_row, strict=True)]
+    )
+    energies, in_doubt = _energies(engine, parts, limits)
+    if in_doubt.any():
+        exact, _ = _energies(engine.with_quality("exact"), parts, limits.take(in_doubt))
+        rows = np.where(in_doubt, len(in_doubt) + np.cumsum(in_doubt) - 1, np.arange(len(in_doubt)))
+        energies = [sparse.vstack(pair, format="csr")[rows] for pair in zip(energies, exact, strict=True)]
+    return list(map(Shares, limits.measures, energies))
+
+
+def _energies(engine: Engine, parts: Parts, limits: Limits) -> tuple[list[sparse.csr_array], Bools]:
+    """For each measure the energies as (receiver, part), and the receivers whose verdicts are in doubt."""
+    rows, answers = engine.by_tile(partial(_of_tile, parts), limits)
+    back, (energies, in_doubt) = np.argsort(np.concatenate(rows)), zip(*answers, strict=True)
+    return [sparse.vstack(own, format="csr")[back] for own in zip(*energies, strict=True)], np.concatenate(in_doubt)[
+        back
     ]
 
 
 class _Collector:
-    def __init__(self, scene: Scene, group: Group, receivers: int, with_maxima: bool) -> None:
+    def __init__(self, group: Group, settings: Settings, receivers: int, layers: int, with_maxima: bool) -> None:
         self.parts, self._part_of_row = np.unique(group.sources.ids.astype(np.int64), return_inverse=True)
         self._group, events = group, group.sources.events
         self.energy = np.zeros((receivers, len(self.parts), *group.sources.power.shape[1:]))
@@ -87,9 +97,9 @@ class _Collector:
                 own = events.copy()
                 own["kind"][self._part_of_row != part] = 0
                 alone = replace(group, sources=replace(group.sources, events=own))
-                loudest = Loudest.empty(receivers, len(scene.layers), len(scene.settings.periods))
+                loudest = Loudest.empty(receivers, layers, len(settings.periods))
                 self.loudest[self.parts[part]] = loudest
-                self.searches.append(maxima_for(alone, scene.settings, loudest))
+                self.searches.append(maxima_for(alone, settings, loudest))
 
     def add(self, batch: Batch) -> None:
         part = self._part_of_row[batch.profiles.paths["source"]]
@@ -98,28 +108,19 @@ class _Collector:
             search.add(batch)
 
 
-def _settled(scene: Scene, parts: Parts, limits: Limits) -> list[sparse.csr_array]:
-    shares, in_doubt = _of_batch(scene, parts, limits)
-    if in_doubt.any():
-        exact, _ = _of_batch(scene.with_settings(quality="exact"), parts, limits.take(in_doubt))
-        for energy, refined in zip(shares, exact, strict=True):
-            energy[in_doubt] = refined
-    return [sparse.csr_array(energy) for energy in shares]
-
-
-def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> tuple[list[Floats], Bools]:
-    """For each measure the energies as (receiver, part), and the receivers whose verdicts are in doubt."""
+def _of_tile(parts: Parts, limits: Limits, tile: SentTile) -> tuple[list[sparse.csr_array], Bools]:
+    layers, settings = tile.rest.layers, tile.rest.settings
     count, with_maxima = len(limits.receivers), any(measure.is_maximum for measure in limits.measures)
     collectors: dict[Group, _Collector] = {}
 
     def observe(group: Group, batch: Batch) -> None:
         if group not in collectors:
-            collectors[group] = _Collector(scene, group, count, with_maxima)
+            collectors[group] = _Collector(group, settings, count, len(layers), with_maxima)
         collectors[group].add(batch)
 
-    levels = compute_levels(*scene.arguments(limits.receivers), observe)
-    by_period = np.zeros((count, len(parts), len(scene.settings.periods)))
-    maxima = Loudest.empty(count, len(parts), len(scene.settings.periods)).maxima
+    levels = tile.levels(observe)
+    by_period = np.zeros((count, len(parts), len(settings.periods)))
+    maxima = Loudest.empty(count, len(parts), len(settings.periods)).maxima
     jobs = np.zeros(count, JOB)
     jobs["receiver"], jobs["x"], jobs["y"] = np.arange(count), limits.receivers.x, limits.receivers.y
     for group, collector in collectors.items():
@@ -129,7 +130,7 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> tuple[list[Floats],
         for part, loudest in collector.loudest.items():
             maxima[:, part] = loudest.maxima.max(axis=1)
 
-    steady = np.array([layer.is_own_maximum for layer in scene.layers])[parts.layer]
+    steady = np.array([layer.is_own_maximum for layer in layers])[parts.layer]
     maxima[:, :, SLOW, :, 0][:, steady] = by_period[:, steady]
 
     # Scaled to the engine's totals: these are not plain sums for CoRTN, or for a train that stands on two parts.
@@ -137,20 +138,20 @@ def _of_batch(scene: Scene, parts: Parts, limits: Limits) -> tuple[list[Floats],
     for measure in limits.measures:
         totals, combine = energy_by_layer(levels, measure.indicator), np.max if measure.is_maximum else np.sum
         if measure.is_maximum:
-            energy = loudest_event(maxima, measure.indicator, scene.settings)[..., 0]
+            energy = loudest_event(maxima, measure.indicator, settings)[..., 0]
         else:
-            energy = by_period @ period_weights(scene, measure)
+            energy = by_period @ period_weights(settings, measure)
         factors = np.zeros(totals.shape)
         for layer in measure.layers:
             factors[:, layer] = ratio(totals[:, layer], combine(energy[:, parts.layer == layer], axis=1, initial=0))
         energy = energy * factors[:, parts.layer]
         shares.append(energy * ratio(measure.energy(levels), combine(energy, axis=1, initial=0))[:, None])
-    return shares, np.asarray(limits.in_doubt(levels).any(axis=1))
+    return list(map(sparse.csr_array, shares)), np.asarray(limits.in_doubt(levels).any(axis=1))
 
 
-def period_weights(scene: Scene, measure: Measure) -> Floats:
+def period_weights(settings: Settings, measure: Measure) -> Floats:
     """How the periods' energies add up to a measure. LA10 follows the whole day closely enough to divide it by."""
-    weights = indicator_weights(scene.settings.periods)
+    weights = indicator_weights(settings.periods)
     return weights.get(measure.indicator, weights[equivalent_of(measure.indicator)])
 
 

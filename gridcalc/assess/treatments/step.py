@@ -15,14 +15,14 @@ from gridcalc.assess.criteria.verdicts import receivers_of
 from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.assess.treatments import allowances, barrier, quick, ranking
-from gridcalc.assess.treatments.limits import SILENCE_DB, Engine, Limits, Scene, limits_from
+from gridcalc.assess.treatments.engine import Engine
+from gridcalc.assess.treatments.limits import SILENCE_DB, Limits, limits_from
 from gridcalc.assess.treatments.panels import Panels, read_panels
 from gridcalc.assess.treatments.scope import only_layers
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares
 from gridcalc.assess.treatments.stated import read_stated
 from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.text import describe
-from gridcalc.engine.compute import warm_up
 from gridcalc.errors import InputError
 from gridcalc.inputs import buildings
 from gridcalc.inputs.record import Record
@@ -98,7 +98,7 @@ def run(assessed: Assessed, request: Request) -> Findings:
     places = receivers_of(treated.result.points, treated.result.facades)
     if at_full_time := any(criterion.judges_running for criterion in treated.prepared["criteria"]):
         model, places = while_running(model), running_levels(treated, treated.prepared["criteria"], places)
-    engine = Engine(Scene(model.inputs.site, model.inputs.layers, model.settings), assessed.pools.threads)
+    engine = Engine(model, assessed.pools.for_short_jobs())
     limits, before_db, rows = _limits(treated, places, own_receivers(model))
     tables = {name: pd.DataFrame(columns=list(columns)) for name, columns in TABLES.items()}
     findings: dict[str, Any] = {"case": treated.name if model.cases else None, "people_over": None, "barrier": None}
@@ -108,15 +108,14 @@ def run(assessed: Assessed, request: Request) -> Findings:
         assessed.warn(
             f"treatments: they go by the levels that are known, and do not settle {unjudged:,} lacking verdicts."
         )
-    warm_up(model.inputs.layers, say)
     if len(rows):
         say(f"Treatments, for {len(rows):,} receivers with a limit.")
-        tables |= _by_source(model, engine, limits, before_db, request.keys.sources, at_full_time)
+        tables |= _by_source(engine, limits, before_db, request.keys.sources, at_full_time)
         if request.panels:
-            findings["barrier"] = barrier.design_barrier(model, engine, request.panels, limits, before_db, folder)
+            findings["barrier"] = barrier.design_barrier(engine, request.panels, limits, before_db, folder)
     else:
         assessed.warn("treatments: no receiver has both a level and a limit, so there is nothing to treat.")
-    if ranked := _rank(treated, model, engine, request):
+    if ranked := _rank(treated, engine, request):
         tables["ranking"], findings["people_over"] = ranked
     notes = []
     for (name, table), part in zip(tables.items(), (allowances, quick, ranking), strict=True):
@@ -138,9 +137,9 @@ def _limits(treated: Assessed, places: pd.DataFrame, receivers: Receivers) -> tu
 
 
 def _by_source(
-    model: Model, engine: Engine, limits: Limits, before_db: Floats, chosen: list[str] | None, at_full_time: bool
+    engine: Engine, limits: Limits, before_db: Floats, chosen: list[str] | None, at_full_time: bool
 ) -> dict[str, pd.DataFrame]:
-    layers = model.inputs.layers
+    model, layers = engine.model, engine.layers
     stated = {
         n: read_stated(model, n, at_full_time)
         for n, layer in enumerate(layers)
@@ -159,15 +158,15 @@ def _by_source(
         shares = compute_shares(engine, parts, limits)
     return {
         "allowances": allowances.allowances(engine, limits, parts, shares, stated),
-        "quick_barriers": quick.quick_barriers(engine.scene, limits, before_db, parts, shares),
+        "quick_barriers": quick.quick_barriers(engine.model, limits, before_db, parts, shares),
     }
 
 
-def _rank(treated: Assessed, model: Model, engine: Engine, request: Request) -> tuple[pd.DataFrame, float] | None:
+def _rank(treated: Assessed, engine: Engine, request: Request) -> tuple[pd.DataFrame, float] | None:
     """None unless it is known where people live, and their homes have limits."""
     if (residents := treated.prepared.get("exposure", request.residents)) is None:
         return None
-    receivers, facades = residents.receivers, treated.model.project.facades
+    model, receivers, facades = engine.model, residents.receivers, treated.model.project.facades
     if facades and facades.own_reflection:  # as in the verdicts
         receivers = replace(receivers, own_facade=None)
     places = treated.levels_at(receivers, model).assign(kind="facades", id=residents.receiver_ids)

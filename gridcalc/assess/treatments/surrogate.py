@@ -8,6 +8,7 @@ paths that meet two panels, or that go round one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import shapely
@@ -16,14 +17,17 @@ from scipy import sparse
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.treatments.crossings import edges_of, panel_shares, spread
-from gridcalc.assess.treatments.limits import Engine, Limits, Scene, decibels
+from gridcalc.assess.treatments.engine import SMALLEST_TILE, Engine
+from gridcalc.assess.treatments.limits import Limits, decibels
 from gridcalc.assess.treatments.panels import Panels
 from gridcalc.assess.treatments.shares import period_weights, ratio
-from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.groups import Group
+from gridcalc.engine.path_shares import PathShares
 from gridcalc.engine.physics import Batch
-from gridcalc.engine.runs import counts_in, engine_powers, find_runs
+from gridcalc.engine.runs import counts_in, find_runs
+from gridcalc.engine.settings import Settings
 from gridcalc.engine.totals import periods_of
+from gridcalc.tiles.levels import SentTile
 
 BINS_UNDER_A_TRAIN = 16
 NEGLIGIBLE = 0.3  # a sum that cannot reach this share of its limit is dropped
@@ -55,20 +59,20 @@ class Surrogate:
         return decibels(energy)
 
 
-def probe(engine: Engine, scenes: dict[float, Scene], panels: Panels, limits: Limits, rows: Ints) -> Surrogate:
-    """At these receivers. `scenes` has a wall of each of some heights, between which the others are interpolated."""
-    between = [np.interp(panels.heights_m, list(scenes), weights) for weights in np.eye(len(scenes))]
+def probe(walls: dict[float, Engine], panels: Panels, limits: Limits, rows: Ints) -> Surrogate:
+    """At these receivers. `walls` has one of each of some heights, between which the others are interpolated."""
+    between = [np.interp(panels.heights_m, list(walls), weights) for weights in np.eye(len(walls))]
     to_all_heights = sparse.kron(sparse.csr_array(np.array(between)), sparse.eye_array(len(panels) + 1), format="csr")
+    limits, parts = limits.take(rows), []
+    by_wall = [engine.by_tile(partial(_probe_tile, panels), limits, SMALLEST_TILE) for engine in walls.values()]
+    for number, own in enumerate(by_wall[0][0]):
+        part = _loud_sums([answers[number] for _, answers in by_wall], limits.take(own))
+        parts.append(Surrogate(rows[own][part.receiver], part.measure, part.energy @ to_all_heights))
+    return Surrogate.joined(parts)
 
-    def work(batch: Ints) -> Surrogate:
-        part = _probe_batch(list(scenes.values()), panels, limits.take(rows[batch]))
-        return Surrogate(rows[batch][part.receiver], part.measure, part.energy @ to_all_heights)
 
-    return Surrogate.joined([part for _, part in engine.in_batches(limits.receivers.take(rows), work, most=16)])
-
-
-def _probe_batch(scenes: list[Scene], panels: Panels, limits: Limits) -> Surrogate:
-    runs = [_probe_scene(scene, panels, limits) for scene in scenes]
+def _loud_sums(runs: list[list[sparse.csr_array]], limits: Limits) -> Surrogate:
+    """Of one tile, from its run with each wall."""
     parts, count = [], len(limits.receivers)
     for index in range(len(limits.measures)):
         by_height = [run[index] for run in runs]
@@ -82,9 +86,9 @@ def _probe_batch(scenes: list[Scene], panels: Panels, limits: Limits) -> Surroga
     return Surrogate.joined(parts)
 
 
-def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.csr_array]:
+def _probe_tile(panels: Panels, limits: Limits, tile: SentTile) -> list[sparse.csr_array]:
     """For each measure, (position and receiver, panel). An equivalent level has one position."""
-    count, edges = len(limits.receivers), edges_of(panels)
+    count, edges, layers, settings = len(limits.receivers), edges_of(panels), tile.rest.layers, tile.rest.settings
     empty = sparse.csr_array((count, len(panels) + 1))
     sums, passes = [empty] * len(limits.measures), {}
     with_maxima = any(measure.is_maximum for measure in limits.measures)
@@ -95,23 +99,21 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
         layer, power = group.layer[paths["source"]], (group.sources.power * group.method.weighting)[paths["source"]]
         by_period = (batch.out.by_period[: len(paths)] * power).sum(axis=2)
         for index, measure in enumerate(limits.measures):
-            if summed := [own for own in measure.layers if scene.layers[own].is_own_maximum or not measure.is_maximum]:
-                energy = by_period @ period_weights(scene, measure) * np.isin(layer, summed)
+            if summed := [own for own in measure.layers if layers[own].is_own_maximum or not measure.is_maximum]:
+                energy = by_period @ period_weights(settings, measure) * np.isin(layer, summed)
                 by_path = sparse.csr_array((energy, (receiver, np.arange(len(paths)))), shape=(count, len(paths)))
                 sums[index] = sums[index] + by_path @ through
         if with_maxima and group.sources.events is not None:
             if group not in passes:
-                passes[group] = _Passes(group, count, panels, scene.settings.lmax == "summed")
-            passes[group].add(batch, receiver, through)
+                passes[group] = _Passes(group, count, panels, settings)
+            passes[group].add(batch, through)
 
-    site, layers, receivers, settings = scene.arguments(limits.receivers)
-    levels = compute_levels(site, layers, receivers, settings, observe)
+    levels = tile.levels(observe)
     scaled = []
     for measure, energy in zip(limits.measures, sums, strict=True):
         if measure.is_maximum:
             counted = (
-                each.by_position(measure.layers, periods_of(measure.indicator, scene.settings))
-                for each in passes.values()
+                each.by_position(measure.layers, periods_of(measure.indicator, settings)) for each in passes.values()
             )
             energy = sparse.vstack([energy, *counted], format="csr")
         loudest = energy.sum(axis=1).reshape(-1, count).max(axis=0)
@@ -122,16 +124,17 @@ def _probe_scene(scene: Scene, panels: Panels, limits: Limits) -> list[sparse.cs
 
 @dataclass(eq=False)
 class _Passes:
-    """Lays a group's events on bins along their routes. All routes follow each other on one axis."""
+    """Lays the engine's shares of a group's events on bins, by panel. All routes follow each other on one axis."""
 
     group: Group
     receivers: int
     panels: Panels
-    with_reflections: bool
+    settings: Settings
     _wagons: sparse.csr_array = field(init=False)
     _centres: sparse.csr_array = field(init=False)
 
     def __post_init__(self) -> None:
+        self._shares = PathShares(self.group, self.settings, self.receivers)
         sources, self._runs = self.group.sources, find_runs(self.group)
         table, (row, slot) = self._runs.table, np.nonzero(self._runs.of_event >= 0)
         self._bin_m = np.where(
@@ -149,30 +152,24 @@ class _Passes:
         self._run_of_bin = np.repeat(np.arange(len(table)), bins)
         self._wagons = self._centres = sparse.csr_array((self._bins * self.receivers, len(self.panels) + 1))
 
-    def add(self, batch: Batch, receiver: Ints, through: sparse.csr_array) -> None:
-        runs, paths = self._runs, batch.profiles.paths
-        counted = self.with_reflections | (paths["order"] == 0)
-        index, slot = np.nonzero((runs.of_event[paths["source"]] >= 0) & counted[:, None])
-        source, transfer = paths["source"][index], batch.out.transfer[index]
-        run = runs.of_event[source, slot]
-        length_m, moves = runs.table["length"][run], runs.table["moves"][run] > 0
-        energy = (transfer * runs.power[source, slot]).sum(axis=1) * batch.out.peak_factor[index]
-        engine = runs.engine_factor[source, slot] * engine_powers(self.group.method, runs, batch.profiles)[index, slot]
-        centre = np.where(length_m > 0, transfer[:, 0] * engine, energy)
-
+    def add(self, batch: Batch, through: sparse.csr_array) -> None:
+        shares, index = self._shares.of(batch)
+        run, receiver = shares["run"], shares["receiver"]
+        is_train, moves = self._runs.table["length"][run] > 0, self._runs.table["moves"][run] > 0
         low_m, high_m = self._low_m[run], self._high_m[run]  # a sampled path's stretch may run past its route's end
-        ends_m = [runs.origin_m[source, slot] + runs.sense[source, slot] * paths[at][index] for at in ("start", "end")]
-        along_m = np.sort(ends_m, axis=0).clip(low_m, high_m) - low_m
+        along_m = np.array([shares["start"], shares["end"]]).clip(low_m, high_m) - low_m
         start, end = (self._first_bin[run] + np.where(moves, at_m / self._bin_m[run], 0.5) for at_m in along_m)
         laid = spread(start, end, np.arange(self._bins + 1.0)).tocoo()
-        places, passing = (laid.col * np.int64(self.receivers) + receiver[index][laid.row], laid.row), through[index]
+        places, passing = (laid.col * np.int64(self.receivers) + receiver[laid.row], laid.row), through[index]
 
         def by_bin(energy: Floats) -> sparse.csr_array:
             shape = self._wagons.shape[0], len(index)
             return sparse.csr_array((laid.data * energy[laid.row], places), shape=shape) @ passing
 
-        self._wagons = self._wagons + by_bin(energy * (length_m > 0))
-        self._centres = self._centres + by_bin(centre / np.where(moves, self._bin_m[run], 1))
+        self._wagons = self._wagons + by_bin(shares["wagons"] * is_train)
+        self._centres = self._centres + by_bin(
+            (shares["centre"] + shares["direct"]) / np.where(moves, self._bin_m[run], 1)
+        )
 
     def by_position(self, layers: Sequence[int], periods: Bools) -> sparse.csr_array:
         half_train, energy = self._train_bins[self._run_of_bin] / 2, self._centres

@@ -1,5 +1,6 @@
 """Designs tried in the real engine, at no more receivers than it takes to fail them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,11 @@ import pandas as pd
 import shapely
 
 from gridcalc.arrays import Bools, Floats, Ints
-from gridcalc.assess.treatments.limits import Engine, Limits, Scene
+from gridcalc.assess.treatments.engine import Engine
+from gridcalc.assess.treatments.limits import Limits
 from gridcalc.assess.treatments.panels import Panels
 from gridcalc.engine.settings import Quality
-from gridcalc.model import Model, apply_case
+from gridcalc.model import apply_case
 
 SUSPECT_DB = -1.5  # a receiver that came this near to its limit is looked at before the rest
 FIRST_GLANCE = 8
@@ -27,11 +29,11 @@ class Known(NamedTuple):
 class Trials:
     """`watched` are the few receivers that the search works with. Any other that fails a design joins them."""
 
-    def __init__(self, model: Model, engine: Engine, panels: Panels, limits: Limits, before_db: Floats) -> None:
+    def __init__(self, engine: Engine, panels: Panels, limits: Limits, before_db: Floats) -> None:
         self.engine, self.panels, self.limits = engine, panels, limits
         self.watched = np.empty(0, np.int64)
         self.evaluations = 0  # of one receiver with one design
-        self._model, self._latest_db = model, before_db.copy()
+        self._latest_db = before_db.copy()
         self._judged = limits  # `limits` may be eased where they cannot be met, but verdicts hang on these
         self._known: dict[bytes, dict[int, Known]] = {}
         self._was_misled = False
@@ -42,13 +44,13 @@ class Trials:
         self._was_over = self._latest_excess_db() > 0
         self._watch(np.flatnonzero(self._was_over))
 
-    def scene(self, design: Ints) -> Scene:
-        inputs = apply_case(self._model, self.panels.as_case(design)).inputs
-        return Scene(inputs.site, inputs.layers, self._model.settings)
+    def behind(self, design: Ints) -> Engine:
+        model = self.engine.model
+        return replace(self.engine, model=replace(model, inputs=apply_case(model, self.panels.as_case(design)).inputs))
 
     def levels_db(self, design: Ints, rows: Ints) -> Floats:
         known = self._known.setdefault(design.tobytes(), {})
-        self._compute(design, [row for row in rows.tolist() if row not in known], self._model.settings.quality)
+        self._compute(design, [row for row in rows.tolist() if row not in known], self.engine.model.settings.quality)
         shape = len(rows), len(self.limits.measures)
         levels_db = np.reshape([known[row].levels_db for row in rows.tolist()], shape)
         self._latest_db[rows] = levels_db
@@ -89,7 +91,7 @@ class Trials:
 
     def _compute(self, design: Ints, rows: list[int], quality: Quality) -> None:
         if rows:
-            engine = Engine(self.scene(design).with_settings(quality=quality), self.engine.threads)
+            engine = self.behind(design).with_quality(quality)
             found = map(Known, *engine.levels_db(self._judged.take(np.array(rows))))
             self._known[design.tobytes()].update(zip(rows, found, strict=True))
             self.evaluations += len(rows)

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import ndimage
 
 from gridcalc.arrays import Bounds, Floats
-from gridcalc.engine.levels import Status
-from gridcalc.service.results.previews import Computed, Patch, Preview
+from gridcalc.engine.levels import Levels, Status
+from gridcalc.service.results.previews import Patch, Preview
 from gridcalc.service.results.projection import WebTile, inside
 from gridcalc.service.results.view import View
 from gridcalc.store.records import BY_HOUR
@@ -116,7 +116,7 @@ class Choice:
         cells[area] = np.where(np.isnan(whole[area]), new, whole[area] + change)
         return cells
 
-    def _pick(self, levels: Computed, *, all_orders: bool = False) -> Floats:
+    def _pick(self, levels: Levels, *, all_orders: bool = False) -> Floats:
         """A preview's layers are the result's, and then any that it added."""
         if self._layer_number is not None and self.indicator in levels.by_layer and self.order is None:
             return levels.by_layer[self.indicator][:, self._layer_number]

@@ -1,4 +1,4 @@
-"""What the viewer keeps between requests: open results, and the latest previews."""
+"""What the service keeps between requests: open results, and the latest previews."""
 
 import hashlib
 import threading
@@ -13,13 +13,15 @@ from gridcalc.service.results.edits import Edits
 from gridcalc.service.results.previews import Preview, make_preview
 from gridcalc.service.results.view import View
 from gridcalc.service.turns import Turns
+from gridcalc.tiles.pool import Pools, Resources
 
 OPEN_VIEWS, KEPT_PREVIEWS = 8, 32
+CLUSTER_SECONDS = 5  # that a visitor waits for a worker
 
 
 class Library:
-    def __init__(self, catalog: Catalog) -> None:
-        self.catalog, self._lock = catalog, threading.Lock()
+    def __init__(self, catalog: Catalog, resources: Resources) -> None:
+        self.catalog, self._resources, self._lock = catalog, resources, threading.Lock()
         self._open = lru_cache(OPEN_VIEWS)(partial(View, catalog))
         self._previews: LRUCache[str, Preview] = LRUCache(KEPT_PREVIEWS)
         self.clicks, self.long_work = Turns(2, 8), Turns(1, 4)
@@ -34,8 +36,8 @@ class Library:
         with self._lock:
             preview = self._previews.get(key)
         if not preview:
-            with self.long_work.taken():
-                preview = make_preview(view, edits, bounds)
+            with self.long_work.taken(), Pools(self._resources) as pools:
+                preview = make_preview(view, edits, bounds, pools.for_short_jobs(CLUSTER_SECONDS))
         with self._lock:
             self._previews[key] = preview
         return key, preview

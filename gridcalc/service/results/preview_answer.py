@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from gridcalc.engine.levels import Status
+from gridcalc.engine.levels import Levels, Status
 from gridcalc.service.results.levels import Choice, within
-from gridcalc.service.results.previews import Computed, Patch, Preview
+from gridcalc.service.results.previews import Patch, Preview
 from gridcalc.service.results.view import View, notices
 
 
@@ -38,7 +38,7 @@ def describe_preview(view: View, preview: Preview) -> dict[str, Any]:
     }
 
 
-def _levels_at(levels: Computed, row: int) -> dict[str, float | None]:
+def _levels_at(levels: Levels, row: int) -> dict[str, float | None]:
     found = {name: float(by_order[row, -1]) for name, by_order in levels.by_order.items()}
     return {name: round(level, 2) if np.isfinite(level) else None for name, level in found.items()}
 

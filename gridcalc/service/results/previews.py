@@ -4,9 +4,8 @@ import dataclasses
 import itertools
 import math
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,9 @@ import shapely
 from scipy import ndimage
 
 from gridcalc.arrays import Bools, Bounds, Floats, Geometries, Ints, Texts
-from gridcalc.cluster.jobs import usable_cores
-from gridcalc.engine.compute import compute_levels, warm_up
+from gridcalc.engine.compute import warm_up
 from gridcalc.engine.levels import Levels
 from gridcalc.errors import InputError
-from gridcalc.inputs.geometry.overlaps import members
 from gridcalc.model import Model, apply_case
 from gridcalc.model.stored_terrain import has_ground
 from gridcalc.progress import say
@@ -27,22 +24,14 @@ from gridcalc.scene.receivers import Receivers
 from gridcalc.service.results.edits import Edits, edited_shapes
 from gridcalc.service.results.projection import inside, overlap, widened
 from gridcalc.service.results.view import View
+from gridcalc.tiles.levels import levels_at
+from gridcalc.tiles.pool import Pool
 
 AROUND_M, NEAREST_POINTS = 100.0, 50
 MOST_RECEIVERS = {"draft": 4000, "standard": 2000, "exact": 150}  # of each kind: cells, points and façade points
-FEW_RECEIVERS = 100  # a thread is not worth laying out the scene again for fewer
-SQUARE_M = 2048  # receivers are computed by squares, so that no scene spans a region
 NEIGHBOURS_M = 50.0  # buildings this near can cover a wall
 LONGEST_SIDE_M, LONGEST_SIDE_CELLS = 5000.0, 512
 NOWHERE = Receivers(np.empty(0), np.empty(0), np.empty(0)), np.empty(0, object)
-
-
-class Computed(NamedTuple):
-    """The part of `Levels` that is shown."""
-
-    by_order: dict[str, Floats]
-    by_layer: dict[str, Floats]
-    status: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +42,8 @@ class Patch:
     columns: range
     stride: int
     computed: Bools  # by row and column of those
-    after: Computed
-    before: Computed
+    after: Levels
+    before: Levels
 
     def spread(self, values: Floats, row: Ints, column: Ints, *, nearest: bool = False) -> Floats:
         """From the computed cells to other cells of the rectangle, by their rows and columns in the grid."""
@@ -74,8 +63,8 @@ class Preview:
     bounds: Bounds | None  # None: only placed receivers were computed
     is_cut: bool  # the bounds are less than what was asked for
     patch: Patch | None
-    receivers: dict[str, tuple[pd.DataFrame, Computed | None]]  # points and façades
-    points_before: Computed | None
+    receivers: dict[str, tuple[pd.DataFrame, Levels | None]]  # points and façades
+    points_before: Levels | None
     left_out: int  # points and façade points in the bounds that were too many
     seconds: float
 
@@ -87,7 +76,7 @@ def filled(cells: Floats) -> Floats:
     return cells[tuple(ndimage.distance_transform_edt(np.isnan(cells), return_distances=False, return_indices=True))]
 
 
-def make_preview(view: View, edits: Edits, degrees: Bounds | None) -> Preview:
+def make_preview(view: View, edits: Edits, degrees: Bounds | None, pool: Pool) -> Preview:
     base = view.model()
     case = edits.as_case("what if", view)
     if not degrees and edits == Edits():
@@ -101,12 +90,12 @@ def make_preview(view: View, edits: Edits, degrees: Bounds | None) -> Preview:
     bounds, is_cut = _area(view, degrees, edited)
     patch = None
     if bounds and view.grid:
-        patch, bounds = _patch(view, view.grid, model, bounds, most)
+        patch, bounds = _patch(view, view.grid, model, bounds, most, pool)
     points, ids = _points(model)
     wanted = np.isin(ids, np.array([point.id for point in case.points], object)) | _nearest(points, edited)
     points, point_table, left_out = _chosen(points, ids, bounds, most, wanted)
     facades, facade_table, more = _chosen(*_facades(model, bounds), bounds, most)
-    after = _compute(model, points)
+    after = _compute(model, points, pool)
     return Preview(
         revision=view.revision,
         model=model,
@@ -114,8 +103,8 @@ def make_preview(view: View, edits: Edits, degrees: Bounds | None) -> Preview:
         bounds=bounds,
         is_cut=is_cut,
         patch=patch,
-        receivers={"points": (point_table, after), "facades": (facade_table, _compute(model, facades))},
-        points_before=_compute(base, points) if edits.change_levels else after,
+        receivers={"points": (point_table, after), "facades": (facade_table, _compute(model, facades, pool))},
+        points_before=_compute(base, points, pool) if edits.change_levels else after,
         left_out=left_out + more,
         seconds=time.perf_counter() - started,
     )
@@ -140,7 +129,9 @@ def _area(view: View, degrees: Bounds | None, edited: Geometries) -> tuple[Bound
     return middle, middle != bounds
 
 
-def _patch(view: View, grid: dict[str, Any], model: Model, bounds: Bounds, most: int) -> tuple[Patch | None, Bounds]:
+def _patch(
+    view: View, grid: dict[str, Any], model: Model, bounds: Bounds, most: int, pool: Pool
+) -> tuple[Patch | None, Bounds]:
     """And the bounds, grown to whole cells."""
     (west, _, _, north), spacing_m = grid["bounds"], grid["spacing"]
     ends = (north - bounds[3], north - bounds[1]), (bounds[0] - west, bounds[2] - west)
@@ -155,10 +146,10 @@ def _patch(view: View, grid: dict[str, Any], model: Model, bounds: Bounds, most:
     asked = asked[::stride, ::stride]
     column, row = (each[asked] + 0.5 for each in np.meshgrid(columns[::stride], rows[::stride]))
     cells = Receivers(west + column * spacing_m, north - row * spacing_m, np.full(len(row), float(grid["height"])))
-    if not (after := _compute(model, cells)):
+    if not (after := _compute(model, cells, pool)):
         return None, bounds
     # The stored cells were sampled in other company, or by another engine. That difference would pass for the edits'.
-    before = after if model is view.model() else _compute(view.model(), cells)
+    before = after if model is view.model() else _compute(view.model(), cells, pool)
     assert before
     grown = (
         min(bounds[0], west + columns.start * spacing_m),
@@ -216,24 +207,5 @@ def _facades(model: Model, bounds: Bounds | None) -> tuple[Receivers, Texts]:
     )
 
 
-def _compute(model: Model, receivers: Receivers) -> Computed | None:
-    if not len(receivers):
-        return None
-    settings = dataclasses.replace(model.settings, by_order=True)
-
-    def compute(rows: Ints) -> Levels:
-        some = receivers.take(rows)
-        return compute_levels(*model.scene_near(some.bounds, model.reach_m), some, settings)
-
-    groups = members(np.unique([receivers.x // SQUARE_M, receivers.y // SQUARE_M], axis=1, return_inverse=True)[1])
-    threads = usable_cores()
-    groups = [part for rows in groups for part in np.array_split(rows, np.clip(len(rows) // FEW_RECEIVERS, 1, threads))]
-    with ThreadPoolExecutor(threads) as pool:
-        parts = list(pool.map(compute, groups))
-    order = np.argsort(np.concatenate(groups))
-
-    def joined(arrays: list[dict[str, Any]]) -> dict[str, Any]:
-        return {name: np.concatenate([each[name] for each in arrays])[order] for name in arrays[0]}
-
-    status = np.concatenate([part.status for part in parts])[order]
-    return Computed(joined([part.by_order for part in parts]), joined([part.by_layer for part in parts]), status)
+def _compute(model: Model, receivers: Receivers, pool: Pool) -> Levels | None:
+    return levels_at(model.with_settings(by_order=True), receivers, pool) if len(receivers) else None
