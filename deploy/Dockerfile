@@ -4,7 +4,7 @@ FROM python:3.11-slim-bookworm AS build
 COPY pyproject.toml hatch_build.py README.md LICENSE /source/
 COPY gridcalc /source/gridcalc
 # The install only warns if it cannot fetch the viewer's map library. An image must not go without it.
-RUN python -m venv /opt/gridcalc && /opt/gridcalc/bin/pip install --no-cache-dir "/source[report,s3,service]" \
+RUN python -m venv /opt/gridcalc && /opt/gridcalc/bin/pip install --no-cache-dir "/source[remote,report,s3,service]" \
     && test -f /opt/gridcalc/lib/python3.11/site-packages/gridcalc/service/viewer/static/vendor/maplibre-gl.mjs
 
 FROM python:3.11-slim-bookworm
