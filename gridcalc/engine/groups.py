@@ -20,6 +20,7 @@ from gridcalc.scene.sources import EVENLY, STEADY, Sources
 # Wagons of this power are as loud as Kilde's engine at 10 m, where it matters most. It only guides the sampling.
 ENGINE_AS_WAGONS_PW_PER_M = 10**10.3
 FEW_FIXED_EVENTS = 4  # the loudest of more sampled levels than this would be clearly too high
+SHORT_EVENT_M = 40.0
 _TRAIT_DEFAULTS = {
     "source_g": np.nan,
     "body_reflectance": 0.0,
@@ -93,6 +94,14 @@ def count_fixed_events(sources: Sources) -> int:
         return 0
     events = sources.events[shapely.get_dimensions(sources.geometry) == 0]
     return int(((events["kind"] != 0) & (events["rule"] != STEADY)).any(axis=1).sum())
+
+
+def has_short_movers(sources: Sources) -> bool:
+    """Moving points, or short vehicles."""
+    if sources.events is None:
+        return False
+    events = sources.events[shapely.get_dimensions(sources.geometry) == 1]
+    return bool(((events["kind"] != 0) & (events["rule"] != STEADY) & (events["length_m"] < SHORT_EVENT_M)).any())
 
 
 def group_layers(layers: Sequence[Sources]) -> list[Group]:

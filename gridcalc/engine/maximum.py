@@ -24,6 +24,7 @@ from gridcalc.scene.sources import STEADY
 
 SHORTEST_BIN_M = 0.05
 POINT_STEP = 0.01  # the line that a point reads, over its distance: in every quality, for the sake of gaps
+POINT_SLIDE = 0.1  # that line has this many bins over the step of a train, so that their borders hardly matter
 STEPS_UNDER_A_TRAIN = 4  # at least
 MERGED_STRETCH = 0.15  # at most, over its distance: paths from a source that come from one such stretch are merged
 
@@ -189,8 +190,9 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, pe
         # A train covers a whole, even number of bins, so that its ends and its centre fall on their borders.
         bin_m = max(nearest * (step if run.length > 0 else POINT_STEP), SHORTEST_BIN_M)
         half_train = max(math.ceil(run.length / 2 / bin_m), STEPS_UNDER_A_TRAIN // 2) if run.length > 0 else 0
-        # A point on a line shorter than its bin would be spread over more than the line.
-        bin_m = run.length / 2 / half_train if half_train else min(bin_m, max((highest - lowest) / 2, 1e-3))
+        # A point on a line shorter than what it reads would be spread over more than the line.
+        read = max(int(POINT_SLIDE / step + 1e-9), 1)
+        bin_m = run.length / 2 / half_train if half_train else min(bin_m, max((highest - lowest) / 2, 1e-3)) / read
         first_bin = math.floor(lowest / bin_m) - 1
         count = math.floor(highest / bin_m) - first_bin + 3
         if count > len(bins):
@@ -201,7 +203,11 @@ def slide(shares: Table, heads: Ints, runs: Table, step: float, bins: Floats, pe
         for order in range(len(lists)):
             if lists[order] >= 0:
                 lay_down(shares, lists[order], bins, first_bin, bin_m)
-                maximum[order] = max(maximum[order], _loudest(bins, count, half_train, bin_m))
+                if half_train:
+                    loudest = _loudest_train(bins, count, half_train, bin_m)
+                else:
+                    loudest = _loudest_point(bins, count, read, bin_m)
+                maximum[order] = max(maximum[order], loudest)
     return 0
 
 
@@ -252,13 +258,22 @@ def lay_down(shares: Table, share: int, bins: Floats, first_bin: int, bin_m: flo
 
 
 @inline
-def _loudest(bins: Floats, count: int, half_train: int, bin_m: float) -> float:
-    """Over the positions on the borders between bins; for a moving point, over the bins themselves."""
+def _loudest_point(bins: Floats, count: int, read: int, bin_m: float) -> float:
+    """Over all rows of so many bins."""
+    loudest = 0.0
+    for first in range(1 - read, count):
+        centre = direct = amount = 0.0
+        for place in range(max(first, 0), min(first + read, count)):
+            centre, direct = centre + bins[place, CENTRE], direct + bins[place, DIRECT]
+            amount += bins[place, WAGONS]
+        loudest = max(loudest, centre / (read * bin_m) + direct / max(amount, 1e-300))
+    return loudest
+
+
+@inline
+def _loudest_train(bins: Floats, count: int, half_train: int, bin_m: float) -> float:
+    """Over the positions on the borders between bins."""
     loudest, under_train = 0.0, 0.0
-    if half_train == 0:
-        for place in range(count):
-            loudest = max(loudest, bins[place, CENTRE] / bin_m + bins[place, DIRECT] / max(bins[place, WAGONS], 1e-300))
-        return loudest
     for front in range(count + half_train):
         under_train += bins[front, WAGONS] if front < count else 0.0
         under_train -= bins[front - 2 * half_train, WAGONS] if front >= 2 * half_train else 0.0

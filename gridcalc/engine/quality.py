@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcalc.arrays import Table
-from gridcalc.engine.groups import Group
+from gridcalc.engine.groups import Group, has_short_movers
 from gridcalc.engine.reach import Window, reflection_order
 from gridcalc.engine.settings import Settings
 from gridcalc.paths.sampler import PLAN, RINGS
@@ -81,6 +81,9 @@ FINENESS = {"exact": _EXACT, "standard": _STANDARD, "draft": _DRAFT}
 # Its shares are of what would be heard if nothing screened.
 PILOT = _DRAFT._replace(direct_share=0.06, path_share=0.01, piece_share=0.06, loudest_piece=1.0, least_density=3.0)
 AREA_EVENT_CARE = 1000
+# A short event has the level of the middle of its piece of line, and is often loudest at an end.
+SHORT_EVENT_PIECES, FINEST_PIECE = 10, 0.002
+ENGINE_STEEP_M = 40.0
 
 
 def search_plan(group: Group, window: Window, settings: Settings, fineness: Fineness) -> Table:
@@ -92,6 +95,10 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
     plan["order"], plan["ring_scale"] = reflection_order(sources, settings), RINGS**2 / window.longest_m
     if fineness is not PILOT:
         plan["piece"] = max(fineness.piece / method.entry.finer_pieces, FINENESS["exact"].piece)
+        if has_short_movers(sources):
+            plan["piece"] = max(fineness.piece / SHORT_EVENT_PIECES, FINEST_PIECE)
+        elif sources.events is not None and sources.events["engine_factor"].any():
+            plan["steep"] = ENGINE_STEEP_M
         # Rays follow the loudest event of all. What they find of a quieter period's must not be thinned out beside it.
         # Nor must an area's many places: one that was kept to stand for others would be the loudest.
         finer = max(group.contrast_of_periods, AREA_EVENT_CARE if group.has_area_events else 1)

@@ -5,11 +5,11 @@ import shapely
 
 from gridcalc.arrays import Bools, Table
 from gridcalc.engine.area_events import are_places
-from gridcalc.engine.groups import FEW_FIXED_EVENTS, count_fixed_events
+from gridcalc.engine.groups import FEW_FIXED_EVENTS, count_fixed_events, has_short_movers
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.searches import Searcher
 from gridcalc.paths.sampler import DIRECT, KINDS, SCREENED
-from gridcalc.scene.sources import STEADY, Sources
+from gridcalc.scene.sources import Sources
 
 FEWEST_RECEIVERS = 300
 # A ray from a source pays by the receivers that it passes, and a ray from a receiver by the metres of source that it
@@ -18,16 +18,13 @@ RECEIVERS_A_METRE = 2.5
 # Beside layers that stay with the receivers, one more shares their rays.
 SHARED_RAYS = 3.0
 DENSE = 5.0  # times as many metres of source as would balance: a town
-SHORT_EVENT_M = 40.0
 
 
 def has_short_events(sources: Sources) -> bool:
     """A moving point, a short vehicle or one of many fixed points is loudest in a gap, which merged paths blur."""
-    if sources.events is None:
-        return False
-    events = sources.events[shapely.get_dimensions(sources.geometry) == 1]
-    is_short = (events["kind"] != 0) & (events["rule"] != STEADY) & (events["length_m"] < SHORT_EVENT_M)
-    return bool(is_short.any() or count_fixed_events(sources) > FEW_FIXED_EVENTS or are_places(sources).any())
+    return bool(
+        has_short_movers(sources) or count_fixed_events(sources) > FEW_FIXED_EVENTS or are_places(sources).any()
+    )
 
 
 def paths_from_sources(searcher: Searcher, jobs: Table, layers: int) -> Bools:

@@ -132,7 +132,8 @@ def _record_pieces(search: Search, line: Row, origin: float, offset2: float, sta
     loudest = plan.loudest_piece / share if beam.order or search.scene.surface.facts.kind != LEVEL else math.inf
     while start < end and share > 0:
         through_air = spreading(plan, distance) * (distance * distance + 4)
-        ratio = max(min(plan.piece, loudest * distance / through_air), plan.piece / 10)
+        longest = plan.piece * (distance / plan.steep) ** 2 if distance < plan.steep else plan.piece
+        ratio = max(min(longest, loudest * distance / through_air), plan.piece / 10)
         stop = piece_end(start, end, distance, ratio)
         stop_distance = math.sqrt(slant2 + stop * stop)
         length, inverse = stop - start, 1 / (distance * stop_distance)

@@ -40,6 +40,7 @@ LAST_RANK_BIT = 1 << 40
 #   mirror_wavelength  typical; 0 if small mirrors reflect everything
 #   longest_wave       that passes an obstacle which is less broad; 0 if all obstacles screen
 #   piece              length of a piece of line over its distance
+#   steep              nearer than this, a maximum falls so fast with distance that pieces are finer still
 #   ray_share, direct_share   the share of a level that a reflected ray and a direct one may stand for
 #   path_share, piece_share   sampled paths and pieces of line that bring less than this are thinned
 #   loudest_piece      the share of a piece that terrain or a mirror's top may cut off
@@ -52,7 +53,7 @@ LAST_RANK_BIT = 1 << 40
 PLAN = row_type(
     f8="shortest radius longest_lateral ring_scale closest air bend most_bend screening mirror_wavelength piece "
     "ray_share direct_share path_share piece_share loudest_piece beam_rays least_density most_density finest_tube "
-    "longest_wave",
+    "longest_wave steep",
     i8="order whole_profile low_edge curved_edge first_wall lateral from_sources seed",
 )
 

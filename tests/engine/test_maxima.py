@@ -36,6 +36,12 @@ def test_a_maximum_belongs_to_the_periods_in_which_its_source_runs(tmp_path):
     assert list(found[["lamax", "lamax_day", "lamax_evening", "lamax_night"]]) == pytest.approx(wanted, abs=0.02)
 
 
+@pytest.mark.parametrize(("at", "distance_m"), [((115, 0), 15), ((-130, -40), 50), ((0, 20), 20)])
+def test_a_moving_point_is_loudest_at_the_very_end_of_its_line(tmp_path, at, distance_m):
+    found = levels(tmp_path, machines([LineString([(-100, 0), (100, 0)])], lwa=60, lwamax=100), at=at)
+    assert found["lamax"] == pytest.approx(spread_db(100, distance_m), abs=0.1)
+
+
 def test_one_number_for_a_period_moves_the_bands_of_the_whole_day(tmp_path):
     found = levels(tmp_path, machines([Point(0, 0)], lw_1000=70, lwmax_1000=90, lwamax_night=100))
     wanted = [spread_db(90, 100), spread_db(100, 100)]

@@ -15,12 +15,13 @@ from tests.projects import layer, points, run_project
 
 ROAD = {"emission": "cnossos-road"}, {"light_flow": 500, "heavy_flow": 80, "speed": 50}
 TRAINS = {"emission": "kilde"}, {"trains": 30, "train_length": 90, "speed": 90}
-MACHINE = {"emission": "power"}, {"height": 1, "lwa": 70, "lwamax": 90, "event_length": 15}
+MACHINE = {"emission": "power"}, {"height": 1, "lwa": 70, "lwamax": 90}
+VAN = MACHINE[0], MACHINE[1] | {"event_length": 15}
 SOURCES = {
     "cnossos": ROAD,
     "kilde": TRAINS,
     "iso9613": MACHINE,
-    "nord2000": MACHINE,
+    "nord2000": VAN,
 }
 
 
