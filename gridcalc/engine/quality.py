@@ -80,7 +80,6 @@ _EXACT = _STANDARD._replace(
 FINENESS = {"exact": _EXACT, "standard": _STANDARD, "draft": _DRAFT}
 # Its shares are of what would be heard if nothing screened.
 PILOT = _DRAFT._replace(direct_share=0.06, path_share=0.01, piece_share=0.06, loudest_piece=1.0, least_density=3.0)
-AREA_EVENT_CARE = 1000
 # A short event has the level of the middle of its piece of line, and is often loudest at an end.
 SHORT_EVENT_PIECES, FINEST_PIECE = 10, 0.002
 ENGINE_STEEP_M = 40.0
@@ -100,8 +99,8 @@ def search_plan(group: Group, window: Window, settings: Settings, fineness: Fine
         elif sources.events is not None and sources.events["engine_factor"].any():
             plan["steep"] = ENGINE_STEEP_M
         # Rays follow the loudest event of all. What they find of a quieter period's must not be thinned out beside it.
-        # Nor must an area's many places: one that was kept to stand for others would be the loudest.
-        finer = max(group.contrast_of_periods, AREA_EVENT_CARE if group.has_area_events else 1)
+        # Nor must those of many fixed points: one that was kept to stand for others would be the loudest.
+        finer = max(group.contrast_of_periods, group.fixed_events)
         for name in ("piece_share", "path_share"):
             plan[name] = max(plan[name] / finer, getattr(_EXACT, name))
         plan["lateral"] = method.lateral or method.lateral_profiles
