@@ -87,7 +87,7 @@ def hours() -> None:
         with tempfile.TemporaryDirectory() as name:
             city = shutil.copytree(CITY, Path(name, "city"))
             refresh = ["-m", "gridcalc", "refresh", city, "--store", Path(name, "store"), "--workers", 1]
-            refresh += ["--set", f"output.hourly={hourly}", "--set", "grid.spacing=4"]
+            refresh += ["--set", f"output.hourly={hourly}", "--set", "grid.spacing=5"]
             seconds = []
             for date in ("2026-03-24", "2026-03-25"):
                 measure(city / "feed.py", date)

@@ -75,7 +75,7 @@ class Days:
         cell = lane[part] * (len(self.days) * self.slots) + place
 
         def summed(values: np.ndarray) -> Floats:
-            return np.bincount(cell, (values * is_first)[part] * seconds, np.prod(shape)).reshape(shape)
+            return np.bincount(cell, (values * is_first)[part] * seconds, np.prod(shape)).astype(float).reshape(shape)
 
         total = np.where(is_good, total, 0)
         good_s, closed_s = summed(is_good), summed(is_closed)

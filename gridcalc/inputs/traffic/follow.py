@@ -28,7 +28,7 @@ class Leaders(NamedTuple):
 def groups_of(frame: Frame, column: str) -> Ints:
     """-1 for a row that is in none."""
     keys = comparable_keys(frame.column(column_named(frame, column, "follow.column")), True)
-    return pd.factorize(np.where(keys == "", None, keys))[0]
+    return pd.factorize(pd.Series(keys).mask(keys == ""))[0]
 
 
 def stated_baseline(frame: Frame, text: str, periods: Periods) -> Floats:
@@ -54,7 +54,7 @@ def chosen(frame: Frame, leaders: Leaders, is_alive: Bools, group: Ints) -> Lead
         frame.fail(lacking, "have a detector but no baseline", remedy)
     frame.warn(lacking, "have a detector but no baseline, so no link follows them")
     leads = usable & (is_alive | ~np.isin(own, own[usable & is_alive]))
-    return Leaders(*(each[leads] for each in leaders))
+    return Leaders(leaders.row[leads], leaders.counted[leads], leaders.baseline[leads])
 
 
 def factors(frame: Frame, leaders: Leaders, group: Ints, own: Floats, hours: Floats) -> Floats:

@@ -80,7 +80,8 @@ class Rows:
         self.count, self.strays, self.without_speed = 0, 0, 0
         self._lane_numbers: dict[tuple, int] = {}
         self._time_texts: dict[tuple, int] = {}
-        self._spill, self._pieces = file, defaultdict(list)
+        self._spill = file
+        self._pieces: dict[int, list[tuple[int, int]]] = defaultdict(list)  # by bucket: starts and sizes in it
         numbers = [("amounts", "f4", (len(self.amounts),)), ("traits", "f4", (len(self.traits),)), ("closed", "?")]
         self._type = np.dtype([*((name, "i4") for name in ("lane", "class", "facts", "time")), *numbers])
 
@@ -266,7 +267,7 @@ class Rows:
         self.count += len(rows)
         start, sizes = self._spill.tell(), np.bincount(bucket) * self._type.itemsize
         self._spill.write(np.take(rows, np.argsort(bucket, kind="stable")).view(np.uint8).data)
-        for number in np.flatnonzero(sizes):
+        for number in np.flatnonzero(sizes).tolist():
             self._pieces[number].append((start, sizes[number]))
             start += sizes[number]
 
@@ -314,7 +315,7 @@ def _combinations(frame: Frame, columns: list[str], *first: Ints) -> tuple[Ints,
     # Times become text all at once, which is far quicker than one by one.
     distinct = [own.astype(str) if isinstance(own, pd.DatetimeIndex) else own for _, own in coded]
     found = [
-        np.append(np.asarray(own, object), None)[codes[rows]] for (codes, _), own in zip(coded, distinct, strict=True)
+        np.append(np.asarray(own, object), np.full(1, None))[codes[rows]] for (codes, _), own in zip(coded, distinct, strict=True)
     ]
     return group, list(zip(*(own[rows].tolist() for own in first), *found, strict=True)) or [()]
 
