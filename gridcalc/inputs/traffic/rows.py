@@ -315,7 +315,8 @@ def _combinations(frame: Frame, columns: list[str], *first: Ints) -> tuple[Ints,
     # Times become text all at once, which is far quicker than one by one.
     distinct = [own.astype(str) if isinstance(own, pd.DatetimeIndex) else own for _, own in coded]
     found = [
-        np.append(np.asarray(own, object), np.full(1, None))[codes[rows]] for (codes, _), own in zip(coded, distinct, strict=True)
+        np.append(np.asarray(own, object), np.full(1, None))[codes[rows]]
+        for (codes, _), own in zip(coded, distinct, strict=True)
     ]
     return group, list(zip(*(own[rows].tolist() for own in first), *found, strict=True)) or [()]
 
