@@ -1,5 +1,6 @@
 """Measured levels beside computed ones, with their bias and spread."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.catalogue.calibration import calibration_in_words
 from gridcalc.catalogue.indicators import INDICATORS
+from gridcalc.doubts import Concerned, Doubt, texts
 from gridcalc.inputs.survey import Survey, read_survey
 
 LEVELS = ["measured", "computed", "difference"]
@@ -44,16 +46,21 @@ def _run(assessed: Assessed, survey: Survey) -> Findings:
     table = compare(survey, assessed.levels_at(survey.receivers))
     write_tables(assessed, "measurements", {"measurements": table}, LEVELS)
     compared = table[table["reason"] == ""]
-    warnings = [
-        f"[measurements]: {count:,} of {len(table):,} measured levels are left out of the bias and spread: {reason}."
-        for reason, count in table.loc[table["reason"] != "", "reason"].value_counts().items()
-    ]
-    for warning in warnings:
-        assessed.warn(warning)
+    assessed.warn(*(warnings := list(_left_out(table))))
     by_indicator = dict(list(compared.groupby("indicator")["difference"]))
     indicators = [{"indicator": name} | statistics(by_indicator[name]) for name in INDICATORS if name in by_indicator]
     calibration = assessed.model.inputs.calibration
-    return {"indicators": indicators, "warnings": warnings} | ({"calibration": calibration} if calibration else {})
+    return {"indicators": indicators, "warnings": texts(warnings, "warning")} | (
+        {"calibration": calibration} if calibration else {}
+    )
+
+
+def _left_out(table: pd.DataFrame) -> Iterator[Doubt]:
+    for reason, count in table.loc[table["reason"] != "", "reason"].value_counts().items():
+        text = f"{count:,} of {len(table):,} measured levels are left out of the bias and spread: {reason}."
+        places = table.loc[table["reason"] == reason, ["id", "x", "y", "height"]].drop_duplicates()
+        receivers = Concerned.of(len(places), (("measurements", *row) for row in places.itertuples(index=False)))
+        yield Doubt("warning", f"[measurements]: {text}", "measurements", code="not_compared", receivers=receivers)
 
 
 def _describe(findings: Findings) -> list[str]:

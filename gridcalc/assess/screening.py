@@ -11,6 +11,7 @@ from gridcalc.arrays import Bools, Floats, Geometries
 from gridcalc.assess.criteria.rulebook import Rulebook, read_rulebook, read_standard
 from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
+from gridcalc.doubts import texts
 from gridcalc.emission.method import Field
 from gridcalc.errors import InputError
 from gridcalc.inputs.extra import read_extra
@@ -162,15 +163,14 @@ def _run(assessed: Assessed, screened: Screened) -> Findings:
     book, table = screened
     write_tables(assessed, "screening", {"screening": table}, ["distance"])
     places, warnings = table[~table.index.duplicated()], book.flag("[screening]")
-    for warning in warnings:
-        assessed.warn(warning)
+    assessed.warn(*warnings)
     return book.heading.model_dump(include={"title", "source", "edition", "notes"}) | {
         "numbers": book.used_numbers(),
         "unverified": book.unverified(),
         "screened": len(places),
         "applies": int(places["applies"].sum()),
         "categories": {str(name): int(count) for name, count in places["category"].value_counts().sort_index().items()},
-        "warnings": warnings,
+        "warnings": texts(warnings, "warning"),
     }
 
 

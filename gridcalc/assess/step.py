@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gridcalc.doubts import Doubt
 from gridcalc.model import Model
 from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.scene.receivers import Receivers
+from gridcalc.store.formats.run import add_doubts
 from gridcalc.store.result import Result
 from gridcalc.tiles.pool import Pools
 from gridcalc.tiles.session import Session
@@ -40,12 +42,13 @@ class Assessed:
         """The columns of points.csv. The tiles are stored, as the project's own are."""
         return self.session.levels_at(model or self.model, receivers)
 
-    def warn(self, text: str) -> None:
-        if text not in self.result.summary["warnings"]:
-            self.result.summary["warnings"].append(text)
-        if text not in self.shown:
-            self.shown.add(text)
-            warn(text)
+    def warn(self, *doubts: Doubt) -> None:
+        for doubt in doubts:
+            if doubt.text not in self.result.summary["warnings"]:
+                add_doubts(self.result.summary, [doubt])
+            if doubt.text not in self.shown:
+                self.shown.add(doubt.text)
+                warn(doubt.text)
 
 
 class Step(NamedTuple):

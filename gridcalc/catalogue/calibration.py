@@ -1,8 +1,39 @@
 """A result's corrections, as notes, maps, reports and the viewer state them."""
 
-from typing import Any
+from typing import NotRequired
 
-Calibration = dict[str, Any]  # `calibration` of run.json
+from typing_extensions import TypedDict
+
+
+class Correction(TypedDict):
+    sources: str
+    db: float
+    fitted: bool
+    sensitivity: NotRequired[float]
+
+
+class MonitorDifference(TypedDict):
+    id: str
+    indicator: str
+    difference: float
+
+
+class LeftOut(TypedDict):
+    monitors: int
+    rms: float | None
+    differences: list[MonitorDifference]
+
+
+class Calibration(TypedDict):
+    """As run.json, assessment.json and a manifest store it. Only a fit has more than its corrections."""
+
+    corrections: list[Correction]
+    basis: NotRequired[str]
+    date: NotRequired[str]
+    monitors: NotRequired[int]
+    rms_before: NotRequired[float | None]
+    rms: NotRequired[float | None]
+    left_out: NotRequired[LeftOut]
 
 
 def calibration_in_short(calibration: Calibration | None) -> str:

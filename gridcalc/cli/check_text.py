@@ -7,6 +7,7 @@ from humanize import naturalsize
 
 from gridcalc.assess.cases_text import describe_case
 from gridcalc.cluster.jobs import usable_cores
+from gridcalc.doubts import texts
 from gridcalc.engine.compute import method_notes
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs, write_repairs
@@ -40,7 +41,9 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
         f"search radius {radii_in_words(layers)}, quality {settings.quality}"
     )
     yield from _section("Inputs", [*(f"{name}: {count:,}" for name, count in inputs.counts.items()), *inputs.notes])
-    yield from _section("Receivers", [*(f"{NOUNS[kind]}: {n:,}" for kind, n in plan.counts.items()), *plan.notes])
+    yield from _section(
+        "Receivers", [*(f"{NOUNS[kind]}: {n:,}" for kind, n in plan.counts.items()), *texts(plan.doubts, "note")]
+    )
     yield from _section("Repairs", _report_repairs(inputs, project.output.path))
     yield from _section("Defaults that move levels", inputs.defaults)
     yield from _section("Methods", method_notes(inputs.layers, settings))

@@ -1,9 +1,10 @@
 """What `gridcalc run` and `gridcalc refresh` print of an assessment."""
 
+from collections.abc import Mapping
 from typing import Any
 
 
-def describe_findings(findings: dict[str, Any] | None) -> list[str]:
+def describe_findings(findings: Mapping[str, Any] | None) -> list[str]:
     if not findings:
         return []
     from gridcalc.assess.steps import STEPS

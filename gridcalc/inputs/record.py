@@ -25,6 +25,9 @@ class Repair:
         which = f" ({some(list(dict.fromkeys(self.features)), 'feature')})" if len(self.features) else ""
         return f"{self.layer}: {self.kind}: {self.count:,}, {self.action}{which}"
 
+    def as_doubt(self) -> Doubt:
+        return Doubt("repair", str(self), self.layer, tuple(dict.fromkeys(self.features)))
+
 
 @dataclass
 class Record:

@@ -99,8 +99,8 @@ def _read(files: Files, part: str, entry: SceneTable, crs: CRS | None) -> Frame:
             for each in entry["alterations"]
         ),
         decimal=entry["decimal"],
-        decimals=entry.get("decimals", {}),
-        is_from_format_1=entry.get("is_from_format_1", False),
+        decimals=entry["decimals"],
+        is_from_format_1=entry["is_from_format_1"],
         train_types=_read(files, f"{part}/train_types", train_types, None) if train_types else None,
         samples=read_table(files, f"{part}/samples") if entry.get("samples") else None,
     )

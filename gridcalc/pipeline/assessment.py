@@ -1,14 +1,13 @@
 """Refines the levels whose verdicts are in doubt, and then assesses each case and the project."""
 
-import json
-
 from gridcalc.assess.criteria.refine import Judged, refine_verdicts
 from gridcalc.assess.step import Assessed
 from gridcalc.pipeline.produce import Produced
 from gridcalc.pipeline.summary import counting_seconds
 from gridcalc.project.portable import with_portable_paths
 from gridcalc.project.variants import naming
-from gridcalc.store.result import ASSESSMENT, ASSESSMENT_FORMAT, Result
+from gridcalc.store.formats.assessment import ASSESSMENT_FORMAT, ASSESSMENT_JSON
+from gridcalc.store.result import ASSESSMENT, Result
 from gridcalc.store.storage import LocalStorage
 from gridcalc.tiles.session import Session
 
@@ -45,7 +44,6 @@ def _assess(session: Session, produced: Produced, shown: set[str], cases: list[A
             assessed.findings[step.key] = step.run(assessed, scenario.by_step[step.key])
         applied = [case for each in (assessed, *cases) for case in each.model.cases]
         findings = with_portable_paths(assessed.findings, model.project, applied)
-        content = {"format_version": ASSESSMENT_FORMAT, **findings}
-        files.write(ASSESSMENT, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False).encode())
+        files.write(ASSESSMENT, ASSESSMENT_JSON.encode({"format_version": ASSESSMENT_FORMAT} | findings))
     summary["files"] += [name for name in dict.fromkeys(scenario.assessment_names) if (folder / name).exists()]
     return assessed

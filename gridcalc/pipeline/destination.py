@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
 from gridcalc.pipeline.read import Inherited, Reading
+from gridcalc.store.formats.run import Summary
 from gridcalc.store.storage import Storage
-from gridcalc.tiles.session import Summary
 
 Published = TypeVar("Published", covariant=True)
 
@@ -19,7 +19,7 @@ class Draft(Generic[Published]):
 
     folder: Path
     records: Storage
-    earlier: Summary  # the run.json that it replaces
+    earlier: Summary | None  # the run.json that it replaces
     earlier_cases: dict[str, Summary]
     publish: Callable[[set[str]], Published]  # is given the keys of all tile records that the result rests on
     force: bool = False  # trust no stored tile

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections import defaultdict, deque
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from gridcalc.pipeline.sample import Sample
 from gridcalc.pipeline.selfcheck import describe_differences
 from gridcalc.progress import say
 from gridcalc.scene.sources import Sources
+from gridcalc.store.formats.run import HigherOrders, Summary
 from gridcalc.store.records import require_record
 from gridcalc.store.storage import Storage
 from gridcalc.tiles.compute import Work
@@ -24,32 +24,34 @@ from gridcalc.tiles.tasks import timed_levels
 COMPARED_ORDER = 10
 ONE_IN, FEWEST_RECEIVERS = 200, 16  # a receiver on its own costs many of a tile's
 
-Finding = dict[str, Any]
-
 
 def higher_orders(
-    model: Model, plan: Plan, work: Work, records: Storage, pool: Pool, earlier: dict[str, Any]
-) -> Finding | None:
+    model: Model, plan: Plan, work: Work, records: Storage, pool: Pool, earlier: Summary | None
+) -> HigherOrders | None:
     """The entry of run.json. `earlier` is the run.json that this one replaces."""
     settings = model.settings
     layers = [layer for layer in model.inputs.layers if 0 < reflection_order(layer, settings) < COMPARED_ORDER]
     if settings.reflection_order != "auto" or not any(map(len, layers)):
         return None
-    geometry, before = digest([tile.geometry_hash for tile in plan.tiles]), earlier.get("higher_orders")
-    if before and earlier["fingerprint"] == plan.fingerprint:
+    geometry, before = (
+        digest([tile.geometry_hash for tile in plan.tiles]),
+        earlier["higher_orders"] if earlier else None,
+    )
+    if before and earlier and earlier["fingerprint"] == plan.fingerprint:
         finding = before | {"reused": True}
     elif before and before["geometry"] == geometry and not work.seconds:  # new traffic must cause no tracing
         finding = before | {"reused": True, "earlier_traffic": True}
     else:
-        finding = _measure(model, layers, Sample(work.tallies, work), records, pool)
-        finding |= {"geometry": geometry, "reused": False, "earlier_traffic": False}
+        finding = _measure(model, layers, Sample(work.tallies, work), records, pool, geometry)
     if not finding["indicators"]:
         return finding | {"note": "No sampled receiver hears the layers whose reflections stop at a low order."}
     say(note := _in_words(finding))
     return finding | {"note": note}
 
 
-def _measure(model: Model, layers: list[Sources], sample: Sample, records: Storage, pool: Pool) -> Finding:
+def _measure(
+    model: Model, layers: list[Sources], sample: Sample, records: Storage, pool: Pool, geometry: str
+) -> HigherOrders:
     """Both orders come from one search, so that its sampling error all but cancels."""
     order, names = reflection_order(layers[0], model.settings), indicators(layers, model.settings)
     settings = dataclasses.replace(model.settings, reflection_order=COMPARED_ORDER, by_order=True, counted=())
@@ -73,11 +75,19 @@ def _measure(model: Model, layers: list[Sources], sample: Sample, records: Stora
         for done, (levels, _) in work_through(pool, deque(map(job, numbers)))
     }
     gains_db = np.concatenate([np.empty((0, len(names))), *(gains[tile] for tile in numbers)])
-    compared = {"layers": [layer.name for layer in layers], "order": order, "compared_with": COMPARED_ORDER}
-    return compared | describe_differences(names, gains_db)
+    return {
+        "layers": [layer.name for layer in layers],
+        "order": order,
+        "compared_with": COMPARED_ORDER,
+        **describe_differences(names, gains_db),
+        "geometry": geometry,
+        "reused": False,
+        "earlier_traffic": False,
+        "note": "",
+    }
 
 
-def _in_words(finding: Finding) -> str:
+def _in_words(finding: HigherOrders) -> str:
     gains = [
         f"{gain['mean_db']:.1f} dB to {name} on average and {gain['worst_db']:.1f} dB at most"
         for name, gain in finding["indicators"].items()

@@ -17,9 +17,11 @@ from gridcalc.model.snapshot import write_snapshot
 from gridcalc.pipeline.destination import Draft
 from gridcalc.pipeline.higher_orders import higher_orders
 from gridcalc.pipeline.read import Reading, Scenario
-from gridcalc.pipeline.selfcheck import self_check, self_check_warnings
-from gridcalc.pipeline.summary import counting_seconds, receiver_warnings, summarise
+from gridcalc.pipeline.receiver_doubts import receiver_doubts
+from gridcalc.pipeline.selfcheck import self_check, self_check_doubts
+from gridcalc.pipeline.summary import counting_seconds, summarise
 from gridcalc.progress import say, warn
+from gridcalc.store.formats.run import Summary, add_doubts
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.marks import Marked, marked
 from gridcalc.store.overview import OVERVIEW, write_overview
@@ -28,7 +30,7 @@ from gridcalc.store.storage import LocalStorage
 from gridcalc.tiles.chunks import Canvas
 from gridcalc.tiles.compute import trace
 from gridcalc.tiles.plan import Plan
-from gridcalc.tiles.session import Begun, Session, Summary
+from gridcalc.tiles.session import Begun, Session
 from gridcalc.tiles.tables import gather_table, write_table
 
 
@@ -65,7 +67,7 @@ def produce_results(session: Session, reading: Reading, draft: Draft) -> list[Pr
             warn(f'case "{case.name}" has the same levels as the project itself.')
         with counting_seconds("cases", summary):
             model = replace(case.model, started=time.perf_counter())
-            own = replace(draft, folder=draft.folder / case.folder, earlier=draft.earlier_cases.get(case.name, {}))
+            own = replace(draft, folder=draft.folder / case.folder, earlier=draft.earlier_cases.get(case.name))
             own.folder.mkdir(parents=True, exist_ok=True)
             begun = session.begin(model, case.plan)
             results.append(Produced(case, own.folder, produce(session, model, case.plan, begun, own)))
@@ -84,7 +86,7 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Dra
     with _timed(seconds, "self_check"):
         check = self_check(model, work, records.storage, pool, earlier)
         higher = higher_orders(model, plan, work, records.storage, pool, earlier)
-    if check is None and earlier.get("fingerprint") == plan.fingerprint and earlier.get("self_check"):
+    if check is None and earlier and earlier["fingerprint"] == plan.fingerprint and earlier["self_check"]:
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
     with _timed(seconds, "write"), naming_the_folder(folder):
         _write_tables(model, plan, records, folder)
@@ -97,9 +99,10 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Dra
     summary["tiles"]["near_reused"] = work.near_reused
     if session.keeps_transfer:
         summary["tiles"]["from_transfer"] = begun.from_transfer
-    for warning in (*receiver_warnings(model, plan, work), *self_check_warnings(check, model.settings.quality)):
-        warn(warning)
-        summary["warnings"].append(warning)
+    doubts = [*receiver_doubts(model, plan, work, records.storage), *self_check_doubts(check, model.settings.quality)]
+    add_doubts(summary, doubts)
+    for doubt in doubts:
+        warn(doubt.text)
     seconds = {"total": time.perf_counter() - model.started, "compute": sum(work.seconds.values()), **seconds}
     return summary | {
         "self_check": check,

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from gridcalc.assess.step import Step
 from gridcalc.catalogue.calibration import Calibration
+from gridcalc.doubts import texts
 from gridcalc.errors import InputError
 from gridcalc.inputs.terrain.raster import Blocks
 from gridcalc.inputs.traffic.last_good import LastGood
@@ -73,7 +74,7 @@ class Reading(NamedTuple):
     def warnings(self) -> Iterator[str]:
         """A case repeats none of the project's."""
         own = self.base.model.inputs.warnings
-        yield from (*own, *self.base.plan.warnings)
+        yield from (*own, *texts(self.base.plan.doubts, "warning"))
         for case in self.cases:
             yield from (f'case "{case.name}": {text}' for text in case.model.inputs.warnings if text not in own)
 

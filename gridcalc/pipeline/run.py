@@ -56,7 +56,7 @@ class OutputFolder:
             replacing.close()
             if not base.model.cases:  # after one case alone, the others' tiles are still wanted
                 output.drop_records_except(lease, used)
-            elif earlier.get("fingerprint") != base.plan.fingerprint and self._is_listed():
+            elif (not earlier or earlier["fingerprint"] != base.plan.fingerprint) and self._is_listed():
                 warn(
                     f"the tables and report in {output.files} still compare this case's earlier levels. "
                     "Run the project."
@@ -69,5 +69,6 @@ class OutputFolder:
             yield Draft(folder, output.records, earlier, earlier_cases, publish, force=self.force)
 
     def _is_listed(self) -> bool:
-        cases = earlier_summaries(self._output.files)[0].get("cases", ())
+        summary, _ = earlier_summaries(self._output.files)
+        cases = summary.get("cases", []) if summary else []
         return any(case["folder"] == self._case_folder for case in cases)

@@ -4,18 +4,20 @@ import dataclasses
 import time
 from collections import deque
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from gridcalc.arrays import Floats
+from gridcalc.doubts import Doubt
 from gridcalc.engine.reach import search_radius_m
 from gridcalc.engine.settings import Settings
 from gridcalc.inputs.extents import enclose
 from gridcalc.model import Model
 from gridcalc.pipeline.sample import Sample
 from gridcalc.scene.receivers import Receivers
+from gridcalc.store.formats.run import Difference, Differences, RadiusCheck, SelfCheck, Summary
 from gridcalc.store.records import levels_of, require_record
 from gridcalc.store.storage import Storage
 from gridcalc.tiles.compute import Work
@@ -39,9 +41,7 @@ class Probe(NamedTuple):
         return f"the self-check at {self.receiver.x[0]:.1f}, {self.receiver.y[0]:.1f}"
 
 
-def self_check(
-    model: Model, work: Work, records: Storage, pool: Pool, earlier: dict[str, Any]
-) -> dict[str, Any] | None:
+def self_check(model: Model, work: Work, records: Storage, pool: Pool, earlier: Summary | None) -> SelfCheck | None:
     """The sample's order is fixed. How far down it the check gets depends on the time that it may take.
 
     `earlier` is the run.json that this one replaces. It knows what a receiver costs, if nothing was traced now.
@@ -54,28 +54,31 @@ def self_check(
     if work.seconds:
         each_s = compute_s / sum(work.tallies[tile]["computed"] + TILE_COST for tile in work.seconds)
     else:
-        each_s = (earlier.get("self_check") or {}).get("seconds", {}).get("receiver", 0)
-    report: dict[str, Any] = {"exact": None}
-    spent_s = 0.0
+        each_s = earlier["self_check"]["seconds"].get("receiver", 0) if earlier and earlier["self_check"] else 0
+    errors, spent_s = None, 0.0
     if quality != "exact":
         exact = dataclasses.replace(model.settings, quality="exact")
         budget_s = max(EXACT_SHARE * compute_s, LEAST_SECONDS)
         guess_s = each_s * EXACT_COST[quality] * (1 + model.highest_order)
         gains, seconds = _recompute(model, sample, pool, exact, budget_s, guess_s)
-        report["exact"], spent_s = describe_differences(model.indicators, -gains), seconds
+        errors, spent_s = describe_differences(model.indicators, -gains), seconds
     wider = dataclasses.replace(model.settings, search_radius_m=2 * model.reach_m)
     budget_s = max(RADIUS_SHARE * compute_s, LEAST_SECONDS)
     gains, seconds = np.empty((0, len(model.indicators))), 0.0
     if _may_cut_off(model, work):
         gains, seconds = _recompute(model, sample, pool, wider, budget_s, each_s * RADIUS_COST)
     is_auto = model.settings.search_radius_m is None
-    radii = {"search_radius": model.reach_m, "auto": is_auto, "compared_with": 2 * model.reach_m}
-    report["radius"] = radii | describe_differences(model.indicators, gains)
+    radius: RadiusCheck = {
+        "search_radius": model.reach_m,
+        "auto": is_auto,
+        "compared_with": 2 * model.reach_m,
+        **describe_differences(model.indicators, gains),
+    }
     spent = {"compute": round(spent_s + seconds, 3), "total": round(time.perf_counter() - started, 3)}
-    return report | {"seconds": spent | {"receiver": round(each_s, 6)}}
+    return {"exact": errors, "radius": radius, "seconds": spent | {"receiver": round(each_s, 6)}}
 
 
-def self_check_warnings(report: dict[str, Any] | None, quality: str) -> Iterator[str]:
+def self_check_doubts(report: SelfCheck | None, quality: str) -> Iterator[Doubt]:
     if not report:
         return
     radius, exact = report["radius"], report["exact"]
@@ -85,14 +88,16 @@ def self_check_warnings(report: dict[str, Any] | None, quality: str) -> Iterator
         is_local = gain["mean_db"] <= RADIUS_WARNING_DB[quality]
         stated = '"auto"' if is_auto else f"{radius['search_radius']:g} m"
         remedy = "Raise calculation.search_radius" + " if quiet places matter" * is_local
-        yield (
+        text = (
             f"search_radius = {stated} cuts off sound{' locally' * is_local}: at {radius['compared_with']:g} m, "
             f"{sample} is {gain['mean_db']:.1f} dB louder on average, and {gain['worst_db']:.1f} dB at most. "
             f"{'That sound comes from beyond the range of its method' if is_auto else remedy}."
         )
+        yield Doubt("warning", text, code="radius_cuts_off")
     worst_db = max((errors["worst_db"] for errors in exact["indicators"].values()), default=0) if exact else 0
     if worst_db > PROMISED_DB.get(quality, np.inf):
-        yield f'a checked receiver is {worst_db:.1f} dB from quality = "exact", more than "{quality}" promises.'
+        text = f'a checked receiver is {worst_db:.1f} dB from quality = "exact", more than "{quality}" promises.'
+        yield Doubt("warning", text, code="sampling_error")
 
 
 def _may_cut_off(model: Model, work: Work) -> bool:
@@ -156,10 +161,11 @@ def _recompute(
     return np.array([gains[number] for number in sorted(gains)]).reshape(-1, len(model.indicators)), engine_s
 
 
-def describe_differences(indicators: list[str], differences: Floats) -> dict[str, Any]:
+def describe_differences(indicators: list[str], differences: Floats) -> Differences:
     by_indicator = {}
     for name, column in zip(indicators, differences.T, strict=True):
         if len(found := column[np.isfinite(column)]):
-            figures = {"mean_db": found.mean(), "p95_db": np.percentile(abs(found), 95), "worst_db": abs(found).max()}
-            by_indicator[name] = {key: round(float(value), 3) + 0.0 for key, value in figures.items()}
+            figures = found.mean(), np.percentile(abs(found), 95), abs(found).max()
+            mean_db, p95_db, worst_db = (round(float(value), 3) + 0.0 for value in figures)
+            by_indicator[name] = Difference(mean_db=mean_db, p95_db=p95_db, worst_db=worst_db)
     return {"receivers": len(differences), "indicators": by_indicator}

@@ -4,26 +4,24 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from gridcalc.catalogue.propagation import PROPAGATION
-from gridcalc.engine.compute import engine_version, method_notes, range_rules
-from gridcalc.engine.reach import search_radius_m
+from gridcalc.doubts import method_doubt
+from gridcalc.engine.compute import engine_version, method_notes
 from gridcalc.model import Model
-from gridcalc.model.layer_reach import layer_entries, radii_in_words
+from gridcalc.model.layer_reach import layer_entries
 from gridcalc.project.portable import portable_path, with_portable_paths
 from gridcalc.project.urls import is_url
-from gridcalc.store.records import RANGE_PREFIX
-from gridcalc.store.result import RUN_FORMAT
+from gridcalc.store.formats.run import RUN_FORMAT, Summary, add_doubts
 from gridcalc.tiles.compute import Work
-from gridcalc.tiles.plan import NOUNS, Plan
+from gridcalc.tiles.plan import Plan
 from gridcalc.version import __version__
 
 
-def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
+def summarise(model: Model, plan: Plan, work: Work) -> Summary:
+    """The self-check, the times and the files are left to those who know them."""
     inputs, tallies = model.inputs, work.tally_by_kind()
     total = sum(tallies.values(), Counter())
     settings = model.project.model_dump(mode="json")
@@ -41,12 +39,11 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
     audible = sum(tile.cost > 0 for tile in plan.tiles)
     orders = {int(key.split()[1]): count for key, count in total.items() if key.startswith("order ")}
     folder = model.project.folder.resolve()
-    summary = {
+    summary: Summary = {
         "format_version": RUN_FORMAT,
         "version": __version__,
         "engine_version": engine_version(),
         "name": model.project.name,
-        **({"case": model.cases[-1].model_dump(mode="json", exclude_defaults=True)} if model.cases else {}),
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "fingerprint": plan.fingerprint,
         "crs": inputs.crs.to_string() if inputs.crs else None,
@@ -60,18 +57,24 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
         "counts": inputs.counts,
         "traffic": inputs.traffic,
         "calibration": inputs.calibration,
-        "defaults": inputs.defaults,
-        "notes": [*inputs.notes, *plan.notes],
-        "method_notes": method_notes(inputs.layers, model.settings),
+        "defaults": [],
+        "notes": [],
+        "method_notes": [],
         "repairs": [
             {"kind": repair.kind, "layer": repair.layer, "count": repair.count, "action": repair.action}
             for repair in inputs.repairs
         ],
-        "warnings": [*inputs.warnings, *plan.warnings],
+        "warnings": [],
+        "doubts": [],
         "receivers": sum(plan.counts.values()),
         "receivers_by_kind": {
-            kind: {"total": count}
-            | {key: tallies[kind][key] for key in ("computed", "inside_building", "out_of_reach", "near_source")}
+            kind: {
+                "total": count,
+                "computed": tallies[kind]["computed"],
+                "inside_building": tallies[kind]["inside_building"],
+                "out_of_reach": tallies[kind]["out_of_reach"],
+                "near_source": tallies[kind]["near_source"],
+            }
             for kind, count in plan.counts.items()
         },
         "refined": {},
@@ -82,35 +85,22 @@ def summarise(model: Model, plan: Plan, work: Work) -> dict[str, Any]:
             "reused": audible - len(work.seconds),
             "empty": len(plan.tiles) - audible,
         },
+        "self_check": None,
+        "higher_orders": None,
+        "workers": 0,
+        "seconds": {},
+        "files": [],
+        "undrawn": [],
     }
+    if model.cases:
+        summary["case"] = model.cases[-1].model_dump(mode="json", exclude_defaults=True)
+    on_methods = map(method_doubt, method_notes(inputs.layers, model.settings))
+    add_doubts(summary, [*inputs.doubts, *plan.doubts, *on_methods, *(each.as_doubt() for each in inputs.repairs)])
     return with_portable_paths(summary, model.project, model.cases)
 
 
-def receiver_warnings(model: Model, plan: Plan, work: Work) -> Iterator[str]:
-    tallies = work.tally_by_kind()
-    silence = "every source is silent."
-    if any(layer.power.any() for layer in model.inputs.layers):
-        silence = f"no source is audible within search_radius = {radii_in_words(layer_entries(model))}."
-        auto = replace(model.settings, search_radius_m=None)
-        if any(search_radius_m(layer, auto) > search_radius_m(layer, model.settings) for layer in model.inputs.layers):
-            silence += " Raise calculation.search_radius to reach them, or leave it out."
-    methods = dict.fromkeys(PROPAGATION[layer.propagation] for layer in model.inputs.layers)
-    closest = ", and ".join(f"{method.closest_m:g} m or more for {method.label}" for method in methods)
-    messages = {
-        "out_of_reach": f"have no level, because {silence}",
-        "inside_building": "are inside buildings, below the roof, and have no level.",
-        "near_source": f"are within 1 m of a source, where no method holds. Distances are held at {closest}.",
-    } | {RANGE_PREFIX + key: rule for key, rule in range_rules(model.inputs.layers).items()}
-    for key, message in messages.items():
-        counts = [
-            f"{tallies[kind][key]:,} of {n:,} {NOUNS[kind]}" for kind, n in plan.counts.items() if tallies[kind][key]
-        ]
-        if counts:
-            yield f"{' and '.join(filter(None, [', '.join(counts[:-1]), counts[-1]]))} {message}"
-
-
 @contextmanager
-def counting_seconds(step: str, summary: dict[str, Any]) -> Iterator[None]:
+def counting_seconds(step: str, summary: Summary) -> Iterator[None]:
     """Adds the time to that of the step, and to the total."""
     started = time.perf_counter()
     yield

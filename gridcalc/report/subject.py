@@ -10,8 +10,10 @@ import pandas as pd
 import pyogrio
 
 from gridcalc.catalogue.emission import usual_indicator
+from gridcalc.doubts import Kind
 from gridcalc.report.atlas import Atlas
 from gridcalc.report.document import GENERAL, TEXT, Column, Table
+from gridcalc.store.formats.doubts import DoubtEntry
 from gridcalc.store.result import Result
 from gridcalc.store.tables import as_cell_text
 
@@ -45,6 +47,10 @@ class Subject:
                 return limited
         usual = usual_indicator(known, [layer["emission"] for layer in self.settings["sources"]])
         return [usual, "lnight"] if usual == "lden" and "lnight" in known else [usual]
+
+    def doubts(self, kind: Kind) -> list[DoubtEntry]:
+        """Of every case."""
+        return [each for result in self.results.values() for each in result.summary["doubts"] if each["kind"] == kind]
 
     def once(self, sentences: Iterable[str]) -> list[str]:
         """Those that the report does not hold yet."""

@@ -13,7 +13,8 @@ from gridcalc.errors import InputError, RunError, explaining_lack_of_memory
 from gridcalc.project import Project
 from gridcalc.project.urls import allowed_urls
 from gridcalc.service.confinement import load_confined
-from gridcalc.service.jobs import JOB_FILE, PROJECT_FILE, VERSION_FILE, Job, Order
+from gridcalc.service.jobs import JOB_FILE, PROJECT_FILE, VERSION_FILE, Order
+from gridcalc.store.formats.jobs import read_job
 from gridcalc.store.storage import LocalStorage
 
 UNWIND_SECONDS = 5
@@ -40,7 +41,7 @@ def main(folder: Path, terms: dict) -> None:
     from gridcalc.pipeline.refresh.nightly import refresh_store
     from gridcalc.tiles.pool import Resources
 
-    job = Job.model_validate_json((folder / JOB_FILE).read_bytes())
+    job = read_job(folder / JOB_FILE)
     order = job.order
     # Again: the files may have changed while it waited.
     project = load_order(order, Path(terms["data"]), allowed_urls() or (), folder)

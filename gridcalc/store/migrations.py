@@ -1,6 +1,11 @@
 """Stored files of earlier formats, in today's terms. They keep the meaning that they had when they were written."""
 
+import re
+from collections.abc import Iterator
 from typing import Any
+
+from gridcalc.doubts import Code, Doubt, method_doubt
+from gridcalc.store.formats.doubts import doubt_entry
 
 Content = dict[str, Any]
 
@@ -9,6 +14,19 @@ _RADIUS_M, _OWN_RADII_M = 1000.0, {"concawe": 2000.0, "kilde": 5000.0}
 _AUTO_ORDER = 20
 _DAY_FROM_H = 7
 _WITHOUT_REFLECTIONS = ("simple", "cortn")
+_WARNINGS: dict[Code, str] = {
+    "no_facade_receiver": "buildings have no façade receiver",
+    "out_of_reach": "have no level, because",
+    "inside_building": "are inside buildings, below the roof",
+    "near_source": "are within 1 m of a source",
+    "outside_method_range": "of their sound by",
+    "radius_cuts_off": "cuts off sound",
+    "sampling_error": 'dB from quality = "exact"',
+    "unverified_numbers": ": unverified numbers are used.",
+    "no_verdict": "have no verdict:",
+    "not_compared": "are left out of the bias and spread",
+    "bands_cut_off": "the bands reach the edge of the grid",
+}
 _LATER_SETTINGS: Content = {"own_temperatures": False, "auto_order": _AUTO_ORDER, "by_order": False, "counted": []}
 _LATER_LAYER_KEYS = {"counts_trains": False, "is_steady": False, "is_own_maximum": False}
 
@@ -30,7 +48,21 @@ def summary_from_format_1(summary: Content) -> Content:
     ]
     if check := summary["self_check"]:
         check = check | {"radius": check["radius"] | {"auto": False}}
-    return summary | {"layers": layers, "self_check": check, "higher_orders": None, "refined": {}}
+    later: Content = {"higher_orders": None, "refined": {}, "traffic": {}, "calibration": None}
+    return summary | later | {"layers": layers, "self_check": check, "doubts": list(map(doubt_entry, _doubts(summary)))}
+
+
+def _doubts(summary: Content) -> Iterator[Doubt]:
+    """It kept only their texts."""
+    for text in summary["warnings"]:
+        code: Code = next((code for code, words in _WARNINGS.items() if words in text), "other")
+        criterion = re.match(r'\[\[criteria\]\] "(.*?)": ', text)
+        yield Doubt("warning", text, code=code, subject=criterion[1] if criterion else "")
+    yield from (Doubt("default", text) for text in summary["defaults"])
+    yield from (Doubt("note", text) for text in summary["notes"])
+    yield from map(method_doubt, summary["method_notes"])
+    for repair in summary["repairs"]:
+        yield Doubt("repair", "{layer}: {kind}: {count:,}, {action}".format(**repair), repair["layer"])
 
 
 def scene_from_format_1(index: Content) -> Content:

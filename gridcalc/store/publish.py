@@ -8,7 +8,7 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gridcalc.errors import InputError
 from gridcalc.store.formats.format import DamageError
@@ -23,6 +23,7 @@ from gridcalc.store.formats.published import (
     LastRefresh,
     Latest,
     Manifest,
+    TileEntry,
 )
 from gridcalc.store.lease import Lease, hold_lease
 from gridcalc.store.storage import LocalStorage, durable, in_threads, open_storage
@@ -81,7 +82,7 @@ class Writer:
             yield Path(name)
 
     def publish(
-        self, folder: Path, tiles: dict[str, Any], facts: Facts, verified: Version | None, others: list[str]
+        self, folder: Path, tiles: dict[str, TileEntry], facts: Facts, verified: Version | None, others: list[str]
     ) -> Version:
         """Files that are in `verified`, a version known to be whole, are shared. Writing the rest mends any damage.
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gridcalc.errors import InputError
 from gridcalc.store.formats.assessment import ASSESSMENT_JSON, Findings
@@ -16,19 +16,17 @@ if TYPE_CHECKING:
     import geopandas
     import xarray
 
-RUN_FORMAT = RUN_JSON.version
-ASSESSMENT, ASSESSMENT_FORMAT = "assessment.json", ASSESSMENT_JSON.version
+ASSESSMENT = "assessment.json"
 CASES = "cases"  # the folder that holds one for each case
 
 
-def write_summary(folder: Path, summary: Any) -> None:
+def write_summary(folder: Path, summary: Summary) -> None:
     LocalStorage(folder).write("run.json", RUN_JSON.encode(summary))
 
 
-def earlier_summaries(files: Files) -> tuple[Any, Any]:
+def earlier_summaries(files: Files) -> tuple[Summary | None, dict[str, Summary]]:
     """The run.json that a new result replaces, and those of its cases by name, as far as they can be read."""
-    summary: Any = {}
-    cases = {}
+    summary, cases = None, {}
     with suppress(InputError):
         result = Result(files)
         summary = result.summary
@@ -58,11 +56,11 @@ class Folder:
 class Result:
     """The files of a run or of a published version. A part that the project did not ask for is None."""
 
-    def __init__(self, files: Files, summary: Any = None) -> None:
+    def __init__(self, files: Files, summary: Summary | None = None) -> None:
         """`summary` stands in for the run.json of a run that is still under way."""
         self.files = files = settled(files)
         try:
-            self.summary: Summary = summary or RUN_JSON.read(files, "run.json")
+            self.summary = summary or RUN_JSON.read(files, "run.json")
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(
                 f"{files}: this is not a finished result, because it has no run.json.\n"

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from gridcalc.arrays import Bounds, Ints, Texts
+from gridcalc.doubts import Doubt
 from gridcalc.engine.compute import engine_version
 from gridcalc.engine.reach import NEAR_M
 from gridcalc.errors import InputError
@@ -88,8 +89,7 @@ class Plan:
     tiles: list[Tile] = field(default_factory=list)
     grid: Block | None = None
     loose: dict[Kind, tuple[Receivers, Texts]] = field(default_factory=dict)  # with their ids
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -110,7 +110,8 @@ class Plan:
 def make_plan(model: Model) -> Plan:
     project, inputs, plan, maker = model.project, model.inputs, Plan(), _TileMaker(model)
     if project.grid:
-        plan.grid, plan.notes = lay_out_grid(model, project.grid)
+        plan.grid, notes = lay_out_grid(model, project.grid)
+        plan.doubts += [Doubt("note", text, "grid") for text in notes]
         plan.tiles += [maker.make(name, "grid", block) for name, block in cut_grid(model, project.grid, plan.grid)]
         if not plan.tiles:
             raise InputError(
@@ -118,10 +119,11 @@ def make_plan(model: Model) -> Plan:
                 "  Check that they overlap, widen them, or lower grid.spacing."
             )
     if (step := thinning(model)) > 1:
-        plan.notes.append(
+        text = (
             f"Paths longer than {NEAR_M:g} m cross the terrain thinned to one node in {step} each way. "
             "Shorter ones use every node."
         )
+        plan.doubts.append(Doubt("note", text, "terrain"))
     if inputs.points is not None:
         plan.loose["points"] = inputs.points, np.asarray(inputs.point_ids, object)
     if facades := project.facades:
@@ -147,10 +149,11 @@ def make_plan(model: Model) -> Plan:
 def _warn_of_bare_buildings(model: Model, plan: Plan) -> None:
     buildings = set(model.inputs.site.buildings.ids)
     if bare := sorted(map(str, buildings - set(plan.loose["facades"][1]))):
-        plan.warnings.append(
+        text = (
             f"{len(bare):,} of {len(buildings):,} buildings have no façade receiver (such as {', '.join(bare[:3])}): "
             'they are lower than facades.heights, or enclosed. heights = "storeys" also serves low ones.'
         )
+        plan.doubts.append(Doubt("warning", text, "buildings", tuple(bare), code="no_facade_receiver"))
 
 
 def cut_into_tiles(model: Model, receivers: Receivers, most: int) -> Iterator[tuple[str, Ints]]:

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,6 @@ from gridcalc.tiles.tables import gather_table
 from gridcalc.tiles.traffic import apply_new_traffic
 
 QUICK_RECEIVERS = {"draft": 8000, "standard": 2500, "exact": 30}  # done in about the time that workers take to start
-Summary = dict[str, Any]  # the content of a run.json
 
 
 class Begun(NamedTuple):

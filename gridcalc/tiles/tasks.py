@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.arrays import Bounds
+from gridcalc.arrays import Bools, Bounds
 from gridcalc.engine.compute import compute_levels, warm_up
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.levels import Levels, Status
@@ -110,11 +110,16 @@ def as_record(levels: Levels, *, all_orders: bool, bands: bool) -> Record:
     return record
 
 
+def marks_of(record: Record) -> dict[str, Bools]:
+    """The receivers that have each status, or lie where a method does not hold."""
+    marks = {status.name.lower(): record["status"] == status for status in Status}
+    marks["near_source"] = record["near_source"] & marks["computed"]
+    return marks | {name: rows for name, rows in record.items() if name.startswith(RANGE_PREFIX)}
+
+
 def tally_of(record: Record) -> Counter[str]:
-    computed = record["status"] == Status.COMPUTED
-    tally = Counter({status.name.lower(): int(np.sum(record["status"] == status)) for status in Status})
-    tally["near_source"] = int(np.sum(record["near_source"] & computed))
-    tally.update({name: int(marks.sum()) for name, marks in record.items() if name.startswith(RANGE_PREFIX)})
+    marks = marks_of(record)
+    computed, tally = marks["computed"], Counter({name: int(rows.sum()) for name, rows in marks.items()})
     tally.update({f"order {k}": int(n) for k, n in enumerate(np.bincount(record["order_reached"][computed])) if n})
     return tally
 

@@ -1,8 +1,8 @@
 """Packs what a user keeps, in today's formats: python -m tests.stored.make NEW_FOLDER tests/stored/N.tar.xz
 
-Add an archive whenever a stored format changes. Never replace one: it stands for what users have.
+Add an archive whenever a stored format changes. Never replace a released one: it stands for what users have.
 The project names no order and no radius, so that a later release must keep the meaning of today's defaults.
-Results record the path of the folder, so choose a neutral one. Locks, which name the host, are left out.
+Locks name the host and a job's log names folders, so they are left out.
 """
 
 import io
@@ -30,7 +30,7 @@ source = "An example"
 edition = "2026"
 
 [limits]
-homes = { lnight = 45 }
+homes = { lnight = 45, lamax_night = 60 }
 """
 
 
@@ -63,9 +63,29 @@ def write_inputs(folder):
         facades={"spacing": 20, "heights": [2]},
         points=points(at(70, 15), at(25, 30, 1.5), ids=["school", "garden"]),
         criteria={"file": "by-law.toml", "category": "homes", "at": ["points"]},
+        output={"hourly": True},
         exposure={},
+        measurements=layer(placed(Point(70, 16)), id="M1", height=4, laeq=65),
+        treatments={},
         cases=[{"name": "no fan", "without": ["plant"]}],
     )
+
+
+def hold_a_night(project, store):
+    """The road's feed is a hundred times too high."""
+    feed = project / "sources1.geojson"
+    whole = feed.read_text()
+    feed.write_text(whole.replace('"light_flow": 900', '"light_flow": 90000'))
+    assert (
+        "held as version 3"
+        in (outcome := command("refresh", project, "--store", store, "--set", DOUBLE_TRAFFIC)).stderr
+    ), outcome
+    feed.write_text(whole)
+
+
+def without_owner(member):
+    if not member.name.endswith(("/locks", "/log.txt")):
+        return member.replace(uid=0, gid=0, uname="", gname="")
 
 
 def make(folder, archive):
@@ -82,9 +102,10 @@ def make(folder, archive):
         wall = {"id": "wall", "line": [lonlat(*at(50, 6)), lonlat(*at(90, 6))], "height": 5}
         body = {"edits": {"barriers": [wall]}, "plan": {"id": plan["id"], "placement": placement}}
         ok(service.http.put("/maps/store/saved/wall", json=body, headers=WITH_TOKEN))
+    hold_a_night(project, store)
     with tarfile.open(archive, "x:xz") as packed:
         for name in KEPT:
-            packed.add(folder / name, name, filter=lambda member: None if member.name.endswith("/locks") else member)
+            packed.add(folder / name, name, filter=without_owner)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import io
 import json
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import rasterio
 import xarray
 from PIL import Image
 
+from gridcalc.store.versions import open_result
 from tests.projects import command
 from tests.report.reading import texts
 from tests.service.conftest import at
@@ -41,6 +43,10 @@ def done(*arguments):
     return outcome.stdout
 
 
+def version_of(kept):
+    return json.loads((kept / "out/run.json").read_bytes())["format_version"]
+
+
 def table(folder):
     return pandas.read_csv(folder / "points.csv", index_col="id")
 
@@ -48,7 +54,7 @@ def table(folder):
 def test_the_project_and_its_saved_case_still_run(kept, tmp_path):
     done("run", kept / "inputs", "--case", kept / "store/saved-cases/wall.case.json", "--out", tmp_path / "wall")
     as_then = "--set", "calculation.temperature=10", "--set", 'sources.plant.values.spectrum="500"'  # by the changelog
-    done("run", kept / "inputs", "--out", tmp_path / "out", *as_then)
+    done("run", kept / "inputs", "--out", tmp_path / "out", *as_then * (version_of(kept) == 1))
     then, now = table(kept / "out"), table(tmp_path / "out")
     assert now[LEVELS].to_numpy() == pytest.approx(then[LEVELS].to_numpy(), abs=SAMPLING_DB)
     assert table(tmp_path / "wall").loc["school", "lden_road"] < then.loc["school", "lden_road"] - 3
@@ -67,6 +73,20 @@ def test_every_version_is_whole_and_can_be_exported_and_compared(kept, tmp_path)
         assert drawn.read(1) == pytest.approx(stored, nan_ok=True)
     assert stored == pytest.approx(by_order, abs=0.03, nan_ok=True)  # `by_order` draws more direct rays
     done("compare", kept / "out", f"{kept / 'store'}@2", "--out", tmp_path / "difference")
+
+
+def test_a_held_night_hours_maxima_by_period_and_the_record_of_edits_are_kept(kept, tmp_path):
+    if version_of(kept) == 1:
+        pytest.skip("format 1 has none of these")
+    assert "held: " in done("versions", "list", kept / "store")
+    held, published = (open_result(f"{kept / 'store'}@{number}").points for number in (3, 2))
+    assert list(held.lden_road - published.lden_road) == pytest.approx([20, 20], abs=0.1)
+    grid = open_result(kept / "out").grid
+    assert grid.laeq_by_hour.sizes["hour"] == 24 and (grid.lamax_night <= grid.lamax).any()
+    out = shutil.copytree(kept / "out", tmp_path / "out")
+    (out / "points.csv").write_text("edited")
+    done("run", kept / "inputs", "--out", out)
+    assert [path.read_text() for path in out.glob("superseded-*")] == ["edited"]
 
 
 def test_a_report_holds_the_findings(kept, tmp_path):
@@ -102,7 +122,8 @@ def test_a_saved_case_opens_with_its_plan_and_can_be_previewed(kept, service):
 def test_jobs_are_remembered_and_the_store_takes_another_version(kept, service):
     [job] = ok(service.http.get("/jobs", headers=WITH_TOKEN)).json()
     assert (job["state"], job["version"]) == ("done", 2)
+    newest = max(int(path.stem) for path in kept.glob("store/*/[0-9]*.json"))
     done("refresh", kept / "inputs", "--store", kept / "store")
-    assert json.loads((kept / "store/latest.json").read_text())["version"] == 3
+    assert json.loads((kept / "store/latest.json").read_text())["version"] == newest + 1
     done("versions", "rollback", kept / "store", "--to", 1)
     assert ok(service.http.get("/maps/store")).json()["version"] == 1

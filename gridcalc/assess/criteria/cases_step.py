@@ -11,6 +11,7 @@ from gridcalc.assess.criteria.upgrade import CHANGES, least_rises, upgrade_test
 from gridcalc.assess.criteria.verdicts import NO_VERDICT, RECEIVER, governing, worst
 from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
+from gridcalc.doubts import Doubt, texts
 from gridcalc.errors import InputError
 from gridcalc.model import Model
 from gridcalc.project import Project
@@ -38,7 +39,7 @@ def _compare(assessed: Assessed, _: None) -> Findings:
     criteria: list[Criterion] = assessed.prepared[step.STEP.key]
     if len(judged) < 2:
         if _has_upgrade_test(assessed.model.project):
-            assessed.warn("[[criteria]]: the upgrade test needs a run of all cases, and is left out.")
+            assessed.warn(Doubt("warning", "[[criteria]]: the upgrade test needs a run of all cases, and is left out."))
         return {"cases": [assessed.name], "checks": [], "upgrades": [], "warnings": []}
     tables = {
         case.name: pyogrio.read_dataframe(case.folder / "compliance.gpkg", layer="compliance", read_geometry=False)
@@ -47,15 +48,14 @@ def _compare(assessed: Assessed, _: None) -> Findings:
     table = governing(tables)
     step.write_verdicts(assessed, "governing", table)
     # A case may use unverified numbers where the project itself does not, and this table then uses them too.
-    flags: dict[str, list[str]] = {criterion.where: [] for criterion in criteria if criterion.book.unverified()}
+    flags: dict[str, list[Doubt]] = {criterion.where: [] for criterion in criteria if criterion.book.unverified()}
     for criterion in (criterion for case in judged for criterion in case.prepared[step.STEP.key]):
-        if flag := criterion.book.flag(criterion.where):
+        if flag := criterion.flag():
             flags.setdefault(criterion.where, flag)
     warnings = [warning for flag in flags.values() for warning in flag]
-    for warning in warnings:
-        assessed.warn(warning)
+    assessed.warn(*warnings)
     checks, upgrades = step.count_verdicts(worst(table)), _test_upgrades(assessed, criteria, tables)
-    return {"cases": list(tables), "checks": checks, "upgrades": upgrades, "warnings": warnings}
+    return {"cases": list(tables), "checks": checks, "upgrades": upgrades, "warnings": texts(warnings, "warning")}
 
 
 def _test_upgrades(

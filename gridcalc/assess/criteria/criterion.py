@@ -15,6 +15,7 @@ from gridcalc.assess.criteria.reflection import REFLECTING_WALL_M, Reflections
 from gridcalc.assess.criteria.rule import Limit, Rule, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, in_words
 from gridcalc.catalogue.indicators import MAXIMA
+from gridcalc.doubts import NOBODY, Code, Concerned, Doubt
 from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.model import Model
 from gridcalc.project.criteria import Criteria
@@ -39,7 +40,7 @@ class Criterion:
     setting: Setting
     attributes: Attributes
     sources: dict[str, str]  # the kind of each layer that counts, by name
-    warnings: dict[str, None] = field(default_factory=dict)
+    warnings: dict[Doubt, None] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
 
     @property
@@ -59,8 +60,12 @@ class Criterion:
         """Whether it takes every source at 100 %."""
         return self.spec.operating == "mean"
 
-    def warn(self, text: str) -> None:
-        self.warnings[f"{self.where}: {text}"] = None
+    def warn(self, text: str, code: Code = "other", receivers: Concerned = NOBODY) -> None:
+        doubt = Doubt("warning", f"{self.where}: {text}", code=code, subject=self.spec.name, receivers=receivers)
+        self.warnings[doubt] = None
+
+    def flag(self) -> list[Doubt]:
+        return self.book.flag(self.where, self.spec.name)
 
     def limits_at(self, receivers: pd.DataFrame) -> Iterator[pd.DataFrame]:
         rows = np.flatnonzero(receivers["kind"].isin(self.spec.at))

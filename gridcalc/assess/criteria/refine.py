@@ -14,8 +14,9 @@ from gridcalc.assess.criteria.doubt import checks_with_slack, near_a_limit, near
 from gridcalc.assess.criteria.verdicts import receivers_of
 from gridcalc.model import Model
 from gridcalc.progress import say
+from gridcalc.store.formats.run import Summary
 from gridcalc.tiles.plan import NOUNS, Kind, make_plan
-from gridcalc.tiles.session import Session, Summary
+from gridcalc.tiles.session import Session
 from gridcalc.tiles.tables import gather_errors, gather_table, write_table
 
 

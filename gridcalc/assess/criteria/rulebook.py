@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, NoReturn
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from gridcalc.doubts import Doubt
 from gridcalc.errors import InputError
 from gridcalc.project.load import read_toml
 from gridcalc.project.text import suggest
@@ -98,10 +99,11 @@ class Rulebook:
                 by_mark.setdefault(mark.partition(":")[2].strip(), {})[key[0]] = None
         return [f"{', '.join(tables)} ({origin or 'no source given'})" for origin, tables in by_mark.items()]
 
-    def flag(self, where: str) -> list[str]:
+    def flag(self, where: str, criterion: str = "") -> list[Doubt]:
         """The one warning of a result that rests on unverified numbers, if it does."""
         listed = "; ".join(self.unverified())
-        return [f"{where}: unverified numbers are used. Check these against the source: {listed}."] if listed else []
+        text = f"{where}: unverified numbers are used. Check these against the source: {listed}."
+        return [Doubt("warning", text, code="unverified_numbers", subject=criterion)] if listed else []
 
 
 def _fits(pattern: list[list[str]], key: Key) -> bool:

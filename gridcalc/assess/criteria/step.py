@@ -13,11 +13,14 @@ from gridcalc.assess.criteria.verdicts import (
     DECIBELS,
     EXCEEDS,
     NO_VERDICT,
+    PLACE,
+    RECEIVER,
     overall,
     worst,
 )
 from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
+from gridcalc.doubts import Concerned, texts
 
 
 def write_verdicts(assessed: Assessed, name: str, table: pd.DataFrame) -> None:
@@ -37,8 +40,10 @@ def _assess(assessed: Assessed, criteria: list[Criterion]) -> Findings:
             criterion.warn("there is no receiver to which it applies.")
         if reasons:
             listed = "; ".join(f"{reason} ({count:,})" for reason, count in reasons.items())
-            criterion.warn(f"some checks of points or buildings have no verdict: {listed}.")
-        warnings += [*criterion.warnings, *criterion.book.flag(criterion.where)]
+            places = unjudged.drop_duplicates(RECEIVER)[PLACE]
+            receivers = Concerned.of(len(places), places.itertuples(index=False))
+            criterion.warn(f"some checks of points or buildings have no verdict: {listed}.", "no_verdict", receivers)
+        warnings += [*criterion.warnings, *criterion.flag()]
         entries.append(
             {
                 "name": criterion.spec.name,
@@ -51,9 +56,8 @@ def _assess(assessed: Assessed, criteria: list[Criterion]) -> Findings:
                 "reasons": reasons,
             }
         )
-    for warning in warnings:
-        assessed.warn(warning)
-    return {"criteria": entries, "warnings": warnings}
+    assessed.warn(*warnings)
+    return {"criteria": entries, "warnings": texts(warnings, "warning")}
 
 
 def count_verdicts(by_place: pd.DataFrame) -> list[dict[str, Any]]:

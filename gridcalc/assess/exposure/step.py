@@ -18,6 +18,7 @@ from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.exposure.walls import HEIGHT_M, OFFSET_M
 from gridcalc.assess.kinds import require_kinds
 from gridcalc.assess.step import Assessed, Findings, Step
+from gridcalc.doubts import Doubt
 from gridcalc.errors import InputError
 from gridcalc.model import Model
 from gridcalc.progress import say
@@ -69,7 +70,8 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
         write_contours(folder / CONTOURS, grid, model, measured, bands)
         areas = measured.km2
         if measured.is_cut_off:
-            assessed.warn("exposure: the bands reach the edge of the grid, so their areas and contours end there.")
+            text = "exposure: the bands reach the edge of the grid, so their areas and contours end there."
+            assessed.warn(Doubt("warning", text, code="bands_cut_off"))
 
     counts = {key: _count(residents, bands[key[1]], levels[key], areas.get(key)) for key in levels}
     names = residents.districts.names

@@ -9,9 +9,9 @@ import pandas as pd
 from gridcalc.arrays import Floats
 from gridcalc.assess.study.run import Study
 from gridcalc.engine.compute import engine_version, method_notes
+from gridcalc.store.formats.summaries import STUDY_FORMAT
 from gridcalc.version import __version__
 
-STUDY_FORMAT = 1
 PERCENTILES = {"min": 0, "p5": 5, "p20": 20, "p40": 40, "median": 50, "p60": 60, "p80": 80, "p95": 95, "max": 100}
 ENOUGH_PERCENT = 95
 SETTLED_SHARE = 0.2  # of the tolerance: if the highest order adds more, those above it may add more than all of it

@@ -1,8 +1,7 @@
 """A study's files: two tables, its figures as JSON, and a page that needs nothing else."""
 
-import json
 from importlib.resources import files
-from typing import Any
+from typing import Any, cast
 
 import jinja2
 import pandas as pd
@@ -12,6 +11,7 @@ from gridcalc.assess.study.findings import receiver_table
 from gridcalc.assess.study.run import OPEN_VIEW_DB, Study
 from gridcalc.assess.study.sweeps import ABSORPTIVE_DB, REFLECTIVE_DB
 from gridcalc.catalogue.indicators import indicator_name
+from gridcalc.store.formats.summaries import STUDY_JSON, StudySummary
 from gridcalc.store.tables import as_cell_text
 
 FILES = ("study.json", "study.csv", "study_receivers.csv", "study.html")  # the first marks them all as ours
@@ -23,7 +23,7 @@ def render_files(study: Study, findings: dict[str, Any], title: str) -> dict[str
     # Without the byte-order mark, Excel misreads accents.
     mark = "" if all(text.isascii() for text in receivers["id"]) else "\ufeff"
     texts = (
-        json.dumps({"name": title} | findings, indent=1, allow_nan=False),
+        STUDY_JSON.encode(cast(StudySummary, {"name": title} | findings)).decode(),
         pd.DataFrame(findings["orders"]).to_csv(index=False),
         mark + receivers.to_csv(index=False, float_format="%.2f"),
         _page(study, findings, title),

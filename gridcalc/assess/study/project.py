@@ -13,6 +13,7 @@ from gridcalc.assess.study.run import conduct
 from gridcalc.assess.study.sample import evenly
 from gridcalc.catalogue.emission import EMISSION
 from gridcalc.catalogue.propagation import PROPAGATION
+from gridcalc.doubts import texts
 from gridcalc.errors import InputError
 from gridcalc.inputs import read_inputs
 from gridcalc.model import Model, read_model
@@ -100,4 +101,4 @@ def _receivers(model: Model) -> tuple[Receivers, pd.DataFrame, int, list[str]]:
     x, y, height_m = (np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "height_m"))
     walls = [np.full((len(part), 2), np.nan) if part.own_facade is None else part.own_facade for part in parts]
     receivers = Receivers(x, y, height_m, np.concatenate(walls))
-    return receivers, labels, sum(plan.counts.values()), [*model.inputs.warnings, *plan.warnings]
+    return receivers, labels, sum(plan.counts.values()), [*model.inputs.warnings, *texts(plan.doubts, "warning")]

@@ -23,6 +23,7 @@ from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares
 from gridcalc.assess.treatments.stated import read_stated
 from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.text import describe
+from gridcalc.doubts import Doubt
 from gridcalc.errors import InputError
 from gridcalc.inputs import buildings
 from gridcalc.inputs.record import Record
@@ -103,18 +104,16 @@ def run(assessed: Assessed, request: Request) -> Findings:
     tables = {name: pd.DataFrame(columns=list(columns)) for name, columns in TABLES.items()}
     findings: dict[str, Any] = {"case": treated.name if model.cases else None, "people_over": None, "barrier": None}
     if assessed.model.cases and request.keys.case not in (None, treated.name):
-        assessed.warn(f'treatments: they are for "{treated.name}", which is run alone, and not for treatments.case.')
+        _warn(assessed, f'they are for "{treated.name}", which is run alone, and not for treatments.case.')
     if unjudged := sum(sum(entry["reasons"].values()) for entry in treated.findings["criteria"]["criteria"]):
-        assessed.warn(
-            f"treatments: they go by the levels that are known, and do not settle {unjudged:,} lacking verdicts."
-        )
+        _warn(assessed, f"they go by the levels that are known, and do not settle {unjudged:,} lacking verdicts.")
     if len(rows):
         say(f"Treatments, for {len(rows):,} receivers with a limit.")
         tables |= _by_source(engine, limits, before_db, request.keys.sources, at_full_time)
         if request.panels:
             findings["barrier"] = barrier.design_barrier(engine, request.panels, limits, before_db, folder)
     else:
-        assessed.warn("treatments: no receiver has both a level and a limit, so there is nothing to treat.")
+        _warn(assessed, "no receiver has both a level and a limit, so there is nothing to treat.")
     if ranked := _rank(treated, engine, request):
         tables["ranking"], findings["people_over"] = ranked
     notes = []
@@ -124,6 +123,10 @@ def run(assessed: Assessed, request: Request) -> Findings:
         notes += [part.NOTE] * bool(len(table))
     notes += [barrier.NOTE] * bool(findings["barrier"] and findings["barrier"]["area"])
     return findings | {"notes": notes, "files": [name for name in files(model.project) if (folder / name).exists()]}
+
+
+def _warn(assessed: Assessed, text: str) -> None:
+    assessed.warn(Doubt("warning", f"treatments: {text}"))
 
 
 def _limits(treated: Assessed, places: pd.DataFrame, receivers: Receivers) -> tuple[Limits, Floats, Ints]:

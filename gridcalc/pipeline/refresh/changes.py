@@ -1,11 +1,11 @@
 """What a refresh changed, and why."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridcalc.store.formats.published import GridChange, ReceiverChange, TileEntry
 from gridcalc.store.records import levels_of, read_record
 from gridcalc.store.result import Result
 from gridcalc.store.storage import Storage
@@ -15,15 +15,20 @@ LISTED = 10
 NOTICEABLE_DB = 0.1
 
 
-def index_tiles(plan: Plan) -> dict[str, dict[str, Any]]:
+def index_tiles(plan: Plan) -> dict[str, TileEntry]:
     return {
-        tile.name: {**tile.rest.keys._asdict(), "near": tile.near.keys if tile.near else (), "parts": tile.parts}
+        tile.name: {
+            "record": tile.rest.keys.record,
+            "transfer": tile.rest.keys.transfer,
+            "near": list(tile.near.keys) if tile.near else [],
+            "parts": tile.parts,
+        }
         for tile in plan.tiles
         if not tile.blank
     }
 
 
-def count_reasons(before: dict[str, Any], now: dict[str, Any]) -> dict[str, int]:
+def count_reasons(before: dict[str, TileEntry], now: dict[str, TileEntry]) -> dict[str, int]:
     """Tiles by the thing that changed within their reach. A tile may have several reasons."""
     reasons = Counter({"added": len(now.keys() - before.keys()), "removed": len(before.keys() - now.keys())})
     for name in now.keys() & before.keys():
@@ -33,9 +38,9 @@ def count_reasons(before: dict[str, Any], now: dict[str, Any]) -> dict[str, int]
     return dict((+reasons).most_common())
 
 
-def grid_changes(plan: Plan, before: dict[str, Any], records: Storage) -> dict[str, Any]:
+def grid_changes(plan: Plan, before: dict[str, TileEntry], records: Storage) -> dict[str, GridChange]:
     """By indicator: the cells that moved by more than 0.1 dB, and the largest rise and fall."""
-    changes: dict[str, Any] = {}
+    changes: dict[str, GridChange] = {}
     for tile in plan.tiles:
         old = before.get(tile.name)
         if tile.kind != "grid" or not old or old["record"] == tile.record_key:
@@ -54,7 +59,7 @@ def grid_changes(plan: Plan, before: dict[str, Any], records: Storage) -> dict[s
     return changes
 
 
-def changed_most(before: Result, now: Result, kind: str) -> list[dict[str, Any]]:
+def changed_most(before: Result, now: Result, kind: str) -> list[ReceiverChange]:
     """The points, or the buildings with their façade point, whose level moved most in any indicator."""
     old, new = getattr(before, kind), getattr(now, kind)
     indicators = [name for name in now.summary["indicators"] if name in before.summary["indicators"]]
@@ -71,8 +76,11 @@ def changed_most(before: Result, now: Result, kind: str) -> list[dict[str, Any]]
         size=abs(rise_db).max(axis=1).round(2), indicator=np.array(indicators)[abs(rise_db).argmax(axis=1)]
     )
     ranked = both[both["size"] > 0].sort_values("size", ascending=False, kind="stable").drop_duplicates(label)
-    return [
-        {key: row[key] for key in (label, *place, "indicator")}
-        | {"before": row[f"{row['indicator']} before"], "after": row[row["indicator"]]}
-        for row in ranked.head(LISTED).to_dict("records")
-    ]
+    changes = []
+    for row in ranked.head(LISTED).to_dict("records"):
+        name = row["indicator"]
+        change = ReceiverChange(
+            x=row["x"], y=row["y"], height=row["height"], indicator=name, before=row[f"{name} before"], after=row[name]
+        )
+        changes.append(change | {"id": row[label]} if kind == "points" else change | {"building": row[label]})
+    return changes

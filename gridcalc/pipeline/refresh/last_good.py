@@ -5,6 +5,7 @@ from pathlib import Path
 from gridcalc.errors import InputError
 from gridcalc.inputs.traffic.last_good import GoodValues, LastGood
 from gridcalc.progress import warn
+from gridcalc.store.formats.published import LastGoodValues
 from gridcalc.store.scene import read_arrays, write_arrays
 from gridcalc.store.versions import DamageError, Version
 
@@ -12,7 +13,7 @@ PART, LAST_GOOD_FORMAT = "last_good", 1
 
 
 def read_last_good(version: Version | None) -> dict[str, GoodValues]:
-    stored = version.manifest.get(PART) if version else None
+    stored = version.manifest.get("last_good") if version else None
     if not version or not stored:
         return {}
     if stored["format_version"] != LAST_GOOD_FORMAT:
@@ -25,8 +26,8 @@ def read_last_good(version: Version | None) -> dict[str, GoodValues]:
         return {}
 
 
-def write_last_good(folder: Path, last_good: LastGood) -> dict[str, object]:
+def write_last_good(folder: Path, last_good: LastGood) -> LastGoodValues | None:
     """Returns what the manifest must hold."""
     for number, values in enumerate(last_good.after.values()):
         write_arrays(folder, f"{PART}/{number}", values.to_arrays())
-    return {PART: {"format_version": LAST_GOOD_FORMAT, "layers": list(last_good.after)}} if last_good.after else {}
+    return {"format_version": LAST_GOOD_FORMAT, "layers": list(last_good.after)} if last_good.after else None

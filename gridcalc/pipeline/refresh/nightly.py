@@ -47,9 +47,9 @@ def refresh_store(
     store = open_or_create(location)
     with writing(store, "refresh") as writer:
         published, whole = _published(store)
-        last = store.last_refresh() or {}
-        is_same = stamp and stamp == last.get("stamp") and not recompute
-        if published and whole and is_same and last.get("version") == published.number:
+        last = store.last_refresh()
+        checked = last["version"] if last and stamp and stamp == last["stamp"] and not recompute else None
+        if published and whole and checked == published.number:
             version = published
         else:
             # Imported here, because loading the GIS libraries would be most of a night with no change.

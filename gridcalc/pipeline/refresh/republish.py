@@ -5,7 +5,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
 from gridcalc.errors import InputError
 from gridcalc.inputs.traffic.last_good import LastGood
@@ -17,6 +16,7 @@ from gridcalc.pipeline.refresh.guard.basis import hash_project
 from gridcalc.pipeline.refresh.guard.night import Night
 from gridcalc.pipeline.refresh.guard.rolled_back import rolled_back_marks
 from gridcalc.pipeline.refresh.last_good import read_last_good, write_last_good
+from gridcalc.store.formats.published import Changes, Facts
 from gridcalc.store.publish import Writer
 from gridcalc.store.result import Result, earlier_summaries
 from gridcalc.store.storage import LocalStorage, Storage
@@ -71,7 +71,7 @@ class NextVersion:
         held = None if self.recompute else _held_with(store, self._content)
         like = None if self.recompute else held or self._previous
         with self.writer.workspace() as folder:
-            earlier, earlier_cases = earlier_summaries(like.result.files) if like else ({}, {})
+            earlier, earlier_cases = earlier_summaries(like.result.files) if like else (None, {})
             publish = partial(self._publish, reading, folder, held)
             yield Draft(folder, store.storage, earlier, earlier_cases, publish, keeps_transfer=True, is_drawn=self.draw)
 
@@ -79,35 +79,42 @@ class NextVersion:
         """A night that looks broken becomes a version that is held."""
         writer, published, previous, plan = self.writer, self.published, self._previous, reading.base.plan
         tiles, made = index_tiles(plan), Result(LocalStorage(folder))
-        changes: dict[str, Any] = {"previous": published and published.number, "tiles": made.summary["tiles"]}
+        changes: Changes = {
+            "previous": published.number if published else None,
+            "tiles": made.summary["tiles"],
+            "reasons": {"damaged version" if published else "first version": len(tiles)},
+        }
         if previous:
-            changes |= _changes_since(previous, made, reading, writer.store.storage)
-        else:
-            changes["reasons"] = {"damaged version" if published else "first version": len(tiles)}
+            _add_changes_since(previous, made, reading, writer.store.storage, changes)
         if self.recompute:
             changes["reasons"] = {"--recompute": len(tiles)} | changes["reasons"]
         faults, number = self._night.judge(made), held.number if held else writer.next_number()
-        facts = {key: made.summary[key] for key in ("name", "receivers")} | {
+        inputs = reading.base.model.inputs
+        facts: Facts = {
+            "version": number,
+            "name": made.summary["name"],
+            "receivers": made.summary["receivers"],
             "content": self._content,
             "changes": changes,
+            **self._night.facts(writer, number),
+            "marks": self._marks,
+            "rolled_back": self._rolled_back,
+            "calibration": inputs.calibration,
         }
-        facts |= self._night.facts(writer, number)
-        facts |= {"version": number, "marks": self._marks, "rolled_back": self._rolled_back}
-        inputs = reading.base.model.inputs
-        facts |= write_last_good(folder, inputs.last_good) | {"calibration": inputs.calibration}
+        if last_good := write_last_good(folder, inputs.last_good):
+            facts["last_good"] = last_good
         if faults:
             facts["forced" if self.force else "held"] = faults
         return writer.publish(folder, tiles, facts, previous, sorted(used - plan.stored_keys))
 
 
-def _changes_since(previous: Version, made: Result, reading: Reading, records: Storage) -> dict[str, Any]:
+def _add_changes_since(previous: Version, made: Result, reading: Reading, records: Storage, changes: Changes) -> None:
     plan, before = reading.base.plan, previous.index["tiles"]
-    return {
-        "reasons": count_reasons(before, index_tiles(plan))
-        or {"cases, assessments, names or output options" if reading.is_assessed else "names or output options": 0},
-        "grid": grid_changes(plan, before, records),
-        **{str(kind): changed_most(previous.result, made, kind) for kind in plan.loose},
-    }
+    otherwise = "cases, assessments, names or output options" if reading.is_assessed else "names or output options"
+    changes["reasons"] = count_reasons(before, index_tiles(plan)) or {otherwise: 0}
+    changes["grid"] = grid_changes(plan, before, records)
+    for kind in plan.loose:
+        changes["points" if kind == "points" else "facades"] = changed_most(previous.result, made, kind)
 
 
 def _held_with(store: Store, content: str) -> Version | None:

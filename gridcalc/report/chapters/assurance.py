@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.compiled import engine_version
+from gridcalc.doubts import Code
 from gridcalc.report.document import COUNT, Block, Bullets, Chapter, Column, Heading, Table
 from gridcalc.report.subject import Subject
 from gridcalc.report.wording import capital, counted, listed, quoted
@@ -13,23 +14,24 @@ from gridcalc.validation.cases import ReferenceCase
 from gridcalc.validation.table import Outcome, failures
 from gridcalc.version import __version__
 
-DOUBTS = ("Substitute", "Unverified")
+DOUBTED: tuple[Code, ...] = ("substitute_formula", "unverified_formula")
 
 
 def limitations(subject: Subject) -> Chapter:
     chapter = Chapter("Limitations")
     summaries = {name: result.summary for name, result in subject.results.items()}
-    notes = [note.partition(": ") for note in subject.once(n for s in summaries.values() for n in s["method_notes"])]
+    notes = list({each["text"]: each for each in subject.doubts("method_note")}.values())
     if notes:
-        names = [capital(indicator_name(method_title(method))) for method, _, _ in notes]
-        columns = [Column("Applies to", names), Column("Note", [capital(text) for _, _, text in notes])]
+        names = [capital(indicator_name(method_title(each["subject"]))) for each in notes]
+        words = [capital(each["text"].removeprefix(f"{each['subject']}: ")) for each in notes]
+        columns = [Column("Applies to", names), Column("Note", words)]
         chapter.add(
             Heading("Substitute and unverified formulas"),
             "A substitute stands in where a method's own formula was not available or gives no rule. An unverified "
             "formula has not been compared with the method's original text.",
             Table("Notes on the methods in use", "Method notes", columns, most_rows=len(notes)),
         )
-    if doubted := list(dict.fromkeys(method_title(method) for method, _, text in notes if text.startswith(DOUBTS))):
+    if doubted := list(dict.fromkeys(method_title(each["subject"]) for each in notes if each["code"] in DOUBTED)):
         chapter.findings.append(f"The calculation by {listed(doubted)} uses substitute or unverified formulas.")
     warnings = [
         f"In {quoted(name)}: {text}" if name != subject.name else text

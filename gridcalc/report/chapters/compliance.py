@@ -89,7 +89,7 @@ def _rules(subject: Subject, criterion: CriterionEntry) -> Iterator[Block | str]
     facts = {"Source": criterion["source"], "Edition": criterion["edition"], "Applies to": listed(criterion["sources"])}
     yield Facts([(name, text) for name, text in facts.items() if text])
     yield " ".join(subject.once(criterion["notes"]))
-    yield from origins(subject, criterion)
+    yield from origins(subject, criterion, criterion["name"])
 
 
 def _check(rows: pd.DataFrame) -> list[str]:

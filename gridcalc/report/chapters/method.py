@@ -154,11 +154,14 @@ def _settings(subject: Subject, folder: str) -> Iterator[Table]:
 
 def assumptions(subject: Subject) -> Chapter:
     chapter = Chapter("Assumptions and repairs")
-    defaults, notes = (subject.once(_gathered(subject, key)) for key in ("defaults", "notes"))
+    defaults, notes = (
+        subject.once(each["text"] for each in found) for found in (subject.doubts("default"), subject.doubts("note"))
+    )
     chapter.add(Heading("Assumptions"))
     chapter.add("Where the inputs give no value, these hold:" if defaults else "No default value moves a level.")
     chapter.add(Bullets(defaults), "The inputs were read as follows:" if notes else None, Bullets(notes))
-    repairs = list({json.dumps(repair): repair for repair in _gathered(subject, "repairs")}.values())
+    gathered = (dict(repair) for result in subject.results.values() for repair in result.summary["repairs"])
+    repairs = list({json.dumps(repair): repair for repair in gathered}.values())
     chapter.add(Heading("Repairs to the input data"))
     columns = [
         Column(title, [repair[key] for repair in repairs], COUNT if key == "count" else "")
@@ -166,10 +169,6 @@ def assumptions(subject: Subject) -> Chapter:
     ]
     chapter.add(Table("Faults and oddities in the input data", "Repairs", columns) or "The data needed no repair.")
     return chapter
-
-
-def _gathered(subject: Subject, key: str) -> list[Any]:
-    return [entry for result in subject.results.values() for entry in result.summary[key]]
 
 
 def _common_folder(paths: list[str]) -> str:

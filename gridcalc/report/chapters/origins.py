@@ -9,10 +9,10 @@ from gridcalc.report.wording import capital
 from gridcalc.store.formats.assessment import UsedRule
 
 
-def origins(subject: Subject, rule: UsedRule) -> Iterator[Block | str]:
+def origins(subject: Subject, rule: UsedRule, criterion: str = "") -> Iterator[Block | str]:
     """This is the report's one flag of unverified numbers, so the warnings that say the same are not printed again."""
-    warnings = (warning for result in subject.results.values() for warning in result.summary["warnings"])
-    subject.once(warning for warning in warnings if any(doubt in warning for doubt in rule["unverified"]))
+    flags = (each for each in subject.doubts("warning") if each["code"] == "unverified_numbers")
+    subject.once(each["text"] for each in flags if each["subject"] == criterion and rule["unverified"])
     by_mark: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for number in rule["numbers"]:
         *table, name = number["key"].replace("_", " ").split(".")

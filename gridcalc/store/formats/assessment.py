@@ -2,6 +2,7 @@
 
 from typing import Any, NotRequired
 
+from gridcalc.catalogue.calibration import Calibration
 from gridcalc.errors import InputError
 from gridcalc.store.formats.format import READABLE_UTF8, Format, Stored, Versioned
 from gridcalc.store.formats.run import RUN_AGAIN, TileCounts
@@ -21,6 +22,7 @@ class Agreement(Stored):
 
 class MeasurementFindings(Stored):
     indicators: list[Agreement]
+    calibration: NotRequired[Calibration]
     warnings: list[str]
 
 

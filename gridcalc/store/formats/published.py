@@ -4,6 +4,7 @@ from typing import Annotated, NotRequired
 
 from pydantic import Strict
 
+from gridcalc.catalogue.calibration import Calibration
 from gridcalc.errors import InputError
 from gridcalc.store.formats.format import READABLE, Format, Stored, Versioned
 from gridcalc.store.formats.run import TileCounts
@@ -22,16 +23,27 @@ class LastRefresh(Stored):
     stamp: str | None
 
 
-class CensusEntry(Stored):
+class TrafficFigures(Stored):
+    columns: int
+    above_zero: int
+    mean: float
+
+
+class AudibleSources(Stored, total=False):
+    audible: int
+    audible_in: dict[str, int]
+    median_db: float | None
+
+
+class CensusEntry(AudibleSources):
     features: int
-    audible: NotRequired[int]
-    audible_in: NotRequired[dict[str, int]]
-    median_db: NotRequired[float | None]
     # Release 0.1 stored none of these.
     settings: NotRequired[str | None]
     files: NotRequired[dict[str, str]]
+    corners: NotRequired[list[list[float]] | None]
+    by_place: NotRequired[AudibleSources]
     middle: NotRequired[list[float] | None]
-    traffic: NotRequired[dict[str, dict[str, float]]]
+    traffic: NotRequired[dict[str, TrafficFigures]]
 
 
 class GridChange(Stored):
@@ -66,7 +78,20 @@ class SampleEntry(Stored):
     object: str
 
 
-class Facts(Stored):
+class LastGoodValues(Versioned):
+    layers: list[str]
+
+
+class Guarded(Stored):
+    """What later nights are compared with. Release 0.1 stored only the census."""
+
+    census: dict[str, CensusEntry]
+    basis: NotRequired[str]
+    files: NotRequired[str]
+    samples: NotRequired[list[SampleEntry]]
+
+
+class Facts(Guarded):
     """What a refresh says of its version."""
 
     version: int
@@ -74,13 +99,10 @@ class Facts(Stored):
     receivers: int
     content: str
     changes: Changes
-    census: dict[str, CensusEntry]
-    # Release 0.1 stored none of these.
-    basis: NotRequired[str]
-    files: NotRequired[str]
-    samples: NotRequired[list[SampleEntry]]
     marks: NotRequired[list[str]]
     rolled_back: NotRequired[dict[str, int]]
+    last_good: NotRequired[LastGoodValues]
+    calibration: NotRequired[Calibration | None]
     held: NotRequired[list[str]]
     forced: NotRequired[list[str]]
 

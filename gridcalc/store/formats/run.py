@@ -1,8 +1,12 @@
 """run.json"""
 
+from collections.abc import Iterable
 from typing import Any, NotRequired
 
+from gridcalc.catalogue.calibration import Calibration
+from gridcalc.doubts import Doubt
 from gridcalc.errors import InputError
+from gridcalc.store.formats.doubts import DoubtEntry, doubt_entry
 from gridcalc.store.formats.format import READABLE_UTF8, Format, Stored, Versioned
 from gridcalc.store.migrations import summary_from_format_1
 
@@ -93,11 +97,14 @@ class Summary(Versioned):
     settings: dict[str, Any]
     input_hashes: dict[str, str]
     counts: dict[str, int]
+    traffic: dict[str, dict[str, Any]]
+    calibration: Calibration | None
     defaults: list[str]
     notes: list[str]
     method_notes: list[str]
     repairs: list[RepairEntry]
     warnings: list[str]
+    doubts: list[DoubtEntry]
     receivers: int
     receivers_by_kind: dict[str, StatusCounts]
     refined: dict[str, int]
@@ -110,6 +117,20 @@ class Summary(Versioned):
     files: list[str]
     undrawn: list[str]
     cases: NotRequired[list[CaseFolder]]
+
+
+def add_doubts(summary: Summary, doubts: Iterable[Doubt]) -> None:
+    """As records, and to the lists of texts."""
+    texts = {
+        "warning": summary["warnings"],
+        "default": summary["defaults"],
+        "note": summary["notes"],
+        "method_note": summary["method_notes"],
+    }
+    for doubt in doubts:
+        summary["doubts"].append(doubt_entry(doubt))
+        if doubt.kind in texts:
+            texts[doubt.kind].append(doubt.text)
 
 
 RUN_AGAIN = "Run the project again."

@@ -16,7 +16,7 @@ SOURCE_ARRAYS = (
 )
 
 
-class SceneSettings(Stored, total=False):
+class SceneSettings(Stored):
     reflection_order: int | Literal["auto"]
     search_radius_m: float | None
     quality: str
@@ -40,7 +40,7 @@ class SceneSettings(Stored, total=False):
     whole_day_maxima: bool
 
 
-class SceneLayer(Stored, total=False):
+class SceneLayer(Stored):
     name: str
     propagation: str
     laeq_rule: str
@@ -75,13 +75,13 @@ class SceneTable(Stored):
     file: str
     noun: str
     decimal: str | None
-    decimals: NotRequired[dict[str, str | None]]
+    decimals: dict[str, str | None]
     spec: dict[str, Any]
     columns: list[str]
     samples: NotRequired[bool]
     alterations: list[SceneAlteration]
     train_types: "SceneTable | None"
-    is_from_format_1: NotRequired[bool]
+    is_from_format_1: bool
 
 
 class SceneTables(Stored):

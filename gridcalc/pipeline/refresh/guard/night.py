@@ -1,12 +1,12 @@
 """One night against the versions before it: the last, most of the last seven, and the baseline."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from statistics import median_low
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -35,6 +35,7 @@ from gridcalc.pipeline.refresh.guard.samples import (
     sample_levels,
 )
 from gridcalc.progress import warn
+from gridcalc.store.formats.published import CensusEntry, Guarded, SampleEntry
 from gridcalc.store.publish import Writer
 from gridcalc.store.records import Record
 from gridcalc.store.result import Result
@@ -68,7 +69,7 @@ class Night:
         self.files = digest(sorted({sha256 for each in (model, *cases) for sha256 in each.inputs.hashes.values()}))
         self.feed = digest(self.files, dates_in([each.project for each in (model, *cases)]))
         self._basis = digest(worker_version(), hash_project(model.project))
-        self._manifest = before.manifest if before else {}
+        self._manifest: Mapping[str, Any] = before.manifest if before else {}
         self._sample: Sample = {CLOSURES: closures(model)}
         self._is_baseline = self._manifest.get("basis") != self._basis
 
@@ -83,12 +84,17 @@ class Night:
             return []
         return [*faults, *(f"Changed: {text}" for text in self._changed_inputs(made))]
 
-    def facts(self, writer: Writer, number: int) -> dict[str, Any]:
+    def facts(self, writer: Writer, number: int) -> Guarded:
         """For the manifest. Its samples are the baseline's, those of recent versions, and its own."""
         earlier = [] if self._is_baseline else self._manifest["samples"]
-        own = {"version": number, "object": writer.put(encode_sample(self._sample))}
+        own: SampleEntry = {"version": number, "object": writer.put(encode_sample(self._sample))}
         samples = [*earlier[:1], *earlier[1:][1 - RECENT :], own]
-        return {"census": self.census, "basis": self._basis, "files": self.feed, "samples": samples}
+        return {
+            "census": cast(dict[str, CensusEntry], self.census),
+            "basis": self._basis,
+            "files": self.feed,
+            "samples": samples,
+        }
 
     @cached_property
     def _references(self) -> list[Reference]:
