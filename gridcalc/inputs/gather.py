@@ -34,7 +34,7 @@ class Gathered(NamedTuple):
 def gather_layers(project: Project, record: Record, reach_m: float) -> Gathered:
     """A path lies within reach of its receiver and of its source, so either gives the area, whichever is known."""
     layers = _layers(project)
-    feeds = {spec.name: read_feed(spec.timetable, record) for spec in project.sources if spec.timetable}
+    feeds = {spec.name: read_feed(spec, record) for spec in project.sources if spec.timetable}
     remote = [number for number, (role, spec) in enumerate(layers) if role not in _RECEIVERS and _has_parts(spec)]
     read: dict[int, Frame] = {}
 
@@ -42,7 +42,7 @@ def gather_layers(project: Project, record: Record, reach_m: float) -> Gathered:
         for number in numbers:
             role, spec = layers[number]
             feed = feeds.get(getattr(spec, "name", ""))
-            read[number] = read_tracks(spec, feed, record, area) if feed else read_layer(spec, role, record, area=area)
+            read[number] = read_tracks(feed, record, area) if feed else read_layer(spec, role, record, area=area)
             if number in remote:
                 part = f"within {show(area.bounds)} in {label(area.crs)}" if area else "whole, as no area limits it"
                 record.note(f"{read[number].name}: it was read from its server {part}.")

@@ -109,3 +109,15 @@ def test_the_map_the_report_and_the_stored_scene_have_the_corrections(tmp_path, 
     quieter = Case(name="quieter", changes=[{"layer": "plant", "gain": -1}])
     [[power]] = apply_case(read_snapshot(result), quieter).inputs.layers[1].power.sum(axis=2)[:, :1]
     assert 10 * np.log10(power) == pytest.approx(95 + 4 - 1)
+
+
+@pytest.mark.parametrize(("rule", "indicator"), [("minus-3", "la10"), ("trl", "laeq")])
+def test_cortn_is_calibrated_too(tmp_path, rule, indicator):
+    def tables(flow):
+        road = layer([LineString([(0, 0), (300, 0)])], flow=flow, speed=60, heavy_percent=5) | {"emission": "cortn"}
+        return {"sources": [road], "calculation": {"cortn": {"laeq": rule}}, "points": points(*PLACES[:3])}
+
+    louder = run_project(tmp_path / "louder", **tables(1000 * 10**0.58)).points[indicator]
+    measured = layer(shapely.points(PLACES[:3]), **{indicator: louder}) | {"calibrate": True}
+    [found] = corrections(run_project(tmp_path, measurements=measured, **tables(1000)).summary).values()
+    assert found == pytest.approx(5.8, abs=0.1)

@@ -223,3 +223,21 @@ def test_the_guard_compares_nights_of_different_dates(tmp_path):
 
     assert refresh("2026-05-19").status == 0
     assert "held" in refresh("2026-05-23", **one_trip("10:00:00", "10:05:00")).stderr
+
+
+def test_a_table_turns_routes_into_several_vehicles(tmp_path):
+    makes = [("IC", "electric_loco", 1), ("IC", "coach", 7), ("T", "tram", 1)]
+    keys = {"emission": "cnossos-rail", "values": {"speed": 60}}
+    source = timetable(tmp_path, {"date": "2026-05-13"}, [line("AB")]) | keys
+    source |= {"lookups": None, "join": {"path": "vehicles.csv", "key": "route_id"}}
+    table = "route_id,vehicle,vehicles\n" + "".join("{},{},{}\n".format(*make) for make in makes)
+    (tmp_path / "vehicles.csv").write_text(table)
+    rows = [each["properties"] for each in counted(datetime.date(2026, 5, 13))["features"]]
+    on_first_leg = {row["train_type"]: row for row in reversed(rows)}
+    trains = {name: [on_first_leg[route][name] for route, *_ in makes] for name in rows[0] if "trains" in name}
+    _, vehicle, vehicles = zip(*makes, strict=True)
+    by_hand = layer([line("AB")] * 3, vehicle=vehicle, vehicles=vehicles, **trains) | keys
+    expected = run_project(tmp_path / "counted", sources=[by_hand], **USUAL).points["lden"]
+    np.testing.assert_allclose(run_project(tmp_path, sources=[source], **USUAL).points["lden"], expected, atol=0.1)
+    (tmp_path / "vehicles.csv").write_text(table + "T,tram,1\n")
+    assert "several rows in vehicles.csv" in refusal(tmp_path, sources=[source], **USUAL)

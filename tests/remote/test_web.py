@@ -187,3 +187,9 @@ def test_jobs_reach_only_listed_urls(tmp_path, site):
         site.answer = lambda request: Answer(b"", 307, (("Location", other.url + request.path),))
         job = service.await_state(service.submit(project="project.toml").json()["id"], "done", "failed")
     assert "--allow-url" in job["error"] and not other.requests
+
+
+def test_without_the_extra_the_error_is_the_install_line(tmp_path, site, monkeypatch):
+    monkeypatch.setattr("gridcalc.inputs.remote.fetch.find_spec", lambda name: None)
+    outcome = command("check", city.project(tmp_path, **layers(site.url)))
+    assert outcome.status == 2 and 'pip install ".[remote]"' in outcome.stderr

@@ -92,7 +92,7 @@ def read_together(files: list[DataFile], frame: Frame) -> Frame:
 
 
 def _read_chosen(file: DataFile, layer: str | None, frame: Frame, window: Bounds | None) -> Frame:
-    spec, role, record = frame.spec, frame.role, frame.record
+    spec, role = frame.spec, frame.role
     frame = locate(read_file(file, layer, frame, coordinates.HEADERS | _mentioned(spec), window), file)
     is_extract = reader_of(file) == "osm"  # which may well have no walls, say
     if not (len(frame) or window or is_extract):
@@ -104,11 +104,15 @@ def _read_chosen(file: DataFile, layer: str | None, frame: Frame, window: Bounds
         frame = frame.replace(first_labels=frame.labels)
     if spec.has_detectors:  # traffic/layer.py joins and filters it
         return osm.only_whole(frame) if is_extract else frame
-    if join := spec.join:
-        expected = {plain(join.key)} | _mentioned(spec)
-        frame = join_table(frame, read_table(join, f"{role}.join", role, record, expected, keys_of(frame)))
-    frame = filter_rows(frame)
+    frame = filter_rows(with_join(frame))
     return add_lookups(osm.only_whole(frame) if is_extract else frame)
+
+
+def with_join(frame: Frame) -> Frame:
+    if not (join := frame.spec.join):
+        return frame
+    role, expected = frame.role, {plain(join.key)} | _mentioned(frame.spec)
+    return join_table(frame, read_table(join, f"{role}.join", role, frame.record, expected, keys_of(frame)))
 
 
 def read_table(spec: File, key: str, role: Role, record: Record, expected: set[str], keys: Keys | None = None) -> Frame:

@@ -15,7 +15,7 @@ from gridcalc.inputs.formats.files import DataFile, list_files, record_hashes
 from gridcalc.inputs.record import Record, some
 from gridcalc.inputs.remote.fetch import fetch
 from gridcalc.inputs.timetable.calendar import WEEKDAYS, Calendar, read_calendar
-from gridcalc.project.layers import File, Timetable
+from gridcalc.project.layers import File, SourceLayer, Timetable
 
 # Tram, metro, rail, cable tram, funicular and monorail, and the extended types that stand for them.
 ON_RAILS = [0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), *range(1400, 1500)]
@@ -26,6 +26,7 @@ LONGEST_TRIP_DAYS = 10
 @dataclass(frozen=True, eq=False)
 class Feed:
     name: str
+    layer: SourceLayer  # that it gives its trains to
     routes: pd.DataFrame  # ROUTE_COLUMNS
     trips: pd.DataFrame  # route_id, service_id and shape_id, by trip_id
     calls: pd.DataFrame  # trip_id, stop_id, lon, lat, and arrival and departure in seconds or NaN; in their order
@@ -89,7 +90,9 @@ class Tables:
         return values
 
 
-def read_feed(spec: Timetable, record: Record) -> Feed:
+def read_feed(layer: SourceLayer, record: Record) -> Feed:
+    spec = layer.timetable
+    assert spec
     tables = Tables(spec, record)
     routes = tables.read("routes", ["route_id", "route_type"], ["route_short_name", "route_long_name", "agency_id"])
     trips = tables.read("trips", ["trip_id", "route_id", "service_id"], ["shape_id"])
@@ -115,7 +118,7 @@ def read_feed(spec: Timetable, record: Record) -> Feed:
     shapes = _read_shapes(tables, pd.Index(trips["shape_id"].unique()))
     trips.loc[~trips["shape_id"].isin(shapes.index), "shape_id"] = ""
     runs, calendar = _read_runs(tables, calls), _read_calendar(tables, spec, trips["service_id"], record)
-    return Feed(tables.name, routes.loc[on_rails, ROUTE_COLUMNS], trips, calls, runs, shapes, calendar)
+    return Feed(tables.name, layer, routes.loc[on_rails, ROUTE_COLUMNS], trips, calls, runs, shapes, calendar)
 
 
 def _numbers(texts: pd.Series) -> pd.Series:

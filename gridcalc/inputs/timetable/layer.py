@@ -14,11 +14,12 @@ from gridcalc.arrays import Bools, Floats, Ints, place_in_group
 from gridcalc.emission import METHODS
 from gridcalc.errors import InputError
 from gridcalc.inputs.crs import DEGREES, extent, transformer
-from gridcalc.inputs.formats.layers import empty_frame, read_layer
+from gridcalc.inputs.formats.layers import empty_frame, read_layer, with_join
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.geometry.lines import Pieces, cut
 from gridcalc.inputs.record import Record, some
 from gridcalc.inputs.remote.order import Area
+from gridcalc.inputs.sources.repeats import refuse_joined_repeats
 from gridcalc.inputs.tables import cells
 from gridcalc.inputs.tables.joins import add_lookups, filter_rows
 from gridcalc.inputs.timetable.feed import LONGEST_TRIP_DAYS, ROUTE_COLUMNS, Feed
@@ -26,7 +27,7 @@ from gridcalc.inputs.timetable.matching import STEP_M, Matcher, Stretches, place
 from gridcalc.inputs.timetable.routing import Network
 from gridcalc.inputs.traffic.clock import period_at
 from gridcalc.inputs.traffic.samples import with_hours
-from gridcalc.project.layers import Layer, SourceLayer
+from gridcalc.project.layers import SourceLayer
 from gridcalc.project.model import Periods
 
 LONGEST_PIECE_M = 500  # a train counts for the time at which it passes the middle of a piece
@@ -43,21 +44,18 @@ class Pattern(NamedTuple):
     stretches: Stretches
 
 
-def read_tracks(spec: Layer, feed: Feed, record: Record, area: Area | None) -> Frame:
+def read_tracks(feed: Feed, record: Record, area: Area | None) -> Frame:
     """The layer's lines, or else the feed's own. What names a route waits until the rows have one."""
-    assert isinstance(spec, SourceLayer) and spec.timetable
+    spec = feed.layer
+    assert spec.timetable
     if "trains" not in [field.name for field in METHODS[spec.emission].fields]:
         raise InputError(
             f'[[sources]] "{spec.name}": emission = "{spec.emission}" takes no trains from a timetable. '
             'Set a method for railways, such as emission = "cnossos-rail".'
         )
+    early = spec.model_copy(update={"lookups": {}} | {key: None for key in ("join", "where") if _is_late(spec, key)})
     if spec.path != spec.timetable.path:
-        where = None if _names_routes(spec.where or "") else spec.where
-        lookups = {name: lookup for name, lookup in spec.lookups.items() if not _is_by_route(spec, name)}
-        frame = read_layer(spec.model_copy(update={"where": where, "lookups": lookups}), "sources", record, area=area)
-        return frame.replace(spec=frame.spec.model_copy(update={"where": spec.where, "lookups": spec.lookups}))
-    if spec.join:
-        raise InputError(f'[[sources]] "{spec.name}": a join needs a layer of tracks. Give its `path`, or use lookups.')
+        return read_layer(early, "sources", record, area=area)
     ways = _ways(feed).drop_duplicates("way")
     by_trip = feed.calls.groupby("trip_id")[["lon", "lat"]]
     lines = [
@@ -65,7 +63,7 @@ def read_tracks(spec: Layer, feed: Feed, record: Record, area: Area | None) -> F
         for trip, shape in ways["shape_id"].items()
     ]
     names = ways["way"].to_numpy(object)
-    frame = empty_frame(spec, "sources", record).replace(
+    frame = empty_frame(early, "sources", record).replace(
         table=pd.DataFrame({"id": names}), geometry=np.array(lines, object), labels=names, crs=DEGREES
     )
     remedy = "For their true place, give a layer of tracks as `path`."
@@ -74,14 +72,11 @@ def read_tracks(spec: Layer, feed: Feed, record: Record, area: Area | None) -> F
     return frame
 
 
-def _names_routes(expression: str) -> bool:
-    return not set(ROUTE_COLUMNS).isdisjoint(re.findall(r"\w+", expression.lower()))
-
-
-def _is_by_route(spec: Layer, name: str) -> bool:
-    """Also by way of an earlier look-up table."""
-    column, names = plain(spec.lookups[name].column), list(spec.lookups)
-    return column in ROUTE_COLUMNS or (column in names[: names.index(name)] and _is_by_route(spec, column))
+def _is_late(spec: SourceLayer, key: str) -> bool:
+    """Whether its `join` or `where` is of routes, and not of tracks."""
+    said = (spec.join and (spec.join.layer_key or spec.join.key)) if key == "join" else spec.where
+    names_routes = not set(ROUTE_COLUMNS).isdisjoint(re.findall(r"\w+", (said or "").lower()))
+    return bool(said and spec.timetable and (names_routes or spec.path == spec.timetable.path))
 
 
 def _ways(feed: Feed) -> pd.DataFrame:
@@ -93,8 +88,8 @@ def _ways(feed: Feed) -> pd.DataFrame:
 
 def with_trains(frame: Frame, feed: Feed, crs: CRS | None, periods: Periods) -> Frame:
     """The tracks are cut by all trips of the feed, so another date changes only the traffic on them."""
-    spec = frame.spec
-    assert isinstance(spec, SourceLayer) and spec.timetable
+    spec = feed.layer
+    assert spec.timetable
     if crs is None:
         raise InputError(f"{frame.file}: it has no CRS, so {feed.name} cannot be laid on it. Set `crs`.")
     if own := [name for name in (*frame.table, *spec.columns, *spec.values) if _TRAFFIC.fullmatch(plain(name))]:
@@ -125,11 +120,19 @@ def with_trains(frame: Frame, feed: Feed, crs: CRS | None, periods: Periods) -> 
     table = frame.table.drop(columns=[name for name in frame.table if plain(name) in ROUTE_COLUMNS])
     frame = frame.replace(table=table.assign(**routes, **trains))
     frame = with_hours(frame, {"trains": counts[list(range(24))].to_numpy()})
-    frame = filter_rows(frame) if is_own or _names_routes(spec.where or "") else frame
-    lookups = {name: lookup for name, lookup in spec.lookups.items() if is_own or _is_by_route(spec, name)}
-    frame = add_lookups(frame.replace(spec=spec.model_copy(update={"lookups": lookups}))).replace(spec=spec)
+    frame = frame.replace(spec=spec.model_copy(update={"decimal": frame.spec.decimal}))
+    if _is_late(spec, "join"):
+        frame = _with_vehicles(frame)
+    frame = add_lookups(filter_rows(frame) if _is_late(spec, "where") else frame)
     frame.record.note(f"{frame.name}: {feed.name} has no freight trains and no empty runs, so those are not heard.")
     return frame
+
+
+def _with_vehicles(frame: Frame) -> Frame:
+    """A route may have several rows, as for its engine and its coaches."""
+    joined = with_join(frame.replace(labels=np.arange(len(frame))))
+    refuse_joined_repeats(joined)
+    return joined.replace(labels=frame.labels[joined.labels])
 
 
 def _patterns(frame: Frame, feed: Feed, crs: CRS) -> Iterator[Pattern]:
