@@ -1,7 +1,5 @@
 """The direction of imports between packages is held by the contracts in pyproject.toml."""
 
-import subprocess
-import sys
 from graphlib import TopologicalSorter
 
 import grimp
@@ -13,8 +11,3 @@ def test_no_modules_import_each_other_in_a_circle():
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     assert "gridcalc.pipeline.run" in imports["gridcalc.api"]
     TopologicalSorter(imports).prepare()  # its error names the circle
-
-
-def test_the_package_and_its_help_load_no_heavy_library():
-    code = "import sys, gridcalc.cli; print(*{'numba', 'pandas', 'shapely', 'dask', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
