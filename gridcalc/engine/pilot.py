@@ -53,6 +53,7 @@ def weigh_and_credit(weigher: Weigher, batch: Batch, tally: Tally, guide: Guide)
 
 def forecast(searcher: Searcher, jobs: Table, inside: Bools, known: Floats, may_use_sources: bool) -> Forecast:
     group, jobs, layers = searcher.group, jobs.copy(), known.shape[1]
+    searcher.face(jobs)
     in_the_open, nearest_m = searcher.open_field(jobs, layers)
     nearest_m[inside] = np.inf
     in_the_open[np.isinf(nearest_m)] = 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcalc.arrays import Bounds, Floats, Table
 from gridcalc.engine.groups import Group
+from gridcalc.engine.in_line import are_in_line, in_halves
 from gridcalc.engine.physics import Batch, Physics
 from gridcalc.engine.places import NUDGE_M, in_wedges, jobs_at
 from gridcalc.engine.quality import FINENESS, Fineness, search_plan
@@ -66,13 +67,13 @@ class SiteView:
 
 
 class Searcher:
-    """All that a group's search needs, whatever the receivers."""
+    """All that a group's search needs, for one set of receivers after another."""
 
     def __init__(self, view: SiteView, group: Group, window: Window, settings: Settings, with_terms: bool) -> None:
         self.view, self.group, self.window, self.settings = view, group, window, settings
         scene, self._strength = view.scene, group.weighted_power.sum(axis=2)
         segments = source_segments(group.sources, FINENESS[settings.quality].strip_m)
-        self._sources = cut_evenly(segments, 4 * PIECE_M if view.site.terrain else np.inf)
+        self._whole = self._sources = cut_evenly(segments, 4 * PIECE_M if view.site.terrain else np.inf)
         pieces = cut_evenly(segments, PIECE_M)
         set_feet(scene.surface, self._sources)
         set_feet(scene.surface, pieces)
@@ -81,6 +82,14 @@ class Searcher:
         self._physics = Physics(group, scene.walls, view.wall_runs, view.reflectance, settings, with_terms)
         self._size = 0
         self._grow()
+
+    def face(self, jobs: Table) -> None:
+        """Halves the lines that these receivers see end on."""
+        in_line = are_in_line(self._whole, jobs, self.view.scene)
+        if in_line.any() or self._sources is not self._whole:
+            self._sources = in_halves(self._whole, in_line) if in_line.any() else self._whole
+            self._targets, self._size = index_sources(self.view.scene, self._sources), 0
+            self._grow()
 
     def open_field(self, jobs: Table, layers: int) -> tuple[Floats, Floats]:
         """About (receiver, layer, channel) as if nothing screened, and each receiver's distance from the sources."""

@@ -44,6 +44,7 @@ JUNCTIONS = {
     "arms towards it": ([arm.reverse() for arm in ARMS], {}),
     "roads that cross": ([LineString([(-400, 0), (400, 0)]), LineString([(0, 400), (0, -400)])], {}),
     "pieces with copied fields": (CUT, {}),
+    "short pieces with copied fields": ([piece for arm in ARMS for piece in pieces(arm, 10)], {}),
     "pieces with their nearest distance": (CUT, {"junction_distance": shapely.distance(CUT, Point(0, 0))}),
     "pieces with their middle's": (CUT, {"junction_distance": shapely.distance(shapely.centroid(CUT), Point(0, 0))}),
     "a side street": (

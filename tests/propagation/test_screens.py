@@ -74,6 +74,21 @@ def test_a_ray_that_touches_has_the_mean_of_both_sides_and_so_has_its_mirror_ima
     assert levels(mirrored) == pytest.approx(expected, abs=0.05)
 
 
+@pytest.mark.parametrize("quality", ["exact", "standard"])
+@pytest.mark.parametrize("touched", ["a whole wall", "a barrier's end", "a zone's border"])
+def test_so_has_a_line_that_is_in_line_with_the_ray(tmp_path, touched, quality):
+    def level(move):
+        tables = scene("iso9613", calculation={"quality": quality})
+        tables["sources"] = [layer([LineString([(-50, 0), (20, 0)])], height=1, lw_500=80)]
+        tables |= {role: moved(table, move) for role, table in TOUCHED[touched].items()}
+        return run_project(tmp_path, **tables).points["laeq"][0]
+
+    left, right = (level(lambda each, y=y: affinity.translate(each, 0, y)) for y in (0.01, -0.01))
+    assert abs(left - right) > 3
+    expected = db((10 ** (left / 10) + 10 ** (right / 10)) / 2)
+    assert [level(lambda each: each), level(mirrored)] == pytest.approx([expected] * 2, abs=0.05)
+
+
 def detours(x, half_width, top):
     """Over the top of a panel and round one end, from (0, 0, 1) to (100, 0, 1.5)."""
     straight = np.hypot(100, 0.5)

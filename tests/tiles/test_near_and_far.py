@@ -207,3 +207,12 @@ def test_check_estimates_the_time_of_both_parts(first):
     model = read_model(load_project(first))
     spent_s = gridcalc.run(first, out=first / "timed").summary["seconds"]["compute"]
     assert spent_s / 4 < estimate(model, make_plan(model)).compute_seconds < spent_s * 4
+
+
+def test_a_point_on_the_border_of_the_two_parts_counts_once(tmp_path):
+    fan = layer([Point(0, 0)], height=4, lw_63=100) | {"propagation": "simple"}
+    table = run_project(
+        tmp_path, sources=[fan], points=points((499.999, 0), (500, 0), (-300, 400), (0, 500.001))
+    ).points
+    exact = run_project(tmp_path, sources=[fan], points=points((500, 0)), calculation={"quality": "exact"}).points
+    assert list(table["laeq"]) == pytest.approx([exact["laeq"][0]] * 4, abs=0.011)

@@ -85,6 +85,9 @@ def _locate(frame: Frame, values: Values, is_near: Bools) -> pd.DataFrame:
     found = found[found["evidence"] == found.groupby("arm")["evidence"].transform("min")]
     is_unsure = found.groupby("arm")["node"].transform("nunique") > 1
     found = found[~(is_unsure & found["evidence"].isin([FORK, JOINT]))]
+    # Of an arm's pieces, the one that agrees best was measured.
+    off_m = found["beyond_m"].abs()
+    found = found[(off_m == off_m.groupby([found["arm"], found["node"]]).transform("min")) | (found["node"] < 0)]
 
     length_m = np.bincount(arm, shapely.length(lines) * ~repeats(arm, shape))[arm]
     is_lost = is_near & ~np.isin(arm, found["arm"])
