@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import to_energy
-from gridcalc.acoustics.fitting import LARGEST_DB, LOOSEST, Readings, fit_gains, left_out_differences_db, looseness
 from gridcalc.arrays import Floats
 from gridcalc.catalogue.calibration import Calibration, calibration_in_words
 from gridcalc.catalogue.indicators import INDICATORS
@@ -22,6 +21,7 @@ from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.inputs.geometry.overlaps import members
 from gridcalc.inputs.record import some
 from gridcalc.inputs.survey import Survey, read_survey
+from gridcalc.model.fitting import LARGEST_DB, LOOSEST, Readings, fit_gains, left_out_differences_db, looseness
 from gridcalc.progress import say
 from gridcalc.project import Project
 from gridcalc.project.text import suggest

@@ -21,7 +21,7 @@ class Readings(NamedTuple):
     fixed: Floats  # of all that takes no gain
 
     def take(self, rows: Bools) -> "Readings":
-        return Readings(*(array[rows] for array in self))
+        return Readings(self.monitor[rows], self.measured_db[rows], self.free[rows], self.fixed[rows])
 
     @property
     def weights(self) -> Floats:
