@@ -22,14 +22,21 @@ _ALL = (
         "polygons",
         "gridcalc.inputs.buildings:read_buildings",
         "gridcalc.scene.site:Buildings",
-        ("ids", "roof_m", "reflection_loss_db", "names", "floors", "ground_floor_m", "moved_m"),
+        ("ids", "roof_m", "reflection_loss_db", "names", "floors", "ground_floor_m", "moved_m", "soffit_m"),
+    ),
+    SiteLayer(
+        "decks",
+        "polygons",
+        "gridcalc.inputs.decks:read_decks",
+        "gridcalc.scene.site:Decks",
+        ("ids", "reflection_loss_db", "depth_m"),
     ),
     SiteLayer(
         "barriers",
         "lines",
         "gridcalc.inputs.barriers:read_barriers",
         "gridcalc.scene.site:Barriers",
-        ("ids", "reflection_loss_db"),
+        ("ids", "reflection_loss_db", "depth_m", "overhang_m", "lip_rise_m"),
         follows_buildings=True,
     ),
     SiteLayer(
@@ -39,5 +46,10 @@ _ALL = (
         "gridcalc.scene.site:GroundZones",
         ("g", "impedance"),
     ),
+    SiteLayer(
+        "foliage", "polygons", "gridcalc.inputs.foliage:read_foliage", "gridcalc.scene.site:Foliage", ("height_m",)
+    ),
 )
 SITE_LAYERS = {entry.name: entry for entry in _ALL}
+# All that a site may hold, with the layers that line sources bring. Those have no table of their own.
+FEATURES = SITE_LAYERS | {"bridges": SITE_LAYERS["decks"], "parapets": SITE_LAYERS["barriers"]}

@@ -36,6 +36,8 @@ def explain(
         by_period = batch.out.by_period[: len(paths)] * group.sources.power[paths["source"]]
         energy = by_period @ group.method.weighting @ day_share
         walls = np.where(paths["mirror"] == NONE, 0, batch.profiles.mirrors["key"][paths["mirror"]] + 1)
+        if len(batch.ways):
+            walls = walls + batch.ways["key"].astype(np.uint64)
         ids = group.sources.ids[paths["source"]]
         tables.append(
             pd.DataFrame({"layer": group.layer[paths["source"]], "id": ids, "walls": walls, "energy": energy})
@@ -110,6 +112,9 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
     path = profiles.paths[index]
     job, distance = profiles.jobs[path["job"]], np.hypot(path["s"], path["z"] - profiles.jobs[path["job"]]["z"])
     section = [(path["s"], path["z"]), *((n["s"], n["z"]) for n in _chain(profiles.nodes, path["string"], "anchor"))]
+    if len(batch.ways):
+        way = batch.ways[index]
+        section = [(corner["s"], corner["z"]) for corner in batch.corners[way["first"] : way["end"]][::-1]]
     along, altitude = np.array(section)[::-1].T
     mirrors = [(m["x"], m["y"], np.interp(m["s"], along, altitude)) for m in _chain(profiles.mirrors, path["mirror"])]
 
@@ -138,17 +143,34 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
             terms[term.name] = to_level(values) * term.decibels / 10 if term.decibels else values
         else:
             geometry[term.name] = values[0]
+    if batch.overheads and way["soffit"] != NONE:
+        terms["Asoffit"] = -to_level(batch.overheads.soffit_gain(batch.ways[index : index + 1])[0])
+        geometry["d_image"] = distance / np.sqrt(way["spreading"])
+    if batch.woods and batch.foliage_m[index]:
+        terms["Afol"], geometry["df"] = (
+            batch.woods.loss_db(batch.foliage_m[index : index + 1])[0],
+            batch.foliage_m[index],
+        )
     terms["L"] = to_level(day_share @ (sources.power[path["source"]] * batch.out.by_period[index]))
     return {
         "method": method.name,
         "columns": ["LAeq", "LA10"] if has_la10 else [str(hz) for hz in method.bands_hz] or ["dB(A)"],
         "order": int(path["order"]),
+        "passes": _passes(batch, index),
         "source_length_m": float(path["amount"]) if sources.geometry[path["source"]].length else None,
         "points": np.array([(path["x"], path["y"], path["z"]), *mirrors, (job["x"], job["y"], job["z"])]).tolist(),
         "section": [[float(path["s"] - s), float(z)] for s, z in section],
         "geometry": {name: float(value) for name, value in geometry.items() if np.isfinite(value)},
         "terms": {name: [_number(value) for value in values] for name, values in terms.items()},
     }
+
+
+def _passes(batch: Batch, index: int) -> list[str]:
+    """At each corner of the section: "over" or "under" an edge, or "soffit" for a reflection."""
+    if not len(batch.ways):
+        return ["over"] * (len(list(_chain(batch.profiles.nodes, batch.profiles.paths["string"][index], "anchor"))) - 1)
+    way = batch.ways[index]
+    return [("soffit", "over", "under")[bend] for bend in batch.corners["bend"][way["end"] - 2 : way["first"] : -1]]
 
 
 def _chain(table: Table, row: int, link: str = "previous") -> Iterator[Row]:

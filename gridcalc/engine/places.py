@@ -7,14 +7,15 @@ from gridcalc.arrays import Bools, Bounds, Floats, Table
 from gridcalc.scene.profiles import JOB
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.segments import canonical_order
-from gridcalc.scene.site import Site
+from gridcalc.scene.site import Decks, Site
+from gridcalc.scene.traced import as_traced
 
 # Drawn scenes put receivers exactly on borders and in line with walls. Moved by this, each lies on one side.
 NUDGE_M = (7.3e-7, 4.1e-7)
 
 
 def canonical_site(site: Site, bounds: Bounds, reach_m: float) -> Site:
-    near = site.near(bounds, reach_m)
+    near = as_traced(site.near(bounds, reach_m))
     return near.with_layers({name: layer.take(canonical_order(layer)) for name, layer in near.layers.items()})
 
 
@@ -27,7 +28,18 @@ def locate(site: Site, receivers: Receivers, default_g: float) -> tuple[Table, B
         raise ValueError("The terrain must cover every receiver.")
     jobs["z"], jobs["roof"] = jobs["ground"] + receivers.height_m, np.maximum(jobs["roof"], jobs["ground"])
     jobs["facade_x"], jobs["facade_y"] = (np.nan, np.nan) if receivers.own_facade is None else receivers.own_facade.T
-    return jobs, (jobs["indoors"] > 0) & (jobs["z"] <= jobs["roof"])
+    return jobs, ((jobs["indoors"] > 0) & (jobs["z"] <= jobs["roof"])) | _within_decks(site.all_decks, jobs)
+
+
+def _within_decks(decks: Decks, jobs: Table) -> Bools:
+    """Of a sloping deck, only what lies within it at both ends."""
+    job, deck = (
+        decks.tree.query(shapely.points(jobs["x"], jobs["y"]), "intersects") if len(decks) else np.zeros((2, 0), int)
+    )
+    xyz, row = shapely.get_coordinates(decks.geometry[deck], include_z=True, return_index=True)
+    under_top_m = xyz[:, 2] - jobs["z"][job[row]]
+    is_outside = np.bincount(row, (under_top_m < 0) | (under_top_m > decks.depth_m[deck[row]]), len(job)) > 0
+    return np.isin(np.arange(len(jobs)), job[~is_outside])
 
 
 def jobs_at(site: Site, x: Floats, y: Floats, default_g: float) -> Table:
@@ -36,6 +48,8 @@ def jobs_at(site: Site, x: Floats, y: Floats, default_g: float) -> Table:
     places["x"], places["y"], places["g"], places["roof"] = x, y, default_g, -1e9
     point, zone = site.ground.tree.query(points, "intersects")
     places["g"][point] = site.ground.g[zone]
+    point, wood = site.foliage.tree.query(points, "intersects")
+    places["foliage_m"][point] = site.foliage.height_m[wood]
     point, building = site.buildings.tree.query(points, "dwithin", 1e-5)
     places["indoors"][point] = 1
     np.maximum.at(places["roof"], point, site.buildings.roof_m[building])

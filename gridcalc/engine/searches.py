@@ -59,7 +59,7 @@ class SiteView:
                 site = replace(site, ground=replace(site.ground, g=site.ground.impedance))
         scene = flatten(site, ends, bounds, reach_m, default_g, with_peaks=settings.quality != "exact")
         scene.surface.peaks[:] += group.method.crests_within_m  # so that no stride passes over them
-        return cls(site, default_g, scene, wall_reflectance(site.buildings, site.barriers), join_walls(scene.walls))
+        return cls(site, default_g, scene, wall_reflectance(site), join_walls(scene.walls))
 
     @cached_property
     def screen_boxes(self) -> Table:
@@ -79,7 +79,7 @@ class Searcher:
         set_feet(scene.surface, pieces)
         self._importance = map_importance(pieces, self._strength, group.layer)
         self._targets = index_sources(scene, self._sources)
-        self._physics = Physics(group, scene.walls, view.wall_runs, view.reflectance, settings, with_terms)
+        self._physics = Physics(group, scene, view.site.foliage, view.wall_runs, view.reflectance, settings, with_terms)
         self._size = 0
         self._grow()
 
@@ -148,6 +148,7 @@ class Searcher:
     def _plan(self, fineness: Fineness, seed: int) -> Table:
         plan = search_plan(self.group, self.window, self.settings, fineness)
         plan["seed"] = seed
+        plan["whole_profile"] |= self._physics.overheads is not None  # a string under a deck may rest on anything
         return plan
 
     def _sampler(self, plan: Table, scale: Floats) -> Sampler:

@@ -1,9 +1,11 @@
 """Footprints with level roofs, none overlapping another."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
 from gridcalc.emission.method import Field
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry import gaps, traced
@@ -12,7 +14,7 @@ from gridcalc.inputs.geometry.lines import sample
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, linked_groups, members, plain_outlines, union
 from gridcalc.inputs.heights import ASK_FOR_Z, ground_m, has_telling_z, mean_z, read_base
 from gridcalc.inputs.tables.fields import ID, NO_DATA, Fields
-from gridcalc.inputs.walls import LOSS_FIELDS, read_losses
+from gridcalc.inputs.walls import CLEARANCE, LOSS_FIELDS, read_clearance, read_losses, refuse_high_clearance
 from gridcalc.scene.site import Buildings, Site
 
 HEIGHT = Field("height", "m", 0, 10_000, example=6, no_data_up_to=0)
@@ -31,7 +33,7 @@ USE_FIELDS = (
     Field("ground_floor", "m", 0, 1000, default=0, no_data_up_to=NO_DATA),
     Field("address", kind="text"),
 )
-FIELDS = (ID, HEIGHT, ROOF_ELEVATION, *EXPOSURE_FIELDS, *USE_FIELDS, *LOSS_FIELDS)
+FIELDS = (ID, HEIGHT, ROOF_ELEVATION, CLEARANCE, *EXPOSURE_FIELDS, *USE_FIELDS, *LOSS_FIELDS)
 SLIVER_M = 0.1  # an overlap thinner than this is a badly drawn party wall, and both buildings stay
 OUTLINE_STEP_M = 2.0
 BATCH = 5000  # buildings
@@ -44,7 +46,21 @@ def read_buildings(frame: Frame, site: Site) -> Buildings:
     top_m, is_altitude = _tops(frame, fields, site)
     frame = frame.replace(geometry=plain_outlines(frame.geometry))
     frame.repair(shapely.get_num_interior_rings(frame.geometry) > 0, "courtyard", "kept open")
+    if not (clearance_m := read_clearance(frame, fields)).any():
+        return _standing(frame, site, ids, top_m, is_altitude, losses_db)
+    up, raised = clearance_m > 0, frame.take(clearance_m > 0)
+    below = _standing(frame.take(~up), site, ids[~up], top_m[~up], is_altitude[~up], losses_db[~up])
+    foot_m = ground_along(raised, site)[0]
+    roof_m, soffit_m = top_m[up] + np.where(is_altitude[up], 0, foot_m), foot_m + clearance_m[up]
+    refuse_high_clearance(frame, np.isin(np.arange(len(frame)), np.flatnonzero(up)[soffit_m >= roof_m]))
+    moved_m = None if below.moved_m is None else np.zeros(len(raised))
+    above = Buildings(raised.geometry, ids[up], roof_m, losses_db[up], moved_m=moved_m, soffit_m=soffit_m)
+    return replace(below, soffit_m=np.full(len(below), np.nan)).followed_by(above)
 
+
+def _standing(frame: Frame, site: Site, ids: Texts, top_m: Floats, is_altitude: Bools, losses_db: Floats) -> Buildings:
+    if not len(frame):
+        return Site().buildings
     build = group_rows(top_m, is_altitude, losses_db)
     again = repeats(shape_keys(frame.geometry), build)
     frame, rows = frame.leave_out(again, "duplicate", "counted once"), np.flatnonzero(~again)

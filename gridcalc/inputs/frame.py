@@ -24,6 +24,7 @@ FAULTY_CELL = "#! cell "  # begins the text that stands for a workbook's error, 
 _THINGS = {
     "ground": "ground zones",
     "terrain": "features",
+    "foliage": "woods",
     "points": "receivers",
     "grid.area": "areas",
     "train_types": "train types",

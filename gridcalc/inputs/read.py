@@ -25,6 +25,7 @@ from gridcalc.inputs.heights import with_stated_unit
 from gridcalc.inputs.outlines import as_seen_from_above
 from gridcalc.inputs.points import read_points
 from gridcalc.inputs.record import Record
+from gridcalc.inputs.sources.bridges import with_bridges
 from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import dimensions_of, fields_of, method_of, read_sources
 from gridcalc.inputs.sources.repeats import refuse_joined_repeats
@@ -105,7 +106,7 @@ def read_inputs(project: Project, last_good: LastGood | None = None) -> Inputs:
         terrain, outline = read_terrain(opened, terrain_frame, crs, needed, reach_m)
         extents.check_terrain_cover(terrain_frame, outline, frames, project, scene)
         site = Site(terrain=terrain)
-    site = _build_site(site, kept)
+    site = _build_site(with_bridges(site, list(zip(sources, fields, strict=True)), by_role.get), kept)
     for frame, own, method in zip(sources, fields, methods, strict=True):
         if method.is_shell:
             site = with_shells(frame, own, site)

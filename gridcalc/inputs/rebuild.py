@@ -15,6 +15,7 @@ from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.points import read_points
 from gridcalc.inputs.read import Inputs, count_features, refuse_mixed_la10, settle_periods, with_site_layer
 from gridcalc.inputs.record import Record
+from gridcalc.inputs.sources.bridges import with_bridges
 from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import fields_of, method_of, read_sources
 from gridcalc.inputs.sources.shells import with_shells
@@ -55,6 +56,10 @@ def with_frames(inputs: Inputs, project: Project, frames: Frames) -> Inputs:
     rebuilt = differs("buildings") or any(stale[index] for index in shells)
 
     site = inputs.site
+    if any(stale) or differs("barriers"):
+        reported = [frame.reporting_to(edited) for frame in frames.sources]
+        site = with_bridges(site, list(zip(reported, fields, strict=True)), frames.by_role.get)
+    has_new_decks = len(_not_in_both(inputs.site.all_decks.geometry, site.all_decks.geometry)) > 0
     if rebuilt:
         site = dataclasses.replace(site, buildings=Site().buildings)
         if (frame := frames.by_role.get("buildings")) is not None and len(frame := anew("buildings", frame)):
@@ -63,7 +68,7 @@ def with_frames(inputs: Inputs, project: Project, frames: Frames) -> Inputs:
             site = with_shells(frames.sources[index].reporting_to(edited), fields[index], site)
         site = with_uses(site, frames.by_role.get("buildings"), project)
     for name, entry in SITE_LAYERS.items():
-        if entry.follows_buildings and name in frames.by_role and (rebuilt or differs(name)):
+        if entry.follows_buildings and name in frames.by_role and (rebuilt or has_new_decks or differs(name)):
             frame = anew(name, frames.by_role[name])
             if len(frame):
                 site = with_site_layer(site, frame)

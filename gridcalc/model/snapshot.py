@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from pyproj import CRS
 
 from gridcalc.arrays import Bounds
-from gridcalc.catalogue.site_layers import SITE_LAYERS
+from gridcalc.catalogue.site_layers import FEATURES
 from gridcalc.engine.settings import Settings
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs
@@ -59,7 +59,7 @@ def write_snapshot(folder: Path, model: Model, fingerprint: str, tiles: list[Bou
         "settings": to_stored(_SETTINGS.dump_python(model.settings, mode="json"), SceneSettings.__annotations__),
         "crs": inputs.crs.to_wkt() if inputs.crs else None,
         "site": {
-            name: _write_features(folder, name, layer, SITE_LAYERS[name].stored)
+            name: _write_features(folder, name, layer, FEATURES[name].stored)
             for name, layer in inputs.site.layers.items()
         },
         "terrain": write_terrain(folder, model, tiles),
@@ -83,10 +83,10 @@ def read_snapshot(result: Result) -> Model:
         project = Project.model_validate(index["project"], extra="ignore")
         settings = _SETTINGS.validate_python(from_stored(index["settings"], Settings))
         frames = read_frames(files, index["tables"], crs)
-    if unknown := sorted(index["site"].keys() - SITE_LAYERS.keys()):  # without which the levels would differ
+    if unknown := sorted(index["site"].keys() - FEATURES.keys()):  # without which the levels would differ
         raise InputError(f"The scene of this result has [{unknown[0]}]. Upgrade gridcalc to explain it.")
     site_layers = {
-        name: _read_features(files, name, resolve_name(SITE_LAYERS[name].features), entry)
+        name: _read_features(files, name, resolve_name(FEATURES[name].features), entry)
         for name, entry in index["site"].items()
     }
     points = read_arrays(files, "points") if index["points"] else {}

@@ -30,6 +30,7 @@ from gridcalc.paths.trail import (
     pass_over,
     ray_of,
     reflect,
+    top_at,
     under_ceiling,
 )
 from gridcalc.paths.traversal import next_step, note_crossings, order_hits, step_at
@@ -182,9 +183,10 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
         top, step = meet_wall(wall, ray_of(leg))
         rank = ray.rank + wall.salt
         onward = density * wall.value * transmittance(sampler.plan, ray.difference)
-        faces = (step >= 0) & (segment != ray.wall) & ((ray.roofs == 0) | (top > ray.roof))
+        mirror_top = top_at(wall, ray_of(leg)) if wall.depth > 0 else top
+        faces = (step >= 0) & (segment != ray.wall) & ((ray.roofs == 0) | (mirror_top > ray.roof))
         if faces & passes_roulette(rank, ray.weight * onward * MOST_PROMISE):
-            _branch(search, leg, segment, t, top, rank, onward)
+            _branch(search, leg, segment, t, mirror_top, rank, onward)
         if not under_ceiling(leg, s, top):
             return t
         pass_over(trail, s, top, segment, step)

@@ -19,6 +19,7 @@ from gridcalc.scene.segments import BARRIER, FACADE
 
 BEYOND_MIRROR_M = 30.0  # how far behind its last mirror a path typically ends
 NO_CEILING_M = 1e9
+BELOW_ALL_M = -1e4
 OWN_WALL_COS = 0.5  # a curved wall is a receiver's own until it has turned this far
 
 # A straight part of the trail, which starts after `s` metres and `crossings` walls.
@@ -98,12 +99,20 @@ def under_ceiling(leg: Row, s: float, z: float) -> bool:
 
 @inline
 def meet_wall(wall: Row, ray: Ray) -> tuple[float, int]:
-    """The altitude of the top where the ray crosses the wall, and the step onto or off a roof."""
-    side_a = cross(ray.dx, ray.dy, wall.ax - ray.x, wall.ay - ray.y)
+    """The altitude that a string must clear where the ray crosses the wall, and the step onto or off a roof.
+
+    The search passes through a wall that floats: `overhead_paths` leads its paths past that.
+    """
     if wall.kind == FACADE:
-        return wall.az, 2 * (side_a > 0) - 1
+        return wall.az, 2 * (cross(ray.dx, ray.dy, wall.ax - ray.x, wall.ay - ray.y) > 0) - 1
+    return BELOW_ALL_M if wall.depth > 0 else top_at(wall, ray), 0
+
+
+@inline
+def top_at(wall: Row, ray: Ray) -> float:
+    side_a = cross(ray.dx, ray.dy, wall.ax - ray.x, wall.ay - ray.y)
     along = side_a / (side_a - cross(ray.dx, ray.dy, wall.bx - ray.x, wall.by - ray.y))
-    return wall.az + (wall.bz - wall.az) * min(max(along, 0.0), 1.0), 0
+    return wall.az + (wall.bz - wall.az) * min(max(along, 0.0), 1.0)
 
 
 @inline

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.arrays import Bounds, Floats, Row, Table
+from gridcalc.arrays import Bools, Bounds, Floats, Row, Table
 from gridcalc.compiled import inline
 from gridcalc.scene.cells import Index, grid_over, index_segments
 from gridcalc.scene.segments import BARRIER, ends_of, wall_segments, zone_segments
@@ -18,6 +18,7 @@ CLEAR_M = 1e-4
 
 class Scene(NamedTuple):
     walls: Table  # by owner
+    # Of those that stand on the ground or reflect: the search needs no others.
     wall_index: Index  # EXTRA: how much earlier a leg meets the wall from behind
     borders: Table  # of the ground zones
     border_index: Index
@@ -29,17 +30,22 @@ def flatten(site: Site, ends: Floats, around: Bounds, reach_m: float, default_g:
 
     The site's features must be in canonical order, and its terrain held in memory.
     """
-    walls, borders = wall_segments(site.buildings, site.barriers), zone_segments(site.ground, default_g)
+    walls, borders = wall_segments(site), zone_segments(site.ground, default_g)
     extent = _extent(np.vstack([ends_of(walls).reshape(-1, 2), ends]), around, reach_m)
     surface = flatten_terrain(site.terrain, extent, with_peaks)
     set_feet(surface, walls)
     return Scene(
         walls,
-        index_segments(grid_over(extent, WALL_CELL_M), ends_of(walls), CLEAR_M * (walls["kind"] == BARRIER)),
+        index_of(walls, (walls["depth"] == 0) | (walls["value"] > 0), grid_over(extent, WALL_CELL_M)),
         borders,
         index_segments(grid_over(extent, BORDER_CELL_M), ends_of(borders), np.zeros(len(borders))),
         surface,
     )
+
+
+def index_of(walls: Table, chosen: Bools, grid: Table) -> Index:
+    index = index_segments(grid, ends_of(walls[chosen]), CLEAR_M * (walls["kind"][chosen] == BARRIER))
+    return index._replace(items=np.r_[np.flatnonzero(chosen), -1].astype(np.int32)[index.items])
 
 
 def set_feet(surface: Surface, segments: Table) -> None:

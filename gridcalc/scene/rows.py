@@ -24,6 +24,11 @@ class Rows:
     def take(self, rows: Ints | Bools | slice) -> Self:
         return dataclasses.replace(self, **{name: array[rows] for name, array in self.arrays().items()})
 
+    def followed_by(self, other: Self) -> Self:
+        """Fields that only the other has are left out."""
+        joined = {name: np.concatenate([array, getattr(other, name)]) for name, array in self.arrays().items()}
+        return dataclasses.replace(self, **joined)
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Features(Rows):

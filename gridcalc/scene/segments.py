@@ -6,10 +6,11 @@ import shapely
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Geometries, Ints, Table, place_in_group, row_type
 from gridcalc.scene.rows import Features
-from gridcalc.scene.site import Barriers, Buildings, GroundZones
+from gridcalc.scene.site import Foliage, GroundZones, Site
 from gridcalc.scene.sources import Sources
 
 FACADE, BARRIER, ZONE_BORDER, LINE, POINT = range(5)
+THINNEST_MIRROR_M = 1.5  # the side of a thinner deck reflects nothing
 STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not end a wall
 
 # A segment runs from a to b. A building or a ground zone lies on its left.
@@ -17,14 +18,17 @@ STRAIGHT_WITHIN_M = 0.002  # vertices nearer than this to a straight line do not
 #   width     of a wall with those that go on from it, which guides sampling; of an area source's strip; 1 for a line
 #   value     a wall's largest reflectance; the step in G on entering a zone; how far along its line a lies
 #   foot      altitude of the ground under its middle, which rises by `foot_rise` from a to b; they guide sampling
-#   owner     row of the feature: in buildings then barriers, or in the sources
+#   owner     row of the feature: in buildings, barriers and then decks, or in the sources
 #   run       the same for walls that go on from each other
 #   salt      a wall's own random number
+#   depth     from the top to the lower edge of a wall that floats; else 0. Such a wall is of the kind BARRIER
+#   is_plate  it is a side of a deck, and `has_soffit` if that reflects
 #   frequency_dependent  the wall's loss differs between bands
 SEGMENT = row_type(
     f8="ax ay bx by az bz length width value foot foot_rise",
+    f4="depth",
     i4="owner run salt",
-    i1="kind draped frequency_dependent lateral",
+    i1="kind draped frequency_dependent lateral is_plate has_soffit",
 )
 
 
@@ -38,21 +42,37 @@ def canonical_order(features: Features) -> Ints:
     return np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64)
 
 
-def wall_segments(buildings: Buildings, barriers: Barriers) -> Table:
+def wall_segments(site: Site) -> Table:
+    buildings, barriers = site.buildings, site.barriers
     facades = _outlines(shapely.simplify(buildings.geometry, STRAIGHT_WITHIN_M), FACADE)
     facades["az"] = facades["bz"] = buildings.roof_m[facades["owner"]]
     screens = _segments(barriers.geometry, BARRIER)
+    screens["depth"] = 0 if barriers.depth_m is None else barriers.depth_m[screens["owner"]]
     screens["owner"] += len(buildings)
-    walls = np.concatenate([facades, screens], dtype=SEGMENT)
-    reflectance = wall_reflectance(buildings, barriers)
+    sides = _outlines(site.all_decks.geometry, BARRIER)
+    sides["depth"], sides["is_plate"] = site.all_decks.depth_m[sides["owner"]], 1
+    sides["owner"] += len(buildings) + len(barriers)
+    walls = np.concatenate([facades, screens, sides], dtype=SEGMENT)
+    reflectance = wall_reflectance(site)
     walls["value"] = reflectance.max(axis=1)[walls["owner"]]
+    walls["has_soffit"] = (walls["is_plate"] > 0) & (walls["value"] > 0)
+    walls["value"] *= (walls["is_plate"] == 0) | (walls["depth"] >= THINNEST_MIRROR_M)
     walls["frequency_dependent"] = (np.ptp(reflectance, axis=1) > 0)[walls["owner"]]
     walls["salt"] = (ends_of(walls).reshape(-1, 4) % 1000 * np.sqrt([2, 3, 5, 7])).sum(axis=1) * 1000 % 1 * 2**30
     return walls
 
 
-def wall_reflectance(buildings: Buildings, barriers: Barriers) -> Floats:
-    return to_energy(-np.concatenate([buildings.reflection_loss_db, barriers.reflection_loss_db]))
+def wall_reflectance(site: Site) -> Floats:
+    return to_energy(
+        -np.concatenate([each.reflection_loss_db for each in (site.buildings, site.barriers, site.all_decks)])
+    )
+
+
+def foliage_segments(foliage: Foliage) -> Table:
+    """Their `value` is the step in height on entering."""
+    borders = _outlines(foliage.geometry, ZONE_BORDER)
+    borders["value"] = foliage.height_m[borders["owner"]]
+    return borders
 
 
 def zone_segments(zones: GroundZones, default_g: float) -> Table:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ class Buildings(Features):
     floors: Floats | None = None  # NaN where they are not known
     ground_floor_m: Floats | None = None  # from the ground to the lowest floor
     moved_m: Floats | None = None  # how far the walls of a traced outline may lie from where they were drawn
+    soffit_m: Floats | None = None  # altitude of the underside, where there is air beneath; else NaN. Those may overlap
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,25 @@ class Barriers(Features):
 
     ids: Texts
     reflection_loss_db: Floats  # (row, octave)
+    depth_m: Floats | None = None  # from the top to the lower edge, where there is air beneath; else 0
+    overhang_m: Floats | None = None  # by which the top lies to the left of the line
+    lip_rise_m: Floats | None = None  # from the knee of an overhang to the top
+
+
+@dataclass(frozen=True, eq=False)
+class Decks(Features):
+    """Slabs: 3D polygons whose z is the altitude of the top. They may overlap anything."""
+
+    ids: Texts
+    reflection_loss_db: Floats  # (row, octave), of the underside and the sides
+    depth_m: Floats  # infinite for a level one with no air beneath
+
+
+@dataclass(frozen=True, eq=False)
+class Foliage(Features):
+    """Valid 2D polygons, holes allowed. They may touch but not overlap."""
+
+    height_m: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +79,25 @@ class Site:
     def layers(self) -> dict[str, Features]:
         """All that it holds but the terrain. What is cut, hashed, guarded and stored is this, and no list of names."""
         return {name: layer for name, layer in vars(self).items() if isinstance(layer, Features)} | dict(self.others)
+
+    @property
+    def all_decks(self) -> Decks:
+        """Those that are drawn, and those that line sources carry."""
+        layers = [layer for _, layer in sorted(self.others.items()) if isinstance(layer, Decks)]
+        return (
+            reduce(Decks.followed_by, layers)
+            if layers
+            else Decks(_nothing(), _nothing(), np.empty((0, 8)), np.empty(0))
+        )
+
+    @property
+    def foliage(self) -> Foliage:
+        return layer if isinstance(layer := self.others.get("foliage"), Foliage) else Foliage(_nothing(), np.empty(0))
+
+    def on_the_ground(self) -> "Site":
+        """Without the buildings that have air beneath them."""
+        soffit_m = self.buildings.soffit_m
+        return self if soffit_m is None else replace(self, buildings=self.buildings.take(np.isnan(soffit_m)))
 
     def with_layers(self, layers: Mapping[str, Features]) -> "Site":
         own: dict[str, Any] = {name: layer for name, layer in layers.items() if name in vars(self)}

@@ -14,7 +14,17 @@ from gridcalc.errors import InputError
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, group_rows, shape_keys
-from gridcalc.inputs.sources import directivity, emitting, gradients, junctions, placing, shells, tracks, train_types
+from gridcalc.inputs.sources import (
+    bridges,
+    directivity,
+    emitting,
+    gradients,
+    junctions,
+    placing,
+    shells,
+    tracks,
+    train_types,
+)
 from gridcalc.inputs.sources.repeats import without_duplicates
 from gridcalc.inputs.sources.train_routes import with_routes
 from gridcalc.inputs.tables.fields import ID, NAME, Fields
@@ -56,7 +66,7 @@ def fields_of(method: Method) -> tuple[Field, ...]:
         return (ID, NAME, *shells.FIELDS, LATERAL, SOURCE_G, *method.fields)
     own = tracks.FIELDS if method.on_tracks else ()
     aimed = () if method.lines_only else directivity.FIELDS
-    return (ID, NAME, *placing.FIELDS, heights.TUNNEL, LATERAL, SOURCE_G, *own, *aimed, *method.fields)
+    return (ID, NAME, *placing.FIELDS, *bridges.FIELDS, heights.TUNNEL, LATERAL, SOURCE_G, *own, *aimed, *method.fields)
 
 
 def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> Sources:
@@ -104,7 +114,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
 
     rows, placement = tracks.lay_tracks(placement.take(first), spread[first])
     frame = frame.take(first[rows]).replace(geometry=placement.base)
-    geometry, height_m = placing.place(frame, placement, site)
+    geometry, height_m = placing.place(frame, placement, site.on_the_ground())
     if events is not None:
         events = events[rows]
         events["passes"] /= spread[first[rows], :1]
@@ -125,7 +135,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     if hour_power is not None:
         sources = with_hour_factors(sources, tracks.add_up(hour_power, None, group)[0][rows], fields, project)
     tell_shares(frame, sources, fields.periods_of_day)
-    placing.record_sources_indoors(frame, sources, site)
+    placing.record_sources_indoors(frame, sources, site.on_the_ground())
     return sources if events is None else with_routes(sources)
 
 
