@@ -72,20 +72,18 @@ def write_inputs(folder):
 
 
 def hold_a_night(project, store):
-    """The road's feed is a hundred times too high."""
+    """The road's feed is a hundred times too low."""
     feed = project / "sources1.geojson"
     whole = feed.read_text()
-    feed.write_text(whole.replace('"light_flow": 900', '"light_flow": 90000'))
-    assert (
-        "held as version 3"
-        in (outcome := command("refresh", project, "--store", store, "--set", DOUBLE_TRAFFIC)).stderr
-    ), outcome
+    feed.write_text(whole.replace('"light_flow": 900', '"light_flow": 9'))
+    outcome = command("refresh", project, "--store", store, "--set", DOUBLE_TRAFFIC)
+    assert "held as version 3" in outcome.stderr, outcome
     feed.write_text(whole)
 
 
 def without_owner(member):
     if not member.name.endswith(("/locks", "/log.txt")):
-        return member.replace(uid=0, gid=0, uname="", gname="")
+        return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
 
 def make(folder, archive):
@@ -103,6 +101,10 @@ def make(folder, archive):
         body = {"edits": {"barriers": [wall]}, "plan": {"id": plan["id"], "placement": placement}}
         ok(service.http.put("/maps/store/saved/wall", json=body, headers=WITH_TOKEN))
     hold_a_night(project, store)
+    pack(folder, archive)
+
+
+def pack(folder, archive):
     with tarfile.open(archive, "x:xz") as packed:
         for name in KEPT:
             packed.add(folder / name, name, filter=without_owner)

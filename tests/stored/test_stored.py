@@ -80,7 +80,7 @@ def test_a_held_night_hours_maxima_by_period_and_the_record_of_edits_are_kept(ke
         pytest.skip("format 1 has none of these")
     assert "held: " in done("versions", "list", kept / "store")
     held, published = (open_result(f"{kept / 'store'}@{number}").points for number in (3, 2))
-    assert list(held.lden_road - published.lden_road) == pytest.approx([20, 20], abs=0.1)
+    assert list(held.lden_road - published.lden_road) == pytest.approx([-20, -20], abs=0.1)
     grid = open_result(kept / "out").grid
     assert grid.laeq_by_hour.sizes["hour"] == 24 and (grid.lamax_night <= grid.lamax).any()
     out = shutil.copytree(kept / "out", tmp_path / "out")
