@@ -13,7 +13,7 @@ import shapely
 from pyproj import CRS
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
-from gridcalc.doubts import Doubt, Kind
+from gridcalc.doubts import Code, Doubt, Kind
 from gridcalc.errors import InputError
 from gridcalc.inputs.record import Record, Repair, some
 from gridcalc.project.layers import Layer, Value
@@ -173,7 +173,8 @@ class Frame:
 
     def _doubt(self, kind: Kind, rows: Bools, text: str, unheard: Geometries | None = None) -> None:
         features = () if rows.all() else tuple(map(str, pd.unique(self._shown_labels()[rows])))
-        self.record.doubts.append(Doubt(kind, text, self.name, features, unheard))
+        code: Code = "other" if unheard is None else "unheard_sources"
+        self.record.doubts.append(Doubt(kind, text, self.name, features, unheard, code))
 
     def repair(self, rows: Selection, kind: str, action: str, count: int | None = None) -> None:
         labels = self._shown_labels()[rows]
