@@ -4,16 +4,19 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.inputs.crs import z_to_metres
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.geometry.clean import LINES, POLYGONS, explode, group_rows, repeats, shape_keys, thickness_m
 from gridcalc.inputs.geometry.lines import vertices
 from gridcalc.inputs.geometry.overlaps import cut_away, members
-from gridcalc.inputs.heights import mean_z
+from gridcalc.inputs.heights import ground_m, mean_z
 from gridcalc.inputs.tables import cells
+from gridcalc.scene.site import Site
 
 UPRIGHT = 0.05  # a wall's area in plan is less than this share of its own
 THIN_M = 0.25
 STEP_M = 0.01
+_IN_SOLID = "top of a solid"  # a column, until the ground is known
 _NO_PROPERTIES = {"id", "fid", "ogc_fid", "objectid", "gml_id", "entityhandle", "subclasses", "linetype"}
 _NO_PROPERTIES |= {"shape_leng", "shape_length"}
 
@@ -61,7 +64,25 @@ def _tops_of_solids(frame: Frame) -> Frame:
     faces = faces.replace(geometry=geometry)
     faces.repair(in_solid & kept, "solid", "its top is taken; floors and walls are left out")
     faces = faces.take(kept)
-    return _without_height(faces, in_solid[kept]) if frame.spec.z in ("altitude", "height") else faces
+    if frame.spec.z not in ("altitude", "height"):
+        return faces
+    if frame.role == "buildings":
+        faces = faces.replace(table=faces.table.assign(**{_IN_SOLID: in_solid[kept]}))
+    return _without_height(faces, in_solid[kept])
+
+
+def above_ground(frame: Frame, site: Site) -> Frame:
+    """Without cellars and tanks: the tops of solids that do not rise from the ground. If most do not, z is wrong."""
+    if _IN_SOLID not in frame.table:
+        return frame
+    rows = np.flatnonzero(frame.table[_IN_SOLID])
+    frame = frame.replace(table=frame.table.drop(columns=_IN_SOLID))
+    xyz, row = vertices(frame.geometry[rows])
+    height_m = xyz[:, 2] * z_to_metres(frame) - (ground_m(site, xyz) if frame.spec.z == "altitude" else 0)
+    buried = rows[np.bincount(row, height_m, len(rows)) <= 0]
+    if 2 * len(buried) > len(frame):
+        return frame
+    return frame.leave_out(np.isin(np.arange(len(frame)), buried), "solid under the ground")
 
 
 def _are_upright(faces: Geometries) -> Bools:

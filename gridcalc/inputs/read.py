@@ -22,7 +22,7 @@ from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.gather import gather_layers
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, single_parts
 from gridcalc.inputs.heights import with_stated_unit
-from gridcalc.inputs.outlines import as_seen_from_above
+from gridcalc.inputs.outlines import above_ground, as_seen_from_above
 from gridcalc.inputs.points import read_points
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.sources.bridges import with_bridges
@@ -106,6 +106,8 @@ def read_inputs(project: Project, last_good: LastGood | None = None) -> Inputs:
         terrain, outline = read_terrain(opened, terrain_frame, crs, needed, reach_m)
         extents.check_terrain_cover(terrain_frame, outline, frames, project, scene)
         site = Site(terrain=terrain)
+    if "buildings" in by_role:
+        by_role["buildings"] = above_ground(by_role["buildings"], site)
     site = _build_site(with_bridges(site, list(zip(sources, fields, strict=True)), by_role.get), kept)
     for frame, own, method in zip(sources, fields, methods, strict=True):
         if method.is_shell:

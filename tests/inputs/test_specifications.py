@@ -26,6 +26,7 @@ from tests.inputs.helpers import (
     moved,
     read,
     refusal,
+    repairs,
     said,
     slope,
     write_raster,
@@ -170,6 +171,15 @@ def test_a_solid_is_its_roofs(tmp_path, by_face):
     solids = layer(faces if by_face else [shapely.MultiPolygon(faces)], height=25) | {"z": "altitude"}
     buildings = read(tmp_path, buildings=solids, terrain=slope(5)).site.buildings
     assert sorted(zip(buildings.roof_m, shapely.area(buildings.geometry), strict=True)) == [(9, 500), (30, 100)]
+
+
+@pytest.mark.parametrize(("z", "ground"), [("altitude", 5), ("height", 0)])
+def test_a_solid_under_the_ground_is_no_building(tmp_path, z, ground):
+    spans = {0: (0, 9), 20: (-3, 6), 40: (-8, -2), 60: (-3, 0)}
+    solids = [prism(box(x, 10, x + 10, 20), ground + low, ground + high) for x, (low, high) in spans.items()]
+    inputs = read(tmp_path, buildings=layer([*map(shapely.MultiPolygon, solids)]) | {"z": z}, terrain=slope(5))
+    assert sorted(inputs.site.buildings.roof_m) == pytest.approx([11, 14])
+    assert repairs(inputs)["solid under the ground"] == 2
 
 
 def test_footprints_with_a_stray_z_or_a_sliver_are_no_solids(tmp_path):
