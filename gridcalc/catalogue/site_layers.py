@@ -22,7 +22,10 @@ _ALL = (
         "polygons",
         "gridcalc.inputs.buildings:read_buildings",
         "gridcalc.scene.site:Buildings",
-        ("ids", "roof_m", "reflection_loss_db", "names", "floors", "ground_floor_m", "moved_m", "soffit_m"),
+        (
+            *("ids", "roof_m", "reflection_loss_db", "names", "floors", "ground_floor_m", "moved_m", "soffit_m"),
+            *("ridge_rise_m", "ridge_azimuth"),
+        ),
     ),
     SiteLayer(
         "decks",

@@ -17,13 +17,15 @@ class Buildings(Features):
     """Valid 2D polygons, holes allowed. They may touch but not overlap. Parts of one building share its id."""
 
     ids: Texts
-    roof_m: Floats  # altitude of the level roof
+    roof_m: Floats  # altitude of a level roof, or of the eaves
     reflection_loss_db: Floats  # (row, octave); infinite where nothing is reflected
     names: Texts | None = None  # addresses
     floors: Floats | None = None  # NaN where they are not known
     ground_floor_m: Floats | None = None  # from the ground to the lowest floor
     moved_m: Floats | None = None  # how far the walls of a traced outline may lie from where they were drawn
     soffit_m: Floats | None = None  # altitude of the underside, where there is air beneath; else NaN. Those may overlap
+    ridge_rise_m: Floats | None = None  # from the eaves to the ridge; 0 for a level roof
+    ridge_azimuth: Floats | None = None  # degrees clockwise from grid north
 
 
 @dataclass(frozen=True, eq=False)
