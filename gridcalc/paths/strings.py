@@ -76,7 +76,9 @@ def stretch_string(outlines: Outlines, length: float, farthest: float) -> int:
                     return NONE
                 turn = cross(best_u - here.u, best_v - here.v, u - here.u, v - here.v)
                 beyond = (u - best_u) * (best_u - here.u) + (v - best_v) * (best_v - here.v)
-                if v > 0 and (turn > 1e-7 or (turn > -1e-7 and beyond > 0)):
+                # A corner that the string only touches is no edge of it.
+                touching = CLEAR_M * max(abs(best_u - here.u) + abs(best_v - here.v), abs(u - here.u) + abs(v - here.v))
+                if v > 0 and (turn > touching or (turn > -touching and beyond > 0)):
                     best_u, best_v = u, v
         if not _add_corner(
             outlines, best_u, best_v, here.length + norm(best_u - here.u, best_v - here.v), counts.corners - 1

@@ -89,6 +89,16 @@ def test_so_has_a_line_that_is_in_line_with_the_ray(tmp_path, touched, quality):
     assert [level(lambda each: each), level(mirrored)] == pytest.approx([expected] * 2, abs=0.05)
 
 
+@pytest.mark.parametrize("method", WITH_LATERAL_PATHS)
+def test_a_way_round_that_runs_along_a_wall_bends_once_and_so_does_its_mirror_image(tmp_path, method):
+    def levels(side, y):
+        house = layer([box(10, 0.5 * side, 20, 10 * side)], height=6)
+        return octaves(tmp_path, method, receivers=[(25, y * side, 2)], buildings=house)
+
+    for side in (1, -1):
+        assert levels(side, 10) == pytest.approx(levels(1, 10.002), abs=0.05)
+
+
 def detours(x, half_width, top):
     """Over the top of a panel and round one end, from (0, 0, 1) to (100, 0, 1.5)."""
     straight = np.hypot(100, 0.5)
