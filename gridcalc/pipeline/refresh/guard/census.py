@@ -68,7 +68,7 @@ def take_census(model: Model, plan: Plan) -> Census:
         feature, place = _features_and_places(layer, middles)
         census[source_title(layer.name)] = entry(len(set(layer.ids)), spec, project.periods, project.tracks) | {
             **_audible(model, layer, feature, is_closed, power),
-            "by_place": _audible(model, layer, place, is_closed, np.bincount(place, power)),
+            "by_place": _audible(model, layer, place, is_closed, np.bincount(place, power).astype(float)),
             "corners": _corners(layer.geometry),
             "middle": middles.mean(axis=0).round().tolist() if len(middles) else None,
             "traffic": dict(_traffic(model, index)),
