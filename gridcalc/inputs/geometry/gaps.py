@@ -104,7 +104,7 @@ def reach_to_walls(lines: Geometries, footprints: Geometries) -> tuple[Geometrie
     end, shape = end[shape != end // 2], shape[shape != end // 2]
     length_m = np.repeat(shapely.length(lines), 2)
     own = np.flatnonzero(length_m > 2 * DETOUR_M)
-    rest = between(lines, own // 2, DETOUR_M * (1 - own % 2), length_m[own] - DETOUR_M * (own % 2))
+    rest = between(lines, own // 2, np.where(own % 2, 0, DETOUR_M), length_m[own] - DETOUR_M * (own % 2))
     returns = shapely.dwithin(tips[own], rest, GAP_M)
     end, near = np.r_[end, own[returns]], np.concatenate([shapes[shape], rest[returns]])
     step = np.diff(shapely.get_coordinates(shapely.shortest_line(tips[end], near)).reshape(-1, 2, 2), axis=1)
