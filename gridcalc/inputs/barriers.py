@@ -21,7 +21,8 @@ from gridcalc.scene.site import Barriers, Site
 
 HEIGHT = Field("height", "m", 0, 10_000, example=3, no_data_up_to=NO_DATA)
 OVERHANG = Field("overhang", "m", -50, 50, example=2, no_data_up_to=NO_DATA)
-FIELDS = (ID, HEIGHT, CLEARANCE, OVERHANG, heights.TUNNEL, heights.BRIDGE, *LOSS_FIELDS)
+FOOT_FROM_Z = Field("foot_from_z", kind="switch", default=0)
+FIELDS = (ID, HEIGHT, FOOT_FROM_Z, CLEARANCE, OVERHANG, heights.TUNNEL, heights.BRIDGE, *LOSS_FIELDS)
 GAP_M = 0.005  # pieces this close are one wall
 BESIDE_DECK_M = 1.0  # a barrier this near to a deck may stand on it
 LIP_SLOPE = 1 / 3  # of an overhang
@@ -31,10 +32,10 @@ def read_barriers(frame: Frame, site: Site) -> Barriers:
     fields = Fields(frame, FIELDS)
     frame = heights.leave_out_tunnels(frame, fields)
     height_m = fields.read(frame, "height")
-    base = heights.read_base(frame, site, wanted=np.isnan(height_m))
+    base = _read_feet(frame, fields, site, wanted=np.isnan(height_m))
     fields.refuse_missing(frame, np.isnan(height_m) & ~base.from_z, HEIGHT)
     is_bridge = fields.read(frame, "bridge") == 1
-    base = heights.span_bridges(frame, _onto_decks(frame, base, is_bridge, site), is_bridge, site)
+    base = onto_bridges(frame, base, is_bridge, site)
     tops = straighten(heights.raised(base.geometry, np.nan_to_num(height_m)))
 
     xyz, row = vertices(tops)
@@ -76,6 +77,22 @@ def read_barriers(frame: Frame, site: Site) -> Barriers:
     if not overhang_m.any():
         return barriers
     return replace(barriers, overhang_m=overhang_m[rows] * _sense(walls, tops[rows]), lip_rise_m=lip_rise_m[rows])
+
+
+def _read_feet(frame: Frame, fields: Fields, site: Site, wanted: Bools) -> heights.Base:
+    """With `foot_from_z`, a row's z is an altitude in metres, whatever the layer says of z."""
+    is_own = fields.read(frame, FOOT_FROM_Z.name) == 1
+    if not is_own.any():
+        return heights.read_base(frame, site, wanted)
+    frame.refuse(is_own & ~shapely.has_z(frame.geometry), "have foot_from_z, but no z", "Give them z, or clear it.")
+    base = heights.Base(frame.geometry.copy(), is_own.copy(), is_own.copy())
+    for whole, part in zip(base, heights.read_base(frame.take(~is_own), site, wanted[~is_own]), strict=True):
+        whole[~is_own] = part
+    return base
+
+
+def onto_bridges(frame: Frame, base: heights.Base, is_bridge: Bools, site: Site) -> heights.Base:
+    return heights.span_bridges(frame, _onto_decks(frame, base, is_bridge, site), is_bridge, site)
 
 
 def _onto_decks(frame: Frame, base: heights.Base, is_bridge: Bools, site: Site) -> heights.Base:

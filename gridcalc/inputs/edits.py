@@ -117,12 +117,11 @@ def _source(source: AddedSource) -> Feature:
 
 
 def _panels(barrier: AddedBarrier) -> Feature:
+    values = barrier.values | ({"foot_from_z": True} if len(barrier.line[0]) == 3 else {})
     if not isinstance(barrier.height, list):
-        return [(shapely.LineString(barrier.line), barrier.values | {"height": barrier.height})]
+        return [(shapely.LineString(barrier.line), values | {"height": barrier.height})]
     panels = zip(pairwise(barrier.line), barrier.height, strict=True)
-    return [
-        (shapely.LineString(ends), barrier.values | {"height": h}) for ends, h in panels if h and len(set(ends)) > 1
-    ]
+    return [(shapely.LineString(ends), values | {"height": h}) for ends, h in panels if h and len(set(ends)) > 1]
 
 
 def ids_of(frame: Frame) -> np.ndarray:

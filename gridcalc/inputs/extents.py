@@ -35,7 +35,7 @@ def scene_bounds(frames: Sequence[Frame], project: Project, reach_m: float) -> B
     placed = [(frame, extent(frame.geometry)) for frame in frames if len(frame)]
     sources = [(frame.file, bounds) for frame, bounds in placed if frame.role == "sources"]
     all_sources = enclose([bounds for _, bounds in sources])
-    roles = ("points", "grid.area", "buildings") if project.facades else ("points", "grid.area")
+    roles = ["points", "grid.area", "facades.area", *["buildings"] * bool(project.facades and not project.facades.area)]
     receivers = [(frame.file, bounds) for frame, bounds in placed if frame.role in roles]
     if grid := project.grid:
         area = next((bounds for frame, bounds in placed if frame.role == "grid.area"), None)

@@ -27,6 +27,7 @@ _THINGS = {
     "foliage": "woods",
     "points": "receivers",
     "grid.area": "areas",
+    "facades.area": "areas",
     "train_types": "train types",
 }
 

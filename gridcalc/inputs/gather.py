@@ -22,7 +22,7 @@ from gridcalc.project.urls import Url
 from gridcalc.project.variants import cases_of
 
 MARGIN_M = 200  # for what shapes a source at the rim: a junction, the ends of a bridge, half of a train
-_RECEIVERS = ("points", "grid.area", "measurements")
+_RECEIVERS = ("points", "grid.area", "facades.area", "measurements")
 
 
 class Gathered(NamedTuple):
@@ -70,6 +70,7 @@ def _layers(project: Project) -> list[tuple[Role, Layer]]:
         **{name: getattr(project, name) for name in SITE_LAYERS},
         "points": project.points,
         "grid.area": project.grid.area if project.grid else None,
+        "facades.area": project.facades.area if project.facades else None,
     }
     return [*(("sources", spec) for spec in project.sources), *((role, spec) for role, spec in others.items() if spec)]
 
@@ -89,13 +90,14 @@ def _stated_places(project: Project) -> list[Bounds]:
 def _area_of_receivers(project: Project, frames: list[Frame]) -> Area | None:
     """None where they follow a layer that is yet to be read, or their CRS does."""
     roles, stated = [frame.role for frame in frames], _stated_places(project)
+    follows_buildings = bool(project.facades and not project.facades.area)
     if (
         (project.grid and not (project.grid.bounds or project.grid.area))
-        or (project.facades and "buildings" not in roles)
+        or (follows_buildings and "buildings" not in roles)
         or (stated and not project.crs and roles.count("sources") < len(project.sources))
     ):
         return None
-    return _area(project, frames, (*_RECEIVERS, *["buildings"] * bool(project.facades)), stated)
+    return _area(project, frames, (*_RECEIVERS, *["buildings"] * follows_buildings), stated)
 
 
 def _area_of_terrain(project: Project, frames: list[Frame], within: Area | None) -> Area | None:

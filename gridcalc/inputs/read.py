@@ -10,7 +10,7 @@ import shapely
 from pyproj import CRS
 
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
-from gridcalc.arrays import Texts
+from gridcalc.arrays import Bools, Geometries, Texts
 from gridcalc.catalogue.calibration import Calibration
 from gridcalc.catalogue.propagation import LONGEST_AUTO_RADIUS_M, PROPAGATION
 from gridcalc.catalogue.site_layers import SITE_LAYERS
@@ -46,7 +46,7 @@ from gridcalc.scene.sources import Sources
 
 _SHAPES = {"points": POINTS, "lines": LINES, "polygons": POLYGONS}
 _DIMENSIONS = {name: _SHAPES[entry.shape] for name, entry in SITE_LAYERS.items()}
-_DIMENSIONS |= {"points": POINTS, "grid.area": POLYGONS}
+_DIMENSIONS |= {"points": POINTS, "grid.area": POLYGONS, "facades.area": POLYGONS}
 
 
 @dataclass(kw_only=True)
@@ -61,6 +61,11 @@ class Inputs(Record):
     frames: Frames
     calibration: Calibration | None = None
     last_good: LastGood = field(default_factory=LastGood)
+
+    def in_facade_area(self, places: Geometries) -> Bools:
+        if (area := self.frames.by_role.get("facades.area")) is None:
+            return np.ones(len(places), bool)
+        return np.isin(np.arange(len(places)), shapely.STRtree(places).query(area.geometry, "intersects")[1])
 
 
 def read_inputs(project: Project, last_good: LastGood | None = None) -> Inputs:
@@ -154,7 +159,7 @@ def _clean(frame: Frame) -> Frame:
     dimensions = dimensions_of(method_of(spec)) if isinstance(spec, SourceLayer) else (_DIMENSIONS[frame.role],)
     frame = single_parts(as_seen_from_above(with_stated_unit(frame), dimensions), dimensions)
     if not len(frame):
-        if features or frame.role in ("sources", "points", "grid.area"):
+        if features or frame.role in ("sources", "points", "grid.area", "facades.area"):
             raise InputError(f"{frame.file}: it holds no {frame.things} with a usable shape. Check `path` and `layer`.")
         frame.record.warn(f"{frame.file}: it holds no {frame.things} with a usable shape.")
     count_features(frame)

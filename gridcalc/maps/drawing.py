@@ -14,6 +14,7 @@ from gridcalc.maps.overlay import Overlay
 INK = "#22252a"
 BUILDING = "#787d85"
 BARRIER = "#0072b2"
+EARTH = "#cbbfa8"
 
 
 def frame(axes: Axes, bounds: Bounds) -> None:

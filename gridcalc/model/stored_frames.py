@@ -25,7 +25,7 @@ from gridcalc.store.storage import Files
 def write_frames(folder: Path, frames: Frames, project: Project) -> SceneTables:
     """Returns what the index must hold. No edit of the viewer rebuilds the buildings, unless some of them radiate."""
     roles = [name for name, entry in SITE_LAYERS.items() if entry.follows_buildings]
-    roles += ["points", *["buildings"] * any(method_of(spec).is_shell for spec in project.sources)]
+    roles += ["points", "facades.area", *["buildings"] * any(method_of(spec).is_shell for spec in project.sources)]
     return {
         "sources": [_write(folder, f"tables/{number}", frame) for number, frame in enumerate(frames.sources)],
         "by_role": {r: _write(folder, f"tables/{r}", frames.by_role[r]) for r in roles if r in frames.by_role},

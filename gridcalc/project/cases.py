@@ -20,6 +20,7 @@ Names = Annotated[list[Name], BeforeValidator(_as_list)]
 Values = Annotated[dict[str, Value], AnyCaseKeys]
 Coordinate = Annotated[float, Field(gt=-1e9, lt=1e9)]
 Place = tuple[Coordinate, Coordinate]
+Vertex = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
 Height = Annotated[float, Field(ge=0, le=10_000)]
 
 
@@ -34,8 +35,8 @@ FurtherValues = Annotated[Values, AfterValidator(_only_further_fields)]
 
 class AddedBarrier(Section):
     id: Name | None = None
-    line: list[Place] = Field(min_length=2)
-    height: Height | list[Height] = Field(description="Above the ground: one number, or one for each panel")
+    line: list[Vertex] = Field(min_length=2, description="x and y, and the foot's altitude if it is not the ground's")
+    height: Height | list[Height] = Field(description="Above its foot: one number, or one for each panel")
     values: FurtherValues = Field(default={})
 
     @model_validator(mode="after")
@@ -45,7 +46,9 @@ class AddedBarrier(Section):
                 f"has {len(self.line) - 1} panels between its {len(self.line)} vertices, but {len(self.height)} "
                 "heights. Give one for each panel, or one number"
             )
-        if len(set(self.line)) == 1:
+        if len(set(map(len, self.line))) > 1:
+            raise ValueError("has an altitude at only some of its vertices. Give one at each, or at none")
+        if len({vertex[:2] for vertex in self.line}) == 1:
             raise ValueError("has a line with no length. Give two different places")
         return self
 

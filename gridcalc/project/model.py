@@ -96,6 +96,7 @@ class Facades(Section):
     )
     storey_height: float = Field(default=3.0, ge=1, le=100, description='With heights = "storeys"')
     own_reflection: bool = False
+    area: Layer | None = Field(default=None, description="Only façade points in these polygons")
 
 
 class Output(Section):

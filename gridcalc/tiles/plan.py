@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import shapely
 
 from gridcalc.arrays import Bounds, Ints, Texts
 from gridcalc.doubts import Doubt
@@ -16,6 +17,7 @@ from gridcalc.model import Model
 from gridcalc.model.far_terrain import SQUARE_M, thinning
 from gridcalc.scene.facades import place_facades
 from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.site import Site
 from gridcalc.store.records import RECORD_FORMAT, Keys
 from gridcalc.tiles.grid import cut_grid, lay_out_grid
 from gridcalc.tiles.hashes import digest
@@ -126,15 +128,13 @@ def make_plan(model: Model) -> Plan:
         plan.doubts.append(Doubt("note", text, "terrain"))
     if inputs.points is not None:
         plan.loose["points"] = inputs.points, np.asarray(inputs.point_ids, object)
-    if facades := project.facades:
-        plan.loose["facades"] = place_facades(
-            inputs.site,
-            spacing_m=facades.spacing,
-            offset_m=facades.offset,
-            heights_m=None if facades.heights == "storeys" else facades.heights,
-            storey_height_m=facades.storey_height,
-            own_reflection=facades.own_reflection,
-        )
+    if project.facades:
+        plan.loose["facades"] = facade_points(model, inputs.site)
+        if project.facades.area and not len(plan.loose["facades"][0]):
+            raise InputError(
+                "[facades]: no façade point lies in facades.area.\n"
+                "  Draw it round the buildings, with room for facades.offset, and check facades.heights."
+            )
         _warn_of_bare_buildings(model, plan)
     for kind, (receivers, _) in plan.loose.items():
         for name, rows in cut_into_tiles(model, receivers, MOST_RECEIVERS[kind]):
@@ -146,8 +146,27 @@ def make_plan(model: Model) -> Plan:
     return plan
 
 
+def facade_points(model: Model, site: Site) -> tuple[Receivers, Texts]:
+    """On the buildings of this site, with the id of each one's building."""
+    facades = model.project.facades
+    assert facades
+    receivers, ids = place_facades(
+        site,
+        spacing_m=facades.spacing,
+        offset_m=facades.offset,
+        heights_m=None if facades.heights == "storeys" else facades.heights,
+        storey_height_m=facades.storey_height,
+        own_reflection=facades.own_reflection,
+    )
+    if not facades.area:
+        return receivers, ids
+    is_inside = model.inputs.in_facade_area(shapely.points(receivers.x, receivers.y))
+    return receivers.take(is_inside), ids[is_inside]
+
+
 def _warn_of_bare_buildings(model: Model, plan: Plan) -> None:
-    buildings = set(model.inputs.site.buildings.ids)
+    all_buildings = model.inputs.site.buildings
+    buildings = set(all_buildings.ids[model.inputs.in_facade_area(shapely.point_on_surface(all_buildings.geometry))])
     if bare := sorted(map(str, buildings - set(plan.loose["facades"][1]))):
         text = (
             f"{len(bare):,} of {len(buildings):,} buildings have no façade receiver (such as {', '.join(bare[:3])}): "

@@ -76,8 +76,10 @@ def _bare_buildings(model: Model, computed: pd.DataFrame) -> pd.DataFrame:
         return computed.iloc[:0]
     ids = pd.Series(building_ids(frame)).map(str)
     ids = ids[is_assessed(frame) & ~ids.isin(computed.loc[computed["kind"] == "facades", "id"])].drop_duplicates()
-    x, y = shapely.get_coordinates(shapely.point_on_surface(frame.geometry[ids.index])).round(6).T
-    return pd.DataFrame({"kind": "facades", "id": ids, "x": x, "y": y, "height": 0.0, "status": NO_POINT})
+    places = shapely.point_on_surface(frame.geometry[ids.index])
+    x, y = shapely.get_coordinates(places).round(6).T
+    bare = pd.DataFrame({"kind": "facades", "id": ids, "x": x, "y": y, "height": 0.0, "status": NO_POINT})
+    return bare[model.inputs.in_facade_area(places)]
 
 
 def _doubting_the_radius(assessed: Assessed, model: Model, checks: pd.DataFrame) -> pd.DataFrame:

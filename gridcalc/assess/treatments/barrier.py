@@ -8,20 +8,27 @@ import pandas as pd
 import shapely
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
-from gridcalc.arrays import Floats, Ints, place_in_group
+from gridcalc.arrays import Floats, Geometries, Ints, place_in_group
 from gridcalc.assess.treatments.designer import Designer, Outcome
 from gridcalc.assess.treatments.engine import Engine
+from gridcalc.assess.treatments.feet import altitudes_m, way_altitudes_m
 from gridcalc.assess.treatments.limits import SILENCE_DB, Limits
 from gridcalc.assess.treatments.panels import CASE_NAME, Panels
 from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.trials import Trials
-from gridcalc.inputs.geometry.lines import vertices
+from gridcalc.inputs import Inputs
+from gridcalc.inputs.barriers import FIELDS as BARRIER_FIELDS
+from gridcalc.inputs.geometry.lines import vertices, with_z
+from gridcalc.inputs.heights import mean_z, raised
+from gridcalc.inputs.record import Record
+from gridcalc.inputs.tables.fields import Fields
 from gridcalc.model import Model
 from gridcalc.project.variants import case_text
 from gridcalc.scene.site import Site
 from gridcalc.store.tables import write_layer
 
-FILES = ("barrier_panels.csv", "barrier_receivers.csv", "barriers.gpkg", "barrier.case.json")
+FILES = ("barrier_panels.csv", "barrier_profile.csv", "barrier_receivers.csv", "barriers.gpkg", "barrier.case.json")
+PROFILE_STEP_M, MOST_PROFILE_STEPS = 2.0, 2000
 NOTE = (
     "The barrier was checked at every receiver that has a limit, with the project's own settings and with its "
     "reflections, and with the exact search where a level is close to its limit. It has no margin in hand, and lets no "
@@ -47,6 +54,7 @@ def design_barrier(engine: Engine, panels: Panels, limits: Limits, before_db: Fl
         )
     schedule, levels = _schedule(model.inputs.site, panels, heights_m), _levels(limits, before_db, after_db)
     write_table(folder / "barrier_panels.csv", schedule)
+    write_table(folder / "barrier_profile.csv", _profile(model.inputs, panels))
     write_table(folder / "barrier_receivers.csv", levels)
     before, after = (limits.excess_db(levels_db).max(axis=1) for levels_db in (before_db, after_db))
     uniform = outcome.uniform
@@ -78,6 +86,7 @@ def _schedule(site: Site, panels: Panels, heights_m: Floats) -> pd.DataFrame:
         shapely.get_coordinates(shapely.line_interpolate_point(panels.lines[panels.line], along_m))
         for along_m in (panels.start_m, (panels.start_m + panels.end_m) / 2, panels.end_m)
     )
+    foot_m = altitudes_m(site, panels.feet[panels.line], (panels.start_m + panels.end_m) / 2)
     return pd.DataFrame(
         {
             "line": panels.ids[panels.line],
@@ -87,7 +96,25 @@ def _schedule(site: Site, panels: Panels, heights_m: Floats) -> pd.DataFrame:
             "height": heights_m,
             "area": heights_m * panels.length_m,
             "ground_elevation": site.ground_altitude_m(*middle.T),
+            "foot_elevation": foot_m,
+            "top_elevation": foot_m + heights_m,
             **dict(zip(("start_x", "start_y", "end_x", "end_y"), (*start.T, *end.T), strict=True)),
+        }
+    )
+
+
+def _profile(inputs: Inputs, panels: Panels) -> pd.DataFrame:
+    length_m = shapely.length(panels.lines)
+    steps = np.ceil(length_m / PROFILE_STEP_M).astype(np.int64).clip(1, MOST_PROFILE_STEPS)
+    line = np.repeat(np.arange(len(steps)), steps + 1)
+    along_m = place_in_group(line) * (length_m / steps)[line]
+    return pd.DataFrame(
+        {
+            "line": panels.ids[line],
+            "chainage": along_m,
+            "ground_elevation": altitudes_m(inputs.site, panels.lines[line], along_m),
+            "foot_elevation": altitudes_m(inputs.site, panels.feet[line], along_m),
+            "source_elevation": way_altitudes_m(inputs, shapely.line_interpolate_point(panels.lines[line], along_m)),
         }
     )
 
@@ -117,9 +144,14 @@ def _write_walls(folder: Path, model: Model, panels: Panels, design: Ints) -> No
     designed = pd.DataFrame([{"id": "", "designed": True, "height": wall.height} | wall.values for wall in walls])
     designed["id"] = [f"designed {number + 1}" for number in range(len(walls))]
     shapes = np.array([shapely.LineString(wall.line) for wall in walls], object)
+    if (is_raised := shapely.has_z(shapes)).any():
+        designed["foot_from_z"], shapes = is_raised, shapely.force_3d(shapes)
     if len(site.barriers):
-        designed = pd.concat([_standing(site), designed], ignore_index=True)
-        shapes = np.concatenate([site.barriers.geometry, shapely.force_3d(shapes)])
+        standing, lines = _standing(model.inputs)
+        designed = pd.concat([standing, designed], ignore_index=True)
+        shapes = np.concatenate([lines, shapely.force_3d(shapes)])
+    switches = designed.columns.intersection(["bridge", "foot_from_z"])
+    designed[switches] = designed[switches].eq(True)
     write_layer(folder / "barriers.gpkg", "barriers", designed, shapes, model.inputs.crs)
 
     case = panels.as_case(design)
@@ -130,14 +162,27 @@ def _write_walls(folder: Path, model: Model, panels: Panels, design: Ints) -> No
     (folder / "barrier.case.json").write_text(case_text(case), "utf-8")
 
 
-def _standing(site: Site) -> pd.DataFrame:
+def _standing(inputs: Inputs) -> tuple[pd.DataFrame, Geometries]:
     """The project's own barriers. One whose height varies has none here, so that its vertices' z is its top edge."""
+    site, frame = inputs.site, inputs.frames.by_role["barriers"].reporting_to(Record())
     barriers, (xyz, row) = site.barriers, vertices(site.barriers.geometry)
-    above_m = pd.Series(xyz[:, 2] - site.ground_altitude_m(*xyz[:, :2].T)).groupby(row)
+    clear_m = xyz[:, 2] - site.ground_altitude_m(*xyz[:, :2].T)
+    above_m = pd.Series(clear_m).groupby(row)
     is_level = (above_m.max() - above_m.min() < 1e-6) & (site.terrain is None)
     loss_db = np.where(np.isinf(barriers.reflection_loss_db), np.nan, barriers.reflection_loss_db)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {"id": barriers.ids, "designed": False, "height": above_m.first().where(is_level)}
         | {"absorption": np.where(np.isnan(loss_db).any(axis=1), 1, np.nan)}
         | {f"reflection_loss_{hz}": band for hz, band in zip(OCTAVES_HZ, loss_db.T, strict=True)}
+    )
+    if barriers.overhang_m is not None:
+        table["overhang"] = barriers.overhang_m
+    if (depth_m := barriers.depth_m) is None:
+        return table, barriers.geometry
+    fields = Fields(frame, BARRIER_FIELDS)
+    on_bridge = (depth_m > 0) & np.isin(barriers.ids, fields.ids(frame)[fields.read(frame, "bridge") == 1])
+    clearance_m = np.where((depth_m > 0) & ~on_bridge, mean_z(with_z(barriers.geometry, clear_m)) - depth_m, 0)
+    table = table.assign(clearance=clearance_m, bridge=on_bridge, foot_from_z=on_bridge)
+    return table.assign(height=table["height"].mask(on_bridge, depth_m)), raised(
+        barriers.geometry, -depth_m * on_bridge
     )

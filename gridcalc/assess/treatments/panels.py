@@ -9,10 +9,12 @@ import numpy as np
 import shapely
 from shapely.ops import substring
 
-from gridcalc.arrays import Floats, Geometries, Ints, Texts
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
+from gridcalc.assess.treatments.feet import read_feet
 from gridcalc.errors import InputError
 from gridcalc.inputs.extra import read_extra
 from gridcalc.inputs.geometry.clean import LINES
+from gridcalc.inputs.heights import BRIDGE
 from gridcalc.inputs.tables.fields import ID, Fields
 from gridcalc.model import Model
 from gridcalc.project.cases import AddedBarrier, Case
@@ -29,6 +31,8 @@ class Panels:
 
     lines: Geometries
     ids: Texts  # of the lines
+    feet: Geometries  # of the lines: at the altitude of the foot, or without z on the ground
+    on_bridge: Bools  # of the lines
     line: Ints  # of each panel
     start_m: Floats  # along its line
     end_m: Floats
@@ -58,8 +62,9 @@ class Panels:
         for (line, height), members in groupby(range(len(self)), lambda panel: (self.line[panel], design[panel])):
             if self.heights_m[height] > 0:
                 panels = list(members)
-                shape = substring(self.lines[line], self.start_m[panels[0]], self.end_m[panels[-1]])
-                walls.append(AddedBarrier(line=list(shape.coords), height=self.heights_m[height], values=self.values))
+                shape = substring(self.feet[line], self.start_m[panels[0]], self.end_m[panels[-1]])
+                values = self.values | ({"bridge": True} if self.on_bridge[line] else {})
+                walls.append(AddedBarrier(line=list(shape.coords), height=self.heights_m[height], values=values))
         return walls
 
     def as_case(self, design: Ints) -> Case:
@@ -69,7 +74,8 @@ class Panels:
 def read_panels(model: Model, spec: BarrierDesign) -> Panels:
     frame = read_extra(model.inputs, spec, "treatments.barrier", LINES)
     lines = shapely.remove_repeated_points(shapely.force_2d(frame.geometry))
-    ids, length_m = Fields(frame, [ID]).ids(frame), shapely.length(lines)
+    fields = Fields(frame, [ID, BRIDGE])
+    ids, length_m = fields.ids(frame), shapely.length(lines)
     counts = [max(1, math.ceil(length / spec.panel_length - 1e-4)) for length in length_m]
     if sum(counts) > MOST_PANELS:
         raise InputError(
@@ -81,6 +87,7 @@ def read_panels(model: Model, spec: BarrierDesign) -> Panels:
     return Panels(
         lines,
         ids,
+        *read_feet(model.inputs, frame, fields.read(frame, "bridge") == 1),
         np.repeat(np.arange(len(lines)), counts),
         np.concatenate([own[:-1] for own in joints]),
         np.concatenate([own[1:] for own in joints]),

@@ -103,9 +103,11 @@ def _barrier(subject: Subject, barrier: BarrierDesign, case: str | None) -> Iter
     lines = list(panels.groupby("line", sort=False))
     if barrier["area"]:
         yield _plan(subject, case, panels)
+        profile = _profile(subject, panels)
         for line, own in lines[:MOST_ELEVATIONS]:
             caption = "Elevation of the barrier" + f" on the line {quoted(line)}" * (len(lines) > 1)
-            yield Figure(f"{caption}. Heights are exaggerated.", draw_elevation(own, uniform_m))
+            picture = draw_elevation(own, profile[profile["line"] == line], uniform_m)
+            yield Figure(f"{caption}. Heights are exaggerated.", picture)
         yield _schedule(panels, len(lines) > 1)
     if barrier["still_over"]:
         rows = [row | {"indicator": indicator_name(row["indicator"])} for row in barrier["still_over"]]
@@ -120,6 +122,13 @@ def _barrier(subject: Subject, barrier: BarrierDesign, case: str | None) -> Iter
     yield whole(panels, "Every panel of the barrier", "Barrier panels")
     receivers = read_csv(subject.result, "barrier_receivers.csv", NAMES)
     yield whole(receivers, "Levels without and with the barrier", "Barrier receivers")
+
+
+def _profile(subject: Subject, panels: pd.DataFrame) -> pd.DataFrame:
+    if "barrier_profile.csv" in subject.run["files"]:
+        return read_csv(subject.result, "barrier_profile.csv", NAMES)
+    middle_m = (panels["start"] + panels["end"]) / 2  # a result of format 1 knows the ground only there
+    return panels.assign(chainage=middle_m, foot_elevation=panels["ground_elevation"], source_elevation=math.nan)
 
 
 def _plan(subject: Subject, case: str | None, panels: pd.DataFrame) -> Figure:

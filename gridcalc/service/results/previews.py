@@ -19,12 +19,12 @@ from gridcalc.errors import InputError
 from gridcalc.model import Model, apply_case
 from gridcalc.model.stored_terrain import has_ground
 from gridcalc.progress import say
-from gridcalc.scene.facades import place_facades
 from gridcalc.scene.receivers import Receivers
 from gridcalc.service.results.edits import Edits, edited_shapes
 from gridcalc.service.results.projection import inside, overlap, widened
 from gridcalc.service.results.view import View
 from gridcalc.tiles.levels import levels_at
+from gridcalc.tiles.plan import facade_points
 from gridcalc.tiles.pool import Pool
 
 AROUND_M, NEAREST_POINTS = 100.0, 50
@@ -197,14 +197,8 @@ def _facades(model: Model, bounds: Bounds | None) -> tuple[Receivers, Texts]:
     if not bounds or not (facades := model.project.facades):
         return NOWHERE
     site = model.inputs.site
-    return place_facades(
-        dataclasses.replace(site, buildings=site.buildings.near(bounds, NEIGHBOURS_M + facades.offset)),
-        spacing_m=facades.spacing,
-        offset_m=facades.offset,
-        heights_m=None if facades.heights == "storeys" else facades.heights,
-        storey_height_m=facades.storey_height,
-        own_reflection=facades.own_reflection,
-    )
+    near = site.buildings.near(bounds, NEIGHBOURS_M + facades.offset)
+    return facade_points(model, dataclasses.replace(site, buildings=near))
 
 
 def _compute(model: Model, receivers: Receivers, pool: Pool) -> Levels | None:
