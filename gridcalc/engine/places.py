@@ -6,8 +6,9 @@ import shapely
 from gridcalc.arrays import Bools, Bounds, Floats, Table
 from gridcalc.scene.profiles import JOB
 from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.roofs import highest_roof_m
 from gridcalc.scene.segments import canonical_order
-from gridcalc.scene.site import Decks, Site
+from gridcalc.scene.site import Buildings, Decks, Site
 from gridcalc.scene.traced import as_traced
 
 # Drawn scenes put receivers exactly on borders and in line with walls. Moved by this, each lies on one side.
@@ -28,7 +29,16 @@ def locate(site: Site, receivers: Receivers, default_g: float) -> tuple[Table, B
         raise ValueError("The terrain must cover every receiver.")
     jobs["z"], jobs["roof"] = jobs["ground"] + receivers.height_m, np.maximum(jobs["roof"], jobs["ground"])
     jobs["facade_x"], jobs["facade_y"] = (np.nan, np.nan) if receivers.own_facade is None else receivers.own_facade.T
-    return jobs, ((jobs["indoors"] > 0) & (jobs["z"] <= jobs["roof"])) | _within_decks(site.all_decks, jobs)
+    is_indoors = (jobs["indoors"] > 0) & (jobs["z"] <= jobs["roof"])
+    return jobs, is_indoors | _in_attics(site.buildings, jobs) | _within_decks(site.all_decks, jobs)
+
+
+def _in_attics(buildings: Buildings, jobs: Table) -> Bools:
+    over = np.flatnonzero((jobs["indoors"] > 0) & (buildings.ridge_rise_m is not None))
+    points = shapely.points(jobs["x"][over], jobs["y"][over])
+    point, building = buildings.tree.query(points, "intersects")
+    is_under = jobs["z"][over[point]] <= highest_roof_m(buildings, building, points[point])
+    return np.isin(np.arange(len(jobs)), over[point[is_under]])
 
 
 def _within_decks(decks: Decks, jobs: Table) -> Bools:

@@ -1,4 +1,4 @@
-"""Footprints with level roofs, none overlapping another."""
+"""Footprints with their roofs, none overlapping another."""
 
 from dataclasses import replace
 
@@ -15,10 +15,15 @@ from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, linked_gr
 from gridcalc.inputs.heights import ASK_FOR_Z, ground_m, has_telling_z, mean_z, read_base
 from gridcalc.inputs.tables.fields import ID, NO_DATA, Fields
 from gridcalc.inputs.walls import CLEARANCE, LOSS_FIELDS, read_clearance, read_losses, refuse_high_clearance
+from gridcalc.scene.roofs import long_axis_azimuth
 from gridcalc.scene.site import Buildings, Site
 
 HEIGHT = Field("height", "m", 0, 10_000, example=6, no_data_up_to=0)
 ROOF_ELEVATION = Field("roof_elevation", "m", -500, 20_000, example=100, no_data_up_to=NO_DATA)
+RIDGE_FIELDS = (
+    Field("ridge_height", "m", 0, 10_000, example=9, no_data_up_to=0),
+    Field("ridge_azimuth", "degrees", -360, 360, example=90, no_data_up_to=NO_DATA),
+)
 EXPOSURE_FIELDS = (
     Field("inhabitants", "", 0, 1_000_000, no_data_up_to=NO_DATA),
     Field("dwellings", "", 0, 1_000_000, no_data_up_to=NO_DATA),
@@ -33,7 +38,7 @@ USE_FIELDS = (
     Field("ground_floor", "m", 0, 1000, default=0, no_data_up_to=NO_DATA),
     Field("address", kind="text"),
 )
-FIELDS = (ID, HEIGHT, ROOF_ELEVATION, CLEARANCE, *EXPOSURE_FIELDS, *USE_FIELDS, *LOSS_FIELDS)
+FIELDS = (ID, HEIGHT, ROOF_ELEVATION, CLEARANCE, *RIDGE_FIELDS, *EXPOSURE_FIELDS, *USE_FIELDS, *LOSS_FIELDS)
 SLIVER_M = 0.1  # an overlap thinner than this is a badly drawn party wall, and both buildings stay
 OUTLINE_STEP_M = 2.0
 BATCH = 5000  # buildings
@@ -46,22 +51,54 @@ def read_buildings(frame: Frame, site: Site) -> Buildings:
     top_m, is_altitude = _tops(frame, fields, site)
     frame = frame.replace(geometry=plain_outlines(frame.geometry))
     frame.repair(shapely.get_num_interior_rings(frame.geometry) > 0, "courtyard", "kept open")
+    ridges = _ridges(frame, fields, site, top_m, is_altitude)
     if not (clearance_m := read_clearance(frame, fields)).any():
-        return _standing(frame, site, ids, top_m, is_altitude, losses_db)
+        return _standing(frame, site, ids, top_m, is_altitude, losses_db, ridges)
     up, raised = clearance_m > 0, frame.take(clearance_m > 0)
-    below = _standing(frame.take(~up), site, ids[~up], top_m[~up], is_altitude[~up], losses_db[~up])
+    below = _standing(frame.take(~up), site, ids[~up], top_m[~up], is_altitude[~up], losses_db[~up], ridges[~up])
+    frame.repair(up & (ridges[:, 0] > 0), "pitched roof with a clearance", "level, midway between eaves and ridge")
+    top_m = top_m + ridges[:, 0] / 2
     foot_m = ground_along(raised, site)[0]
     roof_m, soffit_m = top_m[up] + np.where(is_altitude[up], 0, foot_m), foot_m + clearance_m[up]
     refuse_high_clearance(frame, np.isin(np.arange(len(frame)), np.flatnonzero(up)[soffit_m >= roof_m]))
-    moved_m = None if below.moved_m is None else np.zeros(len(raised))
-    above = Buildings(raised.geometry, ids[up], roof_m, losses_db[up], moved_m=moved_m, soffit_m=soffit_m)
+    above = replace(plain_buildings(raised.geometry, ids[up], roof_m, losses_db[up]), soffit_m=soffit_m)
     return replace(below, soffit_m=np.full(len(below), np.nan)).followed_by(above)
 
 
-def _standing(frame: Frame, site: Site, ids: Texts, top_m: Floats, is_altitude: Bools, losses_db: Floats) -> Buildings:
+def plain_buildings(footprints: Geometries, ids: Texts, roof_m: Floats, losses_db: Floats) -> Buildings:
+    """Boxes on the ground, with every field of shape, so that they can follow any others."""
+    none, zero = np.full(len(ids), np.nan), np.zeros(len(ids))
+    return Buildings(
+        footprints, ids, roof_m, losses_db, moved_m=zero, soffit_m=none, ridge_rise_m=zero, ridge_azimuth=zero
+    )
+
+
+def _ridges(frame: Frame, fields: Fields, site: Site, top_m: Floats, is_altitude: Bools) -> Floats:
+    """(row, 2): the rise from the eaves to the ridge, and its azimuth. Both are 0 for a level roof."""
+    if frame.is_from_format_1:
+        return np.zeros((len(frame), 2))
+    ridge_m, azimuth = (fields.read(frame, field.name) for field in RIDGE_FIELDS)
+    eaves_m = np.where(np.isnan(fields.read(frame, "roof_elevation")), fields.read(frame, "height"), np.nan)
+    if (by_top := np.isnan(eaves_m) & ~np.isnan(ridge_m)).any():
+        eaves_m[by_top] = top_m[by_top] - is_altitude[by_top] * ground_along(frame.take(by_top), site)[0]
+    rise_m = np.nan_to_num(ridge_m - eaves_m).round(6)
+    frame.refuse(
+        rise_m < 0,
+        "have a ridge_height below their eaves",
+        "`height` is that of the eaves, and `ridge_height` that of the ridge. Both count from the ground.",
+    )
+    if (unturned := (rise_m > 0) & np.isnan(azimuth)).any():
+        frame.assume(unturned, "have no ridge_azimuth, and take a ridge along their long axis")
+        azimuth[unturned] = long_axis_azimuth(frame.geometry[unturned])
+    return np.column_stack([rise_m, np.where(rise_m > 0, azimuth % 180, 0)])
+
+
+def _standing(
+    frame: Frame, site: Site, ids: Texts, top_m: Floats, is_altitude: Bools, losses_db: Floats, ridges: Floats
+) -> Buildings:
     if not len(frame):
         return Site().buildings
-    build = group_rows(top_m, is_altitude, losses_db)
+    build = group_rows(top_m, is_altitude, losses_db, ridges)
     again = repeats(shape_keys(frame.geometry), build)
     frame, rows = frame.leave_out(again, "duplicate", "counted once"), np.flatnonzero(~again)
     contacts = find_contacts(frame.geometry, frame.file, 0 if frame.is_from_format_1 else gaps.GAP_M)
@@ -89,7 +126,7 @@ def _standing(frame: Frame, site: Site, ids: Texts, top_m: Floats, is_altitude: 
     frame.warn(roof_m - mean_ground_m > TALLEST_M, "are taller than any building", "Heights are in metres.")
     frame.repair(roof_m < highest_ground_m, "roof below the uphill ground", "kept; give roof_elevation to raise it")
 
-    rank = _ranks(footprints, roof_m, losses_db[rows])
+    rank = _ranks(footprints, roof_m + ridges[rows, 0] / 2, losses_db[rows])
     overlaps, slits, party_walls = (
         _lower_first(merged_into[pairs], rank) for pairs in (contacts.overlaps, contacts.gaps, contacts.shared_edges)
     )
@@ -106,7 +143,9 @@ def _standing(frame: Frame, site: Site, ids: Texts, top_m: Floats, is_altitude: 
     was_cut = np.isin(owner, overlaps[:, 0])
     parts[was_cut] = plain_outlines(parts[was_cut])
     moved = moved_m[owner] if moved_m.any() else None
-    return Buildings(parts, ids[rows[owner]], roof_m[owner], losses_db[rows[owner]], moved_m=moved)
+    buildings = Buildings(parts, ids[rows[owner]], roof_m[owner], losses_db[rows[owner]], moved_m=moved)
+    rise_m, azimuth = ridges[rows[owner]].T.copy()
+    return replace(buildings, ridge_rise_m=rise_m, ridge_azimuth=azimuth) if rise_m.any() else buildings
 
 
 def straightened(frame: Frame) -> tuple[Geometries, Floats]:

@@ -8,6 +8,7 @@ import shapely
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
 from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.roofs import highest_roof_m
 from gridcalc.scene.site import Buildings, Site
 
 CORNER_DEGREES = 30.0  # a gentler bend does not end a wall, so a curved front is one wall
@@ -63,13 +64,14 @@ def place_facades(
 
     ground_m = site.ground_altitude_m(x, y)
     gaps = shapely.linestrings(np.stack([foot + 1e-4 * outward, foot + (offset_m + CLEARANCE_M) * outward], axis=1))
-    covered_m = _highest_obstacle_m(site, gaps) - ground_m
     wall_m = site.buildings.roof_m[building] - ground_m + 1e-6
+    soffit_m = soffits_m(site.buildings)[building] - ground_m
     if heights_m is None:
-        heights = _storeys(site.buildings.take(building), wall_m - 1e-6, storey_height_m)
+        heights = _storeys(site.buildings.take(building), wall_m - 1e-6, soffit_m, storey_height_m)
     else:
         heights = np.tile(np.unique(np.asarray(heights_m, float)), (len(x), 1))
-    place, storey = np.nonzero((heights > covered_m[:, None] + 1e-6) & (heights <= wall_m[:, None]))
+    is_open = ~_is_covered(site, gaps, ground_m[:, None] + heights)
+    place, storey = np.nonzero(is_open & (heights > soffit_m[:, None]) & (heights <= wall_m[:, None]))
 
     ids = site.buildings.ids[building[place]]
     order = np.lexsort((storey, y[place], x[place], ids.astype(str)))
@@ -77,10 +79,16 @@ def place_facades(
     return receivers.take(order), ids[order]
 
 
-def _storeys(buildings: Buildings, wall_m: Floats, storey_height_m: float) -> Floats:
+def soffits_m(buildings: Buildings) -> Floats:
+    """The altitude at which each one's walls begin; minus infinity for those on the ground."""
+    return np.full(len(buildings), -np.inf) if buildings.soffit_m is None else np.fmax(buildings.soffit_m, -np.inf)
+
+
+def _storeys(buildings: Buildings, wall_m: Floats, soffit_m: Floats, storey_height_m: float) -> Floats:
     """(place, storey): the heights, or NaN. A known number of floors share the wall above the lowest one equally."""
     floors = np.full(len(wall_m), np.nan) if buildings.floors is None else np.ceil(buildings.floors)
     lowest_m = np.zeros(len(wall_m)) if buildings.ground_floor_m is None else np.nan_to_num(buildings.ground_floor_m)
+    lowest_m = np.fmax(lowest_m, soffit_m)
     room_m = np.nan_to_num(wall_m) - lowest_m + 1e-6
     fitting = np.floor((room_m - HEADROOM_M - EAR_M) / storey_height_m) + 1
     count = np.maximum(np.where(np.isnan(floors), fitting, np.minimum(floors, room_m // LOWEST_STOREY_M)), 1)
@@ -164,13 +172,21 @@ def _spread(sides: Sides, starts: Ints, spacing_m: float) -> Ints:
     return ring_start[wall] + (chainage - ring_start[wall]) % perimeter[wall]
 
 
-def _highest_obstacle_m(site: Site, gaps: Geometries) -> Floats:
-    """The altitude of the highest roof or barrier between each wall and its receiver."""
-    highest_m = np.full(len(gaps), -np.inf)
+def _is_covered(site: Site, gaps: Geometries, altitudes_m: Floats) -> Bools:
+    """(place, storey): whether a building or a barrier stands between the wall and its receiver."""
+    covered = np.zeros(altitudes_m.shape, bool)
+
+    def cover(gap: Ints, low_m: Floats, high_m: Floats) -> None:
+        np.logical_or.at(
+            covered, gap, (altitudes_m[gap] >= low_m[:, None]) & (altitudes_m[gap] <= high_m[:, None] + 1e-6)
+        )
+
     gap, building = site.buildings.tree.query(gaps, "intersects")
-    np.maximum.at(highest_m, gap, site.buildings.roof_m[building])
+    cover(gap, soffits_m(site.buildings)[building], highest_roof_m(site.buildings, building, gaps[gap]))
     gap, barrier = site.barriers.tree.query(gaps, "intersects")
     lines = site.barriers.geometry[barrier]
     along_m = shapely.line_locate_point(lines, shapely.centroid(gaps[gap]))
-    np.maximum.at(highest_m, gap, shapely.get_z(shapely.line_interpolate_point(lines, along_m)))
-    return highest_m
+    top_m = shapely.get_z(shapely.line_interpolate_point(lines, along_m))
+    depth_m = np.zeros(len(gap)) if site.barriers.depth_m is None else site.barriers.depth_m[barrier]
+    cover(gap, np.where(depth_m > 0, top_m - depth_m, -np.inf), top_m)
+    return covered

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from gridcalc.scene.roofs import ridges_and_gables
 from gridcalc.scene.site import Barriers, Buildings, Decks, Site
 from gridcalc.scene.strips import beside, slabs_between
 
@@ -13,7 +14,8 @@ LIP_M = 0.02  # the thickness of a barrier's overhang
 
 def as_traced(site: Site) -> Site:
     buildings, barriers, parapets = site.buildings, site.barriers, site.others.get("parapets")
-    if buildings.soffit_m is None and barriers.overhang_m is None and not (parapets or len(site.all_decks)):
+    shapes = (buildings.soffit_m, buildings.ridge_rise_m, barriers.overhang_m)
+    if all(shape is None for shape in shapes) and not (parapets or len(site.all_decks)):
         return site
     decks = site.all_decks
     solid, decks = decks.take(np.isinf(decks.depth_m)), decks.take(np.isfinite(decks.depth_m))
@@ -29,6 +31,9 @@ def as_traced(site: Site) -> Site:
     blocks = Buildings(shapely.force_2d(solid.geometry), solid.ids, roofs_m[:, 2], solid.reflection_loss_db)
     depth_m = np.zeros(len(barriers)) if barriers.depth_m is None else barriers.depth_m
     barriers = Barriers(barriers.geometry, barriers.ids, barriers.reflection_loss_db, depth_m)
+    if standing.ridge_rise_m is not None:
+        barriers = barriers.followed_by(ridges_and_gables(standing))
+        blocks = replace(blocks, ridge_rise_m=np.zeros(len(blocks)), ridge_azimuth=np.zeros(len(blocks)))
     return replace(
         site,
         buildings=blocks.followed_by(standing),

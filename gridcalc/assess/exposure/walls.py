@@ -7,7 +7,9 @@ import pandas as pd
 import shapely
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.scene.facades import EAR_M, soffits_m
 from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.roofs import highest_roof_m
 from gridcalc.scene.site import Site
 
 HEIGHT_M, OFFSET_M = 4.0, 0.1
@@ -50,8 +52,16 @@ def place_receivers(site: Site, building_of: Ints) -> Placed:
     wall, along_m = np.r_[wall, spare], np.r_[along_m, walls.length_m[spare] / 2]
     foot, outward = _feet(walls, wall, along_m)
     x, y = (foot + OFFSET_M * outward).T
-    receivers = Receivers(x.copy(), y.copy(), np.full(len(x), HEIGHT_M), foot)
+    receivers = Receivers(
+        x.copy(), y.copy(), _heights_m(site, walls.footprint[wall], site.ground_altitude_m(x, y)), foot
+    )
     return Placed(receivers, building[wall], np.r_[length_m, walls.length_m[spare]])
+
+
+def _heights_m(site: Site, footprint: Ints, ground_m: Floats) -> Floats:
+    """Where 4 m is in the air beneath a building, or too low for a window, its lowest storey stands in."""
+    soffit_m = soffits_m(site.buildings)[footprint]
+    return np.fmax(HEIGHT_M, np.minimum(soffit_m + EAR_M, (soffit_m + site.buildings.roof_m[footprint]) / 2) - ground_m)
 
 
 def _walls(shapes: Geometries, footprints: Ints) -> Walls:
@@ -102,10 +112,12 @@ def _feet(walls: Walls, wall: Ints, along_m: Floats) -> tuple[Floats, Floats]:
 
 
 def _is_open(site: Site, walls: Walls, wall: Ints, along_m: Floats) -> Bools:
-    """Above a lower neighbour's roof, a wall is open."""
+    """Above a neighbour's roof and below its soffit, a wall is open."""
     foot, outward = _feet(walls, wall, along_m)
     gaps = shapely.linestrings(np.stack([foot + ROUNDING_M * outward, foot + SLIT_M * outward], axis=1))
     gap, footprint = site.buildings.tree.query(gaps, "intersects")
-    altitude_m = site.ground_altitude_m(*(foot + OFFSET_M * outward).T) + HEIGHT_M
-    covered = gap[site.buildings.roof_m[footprint] >= altitude_m[gap] - ROUNDING_M]
+    ground_m = site.ground_altitude_m(*(foot + OFFSET_M * outward).T)
+    altitude_m = (ground_m + _heights_m(site, walls.footprint[wall], ground_m))[gap]
+    is_under_roof = highest_roof_m(site.buildings, footprint, gaps[gap]) >= altitude_m - ROUNDING_M
+    covered = gap[is_under_roof & (soffits_m(site.buildings)[footprint] <= altitude_m)]
     return ~np.isin(np.arange(len(wall)), covered)

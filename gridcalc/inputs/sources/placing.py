@@ -14,6 +14,7 @@ from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS
 from gridcalc.inputs.geometry.ends import without_overshoots
 from gridcalc.inputs.geometry.lines import Samples, follow, vertices, with_z
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
+from gridcalc.scene.roofs import highest_roof_m
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
@@ -56,12 +57,13 @@ def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> 
     return Placement(geometry, absolute | on_roof, height_m, base.from_z)
 
 
-def roof_under(geometry: Geometries, site: Site) -> Floats:
+def roof_under(geometry: Geometries, site: Site, *, at_eaves: bool = False) -> Floats:
     """The highest roof that a shape lies on. One that it only touches counts if there is no other."""
     source, building = site.buildings.tree.query(geometry, "dwithin", 1e-6)
     common = shapely.intersection(shapely.buffer(site.buildings.geometry[building], -1e-3), geometry[source])
     roofs_m = np.full((2, len(geometry)), np.nan)
-    np.fmax.at(roofs_m, (shapely.is_empty(common).astype(int), source), site.buildings.roof_m[building])
+    tops_m = site.buildings.roof_m[building] if at_eaves else highest_roof_m(site.buildings, building, geometry[source])
+    np.fmax.at(roofs_m, (shapely.is_empty(common).astype(int), source), tops_m)
     return np.where(np.isnan(roofs_m[0]), roofs_m[1], roofs_m[0])
 
 
@@ -125,7 +127,8 @@ def record_sources_indoors(frame: Frame, sources: Sources, site: Site) -> None:
     altitude_m = heights.ground_m(site, shapely.get_coordinates(shapely.centroid(common))) + sources.height_m[source]
     in_3d = shapely.has_z(sources.geometry[source])
     altitude_m[in_3d] = heights.mean_z(common[in_3d])
-    indoors = np.isin(np.arange(len(sources)), source[altitude_m < site.buildings.roof_m[building] - 1e-6])
+    roof_m = highest_roof_m(site.buildings, building, common)
+    indoors = np.isin(np.arange(len(sources)), source[altitude_m < roof_m - 1e-6])
     frame.warn(
         indoors & (dimension == POINTS),
         "lie inside a building, below its roof",

@@ -14,7 +14,7 @@ from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.emission import building
 from gridcalc.emission.method import Field, by_row
 from gridcalc.inputs import heights
-from gridcalc.inputs.buildings import SLIVER_M, ground_along, straightened
+from gridcalc.inputs.buildings import SLIVER_M, ground_along, plain_buildings, straightened
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry import traced
 from gridcalc.inputs.geometry.clean import POLYGONS, repeats, shape_keys, thickness_m
@@ -25,7 +25,7 @@ from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.walls import DEFAULT_LOSS_DB
 from gridcalc.project import Project
 from gridcalc.project.layers import SourceLayer
-from gridcalc.scene.site import Buildings, Site
+from gridcalc.scene.site import Site
 from gridcalc.scene.sources import ON_ROOF, ON_WALL
 
 HEIGHT = Field("height", "m", 0, 10_000, example=8, no_data_up_to=0)
@@ -66,15 +66,9 @@ def with_shells(frame: Frame, fields: Fields, site: Site) -> Site:
     if not new:
         return site
     parts, rows = np.array([part for part, _ in new], object), np.array([row for _, row in new])
-    more = Buildings(
-        plain_outlines(parts),
-        ids[rows],
-        (ground_m + height_m)[rows],
-        np.full((len(rows), len(OCTAVES_HZ)), DEFAULT_LOSS_DB),
-        moved_m=np.zeros(len(rows)),
-    )
-    joined = {name: np.concatenate([column, more.arrays()[name]]) for name, column in known.arrays().items()}
-    return dataclasses.replace(site, buildings=Buildings(**joined))
+    losses_db = np.full((len(rows), len(OCTAVES_HZ)), DEFAULT_LOSS_DB)
+    more = plain_buildings(plain_outlines(parts), ids[rows], (ground_m + height_m)[rows], losses_db)
+    return dataclasses.replace(site, buildings=known.followed_by(more))
 
 
 def read_shells(
@@ -97,7 +91,10 @@ def read_shells(
 
     roof_m, wall_m = np.zeros((2, len(frame)))
     roof_m[is_shell] = roof_under(frame.geometry[is_shell], site)
-    wall_m[is_shell] = roof_m[is_shell] - ground_along(frame.take(is_shell), site)[0]
+    eaves_m = roof_under(frame.geometry[is_shell], site, at_eaves=True)
+    wall_m[is_shell] = eaves_m - ground_along(frame.take(is_shell), site)[0]
+    is_pitched = np.isin(np.arange(len(frame)), np.flatnonzero(is_shell)[roof_m[is_shell] > eaves_m])
+    frame.assume(is_pitched, "have a pitched roof, which radiates as a level one at its ridge")
     frame.refuse(np.isnan(roof_m), "are too narrow for a building", "Draw the whole footprint.")
     frame.warn(is_shell & (np.abs(given_m - wall_m) > 0.5), "differ in height from [buildings], whose roof is used")
     too_high = ~is_shell & ~on_roof & (given_m >= wall_m[owner])
