@@ -16,7 +16,7 @@ from gridcalc.paths.sampler import (
     reflected_share,
     transmittance,
 )
-from gridcalc.paths.trail import aperture, curved_until, follow, is_own_facade, reflect
+from gridcalc.paths.trail import BELOW_ALL_M, aperture, curved_until, follow, is_own_facade, reflect
 from gridcalc.paths.workspace import Search
 from gridcalc.scene.flat import CLEAR_M
 from gridcalc.scene.segments import BARRIER
@@ -31,11 +31,12 @@ def send_rays_over(search: Search, fan: Row) -> None:
     sampler, trail, wall = search.sampler, search.trail, search.scene.walls[fan.segment]
     plan, state = sampler.plan, sampler.state
     gain, parts = reflected_share(plan, fan.gain, fan.aperture), math.ceil(fan.angle / WIDEST_PART)
+    top = BELOW_ALL_M if wall.depth > 0 else min(wall.az, wall.bz)
     for part in range(parts):
         x, y = _point_at(fan, (part + 0.5) / parts)
         s = norm(x - fan.x, y - fan.y)
         sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) & (SECTORS - 1)
-        difference = likely_difference(sampler, trail.state.z, s, min(wall.az, wall.bz), wall.foot, fan.curved_until)
+        difference = likely_difference(sampler, trail.state.z, s, top, wall.foot, fan.curved_until)
         density = density_from_receiver(sampler, fan.order, False, sector, s) * gain * transmittance(plan, difference)
         density *= search.guide.factors[guide_cell(search.guide, x, y, x - fan.x, y - fan.y)]
         wanted = fan.angle / parts * min(max(density, plan.least_density * (fan.order == 0)), plan.most_density)

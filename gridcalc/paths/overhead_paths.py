@@ -161,7 +161,7 @@ def _write_way(
     if soffit != NONE:
         piece, touch = section.pieces[soffit], corners[reflection]
         image_distance = norm(path.s, 2 * touch.z - path.z - start_z) if edges else length
-        way.soffit, way.spreading, new.order = piece.owner, min(distance / image_distance, 1.0) ** 2, path.order + 1
+        way.soffit, way.spreading, new.order = piece.owner, (distance / image_distance) ** 2, path.order + 1
         way.longest_wave, way.key = _longest_wave(section, ways, piece, reflection), way.key + 1 + piece.body
     edges = min(edges, 1 + (to_last_edge - receiver_leg > SAME_EDGE_M))
     _write_stand_in(
