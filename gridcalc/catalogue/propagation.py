@@ -49,7 +49,7 @@ _ISO_1996 = PropagationEntry(
         "for a source or receiver that stands on it.",
         "Not fixed by a published case: edges below the line of sight, and reflections above the first order. "
         "Reflected paths have no lateral paths.",
-        "Left out: attenuation by foliage, industrial sites and housing (Amisc).",
+        "Left out: attenuation by industrial sites and housing (Amisc).",
     ),
 )
 _ALL = (

@@ -46,7 +46,7 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
     )
     yield from _section("Repairs", _report_repairs(inputs, project.output.path))
     yield from _section("Defaults that move levels", inputs.defaults)
-    yield from _section("Methods", method_notes(inputs.layers, settings))
+    yield from _section("Methods", method_notes(inputs.site, inputs.layers, settings))
     yield from _section("Cases", _describe_cases(reading))
     yield from _section("Assessments", [step.key for step in reading.base.steps if step.key != "cases"])
     cost, tiles = estimate(model, plan), sum(tile.cost > 0 for tile in plan.tiles)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import engine_version
+from gridcalc.engine import foliage, overheads
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.groups import Group
 from gridcalc.engine.levels import Levels
@@ -14,17 +15,20 @@ from gridcalc.engine.totals import OUT_OF_RANGE_SHARE, indicators, to_levels
 from gridcalc.engine.tracer import Tracer
 from gridcalc.engine.warm import warm_up
 from gridcalc.scene.receivers import Receivers
-from gridcalc.scene.site import Site
+from gridcalc.scene.site import Barriers, Site
 from gridcalc.scene.sources import Sources
 
 __all__ = ["compute_levels", "engine_version", "indicators", "method_notes", "range_rules", "reach_m", "warm_up"]
 
 
-def method_notes(layers: Sequence[Sources], settings: Settings) -> list[str]:
+def method_notes(site: Site, layers: Sequence[Sources], settings: Settings) -> list[str]:
     """Substitute formulas and unverified rules of the methods in use."""
     names = sorted({layer.propagation for layer in layers})
     notes = [f"{name}: {note}" for name in names for note in PROPAGATION[name].notes]
     notes += sorted({note for layer in layers for note in layer.notes.splitlines()})
+    if len(site.all_decks) or site.buildings.soffit_m is not None or _float(site.barriers):
+        notes.append(f"structures: {overheads.NOTE}")
+    notes += [f"foliage: {foliage.NOTE}"] * bool(len(site.foliage))
     if "lamax" in indicators(layers, settings):
         reading = "adds the direct and reflected paths" if settings.lmax == "summed" else "takes only the direct paths"
         notes.append(f'lamax: the reading "{settings.lmax}" {reading} of the loudest position of one train or source.')
@@ -34,6 +38,10 @@ def method_notes(layers: Sequence[Sources], settings: Settings) -> list[str]:
         lacking = ", ".join(f'"{layer.name}"' for layer in layers if layer.events is not None and not layer.has_lafmax)
         notes.append(f"lafmax: Left out: {lacking}, whose method has no rule for it. They count in lamax alone.")
     return notes
+
+
+def _float(barriers: Barriers) -> bool:
+    return barriers.depth_m is not None or barriers.overhang_m is not None
 
 
 def range_rules(layers: Sequence[Sources]) -> dict[str, str]:

@@ -94,7 +94,7 @@ def summarise(model: Model, plan: Plan, work: Work) -> Summary:
     }
     if model.cases:
         summary["case"] = model.cases[-1].model_dump(mode="json", exclude_defaults=True)
-    on_methods = map(method_doubt, method_notes(inputs.layers, model.settings))
+    on_methods = map(method_doubt, method_notes(inputs.site, inputs.layers, model.settings))
     add_doubts(summary, [*inputs.doubts, *plan.doubts, *on_methods, *(each.as_doubt() for each in inputs.repairs)])
     return with_portable_paths(summary, model.project, model.cases)
 

@@ -255,3 +255,11 @@ def test_foliage_by_the_metres_of_curved_ray_under_its_top(tmp_path, start, end,
 def test_impossible_structures_are_refused(tmp_path, site, message):
     outcome = command("check", write_project(tmp_path, **tables((0, 1), (40, 2)) | site))
     assert outcome.status == 2 and message in outcome.stderr
+
+
+def test_results_name_our_own_rules_and_explain_from_their_stored_scene(tmp_path):
+    site = {"sources": [railway(deck_width=12, parapet_height=1)], "foliage": layer([box(8, -99, 28, 99)], height=15)}
+    result = run_project(tmp_path, **tables((0, 1), (30, 1.5)) | site)
+    assert {note.split(":")[0] for note in result.summary["method_notes"]} >= {"structures", "foliage"}
+    explained = json.loads(command("explain", tmp_path / "out", "--at", "30,0,1.5", "--json").stdout)
+    assert explained["levels"]["laeq"] == pytest.approx(result.points.laeq[0], abs=0.1)

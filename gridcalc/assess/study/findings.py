@@ -33,7 +33,7 @@ def findings(study: Study) -> dict[str, Any]:
             "methods": sorted({layer.propagation for layer in model.inputs.layers}),
             "barrier": dict(zip(("offset", "height"), plan.barrier_m, strict=True)),
         },
-        "method_notes": method_notes(model.inputs.layers, model.settings),
+        "method_notes": method_notes(model.inputs.site, model.inputs.layers, model.settings),
         "receivers": {
             "studied": len(study.receivers),
             "with_level": int(np.isfinite(study.levels.by_order["laeq"][:, -1]).sum()),
