@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from shapely import LineString, Point, Polygon, box
 
+from gridcalc.engine.compute import compute_levels
+from gridcalc.model.snapshot import read_snapshot
 from tests.engine.towns import GRID, assert_standard, beside_exact, cells, run, town
 from tests.projects import command, layer, points, run_project, write_project
 
@@ -257,9 +259,22 @@ def test_impossible_structures_are_refused(tmp_path, site, message):
     assert outcome.status == 2 and message in outcome.stderr
 
 
-def test_results_name_our_own_rules_and_explain_from_their_stored_scene(tmp_path):
+def test_results_name_our_own_rules_and_keep_the_structures_in_their_scene(tmp_path):
     site = {"sources": [railway(deck_width=12, parapet_height=1)], "foliage": layer([box(8, -99, 28, 99)], height=15)}
     result = run_project(tmp_path, **tables((0, 1), (30, 1.5)) | site)
     assert {note.split(":")[0] for note in result.summary["method_notes"]} >= {"structures", "foliage"}
-    explained = json.loads(command("explain", tmp_path / "out", "--at", "30,0,1.5", "--json").stdout)
-    assert explained["levels"]["laeq"] == pytest.approx(result.points.laeq[0], abs=0.1)
+    stored = read_snapshot(result).inputs
+    levels = compute_levels(stored.site, stored.layers, stored.points, read_snapshot(result).settings)
+    assert levels.by_order["laeq"][0, -1] == pytest.approx(result.points.laeq[0], abs=0.1)
+
+
+def test_the_louvre_worksheet_gives_its_figure_from_its_own_lengths(tmp_path):
+    """They fit no scene. So a screen's lower edge is put where its path difference is as many waves as the worksheet's.
+
+    The way over the top has the cap of 20 dB.
+    """
+    waves = (np.hypot(67.5 + 2.0, 33.2) - 69.2) / (343 / 200)
+    drop = np.sqrt((10 + waves * 0.68 / 2) ** 2 - 10**2)
+    assert loss(tmp_path, (0, 20), (20, 20), barriers=wall(10, 2000, clearance=20 - drop)) == pytest.approx(
+        together(19.7, 20), abs=0.1
+    )
