@@ -67,7 +67,8 @@ def read_barriers(frame: Frame, site: Site) -> Barriers:
             rows = rows[longest]
         walls, moved_m = traced.straighten_walls(walls)
         frame.repair(rows[moved_m > 0], traced.KIND, traced.ACTION)
-        walls = straighten(walls)
+        walls, was_aside = gaps.reach_aside(straighten(walls), site.buildings.geometry)
+        frame.repair(rows[was_aside], f"{gaps.KIND} beside a building", "closed")
     walls, moved = clearance.clear_of_walls(walls, site.buildings.geometry, among_themselves=True)
     frame.repair(rows[moved], "drawn on another wall", clearance.ACTION)
     if site.terrain:

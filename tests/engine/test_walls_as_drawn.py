@@ -187,6 +187,10 @@ OTHER_GAPS = {
         "buildings": layer([*yard(gap)[:4], Polygon([(25, gap / 2 - 0.01), (30, 30), (20, 30)])], height=8)
     },
     "an enclosure": lambda gap: fence([(20, gap / 2), (20, 20), (-20, 20), (-20, -20), (20, -20), (20, -gap / 2)]),
+    "a fence's corner and a house's": lambda gap: (
+        fence([(20, -40), (20, -gap / 2), (22, -40)])
+        | {"buildings": layer([Polygon([(20, gap / 2 - 0.01), (25, 40), (20, 40)])], height=8)}
+    ),
     "staggered panels": lambda gap: fence([(20, -40), (20, -gap / 4)], [(20 + gap, gap / 4), (20 + gap, 40)]),
 }
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from gridcalc.arrays import Bools, Floats, Geometries, Ints, place_in_group
 from gridcalc.inputs.geometry.clean import SPECK_M
 from gridcalc.inputs.geometry.ends import ends_of
-from gridcalc.inputs.geometry.lines import between, vertices
+from gridcalc.inputs.geometry.lines import between, chainages, vertices
 from gridcalc.inputs.geometry.overlaps import members
 from gridcalc.scene.edges import alongside, directions, edges_of, lengths_m, right_of
 
@@ -125,3 +125,19 @@ def reach_to_walls(lines: Geometries, footprints: Geometries) -> tuple[Geometrie
         lines[tip // 2] = shapely.linestrings(np.vstack([xyz, more] if tip % 2 else [more, xyz]))
         was_short[tip // 2] = True
     return lines, was_short
+
+
+def reach_aside(lines: Geometries, footprints: Geometries) -> tuple[Geometries, Bools]:
+    """Lines in 3D that only just miss a footprint on their way go out to it and back; and which did."""
+    line, footprint = shapely.STRtree(footprints).query(lines, "dwithin", GAP_M)
+    across = shapely.shortest_line(lines[line], footprints[footprint])
+    is_open, lines = shapely.length(across) > SPECK_M, lines.copy()
+    for row, way in zip(line[is_open], across[is_open], strict=True):
+        (here, there), (xyz, own) = shapely.get_coordinates(way), vertices(lines[[row]])
+        along_m, at_m = chainages(xyz, own), shapely.line_locate_point(lines[row], shapely.Point(here))
+        there += KEYED_M * (there - here) / way.length
+        spur = np.column_stack([[here, there, here], np.full(3, np.interp(at_m, along_m, xyz[:, 2]))])
+        lines[row] = shapely.linestrings(
+            np.vstack([xyz[along_m < at_m - SPECK_M], spur, xyz[along_m > at_m + SPECK_M]])
+        )
+    return lines, np.isin(np.arange(len(lines)), line[is_open])
