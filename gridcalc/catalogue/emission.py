@@ -94,7 +94,7 @@ _ALL = (
         notes=(
             "Unverified: the source model (sub-sources, directivity and the seven points of lamax) is not checked "
             "against the method's report, and its published case cannot be computed. No conformity is claimed.",
-            "Derived: the sub-sources stand over the nearest rail, on ballast of class D. Left out: tunnel mouths.",
+            "Derived: the sub-sources stand over the nearest rail, on ballast of class D.",
             "The indicator lamax is LASmax, and lafmax adds 3 - 2 lg(d / 10) dB to it, with d the distance in plan to "
             "the track's line, at least 1 m.",
         ),

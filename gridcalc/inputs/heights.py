@@ -84,8 +84,8 @@ def with_stated_unit(frame: Frame) -> Frame:
     return frame.replace(spec=spec.model_copy(update=update))
 
 
-def leave_out_tunnels(frame: Frame, fields: Fields) -> Frame:
-    tunnels = fields.read(frame, "tunnel") == 1
+def leave_out_tunnels(frame: Frame, fields: Fields, kept: Bools | bool = False) -> Frame:
+    tunnels = (fields.read(frame, "tunnel") == 1) & np.logical_not(kept)
     if tunnels.any():
         frame.record.counts[f"{frame.name} tunnels"] = len(np.unique(frame.labels[tunnels]))
     return frame.leave_out(tunnels, "tunnel", "silent" if frame.role == "sources" else "left out")

@@ -123,7 +123,8 @@ def read_inputs(project: Project, last_good: LastGood | None = None) -> Inputs:
             layers.append(read_sources(frame, own, site, project))
     if not any(map(len, layers)):
         raise InputError(
-            f"{sources[0].file}: every source is in a tunnel, so there is nothing to hear. Check `tunnel`."
+            f"{sources[0].file}: every source is in a tunnel, so there is nothing to hear. Check `tunnel`, or "
+            "give `tunnel_radius` to hear its mouths."
         )
     refuse_mixed_la10(record.la10_hours)
     points, point_ids = None, None

@@ -44,17 +44,17 @@ def extract(tmp_path):
 def test_heights_come_from_tags_storeys_or_a_counted_default(tmp_path, extract):
     tables = {"sources": [extract | {"values": {"lwa": 70}}], "points": RECEIVER, "barriers": extract}
     inputs = read(tmp_path, buildings=extract, **tables)
-    assert inputs.site.buildings.roof_m == pytest.approx([12.192, 6, 8])
+    assert inputs.site.buildings.roof_m == pytest.approx([12.192, 6, 8, 4])
     assert sorted(line.coords[0][2] for line in inputs.site.barriers.geometry) == [2, 4.5]
     for words in (
-        "1 of 3 buildings take their height from their storeys",
-        "1 of 3 buildings have neither",
+        "1 of 4 buildings take their height from their storeys",
+        "1 of 4 buildings have neither",
         "open roofs",
         "1 of 2 barriers take",
     ):
         assert words in said(inputs)
     own_default = read(tmp_path, buildings=extract | {"values": {"height": 5}}, **tables)
-    assert own_default.site.buildings.roof_m == pytest.approx([12.192, 6, 5])
+    assert own_default.site.buildings.roof_m == pytest.approx([12.192, 6, 5, 4])
 
 
 def test_roads_take_their_classes_defaults_and_say_so(tmp_path, extract):

@@ -20,7 +20,7 @@ from gridcalc.inputs.record import Record, some
 from gridcalc.inputs.working_crs import settle_crs
 from gridcalc.project.layers import Layer
 
-ORDER = ("buildings", "barriers", "ground", "terrain", "sources", "points", "grid.area")
+ORDER = ("buildings", "decks", "barriers", "ground", "foliage", "terrain", "sources", "points", "grid.area")
 FIRST_MAP_CELLS = 100_000
 CORRIDOR_M = 300
 

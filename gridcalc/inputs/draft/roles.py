@@ -24,6 +24,8 @@ _NAMES: dict[Role, tuple[str, tuple[int, ...]]] = {
     "buildings": ("building|house|footprint|bati(ment)?|geb[aä]e?ude", (POLYGONS, LINES)),
     "barriers": (r"barrier|wall|screen|fence|ecran|\w*schirm", (LINES, POLYGONS)),
     "ground": ("ground|land ?use|land ?cover|soil|boden", (POLYGONS,)),
+    "decks": ("deck|canopy|canopies|podium", (POLYGONS,)),
+    "foliage": ("foliage|wood(land)?|forest|tree", (POLYGONS,)),
     "sources": (rf"source|road|street|{RAIL}|track|plant|industr\w+", _ANY),
     "terrain": ("dem|dtm|dgm|mnt|tin|terrain|ground|contour|elevation|relief|isoline", _ANY),
     "grid.area": ("area|district|boundary|extent", (POLYGONS,)),
@@ -61,9 +63,10 @@ def role_of(frame: Frame, name: str) -> tuple[Role, bool]:
     }
     # A receiver has nothing to show, and a wrong one changes no level.
     backed = shown | {"points": True, "terrain": (has_z or shown["terrain"]) and is_named_terrain(name)}
+    backed |= dict.fromkeys(("decks", "foliage"), has_height)
     if has_column(frame, _POWER) or (shape == LINES and has_column(frame, f"{ROAD_TRAFFIC}|{TRAINS}")):
         return "sources", not any(shown.get(role) for role in named)  # a wall may carry its road's traffic
-    if shown["ground"] and (not named or "ground" in named):
+    if shown["ground"] and (not named or {"ground", "foliage"} & set(named)):
         return "ground", True
     if agreed := [role for role in named if backed.get(role)]:
         return agreed[0], len(set(named) - {"grid.area"}) == 1

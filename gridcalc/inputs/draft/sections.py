@@ -28,6 +28,11 @@ def describe(found: Found, has_terrain: bool) -> Section:
         section.height(6 if found.role == "buildings" else 3)
         if not section.map("reflection_loss", "reflection", "dB") and not section.map("absorption"):
             section.lines.append("# values.reflection_loss = 1  # dB")
+    elif found.role in ("decks", "foliage"):
+        if not found.is_osm and not section.map("height", HEIGHT, "m"):
+            section.todo("no column gives the height of the top, in m above the ground.", "values.height = 10")
+        if found.role == "foliage":
+            section.lines.append("# Woods count only if they are too dense to see through. If not, delete this table.")
     elif found.role == "ground" and not found.is_osm and not section.map("g", "ground_?factor", "0 hard to 1 soft"):
         section.todo("no column gives G, from 0 (hard) to 1 (soft).", "values.g = 1")
     elif (

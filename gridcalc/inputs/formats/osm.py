@@ -5,9 +5,10 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from gridcalc.arrays import Bools
+from gridcalc.arrays import Bools, Floats
 from gridcalc.catalogue.emission import EMISSION, EmissionEntry
 from gridcalc.errors import InputError
+from gridcalc.inputs.formats import osm_shapes
 from gridcalc.inputs.formats.files import DataFile
 from gridcalc.inputs.formats.osm_tags import length_m, speed_kmh, zone_speed_kmh
 from gridcalc.inputs.frame import Frame
@@ -16,6 +17,9 @@ from gridcalc.project.layers import File
 
 STOREY_M = 3.0
 BUILDING_M = 8.0
+OPEN_ROOF_M, OPEN_ROOF_THICKNESS_M = 4.0, 0.3
+WOOD_M = 15.0
+LANE_M, EDGE_M = 3.5, 1.0  # a bridge is as wide as its lanes and two edges
 TYRES_M = 0.05
 BARRIER_M = {"noise_barrier": 3.0, "city_wall": 5.0, "wall": 2.0}
 # Round figures for a first map, not counts: vehicles a day on one way, per cent of them heavy, and km/h.
@@ -47,7 +51,7 @@ _KEPT_TAGS = (
 _ZONE_TAGS = ["maxspeed", "maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic"]
 _SIDE_TAGS = ["maxspeed:forward", "maxspeed:backward", "maxspeed:lanes"]
 _OTHER_TAGS = [*_ZONE_TAGS[1:], *_SIDE_TAGS, "area", "building:part", "fence_type", "junction", "parking"]
-_OTHER_TAGS += ["public_transport", "power", "man_made"]
+_OTHER_TAGS += ["public_transport", "power", "man_made", "width", *osm_shapes.TAGS]
 NO_BUILDINGS = "no demolished destroyed razed proposed planned"
 HOMES = "apartments bungalow detached dormitory farm house residential semidetached_house terrace"
 NO_HOMES = (
@@ -55,7 +59,8 @@ NO_HOMES = (
     "kiosk mosque office parking retail service shed silo sports_hall stable storage_tank supermarket synagogue temple "
     "toilets train_station transformer_tower transportation warehouse allotment_house boathouse bridge bunker civic "
     "construction container digester factory fire_station government grandstand guardhouse manufacture outbuilding "
-    "pavilion public ruins shelter shop signal_box slurry_tank stadium station sty substation tower water_tower"
+    "pavilion public ruins shelter shop signal_box slurry_tank stadium station sty substation tower water_tower "
+    "carport roof"
 )
 NO_HOME_USES = {  # of a building whose own tag only says yes
     "railway": "station halt signal_box engine_shed roundhouse",
@@ -83,7 +88,7 @@ def read_osm(file: DataFile, layer: str | None, frame: Frame) -> Frame:
     theme = theme_of(frame.spec, frame.role, layer)
     if theme not in THEMES or (frame.role == "sources" and theme not in ("roads", "railways")):
         raise InputError(
-            f"{file.name}: OpenStreetMap gives no {theme}. It serves [buildings], [barriers], [ground], "
+            f"{file.name}: OpenStreetMap gives no {theme}. It serves [buildings], [barriers], [ground], [foliage], "
             'and [[sources]] with layer = "roads" or "railways".'
         )
     from gridcalc.inputs.formats.osm_file import read_objects  # slow to import, and seldom needed
@@ -148,23 +153,30 @@ def _heights(frame: Frame) -> None:
 
 
 def _buildings(frame: Frame) -> Frame:
-    is_part = (
-        _has(frame, "building:part") & ~_is(frame, "building:part", "roof") & ~_is(frame, "location", "underground")
-    )
+    is_part = _has(frame, "building:part") & ~_is(frame, "location", "underground")
     frame = _areas(frame.take(is_part | (_has(frame, "building") & ~_is(frame, "building", NO_BUILDINGS))))
     _heights(frame)
     storeys = pd.to_numeric(frame.table["building:levels"].replace(",", ".", regex=True), errors="coerce")
     frame = _with_parts(frame.replace(table=frame.table.assign(storeys=storeys)))
     storeys, height_m = frame.table.pop("storeys"), frame.table["height"]
     buried = _is(frame, "location", "underground") | (_is(frame, "parking", "underground") & ~(storeys > 0))
-    unwalled = (_is(frame, "building", "roof carport") | buried | ((storeys == 0) & height_m.isna())).to_numpy()
-    frame.warn(unwalled, "are open roofs or lie underground, and are left out")
-    from_storeys = STOREY_M * storeys.where((storeys > 0) & (storeys < 300))[~unwalled].reset_index(drop=True)
-    frame = frame.take(~unwalled)
+    is_open = _is(frame, "building", "roof carport") | _is(frame, "building:part", "roof")
+    buried = (buried | ((storeys == 0) & height_m.isna() & ~is_open)).to_numpy()
+    frame.warn(buried, "lie underground, and are left out")
+    from_storeys = STOREY_M * storeys.where((storeys > 0) & (storeys < 300))[~buried].reset_index(drop=True)
+    frame, is_open = frame.take(~buried), is_open[~buried]
+    has_top = (frame.table["height"].notna() | from_storeys.isna()).to_numpy()
+    lowest_m = osm_shapes.lowest_m(frame.table, STOREY_M)
     _assume(
         frame, "height", from_storeys, f"take their height from their storeys, at {STOREY_M:g} m each", is_guess=False
     )
+    open_m = pd.Series(np.where(lowest_m > 0, lowest_m + OPEN_ROOF_THICKNESS_M, OPEN_ROOF_M)).where(is_open)
+    what = f"are open roofs with no height, and lie on their min_height or at {OPEN_ROOF_M:g} m"
+    _assume(frame, "height", open_m, what, is_guess=False)
+    raised_m = pd.Series(lowest_m + STOREY_M).where(lowest_m > 0)
+    _assume(frame, "height", raised_m, "have only a min_height, and take one storey above it", is_guess=False)
     _assume(frame, "height", BUILDING_M, f"have neither height nor storeys, and take {BUILDING_M:g} m")
+    frame = _with_shapes(frame, lowest_m, has_top, is_open)
     table = frame.table
     for field, uses in (("school", "school kindergarten college university"), ("hospital", "hospital")):
         table[field] = _is(frame, "building", uses) | _is(frame, "amenity", uses)
@@ -173,6 +185,32 @@ def _buildings(frame: Frame) -> Frame:
     table["residential"] = np.where(_is(frame, "building", HOMES), 1, np.where(no_home, 0, np.nan))
     _assume(frame, "residential", 1, "are taken as residential, as their tags do not say")
     return frame
+
+
+def _with_shapes(frame: Frame, lowest_m: Floats, has_top: Bools, is_open: Bools) -> Frame:
+    """Air beneath, and pitched roofs. A height includes the roof, unless it is from storeys."""
+    table, top_m = frame.table, frame.table["height"].to_numpy(float)
+    is_unsound = lowest_m >= top_m
+    frame.warn(is_unsound & ~is_open, "have a min_height that is not below their top, and is not used")
+    lowest_m = np.where(is_unsound, 0, lowest_m)
+    lowest_m = np.where(is_open & (lowest_m == 0), (top_m - OPEN_ROOF_THICKNESS_M).clip(0), lowest_m)
+    rests = osm_shapes.rest_on_others(frame.geometry, lowest_m, top_m)
+    table["clearance"] = np.where(rests | (lowest_m == 0), np.nan, lowest_m)
+
+    roofs = osm_shapes.roofs(table, frame.geometry, STOREY_M)
+    rise_m = np.where(has_top & roofs.is_guess, np.minimum(roofs.rise_m, (top_m - lowest_m) / 2), roofs.rise_m)
+    eaves_m = np.where(has_top, np.maximum(top_m - rise_m, lowest_m + OPEN_ROOF_THICKNESS_M), top_m)
+    ridge_m = np.where(has_top, top_m, top_m + rise_m)
+    # Where the project gives the height, it is the only one that is known to be meant.
+    is_pitched = (ridge_m > eaves_m) & table["clearance"].isna().to_numpy() & ("height" not in frame.spec.columns)
+    table["height"] = np.where(is_pitched, eaves_m, top_m)
+    table["ridge_height"] = np.where(is_pitched, ridge_m, np.nan)
+    table["ridge_azimuth"] = np.where(is_pitched, roofs.azimuth, np.nan)
+    frame.assumed["ridge_height"] = [
+        (frame.labels[is_pitched & roofs.is_guess], f"have no roof:height, and take a pitch of {osm_shapes.PITCH}°"),
+        (frame.labels[is_pitched & ~_is(frame, "roof:shape", "gabled")], "have a roof that is taken as gabled"),
+    ]
+    return frame.take(~(is_open & rests & ~is_pitched & (top_m - lowest_m <= 2 * OPEN_ROOF_THICKNESS_M)))
 
 
 def _with_parts(frame: Frame) -> Frame:
@@ -188,8 +226,9 @@ def _with_parts(frame: Frame) -> Frame:
     geometry, labels, table = frame.geometry.copy(), frame.labels.copy(), frame.table.copy()
     kept = np.ones(len(frame), bool)
     is_a_part_too = _has(frame, "building:part")
+    is_roof = _is(frame, "building:part", "roof")  # it lies on its outline, or juts out from it
     for pairs in members(outline):
-        if is_a_part_too[row := outline[pairs[0]]]:
+        if is_a_part_too[row := outline[pairs[0]]] or not len(pairs := pairs[~is_roof[part[pairs]]]):
             continue
         rest = shapely.get_parts(shapely.difference(shapes[row], shapely.union_all(shapes[part[pairs]])))
         rest = rest[2 * shapely.area(rest) > SLIVER_DEGREES * shapely.length(rest)]
@@ -198,6 +237,7 @@ def _with_parts(frame: Frame) -> Frame:
     for column in ("id", "name", "building", *NO_HOME_USES):
         table.loc[part, column] = table[column].to_numpy()[outline]
     bare = table.loc[part, ["height", "storeys"]].isna().all(axis=1).to_numpy()
+    kept[part[bare & is_roof[part]]] = False
     table.loc[part[bare], ["height", "storeys"]] = table.loc[outline[bare], ["height", "storeys"]].to_numpy()
     return frame.replace(geometry=geometry, labels=labels, table=table).take(kept)
 
@@ -229,6 +269,7 @@ def _ways(frame: Frame, tag: str, speeds_kmh: dict[str, int]) -> Frame:
     by_side = table[_SIDE_TAGS].map(speed_kmh).astype(float).max(axis=1)
     table["speed"] = table["maxspeed"].map(speed_kmh).astype(float).fillna(by_side)
     table["osm_surface"] = table.pop("surface")  # "asphalt" is no method's surface
+    _deck_widths(frame, tag)
     del table["height"]  # of a way, this is not the source's
     if tag == "highway":
         by_zone = table[_ZONE_TAGS].map(zone_speed_kmh).astype(float).bfill(axis=1)["maxspeed"]
@@ -236,6 +277,16 @@ def _ways(frame: Frame, tag: str, speeds_kmh: dict[str, int]) -> Frame:
     by_class = table[tag].map(speeds_kmh).astype(float)
     _assume(frame, "speed", by_class, "have no maxspeed that gives a speed, and take the speed of their class")
     return frame
+
+
+def _deck_widths(frame: Frame, tag: str) -> None:
+    table, on_bridge = frame.table, frame.table["bridge"]
+    table["deck_width"] = table["width"].map(length_m).astype(float).where(lambda width: on_bridge & (width <= 200))
+    lanes = pd.to_numeric(table["lanes"], errors="coerce").where(lambda lanes: lanes.between(1, 20))
+    lanes = lanes.fillna(2 if tag == "highway" else 1)
+    if "deck_width" not in frame.spec.values:
+        what = f"are bridges with no width, and take {LANE_M:g} m a lane or track and {EDGE_M:g} m on each side"
+        _assume(frame, "deck_width", (LANE_M * lanes + 2 * EDGE_M).where(on_bridge), what)
 
 
 def _roads(frame: Frame) -> Frame:
@@ -266,10 +317,18 @@ def _ground(frame: Frame) -> Frame:
     return frame.take(order[(soft | hard | water)[order]])
 
 
+def _foliage(frame: Frame) -> Frame:
+    frame = _areas(frame.take(_is(frame, "natural", "wood") | _is(frame, "landuse", "forest")))
+    _heights(frame)
+    _assume(frame, "height", WOOD_M, f"have no height, and take {WOOD_M:g} m")
+    return frame
+
+
 THEMES = {  # with the keys of the tags that mark them
     "buildings": (_buildings, "building building:part"),
     "barriers": (_barriers, "barrier wall"),
     "ground": (_ground, " ".join(SOFT | HARD | WATER)),
+    "foliage": (_foliage, "landuse natural"),
     "roads": (_roads, "highway"),
     "railways": (_railways, "railway"),
 }

@@ -24,6 +24,7 @@ from gridcalc.inputs.sources import (
     shells,
     tracks,
     train_types,
+    tunnels,
 )
 from gridcalc.inputs.sources.repeats import without_duplicates
 from gridcalc.inputs.sources.train_routes import with_routes
@@ -66,7 +67,18 @@ def fields_of(method: Method) -> tuple[Field, ...]:
         return (ID, NAME, *shells.FIELDS, LATERAL, SOURCE_G, *method.fields)
     own = tracks.FIELDS if method.on_tracks else ()
     aimed = () if method.lines_only else directivity.FIELDS
-    return (ID, NAME, *placing.FIELDS, *bridges.FIELDS, heights.TUNNEL, LATERAL, SOURCE_G, *own, *aimed, *method.fields)
+    return (
+        ID,
+        NAME,
+        *placing.FIELDS,
+        *bridges.FIELDS,
+        *tunnels.FIELDS,
+        LATERAL,
+        SOURCE_G,
+        *own,
+        *aimed,
+        *method.fields,
+    )
 
 
 def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> Sources:
@@ -74,7 +86,10 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     assert isinstance(spec, SourceLayer)
     method = method_of(spec)
     propagation = spec.propagation_in_use
-    frame = without_duplicates(frame if method.is_shell else heights.leave_out_tunnels(frame, fields), fields, method)
+    has_mouths = ~np.isnan(tunnels.radii_m(frame, fields))
+    bores = tunnels.bores(frame, fields) if has_mouths.any() else None
+    frame = frame if method.is_shell else heights.leave_out_tunnels(frame, fields, kept=has_mouths)
+    frame = without_duplicates(frame, fields, method)
     frame = placing.end_to_end(frame)
     values = emitting.read_values(frame, fields, method)
     if frame.train_types is not None:
@@ -98,6 +113,10 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         common["directivity_db"] = gains_db
     spread = tracks.read_tracks(frame, fields) if method.on_tracks else np.ones((len(frame), 2))
     placement = placing.read_placement(frame, fields, method, site)
+    if bores is not None and "gradient" in values:  # the terrain above a tunnel says nothing of it
+        is_level = ~np.isnan(tunnels.radii_m(frame, fields)) & np.isnan(values["gradient"]) & ~placement.from_z
+        frame.assume(is_level, "are tunnels with no gradient, and count as level")
+        values["gradient"] = np.where(is_level, 0, values["gradient"])
     origin, placement, values = _stretches(frame, placement, values, site)
     stretches = frame.take(origin)
     emission = for_propagation(emitting.emit(stretches, fields, method, values, project), propagation, values)
@@ -113,24 +132,33 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     power, events = tracks.add_up(parts.power, emission.events, group)
 
     rows, placement = tracks.lay_tracks(placement.take(first), spread[first])
+    mouths = None if bores is None else tunnels.at_mouths(frame.take(first[rows]), fields, placement, bores)
+    if mouths:
+        rows, placement = rows[mouths.rows], mouths.placement
     frame = frame.take(first[rows]).replace(geometry=placement.base)
     geometry, height_m = placing.place(frame, placement, site.on_the_ground())
     if events is not None:
         events = events[rows]
         events["passes"] /= spread[first[rows], :1]
+    power, notes = power[rows] / spread[first[rows], 0, None, None], (*method.entry.notes, *emission.method_notes)
+    arrays = {name: column[first[rows]] for name, column in arrays.items()}
+    if mouths:
+        frame.repair(mouths.is_mouth, "tunnel", "heard from its mouths")
+        power, arrays, notes = power * mouths.gain[:, None, None], mouths.with_traits(arrays), (*notes, tunnels.NOTE)
+        events = None if events is None else mouths.with_events(events)
     sources = Sources(
         geometry,
         spec.name,
         propagation,
         height_m=height_m,
-        power=power[rows] / spread[first[rows], 0, None, None],
+        power=power,
         events=events,
         laeq_rule=emission.laeq_rule,
         has_lafmax=emission.events is not None and bool(emission.events["rule"].any()),
         counts_trains=events is not None and "trains" in values,
         is_steady="operating" in arrays and _is_steady(frame),
-        notes="\n".join(f"{spec.emission}: {note}" for note in (*method.entry.notes, *emission.method_notes)),
-        **{name: column[first[rows]] for name, column in arrays.items()},  # type: ignore[arg-type]
+        notes="\n".join(f"{spec.emission}: {note}" for note in notes),
+        **arrays,  # type: ignore[arg-type]
     )
     if hour_power is not None:
         sources = with_hour_factors(sources, tracks.add_up(hour_power, None, group)[0][rows], fields, project)
