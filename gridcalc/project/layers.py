@@ -24,8 +24,10 @@ LONGEST_SPAN_DAYS = 3660
 
 
 def _absolute(path: Path, info: ValidationInfo) -> Path:
-    if re.match(r"\w+:/[^/]*@", path.as_posix()):  # a message would repeat its password
-        raise ValueError("is a URL of a kind that cannot be read here")
+    if re.match(r"(?i)\w[\w+:]+:/.*@|.*\bpassword\s*=", path.as_posix()):  # a message would repeat its password
+        raise ValueError(
+            "is a URL of a kind that cannot be read here. A database is postgresql://USER@HOST/NAME, with PGPASSWORD"
+        )
     folder = (info.context or {}).get("folder", Path.cwd())
     path = Path(str(path).replace("\\", "/")).expanduser()  # a project written on Windows runs anywhere
     return (folder / path).resolve()

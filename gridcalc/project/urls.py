@@ -18,7 +18,12 @@ _SECRET_NAME = (
     r"[\w.-]*(?:password|passwd|pwd|secret|token|signature|credential|(?:api|access|auth|subscription)[_-]?key)"
     r"|key|sig|pass"
 )
-_SECRETS = re.compile(rf"(?i)(://[^/:@\s]*:)[^\s]*(?=@)|((?:[?&;]|\b(?=password=))(?:{_SECRET_NAME})=)[^&\s\"']+")
+_SECRETS = re.compile(
+    rf"(?i)(://[^/:\s]*:)(?:\S*|\D[^\"\n]*)(?=@)"
+    rf"|([?&;](?:{_SECRET_NAME})=|\bpassword\s*=\s*)(?:'[^']*'|[^&\s\"']+)"
+)
+# With a bare #, ? or / in it, urlsplit sees none, though PostgreSQL may log in with it.
+_PASSWORD = re.compile(r"://[^/:\[]*:(?!\d+[/?,])(.*?)@")
 _PORTS = {"http": 80, "https": 443}
 
 
@@ -47,6 +52,7 @@ class Url(str):
         if not is_sound:
             raise ValueError("is no valid URL. Check its host and port, and keep any password out of it")
         secrets = [value for name, value in parse_qsl(parts.query) if re.fullmatch(f"(?i){_SECRET_NAME}", name)]
+        secrets += _PASSWORD.findall(url)[:1]
         if any(not VARIABLE.fullmatch(secret) for secret in filter(None, [parts.password, *secrets])):
             place = "set PGPASSWORD" if url.is_database else f"write ${{{SECRET_PREFIX}1}} there, and set that variable"
             raise ValueError(f"holds a password or key, which results would show. Take it out, and {place}")

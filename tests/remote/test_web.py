@@ -14,7 +14,7 @@ from shapely import box
 
 from gridcalc.project.urls import ALLOWED_VARIABLE, is_listed
 from tests.inputs.osm import write_osm
-from tests.projects import command, contents
+from tests.projects import command, contents, street, write_project
 from tests.remote import city
 from tests.remote.servers import PASSWORD, Answer, Web, files_in
 from tests.service.running import Service
@@ -193,3 +193,19 @@ def test_without_the_extra_the_error_is_the_install_line(tmp_path, site, monkeyp
     monkeypatch.setattr("gridcalc.inputs.remote.fetch.find_spec", lambda name: None)
     outcome = command("check", city.project(tmp_path, **layers(site.url)))
     assert outcome.status == 2 and 'pip install ".[remote]"' in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        *(f"postgresql://me:hun{mark}ter2@127.0.0.1:1/city" for mark in "#/? "),
+        "postgresql://me@city:hunter2@127.0.0.1:1/city",
+        "postgresql+psycopg://me:hunter2@127.0.0.1:1/city",
+        "jdbc:postgresql://127.0.0.1:1/city?user=me&password=hunter2",
+        "PG:host=127.0.0.1 port=1 password=hunter2",
+        "host=127.0.0.1 port=1 password = 'hun ter2'",
+    ],
+)
+def test_a_password_in_any_form_of_address_is_refused_unseen(tmp_path, typed):
+    outcome = command("run", write_project(tmp_path, **street(buildings={"path": typed})))
+    assert outcome.status == 2 and "PGPASSWORD" in outcome.stderr and "ter2" not in outcome.stderr
