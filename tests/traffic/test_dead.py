@@ -89,3 +89,39 @@ def test_the_good_days_of_a_long_table_stand_in_for_its_dead_ones(tmp_path):
     result = run_project(tmp_path, **city())
     assert result.points[LEVELS].to_numpy() == pytest.approx(healthy[LEVELS].to_numpy(), abs=0.03)
     assert [each["hours"] for each in result.summary["traffic"]["roads"]["faults"]] == [53]
+
+
+def test_a_detector_that_is_stuck_at_a_few_vehicles_is_found(tmp_path):
+    healthy = night(tmp_path, day_of_rows("2026-03-03"), **city())[1]
+    rows = day_of_rows("2026-03-04").assign(light_flow=8, heavy_flow=0)
+    _, filled, facts = night(tmp_path, rows, **city(refresh={"most_dead_share": 1}))
+    assert filled[LEVELS].to_numpy() == pytest.approx(healthy[LEVELS].to_numpy(), abs=0.02)
+    assert [each["fault"] for each in facts["faults"]] == ["stuck"]
+
+
+def test_on_a_first_night_the_other_detectors_show_which_are_dead(tmp_path):
+    tables = city(8, fields={"light_flow": 700, "heavy_flow": 70, "speed": 50})
+    own = run_project(tmp_path, **tables | {"sources": [tables["sources"][0] | {"join": None}]}).points
+    for day in ("2026-03-03", "2026-03-04"):  # and the first night's faults are no good values for the second
+        rows = broken(day_of_rows(day, 8), stuck=["R0"])
+        rows.loc[(rows.id == "R1") & (rows.time.dt.hour >= 11), FLOWS] = 0
+        rows.loc[(rows.id == "R2") & (rows.time.dt.hour < 6), FLOWS] = 0  # a bus lane
+        _, table, facts = night(tmp_path, rows, **tables)
+        assert [(each["detector"], each["fault"]) for each in facts["faults"]] == [("R0", "stuck"), ("R1", "zero")]
+        assert table[LEVELS][:2].to_numpy() == pytest.approx(own[LEVELS][:2].to_numpy(), abs=0.02)
+
+
+def test_a_row_with_a_stray_date_holds_no_night(tmp_path):
+    rows = day_of_rows("2026-03-04", 2)
+    stray = rows[30:31].assign(time=pd.Timestamp("2025-11-02 07:30"))
+    outcome, _, facts = night(tmp_path, pd.concat([rows, stray]), **city(2))
+    assert (outcome.status, facts["dead"], facts["from"]) == (0, 0, "2026-03-04")
+
+
+def test_a_lane_that_never_worked_is_no_new_name_for_one_that_goes_missing(tmp_path):
+    tables = city(3, join=LANES)
+    rows = day_of_rows("2026-03-03", 3, 2)
+    rows.loc[(rows.id == "R0") & (rows.lane == 1), FLOWS] = 40, 4
+    before = night(tmp_path, rows, **tables)[1]
+    later = rows.assign(time=rows.time + pd.Timedelta(days=1)).query("id != 'R0' or lane != 2")
+    assert night(tmp_path, later, **tables)[1].lden[0] == pytest.approx(before.lden[0], abs=0.02)

@@ -45,9 +45,11 @@ def test_quarter_hours_are_averaged_as_energy_also_when_the_clocks_change(tmp_pa
         "offset": (rows.time, "Europe/Paris"),
         "utc": (rows.time.dt.tz_convert("UTC"), "Europe/Paris"),
         "local": (rows.time.dt.tz_localize(None), None),
+        "end": ((rows.time + pd.Timedelta(minutes=15)).dt.tz_localize(None), "Europe/Paris"),
     }
     for name, (time, zone) in forms.items():
-        result = run(tmp_path / name, rows.assign(time=time), **city(timezone=zone, output={"hourly": True}))
+        tables = city(join={"stamped": name if name == "end" else None}, timezone=zone, output={"hourly": True})
+        result = run(tmp_path / name, rows.assign(time=time), **tables)
         assert levels(result) == pytest.approx(period_means(energy, rows), abs=0.03)
         hours = result.points[HOURS].to_numpy()[0]
         assert 10 * np.log10(np.mean(10 ** (hours / 10))) == pytest.approx(result.points.laeq[0], abs=0.011)
@@ -81,6 +83,26 @@ def test_trains_by_the_hour_add_up_in_each_period(tmp_path):
     stated = run(tmp_path / "stated", means.reset_index(), **city(join={"time": None}, keys={"emission": "kilde"}))
     for name in (*LEVELS, "lamax"):
         assert result.points[name][0] == pytest.approx(stated.points[name][0], abs=0.011)
+
+
+TRAIN = {"speed": 100, "train_length": 100, "train_type": "fast"}
+
+
+@pytest.mark.parametrize("form", ["list", "quarter hours"])
+def test_trains_are_counted_however_their_rows_are_spaced(tmp_path, form):
+    minutes = [60 * hour + own for hour in range(24) for own in ((3, 14, 22, 35, 44, 56) if 7 <= hour < 23 else (20,))]
+    rows = pd.DataFrame({"id": "R0", "time": pd.to_datetime(minutes, unit="m", origin="2026-03-04"), "trains": 1})
+    totals, keys = {"trains_day": 72, "trains_evening": 24, "trains_night": 8}, {"emission": "kilde"}
+    if form == "quarter hours":
+        rows = rows.assign(time=rows.time.dt.floor("15min")).groupby(["id", "time"], as_index=False).sum()
+    stated = run_project(tmp_path, **city(fields=TRAIN | totals, keys={"emission": "kilde", "join": None}))
+    assert levels(run(tmp_path, rows, **city(fields=TRAIN, keys=keys))) == pytest.approx(levels(stated), abs=0.011)
+
+
+def test_gaps_within_hours_are_told(tmp_path):
+    rows = day_of_rows("2026-03-04")
+    warnings = run(tmp_path, rows[rows.time.dt.minute != 30], **city()).summary["warnings"]
+    assert any("25 % of its intervals of 15 minutes have no count" in text for text in warnings)
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +151,13 @@ FORMS = {
     "american": (written("%m/%d/%Y %I:%M:%S %p"), {"date_order": "mdy"}, {}),
     "named month": (written("%a %d-%b-%Y %H:%M"), {}, {}),
     "compact": (written("%Y%m%d%H%M"), {}, {}),
+    "no colon": (written("%Y-%m-%d %H%M"), {}, {}),
+    "date last": (written("%H:%M %d.%m.%Y"), {}, {}),
+    "three columns": (
+        lambda rows: rows.assign(date=rows.time.dt.date, hour=rows.time.dt.hour, time=rows.time.dt.minute),
+        {"time": ["date", "hour", "time"]},
+        {},
+    ),
     "spreadsheet": (
         lambda rows: rows.assign(time=(rows.time - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)),
         {},
@@ -203,6 +232,11 @@ def test_a_case_changes_the_counted_traffic(tmp_path):
         (lambda rows: rows[28:76], {}, "lack rows for some hours"),
         (lambda rows: rows, {"count": 2}, "have no row, and no flows of their own"),
         (lambda rows: rows, {"join": {"interval": 60}}, "15 minutes apart, but join.interval is 60"),
+        (
+            lambda rows: pd.concat([rows, rows[::4].assign(id="R1")]),
+            {"count": 2, "join": {"interval": 15}},
+            "id r1 are 60 minutes apart, but join.interval is 15",
+        ),
         (lambda rows: rows, {"timezone": "Paris"}, "Europe/Paris"),
         (lambda rows: rows.rename(columns={"speed": "Speed (mph)"}), {}, "would go unread"),
     ],

@@ -30,6 +30,7 @@ from gridcalc.project.layers import Join
 from gridcalc.project.model import Periods
 
 IN_MEMORY_BYTES = 2**25
+FEW_GAPS = 0.05  # of the time within hours that have rows
 
 
 class Table(NamedTuple):
@@ -53,7 +54,7 @@ class Counts(NamedTuple):
     # By detector:
     is_in_use: Bools  # it has rows, or has had
     is_dead: Bools
-    is_silent: Bools
+    is_doubted: Bools
     is_closed: Bools
     lacks_values: Bools
     is_expired: Bools
@@ -139,7 +140,7 @@ def _by_profile(rows: Rows, days: Days, day: MeanDay) -> Counts:
     def in_any_lane(marked: Bools | bool) -> Bools:
         return np.bincount(day.detector[(day.detector >= 0) & marked], minlength=len(rows.detectors)) > 0
 
-    is_silent = in_any_lane(day.is_silent) & ~in_any_lane(~day.is_silent)
+    is_doubted = in_any_lane(day.is_doubted) & ~in_any_lane(~day.is_doubted)
     return Counts(
         rows,
         day._replace(samples=pd.DataFrame()),
@@ -149,8 +150,8 @@ def _by_profile(rows: Rows, days: Days, day: MeanDay) -> Counts:
         merged,
         days.dates,
         is_in_use=in_any_lane(True),
-        is_dead=in_any_lane(day.is_dead) | is_silent,
-        is_silent=is_silent,
+        is_dead=in_any_lane(day.is_dead) | is_doubted,
+        is_doubted=is_doubted,
         is_closed=in_any_lane(day.is_closed),
         lacks_values=in_any_lane(day.lacks_values),
         is_expired=in_any_lane(day.is_expired),
@@ -179,6 +180,11 @@ def _say_what_was_read(record: Record, layer: Frame, rows: Rows, days: Days) -> 
                 f"{layer.name}: the flows in {rows.file} are per hour, though its rows are "
                 f"{days.step_s / 60:g} minutes apart. If they are counts, set join.interval = {days.step_s / 60:g}."
             )
+    if days.lacking_s > FEW_GAPS * days.spanned_s:
+        record.warn(
+            f"{rows.file}: {100 * days.lacking_s / days.spanned_s:.0f} % of its intervals of {days.step_s / 60:g} "
+            "minutes have no count, and take the mean of their hour. If no vehicle passed in them, add rows with 0."
+        )
     if rows.strays:
         record.warn(
             f"{rows.file}: {rows.strays:,} rows match no feature of {layer.file} by {rows.join.key}, and are not used."

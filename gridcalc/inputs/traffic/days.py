@@ -4,6 +4,7 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridcalc.arrays import Bools, Floats, Ints, Table, place_in_group
 from gridcalc.errors import InputError
@@ -14,6 +15,7 @@ from gridcalc.inputs.traffic.times import DAY_S, EPOCH, HOUR_S, as_date, is_skip
 
 WORKING_DAY, SATURDAY, SUNDAY = KINDS_OF_DAY = range(3)
 SLIVER = 0.1  # of an interval: so much may lie in the next slot through a late timestamp alone
+TELLING_GAPS = 10  # so many from row to row show the interval of a lane
 
 
 class Counted(NamedTuple):
@@ -35,6 +37,7 @@ class Days:
         self._times = times = read_times(rows.times.all(), rows.file, rows.join, zone)
         self.has_dates, self.slot_s = times.has_dates, 60 * slot_minutes(rows.periods)
         self.slots, self.step_s = DAY_S // self.slot_s, HOUR_S
+        self.spanned_s, self.lacking_s = 0.0, 0.0  # of the slots that have rows, and of the gaps within those
         self._instants, self._instant = np.unique(times.instant_s, return_inverse=True)
         marked_s = times.local_s - (rows.join.stamped == "end")
         self.days = np.unique(marked_s // DAY_S) if self.has_dates else np.array([(date.today() - EPOCH).days])
@@ -56,7 +59,7 @@ class Days:
         moment = lane * len(self._instants) + self._instant[time]
         is_second = self._second_of_two(moment, rows)
         intervals, first, interval = np.unique(2 * moment + is_second, return_index=True, return_inverse=True)
-        self._find_step(intervals // 2)
+        self._find_step(intervals // 2, lanes)
         is_per_interval = self._are_counts or self._rows.join.interval
         amounts = rows["amounts"].astype(float) * (HOUR_S / self.step_s if is_per_interval else 1)
         total = np.bincount(interval, amounts.sum(axis=1))[interval]
@@ -70,7 +73,7 @@ class Days:
         is_first = np.zeros(len(rows), bool)
         is_first[first] = True
 
-        part, place, seconds = self._parts(self._start_s(time))
+        part, place, seconds = self._parts(self._start_s(time) + HOUR_S * (is_second & self._times.turns_back[time]))
         shape = len(lanes), len(self.days), self.slots
         cell = lane[part] * (len(self.days) * self.slots) + place
 
@@ -79,10 +82,15 @@ class Days:
 
         total = np.where(is_good, total, 0)
         good_s, closed_s = summed(is_good), summed(is_closed)
-        with np.errstate(invalid="ignore"):
-            rate, squares = summed(total) / good_s, summed(total**2) / good_s
         is_doubled = np.zeros(shape[1:], bool)
         is_doubled.flat[place[(is_second | self._is_later_twin()[time])[part]]] = True
+        open_s = np.where(good_s > 0, np.maximum(self.slot_s * (1 + is_doubled) - closed_s, 1), 0)
+        if self._are_counts:  # trains add up, however they are spaced
+            good_s = open_s
+        self.spanned_s += open_s.sum()
+        self.lacking_s += np.maximum(open_s - good_s, 0).sum()
+        with np.errstate(invalid="ignore"):
+            rate, squares = summed(total) / good_s, summed(total**2) / good_s
         kept = is_good[part]
         return Counted(
             rate,
@@ -97,7 +105,7 @@ class Days:
 
     def _is_later_twin(self) -> Bools:
         """By time: an earlier instant had the same local time."""
-        local_s, instant_s, _, _ = self._times
+        local_s, instant_s = self._times.local_s, self._times.instant_s
         _, twins = np.unique(local_s, return_inverse=True)
         earliest = np.full(twins.max() + 1, np.iinfo(np.int64).max)
         np.minimum.at(earliest, twins, instant_s)
@@ -112,11 +120,13 @@ class Days:
             raise self._rows.repeat_error(rows[np.argmax(again)])
         return earlier == 1
 
-    def _find_step(self, moments: Ints) -> None:
+    def _find_step(self, moments: Ints, lanes: Ints) -> None:
         """The length of an interval: as it is stated, or else the usual time from one row of a lane to the next."""
         lane, instant = np.divmod(moments, len(self._instants))
-        gaps_s = np.diff(self._instants[instant])[np.diff(lane) == 0]
-        usual_s = int(np.median(gaps_s[gaps_s > 0])) if gaps_s.any() else None
+        gaps_s = np.diff(self._instants[instant])
+        is_gap = (np.diff(lane) == 0) & (gaps_s > 0)
+        gaps_s = gaps_s[is_gap]
+        usual_s = int(np.median(gaps_s)) if len(gaps_s) else None
         if minutes := self._rows.join.interval:
             self.step_s = round(60 * minutes)
             if usual_s and usual_s < (1 - SLIVER) * self.step_s:
@@ -125,8 +135,27 @@ class Days:
                     f"{self._rows.file}: its rows are {apart:g} minutes apart, but join.interval is {minutes:g}.\n"
                     f"  Set interval = {apart:g} if they hold counts, or take it out if they hold flows per hour."
                 )
+            if usual_s and not self._are_counts:
+                self._refuse_other_steps(pd.Series(gaps_s, lanes[lane[1:][is_gap]]))
+        elif usual_s and self._are_counts:
+            self.step_s = int(np.clip(np.gcd.reduce(gaps_s), 60, HOUR_S))
         elif usual_s:
             self.step_s = min(usual_s, HOUR_S)
+
+    def _refuse_other_steps(self, gaps_s: pd.Series) -> None:
+        """An hour's count among quarter hours would pass for four times the traffic. `gaps_s` is by lane."""
+        is_step = (abs(gaps_s - self.step_s) <= SLIVER * self.step_s).groupby(level=0)
+        if not len(gaps_s := gaps_s[((is_step.mean() < SLIVER) & (is_step.size() >= TELLING_GAPS))[gaps_s.index]]):
+            return
+        usual_s = gaps_s.groupby(level=0).median()
+        is_even = (abs(gaps_s / usual_s[gaps_s.index] - 1) <= SLIVER).groupby(level=0).mean() > 1 - SLIVER
+        if is_even.any() and is_step.any().any():
+            lane = is_even.idxmax()
+            raise InputError(
+                f"{self._rows.file}: the rows for {self._rows.lane_in_words(lane)} are {usual_s[lane] / 60:g} minutes "
+                f"apart, but join.interval is {self.step_s / 60:g}.\n  Take `interval` out, and turn each count into "
+                'a flow per hour, as with columns = { light_flow = "cars * 60 / minutes" }.'
+            )
 
     def _start_s(self, time: Ints) -> Ints:
         return self._times.local_s[time] - self.step_s * (self._rows.join.stamped == "end")
@@ -149,6 +178,8 @@ class Days:
         first, last = np.flatnonzero(has_rows)[[0, -1]]
         in_span = np.zeros_like(has_rows)
         in_span.flat[first : last + 1] = True
+        is_beyond = (self.days < self.first_day) | (self.days > self.last_day)
+        in_span[is_beyond] = has_rows[is_beyond]  # a row with a stray date makes no gap in the other lanes' days
         in_span[-1] |= ~in_span.any(axis=0)
         if self.has_dates:
             start_s = self.days[:, None] * DAY_S + np.arange(self.slots) * self.slot_s

@@ -21,8 +21,9 @@ def list_faults(layer: Frame, counts: Counts) -> None:
         outcome = "Too little is known to fill that in, so they are not used"
         if entry["filled"]:
             outcome = "They take their last good values" if entry["last_good"] else "Their other rows stand in"
-        elif entry["fault"] == "zero":
-            outcome = "No good values stand in for them. If a road is closed, say so in a column `closed`"
+        elif entry["fault"] != "missing":
+            outcome = "No good values stand in for them"
+            outcome += ". If a road is closed, say so in a column `closed`" * (entry["fault"] == "zero")
         alike[entry["fault"], outcome].append(entry["detector"] + (f" lane {entry['lane']}" if entry["lane"] else ""))
     for (fault, outcome), names in alike.items():
         which = f"{len(names):,} detectors or lanes {_FAULT_WORDS[fault]} ({some(names, shown=10)})"

@@ -56,7 +56,7 @@ def with_detectors(layer: Frame, method: Method, project: Project, last_good: La
     list_faults(layer, counts)
 
     # Nobody has declared a closure, so a link's own flows are likelier than none.
-    is_usable = ~counts.lacks_values & ~(counts.is_silent & has_flows[counts.rows.feature_of_detector])
+    is_usable = ~counts.lacks_values & ~(counts.is_doubted & has_flows[counts.rows.feature_of_detector])
     feature, profile = _profiles_of_features(counts, is_usable)
     frame = _with_facts(layer.take(feature), counts, profile, sides)
     detector, is_closed = counts.rows.detector_of_feature[feature], is_closed[feature]

@@ -30,7 +30,7 @@ class MeanDay(NamedTuple):
     detector: Ints  # -1 for one that is not in use tonight
     is_dead: Bools
     is_closed: Bools  # by declaration, for more than a moment
-    is_silent: Bools  # it has never counted a vehicle
+    is_doubted: Bools  # it seems dead, but has never shown good values that could stand in
     lacks_values: Bools
     is_expired: Bools
     listed: list[dict[str, Any]]  # the lanes that have a fault
@@ -38,6 +38,7 @@ class MeanDay(NamedTuple):
 
 
 def mean_day(rows: Rows, days: Days, earlier: GoodValues, fill_days: float, forgets_expired: bool) -> MeanDay:
+    was_seen = np.arange(len(rows.lanes)) < len(earlier.lanes)
     earlier = earlier.for_lanes(rows.lanes.all(), rows.facts.all())
     age_days = days.last_day - earlier.day
     is_known = ~np.isnan(earlier.rate)
@@ -47,14 +48,14 @@ def mean_day(rows: Rows, days: Days, earlier: GoodValues, fill_days: float, forg
     is_stale = is_known.any(axis=(1, 2)) & ~is_fresh.any(axis=(1, 2))
     if forgets_expired:
         earlier.rate[is_stale], is_known[is_stale] = np.nan, False
-    tonight, needed, fault_hours, hours, has_rows = _tonight(rows, days, earlier)
+    tonight, needed, (fault_hours, doubt_hours), hours, has_rows = _tonight(rows, days, earlier)
 
     numbers = {json.dumps(marks): number for number, marks in enumerate(rows.detectors)}
     names = [json.loads(name) for name in earlier.lanes]
     detector = np.array([numbers.get(json.dumps(marks), -1) for marks, _ in names], np.int64)
-    was_known = is_known.any(axis=(1, 2))
+    was_known, is_unproven = is_known.any(axis=(1, 2)), doubt_hours.any(axis=1)
     # Where a lane is gone and another has come, it was renamed, and must not count twice.
-    is_renamed = ~has_rows & np.isin(detector, detector[has_rows & ~was_known])
+    is_renamed = ~has_rows & np.isin(detector, detector[has_rows & ~was_known & ~(was_seen & is_unproven)])
     detector[is_renamed | ~(has_rows | was_known)] = -1
     needed[detector < 0], fault_hours[detector < 0] = 0, 0
 
@@ -76,17 +77,20 @@ def mean_day(rows: Rows, days: Days, earlier: GoodValues, fill_days: float, forg
         & ~(tonight.rate > 0).any(axis=(1, 2))
         & (tonight.rate == 0).all(axis=2).any(axis=1)
     )
+    doubt_hours[is_silent, FAULTS.index("zero")] = hours.sum()
+    is_doubted = is_silent | is_unproven
+    told_hours = np.where(is_doubted[:, None], doubt_hours, fault_hours)
     filled_on = np.where(weights[:, KINDS:] > 0, earlier.day, 0).max(axis=(1, 2))
     listed = [
         {
             "detector": rows.name_of(detector[lane]),
             "lane": " ".join(names[lane][1]) or None,
-            "fault": "zero" if is_silent[lane] else FAULTS[fault_hours[lane].argmax()],
-            "hours": round(float(hours.sum() if is_silent[lane] else fault_hours[lane].sum()), 2),
-            "filled": not (lacks_values[lane] or is_silent[lane]),
+            "fault": FAULTS[told_hours[lane].argmax()],
+            "hours": round(float(told_hours[lane].sum()), 2),
+            "filled": not (lacks_values[lane] or is_doubted[lane]),
             "last_good": as_date(filled_on[lane]) if filled_on[lane] else None,
         }
-        for lane in np.flatnonzero(fault_hours.any(axis=1) | is_silent)
+        for lane in np.flatnonzero(told_hours.any(axis=1))
     ]
     return MeanDay(
         samples.assign(detector=detector[samples["lane"]]).drop(columns=["lane", "kind"]),
@@ -94,19 +98,19 @@ def mean_day(rows: Rows, days: Days, earlier: GoodValues, fill_days: float, forg
         detector,
         fault_hours.sum(axis=1) > DEAD_SHARE * hours.sum(),
         needed.sum(axis=1) @ slot_hours < (1 - DEAD_SHARE) * slot_hours.sum(),
-        is_silent,
+        is_doubted,
         lacks_values,
         lacks_values & (is_hole & is_known.any(axis=1)).any(axis=1),
         listed,
-        earlier.updated(tonight, is_renamed),
+        earlier.updated(tonight._replace(rate=np.where(is_unproven[:, None, None], np.nan, tonight.rate)), is_renamed),
     )
 
 
 def _tonight(rows: Rows, days: Days, earlier: GoodValues) -> tuple[GoodValues, Floats, Floats, Floats, Bools]:
-    """Also each kind of day's share of each slot, the hours of each fault and slot, and the lanes that have rows."""
+    """Also each kind of day's share of each slot, the hours of faults and doubts and of slots, and who has rows."""
     rate, needed = np.full((2, *earlier.rate.shape), np.nan)
     day, is_flat = np.zeros_like(earlier.day), np.zeros_like(earlier.is_flat)
-    fault_hours, has_rows = np.zeros((len(rate), len(FAULTS))), np.zeros(len(rate), bool)
+    fault_hours, has_rows = np.zeros((2, len(rate), len(FAULTS))), np.zeros(len(rate), bool)
     samples, hours = [], np.zeros((len(days.days), days.slots))
     for lanes, own in rows.by_lanes(hours.size, ROWS_AT_A_TIME):
         counted, has_rows[own["lane"]] = days.count(lanes, own), True
@@ -118,7 +122,8 @@ def _tonight(rows: Rows, days: Days, earlier: GoodValues) -> tuple[GoodValues, F
         needed[lanes] = sum_by_kind(counted.hours * counted.open_share, days.kind) / np.maximum(
             counted.hours.sum(axis=0), 1e-9
         )
-        fault_hours[lanes] = np.column_stack([(fault * counted.hours).sum(axis=(1, 2)) for fault in health.faults])
+        for total, found in zip(fault_hours, (health.faults, health.doubts), strict=True):
+            total[lanes] = np.column_stack([(fault * counted.hours).sum(axis=(1, 2)) for fault in found])
         samples += _samples(rows, lanes, counted, health.is_good, days.kind)
         hours = np.maximum(hours, counted.hours)
     tonight = earlier._replace(rate=rate, day=day, is_flat=is_flat, samples=pd.concat(samples, ignore_index=True))

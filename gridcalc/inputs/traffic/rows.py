@@ -274,11 +274,14 @@ class Rows:
     def name_of(self, detector: int) -> str:
         return _text(self._layer.table[self.layer_key].iloc[self.feature_of_detector[detector]])
 
-    def repeat_error(self, row: np.void) -> InputError:
-        (key, *_), lane = json.loads(self.lanes.all()[row["lane"]])
-        which = ", ".join(
+    def lane_in_words(self, number: int) -> str:
+        (key, *_), lane = json.loads(self.lanes.all()[number])
+        return ", ".join(
             f"{column} {cell}" for column, cell in zip([self._key, *self._lane_columns], [key, *lane], strict=True)
         )
+
+    def repeat_error(self, row: np.void) -> InputError:
+        which = self.lane_in_words(row["lane"])
         when = f' at {" and ".join(self._times)} "{self.times.all()[row["time"]]}"' * bool(self._times)
         adding = json.dumps([*(self.join.add_by or ()), "..."], ensure_ascii=False)
         return InputError(

@@ -28,6 +28,8 @@ _STAMP = (
     r"(?:\s*(?:[A-Z]{2,3}T|MES?Z))?$"  # such as CEST, which names the local clock
 )
 _COMPACT = r"^((?:19|20)\d{6})[T_ ]?(\d\d)(\d\d)?(\d\d)?(Z|[+-]\d{4})?$"
+_WITHOUT_COLON = r"^(\d+[-/.]\d+[-/.]\d+)[T_ ](\d\d?)(?: (\d\d?)|(\d\d))$"
+_DATE_LAST = r"^(\d\d?:\d\d(?::\d\d)?),? (\d+[-/.]\d+[-/.]\d+)$"
 _RANGE = r"(?i)(\d\d?:\d\d)\s*(?:\s-\s|–|to)\s*\d\d?:\d\d$"
 _SHORT_RANGE = r"^(\d\d?(?::\d\d)?)-\d\d?(?::\d\d)?$"
 _IN_NUMBERS = r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d)$"
@@ -39,6 +41,7 @@ class Times(NamedTuple):
     local_s: Ints  # on the local clock, since 1970; since midnight if there are no dates
     instant_s: Ints  # which tells the two hours of an autumn night apart, where the text does
     may_repeat: Bools
+    turns_back: Bools  # the second interval that ends at this time ends as the clocks go back to it
     has_dates: bool
 
 
@@ -82,8 +85,15 @@ def read_times(texts: list[str], file: str, join: Join, zone: str | None) -> Tim
         early = int(join.stamped == "end")
         utc = pd.to_datetime(instant_s[is_absolute] - early, unit="s", utc=True)
         local_s[is_absolute] = utc.tz_convert(zone).tz_localize(None).as_unit("s").asi8 + early
-    may_repeat = ~is_absolute & is_doubled(local_s - (join.stamped == "end"), zone) & has_dates
-    return Times(local_s, instant_s, may_repeat, has_dates)
+    is_local, turns_back = ~is_absolute & has_dates, np.zeros(len(local_s), bool)
+    may_repeat = is_local & is_doubled(local_s - (join.stamped == "end"), zone)
+    if join.stamped == "end":  # which may be stamped with the new time
+        known_s = np.unique(local_s)
+        follows_gap = np.searchsorted(known_s, local_s) == np.searchsorted(known_s, local_s - HOUR_S)
+        leap_s = HOUR_S * (is_local & follows_gap & (local_s % HOUR_S == 0) & is_skipped(local_s - 1, zone))
+        local_s, instant_s = local_s - leap_s, instant_s - leap_s
+        turns_back = is_local & ~may_repeat & is_doubled(local_s, zone)
+    return Times(local_s, instant_s, may_repeat | turns_back, turns_back, has_dates)
 
 
 def is_doubled(local_s: Ints, zone: str | None) -> Bools:
@@ -110,6 +120,8 @@ def _spelt_out(written: pd.Series) -> pd.Series:
     texts = texts.str.replace(
         _COMPACT, lambda m: f"{m[1]} {m[2]}:{m[3] or '00'}:{m[4] or '00'}{m[5] or ''}", regex=True
     )
+    texts = texts.str.replace(_WITHOUT_COLON, lambda m: f"{m[1]} {m[2]}:{m[3] or m[4]:0>2}", regex=True)
+    texts = texts.str.replace(_DATE_LAST, r"\2 \1", regex=True)
     number = pd.to_numeric(texts, errors="coerce").to_numpy(float)
     for seconds, lowest, highest, suffix in (
         ((number - SPREADSHEET_EPOCH_DAYS) * DAY_S, 30_000, 80_000, ""),
