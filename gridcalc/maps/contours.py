@@ -29,8 +29,15 @@ class Contourer:
     """Keeps what all indicators of a grid share."""
 
     def __init__(
-        self, grid: StoredGrid, overlay: Overlay, smoothing: Smoothing, interval_db: float, pool: Executor
+        self,
+        grid: StoredGrid,
+        overlay: Overlay,
+        smoothing: Smoothing,
+        interval_db: float,
+        pool: Executor,
+        remark: str = "",
     ) -> None:
+        self._about = {"DESCRIPTION": remark} if remark else None
         self._grid, self._smoothing, self._interval_db, self._pool = grid, smoothing, interval_db, pool
         self._obstacles, self._blocks = Obstacles(grid, overlay), list(grid.blocks())
         self._overflown = np.zeros(len(overlay.buildings), bool)
@@ -92,7 +99,9 @@ class Contourer:
         target = {"layer": layer, "driver": "GPKG", "geometry_type": kind, "crs": self._grid.crs_wkt, "append": append}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres have none
-            pyogrio.raw.write(path, shapely.to_wkb(shapes), list(fields.values()), list(fields), **target)
+            pyogrio.raw.write(
+                path, shapely.to_wkb(shapes), list(fields.values()), list(fields), layer_metadata=self._about, **target
+            )
 
 
 def _finish_band(solids: shapely.STRtree, polygons: Geometries) -> Geometries:

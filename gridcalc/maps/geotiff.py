@@ -12,7 +12,7 @@ from gridcalc.maps.grid import StoredGrid
 CACHE_BYTES = 128 * 2**20  # GDAL's default is 5 % of the machine's memory
 
 
-def write_geotiff(grid: StoredGrid, indicator: str, path: Path) -> None:
+def write_geotiff(grid: StoredGrid, indicator: str, path: Path, remark: str = "") -> None:
     # The COG driver can only copy, so the blocks go into a plain tiled file first.
     plain = path.with_suffix(".plain.tif")
     layout = {"width": grid.columns, "height": grid.rows, "count": 1, "dtype": "float32", "nodata": np.nan}
@@ -28,6 +28,8 @@ def write_geotiff(grid: StoredGrid, indicator: str, path: Path) -> None:
             **layout,
         ) as raster:
             raster.descriptions, raster.units = (indicator,), ("dB",)
+            if remark:
+                raster.update_tags(TIFFTAG_IMAGEDESCRIPTION=remark)
             for block in grid.blocks():
                 window = rasterio.windows.Window(block.column, block.row, block.columns, block.rows)
                 raster.write(grid.read(indicator, block), 1, window=window)

@@ -31,9 +31,9 @@ def write_maps(
     """
     grid = StoredGrid(LocalStorage(folder))
     with tempfile.TemporaryDirectory(dir=folder, prefix=".maps-") as name, ThreadPoolExecutor(threads) as pool:
-        draft, contourer = Path(name), Contourer(grid, overlay, smoothing, INTERVAL_DB, pool)
+        draft, contourer = Path(name), Contourer(grid, overlay, smoothing, INTERVAL_DB, pool, remark)
         for indicator in grid.indicators:
-            write_geotiff(grid, indicator, draft / f"{indicator}.tif")
+            write_geotiff(grid, indicator, draft / f"{indicator}.tif", remark)
             contourer.write(indicator, draft / "contours.gpkg")
         draw_levels(grid, shown or usual_indicator(grid.indicators), draft, overlay, title, remark)
         return [path.replace(folder / path.name) for path in sorted(draft.iterdir())]

@@ -45,28 +45,35 @@ def write_csv(path: Path, table: pd.DataFrame, levels: Iterable[str] = ()) -> No
 
 
 def write_layer(
-    path: Path, name: str, table: pd.DataFrame, geometry: Geometries, crs: "CRS | None", kind: str | None = None
+    path: Path,
+    name: str,
+    table: pd.DataFrame,
+    geometry: Geometries,
+    crs: "CRS | None",
+    kind: str | None = None,
+    remark: str = "",
 ) -> None:
     """`kind` is the type of geometry, which an empty layer cannot show."""
     frame = GeoDataFrame(table.reset_index(drop=True), geometry=np.asarray(geometry, object), crs=crs)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres
-        pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", geometry_type=kind)
+        about = {"DESCRIPTION": remark} if remark else None
+        pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", geometry_type=kind, layer_metadata=about)
 
 
-def write_points(folder: Path, table: pd.DataFrame, crs: "CRS | None") -> None:
+def write_points(folder: Path, table: pd.DataFrame, crs: "CRS | None", calibrated: str) -> None:
     write_csv(
         folder / "points.csv",
-        table,
+        table.assign(calibration=calibrated) if calibrated else table,
         table.columns.difference(["id", "name", "x", "y", "height", "sees_source", "status"]),
     )
-    _write_layer(folder / "points.gpkg", "points", table, crs)
+    _write_layer(folder / "points.gpkg", "points", table, crs, calibrated)
 
 
-def write_facades(folder: Path, table: pd.DataFrame, crs: "CRS | None", indicators: list[str]) -> None:
+def write_facades(folder: Path, table: pd.DataFrame, crs: "CRS | None", indicators: list[str], calibrated: str) -> None:
     path = folder / "facades.gpkg"
-    _write_layer(path, "facades", table, crs)
-    _write_layer(path, "buildings", _extremes_by_building(table, indicators), crs)
+    _write_layer(path, "facades", table, crs, calibrated)
+    _write_layer(path, "buildings", _extremes_by_building(table, indicators), crs, calibrated)
 
 
 def _extremes_by_building(table: pd.DataFrame, indicators: list[str]) -> pd.DataFrame:
@@ -78,5 +85,5 @@ def _extremes_by_building(table: pd.DataFrame, indicators: list[str]) -> pd.Data
     return extremes[["building", "facade", *table.columns.drop("building")]]
 
 
-def _write_layer(path: Path, name: str, table: pd.DataFrame, crs: "CRS | None") -> None:
-    write_layer(path, name, table, shapely.points(table["x"].to_numpy(), table["y"].to_numpy()), crs, "Point")
+def _write_layer(path: Path, name: str, table: pd.DataFrame, crs: "CRS | None", remark: str) -> None:
+    write_layer(path, name, table, shapely.points(table["x"].to_numpy(), table["y"].to_numpy()), crs, "Point", remark)

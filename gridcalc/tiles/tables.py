@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
 from gridcalc.arrays import Floats
+from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.engine.levels import Status
 from gridcalc.inputs.uses import by_id, point_names
 from gridcalc.model import Model
@@ -48,11 +49,13 @@ def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.D
 def write_table(model: Model, kind: Kind, table: pd.DataFrame, folder: Path) -> None:
     """With the points' names or the buildings' addresses, if they have any."""
     inputs, buildings = model.inputs, model.inputs.site.buildings
+    calibrated = calibration_in_short(inputs.calibration)
     if kind == "points":
-        write_points(folder, _labelled(table, "id", "name", point_names(inputs.frames.by_role["points"])), inputs.crs)
+        table = _labelled(table, "id", "name", point_names(inputs.frames.by_role["points"]))
+        write_points(folder, table, inputs.crs, calibrated)
     else:
         table = _labelled(table, "building", "address", by_id(buildings.ids, buildings.names))
-        write_facades(folder, table, inputs.crs, model.indicators)
+        write_facades(folder, table, inputs.crs, model.indicators, calibrated)
 
 
 def _labelled(table: pd.DataFrame, key: str, column: str, names: pd.Series) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The slider of hours, and the date of the traffic."""
+"""The slider of hours, the date of the traffic, and its corrections."""
 
 import pandas as pd
 import shapely
@@ -19,12 +19,14 @@ def test_the_slider_shows_each_hour(browser_page, tmp_path):
     road = layer([shapely.LineString([at(0, 0), at(120, 0)])], id=1, speed=50)
     road |= {"emission": "cnossos-road", "join": {"path": "rows.csv", "key": "id", "time": "time"}}
     grid = {"spacing": 10, "bounds": [*at(0, -60), *at(120, 60)]}
-    levels = run_project(tmp_path, sources=[road], grid=grid, output={"hourly": True}).grid.sel(
-        x=at(65, -35).x, y=at(65, -35).y
-    )
+    given = layer([shapely.Point(at(60, 20))], laeq=70) | {"corrections": {"road": 2}}
+    levels = run_project(
+        tmp_path, sources=[road | {"name": "road"}], grid=grid, output={"hourly": True}, measurements=given
+    ).grid.sel(x=at(65, -35).x, y=at(65, -35).y)
     with Service(tmp_path / "service", tmp_path / "out") as service, Viewer(browser_page, service.url) as viewer:
         page = viewer.open().page
         expect(page.locator("#subtitle")).to_contain_text("traffic of Wednesday 4 March 2026")
+        expect(page.locator("#subtitle")).to_contain_text("calibrated by +2.0 dB for road")
         for hour in (0, 8):
             page.locator("#hour").fill(str(hour))
             expect(page.locator("#legend")).to_contain_text(f"LAeq, {hour}:00 to {hour + 1}:00")

@@ -15,6 +15,7 @@ from gridcalc.acoustics.bands import to_energy, to_level
 from gridcalc.arrays import Floats, Geometries
 from gridcalc.assess.exposure.areas import NO_ROW, Areas
 from gridcalc.assess.exposure.bands import ABOVE_DB, WIDTH_DB, Bands
+from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.maps import Overlay, Smoothing
 from gridcalc.maps.contours import Contourer
 from gridcalc.maps.grid import StoredGrid
@@ -49,7 +50,7 @@ class GridByKind(StoredGrid):
 
 def write_contours(path: Path, grid: GridByKind, model: Model, areas: Areas, bands: dict[str, Bands]) -> None:
     """Buildings join the band in which their area is counted."""
-    output, crs = model.project.output, model.inputs.crs
+    output, crs, remark = model.project.output, model.inputs.crs, calibration_in_short(model.inputs.calibration)
     smoothing = Smoothing(output.smoothing_cells, output.smoothing_sigma)
     with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder, ThreadPoolExecutor(1) as pool:
         contourer, draft = (
@@ -71,13 +72,13 @@ def write_contours(path: Path, grid: GridByKind, model: Model, areas: Areas, ban
                 (label, start, end, _joined(shapes[(low == start) if end else (low >= own.highest)]))
                 for label, start, end in own.rows()[1:-1]
             ]
-            _write(path, layer, pd.DataFrame(rows, columns=["band", "low", "high", "shape"]), crs)
+            _write(path, layer, pd.DataFrame(rows, columns=["band", "low", "high", "shape"]), crs, remark)
             lines = pyogrio.read_dataframe(draft, layer=f"{layer}_lines")
             lines = lines[lines["level"].isin(own.lows)]
-            write_layer(path, f"{layer}_lines", lines[["level"]], lines.geometry.to_numpy(), crs, "LineString")
+            write_layer(path, f"{layer}_lines", lines[["level"]], lines.geometry.to_numpy(), crs, "LineString", remark)
             if name == "lden":
                 above = [(level, _joined(shapes[low >= level])) for level in ABOVE_DB]
-                _write(path, f"{layer}_above", pd.DataFrame(above, columns=["level", "shape"]), crs)
+                _write(path, f"{layer}_above", pd.DataFrame(above, columns=["level", "shape"]), crs, remark)
 
 
 def _joined(polygons: Geometries) -> shapely.MultiPolygon:
@@ -85,6 +86,6 @@ def _joined(polygons: Geometries) -> shapely.MultiPolygon:
     return shapely.MultiPolygon(list(parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]))
 
 
-def _write(path: Path, layer: str, table: pd.DataFrame, crs: Any) -> None:
+def _write(path: Path, layer: str, table: pd.DataFrame, crs: Any, remark: str) -> None:
     table = table[~shapely.is_empty(table["shape"].to_numpy())]
-    write_layer(path, layer, table.drop(columns="shape"), table["shape"].to_numpy(), crs, "MultiPolygon")
+    write_layer(path, layer, table.drop(columns="shape"), table["shape"].to_numpy(), crs, "MultiPolygon", remark)

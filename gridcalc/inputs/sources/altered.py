@@ -15,11 +15,12 @@ def with_gains(frame: Frame, method: Method, emission: Emission) -> Emission:
     if not frame.alterations:
         return emission
     counts_traffic = any(map(is_traffic, method.fields))
-    gain, mean = np.ones((2, len(frame)))
+    gain, traffic = np.ones((2, len(frame)))
     for rows, alteration in frame.altered_rows():
         gain[rows] *= to_energy(alteration.gain_db)
-        mean[rows] *= to_energy(alteration.gain_db) * (1 if counts_traffic else alteration.traffic_factor)
-    factors = {"la10_power": mean, "operating": (mean / gain)[:, None]}
+        traffic[rows] *= 1 if counts_traffic else alteration.traffic_factor
+    mean = gain * traffic
+    factors = {"la10_power": mean, "operating": traffic[:, None]}
     parts = [
         dataclasses.replace(
             part,
