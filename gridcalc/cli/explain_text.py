@@ -57,6 +57,9 @@ def _path(number: int, path: dict[str, Any]) -> Iterator[str]:
         total = _number(path["laeq_all_pieces"])
         yield f"  The strongest of {path['pieces']:,} pieces that come by the same walls, and give {total} dB together."
     yield "  " + " > ".join("({:.1f}, {:.1f}, {:.2f})".format(*point) for point in path["points"])
+    if path["passes"]:
+        corners = zip(path["passes"], path["section"][1:], strict=False)
+        yield "  In its section: " + ", ".join(f"{how} ({s:.2f}, {z:.2f})" for how, (s, z) in corners)
     columns = path["columns"]
     rows = [
         *([name, _number(value, 3)] for name, value in path["geometry"].items()),
