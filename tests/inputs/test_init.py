@@ -137,7 +137,7 @@ def draft(folder, name, shape, **columns):
         ("wall_street", ROAD, {"AADT": 900, "heavy_percent": 5, "speed": 50}, "sources", False),
         ("topo_buildings", box(0, 0, 9, 9), {"height": 6}, "buildings", False),
         ("walls", ROAD, {"height": 3, "AADT": 900}, "sources", True),
-        ("forest", box(0, 0, 9, 9), {"height": 20}, "foliage", True),
+        ("forest", box(0, 0, 9, 9), {"height": 20}, "foliage", False),
         ("cornwall", ROAD, {"height": 3}, "barriers", True),
         ("trees", Point(0, 0), {"height": 9}, "points", True),
         ("study_area", box(0, 0, 9, 9), {}, "grid", True),
