@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from shapely import LineString
 
+from gridcalc.inputs import read_inputs
+from gridcalc.project import load_project
 from tests.inputs.helpers import ROAD, decibels, read, refusal, said, usual
-from tests.projects import layer, points, run_project
+from tests.projects import layer, points, run_project, street, write_project
 
 RECEIVERS = "id,x,y,height\nÉcole,10.5,40.25,1.5\n007,1050.125,-30,4\n"
 TRAFFIC = "line,train_type,trains,train_length,speed\nÉst,TER,10.5,80.25,120\nÉst,FRET,4,1200,90\n"
@@ -194,3 +196,9 @@ def test_a_receiver_named_like_a_formula_stays_text(tmp_path):
     with (tmp_path / "out" / "points.csv").open(encoding="utf-8-sig") as file:
         written = [row["id"] for row in csv.DictReader(file)]
     assert all(cell.endswith(name) and cell[0] not in "=+-@" for cell, name in zip(written, names, strict=True))
+
+
+def test_words_in_a_cell_are_not_taken_for_the_header(tmp_path):
+    (tmp_path / "r.csv").write_text('id,wkt\nnorth x,"POINT Z (40 5 2)"\n')
+    project = write_project(tmp_path, **street(1, grid=None), points={"path": "r.csv", "z": "height"})
+    assert read_inputs(load_project(project)).point_ids.tolist() == ["north x"]

@@ -27,9 +27,11 @@ def read_text(file: DataFile, frame: Frame, expected: set[str]) -> Frame:
     csv.field_size_limit(limits.TEXT_BYTES)
     head = "\n".join(text.split("\n", HEAD_ROWS)[:HEAD_ROWS])
     headers = {separator: find_header(_split(head, separator), expected) for separator in separators}
+    has_names = any(each.known_names and each.width > 1 for separator, each in headers.items() if separator != " ")
 
     def merit(separator: str) -> tuple[int, bool, bool, int]:
         known_names, width, number = headers[separator]
+        known_names *= separator != " " or not has_names  # words in a cell, such as "north" and "Z", are no header
         return known_names, number == 0 and width == 3, separator != " " and width > 1, width
 
     separator = max(separators, key=merit)
