@@ -13,7 +13,18 @@ from gridcalc.arrays import Row, Table, row_type
 from gridcalc.compiled import copy_row, inline, kernel, routine
 from gridcalc.paths.ground import anchor_for
 from gridcalc.paths.plane import norm
-from gridcalc.paths.section import OVER, UNDER, Section, cut_section, first_node, floats, holds, list_posts, top_of
+from gridcalc.paths.section import (
+    OVER,
+    UNDER,
+    Section,
+    cut_section,
+    far_edge,
+    first_node,
+    floats,
+    holds,
+    list_posts,
+    top_of,
+)
 from gridcalc.paths.ways import Place, Ways, altitude_at, begin_ways, next_way, reflect_in_soffit, set_corner
 from gridcalc.references import by_reference
 from gridcalc.scene.profiles import NONE, SAME_EDGE_M, TOUCHING_M, Profiles, measure_string
@@ -113,7 +124,7 @@ def _go_round_far_edges(profiles: Profiles, section: Section, ways: Ways, out: P
             piece = section.pieces[row]
             if not holds(piece, here.s):
                 continue
-            s, is_on_top = piece.end if at_source else piece.start, here.z > top_of(piece, here.s)
+            s, is_on_top = far_edge(section, piece, at_source), here.z > top_of(piece, here.s)
             near, far = top_of(piece, s) - piece.depth * (not is_on_top), top_of(piece, s) - piece.depth * is_on_top
             begin_ways(section, ways)
             if next_way(

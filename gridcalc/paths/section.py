@@ -16,6 +16,7 @@ GAP_M = 0.1  # no sound passes through less
 TRIM_M = 0.001  # off a leg at a mirror, so that it does not cross that wall
 INSIDE_M = 0.01
 NO_END_M = 1e3
+FARTHEST_EDGE_M = 200.0
 MOST_PIECES, MOST_BENDS = 1024, 32
 
 # A place where the path bends in plan, or ends.
@@ -172,6 +173,26 @@ def _join_bodies(section: Section) -> None:
                     joining = one.body
                     for each in range(row + 1):
                         pieces[each].body = other.body if pieces[each].body == joining else pieces[each].body
+
+
+@routine
+def far_edge(section: Section, piece: Row, at_source: bool) -> float:
+    """Where the deck ends beyond one end of a direct path. It may go on in other slabs than this piece."""
+    here, other = section.bends[1 if at_source else 0], section.bends[0 if at_source else 1]
+    inwards, _ = leg_between(here, other)
+    ray, ordered = Ray(here.x, here.y, -inwards.dx, -inwards.dy), section.hits.ordered
+    t, top = (piece.end - here.s, piece.end_top) if at_source else (-piece.start, piece.start_top)
+    onward = NONE  # the owner of the next slab, while the ray is in it
+    for hit in range(list_crossings(section.wall_index, ray, 0.0, FARTHEST_EDGE_M, section.hits)):
+        wall = section.walls[ordered[hit].segment]
+        if wall.owner == onward and not enters(wall, ray):
+            t, top, onward = ordered[hit].t, top_at(wall, ray), NONE
+        for each in range(max(hit - 1, 0), hit + 1):  # at a joint, either slab's side may come first
+            wall = section.walls[ordered[each].segment]
+            if wall.is_plate and enters(wall, ray) and abs(ordered[each].t - t) < GAP_M:
+                onward = wall.owner if abs(top_at(wall, ray) - top) < piece.depth else onward
+    t = t if onward == NONE else FARTHEST_EDGE_M
+    return here.s + t if at_source else -t
 
 
 @inline

@@ -194,7 +194,7 @@ def test_a_lines_own_deck_and_parapets_are_those_that_could_be_drawn(tmp_path):
             {"sources": [railway()], "barriers": parapets},
         )
     )
-    assert own[:2] == pytest.approx(drawn[:2], abs=0.1) and own == pytest.approx(implied, abs=0.1)
+    assert own == pytest.approx(drawn, abs=0.1) and own == pytest.approx(implied, abs=0.1)
     assert (own[[0, 2]] < bare[[0, 2]] - 5).all()
 
 
