@@ -8,7 +8,7 @@ import numpy as np
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Ints
-from gridcalc.assess.treatments.least_area import least_area
+from gridcalc.assess.treatments.least_area import MOST_BRANCHED, least_area
 from gridcalc.assess.treatments.surrogate import Surrogate, probe
 from gridcalc.assess.treatments.trials import Trials
 from gridcalc.engine.settings import Quality
@@ -19,7 +19,7 @@ HOPELESS_DB = 1.5  # a wall that the surrogate puts this far over is not tried
 LEARNING_ROUNDS, ROUNDS = 2, 20
 MOST_CAUTION_DB = 0.15  # more in each round
 SPARED_DB = 0.1  # where a limit cannot be met, a level may lie this far above the best, to spare area
-MOST_TRIMS = 600
+MOST_TRIMS = 3000  # evaluations at one receiver, in all: each trim of a long line asks all who are watched
 
 
 class Outcome(NamedTuple):
@@ -40,6 +40,8 @@ class Designer:
             self._probes[float(self._panels.heights_m[height])] = engine.with_quality(quality)
         self._probed, self._parts = np.empty(0, np.int64), list[Surrogate]()
         self._has_lateral_paths = any(layer.lateral.any() for layer in trials.engine.layers)
+        # Without such paths the surrogate misses little, and a few trims would not show in a long line's area.
+        self._trims_left = MOST_TRIMS if self._has_lateral_paths or len(self._panels) <= MOST_BRANCHED else 0
 
     def design(self) -> Outcome:
         uniform = self._lowest_uniform()
@@ -125,7 +127,7 @@ class Designer:
     def _by_trial_and_error(self, sketch: Ints | None, known: Ints | None) -> Ints | None:
         """For where the surrogate fails, above all as sound goes round the ends: widen its design, then trim that."""
         if sketch is None:
-            return None
+            return known
         trials, panels = self._trials, self._panels
         most_m2 = np.inf if known is None else panels.area_m2(known)
         design = sketch
@@ -151,14 +153,15 @@ class Designer:
 
     def _trimmed(self, design: Ints) -> Ints:
         """Lowers one panel after another, from the lines' ends inwards, until none can be."""
-        panels, left, changed = self._panels, MOST_TRIMS, True
+        trials, panels, changed = self._trials, self._panels, True
         from_end_m = np.minimum(panels.start_m, np.bincount(panels.line, panels.length_m)[panels.line] - panels.end_m)
-        while changed and left > 0:
+        while changed:
             changed = False
             for panel in np.argsort(from_end_m, kind="stable"):
                 for height in dict.fromkeys([0, design[panel] - 1]):
-                    if 0 <= height < design[panel] and left > 0:
-                        lower, left = np.where(np.arange(len(design)) == panel, height, design), left - 1
-                        if self._trials.passes_watched(lower):
+                    if 0 <= height < design[panel] and self._trims_left > 0:
+                        lower, before = np.where(np.arange(len(design)) == panel, height, design), trials.evaluations
+                        if trials.passes_watched(lower):
                             design, changed = lower, True
+                        self._trims_left -= trials.evaluations - before
         return design
