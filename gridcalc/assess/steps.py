@@ -1,6 +1,6 @@
 """The steps of an assessment, in their order. A step sees the findings of those before it."""
 
-from gridcalc.assess import cases_table, exposure, measurements, screening
+from gridcalc.assess import cases_table, exposure, measurements, screening, sections
 from gridcalc.assess.criteria import cases_step as governing
 from gridcalc.assess.criteria import step as criteria
 from gridcalc.assess.step import Step
@@ -13,5 +13,6 @@ STEPS: list[Step] = [
     governing.STEP,
     exposure.STEP,
     treatments.STEP,
+    sections.STEP,
     cases_table.STEP,
 ]

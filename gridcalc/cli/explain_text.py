@@ -28,6 +28,13 @@ def describe_explanation(explanation: dict[str, Any], most_paths: int) -> Iterat
             f"{name} {_number(level)} dB" for name, level in layer.items() if name != "layer" and level is not None
         )
         yield f"  {layer['layer']}: {'  '.join(shares) or 'not heard'}"
+    if train := explanation.get("loudest_train"):
+        kind = f' of the type "{train["train_type"]}"' if train.get("train_type") else ""
+        yield (
+            f"  lamax is from a train{kind}, {train['train_length']:g} m long, on {train['layer']} {train['id']}, with "
+            f"its centre at {train['x']:.0f}, {train['y']:.0f}: "
+            f"wagons {_number(train['wagons'], 1)} dB, engine {_number(train['engine'], 1)} dB"
+        )
     yield from _sources(explanation["sources"])
     paths = explanation["paths"]
     for number, path in enumerate(paths[:most_paths], start=1):

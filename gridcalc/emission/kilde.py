@@ -42,6 +42,7 @@ METHOD = Method(
     entry=EMISSION["kilde"],
     fields=(
         *TRAFFIC,
+        Field("engine_height", "m", 0, 100, example=4),
         *(
             Field(f"{term}_correction", "dB", -999, 60, default=0, per_period=True)
             for term in ("leq", "wagon", "engine")

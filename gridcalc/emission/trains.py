@@ -27,6 +27,10 @@ def kinds_of(train_type: Texts, length_m: Floats) -> Ints:
     return (types[:, None] << LENGTH_BITS) + np.round(1000 * np.nan_to_num(length_m)).astype(np.int64)
 
 
+def type_code(kind: int) -> int:
+    return kind >> LENGTH_BITS & (1 << TYPE_BITS) - 1
+
+
 def coefficient_fields(bands_hz: Sequence[int]) -> tuple[Field, ...]:
     return (
         *(Field(f"a_{hz}", "dB", -100, 150, example=30) for hz in bands_hz),

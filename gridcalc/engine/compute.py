@@ -25,6 +25,7 @@ def method_notes(site: Site, layers: Sequence[Sources], settings: Settings) -> l
     """Substitute formulas and unverified rules of the methods in use."""
     names = sorted({layer.propagation for layer in layers})
     notes = [f"{name}: {note}" for name in names for note in PROPAGATION[name].notes]
+    notes += [f"kilde: {note}" for note in settings.kilde.notes() if "kilde" in names]
     notes += sorted({note for layer in layers for note in layer.notes.splitlines()})
     if len(site.all_decks) or site.buildings.soffit_m is not None or _float(site.barriers):
         notes.append(f"structures: {overheads.NOTE}")

@@ -12,6 +12,7 @@ from gridcalc.arrays import Floats, Row, Table
 from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.groups import Group
 from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.loudest_train import TrainPaths
 from gridcalc.engine.physics import Batch, directivity_factor
 from gridcalc.engine.radiation import apply_radiation
 from gridcalc.engine.settings import Settings
@@ -30,8 +31,10 @@ def explain(
     """
     day_share = indicator_weights(settings.periods)["laeq"]
     tables = [pd.DataFrame({"layer": [], "id": [], "walls": np.zeros(0, np.uint64), "energy": []})]
+    trains = TrainPaths(settings)
 
     def tabulate(group: Group, batch: Batch) -> None:
+        trains.add(group, batch)
         paths = batch.profiles.paths
         by_period = batch.out.by_period[: len(paths)] * group.sources.power[paths["source"]]
         energy = by_period @ group.method.weighting @ day_share
@@ -85,6 +88,7 @@ def explain(
             for index, layer in enumerate(layers)
             if levels.by_layer
         ],
+        "loudest_train": _loudest_train(trains, layers, levels),
         "bands_hz": list(OCTAVES_HZ),
         "spectrum": [_number(level) for level in levels.bands_db[0]],
         "sources": [
@@ -95,6 +99,14 @@ def explain(
         "paths": [described[number] for number in strongest.index],
         "other_paths": {"count": len(others), "laeq": _level(others.sum())},
     }
+
+
+def _loudest_train(trains: TrainPaths, layers: Sequence[Sources], levels: Levels) -> dict[str, Any] | None:
+    if "lamax" not in levels.by_order or np.isnan(levels.by_order["lamax"][0, -1]):
+        return None
+    layer = int(np.nanargmax(levels.of_layers("lamax")[0]))
+    train = trains.loudest(layer)
+    return train and {"layer": layers[layer].name} | train
 
 
 def _conversions(layers: Sequence[Sources], levels: Levels, table: pd.DataFrame) -> Floats:

@@ -84,6 +84,7 @@ def _has_parts(spec: Layer) -> bool:
 def _stated_places(project: Project) -> list[Bounds]:
     """Of receivers, in the working CRS."""
     added = [(*point.at, *point.at) for case in cases_of(project) for point in case.points]
+    added += [(*place, *place) for section in project.sections for place in section.line]
     return [*added, *([project.grid.bounds] if project.grid and project.grid.bounds else [])]
 
 

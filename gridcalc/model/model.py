@@ -25,6 +25,7 @@ from gridcalc.project import Project
 from gridcalc.project.cases import Case
 from gridcalc.project.counted import counted_layers
 from gridcalc.project.variants import case_named, naming, with_overrides
+from gridcalc.propagation.method import KildeRules
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
@@ -137,7 +138,7 @@ def _with_distinct_columns(model: Model) -> Model:
 
 
 def _settings(project: Project, inputs: Inputs) -> Settings:
-    calculation = project.calculation
+    calculation, kilde = project.calculation, project.calculation.kilde
     compass = compass_at(max(inputs.frames.sources, key=len), project)
     wind_from_degrees = compass.on_grid(calculation.weather.wind_from_degrees)
     return Settings(
@@ -159,5 +160,6 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         favourable=tuple(map(compass.rose_on_grid, calculation.favourable_by_period(inputs.periods))),
         weather=calculation.weather._replace(wind_from_degrees=wind_from_degrees),
         turbulence=calculation.turbulence,
+        kilde=KildeRules(kilde.kmet, kilde.retrodiffraction, kilde.reflector_distance),
         default_impedance=CLASSES[calculation.impedance].code if calculation.impedance else None,
     )

@@ -41,7 +41,7 @@ from gridcalc.store.scene import INDEX, read_arrays, read_index, read_shapes, wr
 from gridcalc.store.storage import Files
 
 NO_PART_OF_THE_SCENE = {"cases", "case_files", "output", "report", "refresh"}
-NO_PART_OF_THE_SCENE |= {"criteria", "screening", "measurements", "exposure", "treatments"}
+NO_PART_OF_THE_SCENE |= {"criteria", "screening", "measurements", "exposure", "treatments", "sections"}
 _SETTINGS = TypeAdapter(Settings)
 _Kind = TypeVar("_Kind", bound=Features)
 

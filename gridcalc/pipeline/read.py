@@ -118,8 +118,8 @@ def announce(reading: Reading) -> None:
 def _scenarios(model: Model) -> tuple[Scenario, list[Scenario]]:
     """A model that is a case already has no others."""
     project, cases = model.project, [] if model.cases else cases_of(model.project)
-    sections = (project.criteria, project.screening, project.measurements, project.exposure, project.treatments)
-    if not (any(sections) or cases):
+    tables = (project.criteria, project.screening, project.measurements, project.exposure, project.treatments)
+    if not (any(tables) or project.sections or cases):
         return _scenario(model, []), []
     from gridcalc.assess.steps import STEPS  # a plain map is spared loading them
 

@@ -16,6 +16,7 @@ Occurrence = Annotated[float, Field(ge=0, le=1)]
 Rose = Annotated[list[Occurrence], Field(min_length=1, max_length=72)]
 PeriodName = Literal["day", "evening", "night"]
 Adjustment = Annotated[float, Field(ge=-20, le=20)]
+Reach = Annotated[float, Field(ge=0, le=100_000)]
 Stability = Literal["A", "A-B", "B", "B-C", "C", "C-D", "D", "E", "F", "G"]
 ImpedanceClass = Literal["A", "B", "C", "D", "E", "F", "G", "H"]
 Sky = Literal[
@@ -45,6 +46,10 @@ _PASQUILL = {  # up to each of those wind speeds, and above the last
 
 def _upper_case(value: Any) -> Any:
     return value.strip().upper() if isinstance(value, str) else value
+
+
+def _for_both_ends(value: Any) -> Any:
+    return (value, value) if isinstance(value, int | float) else value
 
 
 class Concawe(Section):
@@ -97,6 +102,16 @@ class Nord2000(Section):
     ct2: float = Field(default=Turbulence().ct2, ge=0, le=10, description="The temperature's, K²/m^(2/3)")
 
 
+class Kilde(Section):
+    """Substitutes for what is not published."""
+
+    kmet: bool = Field(default=True, description="Whether ISO 9613-2's weather term weakens the screens")
+    retrodiffraction: bool = Field(default=False, description="The loss of CNOSSOS-EU near a reflector's top")
+    reflector_distance: Annotated[tuple[Reach, Reach] | None, BeforeValidator(_for_both_ends)] = Field(
+        default=None, description="Reflectors count within these metres of the receiver, or of the source"
+    )
+
+
 class Calculation(Section):
     reflection_order: Annotated[Annotated[int, Field(ge=0, le=MAX_ORDER)] | Literal["auto"], AnyCase] = "auto"
     search_radius: Annotated[Annotated[float, Field(gt=0, le=100_000)] | Literal["auto"], AnyCase] = "auto"
@@ -114,6 +129,7 @@ class Calculation(Section):
     lmax: Annotated[Literal["summed", "direct"], AnyCase] = "summed"
     concawe: Concawe = Concawe()
     cortn: Cortn = Cortn()
+    kilde: Kilde = Kilde()
     nord2000: Nord2000 = Nord2000()
 
     _auto_radius_m: float | None = PrivateAttr(default=None)

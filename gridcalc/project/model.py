@@ -17,6 +17,7 @@ from gridcalc.project.criteria import CriteriaList, Measurements, Screening
 from gridcalc.project.exposure import Exposure
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Crs, FilePath, Layer, Section, SourceLayer
 from gridcalc.project.report import Report
+from gridcalc.project.sections import VerticalSection
 from gridcalc.project.tracks import Track
 from gridcalc.project.treatments import Treatments
 
@@ -158,6 +159,7 @@ class Project(_WithSiteLayers):
     grid: Grid | None = None
     facades: Facades | None = None
     points: Layer | None = None
+    sections: list[VerticalSection] = Field(default=[])
     base_case: Name = Field(default="Base", description="What tables of cases call the project itself")
     cases: list[Case] = Field(default=[])
     case_files: list[FilePath] | None = Field(default=None, description="Files or folders; default: the folder cases")
@@ -210,6 +212,13 @@ class Project(_WithSiteLayers):
                 taken[name] = 1
             named.append(layer.model_copy(update={"name": name}))
         return named
+
+    @field_validator("sections")
+    @classmethod
+    def _check_section_names(cls, sections: list[VerticalSection]) -> list[VerticalSection]:
+        if twice := [name for name, count in Counter(own.name.casefold() for own in sections).items() if count > 1]:
+            raise ValueError(f'has two sections named "{twice[0]}". Give each its own name')
+        return sections
 
     @model_validator(mode="after")
     def _check_receivers(self) -> Self:

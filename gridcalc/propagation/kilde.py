@@ -1,10 +1,11 @@
 """Kilde 67/130 rail noise: one A-weighted band, from a line of incoherent elements over hard ground."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.arrays import Floats, Floats32, Row, Table
+from gridcalc.arrays import Floats, Floats32, Row
 from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import inline, kernel
 from gridcalc.propagation.common import (
@@ -17,13 +18,14 @@ from gridcalc.propagation.common import (
     c3,
     exp,
     kmet,
+    maekawa,
     path_g,
     screen_cap,
     simplified_ground_db,
     walls_reflectance,
 )
-from gridcalc.propagation.method import Method, Output, Properties, Term
-from gridcalc.scene.profiles import Profiles
+from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
+from gridcalc.scene.profiles import NONE, Profiles
 
 ENTRY = PROPAGATION["kilde"]
 CLOSEST_M = ENTRY.closest_m
@@ -46,8 +48,22 @@ Z, G, HM, KMET, ADIV, AG, DZ, A, AREFL = range(7 * BLOCK, (7 + len(TERMS)) * BLO
 BAND_OF_WALL_LOSS = 3  # 500 Hz, for a wall whose loss is given by band
 
 
+class Parameters(NamedTuple):
+    kmet: bool
+    retrodiffraction: bool
+    from_receiver_m: float  # within which a wall reflects
+    from_source_m: float
+
+
+def _parameters(conditions: Conditions) -> Parameters:
+    rules = conditions.kilde
+    return Parameters(
+        rules.kmet, rules.retrodiffraction, *map(float, rules.reflector_distance_m or (math.inf, math.inf))
+    )
+
+
 @kernel
-def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, out: Output) -> None:
+def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters, out: Output) -> None:
     block, reflectance = out.scratch, properties.reflectance
     for first in range(0, len(profiles.paths), BLOCK):
         count = min(BLOCK, len(profiles.paths) - first)
@@ -55,6 +71,10 @@ def attenuate(profiles: Profiles, properties: Properties, _parameters: Table, ou
             path = profiles.paths[first + place]
             _read_path(profiles, path, properties.sources[path.source], block, place)
             block[AREFL + place] = walls_reflectance(profiles.mirrors, path.mirror, reflectance, BAND_OF_WALL_LOSS)
+            if parameters.retrodiffraction or parameters.from_receiver_m < math.inf:
+                block[AREFL + place] *= _left_by_mirrors(profiles, path, parameters)
+            if not parameters.kmet:
+                block[LEGS + place] = 0  # which makes Kmet 1
         _terms(block)
         for place in range(count):
             out.transfer[first + place, 0], out.peak_factor[first + place] = block[TRANSFER + place], 1
@@ -74,6 +94,32 @@ def _read_path(profiles: Profiles, path: Row, traits: Row, block: Floats32, plac
     block[Z + place] = path.source_leg + path.between + path.receiver_leg - straight
     block[CAP + place] = screen_cap(path.edges) if path.edges else 1.0
     block[LEGS + place], block[E + place] = path.source_leg * path.receiver_leg, path.between
+
+
+@inline
+def _left_by_mirrors(profiles: Profiles, path: Row, parameters: Parameters) -> float:
+    """Nothing if one is too far away. Retrodiffraction is (2.5.36) of CNOSSOS-EU, along the taut string."""
+    job, nodes, left = profiles.jobs[path.job], profiles.nodes, 1.0
+    s, z, edge, index = path.s, path.z, nodes[path.string], path.mirror
+    while index != NONE:
+        mirror = profiles.mirrors[index]
+        if (
+            _apart(mirror.x - job.x, mirror.y - job.y) > parameters.from_receiver_m
+            and _apart(mirror.x - path.x, mirror.y - path.y) > parameters.from_source_m
+        ):
+            return 0.0
+        while edge.s >= mirror.s and edge.anchor != NONE:
+            s, z, edge = edge.s, edge.z, nodes[edge.anchor]
+        if parameters.retrodiffraction:
+            by_top = _apart(s - mirror.s, z - mirror.top) + _apart(mirror.s - edge.s, mirror.top - edge.z)
+            left /= maekawa(_apart(s - edge.s, z - edge.z) - by_top, WAVELENGTH_M)
+        index = mirror.previous
+    return left
+
+
+@inline
+def _apart(along: float, across: float) -> float:
+    return math.sqrt(along * along + across * across)
 
 
 @inline
@@ -116,7 +162,7 @@ def _engine_as_point(distance_m: float, train_length_m: float) -> float:
 METHOD = Method(
     entry=ENTRY,
     lateral=False,
-    parameters=lambda _conditions: np.zeros(0),
+    parameters=_parameters,
     attenuate=attenuate,
     terms=TERMS,
     typical_wavelength_m=0.68,

@@ -22,6 +22,21 @@ TRAITS = row_type(f8="g body_reflectance flow_ratio shift_m ballast_m", i8="radi
 SLOT = row_type(f8="above_m", i8="directed first_band end_band")
 
 
+class KildeRules(NamedTuple):
+    kmet: bool = True
+    retrodiffraction: bool = False
+    reflector_distance_m: tuple[float, float] | None = None  # from the receiver, and from the source
+
+    def notes(self) -> list[str]:
+        """What departs from the defaults."""
+        notes = ["Substitute: screens have no weather term (Kmet = 1)."] * (not self.kmet)
+        notes += ["Substitute: reflections lose CNOSSOS-EU's retrodiffraction at 500 Hz."] * self.retrodiffraction
+        if self.reflector_distance_m:
+            text = "Unverified: walls reflect only within {:g} m of the receiver or {:g} m of the source."
+            notes.append(text.format(*self.reflector_distance_m))
+        return notes
+
+
 class Conditions(NamedTuple):
     temperature_c: float
     humidity_percent: float
@@ -30,6 +45,7 @@ class Conditions(NamedTuple):
     favourable: tuple[tuple[float, ...], ...]
     weather: Weather
     turbulence: Turbulence
+    kilde: KildeRules = KildeRules()
 
 
 class Properties(NamedTuple):

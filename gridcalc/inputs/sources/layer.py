@@ -26,6 +26,7 @@ from gridcalc.inputs.sources import (
     train_types,
     tunnels,
 )
+from gridcalc.inputs.sources.engines import WithEngines, engines_apart
 from gridcalc.inputs.sources.repeats import without_duplicates
 from gridcalc.inputs.sources.train_routes import with_routes
 from gridcalc.inputs.tables.fields import ID, NAME, Fields
@@ -124,6 +125,8 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     emission = emitting.as_spread_in_time(emission, stretches, fields, method, values, project, propagation)
 
     parts = emitting.as_rows(emission)
+    if not frame.is_from_format_1 and np.isfinite(values.get("engine_height", np.nan)).any():
+        parts.traits["engine_above_m"] = np.nan_to_num(values["engine_height"] - placement.height_m)[parts.rows]
     origin, placement = origin[parts.rows], placement.take(parts.rows)
     placement = tracks.move_left(placement._replace(height_m=placement.height_m + parts.above_m), parts.left_m)
     arrays = {name: column[origin] for name, column in common.items()} | parts.traits
@@ -146,7 +149,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         frame.repair(mouths.is_mouth, "tunnel", "heard from its mouths")
         power, arrays, notes = power * mouths.gain[:, None, None], mouths.with_traits(arrays), (*notes, tunnels.NOTE)
         events = None if events is None else mouths.with_events(events)
-    sources = Sources(
+    sources: Sources = WithEngines(
         geometry,
         spec.name,
         propagation,
@@ -164,7 +167,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         sources = with_hour_factors(sources, tracks.add_up(hour_power, None, group)[0][rows], fields, project)
     tell_shares(frame, sources, fields.periods_of_day)
     placing.record_sources_indoors(frame, sources, site.on_the_ground())
-    return sources if events is None else with_routes(sources)
+    return engines_apart(sources if events is None else with_routes(sources))
 
 
 def _stretches(

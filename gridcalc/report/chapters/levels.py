@@ -10,6 +10,7 @@ from gridcalc.maps.colours import INTERVAL_DB
 from gridcalc.report.document import LEVEL, METRES, Chapter, Column, Figure, Heading, Table
 from gridcalc.report.subject import Subject, loudest_by_building, whole
 from gridcalc.report.wording import counted, decibels, quoted
+from gridcalc.store.sections import picture_key
 
 NO_LEVEL = {"computed": "", "inside_building": "inside a building", "out_of_reach": "no source in reach"}
 MOST_BANDS = 10
@@ -26,6 +27,8 @@ def levels(subject: Subject) -> Chapter:
         chapter.add(Heading("Buildings"), *_buildings(subject, result.facades))
     if subject.atlas.grid:
         chapter.add(Heading("Areas"), _areas(subject))
+    if sections := list(_sections(subject)):
+        chapter.add(Heading("Vertical sections"), *sections)
     chapter.findings += _findings(subject)
     return chapter
 
@@ -37,6 +40,22 @@ def _maps(subject: Subject) -> Iterator[Figure]:
         where = "at the receivers. Where several stand above one another, the loudest is shown"
     for indicator in subject.shown:
         yield Figure(f"{indicator_name(indicator)} {where}.", subject.atlas.levels(indicator).png())
+
+
+def _sections(subject: Subject) -> Iterator[Figure]:
+    """Each section's cases follow one another, so that they can be compared."""
+    found = [
+        (entry, case, result)
+        for case, result in subject.results.items()
+        for entry in result.assessment.get("sections", {}).get("sections", [])
+    ]
+    names = [entry["name"] for entry, _, _ in found]
+    for entry, case, result in sorted(found, key=lambda each: names.index(each[0]["name"])):
+        start, end = ("{:.0f}, {:.0f}".format(*entry["line"][tip]) for tip in (0, -1))
+        caption = f"{indicator_name(entry['indicator'])} in the section {quoted(entry['name'])}, from {start} to {end}"
+        caption += f", in the case {quoted(case)}" * bool(subject.cases)
+        caption += ". Dots are sources. Unlike façade points, its cells hear the wall behind them."
+        yield Figure(caption, result.files.read(picture_key(entry["name"])))
 
 
 def _points(subject: Subject, points: pd.DataFrame) -> Iterator[Table]:

@@ -141,6 +141,16 @@ class TreatmentFindings(Stored):
     files: list[str]
 
 
+class SectionEntry(Stored):
+    name: str
+    indicator: str
+    line: list[list[float]]
+
+
+class SectionFindings(Stored):
+    sections: list[SectionEntry]
+
+
 class CaseEntry(Stored):
     name: str
     description: str
@@ -164,6 +174,7 @@ class Findings(Stored, total=False):
     governing: GoverningFindings
     exposure: ExposureFindings
     treatments: TreatmentFindings
+    sections: SectionFindings
     cases: CaseFindings
 
 

@@ -1,0 +1,84 @@
+"""Kilde's optional substitutes, the engine's own height, and the loudest train, against values worked by hand."""
+
+import json
+from math import atan, exp, hypot, log10, sqrt
+
+import pytest
+from shapely import LineString
+
+from tests.projects import command, layer, points, run_project, write_project
+
+
+def track(half_m, z=(), **fields):
+    lines = [LineString([(-half_m, 0, *z), (half_m, 0, *z)])]
+    return layer(lines, **{"trains": 50, "train_length": 200, "speed": 80} | fields) | {"emission": "kilde"}
+
+
+def wall(y, height):
+    return layer([LineString([(-900, y), (900, y)])], height=height, reflection_loss=0)
+
+
+def levels(folder, place, source=None, barriers=None, order=1, **kilde):
+    calculation = {"reflection_order": order, "quality": "exact", "kilde": kilde}
+    tables = {"sources": [source or track(0.5)], "barriers": barriers, "points": points(place)}
+    return run_project(folder, **tables, calculation=calculation).points.iloc[0]
+
+
+def test_a_screen_without_kmet(tmp_path):
+    dss, dsr, d = hypot(50, 3.5), hypot(150, 2), hypot(200, 1.5)
+    z, free_db = dss + dsr - d, levels(tmp_path, (0, 200, 2))["laeq"]
+    for option, kmet in (({}, exp(-sqrt(dss * dsr * d / (2 * z)) / 2000)), ({"kmet": False}, 1)):
+        screened_db = levels(tmp_path, (0, 200, 2), barriers=wall(50, 4), **option)["laeq"]
+        assert free_db - screened_db == pytest.approx(10 * log10(3 + 20 / 0.68 * z * kmet), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("options", "kept"),
+    [
+        ({}, 1),
+        ({"retrodiffraction": True}, 1 / (3 - 40 / 0.68 * (hypot(10, 0.5) + hypot(50, 0.5) - 60))),
+        ({"reflector_distance": [45, 5]}, 0),
+        ({"reflector_distance": [55, 5]}, 1),
+        ({"reflector_distance": [5, 15]}, 1),
+        ({"reflector_distance": 5}, 0),
+    ],
+)
+def test_what_a_low_wall_behind_the_track_returns(tmp_path, options, kept):
+    rise_db = levels(tmp_path, (0, 40, 0.5), barriers=wall(-10, 1), **options)["laeq"]
+    rise_db -= levels(tmp_path, (0, 40, 0.5))["laeq"]
+    assert rise_db == pytest.approx(10 * log10(1 + kept * (40 / 60) ** 2), abs=0.02)
+
+
+def engine_db(d, length_m=200):
+    return 50 - 20 * log10(d / 10) + (44 - 100 / sqrt(length_m)) * 3 / sqrt(d)
+
+
+@pytest.mark.parametrize("z", [(), (0,)], ids=["draped", "with z"])
+def test_an_exhaust_is_heard_over_a_wall_that_screens_the_wheels(tmp_path, z):
+    def behind_wall(**fields):
+        source = track(600, z, **fields) | ({"z": "altitude"} if z else {})
+        return levels(tmp_path, (0, 40, 4), source, wall(4, 3), order=0)
+
+    wagons, both = behind_wall(engine_correction=-99), behind_wall(engine_correction=20, engine_height=4)
+    assert both["laeq"] == wagons["laeq"]
+    expected = 10 * log10(10 ** (wagons["lamax"] / 10) + 10 ** (engine_db(40) / 10 + 2))
+    assert both["lamax"] == pytest.approx(expected, abs=0.1)
+    assert behind_wall(engine_correction=20)["lamax"] < expected - 8
+
+
+def test_explain_names_the_loudest_train_and_its_place(tmp_path):
+    lines = [LineString([(600, 0), (0, 0)]), LineString([(-600, 0), (0, 0)])] * 2
+    fields = {
+        "train_type": ["Freight"] * 2 + ["local"] * 2,
+        "train_length": [100, 100, 50, 50],
+        "trains": [1, 1, 90, 90],
+    }
+    source = layer(lines, id=["east", "west"] * 2, speed=80, **fields) | {"emission": "kilde", "name": "rail"}
+    project = write_project(tmp_path, sources=[source], points=points((0, 40)))
+    outcome = command("explain", project, "--at", "130,40", "--height", "0.5", "--json")
+    train = json.loads(outcome.stdout)["loudest_train"]
+    assert [train[key] for key in ("layer", "id", "train_type", "train_length")] == ["rail", "east", "Freight", 100]
+    assert (train["x"], train["y"]) == pytest.approx((130, 0), abs=4)
+    assert train["wagons"] == pytest.approx(92 - 10 * log10(4) + 10 * log10(atan(100 / 80) / 1.37), abs=0.1)
+    assert train["engine"] == pytest.approx(engine_db(40, 100), abs=0.3)
+    assert 'a train of the type "Freight", 100 m long' in command("explain", project, "--at", "130,40").stdout
