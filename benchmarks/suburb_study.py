@@ -29,6 +29,7 @@ def beside_the_paper(figures, receivers):
     rise = {name: receivers[f"{name}_order_3"] - receivers[f"{name}_order_1"] for name in ("laeq", "lamax")}
     open_db = receivers.loc[receivers["view"] == "open", "lamax_order_3"].quantile([0.05, 0.95])
     iso = next(row for row in figures["sweeps"] if row["sweep"] == "method" and row["indicator"] == "laeq")["rise"]
+    near_db = (receivers["laeq_order_10"] - receivers["laeq_order_3"])[receivers["near"]]
     milliseconds = {row["order"]: row["cpu_ms_per_receiver"] for row in figures["orders"]}
     over = ", ".join(
         f"{100 * (rise[name] > 2.5).mean():.0f} % in {label}" for name, label in (("laeq", "Leq"), ("lamax", "Lmax"))
@@ -51,6 +52,11 @@ def beside_the_paper(figures, receivers):
             "Leq rise by ISO 9613-2",
             "0.0 dB at seven points",
             "median {median:.1f} dB, up to {max:.1f} dB".format(**iso),
+        ),
+        (
+            "Leq rise from order 3 to 10, near points",
+            "0.8 dB (0.4 to 1.3)",
+            f"{near_db.mean():.1f} dB ({near_db.min():.1f} to {near_db.max():.1f})",
         ),
         ("Time at order 3 over order 1", "about 4", f"{milliseconds[3] / milliseconds[1]:.1f}"),
     ]

@@ -17,11 +17,13 @@ from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps.colours import level_scale
 from gridcalc.maps.drawing import BARRIER, BUILDING, EARTH, INK
 from gridcalc.maps.lettering import lettering, visible
+from gridcalc.scene.roofs import highest_roof_m
 from gridcalc.scene.site import Barriers, Site
 from gridcalc.scene.sources import Sources
 
 WIDTH_INCHES, DPI = 6.7, 220
 FLATTEST, STEEPEST = 0.2, 0.9  # height over width, between which the picture is true to scale
+ROOF_POINTS = 65
 NEAR_M = 1.0  # a point source this near to the line is shown
 
 
@@ -34,7 +36,7 @@ def draw_section(
     ground_m = _ground_m(site, shapely.line_interpolate_point(line, along_m))
     altitude_m = ground_m + np.arange(levels.sizes["height"] + 1)[:, None] * step_m
     floor_m = ground_m.min() - 0.06 * np.ptp(altitude_m)
-    true = (altitude_m.max() - floor_m) / along_m[-1]
+    true = float((altitude_m.max() - floor_m) / along_m[-1])
     shown = float(np.clip(true, FLATTEST, STEEPEST))
 
     figure = Figure((WIDTH_INCHES, 1.35 + 6.1 * shown), dpi=DPI, layout="constrained")
@@ -68,7 +70,9 @@ def _draw_structures(axes: Axes, line: shapely.LineString, site: Site, floor_m: 
     look: dict[str, Any] = {"facecolor": BUILDING, "edgecolor": INK, "linewidth": 0.5, "zorder": 2}
     for row, ends in _cuts(line, buildings.geometry):
         soffit_m = np.nan if buildings.soffit_m is None else buildings.soffit_m[row]
-        axes.fill_between(line.project(ends), np.fmax(soffit_m, floor_m), buildings.roof_m[row], **look)
+        along_m = np.linspace(*np.sort(line.project(ends))[[0, -1]], ROOF_POINTS)
+        roof_m = highest_roof_m(buildings, np.full(ROOF_POINTS, row), shapely.line_interpolate_point(line, along_m))
+        axes.fill_between(along_m, np.fmax(soffit_m, floor_m), roof_m, **look)
     for row, ends in _cuts(line, decks.geometry):
         top_m = _nearest_z(decks.geometry[row].exterior, ends)
         axes.fill_between(line.project(ends), np.maximum(top_m - decks.depth_m[row], floor_m), top_m, **look)

@@ -8,6 +8,7 @@ import numpy as np
 from gridcalc.emission.trains import kinds_of, type_code
 from gridcalc.engine.compute import warm_up
 from gridcalc.engine.explain import explain
+from gridcalc.engine.settings import Settings
 from gridcalc.errors import InputError
 from gridcalc.model import Model, read_case_model
 from gridcalc.progress import say, warn
@@ -31,8 +32,11 @@ def explain_at(project: Project, x: float, y: float, height_m: float | None, cas
     if np.isnan(model.inputs.site.ground_altitude_m(receiver.x, receiver.y)[0]):
         raise InputError(f"--at {x:.10g},{y:.10g} lies beyond the terrain. Give a place in metres, in the working CRS.")
     warm_up(model.inputs.layers, say)
-    scene = model.scene_near(receiver.bounds, model.reach_m)
-    explanation = explain(*scene, receiver, replace(model.settings, by_order=False))
+    return explain_receiver(model, receiver, replace(model.settings, by_order=False))
+
+
+def explain_receiver(model: Model, receiver: Receivers, settings: Settings) -> dict[str, Any]:
+    explanation = explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, settings)
     if train := explanation["loudest_train"]:
         train["train_type"] = _train_type(model, train["layer"], train.pop("type_code"))
     return explanation

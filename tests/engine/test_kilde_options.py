@@ -3,6 +3,7 @@
 import json
 from math import atan, exp, hypot, log10, sqrt
 
+import pandas as pd
 import pytest
 from shapely import LineString
 
@@ -63,7 +64,10 @@ def test_an_exhaust_is_heard_over_a_wall_that_screens_the_wheels(tmp_path, z):
     assert both["laeq"] == wagons["laeq"]
     expected = 10 * log10(10 ** (wagons["lamax"] / 10) + 10 ** (engine_db(40) / 10 + 2))
     assert both["lamax"] == pytest.approx(expected, abs=0.1)
-    assert behind_wall(engine_correction=20)["lamax"] < expected - 8
+    dss, dsr, d = hypot(4, 2.5), hypot(36, 1), hypot(40, 3.5)
+    screened = 10 ** (engine_db(d) / 10 + 2) / (3 + 20 / 0.68 * (dss + dsr - d) * 0.97)  # Kmet
+    expected = 10 * log10(10 ** (wagons["lamax"] / 10) + screened)
+    assert behind_wall(engine_correction=20)["lamax"] == pytest.approx(expected, abs=0.1)
 
 
 def test_explain_names_the_loudest_train_and_its_place(tmp_path):
@@ -75,10 +79,18 @@ def test_explain_names_the_loudest_train_and_its_place(tmp_path):
     }
     source = layer(lines, id=["east", "west"] * 2, speed=80, **fields) | {"emission": "kilde", "name": "rail"}
     project = write_project(tmp_path, sources=[source], points=points((0, 40)))
-    outcome = command("explain", project, "--at", "130,40", "--height", "0.5", "--json")
+    outcome = command("explain", project, "--at", "130,40,0.5", "--json")
     train = json.loads(outcome.stdout)["loudest_train"]
     assert [train[key] for key in ("layer", "id", "train_type", "train_length")] == ["rail", "east", "Freight", 100]
     assert (train["x"], train["y"]) == pytest.approx((130, 0), abs=4)
     assert train["wagons"] == pytest.approx(92 - 10 * log10(4) + 10 * log10(atan(100 / 80) / 1.37), abs=0.1)
     assert train["engine"] == pytest.approx(engine_db(40, 100), abs=0.3)
     assert 'a train of the type "Freight", 100 m long' in command("explain", project, "--at", "130,40").stdout
+
+
+def test_the_study_counts_as_near_what_is_shielded_and_22_to_30_m_away(tmp_path):
+    places = points((0, 25, 2), (0, -25, 2), (0, 15, 2), (0, 40, 2))
+    project = write_project(tmp_path, sources=[track(300)], barriers=wall(10, 4), points=places)
+    assert command("study", project, "--orders=1,3", "--sweeps=none").status == 0
+    assert pd.read_csv(tmp_path / "out/study_receivers.csv")["near"].tolist() == [True, False, False, False]
+    assert json.loads((tmp_path / "out/study.json").read_text("utf-8"))["differences"][0]["near"]["count"] == 1

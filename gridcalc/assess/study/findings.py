@@ -61,7 +61,7 @@ def receiver_table(study: Study) -> pd.DataFrame:
     receivers, levels = study.receivers, study.levels
     by_order = {f"{name}_order_{k}": db[:, k] for name, db in levels.by_order.items() for k in study.plan.orders}
     place = {"x": receivers.x, "y": receivers.y, "height": receivers.height_m, "view": study.view}
-    return study.labels.assign(**place, **by_order)
+    return study.labels.assign(**place, **by_order, near=study.is_near)
 
 
 def spread(values_db: Floats) -> dict[str, Any]:
@@ -109,6 +109,7 @@ def _difference(study: Study, indicator: str, low: int, high: int) -> dict[str, 
     rise_db = study.rise_db(indicator, low, high)
     groups = {"all": rise_db, "sees_source": rise_db[study.view != "none"]}
     groups |= {f"view_{view}": rise_db[study.view == view] for view in ("open", "partial", "none")}
+    groups["near"] = rise_db[study.is_near]
     return {"indicator": indicator, "low": low, "high": high} | {name: spread(db) for name, db in groups.items()}
 
 

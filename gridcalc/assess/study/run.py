@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
-from gridcalc.arrays import Floats, Ints, Texts
+from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.study import sweeps
 from gridcalc.assess.study.plan import Plan
 from gridcalc.assess.study.sample import evenly
@@ -27,6 +28,7 @@ TIMED_RECEIVERS = 1000
 SWEPT_RECEIVERS = 500
 WORST_RECEIVERS = 4
 OPEN_VIEW_DB = 2.0  # the most that buildings and barriers take from the direct sound of an open view
+NEAR_M, SHIELDED_DB = (22.0, 30.0), 3.0  # from the nearest source, and below the free field at order 1
 
 
 class Variant(NamedTuple):
@@ -43,6 +45,7 @@ class Study:
     labels: pd.DataFrame  # a row per receiver: its `kind`, and as `id` its own or its building's
     levels: Levels
     view: Texts  # open, partial or none
+    is_near: Bools
     timed_receivers: int
     ms_per_receiver: dict[int, float]  # by order
     swept: Ints
@@ -73,7 +76,8 @@ def conduct(
             f"  Put receivers outdoors, and within the search_radius of the sources, which is {model.reach_m:,g} m."
         )
 
-    view = _view(model, receivers, levels, pool)
+    free_db = _free_field_db(model, receivers, pool)
+    view, is_near = _view(levels, free_db), _near(model, receivers, free_db - levels.by_order["laeq"][:, 1])
     timed_receivers, ms_per_receiver = time_orders(
         model, everyone, min(TIMED_RECEIVERS, plan.most_receivers), plan.orders
     )
@@ -85,7 +89,9 @@ def conduct(
 
     explained = model.with_settings(reflection_order=plan.pair[1])
     worst = {row: _explain(explained, receivers.take(slice(row, row + 1))) for row in _worst(levels, labels, plan)}
-    return Study(plan, model, receivers, labels, levels, view, timed_receivers, ms_per_receiver, swept, variants, worst)
+    return Study(
+        plan, model, receivers, labels, levels, view, is_near, timed_receivers, ms_per_receiver, swept, variants, worst
+    )
 
 
 def _explain(model: Model, receiver: Receivers) -> dict[str, Any]:
@@ -97,11 +103,24 @@ def _studied(levels: Levels) -> list[str]:
     return [name for name in ("laeq", "lamax") if name in levels.by_order and np.isfinite(levels.by_order[name]).any()]
 
 
-def _view(model: Model, receivers: Receivers, levels: Levels, pool: Pool) -> Texts:
-    """Most receivers glimpse a long source somewhere, so seeing one says little by itself."""
+def _free_field_db(model: Model, receivers: Receivers, pool: Pool) -> Floats:
     site = model.inputs.site
     bare = model.with_inputs(site=Site(ground=site.ground, terrain=site.terrain)).with_settings(reflection_order=0)
-    screening_db = levels_at(bare, receivers, pool).by_order["laeq"][:, 0] - levels.by_order["laeq"][:, 0]
+    return levels_at(bare, receivers, pool).by_order["laeq"][:, 0]
+
+
+def _near(model: Model, receivers: Receivers, shielding_db: Floats) -> Bools:
+    """Like the shielded points for which Hansen (Acoustics 2025) gives order 10."""
+    places = shapely.points(receivers.x, receivers.y)
+    _, apart_m = shapely.STRtree(model.outlines["sources"]).query_nearest(
+        places, return_distance=True, all_matches=False
+    )
+    return np.asarray((apart_m >= NEAR_M[0]) & (apart_m <= NEAR_M[1]) & (shielding_db >= SHIELDED_DB))
+
+
+def _view(levels: Levels, free_db: Floats) -> Texts:
+    """Most receivers glimpse a long source somewhere, so seeing one says little by itself."""
+    screening_db = free_db - levels.by_order["laeq"][:, 0]
     return np.select([~levels.sees_source, screening_db <= OPEN_VIEW_DB], ["none", "open"], "partial").astype(object)
 
 
