@@ -14,6 +14,7 @@ from gridcalc.engine.settings import Settings
 from gridcalc.engine.totals import OUT_OF_RANGE_SHARE, indicators, to_levels
 from gridcalc.engine.tracer import Tracer
 from gridcalc.engine.warm import warm_up
+from gridcalc.scene import roofs
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Barriers, Site
 from gridcalc.scene.sources import Sources
@@ -29,6 +30,7 @@ def method_notes(site: Site, layers: Sequence[Sources], settings: Settings) -> l
     notes += sorted({note for layer in layers for note in layer.notes.splitlines()})
     if len(site.all_decks) or site.buildings.soffit_m is not None or _float(site.barriers):
         notes.append(f"structures: {overheads.NOTE}")
+    notes += [f"roofs: {roofs.NOTE}"] * (site.buildings.ridge_rise_m is not None)
     notes += [f"foliage: {foliage.NOTE}"] * bool(len(site.foliage))
     if "lamax" in indicators(layers, settings):
         reading = "adds the direct and reflected paths" if settings.lmax == "summed" else "takes only the direct paths"

@@ -14,6 +14,8 @@ from gridcalc.maps.overlay import Overlay
 INK = "#22252a"
 BUILDING = "#787d85"
 BARRIER = "#0072b2"
+DECK, PLANKS = "#4a3f8f", "\\\\\\"  # hatched: a tint would show the levels beneath in another class's colour
+FOLIAGE, LEAVES = "#14532d", "oo"
 EARTH = "#cbbfa8"
 
 
@@ -44,7 +46,10 @@ def stroke(axes: Axes, lines: Geometries, colour: ColorType, width_pt: float) ->
 
 def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str = BUILDING) -> None:
     """`pen` scales the lines, which must be finer on a map of a large area."""
+    fill(axes, overlay.foliage, "none", FOLIAGE, 0.5 * pen, hatch=LEAVES)
     fill(axes, overlay.buildings, building, "#3f434a", 0.3 * pen)
+    stroke(axes, overlay.ridges, "#3f434a", 0.4 * pen)
+    fill(axes, overlay.decks, "none", DECK, 0.6 * pen, hatch=PLANKS)
     dimensions = shapely.get_dimensions(overlay.sources)
     fill(axes, overlay.sources[dimensions == 2], "none", INK, 0.6 * pen, hatch="////")
     if pen > 0.7:  # any finer, and the casing would turn the line as grey as a building
@@ -52,6 +57,8 @@ def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str =
     stroke(axes, overlay.sources[dimensions == 1], INK, 0.6 * pen)
     stroke(axes, overlay.barriers, "white", 2.8 * pen)
     stroke(axes, overlay.barriers, BARRIER, 1.8 * pen)
+    stroke(axes, overlay.raised_barriers, "white", 1.8 * pen)
+    stroke(axes, overlay.raised_barriers, BARRIER, 0.9 * pen)
     x, y = shapely.get_coordinates(overlay.sources[dimensions == 0]).T
     axes.plot(x, y, "o", color=INK, markeredgecolor="white", markeredgewidth=0.8 * pen, markersize=5 * pen)
 

@@ -18,3 +18,8 @@ class Overlay:
     buildings: Geometries = field(default_factory=_nothing)
     barriers: Geometries = field(default_factory=_nothing)
     sources: Geometries = field(default_factory=_nothing)
+    # These are only drawn.
+    raised_barriers: Geometries = field(default_factory=_nothing)
+    decks: Geometries = field(default_factory=_nothing)
+    foliage: Geometries = field(default_factory=_nothing)
+    ridges: Geometries = field(default_factory=_nothing)

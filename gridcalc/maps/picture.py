@@ -129,6 +129,9 @@ class Sheet:
         entries = [
             ("Building", "buildings", box, len(overlay.buildings)),
             ("Barrier", "barriers", line, len(overlay.barriers)),
+            ("Raised barrier", "raised_barriers", line, len(overlay.raised_barriers)),
+            ("Deck or canopy", "decks", box, len(overlay.decks)),
+            ("Foliage", "foliage", box, len(overlay.foliage)),
             ("Line source", "sources", line, 1 in dimensions),
             ("Point source", "sources", line.centroid, 0 in dimensions),
             ("Area source", "sources", box, 2 in dimensions),

@@ -26,6 +26,7 @@ from gridcalc.project.cases import Case
 from gridcalc.project.counted import counted_layers
 from gridcalc.project.variants import case_named, naming, with_overrides
 from gridcalc.propagation.method import KildeRules
+from gridcalc.scene.shown import outlines_of
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
@@ -63,8 +64,11 @@ class Model:
     @property
     def outlines(self) -> dict[str, Geometries]:
         """What is drawn over a map."""
-        site, sources = self.inputs.site, np.concatenate([layer.geometry for layer in self.inputs.layers])
-        return {"buildings": site.buildings.geometry, "barriers": site.barriers.geometry, "sources": sources}
+        return outlines_of(self.inputs.site, [self.source_shapes])
+
+    @property
+    def source_shapes(self) -> Geometries:
+        return np.concatenate([layer.geometry for layer in self.inputs.layers])
 
     def with_settings(self, **changes: Any) -> Self:
         return dataclasses.replace(self, settings=dataclasses.replace(self.settings, **changes))

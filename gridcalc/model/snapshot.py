@@ -12,7 +12,7 @@ from numpy.lib.recfunctions import require_fields
 from pydantic import TypeAdapter
 from pyproj import CRS
 
-from gridcalc.arrays import Bounds
+from gridcalc.arrays import Bounds, Geometries
 from gridcalc.catalogue.site_layers import FEATURES
 from gridcalc.engine.settings import Settings
 from gridcalc.errors import InputError
@@ -25,6 +25,7 @@ from gridcalc.project import Project
 from gridcalc.project.portable import with_portable_paths
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.rows import Features
+from gridcalc.scene.shown import outlines_of
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources, event_type
 from gridcalc.store.formats.scene import (
@@ -85,14 +86,10 @@ def read_snapshot(result: Result) -> Model:
         frames = read_frames(files, index["tables"], crs)
     if unknown := sorted(index["site"].keys() - FEATURES.keys()):  # without which the levels would differ
         raise InputError(f"The scene of this result has [{unknown[0]}]. Upgrade gridcalc to explain it.")
-    site_layers = {
-        name: _read_features(files, name, resolve_name(FEATURES[name].features), entry)
-        for name, entry in index["site"].items()
-    }
     points = read_arrays(files, "points") if index["points"] else {}
     inputs = Inputs(
         crs=crs,
-        site=Site(terrain=read_terrain(files, index["terrain"])).with_layers(site_layers),
+        site=Site(terrain=read_terrain(files, index["terrain"])).with_layers(_read_site_layers(files, index)),
         layers=[_read_features(files, f"sources/{n}", Sources, entry) for n, entry in enumerate(index["layers"])],
         periods=settings.periods,
         point_ids=points.get("ids"),
@@ -101,6 +98,21 @@ def read_snapshot(result: Result) -> Model:
         frames=frames,
     )
     return Model(project, inputs, settings, time.perf_counter())
+
+
+def read_outlines(files: Files) -> dict[str, Geometries]:
+    """What is drawn over a result."""
+    index = read_index(files)
+    sources = (read_shapes(files, f"sources/{number}") for number in range(len(index["layers"])))
+    return outlines_of(Site().with_layers(_read_site_layers(files, index)), sources)
+
+
+def _read_site_layers(files: Files, index: SceneIndex) -> dict[str, Features]:
+    return {
+        name: _read_features(files, name, resolve_name(FEATURES[name].features), entry)
+        for name, entry in index["site"].items()
+        if name in FEATURES
+    }
 
 
 def _write_features(folder: Path, part: str, features: Features, names: Collection[str]) -> Any:

@@ -143,7 +143,7 @@ def _needed_blocks(terrain: Blocks, model: Model, tiles: list[Bounds], reach_m: 
             yield from product(*spans(bounds, margin_m))
 
     margin_m = reach_m + 2 + (model.project.grid.spacing if model.project.grid else 0)
-    boxes, sources = shapely.box(*np.transpose(tiles)), model.outlines["sources"]
+    boxes, sources = shapely.box(*np.transpose(tiles)), model.source_shapes
     columns, rows = spans(shapely.total_bounds(np.concatenate([boxes, sources])), margin_m)
     if len(columns) * len(rows) <= FEW_BLOCKS:
         return set(product(columns, rows))

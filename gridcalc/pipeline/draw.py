@@ -9,10 +9,10 @@ from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.cluster.jobs import usable_cores
 from gridcalc.model import Model
+from gridcalc.model.snapshot import read_outlines
 from gridcalc.pipeline.produce import Produced, naming_the_folder
 from gridcalc.pipeline.summary import counting_seconds
 from gridcalc.progress import say
-from gridcalc.store.outlines import read_outlines
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage, copy_all
 

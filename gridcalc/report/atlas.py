@@ -20,8 +20,8 @@ from gridcalc.maps.contours import Contourer
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.overlay import Overlay
 from gridcalc.maps.surface import Smoothing
+from gridcalc.model.snapshot import read_outlines
 from gridcalc.report.plate import Plate
-from gridcalc.store.outlines import read_outlines
 from gridcalc.store.result import Result
 from gridcalc.store.scene import read_arrays
 

@@ -16,7 +16,20 @@ from matplotlib.transforms import Bbox
 
 from gridcalc.arrays import Bounds, Floats, Geometries
 from gridcalc.maps.colours import Scale
-from gridcalc.maps.drawing import BARRIER, BUILDING, INK, draw_overlay, draw_scale_bar, fill, frame, stroke
+from gridcalc.maps.drawing import (
+    BARRIER,
+    BUILDING,
+    DECK,
+    FOLIAGE,
+    INK,
+    LEAVES,
+    PLANKS,
+    draw_overlay,
+    draw_scale_bar,
+    fill,
+    frame,
+    stroke,
+)
 from gridcalc.maps.lettering import lettering, visible
 from gridcalc.maps.overlay import Overlay
 
@@ -161,6 +174,9 @@ class Plate:
                 len(overlay.buildings),
             ),
             (Line2D([], [], color=BARRIER, lw=1.8, label="Barrier"), len(overlay.barriers)),
+            (Line2D([], [], color=BARRIER, lw=0.9, label="Raised barrier"), len(overlay.raised_barriers)),
+            (Patch(fc="none", ec=DECK, lw=0.6, hatch=PLANKS, label="Deck or canopy"), len(overlay.decks)),
+            (Patch(fc="none", ec=FOLIAGE, lw=0.5, hatch=LEAVES, label="Foliage"), len(overlay.foliage)),
             (Line2D([], [], color=INK, lw=0.8, label="Line source"), 1 in dimensions),
             (Line2D([], [], ls="", marker="o", color=INK, ms=3.5, label="Point source"), 0 in dimensions),
             (Patch(fc="none", ec=INK, lw=0.5, hatch="////", label="Area source"), 2 in dimensions),

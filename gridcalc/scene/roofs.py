@@ -10,6 +10,7 @@ from gridcalc.scene.site import Barriers, Buildings
 
 INSIDE_WALL_M = 0.02  # where a gable stands, so that a ray meets the wall first
 LOWEST_GABLE_M = 0.1
+NOTE = "Our own rule: a pitched roof screens with its eaves, gables and ridge. Only the walls below the eaves reflect."
 
 
 class Pitches(NamedTuple):
@@ -94,6 +95,31 @@ def ridges_and_gables(buildings: Buildings) -> Barriers:
     return Barriers(
         shapely.linestrings(edges[kept]), buildings.ids[row[kept]], np.full((count, 8), np.inf), np.zeros(count)
     )
+
+
+def ridge_lines(buildings: Buildings) -> Geometries:
+    """In plan."""
+    if buildings.ridge_rise_m is None:
+        return np.empty(0, object)
+    buildings = buildings.take(buildings.ridge_rise_m > 0)
+    return shapely.intersection(_along_ridges(buildings), buildings.geometry)
+
+
+def roof_steps(buildings: Buildings, count: int) -> tuple[Geometries, Ints, Floats]:
+    """Pitched roofs as so many level steps: the shape of each, its building's row, and the altitude of its top."""
+    rise_m = pitches_of(buildings).rise_m
+    rows = np.repeat(np.flatnonzero(rise_m), count)
+    share, pitched = (np.arange(len(rows)) % count + 0.5) / count, buildings.take(rows)
+    half_width_m = (1 - share) * pitches_of(pitched).half_span_m
+    bands = shapely.buffer(_along_ridges(pitched), half_width_m, cap_style="flat")
+    return shapely.intersection(bands, pitched.geometry), rows, pitched.roof_m + (share + 0.5 / count) * rise_m[rows]
+
+
+def _along_ridges(buildings: Buildings) -> Geometries:
+    """Lines that reach past both ends of each footprint."""
+    pitches = pitches_of(buildings)
+    ends = pitches.origin[:, None] + (pitches.direction * shapely.length(buildings.geometry))[:, None] * [-1, 1]
+    return shapely.linestrings(np.stack([ends.real, ends.imag], axis=-1))
 
 
 def _extremes(values: Floats, group: Ints, groups: int) -> tuple[Floats, Floats]:

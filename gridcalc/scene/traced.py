@@ -21,6 +21,7 @@ def as_traced(site: Site) -> Site:
     solid, decks = decks.take(np.isinf(decks.depth_m)), decks.take(np.isfinite(decks.depth_m))
     if buildings.soffit_m is not None:
         raised = buildings.take(~np.isnan(buildings.soffit_m))
+        assert raised.soffit_m is not None
         tops, depth_m = shapely.force_3d(raised.geometry, raised.roof_m), raised.roof_m - raised.soffit_m
         decks = decks.followed_by(Decks(tops, raised.ids, raised.reflection_loss_db, depth_m))
     if barriers.overhang_m is not None:

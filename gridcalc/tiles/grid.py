@@ -52,7 +52,7 @@ def _default_bounds(model: Model, grid: Grid) -> tuple[Bounds, list[str]]:
     if model.inputs.grid_area is not None:
         extent, margin_m, origin = model.inputs.grid_area.bounds, 0.0, "the extent of grid.area"
     else:
-        extent = shapely.total_bounds(model.outlines["sources"])
+        extent = shapely.total_bounds(model.source_shapes)
         margin_m = grid.corridor or max(min(MARGIN_M, model.reach_m), grid.spacing)
         origin = f"the sources' extent and a margin of {margin_m:g} m"
         if (exposure := model.project.exposure) and not grid.corridor:

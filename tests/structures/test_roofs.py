@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from shapely import Point, Polygon, affinity, box
+from shapely import LineString, Point, Polygon, affinity, box
 
 from gridcalc.assess.exposure.walls import place_receivers
 from gridcalc.scene.site import Buildings, Site
+from tests.engine.towns import GRID, assert_standard, beside_exact, cells, run, town
 from tests.projects import command, layer, points, run_project, write_project
 from tests.structures.test_overheads import FAR, METHODS, dz, level, loss, tables
 
@@ -67,6 +68,14 @@ def test_a_turned_scene_gives_the_same_level_with_lateral_paths(tmp_path):
         return run_project(tmp_path, sources=[fan], points=at, buildings=house(footprint)).points.laeq[0]
 
     assert heard(0) == pytest.approx(heard(127), abs=0.01)
+
+
+def test_standard_keeps_its_accuracy_under_pitched_roofs(tmp_path):
+    road = layer([LineString([(-130, -30), (130, -28)])], height=0.5, lw_500=80)
+    site = town(3) | {"sources": [road], "grid": GRID, "calculation": {"reflection_order": 3, "search_radius": 400}}
+    site["buildings"] |= {"columns": {"ridge_height": "height + 3"}}
+    sampled, exact = beside_exact(tmp_path, site, cells(run(tmp_path, **site)), 30)
+    assert_standard(sampled["laeq"] - exact["laeq"])
 
 
 def test_the_attic_is_inside_and_plant_stands_on_the_slope(tmp_path):

@@ -117,10 +117,11 @@ def at_mouths(frame: Frame, fields: Fields, placement: Placement, tunnels: Geome
     lines = shapely.linestrings(np.stack([across.real, across.imag, np.zeros(across.shape)], axis=-1))
     never = np.zeros(len(rows), bool)
     mouths = Placement(lines, never, radius_m[rows] / 2, never)
+    joined: list[np.ndarray] = [np.concatenate(pair) for pair in zip(placement.take(outdoors), mouths, strict=True)]
     rows = np.r_[outdoors, rows]
     return Mouths(
         rows,
-        Placement(*map(np.concatenate, zip(placement.take(outdoors), mouths, strict=True))),
+        Placement(*joined),
         radius_m[rows],
         a[rows],
         np.concatenate([np.zeros((len(outdoors), 2)), depths_m[source, end]]),

@@ -1,6 +1,7 @@
 """The answer to a click: what `gridcalc explain` says, with the paths in degrees and what lies under each."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,15 @@ from gridcalc.model.stored_terrain import has_ground
 from gridcalc.pipeline.explain import usual_height_m
 from gridcalc.progress import say
 from gridcalc.scene.receivers import Receivers
+from gridcalc.scene.roofs import pitches_of
 from gridcalc.scene.rows import Features
-from gridcalc.scene.site import Site
+from gridcalc.scene.shown import walls_and_slabs
+from gridcalc.scene.site import Buildings, Site
 from gridcalc.service.results.projection import Projection
 
 GROUND_STEP_M, MOST_GROUND_STEPS = 2.0, 60
 GRAZING_M = 0.01  # a path that is reflected by a wall, or starts on one, has not crossed it
+OVERHANG_M = 50.0  # how far from its wall a lip may be crossed
 OUTSIDE = "This place lies beyond what the map was made from."
 
 
@@ -70,27 +74,67 @@ def _profiles(site: Site, routes: list[Floats]) -> list[dict[str, Any]]:
     corners_m = [np.append(0, np.cumsum(shapely.length(legs[owner == n]))) for n in range(len(routes))]
     start_m = np.concatenate([corners[:-1] for corners in corners_m])
     profiles: list[dict[str, Any]] = [
-        {"ground": ground, "buildings": [], "barriers": [], "reflections": corners[1:-1].round(3).tolist()}
+        {"ground": ground, "buildings": [], "barriers": [], "decks": [], "foliage": []}
+        | {"reflections": corners[1:-1].round(3).tolist()}
         for ground, corners in zip(_ground_lines(site, routes, corners_m), corners_m, strict=True)
     ]
 
     def along(leg: int, shape: shapely.Geometry) -> list[float]:
         return sorted((start_m[leg] + np.hypot(*(shapely.get_coordinates(shape) - ends[leg, 0]).T)).round(3).tolist())
 
-    for leg, row, piece in zip(*_cuts(legs, site.buildings), strict=True):
-        if piece.length > GRAZING_M:
-            first, *_, last = along(leg, piece)
-            building = {"id": str(site.buildings.ids[row]), "from": first, "to": last}
-            profiles[owner[leg]]["buildings"].append(building | {"roof": float(site.buildings.roof_m[row])})
-    for leg, row, piece in zip(*_cuts(legs, site.barriers), strict=True):
-        at_m, wall = along(leg, piece)[0], site.barriers.geometry[row]
+    def crossings(name: str, features: Features) -> Iterator[tuple[dict[str, Any], int, Floats]]:
+        """Adds an entry for each. Yields it with the feature's row, and the x and y of its two ends."""
+        for leg, row, piece in zip(*_cuts(legs, features), strict=True):
+            if piece.length > GRAZING_M:
+                first, *_, last = along(leg, piece)
+                profiles[owner[leg]][name].append(entry := {"from": first, "to": last})
+                share = (np.array([[first], [last]]) - start_m[leg]) / legs[leg].length
+                yield entry, row, ends[leg, 0] + share * (ends[leg, 1] - ends[leg, 0])
+
+    walls, decks = walls_and_slabs(
+        dataclasses.replace(site, terrain=None).near(tuple(shapely.total_bounds(legs)), OVERHANG_M)
+    )
+    for entry, row, xy in crossings("buildings", site.buildings):
+        entry |= {"id": str(site.buildings.ids[row]), "roof": float(site.buildings.roof_m[row])}
+        entry |= _shape_of(site.buildings.take(slice(row, row + 1)), xy, entry["from"], entry["to"])
+    for entry, row, xy in crossings("decks", decks):
+        depth_m = float(decks.depth_m[row])
+        entry |= {"id": str(decks.ids[row]), "top": _plane_m(decks.geometry[row], xy)}
+        entry |= {"depth": depth_m} if np.isfinite(depth_m) else {}
+    for entry, row, _ in crossings("foliage", site.foliage):
+        entry["height"] = float(site.foliage.height_m[row])
+    assert walls.depth_m is not None
+    for leg, row, piece in zip(*_cuts(legs, walls), strict=True):
+        at_m, wall = along(leg, piece)[0], walls.geometry[row]
         if np.abs(corners_m[owner[leg]] - at_m).min() > GRAZING_M:
             top_m = wall.interpolate(wall.project(piece.centroid)).z
-            profiles[owner[leg]]["barriers"].append({"id": str(site.barriers.ids[row]), "at": at_m, "top": top_m})
+            lower_edge = {"bottom": top_m - float(walls.depth_m[row])} if walls.depth_m[row] else {}
+            profiles[owner[leg]]["barriers"].append({"id": str(walls.ids[row]), "at": at_m, "top": top_m} | lower_edge)
     for profile in profiles:
         profile["buildings"].sort(key=lambda building: building["from"])
         profile["barriers"].sort(key=lambda barrier: barrier["at"])
     return profiles
+
+
+def _shape_of(building: Buildings, xy: Floats, first_m: float, last_m: float) -> dict[str, Any]:
+    """Its soffit, or the line of its pitched roof between the two places."""
+    if building.soffit_m is not None and not np.isnan(building.soffit_m[0]):
+        return {"soffit": float(building.soffit_m[0])}
+    if building.ridge_rise_m is None or not building.ridge_rise_m[0]:
+        return {}
+    pitches, row = pitches_of(building), np.zeros(1, np.int64)
+    before, after = pitches.own(xy, row).imag
+    share = np.array([0, before / (before - after), 1] if before * after < 0 else [0, 1])
+    altitude_m = pitches.altitude_m(before + share * (after - before), row)
+    return {"pitch": np.column_stack([first_m + share * (last_m - first_m), altitude_m]).round(3).tolist()}
+
+
+def _plane_m(deck: shapely.Polygon, xy: Floats) -> list[float]:
+    """The altitude at each place of the plane that fits the deck's top best."""
+    xyz = shapely.get_coordinates(deck, include_z=True)
+    middle = xyz.mean(axis=0)
+    slope = np.linalg.lstsq(xyz[:, :2] - middle[:2], xyz[:, 2] - middle[2])[0]
+    return [round(float(z), 3) for z in middle[2] + (xy - middle[:2]) @ slope]
 
 
 def _cuts(legs: Geometries, features: Features) -> tuple[Ints, Ints, Geometries]:

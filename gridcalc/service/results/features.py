@@ -10,8 +10,11 @@ import shapely
 
 from gridcalc.arrays import Bounds, Floats, Geometries, Ints
 from gridcalc.model import Model
+from gridcalc.scene.facades import soffits_m
+from gridcalc.scene.roofs import pitches_of, ridge_lines, roof_steps
 from gridcalc.scene.rows import Features
-from gridcalc.scene.site import Site
+from gridcalc.scene.shown import walls_and_slabs
+from gridcalc.scene.site import Barriers, Decks, Site
 from gridcalc.scene.sources import Sources
 from gridcalc.service.results import mvt
 from gridcalc.service.results.images import shown_altitude_m
@@ -23,6 +26,8 @@ MOST_FEATURES = 10_000  # of one layer in one tile
 SOLIDS_FROM_ZOOM = 14
 PANEL_M = 10.0  # a solid has a level top, so lines are cut to follow the ground
 POINT_RADIUS_M, LINE_RADIUS_M, WALL_RADIUS_M = 1.0, 0.25, 0.15
+ROOF_STEPS = 6
+THINNEST_SLAB_M = 0.2
 SPOTS = 128  # a side: a crowded tile keeps one receiver in each
 _Kind = TypeVar("_Kind", bound=Features)
 
@@ -39,8 +44,16 @@ class Cutter:
         if not (bounds := self._bounds):
             return b""
         site = model.inputs.site
-        buildings, barriers = self._near(site.buildings, bounds), self._near(site.barriers, bounds)
-        roofs_m = buildings.roof_m - self._ground_m(site, buildings.geometry)
+        buildings, woods = self._near(site.buildings, bounds), self._near(site.foliage, bounds)
+        barriers, decks = self._walls_and_slabs(site, bounds)
+        ground_m = self._ground_m(site, buildings.geometry)
+        storeys = {
+            "base": np.fmax(soffits_m(buildings) - ground_m, 0).round(2),
+            "height": (buildings.roof_m - ground_m).round(2),
+            "rise": pitches_of(buildings).rise_m.round(2),
+        }
+        deck_m = _mean_z(decks.geometry) - self._ground_m(site, decks.geometry)
+        under_m = np.fmax(deck_m - np.maximum(decks.depth_m, THINNEST_SLAB_M), 0)
         tops_m = _mean_z(barriers.geometry) - self._ground_m(site, barriers.geometry)
         layers = [self._near(layer, bounds) for layer in model.inputs.layers]
         sources = {
@@ -49,7 +62,12 @@ class Cutter:
             "height": np.concatenate([self._heights_m(site, layer) for layer in layers]).round(2),
         }
         return (
-            self._layer("buildings", buildings.geometry, {"id": buildings.ids, "height": roofs_m.round(2)})
+            self._layer("buildings", buildings.geometry, {"id": buildings.ids, **storeys})
+            + self._layer("ridges", ridge_lines(buildings), {})
+            + self._layer(
+                "decks", decks.geometry, {"id": decks.ids, "base": under_m.round(2), "height": deck_m.round(2)}
+            )
+            + self._layer("foliage", woods.geometry, {"height": woods.height_m.round(2)})
             + self._layer("barriers", barriers.geometry, {"id": barriers.ids, "height": tops_m.round(2)})
             + self._layer("sources", np.concatenate([layer.geometry for layer in layers]), sources)
         )
@@ -80,11 +98,17 @@ class Cutter:
 
     def _scene_solids(self, model: Model, bounds: Bounds) -> Iterator[pd.DataFrame]:
         site = model.inputs.site
-        barriers = self._near(site.barriers, bounds)
+        barriers, buildings = self._walls_and_slabs(site, bounds)[0], self._near(site.buildings, bounds)
+        assert barriers.depth_m is not None
         panels, rows = _panels(barriers.geometry, bounds)
         top_m = (_mean_z(panels) - self._ground_m(site, panels)).round(2)
         shapes = shapely.buffer(panels, self._thinnest_m, cap_style="flat")
-        yield pd.DataFrame({"shape": shapes, "kind": "barrier", "id": barriers.ids[rows], "base": 0.0, "top": top_m})
+        base_m = np.where(barriers.depth_m[rows] > 0, top_m - barriers.depth_m[rows], 0).clip(0).round(2)
+        yield pd.DataFrame({"shape": shapes, "kind": "barrier", "id": barriers.ids[rows], "base": base_m, "top": top_m})
+        shapes, rows, top_m = roof_steps(buildings, ROOF_STEPS)
+        ground_m = self._ground_m(site, buildings.geometry[rows])
+        sizes = {"base": (buildings.roof_m[rows] - ground_m).round(2), "top": (top_m - ground_m).round(2)}
+        yield pd.DataFrame({"shape": shapes, "kind": "roof", "id": buildings.ids[rows], **sizes})
         for whole in model.inputs.layers:
             layer = self._near(whole, bounds)
             is_line = shapely.get_dimensions(layer.geometry) == 1
@@ -94,6 +118,12 @@ class Cutter:
                 yield self._cubes(
                     part.geometry, self._heights_m(site, part), kind="source", id=part.ids, layer=part.name
                 )
+
+    def _walls_and_slabs(self, site: Site, bounds: Bounds) -> tuple[Barriers, Decks]:
+        layers = {
+            name: self._near(each, bounds) for name, each in site.layers.items() if isinstance(each, Barriers | Decks)
+        }
+        return walls_and_slabs(Site().with_layers(layers))
 
     def _cubes(self, shapes: Geometries, height_m: Floats, **properties: Any) -> pd.DataFrame:
         """Solids whose middle lies at the height."""

@@ -64,6 +64,7 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "has": {
             "terrain": bool(summary["settings"]["terrain"]),
             **{name: view.has(name) for name in ("facades", "points", "compliance")},
+            **_structures(view),
         },
         "notices": notices(view),
         "taken_ids": _taken_ids(view),
@@ -82,6 +83,14 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "reports": [{"name": name, "url": f"{prefix}/reports/{name}"} for name in reports],
         "report_note": None if reports else NO_REPORT,
     }
+
+
+def _structures(view: View) -> dict[str, bool]:
+    try:
+        site = view.model().inputs.site
+    except (InputError, OSError):
+        return {}
+    return {name: True for name, layer in (("decks", site.all_decks), ("foliage", site.foliage)) if len(layer)}
 
 
 def _taken_ids(view: View) -> list[str]:

@@ -64,14 +64,15 @@ function choose(point) {
   else if (sketch.length > 1) finishLine();
 }
 
-/** Those right under the point, then those near it. Buildings count only if they are hit. */
+/** Those right under the point, then those near it. Buildings, decks and woods count only if they are hit. */
 function featuresAt({ x, y }) {
   const within = (reach) =>
     map.queryRenderedFeatures([
       [x - reach, y - reach],
       [x + reach, y + reach],
     ]);
-  const near = [...within(REACH_PX / 2), ...within(REACH_PX)].filter(({ sourceLayer }) => sourceLayer !== "buildings");
+  const isArea = ({ sourceLayer }) => ["buildings", "decks", "foliage"].includes(sourceLayer);
+  const near = [...within(REACH_PX / 2), ...within(REACH_PX)].filter((feature) => !isArea(feature));
   return [...map.queryRenderedFeatures([x, y]), ...near];
 }
 

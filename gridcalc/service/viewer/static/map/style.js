@@ -7,6 +7,7 @@ import { state } from "../state.js";
 // The style sheets repeat these colours for the key.
 const [INK, WHITE, BLUE, CYAN, GREY] = ["#1b2430", "#ffffff", "#0b5cad", "#35d0ff", "#8a919b"];
 const [GROUND, ROOF, WALL, BARRIER] = ["#eceeed", "#dfe1e4", "#7d858f", "#006b5e"];
+const [TILES, DECK, DECK_EDGE, FOLIAGE] = ["#c9b8b0", "#b9b4d6", "#4a3f8f", "#2f7d46"];
 const MARKS_ZOOM = 16.5; // from farther off, façade points and labels would only blur the map
 const CONTOURS = { source: "contours", "source-layer": "contours" };
 const FONT = ["sans-serif"];
@@ -37,9 +38,9 @@ const label = (text, layout, paint) => ({
   layout: { "text-field": text, "text-font": FONT, "text-size": 12, ...layout },
   paint: { "text-color": INK, "text-halo-color": WHITE, "text-halo-width": 1.5, ...paint },
 });
-const solid = (colour, base, top) => ({
+const solid = (colour, base, top, more) => ({
   type: "fill-extrusion",
-  paint: { "fill-extrusion-color": colour, "fill-extrusion-base": base, "fill-extrusion-height": top },
+  paint: { "fill-extrusion-color": colour, "fill-extrusion-base": base, "fill-extrusion-height": top, ...more },
 });
 const picture = (opacity, more) => ({
   type: "raster",
@@ -99,9 +100,15 @@ function sceneLayers(on) {
   const { layer } = shown();
   const sourceColour = layer ? ["case", is("layer", layer), INK, GREY] : INK;
   const flat = !state.threeD;
+  const unlessRaised = ["case", [">", get("base"), 0], 0, 1]; // the levels beneath keep their colours
   return [
-    flat && on("buildings") && { id: "buildings", ...from("buildings"), ...area(ROOF) },
+    flat && on("foliage") && { id: "foliage", ...from("foliage"), ...area(FOLIAGE, 0) },
+    on("foliage") && { id: "foliage-edges", ...from("foliage"), ...line(FOLIAGE, 1.5, { "line-dasharray": [1, 2] }) },
+    flat && on("buildings") && { id: "buildings", ...from("buildings"), ...area(ROOF, unlessRaised) },
     flat && on("buildings") && { id: "walls", ...from("buildings"), ...line(WALL, byZoom(0.3, 1.8)) },
+    flat && on("buildings") && { id: "ridges", ...from("ridges"), ...line(WALL, byZoom(0.1, 1)) },
+    flat && on("decks") && { id: "decks", ...from("decks"), ...area(DECK, 0) },
+    flat && on("decks") && { id: "deck-edges", ...from("decks"), ...line(DECK_EDGE, byZoom(0.3, 1.8)) },
     ...(on("sources")
       ? [
           { id: "source-areas", ...from("sources"), filter: shaped("Polygon"), ...area(sourceColour, 0.2) },
@@ -163,18 +170,23 @@ function solidLayers(on, levelColour) {
     filter: is("kind", kind),
     ...solid(colour, get("base"), get("top")),
   });
-  return [
-    on("buildings") && {
-      id: "solid-buildings",
+  const whole = (name, colour, base, more) =>
+    on(name) && {
+      id: `solid-${name}`,
       source: "scene",
-      "source-layer": "buildings",
-      ...solid("#e4e6e9", 0, get("height")),
-    },
+      "source-layer": name,
+      ...solid(colour, base, get("height"), more),
+    };
+  return [
+    whole("buildings", "#e4e6e9", get("base")),
+    on("buildings") && of("roof", TILES),
+    whole("decks", DECK, get("base")),
     on("barriers") && of("barrier", BARRIER),
     on("sources") && of("source", INK),
     on("facades") && of("facade", levelColour),
     on("points") && of("receiver", levelColour),
     { id: "solid-path", source: "explanation", filter: is("kind", "cube"), ...solid(CYAN, get("base"), get("top")) },
+    whole("foliage", FOLIAGE, 0, { "fill-extrusion-opacity": 0.4 }),
   ];
 }
 

@@ -5,6 +5,7 @@ import { same, state } from "../state.js";
 import { decibels, fixed, round, signed } from "../words.js";
 
 const metres = (height) => `${round(height, 1)} m`;
+const air = (base) => (base ? `, over ${metres(base)} of air` : "");
 
 /** Nothing if the map has gone on to other levels since the click. */
 function stored({ level }) {
@@ -23,7 +24,10 @@ const DESCRIBERS = {
   points: (point) => `Receiver ${point.id}${stored(point)}.`,
   facades: (point) => `Façade of building ${point.id}, at ${metres(point.height)}${stored(point)}.`,
   compliance: verdict,
-  buildings: ({ id, height }) => `Building ${id}, ${metres(height)} high.`,
+  buildings: ({ id, base, height, rise }) =>
+    `Building ${id}, ${metres(height + rise)} high${rise ? `, with eaves at ${metres(height)}` : ""}${air(base)}.`,
+  decks: ({ id, base, height }) => `Deck ${id}, ${metres(height)} high${air(base)}.`,
+  foliage: ({ height }) => `Foliage, ${metres(height)} high.`,
   barriers: ({ id, height }) => `Barrier ${id}, ${metres(height)} high.`,
   sources: ({ id, layer, height }) => `Source ${id} (${layer}), ${metres(height)} above the ground.`,
 };

@@ -7,11 +7,19 @@ import { plural, round } from "../words.js";
 const [WIDTH, HEIGHT] = [340, 150];
 const [LEFT, RIGHT, TOP, BOTTOM] = [34, 12, 20, 20];
 
-export function sectionChart({ section, profile: { ground, buildings, barriers, reflections } }) {
+export function sectionChart({ section, profile: { ground, buildings, barriers, decks, foliage, reflections } }) {
+  const roofLine = ({ from, to, roof, pitch }) => pitch ?? [from, to].map((s) => [s, roof]);
+  const deckLine = ({ from, to, top }) => [from, to].map((s, end) => [s, top[end]]);
+  const treeLine = ({ from, to, height }) =>
+    [from, ...ground.map(([s]) => s).filter((s) => s > from && s < to), to].map((s) => [
+      s,
+      interpolate(ground, s) + height,
+    ]);
   const lengthM = Math.max(section.at(-1)[0], 0.1);
   const altitudes = [
-    ...[...section, ...ground].map(([, z]) => z),
-    ...buildings.map(({ roof }) => roof),
+    ...[section, ground, ...buildings.map(roofLine), ...decks.map(deckLine), ...foliage.map(treeLine)]
+      .flat()
+      .map(([, z]) => z),
     ...barriers.map(({ top }) => top),
   ];
   const [lowest, highest] = [Math.min(...altitudes), Math.max(...altitudes)];
@@ -22,12 +30,19 @@ export function sectionChart({ section, profile: { ground, buildings, barriers, 
   const y = (z) => floor - 8 - (z - lowest) * yScale;
   const points = (line) => line.map(([s, z]) => `${x(s)},${y(z)}`).join(" ");
   const text = (at, level, anchor, words) => svg("text", { x: at, y: level, "text-anchor": anchor }, words);
-  const upright = (kind, s, top, title) =>
-    svg("line", { class: kind, x1: x(s), x2: x(s), y1: floor, y2: top }, svg("title", {}, title));
+  const upright = (kind, s, top, title, foot = floor) =>
+    svg("line", { class: kind, x1: x(s), x2: x(s), y1: foot, y2: top }, svg("title", {}, title));
+  // Without a depth it reaches the ground.
+  const body = (kind, top, depth, title) => {
+    const under = top.map(([s, z]) => `${x(s)},${depth ? y(z - depth) : floor}`).reverse();
+    return svg("polygon", { class: kind, points: `${points(top)} ${under.join(" ")}` }, svg("title", {}, title));
+  };
   const dot = (kind, [s, z]) => svg("circle", { class: kind, cx: x(s), cy: y(z), r: 4 });
   const counts = [
     plural(buildings.length, "building"),
     plural(barriers.length, "barrier"),
+    ...(decks.length ? [plural(decks.length, "deck")] : []),
+    ...(foliage.length ? [plural(foliage.length, "wood")] : []),
     plural(reflections.length, "reflection"),
   ];
 
@@ -43,14 +58,14 @@ export function sectionChart({ section, profile: { ground, buildings, barriers, 
       svg("line", { class: "rule", x1: LEFT, x2: WIDTH - RIGHT, y1: y(z), y2: y(z) }),
       text(LEFT - 7, y(z) + 3, "end", String(z)),
     ]),
-    buildings.map(({ id, from, to, roof }) =>
-      svg(
-        "rect",
-        { class: "building", x: x(from), y: y(roof), width: x(to) - x(from), height: floor - y(roof) },
-        svg("title", {}, `Building ${id}`),
-      ),
+    foliage.map((wood) => body("foliage", treeLine(wood), 0, "Foliage")),
+    buildings.map((each) =>
+      body("building", roofLine(each), each.roof - (each.soffit ?? each.roof), `Building ${each.id}`),
     ),
-    barriers.map(({ id, at, top }) => upright("barrier", at, y(top), `Barrier ${id}`)),
+    decks.map((deck) => body("deck", deckLine(deck), deck.depth, `Deck ${deck.id}`)),
+    barriers.map(({ id, at, top, bottom }) =>
+      upright("barrier", at, y(top), `Barrier ${id}`, bottom === undefined ? floor : y(bottom)),
+    ),
     reflections.map((s) => upright("mirror", s, TOP, "Reflection")),
     svg("polygon", { class: "ground", points: `${x(0)},${floor} ${points(ground)} ${x(lengthM)},${floor}` }),
     svg("polyline", { class: "ray", points: points(section) }),
