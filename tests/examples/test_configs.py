@@ -23,6 +23,7 @@ def contents(folder):
 
 def test_every_example_has_a_test():
     assert {path.parent.name for path in CONFIGS.glob("*/*.toml")} == {
+        "canopy",
         "city-nights",
         "factory",
         "factory-assessment",
@@ -32,6 +33,7 @@ def test_every_example_has_a_test():
         "road-barrier",
         "suburb",
         "track-designs",
+        "viaduct",
     }
 
 
@@ -93,7 +95,21 @@ def test_the_town_is_the_same_every_time_and_needs_no_repair(tmp_path):
 
 
 def test_the_nordic_example_draws_lafmax_and_its_barrier_shields(tmp_path):
-    result = gridcalc.run(CONFIGS / "nordic-rail", out=tmp_path, overrides=["grid.spacing=40"])
+    result = gridcalc.run(CONFIGS / "nordic-rail", out=tmp_path, overrides=["grid.spacing=40", "facades.spacing=20"])
     loudest = result.facades.groupby("building")["lafmax"].max()
     assert loudest["house 2"] < loudest["house 6"] - 5
     assert (tmp_path / "lafmax.tif").exists() and len(geopandas.read_file(tmp_path / "contours.gpkg", layer="lafmax"))
+
+
+def test_the_canopy_screens_only_the_upper_flats(tmp_path):
+    result = gridcalc.run(CONFIGS / "canopy", out=tmp_path)
+    # The line from the condenser through the canopy's edge meets the flats at 1.2 + 32 * 2.8 / 6 = 16.1 m.
+    assert result.points["sees_source"].tolist() == (result.points["height"] < 16.1).tolist()
+    assert result.cases["Lined soffit"].points["laeq"].iloc[-1] < result.points["laeq"].iloc[-1]
+
+
+def test_the_viaduct_example_goes_to_a_parapet_and_a_section(tmp_path):
+    result = gridcalc.run(CONFIGS / "viaduct", out=tmp_path, overrides=["grid.spacing=40", "facades.spacing=20"])
+    barrier = result.assessment["treatments"]["barrier"]
+    assert 0 < barrier["area"] < 300 * 2  # from the valley's floor, it would first have to rise 7 m
+    assert (tmp_path / "sections/valley.png").exists()
