@@ -3,10 +3,17 @@
 import json
 from math import atan, exp, hypot, log10, sqrt
 
+import numpy as np
 import pandas as pd
 import pytest
 from shapely import LineString
 
+from gridcalc.engine.compute import compute_levels
+from gridcalc.examples.suburb import ORIGIN, write_suburb
+from gridcalc.model import read_model
+from gridcalc.project import load_project
+from gridcalc.propagation.method import KildeRules
+from gridcalc.tiles.plan import facade_points
 from tests.projects import command, layer, points, run_project, write_project
 
 
@@ -94,3 +101,32 @@ def test_the_study_counts_as_near_what_is_shielded_and_22_to_30_m_away(tmp_path)
     assert command("study", project, "--orders=1,3", "--sweeps=none").status == 0
     assert pd.read_csv(tmp_path / "out/study_receivers.csv")["near"].tolist() == [True, False, False, False]
     assert json.loads((tmp_path / "out/study.json").read_text("utf-8"))["differences"][0]["near"]["count"] == 1
+
+
+@pytest.mark.parametrize(
+    ("rules", "rise_db"),
+    [
+        (KildeRules(), 1.3),
+        (KildeRules(kmet=False), 0.9),
+        (KildeRules(kmet=False, reflector_distance_m=(200, 50)), 0.7),
+        (KildeRules(kmet=False, retrodiffraction=True), 0.3),
+    ],
+)
+def test_the_suburb_rises_near_the_track_as_in_an_independent_ray_fan(near_the_track, rules, rise_db):
+    """From order 3 to 10. The fan had other points, whose rises lay 0.1 to 0.6 dB to either side of its mean."""
+    model, receivers = near_the_track
+    settings = model.with_settings(kilde=rules, reflection_order=10, by_order=True).settings
+    levels_db = compute_levels(model.inputs.site, model.inputs.layers, receivers, settings).by_order["laeq"]
+    print(len(receivers), (levels_db[:, 10] - levels_db[:, 3]).round(2), (levels_db[:, 10] - levels_db[:, 3]).mean())
+    assert (levels_db[:, 10] - levels_db[:, 3]).mean() == pytest.approx(rise_db, abs=0.3)
+
+
+@pytest.fixture(scope="module")
+def near_the_track(tmp_path_factory):
+    """Some façade points at 22 to 30 m that are 3 dB below the free field at order 1."""
+    model = read_model(load_project(write_suburb(tmp_path_factory.mktemp("suburb"))))
+    receivers, _ = facade_points(model, model.inputs.site)
+    receivers = receivers.take(np.flatnonzero(abs(abs(receivers.y - ORIGIN[1]) - 26) <= 4)[::4])
+    settings = model.with_settings(reflection_order=1).settings
+    levels_db = compute_levels(model.inputs.site, model.inputs.layers, receivers, settings).by_order["laeq"][:, -1]
+    return model, receivers.take(levels_db <= 50 - 10 * np.log10(abs(receivers.y - ORIGIN[1]) / 100) - 3)

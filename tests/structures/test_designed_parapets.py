@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from shapely import LineString, box
 
-from tests.assess.test_barrier_design import design, margins, margins_when_built, slope
+from tests.assess.test_barrier_design import ROAD, design, margins, margins_when_built, slope
 from tests.projects import command, layer, points, run_project, street, write_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
@@ -74,3 +74,12 @@ def test_facade_points_keep_to_their_area_and_other_buildings_still_screen(tmp_p
 
     outcome = command("run", write_project(tmp_path, **tables, facades={"area": layer([box(0, 40, 50, 50)])}))
     assert outcome.status == 2 and "no façade point lies in facades.area" in outcome.stderr
+
+
+def test_a_line_of_many_panels_takes_hardly_more_area_than_the_integer_program(tmp_path, monkeypatch):
+    tables = {"sources": [ROAD], "points": points((-60, 30, 1.5), (0, 40, 4), (70, 25, 1.5))}
+    tables["criteria"], course = {"limits": {"laeq": 56}}, layer([along(5)]) | {"panel_length": 6, "max_height": 4}
+    rounded = design(tmp_path, course, **tables)
+    assert rounded["status"] == "met" and margins_when_built(tmp_path, **tables).min() >= 0
+    monkeypatch.setattr("gridcalc.assess.treatments.least_area.MOST_BRANCHED", 50)
+    assert rounded["area"] <= 1.05 * design(tmp_path / "branched", course, **tables)["area"]
