@@ -14,6 +14,7 @@ from gridcalc.engine.settings import Settings
 from gridcalc.engine.totals import OUT_OF_RANGE_SHARE, indicators, to_levels
 from gridcalc.engine.tracer import Tracer
 from gridcalc.engine.warm import warm_up
+from gridcalc.propagation.registry import METHODS
 from gridcalc.scene import roofs
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Barriers, Site
@@ -26,7 +27,7 @@ def method_notes(site: Site, layers: Sequence[Sources], settings: Settings) -> l
     """Substitute formulas and unverified rules of the methods in use."""
     names = sorted({layer.propagation for layer in layers})
     notes = [f"{name}: {note}" for name in names for note in PROPAGATION[name].notes]
-    notes += [f"kilde: {note}" for note in settings.kilde.notes() if "kilde" in names]
+    notes += [f"{name}: {note}" for name in names for note in METHODS[name].notes_on(settings.substitutes)]
     notes += sorted({note for layer in layers for note in layer.notes.splitlines()})
     if len(site.all_decks) or site.buildings.soffit_m is not None or _float(site.barriers):
         notes.append(f"structures: {overheads.NOTE}")

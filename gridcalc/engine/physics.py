@@ -66,7 +66,13 @@ class Physics:
         air = settings.temperature_for(method.name), settings.humidity_percent
         simplified = settings.ground_method == "simplified"
         conditions = Conditions(
-            *air, simplified, settings.c0_db, settings.favourable, settings.weather, settings.turbulence, settings.kilde
+            *air,
+            simplified,
+            settings.c0_db,
+            settings.favourable,
+            settings.weather,
+            settings.turbulence,
+            settings.substitutes,
         )
         self._parameters = method.parameters(conditions)
         self._periods = len(settings.periods) if method.varies_by_period(conditions) else 1

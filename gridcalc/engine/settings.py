@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridcalc.acoustics.periods import WHOLE_DAY, Period
+from gridcalc.acoustics.substitutes import Substitutes
 from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.catalogue.propagation import AUTO_RADIUS_M, MAX_ORDER, PROPAGATION
-from gridcalc.propagation.method import KildeRules
 
-NEUTRAL, USUAL_TURBULENCE, USUAL_KILDE = Weather(), Turbulence(), KildeRules()
+NEUTRAL, USUAL_TURBULENCE, USUAL_SUBSTITUTES = Weather(), Turbulence(), Substitutes()
 Quality = Literal["draft", "standard", "exact"]
 
 
@@ -30,7 +30,7 @@ class Settings:
     weather: Weather = NEUTRAL
     turbulence: Turbulence = USUAL_TURBULENCE
     default_impedance: float | None = None  # Nord2000: the code of a class; None: `default_g` stands in
-    kilde: KildeRules = USUAL_KILDE
+    substitutes: Substitutes = USUAL_SUBSTITUTES
     auto_radius_m: float = AUTO_RADIUS_M  # for a method that has no radius of its own
     auto_order: int = MAX_ORDER  # "auto" stops here, or at a method's own order if that is lower
     by_order: bool = False  # the levels with fewer reflections are wanted too

@@ -18,7 +18,8 @@ from gridcalc.maps.colours import level_scale
 from gridcalc.maps.drawing import BARRIER, BUILDING, EARTH, INK
 from gridcalc.maps.lettering import lettering, visible
 from gridcalc.scene.roofs import highest_roof_m
-from gridcalc.scene.site import Barriers, Site
+from gridcalc.scene.shown import walls_and_slabs
+from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
 WIDTH_INCHES, DPI = 6.7, 220
@@ -66,7 +67,7 @@ def draw_section(
 
 
 def _draw_structures(axes: Axes, line: shapely.LineString, site: Site, floor_m: float) -> None:
-    buildings, decks = site.buildings, site.all_decks
+    buildings, (walls, decks) = site.buildings, walls_and_slabs(site)
     look: dict[str, Any] = {"facecolor": BUILDING, "edgecolor": INK, "linewidth": 0.5, "zorder": 2}
     for row, ends in _cuts(line, buildings.geometry):
         soffit_m = np.nan if buildings.soffit_m is None else buildings.soffit_m[row]
@@ -76,11 +77,10 @@ def _draw_structures(axes: Axes, line: shapely.LineString, site: Site, floor_m: 
     for row, ends in _cuts(line, decks.geometry):
         top_m = _nearest_z(decks.geometry[row].exterior, ends)
         axes.fill_between(line.project(ends), np.maximum(top_m - decks.depth_m[row], floor_m), top_m, **look)
-    for walls in (layer for layer in site.layers.values() if isinstance(layer, Barriers)):
-        for row, ends in _cuts(line, walls.geometry):
-            top_m, depth_m = _nearest_z(walls.geometry[row], ends), 0 if walls.depth_m is None else walls.depth_m[row]
-            foot_m = top_m - depth_m if depth_m else floor_m
-            axes.fill_between(line.project(ends), foot_m, top_m, color=BARRIER, linewidth=2, zorder=2.5)
+    for row, ends in _cuts(line, walls.geometry):
+        top_m, depth_m = _nearest_z(walls.geometry[row], ends), 0 if walls.depth_m is None else walls.depth_m[row]
+        foot_m = top_m - depth_m if depth_m else floor_m
+        axes.fill_between(line.project(ends), foot_m, top_m, color=BARRIER, linewidth=2, zorder=2.5)
 
 
 def _draw_sources(axes: Axes, line: shapely.LineString, site: Site, layer: Sources) -> None:

@@ -25,7 +25,6 @@ from gridcalc.project import Project
 from gridcalc.project.cases import Case
 from gridcalc.project.counted import counted_layers
 from gridcalc.project.variants import case_named, naming, with_overrides
-from gridcalc.propagation.method import KildeRules
 from gridcalc.scene.shown import outlines_of
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
@@ -142,7 +141,7 @@ def _with_distinct_columns(model: Model) -> Model:
 
 
 def _settings(project: Project, inputs: Inputs) -> Settings:
-    calculation, kilde = project.calculation, project.calculation.kilde
+    calculation = project.calculation
     compass = compass_at(max(inputs.frames.sources, key=len), project)
     wind_from_degrees = compass.on_grid(calculation.weather.wind_from_degrees)
     return Settings(
@@ -164,6 +163,6 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         favourable=tuple(map(compass.rose_on_grid, calculation.favourable_by_period(inputs.periods))),
         weather=calculation.weather._replace(wind_from_degrees=wind_from_degrees),
         turbulence=calculation.turbulence,
-        kilde=KildeRules(kilde.kmet, kilde.retrodiffraction, kilde.reflector_distance),
+        substitutes=calculation.substitutes,
         default_impedance=CLASSES[calculation.impedance].code if calculation.impedance else None,
     )

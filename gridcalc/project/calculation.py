@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from gridcalc.acoustics.periods import Period
+from gridcalc.acoustics.substitutes import Substitutes
 from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.catalogue.propagation import MAX_ORDER, PROPAGATION
 from gridcalc.project.layers import AnyCase, Section
@@ -158,6 +159,10 @@ class Calculation(Section):
     @property
     def turbulence(self) -> Turbulence:
         return Turbulence(self.nord2000.cv2, self.nord2000.ct2)
+
+    @property
+    def substitutes(self) -> Substitutes:
+        return Substitutes(self.kilde.kmet, self.kilde.retrodiffraction, self.kilde.reflector_distance)
 
     @property
     def impedance(self) -> ImpedanceClass | None:

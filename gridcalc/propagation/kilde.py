@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridcalc.acoustics.substitutes import Substitutes
 from gridcalc.arrays import Floats, Floats32, Row
 from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import inline, kernel
@@ -56,7 +57,7 @@ class Parameters(NamedTuple):
 
 
 def _parameters(conditions: Conditions) -> Parameters:
-    rules = conditions.kilde
+    rules = conditions.substitutes
     return Parameters(
         rules.kmet, rules.retrodiffraction, *map(float, rules.reflector_distance_m or (math.inf, math.inf))
     )
@@ -159,6 +160,15 @@ def _engine_as_point(distance_m: float, train_length_m: float) -> float:
     )
 
 
+def _notes_on(chosen: Substitutes) -> list[str]:
+    notes = ["Substitute: screens have no weather term (Kmet = 1)."] * (not chosen.kmet)
+    notes += ["Substitute: reflections lose CNOSSOS-EU's retrodiffraction at 500 Hz."] * chosen.retrodiffraction
+    if chosen.reflector_distance_m:
+        text = "Unverified: walls reflect only within {:g} m of the receiver or {:g} m of the source."
+        notes.append(text.format(*chosen.reflector_distance_m))
+    return notes
+
+
 METHOD = Method(
     entry=ENTRY,
     lateral=False,
@@ -169,5 +179,6 @@ METHOD = Method(
     typical_air_per_m=0.0,
     typical_bend=KMET_BEND,
     tests_mirror_size=False,
+    notes_on=_notes_on,
     engine_power=engine_power,
 )

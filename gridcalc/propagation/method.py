@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gridcalc.acoustics.bands import BANDS_HZ, WEIGHTS_DB, to_energy
 from gridcalc.acoustics.periods import Period
+from gridcalc.acoustics.substitutes import Substitutes
 from gridcalc.acoustics.weather import Turbulence, Weather
 from gridcalc.arrays import Floats, Floats32, Table, row_type
 from gridcalc.catalogue.propagation import PropagationEntry
@@ -22,21 +23,6 @@ TRAITS = row_type(f8="g body_reflectance flow_ratio shift_m ballast_m", i8="radi
 SLOT = row_type(f8="above_m", i8="directed first_band end_band")
 
 
-class KildeRules(NamedTuple):
-    kmet: bool = True
-    retrodiffraction: bool = False
-    reflector_distance_m: tuple[float, float] | None = None  # from the receiver, and from the source
-
-    def notes(self) -> list[str]:
-        """What departs from the defaults."""
-        notes = ["Substitute: screens have no weather term (Kmet = 1)."] * (not self.kmet)
-        notes += ["Substitute: reflections lose CNOSSOS-EU's retrodiffraction at 500 Hz."] * self.retrodiffraction
-        if self.reflector_distance_m:
-            text = "Unverified: walls reflect only within {:g} m of the receiver or {:g} m of the source."
-            notes.append(text.format(*self.reflector_distance_m))
-        return notes
-
-
 class Conditions(NamedTuple):
     temperature_c: float
     humidity_percent: float
@@ -45,7 +31,7 @@ class Conditions(NamedTuple):
     favourable: tuple[tuple[float, ...], ...]
     weather: Weather
     turbulence: Turbulence
-    kilde: KildeRules = KildeRules()
+    substitutes: Substitutes = Substitutes()
 
 
 class Properties(NamedTuple):
@@ -107,6 +93,7 @@ class Method:
     # The wall to each side of a reflection, as the ray sees it, that is enough: metres, and times the wall's height.
     enough_mirror: tuple[float, float] | None = None  # None: it has no size test
     varies_by_period: Callable[[Conditions], bool] = lambda _conditions: False
+    notes_on: Callable[[Substitutes], list[str]] = lambda _chosen: []  # beside its entry's
     # A method with LA10 carries it as one more band, and has rules that turn it into the equivalent levels.
     from_la10: Callable[[str, Floats, Floats, tuple[Period, ...]], dict[str, Floats]] | None = None
     # A kernel, for a method whose trains have an engine that is no plain point. From the engine's factor and the

@@ -15,7 +15,7 @@ PACKAGE = Path(gridcalc.__file__).parent
 NAMES = {name.split("-")[0] for name in PROPAGATION | EMISSION} - {"power", "building", "track", "simple"}
 FREE = ("catalogue/", "validation/", "examples/", "store/migrations.py")
 EXCEPTIONS = {
-    "project/calculation.py": {"concawe", "cortn", "nord2000"},  # their tables in the project file
+    "project/calculation.py": {"concawe", "cortn", "kilde", "nord2000"},  # their tables in the project file
     "inputs/draft/sections.py": {"cnossos", "cortn", "kilde"},  # `init` proposes a method by the columns
     "inputs/sources/junctions.py": {"cnossos"},  # the geometry of that method's junction term
     "inputs/sources/train_types.py": {"nord2000"},  # a remedy in a message

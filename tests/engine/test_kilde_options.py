@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 from shapely import LineString
 
+from gridcalc.acoustics.substitutes import Substitutes
 from gridcalc.engine.compute import compute_levels
 from gridcalc.examples.suburb import ORIGIN, write_suburb
 from gridcalc.model import read_model
+from gridcalc.model.snapshot import read_snapshot
 from gridcalc.project import load_project
-from gridcalc.propagation.method import KildeRules
 from gridcalc.tiles.plan import facade_points
 from tests.projects import command, layer, points, run_project, write_project
 
@@ -106,18 +107,17 @@ def test_the_study_counts_as_near_what_is_shielded_and_22_to_30_m_away(tmp_path)
 @pytest.mark.parametrize(
     ("rules", "rise_db"),
     [
-        (KildeRules(), 1.3),
-        (KildeRules(kmet=False), 0.9),
-        (KildeRules(kmet=False, reflector_distance_m=(200, 50)), 0.7),
-        (KildeRules(kmet=False, retrodiffraction=True), 0.3),
+        (Substitutes(), 1.3),
+        (Substitutes(kmet=False), 0.9),
+        (Substitutes(kmet=False, reflector_distance_m=(200, 50)), 0.7),
+        (Substitutes(kmet=False, retrodiffraction=True), 0.3),
     ],
 )
 def test_the_suburb_rises_near_the_track_as_in_an_independent_ray_fan(near_the_track, rules, rise_db):
     """From order 3 to 10. The fan had other points, whose rises lay 0.1 to 0.6 dB to either side of its mean."""
     model, receivers = near_the_track
-    settings = model.with_settings(kilde=rules, reflection_order=10, by_order=True).settings
+    settings = model.with_settings(substitutes=rules, reflection_order=10, by_order=True).settings
     levels_db = compute_levels(model.inputs.site, model.inputs.layers, receivers, settings).by_order["laeq"]
-    print(len(receivers), (levels_db[:, 10] - levels_db[:, 3]).round(2), (levels_db[:, 10] - levels_db[:, 3]).mean())
     assert (levels_db[:, 10] - levels_db[:, 3]).mean() == pytest.approx(rise_db, abs=0.3)
 
 
@@ -130,3 +130,10 @@ def near_the_track(tmp_path_factory):
     settings = model.with_settings(reflection_order=1).settings
     levels_db = compute_levels(model.inputs.site, model.inputs.layers, receivers, settings).by_order["laeq"][:, -1]
     return model, receivers.take(levels_db <= 50 - 10 * np.log10(abs(receivers.y - ORIGIN[1]) / 100) - 3)
+
+
+def test_results_name_the_chosen_substitutes_and_keep_them_in_their_scene(tmp_path):
+    calculation = {"kilde": {"kmet": False, "reflector_distance": [200, 50]}}
+    result = run_project(tmp_path, sources=[track(50)], points=points((0, 40)), calculation=calculation)
+    assert "kilde: Substitute: screens have no weather term (Kmet = 1)." in result.summary["method_notes"]
+    assert read_snapshot(result).settings.substitutes == Substitutes(False, False, (200, 50))

@@ -45,3 +45,11 @@ def test_a_section_has_the_levels_of_points_in_each_case_and_is_in_the_report(tm
 def test_a_bad_section_is_refused_before_any_work(tmp_path, sections, message):
     outcome = command("run", write_project(tmp_path, **street(), sections=sections))
     assert outcome.status == 2 and message in outcome.stderr and not (tmp_path / "out").exists()
+
+
+def test_a_refresh_publishes_sections(tmp_path):
+    project = write_project(tmp_path, **street(grid=None, points=points((13, 8))), sections=[SECTION])
+    for flags in ([], ["--set", "calculation.ground=0.1"]):
+        outcome = command("refresh", project, "--store", tmp_path / "store", *flags)
+        assert outcome.status == 0, outcome.stderr
+    assert any(b"sections/S" in path.read_bytes() for path in (tmp_path / "store").rglob("*.json"))

@@ -10,10 +10,9 @@ import shapely
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats, Geometries, Ints
 from gridcalc.engine.compute import warm_up
-from gridcalc.engine.explain import explain
 from gridcalc.model import Model
 from gridcalc.model.stored_terrain import has_ground
-from gridcalc.pipeline.explain import usual_height_m
+from gridcalc.pipeline.explain import explain_receiver, usual_height_m
 from gridcalc.progress import say
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.roofs import pitches_of
@@ -42,7 +41,7 @@ def explain_place(
         settings = dataclasses.replace(settings, auto_order=order)
     elif order is not None:
         settings = dataclasses.replace(settings, reflection_order=order)
-    answer = explain(*model.scene_near(receiver.bounds, model.reach_m), receiver, settings)
+    answer = explain_receiver(model, receiver, settings)
     answer["receiver"] |= {"lon": lon, "lat": lat}
     routes = [np.array(path["points"]) for path in answer["paths"]]
     for path, route, profile in zip(answer["paths"], routes, _profiles(model.inputs.site, routes), strict=True):
@@ -57,6 +56,7 @@ def outside_map(lon: float, lat: float) -> dict[str, Any]:
         "receiver": place,
         "status": "outside_map",
         "levels": {},
+        "loudest_train": None,
         **{name: [] for name in ("layers", "sources", "paths")},
         "bands_hz": list(OCTAVES_HZ),
         "spectrum": [None] * len(OCTAVES_HZ),

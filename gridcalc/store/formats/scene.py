@@ -32,7 +32,7 @@ class SceneSettings(Stored):
     weather: list[str | float | None]
     turbulence: list[float]
     default_impedance: float | None
-    kilde: NotRequired[list[bool | list[float] | None]]
+    substitutes: NotRequired[list[bool | list[float] | None]]
     auto_radius_m: float
     auto_order: int
     by_order: bool
