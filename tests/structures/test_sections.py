@@ -6,6 +6,7 @@ import xarray as xr
 
 from gridcalc.report.compose import compose
 from gridcalc.report.document import Figure
+from gridcalc.store.versions import Store
 from tests.assess.test_barrier_design import slope
 from tests.projects import command, points, run_project, street, write_project
 
@@ -48,8 +49,11 @@ def test_a_bad_section_is_refused_before_any_work(tmp_path, sections, message):
 
 
 def test_a_refresh_publishes_sections(tmp_path):
-    project = write_project(tmp_path, **street(grid=None, points=points((13, 8))), sections=[SECTION])
-    for flags in ([], ["--set", "calculation.ground=0.1"]):
-        outcome = command("refresh", project, "--store", tmp_path / "store", *flags)
+    for top_m in (8, 12):
+        project = write_project(
+            tmp_path, **street(grid=None, points=points((13, 8))), sections=[SECTION | {"top": top_m}]
+        )
+        outcome = command("refresh", project, "--store", tmp_path / "store")
         assert outcome.status == 0, outcome.stderr
-    assert any(b"sections/S" in path.read_bytes() for path in (tmp_path / "store").rglob("*.json"))
+    store = Store(tmp_path / "store")
+    assert len({store.version(number).read("sections/Süd 1.png") for number in store.numbers()}) == 2

@@ -51,8 +51,8 @@ class Rounding:
         design = self._design
         while True:
             built, before = np.flatnonzero(design), design.sum()
-            worth = [self._change(panel, design[panel] - 1).max() for panel in built]
-            for panel in built[np.argsort(worth, kind="stable")]:
+            worth = [self._change(panel, design[panel] - 1).max() for panel in built.tolist()]
+            for panel in built[np.argsort(worth, kind="stable")].tolist():
                 if (self._load + (change := self._change(panel, design[panel] - 1)) <= 1 + TOLERANCE).all():
                     self._load += change
                     design[panel] -= 1

@@ -71,7 +71,7 @@ def _draw_structures(axes: Axes, line: shapely.LineString, site: Site, floor_m: 
     look: dict[str, Any] = {"facecolor": BUILDING, "edgecolor": INK, "linewidth": 0.5, "zorder": 2}
     for row, ends in _cuts(line, buildings.geometry):
         soffit_m = np.nan if buildings.soffit_m is None else buildings.soffit_m[row]
-        along_m = np.linspace(*np.sort(line.project(ends))[[0, -1]], ROOF_POINTS)
+        along_m = np.linspace(line.project(ends).min(), line.project(ends).max(), ROOF_POINTS)
         roof_m = highest_roof_m(buildings, np.full(ROOF_POINTS, row), shapely.line_interpolate_point(line, along_m))
         axes.fill_between(along_m, np.fmax(soffit_m, floor_m), roof_m, **look)
     for row, ends in _cuts(line, decks.geometry):
@@ -85,8 +85,8 @@ def _draw_structures(axes: Axes, line: shapely.LineString, site: Site, floor_m: 
 
 def _draw_sources(axes: Axes, line: shapely.LineString, site: Site, layer: Sources) -> None:
     is_point = shapely.get_dimensions(layer.geometry) == 0
-    near = np.flatnonzero(is_point & shapely.dwithin(layer.geometry, line, NEAR_M))
-    for row, ends in (*_cuts(line, layer.geometry), *((row, layer.geometry[[row]]) for row in near)):
+    near = np.flatnonzero(is_point & shapely.dwithin(layer.geometry, line, NEAR_M)).tolist()
+    for row, ends in [*_cuts(line, layer.geometry), *((row, layer.geometry[[row]]) for row in near)]:
         shape = layer.geometry[row]
         if not shape.has_z:
             altitude_m = _ground_m(site, ends) + layer.height_m[row]
@@ -99,7 +99,7 @@ def _draw_sources(axes: Axes, line: shapely.LineString, site: Site, layer: Sourc
 
 def _cuts(line: shapely.LineString, shapes: Geometries) -> Iterator[tuple[int, Geometries]]:
     """The row of each shape that the line meets, and the points of each piece that they share."""
-    for row in np.flatnonzero(shapely.intersects(line, shapes)):
+    for row in np.flatnonzero(shapely.intersects(line, shapes)).tolist():
         for piece in shapely.get_parts(shapely.intersection(line, shapes[row])):
             yield row, shapely.points(shapely.get_coordinates(piece))
 

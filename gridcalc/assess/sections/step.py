@@ -1,4 +1,4 @@
-"""Vertical sections: the levels over a line, from the ground up."""
+"""The sections as a step of the assessment."""
 
 import math
 from typing import NamedTuple
@@ -55,7 +55,7 @@ def _cells(model: Model, spec: VerticalSection) -> Cells:
 
 
 def run(assessed: Assessed, sections: list[Cells]) -> Findings:
-    from gridcalc.maps.section import draw_section  # slow to load
+    from gridcalc.assess.sections.picture import draw_section  # slow to load
 
     model, entries = assessed.model, []
     shown = usual_indicator(model.indicators, [layer.emission for layer in model.project.sources])

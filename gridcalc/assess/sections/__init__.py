@@ -1,0 +1,1 @@
+"""Vertical sections: the levels over a line, from the ground up."""
