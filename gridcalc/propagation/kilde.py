@@ -113,7 +113,7 @@ def _left_by_mirrors(profiles: Profiles, path: Row, parameters: Parameters) -> f
             s, z, edge = edge.s, edge.z, nodes[edge.anchor]
         if parameters.retrodiffraction:
             by_top = _apart(s - mirror.s, z - mirror.top) + _apart(mirror.s - edge.s, mirror.top - edge.z)
-            left /= maekawa(_apart(s - edge.s, z - edge.z) - by_top, WAVELENGTH_M)
+            left /= maekawa(_apart(s - edge.s, z - edge.z) - by_top, float(WAVELENGTH_M))
         index = mirror.previous
     return left
 
