@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from shapely import LineString, Point
 
+from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
 from tests.projects import layer, points, run_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures", "in_this_process")
@@ -22,6 +23,11 @@ def heard(folder, source):
 
 def tunnel(lines=WHOLE, emission="power", **fields):
     return layer(lines, **{"tunnel": True, "tunnel_radius": 6} | fields) | {"emission": emission}
+
+
+def nordic(bands_hz):
+    spectra = {f"{name}_{int(hz)}": db for hz in bands_hz for name, db in (("a", 20), ("b", 30))}
+    return {"trains": 10, "train_length": 100, "speed": 100} | spectra
 
 
 def heard_m(length_m, a):
@@ -58,3 +64,25 @@ def test_traffic_sounds_as_the_heard_length_of_open_line_would(tmp_path, emissio
     assert bare.laeq - open_db == pytest.approx(10 * np.log10(heard_m(500, 0.04) / 6), abs=1)  # they differ in height
     if emission == "kilde":
         assert bare.lamax - lined.lamax == pytest.approx(10 * np.log10(heard_m(100, 0.04) / heard_m(100, 0.6)), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("emission", "fields"),
+    [
+        ("kilde", TRAFFIC["kilde"]),
+        ("cnossos-rail", {"vehicle": "coach", "flow": 40, "speed": 100}),
+        ("nmt96", nordic(OCTAVES_HZ[:-1]) | {"diesel": False}),
+        ("nord2000", nordic(THIRDS_HZ)),
+    ],
+)
+def test_a_mouth_adds_to_the_open_line_and_takes_nothing_from_its_maxima(tmp_path, emission, fields):
+    lines = [*WHOLE, LineString([(0, 0), (300, 0)])]
+    silent, sounding = (
+        heard(
+            tmp_path, tunnel(lines, emission, tunnel=[True, False], tunnel_radius=radius_m, tracks=2, **fields)
+        ).points
+        for radius_m in (None, 6)
+    )
+    assert 0.1 < sounding.laeq[0] - silent.laeq[0] < 2
+    for name in {"lamax", "lafmax"} & set(silent):
+        assert sounding[name][0] == pytest.approx(silent[name][0], abs=0.1)
