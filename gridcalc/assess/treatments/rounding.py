@@ -23,17 +23,15 @@ class Rounding:
         self._load = self._energy[:, design * count + np.arange(count)].sum(axis=1)
 
     def mended(self) -> Ints | None:
-        """None if no change of one panel helps a row that is over."""
-        for _ in range(self._energy.shape[1]):
-            if (self._load <= 1 + TOLERANCE).all():
-                self._trim()
-                return self._design
+        """None if no higher panel helps a row that is over."""
+        while (self._load > 1 + TOLERANCE).any():
             if not self._relieve():
-                break
-        return None
+                return None
+        self._trim()
+        return self._design
 
     def _relieve(self) -> bool:
-        """Makes the change that takes most from the worst rows' excess for its area."""
+        """Raises the panel that takes most from the worst rows' excess for its area. Lowering could go in circles."""
         panels, design = self._panels, self._design
         rows = np.argsort(-self._load, kind="stable")[:WORST_ROWS]
         energy = self._energy[rows].toarray().reshape(len(rows), -1, len(panels))
@@ -41,6 +39,7 @@ class Rounding:
         excess = self._load[rows] - 1
         relief = excess.clip(0).sum() - (excess[:, None, None] + change).clip(0).sum(axis=0)
         area_m2 = (panels.heights_m[:, None] - panels.heights_m[design]) * panels.length_m
+        relief *= area_m2 > 0
         height, panel = np.unravel_index(np.argmax(relief / area_m2.clip(1e-3)), relief.shape)
         self._load += self._change(int(panel), int(height))
         design[panel] = height
