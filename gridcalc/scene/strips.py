@@ -16,7 +16,7 @@ def beside(lines: Geometries, left_m: Floats, up_m: Floats | float = 0.0) -> tup
     step = np.diff(xyz[:, 0] + 1j * xyz[:, 1])
     forward = np.where(np.diff(row) == 0, step / np.abs(step).clip(1e-9), 0)
     before, after = np.r_[0, forward], np.r_[forward, 0]
-    both: np.ndarray = np.where(before == 0, after, before) + np.where(after == 0, before, after)
+    both = before + after + before * (after == 0) + after * (before == 0)  # an end has one side, twice
     size = np.abs(both).clip(1e-9)
     shift = 1j * both / size * np.minimum(2 / size, SHARPEST_MITRE) * left_m[row]
     return xyz + np.column_stack([shift.real, shift.imag, np.broadcast_to(up_m, len(lines))[row]]), row
