@@ -54,11 +54,11 @@ class Overheads:
             self._out = _allocate(2 * len(out.paths), 2 * len(out.nodes))
         ways, laterals = out.ways[: out.counts["paths"]], profiles.lateral_profiles.copy()
         laterals["path"] = np.searchsorted(ways["given"], laterals["path"])
-        return (
-            profiles._replace(paths=out.paths[: len(ways)], nodes=out.nodes, lateral_profiles=laterals),
-            ways,
-            out.corners,
-        )
+        laterals["length"] += ways["detour"][laterals["path"]]
+        paths = out.paths[: len(ways)]
+        for side in ("left", "right"):
+            paths[side] += ways["detour"] * (paths[side] > 0)
+        return profiles._replace(paths=paths, nodes=out.nodes, lateral_profiles=laterals), ways, out.corners
 
     def finish(self, paths: Table, ways: Table, transfer: Floats32) -> None:
         """`transfer` is (path, period, band), as the method gave it."""

@@ -39,7 +39,8 @@ OFF_THE_ENDS = 0.02  # of the path's length, within which a stand-in edge is not
 #   spreading      the energy from the image over that from the source
 #   longest_wave   that the soffit reflects
 #   is_unscreened  it is only there as the most that the ways past a screen may add up to
-WAY = row_type(f8="spreading longest_wave", i4="given key soffit first end", i1="is_unscreened")
+#   detour         the metres that floating things add to the way's lateral paths
+WAY = row_type(f8="spreading longest_wave detour", i4="given key soffit first end", i1="is_unscreened")
 COUNTS = row_type(i8="paths nodes corners")
 
 
@@ -63,8 +64,9 @@ def pass_overheads(profiles: Profiles, section: Section, ways: Ways, out: Passag
             if _meets_mirrors_as_given(section, profiles, ways, path):
                 _write_plain(profiles, section, ways, out, given, False)
             continue
-        list_posts(section, profiles.nodes, path)
         start, end, before = Place(0.0, profiles.jobs[path.job].z), Place(path.s, path.z), out.counts.paths
+        detour = _least_detour(profiles, section, ways, path, start, end) if path.lateral and path.order == 0 else 0.0
+        list_posts(section, profiles.nodes, path)
         found = 0
         begin_ways(section, ways)
         while next_way(section, ways, start, end):
@@ -78,10 +80,31 @@ def pass_overheads(profiles: Profiles, section: Section, ways: Ways, out: Passag
                         _write_way(profiles, section, ways, out, given, row, corner)
         if found == 0 and path.order == 0:
             _go_round_far_edges(profiles, section, ways, out, given)
+        if out.counts.paths > before:
+            out.ways[before].detour = detour
         for row in range(before + 1, out.counts.paths):
             out.paths[row].left = out.paths[row].right = 0.0
         if found > 1 and out.counts.paths > before + 1:
             _write_plain(profiles, section, ways, out, given, True)
+
+
+@routine
+def _least_detour(profiles: Profiles, section: Section, ways: Ways, path: Row, start: Place, end: Place) -> float:
+    """Past the floating things alone. A path round the sides of a building must pass them too."""
+    list_posts(section, profiles.nodes, path)
+    kept, least, corners = 0, ENCLOSED_M, ways.corners
+    for row in range(section.counts.posts):
+        if section.posts[row].piece != NONE:
+            copy_row(section.posts[kept], section.posts[row])
+            kept += 1
+    section.counts.posts = kept
+    begin_ways(section, ways)
+    while next_way(section, ways, start, end):
+        detour = -norm(end.s - start.s, end.z - start.z)
+        for row in range(ways.state.first, ways.state.last):
+            detour += norm(corners[row + 1].s - corners[row].s, corners[row + 1].z - corners[row].z)
+        least = min(least, detour)
+    return least
 
 
 @inline
@@ -175,9 +198,8 @@ def _write_way(
         way.soffit, way.spreading, new.order = piece.owner, (distance / image_distance) ** 2, path.order + 1
         way.longest_wave, way.key = _longest_wave(section, ways, piece, reflection), way.key + 1 + piece.body
     edges = min(edges, 1 + (to_last_edge - receiver_leg > SAME_EDGE_M))
-    _write_stand_in(
-        profiles, section, ways, out, path, edges, first_edge, last_edge, distance + length - image_distance
-    )
+    difference = min(length - image_distance, ENCLOSED_M)  # a section along a deck misses the short way round its side
+    _write_stand_in(profiles, section, ways, out, path, edges, first_edge, last_edge, distance + difference)
     if soffit == NONE:
         new.receiver_leg, new.between, new.source_leg = receiver_leg, to_last_edge - receiver_leg, length - to_last_edge
 
@@ -207,6 +229,7 @@ def _add_path(profiles: Profiles, section: Section, ways: Ways, out: Passages, g
     copy_row(out.paths[counts.paths], profiles.paths[given])
     way = out.ways[counts.paths]
     way.given, way.key, way.soffit, way.spreading, way.is_unscreened = given, 0, NONE, 1.0, False
+    way.detour = 0.0
     for choice in range(ways.state.choices):
         way.key = (2 * way.key + len(section.pieces) * (ways.choices[choice].side == UNDER)) % (1 << 30)
     way.key += first == 0 and section.counts.pieces > 0

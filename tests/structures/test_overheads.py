@@ -198,6 +198,29 @@ def test_a_lines_own_deck_and_parapets_are_those_that_could_be_drawn(tmp_path):
     assert (own[[0, 2]] < bare[[0, 2]] - 5).all()
 
 
+def test_a_curved_viaduct_is_as_tight_in_many_features_as_in_one(tmp_path):
+    turn = np.radians(np.arange(-24, 25, 8))
+    xyz = np.column_stack([200 * np.cos(turn) - 200, 200 * np.sin(turn), 8 + 3 * turn])
+    pieces = [LineString(xyz[row : row + 2][:: (-1) ** row]) for row in range(6)]
+    fields = {"trains": 100, "train_length": 100, "speed": 80, "deck_width": 12, "parapet_height": 2}
+    usual = {"points": points((30, 0, 1.5), (12, 0, 8)), "calculation": {"quality": "exact", "reflection_order": 0}}
+    one, many = (
+        run_project(tmp_path, **usual, sources=[railway() | layer(lines, **fields)]).points[["laeq", "lamax"]]
+        for lines in ([LineString(xyz)], pieces)
+    )
+    assert many.to_numpy() == pytest.approx(one.to_numpy(), abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["iso9613", "cnossos"])
+def test_the_way_round_a_tower_does_not_pass_through_a_parapet(tmp_path, method):
+    site = tables((0, 8.5), (40, 4), 0, method, decks=slab(-6, 6, 8), barriers=wall(6, 3, bridge=True))
+    site["sources"] = [layer([Point(0, 0)], height=8.5, lw_500=100) | {"propagation": method}]
+    tower = layer([box(20, -2, 24, 2)], height=9)
+    alone, behind = (run_project(tmp_path, **site | more).points.laeq[0] for more in ({}, {"buildings": tower}))
+    # Three paths take the place of one, and each of them is screened more.
+    assert behind < alone + 3
+
+
 def test_a_road_under_a_viaduct_is_as_loud_as_without_it(tmp_path):
     road = layer([LineString([(-200, 0), (200, 0)])], light_flow=900, speed=50) | {
         "emission": "cnossos-road",

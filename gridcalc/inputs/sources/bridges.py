@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bools, Floats
+from gridcalc.arrays import Bools, Floats, Geometries
 from gridcalc.emission.method import Field
 from gridcalc.inputs import barriers, heights
 from gridcalc.inputs.decks import THICKNESS_M
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, group_rows, repeats, shape_keys
 from gridcalc.inputs.geometry.lines import Samples, follow, vertices
+from gridcalc.inputs.geometry.routes import parallel_lines
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
 from gridcalc.inputs.walls import DEFAULT_LOSS_DB
@@ -42,17 +43,23 @@ def with_bridges(site: Site, sources: list[tuple[Frame, Fields]], others: Callab
     lines, ids, width_m, parapet_m = map(np.concatenate, zip(*found, strict=True))
     once = ~repeats(shape_keys(lines), group_rows(width_m, parapet_m))
     lines, ids, width_m, parapet_m = lines[once], ids[once], width_m[once], parapet_m[once]
-    (left, row), (right, _) = beside(lines, width_m / 2), beside(lines, -width_m / 2)
+    xyz, row = beside(lines, np.zeros(len(lines)))
+    lines = shapely.linestrings(xyz, indices=row)
+    (left, row), (right, _) = map(vertices, np.split(_edges(lines, width_m / 2), 2))
     slabs, own = slabs_between(left, right, row)
     corners, slab = vertices(slabs)
     is_raised = np.bincount(slab, corners[:, 2] > heights.ground_m(site, corners) + LOWEST_M) > 0
     layers = {"bridges": Decks(slabs, ids[own], _losses(len(own)), np.full(len(own), THICKNESS_M)).take(is_raised)}
     if (has := parapet_m > 0).any():
-        sides = [beside(lines[has], side * (width_m[has] / 2 - INSIDE_EDGE_M), parapet_m[has]) for side in (1, -1)]
-        tops = np.concatenate([shapely.linestrings(xyz, indices=row) for xyz, row in sides])
+        tops = heights.raised(_edges(lines, width_m / 2 - INSIDE_EDGE_M), np.tile(parapet_m, 2))[np.tile(has, 2)]
         parapets = Barriers(tops, np.tile(ids[has], 2), _losses(len(tops)), np.tile(parapet_m[has], 2))
         return site.with_layers(layers | {"parapets": parapets})
     return site.with_layers(layers)
+
+
+def _edges(lines: Geometries, aside_m: Floats) -> Geometries:
+    """All on one side, and then all on the other. They leave no gap where features meet in a bend."""
+    return parallel_lines(lines, np.tile(np.arange(len(lines)), 2), np.r_[aside_m, -aside_m])
 
 
 def _losses(rows: int) -> Floats:
