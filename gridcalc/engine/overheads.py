@@ -72,6 +72,15 @@ class Overheads:
         return self._reflectance[ways["soffit"]] * reflects * ways["spreading"][:, None]
 
 
+def as_they_leave(profiles: Profiles, ways: Table, corners: Table) -> Profiles:
+    """For directivity: each path with the leg on which its true string leaves the source, and not its stand-in's."""
+    paths, towards, nodes = profiles.paths.copy(), corners[ways["end"] - 2], np.zeros(len(ways), NODE)
+    along_m = np.abs(paths["s"] - towards["s"])  # a way round a far edge sets off backwards
+    nodes["s"], nodes["z"] = paths["s"] - along_m, towards["z"]
+    paths["string"], paths["source_leg"] = np.arange(len(ways)), np.hypot(along_m, towards["z"] - paths["z"])
+    return profiles._replace(paths=paths, nodes=nodes)
+
+
 def _allocate(paths: int, nodes: int) -> Passages:
     tables = (
         np.zeros(paths + 1, PATH),

@@ -11,7 +11,7 @@ from gridcalc.engine.foliage import Woods
 from gridcalc.engine.groups import Group
 from gridcalc.engine.mirror_widths import measure_mirrors
 from gridcalc.engine.narrow_screens import MOST_VARIANTS, NarrowScreens
-from gridcalc.engine.overheads import Overheads
+from gridcalc.engine.overheads import Overheads, as_they_leave
 from gridcalc.engine.radiation import apply_radiation
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.settings import Settings
@@ -116,7 +116,8 @@ class Physics:
         if self._directivity is not None and self._is_directed is not None:
             _apply_directivity(profiles.paths, self._directivity, self._is_directed, out.by_period)
         if self._radiates:
-            apply_radiation(profiles, group.traits, out.by_period)
+            leaving = as_they_leave(profiles, batch.ways, batch.corners) if self.overheads else profiles
+            apply_radiation(leaving, group.traits, out.by_period)
         if self._periods > 1 and group.sources.events is not None:
             out.transfer[:count] = out.by_period[:count].max(axis=1)
         return batch

@@ -221,6 +221,15 @@ def test_the_way_round_a_tower_does_not_pass_through_a_parapet(tmp_path, method)
     assert behind < alone + 3
 
 
+def test_a_directed_train_is_screened_under_its_own_deck(tmp_path):
+    """The way round the far end sets off backwards, on a leg far shorter than its stand-in's."""
+    fields = {"vehicle": "electric_multiple_unit", "flow": 20, "speed": 120, "deck_width": 12}
+    track = layer([LineString([(0, -200, 8), (0, 200, 8)])], **fields) | {"emission": "cnossos-rail", "z": "height"}
+    places, exact = points((5.9, 0, 1.5), (6.1, 0, 1.5), (6.1, 0, 15.5)), {"quality": "exact", "reflection_order": 0}
+    under, beside, above = run_project(tmp_path, sources=[track], points=places, calculation=exact).points.laeq
+    assert beside < under < above - 10  # under the deck, there is a way round each edge
+
+
 def test_a_road_under_a_viaduct_is_as_loud_as_without_it(tmp_path):
     road = layer([LineString([(-200, 0), (200, 0)])], light_flow=900, speed=50) | {
         "emission": "cnossos-road",
