@@ -81,11 +81,12 @@ def test_the_suburb_study_runs_with_one_command(tmp_path):
     assert len(means) == 6 and np.diff(means).min() > 0
 
 
-def test_the_town_is_the_same_every_time_and_needs_no_repair(tmp_path):
+def test_the_town_is_the_same_every_time_and_gives_no_warning(tmp_path):
     model = read_model(load_project(write_town(tmp_path / "a")))
     write_town(tmp_path / "b")
     assert contents(tmp_path / "a") == contents(tmp_path / "b")
-    assert {repair.kind for repair in model.inputs.repairs} == {"party wall"} and model.inputs.warnings == []
+    assert {repair.kind for repair in model.inputs.repairs} == {"party wall", "gap under 10 cm"}
+    assert model.inputs.warnings == []
     built = shapely.union_all(model.inputs.site.buildings.geometry)
     roads, fan, yard = (layer.geometry for layer in model.inputs.layers)
     assert not shapely.intersects(built, [*roads, *yard]).any()

@@ -83,11 +83,15 @@ def test_a_damaged_old_manifest_costs_only_its_own_version(served, content):
 def test_probes_answer_while_every_thread_waits_for_the_storage(served):
     os.mkfifo(stuck := served.folder / "store/versions/99.json")  # reading it waits for a writer
     with contextlib.ExitStack() as visitors:
-        for _ in range(300):
-            visitor = visitors.enter_context(socket.create_connection(("127.0.0.1", served.http.base_url.port)))
-            visitor.sendall(b"GET /maps/store/versions/99 HTTP/1.1\r\nHost: localhost\r\n\r\n")
+
+        def is_full_after_more_visitors():
+            for _ in range(50):
+                visitor = visitors.enter_context(socket.create_connection(("127.0.0.1", served.http.base_url.port)))
+                visitor.sendall(b"GET /maps/store/versions/99 HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            return served.http.get("/no-route").status_code == 503
+
         try:
-            wait_until(lambda: served.http.get("/no-route").status_code == 503)
+            wait_until(is_full_after_more_visitors)
             assert failing(served) == []
         finally:
             writer = os.open(stuck, os.O_RDWR)
