@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.servers import SeaweedFS
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -31,3 +33,16 @@ def in_this_process():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gridcalc.tiles.pool.usable_cores", lambda: 1)
         yield
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    server = SeaweedFS(tmp_path_factory.mktemp("s3"))
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in server.environment.items():
+            patch.setenv(name, value)
+        try:
+            server.wait()
+            yield server
+        finally:
+            server.server.kill()

@@ -14,7 +14,7 @@ from gridcalc.store.lease import Lease
 from gridcalc.store.storage import open_storage
 from gridcalc.store.versions import open_result
 from tests.projects import command
-from tests.servers import BUCKET, HOST, WEED, SeaweedFS
+from tests.servers import BUCKET, HOST, WEED
 from tests.store.nights import LOUDER, Cut, cut_at_move, levels, replace_files, write_night
 
 pytestmark = [
@@ -49,19 +49,6 @@ class Relay(BaseHTTPRequestHandler):
 
     def pass_on(self):
         self.answer(*self.ask_server())
-
-
-@pytest.fixture(scope="module")
-def s3(tmp_path_factory):
-    server = SeaweedFS(tmp_path_factory.mktemp("s3"))
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in server.environment.items():
-            patch.setenv(name, value)
-        try:
-            server.wait()
-            yield server
-        finally:
-            server.server.kill()
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import gridcalc
 from gridcalc.progress import Progress
 from gridcalc.store.versions import Store, open_result
 from tests.projects import GRIDCALC, command, points, street, write_project
-from tests.servers import BUCKET, WEED, Cluster, SeaweedFS, another_engine
+from tests.servers import BUCKET, WEED, Cluster, another_engine
 
 pytestmark = [
     pytest.mark.skipif(not (WEED and shutil.which("openssl")), reason="needs SeaweedFS and openssl"),
@@ -37,19 +37,6 @@ def project(home):
 @pytest.fixture(scope="module")
 def local(project):
     return gridcalc.run(project)
-
-
-@pytest.fixture(scope="module")
-def s3(tmp_path_factory):
-    server = SeaweedFS(tmp_path_factory.mktemp("s3"))
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in server.environment.items():
-            patch.setenv(name, value)
-        try:
-            server.wait()
-            yield server
-        finally:
-            server.server.kill()
 
 
 @pytest.fixture(scope="module")
