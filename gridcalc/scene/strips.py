@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Floats, Geometries, Ints
+from gridcalc.arrays import Floats, Geometries, Ints, place_in_group
 
 LONGEST_SLAB_M = 40.0
 SHARPEST_MITRE = 2.0
@@ -32,5 +32,5 @@ def _at_most_apart(xyz: Floats, row: Ints) -> tuple[Floats, Ints]:
     step = np.vstack([np.diff(xyz, axis=0) * (np.diff(row) == 0)[:, None], np.zeros(3)])
     parts = np.ceil(np.hypot(step[:, 0], step[:, 1]) / LONGEST_SLAB_M).clip(1).astype(np.int64)
     start = np.repeat(np.arange(len(row)), parts)
-    share = (np.arange(len(start)) - np.repeat(np.cumsum(parts) - parts, parts)) / parts[start]
+    share = place_in_group(start) / parts[start]
     return xyz[start] + step[start] * share[:, None], row[start]
