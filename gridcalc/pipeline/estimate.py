@@ -14,8 +14,8 @@ from gridcalc.engine.tracer import Tracer
 from gridcalc.model import Model
 from gridcalc.progress import say
 from gridcalc.scene.receivers import Receivers
-from gridcalc.tiles.borrow import lenders
 from gridcalc.tiles.plan import Plan
+from gridcalc.tiles.reuse import reusable_keys
 from gridcalc.tiles.scopes import Scope
 
 SAMPLE_SECONDS = 2.0
@@ -106,6 +106,6 @@ def own_tiles(base: Plan, cases: Iterable[tuple[Model, Plan]]) -> Iterator[tuple
     known = {tile.record_key for tile in base.tiles}
     for model, plan in cases:
         keys = {tile: tile.record_key for tile in plan.tiles if tile.cost}
-        lent = lenders(model, list(keys))
-        yield sum(key not in known and lent.get(tile) not in known for tile, key in keys.items()), len(keys)
+        reusable = reusable_keys(model, list(keys))
+        yield sum(key not in known and reusable.get(tile) not in known for tile, key in keys.items()), len(keys)
         known.update(keys.values())

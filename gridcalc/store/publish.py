@@ -129,8 +129,8 @@ class Writer:
         """Also those of other nights' traffic, which may come again. No version needs them."""
         self._lease.delete([*self._storage.sizes("transfers"), *self._storage.sizes("tiles")])
 
-    def record_refresh(self, version: Version, stamp: str | None) -> None:
-        entry: LastRefresh = {"time": time.time(), "version": version.number, "stamp": stamp}
+    def record_refresh(self, version: Version, fingerprint: str | None) -> None:
+        entry: LastRefresh = {"time": time.time(), "version": version.number, "stamp": fingerprint}
         self._lease.write(LAST_REFRESH, LAST_REFRESH_JSON.encode(entry))
 
     def roll_back(self, number: int | None) -> Version:

@@ -13,10 +13,10 @@ from gridcalc.model import Model
 from gridcalc.progress import say
 from gridcalc.scene.receivers import Receivers
 from gridcalc.store.marks import Marked
-from gridcalc.tiles.borrow import borrow_tiles
 from gridcalc.tiles.compute import Work, survey, trace
 from gridcalc.tiles.plan import Plan, Tile, make_plan
 from gridcalc.tiles.pool import Pool, Pools
+from gridcalc.tiles.reuse import reuse_records
 from gridcalc.tiles.tables import gather_table
 from gridcalc.tiles.traffic import apply_new_traffic
 
@@ -41,7 +41,7 @@ class Session:
         """Finds what is left to trace, and a pool that is large enough for the `later` plans too."""
         storage = self.records.storage
         work = survey(plan, storage, self.used if self.force else None)
-        borrow_tiles(model, plan, work, storage, self.used)
+        reuse_records(model, plan, work, storage, self.used)
         self.used |= plan.stored_keys
         answered = apply_new_traffic(model, plan, work, self.pools, self.records) if self.has_transfer(model) else 0
         known = {*self.used, *(storage.sizes("tiles") if later and not self.force else ())}

@@ -70,7 +70,7 @@ def gather_errors(model: Model, plan: Plan, kind: Kind, records: Storage) -> dic
         if tile.kind == kind:
             record = require_record(records, tile.record_key)
             for name, array in errors_db.items():
-                # A record that a case has borrowed knows nothing of the layers that the case adds.
+                # A record that a case has reused knows nothing of the layers that the case adds.
                 if (own := record.get(ERROR_PREFIX + name)) is not None:
                     array[tile.rows, : own.shape[1]] = own
     return errors_db

@@ -9,7 +9,7 @@ import pytest
 import rasterio
 from shapely import LineString, Point, box
 
-from gridcalc.pipeline.refresh import stamp
+from gridcalc.pipeline.refresh import fingerprint
 from gridcalc.pipeline.refresh.nightly import refresh_store
 from gridcalc.project import load_project
 from gridcalc.service.confinement import Forbidden, load_confined
@@ -114,25 +114,25 @@ def test_a_job_cannot_follow_any_file_out_of_the_data_folder(tmp_path, name):
         load_confined(data, Path("project.toml"), [], is_text=False)
 
 
-def test_a_table_of_train_types_is_stamped_and_confined(tmp_path):
+def test_a_table_of_train_types_is_fingerprinted_and_confined(tmp_path):
     tracks = layer([LINE]) | {"emission": "nmt96", "train_types": "trains.csv"}
-    project, table, stamps = lane(tmp_path / "data", sources=[tracks]), tmp_path / "data/trains.csv", set()
+    project, table, fingerprints = lane(tmp_path / "data", sources=[tracks]), tmp_path / "data/trains.csv", set()
     for name in ("local", "freight"):
         table.write_text(f"train_type\n{name}\n")
-        stamps.add(stamp.stamp_inputs(load_project(project), drawn=False))
-    assert len(stamps - {None}) == 2
+        fingerprints.add(fingerprint.fingerprint_inputs(load_project(project), drawn=False))
+    assert len(fingerprints - {None}) == 2
     table.symlink_to(table.rename(tmp_path / "private"))
     with pytest.raises(Forbidden, match="train_types"):
         load_confined(project.parent, project, [], is_text=False)
 
 
 def test_new_emission_tables_are_noticed_though_the_release_has_the_same_number(published, tmp_path, monkeypatch):
-    tables = shutil.copytree(stamp.PACKAGE / "emission/tables", tmp_path / "emission/tables")
-    monkeypatch.setattr(stamp, "PACKAGE", tmp_path)
-    before = stamp.stamp_inputs(load_project(published), drawn=False)
+    tables = shutil.copytree(fingerprint.PACKAGE / "emission/tables", tmp_path / "emission/tables")
+    monkeypatch.setattr(fingerprint, "PACKAGE", tmp_path)
+    before = fingerprint.fingerprint_inputs(load_project(published), drawn=False)
     table = min(tables.glob("*.json"))
     table.write_text(json.dumps(json.loads(table.read_text()) | {"new": 1}))
-    assert stamp.stamp_inputs(load_project(published), drawn=False) != before
+    assert fingerprint.fingerprint_inputs(load_project(published), drawn=False) != before
 
 
 def assert_stopped(project, words):

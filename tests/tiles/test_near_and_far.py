@@ -165,7 +165,7 @@ def test_traffic_that_only_the_long_paths_cannot_follow_retraces_only_them(folde
     assert_near_a_fresh_run(folder)
 
 
-def test_a_case_with_a_distant_new_layer_borrows_the_near_parts(folder):
+def test_a_case_with_a_distant_new_layer_reuses_the_near_parts(folder):
     plant = layer([Point(1500, -900)], height=5, lw_500=115) | {"name": "plant"}
     write_project(folder / "whole", **village(sources=[*village()["sources"], plant]))
     edit = {"layer": "plant", "at": [1500, -900], "height": 5, "values": {"lw_500": 115}}

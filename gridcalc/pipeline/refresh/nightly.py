@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gridcalc.errors import InputError
 from gridcalc.pipeline.files import input_files, states_of
-from gridcalc.pipeline.refresh.stamp import stamp_inputs
+from gridcalc.pipeline.refresh.fingerprint import fingerprint_inputs
 from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.store.publish import open_or_create, writing
@@ -43,12 +43,12 @@ def refresh_store(
     """Without `draw`, contours, GeoTIFFs and the picture are left until someone asks for them."""
     # Before the files are read, so that an edit meanwhile is noticed next time.
     states = states_of(input_files(project))
-    stamp = stamp_inputs(project, drawn=draw)
+    fingerprint = fingerprint_inputs(project, drawn=draw)
     store = open_or_create(location)
     with writing(store, "refresh") as writer:
         published, whole = _published(store)
         last = store.last_refresh()
-        checked = last["version"] if last and stamp and stamp == last["stamp"] and not recompute else None
+        checked = last["version"] if last and fingerprint and fingerprint == last["stamp"] and not recompute else None
         if published and whole and checked == published.number:
             version = published
         else:
@@ -61,8 +61,8 @@ def refresh_store(
             if version.is_held:
                 raise HeldError(version)
             if states != states_of(input_files(project)):  # what was read may be neither
-                stamp = None
-        writer.record_refresh(version, stamp)
+                fingerprint = None
+        writer.record_refresh(version, fingerprint)
     return Refreshed(version, version is not published)
 
 

@@ -20,7 +20,7 @@ class Latest(Stored):
 class LastRefresh(Stored):
     time: float
     version: int
-    stamp: str | None
+    stamp: str | None  # the fingerprint of the inputs
 
 
 class TrafficFigures(Stored):

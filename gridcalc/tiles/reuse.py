@@ -17,13 +17,13 @@ from gridcalc.tiles.scopes import any_near
 from gridcalc.tiles.tasks import tally_of
 
 
-def lenders(model: Model, tiles: list[Tile]) -> dict[Tile, str]:
+def reusable_keys(model: Model, tiles: list[Tile]) -> dict[Tile, str]:
     """For the tiles that no new layer reaches, the key that their record has without those layers."""
     keys = _keys_without_new_layers(model, tiles)
     return {tile: keys[tile.rest] for tile in tiles if tile.rest in keys}
 
 
-def borrow_tiles(model: Model, plan: Plan, work: Work, records: Storage, trusted: Container[str]) -> None:
+def reuse_records(model: Model, plan: Plan, work: Work, records: Storage, trusted: Container[str]) -> None:
     tiles = [tile for tile in work.left_of(plan) if tile.cost]
     keys = {step: key for step, key in _keys_without_new_layers(model, tiles).items() if key in trusted}
     for tile in tiles:
@@ -41,8 +41,8 @@ def _keys_without_new_layers(model: Model, tiles: list[Tile]) -> dict[Step, str]
     old, new = model.inputs.layers[:count], model.inputs.layers[count:]
 
     def is_reached(step: Step) -> bool:
-        heard = (layer for layer in new if window_of(layer, model.settings, step.scope.part))
-        return any(any_near(layer, step.scope.bounds, step.scope.reach_m + 1) for layer in heard)
+        searched = (layer for layer in new if window_of(layer, model.settings, step.scope.part))
+        return any(any_near(layer, step.scope.bounds, step.scope.reach_m + 1) for layer in searched)
 
     far = {(tile.name, step.scope.part): step for tile in tiles for step in tile.steps if new and not is_reached(step)}
     if not far:

@@ -10,7 +10,7 @@ from gridcalc.project.variants import cases_of
 PACKAGE = Path(__file__).parents[2]
 
 
-def stamp_inputs(project: Project, *, drawn: bool) -> str | None:
+def fingerprint_inputs(project: Project, *, drawn: bool) -> str | None:
     """None where the files cannot be listed: a VRT names others, and a missing file needs its own message.
 
     Only reading a server tells whether it has changed.
