@@ -1,5 +1,6 @@
 """A pool on dask.distributed. Workers may come and go."""
 
+import asyncio
 import pickle
 import queue
 import time
@@ -104,7 +105,11 @@ class DaskPool:
         future = self._link.client.submit(pickle.loads, call, key=sent.key, workers=list(sent.workers))
         del call  # it holds a scene
         try:
-            return await future
+            # If we cancelled dask's own waiting, it would leave a task behind that prints a traceback.
+            [outcome] = await asyncio.shield(asyncio.gather(future, return_exceptions=True))
+            if isinstance(outcome, BaseException):
+                raise outcome
+            return outcome
         finally:
             future.release()
 

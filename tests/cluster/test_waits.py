@@ -1,5 +1,6 @@
 """Frozen, paused and missing parts of a cluster. Signals go only to processes that the test has started."""
 
+import gc
 import os
 import pickle
 import signal
@@ -56,6 +57,20 @@ def test_the_limits_leave_room_for_what_the_manual_promises():
     assert limits.STALLED_WORKER_SECONDS + nanny_s + 10 * limits.LOOK_SECONDS <= 3 * 60
     assert limits.SILENT_SCHEDULER_SECONDS + 10 * limits.LOOK_SECONDS <= 5 * 60
     assert limits.NO_WORKER_SECONDS == 10 * 60
+
+
+def test_a_worker_that_ends_while_it_hands_over_a_result_leaves_no_traceback(program, monkeypatch, caplog):
+    class Fatal:
+        def __reduce__(self):
+            signal.raise_signal(signal.SIGKILL)
+
+    monkeypatch.setattr("gridcalc.cluster.pool.pickle", CLOSURES)
+    with start_local(1, program) as pool:
+        pool.submit(Job("tile", Fatal, tuple))
+        assert isinstance(pool.wait()[1], WorkerLost)
+        run_all(pool, os.getpid)
+        gc.collect()  # asyncio reports a forgotten task when it is collected
+    assert not [record for record in caplog.records if record.name == "asyncio"]
 
 
 def test_a_frozen_local_worker_is_replaced_and_a_busy_one_is_not(program, warnings):
