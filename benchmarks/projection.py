@@ -8,6 +8,7 @@ import heapq
 import tempfile
 import time
 from collections import deque
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -25,6 +26,7 @@ from gridcalc.store.storage import LocalStorage
 from gridcalc.tiles.plan import make_plan
 from gridcalc.tiles.pool import Job, Pools, Resources, work_through
 from gridcalc.tiles.session import Session
+from gridcalc.tiles.stages import PooledStages
 
 REGION_KM2 = 10_000
 CORES = (16, 64, 256, 1024)
@@ -59,7 +61,7 @@ def main(copies):
         plan = make_plan(model)
         read_s = time.process_time() - started
         with marked(LocalStorage(folder / "records")) as records:
-            session = Session(pools, records)
+            session = Session(PooledStages(pools, lambda: nullcontext(records.storage)))
             work, pool, _ = begun = session.begin(model, plan)
             produce(session, model, plan, begun, Draft(folder / "out", records.storage, {}, {}, print))
         started = time.process_time()

@@ -27,7 +27,8 @@ def duration(seconds: float) -> str:
 class Progress:
     """Time left is in proportion to the estimated cost of the tiles that are left."""
 
-    def __init__(self, total: int, done: int, cost_left: float) -> None:
+    def __init__(self, total: int, done: int, cost_left: float, noun: str = "tiles") -> None:
+        self._noun = noun
         self._total, self._done, self._cost_left, self._cost_done = total, done, cost_left, 0.0
         self._started, self._shown = time.monotonic(), -LINE_SECONDS
         console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -46,7 +47,7 @@ class Progress:
         """For work that finishes no tile."""
         self._cost_done += cost
         self._cost_left -= cost
-        elapsed, line = time.monotonic() - self._started, f"tiles {self._done}/{self._total}"
+        elapsed, line = time.monotonic() - self._started, f"{self._noun} {self._done}/{self._total}"
         if self._done == self._total:
             self.close()
             say(f"{line}, done in {duration(elapsed)}")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
 from gridcalc.pipeline.read import Inherited, Reading
+from gridcalc.project import Project
 from gridcalc.store.formats.run import Summary
 from gridcalc.store.storage import Storage
 
@@ -18,16 +19,20 @@ class Draft(Generic[Published]):
     """A result in the making, which no reader sees before it is published."""
 
     folder: Path
-    records: Storage
     earlier: Summary | None  # the run.json that it replaces
     earlier_cases: dict[str, Summary]
     publish: Callable[[set[str]], Published]  # is given the keys of all tile records that the result rests on
-    force: bool = False  # trust no stored tile
     keeps_transfer: bool = False
     is_drawn: bool = True  # else contours, GeoTIFFs and the picture wait until someone asks for them
 
 
 class Destination(Protocol[Published]):
+    @property
+    def trusts_records(self) -> bool: ...
+
+    def records(self, project: Project) -> AbstractContextManager[Storage]:
+        """Where tiles and blocks are kept, locked against other writers. It stays open around the draft."""
+
     def inherited(self) -> Inherited: ...
 
     def admit(self, reading: Reading) -> Published | None:

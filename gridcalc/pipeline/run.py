@@ -13,7 +13,7 @@ from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.store.output import Output
 from gridcalc.store.result import Result, earlier_summaries
-from gridcalc.store.storage import open_storage
+from gridcalc.store.storage import Storage, open_storage
 from gridcalc.tiles.pool import Resources
 
 
@@ -27,6 +27,16 @@ def run_project(
 class OutputFolder:
     out: str | Path | None = None  # None: the project's own
     force: bool = False
+
+    @property
+    def trusts_records(self) -> bool:
+        return not self.force
+
+    @contextmanager
+    def records(self, project: Project) -> Iterator[Storage]:
+        output = Output(self.out or project.output.path)
+        with output.locked("run", warn) as self._lease:
+            yield output.records
 
     def inherited(self) -> Inherited:
         return Inherited()
@@ -55,7 +65,7 @@ class OutputFolder:
         def publish(used: set[str]) -> Result:
             replacing.close()
             if not base.model.cases:  # after one case alone, the others' tiles are still wanted
-                output.drop_records_except(lease, used)
+                output.drop_records_except(self._lease, used)
             elif (not earlier or earlier["fingerprint"] != base.plan.fingerprint) and self._is_listed():
                 warn(
                     f"the tables and report in {output.files} still compare this case's earlier levels. "
@@ -63,10 +73,10 @@ class OutputFolder:
                 )
             return Result(place)
 
-        with output.locked("run", warn) as lease, ExitStack() as replacing:
+        with ExitStack() as replacing:
             earlier, earlier_cases = earlier_summaries(place)
-            folder = replacing.enter_context(output.replacing(lease, warn, self._case_folder))
-            yield Draft(folder, output.records, earlier, earlier_cases, publish, force=self.force)
+            folder = replacing.enter_context(output.replacing(self._lease, warn, self._case_folder))
+            yield Draft(folder, earlier, earlier_cases, publish)
 
     def _is_listed(self) -> bool:
         summary, _ = earlier_summaries(self._output.files)

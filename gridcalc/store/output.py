@@ -46,6 +46,8 @@ class Output:
     @contextmanager
     def locked(self, purpose: str, warn: Warn) -> Iterator[Lease]:
         """First finishes or sweeps away what a killed run left."""
+        if isinstance(self.files, LocalStorage):
+            self.files.check_is_folder()
         with hold_lease(self.records, purpose) as lease:
             if swap := read_swap(self.files):
                 finish_swap(self.files, lease, swap, warn)
@@ -76,7 +78,8 @@ class Output:
 
     def drop_records_except(self, lease: Lease, keys: set[str]) -> None:
         """Also sweeps up what killed runs left."""
-        lease.delete([key for key in self.records.sizes() if key.startswith(("tiles/", ".")) and key not in keys])
+        swept = ("tiles/", "blocks/", ".")
+        lease.delete([key for key in self.records.sizes() if key.startswith(swept) and key not in keys])
 
     @contextmanager
     def _workspace(self, waiting: str) -> Iterator[LocalStorage]:

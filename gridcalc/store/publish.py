@@ -38,7 +38,7 @@ from gridcalc.store.versions import (
 )
 
 MANIFESTS = ("versions/", "held/")
-COLLECTED = (*MANIFESTS, "objects/", "tiles/", "transfers/", "work/", ".mark-")
+COLLECTED = (*MANIFESTS, "objects/", "tiles/", "blocks/", "transfers/", "work/", ".mark-")
 
 
 class Pruned(NamedTuple):

@@ -14,6 +14,7 @@ RECORD_FORMAT = 2  # part of every tile's hash, so that records of another forma
 CODEC = Zstd(level=3, checksum=True)
 LEVEL_PREFIX, SHARE_PREFIX, RANGE_PREFIX = "level.", "share.", "range."
 SAMPLING_ERROR, ERROR_PREFIX = "sampling_error", "error."
+BLOCKS = "blocks"  # the folder of what the other stages keep
 BY_HOUR, HOURS = "laeq_by_hour", 24
 
 # A tile's record has a row for each receiver in: level.INDICATOR (receiver, order), status, order_reached,
@@ -50,6 +51,14 @@ def read_record(storage: Storage, key: str) -> Record | None:
     try:
         return decode(storage.read(key))
     except FileNotFoundError:
+        return None
+
+
+def read_block(storage: Storage, key: str) -> bytes | None:
+    """None if it is missing or damaged."""
+    try:
+        return bytes(CODEC.decode(storage.read(key)))
+    except (FileNotFoundError, RuntimeError, ValueError, MemoryError):
         return None
 
 

@@ -14,6 +14,8 @@ from gridcalc.tiles.version import worker_version
 
 ATTEMPTS = 3
 MOST_FAILURES = 5  # more than this is no tile's own fault, so stop computing what cannot be kept
+# Work that is shorter than this takes less time here than starting workers would, or than sending it to them.
+START_SECONDS, SEND_SECONDS = 6.0, 0.3
 PROGRAM = Program(worker_version, "gridcalc.tiles.chunks", say, warn)
 
 
@@ -143,6 +145,20 @@ class Pools(ExitStack):
     def threads(self) -> int:
         """For work that stays in this process."""
         return self._resources.workers or usable_cores()
+
+    @property
+    def worker_seconds(self) -> float:
+        """The CPU time of all jobs that have come back from workers."""
+        return getattr(self.current, "spent_s", 0.0)
+
+    def for_stage(self, jobs: int, seconds: float) -> Pool | None:
+        """None if the work is better done in this process. Later stages may have more jobs, so all workers start."""
+        has_workers = self._resources.scheduler or not isinstance(self.current, InProcess)
+        if jobs <= 1 or seconds < (SEND_SECONDS if has_workers else START_SECONDS):
+            return None
+        pool = self.prepare(self.threads, quick=False)
+        pool.await_workers()
+        return None if isinstance(pool, InProcess) else pool
 
     def for_short_jobs(self, patience_s: float | None = None) -> Pool:
         """The user's cluster if there is one, and else threads. With `patience_s`, also if it has no worker by then."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from gridcalc.tiles.compute import Work, survey, trace
 from gridcalc.tiles.plan import Plan, Tile, make_plan
 from gridcalc.tiles.pool import Pool, Pools
 from gridcalc.tiles.reuse import reuse_records
+from gridcalc.tiles.stages import PooledStages
 from gridcalc.tiles.tables import gather_table
 from gridcalc.tiles.traffic import apply_new_traffic
 
@@ -31,20 +32,29 @@ class Begun(NamedTuple):
 
 @dataclass(eq=False)
 class Session:
-    pools: Pools
-    records: Marked
-    force: bool = False
+    stages: PooledStages
     keeps_transfer: bool = False
-    used: set[str] = field(default_factory=set)  # the keys of the records and transfers of every tile so far
+
+    @property
+    def pools(self) -> Pools:
+        return self.stages.pools
+
+    @property
+    def records(self) -> Marked:
+        return self.stages.records
+
+    @property
+    def used(self) -> set[str]:
+        return self.stages.used
 
     def begin(self, model: Model, plan: Plan, later: Sequence[Plan] = ()) -> Begun:
         """Finds what is left to trace, and a pool that is large enough for the `later` plans too."""
         storage = self.records.storage
-        work = survey(plan, storage, self.used if self.force else None)
+        work = survey(plan, storage, self.used if self.stages.force else None)
         reuse_records(model, plan, work, storage, self.used)
-        self.used |= plan.stored_keys
+        self.used.update(plan.stored_keys)
         answered = apply_new_traffic(model, plan, work, self.pools, self.records) if self.has_transfer(model) else 0
-        known = {*self.used, *(storage.sizes("tiles") if later and not self.force else ())}
+        known = {*self.used, *(storage.sizes("tiles") if later and not self.stages.force else ())}
         coming = [tile for other in later for tile in other.tiles if tile.cost and tile.record_key not in known]
         return Begun(work, pool_for(model, work.left_of(plan) + coming, self.pools), answered)
 

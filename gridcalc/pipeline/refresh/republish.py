@@ -1,7 +1,7 @@
 """The part of a refresh that follows a change in the files: it judges the night, and publishes or holds it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from gridcalc.pipeline.refresh.guard.basis import hash_project
 from gridcalc.pipeline.refresh.guard.night import Night
 from gridcalc.pipeline.refresh.guard.rolled_back import rolled_back_marks
 from gridcalc.pipeline.refresh.last_good import read_last_good, write_last_good
+from gridcalc.project import Project
 from gridcalc.store.formats.published import Changes, Facts
 from gridcalc.store.publish import Writer
 from gridcalc.store.result import Result, earlier_summaries
@@ -40,6 +41,13 @@ class NextVersion:
     @cached_property
     def _before(self) -> Version | None:
         return self.published or _newest_readable(self.writer.store)
+
+    @property
+    def trusts_records(self) -> bool:
+        return not self.recompute
+
+    def records(self, project: Project) -> AbstractContextManager[Storage]:
+        return nullcontext(self.writer.store.storage)
 
     def inherited(self) -> Inherited:
         before = self._before
@@ -73,7 +81,7 @@ class NextVersion:
         with self.writer.workspace() as folder:
             earlier, earlier_cases = earlier_summaries(like.result.files) if like else (None, {})
             publish = partial(self._publish, reading, folder, held)
-            yield Draft(folder, store.storage, earlier, earlier_cases, publish, keeps_transfer=True, is_drawn=self.draw)
+            yield Draft(folder, earlier, earlier_cases, publish, keeps_transfer=True, is_drawn=self.draw)
 
     def _publish(self, reading: Reading, folder: Path, held: Version | None, used: set[str]) -> Version:
         """A night that looks broken becomes a version that is held."""

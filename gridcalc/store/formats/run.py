@@ -78,6 +78,14 @@ class HigherOrders(Differences):
     note: str
 
 
+class StageTime(Stored):
+    seconds: float
+    client_cpu_seconds: float
+    worker_cpu_seconds: float
+    blocks: int
+    blocks_reused: int
+
+
 class CaseFolder(Stored):
     name: str
     folder: str
@@ -114,6 +122,7 @@ class Summary(Versioned):
     higher_orders: HigherOrders | None
     workers: int
     seconds: dict[str, float]
+    stages: NotRequired[dict[str, StageTime]]  # of the project with all its cases
     files: list[str]
     undrawn: list[str]
     cases: NotRequired[list[CaseFolder]]
