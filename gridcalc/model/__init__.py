@@ -1,5 +1,17 @@
 """A project with its inputs read and its cases applied, and how a result keeps that."""
 
-from gridcalc.model.model import Model, apply_case, read_case_model, read_model
+from gridcalc.inputs.blocks.index import SOURCES, TABLES, TERRAIN
+from gridcalc.inputs.blocks.squares import Square
+from gridcalc.model.model import Model, ModelPart, apply_case, read_case_model, read_model
 
-__all__ = ["Model", "apply_case", "read_case_model", "read_model"]
+__all__ = [
+    "SOURCES",
+    "TABLES",
+    "TERRAIN",
+    "Model",
+    "ModelPart",
+    "Square",
+    "apply_case",
+    "read_case_model",
+    "read_model",
+]

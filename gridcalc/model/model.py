@@ -2,7 +2,9 @@
 
 import dataclasses
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +17,7 @@ from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.settings import Settings
 from gridcalc.inputs import Inputs, read_inputs
+from gridcalc.inputs.blocks.index import BlockIndex
 from gridcalc.inputs.compass import compass_at
 from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
@@ -69,6 +72,14 @@ class Model:
     def source_shapes(self) -> Geometries:
         return np.concatenate([layer.geometry for layer in self.inputs.layers])
 
+    @cached_property
+    def blocks(self) -> BlockIndex:
+        return BlockIndex(self.inputs)
+
+    def part(self, bounds: Bounds, reach_m: float, layers: Collection[str]) -> "ModelPart":
+        """`layers` are as in `BlockIndex`. All others are empty in it."""
+        return ModelPart(dataclasses.replace(self, inputs=self.blocks.part(bounds, reach_m, layers), base=None))
+
     def with_settings(self, **changes: Any) -> Self:
         return dataclasses.replace(self, settings=dataclasses.replace(self.settings, **changes))
 
@@ -80,6 +91,17 @@ class Model:
 
     def scene_near(self, bounds: Bounds, reach_m: float) -> tuple[Site, list[Sources]]:
         return self.inputs.site.near(bounds, reach_m), self.layers_near(bounds, reach_m)
+
+
+@dataclass(frozen=True)
+class ModelPart:
+    """What a job is sent. It needs no file."""
+
+    _model: Model
+
+    def open(self) -> Model:
+        """With the whole features that come within reach, in the model's order. It has no points, record or base."""
+        return self._model
 
 
 def read_model(project: Project, last_good: LastGood | None = None, fitted: Calibration | None = None) -> Model:

@@ -9,25 +9,14 @@ import shapely
 from numpy.typing import NDArray
 
 from gridcalc.arrays import Ints
+from gridcalc.inputs.blocks.digests import digest, hash_terrain
 from gridcalc.scene.rows import Features
-from gridcalc.scene.terrain import RasterTerrain, Terrain, TriangleTerrain
+
+__all__ = ["FeatureHashes", "digest", "hash_terrain"]
 
 EMISSION_FIELDS = frozenset({"power", "la10_power", "events", "operating"})
 HOUR_FIELDS = frozenset({"hour_factors", "hour_periods"})  # asking for hours changes no path
 NO_BEARING = frozenset({"ids", "names", "floors", "ground_floor_m"})
-_SORT_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])  # a tie could only cost a needless tracing
-
-
-def digest(*parts: Any) -> str:
-    """128 bits. Parts are arrays, or values whose repr says all about them."""
-    total = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            total.update(repr((part.dtype, part.shape)).encode())
-            total.update(np.ascontiguousarray(part).data)
-        else:
-            total.update(repr(part).encode() + b"\0")
-    return total.hexdigest()[:32]
 
 
 class FeatureHashes:
@@ -50,16 +39,6 @@ class FeatureHashes:
 
     def of(self, rows: Ints | slice) -> str:
         return digest(self._common, self.rows[rows].sum(axis=0))
-
-
-def hash_terrain(part: Terrain | None) -> str:
-    """Of a window that is in memory."""
-    if part is None:
-        return digest(None)
-    if isinstance(part, TriangleTerrain):
-        triangles = part.corners.reshape(-1, 9)
-        return digest(triangles[np.argsort((triangles * _SORT_WEIGHTS).sum(axis=1))])
-    return digest(*(getattr(part, field.name) for field in dataclasses.fields(RasterTerrain)))
 
 
 def _hash_rows(columns: list[np.ndarray]) -> NDArray[np.uint64]:

@@ -1,0 +1,1 @@
+"""Layers cut into spatial blocks, which are cleaned, hashed and stored one by one."""
