@@ -19,7 +19,7 @@ def read_ground(frame: Frame, _site: Site) -> GroundZones:
     fields = Fields(frame, FIELDS)
     g, names = fields.read(frame, "g"), fields.read(frame, "impedance")
     fields.refuse_missing(frame, np.isnan(g) & (names == ""), G, also="Or give their impedance class, A to H.")
-    frame.assume(np.isnan(g), "have no g, and take that of their impedance class in every method but nord2000")
+    frame.assume(np.isnan(g), "have no g, and take that of their impedance class where a method needs one")
     codes = g.copy()
     for name, ground in CLASSES.items():
         codes[names == name], g[(names == name) & np.isnan(g)] = ground.code, ground.g

@@ -24,7 +24,8 @@ def has_bearings(project: Project) -> bool:
     calculation = project.calculation
     shares = calculation.favourable.values() if isinstance(calculation.favourable, dict) else [calculation.favourable]
     has_rose = any(isinstance(share, list) and len(set(share)) > 1 for share in shares)
-    return not project.is_from_format_1 and bool(project.directivity or calculation.weather.wind_m_s or has_rose)
+    wind_m_s = calculation.method_settings["weather"].wind_m_s
+    return not project.is_from_format_1 and bool(project.directivity or wind_m_s or has_rose)
 
 
 def settle_crs(

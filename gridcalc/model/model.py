@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridcalc.acoustics.impedance import CLASSES
 from gridcalc.arrays import Bounds, Geometries
 from gridcalc.catalogue.calibration import Calibration
 from gridcalc.catalogue.propagation import AUTO_RADIUS_M
@@ -165,7 +164,8 @@ def _with_distinct_columns(model: Model) -> Model:
 def _settings(project: Project, inputs: Inputs) -> Settings:
     calculation = project.calculation
     compass = compass_at(max(inputs.frames.sources, key=len), project)
-    wind_from_degrees = compass.on_grid(calculation.weather.wind_from_degrees)
+    own = calculation.method_settings
+    own["weather"] = own["weather"]._replace(wind_from_degrees=compass.on_grid(own["weather"].wind_from_degrees))
     return Settings(
         reflection_order=calculation.reflection_order,
         search_radius_m=calculation.fixed_radius_m,
@@ -183,8 +183,5 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         counted=counted_layers(project),
         periods=inputs.periods,
         favourable=tuple(map(compass.rose_on_grid, calculation.favourable_by_period(inputs.periods))),
-        weather=calculation.weather._replace(wind_from_degrees=wind_from_degrees),
-        turbulence=calculation.turbulence,
-        substitutes=calculation.substitutes,
-        default_impedance=CLASSES[calculation.impedance].code if calculation.impedance else None,
+        **own,
     )

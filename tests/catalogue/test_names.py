@@ -15,12 +15,8 @@ PACKAGE = Path(gridcalc.__file__).parent
 NAMES = {name.split("-")[0] for name in PROPAGATION | EMISSION} - {"power", "building", "track", "simple"}
 FREE = ("catalogue/", "validation/", "examples/", "store/migrations.py")
 EXCEPTIONS = {
-    "project/calculation.py": {"concawe", "cortn", "kilde", "nord2000"},  # their tables in the project file
     "inputs/draft/sections.py": {"cnossos", "cortn", "kilde"},  # `init` proposes a method by the columns
     "inputs/sources/junctions.py": {"cnossos"},  # the geometry of that method's junction term
-    "inputs/sources/train_types.py": {"nord2000"},  # a remedy in a message
-    "inputs/timetable/layer.py": {"cnossos"},  # the same
-    "inputs/ground.py": {"nord2000"},  # a message
     "emission/rail_spectra.py": {"cnossos"},  # its tables, which the track model shares
 }
 
@@ -29,7 +25,11 @@ def test_no_code_names_a_method_outside_its_own_modules():
     found = {}
     for file, code in code_behind(PACKAGE.rglob("*.py")).items():
         path = file.relative_to(PACKAGE).as_posix()
-        names = {name for name in NAMES if name in code and not re.match(f"(propagation|emission)/{name}", path)}
+        names = {
+            name
+            for name in NAMES
+            if name in code and not re.match(f"(propagation|emission|project/methods)/{name}", path)
+        }
         if names and not path.startswith(FREE):
             found[path] = names
     assert found == EXCEPTIONS

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.acoustics.bands import THIRDS_HZ
+from gridcalc.emission import METHODS
 from gridcalc.emission.method import Field, Method
 from gridcalc.emission.trains import name_missing
 from gridcalc.errors import InputError
@@ -73,9 +74,10 @@ def _refuse_other_bands(frame: Frame, method: Method) -> None:
     foreign = [name for hz in THIRDS_HZ if (name := f"b_{hz}") in columns - own]
     # A file with only b_31 or b_8000 beside them is still in octaves.
     if own and set(foreign) - {"b_31", "b_8000"} and "b_63" in columns - set(frame.spec.columns):
+        other = max(METHODS.values(), key=lambda each: sum(field.name in foreign for field in each.type_needs)).entry
         raise InputError(
-            f"{frame.file}: it has coefficients in third octaves ({some(foreign)}), as Nord2000 does. "
-            'NMT 1996 has other a and b, in octaves.\n  Give those, or set emission = "nord2000".'
+            f"{frame.file}: it has coefficients in third octaves ({some(foreign)}), as {other.title} does. "
+            f'{method.entry.title} has other a and b, in octaves.\n  Give those, or set emission = "{other.name}".'
         )
 
 

@@ -48,10 +48,11 @@ def read_tracks(feed: Feed, record: Record, area: Area | None) -> Frame:
     """The layer's lines, or else the feed's own. What names a route waits until the rows have one."""
     spec = feed.layer
     assert spec.timetable
-    if "trains" not in [field.name for field in METHODS[spec.emission].fields]:
+    suited = [name for name, method in METHODS.items() if any(field.name == "trains" for field in method.fields)]
+    if spec.emission not in suited:
         raise InputError(
             f'[[sources]] "{spec.name}": emission = "{spec.emission}" takes no trains from a timetable. '
-            'Set a method for railways, such as emission = "cnossos-rail".'
+            f'Set a method for railways ({", ".join(suited)}), as in emission = "{suited[0]}".'
         )
     early = spec.model_copy(update={"lookups": {}} | {key: None for key in ("join", "where") if _is_late(spec, key)})
     if spec.path != spec.timetable.path:

@@ -1,0 +1,25 @@
+"""What a method's table of options tells the rest of the program."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import BeforeValidator
+
+from gridcalc.project.layers import Section
+
+PeriodName = Literal["day", "evening", "night"]
+UpperCase = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)
+
+
+class Options(Section):
+    def settings(self) -> dict[str, Any]:
+        """Fields of the engine's `Settings`. An emission method gets its whole table instead."""
+        return {}
+
+    def unstated(self) -> Iterable[str]:
+        """In words, the defaults that a user should know of."""
+        return ()
+
+    def by_period(self) -> dict[str, Any]:
+        """The keys that may be given by period, with their values."""
+        return {}
