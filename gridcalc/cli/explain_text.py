@@ -58,11 +58,11 @@ def _path(number: int, path: dict[str, Any]) -> Iterator[str]:
     yield ""
     yield (
         f"Path {number}: {_number(path['laeq'])} dB from {path['layer']} {path['id']}{stretch}; "
-        f"order {path['order']}, {path['method']}"
+        f"order {path['order']}, {path['method']}; {path['route']}"
     )
     if path["pieces"] > 1:
         total = _number(path["laeq_all_pieces"])
-        yield f"  The strongest of {path['pieces']:,} pieces that come by the same walls, and give {total} dB together."
+        yield f"  The strongest of {path['pieces']:,} pieces that come this way, and give {total} dB together."
     yield "  " + " > ".join("({:.1f}, {:.1f}, {:.2f})".format(*point) for point in path["points"])
     if path["passes"]:
         corners = zip(path["passes"], path["section"][1:], strict=False)

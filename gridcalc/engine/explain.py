@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy, to_level
 from gridcalc.acoustics.periods import indicator_weights
-from gridcalc.arrays import Floats, Row, Table
+from gridcalc.arrays import Floats, Ints, Row, Table
 from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.groups import Group
 from gridcalc.engine.levels import Levels, Status
@@ -21,16 +21,19 @@ from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
+ROUTES = ("", "over the top and round the sides", "over a rise in the ground", "over the top", "over several edges")
+PASSES = {"over": "over the top", "under": "under an edge", "soffit": "off an underside"}
+
 
 def explain(
     site: Site, layers: Sequence[Sources], receivers: Receivers, settings: Settings, most_paths: int = 20
 ) -> dict[str, Any]:
     """For the one receiver given, as plain data. Levels of sources and paths are LAeq over 24 h; None is silence.
 
-    The pieces of a line that arrive by the same walls are listed once, by their strongest.
+    The pieces of a line that travel in the same way, by the same walls, are listed once, by their strongest.
     """
     day_share = indicator_weights(settings.periods)["laeq"]
-    tables = [pd.DataFrame({"layer": [], "id": [], "walls": np.zeros(0, np.uint64), "energy": []})]
+    tables = [pd.DataFrame({"layer": [], "id": [], "walls": np.zeros(0, np.uint64), "route": [], "energy": []})]
     trains = TrainPaths(settings)
 
     def tabulate(group: Group, batch: Batch) -> None:
@@ -41,18 +44,16 @@ def explain(
         walls = np.where(paths["mirror"] == NONE, 0, batch.profiles.mirrors["key"][paths["mirror"]] + 1)
         if len(batch.ways):
             walls = walls + batch.ways["key"].astype(np.uint64)
-        ids = group.sources.ids[paths["source"]]
-        tables.append(
-            pd.DataFrame({"layer": group.layer[paths["source"]], "id": ids, "walls": walls, "energy": energy})
-        )
+        source = {"layer": group.layer[paths["source"]], "id": group.sources.ids[paths["source"]]}
+        tables.append(pd.DataFrame(source | {"walls": walls, "route": _routes(batch), "energy": energy}))
 
     levels = compute_levels(site, layers, receivers, settings, tabulate)
     table = pd.concat(tables, ignore_index=True).query("energy > 0")
     table["energy"] *= _conversions(layers, levels, table)[table["layer"].to_numpy(np.int64)]
     total = table["energy"].sum()
     by_source = table.groupby(["layer", "id"])["energy"].sum().sort_values(ascending=False, kind="stable")
-    by_walls = table.groupby(["layer", "id", "walls"])["energy"].agg(["sum", "size", "idxmax"])
-    strongest = by_walls.nlargest(most_paths, "sum").set_index("idxmax")
+    by_route = table.groupby(["layer", "id", "walls", "route"])["energy"].agg(["sum", "size", "idxmax"])
+    strongest = by_route.nlargest(most_paths, "sum").set_index("idxmax")
 
     described: dict[int, dict[str, Any]] = {}
     paths_before = 0
@@ -82,6 +83,7 @@ def explain(
         },
         "status": Status(levels.status[0]).name.lower(),
         "levels": {name: _number(by_order[0, -1]) for name, by_order in levels.by_order.items()},
+        **({} if levels.by_hour is None else {"laeq_by_hour": list(map(_number, levels.by_hour[0]))}),
         "sampling_error": _number(levels.sampling_error_db[0]),
         "layers": [
             {"layer": layer.name} | {name: _number(values[0, index]) for name, values in levels.by_layer.items()}
@@ -168,6 +170,7 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
         "method": method.name,
         "columns": ["LAeq", "LA10"] if has_la10 else [str(hz) for hz in method.bands_hz] or ["dB(A)"],
         "order": int(path["order"]),
+        "route": _route_in_words(batch, index),
         "passes": _passes(batch, index),
         "source_length_m": float(path["amount"]) if sources.geometry[path["source"]].length else None,
         "points": np.array([(path["x"], path["y"], path["z"]), *mirrors, (job["x"], job["y"], job["z"])]).tolist(),
@@ -175,6 +178,24 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
         "geometry": {name: float(value) for name, value in geometry.items() if np.isfinite(value)},
         "terms": {name: [_number(value) for value in values] for name, values in terms.items()},
     }
+
+
+def _routes(batch: Batch) -> Ints:
+    """By path, its row in `ROUTES`."""
+    paths = batch.profiles.paths
+    is_terrain = batch.profiles.nodes["segment"][paths["string"]] == NONE
+    goes_round = (paths["left"] > 0) | (paths["right"] > 0)
+    return np.select([paths["edges"] == 0, goes_round, is_terrain, paths["edges"] == 1], [0, 1, 2, 3], 4)
+
+
+def _route_in_words(batch: Batch, index: int) -> str:
+    order, passes = int(batch.profiles.paths["order"][index]), _passes(batch, index)
+    words = [f"{order} reflection{'s' * (order > 1)}"] if order else []
+    if {"under", "soffit"} & set(passes):
+        words += [PASSES[how] for how in dict.fromkeys(passes)]
+    elif passes:
+        words.append(ROUTES[_routes(batch)[index]] or PASSES["over"])
+    return ", ".join(words) or "direct"
 
 
 def _passes(batch: Batch, index: int) -> list[str]:
