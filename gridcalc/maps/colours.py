@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgba_array
 from gridcalc.arrays import Floats
 
 INTERVAL_DB = 5.0
+MAXIMA_DB = 15.0  # how far the scale of maximum levels lies above that of the others
 # Each is darker than the one before, so the order survives without hue.
 QUIET_TO_LOUD = (
     "#f1f8f3", "#d5ecdc", "#b5e0c8", "#d9d374", "#efb04e", "#ea883d",
@@ -36,6 +37,11 @@ def level_scale(lowest_db: float, highest_db: float) -> Scale:
     """35 to 80 dB, so that maps can be compared, unless the map's levels lie mostly outside that range."""
     top_db = 80.0 if 50 <= highest_db <= 100 and lowest_db < 70 else highest_db // INTERVAL_DB * INTERVAL_DB
     return Scale(top_db + INTERVAL_DB * np.arange(2.0 - len(QUIET_TO_LOUD), 1), to_rgba_array(QUIET_TO_LOUD))
+
+
+def maximum_scale(lowest_db: float, highest_db: float) -> Scale:
+    scale = level_scale(lowest_db - MAXIMA_DB, highest_db - MAXIMA_DB)
+    return scale._replace(edges_db=scale.edges_db + MAXIMA_DB)
 
 
 def difference_scale() -> Scale:

@@ -23,10 +23,12 @@ from gridcalc.service.map_routes import map_routes
 from gridcalc.service.metrics import StateCollector
 from gridcalc.service.results.library import Library
 from gridcalc.service.runner import Runner
+from gridcalc.service.search_routes import search_routes
 from gridcalc.service.tile_routes import tile_routes
 from gridcalc.service.view_routes import view_routes
 from gridcalc.service.viewer.description_routes import description_routes
 from gridcalc.service.viewer.page import Basemap, page_routes, security_headers
+from gridcalc.service.viewer.picked_routes import picked_routes
 from gridcalc.service.viewer.saved_routes import saved_routes
 from gridcalc.tiles.pool import Resources
 from gridcalc.version import __version__
@@ -55,10 +57,10 @@ def create_app(
     app.include_router(map_routes(catalog, access))
     app.include_router(job_routes(catalog, runner))
     library = Library(catalog, resources or Resources())
-    for routes in (view_routes, tile_routes):
+    for routes in (view_routes, search_routes, tile_routes):
         app.include_router(routes(library), tags=["maps"])
     app.include_router(page_routes(access, basemap, takes_jobs=bool(runner)), tags=["viewer"])
-    for routes in (description_routes, saved_routes):
+    for routes in (description_routes, picked_routes, saved_routes):
         app.include_router(routes(library), tags=["viewer"])
     app.add_middleware(Guard, access=access)
     _add_error_answers(app)

@@ -19,6 +19,7 @@ from gridcalc.pipeline.draw import draw_version
 from gridcalc.service.on_request import MadeOnRequest
 from gridcalc.store.formats.published import Manifest
 from gridcalc.store.result import Result
+from gridcalc.store.sections import picture_key
 from gridcalc.store.storage import LocalStorage, Storage, open_storage
 from gridcalc.store.swap import settled
 from gridcalc.store.versions import MARKER, DamageError, Store, Version
@@ -56,9 +57,16 @@ class Edition:
     def grid(self) -> StoredGrid | None:
         return StoredGrid(self.result.files) if "map.zarr" in self.result.summary["files"] else None
 
+    @cached_property
+    def sections(self) -> dict[str, str]:
+        """The picture of each vertical section, by its name."""
+        findings = self.result.assessment.get("sections")
+        return {each["name"]: picture_key(each["name"]) for each in findings["sections"]} if findings else {}
+
     def require(self, name: str) -> None:
         """Only what the result lists is served, whatever else lies in its folder."""
         listed = name in self.result.summary["files"] or name == "run.json"
+        listed |= name.endswith(".png") and name in self.sections.values()
         if not ((listed or re.fullmatch(r"map\.zarr(/\w[\w.]{0,99}){1,6}", name)) and self.result.files.exists(name)):
             raise NotFound(f"There is no such file. The files are: {', '.join(self.result.summary['files'])}.")
 

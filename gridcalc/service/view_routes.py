@@ -39,6 +39,7 @@ def view_routes(library: Library) -> APIRouter:
         order: Annotated[int | None, Query(ge=0, le=MAX_ORDER)] = None,
         case: str | None = None,
         preview: str | None = None,
+        facade: Annotated[bool, Query(description="As a façade point of the nearest wall")] = False,
     ) -> Response:
         """As gridcalc explain --json, with each path's place and vertical section."""
         view = library.view(name, version, case)
@@ -50,7 +51,7 @@ def view_routes(library: Library) -> APIRouter:
         elif x is None or y is None or lon is not None or lat is not None:
             raise InputError("Give either x and y, or lon and lat.")
         with library.clicks.taken():
-            answer = explain_place(model, projection, (x, y), height, view.lower_order(order))
+            answer = explain_place(model, projection, (x, y), height, view.lower_order(order), is_facade=facade)
         answer["notices"] += notices(view)
         return JSONResponse(answer)
 

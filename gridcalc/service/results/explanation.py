@@ -28,13 +28,24 @@ OUTSIDE = "This place lies beyond what the map was made from."
 
 
 def explain_place(
-    model: Model, projection: Projection, place: tuple[float, float], height_m: float | None, order: int | None
+    model: Model,
+    projection: Projection,
+    place: tuple[float, float],
+    height_m: float | None,
+    order: int | None,
+    *,
+    is_facade: bool = False,
 ) -> dict[str, Any]:
     height_m = usual_height_m(model.project) if height_m is None else height_m
     receiver = Receivers(*np.array([[*place, height_m]], float).T.copy())
     lon, lat = map(float, projection.to_lonlat(*place))
     if not (projection.holds(lon, lat) and has_ground(model, *place)):
         return outside_map(lon, lat)
+    facades, spot = model.project.facades, shapely.Point(place)
+    near = model.inputs.site.buildings.near(receiver.bounds, (facades.offset if facades else 0) + GRAZING_M)
+    if is_facade and facades and not facades.own_reflection and len(near):
+        foot = shapely.shortest_line(shapely.union_all(shapely.boundary(near.geometry)), spot).coords[:1]
+        receiver = dataclasses.replace(receiver, own_facade=np.array(foot))
     warm_up(model.inputs.layers, say)
     settings = dataclasses.replace(model.settings, by_order=False)  # as `gridcalc explain` samples
     if order is not None and settings.reflection_order == "auto":  # as on the map, no method passes its own order
@@ -43,6 +54,7 @@ def explain_place(
         settings = dataclasses.replace(settings, reflection_order=order)
     answer = explain_receiver(model, receiver, settings)
     answer["receiver"] |= {"lon": lon, "lat": lat}
+    answer["building"] = next(map(str, near.ids[shapely.intersects(near.geometry, spot)]), None)
     routes = [np.array(path["points"]) for path in answer["paths"]]
     for path, route, profile in zip(answer["paths"], routes, _profiles(model.inputs.site, routes), strict=True):
         path["lonlat"] = np.column_stack([*projection.to_lonlat(route[:, 0], route[:, 1]), route[:, 2]]).tolist()
@@ -57,6 +69,7 @@ def outside_map(lon: float, lat: float) -> dict[str, Any]:
         "status": "outside_map",
         "levels": {},
         "loudest_train": None,
+        "building": None,
         **{name: [] for name in ("layers", "sources", "paths")},
         "bands_hz": list(OCTAVES_HZ),
         "spectrum": [None] * len(OCTAVES_HZ),

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import shapely
 
 from gridcalc.arrays import Bounds, Floats, Geometries, Ints
+from gridcalc.errors import InputError
 from gridcalc.model import Model
 from gridcalc.scene.facades import soffits_m
 from gridcalc.scene.roofs import pitches_of, ridge_lines, roof_steps
@@ -17,13 +19,16 @@ from gridcalc.scene.shown import walls_and_slabs
 from gridcalc.scene.site import Barriers, Decks, Site
 from gridcalc.scene.sources import Sources
 from gridcalc.service.results import mvt
-from gridcalc.service.results.images import shown_altitude_m
-from gridcalc.service.results.levels import Shown, within
+from gridcalc.service.results.images import NUMBERS_FROM_ZOOM, shown_altitude_m
+from gridcalc.service.results.levels import Choice, Shown, within
+from gridcalc.service.results.places import house_labels, street_labels
 from gridcalc.service.results.projection import PIXELS, WebTile, inside
+from gridcalc.service.results.verdicts import OVER, marks
 from gridcalc.service.results.view import View
 
 MOST_FEATURES = 10_000  # of one layer in one tile
-SOLIDS_FROM_ZOOM = 14
+SOLIDS_FROM_ZOOM = LABELS_FROM_ZOOM = 14
+ALL_MARKS_FROM_ZOOM = 15  # from farther off, only buildings over a limit are marked
 PANEL_M = 10.0  # a solid has a level top, so lines are cut to follow the ground
 POINT_RADIUS_M, LINE_RADIUS_M, WALL_RADIUS_M = 1.0, 0.25, 0.15
 ROOF_STEPS = 6
@@ -59,6 +64,7 @@ class Cutter:
         sources = {
             "layer": np.repeat([layer.name for layer in layers], [len(layer) for layer in layers]),
             "id": np.concatenate([layer.ids for layer in layers]),
+            "name": np.concatenate([np.full(len(each), "") if each.names is None else each.names for each in layers]),
             "height": np.concatenate([self._heights_m(site, layer) for layer in layers]).round(2),
         }
         return (
@@ -81,10 +87,33 @@ class Cutter:
             table = table[within(bounds, table)]
             table = self._thinned(table, "margin", rising=False)
             tables["compliance"] = table[["id", "x", "y", "verdict", "margin", "criterion", "check"]]
-        return b"".join(
-            self._layer(name, _points(table), dict(table.drop(columns=["x", "y"]).items()))
-            for name, table in tables.items()
-        )
+        return b"".join(self._layer(name, _points(table), dict(table.items())) for name, table in tables.items())
+
+    def marks(self, choice: Choice) -> bytes:
+        if not (bounds := self._bounds):
+            return b""
+        view, tables = self._view, {}
+        if view.has("compliance"):
+            table = marks(view, choice.indicator)
+            if self._tile.z < ALL_MARKS_FROM_ZOOM:
+                table = table[table["verdict"].isin(OVER) | (table["kind"] == "point")]
+            table = self._thinned(table[within(bounds, table)], "rank")
+            tables["verdicts"] = table[["kind", "id", "x", "y", "height", "verdict", "rank", "margin"]]
+        if self._tile.z >= LABELS_FROM_ZOOM:
+            tables["streets"] = street_labels(view)
+        if self._tile.z >= ALL_MARKS_FROM_ZOOM:
+            tables["houses"] = house_labels(view)
+        tables = {name: table[within(bounds, table)] for name, table in tables.items()}
+        return b"".join(self._layer(name, _points(table), dict(table.items())) for name, table in tables.items())
+
+    def roofs(self) -> shapely.Geometry:
+        """In the tile's units, and so much wider that a contour's number beside them covers none."""
+        shapes = np.empty(0, object)
+        if self._bounds and self._tile.z >= NUMBERS_FROM_ZOOM:
+            with suppress(InputError, OSError):  # the levels can be shown without the scene
+                shapes = self._near(self._view.model().inputs.site.buildings, self._bounds).geometry
+        in_tile = self._view.projection().in_tile(shapes, self._tile, mvt.EXTENT)
+        return shapely.union_all(shapely.buffer(in_tile, mvt.BUFFER, quad_segs=1))
 
     def solids(self, shown: Shown, model: Model) -> bytes:
         if not self._bounds or self._tile.z < SOLIDS_FROM_ZOOM:
@@ -92,7 +121,7 @@ class Cutter:
         parts = list(self._scene_solids(model, self._bounds))
         for name, kind in (("facades", "facade"), ("points", "receiver")):
             table = self._thinned(shown.at_receivers(name, self._bounds), "level")
-            parts.append(self._cubes(_points(table), table["height"].to_numpy(), kind=kind, **table[["id", "level"]]))
+            parts.append(self._cubes(_points(table), table["height"].to_numpy(), kind=kind, **table))
         table = pd.concat([part for part in parts if len(part)] or parts[-1:])
         return self._layer("solids", table.pop("shape").to_numpy(), dict(table.items()))
 

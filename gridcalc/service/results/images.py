@@ -8,7 +8,7 @@ import shapely
 from PIL import Image
 from scipy import ndimage
 
-from gridcalc.arrays import Floats
+from gridcalc.arrays import Floats, Geometries
 from gridcalc.maps.colours import Scale
 from gridcalc.model.stored_terrain import StoredRaster
 from gridcalc.scene.site import Site
@@ -21,6 +21,7 @@ from gridcalc.service.results.view import View
 CENTRES = (np.arange(PIXELS) + 0.5) / PIXELS
 TERRAIN_STEP = 3  # pixels between altitudes that are looked up; MapLibre's mesh is no finer
 TERRARIUM_ZERO_M = 32768
+NUMBERS_FROM_ZOOM = 16
 
 
 def level_tile(shown: Shown, tile: WebTile, scale: Scale) -> bytes:
@@ -31,15 +32,27 @@ def level_tile(shown: Shown, tile: WebTile, scale: Scale) -> bytes:
     return _as_png(image, transparency=0)
 
 
-def contour_tile(shown: Shown, tile: WebTile, scale: Scale) -> bytes:
-    """The borders of the colours in `level_tile`."""
+def contour_tile(shown: Shown, tile: WebTile, scale: Scale, roofs: shapely.Geometry) -> bytes:
+    """The borders of the colours in `level_tile`, their stretches clear of the roofs, and where it has none."""
     steps = np.arange(-2, PIXELS + 3) / PIXELS
-    tracer = contourpy.contour_generator(
-        mvt.EXTENT * steps, mvt.EXTENT * steps, shown.on_tile(tile, steps), line_type="Separate"
-    )
+    levels, lattice = shown.on_tile(tile, steps), [mvt.EXTENT * steps] * 2
+    tracer = contourpy.contour_generator(*lattice, levels, line_type="Separate")
     found = [(level, line) for level in scale.edges_db.tolist() for line in tracer.lines(level) if len(line) > 1]
     lines = shapely.simplify(np.array([shapely.LineString(line) for _, line in found], object), 2)
-    return mvt.encode_layer("contours", lines, {"level": [level for level, _ in found]})
+    edges = {"level": [level for level, _ in found]}
+    return (
+        mvt.encode_layer("contours", lines, edges)
+        + mvt.encode_layer("numbers", shapely.difference(lines, roofs), edges) * (tile.z >= NUMBERS_FROM_ZOOM)
+        + mvt.encode_layer("gaps", _gaps(lattice, levels), {})
+    )
+
+
+def _gaps(lattice: list[Floats], levels: Floats) -> Geometries:
+    tracer = contourpy.contour_generator(*lattice, 1.0 * np.isnan(levels), fill_type="OuterOffset")
+    rings = (
+        np.split(np.asarray(points), offsets[1:-1]) for points, offsets in zip(*tracer.filled(0.5, 2), strict=True)
+    )
+    return shapely.simplify(np.array([shapely.Polygon(shell, holes) for shell, *holes in rings], object), 8)
 
 
 def terrain_tile(view: View, tile: WebTile) -> bytes:

@@ -13,9 +13,10 @@ import pyogrio
 
 from gridcalc.arrays import Bounds
 from gridcalc.catalogue.emission import usual_indicator
+from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.catalogue.propagation import MAX_ORDER
 from gridcalc.engine.compute import engine_version
-from gridcalc.maps.colours import Scale, difference_scale, level_scale
+from gridcalc.maps.colours import Scale, level_scale, maximum_scale
 from gridcalc.model import Model
 from gridcalc.model.snapshot import read_snapshot
 from gridcalc.service.catalog import Catalog, Edition
@@ -30,7 +31,7 @@ OTHER_ENGINE = (
 _T = TypeVar("_T")
 
 
-def _once(method: Callable[..., _T]) -> Callable[..., _T]:
+def once(method: Callable[..., _T]) -> Callable[..., _T]:
     """A map opens with a dozen requests at a time, and all but one of them should wait."""
 
     @wraps(method)
@@ -59,12 +60,12 @@ class View:
         if settings["calculation"]["reflection_order"] == "auto" and self.highest_order == MAX_ORDER:
             self.highest_order = max(map(int, self.summary["orders_reached"]), default=0)  # the others add nothing
 
-    @_once
+    @once
     def bounds(self) -> Bounds:
         """What the map opens on."""
         return tuple(self.grid["bounds"]) if self.grid else self.extent()
 
-    @_once
+    @once
     def extent(self) -> Bounds:
         """Of all receivers."""
         boxes = [self.grid["bounds"]] if self.grid else []
@@ -72,11 +73,11 @@ class View:
             boxes += [widened((*places.min(), *places.max()), 1 if self.grid else MARGIN_M)] * bool(len(places))
         return (*np.min(boxes, axis=0)[:2].tolist(), *np.max(boxes, axis=0)[2:].tolist())
 
-    @_once
+    @once
     def projection(self) -> Projection:
         return Projection(self.summary["crs"], self.bounds())
 
-    @_once
+    @once
     def model(self) -> Model:
         return read_snapshot(self.edition.result)
 
@@ -92,16 +93,20 @@ class View:
             return f"{indicator}_by_layer" in self.planes()[0]
         return any(f"{indicator}_{self.layers[0]}" in self.table(kind) for kind in ("points", "facades"))
 
-    @_once
+    @once
     def table(self, name: str) -> pd.DataFrame:
         """Points, façades or compliance. A façade point's `id` is its building's."""
         if not self.has(name):
             return pd.DataFrame({"id": np.empty(0, object), "x": [], "y": [], "height": []})
-        path = self._catalog.local_path(self.edition, f"{name}.gpkg")
-        table = pyogrio.read_dataframe(path, layer="receivers" if name == "compliance" else name, read_geometry=False)
-        return table.rename(columns={"building": "id"})
+        return self.layer(name, "receivers" if name == "compliance" else name).rename(columns={"building": "id"})
 
-    @_once
+    def layer(self, name: str, layer: str, bounds: Bounds | None = None) -> pd.DataFrame:
+        """Of a GeoPackage of points, in its order."""
+        path = self._catalog.local_path(self.edition, f"{name}.gpkg")
+        table = pyogrio.read_dataframe(path, layer=layer, bbox=bounds, read_geometry=bool(bounds), fid_as_index=True)
+        return pd.DataFrame(table).drop(columns="geometry", errors="ignore").sort_index().reset_index(drop=True)
+
+    @once
     def planes(self) -> tuple[dict[str, Plane], tuple[int, int]]:
         return open_planes(self.files)
 
@@ -112,7 +117,7 @@ class View:
         plane = self.planes()[0][name]
         return plane if stride == 1 else plane.coarser(self.files, name, stride)
 
-    @_once
+    @once
     def level_range(self, indicator: str) -> tuple[float, float]:
         """Without the few most extreme."""
         if self.grid:
@@ -131,9 +136,11 @@ class View:
         return usual_indicator(self.summary["indicators"], emissions)
 
 
-def colour_scale(base: View, *, difference: bool) -> Scale:
-    """One for all cases and indicators, so that a change of colour is a change of level."""
-    return difference_scale() if difference else level_scale(*base.level_range(base.usual_indicator))
+def colour_scale(base: View, view: View, indicator: str) -> Scale:
+    """One for all cases and all but the maxima, so that a change of colour is a change of level."""
+    if indicator not in MAXIMA:
+        return level_scale(*base.level_range(base.usual_indicator))
+    return maximum_scale(*(base if indicator in base.summary["indicators"] else view).level_range(indicator))
 
 
 def notices(view: View) -> list[str]:

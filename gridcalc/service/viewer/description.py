@@ -8,11 +8,11 @@ from urllib.parse import quote, urlencode
 from matplotlib.colors import to_hex
 
 from gridcalc.catalogue.calibration import calibration_in_short
-from gridcalc.catalogue.indicators import INDICATORS
+from gridcalc.catalogue.indicators import INDICATORS, Indicator
 from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.errors import InputError
 from gridcalc.inputs.edits import ADDED_LAYER
-from gridcalc.maps.colours import Scale
+from gridcalc.maps.colours import Scale, difference_scale
 from gridcalc.model.layer_reach import orders_in_words, radii_in_words
 from gridcalc.service.catalog import Map
 from gridcalc.service.results.reports import NO_REPORT, report_names
@@ -46,7 +46,9 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
                 "name": name,
                 "label": INDICATORS[name].label,
                 "hint": INDICATORS[name].hint,
+                "plain": _in_plain_words(INDICATORS[name]),
                 "by_layer": view.has_shares(name),
+                "scale": _describe_scale(colour_scale(base, view, name)),
             }
             for name in summary["indicators"]
         ],
@@ -58,8 +60,8 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
             f"Paths up to {radii_in_words(summary['layers'])}."
         ),
         "scales": {
-            name: _describe_scale(colour_scale(base, difference=name == "difference"))
-            for name in ("levels", "difference")
+            "levels": _describe_scale(colour_scale(base, view, "laeq")),
+            "difference": _describe_scale(difference_scale()),
         },
         "has": {
             "terrain": bool(summary["settings"]["terrain"]),
@@ -80,9 +82,18 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
             for name in sorted(summary["files"] + summary["undrawn"])
             if name in summary["undrawn"] or view.files.exists(name)
         ],
+        "sections": [
+            {"name": name, "url": f"{prefix}/files/{quote(key)}{query if case else ''}"}
+            for name, key in view.edition.sections.items()
+        ],
         "reports": [{"name": name, "url": f"{prefix}/reports/{name}"} for name in reports],
         "report_note": None if reports else NO_REPORT,
     }
+
+
+def _in_plain_words(indicator: Indicator) -> str:
+    weighted = [period for period, penalty_db in (indicator.penalties_db or {}).items() if penalty_db]
+    return f"daily average, {' and '.join(weighted)} counted louder" if weighted else indicator.hint
 
 
 def _structures(view: View) -> dict[str, bool]:

@@ -1,0 +1,101 @@
+"""What a building or a point says when it is picked."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridcalc.arrays import Bounds, Geometries, Ints
+from gridcalc.scene.facades import soffits_m
+from gridcalc.scene.roofs import pitches_of
+from gridcalc.scene.site import Buildings
+from gridcalc.service.catalog import NotFound
+from gridcalc.service.results.images import shown_altitude_m
+from gridcalc.service.results.levels import PLACE, Shown
+from gridcalc.service.results.places import box_of, parts_of
+from gridcalc.service.results.projection import widened
+from gridcalc.service.results.verdicts import as_records, describe_rows, rows_within, worst_rows
+from gridcalc.service.results.view import View
+
+SIDES = np.array(["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"], object)
+SLACK_M = 1.0
+
+
+def describe_building(shown: Shown, id_: str) -> dict[str, Any]:
+    view = shown.choice.view
+    parts, site = parts_of(view, "building", id_), view.model().inputs.site
+    if parts.empty:
+        raise NotFound(f"There is no building “{id_}” in this case and version.")
+    facades = view.summary["settings"]["facades"]
+    bounds = widened(box_of(parts), SLACK_M + (facades["offset"] if facades else 0))
+    near = site.buildings.near(bounds, 0)
+    own = near.take(near.ids.astype(str) == id_)
+    ground_m = shown_altitude_m(site, *shapely.get_coordinates(shapely.centroid(own.geometry)).T)
+    rows = []
+    if view.has("compliance"):
+        table = rows_within(view, bounds).query("kind == 'facades' and id == @id_")
+        rows = describe_rows(view, table.assign(side=_sides(own.geometry, table)))
+    return _whereabouts(view, parts) | {
+        "base": float(np.fmax(soffits_m(own) - ground_m, 0).min().round(2)),
+        "eaves": float((own.roof_m - ground_m).max().round(2)),
+        "top": float((own.roof_m + pitches_of(own).rise_m - ground_m).max().round(2)),
+        "storeys": _storeys(shown, own, id_, bounds) if facades else [],
+        "rows": rows,
+    }
+
+
+def describe_point(shown: Shown, id_: str) -> dict[str, Any]:
+    view = shown.choice.view
+    if (parts := parts_of(view, "point", id_)).empty:
+        raise NotFound(f"There is no receiver “{id_}” in this case and version.")
+    rows = []
+    if view.has("compliance"):
+        rows = describe_rows(view, worst_rows(view).query("kind == 'points' and id == @id_"))
+    return _whereabouts(view, parts) | {"rows": rows}
+
+
+DESCRIBERS: dict[str, Callable[[Shown, str], dict[str, Any]]] = {"building": describe_building, "point": describe_point}
+
+
+def _whereabouts(view: View, parts: pd.DataFrame) -> dict[str, Any]:
+    first = as_records(parts.head(1))[0]
+    return {name: first[name] for name in ("id", "name", "x", "y")} | {
+        "bounds": view.projection().bounds_in_degrees(widened(box_of(parts), SLACK_M))
+    }
+
+
+def _storeys(shown: Shown, own: Buildings, id_: str, bounds: Bounds) -> list[dict[str, Any]]:
+    """From the lowest. In a difference, each façade point also has its `change`."""
+    table = shown.choice.at_receivers("facades", bounds).query("id == @id_")
+    if table.empty:
+        return []
+    if shown.less:
+        changes = shown.at_receivers("facades", bounds).rename(columns={"level": "change"})
+        table = table.astype({"id": object}).merge(changes, "left", on=PLACE)
+    facades = shown.choice.view.summary["settings"]["facades"]
+    table = table.assign(side=_sides(own.geometry, table)).sort_values("level", na_position="first", kind="stable")
+    by_storey = facades["heights"] == "storeys"
+    storeys = []
+    for number, points in table.groupby(_storey_numbers(table, facades["storey_height"]) if by_storey else "height"):
+        quietest, loudest = as_records(points.drop(columns="id").iloc[[0, -1]])
+        storeys.append({"storey": number if by_storey else None, "loudest": loudest, "quietest": quietest})
+    return storeys
+
+
+def _storey_numbers(table: pd.DataFrame, storey_height_m: float) -> Ints:
+    """From 1. On a slope, a known number of floors lie farther apart where the wall is higher."""
+    rising = table.sort_values("height")
+    steps_m = rising.groupby(["x", "y"])["height"].diff()
+    step_m = steps_m.groupby([rising["x"], rising["y"]]).transform("median").fillna(steps_m.median())
+    above_m = table["height"] - table["height"].min()
+    return 1 + np.rint(above_m / step_m.fillna(storey_height_m).reindex(table.index)).to_numpy(np.int64)
+
+
+def _sides(footprints: Geometries, table: pd.DataFrame) -> np.ndarray:
+    """The way that each façade point's wall faces; empty for a row that only stands for its building."""
+    gaps = shapely.shortest_line(shapely.union_all(footprints), shapely.points(table[["x", "y"]].to_numpy(float)))
+    east, north = np.diff(shapely.get_coordinates(gaps).reshape(-1, 2, 2), axis=1)[:, 0].T
+    eighths = np.rint(np.arctan2(east, north) / (np.pi / 4)).astype(np.int64)
+    return np.where(np.hypot(east, north) > 0, SIDES[eighths % len(SIDES)], "")
