@@ -11,7 +11,7 @@ from gridcalc.paths.traversal import Hits, Ray, allocate_hits, list_crossings
 from gridcalc.references import by_reference
 from gridcalc.scene.cells import Index, index_segments
 from gridcalc.scene.flat import Scene
-from gridcalc.scene.profiles import NONE, Profiles
+from gridcalc.scene.profiles import Profiles, string_altitude
 from gridcalc.scene.segments import ends_of, foliage_segments
 from gridcalc.scene.site import Foliage
 from gridcalc.scene.surface import Surface, ground_at
@@ -87,8 +87,6 @@ def _under_crowns(
 @inline
 def _ray_z(profiles: Profiles, path: Row, s: float) -> float:
     """The curved ray, or the string where a screen lifts that higher."""
-    start_z, (end_s, end_z), edge = profiles.jobs[path.job].z, (path.s, path.z), profiles.nodes[path.string]
+    start_z = profiles.jobs[path.job].z
     curved = start_z + (path.z - start_z) * s / max(path.s, 1e-9) + s * (path.s - s) / (2 * RADIUS_M)
-    while edge.s >= s and edge.anchor != NONE:
-        end_s, end_z, edge = edge.s, edge.z, profiles.nodes[edge.anchor]
-    return max(curved, edge.z + (end_z - edge.z) * (s - edge.s) / max(end_s - edge.s, 1e-9))
+    return max(curved, string_altitude(profiles.nodes, path, s))

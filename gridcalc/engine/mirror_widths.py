@@ -2,7 +2,7 @@
 
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, kernel
-from gridcalc.scene.profiles import NONE, Profiles
+from gridcalc.scene.profiles import NONE, Profiles, string_altitude
 from gridcalc.scene.wall_runs import BEND_COS, TOUCHING_M, WallRuns
 
 MOST_STEPS = 256
@@ -11,17 +11,13 @@ MOST_STEPS = 256
 @kernel
 def measure_mirrors(profiles: Profiles, walls: Table, runs: WallRuns, enough: tuple[float, float]) -> None:
     """Sets `width` and `before`. Each side is followed only as far as is `enough` for the method."""
-    nodes = profiles.nodes
     for row in range(len(profiles.paths)):
         path = profiles.paths[row]
-        s, z, edge, index = path.s, path.z, nodes[path.string], path.mirror
+        index = path.mirror
         while index != NONE:
             mirror = profiles.mirrors[index]
-            while edge.s >= mirror.s and edge.anchor != NONE:
-                s, z, edge = edge.s, edge.z, nodes[edge.anchor]
-            ray_z = edge.z + (z - edge.z) * (mirror.s - edge.s) / max(s - edge.s, 1e-9)
             enough_m = (enough[0] + enough[1] * (mirror.top - mirror.ground)) / max(mirror.facing, 1e-3)
-            _measure(mirror, walls, runs, ray_z, enough_m)
+            _measure(mirror, walls, runs, string_altitude(profiles.nodes, path, mirror.s), enough_m)
             index = mirror.previous
 
 

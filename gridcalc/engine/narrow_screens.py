@@ -12,7 +12,7 @@ from gridcalc.arrays import Bools, Floats, Floats32, Row, Table, row_type
 from gridcalc.compiled import copy_row, inline, kernel
 from gridcalc.paths.ground import anchor_for
 from gridcalc.propagation.method import Method, Output
-from gridcalc.scene.profiles import NODE, NONE, PATH, Profiles, measure_string
+from gridcalc.scene.profiles import NODE, NONE, PATH, Profiles, first_node, measure_string
 
 # The path that a variant stands for, in so many bands from the lowest. A later variant of it takes fewer bands.
 VARIANT = row_type(i8="path bands")
@@ -49,9 +49,7 @@ def _list_variants(
         narrowest_m = _narrowest_screen(profiles.nodes, given)
         if narrowest_m >= waves_m[0]:
             continue
-        start = given.node
-        while profiles.nodes[start].previous != NONE:
-            start -= 1
+        start = first_node(profiles.nodes, given)
         size = given.node + 2 - start
         if count + bands > len(paths) or used + bands * size > len(nodes):
             return index, count

@@ -29,13 +29,13 @@ def octaves_of(bands_hz: tuple[int, ...], bands: int) -> tuple[Floats, np.ndarra
 class Overheads:
     def __init__(self, scene: Scene, reflectance: Floats, bands_hz: tuple[int, ...], bands: int, order: int) -> None:
         walls, (hz, octave) = scene.walls, octaves_of(bands_hz, bands)
-        self._index = index_of(walls, walls["depth"] > 0, scene.wall_index.grid)
+        self._indexes = index_of(walls, walls["depth"] > 0, scene.wall_index.grid), scene.wall_index
         self._walls, self._order, self._reach_m = walls, order, _widest_m(walls[walls["is_plate"] > 0])
         self._reflectance, self._waves_m = reflectance[:, octave], SPEED_OF_SOUND / hz
         self._out = _allocate(0, 0)
 
     def make_room(self, points: int) -> None:
-        self._section = allocate_section(self._walls, self._index, self._reach_m, points)
+        self._section = allocate_section(self._walls, *self._indexes, self._reach_m, points)
         self._ways = allocate_ways(len(self._section.posts))
 
     def lead_past(self, profiles: Profiles) -> tuple[Profiles, Table, Table]:
@@ -75,7 +75,11 @@ class Overheads:
 def as_they_leave(profiles: Profiles, ways: Table, corners: Table) -> Profiles:
     """For directivity: each path with the leg on which its true string leaves the source, and not its stand-in's."""
     paths, towards, nodes = profiles.paths.copy(), corners[ways["end"] - 2], np.zeros(len(ways), NODE)
-    along_m = np.abs(paths["s"] - towards["s"])  # a way round a far edge sets off backwards
+    ahead_m = paths["s"] - towards["s"]
+    along_m, turn = np.hypot(ahead_m, towards["aside"]), np.arctan2(towards["aside"], ahead_m.round(6) + 0.0)
+    heading = (paths["dx"] + 1j * paths["dy"]) * np.exp(1j * turn)
+    paths["dx"], paths["dy"] = heading.real, heading.imag
+    paths["across"] = np.abs(paths["across"] * np.cos(turn) - paths["along"] * np.sin(turn))
     nodes["s"], nodes["z"] = paths["s"] - along_m, towards["z"]
     paths["string"], paths["source_leg"] = np.arange(len(ways)), np.hypot(along_m, towards["z"] - paths["z"])
     return profiles._replace(paths=paths, nodes=nodes)

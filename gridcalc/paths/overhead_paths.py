@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from gridcalc.arrays import Row, Table, row_type
 from gridcalc.compiled import copy_row, inline, kernel, routine
+from gridcalc.paths.deck_edges import far_edge, lay_round_side, nearest_sides, parting_deck
 from gridcalc.paths.ground import anchor_for
 from gridcalc.paths.plane import norm
 from gridcalc.paths.section import (
@@ -18,16 +19,24 @@ from gridcalc.paths.section import (
     UNDER,
     Section,
     cut_section,
-    far_edge,
-    first_node,
     floats,
     holds,
     list_posts,
     top_of,
 )
-from gridcalc.paths.ways import Place, Ways, altitude_at, begin_ways, next_way, reflect_in_soffit, set_corner
+from gridcalc.paths.ways import (
+    Place,
+    Ways,
+    altitude_at,
+    begin_ways,
+    leg_length,
+    next_way,
+    reflect_in_soffit,
+    set_corner,
+    string_length,
+)
 from gridcalc.references import by_reference
-from gridcalc.scene.profiles import NONE, SAME_EDGE_M, TOUCHING_M, Profiles, measure_string
+from gridcalc.scene.profiles import NONE, SAME_EDGE_M, TOUCHING_M, Profiles, first_node, measure_string
 
 ENCLOSED_M = 20.0  # the path difference where there is no way at all: every method's limit for a screen then holds
 OFF_THE_ENDS = 0.02  # of the path's length, within which a stand-in edge is not put
@@ -79,7 +88,7 @@ def pass_overheads(profiles: Profiles, section: Section, ways: Ways, out: Passag
                     if corner != NONE:
                         _write_way(profiles, section, ways, out, given, row, corner)
         if found == 0 and path.order == 0:
-            _go_round_far_edges(profiles, section, ways, out, given)
+            _go_round_deck(profiles, section, ways, out, given)
         if out.counts.paths > before:
             out.ways[before].detour = detour
         for row in range(before + 1, out.counts.paths):
@@ -92,7 +101,7 @@ def pass_overheads(profiles: Profiles, section: Section, ways: Ways, out: Passag
 def _least_detour(profiles: Profiles, section: Section, ways: Ways, path: Row, start: Place, end: Place) -> float:
     """Past the floating things alone. A path round the sides of a building must pass them too."""
     list_posts(section, profiles.nodes, path)
-    kept, least, corners = 0, ENCLOSED_M, ways.corners
+    kept, least = 0, ENCLOSED_M
     for row in range(section.counts.posts):
         if section.posts[row].piece != NONE:
             copy_row(section.posts[kept], section.posts[row])
@@ -100,10 +109,7 @@ def _least_detour(profiles: Profiles, section: Section, ways: Ways, path: Row, s
     section.counts.posts = kept
     begin_ways(section, ways)
     while next_way(section, ways, start, end):
-        detour = -norm(end.s - start.s, end.z - start.z)
-        for row in range(ways.state.first, ways.state.last):
-            detour += norm(corners[row + 1].s - corners[row].s, corners[row + 1].z - corners[row].z)
-        least = min(least, detour)
+        least = min(least, string_length(ways) - norm(end.s - start.s, end.z - start.z))
     return least
 
 
@@ -137,9 +143,30 @@ def _meets_mirrors(section: Section, profiles: Profiles, ways: Ways, path: Row) 
 
 
 @routine
-def _go_round_far_edges(profiles: Profiles, section: Section, ways: Ways, out: Passages, given: int) -> None:
-    """For a deck that parts the ends: the string first leads away from the other end, and round the edge there."""
+def _go_round_deck(profiles: Profiles, section: Section, ways: Ways, out: Passages, given: int) -> None:
+    """For a direct path whose section has no way through."""
     path, state, corners, before = profiles.paths[given], ways.state, ways.corners, out.counts.paths
+    job = profiles.jobs[path.job]
+    middle = parting_deck(section, path, job.z)
+    if middle == NONE:
+        _go_round_far_edges(profiles, section, ways, out, given)
+    else:
+        for first, side in enumerate(nearest_sides(section, ways, section.pieces[middle], job, path)):
+            if side != NONE and lay_round_side(section, ways, side, job, path, first):
+                _write_way(profiles, section, ways, out, given, NONE, NONE)
+    if out.counts.paths == before:
+        state.first, state.last, segment = 0, 3, section.pieces[0].segment
+        set_corner(corners[0], 0.0, job.z, NONE, 0)
+        set_corner(corners[1], 0.0, job.z + ENCLOSED_M / 2, segment, UNDER)
+        set_corner(corners[2], path.s, path.z + ENCLOSED_M / 2, segment, UNDER)
+        set_corner(corners[3], path.s, path.z, NONE, 0)
+        _write_way(profiles, section, ways, out, given, NONE, NONE)
+
+
+@inline
+def _go_round_far_edges(profiles: Profiles, section: Section, ways: Ways, out: Passages, given: int) -> None:
+    """The string first leads away from the other end, round the edge of the deck there, and back over all else."""
+    path, state, corners = profiles.paths[given], ways.state, ways.corners
     receiver, source = Place(0.0, profiles.jobs[path.job].z), Place(path.s, path.z)
     for at_source in (False, True):
         here = source if at_source else receiver
@@ -148,6 +175,8 @@ def _go_round_far_edges(profiles: Profiles, section: Section, ways: Ways, out: P
             if not holds(piece, here.s):
                 continue
             s, is_on_top = far_edge(section, piece, at_source), here.z > top_of(piece, here.s)
+            if np.isnan(s):
+                continue
             near, far = top_of(piece, s) - piece.depth * (not is_on_top), top_of(piece, s) - piece.depth * is_on_top
             begin_ways(section, ways)
             if next_way(
@@ -160,13 +189,6 @@ def _go_round_far_edges(profiles: Profiles, section: Section, ways: Ways, out: P
                 state.first, state.last = (state.first, state.last + 2) if at_source else (0, state.last)
                 _write_way(profiles, section, ways, out, given, NONE, NONE)
                 break
-    if out.counts.paths == before:
-        state.first, state.last, segment = 0, 3, section.pieces[0].segment
-        set_corner(corners[0], receiver.s, receiver.z, NONE, 0)
-        set_corner(corners[1], receiver.s, receiver.z + ENCLOSED_M / 2, segment, UNDER)
-        set_corner(corners[2], source.s, source.z + ENCLOSED_M / 2, segment, UNDER)
-        set_corner(corners[3], source.s, source.z, NONE, 0)
-        _write_way(profiles, section, ways, out, given, NONE, NONE)
 
 
 @routine
@@ -179,7 +201,7 @@ def _write_way(
     only_rests, length, edges, first_edge, last_edge = soffit == NONE, 0.0, 0, NONE, NONE
     receiver_leg = to_last_edge = 0.0
     for row in range(state.first + 1, state.last + 1):
-        length += norm(corners[row].s - corners[row - 1].s, corners[row].z - corners[row - 1].z)
+        length += leg_length(corners, row)
         if corners[row].bend:
             only_rests &= corners[row].bend == OVER
             first_edge, receiver_leg = (first_edge, receiver_leg) if edges else (row, length)
@@ -198,7 +220,7 @@ def _write_way(
         way.soffit, way.spreading, new.order = piece.owner, (distance / image_distance) ** 2, path.order + 1
         way.longest_wave, way.key = _longest_wave(section, ways, piece, reflection), way.key + 1 + piece.body
     edges = min(edges, 1 + (to_last_edge - receiver_leg > SAME_EDGE_M))
-    difference = min(length - image_distance, ENCLOSED_M)  # a section along a deck misses the short way round its side
+    difference = min(length - image_distance, ENCLOSED_M)
     _write_stand_in(profiles, section, ways, out, path, edges, first_edge, last_edge, distance + difference)
     if soffit == NONE:
         new.receiver_leg, new.between, new.source_leg = receiver_leg, to_last_edge - receiver_leg, length - to_last_edge

@@ -86,7 +86,9 @@ def name_source(path: Row, job: Row, source: Row, along: float, amount: float) -
     half = min(amount, 0.3 * (abs(path.x - job.x) + abs(path.y - job.y)) + 1) / 2
     path.start, path.end = chainage - half, chainage + half
     turn = cross(path.dx, path.dy, source.bx - source.ax, source.by - source.ay)
+    ahead = path.dx * (source.bx - source.ax) + path.dy * (source.by - source.ay)
     path.across = min(abs(turn) / source.length, 1.0) if source.length > 0 else 1.0
+    path.along = (ahead if turn > 0 else -ahead) / source.length if source.length > 0 else 0.0
 
 
 @inline

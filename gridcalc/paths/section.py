@@ -10,13 +10,12 @@ from gridcalc.paths.plane import cross, norm
 from gridcalc.paths.trail import top_at
 from gridcalc.paths.traversal import Hits, Ray, allocate_hits, list_crossings
 from gridcalc.scene.cells import Index
-from gridcalc.scene.profiles import NONE, Profiles
+from gridcalc.scene.profiles import NONE, Profiles, first_node
 
 GAP_M = 0.1  # no sound passes through less
 TRIM_M = 0.001  # off a leg at a mirror, so that it does not cross that wall
 INSIDE_M = 0.01
 NO_END_M = 1e3
-FARTHEST_EDGE_M = 200.0
 MOST_PIECES, MOST_BENDS = 1024, 32
 
 # A place where the path bends in plan, or ends.
@@ -36,15 +35,17 @@ class Section(NamedTuple):
     counts: Row  # one COUNTS
     walls: Table
     wall_index: Index  # of the walls that float
+    standing_index: Index  # holds all that stand on the ground
     hits: Hits
     bends: Table
     pieces: Table
     posts: Table
 
 
-def allocate_section(walls: Table, index: Index, reach_m: float, nodes: int) -> Section:
+def allocate_section(walls: Table, floating: Index, standing: Index, reach_m: float, nodes: int) -> Section:
     tables = np.zeros(MOST_BENDS, BEND), np.zeros(MOST_PIECES, PIECE), np.zeros(nodes + 2 * MOST_PIECES, POST)
-    return Section(np.array((0, 0, reach_m), COUNTS), walls, index, allocate_hits(index), *tables)
+    hits = allocate_hits(floating, standing)
+    return Section(np.array((0, 0, reach_m), COUNTS), walls, floating, standing, hits, *tables)
 
 
 @inline
@@ -63,6 +64,7 @@ def list_bends(profiles: Profiles, path: Row, bends: Table) -> int:
 
 @inline
 def leg_between(start: Row, end: Row) -> tuple[Ray, float]:
+    """In plan, between any two things with `x` and `y`."""
     length = norm(end.x - start.x, end.y - start.y)
     if length < 1e-9:
         return Ray(start.x, start.y, 0.6, 0.8), 1e-9
@@ -173,34 +175,6 @@ def _join_bodies(section: Section) -> None:
                     joining = one.body
                     for each in range(row + 1):
                         pieces[each].body = other.body if pieces[each].body == joining else pieces[each].body
-
-
-@routine
-def far_edge(section: Section, piece: Row, at_source: bool) -> float:
-    """Where the deck ends beyond one end of a direct path. It may go on in other slabs than this piece."""
-    here, other = section.bends[1 if at_source else 0], section.bends[0 if at_source else 1]
-    inwards, _ = leg_between(here, other)
-    ray, ordered = Ray(here.x, here.y, -inwards.dx, -inwards.dy), section.hits.ordered
-    t, top = (piece.end - here.s, piece.end_top) if at_source else (-piece.start, piece.start_top)
-    onward = NONE  # the owner of the next slab, while the ray is in it
-    for hit in range(list_crossings(section.wall_index, ray, 0.0, FARTHEST_EDGE_M, section.hits)):
-        wall = section.walls[ordered[hit].segment]
-        if wall.owner == onward and not enters(wall, ray):
-            t, top, onward = ordered[hit].t, top_at(wall, ray), NONE
-        for each in range(max(hit - 1, 0), hit + 1):  # at a joint, either slab's side may come first
-            wall = section.walls[ordered[each].segment]
-            if wall.is_plate and enters(wall, ray) and abs(ordered[each].t - t) < GAP_M:
-                onward = wall.owner if abs(top_at(wall, ray) - top) < piece.depth else onward
-    t = t if onward == NONE else FARTHEST_EDGE_M
-    return here.s + t if at_source else -t
-
-
-@inline
-def first_node(nodes: Table, path: Row) -> int:
-    row = path.node
-    while nodes[row].previous != NONE:
-        row -= 1
-    return row
 
 
 @inline

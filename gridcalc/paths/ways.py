@@ -6,6 +6,7 @@ import numpy as np
 
 from gridcalc.arrays import Row, Table, row_type
 from gridcalc.compiled import inline, routine
+from gridcalc.paths.plane import norm
 from gridcalc.paths.section import GAP_M, OVER, UNDER, Section, top_of
 from gridcalc.scene.profiles import NONE
 
@@ -15,7 +16,8 @@ SHORT_OF_EDGE_M = 0.001
 REFLECTION_STEPS = 4
 
 # A corner of a string. It rests on something, hangs under something, or has the `bend` 0: an end, or a reflection.
-CORNER = row_type(f8="s z", i4="segment", i1="bend")
+# One round a deck's side lies `aside` of the section, to the left as seen from the source.
+CORNER = row_type(f8="s z aside", i4="segment", i1="bend")
 #   first, last   the rows of the string's ends among the corners
 STATE = row_type(i8="first last choices strings")
 
@@ -37,7 +39,22 @@ def allocate_ways(posts: int) -> Ways:
 
 @inline
 def set_corner(corner: Row, s: float, z: float, segment: int, bend: int) -> None:
-    corner.s, corner.z, corner.segment, corner.bend = s, z, segment, bend
+    corner.s, corner.z, corner.aside, corner.segment, corner.bend = s, z, 0.0, segment, bend
+
+
+@inline
+def leg_length(corners: Table, row: int) -> float:
+    """Of the leg that ends at this corner."""
+    start, end = corners[row - 1], corners[row]
+    return norm(norm(end.s - start.s, end.aside - start.aside), end.z - start.z)
+
+
+@inline
+def string_length(ways: Ways) -> float:
+    length = 0.0
+    for row in range(ways.state.first + 1, ways.state.last + 1):
+        length += leg_length(ways.corners, row)
+    return length
 
 
 @routine

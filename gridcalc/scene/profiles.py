@@ -46,7 +46,7 @@ ZONE = row_type(f8="s g integral", i4="previous")
 #                 sampled stands for those left out as well
 #   s, x, y, z    the source; `ground` is the altitude under it and `ground_integral` that of the terrain along s
 #   dx, dy        direction of leaving the source, in plan
-#   across        sine of the angle between that direction and the line of the source; 1 for a point
+#   across, along sine and cosine of the angle from that direction to the line of the source; 1 and 0 for a point
 #   start, end    the stretch of the real source, from its first vertex
 #   edges         of the taut string, whose last is node `string`. Its legs are `source_leg`, `between` and
 #                 `receiver_leg`; with no edge, `source_leg` is the straight distance
@@ -61,7 +61,7 @@ ZONE = row_type(f8="s g integral", i4="previous")
 #                 which it passes the receiver
 PATH = row_type(
     f8="amount s x y z ground ground_integral start end source_leg between receiver_leg",
-    f4="dx dy across left left_between right right_between estimate contrast worth",
+    f4="dx dy across along left left_between right right_between estimate contrast worth",
     i4="job order source edges string node mirror zone stage",
     i1="lateral opposite_facade stratum",
 )
@@ -106,14 +106,28 @@ def measure_string(nodes: Table, path: Row) -> None:
 
 
 @inline
+def first_node(nodes: Table, path: Row) -> int:
+    row = path.node
+    while nodes[row].previous != NONE:
+        row -= 1
+    return row
+
+
+@inline
+def string_altitude(nodes: Table, path: Row, s: float) -> float:
+    end_s, end_z, edge = path.s, path.z, nodes[path.string]
+    while edge.s >= s and edge.anchor != NONE:
+        end_s, end_z, edge = edge.s, edge.z, nodes[edge.anchor]
+    return edge.z + (end_z - edge.z) * (s - edge.s) / max(end_s - edge.s, 1e-9)
+
+
+@inline
 def meets_mirrors(nodes: Table, mirrors: Table, path: Row) -> bool:
     """Whether the string meets every mirror below its top."""
-    s, z, edge, index = path.s, path.z, nodes[path.string], path.mirror
+    index = path.mirror
     while index != NONE:
         mirror = mirrors[index]
-        while edge.s >= mirror.s and edge.anchor != NONE:
-            s, z, edge = edge.s, edge.z, nodes[edge.anchor]
-        if (z - edge.z) * (mirror.s - edge.s) >= (mirror.top - TOUCHING_M - edge.z) * (s - edge.s):
+        if string_altitude(nodes, path, mirror.s) >= mirror.top - TOUCHING_M:
             return False
         index = mirror.previous
     return True

@@ -1,10 +1,12 @@
 """Things with air under them, in sections along x. Unless a test says otherwise: ISO 9613-2, 500 Hz, hard ground."""
 
 import json
+import math
 from itertools import pairwise
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from shapely import LineString, Point, Polygon, box
 
 from gridcalc.engine.compute import compute_levels
@@ -42,8 +44,8 @@ def loss(folder, source, receiver, **site):
 def dz(*string, kmet=True):
     """Equations 14, 15 and 18, for the corners of a string."""
     legs, d, wave = (
-        [np.hypot(*np.subtract(*pair)) for pair in pairwise(string)],
-        np.hypot(*np.subtract(string[0], string[-1])),
+        [math.dist(*pair) for pair in pairwise(string)],
+        math.dist(string[0], string[-1]),
         0.68,
     )
     z, e = sum(legs) - d, sum(legs[1:-1])
@@ -104,6 +106,40 @@ def test_a_string_may_rest_on_a_wall_and_then_bend_under_a_deck(tmp_path):
 def test_under_a_viaduct_its_own_trains_are_heard_round_both_edges(tmp_path):
     ways = [dz((0, 8.5), (x, 8), (x, 7), (2, 4)) for x in (6, -6)]
     assert loss(tmp_path, (0, 8.5), (2, 4), decks=slab(-6, 6, 8)) == pytest.approx(together(*ways), abs=0.05)
+
+
+def shortest(source, edges, receiver):
+    """By search: the string over edges (x, z) that run along y."""
+
+    def string(ys):
+        return [source, *((x, y, z) for (x, z), y in zip(edges, ys, strict=True)), receiver]
+
+    start = np.linspace(source[1], receiver[1], len(edges) + 2)[1:-1]
+    return string(minimize(lambda ys: sum(math.dist(*pair) for pair in pairwise(string(ys))), start).x)
+
+
+@pytest.mark.parametrize("parapet_m", [0, 1.5])
+def test_sound_from_along_a_viaduct_comes_round_its_sides(tmp_path, parapet_m):
+    source, receiver = (0, 150, 8.5), (1, 0, 4)
+    site = tables((0, 8.5), (1, 4), 0) | {"decks": slab(-6, 6, 8)}
+    site["sources"] = [layer([Point(source[:2])], height=8.5, lw_500=100, lateral=False)]
+    if parapet_m:
+        site["barriers"] = layer([LineString([(x, -FAR), (x, FAR)]) for x in (-6, 6)], height=parapet_m, bridge=True)
+    free, under = (
+        run_project(tmp_path, **site | more).points.laeq[0] for more in ({"decks": None, "barriers": None}, {})
+    )
+    ways = [dz(*shortest(source, [(x, 8 + parapet_m), (x, 7)], receiver)) for x in (6, -6)]
+    assert free - under == pytest.approx(together(*ways), abs=0.1) and max(ways) < 24
+
+
+@pytest.mark.parametrize("overlap_m", [0, 2])
+def test_no_sound_passes_between_a_canopy_and_its_wall(tmp_path, overlap_m):
+    site = {
+        "buildings": layer([box(-20, -300, 0, 300)], height=15),
+        "decks": layer([box(-overlap_m, -300, 6, 300)], height=4, thickness=0.2),
+    }
+    free, above = (level(tmp_path, (2, 1.5), (0.1, 10), order=0, **each) for each in ({}, site))
+    assert free - above == pytest.approx(dz((2, 1.5), (6, 3.8), (6, 4), (0.1, 10)), abs=0.05)
 
 
 def test_a_soffit_adds_an_image_as_one_order(tmp_path):
@@ -222,12 +258,15 @@ def test_the_way_round_a_tower_does_not_pass_through_a_parapet(tmp_path, method)
 
 
 def test_a_directed_train_is_screened_under_its_own_deck(tmp_path):
-    """The way round the far end sets off backwards, on a leg far shorter than its stand-in's."""
+    """It radiates little along the track, but the ways round the sides leave it sideways."""
     fields = {"vehicle": "electric_multiple_unit", "flow": 20, "speed": 120, "deck_width": 12}
     track = layer([LineString([(0, -200, 8), (0, 200, 8)])], **fields) | {"emission": "cnossos-rail", "z": "height"}
-    places, exact = points((5.9, 0, 1.5), (6.1, 0, 1.5), (6.1, 0, 15.5)), {"quality": "exact", "reflection_order": 0}
-    under, beside, above = run_project(tmp_path, sources=[track], points=places, calculation=exact).points.laeq
-    assert beside < under < above - 10  # under the deck, there is a way round each edge
+    places = points((0, 0, 1.5), (2, 0, 1.5), (5.9, 0, 1.5), (6.1, 0, 1.5), (6.1, 0, 15.5))
+    exact = {"quality": "exact", "reflection_order": 0}
+    *under, beside, above = run_project(tmp_path, sources=[track], points=places, calculation=exact).points.laeq
+    print(under, beside, above)
+    assert np.ptp(under) < 1 and max(under) < above - 10
+    assert 0 < under[-1] - beside < 4  # under the deck, there is a way round each edge
 
 
 def test_a_road_under_a_viaduct_is_as_loud_as_without_it(tmp_path):
