@@ -157,6 +157,8 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
             terms[term.name] = to_level(values) * term.decibels / 10 if term.decibels else values
         else:
             geometry[term.name] = values[0]
+    if len(batch.ways) and (aside_m := np.abs(batch.corners["aside"][way["first"] : way["end"]]).max().round(3)):
+        geometry["aside"] = aside_m
     if batch.overheads and way["soffit"] != NONE:
         terms["Asoffit"] = -to_level(batch.overheads.soffit_gain(batch.ways[index : index + 1])[0])
         geometry["d_image"] = distance / np.sqrt(way["spreading"])

@@ -78,16 +78,18 @@ def lay_round_side(section: Section, ways: Ways, side: int, job: Row, path: Row,
     wall, corners = section.walls[side], ways.corners
     receiver, source, is_receiver_over = Position(job.x, job.y, job.z), Position(path.x, path.y, path.z), job.z > path.z
     upper, lower = (receiver, source) if is_receiver_over else (source, receiver)
-    upper_along, upper_m = _beside(wall, upper, 0.0)
-    lower_along, lower_m = _beside(wall, lower, wall.depth)
-    slope = (lower_along - upper_along) / (upper_m + wall.depth + lower_m)
-    top = _on_edge(wall, upper_along + slope * upper_m, 0.0)
-    bottom = _on_edge(wall, lower_along - slope * lower_m, wall.depth)
+    crest, parapet = _highest_parapet(section, upper, _on_edge(wall, _along(wall, upper), 0.0))
+    upper_m, crest_m = _apart(wall, upper, crest), _apart(wall, crest, _on_edge(wall, _along(wall, crest), 0.0))
+    lower_m = _apart(wall, lower, _on_edge(wall, _along(wall, lower), wall.depth))
+    start = _along(wall, upper)
+    slope = (_along(wall, lower) - start) / (upper_m + crest_m + wall.depth + lower_m)
+    crest = _moved_along(wall, crest, start + slope * upper_m)
+    top = _on_edge(wall, start + slope * (upper_m + crest_m), 0.0)
+    bottom = _on_edge(wall, start + slope * (upper_m + crest_m + wall.depth), wall.depth)
     for end, edge in ((upper, top), (lower, bottom)):
         ray, length = leg_between(end, edge)
         if _is_walled(section, ray, length, bottom.z):
             return False
-    crest, parapet = _highest_parapet(section, upper, top)
     last = first + 3 + (parapet != NONE)
     row, step = (first, 1) if is_receiver_over else (last, -1)
     _place_corner(corners, row, upper, NONE, 0, job, path)
@@ -141,10 +143,21 @@ def _highest_parapet(section: Section, end: Position, edge: Position) -> tuple[P
 
 
 @inline
-def _beside(wall: Row, end: Position, below_top: float) -> tuple[float, float]:
-    """How far along an edge an end lies, and how far from it."""
-    start, square = seen_from(wall, end.x, end.y)
-    return -start, norm(np.sqrt(square), end.z - _on_edge(wall, -start, below_top).z)
+def _along(wall: Row, at: Position) -> float:
+    return -seen_from(wall, at.x, at.y)[0]
+
+
+@inline
+def _apart(wall: Row, one: Position, other: Position) -> float:
+    """As seen along the wall."""
+    east, north = other.x - one.x, other.y - one.y
+    return norm(cross(wall.bx - wall.ax, wall.by - wall.ay, east, north) / wall.length, other.z - one.z)
+
+
+@inline
+def _moved_along(wall: Row, at: Position, along: float) -> Position:
+    old, new = _on_edge(wall, _along(wall, at), 0.0), _on_edge(wall, along, 0.0)
+    return Position(at.x + new.x - old.x, at.y + new.y - old.y, at.z + new.z - old.z)
 
 
 @inline

@@ -264,7 +264,7 @@ def test_a_directed_train_is_screened_under_its_own_deck(tmp_path):
     places = points((0, 0, 1.5), (2, 0, 1.5), (5.9, 0, 1.5), (6.1, 0, 1.5), (6.1, 0, 15.5))
     exact = {"quality": "exact", "reflection_order": 0}
     *under, beside, above = run_project(tmp_path, sources=[track], points=places, calculation=exact).points.laeq
-    print(under, beside, above)
+
     assert np.ptp(under) < 1 and max(under) < above - 10
     assert 0 < under[-1] - beside < 4  # under the deck, there is a way round each edge
 

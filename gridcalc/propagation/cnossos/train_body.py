@@ -14,7 +14,7 @@ LEAST_REFLECTANCE = 0.2
 
 
 @inline
-def facing_wall(profiles: Profiles, path: Row, line: Table, last: int, source: Place) -> int:
+def facing_wall(profiles: Profiles, walls: Table, path: Row, line: Table, last: int, source: Place) -> int:
     """The row of the wall that looms highest over the source, among those near it and before any mirror; or NONE."""
     if line[0].surface > source.z:  # the train is inside a building
         return NONE
@@ -24,7 +24,8 @@ def facing_wall(profiles: Profiles, path: Row, line: Table, last: int, source: P
         wall = line[row]
         gap, height = source.s - wall.s, wall.z - source.z
         is_near = gap * path.across <= FARTHEST_HEIGHTS * (height + OVER_RAIL_M)
-        if wall.segment != NONE and wall.step <= 0 and wall.s > mirror_s and is_near and height > steepest * gap:
+        is_wall = wall.segment != NONE and not walls[wall.segment].is_plate
+        if is_wall and wall.step <= 0 and wall.s > mirror_s and is_near and height > steepest * gap:
             facing, steepest = row, height / gap
     return facing
 

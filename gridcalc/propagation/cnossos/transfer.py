@@ -129,9 +129,10 @@ def _read_path(
     _set_walls(profiles, properties, path, transfer, lane)
     if len(out.terms):
         _show_path(out.terms[index], block, transfer, lane, whole, source, receiver, source_g)
-    wall = facing_wall(profiles, path, line, last, source) if traits.body_reflectance > 0 else NONE
+    walls = properties.segments
+    wall = facing_wall(profiles, walls, path, line, last, source) if traits.body_reflectance > 0 else NONE
     if wall != NONE:
-        owner, top = properties.segments[line[wall].segment].owner, Place(line[wall].s, line[wall].z)
+        owner, top = walls[line[wall].segment].owner, Place(line[wall].s, line[wall].z)
         for band in range(BANDS):
             reflectance = properties.reflectance[owner, band]
             gain = body_gain(source, receiver, top, reflectance, traits.body_reflectance, bands[band].wavelength)
