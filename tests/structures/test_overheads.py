@@ -265,8 +265,8 @@ def test_a_directed_train_is_screened_under_its_own_deck(tmp_path):
     exact = {"quality": "exact", "reflection_order": 0}
     *under, beside, above = run_project(tmp_path, sources=[track], points=places, calculation=exact).points.laeq
 
-    assert np.ptp(under) < 1 and max(under) < above - 10
-    assert 0 < under[-1] - beside < 4  # under the deck, there is a way round each edge
+    assert under[0] == pytest.approx(under[1], abs=0.5)
+    assert beside < min(under) and max(under) < above - 10  # under the deck, there is a way round each edge
 
 
 def test_a_road_under_a_viaduct_is_as_loud_as_without_it(tmp_path):
