@@ -2,7 +2,7 @@
 
 from gridcalc.inputs.blocks.index import SOURCES, TABLES, TERRAIN
 from gridcalc.inputs.blocks.squares import Square
-from gridcalc.model.model import Model, ModelPart, apply_case, read_case_model, read_model
+from gridcalc.model.model import Model, ModelPart, apply_case, read_case_model, read_model, with_listeners
 
 __all__ = [
     "SOURCES",
@@ -14,4 +14,5 @@ __all__ = [
     "apply_case",
     "read_case_model",
     "read_model",
+    "with_listeners",
 ]

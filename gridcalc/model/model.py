@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -22,9 +22,10 @@ from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
 from gridcalc.inputs.traffic.last_good import LastGood
 from gridcalc.model.calibration import calibrated, with_calibration
+from gridcalc.model.listeners import new_listeners
 from gridcalc.model.share_names import refuse_clashing_names
 from gridcalc.project import Project
-from gridcalc.project.cases import Case
+from gridcalc.project.cases import AddedPoint, Case
 from gridcalc.project.counted import counted_layers
 from gridcalc.project.variants import case_named, naming, with_overrides
 from gridcalc.scene.shown import outlines_of
@@ -40,6 +41,7 @@ class Model:
     started: float  # time.perf_counter() before reading
     base: "Model | None" = None  # of a case: the project itself, whose grid it keeps
     cases: tuple[Case, ...] = ()  # those that have been applied
+    listeners: tuple[AddedPoint, ...] = ()  # the points that get no verdict
 
     @property
     def indicators(self) -> list[str]:
@@ -137,10 +139,12 @@ def apply_case(model: Model, case: Case) -> Model:
         with naming(case):
             inputs = read_inputs(project, dataclasses.replace(base.inputs.last_good, after={}))
             inputs = with_calibration(inputs, project, base.inputs.calibration)
+            inputs = _with_points(inputs, project, model.listeners)
     for applied in to_edit:
         with naming(applied):
             project = with_added_layers(project, applied)
-            inputs = edit_inputs(inputs, project, applied)
+            assessed = [point for point in applied.points if point.assessed]
+            inputs = edit_inputs(inputs, project, applied.model_copy(update={"points": assessed}))
     project = project.model_copy(update={"name": f"{base.project.name}: {case.name}"})
     settings = dataclasses.replace(_settings(project, inputs), auto_radius_m=model.settings.auto_radius_m)
     if not case.set:  # a stored model knows more than its project, which lacks the assessments
@@ -151,8 +155,24 @@ def apply_case(model: Model, case: Case) -> Model:
     model = dataclasses.replace(
         model, project=project, inputs=inputs, settings=settings, started=started, base=base, cases=cases
     )
+    model = with_listeners(model, [case])
     with naming(case):
         return _with_distinct_columns(model)
+
+
+def with_listeners(model: Model, cases: Sequence[Case]) -> Model:
+    """With the points that these cases add only to listen."""
+    reserved = {point.id for case in cases for point in case.points if point.assessed}
+    for case in cases:
+        if new := new_listeners(case, model.inputs, model.listeners, reserved):
+            with naming(case):
+                inputs = _with_points(model.inputs, model.project, new)
+            model = dataclasses.replace(model, inputs=inputs, listeners=(*model.listeners, *new))
+    return model
+
+
+def _with_points(inputs: Inputs, project: Project, points: Sequence[AddedPoint]) -> Inputs:
+    return edit_inputs(inputs, project, Case(name="listeners", points=list(points))) if points else inputs
 
 
 def _with_distinct_columns(model: Model) -> Model:

@@ -11,7 +11,7 @@ from gridcalc.doubts import texts
 from gridcalc.errors import InputError
 from gridcalc.inputs.terrain.raster import Blocks
 from gridcalc.inputs.traffic.last_good import LastGood
-from gridcalc.model import Model, apply_case, read_case_model
+from gridcalc.model import Model, apply_case, read_case_model, with_listeners
 from gridcalc.pipeline.files import States, files_of, input_files, is_log, states_of
 from gridcalc.progress import say, warn
 from gridcalc.project import Project
@@ -123,6 +123,7 @@ def _scenarios(model: Model) -> tuple[Scenario, list[Scenario]]:
         return _scenario(model, []), []
     from gridcalc.assess.steps import STEPS  # a plain map is spared loading them
 
+    model = with_listeners(model, cases)
     models = [apply_case(model, case) for case in cases]  # first, as a step may add to the model's record
     base, others = _scenario(model, [step for step in STEPS if cases or step.key != "cases"]), []
     for case, edited in zip(cases, models, strict=True):

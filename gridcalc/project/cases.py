@@ -66,6 +66,7 @@ class AddedPoint(Section):
     id: Name | None = None
     at: Place
     height: Height = 4.0
+    assessed: bool = Field(default=True, description="False: it only listens, in every case, and gets no verdict")
 
 
 class Change(Section):

@@ -1,7 +1,7 @@
 """One entry of [[criteria]], bound to a project: the limit at any receiver."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from gridcalc.doubts import NOBODY, Code, Concerned, Doubt
 from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.model import Model
 from gridcalc.project.criteria import Criteria
+from gridcalc.store.formats.assessment import CheckTerms
 
 OWN_WALL_DB = 3.0  # at most
 LIMIT_COLUMNS = {
@@ -42,6 +43,7 @@ class Criterion:
     sources: dict[str, str]  # the kind of each layer that counts, by name
     warnings: dict[Doubt, None] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
+    terms: list[CheckTerms] = field(default_factory=list)  # of each check, for previews
 
     @property
     def spec(self) -> Criteria:
@@ -68,7 +70,8 @@ class Criterion:
         return self.book.flag(self.where, self.spec.name)
 
     def limits_at(self, receivers: pd.DataFrame) -> Iterator[pd.DataFrame]:
-        rows = np.flatnonzero(receivers["kind"].isin(self.spec.at))
+        only_listens = (receivers["kind"] == "points") & receivers["id"].isin([x.id for x in self.model.listeners])
+        rows = np.flatnonzero(receivers["kind"].isin(self.spec.at) & ~only_listens)
         footprints = self.attributes.footprints_of(receivers.iloc[rows])
         is_judged = np.append(self.attributes.assessed, True)[footprints]
         rows, footprints = rows[is_judged], footprints[is_judged]
@@ -85,7 +88,7 @@ class Criterion:
             return np.broadcast_to(np.asarray(values, object if isinstance(values, str) else None), len(places))[place]
 
         for limit in self.rule.limits(self.setting, places):
-            sources = tuple(name for name, kind in self.sources.items() if limit.kind in (None, kind))
+            sources = self._sources_for(limit)
             meant, surplus = self._maximum_for(limit.indicator, sources)
             found = match(self.book, meant, periods, sundays=self.spec.sundays, at_night=limit.at_night)
             if found.warning:
@@ -119,6 +122,23 @@ class Criterion:
                     own = self._at_position(own, np.where(np.isnan(stated), held, stated == 1))
                 allowed = (own["limit"] - own["penalty"] - own["adjustment"]).where(reason == "")
                 yield own.assign(allowed=allowed)[spread(limit.applies)]
+
+    def terms_of(self, limit: Limit, book: Rulebook) -> CheckTerms:
+        """`book` is a copy, in which the numbers that this looks up leave no trace."""
+        sources, periods = self._sources_for(limit), self.model.inputs.frames.periods
+        meant, _ = replace(self, notes={})._maximum_for(limit.indicator, sources)
+        found = match(book, meant, periods, sundays=self.spec.sundays, at_night=limit.at_night)
+        counts_industry = book.heading.sources == "all" or "industry" in self.sources.values()
+        return {
+            "check": limit.check,
+            "indicators": list(found.indicators),
+            "sources": list(sources),
+            "counts_added": counts_industry and limit.kind in (None, "industry"),
+            "running": self.judges_running,
+        }
+
+    def _sources_for(self, limit: Limit) -> tuple[str, ...]:
+        return tuple(name for name, kind in self.sources.items() if limit.kind in (None, kind))
 
     def _maximum_for(self, indicator: str, sources: Sequence[str]) -> tuple[str, str]:
         """The indicator to judge, and why it may be too high. The highest pass-by bounds the mean of the 15 highest."""

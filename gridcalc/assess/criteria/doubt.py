@@ -36,6 +36,13 @@ def checks_with_slack(
     """The table of limits, with each row's place, `level` and `slack`."""
     checks = limits_at(criteria, receivers)
     layers = [layer.name for criterion in criteria[:1] for layer in criterion.model.inputs.layers]
+    places = receivers[PLACE].iloc[checks["row"]].reset_index(drop=True)
+    return with_slack(pd.concat([places, checks], axis=1), layers, receivers, errors_db)
+
+
+def with_slack(
+    checks: pd.DataFrame, layers: Sequence[str], receivers: pd.DataFrame, errors_db: Mapping[str, Floats]
+) -> pd.DataFrame:
     level, slack = np.full((2, len(checks)), np.nan)
     for (indicator, sources), members in checks.groupby(["indicator", "sources"], sort=False).indices.items():
         if sources and indicator in errors_db:
@@ -44,8 +51,7 @@ def checks_with_slack(
             shares_db = np.column_stack([level_of(here, indicator, [name], layers) for name in sources])
             level[members] = level_of(here, indicator, sources, layers)
             slack[members] = slack_db(shares_db, errors_db[indicator][rows][:, columns], indicator)
-    places = receivers[PLACE].iloc[checks["row"]].reset_index(drop=True)
-    return pd.concat([places, checks], axis=1).assign(level=level, slack=slack)
+    return checks.assign(level=level, slack=slack)
 
 
 def near_a_limit(checks: pd.DataFrame) -> Ints:

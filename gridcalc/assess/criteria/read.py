@@ -189,6 +189,7 @@ def _try_out(criterion: Criterion) -> None:
         raise InputError(
             f"{where}: it has no limits. Name a standard or a file, or give your own:\n    limits = {{ lnight = 45 }}"
         )
+    criterion.terms = [criterion.terms_of(limit, book) for limit in limits]
     judged = {
         periods.match(book, limit.indicator, None, sundays=spec.sundays, at_night=limit.at_night).period
         for limit in limits

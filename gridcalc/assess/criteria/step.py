@@ -49,6 +49,7 @@ def _assess(assessed: Assessed, criteria: list[Criterion]) -> Findings:
                 "name": criterion.spec.name,
                 **heading.model_dump(include={"title", "source", "edition"}),
                 "sources": list(criterion.sources),
+                "terms": criterion.terms,
                 "notes": list(criterion.notes),
                 "numbers": criterion.book.used_numbers(),
                 "unverified": unverified,

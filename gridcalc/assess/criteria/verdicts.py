@@ -12,6 +12,7 @@ from gridcalc.assess.criteria.gaps import OUT_OF_REACH, equivalent_of, find_gaps
 from gridcalc.assess.criteria.rule import first_reason
 from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.engine.totals import periods_of
+from gridcalc.model import Model
 
 COMPLIES, EXCEEDS, NO_VERDICT = "complies", "exceeds", "no verdict"
 PLACE = ["kind", "id", "x", "y", "height"]
@@ -34,6 +35,7 @@ COLUMNS = [
     "name",
 ]
 NO_POINT = "no_facade_point"  # the status of a receiver that only stands for its building
+MAY_BE_HIGHER = "the true level may be higher: "
 INSIDE = "it is inside a building"
 STATUSES = {"inside_building": INSIDE, NO_POINT: "it has no façade point: it is too low, enclosed, or part of another"}
 
@@ -72,7 +74,7 @@ def judge(criteria: Sequence[Criterion], receivers: pd.DataFrame) -> pd.DataFram
     """The table of limits, with each row's level, margin and verdict."""
     limits, by_name = limits_at(criteria, receivers), {criterion.spec.name: criterion for criterion in criteria}
     parts = [
-        _judged(by_name[name], rows, indicator, receivers)
+        judge_limits(by_name[name].model, rows, indicator, receivers)
         for (name, _, indicator), rows in limits.groupby([*CHECK, "indicator"], sort=False)
     ]
     return pd.concat(parts or [limits.assign(level=np.nan, margin=np.nan, verdict="")], ignore_index=True)
@@ -90,8 +92,9 @@ def tabulate(checks: pd.DataFrame, receivers: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([places, table.reset_index(drop=True)], axis=1)[COLUMNS]
 
 
-def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receivers: pd.DataFrame) -> pd.DataFrame:
-    model, sources = criterion.model, limits["sources"].iloc[0]
+def judge_limits(model: Model, limits: pd.DataFrame, indicator: str, receivers: pd.DataFrame) -> pd.DataFrame:
+    """Those of one check and indicator."""
+    sources = limits["sources"].iloc[0]
     here, names = receivers.iloc[limits["row"]], [layer.name for layer in model.inputs.layers]
     counted = [layer for layer in model.inputs.layers if layer.name in sources and len(layer)]
     level, own = level_of(here, indicator, sources, names), limits["reason"].to_numpy(object)
@@ -121,7 +124,7 @@ def _judged(criterion: Criterion, limits: pd.DataFrame, indicator: str, receiver
     margin[reason != ""] = np.nan
     reason = first_reason(
         (reason != "", reason),
-        (gap != "", "the true level may be higher: " + gap.astype(object)),
+        (gap != "", MAY_BE_HIGHER + gap.astype(object)),
         (np.isnan(level), "the sources are silent in this period"),
     )
     return limits.assign(level=level, margin=margin, verdict=verdict, reason=reason)

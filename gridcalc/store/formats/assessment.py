@@ -62,9 +62,20 @@ class VerdictCounts(Stored):
     case: NotRequired[str | None]
 
 
+class CheckTerms(Stored):
+    """What a check counts, so that other levels can be judged against the stored limits."""
+
+    check: str
+    indicators: list[str]  # the worst decides
+    sources: list[str]
+    counts_added: bool  # a new layer of sources that are given by their sound power
+    running: bool  # every source is taken at 100 %
+
+
 class CriterionEntry(UsedRule):
     name: str
     sources: list[str]
+    terms: NotRequired[list[CheckTerms]]
     checks: list[VerdictCounts]
     reasons: dict[str, int]
 
