@@ -10,6 +10,7 @@ import shapely
 from shapely import LineString, Point, Polygon
 
 from gridcalc.inputs.terrain import layer as terrain_layer
+from gridcalc.inputs.terrain.mesh import sides, triangulate
 from gridcalc.inputs.terrain.tiles import Tiles
 from tests.inputs.helpers import EAST, NORTH, ROAD, features, moved, read, refusal, repairs, write_raster
 from tests.projects import layer, points
@@ -55,6 +56,13 @@ def test_break_lines_are_kept_through_scattered_points(tmp_path, seed):
     assert altitudes(tmp_path, layer([moved(shape) for shape in shapes]), along[:, :2]) == pytest.approx(
         along[:, 2], abs=1e-5
     )
+
+
+def test_triangles_fill_a_flat_rim_and_keep_the_first_of_two_lines_that_cross():
+    xyz = np.array([[0, 0, 0], [1000, 0, 0], [500, 2, 0], [500, 600, 0], [400, 100, 0], [600, 100, 0.0]])
+    triangles = triangulate(xyz, np.array([[2, 3], [4, 5]]))
+    assert shapely.area(shapely.polygons(xyz[triangles, :2])).sum() == pytest.approx(1000 * 600 / 2)
+    assert [2, 3] in sides(triangles).tolist() and [4, 5] not in sides(triangles).tolist()
 
 
 def test_a_lattice_of_points_does_not_depend_on_order_bearing_or_datum(tmp_path):

@@ -1,11 +1,10 @@
 """A Delaunay triangulation that keeps break lines, and that the points' order and bearing have no say in."""
 
-import math
 from collections import deque
 
 import numpy as np
+import pythoncdt as cdt
 import shapely
-from scipy.spatial import Delaunay
 
 from gridcalc.arrays import Floats, Ints
 
@@ -15,13 +14,25 @@ SLIVER = 1e-3  # of height to length
 
 def triangulate(xyz: Floats, breaks: Ints) -> Ints:
     """Anticlockwise triangles. The points are distinct and near the origin; break lines meet only at their ends."""
-    triangles = Delaunay(xyz[:, :2]).simplices.astype(np.int64)
-    triangles = _peel_slivers(xyz, triangles, np.empty(0, np.int64), 1e-9)
+    if len(xyz) < 3:
+        return np.empty((0, 3), np.int64)
     keys = edge_keys(breaks, len(xyz))
-    missing = breaks[~np.isin(keys, edge_keys(sides(triangles), len(xyz)))]
-    if len(missing):
-        triangles = _insert_breaks(xyz, triangles, missing, set(keys.tolist()))
-    return _settle_ties(xyz, _peel_slivers(xyz, triangles, keys, SLIVER), keys)
+    return _settle_ties(xyz, _peel_slivers(xyz, _constrained_delaunay(xyz[:, :2], breaks), keys), keys)
+
+
+def _constrained_delaunay(xy: Floats, breaks: Ints) -> Ints:
+    """Of two lines that still graze each other, the later is left out."""
+    lines = shapely.linestrings(xy[breaks])
+    one, other = shapely.STRtree(lines).query(lines, "crosses")
+    # The library leaves out flat triangles on the rim, unless it is given the hull. The third axis names the point.
+    hull = shapely.convex_hull(shapely.linestrings(*xy.T, np.arange(len(xy))))
+    corners = shapely.get_coordinates(hull, include_z=True)[:, 2]
+    edges = np.r_[np.delete(breaks, one[one > other], axis=0), np.column_stack([corners[:-1], corners[1:]])]
+    mesh = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0)
+    mesh.insert_vertices(np.ascontiguousarray(xy))
+    mesh.insert_edges(edges.astype(np.uintc))
+    mesh.erase_super_triangle()
+    return mesh.triangles_array()["vertices"].astype(np.int64)
 
 
 def sides(triangles: Ints) -> Ints:
@@ -52,12 +63,12 @@ def _angle(at: Floats, first: Floats, second: Floats) -> Floats:
     return np.arctan2(np.abs(_cross(u, v)), (u * v).sum(axis=-1))
 
 
-def _peel_slivers(xyz: Floats, triangles: Ints, break_keys: Ints, thinness: float) -> Ints:
+def _peel_slivers(xyz: Floats, triangles: Ints, break_keys: Ints) -> Ints:
     """A straight rim is never quite straight in numbers, and the needles that then line it would stand as cliffs."""
     edges, apex = sides(triangles), np.roll(triangles, -2, axis=1).ravel()
     along, across = (xyz[corner, :2] - xyz[edges[:, 0], :2] for corner in (edges[:, 1], apex))
     length2, reach = (along**2).sum(axis=1), (along * across).sum(axis=1)
-    thin = (_cross(along, across) < thinness * length2) & (reach > 0) & (reach < length2)
+    thin = (_cross(along, across) < SLIVER * length2) & (reach > 0) & (reach < length2)
     thin &= ~np.isin(edge_keys(edges, len(xyz)), break_keys)
     twin = twin_sides(triangles, len(xyz))
     on_rim = np.isin(np.arange(len(xyz)), edges[twin < 0])
@@ -95,85 +106,3 @@ def _settle_ties(xyz: Floats, triangles: Ints, break_keys: Ints) -> Ints:
         flipped = quad[wanted[free]]
         triangles[pair[free, 0]], triangles[pair[free, 1]] = flipped[:, [0, 3, 2]], flipped[:, [1, 2, 3]]
     return triangles
-
-
-def _insert_breaks(xyz: Floats, triangles: Ints, missing: Ints, break_keys: set[int]) -> Ints:
-    """Flips edges until each missing line is one (Sloan's method), within the triangles that those lines touch."""
-    tree = shapely.STRtree(shapely.polygons(xyz[triangles, :2]))
-    touched = np.unique(tree.query(shapely.linestrings(xyz[missing, :2]), "intersects")[1])
-    patch = _Patch(xyz, triangles[touched], break_keys)
-    for start, end in missing.tolist():
-        patch.insert(start, end)
-    return np.concatenate([np.delete(triangles, touched, axis=0), patch.triangles()])
-
-
-class _Patch:
-    def __init__(self, xyz: Floats, triangles: Ints, break_keys: set[int]) -> None:
-        self.xy, self.break_keys = xyz[:, :2].tolist(), break_keys
-        self.apex: dict[int, dict[int, int]] = {}  # [a][b] is the corner to the left of the edge from a to b
-        for a, b, c in triangles.tolist():
-            self._add(a, b, c)
-
-    def _add(self, a: int, b: int, c: int) -> None:
-        for start, end, apex in ((a, b, c), (b, c, a), (c, a, b)):
-            self.apex.setdefault(start, {})[end] = apex
-
-    def triangles(self) -> Ints:
-        return np.array([(a, b, c) for a, fan in self.apex.items() for b, c in fan.items() if a < min(b, c)], np.int64)
-
-    def _turn(self, a: int, b: int, c: int) -> float:
-        (ax, ay), (bx, by), (cx, cy) = self.xy[a], self.xy[b], self.xy[c]
-        turn = (bx - ax) * (cy - ay) - (by - ay) * (cx - ax)
-        return turn if abs(turn) > 1e-8 * (abs(bx - ax) + abs(by - ay) + abs(cx - ax) + abs(cy - ay)) else 0.0
-
-    def _flip(self, a: int, b: int) -> tuple[int, int] | None:
-        c, d = self.apex[a][b], self.apex[b][a]
-        if self._turn(a, d, c) <= 0 or self._turn(b, c, d) <= 0:
-            return None
-        del self.apex[a][b], self.apex[b][a]
-        self._add(a, d, c)
-        self._add(b, c, d)
-        return c, d
-
-    def _is_fixed(self, a: int, b: int) -> bool:
-        is_inner = b in self.apex[a] and a in self.apex[b]
-        return not is_inner or min(a, b) * len(self.xy) + max(a, b) in self.break_keys
-
-    def _crossed_by(self, start: int, end: int) -> deque[tuple[int, int]]:
-        """Empty if the line is there already, or cannot be."""
-        fan = self.apex.get(start, {}).items()
-        edge = next(((a, b) for a, b in fan if self._turn(start, end, a) < 0 < self._turn(start, end, b)), None)
-        crossed: deque[tuple[int, int]] = deque()
-        while edge and not self._is_fixed(*edge):
-            crossed.append(edge)
-            right, left = edge
-            beyond = self.apex[left][right]
-            if beyond == end:
-                return crossed
-            turn = self._turn(start, end, beyond)
-            edge = None if turn == 0 else (right, beyond) if turn > 0 else (beyond, left)
-        return deque()
-
-    def insert(self, start: int, end: int) -> None:
-        crossed, made, refused = self._crossed_by(start, end), [], 0
-        while len(crossed) > refused:
-            edge = crossed.popleft()
-            new = self._flip(*edge)
-            refused = 0 if new else refused + 1
-            if new and self._turn(start, end, new[0]) * self._turn(start, end, new[1]) >= 0:
-                made.append(new)
-            else:
-                crossed.append(new or edge)
-        while made:
-            a, b = made.pop()
-            if not self._is_fixed(a, b) and self._breaks_delaunay(a, b) and (new := self._flip(a, b)):
-                made.extend((corner, apex) for corner in (a, b) for apex in new)
-
-    def _breaks_delaunay(self, a: int, b: int) -> bool:
-        (ax, ay), (bx, by) = self.xy[a], self.xy[b]
-        angles = 0.0
-        for x, y in (self.xy[self.apex[a][b]], self.xy[self.apex[b][a]]):
-            angles += math.atan2(
-                abs((ax - x) * (by - y) - (ay - y) * (bx - x)), (ax - x) * (bx - x) + (ay - y) * (by - y)
-            )
-        return angles > math.pi + 1e-7

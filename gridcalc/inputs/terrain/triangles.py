@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree, QhullError
+from scipy.spatial import KDTree
 
 from gridcalc.arrays import Bounds, Floats, Ints
 from gridcalc.emission.method import Field
@@ -38,11 +38,8 @@ def read_triangles(frame: Frame, needed: Bounds) -> tuple[TriangleTerrain, shape
         frame.repair_places(crossings, "crossing lines", action)
         xyz, breaks = _merge_points(frame, np.r_[xyz, crossings], breaks, report=False)
     breaks = _split_at_points(xyz, breaks)
-    try:
-        local = xyz - (xyz.min(axis=0) + xyz.max(axis=0)) / 2
-        triangles = triangulate(local, breaks)
-    except (QhullError, ValueError):
-        triangles = np.empty((0, 3), np.int64)
+    local = xyz - (xyz.min(axis=0) + xyz.max(axis=0)) / 2
+    triangles = triangulate(local, breaks)
     if not len(triangles) or shapely.area(shapely.polygons(local[triangles, :2])).sum() < 1e-3:
         raise InputError(
             f"{frame.file}: its {len(xyz):,} points with an altitude near the scene do not span an area.\n"
