@@ -121,6 +121,9 @@ def roads(**keys):
         ("max(min(HV_D, 15), 1, abs(-2)) + sqrt(4)", [12, 17, 4]),
         ("if(\"Road class\" in ('a', 'c') or \"Road class\" is null, 1, 2)", [1, 2, 1]),
         ("if(PVMT = 'NL05' AND NOT HV_D <> 20, 1, 2)", [2, 1, 2]),
+        ("3 * not HV_D = 20", [3, 0, 3]),
+        ("HV_D not in (20) * 4 + 2^-1", [4.5, 0.5, 4.5]),
+        pytest.param("+".join(["0.01"] * 700), [7, 7, 7], id="a long sum"),
     ],
 )
 def test_arithmetic_on_columns(tmp_path, expression, expected):
@@ -141,6 +144,10 @@ def test_arithmetic_on_columns(tmp_path, expression, expected):
         ("(" * 100 + "1" + ")" * 100, "nested beyond the limit"),
         ("1+" * 3000 + "1", "over the limit"),
         ("1,5", "out of place"),
+        ("1 + 2)", ") is out of place"),
+        ("max(1, 2", "expected ) before the end"),
+        ("1 + * 2", "expected a column or a number before *"),
+        ("TV_D is empty", "write `is null`"),
         ("PVMT + 1", "no number in the column PVMT"),
         ("hourly(TV_D)", "profile ="),
     ],
@@ -155,6 +162,7 @@ def test_a_row_filter(tmp_path):
     assert inputs.layers[0].ids.tolist() == ["0"]
     assert "keeps 1 of 3 rows" in said(inputs)
     assert "keeps none" in refusal(tmp_path, sources=roads(where="TV_D < 0"))
+    assert "where = 'TV_D >': expected a column" in refusal(tmp_path, sources=roads(where="TV_D >"))
 
 
 def test_a_look_up_table_makes_a_column(tmp_path):

@@ -1,4 +1,4 @@
-"""Arithmetic and conditions on columns. The text is parsed here, and never run as Python."""
+"""Arithmetic and conditions on columns. The text is never run as Python."""
 
 import functools
 import operator
@@ -14,13 +14,9 @@ from gridcalc.errors import InputError
 from gridcalc.inputs import limits
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.tables import cells
+from gridcalc.inputs.tables.grammar import parse
 from gridcalc.project.text import suggest
 
-_TOKEN = re.compile(
-    r"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)|(?P<name>[^\W\d][\w:]*)|"(?P<column>[^"]*)"
-    |'(?P<text>(?:[^']|'')*)'|(?P<sign>\*\*|[<>=!]=|<>|[-+*/^<>=(),]))""",
-    re.VERBOSE,
-)
 _ARITHMETIC: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _COMPARISONS = {
     "=": operator.eq,
@@ -31,8 +27,6 @@ _COMPARISONS = {
     ">=": operator.ge,
 }
 _SPELLINGS = {"==": "=", "<>": "!=", "**": "^"}
-_BINDING = {"or": 1, "and": 2, **dict.fromkeys([*_COMPARISONS, "in", "is", "not"], 4), "+": 5, "-": 5, "*": 6, "/": 6}
-_BINDING["^"] = 8
 _OF_ONE = {"log10": np.log10, "sqrt": np.sqrt, "abs": np.abs}
 _OF_MANY: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
@@ -63,15 +57,14 @@ def evaluate(
     unit: str = "",
 ) -> Floats | Texts:
     """A value for each row. `key` is where the expression stands in the project. Conditions give 1 and 0."""
-    parser = _Parser(frame, key, expression, hourly, may_be_thousands, _takes_shares(expression, unit))
-    result = parser.whole()
-    values = parser.text(result) if _is_text(result) else parser.number(result)
-    frame.refuse(
-        result.undefined,
-        f"get no number from {key} = {expression!r}",
-        "It divides by zero, or takes the root or logarithm of a negative number. Mend the data, or use if().",
-    )
-    return values
+    evaluator = _Evaluator(frame, key, expression, hourly, may_be_thousands, _takes_shares(expression, unit))
+    result = evaluator.whole()
+    return evaluator.text(result) if _is_text(result) else evaluator.number(result)
+
+
+def rows_where(frame: Frame, condition: str) -> Bools:
+    evaluator = _Evaluator(frame, "where", condition, None, False, _takes_shares(condition, ""))
+    return evaluator.truth(evaluator.whole())
 
 
 def uses_hourly(expression: str) -> bool:
@@ -90,72 +83,68 @@ def _is_text(value: _Value) -> bool:
     return isinstance(value.data, np.ndarray) and value.data.dtype == object
 
 
-class _Parser:
-    """Precedence climbing, which works out the values as it goes."""
-
-    def __init__(
-        self, frame: Frame, key: str, expression: str, hourly: Hourly | None, may_be_thousands: bool, takes_shares: bool
-    ) -> None:
-        self.frame, self.key, self.expression, self.hourly = frame, key, expression, hourly
-        self.may_be_thousands, self.takes_shares, self.depth = may_be_thousands, takes_shares, 0
-        self.tokens = self._tokenise()[::-1]
+@dataclass(frozen=True)
+class _Evaluator:
+    frame: Frame
+    key: str
+    expression: str
+    hourly: Hourly | None
+    may_be_thousands: bool
+    takes_shares: bool
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.frame.file}: {self.key} = {self.expression[:200]!r}: {cause}")
 
-    def _tokenise(self) -> list[tuple[str, str]]:
+    def whole(self) -> _Value:
         if len(self.expression) > limits.EXPRESSION_CHARACTERS:
             self.fail(f"this is over the limit of {limits.EXPRESSION_CHARACTERS} characters. Use a look-up table.")
-        tokens, rest = [], self.expression.strip()
-        while rest:
-            match = _TOKEN.match(rest)
-            if not match:
-                self.fail(f"cannot read {rest[:20]!r}. Put unusual column names in double quotes, and text in single.")
-            kind = str(match.lastgroup)
-            word = match[kind]
-            if kind == "sign" or (kind == "name" and word.lower() in _BINDING):
-                kind, word = "sign", _SPELLINGS.get(word, word.lower())
-            tokens.append((kind, word))
-            rest = rest[match.end() :]
-        return [*tokens, ("end", "the end")]
+        try:
+            tree = parse(self.expression)
+        except ValueError as error:
+            self.fail(str(error))
+        result = self.value(tree, 1)
+        self.frame.refuse(
+            result.undefined,
+            f"get no number from {self.key} = {self.expression!r}",
+            "It divides by zero, or takes the root or logarithm of a negative number. Mend the data, or use if().",
+        )
+        return result
 
-    def accept(self, sign: str) -> bool:
-        return self.tokens[-1] == ("sign", sign) and bool(self.tokens.pop())
-
-    def expect(self, sign: str) -> None:
-        if not self.accept(sign):
-            self.fail(f"expected {sign} before {self.tokens[-1][1]}.")
-
-    def whole(self) -> _Value:
-        value = self.binary(0)
-        if self.tokens[-1][0] != "end":
-            self.fail(f"{self.tokens[-1][1]} is out of place. A column name with spaces needs double quotes.")
-        return value
-
-    def binary(self, binding: int) -> _Value:
-        self.depth += 1
-        if self.depth > limits.NESTING:
+    def value(self, node: Any, depth: int) -> _Value:
+        """Of a tree or a token of the grammar."""
+        if depth > limits.NESTING:
             self.fail(f"this is nested beyond the limit of {limits.NESTING} levels. Use a look-up table.")
-        left = self.operand()
-        while self.tokens[-1][0] == "sign" and _BINDING.get(self.tokens[-1][1], 0) > binding:
-            left = self.operation(left, self.tokens.pop()[1])
-        self.depth -= 1
+        match (node.data, node.children) if hasattr(node, "children") else (node.type, [str(node)]):
+            case "NUMBER", [digits]:
+                return self.constant(float(digits))
+            case "TEXT", [quoted]:
+                return self.constant(quoted[1:-1].replace("''", "'"))
+            case "NAME" | "COLUMN", [name]:
+                return self.column(name.strip('"'))
+            case "brackets", [inner]:
+                return self.value(inner, depth + 1)
+            case "signed", [sign, operand]:
+                return self.apply(np.negative if sign == "-" else np.positive, self.value(operand, depth + 1))
+            case "negated", [_, operand]:
+                return self.negate(self.value(operand, depth + 1))
+            case "call", [name, items]:
+                return self.call(name.lower(), items.children, depth + 1)
+        left, rest = self.value(node.children[0], depth), node.children[1:]
+        for sign, right in zip(rest[::2], rest[1::2], strict=True):
+            left = self.operation(left, " ".join(getattr(sign, "children", [sign])).lower(), right, depth + 1)
         return left
 
-    def operation(self, left: _Value, sign: str) -> _Value:
-        if sign == "not":
-            self.expect("in")
-            return self.negate(self.operation(left, "in"))
+    def operation(self, left: _Value, sign: str, operand: Any, depth: int) -> _Value:
+        sign = _SPELLINGS.get(sign, sign)
+        if sign in ("not in", "is not"):
+            return self.negate(self.operation(left, sign.replace("not", "").strip(), operand, depth))
         if sign == "in":
-            return self.either([self.compare(left, "=", item) for item in self.arguments()])
+            return self.either([self.compare(left, "=", self.value(item, depth)) for item in operand.children])
         if sign == "is":
-            negated = self.accept("not")
-            if self.tokens[-1][1].lower() != "null":
+            if operand.lower() != "null":
                 self.fail("write `is null` or `is not null`.")
-            self.tokens.pop()
-            empty = self.compare(left, "=", self.constant(""))
-            return self.negate(empty) if negated else empty
-        right = self.binary(_BINDING[sign] - (sign == "^"))
+            return self.compare(left, "=", self.constant(""))
+        right = self.value(operand, depth)
         if sign == "or":
             return self.either([left, right])
         if sign == "and":
@@ -165,38 +154,10 @@ class _Parser:
             return self.compare(left, sign, right)
         return self.apply(_ARITHMETIC[sign], left, right)
 
-    def operand(self) -> _Value:
-        kind, word = self.tokens.pop()
-        if kind == "number":
-            return self.constant(float(word))
-        if kind == "text":
-            return self.constant(word.replace("''", "'"))
-        if kind == "name" and self.tokens[-1] == ("sign", "("):
-            return self.call(word.lower())
-        if kind in ("name", "column"):
-            return self.column(word)
-        if word in ("-", "+"):
-            return self.apply(np.negative if word == "-" else np.positive, self.binary(7))
-        if word == "not":
-            return self.negate(self.binary(3))
-        if word != "(":
-            self.fail(f"expected a column or a number before {word}.")
-        value = self.binary(0)
-        self.expect(")")
-        return value
-
-    def arguments(self) -> list[_Value]:
-        self.expect("(")
-        values = [self.binary(0)]
-        while self.accept(","):
-            values.append(self.binary(0))
-        self.expect(")")
-        return values
-
-    def call(self, name: str) -> _Value:
+    def call(self, name: str, arguments: list[Any], depth: int) -> _Value:
         if name not in FUNCTIONS:
             self.fail(f"there is no function {name}. The functions are: {', '.join(FUNCTIONS)}.")
-        values = self.arguments()
+        values = [self.value(argument, depth) for argument in arguments]
         if name in _OF_MANY:
             return functools.reduce(functools.partial(self.apply, _OF_MANY[name]), values)
         if len(values) != (wanted := 3 if name == "if" else 1):
@@ -224,7 +185,7 @@ class _Parser:
             return self.constant(float(name.lower() == "true"))
         if len(name) > 10 and (cut := self.frame.find(name[:10])):
             self.fail(f"there is no column {name}, but a shapefile cuts names to ten letters. Write {cut}.")
-        quotes = " Text goes in single quotes." if len(self.tokens) > 1 or self.depth > 1 else ""
+        quotes = " Text goes in single quotes." if name != self.expression.strip().strip('"') else ""
         self.fail(f"there is no column {name}. {suggest(name, self.frame.table.columns, 'columns')}{quotes}")
 
     def number(self, value: _Value) -> Floats:

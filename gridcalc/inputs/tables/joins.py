@@ -12,7 +12,7 @@ from gridcalc.inputs import limits
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables import cells
-from gridcalc.inputs.tables.expressions import evaluate
+from gridcalc.inputs.tables.expressions import rows_where
 from gridcalc.project.text import suggest
 from gridcalc.project.urls import Url
 
@@ -74,7 +74,7 @@ def join_table(frame: Frame, other: Frame) -> Frame:
 def filter_rows(frame: Frame) -> Frame:
     if not frame.spec.where or not len(frame):
         return frame
-    kept = evaluate(frame, "where", f"not not ({frame.spec.where})") == 1
+    kept = rows_where(frame, frame.spec.where)
     if not kept.any():
         raise InputError(
             f"{frame.file}: where = {frame.spec.where!r} keeps none of its {len(frame):,} rows. Mend it or take it out."

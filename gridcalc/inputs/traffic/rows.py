@@ -20,7 +20,7 @@ from gridcalc.inputs.record import Record, some
 from gridcalc.inputs.sources.layer import fields_of
 from gridcalc.inputs.sources.repeats import KINDS, time_columns
 from gridcalc.inputs.tables import cells
-from gridcalc.inputs.tables.expressions import evaluate
+from gridcalc.inputs.tables.expressions import rows_where
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.tables.joins import add_lookups, column_named, comparable_keys
 from gridcalc.inputs.tables.names import spellings
@@ -210,7 +210,7 @@ class Rows:
         }
         frame = batch.replace(table=batch.table.assign(**own), spec=self._spec, record=Record())
         if self._spec.where and len(frame):
-            kept = evaluate(frame, "where", f"not not ({self._spec.where})") == 1
+            kept = rows_where(frame, self._spec.where)
             frame, detector = frame.take(kept), detector[kept]
         return add_lookups(frame), detector
 
