@@ -17,7 +17,7 @@ RENDERERS = {"pdf": "pdf", "docx": "word", "xlsx": "workbook"}
 
 
 def require_extra() -> None:
-    if not all(map(find_spec, ("typst", "docx"))):
+    if not all(map(find_spec, ("typst", "docx", "xlsxwriter"))):
         raise InputError('a report needs an extra. In the folder of gridcalc\'s source, run: pip install ".[report]"')
 
 

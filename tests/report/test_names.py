@@ -21,6 +21,7 @@ NAMES = [
     "#N/A",
     "'quoted",
     "007",
+    "<r>A & B</r>",
     r"$x^{2$ \alpha",
     "$\\nonsense$",
     "]]><w:t>&lt;",
