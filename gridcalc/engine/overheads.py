@@ -9,14 +9,14 @@ from gridcalc.paths.overhead_paths import COUNTS, WAY, Passages, pass_overheads
 from gridcalc.paths.section import allocate_section
 from gridcalc.paths.ways import CORNER, allocate_ways
 from gridcalc.propagation.common import SPEED_OF_SOUND
-from gridcalc.scene.flat import Scene, index_of
+from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import NODE, NONE, PATH, Profiles
 from gridcalc.scene.segments import ends_of
 
 SINGLE_BAND_HZ = 500  # stands for an A-weighted level
 NOTE = (
     "Our own rule: sound passes over and under decks and floating screens, with the method's screen term for each way, "
-    "and reflects once in a soffit. It does not go round their ends. The terrain stays the ground of what is on a deck."
+    "and reflects once in a soffit. The terrain stays the ground of what is on a deck."
 )
 
 
@@ -29,7 +29,7 @@ def octaves_of(bands_hz: tuple[int, ...], bands: int) -> tuple[Floats, np.ndarra
 class Overheads:
     def __init__(self, scene: Scene, reflectance: Floats, bands_hz: tuple[int, ...], bands: int, order: int) -> None:
         walls, (hz, octave) = scene.walls, octaves_of(bands_hz, bands)
-        self._indexes = index_of(walls, walls["depth"] > 0, scene.wall_index.grid), scene.wall_index
+        self._indexes = scene.floating_index, scene.wall_index
         self._walls, self._order, self._reach_m = walls, order, _widest_m(walls[walls["is_plate"] > 0])
         self._reflectance, self._waves_m = reflectance[:, octave], SPEED_OF_SOUND / hz
         self._out = _allocate(0, 0)

@@ -107,7 +107,7 @@ def lay_round_side(section: Section, ways: Ways, side: int, job: Row, path: Row,
 def _leave_deck(section: Section, piece: Row, ray: Ray) -> tuple[int, float]:
     """The side by which a ray from within a piece leaves the deck, and how far it is. A deck may have many slabs."""
     ordered, owner, side, t, top = section.hits.ordered, piece.owner, NONE, -np.inf, 0.0
-    for hit in range(list_crossings(section.wall_index, ray, 0.0, FARTHEST_EDGE_M, section.hits)):
+    for hit in range(list_crossings(section.floating_index, ray, 0.0, FARTHEST_EDGE_M, section.hits)):
         wall = section.walls[ordered[hit].segment]
         if wall.owner == owner and not enters(wall, ray):
             owner, side, t, top = NONE, ordered[hit].segment, ordered[hit].t, top_at(wall, ray)
@@ -133,7 +133,7 @@ def _highest_parapet(section: Section, end: Position, edge: Position) -> tuple[P
     """The top that lifts the leg from an end on the deck to its edge most, and that wall, or NONE."""
     ray, length = leg_between(end, edge)
     crest, parapet, steepest = edge, NONE, (edge.z - end.z) / length
-    for hit in range(list_crossings(section.wall_index, ray, 0.0, length + GAP_M, section.hits)):
+    for hit in range(list_crossings(section.floating_index, ray, 0.0, length + GAP_M, section.hits)):
         segment, t = section.hits.ordered[hit].segment, max(section.hits.ordered[hit].t, 1e-9)
         wall = section.walls[segment]
         top = top_at(wall, ray)
@@ -162,7 +162,8 @@ def _moved_along(wall: Row, at: Position, along: float) -> Position:
 
 @inline
 def _on_edge(wall: Row, along: float, below_top: float) -> Position:
-    share = min(max(along / wall.length, 0.0), 1.0)
+    """Also beyond its ends, where the next slab goes on."""
+    share = along / wall.length
     x, y = wall.ax + (wall.bx - wall.ax) * share, wall.ay + (wall.by - wall.ay) * share
     return Position(x, y, wall.az + (wall.bz - wall.az) * share - below_top)
 

@@ -6,12 +6,14 @@ receiver, and v towards the side that is being searched.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gridcalc.arrays import Row, Table
 from gridcalc.compiled import inline, kernel, routine
 from gridcalc.paths.ground import meets_terrain
 from gridcalc.paths.plane import cross, keep_positive, norm
 from gridcalc.paths.strings import Outlines, has_non_convex_cut, shortest_way_round, stretch_string
-from gridcalc.paths.trail import has_room, meet_wall
+from gridcalc.paths.trail import has_room, meet_wall, top_at
 from gridcalc.paths.traversal import Ray, list_crossings
 from gridcalc.paths.workspace import Search
 from gridcalc.references import by_reference
@@ -41,19 +43,43 @@ def add_lateral_paths(search: Search) -> None:
     search = by_reference(search)
     for index in range(search.tables.counts.paths):
         path = search.tables.paths[index]
-        if not goes_round(path):
+        if not goes_round(search, path):
             continue
         job = search.jobs[path.job]
         left, right = plane_of(job, path, 1.0), plane_of(job, path, -1.0)
-        farthest = FARTHEST_RATIO * _top_path_height(search.tables.nodes, path, job.z, left.rise) / left.stretch
+        height = _top_path_height(search.tables.nodes, path, job.z, left.rise, begin_cuts(search, path, left, 0.0))
+        farthest = FARTHEST_RATIO * height / left.stretch
         if farthest > 0:
             path.left, path.left_between = _go_round(search, path, left, farthest)
             path.right, path.right_between = _go_round(search, path, right, farthest)
 
 
 @inline
-def goes_round(path: Row) -> bool:
-    return bool(path.order == 0 and path.edges > 0 and path.lateral)
+def goes_round(search: Search, path: Row) -> bool:
+    may_float = len(search.scene.floating_index.items) > 0 and path.s > SKIN_M
+    return bool(path.order == 0 and path.lateral and (path.edges > 0 or may_float))
+
+
+@routine
+def begin_cuts(search: Search, path: Row, plane: LateralPlane, bow: float) -> float:
+    """With the floating things whose sides the ray strikes. Returns how far the highest of them rises above it."""
+    outlines, scene, height = search.outlines, search.scene, 0.0
+    outlines.counts.searches, outlines.counts.cuts = outlines.counts.searches + 1, 0
+    ray = Ray(plane.x, plane.y, plane.dx, plane.dy)
+    for index in range(_list_floating(search, ray, path.s)):
+        hit = search.hits.ordered[index]
+        wall = scene.walls[hit.segment]
+        above = top_at(wall, ray) - plane.z - hit.t * (plane.rise + bow * (path.s - hit.t))
+        if 0 < above < wall.depth:
+            take_in(scene.walls, outlines, plane, hit.segment)
+            path.strikes_side, height = True, max(height, above)
+    return height
+
+
+@inline
+def _list_floating(search: Search, ray: Ray, length: float) -> int:
+    index = search.scene.floating_index
+    return list_crossings(index, ray, 0.0, length, search.hits) if len(index.items) else 0
 
 
 @inline
@@ -64,9 +90,9 @@ def plane_of(job: Row, path: Row, side: float) -> LateralPlane:
 
 
 @inline
-def _top_path_height(nodes: Table, path: Row, receiver_z: float, rise: float) -> float:
-    """Above the straight line; 0 if the terrain is one of its edges, which rules lateral paths out."""
-    height, edge = 0.0, nodes[path.string]
+def _top_path_height(nodes: Table, path: Row, receiver_z: float, rise: float, height: float) -> float:
+    """Above the straight line, and at least `height`; 0 if the terrain is one of its edges, which rules them out."""
+    edge = nodes[path.string]
     while edge.anchor != NONE:
         if edge.segment == NONE:
             return 0.0
@@ -78,9 +104,8 @@ def _top_path_height(nodes: Table, path: Row, receiver_z: float, rise: float) ->
 def _go_round(search: Search, path: Row, plane: LateralPlane, farthest: float) -> tuple[float, float]:
     """The length of the path on one side, and of its part between the outer edges; zeros if there is none."""
     outlines, nodes = search.outlines, search.tables.nodes
-    counts, corners = outlines.counts, outlines.corners
-    counts.searches, counts.cuts = counts.searches + 1, 0
-    node = nodes[path.node]
+    corners, node = outlines.corners, nodes[path.node]
+    begin_cuts(search, path, plane, 0.0)
     while node.previous != NONE:
         if node.segment != NONE and node.z > plane.z + plane.rise * (path.s - node.s):
             take_in(search.scene.walls, outlines, plane, node.segment)
@@ -172,6 +197,8 @@ def take_in(segments: Table, outlines: Outlines, plane: LateralPlane, index: int
         (au, av), (bu, bv) = _in_plane(plane, wall.ax, wall.ay), _in_plane(plane, wall.bx, wall.by)
         above_a, above_b = _above(plane, au, wall.az), _above(plane, bu, wall.bz)
         low, high = keep_positive(0.0, 1.0, above_a, above_b)
+        if wall.depth > 0:
+            low, high = keep_positive(low, high, wall.depth - above_a, wall.depth - above_b)
         if low > high:
             continue
         _add_outline(
@@ -239,9 +266,19 @@ def _take_in_crossed(
         hit = search.hits.ordered[index]
         if only_pierced and outlines.pierced[search.ground.screens[hit.segment].obstacle] != outlines.counts.searches:
             continue
+        crossed |= _take_in_if_struck(search, plane, ray, hit, meet_wall(scene.walls[hit.segment], ray)[0], np.inf)
+    for index in range(_list_floating(search, ray, length)):
+        hit = search.hits.ordered[index]
         wall = scene.walls[hit.segment]
-        u, _ = _in_plane(plane, x + hit.t * ray.dx, y + hit.t * ray.dy)
-        if _above(plane, u, meet_wall(wall, ray)[0]) > 0:
-            crossed |= take_in(scene.walls, outlines, plane, hit.segment)
-            crossed |= _mark_non_convex(outlines, wall.owner, outlines.counts.cuts_in_string)
+        crossed |= _take_in_if_struck(search, plane, ray, hit, top_at(wall, ray), wall.depth)
     return crossed
+
+
+@inline
+def _take_in_if_struck(search: Search, plane: LateralPlane, ray: Ray, hit: Row, top: float, depth: float) -> bool:
+    outlines, walls = search.outlines, search.scene.walls
+    u, _ = _in_plane(plane, ray.x + hit.t * ray.dx, ray.y + hit.t * ray.dy)
+    if not 0 < _above(plane, u, top) < depth:
+        return False
+    is_new = take_in(walls, outlines, plane, hit.segment)
+    return _mark_non_convex(outlines, walls[hit.segment].owner, outlines.counts.cuts_in_string) or is_new

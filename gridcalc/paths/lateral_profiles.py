@@ -14,6 +14,7 @@ from gridcalc.paths.ground import lay_ground
 from gridcalc.paths.lateral import (
     SKIN_M,
     LateralPlane,
+    begin_cuts,
     goes_round,
     in_plan,
     plane_of,
@@ -35,7 +36,7 @@ def find_lateral_profiles(search: Search, lateral_profiles: Table) -> int:
     search, count = by_reference(search), 0
     for index in range(search.tables.counts.paths):
         path = search.tables.paths[index]
-        if not goes_round(path):
+        if not goes_round(search, path):
             continue
         for favourable in range(2):
             for is_left in range(2):
@@ -53,7 +54,7 @@ def _go_round(search: Search, path: Row, plane: LateralPlane, favourable: int) -
     """The receiver's corner, or NONE. Terrain across the ray, or across the way round, rules it out."""
     outlines, nodes = search.outlines, search.tables.nodes
     radius = max(LEAST_RADIUS_M, RADIUS_OVER_DISTANCE * plane.length)
-    outlines.counts.searches, outlines.counts.cuts = outlines.counts.searches + 1, 0
+    begin_cuts(search, path, plane, favourable / (2 * radius))
     node = nodes[path.node]
     while node.previous != NONE:
         over = node.z - plane.z - plane.rise * (path.s - node.s)

@@ -74,7 +74,8 @@ def pass_overheads(profiles: Profiles, section: Section, ways: Ways, out: Passag
                 _write_plain(profiles, section, ways, out, given, False)
             continue
         start, end, before = Place(0.0, profiles.jobs[path.job].z), Place(path.s, path.z), out.counts.paths
-        detour = _least_detour(profiles, section, ways, path, start, end) if path.lateral and path.order == 0 else 0.0
+        has_detour = path.lateral and path.order == 0 and not path.strikes_side
+        detour = _least_detour(profiles, section, ways, path, start, end) if has_detour else 0.0
         list_posts(section, profiles.nodes, path)
         found = 0
         begin_ways(section, ways)
@@ -99,7 +100,7 @@ def pass_overheads(profiles: Profiles, section: Section, ways: Ways, out: Passag
 
 @routine
 def _least_detour(profiles: Profiles, section: Section, ways: Ways, path: Row, start: Place, end: Place) -> float:
-    """Past the floating things alone. A path round the sides of a building must pass them too."""
+    """Past the decks that the straight line pierces. A path round the sides of a building must pass them too."""
     list_posts(section, profiles.nodes, path)
     kept, least = 0, ENCLOSED_M
     for row in range(section.counts.posts):

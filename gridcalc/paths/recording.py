@@ -70,7 +70,7 @@ def record(
     path.x, path.y = (origin.x, origin.y) if backwards else (leg.x + end.t * leg.dx, leg.y + end.t * leg.dy)
     path.dx, path.dy = (first_leg.dx, first_leg.dy) if backwards else (-leg.dx, -leg.dy)
     path.ground_integral = ground.points[last].terrain_area + path.s * (origin.ground + lift)
-    path.stage, path.worth = NONE, 0.0
+    path.stage, path.worth, path.strikes_side = NONE, 0.0, False
     path.left = path.left_between = path.right = path.right_between = 0.0
     path.zone = _write_zones(ground, tables, ground.points[last], backwards)
     counts.paths, counts.nodes, counts.mirrors = counts.paths + 1, counts.nodes + count, counts.mirrors + origin.order

@@ -34,7 +34,7 @@ COUNTS = row_type(i8="pieces posts", f8="reach_m")
 class Section(NamedTuple):
     counts: Row  # one COUNTS
     walls: Table
-    wall_index: Index  # of the walls that float
+    floating_index: Index
     standing_index: Index  # holds all that stand on the ground
     hits: Hits
     bends: Table
@@ -98,13 +98,13 @@ def cut_section(section: Section, profiles: Profiles, path: Row) -> bool:
     for leg in range(legs):
         ray, length = leg_between(bends[leg], bends[leg + 1])
         start, end = TRIM_M * (leg > 0), length - TRIM_M * (leg < legs - 1)
-        for hit in range(list_crossings(section.wall_index, ray, start, end, hits)):
+        for hit in range(list_crossings(section.floating_index, ray, start, end, hits)):
             s = bends[leg].s + hits.ordered[hit].t * (bends[leg + 1].s - bends[leg].s) / length
             _cross_wall(section, hits.ordered[hit].segment, ray, s, True)
     if counts.pieces == 0:
         return False
     ray = Ray(path.x, path.y, ray.dx, ray.dy)
-    for hit in range(list_crossings(section.wall_index, ray, 0.0, counts.reach_m, hits)):
+    for hit in range(list_crossings(section.floating_index, ray, 0.0, counts.reach_m, hits)):
         _cross_wall(section, hits.ordered[hit].segment, ray, path.s + hits.ordered[hit].t, False)
     for row in range(counts.pieces):
         piece = section.pieces[row]
@@ -119,7 +119,7 @@ def cut_section(section: Section, profiles: Profiles, path: Row) -> bool:
 def _open_decks_round(section: Section, backwards: Ray) -> None:
     """Those that the receiver is under or over: a ray from it leaves them before it enters them."""
     ordered = section.hits.ordered
-    for hit in range(list_crossings(section.wall_index, backwards, 0.0, section.counts.reach_m, section.hits)):
+    for hit in range(list_crossings(section.floating_index, backwards, 0.0, section.counts.reach_m, section.hits)):
         wall = section.walls[ordered[hit].segment]
         is_first = wall.is_plate != 0 and not enters(wall, backwards)
         for earlier in range(hit * is_first):

@@ -132,7 +132,7 @@ def allocate(scene: Scene, sources: Table, terrain_edges: bool, screens: Table, 
     )
     return Memory(
         allocate_trail(MOST_CORNERS, size << 13, overflow),
-        allocate_hits(scene.wall_index),
+        allocate_hits(scene.wall_index, scene.floating_index),
         allocate_ground(points, terrain_edges, screens, allocate_hits(scene.border_index), overflow),
         rays,
         allocate_sight(len(scene.walls), len(sources), size, overflow),

@@ -20,6 +20,7 @@ class Scene(NamedTuple):
     walls: Table  # by owner
     # Of those that stand on the ground or reflect: the search needs no others.
     wall_index: Index  # EXTRA: how much earlier a leg meets the wall from behind
+    floating_index: Index  # of the walls that have air under them
     borders: Table  # of the ground zones
     border_index: Index
     surface: Surface
@@ -34,16 +35,18 @@ def flatten(site: Site, ends: Floats, around: Bounds, reach_m: float, default_g:
     extent = _extent(np.vstack([ends_of(walls).reshape(-1, 2), ends]), around, reach_m)
     surface = flatten_terrain(site.terrain, extent, with_peaks)
     set_feet(surface, walls)
+    floats = walls["depth"] > 0
     return Scene(
         walls,
-        index_of(walls, (walls["depth"] == 0) | (walls["value"] > 0), grid_over(extent, WALL_CELL_M)),
+        _index_of(walls, ~floats | (walls["value"] > 0), grid_over(extent, WALL_CELL_M)),
+        _index_of(walls, floats, grid_over(extent if floats.any() else around, WALL_CELL_M)),
         borders,
         index_segments(grid_over(extent, BORDER_CELL_M), ends_of(borders), np.zeros(len(borders))),
         surface,
     )
 
 
-def index_of(walls: Table, chosen: Bools, grid: Table) -> Index:
+def _index_of(walls: Table, chosen: Bools, grid: Table) -> Index:
     index = index_segments(grid, ends_of(walls[chosen]), CLEAR_M * (walls["kind"][chosen] == BARRIER))
     return index._replace(items=np.r_[np.flatnonzero(chosen), -1].astype(np.int32)[index.items])
 

@@ -53,6 +53,7 @@ ZONE = row_type(f8="s g integral", i4="previous")
 #   node          the last of all nodes, those below the string included
 #   lateral       the source is also heard round vertical edges
 #   left, right   length of each lateral path, 0 if there is none; `left_between` lies between its outer edges
+#   strikes_side  the straight line strikes the side of something that floats, which the lateral paths then go round
 #   opposite_facade   a hard wall stands behind the source; filled only for a method that asks
 #   estimate      the search's own rough transfer
 #   stage, worth  for the guide: the ray's last stage, and the share in a level that each unit of its energy has
@@ -63,7 +64,7 @@ PATH = row_type(
     f8="amount s x y z ground ground_integral start end source_leg between receiver_leg",
     f4="dx dy across along left left_between right right_between estimate contrast worth",
     i4="job order source edges string node mirror zone stage",
-    i1="lateral opposite_facade stratum",
+    i1="lateral strikes_side opposite_facade stratum",
 )
 
 # A way round vertical edges with a profile of its own, in one condition. It belongs to the direct path `path`.

@@ -88,6 +88,27 @@ def test_a_floating_screen_is_passed_over_and_under(tmp_path):
     assert [path["geometry"]["z"] for path in explained] == pytest.approx([0.0665, 0.2646], abs=0.001)
 
 
+@pytest.mark.parametrize("method", ["iso9613", "cnossos"])
+def test_sound_from_a_point_also_goes_round_the_ends_of_a_floating_screen(tmp_path, method):
+    site = tables((0, 4), (40, 4), 0, method)
+    site["sources"] = [layer([Point(0, 0)], height=4, lw_500=100) | {"propagation": method}]
+    ends = [(10, -3), (10, 1), (10, 2)]
+    free, standing, floating, in_two = (
+        run_project(tmp_path, **site, **more).points.laeq[0]
+        for more in (
+            {},
+            {"barriers": layer([LineString(ends)], height=9)},
+            {"barriers": layer([LineString(ends)], height=9, clearance=0.5)},
+            {"barriers": layer([LineString(ends[:2]), LineString(ends[1:])], height=9, clearance=0.5)},
+        )
+    )
+    assert standing < floating < standing + 2 and in_two == pytest.approx(floating, abs=0.01)
+    if method == "iso9613":
+        lateral = [dz((0, 0), (10, y), (40, 0), kmet=False) for y in (-3, 2)]
+        vertical = [dz((0, 4), (10, z), (40, 4)) for z in (9, 0.5)]
+        assert free - floating == pytest.approx(together(*lateral, *vertical), abs=0.02)
+
+
 def test_a_skyway_is_passed_round_both_edges_of_its_top_and_of_its_soffit(tmp_path):
     skyway = layer([box(10, -FAR, 20, FAR)], height=8, clearance=3, absorption=1)
     ways = [dz((0, 5), (10, z), (20, z), (50, 5)) for z in (8, 3)]
