@@ -114,7 +114,8 @@ class _Evaluator:
         """Of a tree or a token of the grammar."""
         if depth > limits.NESTING:
             self.fail(f"this is nested beyond the limit of {limits.NESTING} levels. Use a look-up table.")
-        match (node.data, node.children) if hasattr(node, "children") else (node.type, [str(node)]):
+        kind, parts = (node.data, node.children) if hasattr(node, "children") else (node.type, [node.value])
+        match kind, parts:
             case "NUMBER", [digits]:
                 return self.constant(float(digits))
             case "TEXT", [quoted]:
@@ -129,7 +130,7 @@ class _Evaluator:
                 return self.negate(self.value(operand, depth + 1))
             case "call", [name, items]:
                 return self.call(name.lower(), items.children, depth + 1)
-        left, rest = self.value(node.children[0], depth), node.children[1:]
+        left, rest = self.value(parts[0], depth), parts[1:]
         for sign, right in zip(rest[::2], rest[1::2], strict=True):
             left = self.operation(left, " ".join(getattr(sign, "children", [sign])).lower(), right, depth + 1)
         return left
