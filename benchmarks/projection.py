@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from regions import write_region
 
-import gridcalc.maps  # noqa: F401  # loaded now, so that its import is not counted for each km²
+import gridcalc.maps.products  # noqa: F401  # loaded now, so that its import is not counted for each km²
 from gridcalc.model import read_model
 from gridcalc.pipeline.destination import Draft
 from gridcalc.pipeline.draw import draw_maps

@@ -23,7 +23,7 @@ def shared():
 def without_pictures():
     """Runs in this process skip contours, GeoTIFFs and map.png, which are most of the time of a small one."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gridcalc.pipeline.draw.draw_maps", lambda folder, model, threads=None: None)
+        patch.setattr("gridcalc.pipeline.draw.draw_maps", lambda *_: None)
         yield
 
 

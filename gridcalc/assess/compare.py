@@ -15,6 +15,7 @@ from gridcalc.errors import InputError
 from gridcalc.maps.geotiff import write_geotiff
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.picture import draw_difference
+from gridcalc.maps.windows import Quantity
 from gridcalc.progress import warn
 from gridcalc.store.documents import Documents
 from gridcalc.store.formats.summaries import COMPARE_JSON, COMPARISON_FORMAT, Change, Comparison
@@ -119,7 +120,7 @@ def _compare_grids(
     mark_complete(layout)
     grid = StoredGrid(LocalStorage(folder), GRID)
     for name in indicators:
-        write_geotiff(grid, name, folder / f"{name}_difference.tif")
+        write_geotiff(grid, Quantity(name, name), folder / f"{name}_difference.tif")
     shown = usual_indicator(indicators)
     draw_difference(grid, shown, folder / f"{shown}_difference.tif", folder / "difference.png", title)
     return {name: tally.summary() for name, tally in tallies.items()}

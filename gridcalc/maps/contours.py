@@ -1,120 +1,87 @@
-"""Band polygons and contour lines, traced by block and joined across the blocks' borders."""
+"""The band polygons and contour lines of one block."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from functools import partial
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
 
 import contourpy
 import numpy as np
-import pyogrio.raw
 import shapely
 
-from gridcalc.arrays import Bools, Floats, Geometries, Ints
-from gridcalc.maps.grid import COMPUTED, StoredGrid, Window
-from gridcalc.maps.obstacles import Obstacles
-from gridcalc.maps.overlay import Overlay
-from gridcalc.maps.surface import Smoothing, surface
+from gridcalc.arrays import Floats, Geometries
+from gridcalc.maps.blocks import unpack_block
+from gridcalc.maps.colours import INTERVAL_DB
+from gridcalc.maps.joining import join_lines, join_polygons, pack_for_joining, parts_of
+from gridcalc.maps.surface import Smoothing, Surfaces
+from gridcalc.maps.windows import Window
 
-HELD_VERTICES = 4_000_000  # past this, what has been traced is joined and written, to bound the memory
 SNAP = 2.0**26  # per half cell; two blocks can differ in the last bit of a point on their border
 NUDGE_DB = 2.0**-13  # a level exactly on a contour belongs to the band above
+BEYOND_DB = 1e6  # stands in for the end of an open band
 
 Placing = Callable[[Floats], Floats]
-Pieces = dict[float, list[Geometries]]  # by level
 
 
-class Contourer:
-    """Keeps what all indicators of a grid share."""
+class Contouring(NamedTuple):
+    smoothing: Smoothing = Smoothing()
+    limits_db: tuple[float, ...] = ()  # with an open band at each end. None: every 5 dB
 
-    def __init__(
-        self,
-        grid: StoredGrid,
-        overlay: Overlay,
-        smoothing: Smoothing,
-        interval_db: float,
-        pool: Executor,
-        remark: str = "",
-    ) -> None:
-        self._about = {"DESCRIPTION": remark} if remark else None
-        self._grid, self._smoothing, self._interval_db, self._pool = grid, smoothing, interval_db, pool
-        self._obstacles, self._blocks = Obstacles(grid, overlay), list(grid.blocks())
-        self._overflown = np.zeros(len(overlay.buildings), bool)
-        for block in self._blocks:
-            self._overflown[self._buildings_under_levels(block)] = True
+    @classmethod
+    def of(cls, output: Mapping[str, Any]) -> Self:
+        """From the [output] of a project or of a result's settings."""
+        return cls(Smoothing(output["smoothing_cells"], output["smoothing_sigma"]))
 
-    def write(self, indicator: str, path: Path) -> None:
-        """Adds the layers `indicator` and `indicator_lines` to a GeoPackage."""
-        for number, (bands, lines, solids) in enumerate(self._batches(indicator)):
-            polygons, low_db = self._finish(bands, partial(_finish_band, solids))
-            fields = {"low": low_db, "high": low_db + self._interval_db}
-            self._write_layer(path, indicator, "Polygon", polygons, fields, append=number > 0)
-            contours, level_db = self._finish(lines, partial(_finish_lines, solids))
-            fields = {"level": level_db}
-            self._write_layer(path, f"{indicator}_lines", "LineString", contours, fields, append=number > 0)
+    def bands(self, lowest_db: float, highest_db: float) -> list[tuple[float, float]]:
+        """Those that hold such levels."""
+        if self.limits_db:
+            edges = [-np.inf, *self.limits_db, np.inf]
+            return [(low, high) for low, high in pairwise(edges) if low <= highest_db and high > lowest_db]
+        steps = range(int(lowest_db // INTERVAL_DB), int(highest_db // INTERVAL_DB) + 1)
+        return [(step * INTERVAL_DB, (step + 1) * INTERVAL_DB) for step in steps]
 
-    def _batches(self, indicator: str) -> Iterator[tuple[Pieces, Pieces, shapely.STRtree]]:
-        """Bands, lines and the buildings to cut out of them. Only a very large map comes in more than one batch."""
-        bands: Pieces = {}
-        lines: Pieces = {}
-        held, near = 0, np.zeros_like(self._overflown)
-        for block in self._blocks:
-            if held > HELD_VERTICES:
-                yield bands, lines, self._solids(near)
-                bands, lines, held, near[:] = {}, {}, 0, False
-            near[self._buildings_in(block)] = True
-            levels = surface(self._grid, indicator, block, self._obstacles, self._smoothing)
-            for low, polygons, contours in _trace(levels, block, self._interval_db, self._obstacles.to_world):
-                bands.setdefault(low, []).append(polygons)
-                lines.setdefault(low, []).append(contours)
-                held += shapely.get_num_coordinates(polygons).sum()
-        yield bands, lines, self._solids(near)
-
-    def _solids(self, near: Bools) -> shapely.STRtree:
-        footprints = self._obstacles.buildings.geometries[near & ~self._overflown]
-        return shapely.STRtree(_joined(footprints))
-
-    def _buildings_in(self, block: Window) -> Ints:
-        return self._obstacles.buildings.query(shapely.box(*self._grid.bounds(block)))
-
-    def _buildings_under_levels(self, block: Window) -> Ints:
-        """A roof below the grid has levels above it, so its building is not cut out of the bands."""
-        if not len(buildings := self._buildings_in(block)):
-            return buildings
-        row, column = np.nonzero(self._grid.read("status", block) == COMPUTED)
-        nodes = 2 * np.column_stack([column + block.column, row + block.row]).astype(float) + 1
-        centres = shapely.STRtree(shapely.points(self._obstacles.to_world(nodes)))
-        return buildings[centres.query(self._obstacles.buildings.geometries[buildings], "contains")[0]]
-
-    def _finish(self, pieces: Pieces, finish: Callable[[Geometries], Geometries]) -> tuple[Geometries, Floats]:
-        levels_db = sorted(pieces)
-        shapes = list(self._pool.map(finish, (np.concatenate(pieces[level]) for level in levels_db)))
-        counts = np.array([len(each) for each in shapes], int)
-        return np.concatenate([np.empty(0, object), *shapes]), np.repeat(np.array(levels_db, float), counts)
-
-    def _write_layer(
-        self, path: Path, layer: str, kind: str, shapes: Geometries, fields: dict[str, Floats], *, append: bool
-    ) -> None:
-        target = {"layer": layer, "driver": "GPKG", "geometry_type": kind, "crs": self._grid.crs_wkt, "append": append}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres have none
-            pyogrio.raw.write(
-                path, shapely.to_wkb(shapes), list(fields.values()), list(fields), layer_metadata=self._about, **target
-            )
+    def high_db(self, low_db: Floats) -> Floats:
+        if self.limits_db:
+            return np.append(self.limits_db, np.inf)[np.digitize(low_db, self.limits_db)]
+        return low_db + INTERVAL_DB
 
 
-def _finish_band(solids: shapely.STRtree, polygons: Geometries) -> Geometries:
-    return _outside(_joined(polygons), solids, 2)
+class SpareThreads:
+    """Those of this process. Sent to a worker it is one, since the other cores have jobs of their own."""
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+
+    def __reduce__(self) -> tuple:
+        return SpareThreads, ()
 
 
-def _finish_lines(solids: shapely.STRtree, lines: Geometries) -> Geometries:
-    outside = _outside(lines, solids, 1)
-    return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(outside))) if len(outside) else outside
+def contour_block(
+    packed: bytes, sheet: Window, names: Sequence[str], contouring: Contouring, threads: SpareThreads
+) -> bytes:
+    """The pieces of the layers NAME and NAME_lines. A band's value is its lower level."""
+    block = unpack_block(packed)
+    surfaces, obstacles = Surfaces(block, contouring.smoothing), block.obstacles
+    solids = shapely.STRtree(join_polygons(obstacles.buildings.geometries[block.is_solid]))
+
+    def packed_layer(layer: str, by_level: dict[float, Geometries]) -> bytes:
+        levels_db = np.repeat(np.array(list(by_level), float), np.array(list(map(len, by_level.values())), int))
+        shapes = np.concatenate([np.empty(0, object), *by_level.values()])
+        return pack_for_joining(layer, levels_db, shapes, obstacles.placement, block.window, sheet)
+
+    def contour(name: str, nodes: Floats) -> bytes:
+        bands, lines = {}, {}
+        for low, polygons, contours in _trace(nodes, block.window, contouring, obstacles.to_world):
+            bands[low] = _outside(join_polygons(polygons), solids, 2)
+            lines[low] = join_lines(_outside(contours, solids, 1))
+        return packed_layer(name, bands) + packed_layer(f"{name}_lines", lines)
+
+    with ThreadPoolExecutor(threads.count) as pool:
+        return b"".join(pool.map(contour, names, map(surfaces.of, block.levels)))
 
 
 def _trace(
-    levels: Floats, block: Window, interval_db: float, to_world: Placing
+    levels: Floats, block: Window, contouring: Contouring, to_world: Placing
 ) -> Iterator[tuple[float, Geometries, Geometries]]:
     """For each band: its lower level, its polygons, and the lines at that level."""
     if np.isnan(levels).all():
@@ -127,12 +94,12 @@ def _trace(
         fill_type="ChunkCombinedOffsetOffset",
         line_type="ChunkCombinedOffset",
     )
-    for step in range(int(np.nanmin(levels) // interval_db), int((np.nanmax(levels) + NUDGE_DB) // interval_db) + 1):
-        low, high = step * interval_db, (step + 1) * interval_db
+    for band in contouring.bands(np.nanmin(levels), np.nanmax(levels) + NUDGE_DB):
+        low, high = np.clip(band, -BEYOND_DB, BEYOND_DB)
         polygons = _shapes(shapely.GeometryType.POLYGON, tracer.filled(low, high), to_world)
         if len(polygons):
             lines = _shapes(shapely.GeometryType.LINESTRING, tracer.lines(low), to_world)
-            yield low, _valid(polygons), lines[shapely.length(lines) > 0]
+            yield band[0], _valid(polygons), lines[shapely.length(lines) > 0]
 
 
 def _shapes(kind: shapely.GeometryType, traced: tuple | list, to_world: Placing) -> Geometries:
@@ -144,15 +111,11 @@ def _shapes(kind: shapely.GeometryType, traced: tuple | list, to_world: Placing)
     )
 
 
-def _joined(polygons: Geometries) -> Geometries:
-    return _parts(shapely.disjoint_subset_union_all(polygons), 2)
-
-
 def _valid(polygons: Geometries) -> Geometries:
     """contourpy lets a ring touch itself where two empty cells meet at a corner."""
     broken = ~shapely.is_valid(polygons)
     mended = shapely.make_valid(polygons[broken], method="structure", keep_collapsed=False)
-    return np.concatenate([polygons[~broken], _parts(mended, 2)])
+    return np.concatenate([polygons[~broken], parts_of(mended, 2)])
 
 
 def _outside(shapes: Geometries, solids: shapely.STRtree, dimensions: int) -> Geometries:
@@ -162,9 +125,4 @@ def _outside(shapes: Geometries, solids: shapely.STRtree, dimensions: int) -> Ge
         shapes[touched] = shapely.difference(
             shapes[touched], shapely.multipolygons(solids.geometries[solid], indices=group)
         )
-    return _parts(shapes, dimensions)
-
-
-def _parts(shapes: Geometries, dimensions: int) -> Geometries:
-    parts = shapely.get_parts(shapes)
-    return parts[(shapely.get_dimensions(parts) == dimensions) & ~shapely.is_empty(parts)]
+    return parts_of(shapes, dimensions)

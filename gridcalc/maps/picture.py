@@ -3,22 +3,25 @@
 import textwrap
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import pyogrio.raw
 import rasterio
 import shapely
 import shapely.affinity
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from gridcalc.arrays import Bounds, Floats
+from gridcalc.arrays import Bools, Bounds, Floats
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps.colours import Scale, difference_scale, level_scale
 from gridcalc.maps.drawing import BUILDING, INK, draw_overlay, draw_scale_bar, fill, frame
-from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.lettering import lettering, visible
-from gridcalc.maps.overlay import Overlay
+from gridcalc.maps.overlay import OpenOutlines, Overlay
+from gridcalc.maps.pieces import unpack_pieces
+from gridcalc.store.storage import LocalStorage
 
 DPI = 180
 MAP_INCHES = (9.0, 8.0)  # at most
@@ -26,26 +29,40 @@ PANEL_INCHES = 1.85
 MARGIN_INCHES = 0.2
 TITLE_INCHES = 0.65
 ROW_INCHES = 0.22
-RASTER_CELLS = 1500  # a side; on a larger grid a cell is smaller than a pixel, and bands would add nothing
+BANDED_CELLS = 700  # a side; on a larger grid a cell has two pixels at most, and bands would add nothing
+RASTER_CELLS = 1500  # a side, which is about the picture's pixels
+MOST_DRAWN = 30_000  # features of a layer; more would hide the levels
 
 
-def draw_levels(grid: StoredGrid, indicator: str, folder: Path, overlay: Overlay, title: str, remark: str) -> None:
-    """Writes map.png from the contours and the GeoTIFF in the folder."""
-    bounds = grid.bounds(grid.whole)
-    cells = read_overview(folder / f"{indicator}.tif")
+class Caption(NamedTuple):
+    title: str
+    remark: str = ""
+
+
+def draw_levels(
+    folder: Path, indicator: str, bands: Path, open_outlines: OpenOutlines, caption: Caption, path: Path
+) -> None:
+    """Of folder/map.zarr: from the pieces of its bands, or from its overview if it is large."""
+    grid, overlay = StoredGrid(LocalStorage(folder)), Overlay(**open_outlines())
+    side = max(grid.rows, grid.columns)
+    stride = next((stride for stride in grid.by_stride if side <= 2 * RASTER_CELLS * stride), max(grid.by_stride))
+    coarse, step = grid.by_stride[stride], -(-side // (stride * RASTER_CELLS))
+    cells, status = (coarse.read(name, coarse.whole)[::step, ::step] for name in (indicator, "status"))
     known = cells[np.isfinite(cells)]
     lowest_db, highest_db = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
     scale = level_scale(lowest_db, highest_db)
-    subtitle = ", ".join(filter(None, [f"{grid.spacing_m:g} m grid", remark]))
-    sheet = Sheet(bounds, title, subtitle, f"{indicator_name(indicator)} in dB", scale)
-    if max(grid.rows, grid.columns) > RASTER_CELLS:
+    subtitle = ", ".join(filter(None, [f"{grid.spacing_m:g} m grid", caption.remark]))
+    sheet = Sheet(grid.bounds(grid.whole), caption.title, subtitle, f"{indicator_name(indicator)} in dB", scale)
+    if side > BANDED_CELLS:
         sheet.show_cells(cells)
     else:
-        _, _, shapes, (low_db,) = pyogrio.raw.read(folder / "contours.gpkg", layer=indicator, columns=["low"])
+        low_db, shapes = unpack_pieces(bands)
         for low in np.unique(low_db):
             colour = tuple(scale.colour(low))
-            fill(sheet.map, shapely.from_wkb(shapes[low_db == low]), colour, colour, 0.3)  # no hairlines between bands
-    sheet.save(folder / "map.png", overlay)
+            fill(sheet.map, shapes[low_db == low], colour, colour, 0.3)  # no hairlines between bands
+    if not len(overlay.buildings):
+        sheet.show_built(np.isnan(cells) & (status == INSIDE_BUILDING))
+    sheet.save(path, overlay)
 
 
 def draw_difference(grid: StoredGrid, indicator: str, geotiff: Path, path: Path, title: str) -> None:
@@ -66,7 +83,7 @@ class Sheet:
     """Laid out in inches from the lower left corner."""
 
     def __init__(self, bounds: Bounds, title: str, subtitle: str, legend: str, scale: Scale) -> None:
-        self._bounds, self._scale = bounds, scale
+        self._bounds, self._scale, self._has_built_cells = bounds, scale, False
         size_m = np.subtract(bounds[2:], bounds[:2])
         self._metres_per_inch = float(max(size_m / MAP_INCHES))
         map_width, map_height = size_m / self._metres_per_inch
@@ -94,9 +111,18 @@ class Sheet:
         self._text(self._left, self._top - 0.1, legend, size=10, weight="bold")
 
     def show_cells(self, cells: Floats) -> None:
-        west, south, east, north = self._bounds
-        pixels = np.rint(255 * self._scale.colour(cells)).astype(np.uint8)
+        pixels = np.rint(255 * self._scale.colours).astype(np.uint8)[np.digitize(cells, self._scale.edges_db)]
         pixels[np.isnan(cells)] = 0
+        self._show(pixels)
+
+    def show_built(self, cells: Bools) -> None:
+        """In place of the outlines of more buildings than can be drawn."""
+        if cells.any():
+            self._show(cells[..., None] * np.rint(255 * np.array(to_rgba(BUILDING))).astype(np.uint8))
+            self._has_built_cells = True
+
+    def _show(self, pixels: np.ndarray) -> None:
+        west, south, east, north = self._bounds
         self.map.imshow(pixels, extent=(west, east, south, north), interpolation="nearest", zorder=0)
 
     def save(self, path: Path, overlay: Overlay) -> None:
@@ -127,7 +153,7 @@ class Sheet:
         dimensions = set(shapely.get_dimensions(overlay.sources))
         box, line = shapely.box(left, -0.07, right, 0.07), shapely.LineString([(left, 0), (right, 0)])
         entries = [
-            ("Building", "buildings", box, len(overlay.buildings)),
+            ("Building", "buildings", box, len(overlay.buildings) or self._has_built_cells),
             ("Barrier", "barriers", line, len(overlay.barriers)),
             ("Raised barrier", "raised_barriers", line, len(overlay.raised_barriers)),
             ("Deck or canopy", "decks", box, len(overlay.decks)),

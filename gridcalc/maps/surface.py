@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from gridcalc.arrays import Bools, Floats
-from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid, Window
+from gridcalc.maps.blocks import Block
+from gridcalc.maps.grid import INSIDE_BUILDING, Window
 from gridcalc.maps.obstacles import Links, Obstacles
 
 SPREAD_STEPS = 6  # half cells that a level is carried into alleys and nooks that hold no cell centre
@@ -21,28 +22,35 @@ class Smoothing:
     size: int = 5
     sigma_cells: float = 0.5
 
+    @property
+    def halo(self) -> int:
+        """The cells round a block that shape its surface."""
+        return self.size // 2 + SPREAD_STEPS // 2 + 2
 
-def surface(grid: StoredGrid, indicator: str, block: Window, obstacles: Obstacles, smoothing: Smoothing) -> Floats:
-    """Levels at the block's nodes, half a cell apart and its border included; NaN where nothing is to be drawn."""
-    halo = smoothing.size // 2 + SPREAD_STEPS // 2 + 2
-    window = block.grown(halo)
-    levels = grid.read(indicator, window).astype(np.float64)
-    links = obstacles.links(window)
-    between_cells = Links(
-        links.east[1::2, 1:-1:2] & links.east[1::2, 2::2], links.south[1:-1:2, 1::2] & links.south[2::2, 1::2]
-    )
-    nodes = np.full((2 * window.rows + 1, 2 * window.columns + 1), np.nan)
-    nodes[1::2, 1::2] = smooth(levels, between_cells, smoothing)
-    computed = np.isfinite(nodes)
-    # A quad with a corner missing is not drawn, so an empty centre leaves out exactly its own cell.
-    empty = np.zeros(nodes.shape, bool)
-    empty[1::2, 1::2] = np.isnan(levels)
-    if len(obstacles.buildings):
-        empty[1::2, 1::2] &= grid.read("status", window) != INSIDE_BUILDING
-    for _ in range(SPREAD_STEPS):
-        _spread(nodes, links, empty)
-    _step_into_walls(nodes, computed, empty, window, obstacles)
-    return nodes[2 * halo : -2 * halo, 2 * halo : -2 * halo]
+
+class Surfaces:
+    """Keeps what all levels of a block share."""
+
+    def __init__(self, block: Block, smoothing: Smoothing) -> None:
+        self._block, self._smoothing, self._window = block, smoothing, block.window.grown(block.halo)
+        self._links = east, south = block.obstacles.links(self._window)
+        self._between_cells = Links(east[1::2, 1:-1:2] & east[1::2, 2::2], south[1:-1:2, 1::2] & south[2::2, 1::2])
+
+    def of(self, levels: Floats) -> Floats:
+        """At the block's nodes, half a cell apart and its border included; NaN where nothing is to be drawn."""
+        block, window = self._block, self._window
+        nodes = np.full((2 * window.rows + 1, 2 * window.columns + 1), np.nan)
+        nodes[1::2, 1::2] = smooth(levels.astype(np.float64), self._between_cells, self._smoothing)
+        computed = np.isfinite(nodes)
+        # A quad with a corner missing is not drawn, so an empty centre leaves out exactly its own cell.
+        empty = np.zeros(nodes.shape, bool)
+        empty[1::2, 1::2] = np.isnan(levels)
+        if len(block.obstacles.buildings):
+            empty[1::2, 1::2] &= block.status != INSIDE_BUILDING
+        for _ in range(SPREAD_STEPS):
+            _spread(nodes, self._links, empty)
+        _step_into_walls(nodes, computed, empty, window, block.obstacles)
+        return nodes[2 * block.halo : -2 * block.halo, 2 * block.halo : -2 * block.halo]
 
 
 def smooth(levels: Floats, links: Links, smoothing: Smoothing) -> Floats:

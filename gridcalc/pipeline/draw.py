@@ -8,16 +8,20 @@ from gridcalc.catalogue.calibration import Calibration, calibration_in_short
 from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.cluster.jobs import usable_cores
+from gridcalc.maps.overlay import HeldOutlines, Outlines, Overlay
 from gridcalc.model import Model
+from gridcalc.model.outlines import ModelOutlines
 from gridcalc.model.snapshot import read_outlines
 from gridcalc.pipeline.produce import Produced, naming_the_folder
 from gridcalc.pipeline.summary import counting_seconds
 from gridcalc.progress import say
+from gridcalc.stages import IN_TURN, Stages
+from gridcalc.store.overview import OVERVIEW
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage, copy_all
 
 
-def draw_results(results: list[Produced], threads: int) -> None:
+def draw_results(results: list[Produced], stages: Stages) -> None:
     """The project's result comes first."""
     base = results[0].summary
     for scenario, folder, summary in results:
@@ -25,22 +29,24 @@ def draw_results(results: list[Produced], threads: int) -> None:
             say("Drawing contours and the map" + f" of {scenario.name}" * (summary is not base) + ".")
             among_cases = nullcontext() if summary is base else counting_seconds("cases", base)
             with among_cases, counting_seconds("write", summary), naming_the_folder(folder):
-                draw_maps(folder, scenario.model, threads)
+                draw_maps(folder, scenario.model, stages)
 
 
-def draw_maps(folder: Path, model: Model, threads: int | None = None) -> None:
+def draw_maps(folder: Path, model: Model, stages: Stages = IN_TURN) -> None:
     """Contours, GeoTIFFs and the picture of folder/map.zarr."""
     remark = _remark(model.inputs.traffic, model.inputs.calibration)
-    _draw(folder, model.outlines, model.project.model_dump(), model.indicators, remark, threads)
+    _draw(folder, ModelOutlines(model), model.project.model_dump(), model.indicators, remark, stages)
 
 
 def draw_version(result: Result, folder: Path) -> None:
-    """Makes the files that a version's run.json lists as `undrawn`, beside a copy of its map.zarr."""
+    """Makes the files that a version's run.json lists as `undrawn`, beside a copy of its grid."""
     if not (folder / "map.zarr").exists():
-        copy_all(result.files, LocalStorage(folder), result.files.sizes("map.zarr"))
+        copy_all(result.files, LocalStorage(folder), result.files.sizes("map.zarr") | result.files.sizes(OVERVIEW))
     summary = result.summary
     remark = _remark(summary.get("traffic", {}), summary.get("calibration"))
-    _draw(folder, read_outlines(result.files), summary["settings"], summary["indicators"], remark)
+    outlines, stages = HeldOutlines(Overlay(**read_outlines(result.files))), Stages()
+    stages.threads = usable_cores()
+    _draw(folder, outlines, summary["settings"], summary["indicators"], remark, stages)
 
 
 def _remark(traffic: dict[str, Any], calibration: Calibration | None) -> str:
@@ -48,22 +54,12 @@ def _remark(traffic: dict[str, Any], calibration: Calibration | None) -> str:
 
 
 def _draw(
-    folder: Path,
-    outlines: dict[str, Any],
-    settings: dict[str, Any],
-    indicators: list[str],
-    remark: str,
-    threads: int | None = None,
+    folder: Path, outlines: Outlines, settings: dict[str, Any], indicators: list[str], remark: str, stages: Stages
 ) -> None:
-    from gridcalc.maps import Overlay, Smoothing, write_maps  # slow to load, and points need no map
+    from gridcalc.maps.contours import Contouring  # slow to load, and points need no map
+    from gridcalc.maps.picture import Caption
+    from gridcalc.maps.products import write_maps
 
-    smoothing = Smoothing(settings["output"]["smoothing_cells"], settings["output"]["smoothing_sigma"])
-    write_maps(
-        folder,
-        overlay=Overlay(**outlines),
-        title=settings["name"],
-        remark=remark,
-        smoothing=smoothing,
-        threads=threads or usable_cores(),
-        shown=usual_indicator(indicators, [layer["emission"] for layer in settings["sources"]]),
-    )
+    shown = usual_indicator(indicators, [layer["emission"] for layer in settings["sources"]])
+    contouring, caption = Contouring.of(settings["output"]), Caption(settings["name"], remark)
+    write_maps(folder, outlines, contouring, caption, {"map.png": shown}, stages=stages)

@@ -46,5 +46,5 @@ def _fill(draft: Draft, reading: Reading, stages: PooledStages) -> list[Produced
             assess_results(session, results)
     if draft.is_drawn:
         with stages.timed("drawing"):
-            draw_results(results, stages.threads)
+            draw_results(results, stages)
     return results

@@ -24,7 +24,7 @@ from gridcalc.progress import say, warn
 from gridcalc.store.formats.run import Summary, add_doubts
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.marks import Marked, marked
-from gridcalc.store.overview import OVERVIEW, write_overview
+from gridcalc.store.overview import OVERVIEW
 from gridcalc.store.scene import SCENE
 from gridcalc.store.storage import LocalStorage
 from gridcalc.tiles.chunks import Canvas
@@ -92,7 +92,9 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Dra
         _write_tables(model, plan, records, folder)
         write_snapshot(folder, model, plan.fingerprint, [tile.places.bounds for tile in plan.tiles])
         if plan.grid:
-            write_overview(LocalStorage(folder), folder)
+            from gridcalc.maps.overview import write_overview  # it loads zarr, which points do not need
+
+            write_overview(folder, session.stages)
     undrawn = [] if draft.is_drawn else drawing_names(model)
 
     summary = summarise(model, plan, work)

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -16,10 +15,11 @@ from scipy import ndimage
 from gridcalc.arrays import Bounds, Floats, Geometries
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps.colours import INTERVAL_DB, Scale, difference_scale, level_scale
-from gridcalc.maps.contours import Contourer
+from gridcalc.maps.contour_layers import write_contours
+from gridcalc.maps.contours import Contouring
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
-from gridcalc.maps.overlay import Overlay
-from gridcalc.maps.surface import Smoothing
+from gridcalc.maps.overlay import HeldOutlines, Overlay
+from gridcalc.maps.windows import Quantity
 from gridcalc.model.snapshot import read_outlines
 from gridcalc.report.plate import Plate
 from gridcalc.store.result import Result
@@ -135,14 +135,14 @@ class Atlas:
 
     def _bands(self, indicator: str) -> tuple[Geometries, Floats]:
         assert self.grid
-        with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder, ThreadPoolExecutor(1) as pool:
+        with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder:
             path = Path(folder, "contours.gpkg")
             if self.result.files.exists(path.name):
                 path.write_bytes(self.result.files.read(path.name))
             else:  # a refresh left them undrawn
-                output = self.result.summary["settings"]["output"]
-                smoothing = Smoothing(output["smoothing_cells"], output["smoothing_sigma"])
-                Contourer(self.grid, self.overlay, smoothing, INTERVAL_DB, pool).write(indicator, path)
+                contouring = Contouring.of(self.result.summary["settings"]["output"])
+                quantities = [Quantity(indicator, indicator)]
+                write_contours(path, self.grid, HeldOutlines(self.overlay), quantities, contouring)
             _, _, shapes, (low_db,) = pyogrio.raw.read(path, layer=indicator, columns=["low"])
         return shapely.from_wkb(shapes), low_db
 

@@ -18,6 +18,7 @@ from gridcalc.maps.grid import StoredGrid
 from gridcalc.pipeline.draw import draw_version
 from gridcalc.service.on_request import MadeOnRequest
 from gridcalc.store.formats.published import Manifest
+from gridcalc.store.overview import OVERVIEW
 from gridcalc.store.result import Result
 from gridcalc.store.sections import picture_key
 from gridcalc.store.storage import LocalStorage, Storage, open_storage
@@ -160,4 +161,5 @@ class Catalog:
 def _draw(result: Result, folder: Path) -> None:
     """A refresh leaves contours, GeoTIFFs and the picture to whoever first asks for them."""
     draw_version(result, folder)
-    shutil.rmtree(folder / "map.zarr")
+    for copy in ("map.zarr", OVERVIEW):
+        shutil.rmtree(folder / copy, ignore_errors=True)

@@ -113,7 +113,14 @@ def mark_complete(layout: MapLayout) -> None:
     import zarr
 
     zarr.open_group(layout.path, mode="r+").attrs["complete"] = 1
+    consolidate(layout.path)
+
+
+def consolidate(path: Path) -> None:
+    """Lets a reader open the group without listing it."""
+    import zarr
+
     with warnings.catch_warnings():
         # xarray warns where this is missing, and zarr warns that format 3 has yet to specify it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(layout.path)
+        zarr.consolidate_metadata(path)

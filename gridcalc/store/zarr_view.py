@@ -3,12 +3,16 @@
 import asyncio
 from collections.abc import AsyncIterator, Iterable
 
+import zarr
 from zarr.abc.store import ByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from gridcalc.store.storage import Files
+from gridcalc.store.storage import Files, LocalStorage
 
-PREFIX = "map.zarr/"
+
+def open_group(files: Files, folder: str) -> zarr.Group:
+    store = files.root / folder if isinstance(files, LocalStorage) else ZarrView(files, folder)
+    return zarr.open_group(store, mode="r", zarr_format=3)
 
 
 class ZarrView(Store):
@@ -16,18 +20,18 @@ class ZarrView(Store):
 
     supports_writes = supports_deletes = supports_listing = False
 
-    def __init__(self, files: Files) -> None:
+    def __init__(self, files: Files, folder: str = "map.zarr") -> None:
         super().__init__(read_only=True)
-        self._files = files
+        self._files, self._prefix = files, f"{folder}/"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, ZarrView) and other._files == self._files
+        return isinstance(other, ZarrView) and (other._files, other._prefix) == (self._files, self._prefix)
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         if byte_range is not None:
             raise NotImplementedError("chunks are read whole")
         try:
-            return prototype.buffer.from_bytes(await asyncio.to_thread(self._files.read, PREFIX + key))
+            return prototype.buffer.from_bytes(await asyncio.to_thread(self._files.read, self._prefix + key))
         except FileNotFoundError:
             return None
 
@@ -37,7 +41,7 @@ class ZarrView(Store):
         return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
 
     async def exists(self, key: str) -> bool:
-        return await asyncio.to_thread(self._files.exists, PREFIX + key)
+        return await asyncio.to_thread(self._files.exists, self._prefix + key)
 
     async def set(self, key: str, value: Buffer) -> None:
         self._check_writable()

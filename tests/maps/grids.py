@@ -1,12 +1,20 @@
 """Stored grids with known levels."""
 
+import shutil
+
 import geopandas
 import numpy as np
 import pyproj
 import shapely
 import xarray
 
-from gridcalc.maps import Overlay, Smoothing, write_maps
+from gridcalc.maps.contours import Contouring
+from gridcalc.maps.overlay import HeldOutlines, Overlay
+from gridcalc.maps.overview import write_overview
+from gridcalc.maps.picture import Caption
+from gridcalc.maps.products import write_maps
+from gridcalc.maps.surface import Smoothing
+from gridcalc.stages import IN_TURN
 
 WEST, NORTH = 223_000.0, 6_758_000.0
 
@@ -32,11 +40,18 @@ def store_grid(folder, levels, *, buildings=(), tile=16, crs="EPSG:2154"):
     encoding = {name: {"chunks": (tile, tile)} for name in ("laeq", "status")}
     dataset = xarray.Dataset(variables, {"x": x[0], "y": y[:, 0]})
     dataset.to_zarr(folder / "map.zarr", mode="w", consolidated=False, encoding=encoding)
+    shutil.rmtree(folder / "map.overview", ignore_errors=True)
+    write_overview(folder)
 
 
-def contoured(folder, levels, *, overlay=None, smoothing=None, title="Test", **layout):
-    """The bands and the lines."""
+def drawn(folder, overlay, smoothing=None, title=None, stages=IN_TURN):
+    """The bands and the lines. With a title, there is a picture too."""
+    pictures, contouring = {"map.png": "laeq"} if title else {}, Contouring(smoothing or Smoothing())
+    write_maps(folder, HeldOutlines(overlay), contouring, Caption(title), pictures, stages=stages)
+    return [geopandas.read_file(folder / "contours.gpkg", layer=layer) for layer in ("laeq", "laeq_lines")]
+
+
+def contoured(folder, levels, *, overlay=None, smoothing=None, title=None, **layout):
     overlay = overlay or Overlay()
     store_grid(folder, levels, buildings=overlay.buildings, **layout)
-    write_maps(folder, overlay=overlay, title=title, smoothing=smoothing or Smoothing(), threads=2)
-    return [geopandas.read_file(folder / "contours.gpkg", layer=layer) for layer in ("laeq", "laeq_lines")]
+    return drawn(folder, overlay, smoothing, title)

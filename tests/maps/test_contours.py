@@ -1,13 +1,12 @@
-import geopandas
 import numpy as np
 import pytest
 import shapely
 from scipy import ndimage
 
-from gridcalc.maps import Overlay, Smoothing, write_maps
 from gridcalc.maps.obstacles import Links
-from gridcalc.maps.surface import smooth
-from tests.maps.grids import NORTH, WEST, centres, contoured, placed, store_grid
+from gridcalc.maps.overlay import Overlay
+from gridcalc.maps.surface import Smoothing, smooth
+from tests.maps.grids import NORTH, WEST, centres, contoured, drawn, placed, store_grid
 
 OFF = Smoothing(size=1)
 
@@ -58,20 +57,30 @@ def test_bands_cover_every_cell_with_a_level_and_no_building(tmp_path, seed):
     assert set(cell[bands.low.to_numpy()[band] == levels[clear][cell] // 5 * 5]) == set(range(clear.sum()))
 
 
-def test_blocks_leave_no_seams(tmp_path, monkeypatch):
-    levels, overlay = rough_town(7)
+@pytest.mark.parametrize(("seed", "cells", "tile"), [(7, 8, 8), (8, 13, 5), (9, 3, 64)])
+def test_the_features_are_the_same_for_any_size_of_block_and_tile(tmp_path, monkeypatch, seed, cells, tile):
+    levels, overlay = rough_town(seed)
+    levels = levels[:, : 5 * cells]
     whole = contoured(tmp_path, levels, overlay=overlay)
-    monkeypatch.setattr("gridcalc.maps.grid.BLOCK_CELLS", 8)
-    in_blocks = contoured(tmp_path, levels, overlay=overlay, tile=8)
+    monkeypatch.setattr("gridcalc.maps.blocks.BLOCK_CELLS", cells)
+    in_blocks = contoured(tmp_path, levels, overlay=overlay, tile=tile)
     for one, other in zip(whole, in_blocks, strict=True):
         assert sorted(other.length) == pytest.approx(sorted(one.length), abs=1e-4)
-    assert sorted(in_blocks[0].area) == pytest.approx(sorted(whole[0].area), abs=1e-3)
+    assert_same_ground(in_blocks[0], whole[0])
 
-    monkeypatch.setattr("gridcalc.maps.contours.HELD_VERTICES", 15_000)
-    in_batches, _ = contoured(tmp_path, levels, overlay=overlay, tile=8)
-    assert len(in_batches) > len(whole[0])
-    assert_coverage(in_batches)
-    assert in_batches.dissolve("low").area.to_dict() == pytest.approx(whole[0].dissolve("low").area.to_dict(), abs=1e-3)
+
+def test_features_end_at_the_border_of_a_sheet_without_a_gap(tmp_path, monkeypatch):
+    levels, overlay = rough_town(7)
+    whole, _ = contoured(tmp_path, levels, overlay=overlay)
+    monkeypatch.setattr("gridcalc.maps.blocks.SHEET_CELLS", 20)
+    in_sheets, _ = contoured(tmp_path, levels, overlay=overlay)
+    assert len(in_sheets) > len(whole)
+    assert_same_ground(in_sheets, whole)
+
+
+def assert_same_ground(bands, others):
+    assert_coverage(bands)
+    assert bands.dissolve("low").symmetric_difference(others.dissolve("low")).area.sum(skipna=False) < 1e-4
 
 
 def test_bands_reach_slanting_walls(tmp_path):
@@ -80,10 +89,12 @@ def test_bands_reach_slanting_walls(tmp_path):
     assert bands.area.tolist() == pytest.approx([200 * 160 - house.area])
 
 
-def test_a_roof_below_the_grid_keeps_its_levels(tmp_path):
-    store_grid(tmp_path, np.full((8, 8), 62.0))
-    write_maps(tmp_path, overlay=Overlay(placed(shapely.box(21, 21, 48, 48))), title="Shed", smoothing=OFF)
-    assert geopandas.read_file(tmp_path / "contours.gpkg", layer="laeq").area.sum() == pytest.approx(80 * 80)
+def test_a_roof_below_the_grid_keeps_its_levels_also_in_blocks_where_it_is_above(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridcalc.maps.blocks.BLOCK_CELLS", 8)
+    barn, beneath_ridge = shapely.box(21, 21, 288, 38), shapely.box(30, 21, 288, 38)
+    store_grid(tmp_path, np.full((8, 30), 62.0), buildings=placed(beneath_ridge))
+    bands, _ = drawn(tmp_path, Overlay(placed(barn)), OFF)
+    assert bands.union_all().covers(placed(shapely.box(10, 10, 295, 24))[0])
 
 
 @pytest.mark.parametrize(

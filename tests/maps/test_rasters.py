@@ -17,7 +17,7 @@ def share_of(picture, colour):
 def test_the_geotiff_is_cloud_optimised_and_holds_the_unsmoothed_levels(tmp_path):
     levels = np.random.default_rng(0).uniform(60, 61, (20, 700)).astype(np.float32)
     levels[:, 100:600] = np.nan
-    contoured(tmp_path, levels)
+    contoured(tmp_path, levels, title="Strip")
     with rasterio.open(tmp_path / "laeq.tif") as raster:
         np.testing.assert_array_equal(raster.read(1), levels)
         assert raster.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
@@ -25,7 +25,13 @@ def test_the_geotiff_is_cloud_optimised_and_holds_the_unsmoothed_levels(tmp_path
         assert raster.bounds == (WEST, NORTH - 200, WEST + 7000, NORTH)
         assert raster.crs.to_epsg() == 2154
         assert np.isnan(raster.nodata)
-    assert {path.name for path in tmp_path.iterdir()} == {"map.zarr", "laeq.tif", "contours.gpkg", "map.png"}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "map.zarr",
+        "map.overview",
+        "laeq.tif",
+        "contours.gpkg",
+        "map.png",
+    }
 
 
 def test_blocks_without_a_level_are_never_visited(tmp_path):
@@ -35,10 +41,13 @@ def test_blocks_without_a_level_are_never_visited(tmp_path):
     assert list(StoredGrid(LocalStorage(tmp_path)).blocks()) == [(0, 0, 256, 256), (768, 512, 232, 256)]
 
 
-@pytest.mark.parametrize("raster_cells", [1500, 10], ids=["bands", "overview"])
-def test_the_picture_shows_each_level_in_its_colour_with_north_up(tmp_path, monkeypatch, raster_cells):
-    monkeypatch.setattr("gridcalc.maps.picture.RASTER_CELLS", raster_cells)
-    contoured(tmp_path, np.repeat([72.0, 42.0], 200).reshape(20, 20), title=r"Costs in $\nonsense{ and $ 東京")
+@pytest.mark.parametrize("is_large", [False, True], ids=["bands", "overview"])
+def test_the_picture_shows_each_level_in_its_colour_with_north_up(tmp_path, monkeypatch, is_large):
+    if is_large:
+        monkeypatch.setattr("gridcalc.store.overview.SMALL_CELLS", 10)
+        monkeypatch.setattr("gridcalc.maps.picture.BANDED_CELLS", 10)
+        monkeypatch.setattr("gridcalc.maps.picture.RASTER_CELLS", 6)
+    contoured(tmp_path, np.repeat([72.0, 42.0], 288).reshape(24, 24), title=r"Costs in $\nonsense{ and $ 東京")
     top, bottom = np.array_split(imread(tmp_path / "map.png"), 2)
     loud, quiet = QUIET_TO_LOUD[8], QUIET_TO_LOUD[2]
     assert share_of(top, loud) > 0.5 and share_of(top, quiet) < 0.01

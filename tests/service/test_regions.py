@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
+import zarr
 from fastapi.testclient import TestClient
 from shapely import LineString
 
 import gridcalc
+from gridcalc.maps.overview import write_overview
 from gridcalc.service.access import Access
 from gridcalc.service.app import create_app
 from gridcalc.service.catalog import Catalog
 from gridcalc.service.results import previews
 from gridcalc.service.viewer.page import Basemap
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
-from gridcalc.store.overview import open_planes, write_overview
-from gridcalc.store.storage import LocalStorage
 from gridcalc.store.versions import Version, open_result
 from tests.projects import command, layer, street, write_project
 from tests.service.conftest import hurried
@@ -64,7 +64,7 @@ def test_a_hundred_million_cells_open_at_every_zoom_with_few_reads(corridor, rea
         tile, _ = locate(MIDDLE, z)
         drawn = np.array(picture(http, f"{LATEST}/tiles/levels/{tile}.png"))[..., 3].any()
         assert drawn or z < 5
-        cells = [key for key in reads if key.startswith("map.zarr/") and "/c/" in key]
+        cells = [key for key in reads if key.startswith(("map.zarr/laeq/", "map.zarr/status/"))]
         assert len(reads) < 100 and (z >= 12 or not cells)
         for kind in ("contours", "scene", "receivers"):
             ok(http.get(f"{LATEST}/tiles/{kind}/{tile}.mvt"))
@@ -98,18 +98,19 @@ def test_a_coarse_preview_adds_its_change_to_the_stored_cells(tmp_path, monkeypa
 
 @pytest.mark.parametrize("chunk", [50, 700])
 def test_the_overview_samples_the_cells_and_then_averages_them(tmp_path, chunk):
-    layout, files = MapLayout(tmp_path / "map.zarr", ("laeq",), chunk, orders=2), LocalStorage(tmp_path)
+    layout = MapLayout(tmp_path / "map.zarr", ("laeq",), chunk, orders=2)
     create_map(layout, np.arange(2100.0), np.arange(-700.0, 0)[::-1], spacing_m=1, crs=None, attributes={})
     levels = np.random.default_rng(0).uniform(30, 80, (2, 700, 2100)).astype("<f4")
     for row, column in np.ndindex(700 // chunk, 2100 // chunk):
         cells = levels[:, row * chunk :, column * chunk :][:, :chunk, :chunk]
-        layout.write_chunk(row, column, {"laeq_by_order": cells.copy()})
+        layout.write_chunk(row, column, {"laeq": cells[1].copy(), "laeq_by_order": cells.copy()})
     mark_complete(layout)
-    write_overview(files, tmp_path)
-    plane, sampled = open_planes(files)[0]["laeq_by_order"], levels[:, 2::4, 2::4]
-    assert (plane.coarser(files, "laeq_by_order", 4).read(range(175), range(525)) == sampled).all()
+    write_overview(tmp_path)
+    group, sampled = zarr.open_group(tmp_path / "map.overview", mode="r"), levels[:, 2::4, 2::4]
+    assert (group["4/laeq_by_order"][:] == sampled).all()
     mean = sampled[:, :172, :524].reshape(2, 43, 4, 131, 4).mean(axis=(2, 4))
-    assert np.allclose(plane.coarser(files, "laeq_by_order", 16).read(range(43), range(131)), mean)
+    assert np.allclose(group["16/laeq_by_order"][:, :43, :131], mean)
+    assert [level["asset"] for level in group.attrs["multiscales"]["layout"]] == ["4", "16"]
 
 
 def test_a_base_map_is_passed_on_and_only_its_host_is_allowed(corridor, tmp_path):

@@ -1,8 +1,6 @@
 """Exposure on the map: the contours for each kind of source."""
 
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +9,18 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from gridcalc.acoustics.bands import to_energy, to_level
-from gridcalc.arrays import Floats, Geometries
+from gridcalc.arrays import Geometries
 from gridcalc.assess.exposure.areas import NO_ROW, Areas
-from gridcalc.assess.exposure.bands import ABOVE_DB, WIDTH_DB, Bands
+from gridcalc.assess.exposure.bands import ABOVE_DB, Bands
 from gridcalc.catalogue.calibration import calibration_in_short
-from gridcalc.maps import Overlay, Smoothing
-from gridcalc.maps.contours import Contourer
+from gridcalc.maps import contour_layers
+from gridcalc.maps.contours import Contouring
 from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.windows import Quantity, Window
 from gridcalc.model import Model
+from gridcalc.model.outlines import ModelOutlines
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_layer
-
-
-@dataclass(frozen=True)
-class _Summed:
-    """Reads like an array of levels: the energy sum of some layers' shares."""
-
-    shares: Any
-    layers: list[int]
-    dtype: type = np.float32
-
-    def __getitem__(self, window: Any) -> Floats:
-        return to_level(sum(np.nan_to_num(to_energy(self.shares[layer, *window])) for layer in self.layers))
 
 
 class GridByKind(StoredGrid):
@@ -41,26 +28,27 @@ class GridByKind(StoredGrid):
 
     def __init__(self, folder: Path, layers_by_kind: dict[str, list[int]]) -> None:
         super().__init__(LocalStorage(folder))
-        arrays: dict[str, Any] = self._arrays
-        for kind, layers in layers_by_kind.items():
-            for name in ("lden", "lnight"):
-                is_all = len(layers_by_kind) == 1
-                arrays[f"{name}_{kind}"] = arrays[name] if is_all else _Summed(arrays[f"{name}_by_layer"], layers)
+        is_all = len(layers_by_kind) == 1
+        self.quantities = {
+            f"{name}_{kind}": Quantity(f"{name}_{kind}", name, () if is_all else tuple(layers))
+            for kind, layers in layers_by_kind.items()
+            for name in ("lden", "lnight")
+        }
+
+    def read(self, name: str, window: Window) -> np.ndarray:
+        quantity = self.quantities.get(name)
+        return self.read_levels(quantity, window) if quantity else super().read(name, window)
 
 
 def write_contours(path: Path, grid: GridByKind, model: Model, areas: Areas, bands: dict[str, Bands]) -> None:
     """Buildings join the band in which their area is counted."""
     output, crs, remark = model.project.output, model.inputs.crs, calibration_in_short(model.inputs.calibration)
-    smoothing = Smoothing(output.smoothing_cells, output.smoothing_sigma)
-    with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder, ThreadPoolExecutor(1) as pool:
-        contourer, draft = (
-            Contourer(grid, Overlay(**model.outlines), smoothing, WIDTH_DB, pool),
-            Path(folder, "all.gpkg"),
-        )
+    with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder:
+        draft, contouring = Path(folder, "all.gpkg"), Contouring(Contouring.of(output.model_dump()).smoothing)
+        contour_layers.write_contours(draft, grid, ModelOutlines(model), list(grid.quantities.values()), contouring)
         whole = shapely.box(*grid.bounds(grid.whole))
         for (kind, name), row in areas.row_of_footprint.items():
             layer, own = f"{name}_{kind}", bands[name]
-            contourer.write(layer, draft)
             traced = pyogrio.read_dataframe(draft, layer=layer, where=f"low >= {own.lowest}")
             built = np.flatnonzero((row > 0) & (row != NO_ROW))
             footprints = shapely.force_2d(model.inputs.site.buildings.geometry[built])

@@ -15,8 +15,8 @@ from shapely.ops import substring
 from gridcalc.arrays import Bounds, Floats
 from gridcalc.assess.study.run import Study
 from gridcalc.catalogue.indicators import indicator_name
-from gridcalc.maps import Overlay
 from gridcalc.maps.drawing import INK, draw_overlay, draw_scale_bar, frame
+from gridcalc.maps.overlay import Overlay
 
 WIDTH_INCHES = 10.0
 ORANGE, BLUE = "#e69f00", "#35618f"

@@ -35,11 +35,11 @@ class Choice:
             return levels
         (west, _, _, north), spacing_m = view.grid["bounds"], view.grid["spacing"]
         cells_per_step = tile.side_m * (steps[1] - steps[0]) / spacing_m
-        stride = max(stride for stride in view.strides() if stride == 1 or stride <= 2 * cells_per_step)
+        stride = max(stride for stride in view.stored_grid().by_stride if stride == 1 or stride <= 2 * cells_per_step)
         row, column = (north - samples.y) / spacing_m / stride, (samples.x - west) / spacing_m / stride
         rows, columns = (
             range(max(math.floor(at.min()) - 2, 0), min(math.ceil(at.max()) + 2, -(-size // stride)))
-            for at, size in zip((row, column), view.planes()[1], strict=True)
+            for at, size in zip((row, column), view.stored_grid().shape, strict=True)
         )
         if rows and columns:
             cells = self._cells(stride, rows, columns)
@@ -86,9 +86,9 @@ class Choice:
             name, index = f"{name}_by_layer", self._layer_number
         elif order is not None:
             name = f"{name}_by_order"
-        if name not in self.view.planes()[0] or (self._is_share and index is None):
+        if name not in self.view.stored_grid().arrays or (self._is_share and index is None):
             return np.full((len(rows), len(columns)), np.nan)
-        cells = self.view.plane(name, stride).read(rows, columns)
+        cells = self.view.cells(name, rows, columns, stride)
         return (cells if index is None else cells[index]).astype(float)
 
     def _cells(self, stride: int, rows: range, columns: range) -> Floats:
@@ -98,7 +98,7 @@ class Choice:
             cells = self._patched(self.preview.patch, cells, whole, stride, rows, columns)
         if stride == 1:
             # Buildings are drawn over the map, so the colours must reach their walls.
-            indoors = self.view.plane("status", 1).read(rows, columns) == Status.INSIDE_BUILDING
+            indoors = self.view.cells("status", rows, columns) == Status.INSIDE_BUILDING
             known = np.isfinite(cells)
             total, count = (ndimage.uniform_filter(a, 3, mode="constant") for a in (np.nan_to_num(cells), 1.0 * known))
             fringe = indoors & (count > 0.1)

@@ -45,7 +45,7 @@ def _levels_at(levels: Levels, row: int) -> dict[str, float | None]:
 
 def _edge_change(view: View, preview: Preview, patch: Patch) -> dict[str, float]:
     """The largest change on those sides of the area beyond which the map goes on."""
-    rim, (rows, columns) = np.zeros(patch.computed.shape, bool), view.planes()[1]
+    rim, (rows, columns) = np.zeros(patch.computed.shape, bool), view.stored_grid().shape
     rim[0] |= patch.rows.start > 0
     rim[-1] |= patch.rows.stop < rows
     rim[:, 0] |= patch.columns.start > 0

@@ -137,11 +137,11 @@ def _patch(
     ends = (north - bounds[3], north - bounds[1]), (bounds[0] - west, bounds[2] - west)
     rows, columns = (
         range(max(math.floor(start / spacing_m), 0), min(math.ceil(stop / spacing_m), size))
-        for (start, stop), size in zip(ends, view.planes()[1], strict=True)
+        for (start, stop), size in zip(ends, view.stored_grid().shape, strict=True)
     )
     if not (rows and columns):
         return None, bounds
-    asked = view.plane("status", 1).read(rows, columns) > 0
+    asked = view.cells("status", rows, columns) > 0
     stride = next(stride for stride in itertools.count(1) if asked[::stride, ::stride].sum() <= most)
     asked = asked[::stride, ::stride]
     column, row = (each[asked] + 0.5 for each in np.meshgrid(columns[::stride], rows[::stride]))

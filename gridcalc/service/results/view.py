@@ -17,11 +17,11 @@ from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.catalogue.propagation import MAX_ORDER
 from gridcalc.engine.compute import engine_version
 from gridcalc.maps.colours import Scale, level_scale, maximum_scale
+from gridcalc.maps.grid import StoredGrid, Window
 from gridcalc.model import Model
 from gridcalc.model.snapshot import read_snapshot
 from gridcalc.service.catalog import Catalog, Edition
 from gridcalc.service.results.projection import Projection, widened
-from gridcalc.store.overview import Plane, open_planes, strides_of
 
 MARGIN_M = 100.0  # round the receivers of a map without a grid
 OTHER_ENGINE = (
@@ -90,7 +90,7 @@ class View:
 
     def has_shares(self, indicator: str) -> bool:
         if self.grid:
-            return f"{indicator}_by_layer" in self.planes()[0]
+            return f"{indicator}_by_layer" in self.stored_grid().arrays
         return any(f"{indicator}_{self.layers[0]}" in self.table(kind) for kind in ("points", "facades"))
 
     @once
@@ -107,22 +107,20 @@ class View:
         return pd.DataFrame(table).drop(columns="geometry", errors="ignore").sort_index().reset_index(drop=True)
 
     @once
-    def planes(self) -> tuple[dict[str, Plane], tuple[int, int]]:
-        return open_planes(self.files)
+    def stored_grid(self) -> StoredGrid:
+        return StoredGrid(self.files)
 
-    def strides(self) -> list[int]:
-        return strides_of(self.planes()[1])
-
-    def plane(self, name: str, stride: int) -> Plane:
-        plane = self.planes()[0][name]
-        return plane if stride == 1 else plane.coarser(self.files, name, stride)
+    def cells(self, name: str, rows: range, columns: range, stride: int = 1) -> np.ndarray:
+        """Of an array of the grid, or of its overview. Orders, layers or hours come first."""
+        window = Window(rows.start, columns.start, len(rows), len(columns))
+        return self.stored_grid().by_stride[stride].read(name, window)
 
     @once
     def level_range(self, indicator: str) -> tuple[float, float]:
         """Without the few most extreme."""
         if self.grid:
-            stride = self.strides()[-1]
-            levels = self.plane(indicator, stride).read(*(range(-(-size // stride)) for size in self.planes()[1]))
+            *_, coarsest = self.stored_grid().by_stride.values()
+            levels = coarsest.read(indicator, coarsest.whole)
         else:
             levels = np.concatenate([self.table(name).get(indicator, []) for name in ("points", "facades")])
         known = levels[np.isfinite(levels)]

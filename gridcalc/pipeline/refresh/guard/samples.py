@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridcalc.arrays import Floats, Ints
-from gridcalc.store.overview import open_planes
 from gridcalc.store.records import LEVEL_PREFIX, Record, decode, encode, levels_of
 from gridcalc.store.result import Result
 
@@ -84,14 +83,18 @@ def find_rows(keys: Keys, wanted: Keys) -> Ints:
 
 def _grid_chunks(result: Result) -> Iterator[Record]:
     """The cells that have a level."""
-    (planes, _), indicators = open_planes(result.files), result.summary["indicators"]
-    grid, first = result.summary["settings"]["grid"], planes[indicators[0]]
-    blank = first.blank(first.chunk, first.chunk)
-    for place in first.stored() or [(0, 0)]:
-        chunks = {name: blank if (own := planes[name].read_chunk(place)) is None else own for name in indicators}
+    from gridcalc.maps.grid import StoredGrid  # it loads zarr, which points do not need
+
+    stored, indicators, grid = (
+        StoredGrid(result.files),
+        result.summary["indicators"],
+        result.summary["settings"]["grid"],
+    )
+    for block in stored.blocks() or [stored.whole._replace(rows=1, columns=1)]:
+        chunks = {name: stored.read(name, block) for name in indicators}
         row, column = np.nonzero(np.isfinite(chunks[indicators[0]]))
-        x = grid["bounds"][0] + (place[1] * first.chunk + column + 0.5) * grid["spacing"]
-        y = grid["bounds"][3] - (place[0] * first.chunk + row + 0.5) * grid["spacing"]
+        x = grid["bounds"][0] + (block.column + column + 0.5) * grid["spacing"]
+        y = grid["bounds"][3] - (block.row + row + 0.5) * grid["spacing"]
         yield {"key": keys_of(x, y), "x": x, "y": y} | {LEVEL_PREFIX + n: own[row, column] for n, own in chunks.items()}
 
 
