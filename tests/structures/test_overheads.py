@@ -163,6 +163,15 @@ def test_no_sound_passes_between_a_canopy_and_its_wall(tmp_path, overlap_m):
     assert free - above == pytest.approx(dz((2, 1.5), (6, 3.8), (6, 4), (0.1, 10)), abs=0.05)
 
 
+def test_plant_on_the_roof_of_a_podium_stands_on_that_deck(tmp_path):
+    site = tables((0, 9), (30, 1.5), decks=slab(-6, 6, 8))
+    fan = layer([Point(0, 0)], height=1, on_roof=True, lw_500=100, lateral=False)
+    assert (
+        run_project(tmp_path, **site | {"sources": [fan]}).points.laeq[0]
+        == run_project(tmp_path, **site).points.laeq[0]
+    )
+
+
 def test_a_soffit_adds_an_image_as_one_order(tmp_path):
     canopy = slab(-10, 10, 7, absorption=0.1)
     assert -loss(tmp_path, (0, 1.5), (18, 1.5), decks=canopy) == pytest.approx(2.4, abs=0.05)

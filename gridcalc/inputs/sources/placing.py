@@ -8,6 +8,7 @@ import shapely
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission.method import Field, Method
 from gridcalc.inputs import heights
+from gridcalc.inputs.decks import top_nearby
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry import clearance
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS
@@ -21,6 +22,7 @@ from gridcalc.scene.sources import Sources
 HEIGHT = Field("height", "m", 0, 10_000, example=0.5, no_data_up_to=NO_DATA)
 FIELDS = (HEIGHT, heights.BRIDGE, Field("on_roof", kind="switch", default=0))
 BURIED_M = 0.5  # less than this under the terrain is the two surveys' own disagreement
+ON_DECK_M = 1e-6
 
 
 class Placement(NamedTuple):
@@ -48,10 +50,12 @@ def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> 
     on_roof = fields.read(frame, "on_roof") == 1
     if on_roof.any():
         roof_m = roof_under(geometry[on_roof], site)
+        deck_m = top_nearby(site, shapely.get_coordinates(shapely.point_on_surface(geometry[on_roof])), ON_DECK_M)
+        roof_m = np.where(np.isnan(roof_m), deck_m, roof_m)
         frame.refuse(
             np.isin(np.arange(len(frame)), np.flatnonzero(on_roof)[np.isnan(roof_m)]),
             "are on_roof, but no building lies under them",
-            "Move them onto a footprint of [buildings], or set on_roof to false.",
+            "Move them onto a footprint of [buildings] or [decks], or set on_roof to false.",
         )
         geometry[on_roof] = _level(geometry[on_roof], roof_m)
     return Placement(geometry, absolute | on_roof, height_m, base.from_z)
