@@ -62,7 +62,7 @@ class Subject:
 def read_layer(result: Result, file: str, layer: str | None, *, shapes: bool = False) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*non conformant file extension")  # bytes in memory have none
-        return pyogrio.read_dataframe(result.files.read(file), layer=layer, read_geometry=shapes)
+        return pyogrio.read_dataframe(result.files.read(file), layer=layer, read_geometry=shapes, use_arrow=True)
 
 
 def read_csv(result: Result, file: str, texts: Iterable[str]) -> pd.DataFrame:

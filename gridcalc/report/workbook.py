@@ -5,8 +5,6 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from xlsxwriter import Workbook
 
 from gridcalc.maps.lettering import visible
@@ -15,16 +13,16 @@ from gridcalc.report.document import (
     ALARM,
     SHADE,
     Bullets,
-    Column,
     Document,
     Facts,
     Paragraph,
     Table,
     Title,
 )
+from gridcalc.report.sheet_rows import HEAD_ROWS, SheetRows, part_of, starts_like_a_formula, with_rows
 
 SHEET_ROWS = 1_048_576  # Excel's limit. A longer table goes on in further sheets
-HEAD_ROWS = 2
+SHEET_CELLS = 16_000_000  # keeps a sheet's XML under the 2 GiB of a plain ZIP file
 NAME_CHARACTERS = 31
 WRAPPED = {"text_wrap": True, "valign": "top"}
 STYLES: dict[str, dict[str, Any]] = {
@@ -40,7 +38,7 @@ STYLES: dict[str, dict[str, Any]] = {
 
 
 def render(document: Document) -> bytes:
-    with _Book(data := io.BytesIO()) as book:
+    with _Book(heads := io.BytesIO()) as book:
         book.set_properties({"title": visible(document.title), "author": visible(document.author)})
         front = book.add_worksheet("Report")
         front.set_column(0, 0, 30)
@@ -51,23 +49,27 @@ def render(document: Document) -> bytes:
                 if style == "link":
                     front.write_url(row, column, f"internal:'{text}'!A1")
                 book.write_text(front, row, column, text, style)
-    return data.getvalue()
+    return with_rows(heads, book.rows)
 
 
 class _Book(Workbook):
     def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file, {"constant_memory": True, "use_zip64": True})
+        super().__init__(file, {"constant_memory": True})
         self.looks = {
             (name, is_quoted): self.add_format(style | {"quote_prefix": is_quoted})
             for name, style in STYLES.items()
             for is_quoted in (False, True)
         }
+        self.cell_styles = {
+            (name == "alarm", is_quoted): look._get_xf_index()
+            for (name, is_quoted), look in self.looks.items()
+            if name in ("cell", "alarm")
+        }
+        self.rows: dict[int, SheetRows] = {}  # by sheet
 
     def write_text(self, sheet: Any, row: int, column: int, text: str, style: str) -> None:
-        """What starts like a formula is marked as text, so that editing the cell does not make it one."""
         if text:
-            is_quoted = text.lstrip().startswith(("=", "+", "-", "@"))
-            sheet.write_string(row, column, visible(text), self.looks[style, is_quoted])
+            sheet.write_string(row, column, visible(text), self.looks[style, starts_like_a_formula(text)])
 
 
 def _front_rows(book: _Book, document: Document) -> Iterator[list[tuple[str, str]]]:
@@ -91,22 +93,18 @@ def _front_rows(book: _Book, document: Document) -> Iterator[list[tuple[str, str
 
 def _write_table(book: _Book, table: Table, caption: str) -> Iterator[str]:
     """Yields the names of its sheets."""
-    step = SHEET_ROWS - HEAD_ROWS
+    step = min(SHEET_ROWS - HEAD_ROWS, SHEET_CELLS // len(table.columns))
     for start in range(0, len(table), step):
-        sheet, rows = book.add_worksheet(_free_name(book, table.sheet)), slice(start, start + step)
+        sheet, rows = book.add_worksheet(_free_name(book, table.sheet)), range(len(table))[start : start + step]
         sheet.freeze_panes(HEAD_ROWS, 1)
         book.write_text(sheet, 0, 0, caption, "caption")
         for number, column in enumerate(table.columns):
-            longest = 0 if column.is_numeric else max(len(str(cell)) for cell in np.asarray(column.cells)[:200])
+            longest = 0 if column.is_numeric else max(len(str(cell)) for cell in part_of(column.cells, slice(200)))
             sheet.set_column(number, number, max(11, min(len(column.title) + 4, 22), min(longest + 2, 72)))
             book.write_text(sheet, 1, number, column.title, "head")
-        for row, cells in enumerate(zip(*(_cells(column, rows) for column in table.columns), strict=True), HEAD_ROWS):
-            for number, (value, style) in enumerate(cells):
-                if isinstance(value, str):
-                    book.write_text(sheet, row, number, value, style)
-                else:
-                    sheet.write_number(row, number, _tidy(value), book.looks[style, False])
-        sheet.autofilter(HEAD_ROWS - 1, 0, row, len(table.columns) - 1)
+        book.rows[sheet.index] = SheetRows(table, rows, book.cell_styles)
+        sheet.dim_rowmax = HEAD_ROWS + len(rows) - 1  # some readers stop at the size that a sheet states
+        sheet.autofilter(HEAD_ROWS - 1, 0, sheet.dim_rowmax, len(table.columns) - 1)
         yield sheet.name
 
 
@@ -116,17 +114,3 @@ def _free_name(book: Workbook, wanted: str) -> str:
     endings = ("" if number == 1 else f" ({number})" for number in range(1, len(taken) + 2))
     names = (stem[: NAME_CHARACTERS - len(ending)] + ending for ending in endings)
     return next(name for name in names if name.casefold() not in taken)
-
-
-def _cells(column: Column, rows: slice) -> Iterator[tuple[str | float, str]]:
-    """Values with their styles. An empty cell is an empty text."""
-    values = np.asarray(column.cells, float if column.is_numeric else object)[rows]
-    alarms = np.zeros(len(values), bool) if column.alarm is None else np.asarray(column.alarm, bool)[rows]
-    empty = ~np.isfinite(values) if column.is_numeric else pd.isna(values)
-    for value, is_empty, alarm in zip(values.tolist(), empty.tolist(), alarms.tolist(), strict=True):
-        yield "" if is_empty else value if column.is_numeric else str(value), "alarm" if alarm else "cell"
-
-
-def _tidy(number: float) -> float:
-    """Without the noise in the last digits of a float32, or of a difference."""
-    return round(number, 4) if abs(number) > 0.1 else float(f"{number:.4g}")

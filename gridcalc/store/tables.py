@@ -1,8 +1,10 @@
 """Levels at points and façades, as CSV and GeoPackage."""
 
+import codecs
+import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,11 +16,13 @@ from geopandas import GeoDataFrame
 
 from gridcalc.arrays import Geometries
 from gridcalc.catalogue.emission import usual_indicator
+from gridcalc.store.text_rows import joined_rows, spelt
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def as_cell_text(text: str) -> str:
@@ -29,19 +33,34 @@ def as_cell_text(text: str) -> str:
 
 def write_csv(path: Path, table: pd.DataFrame, levels: Iterable[str] = ()) -> None:
     """Text stays text in a spreadsheet. The columns `levels` are written to 0.01."""
+    text = csv_head(table) + csv_rows(table, levels)
+    path.write_bytes(byte_order_mark(text.isascii()) + text)
 
-    def as_cell(value: object) -> object:
-        return as_cell_text(value) if isinstance(value, str) else value
 
-    cells = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        column = table[name].astype(object)
-        cells[name] = column.map({value: as_cell(value) for value in column.unique()})  # most texts repeat
-    for name in levels:
-        cells[name] = table[name].map("{:.2f}".format, na_action="ignore")
-    text = cells.to_csv(index=False, header=[as_cell_text(str(name)) for name in table.columns])
-    # Without the byte-order mark, Excel misreads accents.
-    path.write_text(text, "utf-8" if text.isascii() else "utf-8-sig", newline="")
+def byte_order_mark(is_ascii: bool) -> bytes:
+    """Without it, Excel misreads accents."""
+    return b"" if is_ascii else codecs.BOM_UTF8
+
+
+def csv_head(table: pd.DataFrame) -> bytes:
+    return (",".join(_as_field(str(name)) for name in table.columns) + os.linesep).encode()
+
+
+def csv_rows(table: pd.DataFrame, levels: Iterable[str] = ()) -> bytes:
+    to_hundredths = set(levels)
+    columns = [spelt(cells, "{:.2f}".format if name in to_hundredths else _as_field) for name, cells in _columns(table)]
+    return joined_rows(columns, ",", os.linesep)
+
+
+def _columns(table: pd.DataFrame) -> Iterator[tuple[Hashable, pd.Series]]:
+    """A float32 keeps the few digits that it has."""
+    for name, cells in table.items():
+        yield name, cells.astype(str).astype(float) if cells.dtype == np.float32 else cells
+
+
+def _as_field(value: object) -> str:
+    text = as_cell_text(value) if isinstance(value, str) else str(value)
+    return '"{}"'.format(text.replace('"', '""')) if _NEEDS_QUOTES.search(text) else text
 
 
 def write_layer(
