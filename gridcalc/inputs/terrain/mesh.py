@@ -29,8 +29,8 @@ def _constrained_delaunay(xy: Floats, breaks: Ints) -> Ints:
     corners = shapely.get_coordinates(hull, include_z=True)[:, 2]
     edges = np.r_[np.delete(breaks, one[one > other], axis=0), np.column_stack([corners[:-1], corners[1:]])]
     mesh = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0)
-    mesh.insert_vertices(np.ascontiguousarray(xy).data)
-    mesh.insert_edges(edges.astype(np.uintc).data)
+    mesh.insert_vertices(np.ascontiguousarray(xy))  # type: ignore[call-overload]
+    mesh.insert_edges(edges.astype(np.uintc))
     mesh.erase_super_triangle()
     return mesh.triangles_array()["vertices"].astype(np.int64)
 
