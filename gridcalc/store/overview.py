@@ -33,7 +33,7 @@ def open_overview(files: Files, arrays: Arrays) -> dict[int, Arrays]:
     import zarr
     from zarr.storage import MemoryStore, StorePath
 
-    from gridcalc.store.zarr_view import ZarrView, open_group
+    from gridcalc.store.zarr_view import open_group, zarr_view
 
     if not (strides := _strides(arrays)):
         return {}
@@ -41,7 +41,7 @@ def open_overview(files: Files, arrays: Arrays) -> dict[int, Arrays]:
         groups = dict(open_group(files, OVERVIEW).groups())
         return {stride: dict(groups[str(stride)].arrays()) for stride in strides}
     # Format 1 has the same chunks under zarr 2's keys, and no metadata.
-    view = ZarrView(files, OVERVIEW)
+    view = zarr_view(files, OVERVIEW)
     return {
         stride: {name: zarr.Array.from_dict(StorePath(view, a.path), a.metadata.to_dict()) for name, a in level.items()}
         for stride, level in _lay_out(MemoryStore(), arrays, "v2").items()

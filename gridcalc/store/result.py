@@ -72,11 +72,11 @@ class Result:
         """Read lazily, so select a window before loading a region."""
         import xarray
 
-        from gridcalc.store.zarr_view import ZarrView
+        from gridcalc.store.zarr_view import zarr_view
 
         if "map.zarr" not in self.summary["files"]:
             return None
-        store = self.files.root / "map.zarr" if isinstance(self.files, LocalStorage) else ZarrView(self.files)
+        store = zarr_view(self.files, "map.zarr")
         return xarray.open_zarr(store, chunks=None, zarr_format=3, consolidated=True)
 
     @cached_property
