@@ -49,12 +49,12 @@ def describe_project(project: Project, case: str | None) -> Iterator[str]:
     yield from _section("Methods", method_notes(inputs.site, inputs.layers, settings))
     yield from _section("Cases", _describe_cases(reading))
     yield from _section("Assessments", [step.key for step in reading.base.steps if step.key != "cases"])
-    cost, tiles = estimate(model, plan), sum(tile.cost > 0 for tile in plan.tiles)
+    cost, tiles = estimate(model, plan), plan.audible
     workers = max(1, min(usable_cores(), tiles))
     yield from _section(
         "Estimate",
         [
-            f"tiles: {tiles:,}, and {len(plan.tiles) - tiles:,} with no source in reach",
+            f"tiles: {tiles:,}, and {plan.silent:,} with no source in reach",
             f"time: about {duration(cost.compute_seconds / workers)} of tracing on {workers} of this machine's cores, "
             f"from a sample of {cost.sampled_receivers} receivers",
             f"disk: about {naturalsize(cost.disk_bytes)}",

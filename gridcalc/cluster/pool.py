@@ -36,10 +36,15 @@ class OtherVersion(Exception):
     """A worker has been restarted with another gridcalc, at an address that was accepted."""
 
 
-def _call_with_version(ours: str, version: Callable[[], str], *job: Any) -> Any:
+def _call_with_version(ours: str, version: Callable[[], str], job: tuple, most_idle_s: float) -> Any:
     if version() != ours:
         raise OtherVersion(f"its worker now has {version()}")
-    return call_unless_hung(*job)
+    return call_unless_hung(_timed, job, most_idle_s)
+
+
+def _timed(function: Callable[..., Any], arguments: tuple) -> tuple[Any, float]:
+    started = time.thread_time()
+    return function(*arguments), time.thread_time() - started
 
 
 class _Sent(NamedTuple):
@@ -56,7 +61,7 @@ class DaskPool:
         self._roster, self._demand = Roster(link, program, local), demand
         self._running: dict[Future[Any], _Sent] = {}
         self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self._looked = 0.0
+        self._looked = self.spent_s = 0.0
 
     @property
     def slots(self) -> int:
@@ -69,7 +74,7 @@ class DaskPool:
     def submit(self, job: Job) -> None:
         self.await_workers()
         version = self._program.version
-        call = _Call(_call_with_version, version(), version, job.function, job.arguments(), limits.IDLE_JOB_SECONDS)
+        call = _Call(_call_with_version, version(), version, (job.function, job.arguments()), limits.IDLE_JOB_SECONDS)
         sent = _Sent(job, f"{job.function.__name__}-{uuid.uuid4().hex}", set(self._roster.threads))
         future = self._link.begin(self._run(sent, pickle.dumps(call, pickle.HIGHEST_PROTOCOL)))
         self._running[future] = sent
@@ -115,7 +120,7 @@ class DaskPool:
 
     def _outcome(self, future: Future[Any]) -> Any:
         try:
-            return future.result()
+            outcome, seconds = future.result()
         except Exception as error:
             self._roster.check_connection()
             if isinstance(error, OtherVersion):
@@ -125,6 +130,8 @@ class DaskPool:
             if isinstance(error, CancelledError | KilledWorker):
                 return WorkerLost("its worker ended or stalled, as it does when memory runs out")
             return error
+        self.spent_s += seconds
+        return outcome
 
     def _look(self) -> None:
         """The scheduler would wait for ever for a paused worker, or for one of those that a job is allowed on."""

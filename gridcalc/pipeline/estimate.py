@@ -63,7 +63,7 @@ def _sample_time(model: Model, plan: Plan) -> tuple[float, int]:
 
 
 def _prepare(model: Model, scope: Scope) -> tuple[Tracer, float]:
-    site, layers, started = scope.window(), scope.layers(model), time.thread_time()
+    site, layers, started = scope.window(model), scope.layers(model), time.thread_time()
     return Tracer(site, layers, model.settings, scope.part, scope.bounds), time.thread_time() - started
 
 

@@ -21,7 +21,7 @@ def make_result(
     stages = PooledStages(pools, partial(destination.records, project), force=not destination.trusts_records)
     with closing(stages), pools:
         with stages.timed("reading"):
-            reading = read_and_plan(project, case, destination.inherited())
+            reading = read_and_plan(project, case, destination.inherited(), stages)
             if (unchanged := destination.admit(reading)) is not None:
                 return unchanged
         announce(reading)

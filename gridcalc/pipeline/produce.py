@@ -80,15 +80,15 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Dra
     """Writes the levels and the scene, and returns the content of run.json."""
     (work, pool, _), records, folder, earlier = begun, session.records, draft.folder, draft.earlier
     seconds: dict[str, float] = {"prepare": time.perf_counter() - model.started}
-    with _timed(seconds, "tiles"), ExitStack() as stack:
+    with _timed(session, seconds, "tiles"), ExitStack() as stack:
         canvas = stack.enter_context(_canvas(model, plan, folder)) if plan.grid else None
         trace(model, plan, work, pool, records, canvas, keeps_transfer=session.has_transfer(model))
-    with _timed(seconds, "self_check"):
+    with _timed(session, seconds, "self_check"):
         check = self_check(model, work, records.storage, pool, earlier)
         higher = higher_orders(model, plan, work, records.storage, pool, earlier)
     if check is None and earlier and earlier["fingerprint"] == plan.fingerprint and earlier["self_check"]:
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
-    with _timed(seconds, "write"), naming_the_folder(folder):
+    with _timed(session, seconds, "write"), naming_the_folder(folder):
         _write_tables(model, plan, records, folder)
         write_snapshot(folder, model, plan.fingerprint, [tile.places.bounds for tile in plan.tiles])
         if plan.grid:
@@ -117,9 +117,10 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Dra
 
 
 @contextmanager
-def _timed(seconds: dict[str, float], name: str) -> Iterator[None]:
+def _timed(session: Session, seconds: dict[str, float], name: str) -> Iterator[None]:
     started = time.perf_counter()
-    yield
+    with session.stages.timed(name):
+        yield
     seconds[name] = time.perf_counter() - started
 
 

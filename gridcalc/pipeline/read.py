@@ -16,6 +16,7 @@ from gridcalc.pipeline.files import States, files_of, input_files, is_log, state
 from gridcalc.progress import say, warn
 from gridcalc.project import Project
 from gridcalc.project.variants import cases_of, folder_name, naming
+from gridcalc.stages import IN_TURN, Stages
 from gridcalc.store.result import ASSESSMENT, CASES
 from gridcalc.tiles.plan import NOUNS, Plan, make_plan
 from gridcalc.tiles.scopes import TERRAIN_CHANGED
@@ -84,11 +85,11 @@ class Reading(NamedTuple):
         return [file for file in watched if now.get(file) != self.states.get(file)]
 
 
-def read_and_plan(project: Project, case: str | None, inherited: Inherited) -> Reading:
+def read_and_plan(project: Project, case: str | None, inherited: Inherited, stages: Stages = IN_TURN) -> Reading:
     """A file that is written while it is read may give half of each state, so all are then read again."""
     for _ in range(READINGS):
         states = states_of(input_files(project, case))
-        reading = Reading(*_scenarios(read_case_model(project, case, *inherited)), states)
+        reading = Reading(*_scenarios(read_case_model(project, case, *inherited), stages), states)
         if not (overwritten := reading.overwritten(input_files(project, case))):
             return reading
     raise InputError(
@@ -115,25 +116,25 @@ def announce(reading: Reading) -> None:
     say(", ".join(f"{count:,} {NOUNS[kind]}" for kind, count in plan.counts.items()))
 
 
-def _scenarios(model: Model) -> tuple[Scenario, list[Scenario]]:
+def _scenarios(model: Model, stages: Stages) -> tuple[Scenario, list[Scenario]]:
     """A model that is a case already has no others."""
     project, cases = model.project, [] if model.cases else cases_of(model.project)
     tables = (project.criteria, project.screening, project.measurements, project.exposure, project.treatments)
     if not (any(tables) or project.sections or cases):
-        return _scenario(model, []), []
+        return _scenario(model, [], stages), []
     from gridcalc.assess.steps import STEPS  # a plain map is spared loading them
 
     model = with_listeners(model, cases)
     models = [apply_case(model, case) for case in cases]  # first, as a step may add to the model's record
-    base, others = _scenario(model, [step for step in STEPS if cases or step.key != "cases"]), []
+    base, others = _scenario(model, [step for step in STEPS if cases or step.key != "cases"], stages), []
     for case, edited in zip(cases, models, strict=True):
         with naming(case):
-            others.append(_scenario(edited, [step for step in STEPS if step.in_cases]))
+            others.append(_scenario(edited, [step for step in STEPS if step.in_cases], stages))
     return base, others
 
 
-def _scenario(model: Model, steps: list[Step]) -> Scenario:
+def _scenario(model: Model, steps: list[Step], stages: Stages) -> Scenario:
     wanted = [step for step in steps if step.wanted(model.project)]
     by_step = {step.key: step.prepare(model) for step in wanted}
     model.inputs.drop_repeats()  # two steps may have read one layer
-    return Scenario(model, make_plan(model), wanted, by_step)
+    return Scenario(model, make_plan(model, stages), wanted, by_step)

@@ -26,7 +26,7 @@ def receiver_doubts(model: Model, plan: Plan, work: Work, records: Storage) -> I
         if counts := [f"{count:,} of {plan.counts[kind]:,} {NOUNS[kind]}" for kind, count in found.items()]:
             text = f"{' and '.join(filter(None, [', '.join(counts[:-1]), counts[-1]]))} {message}"
             method = mark.removeprefix(RANGE_PREFIX).split()[0] if code == "outside_method_range" else ""
-            receivers = Concerned.of(sum(found.values()), _marked(plan, work, records, mark))
+            receivers = Concerned.of(sum(found.values()), _marked(model, plan, work, records, mark))
             yield Doubt("warning", text, code=code, subject=method, receivers=receivers)
 
 
@@ -53,12 +53,14 @@ def _messages(model: Model) -> dict[str, tuple[Code, str]]:
     return messages
 
 
-def _marked(plan: Plan, work: Work, records: Storage, mark: str) -> Iterator[tuple]:
+def _marked(model: Model, plan: Plan, work: Work, records: Storage, mark: str) -> Iterator[tuple]:
     """Those with ids come first. A record is read only when its turn comes."""
     for tile in sorted((tile for tile in plan.tiles if work.tallies[tile][mark]), key=lambda tile: tile.rows is None):
-        rows = np.arange(len(tile.places))
-        if not tile.blank:
-            rows = rows[marks_of(require_record(records, tile.record_key))[mark]]
+        if tile.blank and (grid := model.project.grid):
+            for cells in (block.receivers() for block in tile.blocks(grid.tile)):
+                yield from zip(repeat(tile.kind), repeat(""), cells.x, cells.y, cells.height_m)
+            continue
+        rows = np.flatnonzero(marks_of(require_record(records, tile.record_key))[mark])
         at = tile.receivers().take(rows)
         ids = [""] * len(rows) if tile.rows is None else plan.loose[tile.kind][1][tile.rows[rows]]
         yield from zip(repeat(tile.kind), ids, at.x, at.y, at.height_m)

@@ -36,7 +36,6 @@ def summarise(model: Model, plan: Plan, work: Work) -> Summary:
         west, south, east, north = plan.grid.bounds
         half_m = plan.grid.lattice.spacing_m / 2
         settings["grid"]["bounds"] = [west - half_m, south - half_m, east + half_m, north + half_m]
-    audible = sum(tile.cost > 0 for tile in plan.tiles)
     orders = {int(key.split()[1]): count for key, count in total.items() if key.startswith("order ")}
     folder = model.project.folder.resolve()
     summary: Summary = {
@@ -80,10 +79,10 @@ def summarise(model: Model, plan: Plan, work: Work) -> Summary:
         "refined": {},
         "orders_reached": {str(order): orders[order] for order in sorted(orders)},
         "tiles": {
-            "total": audible,
+            "total": plan.audible,
             "computed": len(work.seconds),
-            "reused": audible - len(work.seconds),
-            "empty": len(plan.tiles) - audible,
+            "reused": plan.audible - len(work.seconds),
+            "empty": plan.silent,
         },
         "self_check": None,
         "higher_orders": None,

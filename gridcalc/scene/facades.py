@@ -47,15 +47,19 @@ def place_facades(
     heights_m: Sequence[float] | None,
     storey_height_m: float = 3.0,
     own_reflection: bool = False,
+    chosen: Bools | None = None,
 ) -> tuple[Receivers, Texts]:
     """Receivers in front of every exposed wall, and the id of each one's building.
 
     A wall runs from corner to corner, or to where a neighbour begins, and is cut into equal parts of about `spacing_m`
     with a receiver at the middle of each. Without `heights_m` there is one on every storey, 1.5 m above its floor.
+    Buildings that are not `chosen` only cover the walls of others.
     """
-    if not len(site.buildings):
+    rows = np.arange(len(site.buildings)) if chosen is None else np.flatnonzero(chosen)
+    if not len(rows):
         return Receivers(np.empty(0), np.empty(0), np.empty(0)), np.empty(0, object)
-    sides = _sides(site.buildings.geometry)
+    sides = _sides(site.buildings.geometry[rows])
+    sides = sides._replace(building=rows[sides.building])
     chainage = _spread(sides, _wall_starts(sides, site, min(offset_m, COVERING_M)), spacing_m)
     side = sides.at(chainage)
     building, outward = sides.building[side], sides.outward[side]

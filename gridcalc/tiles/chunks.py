@@ -5,7 +5,7 @@ one tile is one chunk; elsewhere a chunk takes from up to four. Either way it ha
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -40,18 +40,21 @@ class ChunkTracker:
         self._pieces: dict[tuple[int, int], list[tuple[Block, str | None]]] = defaultdict(list)
         self._waiting: dict[tuple[int, int], int] = defaultdict(int)
         for tile in tiles:
-            if isinstance(tile.places, Block):
-                for place in self._chunks_under(tile.places):
-                    self._pieces[place].append((tile.places, None if tile.blank else tile.record_key))
-                    self._waiting[place] += 1
+            for place, block in self._pieces_of(tile):
+                self._pieces[place].append((block, None if tile.blank else tile.record_key))
+                self._waiting[place] += 1
 
     def finish(self, tile: "Tile") -> list[Chunk]:
         ready = []
-        for place in self._chunks_under(tile.places) if isinstance(tile.places, Block) else ():
+        for place, _ in self._pieces_of(tile):
             self._waiting[place] -= 1
             if not self._waiting[place]:
                 ready.append(Chunk(*place, self._pieces.pop(place)))
         return ready
+
+    def _pieces_of(self, tile: "Tile") -> Iterator[tuple[tuple[int, int], Block]]:
+        blocks = tile.blocks(self._canvas.layout.chunk_cells)
+        return ((place, block) for block in blocks for place in self._chunks_under(block))
 
     def _chunks_under(self, block: Block) -> list[tuple[int, int]]:
         whole, size = self._canvas.whole, self._canvas.layout.chunk_cells

@@ -2,23 +2,25 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Container, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import compress
+from functools import partial
 
 from gridcalc.model import Model
 from gridcalc.progress import Progress
+from gridcalc.stages import BlockJob, Stages
 from gridcalc.store.marks import Marked
-from gridcalc.store.records import read_record, require_record
-from gridcalc.store.storage import THREADS, Storage
-from gridcalc.tiles.batches import Batch, batches_of, near_batch
+from gridcalc.store.records import require_record
+from gridcalc.store.storage import Storage
+from gridcalc.tiles.batches import Batch, batches_of, near_batches
 from gridcalc.tiles.chunks import Canvas, Chunk, ChunkTracker, try_chunks, write_chunks
 from gridcalc.tiles.plan import Plan, Tile
 from gridcalc.tiles.pool import InProcess, Job, Pool, work_through
-from gridcalc.tiles.tasks import TileDone, tally_of, trace_tiles
+from gridcalc.tiles.tasks import NotShared, TileDone, read_tallies, trace_tiles, try_tallies
 
 CHUNKS_A_JOB = 64
+FEW_SILENT = 8
+RECORDS_A_JOB, RECORD_SECONDS = 256, 0.001
 
 
 @dataclass(eq=False)
@@ -50,25 +52,25 @@ class Work:
         return sorted((tile for tile in plan.tiles if tile not in self.tallies), key=lambda tile: -tile.cost)
 
 
-def survey(plan: Plan, records: Storage, only: Container[str] | None = None) -> Work:
+def survey(plan: Plan, records: Marked, stages: Stages, only: Container[str] | None = None) -> Work:
     """A tile, or its near part, is done if its record is there and whole. With `only`, other records do not count."""
-    keys = {key for key in records.sizes("tiles") if only is None or key in only}
+    keys = {key for key in records.storage.sizes("tiles") if only is None or key in only}
 
-    def read_tally(tile: Tile) -> Counter[str] | None:
-        record = read_record(records, tile.record_key)
-        return None if record is None else tally_of(record)
-
-    def has_near(tile: Tile) -> bool:
-        return bool(tile.near and tile.near.keys.record in keys and read_record(records, tile.near.keys.record))
+    def whole(wanted: Iterable[str]) -> dict[str, Counter[str]]:
+        stored = [key for key in wanted if key in keys]
+        groups = [stored[first : first + RECORDS_A_JOB] for first in range(0, len(stored), RECORDS_A_JOB)]
+        jobs = [BlockJob(own[0], partial(tuple, [records, own]), RECORD_SECONDS * len(own)) for own in groups]
+        found: dict[str, Counter[str]] = {}
+        for own, tallies in zip(groups, stages.run("stored_tiles", try_tallies, jobs), strict=True):
+            found |= read_tallies(records.storage, own) if isinstance(tallies, NotShared) else tallies
+        return found
 
     work = Work({tile: Counter(out_of_reach=len(tile.places)) for tile in plan.tiles if tile.blank})
-    stored = [tile for tile in plan.tiles if tile.record_key in keys]
-    with ThreadPoolExecutor(THREADS) as readers:
-        work.tallies |= {
-            tile: tally for tile, tally in zip(stored, readers.map(read_tally, stored), strict=True) if tally
-        }
-        left = [tile for tile in work.left_of(plan) if tile.near]
-        work.near_done = set(compress(left, readers.map(has_near, left)))
+    done = whole(tile.record_key for tile in plan.tiles if not tile.blank)
+    work.tallies |= {tile: done[tile.record_key] for tile in plan.tiles if tile.record_key in done}
+    near = {tile: tile.near.keys.record for tile in work.left_of(plan) if tile.near}
+    done = whole(near.values())
+    work.near_done = {tile for tile, key in near.items() if key in done}
     return work
 
 
@@ -84,28 +86,28 @@ def accept(tile: Tile, done: TileDone, records: Storage, work: Work) -> None:
 def trace(
     model: Model, plan: Plan, work: Work, pool: Pool, records: Marked, canvas: Canvas | None, *, keeps_transfer: bool
 ) -> None:
-    """Near parts are traced tile by tile. The rest follows for a batch of tiles, once their near parts are stored."""
+    """Near parts are traced first. The rest follows for a batch of tiles, once their near parts are stored."""
+    workers_read = True  # until one proves unable to
 
     def job(batch: Batch) -> Job:
         def arguments() -> tuple:
-            near = [key and require_record(records.storage, key) for key in batch.builds_on]
+            near = [key if workers_read or not key else require_record(records.storage, key) for key in batch.builds_on]
             task = batch.task(model, records, keeps_transfer=keeps_transfer and batch.cost > 0)
-            return task, batch.scope.window(), near
+            return task, batch.terrain(), near
 
         return Job(batch, trace_tiles, arguments)
 
-    # Where no source is in reach nothing is traced, so a task would cost more than the tile.
+    # Where no source is in reach nothing is traced, so a few tasks would cost more than their tiles.
     silent = batches_of([tile for tile in work.left_of(plan) if not tile.cost], 1)
-    for finished, [done] in work_through(InProcess(), deque(map(job, silent))):
-        accept(finished.subject.tiles[0], done, records.storage, work)
+    for finished, outcome in work_through(pool if len(silent) > FEW_SILENT else InProcess(), deque(map(job, silent))):
+        for tile, done in zip(finished.subject.tiles, outcome, strict=True):
+            accept(tile, done, records.storage, work)
 
-    left, total = work.left_of(plan), sum(tile.cost > 0 for tile in plan.tiles)
-    jobs: deque[Job] = deque()
-    following: dict[Tile, Batch] = {}
-    for batch in batches_of(left, pool.slots):
-        first = list(filter(work.needs_near, batch.tiles))
-        following |= dict.fromkeys(first, batch)
-        jobs += map(job, map(near_batch, first) if first else [batch])
+    left, total = work.left_of(plan), plan.audible
+    batches = batches_of(left, pool.slots)
+    following = {tile: batch for batch in batches for tile in filter(work.needs_near, batch.tiles)}
+    ready = [batch for batch in batches if not any(map(work.needs_near, batch.tiles))]
+    jobs = deque(map(job, [*near_batches(list(following), pool.slots), *ready]))
     cost_left = sum(tile.cost if work.needs_near(tile) else tile.rest.cost for tile in left)
     painter, progress = _Painter(plan, canvas, records, jobs), Progress(total, total - len(left), cost_left)
     painter.finish(work.tallies)
@@ -113,6 +115,10 @@ def trace(
         for finished, outcome in work_through(pool, jobs):
             if finished.function is try_chunks:
                 painter.take_back(outcome)
+                continue
+            if isinstance(outcome, NotShared):
+                workers_read = False
+                jobs.appendleft(job(finished.subject))
                 continue
             for tile, step, done in zip(finished.subject.tiles, finished.subject.steps, outcome, strict=True):
                 accept(tile, done, records.storage, work)

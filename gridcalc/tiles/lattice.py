@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ class Block:
     def __len__(self) -> int:
         return len(self.i) * len(self.j) if self.mask is None else int.from_bytes(self.mask).bit_count()
 
-    @property
+    @cached_property
     def bounds(self) -> Bounds:
         """Of the centres."""
         (west, east) = self.lattice.x(np.array([self.i[0], self.i[-1]])).tolist()
@@ -66,6 +67,20 @@ class Block:
             for east, i in _cut(self.i, size):
                 yield east, north, Block(self.lattice, i, j)
 
+    def tile_count(self, size: int) -> int:
+        return len(_numbers(self.i, size)) * len(_numbers(self.j, size))
+
+    def halves(self, size: int) -> tuple["Block", "Block"]:
+        """Of a rectangle of several tiles, cut between two of them."""
+        is_wide = len(_numbers(self.i, size)) > len(_numbers(self.j, size))
+        cells = self.i if is_wide else self.j
+        numbers = _numbers(cells, size)
+        cut = numbers[len(numbers) // 2] * size
+        low, high = range(cells.start, cut), range(cut, cells.stop)
+        if is_wide:
+            return Block(self.lattice, low, self.j), Block(self.lattice, high, self.j)
+        return Block(self.lattice, self.i, low), Block(self.lattice, self.i, high)
+
 
 def cover(bounds: Bounds, spacing_m: float, height_m: float) -> Block:
     """The cells that start at the south-west corner of the bounds and cover them."""
@@ -80,6 +95,10 @@ def _axis(low: float, high: float, spacing_m: float) -> tuple[float, range]:
     return round(low - first * spacing_m, 6) + 0.0, range(first, first + count)
 
 
+def _numbers(cells: range, size: int) -> range:
+    return range(cells.start // size, cells[-1] // size + 1)
+
+
 def _cut(cells: range, size: int) -> Iterator[tuple[int, range]]:
-    for number in range(cells.start // size, cells[-1] // size + 1):
+    for number in _numbers(cells, size):
         yield number, range(max(cells.start, number * size), min(cells.stop, (number + 1) * size))

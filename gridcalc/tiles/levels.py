@@ -101,14 +101,14 @@ def by_tile(
 
     `work_for` is given a tile's rows, and returns what a worker is to do with that tile, fit to be pickled.
     """
-    scopes, all_rows = Scopes(model, with_hashes=False), [rows for _, rows in cut_into_tiles(model, receivers, most)]
+    scopes, all_rows = Scopes(model), [rows for _, rows in cut_into_tiles(model, receivers, most)]
     by_scope: dict[Scope, list[_Cut]] = defaultdict(list)
     for rows in all_rows:
         near, rest = scopes.of(receivers.take(rows))
         by_scope[rest].append(_Cut(rows, near))
 
     def excerpt(scope: Scope) -> Excerpt:
-        return Excerpt(scope.window(), scope.layers(model), model.settings, scope.part, scope.bounds)
+        return Excerpt(scope.window(model), scope.layers(model), model.settings, scope.part, scope.bounds)
 
     def job_for(scope: Scope, cuts: list[_Cut]) -> Job:
         def arguments() -> tuple:

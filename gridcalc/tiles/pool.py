@@ -24,6 +24,10 @@ class Pool(Protocol):
     def slots(self) -> int:
         """How many jobs it can work on at once."""
 
+    @property
+    def spent_s(self) -> float:
+        """The CPU time of the jobs that have come back from other processes."""
+
     def await_workers(self) -> None: ...
 
     def expect(self, jobs: int) -> None:
@@ -36,7 +40,7 @@ class Pool(Protocol):
 
 
 class InProcess:
-    slots = 1
+    slots, spent_s = 1, 0.0
 
     def __init__(self) -> None:
         self._jobs: deque[Job] = deque()
@@ -60,6 +64,8 @@ class InProcess:
 
 class Threads:
     """The kernels release the GIL, and a thread is handed its scene without any delay."""
+
+    spent_s = 0.0
 
     def __init__(self, slots: int) -> None:
         self.slots, self._running = slots, dict[Future[Any], Job]()
@@ -148,13 +154,12 @@ class Pools(ExitStack):
 
     @property
     def worker_seconds(self) -> float:
-        """The CPU time of all jobs that have come back from workers."""
-        return getattr(self.current, "spent_s", 0.0)
+        return self.current.spent_s
 
     def for_stage(self, jobs: int, seconds: float) -> Pool | None:
         """None if the work is better done in this process. Later stages may have more jobs, so all workers start."""
         has_workers = self._resources.scheduler or not isinstance(self.current, InProcess)
-        if jobs <= 1 or seconds < (SEND_SECONDS if has_workers else START_SECONDS):
+        if seconds < SEND_SECONDS or (not has_workers and (jobs == 1 or seconds < START_SECONDS)):
             return None
         pool = self.prepare(self.threads, quick=False)
         pool.await_workers()

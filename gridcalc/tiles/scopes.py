@@ -1,21 +1,18 @@
-"""What one part of a tile's paths depends on: a window of the scene, and the hashes of what lies in it."""
+"""What one part of a tile's paths depends on: a window of the scene."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import shapely
 
 from gridcalc.arrays import Bounds, Ints
 from gridcalc.engine.reach import Part, parts_of, reach_m, window_of
-from gridcalc.errors import InputError
-from gridcalc.inputs.terrain.raster import Blocks
 from gridcalc.model import Model
 from gridcalc.model.far_terrain import SQUARE_M, far_terrain, thinning
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
-from gridcalc.tiles.hashes import FeatureHashes, digest, hash_terrain
+from gridcalc.scene.terrain import Terrain
 from gridcalc.tiles.lattice import Block
 
 SILENT_REACH_M = 1.0  # where no source is in reach, only what lies under the receivers matters
@@ -32,49 +29,43 @@ class Scope:
     part: Part
     bounds: Bounds  # the receivers lie within them
     reach_m: float
-    site: Site  # the whole of it
-    hashes: dict[str, str]  # of each thing in the window; "traffic" is the emission's
-    sources: int
+    terrain: Terrain | None  # the whole of it
 
-    def window(self) -> Site:
-        """A raster is read from its files again, and must be what was hashed: the tile's key promises that."""
-        window = self.site.near(self.bounds, self.reach_m)
-        if (
-            self.hashes
-            and isinstance(self.site.terrain, Blocks)
-            and hash_terrain(window.terrain) != self.hashes["terrain"]
-        ):
-            raise InputError(TERRAIN_CHANGED)
-        return window
+    def window(self, model: Model) -> Site:
+        return replace(model.inputs.site, terrain=self.terrain).near(self.bounds, self.reach_m)
 
     def layers(self, model: Model) -> list[Sources]:
         return model.layers_near(self.bounds, self.reach_m)
 
+    def source_rows(self, model: Model) -> list[Ints]:
+        """By layer, those that this part hears."""
+        return [
+            rows_near(layer, self.bounds, self.reach_m)[: None if window_of(layer, model.settings, self.part) else 0]
+            for layer in model.inputs.layers
+        ]
+
 
 class Scopes:
-    """Hashes each feature once, and each shared window once. Levels that are not stored need no hashes."""
-
-    def __init__(self, model: Model, *, with_hashes: bool = True) -> None:
-        self._model, self._shared, self._with_hashes = model, dict[Bounds, Scope](), with_hashes
+    def __init__(self, model: Model) -> None:
+        self._model, self._shared, self._reach_m = model, dict[Bounds, Scope](), model.reach_m
         self.is_split = Part.NEAR in parts_of(model.inputs.layers, model.settings)
         self.is_thinned = thinning(model) > 1
 
     def hears(self, bounds: Bounds) -> bool:
-        return any(any_near(layer, bounds, self._model.reach_m) for layer in self._model.inputs.layers)
+        return any(any_near(layer, bounds, self._reach_m) for layer in self._model.inputs.layers)
 
     def of(self, places: Block | Receivers) -> tuple[Scope | None, Scope]:
         """Of a tile's near part, if it has one, and of the rest."""
-        model, site, bounds = self._model, self._model.inputs.site, places.bounds
+        model, terrain, bounds = self._model, self._model.inputs.site.terrain, places.bounds
         if not self.hears(bounds):
-            return None, self._scope(Part.REST, bounds, SILENT_REACH_M, site)
+            return None, Scope(Part.REST, bounds, SILENT_REACH_M, terrain)
         if not self.is_split:
-            return None, self._scope(Part.REST, bounds, model.reach_m, site)
+            return None, Scope(Part.REST, bounds, self._reach_m, terrain)
         if (square := self._square_of(places)) not in self._shared:
-            far_site = replace(site, terrain=far_terrain(model))
-            self._shared[square] = self._scope(Part.REST, square, model.reach_m, far_site)
-        near = self._scope(Part.NEAR, bounds, reach_m(model.inputs.layers, model.settings, Part.NEAR), site)
+            self._shared[square] = Scope(Part.REST, square, self._reach_m, far_terrain(model))
+        near = Scope(Part.NEAR, bounds, reach_m(model.inputs.layers, model.settings, Part.NEAR), terrain)
         # The near part also finds the receivers' true altitude.
-        return near if near.sources or self.is_thinned else None, self._shared[square]
+        return near if self.is_thinned or any(map(len, near.source_rows(model))) else None, self._shared[square]
 
     def _square_of(self, places: Block | Receivers) -> Bounds:
         """Fixed in the world, so that no other tile has a say in this one's levels."""
@@ -89,42 +80,21 @@ class Scopes:
         i, j = (range(cells.start // side * side, (cells.start // side + 1) * side) for cells in (places.i, places.j))
         return Block(places.lattice, i, j).bounds
 
-    def _scope(self, part: Part, bounds: Bounds, reach_m: float, site: Site) -> Scope:
-        found = [
-            rows_near(layer, bounds, reach_m)[: None if window_of(layer, self._model.settings, part) else 0]
-            for layer in self._model.inputs.layers
-        ]
-        hashes = self._hashes(bounds, reach_m, site, found) if self._with_hashes else {}
-        return Scope(part, bounds, reach_m, site, hashes, sum(map(len, found)))
 
-    def _hashes(self, bounds: Bounds, reach_m: float, site: Site, sources: list[Ints]) -> dict[str, str]:
-        hashes = {
-            name: own.of(rows_near(site.layers[name], bounds, reach_m)) for name, own in self._site_layers.items()
-        }
-        hashes["terrain"] = hash_terrain(site.terrain and site.terrain.near(bounds, reach_m))
-        for name, by_layer in self._layers.items():
-            hashes[name] = digest([own.of(rows) for own, rows in zip(by_layer, sources, strict=True)])
-        return hashes
-
-    @cached_property
-    def _site_layers(self) -> dict[str, FeatureHashes]:
-        return {name: FeatureHashes(layer) for name, layer in self._model.inputs.site.layers.items()}
-
-    @cached_property
-    def _layers(self) -> dict[str, list[FeatureHashes]]:
-        return {
-            "sources": [FeatureHashes(layer) for layer in self._model.inputs.layers],
-            "traffic": [FeatureHashes(layer, with_emission=True) for layer in self._model.inputs.layers],
-        }
+def square_at(bounds: Bounds) -> tuple[int, int]:
+    """The number of the square that holds the middle. Neighbours share a job, which decides no result."""
+    west, south, east, north = bounds
+    return int((west + east) / 2 // SQUARE_M), int((south + north) / 2 // SQUARE_M)
 
 
 def rows_near(features: Features, bounds: Bounds, reach_m: float) -> Ints:
-    return features.tree.query(_outline(bounds), "dwithin", reach_m)
+    return features.tree.query(outline_of(bounds), "dwithin", reach_m)
 
 
 def any_near(features: Features, bounds: Bounds, reach_m: float) -> bool:
-    return bool(len(features.tree.query_nearest(_outline(bounds), reach_m, all_matches=False)))
+    return bool(len(features.tree.query_nearest(outline_of(bounds), reach_m, all_matches=False)))
 
 
-def _outline(bounds: Bounds) -> shapely.Geometry:
+def outline_of(bounds: Bounds) -> shapely.Geometry:
+    """Also of a single receiver."""
     return shapely.envelope(shapely.multipoints([bounds[:2], bounds[2:]]))

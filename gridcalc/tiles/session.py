@@ -49,14 +49,17 @@ class Session:
 
     def begin(self, model: Model, plan: Plan, later: Sequence[Plan] = ()) -> Begun:
         """Finds what is left to trace, and a pool that is large enough for the `later` plans too."""
-        storage = self.records.storage
-        work = survey(plan, storage, self.used if self.stages.force else None)
-        reuse_records(model, plan, work, storage, self.used)
-        self.used.update(plan.stored_keys)
-        answered = apply_new_traffic(model, plan, work, self.pools, self.records) if self.has_transfer(model) else 0
-        known = {*self.used, *(storage.sizes("tiles") if later and not self.stages.force else ())}
-        coming = [tile for other in later for tile in other.tiles if tile.cost and tile.record_key not in known]
-        return Begun(work, pool_for(model, work.left_of(plan) + coming, self.pools), answered)
+        with self.stages.timed("tiles"):
+            storage, force, answered = self.records.storage, self.stages.force, 0
+            work = survey(plan, self.records, self.stages, self.used if force else None)
+            reuse_records(model, plan, work, storage, self.used)
+            self.used.update(plan.stored_keys)
+            if self.has_transfer(model):
+                with self.stages.timed("traffic"):
+                    answered = apply_new_traffic(model, plan, work, self.pools, self.records)
+            known = {*self.used, *(storage.sizes("tiles") if later and not force else ())}
+            coming = [tile for other in later for tile in other.tiles if tile.cost and tile.record_key not in known]
+            return Begun(work, pool_for(model, work.left_of(plan) + coming, self.pools), answered)
 
     def levels_at(self, model: Model, receivers: Receivers) -> pd.DataFrame:
         """The columns of points.csv, for receivers that are not the project's own."""
@@ -71,9 +74,10 @@ class Session:
             project=model.project.model_copy(update={"grid": None, "facades": None}),
             inputs=dataclasses.replace(model.inputs, points=receivers, point_ids=ids),
         )
-        plan = make_plan(model)
-        work, pool, _ = self.begin(model, plan)
-        trace(model, plan, work, pool, self.records, None, keeps_transfer=self.has_transfer(model))
+        plan = make_plan(model, self.stages)
+        with self.stages.timed("tiles"):
+            work, pool, _ = self.begin(model, plan)
+            trace(model, plan, work, pool, self.records, None, keeps_transfer=self.has_transfer(model))
         return gather_table(model, plan, "points", self.records.storage)
 
     def has_transfer(self, model: Model) -> bool:

@@ -69,7 +69,7 @@ class PooledStages(Stages):
             yield
         finally:
             self._book()
-            self._open.remove(stage)
+            del self._open[-1 - self._open[::-1].index(stage)]  # an abandoned run may end out of turn
 
     def times(self) -> dict[str, StageTime]:
         return {

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +18,11 @@ from gridcalc.engine.settings import Settings
 from gridcalc.engine.totals import to_levels
 from gridcalc.engine.tracer import Tracer
 from gridcalc.engine.transfer import Recorder
+from gridcalc.model import ModelPart
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
+from gridcalc.scene.terrain import Terrain
 from gridcalc.store.marks import Marked
 from gridcalc.store.records import (
     BY_HOUR,
@@ -32,7 +34,10 @@ from gridcalc.store.records import (
     Keys,
     Record,
     encode,
+    read_record,
+    require_record,
 )
+from gridcalc.store.storage import Storage, in_threads
 from gridcalc.tiles.lattice import Block
 
 NEAR_SOURCE_M = 1.0
@@ -40,18 +45,18 @@ NEAR_SOURCE_M = 1.0
 
 class TileTask(NamedTuple):
     places: Block | Receivers
+    bounds: Bounds  # of its scope
     keys: Keys
     bands: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """One part of the paths, for tiles that share its window."""
+    """One part of the paths, for neighbouring tiles."""
 
     part: Part
-    bounds: Bounds
-    layers: Sequence[Sources]
-    settings: Settings
+    reach_m: float
+    scene: ModelPart  # it holds the scopes of them all
     tiles: Sequence[TileTask]
     records: Marked
     all_orders: bool
@@ -64,20 +69,29 @@ class TileDone(NamedTuple):
     unsaved: dict[str, bytes]  # for the client to write, in this order, if the worker cannot
 
 
-def trace_tiles(task: Task, site: Site, near: Sequence[Record | None]) -> list[TileDone]:
-    """`near` is each tile's near record, if this part builds on one. Each tile is saved as soon as it is traced."""
-    warm_up(task.layers, lambda message: None)
-    started, done = time.thread_time(), []
-    tracer = Tracer(site, task.layers, task.settings, task.part, task.bounds)
-    recorder = Recorder(tracer) if task.keeps_transfer else None
+class NotShared:
+    """The answer of a worker that cannot read the store."""
+
+
+def trace_tiles(task: Task, terrain: Terrain | None, near: Sequence[Record | str | None]) -> list[TileDone] | NotShared:
+    """`near` is each tile's near record or its key, if this part builds on one. Each tile is saved when it is done."""
+    if any(isinstance(record, str) for record in near) and not task.records.is_shared():
+        return NotShared()
+    model, done, tracer = task.scene.open(), [], None
+    site, settings = replace(model.inputs.site, terrain=terrain), model.settings
+    warm_up(model.inputs.layers, lambda message: None)
     for tile, record in zip(task.tiles, near, strict=True):
+        record = require_record(task.records.storage, record) if isinstance(record, str) else record
+        started = time.thread_time()
+        if tracer is None or tracer.bounds != tile.bounds:
+            layers = model.layers_near(tile.bounds, task.reach_m)
+            tracer = Tracer(site.near(tile.bounds, task.reach_m), layers, settings, task.part, tile.bounds)
+            recorder = Recorder(tracer) if task.keeps_transfer else None
         receivers = tile.places.receivers() if isinstance(tile.places, Block) else tile.places
         earlier = Energies.from_arrays(record) if record else None
         energies, transfer = recorder.trace(receivers, earlier) if recorder else (tracer.trace(receivers, earlier), {})
-        outcome = energies if task.part is Part.NEAR else to_levels(energies, task.layers, task.settings)
-        seconds = time.thread_time() - started
-        done.append(save_tile(task, tile, outcome, seconds, transfer))
-        started = time.thread_time()
+        outcome = energies if task.part is Part.NEAR else to_levels(energies, layers, settings)
+        done.append(save_tile(task, tile, outcome, time.thread_time() - started, transfer))
     return done
 
 
@@ -122,6 +136,21 @@ def tally_of(record: Record) -> Counter[str]:
     computed, tally = marks["computed"], Counter({name: int(rows.sum()) for name, rows in marks.items()})
     tally.update({f"order {k}": int(n) for k, n in enumerate(np.bincount(record["order_reached"][computed])) if n})
     return tally
+
+
+def read_tallies(records: Storage, keys: list[str]) -> dict[str, Counter[str]]:
+    """Of the records that are whole. That of a near part is empty."""
+
+    def tally(key: str) -> Counter[str] | None:
+        if (record := read_record(records, key)) is None:
+            return None
+        return tally_of(record) if "status" in record else Counter()
+
+    return {key: found for key, found in in_threads(tally, keys).items() if found is not None}
+
+
+def try_tallies(records: Marked, keys: list[str]) -> dict[str, Counter[str]] | NotShared:
+    return read_tallies(records.storage, keys) if records.is_shared() else NotShared()
 
 
 def save_tile(task: Task, tile: TileTask, outcome: Levels | Energies, seconds: float, transfer: Record) -> TileDone:

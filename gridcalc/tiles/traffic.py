@@ -1,6 +1,7 @@
 """Hands out the tiles whose geometry has been traced before, wholly or in its near part."""
 
 from collections import deque
+from functools import partial
 
 from gridcalc.model import Model
 from gridcalc.progress import say
@@ -9,7 +10,8 @@ from gridcalc.tiles.batches import Batch, batches_of
 from gridcalc.tiles.compute import Work, accept
 from gridcalc.tiles.plan import Plan, Tile
 from gridcalc.tiles.pool import Job, Pools, work_through
-from gridcalc.tiles.transfers import NearPart, NotShared, answer_from_transfer
+from gridcalc.tiles.tasks import NotShared
+from gridcalc.tiles.transfers import NearPart, answer_from_transfer
 
 QUICK_RECEIVERS = 500_000  # up to here, starting local workers and sending them the sources saves nothing
 
@@ -24,7 +26,8 @@ def apply_new_traffic(model: Model, plan: Plan, work: Work, pools: Pools, record
 
     def job_for(batch: Batch) -> Job:
         near = [t.near and NearPart(t.near.keys, t.near.scope.bounds, t in work.near_done) for t in batch.tiles]
-        return Job(batch, answer_from_transfer, lambda: (batch.task(model, records, keeps_transfer=True), near))
+        task = partial(batch.task, model, records, keeps_transfer=True, with_site=False)
+        return Job(batch, answer_from_transfer, lambda: (task(), near))
 
     if not (tiles := [tile for tile in work.left_of(plan) if tile.cost and may_gain(tile)]):
         return 0

@@ -14,7 +14,7 @@ from gridcalc.examples.suburb import ORIGIN, write_suburb
 from gridcalc.model import read_model
 from gridcalc.model.snapshot import read_snapshot
 from gridcalc.project import load_project
-from gridcalc.tiles.plan import facade_points
+from gridcalc.tiles.facades import facade_points
 from tests.projects import command, layer, points, run_project, write_project
 
 

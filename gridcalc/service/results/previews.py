@@ -23,8 +23,8 @@ from gridcalc.scene.receivers import Receivers
 from gridcalc.service.results.edits import Edits, edited_shapes
 from gridcalc.service.results.projection import inside, overlap, widened
 from gridcalc.service.results.view import View
+from gridcalc.tiles.facades import facade_points
 from gridcalc.tiles.levels import levels_at
-from gridcalc.tiles.plan import facade_points
 from gridcalc.tiles.pool import Pool
 
 AROUND_M, NEAREST_POINTS = 100.0, 50
