@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from gridcalc.service.results.explanation import OUTSIDE
+from gridcalc.store.versions import open_result
 from tests.viewer.page import camera, number, to_lonlat
 from tests.viewer.site import CASE, GARDEN, HOUSE, LIMITS, ROAD, WALL, at, explain
 
@@ -48,13 +49,13 @@ def test_a_click_names_what_is_there_and_the_section_shows_what_is_in_the_way(vi
     expect(page.locator("#section .building").last).to_have_text(f"Building {HOUSE}")
 
     viewer.click(at(110.5, 12.5))
-    expect(answer).to_contain_text(f"Receiver {GARDEN}")
+    expect(page.locator("#thing")).to_have_text(f"Receiver {GARDEN}")
     excess = explain(site.project, at(110, 12))["levels"]["lden"] - 62
-    expect(answer).to_contain_text(verdict := f"{LIMITS} (lden) is exceeded at {GARDEN}, by ")
-    assert float(answer.text_content().split(verdict)[1].split(" dB")[0]) == pytest.approx(excess, abs=0.1)
+    expect(page.locator("#checks .rule")).to_have_text(LIMITS)
+    expect(page.locator(".verdict")).to_contain_text("This receiver is over a noise limit")
+    assert number(page.locator(".verdict").inner_text()) == pytest.approx(excess, abs=0.1)
 
     viewer.click(at(25, 26))
-    expect(answer).to_contain_text("inside a building")
     expect(answer).to_contain_text(f"Building {HOUSE}, 7 m high")
     page.locator("#place [name=height]").fill("9")
     position, level = viewer.press("Explain this position").explained
@@ -66,15 +67,16 @@ def test_a_click_names_what_is_there_and_the_section_shows_what_is_in_the_way(vi
     expect(answer).to_contain_text(OUTSIDE)
 
 
-def test_a_clicked_level_or_verdict_is_not_passed_off_as_that_of_a_later_choice(viewer):
-    answer = viewer.open().click(at(110, 12)).page.locator("#answer")
-    expect(answer).to_contain_text(f"Receiver {GARDEN}: Lden")
+def test_a_clicked_level_and_verdict_follow_a_later_choice(viewer, site):
+    page = viewer.open().click(at(110, 12)).page
     viewer.tab("Map")
     viewer.choose("indicator", "lnight")
-    expect(answer).to_contain_text(f"Receiver {GARDEN}.")
-    expect(answer).to_contain_text("is exceeded")
     viewer.choose("case", f"case:{CASE}")
-    expect(answer).not_to_contain_text("is exceeded")
+    expect(page.locator("#subtitle")).to_contain_text(CASE)
+    viewer.settle().tab("Explain")
+    quarter = open_result(site.export).cases[CASE].points.set_index("id").loc[GARDEN]
+    assert number(viewer.explained[1]) == pytest.approx(quarter["lnight"], abs=0.2)
+    expect(page.locator("#checks dd").first).to_have_text(f"{quarter['lden']:.1f} dB")
 
 
 def test_the_keyboard_alone_explains_a_spot_and_draws_a_barrier(viewer, site):

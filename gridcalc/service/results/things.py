@@ -1,4 +1,4 @@
-"""What a building or a point says when it is picked."""
+"""What a building or a point says when it is picked. Nothing, if this case or version lacks it."""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +11,6 @@ from gridcalc.arrays import Bounds, Geometries, Ints
 from gridcalc.scene.facades import soffits_m
 from gridcalc.scene.roofs import pitches_of
 from gridcalc.scene.site import Buildings
-from gridcalc.service.catalog import NotFound
 from gridcalc.service.results.images import shown_altitude_m
 from gridcalc.service.results.levels import PLACE, Shown
 from gridcalc.service.results.places import box_of, parts_of
@@ -27,7 +26,7 @@ def describe_building(shown: Shown, id_: str) -> dict[str, Any]:
     view = shown.choice.view
     parts, site = parts_of(view, "building", id_), view.model().inputs.site
     if parts.empty:
-        raise NotFound(f"There is no building “{id_}” in this case and version.")
+        return {}
     facades = view.summary["settings"]["facades"]
     bounds = widened(box_of(parts), SLACK_M + (facades["offset"] if facades else 0))
     near = site.buildings.near(bounds, 0)
@@ -49,7 +48,7 @@ def describe_building(shown: Shown, id_: str) -> dict[str, Any]:
 def describe_point(shown: Shown, id_: str) -> dict[str, Any]:
     view = shown.choice.view
     if (parts := parts_of(view, "point", id_)).empty:
-        raise NotFound(f"There is no receiver “{id_}” in this case and version.")
+        return {}
     rows = []
     if view.has("compliance"):
         rows = describe_rows(view, worst_rows(view).query("kind == 'points' and id == @id_"))

@@ -1,6 +1,7 @@
 // The view lives in the address's fragment, so that a link or a reload brings it back.
 
 import { complain } from "./messages.js";
+import { KINDS } from "./panels/things.js";
 import { keepToken } from "./server.js";
 import { NO_EDITS, isUnsaved, state, watch } from "./state.js";
 
@@ -22,7 +23,12 @@ function readCamera(text) {
 function readPlace(text) {
   const pairs = text.split(",").map((pair) => pair.split(":"));
   const at = Object.fromEntries(pairs.map(([key, value]) => [key, Number(value)]));
-  return must(/^(lon,lat|x,y)(,height)?$/.test(Object.keys(at)) && Object.values(at).every(Number.isFinite), at);
+  return must(/^(lon,lat|x,y)(,height(,facade)?)?$/.test(Object.keys(at)) && Object.values(at).every(Number.isFinite), at);
+}
+
+function readThing(text) {
+  const [, kind, id] = /^(\w+):(.+)$/s.exec(text) ?? [];
+  return must(KINDS[kind]?.describe, { kind, id });
 }
 
 function readEdits(text) {
@@ -60,6 +66,7 @@ const KEYS = {
   threeD: { name: "3d", read: () => true, write: (isOn) => (isOn ? "1" : "") },
   camera: { ...TEXT, read: readCamera },
   tab: { ...TEXT, write: (tab) => (tab === "map" ? "" : tab) },
+  thing: { name: "picked", read: readThing, write: ({ kind, id }) => `${kind}:${id}` },
   at: {
     read: readPlace,
     write: (at) =>
@@ -83,7 +90,7 @@ export function readAddress() {
       complain(`The part “${name}” of this address is damaged, and was left out. Was the link cut short?`, name);
     }
   }
-  return changes;
+  return changes.thing && !changes.camera ? { tab: "explain", ...changes } : changes;
 }
 
 function writeAddress() {

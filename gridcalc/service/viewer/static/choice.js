@@ -1,9 +1,9 @@
 // Which levels are on the map: the user's choices, less those that this result cannot give.
 
 import { hasEdits, state } from "./state.js";
-import { describeHour } from "./words.js";
+import { describeCase, describeHour, describeOrder } from "./words.js";
 
-export const CHOICE_KEYS = ["view", "indicator", "layer", "order", "hour", "against", "edits", "preview"];
+export const CHOICE_KEYS = ["view", "indicator", "layer", "order", "hour", "against", "edits", "preview", "other"];
 
 /** A result holds levels by layer, by order or by hour, never by two of them. */
 export function chosen() {
@@ -37,9 +37,40 @@ function otherSide(hasOrders) {
 /** As `chosen`, less what is still being computed. An hour takes the indicator's place. */
 export function shown() {
   const choice = chosen();
-  if (choice.hour !== null) return { ...choice, indicator: { name: "laeq", label: `LAeq, ${describeHour(choice.hour)}` } };
+  if (otherKey() && (state.other?.key !== otherKey() || lackOfOther())) choice.against = null;
+  if (choice.hour !== null) {
+    const label = `LAeq, ${describeHour(choice.hour)}`;
+    return { ...choice, indicator: { name: "laeq", label, plain: "average in this hour", scale: state.view.scales.levels } };
+  }
   const isMissing = choice.needsOrders ? !state.preview?.hasOrders : choice.against?.kind === "edits" && !state.preview;
   return isMissing ? { ...choice, order: null, against: null } : choice;
+}
+
+/** Names the other side of a difference, if that is another result. */
+export function otherKey() {
+  const isResult = ["case", "version"].includes(chosen().against?.kind);
+  return isResult ? JSON.stringify([state.view.revision, state.view.case, state.against]) : null;
+}
+
+/** Why that result has nothing to subtract, if it has not. */
+export function lackOfOther() {
+  if (!otherKey() || state.other?.key !== otherKey()) return null;
+  const [{ indicator, layer, order, hour, against }, { view }] = [chosen(), state.other];
+  const has = (list, name) => view[list].some((each) => each.name === name);
+  const lack = !view
+    ? `case “${state.view.case}”`
+    : (hour !== null && !view.hourly && "levels by the hour") ||
+      (hour === null && !has("indicators", indicator.name) && indicator.label) ||
+      (layer && !has("layers", layer) && `sources “${layer}”`) ||
+      (order !== null && order < view.orders.highest && !view.orders.stored && "levels by reflection");
+  const side = against.kind === "version" ? `Version ${against.value}` : `“${describeOtherSide(against)}”`;
+  return lack ? `${side} has no ${lack}` : null;
+}
+
+export function describeOtherSide({ kind, value }) {
+  if (kind === "edits") return "the map without your changes";
+  if (kind === "order") return describeOrder(Number(value));
+  return kind === "case" ? describeCase(value, state.view) : `version ${value}`;
 }
 
 export function sceneQuery() {
@@ -60,4 +91,9 @@ export function levelQuery() {
   return { ...query, difference: true, from_case: query.case, from_order: order, ...other[against.kind] };
 }
 
-export const shownScale = () => state.view.scales[shown().against ? "difference" : "levels"];
+export function verdictQuery() {
+  return { indicator: shown().indicator.name, ...sceneQuery(), preview: state.preview?.hasEdits ? state.preview.id : null };
+}
+
+export const scaleOf = ({ against, indicator }) => (against ? state.view.scales.difference : indicator.scale);
+export const shownScale = () => scaleOf(shown());

@@ -37,9 +37,11 @@ export async function loadView() {
       if (!same(view, state.view)) update({ view, preview: null });
     } catch (error) {
       if (error.status !== 404 || (state.case === null && state.version === null)) throw error;
-      const instead = state.case === null ? "the published version" : "the base case";
-      complain(`${error.message} Showing ${instead} instead.`, "edition");
-      update(state.case === null ? { version: null } : { case: null });
+      const where = state.version === null ? "This map" : `Version ${state.version}`;
+      const lacksCase = state.case !== null && /no such case/.test(error.message);
+      if (lacksCase) complain(`${where} has no case “${state.case}”. Showing the base case instead.`, "edition");
+      else complain(`${error.message} Showing the published version instead.`, "edition");
+      update(lacksCase || state.version === null ? { case: null } : { version: null });
       await loadView();
     }
   });

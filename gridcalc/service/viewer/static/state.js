@@ -17,7 +17,8 @@ export const state = {
   threeD: false,
   camera: null, // [longitude, latitude, zoom, bearing, pitch]
   tab: "map",
-  at: null, // {lon, lat} or {x, y}, and perhaps a height
+  thing: null, // the picked building or receiver: {kind, id}
+  at: null, // {lon, lat} or {x, y}, perhaps a height, and `facade` for a façade point
   path: 0,
   edits: NO_EDITS,
   plan: null,
@@ -29,11 +30,15 @@ export const state = {
   savedCases: [],
   preview: null,
   explanation: null,
+  about: null, // the picked thing
+  verdicts: null, // their count, and the places over a limit
+  other: null, // the case or version on the other side of a difference
 
   // What is going on.
   connection: 0, // counts up when the server is back, so that all is asked for again
   computing: false,
   explaining: false,
+  awaited: [], // the names of other answers that are under way
   orderArea: null, // the bounds for which orders are computed on demand
   picked: [], // the features under the last click
   pickedFrom: null, // the query of the tiles that they came from

@@ -4,6 +4,7 @@ export const round = (value, digits) => Number(value.toFixed(digits));
 export const fixed = (value, digits = 1) =>
   value == null ? "–" : round(value, digits).toFixed(digits).replace("-", "−");
 export const decibels = (value) => (value == null ? "no level" : `${fixed(value)} dB`);
+export const metres = (height) => `${round(height, 1)} m`;
 export const signed = (value) => (value != null && round(value, 1) > 0 ? "+" : "") + fixed(value);
 export const plural = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 export const when = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });

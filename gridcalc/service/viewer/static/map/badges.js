@@ -6,6 +6,7 @@ const PIXEL_RATIO = 2;
 export const BADGES = {
   complies: { sign: "✓", meaning: "met", fill: "#ffffff", ink: "#0b5cad" },
   exceeds: { sign: "!", meaning: "exceeded", fill: "#1b2430", ink: "#ffffff" },
+  "exceeds another": { sign: "!", meaning: "exceeded for another indicator", fill: "#ffffff", ink: "#1b2430" },
   "no verdict": { sign: "?", meaning: "no verdict", fill: "#6b737d", ink: "#ffffff" },
 };
 
@@ -32,11 +33,20 @@ export function drawBadge({ sign, fill, ink }) {
   return canvas;
 }
 
-/** Each under the name of its verdict. */
-export function addBadges(map) {
-  for (const [verdict, badge] of Object.entries(BADGES)) {
-    const canvas = drawBadge(badge);
-    map.addImage(verdict, canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height), {
+/** For where there is no level. */
+function drawHatching() {
+  const side = 8 * PIXEL_RATIO;
+  const canvas = Object.assign(document.createElement("canvas"), { width: side, height: side });
+  const pen = Object.assign(canvas.getContext("2d", { willReadFrequently: true }), { fillStyle: "#8a919b90" });
+  for (let row = 0; row < side; row++) for (const column of [0, 1]) pen.fillRect((side - row + column) % side, row, 1, 1);
+  return canvas;
+}
+
+/** Each badge under the name of its verdict. */
+export function addImages(map) {
+  const badges = Object.entries(BADGES).map(([verdict, badge]) => [verdict, drawBadge(badge)]);
+  for (const [name, canvas] of [...badges, ["hatching", drawHatching()]]) {
+    map.addImage(name, canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height), {
       pixelRatio: PIXEL_RATIO,
     });
   }

@@ -1,9 +1,9 @@
 // Keeps the map's sources and layers in step with the state. Old tiles stay up until the new ones arrive.
 
-import { CHOICE_KEYS, levelQuery, sceneQuery } from "../choice.js";
+import { CHOICE_KEYS, levelQuery, sceneQuery, verdictQuery } from "../choice.js";
 import { mapPath, versionPath, withQuery } from "../server.js";
 import { same, state, watch } from "../state.js";
-import { addBadges } from "./badges.js";
+import { addImages } from "./badges.js";
 import { planCorners } from "./geometry.js";
 import { map, markBusy } from "./map.js";
 import { editFeatures, explanationFeatures } from "./overlays.js";
@@ -12,8 +12,8 @@ import { styleLayers } from "./style.js";
 const applied = {};
 
 export function drawLayers() {
-  addBadges(map);
-  const keys = ["hidden", "threeD", "explanation", "path", "plan", "sketch", "source", "computing", "connection"];
+  addImages(map);
+  const keys = ["hidden", "threeD", "thing", "explanation", "path", "plan", "sketch", "source", "computing", "connection"];
   watch([...CHOICE_KEYS, ...keys], () => {
     if (!state.view) return;
     const sources = describeSources();
@@ -46,7 +46,7 @@ function describeSources() {
     contours: vector("contours", levelQuery()),
     scene: vector("scene", sceneQuery()),
     receivers: vector("receivers", levelQuery()),
-    compliance: view.has.compliance && vector("receivers", { case: view.case, r: view.revision }), // apart, or its badges would crowd out names
+    marks: vector("marks", verdictQuery()),
     solids: { ...vector("solids", levelQuery()), minzoom: 14 },
     terrain: view.has.terrain && terrain(),
     relief: view.has.terrain && terrain(), // MapLibre wants a source of its own for shading

@@ -1,37 +1,33 @@
 // Says what the colours mean, and what is being computed.
 
-import { CHOICE_KEYS, shown, shownScale } from "../choice.js";
+import { CHOICE_KEYS, describeOtherSide, shown, shownScale } from "../choice.js";
 import { $, fill, h } from "../dom.js";
+import { countButton } from "../panels/exceedances.js";
+import { LANDMARKS } from "../plain.js";
 import { state, watch } from "../state.js";
-import { describeCase, describeOrder } from "../words.js";
+import { describeOrder } from "../words.js";
+import { interpolate } from "./overlays.js";
 
 export function showLegend() {
-  watch([...CHOICE_KEYS, "hidden"], () => {
+  watch([...CHOICE_KEYS, "hidden", "verdicts"], () => {
     $("legend").hidden = !state.view;
-    if (state.view) fill($("legend"), caption(), ramp(), attribution());
+    if (state.view) fill($("legend"), caption(), ramp(), signs(), attribution());
   });
-  watch(["computing", "explaining"], () => {
-    $("working").textContent = state.computing ? "Computing the levels…" : state.explaining ? "Tracing the paths…" : "";
+  watch(["computing", "explaining", "awaited"], () => {
+    const { computing, explaining, awaited } = state;
+    $("working").textContent =
+      (computing && "Computing the levels…") || (explaining && "Tracing the paths…") || (awaited.length ? "Loading…" : "");
   });
 }
 
 function caption() {
   const { indicator, layer, order, against } = shown();
-  const otherSide = {
-    edits: () => "the map without your changes",
-    order: () => describeOrder(Number(against.value)),
-    case: () => describeCase(against.value, state.view),
-    version: () => `version ${against.value}`,
-  };
   const details = [
+    indicator.plain,
     layer && `only ${layer}`,
     order !== null && describeOrder(order),
-    against ? `against ${otherSide[against.kind]()}` : state.preview?.hasEdits && "with your changes",
-    state.preview?.hasEdits &&
-      state.view.has.compliance &&
-      !state.hidden.includes("compliance") &&
-      "verdicts as before",
-    state.view.grid && `${state.view.grid.height} m above the ground`,
+    against ? `against ${describeOtherSide(against)}` : state.preview?.hasEdits && "with your changes",
+    state.view.grid && `${state.view.grid.height} m up`,
   ];
   const title = against ? `Change in ${indicator.label}, dB` : `${indicator.label}, dB`;
   return h("figcaption", {}, h("strong", {}, title), " ", details.filter(Boolean).join(" · "));
@@ -46,8 +42,21 @@ function ramp() {
       h("i", { style: { background: colour } }),
       index > 0 && h("span", { ariaHidden: "true" }, String(edges[index - 1]).replace("-", "−")),
     );
-  const ends = shown().against && h("p", { className: "ends" }, h("span", {}, "quieter"), h("span", {}, "louder"));
-  return [h("ol", {}, colours.map(step)), ends];
+  const ends = h("p", { className: "ends" }, h("span", {}, "quieter"), h("span", {}, "louder"));
+  return [h("ol", {}, colours.map(step)), shown().against ? ends : landmarks(edges)];
+}
+
+/** Everyday sounds, each under its level. */
+function landmarks(edges) {
+  const shares = edges.map((edge, index) => [edge, (index + 1) / (edges.length + 1)]);
+  const word = ([level, text]) => h("span", { style: { left: `${100 * interpolate(shares, level)}%` } }, `≈ ${text}`);
+  const within = LANDMARKS.filter(([level]) => level >= edges[0] && level <= edges.at(-1));
+  return within.length > 0 && h("p", { className: "landmarks" }, within.map(word));
+}
+
+function signs() {
+  const gaps = state.view.grid && h("span", {}, h("i"), "not computed");
+  return h("p", { className: "signs" }, !state.hidden.includes("compliance") && countButton(), gaps);
 }
 
 function attribution() {

@@ -7,7 +7,7 @@ import { Map, NavigationControl, ScaleControl } from "../vendor/maplibre-gl.mjs"
 import { round } from "../words.js";
 
 const PITCH = 52;
-const FIT = { padding: { top: 16, right: 16, bottom: 60, left: 16 }, maxZoom: 18 };
+const FIT = { padding: { top: 50, right: 16, bottom: 80, left: 16 }, maxZoom: 18 };
 
 export let map;
 
@@ -28,7 +28,6 @@ export async function createMap() {
     attributionControl: false,
     renderWorldCopies: false,
     fadeDuration: 0,
-    crossSourceCollisions: false,
     locale: { "Map.Title": "Noise map" },
   });
   map.addControl(new NavigationControl({ visualizePitch: true }), "top-right");
@@ -56,6 +55,11 @@ export async function createMap() {
 export function showThreeD(threeD) {
   update({ threeD });
   map.easeTo(threeD ? { pitch: PITCH, zoom: Math.max(map.getZoom(), 15) } : { pitch: 0, bearing: 0 });
+}
+
+/** Near enough to read its name. */
+export function showBounds(bounds) {
+  map.fitBounds(bounds, { ...FIT, bearing: map.getBearing(), animate: false });
 }
 
 export function markBusy() {

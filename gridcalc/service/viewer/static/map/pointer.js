@@ -1,14 +1,16 @@
 // Choosing a spot, by click or by keyboard. The spot goes to the tool in use, or else is explained.
 
-import { levelQuery } from "../choice.js";
 import { $ } from "../dom.js";
+import { openThing } from "../panels/things.js";
 import { state, update, watch } from "../state.js";
-import { round } from "../words.js";
+import { pick } from "../thing.js";
 import { toPlace } from "./geometry.js";
 import { map } from "./map.js";
 
 const REACH_PX = 7;
 const [STEP_PX, FINE_STEP_PX] = [40, 4];
+const POINTS = ["points", "drawn-points"];
+const BUILDINGS = ["buildings", "solid-buildings", "solid-roofs"];
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 /**
@@ -57,7 +59,7 @@ function choose(point) {
   if (!state.view) return;
   const { tool, sketch } = state;
   const place = toPlace(map.unproject(point));
-  if (!tool) return explain(place, featuresAt(point));
+  if (!tool) return answer(point, place);
   if (!tool.isLine) return tool.pick(place, featuresAt(point)) && endTool();
   const isRepeat = sketch.length && map.project(sketch.at(-1)).dist(point) < FINE_STEP_PX - 1;
   if (!isRepeat) update({ sketch: [...sketch, place] });
@@ -76,21 +78,32 @@ function featuresAt({ x, y }) {
   return [...map.queryRenderedFeatures([x, y]), ...near];
 }
 
-function explain([lon, lat], features) {
-  const at = features.map(receiverPlace).find(Boolean) ?? { lon, lat };
-  update({ at, picked: features, pickedFrom: levelQuery(), path: 0, tab: "explain" });
-}
-
-/** A named receiver is explained at its own place and height. So is a façade point in 3D, where the ground lies behind it. */
-function receiverPlace({ layer, geometry, properties }) {
-  const height =
-    layer.id === "points" ? properties.height : layer.id === "drawn-points" ? properties.receiverHeight : undefined;
-  const placeAt = ([lng, lat], metres) => ({ lon: round(lng, 8), lat: round(lat, 8), height: round(metres, 2) });
-  if (height !== undefined) return placeAt(geometry.coordinates, height);
-  if (!["solid-facades", "solid-receivers"].includes(layer.id) || geometry.type !== "Polygon") return null;
-  const ring = geometry.coordinates[0].slice(1);
-  const middle = [0, 1].map((axis) => ring.reduce((sum, place) => sum + place[axis], 0) / ring.length);
-  return placeAt(middle, (properties.base + properties.top) / 2);
+/** A building is never answered for by a mark or a façade point that merely lies over it, which may be a neighbour's. */
+function answer(point, [lon, lat]) {
+  const [features, under] = [featuresAt(point), map.queryRenderedFeatures(point)];
+  const awayPx = ({ geometry }) => (geometry.type === "Point" ? map.project(geometry.coordinates).dist(point) : 0);
+  const nearest = (list, ...layers) =>
+    list.filter(({ layer }) => layers.includes(layer.id)).toSorted((a, b) => awayPx(a) - awayPx(b))[0];
+  const chosen =
+    nearest(under, ...POINTS) ??
+    nearest(under, ...BUILDINGS, "solid-facades", "solid-receivers") ??
+    nearest(under, "facades") ??
+    nearest(under, "compliance") ??
+    nearest(features, ...POINTS, "facades", "solid-facades", "solid-receivers");
+  if (!chosen) return pick(null, { lon, lat }, features);
+  const [layer, { id, x, y, height, base, receiverHeight }] = [chosen.layer.id, chosen.properties];
+  const building = { kind: "building", id: String(id) };
+  if (layer === "compliance") return openThing(chosen.properties, features);
+  if (layer.endsWith("facades")) return pick(building, { x, y, height, facade: 1 }, features);
+  // There are levels under a building that has air beneath it.
+  if (BUILDINGS.includes(layer)) return pick(building, layer === "buildings" && base > 0 ? { lon, lat } : null, features);
+  if (layer === "drawn-points") {
+    const [lng, lat] = chosen.geometry.coordinates;
+    const [ownLon, ownLat] = toPlace({ lng, lat });
+    return pick(null, { lon: ownLon, lat: ownLat, ...(receiverHeight !== undefined && { height: receiverHeight }) }, features);
+  }
+  const isPlaced = state.edits.receivers.some((receiver) => receiver.id === id);
+  pick(isPlaced ? null : { kind: "point", id: String(id) }, { x, y, height }, features);
 }
 
 function onKey(event) {

@@ -11,11 +11,14 @@ const [TILES, DECK, DECK_EDGE, FOLIAGE] = ["#c9b8b0", "#b9b4d6", "#4a3f8f", "#2f
 const MARKS_ZOOM = 16.5; // from farther off, façade points and labels would only blur the map
 const CONTOURS = { source: "contours", "source-layer": "contours" };
 const FONT = ["sans-serif"];
+const HATCHED = { type: "fill", paint: { "fill-pattern": "hatching", "fill-antialias": false } };
 const ROUND = { "line-cap": "round", "line-join": "round" };
 
 const get = (name) => ["get", name];
 const is = (name, value) => ["==", get(name), value];
 const shaped = (type) => ["==", ["geometry-type"], type];
+const nameOrId = ["case", ["to-boolean", get("name")], get("name"), get("id")];
+const isPicked = () => ["==", ["to-string", get("id")], state.thing?.kind === "building" ? state.thing.id : ""];
 const byZoom = (far, near) => ["interpolate", ["exponential", 1.5], ["zoom"], 13, far, 19, near];
 
 const line = (colour, width, more) => ({
@@ -62,7 +65,9 @@ export function styleLayers() {
     ...editLayers(),
     ...pathLayers(),
     ...(state.threeD ? solidLayers(on, levelColour) : []),
+    on("names") && nameLayers(on),
     ...receiverLayers(on, levelColour),
+    state.view.has.compliance && on("compliance") && verdictLayer(),
     {
       id: "drawn-names",
       source: "edits",
@@ -71,7 +76,7 @@ export function styleLayers() {
     },
     !state.threeD && { id: "spot", source: "explanation", filter: is("kind", "spot"), ...dot(CYAN, 6, INK, 2.5) },
   ];
-  return layers.filter(Boolean);
+  return layers.flat().filter(Boolean);
 }
 
 function groundLayers(on) {
@@ -82,6 +87,7 @@ function groundLayers(on) {
     { id: "ground", type: "background", paint: { "background-color": GROUND } },
     hasBasemap && { id: "basemap", source: "basemap", ...picture(1, { "raster-saturation": -0.8 }) },
     state.view.grid && on("levels") && { id: "levels", source: "levels", ...levels },
+    state.view.grid && on("levels") && { id: "gaps", ...CONTOURS, "source-layer": "gaps", ...HATCHED },
     state.threeD && { id: "relief", source: "relief", type: "hillshade", paint: { "hillshade-exaggeration": 0.2 } },
     state.view.grid && on("contours") && { id: "contours", ...CONTOURS, ...line(INK, 0.7, { "line-opacity": 0.35 }) },
   ];
@@ -90,7 +96,7 @@ function groundLayers(on) {
 function contourLabels() {
   const along = { "symbol-placement": "line", "symbol-spacing": 400, "text-size": 10 };
   const look = label(["to-string", get("level")], along, { "text-halo-width": 1 });
-  return { id: "contour-labels", ...CONTOURS, minzoom: MARKS_ZOOM, ...look };
+  return { id: "contour-labels", ...CONTOURS, "source-layer": "numbers", minzoom: MARKS_ZOOM, ...look };
 }
 
 function sceneLayers(on) {
@@ -107,6 +113,8 @@ function sceneLayers(on) {
     flat && on("buildings") && { id: "buildings", ...from("buildings"), ...area(ROOF, unlessRaised) },
     flat && on("buildings") && { id: "walls", ...from("buildings"), ...line(WALL, byZoom(0.3, 1.8)) },
     flat && on("buildings") && { id: "ridges", ...from("ridges"), ...line(WALL, byZoom(0.1, 1)) },
+    flat && { id: "picked-rim", ...from("buildings"), filter: isPicked(), ...line(INK, byZoom(4, 7)) },
+    flat && { id: "picked", ...from("buildings"), filter: isPicked(), ...line(CYAN, byZoom(2, 4)) },
     flat && on("decks") && { id: "decks", ...from("decks"), ...area(DECK, 0) },
     flat && on("decks") && { id: "deck-edges", ...from("decks"), ...line(DECK_EDGE, byZoom(0.3, 1.8)) },
     ...(on("sources")
@@ -178,8 +186,8 @@ function solidLayers(on, levelColour) {
       ...solid(colour, base, get("height"), more),
     };
   return [
-    whole("buildings", "#e4e6e9", get("base")),
-    on("buildings") && of("roof", TILES),
+    whole("buildings", ["case", isPicked(), CYAN, "#e4e6e9"], get("base")),
+    on("buildings") && of("roof", ["case", isPicked(), CYAN, TILES]),
     whole("decks", DECK, get("base")),
     on("barriers") && of("barrier", BARRIER),
     on("sources") && of("source", INK),
@@ -194,13 +202,6 @@ function receiverLayers(on, levelColour) {
   const from = (name) => ({ source: "receivers", "source-layer": name });
   const flat = !state.threeD;
   const byPlace = (far, near) => ["interpolate", ["linear"], ["zoom"], 14, far, MARKS_ZOOM, near];
-  // Beside the receiver, whose own colour must show. Where badges would crowd, those of least margin win.
-  const badges = {
-    "icon-image": get("verdict"),
-    "icon-offset": [8, -8],
-    "icon-padding": ["interpolate", ["linear"], ["zoom"], 15, 24, 19, 4],
-    "symbol-sort-key": ["coalesce", get("margin"), 999],
-  };
   return [
     flat &&
       on("facades") && {
@@ -211,13 +212,49 @@ function receiverLayers(on, levelColour) {
       },
     flat &&
       on("points") && { id: "points", ...from("points"), ...dot(levelColour, byPlace(3, 6), WHITE, byPlace(1, 2)) },
-    on("compliance") && {
-      id: "compliance",
-      source: "compliance",
-      "source-layer": "compliance",
-      type: "symbol",
-      layout: badges,
-    },
-    on("points") && { id: "point-names", ...from("points"), minzoom: 15, ...label(get("id"), BELOW) },
+    on("points") && { id: "point-names", ...from("points"), minzoom: 15, ...label(nameOrId, BELOW) },
   ];
+}
+
+function nameLayers(on) {
+  const from = (name) => ({ source: "marks", "source-layer": name });
+  const italic = { "text-font": ["Italic sans-serif", ...FONT] };
+  const house = ["step", ["zoom"], ["coalesce", get("number"), get("label")], 18, get("label")];
+  return [
+    on("sources") && {
+      id: "source-names",
+      source: "scene",
+      "source-layer": "sources",
+      filter: ["all", shaped("LineString"), ["any", ["to-boolean", get("name")], ["==", ["to-number", get("id"), -1], -1]]],
+      minzoom: 14,
+      ...label(nameOrId, { ...italic, "symbol-placement": "line", "symbol-spacing": 300, "text-offset": [0, -0.8] }),
+    },
+    on("buildings") && {
+      id: "house-names",
+      ...from("houses"),
+      minzoom: 16,
+      ...label(house, { "text-size": 11, "text-max-width": 7, "text-anchor": "top", "text-offset": [0, 0.9] }),
+    },
+    on("buildings") && {
+      id: "street-names",
+      ...from("streets"),
+      maxzoom: 18,
+      ...label(get("street"), { ...italic, "text-anchor": "bottom", "text-offset": [0, -0.7] }),
+    },
+  ];
+}
+
+/** None gives way to another. The worst lie on top, and a receiver's beside it, whose own colour must show. */
+function verdictLayer() {
+  const isOver = ["in", "exceeds", get("verdict")];
+  const layout = {
+    "icon-image": get("verdict"),
+    "icon-offset": ["case", is("kind", "point"), ["literal", [8, -8]], ["literal", [0, 0]]],
+    "icon-size": ["interpolate", ["linear"], ["zoom"], 13, 0.6, 15, ["case", isOver, 0.85, 0.5], 17, 1],
+    "icon-allow-overlap": true,
+    "icon-ignore-placement": true,
+    "icon-padding": 0,
+    "symbol-sort-key": get("rank"),
+  };
+  return { id: "compliance", source: "marks", "source-layer": "verdicts", type: "symbol", layout };
 }

@@ -1,13 +1,17 @@
 // The answer to a click: the level, who makes it, and by which paths.
 
-import { CHOICE_KEYS, chosen } from "../choice.js";
+import { CHOICE_KEYS, chosen, shown } from "../choice.js";
 import { $, fill, h, hint, onSubmit, table } from "../dom.js";
 import { map } from "../map/map.js";
-import { state, update, watch } from "../state.js";
+import { capital } from "../plain.js";
+import { same, state, update, watch } from "../state.js";
+import { about } from "../thing.js";
 import { decibels, describeOrder, fixed, plural, round } from "../words.js";
+import { headline } from "./headline.js";
 import { describePicked } from "./picked.js";
 import { pathsPart } from "./paths.js";
 import { spectrumChart } from "./spectrum.js";
+import { describeThing } from "./things.js";
 
 const FIRST_SOURCES = 4;
 const NO_LEVEL = {
@@ -18,12 +22,19 @@ const NO_LEVEL = {
 export function showExplanation() {
   onSubmit($("place"), ({ x, y, height }) => {
     const at = { x: x.valueAsNumber, y: y.valueAsNumber, ...(height.value && { height: height.valueAsNumber }) };
-    update({ at, picked: [], path: 0 });
+    update({ thing: null, at, picked: [], path: 0 });
   });
-  watch([...CHOICE_KEYS, "explanation", "explaining", "picked"], () => state.view && fill($("answer"), answer()));
-  watch(["explaining"], () => ($("panel-explain").ariaBusy = String(state.explaining)));
-  watch(["explanation"], () => {
-    const { explanation } = state;
+  const keys = ["explanation", "explaining", "picked", "thing", "about", "at"];
+  watch([...CHOICE_KEYS, ...keys], () => state.view && fill($("answer"), answer()));
+  watch(["explaining", "awaited"], () => {
+    $("panel-explain").ariaBusy = String(state.explaining || state.awaited.includes("about"));
+  });
+  watch(["about"], () => {
+    if (state.at || about()?.x === undefined) return;
+    for (const key of ["x", "y"]) $("place").elements[key].value = round(about()[key], 2);
+  });
+  watch(["explanation", "at"], () => {
+    const explanation = currentExplanation();
     fill($("explanation"), explanation?.sources.length > 0 && details(explanation));
     if (explanation && explanation.status !== "outside_map") showPlace(explanation.receiver);
   });
@@ -41,61 +52,53 @@ function showPlace(receiver) {
 }
 
 function answer() {
-  const { explanation } = state;
-  if (!explanation && state.explaining) return hint("Tracing the paths. The first answer takes longest.");
-  if (!explanation)
+  const { at, thing, explaining, awaited } = state;
+  if (!at && !thing)
     return h(
       "p",
       { className: "tip" },
-      "Click or tap a spot on the map. With the keyboard, go to the map, move the cross with the arrows, and press Enter.",
+      "Click or tap a building or a spot on the map. With the keyboard, go to the map, move the cross with the arrows, and press Enter.",
     );
-  const close = h("button", { className: "close", ariaLabel: "Close the explanation", onclick: dismiss }, "×");
+  const explanation = currentExplanation();
+  const { above, below } = describeThing();
   return [
-    close,
-    explanation.status === "computed" && headline(explanation),
-    NO_LEVEL[explanation.status] && h("p", { className: "tip" }, NO_LEVEL[explanation.status]),
+    h("button", { className: "close", ariaLabel: "Close the explanation", onclick: dismiss }, "×"),
+    above ?? (awaited.includes("about") && thing && hint("Looking it up.")),
+    !explanation && explaining && hint("Tracing the paths. The first answer takes longest."),
+    explanation?.status === "computed" && spotLevels(explanation),
+    NO_LEVEL[explanation?.status] && h("p", { className: "tip" }, NO_LEVEL[explanation.status]),
     describePicked().map((text) => h("p", { className: "picked" }, text)),
-    explanation.notices.map((notice) => h("p", { className: "notice" }, notice)),
+    explanation?.notices.map((notice) => h("p", { className: "notice" }, notice)),
+    below,
   ];
 }
 
+/** The last spot's answer must not stand under the name of the next. */
+const currentExplanation = () => (same(state.explanation?.at, state.at) ? state.explanation : null);
+
 function dismiss() {
-  update({ at: null, picked: [], path: 0 });
+  update({ thing: null, at: null, picked: [], path: 0 });
   $("tab-explain").focus();
 }
 
-function headline({ levels, layers, receiver }) {
-  const { indicator, layer, order } = chosen();
-  const own = layers.find((each) => each.layer === layer) ?? levels;
-  const level = own[indicator.name];
-  const { edges, colours } = state.view.scales.levels;
-  const colour = level == null ? "transparent" : colours[edges.filter((edge) => level >= edge).length];
+function spotLevels(explanation) {
+  const choice = { ...shown(), order: chosen().order };
+  const { indicator, layer, order, hour, against } = choice;
+  const levelsOf = ({ levels, layers }) => layers.find((each) => each.layer === layer) ?? levels;
+  const levelOf = (each) => (hour === null ? levelsOf(each)[indicator.name] : each.laeq_by_hour?.[hour]);
+  const [own, level, less] = [levelsOf(explanation), levelOf(explanation), explanation.other && levelOf(explanation.other)];
   const conditions = [
-    `${round(receiver.height, 2)} m above the ground`,
+    `${round(explanation.receiver.height, 2)} m above the ground`,
     layer && `only ${layer}`,
     order !== null && describeOrder(order),
     state.preview?.hasEdits && "with your changes",
   ];
-  const others = state.view.indicators.filter(({ name }) => name !== indicator.name && name in own);
+  const others = state.view.indicators.filter(({ name }) => (name !== indicator.name || against) && name in own);
+  const other = ({ name, label, plain }) => [[capital(plain), " ", h("small", {}, label)], decibels(own[name])];
   return [
-    h(
-      "div",
-      { className: "headline" },
-      h("i", { style: { background: colour } }),
-      h(
-        "div",
-        {},
-        h("strong", { id: "level" }, decibels(level)),
-        " ",
-        indicator.label,
-        hint(conditions.filter(Boolean).join(" · ")),
-      ),
-    ),
-    h(
-      "dl",
-      { className: "levels" },
-      others.map(({ name, label }) => h("div", {}, h("dt", {}, label), h("dd", {}, fixed(own[name])))),
-    ),
+    headline(choice, { level, change: level == null || less == null ? null : level - less }, conditions),
+    others.length > 0 &&
+      h("details", {}, h("summary", {}, "Other measures of the sound"), table(["Measure", "Level"], others.map(other))),
   ];
 }
 
@@ -124,7 +127,7 @@ function details(explanation) {
 
 const percent = (share) => (share < 0.005 ? "<1 %" : `${Math.round(100 * share)} %`);
 
-function sourceRow({ id, layer, laeq, share }) {
+function sourceRow({ id, name, layer, laeq, share }) {
   const change = () => update({ source: { layer, id }, tab: "whatif" });
   const isEditable = state.view.layers.some(({ name }) => name === layer);
   return h(
@@ -133,7 +136,7 @@ function sourceRow({ id, layer, laeq, share }) {
     h(
       "span",
       { className: "name" },
-      isEditable ? h("button", { className: "link", title: "Change this source", onclick: change }, id) : id,
+      isEditable ? h("button", { className: "link", title: "Change this source", onclick: change }, name ?? id) : id,
       " ",
       h("small", {}, layer),
     ),

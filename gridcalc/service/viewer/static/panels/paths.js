@@ -29,7 +29,7 @@ export function pathsPart({ paths, levels }) {
       "label",
       {},
       h("input", { type: "radio", name: "path", checked: path === chosenPath(), onchange: choose }),
-      h("span", { className: "name" }, path.id, " ", h("small", {}, `· ${describeRoute(path)}`)),
+      h("span", { className: "name" }, path.id, " ", h("small", {}, `· ${path.route}`)),
       h("span", { className: "value" }, decibels(path.laeq_all_pieces)),
     );
   };
@@ -42,10 +42,4 @@ export function pathsPart({ paths, levels }) {
     h("details", {}, h("summary", {}, "Every term of this path"), terms),
     hint(`The paths listed here carry ${Math.round(100 * share)} % of the sound.`),
   ];
-}
-
-function describeRoute({ order, section }) {
-  const isScreened = section.length > 2;
-  if (!order) return isScreened ? "over the top" : "direct";
-  return plural(order, "reflection") + (isScreened ? ", over the top" : "");
 }

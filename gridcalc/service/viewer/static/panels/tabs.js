@@ -33,7 +33,7 @@ export function showTabs() {
     }
     for (const part of document.querySelectorAll("[data-tabs]")) part.hidden = !part.dataset.tabs.includes(state.tab);
   });
-  watch(["tab", "picked"], () => {
+  watch(["tab", "picked", "thing"], () => {
     $("panels").scrollTop = 0;
     unfold(true);
   });

@@ -14,6 +14,7 @@ const LAYERS = [
   ["sources", "Sources", () => true],
   ["points", "Receivers", () => true],
   ["facades", "Façade points", ({ view }) => view.has.facades],
+  ["names", "Names", () => true],
   ["plan", "Site plan", ({ plan }) => plan],
   ["basemap", "Base map", ({ view, access }) => view.georeferenced && access.basemap],
   ["compliance", "Limits", ({ view }) => view.has.compliance],
@@ -36,6 +37,6 @@ function entry([name, title]) {
   const box = h("input", { type: "checkbox", name, onchange: toggle });
   if (name !== "compliance")
     return h("label", { className: "check" }, box, h("i", { className: `key ${name}` }), title);
-  const marks = Object.values(BADGES).map((badge) => [drawBadge(badge), badge.meaning]);
-  return h("label", { className: "check wide" }, box, `${title}:`, marks);
+  const marks = Object.values(BADGES).map((badge) => h("span", {}, drawBadge(badge), badge.meaning));
+  return h("label", { className: "check wide badges" }, box, `${title}:`, marks);
 }
