@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Bools, Floats, Geometries
-from gridcalc.maps.grid import COMPUTED, Placement, StoredGrid
+from gridcalc.maps.grid import COMPUTED, INSIDE_BUILDING, Placement, StoredGrid
 from gridcalc.maps.obstacles import Obstacles
 from gridcalc.maps.overlay import OpenOutlines, Outlines
 from gridcalc.maps.windows import Excerpt, Quantity, Window
@@ -49,7 +49,7 @@ class PackedBlock(NamedTuple):
 def cut_into_blocks(
     grid: StoredGrid, outlines: Outlines, quantities: Sequence[Quantity], halo: int, stages: Stages, scratch: Path
 ) -> list[PackedBlock]:
-    """Only those with a level in them or their halo, sheet by sheet."""
+    """Only those with a level or a building in them or their halo, sheet by sheet."""
     names = sorted({quantity.array for quantity in quantities})
     sheets, how = grid.occupied(names, SHEET_CELLS, halo), (grid.placement, quantities, halo, BLOCK_CELLS)
 
@@ -109,7 +109,7 @@ def cut_sheet(
     packed = {}
     for window in _windows_of(sheet, block_cells):
         index = window.grown(halo).index_in(around)
-        if np.isfinite(levels[index]).any():
+        if np.isfinite(levels[index]).any() or (status[index] == INSIDE_BUILDING).any():
             buildings, barriers = obstacles.near(window.grown(halo))
             block = {
                 "window": np.array(window),

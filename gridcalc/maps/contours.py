@@ -10,22 +10,24 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Floats, Geometries
-from gridcalc.maps.blocks import unpack_block
+from gridcalc.maps.blocks import Block
 from gridcalc.maps.colours import INTERVAL_DB
-from gridcalc.maps.joining import join_lines, join_polygons, pack_for_joining, parts_of
+from gridcalc.maps.joining import join_lines, join_polygons, parts_of
+from gridcalc.maps.pieces import ByValue
 from gridcalc.maps.surface import Smoothing, Surfaces
 from gridcalc.maps.windows import Window
 
 SNAP = 2.0**26  # per half cell; two blocks can differ in the last bit of a point on their border
 NUDGE_DB = 2.0**-13  # a level exactly on a contour belongs to the band above
 BEYOND_DB = 1e6  # stands in for the end of an open band
+SECONDS_A_CELL = 1e-5  # for each quantity, in a town
 
 Placing = Callable[[Floats], Floats]
 
 
 class Contouring(NamedTuple):
     smoothing: Smoothing = Smoothing()
-    limits_db: tuple[float, ...] = ()  # with an open band at each end. None: every 5 dB
+    limits_db: tuple[float, ...] = ()  # the last band is open. None: every 5 dB
 
     @classmethod
     def of(cls, output: Mapping[str, Any]) -> Self:
@@ -35,15 +37,16 @@ class Contouring(NamedTuple):
     def bands(self, lowest_db: float, highest_db: float) -> list[tuple[float, float]]:
         """Those that hold such levels."""
         if self.limits_db:
-            edges = [-np.inf, *self.limits_db, np.inf]
-            return [(low, high) for low, high in pairwise(edges) if low <= highest_db and high > lowest_db]
+            bands = pairwise([*self.limits_db, np.inf])
+            return [(low, high) for low, high in bands if low <= highest_db and high > lowest_db]
         steps = range(int(lowest_db // INTERVAL_DB), int(highest_db // INTERVAL_DB) + 1)
         return [(step * INTERVAL_DB, (step + 1) * INTERVAL_DB) for step in steps]
 
-    def high_db(self, low_db: Floats) -> Floats:
+    def columns(self, low_db: Floats) -> dict[str, Floats]:
+        """Of the bands with these lower levels."""
         if self.limits_db:
-            return np.append(self.limits_db, np.inf)[np.digitize(low_db, self.limits_db)]
-        return low_db + INTERVAL_DB
+            return {"low": low_db, "high": np.append(self.limits_db, np.inf)[np.digitize(low_db, self.limits_db)]}
+        return {"low": low_db, "high": low_db + INTERVAL_DB}
 
 
 class SpareThreads:
@@ -56,28 +59,22 @@ class SpareThreads:
         return SpareThreads, ()
 
 
-def contour_block(
-    packed: bytes, sheet: Window, names: Sequence[str], contouring: Contouring, threads: SpareThreads
-) -> bytes:
-    """The pieces of the layers NAME and NAME_lines. A band's value is its lower level."""
-    block = unpack_block(packed)
-    surfaces, obstacles = Surfaces(block, contouring.smoothing), block.obstacles
+def trace_block(
+    block: Block, contourings: Sequence[Contouring], threads: SpareThreads
+) -> list[tuple[ByValue, ByValue]]:
+    """For each of its quantities, the bands by their lower level and the lines. All have the first's smoothing."""
+    surfaces, obstacles = Surfaces(block, contourings[0].smoothing), block.obstacles
     solids = shapely.STRtree(join_polygons(obstacles.buildings.geometries[block.is_solid]))
 
-    def packed_layer(layer: str, by_level: dict[float, Geometries]) -> bytes:
-        levels_db = np.repeat(np.array(list(by_level), float), np.array(list(map(len, by_level.values())), int))
-        shapes = np.concatenate([np.empty(0, object), *by_level.values()])
-        return pack_for_joining(layer, levels_db, shapes, obstacles.placement, block.window, sheet)
-
-    def contour(name: str, nodes: Floats) -> bytes:
+    def contour(nodes: Floats, contouring: Contouring) -> tuple[ByValue, ByValue]:
         bands, lines = {}, {}
         for low, polygons, contours in _trace(nodes, block.window, contouring, obstacles.to_world):
             bands[low] = _outside(join_polygons(polygons), solids, 2)
             lines[low] = join_lines(_outside(contours, solids, 1))
-        return packed_layer(name, bands) + packed_layer(f"{name}_lines", lines)
+        return bands, lines
 
     with ThreadPoolExecutor(threads.count) as pool:
-        return b"".join(pool.map(contour, names, map(surfaces.of, block.levels)))
+        return list(pool.map(contour, map(surfaces.of, block.levels), contourings))
 
 
 def _trace(

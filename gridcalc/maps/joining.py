@@ -1,17 +1,17 @@
 """Joins the polygons and lines of equal value that meet at the borders of a sheet's blocks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Floats, Geometries
-from gridcalc.maps.blocks import PackedBlock
-from gridcalc.maps.grid import Placement
-from gridcalc.maps.pieces import append_batch, batches_of, pack_pieces, unpack_pieces
+from gridcalc.arrays import Geometries
+from gridcalc.maps.blocks import Block, PackedBlock
+from gridcalc.maps.geopackage import Layer
+from gridcalc.maps.pieces import ByValue, append_pieces, batches_of, pack_pieces, unpack_pieces
 from gridcalc.maps.windows import Window
 from gridcalc.stages import BlockJob, Stages
 
@@ -19,60 +19,68 @@ ON_BORDER_M = 1e-6
 JOIN_SECONDS_A_BYTE = 1e-7
 
 
-def pack_for_joining(
-    layer: str, values: Floats, shapes: Geometries, placement: Placement, window: Window, sheet: Window
-) -> bytes:
+def pack_for_joining(layer: str, by_value: ByValue, block: Block, sheet: Window) -> bytes:
     """A block's features. Those that reach another block of its sheet are open."""
-    edges = np.array(placement.bounds(window))
-    is_inner = np.abs(edges - placement.bounds(sheet)) > ON_BORDER_M
-    is_open = ((np.abs(shapely.bounds(shapes) - edges) < ON_BORDER_M) & is_inner).any(axis=1)
-    closed = pack_pieces(layer, values[~is_open], shapes[~is_open])
-    return closed + pack_pieces(layer, values[is_open], shapes[is_open], is_open=True)
+    edges, outer = (np.array(block.obstacles.placement.bounds(window)) for window in (block.window, sheet))
+    is_inner, closed, opened = np.abs(edges - outer) > ON_BORDER_M, {}, {}
+    for value, shapes in by_value.items():
+        is_open = ((np.abs(shapely.bounds(shapes) - edges) < ON_BORDER_M) & is_inner).any(axis=1)
+        closed[value], opened[value] = shapes[~is_open], shapes[is_open]
+    return pack_pieces(layer, closed) + pack_pieces(layer, opened, is_open=True)
 
 
 def join_blocks(
-    outcomes: Iterable[bytes], blocks: Sequence[PackedBlock], layers: Iterable[str], how: str, stages: Stages, to: Path
-) -> dict[str, Path]:
-    """From what `pack_for_joining` gave for each block, a file of whole features for each layer.
+    stage: str,
+    function: Callable[..., bytes],
+    jobs: Sequence[BlockJob],
+    blocks: Sequence[PackedBlock],
+    layers: Mapping[str, Layer],
+    stages: Stages,
+) -> None:
+    """Runs each block's job, which returns what `pack_for_joining` gives, and fills the layers' files.
 
-    `how` stands for all that made the outcomes, but for the blocks' own content.
+    A layer of multipolygons gets one feature for each value and sheet.
     """
-    files = {layer: to / f"{layer}.pieces" for layer in layers}
-    for path in files.values():
-        path.touch()
-    contents: dict[tuple[str, Path], list[str]] = defaultdict(list)
-    for outcome, block in zip(outcomes, blocks, strict=True):
+    for layer in layers.values():
+        layer.pieces.touch()
+    contents: dict[tuple[str, Path], list[str | None]] = defaultdict(list)
+    for outcome, job, block in zip(stages.run(stage, function, jobs), jobs, blocks, strict=True):
         for batch in batches_of(outcome):
-            path = files[layer := batch["layer"][0].as_py()]
-            if batch["is_open"][0].as_py():
-                path = to / f"{layer}.{block.sheet}.open"
-                contents[layer, path].append(block.content)
-            append_batch(path, batch)
-    jobs = [
+            path, kind, _ = layers[name := batch["layer"][0].as_py()]
+            if batch["is_open"][0].as_py() or kind == "MultiPolygon":
+                path = path.with_suffix(f".{block.sheet}")
+                contents[name, path].append(job.content)
+            append_pieces(path, batch.serialize())
+
+    def arguments(name: str, path: Path) -> tuple:
+        return name, layers[name].kind, path.read_bytes()
+
+    joins = [
         BlockJob(
-            path.stem,
-            partial(_arguments, layer, path),
+            path.name,
+            partial(arguments, name, path),
             JOIN_SECONDS_A_BYTE * path.stat().st_size,
-            repr((path.stem, how, content)),
+            repr((stage, path.name, content)) if all(content) else None,
         )
-        for (layer, path), content in contents.items()
+        for (name, path), content in contents.items()
     ]
-    for outcome, (layer, path) in zip(stages.run("joining", join_pieces, jobs), contents, strict=True):
-        with files[layer].open("ab") as file:
-            file.write(outcome)
+    for outcome, (name, path) in zip(stages.run("joining", join_pieces, joins), contents, strict=True):
+        append_pieces(layers[name].pieces, outcome)
         path.unlink()
-    return files
 
 
-def _arguments(layer: str, path: Path) -> tuple[str, bytes]:
-    return layer, path.read_bytes()
+def join_pieces(layer: str, kind: str, pieces: bytes) -> bytes:
+    join = join_lines if kind == "LineString" else join_polygons
+    joined = {value: join(shapes) for value, shapes in unpack_pieces(pieces, is_open=True).items()}
+    if kind == "MultiPolygon":
+        whole = together(joined, unpack_pieces(pieces, is_open=False))
+        joined = {value: np.array([shapely.multipolygons(parts)]) for value, parts in whole.items()}
+    return pack_pieces(layer, joined)
 
 
-def join_pieces(layer: str, pieces: bytes) -> bytes:
-    values, shapes = unpack_pieces(pieces)
-    join = join_polygons if shapely.get_dimensions(shapes[0]) == 2 else join_lines
-    joined = {value: join(shapes[values == value]) for value in np.unique(values)}
-    return b"".join(pack_pieces(layer, np.full(len(each), value), each) for value, each in joined.items())
+def together(*collections: ByValue) -> ByValue:
+    values = sorted({value for each in collections for value in each})
+    return {value: np.concatenate([each[value] for each in collections if value in each]) for value in values}
 
 
 def join_polygons(polygons: Geometries) -> Geometries:

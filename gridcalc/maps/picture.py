@@ -56,10 +56,9 @@ def draw_levels(
     if side > BANDED_CELLS:
         sheet.show_cells(cells)
     else:
-        low_db, shapes = unpack_pieces(bands)
-        for low in np.unique(low_db):
-            colour = tuple(scale.colour(low))
-            fill(sheet.map, shapes[low_db == low], colour, colour, 0.3)  # no hairlines between bands
+        for low_db, shapes in unpack_pieces(bands).items():
+            colour = tuple(scale.colour(np.array(low_db)))
+            fill(sheet.map, shapes, colour, colour, 0.3)  # no hairlines between bands
     if not len(overlay.buildings):
         sheet.show_built(np.isnan(cells) & (status == INSIDE_BUILDING))
     sheet.save(path, overlay)

@@ -15,13 +15,14 @@ from scipy import ndimage
 from gridcalc.arrays import Bounds, Floats, Geometries
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps.colours import INTERVAL_DB, Scale, difference_scale, level_scale
-from gridcalc.maps.contour_layers import write_contours
+from gridcalc.maps.contour_layers import trace_contours
 from gridcalc.maps.contours import Contouring
+from gridcalc.maps.geopackage import geopackage_of
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.overlay import HeldOutlines, Overlay
-from gridcalc.maps.windows import Quantity
 from gridcalc.model.snapshot import read_outlines
 from gridcalc.report.plate import Plate
+from gridcalc.stages import IN_TURN
 from gridcalc.store.result import Result
 from gridcalc.store.scene import read_arrays
 
@@ -140,11 +141,11 @@ class Atlas:
             if self.result.files.exists(path.name):
                 path.write_bytes(self.result.files.read(path.name))
             else:  # a refresh left them undrawn
-                contouring = Contouring.of(self.result.summary["settings"]["output"])
-                quantities = [Quantity(indicator, indicator)]
-                write_contours(path, self.grid, HeldOutlines(self.overlay), quantities, contouring)
+                outlines, output = HeldOutlines(self.overlay), self.result.summary["settings"]["output"]
+                layers = trace_contours(self.grid, outlines, [indicator], Contouring.of(output), IN_TURN, path.parent)
+                geopackage_of(layers, None).write(path)
             _, _, shapes, (low_db,) = pyogrio.raw.read(path, layer=indicator, columns=["low"])
-        return shapely.from_wkb(shapes), low_db
+        return shapely.from_wkb(shapes), np.nan_to_num(low_db, nan=-np.inf)
 
 
 def change_scale(changes_db: list[Floats]) -> Scale:

@@ -1,13 +1,18 @@
+import pickle
+
 import numpy as np
 import pytest
 import rasterio
+import shapely
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from gridcalc.maps.colours import QUIET_TO_LOUD
 from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.overlay import Overlay
+from gridcalc.stages import Stages
 from gridcalc.store.storage import LocalStorage
-from tests.maps.grids import NORTH, WEST, contoured, store_grid
+from tests.maps.grids import NORTH, WEST, contoured, drawn, placed, store_grid
 
 
 def share_of(picture, colour):
@@ -57,3 +62,19 @@ def test_the_picture_shows_each_level_in_its_colour_with_north_up(tmp_path, monk
 def test_louder_classes_are_darker():
     luminance = np.array([to_rgb(colour) for colour in QUIET_TO_LOUD]) ** 2.2 @ [0.2126, 0.7152, 0.0722]
     assert np.diff(116 * np.cbrt(luminance)).max() < -2  # CIE lightness
+
+
+def test_the_client_writes_the_files_of_workers_that_cannot_see_its_folder(tmp_path):
+    class Elsewhere(Stages):
+        def run(self, stage, function, jobs):
+            for sent in [pickle.dumps(job.arguments()) for job in jobs]:
+                folder.rename(tmp_path / "hidden")
+                outcome = function(*pickle.loads(sent))
+                (tmp_path / "hidden").rename(folder)
+                yield outcome
+
+    folder = tmp_path / "out"
+    store_grid(folder, np.full((3, 140), 62.0), buildings=(house := placed(shapely.box(1272, 2, 1288, 18))))
+    bands, _ = drawn(folder, Overlay(house), stages=Elsewhere())
+    assert bands.area.tolist() == pytest.approx([30 * 1400 - 16 * 16])
+    assert {path.name for path in folder.iterdir()} == {"map.zarr", "laeq.tif", "contours.gpkg"}

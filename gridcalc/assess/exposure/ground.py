@@ -1,26 +1,34 @@
 """Exposure on the map: the contours for each kind of source."""
 
-import tempfile
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyogrio
 import shapely
 
-from gridcalc.arrays import Geometries
+from gridcalc.arrays import Bounds, Floats
 from gridcalc.assess.exposure.areas import NO_ROW, Areas
 from gridcalc.assess.exposure.bands import ABOVE_DB, Bands
 from gridcalc.catalogue.calibration import calibration_in_short
-from gridcalc.maps import contour_layers
-from gridcalc.maps.contours import Contouring
+from gridcalc.inputs.blocks.digests import digest
+from gridcalc.inputs.blocks.squares import are_near
+from gridcalc.maps.blocks import PackedBlock, cut_into_blocks, is_one_block, unpack_block
+from gridcalc.maps.contours import SECONDS_A_CELL, Contouring, SpareThreads, trace_block
+from gridcalc.maps.files import scratch_in, write_files
+from gridcalc.maps.geopackage import Layer, geopackage_of, level_column
 from gridcalc.maps.grid import StoredGrid
+from gridcalc.maps.joining import join_blocks, join_polygons, pack_for_joining, parts_of, together
+from gridcalc.maps.pieces import append_pieces, pack_pieces, unpack_pieces
 from gridcalc.maps.windows import Quantity, Window
-from gridcalc.model import Model
+from gridcalc.model import Model, ModelPart, Square
 from gridcalc.model.outlines import ModelOutlines
+from gridcalc.stages import BlockJob, Stages
+from gridcalc.store.records import decode, encode
 from gridcalc.store.storage import LocalStorage
-from gridcalc.store.tables import write_layer
+
+SECONDS_A_FOOTPRINT = 3e-5
 
 
 class GridByKind(StoredGrid):
@@ -40,40 +48,118 @@ class GridByKind(StoredGrid):
         return self.read_levels(quantity, window) if quantity else super().read(name, window)
 
 
-def write_contours(path: Path, grid: GridByKind, model: Model, areas: Areas, bands: dict[str, Bands]) -> None:
+def write_contours(
+    path: Path, grid: GridByKind, model: Model, areas: Areas, bands: dict[str, Bands], stages: Stages
+) -> None:
     """Buildings join the band in which their area is counted."""
-    output, crs, remark = model.project.output, model.inputs.crs, calibration_in_short(model.inputs.calibration)
-    with tempfile.TemporaryDirectory(prefix="gridcalc-") as folder:
-        draft, contouring = Path(folder, "all.gpkg"), Contouring(Contouring.of(output.model_dump()).smoothing)
-        contour_layers.write_contours(draft, grid, ModelOutlines(model), list(grid.quantities.values()), contouring)
-        whole = shapely.box(*grid.bounds(grid.whole))
-        for (kind, name), row in areas.row_of_footprint.items():
-            layer, own = f"{name}_{kind}", bands[name]
-            traced = pyogrio.read_dataframe(draft, layer=layer, where=f"low >= {own.lowest}")
-            built = np.flatnonzero((row > 0) & (row != NO_ROW))
-            footprints = shapely.force_2d(model.inputs.site.buildings.geometry[built])
-            cut = ~shapely.covers(whole, footprints)
-            footprints[cut] = shapely.intersection(footprints[cut], whole)
-            low = np.r_[traced["low"], np.take(own.lows, row[built] - 1)]
-            shapes = np.r_[traced.geometry.to_numpy(), footprints]
-            rows = [
-                (label, start, end, _joined(shapes[(low == start) if end else (low >= own.highest)]))
-                for label, start, end in own.rows()[1:-1]
-            ]
-            _write(path, layer, pd.DataFrame(rows, columns=["band", "low", "high", "shape"]), crs, remark)
-            lines = pyogrio.read_dataframe(draft, layer=f"{layer}_lines")
-            lines = lines[lines["level"].isin(own.lows)]
-            write_layer(path, f"{layer}_lines", lines[["level"]], lines.geometry.to_numpy(), crs, "LineString", remark)
-            if name == "lden":
-                above = [(level, _joined(shapes[low >= level])) for level in ABOVE_DB]
-                _write(path, f"{layer}_above", pd.DataFrame(above, columns=["level", "shape"]), crs, remark)
+    quantities, smoothing = list(grid.quantities.values()), Contouring.of(model.project.output.model_dump()).smoothing
+    contourings = [Contouring(smoothing, tuple(bands[each.indicator].lows)) for each in quantities]
+    with scratch_in(path.parent) as scratch:
+        blocks = cut_into_blocks(grid, ModelOutlines(model), quantities, smoothing.halo, stages, scratch)
+        built = _share_out_footprints(grid, model, areas, bands, blocks, stages)
+
+        def arguments(block: PackedBlock) -> tuple:
+            packed, footprints = block.path.read_bytes(), _footprints_of(block).read_bytes()
+            return packed, block.sheet, footprints, quantities, contourings, SpareThreads(stages.threads)
+
+        jobs = [
+            BlockJob(
+                str(block.window),
+                partial(arguments, block),
+                SECONDS_A_CELL * len(quantities) * block.window.rows * block.window.columns,
+                None
+                if is_one_block(grid)
+                else digest(block.content, block.sheet, built[block], quantities, contourings),
+            )
+            for block in blocks
+        ]
+        layers = {}
+        for name, indicator, _ in quantities:
+            layers[name] = Layer(scratch / f"{name}.pieces", "MultiPolygon", partial(_band_columns, bands[indicator]))
+            layers[f"{name}_lines"] = Layer(scratch / f"{name}_lines.pieces", "LineString", level_column)
+            if indicator == "lden":
+                layers[f"{name}_above"] = Layer(scratch / f"{name}_above.pieces", "MultiPolygon", _above_column)
+        join_blocks("exposure contours", contour_block, jobs, blocks, layers, stages)
+        remark = calibration_in_short(model.inputs.calibration)
+        write_files({path.name: geopackage_of(layers, grid.crs_wkt, remark)}, scratch, stages)
 
 
-def _joined(polygons: Geometries) -> shapely.MultiPolygon:
-    parts = shapely.get_parts(shapely.disjoint_subset_union_all(polygons))
-    return shapely.MultiPolygon(list(parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]))
+def contour_block(
+    packed: bytes,
+    sheet: Window,
+    footprints: bytes,
+    quantities: Sequence[Quantity],
+    contourings: Sequence[Contouring],
+    threads: SpareThreads,
+) -> bytes:
+    block, layers = unpack_block(packed), {}
+    for (name, indicator, _), (bands, lines) in zip(quantities, trace_block(block, contourings, threads), strict=True):
+        bands = together(bands, unpack_pieces(footprints, layer=name))
+        layers[name] = bands = {low: join_polygons(shapes) for low, shapes in bands.items()}
+        layers[f"{name}_lines"] = lines
+        if indicator == "lden":
+            above = together(*({float(level): bands[low] for level in ABOVE_DB if level <= low} for low in bands))
+            layers[f"{name}_above"] = {level: join_polygons(shapes) for level, shapes in above.items()}
+    return b"".join(pack_for_joining(name, by_level, block, sheet) for name, by_level in layers.items())
 
 
-def _write(path: Path, layer: str, table: pd.DataFrame, crs: Any, remark: str) -> None:
-    table = table[~shapely.is_empty(table["shape"].to_numpy())]
-    write_layer(path, layer, table.drop(columns="shape"), table["shape"].to_numpy(), crs, "MultiPolygon", remark)
+def _share_out_footprints(
+    grid: StoredGrid, model: Model, areas: Areas, bands: dict[str, Bands], blocks: list[PackedBlock], stages: Stages
+) -> dict[PackedBlock, list[str]]:
+    """Writes each block's part of the footprints that lie in a band, and returns hashes of them."""
+    boxes, jobs = np.reshape([grid.bounds(block.window) for block in blocks], (-1, 4)), []
+
+    def arguments(square: Square, extent: Bounds, *others: object) -> tuple:
+        return model.part(extent, 0, ["buildings"]), square, *others
+
+    for square in model.blocks.squares("buildings"):
+        extent, rows = model.blocks.extent(square, "buildings"), model.blocks.rows(square, "buildings")
+        near = {str(blocks[at].window): boxes[at].tolist() for at in np.flatnonzero(are_near(boxes, extent, 0))}
+        lows_db = {
+            f"{name}_{kind}": np.take([np.nan, *bands[name].lows], np.where(row[rows] == NO_ROW, 0, row[rows]))
+            for (kind, name), row in areas.row_of_footprint.items()
+        }
+        if near:
+            own = model.blocks.hash_near(extent, 0, ["buildings"])
+            content = None if is_one_block(grid) else digest(own, square, near, list(lows_db), *lows_db.values())
+            sent = partial(arguments, square, extent, near, lows_db)
+            jobs.append(BlockJob(str(square), sent, SECONDS_A_FOOTPRINT * len(rows), content))
+    by_name, hashes = {str(block.window): block for block in blocks}, defaultdict(list)
+    for block in blocks:
+        _footprints_of(block).touch()
+    for outcome in stages.run("exposure footprints", cut_footprints, jobs):
+        for name, pieces in (decode(outcome) or {}).items():
+            append_pieces(_footprints_of(by_name[name]), pieces.tobytes())
+            hashes[by_name[name]].append(digest(pieces))
+    return hashes
+
+
+def cut_footprints(part: ModelPart, square: Square, boxes: dict[str, Bounds], lows_db: dict[str, Floats]) -> bytes:
+    """For each box, the pieces of the square's own footprints. `lows_db` has their bands, by layer."""
+    footprints = part.open().inputs.site.buildings.geometry
+    footprints, cut = shapely.force_2d(footprints[square.owns(footprints)]), {}
+    for name, bounds in boxes.items():
+        box, rows = shapely.box(*bounds), np.flatnonzero(are_near(shapely.bounds(footprints), bounds, 0))
+        shapes = footprints[rows]
+        beyond = ~shapely.covers(box, shapes)
+        shapes[beyond] = shapely.intersection(shapes[beyond], box)
+        pieces = b"".join(
+            pack_pieces(layer, {low: parts_of(shapes[own[rows] == low], 2) for low in np.unique(own[np.isfinite(own)])})
+            for layer, own in lows_db.items()
+        )
+        cut[name] = np.frombuffer(pieces, np.uint8)
+    return encode(cut)
+
+
+def _footprints_of(block: PackedBlock) -> Path:
+    return block.path.with_suffix(".footprints")
+
+
+def _band_columns(bands: Bands, low_db: Floats) -> dict[str, np.ndarray]:
+    labels, lows, highs = zip(*bands.rows()[1:-1], strict=True)
+    row = np.searchsorted(bands.lows, low_db)
+    return {"band": np.take(labels, row), "low": np.take(lows, row), "high": np.take([*highs[:-1], np.inf], row)}
+
+
+def _above_column(levels_db: Floats) -> dict[str, np.ndarray]:
+    return {"level": levels_db.astype(np.int64)}

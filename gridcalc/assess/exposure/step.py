@@ -67,7 +67,7 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
     if model.project.grid:
         grid = GridByKind(folder, layers)
         measured = measure_areas(grid, kinds, bands, residents.districts, model.inputs.site.buildings.tree)
-        write_contours(folder / CONTOURS, grid, model, measured, bands)
+        write_contours(folder / CONTOURS, grid, model, measured, bands, assessed.session.stages)
         areas = measured.km2
         if measured.is_cut_off:
             text = "exposure: the bands reach the edge of the grid, so their areas and contours end there."

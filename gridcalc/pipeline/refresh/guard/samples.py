@@ -85,11 +85,8 @@ def _grid_chunks(result: Result) -> Iterator[Record]:
     """The cells that have a level."""
     from gridcalc.maps.grid import StoredGrid  # it loads zarr, which points do not need
 
-    stored, indicators, grid = (
-        StoredGrid(result.files),
-        result.summary["indicators"],
-        result.summary["settings"]["grid"],
-    )
+    stored, indicators = StoredGrid(result.files), result.summary["indicators"]
+    grid = result.summary["settings"]["grid"]
     for block in stored.blocks() or [stored.whole._replace(rows=1, columns=1)]:
         chunks = {name: stored.read(name, block) for name in indicators}
         row, column = np.nonzero(np.isfinite(chunks[indicators[0]]))

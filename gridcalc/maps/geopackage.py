@@ -1,0 +1,61 @@
+"""Streams files of pieces into the layers of a GeoPackage."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyogrio.raw
+
+from gridcalc.arrays import Floats
+from gridcalc.maps.files import Writing
+from gridcalc.maps.pieces import batches_of
+
+SECONDS_A_BYTE = 1e-8
+
+
+class Layer(NamedTuple):
+    pieces: Path
+    kind: str  # of geometry
+    columns: Callable[[Floats], dict[str, np.ndarray]]  # from the pieces' values. What is infinite is left empty
+
+
+def level_column(levels_db: Floats) -> dict[str, np.ndarray]:
+    return {"level": levels_db}
+
+
+def geopackage_of(layers: Mapping[str, Layer], crs_wkt: str | None, remark: str = "") -> Writing:
+    size = sum(layer.pieces.stat().st_size for layer in layers.values())
+    return Writing(partial(_write, layers, crs_wkt, remark), SECONDS_A_BYTE * size)
+
+
+def _write(layers: Mapping[str, Layer], crs_wkt: str | None, remark: str, path: Path) -> None:
+    for name, layer in layers.items():
+        schema = _rows(layer, np.empty(0), pa.array([], pa.binary())).schema
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres have none
+            pyogrio.raw.write_arrow(
+                pa.RecordBatchReader.from_batches(schema, _batches(layer)),
+                path,
+                layer=name,
+                driver="GPKG",
+                geometry_name="geom",
+                geometry_type=layer.kind,
+                crs=crs_wkt,
+                layer_metadata={"DESCRIPTION": remark} if remark else None,
+            )
+
+
+def _batches(layer: Layer) -> Iterator[pa.RecordBatch]:
+    return (_rows(layer, np.asarray(batch["value"]), batch["shape"]) for batch in batches_of(layer.pieces))
+
+
+def _rows(layer: Layer, values: Floats, shapes: pa.Array) -> pa.RecordBatch:
+    columns = {
+        name: pa.array(column, mask=np.isinf(column) if column.dtype.kind == "f" else None)
+        for name, column in layer.columns(values).items()
+    }
+    return pa.record_batch(columns | {"geom": shapes})
