@@ -12,7 +12,7 @@ class Weather(NamedTuple):
     category: int = 4
     stability: str | None = None
     wind_m_s: float = 0.0
-    wind_from_degrees: float = 0.0  # clockwise from grid north
+    wind_from_degrees: float | None = 0.0  # clockwise from grid north; None: from each source to each receiver
 
 
 class Turbulence(NamedTuple):

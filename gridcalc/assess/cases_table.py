@@ -7,7 +7,6 @@ import pandas as pd
 
 from gridcalc.assess.cases_text import describe_case
 from gridcalc.assess.step import Assessed, Findings, Step
-from gridcalc.store.result import Result
 from gridcalc.store.tables import write_csv
 
 FILE = "cases.csv"
@@ -22,7 +21,7 @@ def set_side_by_side(assessed: Assessed, _: None) -> Findings:
     columns = _column_names(names)
     has_table = any(e.result.points is not None or e.model.project.facades for e in everyone)
     if has_table:
-        write_csv(assessed.folder / FILE, _side_by_side([each.result for each in everyone], names, columns), columns)
+        write_csv(assessed.folder / FILE, _side_by_side(everyone, names, columns), columns)
     cases = [
         {
             "name": case.name,
@@ -48,10 +47,10 @@ def _column_names(names: list[str]) -> list[str]:
     return columns
 
 
-def _side_by_side(results: list[Result], names: list[str], columns: list[str]) -> pd.DataFrame:
-    rows = pd.concat(part.assign(case=number) for number, result in enumerate(results) for part in _levels(result))
+def _side_by_side(cases: list[Assessed], names: list[str], columns: list[str]) -> pd.DataFrame:
+    rows = pd.concat(part.assign(case=number) for number, case in enumerate(cases) for part in _levels(case))
     row = rows.groupby(KEYS, sort=False).ngroup().to_numpy()
-    levels = np.full((row.max(initial=-1) + 1, len(results)), np.nan)
+    levels = np.full((row.max(initial=-1) + 1, len(cases)), np.nan)
     levels[row, rows["case"]] = rows["level"]
     loudest = np.nan_to_num(levels, nan=-np.inf).argmax(axis=1)  # of equals, the first
     # The place is that in the loudest case, where that has the receiver.
@@ -63,9 +62,9 @@ def _side_by_side(results: list[Result], names: list[str], columns: list[str]) -
     return pd.concat(parts, axis=1).iloc[order]
 
 
-def _levels(result: Result) -> Iterator[pd.DataFrame]:
-    points, facades = result.points, result.facades
-    for name in result.summary["indicators"]:
+def _levels(case: Assessed) -> Iterator[pd.DataFrame]:
+    points, facades = case.result.points, case.result.facades
+    for name in filter(case.model.holds_for, case.result.summary["indicators"]):
         if points is not None:
             repeat = points.groupby("id").cumcount()
             yield pd.DataFrame(points[["id", *PLACE]]).assign(

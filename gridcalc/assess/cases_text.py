@@ -12,6 +12,8 @@ from gridcalc.project.variants import overrides_of
 
 
 def describe_case(case: Case) -> Iterator[str]:
+    if case.periods:
+        yield f"Holds only in the {' and the '.join(case.periods)}."
     for key, value in overrides_of(case):
         yield f"Sets {key} to {_value(value)}."
     for name in case.without:

@@ -62,7 +62,7 @@ _ALL = (
         notes=(
             "Unverified: the changes of the 2024 edition are checked against another open engine, not ISO's values.",
             *_ISO_1996.notes[1:],
-            "Left out: the rules for cylinders, chimneys and wind turbines.",
+            "Left out: the rules for wind turbines.",
         ),
     ),
     PropagationEntry(

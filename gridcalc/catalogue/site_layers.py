@@ -24,7 +24,7 @@ _ALL = (
         "gridcalc.scene.site:Buildings",
         (
             *("ids", "roof_m", "reflection_loss_db", "names", "floors", "ground_floor_m", "moved_m", "soffit_m"),
-            *("ridge_rise_m", "ridge_azimuth"),
+            *("ridge_rise_m", "ridge_azimuth", "is_round"),
         ),
     ),
     SiteLayer(

@@ -14,7 +14,7 @@ from gridcalc.scene.sources import LaeqRule
 from gridcalc.track.design import Design
 
 # By field: (row,), or (row, period). Empty cells are NaN, or "" in text.
-# "size" is the whole feature's area, length or number of points.
+# "size" is the whole feature's area, length or number of points, and "dimension" is 2, 1 or 0 for those.
 Values = Mapping[str, np.ndarray]
 Remarks = tuple[tuple[Bools, str], ...]  # rows, and what is said of them
 
@@ -39,6 +39,8 @@ class Field:
     choices: tuple[str, ...] = ()  # they match in any letter case
     aliases: tuple[tuple[str, str], ...] = ()  # other codes in use, each with its choice
     no_data_up_to: float = -math.inf  # values this low stand for an empty cell
+    needs: str = ""  # in a layer without that field, a column of this name means something else
+    is_ingredient: bool = False  # an expression that uses a column of this name has counted it already
 
 
 class Conditions(NamedTuple):
@@ -65,7 +67,7 @@ class Part:
 @dataclass(frozen=True, eq=False)
 class Emission:
     parts: tuple[Part, ...]  # every row has the first; the others count only where they make sound
-    events: Table | None = None  # (row, period) of EVENT; only with one part
+    events: Table | None = None  # (row, period) of EVENT; only with one part, or the sound that falls on a shell
     assumed: Remarks = ()  # what was assumed
     doubts: Remarks = ()  # what the user should look at
     notes: tuple[str, ...] = ()

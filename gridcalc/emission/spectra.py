@@ -16,7 +16,7 @@ from gridcalc.acoustics.bands import (
 )
 from gridcalc.arrays import Bools, Floats
 from gridcalc.catalogue.propagation import PROPAGATION
-from gridcalc.emission.method import Emission, Field, Values
+from gridcalc.emission.method import Emission, Field, Values, by_row
 from gridcalc.scene.sources import event_type
 
 BAND_COUNTS = {name: len(WEIGHTS_DB[entry.bands]) for name, entry in PROPAGATION.items()}
@@ -67,6 +67,25 @@ def bands_or_total(values: Values, bands: tuple[str, ...], total: str, spectrum:
     return np.nan_to_num(power), has_bands
 
 
+def shape_of(energy: Floats, spectrum: Floats) -> Floats:
+    """(row, 1, octave) for 1 pW A-weighted: that of all periods' energy, or the row's `spectrum` where it has none."""
+    own = energy.sum(axis=1)
+    total = a_weighted(own)[:, None]
+    return np.divide(own, total, out=spectrum.copy(), where=total > 0)[:, None]
+
+
+def occurrences(peak: Floats, running: Floats) -> Bools:
+    """(row, period). One maximum for all periods holds only in those that have a sound, if any has."""
+    sounds = running.any(axis=2) | ~by_row(running > 0)[:, None] | by_row(peak != peak[:, :1])[:, None]
+    return np.asarray(peak.any(axis=2) & sounds)
+
+
+def loss_db(values: Values, name: str) -> Floats:
+    """(row, period, octave): a band's own, or else the one number."""
+    bands_db = np.stack([values[f"{name}_{hz}"] for hz in OCTAVES_HZ], axis=-1)
+    return np.where(np.isnan(bands_db), values[name][..., None], bands_db)
+
+
 def for_propagation(emission: Emission, propagation: str, values: Values) -> Emission:
     """The emission in the bands that the propagation method works in."""
     if emission.parts[0].power.shape[2] == BAND_COUNTS[propagation]:
@@ -110,14 +129,16 @@ def _in_other_bands(emission: Emission, bands: int, values: Values) -> Emission:
     to_thirds = bands == len(THIRDS_HZ)
 
     def convert(power: Floats, *stems: str) -> Floats:
-        return in_thirds(power, values, *stems, "lw", "shape") if to_thirds else thirds_to_octaves(power)
+        return in_thirds(power, values, *stems, "lw", "lp", "shape") if to_thirds else thirds_to_octaves(power)
 
     parts = tuple(dataclasses.replace(part, power=convert(part.power)) for part in emission.parts)
     events = None
     if emission.events is not None:
         events = np.zeros(emission.events.shape, event_type(bands))
         for name in events.dtype.names or ():
-            events[name] = convert(emission.events[name], "lwmax") if name == "power" else emission.events[name]
+            events[name] = (
+                convert(emission.events[name], "lwmax", "lpmax") if name == "power" else emission.events[name]
+            )
     note = SPLIT_OCTAVES if to_thirds else "lose their bands below 50 Hz, which lie in no octave"
     assumed = (*emission.assumed, (np.ones(len(parts[0].power), bool), note))
     return dataclasses.replace(emission, parts=parts, events=events, assumed=assumed)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.compiled import engine_version
-from gridcalc.engine import foliage, overheads
+from gridcalc.engine import curvature, directivity, foliage, overheads
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.groups import Group
 from gridcalc.engine.levels import Levels
@@ -33,6 +33,8 @@ def method_notes(site: Site, layers: Sequence[Sources], settings: Settings) -> l
         notes.append(f"structures: {overheads.NOTE}")
     notes += [f"roofs: {roofs.NOTE}"] * (site.buildings.ridge_rise_m is not None)
     notes += [f"foliage: {foliage.NOTE}"] * bool(len(site.foliage))
+    notes += [f"cylinders: {curvature.NOTE}"] * (site.buildings.is_round is not None)
+    notes += [f"directivity: {directivity.NOTE}"] * any(layer.pattern_axes is not None for layer in layers)
     if "lamax" in indicators(layers, settings):
         reading = "adds the direct and reflected paths" if settings.lmax == "summed" else "takes only the direct paths"
         notes.append(f'lamax: the reading "{settings.lmax}" {reading} of the loudest position of one train or source.')

@@ -13,7 +13,7 @@ from gridcalc.engine.compute import compute_levels
 from gridcalc.engine.groups import Group
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.loudest_train import TrainPaths
-from gridcalc.engine.physics import Batch, directivity_factor
+from gridcalc.engine.physics import Batch
 from gridcalc.engine.radiation import apply_radiation
 from gridcalc.engine.settings import Settings
 from gridcalc.scene.profiles import NONE
@@ -68,7 +68,7 @@ def explain(
                     "laeq": _level(table.at[number, "energy"]),
                     "pieces": int(strongest.at[number, "size"]),
                     "laeq_all_pieces": _level(strongest.at[number, "sum"]),
-                } | _describe(group, batch, index, day_share)
+                } | _describe(group, batch, index, settings)
         paths_before += len(batch.profiles.paths)
 
     compute_levels(site, layers, receivers, settings, describe, with_terms=True)
@@ -121,7 +121,8 @@ def _conversions(layers: Sequence[Sources], levels: Levels, table: pd.DataFrame)
     return factors
 
 
-def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict[str, Any]:
+def _describe(group: Group, batch: Batch, index: int, settings: Settings) -> dict[str, Any]:
+    day_share = indicator_weights(settings.periods)["laeq"]
     profiles, method, sources = batch.profiles, group.method, group.sources
     path = profiles.paths[index]
     job, distance = profiles.jobs[path["job"]], np.hypot(path["s"], path["z"] - profiles.jobs[path["job"]]["z"])
@@ -141,9 +142,8 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
     power = day_share @ sources.power[path["source"]]
     has_la10 = method.la10_weighting is not None
     terms = {"basic": to_level(power)} if has_la10 else {"LW": to_level(power * path["amount"])}
-    if sources.directivity_db is not None:
-        table = 10 ** (sources.directivity_db[path["source"]] / 10)
-        terms["Dc"] = to_level([directivity_factor(table, path["dx"], path["dy"], band) for band in range(len(power))])
+    if len(batch.directivity):
+        terms["Dc"] = to_level(batch.directivity[index, 0])
     if group.traits["radiation"][path["source"]]:
         gains = np.ones((1, 1, len(power)), np.float32)
         apply_radiation(profiles._replace(paths=profiles.paths[index : index + 1]), group.traits, gains)
@@ -152,13 +152,17 @@ def _describe(group: Group, batch: Batch, index: int, day_share: Floats) -> dict
         own = sources.sub_sources[path["source"]]
         shares = own["share"][:, : len(power)]
         terms["hs"] = np.where(shares.any(axis=0), geometry["hs"] + own["above_m"][shares.argmax(axis=0)], np.nan)
+    endings = [f"_{period.name}" for period in settings.periods] if batch.out.by_period.shape[1] > 1 else [""]
     for term, values in zip(method.terms, batch.out.terms[index], strict=True):
+        if (term.period or 0) >= len(endings):
+            continue
+        name = term.name if term.period is None else term.name + endings[term.period]
         if term.by_band:
-            terms[term.name] = to_level(values) * term.decibels / 10 if term.decibels else values
+            terms[name] = to_level(values) * term.decibels / 10 if term.decibels else values
         else:
-            geometry[term.name] = values[0]
-    if len(batch.ways) and (aside_m := np.abs(batch.corners["aside"][way["first"] : way["end"]]).max().round(3)):
-        geometry["aside"] = aside_m
+            geometry[name] = values[0]
+    if len(batch.curvature) and batch.curvature[index] < 1:
+        terms["Acurv"] = -to_level(np.full(len(power), batch.curvature[index]))
     if batch.overheads and way["soffit"] != NONE:
         terms["Asoffit"] = -to_level(batch.overheads.soffit_gain(batch.ways[index : index + 1])[0])
         geometry["d_image"] = distance / np.sqrt(way["spreading"])

@@ -11,6 +11,7 @@ import numpy as np
 from gridcalc.arrays import Floats, Floats32, Ints, Row, Table, row_type
 from gridcalc.compiled import inline, kernel
 from gridcalc.engine.area_events import Places
+from gridcalc.engine.conditions import event_periods, event_transfer
 from gridcalc.engine.energies import SLOW, Loudest
 from gridcalc.engine.groups import FEW_FIXED_EVENTS, Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
@@ -39,8 +40,9 @@ class Maxima:
     """Takes paths in any order. `finish` raises `loudest` to the loudest events."""
 
     def __init__(self, group: Group, settings: Settings, loudest: Loudest) -> None:
-        self._runs, self._loudest, self._step = find_runs(group), loudest, FINENESS[settings.quality].train_step
-        self._method = group.method
+        self._runs, self._loudest = find_runs(group, settings), loudest
+        self._step = FINENESS[settings.quality].train_step
+        self._method, self._periods = group.method, event_periods(group.method, settings)
         receivers, _, weightings, _, orders = loudest.maxima.shape
         self._highest_order = settings.highest_order if settings.lmax == "summed" else 0
         self._shares, self._keys = np.zeros(1 << 14, SHARE), empty_keyed_rows()
@@ -60,13 +62,11 @@ class Maxima:
         self._keys = with_room(self._keys, needed) if merge else self._keys
         orders = self._highest_order, self._heads.shape[1] - 1
         out, gathered = batch.out, (self._shares, self._keys, self._latest)
-        factors = out.peak_factor
+        transfer, factors = event_transfer(out, self._periods), out.peak_factor
         if self._places:
             factors = factors[: len(batch.profiles.paths)] * self._places.factors(batch.profiles)
         engines = engine_powers(self._method, self._runs, batch.profiles)
-        _add_shares(
-            batch.profiles, out.transfer, factors, engines, self._runs, orders, merge, self._are_many, *gathered
-        )
+        _add_shares(batch.profiles, transfer, factors, engines, self._runs, orders, merge, self._are_many, *gathered)
         self._merged = self._keys.used[0] if merge else self._merged
 
     def scale(self, factors: Floats) -> None:
@@ -117,9 +117,9 @@ def _add_shares(
             run = runs.of_event[path.source, slot]
             if run < 0:
                 continue
-            energy = 0.0
-            for band in range(transfer.shape[1]):
-                energy += transfer[index, band] * runs.power[path.source, slot, band]
+            energy, period = 0.0, runs.table[run].period
+            for band in range(transfer.shape[2]):
+                energy += transfer[index, period, band] * runs.power[path.source, slot, band]
             origin, sense = runs.origin_m[path.source, slot], runs.sense[path.source, slot]
             start, stretch_m = origin + min(sense * path.start, sense * path.end), path.end - path.start
             count = row = keys.used[0]
@@ -146,7 +146,7 @@ def _add_shares(
             length, engine = runs.table[run].length, runs.engine_factor[path.source, slot]
             share.wagons += energy * peak_factor[index] * (length > 0)
             if engine > 0:
-                share.centre += transfer[index, 0] * engine * engine_power[index, slot]
+                share.centre += transfer[index, period, 0] * engine * engine_power[index, slot]
             elif length == 0 and path.order == 0 and runs.table[run].rule != STEADY:
                 share.direct, share.wagons = share.direct + energy * peak_factor[index], share.wagons + path.amount
             elif are_many and not runs.table[run].moves and runs.table[run].rule != STEADY:

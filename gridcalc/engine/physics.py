@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridcalc.acoustics.bands import to_energy
-from gridcalc.arrays import Bools, Floats, Floats32, Table
-from gridcalc.compiled import kernel
+from gridcalc.arrays import Floats, Floats32, Table
+from gridcalc.engine.conditions import conditions_of, transfer_periods
+from gridcalc.engine.curvature import Curvature
+from gridcalc.engine.directivity import apply_directivity, patterns_of, share_over_the_top
 from gridcalc.engine.foliage import Woods
 from gridcalc.engine.groups import Group
 from gridcalc.engine.mirror_widths import measure_mirrors
@@ -20,7 +21,7 @@ from gridcalc.paths.overhead_paths import WAY
 from gridcalc.paths.ways import CORNER
 from gridcalc.propagation.common import BLOCK, SCRATCH_ROWS
 from gridcalc.propagation.ground_line import POINT
-from gridcalc.propagation.method import Conditions, Output, Properties
+from gridcalc.propagation.method import Output, Properties
 from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.site import Foliage
@@ -37,6 +38,8 @@ class Batch(NamedTuple):
     corners: Table = np.zeros(0, CORNER)  # of the ways' strings
     woods: Woods | None = None
     foliage_m: Floats = np.zeros(0)  # by path, if there are woods
+    curvature: Floats32 = np.zeros(0, np.float32)  # by path, as a factor, if there are cylinders
+    directivity: Floats32 = np.zeros((0, 1, 0), np.float32)  # (path, 1, band), if there are patterns and terms
 
     @property
     def receivers(self) -> np.ndarray:
@@ -50,6 +53,7 @@ class Physics:
         group: Group,
         scene: Scene,
         foliage: Foliage,
+        cylinders: Table,
         runs: WallRuns,
         reflectance: Floats,
         settings: Settings,
@@ -63,21 +67,11 @@ class Physics:
             group.traits,
             *slots_and_shares(sources, len(method.weighting)),
         )
-        air = settings.temperature_for(method.name), settings.humidity_percent
-        simplified = settings.ground_method == "simplified"
-        conditions = Conditions(
-            *air,
-            simplified,
-            settings.c0_db,
-            settings.favourable,
-            settings.weather,
-            settings.turbulence,
-            settings.substitutes,
-        )
-        self._parameters = method.parameters(conditions)
-        self._periods = len(settings.periods) if method.varies_by_period(conditions) else 1
-        self._directivity = None if sources.directivity_db is None else to_energy(sources.directivity_db)
-        self._is_directed = None if self._directivity is None else (self._directivity != 1).any(axis=(1, 2))
+        self._parameters = method.parameters(conditions_of(method, settings))
+        self._periods = transfer_periods(method, settings)
+        self._patterns = patterns_of(sources)
+        self._is_in_space = self._patterns is not None and self._patterns.is_in_space.any()
+        self._curvature = Curvature(cylinders, sources) if len(cylinders) else None
         self._radiates = group.traits["radiation"].any()
         bands, self.overheads = (method.bands_hz, len(method.weighting)), None
         if scene.walls["depth"].any():
@@ -92,6 +86,7 @@ class Physics:
             self.overheads.make_room(points)
         in_turn = self._group.sources.sub_sources is not None and not self._group.method.reads_sub_sources
         self._out, self._spare = self._allocate(paths, points), self._allocate(paths, points) if in_turn else None
+        self._over_the_top = self._allocate(paths, points) if self._is_in_space else None
         method, self._narrow_screens = self._group.method, None
         if method.passing_waves_m:
             self._narrow_screens = NarrowScreens(method, self._allocate(MOST_VARIANTS, points), points)
@@ -106,17 +101,29 @@ class Physics:
                 self.make_room(2 * len(ways), self._points)
             batch = batch._replace(profiles=profiles, out=self._out, ways=ways, corners=corners)
         out, count = self._out, len(profiles.paths)
+        if self._curvature:
+            batch = batch._replace(curvature=self._curvature.factors(profiles))
         self._attenuate(profiles, out)
         if self._narrow_screens:
             self._narrow_screens.let_pass(profiles, self._attenuate, out)
+        shares = np.ones((0, 0), np.float32)
+        if self._patterns and self._over_the_top:
+            shares = share_over_the_top(self._patterns, profiles, out, self._over_the_top, self._attenuate)
+        if self._curvature:
+            out.by_period[:count] *= batch.curvature[:, None, None]
         if self.overheads:
             self.overheads.finish(profiles.paths, batch.ways, out.by_period)
         if self._woods:
             batch = batch._replace(foliage_m=self._woods.attenuate(profiles, out.by_period))
-        if self._directivity is not None and self._is_directed is not None:
-            _apply_directivity(profiles.paths, self._directivity, self._is_directed, out.by_period)
+        leaving = profiles
+        if self.overheads and (self._radiates or self._patterns):
+            leaving = as_they_leave(profiles, batch.ways, batch.corners)
+        if self._patterns:
+            apply_directivity(leaving, self._patterns, shares, out.by_period)
+            if self._with_terms:
+                batch = batch._replace(directivity=np.ones_like(out.transfer[:count, None]))
+                apply_directivity(leaving, self._patterns, shares, batch.directivity)
         if self._radiates:
-            leaving = as_they_leave(profiles, batch.ways, batch.corners) if self.overheads else profiles
             apply_radiation(leaving, group.traits, out.by_period)
         if self._periods > 1 and group.sources.events is not None:
             out.transfer[:count] = out.by_period[:count].max(axis=1)
@@ -143,24 +150,3 @@ class Physics:
             places=np.ones(SCRATCH_ROWS * BLOCK),
             line=np.empty(points + 2, POINT),
         )
-
-
-@kernel
-def directivity_factor(by_direction: Floats, east: float, north: float, band: int) -> float:
-    """Interpolates in decibels between the tabulated directions."""
-    directions = len(by_direction)
-    place = np.arctan2(np.float64(east), np.float64(north)) / (2 * np.pi) % 1.0 * directions
-    before, after = by_direction[int(place) % directions, band], by_direction[(int(place) + 1) % directions, band]
-    return before if before == after else before ** (1 - place % 1.0) * after ** (place % 1.0)
-
-
-@kernel
-def _apply_directivity(paths: Table, directivity: Floats, is_directed: Bools, transfer: Floats32) -> None:
-    for index in range(len(paths)):
-        path = paths[index]
-        if not is_directed[path.source]:
-            continue
-        for band in range(transfer.shape[2]):
-            factor = directivity_factor(directivity[path.source], path.dx, path.dy, band)
-            for period in range(transfer.shape[1]):
-                transfer[index, period, band] *= factor

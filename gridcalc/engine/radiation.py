@@ -1,4 +1,4 @@
-"""How sources radiate: tabulated directivity, CNOSSOS-EU's for railways, and the shells of buildings."""
+"""How sources radiate: CNOSSOS-EU's directivity of railways, and the shells of buildings."""
 
 import math
 

@@ -9,6 +9,7 @@ import numpy as np
 from gridcalc.arrays import Bools, Floats, Floats32, Table, row_type
 from gridcalc.compiled import kernel
 from gridcalc.engine.area_events import are_places
+from gridcalc.engine.conditions import event_periods, event_transfer
 from gridcalc.engine.energies import Loudest
 from gridcalc.engine.groups import Group
 from gridcalc.engine.keyed_rows import KeyedRows, empty_keyed_rows, row_for, with_room, with_rows
@@ -25,7 +26,7 @@ RING_BORDERS_M = np.geomspace(11, 27, 7)
 # The sums over a stretch's paths: of their weights, and by weight of their middles, those squared, and their lengths.
 STRETCH = row_type(f8="weight middle square distance", i4="receiver source")
 
-Profile = dict[str, np.ndarray]  # by stretch: receiver, source, middle, length, distance, transfer (stretch, band)
+Profile = dict[str, np.ndarray]  # by stretch: receiver, source, middle, length, distance, transfer (period, band)
 
 
 class ProfileCollector:
@@ -37,18 +38,19 @@ class ProfileCollector:
         self._wanted = group.sources.events["kind"].any(axis=1) & ~are_places(group.sources)
         self._highest_order = 0 if settings.lmax == "direct" else settings.highest_order
         self._keys, self._stretches = empty_keyed_rows(), np.zeros(0, STRETCH)
-        self._transfer = np.zeros((0, len(self._weighting)), np.float32)
+        self._transfer = np.zeros((0, event_periods(group.method, settings), len(self._weighting)), np.float32)
 
     def add(self, batch: Batch) -> None:
         needed = self._keys.used[0] + len(batch.profiles.paths)
         self._keys = with_room(self._keys, needed)
         self._stretches, self._transfer = with_rows(self._stretches, needed), with_rows(self._transfer, needed)
-        given = batch.profiles, batch.out.transfer, batch.out.peak_factor, self._weighting, self._wanted
+        transfer = event_transfer(batch.out, self._transfer.shape[1])
+        given = batch.profiles, transfer, batch.out.peak_factor, self._weighting, self._wanted
         _add_to_stretches(*given, self._highest_order, self._keys, self._stretches, self._transfer)
 
     def scale(self, factors: Floats) -> None:
         own = factors[self._stretches["receiver"]]
-        self._transfer *= own[:, None]
+        self._transfer *= own[:, None, None]
         for name in ("weight", "middle", "square", "distance"):
             self._stretches[name] *= own
 
@@ -93,9 +95,10 @@ def _add_to_stretches(
         for number in (np.int64(path.source), np.int64(power * 8 + ring), math.floor(math.ldexp(middle, 1 - power))):
             key = scramble(key) + np.uint64(number)
         row, weight = row_for(keys, np.int64(key)), 0.0  # type: ignore[arg-type]
-        for band in range(transfer.shape[1]):
-            sums[row, band] += transfer[index, band] * peak_factor[index]
-            weight += transfer[index, band] * peak_factor[index] * weighting[band]
+        for period in range(transfer.shape[1]):
+            for band in range(transfer.shape[2]):
+                sums[row, period, band] += transfer[index, period, band] * peak_factor[index]
+                weight += transfer[index, period, band] * peak_factor[index] * weighting[band]
         stretch = stretches[row]
         stretch.receiver, stretch.source, stretch.weight = job.receiver, path.source, stretch.weight + weight
         stretch.middle, stretch.distance = stretch.middle + weight * middle, stretch.distance + weight * distance
@@ -113,8 +116,8 @@ def replay(profile: Mapping[str, np.ndarray], group: Group, settings: Settings, 
     jobs["x"], jobs["y"] = places.T
     paths["order"] = 1  # a stretch is a sum of paths, and no single direct one
     profiles = Profiles(paths, np.zeros(0, NODE), np.zeros(0, MIRROR), np.zeros(0, ZONE), jobs)
-    nothing = np.zeros(0, np.float32)
-    out = Output(np.array(profile["transfer"]), np.ones(len(paths), np.float32), nothing, nothing)
+    transfer, nothing = np.array(profile["transfer"]), np.zeros(0, np.float32)
+    out = Output(transfer.max(axis=1), np.ones(len(paths), np.float32), nothing, nothing, transfer)
     assert group.sources.events is not None
     loudest = Loudest.empty(receivers, 1, len(settings.periods), with_passes=bool(group.sources.events["passes"].any()))
     group = replace(group, layer=np.zeros_like(group.layer))

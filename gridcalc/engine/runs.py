@@ -6,15 +6,18 @@ import numpy as np
 import shapely
 
 from gridcalc.arrays import Bools, Floats, Ints, Table, place_in_group, row_type
+from gridcalc.engine.conditions import event_periods
 from gridcalc.engine.groups import Group
+from gridcalc.engine.settings import Settings
 from gridcalc.propagation.method import Method
 from gridcalc.scene.profiles import Profiles
 from gridcalc.scene.sources import HIGHEST_PASSES, STEADY
 
 # `idle` is as an event's, and at least `passes` trains run over all of the run. A stretch of a route has that
-# route's run as `whole`.
-RUN = row_type(f8="length passes", i8="moves rule layer kind idle whole")
+# route's run as `whole`. It takes the transfer of `period`.
+RUN = row_type(f8="length passes", i8="moves rule layer kind idle whole period")
 NEVER = -1  # as `idle`: the run counts only among the passes
+WEATHER_BIT = 57  # of a kind: from here on, the period whose weather it has
 
 
 class Runs(NamedTuple):
@@ -27,11 +30,14 @@ class Runs(NamedTuple):
     sense: Floats  # (source, slot): 1 if that rises along the source, else -1
 
 
-def find_runs(group: Group) -> Runs:
+def find_runs(group: Group, settings: Settings) -> Runs:
     sources = group.sources
     assert sources.events is not None
     row, slot = np.nonzero(sources.events["kind"])
-    events = sources.events[row, slot]
+    events, period = sources.events[row, slot], np.zeros(len(row), np.int64)
+    if event_periods(group.method, settings) > 1:
+        events, event, period = _in_each_weather(events, np.array([own.hours for own in settings.periods]))
+        row = row[event]
     is_steady = events["rule"] == STEADY
     moves = (shapely.get_dimensions(sources.geometry) == 1)[row] & ~is_steady
     route = np.select([moves, is_steady], [events["route"], 0], row)
@@ -42,6 +48,7 @@ def find_runs(group: Group) -> Runs:
     table["length"][run], table["moves"][run], table["layer"][run] = length, moves, group.layer[row]
     for name in ("rule", "kind", "idle"):
         table[name][run] = events[name]
+    table["period"][run] = period
     table, member, run = _with_busier_stretches(table, run, events["passes"])
     row, events = row[member], events[member]
 
@@ -57,6 +64,17 @@ def find_runs(group: Group) -> Runs:
     np.maximum.at(runs.power, (row, place[pair]), events["power"][:, : len(weighting)] * weighting)
     np.maximum.at(runs.engine_factor, (row, place[pair]), events["engine_factor"])
     return runs
+
+
+def _in_each_weather(events: Table, hours: Floats) -> tuple[Table, Ints, Ints]:
+    """Each event once for each of its periods, which share its trains by their hours. Also which, and the period."""
+    occurs = events["idle"][:, None] >> np.arange(len(hours)) & 1 == 0
+    event, period = np.nonzero(occurs)
+    apart = events[event]
+    apart["kind"] += period << WEATHER_BIT
+    apart["idle"] = (1 << len(hours)) - 1 - (1 << period)
+    apart["passes"] *= hours[period] / (occurs @ hours)[event]
+    return apart, event, period
 
 
 def engine_powers(method: Method, runs: Runs, profiles: Profiles) -> Floats:

@@ -23,6 +23,7 @@ from gridcalc.paths.opposite_facades import mark_opposite_facades
 from gridcalc.paths.sampler import CHANNELS, KINDS, RINGS, SECTORS, STATE, Sampler
 from gridcalc.paths.search import DONE, find_paths
 from gridcalc.paths.workspace import CURSOR, Launch, Search, Targets, allocate
+from gridcalc.scene.cylinders import cylinders_of
 from gridcalc.scene.flat import Scene, flatten, set_feet
 from gridcalc.scene.profiles import JOB, LATERAL_PROFILE
 from gridcalc.scene.screen_boxes import BOX, screen_boxes
@@ -79,7 +80,9 @@ class Searcher:
         set_feet(scene.surface, pieces)
         self._importance = map_importance(pieces, self._strength, group.layer)
         self._targets = index_sources(scene, self._sources)
-        self._physics = Physics(group, scene, view.site.foliage, view.wall_runs, view.reflectance, settings, with_terms)
+        self._cylinders = cylinders_of(view.site.buildings, scene.walls)
+        obstacles = view.site.foliage, self._cylinders.table, view.wall_runs, view.reflectance
+        self._physics = Physics(group, scene, *obstacles, settings, with_terms)
         self._size = 0
         self._grow()
 
@@ -171,8 +174,9 @@ class Searcher:
         self._lateral_profiles = np.empty(4 * paths * method.lateral_profiles, LATERAL_PROFILE)
 
     def _search(self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table) -> Search:
+        scene, sources = self.view.scene, self._sources
         return Search(
-            self.view.scene, self._sources, self._importance, targets, launch, sampler, guide, jobs, *self._memory
+            scene, self._cylinders, sources, self._importance, targets, launch, sampler, guide, jobs, *self._memory
         )
 
     def _batches(

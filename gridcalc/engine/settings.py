@@ -22,12 +22,12 @@ class Settings:
     humidity_percent: float = 70.0
     default_g: float = 0.0
     ground_method: Literal["general", "simplified"] = "general"
-    c0_db: float = 0.0
+    c0_db: float | tuple[float, ...] = 0.0  # once for all, or for each period
     lmax: Literal["summed", "direct"] = "summed"
     periods: tuple[Period, ...] = WHOLE_DAY
     # CNOSSOS-EU: for each period, or once for all, the share in equal sectors of the bearing of the source.
     favourable: tuple[tuple[float, ...], ...] = ((0.5,),)
-    weather: Weather = NEUTRAL
+    weather: Weather | tuple[Weather, ...] = NEUTRAL  # once for all, or for each period
     turbulence: Turbulence = USUAL_TURBULENCE
     default_impedance: float | None = None  # Nord2000: the code of a class; None: `default_g` stands in
     substitutes: Substitutes = USUAL_SUBSTITUTES

@@ -293,7 +293,7 @@ def _source_keys(group: Group) -> np.ndarray:
     turned = sources.directivity_db if sources.directivity_db is not None else np.zeros((len(sources), 0))
     has_events = np.zeros(len(sources), bool) if sources.events is None else sources.events["kind"].any(axis=1)
     numbers: Any = sources.height_m, sources.lateral, turned, has_events, group.traits
-    numbers += () if sources.sub_sources is None else (sources.sub_sources,)
+    numbers += tuple(own for own in (sources.sub_sources, sources.pattern_axes, sources.is_chimney) if own is not None)
     facts = zip(shapely.to_wkb(sources.geometry), *numbers, strict=True)
     digests = (hashlib.sha256(wkb + b"".join(fact.tobytes() for fact in rest)).digest()[:8] for wkb, *rest in facts)
     return np.frombuffer(b"".join(digests), np.int64)

@@ -15,6 +15,7 @@ from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, linked_gr
 from gridcalc.inputs.heights import ASK_FOR_Z, ground_m, has_telling_z, mean_z, read_base
 from gridcalc.inputs.tables.fields import ID, NO_DATA, Fields
 from gridcalc.inputs.walls import CLEARANCE, LOSS_FIELDS, read_clearance, read_losses, refuse_high_clearance
+from gridcalc.scene.cylinders import are_round
 from gridcalc.scene.roofs import long_axis_azimuth
 from gridcalc.scene.site import Buildings, Site
 
@@ -43,6 +44,7 @@ SLIVER_M = 0.1  # an overlap thinner than this is a badly drawn party wall, and 
 OUTLINE_STEP_M = 2.0
 BATCH = 5000  # buildings
 TALLEST_M = 830
+ROUND = "are round, and reflect point sources as cylinders"
 
 
 def read_buildings(frame: Frame, site: Site) -> Buildings:
@@ -69,7 +71,15 @@ def plain_buildings(footprints: Geometries, ids: Texts, roof_m: Floats, losses_d
     """Boxes on the ground, with every field of shape, so that they can follow any others."""
     none, zero = np.full(len(ids), np.nan), np.zeros(len(ids))
     return Buildings(
-        footprints, ids, roof_m, losses_db, moved_m=zero, soffit_m=none, ridge_rise_m=zero, ridge_azimuth=zero
+        footprints,
+        ids,
+        roof_m,
+        losses_db,
+        moved_m=zero,
+        soffit_m=none,
+        ridge_rise_m=zero,
+        ridge_azimuth=zero,
+        is_round=zero > 0,
     )
 
 
@@ -144,6 +154,9 @@ def _standing(
     parts[was_cut] = plain_outlines(parts[was_cut])
     moved = moved_m[owner] if moved_m.any() else None
     buildings = Buildings(parts, ids[rows[owner]], roof_m[owner], losses_db[rows[owner]], moved_m=moved)
+    if not frame.is_from_format_1 and (is_round := are_round(parts)).any():
+        frame.assume(np.isin(np.arange(len(frame)), owner[is_round]), ROUND)
+        buildings = replace(buildings, is_round=is_round)
     rise_m, azimuth = ridges[rows[owner]].T.copy()
     return replace(buildings, ridge_rise_m=rise_m, ridge_azimuth=azimuth) if rise_m.any() else buildings
 

@@ -24,8 +24,9 @@ def has_bearings(project: Project) -> bool:
     calculation = project.calculation
     shares = calculation.favourable.values() if isinstance(calculation.favourable, dict) else [calculation.favourable]
     has_rose = any(isinstance(share, list) and len(set(share)) > 1 for share in shares)
-    wind_m_s = calculation.method_settings["weather"].wind_m_s
-    return not project.is_from_format_1 and bool(project.directivity or wind_m_s or has_rose)
+    weathers = calculation.method_settings["weather"].values()
+    has_wind = any(weather.wind_m_s and weather.wind_from_degrees is not None for weather in weathers)
+    return not project.is_from_format_1 and bool(project.directivity or has_wind or has_rose)
 
 
 def settle_crs(

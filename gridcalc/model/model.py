@@ -5,19 +5,22 @@ import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from gridcalc.acoustics.weather import Weather
 from gridcalc.arrays import Bounds, Geometries
 from gridcalc.catalogue.calibration import Calibration
+from gridcalc.catalogue.indicators import INDICATORS
 from gridcalc.catalogue.propagation import AUTO_RADIUS_M
 from gridcalc.engine.compute import indicators, reach_m
 from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.settings import Settings
+from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs, read_inputs
 from gridcalc.inputs.blocks.index import BlockIndex
-from gridcalc.inputs.compass import compass_at
+from gridcalc.inputs.compass import Compass, compass_at
 from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
 from gridcalc.inputs.traffic.last_good import LastGood
@@ -31,6 +34,8 @@ from gridcalc.project.variants import case_named, naming, with_overrides
 from gridcalc.scene.shown import outlines_of
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +85,16 @@ class Model:
     def part(self, bounds: Bounds, reach_m: float, layers: Collection[str]) -> "ModelPart":
         """`layers` are as in `BlockIndex`. All others are empty in it."""
         return ModelPart(dataclasses.replace(self, inputs=self.blocks.part(bounds, reach_m, layers), base=None))
+
+    @property
+    def holds_in(self) -> list[str]:
+        """The periods, less those that one of its cases is not meant for."""
+        names = [period.name for period in self.settings.periods]
+        return [name for name in names if all(name in case.periods for case in self.cases if case.periods)]
+
+    def holds_for(self, indicator: str) -> bool:
+        """Whether it holds in all the hours that this indicator covers."""
+        return len(self.holds_in) == len(self.settings.periods) or INDICATORS[indicator].period in self.holds_in
 
     def with_settings(self, **changes: Any) -> Self:
         return dataclasses.replace(self, settings=dataclasses.replace(self.settings, **changes))
@@ -157,6 +172,7 @@ def apply_case(model: Model, case: Case) -> Model:
     )
     model = with_listeners(model, [case])
     with naming(case):
+        _refuse_unknown_periods(case, settings)
         return _with_distinct_columns(model)
 
 
@@ -175,17 +191,35 @@ def _with_points(inputs: Inputs, project: Project, points: Sequence[AddedPoint])
     return edit_inputs(inputs, project, Case(name="listeners", points=list(points))) if points else inputs
 
 
+def _refuse_unknown_periods(case: Case, settings: Settings) -> None:
+    if unknown := sorted(set(case.periods) - {period.name for period in settings.periods}):
+        raise InputError(
+            f"it holds in the {unknown[0]}, but the project has no such period. Take that out of the case, or add:\n"
+            "    [periods]\n    day = 7\n    evening = 19\n    night = 23"
+        )
+
+
 def _with_distinct_columns(model: Model) -> Model:
     if not model.inputs.frames.sources[0].is_from_format_1:
         refuse_clashing_names(*model.shares)
     return model
 
 
+def _once_if_alike(by_period: list[_Value]) -> _Value | tuple[_Value, ...]:
+    return by_period[0] if len(set(by_period)) == 1 else tuple(by_period)
+
+
+def _on_grid(weather: Weather, compass: Compass) -> Weather:
+    bearing = weather.wind_from_degrees
+    return weather if bearing is None else weather._replace(wind_from_degrees=compass.on_grid(bearing))
+
+
 def _settings(project: Project, inputs: Inputs) -> Settings:
     calculation = project.calculation
     compass = compass_at(max(inputs.frames.sources, key=len), project)
     own = calculation.method_settings
-    own["weather"] = own["weather"]._replace(wind_from_degrees=compass.on_grid(own["weather"].wind_from_degrees))
+    periods = [period.name for period in inputs.periods]
+    own["weather"] = _once_if_alike([_on_grid(own["weather"][period], compass) for period in periods])
     return Settings(
         reflection_order=calculation.reflection_order,
         search_radius_m=calculation.fixed_radius_m,
@@ -196,7 +230,7 @@ def _settings(project: Project, inputs: Inputs) -> Settings:
         humidity_percent=calculation.humidity,
         default_g=calculation.ground,
         ground_method=calculation.ground_method,
-        c0_db=calculation.c0,
+        c0_db=_once_if_alike([calculation.c0_in(period) for period in periods]),
         lmax=calculation.lmax,
         by_order=project.output.by_order,
         shares=calculation.shares,

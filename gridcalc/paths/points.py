@@ -6,6 +6,7 @@ import numpy as np
 
 from gridcalc.arrays import Row
 from gridcalc.compiled import inline, routine, section
+from gridcalc.paths.cylinders import divergence, follow_by_cylinder
 from gridcalc.paths.plane import cross, norm
 from gridcalc.paths.recording import End, name_source, record
 from gridcalc.paths.sampler import (
@@ -85,6 +86,29 @@ def trace_direct_points(search: Search) -> None:
             sampler.state.piece_carry, chosen = draw(sampler.state.piece_carry, chance)
             if chosen:
                 _trace_point(search, segment, 0, 1 / chance, 0.0, 0.0)
+                if sampler.plan.order > 0 and len(search.cylinders.table):
+                    _trace_by_cylinders(search, source, 1 / chance)
+
+
+@routine
+def _trace_by_cylinders(search: Search, source: Row, count: float) -> None:
+    """No beam or ray would find these paths, so they are sampled with the direct one, whatever the side of the rest."""
+    sampler, job = search.sampler, search.jobs[search.sampler.state.job]
+    apart2 = (source.ax - job.x) ** 2 + (source.ay - job.y) ** 2
+    share = count * worth(sampler, job, DIRECT, source.owner, apart2)
+    for index in range(len(search.cylinders.table)):
+        cylinder = search.cylinders.table[index]
+        source_m = norm(source.ax - cylinder.x, source.ay - cylinder.y) - cylinder.radius
+        receiver_m = norm(job.x - cylinder.x, job.y - cylinder.y) - cylinder.radius
+        is_own = norm(job.facade_x - cylinder.x, job.facade_y - cylinder.y) <= cylinder.radius
+        if is_own or min(source_m, receiver_m) <= 0 or source_m + receiver_m > sampler.plan.radius:
+            continue
+        most = spreading(sampler.plan, source_m + receiver_m) / divergence(source_m, receiver_m, cylinder.radius, 1.0)
+        chance = min(share * most / sampler.plan.piece_share, 1.0)
+        sampler.state.piece_carry, chosen = draw(sampler.state.piece_carry, chance)
+        if chosen:
+            t, spread = follow_by_cylinder(search, index, source.ax, source.ay)
+            _sample_point(search, source, t, 1.0, count / chance, True, DIRECT, spread)
 
 
 @routine
@@ -111,25 +135,34 @@ def _touches_border(search: Search, t: float) -> bool:
     return bool(hits.touched[0])
 
 
-@routine
+@inline
 def _record_point(
     search: Search, source: Row, t: float, part: float, count: float, look: float, spacing: float
 ) -> None:
     """For this part of the source, which lies `t` metres down the trail's last leg."""
+    trail, job, order = search.trail, search.jobs[search.sampler.state.job], search.trail.state.order
+    if t < 0 or (order > 0 and not _in_wedge(job, trail.legs[0].dx, trail.legs[0].dy)):
+        return
+    amount, is_sure = (count, count == 1) if order == 0 else _stands_for(search.scene, trail, count, look, spacing)
+    _sample_point(search, source, t, part, amount, is_sure, kind_of(order, trail.state.crossings), 1.0)
+
+
+@routine
+def _sample_point(
+    search: Search, source: Row, t: float, part: float, amount: float, is_sure: bool, kind: int, spread: float
+) -> None:
+    """Records the path unless it is thinned. It is `spread` times weaker than its length and its walls say."""
     scene, trail, sampler, tables = search.scene, search.trail, search.sampler, search.tables
     plan, job, order = sampler.plan, search.jobs[sampler.state.job], trail.state.order
     leg = trail.legs[order]
     s, z = leg.s + t, source_altitude(source, 0.0, source.foot)
     if t < 0 or s > plan.radius or (plan.shortest and s <= plan.shortest):
         return
-    if order > 0 and not _in_wedge(job, trail.legs[0].dx, trail.legs[0].dy):
-        return
-    amount, is_sure = (count, count == 1) if order == 0 else _stands_for(scene, trail, count, look, spacing)
     goes_round = order == 0 and source.lateral != 0 and plan.lateral != 0
     passing = transmittance(plan, path_difference(plan, trail, s, z)[0])
-    estimate = part * amount * reflected_share(plan, leg.gain, leg.aperture) * spreading(plan, s)
+    estimate = part * amount * reflected_share(plan, leg.gain, leg.aperture) * spreading(plan, s) / spread
     apart2 = (source.ax - job.x) ** 2 + (source.ay - job.y) ** 2
-    share = estimate * worth(sampler, job, kind_of(order, trail.state.crossings), source.owner, apart2)
+    share = estimate * worth(sampler, job, kind, source.owner, apart2)
     chance = min(share * max(passing, LATERAL_TRANSMITTANCE * goes_round) / plan.path_share, 1.0)
     sampler.carries[job.receiver], chosen = draw(sampler.carries[job.receiver], chance)
     end, whole = End(t, trail.state.crossings, source.foot, z), plan.whole_profile != 0 or goes_round

@@ -137,8 +137,13 @@ def curved_until(origin: Row, s: float, top: float, foot: float) -> float:
 
 @inline
 def reflect(scene: Scene, trail: Trail, index: int) -> None:
-    """Begins a new leg where the last one meets this wall."""
-    state, wall = trail.state, scene.walls[index]
+    reflect_in(trail, scene.walls[index], index)
+
+
+@inline
+def reflect_in(trail: Trail, wall: Row, index: int) -> None:
+    """Begins a new leg where the last one meets this wall, which is or stands for that of this index."""
+    state = trail.state
     before, leg = trail.legs[state.order], trail.legs[state.order + 1]
     ex, ey = (wall.bx - wall.ax) / wall.length, (wall.by - wall.ay) / wall.length
     facing = cross(before.dx, before.dy, ex, ey)

@@ -16,6 +16,7 @@ from gridcalc.paths.trail import Trail, allocate_trail
 from gridcalc.paths.traversal import Hits, allocate_hits
 from gridcalc.paths.visibility import Sight, allocate_sight
 from gridcalc.scene.cells import Index
+from gridcalc.scene.cylinders import Cylinders
 from gridcalc.scene.flat import Scene
 from gridcalc.scene.profiles import Profiles
 
@@ -93,6 +94,7 @@ class Memory(NamedTuple):
 
 class Search(NamedTuple):
     scene: Scene
+    cylinders: Cylinders
     sources: Table  # segments: lines, then points
     importance: ImportanceMap
     targets: Targets

@@ -11,10 +11,11 @@ from gridcalc.acoustics.periods import Period
 from gridcalc.catalogue.emission import EMISSION
 from gridcalc.catalogue.propagation import MAX_ORDER, PROPAGATION
 from gridcalc.project import methods
-from gridcalc.project.layers import AnyCase, Section
+from gridcalc.project.layers import AnyCase, AnyCaseKeys, Section
 from gridcalc.project.methods.options import Options, PeriodName
 
 Occurrence = Annotated[float, Field(ge=0, le=1)]
+C0 = Annotated[float, Field(ge=0, le=20)]
 Rose = Annotated[list[Occurrence], Field(min_length=1, max_length=72)]
 
 
@@ -47,7 +48,9 @@ class _SharedKeys(Section):
         default=DEFAULT_FAVOURABLE,
         description="CNOSSOS-EU: the share of favourable conditions, also by period and by direction",
     )
-    c0: float = Field(default=0.0, ge=0, le=20, description="dB, for Cmet")
+    c0: Annotated[C0 | dict[PeriodName, C0], AnyCaseKeys] = Field(
+        default=0.0, description="dB, for Cmet; also by period"
+    )
     lmax: Annotated[Literal["summed", "direct"], AnyCase] = "summed"
 
 
@@ -79,6 +82,10 @@ class Calculation(_MethodTables, _SharedKeys):
         """The fields of the engine's `Settings` that the methods' tables give."""
         return {key: value for table in self._tables.values() for key, value in table.settings().items()}
 
+    def c0_in(self, period: str) -> float:
+        given: Any = self.c0
+        return float(given[period] if isinstance(given, dict) else given)
+
     def temperature_for(self, propagation: str) -> float:
         own = PROPAGATION[propagation].temperature_c
         return self.temperature if own is None or "temperature" in self.model_fields_set else own
@@ -109,7 +116,7 @@ class Calculation(_MethodTables, _SharedKeys):
 
     def by_period(self) -> dict[str, set[str]]:
         """The keys that are given by period, each with the periods that it names."""
-        keys: dict[str, Any] = {"favourable": self.favourable}
+        keys: dict[str, Any] = {"favourable": self.favourable, "c0": self.c0}
         for name, table in self._tables.items():
             keys |= {f"{name}.{key}": value for key, value in table.by_period().items()}
         return {f"calculation.{key}": set(value) for key, value in keys.items() if isinstance(value, dict)}

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, JsonValue, StringConstraints, model_validator
 
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Section, Value
+from gridcalc.project.methods.options import PeriodName
 
 
 def _as_text(value: Any) -> Any:
@@ -89,6 +90,9 @@ class Change(Section):
 class Case(Section):
     name: Name
     description: str = ""
+    periods: Annotated[list[Annotated[PeriodName, AnyCase]], BeforeValidator(_as_list)] = Field(
+        default=[], description="Those in which it is judged; default: all"
+    )
     set: dict[str, JsonValue] | list[str] = Field(default={}, description="Overrides, as --set takes them")
     without: Names = Field(default=[], description="Source layers, or barriers")
     barriers: list[AddedBarrier] = Field(default=[])

@@ -10,11 +10,12 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from gridcalc.catalogue.indicators import PERIODS
 from gridcalc.errors import InputError
 from gridcalc.project.cases import Case
 from gridcalc.project.criteria import Criteria
 from gridcalc.project.layers import Section
-from gridcalc.project.model import Project
+from gridcalc.project.model import Periods, Project
 from gridcalc.project.text import decode, suggest
 from gridcalc.project.urls import without_secrets
 
@@ -98,11 +99,27 @@ def parse_override(override: str, option: str) -> tuple[str, Any]:
 
 def apply_override(table: dict[str, Any], key: str, value: Any, origin: str) -> None:
     *parents, last = _with_lone_criterion(table, re.sub(r"\[(\d+)\]", r".\1", key).split("."))
+    _split_by_period(table, [part.lower() for part in parents], last.lower(), origin)
     node: Any = table
     for part in parents:
         place = _place_in(node, part, origin)
         node = node.setdefault(place, {}) if isinstance(node, dict) else node[place]
     node[_place_in(node, last, origin)] = value
+
+
+def _split_by_period(table: dict[str, Any], parents: list[str], last: str, origin: str) -> None:
+    """Where one period of a key in [calculation] is set, the others keep the value that held for all."""
+    if parents[:1] != ["calculation"] or last not in PERIODS:
+        return
+    holder: Any = None
+    node: Any = table
+    for part in parents:
+        if not isinstance(node, dict) or (key := _place_in(node, part, origin)) not in node:
+            return
+        holder, node = node, node[key]
+    if not isinstance(node, dict):
+        periods = validated(Periods, table.get(_place_in(table, "periods", origin)) or {}, origin)
+        holder[key] = dict.fromkeys(periods.starts(), node)
 
 
 def _with_lone_criterion(table: dict[str, Any], parts: list[str]) -> list[str]:

@@ -12,7 +12,8 @@ from typing import Any
 from gridcalc.errors import InputError
 from gridcalc.project.cases import Case, CaseFile
 from gridcalc.project.load import apply_override, parse_override, read_text, read_toml, validated
-from gridcalc.project.model import Project
+from gridcalc.project.methods.options import Options
+from gridcalc.project.model import USUAL_PERIODS, Project
 from gridcalc.project.text import suggest
 
 CASE_FORMAT = 1
@@ -122,9 +123,24 @@ def with_overrides(project: Project, case: Case) -> Project:
             raise InputError(f"it sets {shared[0]}, which all cases share. Change that in the project itself.")
         table = {key: getattr(project, key) for key in project.model_fields_set}
         table |= project.model_dump(include=touched, exclude_unset=True)
+        for key, _ in overrides:
+            _drop_rivals(table, key, project)
         for key, value in overrides:
             apply_override(table, key, value, f"set {key}")
         return validated(Project, table, "set", project.folder)
+
+
+def _drop_rivals(table: dict[str, Any], key: str, project: Project) -> None:
+    """A method's option takes the place of those that say the same in another way, in the period that it names."""
+    found = re.fullmatch(r"calculation\.(\w+)\.(\w+)(?:\.(\w+))?", key.strip().lower())
+    if not found or not isinstance(options := getattr(project.calculation, found[1], None), Options):
+        return
+    stated, periods = table.get("calculation", {}).get(found[1], {}), (project.periods or USUAL_PERIODS).starts()
+    for rival in options.rivals_of(found[2]) & stated.keys():
+        value = stated.pop(rival)
+        by_period = value if isinstance(value, dict) else dict.fromkeys(periods, value)
+        if found[3] and (kept := {period: own for period, own in by_period.items() if period != found[3]}):
+            stated[rival] = kept
 
 
 @contextmanager

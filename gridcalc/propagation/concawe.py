@@ -21,7 +21,17 @@ from gridcalc.propagation.common import (
     screen_cap,
     walls_reflectance,
 )
-from gridcalc.propagation.method import TOO_FAR, TOO_NEAR, Conditions, Method, Output, Properties, Term
+from gridcalc.propagation.method import (
+    MOST_PERIODS,
+    TOO_FAR,
+    TOO_NEAR,
+    Conditions,
+    Method,
+    Output,
+    Properties,
+    Term,
+    in_each_period,
+)
 from gridcalc.scene.profiles import Profiles
 
 ENTRY = PROPAGATION["concawe"]
@@ -58,28 +68,38 @@ K4_BY_CATEGORY = np.array(
 GAMMA = np.array([1, 0.90, 0.70, 0.54, 0.38, 0.26, 0.16, 0.11, 0.06, 0.035, 0.01])  # every half degree of grazing angle
 CALM_CATEGORY = {"A": 3, "A-B": 3, "B": 3, "B-C": 3, "C": 4, "C-D": 4, "D": 4, "E": 4, "F": 5, "G": 5}
 
-# The category in calm air, and the vector that points to where the wind comes from, in m/s.
-WEATHER = row_type(f8="east north", i8="calm")
+# The category in calm air. In m/s: the vector that points to where the wind comes from, or the wind on every path.
+WEATHER = row_type(f8="east north downwind", i8="calm")
+_IN_ANY_WEATHER = (
+    *(Term(name, by_band=False) for name in ("G", "psi", "gamma", "delta")),
+    *(Term(name) for name in ("K1", "K2", "K3")),
+)
 TERMS = (
-    *(Term(name, by_band=False) for name in ("G", "psi", "gamma", "delta", "category")),
-    *(Term(name) for name in ("K1", "K2", "K3", "K4", "K5")),
+    *_IN_ANY_WEATHER,
+    *in_each_period(Term("category", by_band=False)),
+    *in_each_period(Term("K4")),
+    *in_each_period(Term("K5")),
     Term("K6", 10),
     Term("Arefl", -10),
 )
+CATEGORY, K4, K5, K6 = range(len(_IN_ANY_WEATHER), len(TERMS), MOST_PERIODS)
 
 
 class Parameters(NamedTuple):
     air_db_per_m: Floats
     wavelength_m: Floats
-    weather: Table
+    weather: Table  # for each period, or once for all
 
 
 def _parameters(conditions: Conditions) -> Parameters:
-    given, weather = conditions.weather, np.zeros(1, WEATHER)
-    weather["calm"] = CALM_CATEGORY[given.stability] if given.stability else given.category
-    if given.stability:
-        bearing = math.radians(given.wind_from_degrees)
-        weather["east"], weather["north"] = given.wind_m_s * math.sin(bearing), given.wind_m_s * math.cos(bearing)
+    weather = np.zeros(len(conditions.weather), WEATHER)
+    for row, given in zip(weather, conditions.weather, strict=True):
+        row["calm"] = CALM_CATEGORY[given.stability] if given.stability else given.category
+        if given.wind_from_degrees is None:
+            row["downwind"] = given.wind_m_s
+        else:
+            bearing = math.radians(given.wind_from_degrees)
+            row["east"], row["north"] = given.wind_m_s * math.sin(bearing), given.wind_m_s * math.cos(bearing)
     db_per_km = air_absorption_db_per_km(
         EXACT_OCTAVES_HZ, temperature_c=conditions.temperature_c, humidity_percent=conditions.humidity_percent
     )
@@ -97,23 +117,28 @@ def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters
         hs, hr = path.z - path.ground, job.z - job.ground
         psi = math.degrees(math.atan((hs + hr) / d))
         gamma = _gamma(psi) if hs > 2 + 1e-6 else 1.0
-        category, delta = _category(parameters.weather[0], path, job), _path_difference(profiles, path, job, straight)
+        delta, categories = _path_difference(profiles, path, job, straight), out.places
+        for period in range(len(parameters.weather)):
+            categories[period] = _category(parameters.weather[period], path, job)
         out.peak_factor[index] = 1
         out.outside[index] = TOO_NEAR if d < NEAREST_M else TOO_FAR if d > FARTHEST_M else 0
         for band in range(len(parameters.wavelength_m)):
             soft_db = K3_SOFT[band, 0] + x * (K3_SOFT[band, 1] + x * (K3_SOFT[band, 2] + x * K3_SOFT[band, 3]))
             k2, k3 = parameters.air_db_per_m[band] * d, -3 + (soft_db + 3) * soft_share
-            k4 = K4_BY_CATEGORY[band, category - 1] * min(d / NEAREST_M, 1.0)
-            k5 = max(k3 + k4 + 3, 0.0) * (gamma - 1)
             screen = _screen(path, straight, delta, parameters.wavelength_m[band])
             walls = walls_reflectance(profiles.mirrors, path.mirror, properties.reflectance, band)
-            passing = exp(F(-PER_DB * (k2 + k3 + k4 + k5))) * walls / screen
-            out.transfer[index, band] = path.amount / (4 * math.pi * d * d) * passing
+            in_any_weather = path.amount * walls / (4 * math.pi * d * d * screen)
+            for period in range(len(parameters.weather)):
+                k4 = K4_BY_CATEGORY[band, int(categories[period]) - 1] * min(d / NEAREST_M, 1.0)
+                k5 = max(k3 + k4 + 3, 0.0) * (gamma - 1)
+                out.by_period[index, period, band] = in_any_weather * exp(F(-PER_DB * (k2 + k3 + k4 + k5)))
+                if len(out.terms):
+                    out.terms[index, CATEGORY + period, band] = categories[period]
+                    out.terms[index, K4 + period, band], out.terms[index, K5 + period, band] = k4, k5
             if len(out.terms):
-                geometry = g, psi, gamma, delta, float(category)
-                k1 = 10 * math.log10(4 * math.pi * d * d)
-                for term, value in enumerate((*geometry, k1, k2, k3, k4, k5, screen, walls)):
+                for term, value in enumerate((g, psi, gamma, delta, 10 * math.log10(4 * math.pi * d * d), k2, k3)):
                     out.terms[index, term, band] = value
+                out.terms[index, K6, band], out.terms[index, K6 + 1, band] = screen, walls
 
 
 @inline
@@ -138,7 +163,7 @@ def _category(weather: Row, path: Row, job: Row) -> int:
     """From the wind's part that blows from the real source to the receiver."""
     east, north = path.x - job.x, path.y - job.y
     wind = (weather.east * east + weather.north * north) / max(math.sqrt(east * east + north * north), 1e-9)
-    wind += 1e-6  # a wind that lies on a limit belongs to the class above it, however it is rounded
+    wind += weather.downwind + 1e-6  # a wind on a limit belongs to the class above it, however it is rounded
     return min(weather.calm - 2 + int(wind >= -3) + int(wind >= -0.5) + int(wind >= 0.5) + int(wind >= 3), 6)
 
 
@@ -162,4 +187,6 @@ METHOD = Method(
     low_edges=True,
     passing_waves_m=tuple(WAVELENGTHS_M),
     tests_mirror_size=False,
+    varies_by_period=lambda conditions: len(conditions.weather) > 1,
+    maxima_by_period=True,
 )

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,14 +33,14 @@ from gridcalc.propagation.common import (
     stays_on_roof,
     walls_reflectance,
 )
-from gridcalc.propagation.method import Conditions, Method, Output, Properties, Term
+from gridcalc.propagation.method import MOST_PERIODS, Conditions, Method, Output, Properties, Term, in_each_period
 from gridcalc.scene.profiles import NONE, Profiles
 
 ENTRY = PROPAGATION["iso9613"]
 CLOSEST_M = ENTRY.closest_m
 C2 = F(20)
 WAVELENGTHS_M = SPEED_OF_SOUND / (62.5 * 2.0 ** np.arange(8))
-BAND = row_type(f4="wavelength air porous a b c d c0", i4="edition_2024 simplified")
+BAND = row_type(f4="wavelength air porous a b c d", i4="edition_2024 simplified")
 
 # Rows of a block: first what is read from a path, then what all bands share, then the terms of the current band.
 (AMOUNT, DP, D, HS, HR, EDGE, CAP, DSS, DSR, E, LEFT_Z, LEFT_E, RIGHT_Z, RIGHT_E, LONGEST_WAVE, KGEO, FLAT_AGR) = range(
@@ -69,7 +70,7 @@ TERMS = (
     Term("Abar_top", -10),
     Term("Abar", -10),
     Term("Arefl", -10),
-    Term("Cmet", -10),
+    *in_each_period(Term("Cmet", -10)),
 )
 (
     Z,
@@ -93,11 +94,17 @@ TERMS = (
     ABAR,
     AREFL,
     CMET,
+    *_,
 ) = range(26 * BLOCK, (26 + len(TERMS)) * BLOCK, BLOCK)
-REFLECTANCE = CMET + BLOCK
+REFLECTANCE = CMET + MOST_PERIODS * BLOCK
 
 
-def _parameters(conditions: Conditions, edition_2024: bool) -> Table:
+class Parameters(NamedTuple):
+    bands: Table
+    c0_db: Floats32  # for each period, or once for all
+
+
+def _parameters(conditions: Conditions, edition_2024: bool) -> Parameters:
     bands = np.zeros(8, BAND)
     bands["wavelength"] = WAVELENGTHS_M
     if edition_2024:
@@ -109,24 +116,22 @@ def _parameters(conditions: Conditions, edition_2024: bool) -> Table:
     bands["porous"][1:] = 1
     for octave, function in enumerate("abcd", 1):  # table 3: a'(h) at 125 Hz, up to d'(h) at 1,000 Hz
         bands[function][octave] = 1
-    bands["c0"], bands["edition_2024"], bands["simplified"] = (
-        conditions.c0_db,
-        edition_2024,
-        conditions.simplified_ground,
-    )
-    return bands
+    bands["edition_2024"], bands["simplified"] = edition_2024, conditions.simplified_ground
+    return Parameters(bands, np.array(conditions.c0_db, np.float32))
 
 
 @kernel
-def attenuate(profiles: Profiles, properties: Properties, bands: Table, out: Output) -> None:
-    block, reflectance = out.scratch, properties.reflectance
+def attenuate(profiles: Profiles, properties: Properties, parameters: Parameters, out: Output) -> None:
+    block, reflectance, bands, c0_db = out.scratch, properties.reflectance, parameters.bands, parameters.c0_db
     for first in range(0, len(profiles.paths), BLOCK):
         count = min(BLOCK, len(profiles.paths) - first)
         frequency_dependent = False
         for place in range(count):
             path = profiles.paths[first + place]
             frequency_dependent |= _read_path(profiles, path, properties.sources[path.source], bands[0], block, place)
-        _shared_terms(block, bands[0].c0)
+        _shared_terms(block)
+        for period in range(len(c0_db)):
+            _long_term_correction(block, CMET + period * BLOCK, c0_db[period])
         for band in range(len(bands)):
             if frequency_dependent:
                 for place in range(count):
@@ -136,14 +141,19 @@ def attenuate(profiles: Profiles, properties: Properties, bands: Table, out: Out
                 _band_terms(block, bands[band], True)
             else:
                 _band_terms(block, bands[band], False)
-            for place in range(count):
-                out.transfer[first + place, band] = block[TRANSFER + place]
+            for period in range(len(c0_db)):
+                cmet = CMET + period * BLOCK
+                for place in range(count):
+                    out.by_period[first + place, period, band] = block[TRANSFER + place] * block[cmet + place]
             if len(out.terms):
                 for place in range(count):
                     for term in range(out.terms.shape[1]):
                         out.terms[first + place, term, band] = block[Z + term * BLOCK + place]
         for place in range(count):
-            out.peak_factor[first + place] = 1 / block[CMET + place]
+            largest = ZERO
+            for period in range(len(c0_db)):
+                largest = max(largest, block[CMET + period * BLOCK + place])
+            out.peak_factor[first + place] = 1 / largest
 
 
 @inline
@@ -212,7 +222,7 @@ def _height_functions(h: np.float32, dp: np.float32) -> tuple[np.float32, np.flo
 
 
 @inline
-def _shared_terms(block: Floats32, c0: np.float32) -> None:
+def _shared_terms(block: Floats32) -> None:
     for i in range(BLOCK):
         dp, d, hs, hr = max(block[DP + i], F(1e-6)), block[D + i], block[HS + i], block[HR + i]
         block[SOURCE_A + i], block[SOURCE_B + i], block[SOURCE_C + i], block[SOURCE_D + i] = _height_functions(hs, dp)
@@ -222,8 +232,14 @@ def _shared_terms(block: Floats32, c0: np.float32) -> None:
         block[Q + i] = max(ZERO, ONE - F(30) * (hs + hr) / dp)
         block[KGEO + i] = (dp * dp + (hs - hr) * (hs - hr)) / (dp * dp + (hs + hr) * (hs + hr))
         block[ADIV + i] = F(AT_ONE_METRE) / (d * d)  # (7)
-        block[CMET + i] = exp(-PER_DB * c0 * max(ZERO, ONE - F(10) * (hs + hr) / dp))  # (21), (22)
         block[KMET + i] = kmet(block[DSS + i] * block[DSR + i] * d, block[Z + i])
+
+
+@inline
+def _long_term_correction(block: Floats32, cmet: int, c0: np.float32) -> None:
+    for i in range(BLOCK):
+        dp, hs, hr = max(block[DP + i], F(1e-6)), block[HS + i], block[HR + i]
+        block[cmet + i] = exp(-PER_DB * c0 * max(ZERO, ONE - F(10) * (hs + hr) / dp))  # (21), (22)
 
 
 @inline
@@ -262,7 +278,7 @@ def _band_terms(block: Floats32, band: Row, edition_2024: bool) -> None:
 
         absorption = exp(-air * block[D + i])  # (8)
         walls = block[REFLECTANCE + i] * (ONE if wave < block[LONGEST_WAVE + i] else ZERO)
-        spreading = block[AMOUNT + i] * block[ADIV + i] * block[CMET + i] * d_omega
+        spreading = block[AMOUNT + i] * block[ADIV + i] * d_omega
         block[TRANSFER + i] = spreading * ground * screens * walls * absorption
         block[AS + i], block[AM + i], block[AR + i], block[AGR + i] = a_s, a_m, a_r, ground
         block[KMET + i], block[D_OMEGA + i], block[AATM + i], block[AREFL + i] = meteo, d_omega, absorption, walls
@@ -290,6 +306,7 @@ ISO_1996 = Method(
     passing_waves_m=tuple(WAVELENGTHS_M),
     tests_mirror_size=True,
     enough_mirror=(0.0, 1.0),
+    varies_by_period=lambda conditions: len(conditions.c0_db) > 1,
 )
 ISO_2024 = replace(
     ISO_1996,

@@ -17,6 +17,7 @@ from gridcalc.catalogue.propagation import PropagationEntry
 from gridcalc.scene.profiles import Profiles
 
 TOO_NEAR, TOO_FAR = 1, 2
+MOST_PERIODS = 3
 # What a method may need to know of a source; see `Sources`.
 TRAITS = row_type(f8="g body_reflectance flow_ratio shift_m ballast_m", i8="radiation")
 # A sub-source, whose bands run from `first_band` to before `end_band`; that is 0 if it is not used.
@@ -27,9 +28,10 @@ class Conditions(NamedTuple):
     temperature_c: float
     humidity_percent: float
     simplified_ground: bool
-    c0_db: float
+    # These three have an entry for each period, or one for all.
+    c0_db: tuple[float, ...]
     favourable: tuple[tuple[float, ...], ...]
-    weather: Weather
+    weather: tuple[Weather, ...]
     turbulence: Turbulence
     substitutes: Substitutes = Substitutes()
 
@@ -50,7 +52,7 @@ class Output(NamedTuple):
     terms: Floats32  # (path, term, band) in the method's own order; no rows unless the paths are to be explained
     scratch: Floats32
     # (path, period, band). Unless a method varies by period, it is `transfer` itself, with one period for all. If it
-    # does, it fills only this, and for maximum levels the engine makes `transfer` the largest over the periods.
+    # does, it fills only this, and the engine makes `transfer` the largest over the periods.
     by_period: Floats32 = np.zeros((0, 1, 0), np.float32)
     outside: NDArray[np.uint8] = np.zeros(0, np.uint8)  # of the method's range: TOO_NEAR, TOO_FAR or 0
     places: Floats = np.zeros(0)  # a second scratch block, for geometry
@@ -63,6 +65,11 @@ class Term(NamedTuple):
     name: str
     decibels: int = 0  # 0: printed as it is
     by_band: bool = True
+    period: int | None = None  # of a term that is listed once for each
+
+
+def in_each_period(term: Term) -> tuple[Term, ...]:
+    return tuple(term._replace(period=period) for period in range(MOST_PERIODS))
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,7 @@ class Method:
     # The wall to each side of a reflection, as the ray sees it, that is enough: metres, and times the wall's height.
     enough_mirror: tuple[float, float] | None = None  # None: it has no size test
     varies_by_period: Callable[[Conditions], bool] = lambda _conditions: False
+    maxima_by_period: bool = False  # they take each period's own transfer, and not the largest
     notes_on: Callable[[Substitutes], list[str]] = lambda _chosen: []  # beside its entry's
     # A method with LA10 carries it as one more band, and has rules that turn it into the equivalent levels.
     from_la10: Callable[[str, Floats, Floats, tuple[Period, ...]], dict[str, Floats]] | None = None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridcalc.arrays import Bounds, Floats, Texts
+from gridcalc.arrays import Bools, Bounds, Floats, Texts
 from gridcalc.scene.rows import Features
 from gridcalc.scene.terrain import Terrain
 
@@ -26,6 +26,7 @@ class Buildings(Features):
     soffit_m: Floats | None = None  # altitude of the underside, where there is air beneath; else NaN. Those may overlap
     ridge_rise_m: Floats | None = None  # from the eaves to the ridge; 0 for a level roof
     ridge_azimuth: Floats | None = None  # degrees clockwise from grid north
+    is_round: Bools | None = None  # a tank or a silo, which reflects as a cylinder
 
 
 @dataclass(frozen=True, eq=False)

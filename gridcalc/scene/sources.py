@@ -84,7 +84,10 @@ class Sources(Features):
     height_m: Floats  # above the ground, which the source follows between its vertices
     lateral: Bools  # diffraction round vertical edges
     power: Floats  # (row, period, band): the mean over each period
-    directivity_db: Floats | None = None  # (row, DIRECTIONS, band), clockwise from grid north; points only
+    # (row, DIRECTIONS, band), for points only. Clockwise from grid north, or from the axis of a pattern in space.
+    directivity_db: Floats | None = None
+    pattern_axes: Floats | None = None  # (row, 2, xyz): unit vectors along that axis and to its right; else zeros
+    is_chimney: Bools | None = None  # its pattern is read along a curved ray
     events: Table | None = None  # (row, slot) of EVENT; None if the layer has no maximum level
     events_go_round: Bools | None = None  # `lateral` for the event on an area, which is a point
     radiation: Ints | None = None  # None: EVENLY

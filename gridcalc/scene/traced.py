@@ -35,6 +35,8 @@ def as_traced(site: Site) -> Site:
     if standing.ridge_rise_m is not None:
         barriers = barriers.followed_by(ridges_and_gables(standing))
         blocks = replace(blocks, ridge_rise_m=np.zeros(len(blocks)), ridge_azimuth=np.zeros(len(blocks)))
+    if standing.is_round is not None:
+        blocks = replace(blocks, is_round=np.zeros(len(blocks), bool))
     return replace(
         site,
         buildings=blocks.followed_by(standing),

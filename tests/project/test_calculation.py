@@ -35,7 +35,7 @@ def test_favourable_by_period_and_direction(tmp_path):
 )
 def test_stability_follows_from_sky_and_wind(tmp_path, sky, wind_speed, stability):
     weather = {"sky": sky, "wind_speed": wind_speed, "wind_direction": 270}
-    assert calculation(tmp_path, concawe=weather).concawe.pasquill() == stability
+    assert calculation(tmp_path, concawe=weather).method_settings["weather"]["day"].stability == stability
 
 
 @pytest.mark.parametrize(

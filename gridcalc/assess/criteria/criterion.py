@@ -14,7 +14,7 @@ from gridcalc.assess.criteria.periods import match
 from gridcalc.assess.criteria.reflection import REFLECTING_WALL_M, Reflections
 from gridcalc.assess.criteria.rule import Limit, Rule, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, in_words
-from gridcalc.catalogue.indicators import MAXIMA
+from gridcalc.catalogue.indicators import INDICATORS, MAXIMA
 from gridcalc.doubts import NOBODY, Code, Concerned, Doubt
 from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.model import Model
@@ -114,7 +114,7 @@ class Criterion:
                 }
             )
             table["sources"] = pd.Series([sources] * len(table), dtype=object)
-            for indicator in found.indicators:
+            for indicator in self._held(found.indicators):
                 own = table.assign(indicator=indicator)
                 if self.book.heading.position != "any":
                     stated = spread(places["own_reflection"].to_numpy(float))
@@ -139,6 +139,16 @@ class Criterion:
 
     def _sources_for(self, limit: Limit) -> tuple[str, ...]:
         return tuple(name for name, kind in self.sources.items() if limit.kind in (None, kind))
+
+    def _held(self, indicators: Sequence[str]) -> list[str]:
+        """A case that holds in some periods only is judged in those alone."""
+        held = [name for name in indicators if self.model.holds_for(name)]
+        if any(INDICATORS[name].period is None for name in set(indicators) - set(held)):
+            self.warn(
+                f"this case holds only in the {' and the '.join(self.model.holds_in)}, so it is not judged against "
+                "limits over 24 hours. For those, leave out its `periods`, and give its weather and sources by period."
+            )
+        return held
 
     def _maximum_for(self, indicator: str, sources: Sequence[str]) -> tuple[str, str]:
         """The indicator to judge, and why it may be too high. The highest pass-by bounds the mean of the 15 highest."""

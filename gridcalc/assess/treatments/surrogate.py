@@ -135,7 +135,7 @@ class _Passes:
 
     def __post_init__(self) -> None:
         self._shares = PathShares(self.group, self.settings, self.receivers)
-        sources, self._runs = self.group.sources, find_runs(self.group)
+        sources, self._runs = self.group.sources, find_runs(self.group, self.settings)
         table, (row, slot) = self._runs.table, np.nonzero(self._runs.of_event >= 0)
         self._bin_m = np.where(
             table["length"] > 0, table["length"] / BINS_UNDER_A_TRAIN, self.panels.length_m.min() / 2

@@ -21,6 +21,7 @@ from gridcalc.emission.spectra import for_propagation
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, group_rows, repeats, shape_keys
 from gridcalc.inputs.sources.altered import with_gains
+from gridcalc.inputs.sources.pressures import reconcile_pressures
 from gridcalc.inputs.sources.totals import reconcile_totals
 from gridcalc.inputs.sources.traffic import check_traffic
 from gridcalc.inputs.tables.fields import Fields
@@ -51,7 +52,9 @@ def read_values(frame: Frame, fields: Fields, method: Method) -> dict[str, np.nd
     elif "spectrum" in values:
         values["spectrum"][values["spectrum"] == ""] = "500"
     reconcile_totals(frame, fields, values)
-    return values | {"size": _feature_sizes(frame)}
+    if "lp_distance" in values:
+        reconcile_pressures(frame, fields, values)
+    return values | {"size": _feature_sizes(frame), "dimension": shapely.get_dimensions(frame.geometry)}
 
 
 def _feature_sizes(frame: Frame) -> Floats:

@@ -67,7 +67,7 @@ def with_running_levels(layers: list[Sources]) -> list[Sources]:
 def _lacks_running_events(layer: Sources) -> bool:
     if layer.events is None or not layer.is_steady:
         return layer.is_steady and not layer.is_own_maximum
-    return bool(layer.power.any() and not (layer.events["rule"] == STEADY).any())
+    return bool(layer.power.any() and not (layer.events["kind"] & _RUNNING).any())
 
 
 def stated_events(layer: Sources) -> Bools:

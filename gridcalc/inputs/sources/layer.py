@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.catalogue.propagation import PROPAGATION
-from gridcalc.emission import METHODS
+from gridcalc.emission import METHODS, chimney
 from gridcalc.emission.method import Field, Method
-from gridcalc.emission.spectra import BAND_COUNTS, SPLIT_OCTAVES, for_propagation, in_thirds
+from gridcalc.emission.spectra import for_propagation
 from gridcalc.errors import InputError
 from gridcalc.inputs import heights
 from gridcalc.inputs.frame import Frame
@@ -95,23 +94,19 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     values = emitting.read_values(frame, fields, method)
     if frame.train_types is not None:
         values = train_types.with_train_types(frame, fields, method, values, frame.train_types)
-    common, bands = _read_common(frame, fields, method, propagation), BAND_COUNTS[propagation]
+    common = _read_common(frame, fields, method, propagation)
     if method.is_shell:
         rows, geometry, arrays = shells.read_shells(frame, fields, values, site, project)
         common = {name: column[rows] for name, column in common.items()}
         common["lateral"] = _lateral(common["lateral"], geometry)
-        if bands > len(OCTAVES_HZ):
-            by_source = {name: column[rows] for name, column in values.items() if name.endswith("_thirds")}
-            arrays["power"] = in_thirds(arrays["power"], by_source, "lp", "shape")
-            frame.assume(np.ones(len(frame), bool), SPLIT_OCTAVES)
         shell = Sources(geometry, spec.name, propagation, is_steady=_is_steady(frame), **common, **arrays)  # type: ignore[arg-type]
         return with_hour_factors(shell, None, fields, project)
 
     if (shapely.get_dimensions(frame.geometry) == POLYGONS).any():
         common["events_go_round"] = common["lateral"] != 0
     common["lateral"] = _lateral(common["lateral"], frame.geometry)
-    if not method.lines_only and (gains_db := directivity.read_gains(frame, fields, project, bands)) is not None:
-        common["directivity_db"] = gains_db
+    if not method.lines_only:
+        common |= directivity.read_patterns(frame, fields, project, propagation)
     spread = tracks.read_tracks(frame, fields) if method.on_tracks else np.ones((len(frame), 2))
     placement = placing.read_placement(frame, fields, method, site)
     if bores is not None and "gradient" in values:  # the terrain above a tunnel says nothing of it
@@ -145,6 +140,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         events["passes"] /= spread[first[rows], :1]
     power, notes = power[rows] / spread[first[rows], 0, None, None], (*method.entry.notes, *emission.method_notes)
     arrays = {name: column[first[rows]] for name, column in arrays.items()}
+    notes += (chimney.NOTE,) * ("is_chimney" in arrays)
     if mouths:
         frame.repair(mouths.is_mouth, "tunnel", "heard from its mouths")
         power, arrays, notes = power * mouths.gain[:, None, None], mouths.with_traits(arrays), (*notes, tunnels.NOTE)

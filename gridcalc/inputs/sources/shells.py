@@ -3,16 +3,18 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from hashlib import blake2b
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from gridcalc.acoustics.bands import OCTAVES_HZ, to_energy
-from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, Table
 from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.emission import building
 from gridcalc.emission.method import Field, by_row
+from gridcalc.emission.spectra import SPLIT_OCTAVES, in_thirds
 from gridcalc.inputs import heights
 from gridcalc.inputs.buildings import SLIVER_M, ground_along, plain_buildings, straightened
 from gridcalc.inputs.frame import Frame
@@ -20,13 +22,14 @@ from gridcalc.inputs.geometry import traced
 from gridcalc.inputs.geometry.clean import POLYGONS, repeats, shape_keys, thickness_m
 from gridcalc.inputs.geometry.overlaps import plain_outlines
 from gridcalc.inputs.sources import emitting
+from gridcalc.inputs.sources.events import merge_periods
 from gridcalc.inputs.sources.placing import roof_under
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.walls import DEFAULT_LOSS_DB
 from gridcalc.project import Project
 from gridcalc.project.layers import SourceLayer
 from gridcalc.scene.site import Site
-from gridcalc.scene.sources import ON_ROOF, ON_WALL
+from gridcalc.scene.sources import ON_ROOF, ON_WALL, event_type
 
 HEIGHT = Field("height", "m", 0, 10_000, example=8, no_data_up_to=0)
 FIELDS = (HEIGHT, Field("on_roof", kind="switch", default=0))
@@ -40,7 +43,7 @@ class Element(NamedTuple):
     row: int
     geometry: shapely.Geometry
     height_m: float
-    power: Floats
+    power: Floats  # (2, period, band): the mean, and during the maximum inside
     radiation: int = ON_WALL
 
 
@@ -113,9 +116,13 @@ def read_shells(
     propagation = PROPAGATION[frame.spec.propagation_in_use]
     gain = to_energy(HALF_SPACE_DB if propagation.screens else 0)
     of_roofs = to_energy(-HALF_SPACE_DB if propagation.reflects_in_roofs else 0)
-    wall, roof, opening = (part.power * gain for part in emission.parts)
-    wall, roof = wall * solid_wall_m2.clip(0)[..., None], roof * solid_roof_m2.clip(0)[..., None]
-    opening = opening * open_m2[..., None]
+    peak = 0.0 if emission.events is None else emission.events["power"]
+    wall, roof, opening = (
+        np.stack([part.power, peak * passing], axis=1) * gain * m2.clip(0)[:, None, :, None]
+        for part, passing, m2 in zip(
+            emission.parts, building.transmittances(values), (solid_wall_m2, solid_roof_m2, open_m2), strict=True
+        )
+    )
     elements: list[Element] = []
     for row, shape in enumerate(frame.geometry):
         footprint, top_m = frame.geometry[owner[row]], roof_m[owner[row]] + OUTSIDE_M
@@ -131,10 +138,26 @@ def read_shells(
         else:
             place = shapely.get_point(shapely.shortest_line(outline, shape), 0)
             elements.append(Element(row, place, given_m[row], opening[row]))
-    rows, shapes, height_m, power, radiation = zip(*elements, strict=True)
-    arrays = {"height_m": np.array(height_m), "power": np.array(power), "radiation": np.array(radiation)}
-    arrays["operating"] = values["operating_percent"][list(rows)] / 100
-    return np.array(rows), np.array(shapes, object), arrays
+    rows, shapes, height_m, power, radiation = (np.array(column) for column in zip(*elements, strict=True))
+    mean, peak = np.moveaxis(power, 1, 0)
+    if propagation.bands == "thirds":
+        shares = {name: column[rows] for name, column in values.items() if name.endswith("_thirds")}
+        mean, peak = in_thirds(mean, shares, "lp", "shape"), in_thirds(peak, shares, "lpmax", "lp", "shape")
+        frame.assume(np.ones(len(frame), bool), SPLIT_OCTAVES)
+    arrays = {"height_m": height_m, "power": mean.copy(), "radiation": radiation}
+    arrays["operating"] = values["operating_percent"][rows] / 100
+    if emission.events is not None:
+        arrays["events"] = _events(emission.events[rows], peak, frame.geometry[owner[rows]])
+    return rows, shapes, arrays
+
+
+def _events(inside: Table, power: Floats, footprints: Geometries) -> Table:
+    """All of one building radiates its maximum at once, and no other building does."""
+    outlines = shapely.to_wkb(shapely.normalize(footprints))
+    kinds = np.array([1 + int.from_bytes(blake2b(wkb, digest_size=5).digest()) for wkb in outlines], np.int64)
+    events = np.zeros(inside.shape, event_type(power.shape[2]))
+    events["kind"], events["rule"], events["power"] = inside["kind"] * kinds[:, None], inside["rule"], power
+    return merge_periods(events, np.arange(len(events)), len(events))
 
 
 def _owners(frame: Frame, is_shell: Bools, on_roof: Bools) -> Ints:
@@ -157,10 +180,15 @@ def _owners(frame: Frame, is_shell: Bools, on_roof: Bools) -> Ints:
 
 def _inherit_inside(values: dict[str, np.ndarray], owner: Ints) -> None:
     """An opening with no inside level of its own has its building's, and is quiet when that is."""
-    levels = np.stack([values[name] for name in ("lpa", *building.BANDS)], axis=1)
-    heirs = ~by_row(~np.isnan(levels))
-    for field in building.INSIDE_FIELDS:
-        values[field.name][heirs] = values[field.name][owner[heirs]]
+
+    def lacks(*names: str) -> Bools:
+        return ~by_row(~np.isnan(np.stack([values[name] for name in names], axis=1)))
+
+    heirs = lacks("lpa", *building.BANDS)
+    heirs_of_maximum = heirs & lacks("lpamax", *building.MAX_BANDS)
+    for fields, rows in ((building.INSIDE_FIELDS, heirs), (building.MAX_FIELDS, heirs_of_maximum)):
+        for field in fields:
+            values[field.name][rows] = values[field.name][owner[rows]]
     values["operating_percent"] = np.minimum(values["operating_percent"], values["operating_percent"][owner])
 
 

@@ -30,10 +30,10 @@ def _reconcile_level(frame: Frame, fields: Fields, values: dict[str, np.ndarray]
     shift_db = values[total] - to_level(a_weighted(energy))
     if not (has_both := ~np.isnan(shift_db)).any():
         return
-    moves = _by_case(frame, fields, [total])
+    moves = is_by_case(frame, fields, [total])
     if not frame.is_from_format_1:
         own_total, own_bands = _in_own_period(frame, fields, total, stem)
-        is_open = ~moves & ~_by_case(frame, fields, _given_bands(fields, stem))
+        is_open = ~moves & ~is_by_case(frame, fields, given_bands(fields, stem))
         alike = np.where(own_total, own_bands, fields.is_own(frame, total)[:, None] & ~own_bands)
         _refuse_disagreement(frame, fields, stem, np.where(alike & is_open, shift_db, np.nan))
         moves |= own_total & ~own_bands & is_open
@@ -42,12 +42,12 @@ def _reconcile_level(frame: Frame, fields: Fields, values: dict[str, np.ndarray]
     values[total][has_both & (moves | (total not in frame.spec.values))] = np.nan
 
 
-def _given_bands(fields: Fields, stem: str) -> list[str]:
+def given_bands(fields: Fields, stem: str) -> list[str]:
     names = (*(f"{stem}_{hz}" for hz in OCTAVES_HZ), *fields.other_bands[stem])
     return [name for name in names if fields.has(name)]
 
 
-def _by_case(frame: Frame, fields: Fields, names: list[str]) -> Bools:
+def is_by_case(frame: Frame, fields: Fields, names: list[str]) -> Bools:
     return np.any([fields.is_altered(frame, name) for name in names], axis=0)
 
 
@@ -57,7 +57,7 @@ def _in_own_period(frame: Frame, fields: Fields, total: str, stem: str) -> tuple
     is_default = total in A_WEIGHTED.values() and total in frame.spec.values
     own_total = ~np.isnan(fields.in_own_period(frame, total, with_values=not is_default))
     own_bands = np.zeros_like(own_total)
-    for name in _given_bands(fields, stem):
+    for name in given_bands(fields, stem):
         own_bands |= ~np.isnan(fields.in_own_period(frame, name))
     return own_total, own_bands
 
@@ -65,7 +65,7 @@ def _in_own_period(frame: Frame, fields: Fields, total: str, stem: str) -> tuple
 def _refuse_disagreement(frame: Frame, fields: Fields, stem: str, shift_db: Floats) -> None:
     if not (rows := by_row(np.abs(shift_db) > AGREEING_DB)).any():
         return
-    total, bands = A_WEIGHTED[stem], _given_bands(fields, stem)
+    total, bands = A_WEIGHTED[stem], given_bands(fields, stem)
     columns = {name: fields.columns[name] for name in bands if name in fields.columns and name.startswith(f"{stem}_")}
     remedy = f"Mend them, or keep one of the two. Bands that only give the shape of {total} are shape_63 and its like."
     if columns:

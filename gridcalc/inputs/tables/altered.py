@@ -12,6 +12,7 @@ _DISPLACED = {
     "absorption": r"reflection_loss(_\d+)?",
     "reflection_loss": r"absorption|reflection_loss_\d+",
     "spectrum": r"shape_(a_)?\d+",
+    "insertion_loss": r"insertion_loss_\d+",
     "speed": r"\w+_speed",
 }
 

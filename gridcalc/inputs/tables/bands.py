@@ -21,7 +21,7 @@ from gridcalc.arrays import Floats
 from gridcalc.emission.method import Field, by_row
 from gridcalc.inputs.frame import Frame
 
-A_WEIGHTED = {"lw": "lwa", "lwmax": "lwamax", "lp": "lpa", "shape": "shape_a"}
+A_WEIGHTED = {"lw": "lwa", "lwmax": "lwamax", "lp": "lpa", "lpmax": "lpamax", "shape": "shape_a"}
 AGREEING_DB = 1.0  # figures that were rounded to whole decibels may differ by this
 LOWEST_OCTAVE_HZ = 31
 _NOMINAL_HZ = {hz: hz for hz in (10, 12.5, 16, 20, *THIRDS_HZ, 12_500, 16_000, 20_000)} | {31.5: 31, 32: 31}

@@ -38,6 +38,7 @@ def match_columns(frame: Frame, fields: Sequence[Field], other_bands: Collection
     cut_from = {plain(text) for name, text in matched.items() if plain(text) == name[:DBF_LETTERS]}
     # Other bands go by their headers alone, as an expression that names one has counted it already.
     named = {plain(column) for column in present if column not in headers} - {*matched, *cut_from}
+    named -= {name for name in spoken_for & by_name.keys() if by_name[name].is_ingredient}
     own = [name for name, field in by_name.items() if name in named and field.name not in other_bands]
     matched |= {name: column for name in own if (column := frame.find_field(name))}
     for column, name in headers.items():
@@ -52,6 +53,10 @@ def match_columns(frame: Frame, fields: Sequence[Field], other_bands: Collection
     taken = {*matched.values(), *headers}
     frame.needed.update(taken)
     unread = [column for column in free if column not in taken and plain(column) not in matched]
+    stated = [*frame.spec.values, *(name for alteration in frame.alterations for name in alteration.values)]
+    given = {"", *(by_name[name].name for name in (*matched, *stated))}
+    by_name = {name: field for name, field in by_name.items() if field.needs in given}
+    matched = {name: text for name, text in matched.items() if name in by_name or name in frame.spec.columns}
     if not frame.is_from_format_1:
         refuse_unread(frame, unread, by_name, matched)
     for column in unread:

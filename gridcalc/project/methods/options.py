@@ -16,6 +16,10 @@ class Options(Section):
         """Fields of the engine's `Settings`. An emission method gets its whole table instead."""
         return {}
 
+    def rivals_of(self, key: str) -> set[str]:
+        """The keys that give way to this one where a case sets it."""
+        return set()
+
     def unstated(self) -> Iterable[str]:
         """In words, the defaults that a user should know of."""
         return ()

@@ -12,7 +12,7 @@ POINT_ARRAYS = ("x", "y", "height_m", "muted_wall")
 SOURCE_ARRAYS = (
     *("ids", "names", "height_m", "lateral", "power", "directivity_db", "events", "events_go_round", "radiation"),
     *("source_g", "body_reflectance", "la10_power", "flow_ratio", "shift_m", "ballast_m", "sub_sources", "operating"),
-    "hour_factors",
+    *("hour_factors", "pattern_axes", "is_chimney"),
 )
 
 
@@ -25,11 +25,11 @@ class SceneSettings(Stored):
     humidity_percent: float
     default_g: float
     ground_method: str
-    c0_db: float
+    c0_db: float | list[float]
     lmax: str
     periods: list[list[str | float]]
     favourable: list[list[float]]
-    weather: list[str | float | None]
+    weather: list[str | float | None] | list[list[str | float | None]]
     turbulence: list[float]
     default_impedance: float | None
     substitutes: NotRequired[list[bool | list[float] | None]]
