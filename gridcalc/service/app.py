@@ -21,6 +21,7 @@ from gridcalc.service.job_routes import job_routes
 from gridcalc.service.jobs import QueueFull
 from gridcalc.service.map_routes import map_routes
 from gridcalc.service.metrics import StateCollector
+from gridcalc.service.refusals import Conflict, Unfit
 from gridcalc.service.results.library import Library
 from gridcalc.service.runner import Runner
 from gridcalc.service.search_routes import search_routes
@@ -33,7 +34,7 @@ from gridcalc.service.viewer.saved_routes import saved_routes
 from gridcalc.tiles.pool import Resources
 from gridcalc.version import __version__
 
-STATUSES = {InputError: 422, Forbidden: 403, NotFound: 404, QueueFull: 429}
+STATUSES = {InputError: 422, Forbidden: 403, NotFound: 404, Conflict: 409, QueueFull: 429}
 _log = logging.getLogger("uvicorn.error")
 
 
@@ -78,10 +79,10 @@ def create_app(
 
 
 def _add_error_answers(app: FastAPI) -> None:
-    """Every refusal is {"detail": text}."""
+    """Every refusal is {"detail": text}. `plain` tells the page that it can show one for bad input as it is."""
 
     def refuse(status: int, _: Request, error: Exception) -> Response:
-        return JSONResponse({"detail": str(error)}, status)
+        return JSONResponse({"detail": str(error)} | ({"plain": True} if isinstance(error, Unfit) else {}), status)
 
     for kind, status in STATUSES.items():
         app.add_exception_handler(kind, partial(refuse, status))

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from gridcalc.errors import InputError
 from gridcalc.inputs.formats.references import first_reference
 from gridcalc.project import Project, load_project
+from gridcalc.project.cases import Case
 from gridcalc.project.urls import Url, is_listed
 from gridcalc.project.variants import case_paths, cases_of, with_overrides
 
@@ -28,9 +29,18 @@ class Forbidden(InputError):
 
 
 def load_confined(
-    data: Path, path: Path, overrides: Sequence[str], urls: Sequence[str] = (), *, is_text: bool
+    data: Path,
+    path: Path,
+    overrides: Sequence[str],
+    urls: Sequence[str] = (),
+    cases: Sequence[Case] = (),
+    *,
+    is_text: bool,
 ) -> Project:
-    """The project at `path`, if it reads only `data` and `urls`. One sent as text has its paths relative to `data`."""
+    """The project at `path`, if it reads only `data` and `urls`, also with the further `cases`.
+
+    One sent as text has its paths relative to `data`.
+    """
     if not is_text:
         path = _inside(data / path, data, "project")
         path = _inside(path / "project.toml", data, "project") if path.is_dir() else path
@@ -40,7 +50,7 @@ def load_confined(
     _confine(project, data, urls)
     for file in case_paths(project):
         _inside(file, data, f"case_files ({file.name})")
-    for case in cases_of(project):
+    for case in (*cases_of(project), *cases):
         if case.set:
             _confine(with_overrides(project, case), data, urls)
     return project

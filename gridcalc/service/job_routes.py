@@ -34,12 +34,14 @@ def job_routes(catalog: Catalog, runner: Runner | None) -> APIRouter:
 
     @routes.post("", status_code=202, responses=REFUSALS)
     def submit(order: Order, response: Response) -> Job:
-        """Queues a refresh."""
+        """Queues a refresh, the calculation of a saved case, or the publishing of a held version."""
         place = running().workplace
-        if catalog.find(order.map).is_plain:
+        served = catalog.find(order.map)
+        if served.is_plain and order.saved is None:
             raise HTTPException(409, f"{order.map} is the output of a run. Only a store can be refreshed.")
-        with tempfile.TemporaryDirectory() as folder:
-            load_order(order, place.data, place.urls, Path(folder))
+        if order.publish is None:
+            with tempfile.TemporaryDirectory() as folder:
+                load_order(order, served.storage, place.data, place.urls, Path(folder))
         job = running().queue.add(order)
         response.headers["Location"] = f"/jobs/{job.id}"
         return job

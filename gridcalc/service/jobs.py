@@ -21,7 +21,8 @@ OPEN: tuple[State, ...] = ("queued", "running")
 KEPT_JOBS = 200  # that have ended
 LOG_BYTES = 8000
 NO_JOBS = "This service takes no jobs. Start it with --data FOLDER."
-JOB_FILE, LOG_FILE, PROJECT_FILE, VERSION_FILE = "job.json", "log.txt", "project.toml", "version.txt"
+JOB_FILE, LOG_FILE, PROJECT_FILE, CASE_FILE = "job.json", "log.txt", "project.toml", "saved.case.json"
+OUTCOME_FILE = "outcome.json"  # the fields of the job that its process decides
 
 
 class JobReport(Job):

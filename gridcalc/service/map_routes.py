@@ -11,12 +11,15 @@ from gridcalc.errors import InputError
 from gridcalc.service import queries
 from gridcalc.service.access import Access
 from gridcalc.service.catalog import Catalog, Edition, Map, NotFound
+from gridcalc.service.download_names import download_name
+from gridcalc.service.saved_results import require_computed
 
 Metres = Annotated[float | None, Query(ge=-1e9, le=1e9, description="In the map's CRS")]
 Longitude = Annotated[float | None, Query(ge=-180, le=180)]
 Latitude = Annotated[float | None, Query(ge=-90, le=90)]
 VERSION = r"^(latest|[0-9]{1,9})$"
 VersionName = Annotated[str, Path(pattern=VERSION)]
+Saved = Annotated[str | None, Query(description="A saved case that a job has computed, in place of the version")]
 NUMBER = r"\s*-?\d{1,9}(\.\d{1,20})?\s*"
 PEOPLE_BY_BUILDING = "exposure.gpkg"
 MEDIA_TYPES = {"gpkg": "application/geopackage+sqlite3", "tif": "image/tiff"}
@@ -55,7 +58,9 @@ class LevelsAtPlace(BaseModel):
 def map_routes(catalog: Catalog, access: Access) -> APIRouter:
     routes = APIRouter(prefix="/maps", tags=["maps"], responses={404: {"description": "No such map, version or file"}})
 
-    def find_edition(name: str, version: VersionName, case: str | None = None) -> Edition:
+    def find_edition(name: str, version: VersionName, case: str | None = None, saved: Saved = None) -> Edition:
+        if saved is not None:
+            return require_computed(catalog.find(name).storage, saved)
         return catalog.find(name).edition(version).of_case(case)
 
     chosen = Depends(find_edition)
@@ -126,7 +131,7 @@ def map_routes(catalog: Catalog, access: Access) -> APIRouter:
 
     @routes.get("/{name}/versions/{version}/files/{file:path}")
     @routes.head("/{name}/versions/{version}/files/{file:path}", include_in_schema=False)
-    def download(edition: Annotated[Edition, chosen], file: str, request: Request) -> Response:
+    def download(name: str, edition: Annotated[Edition, chosen], file: str, request: Request) -> Response:
         """A result file, whole or by range, or a key of map.zarr."""
         if file.startswith("map.zarr/"):
             edition.require(file)
@@ -135,7 +140,13 @@ def map_routes(catalog: Catalog, access: Access) -> APIRouter:
         if is_personal and (refusal := access.to_read_people(request)):
             raise HTTPException(refusal.status, refusal.reason, refusal.headers)
         headers = {"Cache-Control": "no-store"} if is_personal else None
-        return FileResponse(catalog.local_path(edition, file), headers=headers, media_type=media_type(file))
+        return FileResponse(
+            catalog.local_path(edition, file),
+            headers=headers,
+            media_type=media_type(file),
+            filename=download_name(name, edition, file),
+            content_disposition_type="inline",
+        )
 
     return routes
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from gridcalc.project.urls import ALLOWED_VARIABLE
 from gridcalc.service.access import TOKEN_VARIABLE
 from gridcalc.service.confinement import job_environment
-from gridcalc.service.jobs import LOG_FILE, OPEN, VERSION_FILE, Job, Queue
+from gridcalc.service.jobs import LOG_FILE, OPEN, OUTCOME_FILE, Job, Queue
 
 MOST_INTERRUPTIONS = 3  # a job that takes the service down with it must not do so for ever
 GRACE_SECONDS = 10
@@ -116,14 +116,16 @@ class Runner:
         return process.wait()
 
     def _finish(self, job: Job, status: int) -> None:
-        published = self.queue.folder / job.id / VERSION_FILE
-        if published.exists():
-            self.queue.move(job.id, "done", version=int(published.read_bytes()))
+        file = self.queue.folder / job.id / OUTCOME_FILE
+        outcome = json.loads(file.read_bytes()) if file.exists() else {}
+        if outcome.get("state") == "done":
+            self.queue.move(job.id, **outcome)
         elif job.id in self._cancelled:
             self.queue.move(job.id, "cancelled")
         elif self._stopping:
             self.queue.move(job.id, "queued")
         else:
             _, found, message = ("\n" + self.queue.log(job.id)).rpartition("\nerror: ")
-            self.queue.move(job.id, "failed", error=message.strip() if found else f"It ended with status {status}.")
+            error = message.strip() if found else f"It ended with status {status}."
+            self.queue.move(job.id, "failed", error=error, held=outcome.get("held"))
         self._cancelled.discard(job.id)

@@ -1,6 +1,7 @@
 """The routes that explain a place, try edits, and hand out reports."""
 
 from typing import Annotated, Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
@@ -8,19 +9,24 @@ from pydantic import Field
 
 from gridcalc.catalogue.propagation import MAX_ORDER
 from gridcalc.errors import InputError
-from gridcalc.service.map_routes import Latitude, Longitude, Metres, VersionName, media_type
+from gridcalc.service.download_names import download_name
+from gridcalc.service.map_routes import Latitude, Longitude, Metres, Saved, VersionName, media_type
 from gridcalc.service.results.edits import Body, Edits
 from gridcalc.service.results.explanation import explain_place, outside_map
 from gridcalc.service.results.library import Library
 from gridcalc.service.results.preview_answer import describe_preview
 from gridcalc.service.results.reports import read_report
 from gridcalc.service.results.view import notices
+from gridcalc.service.saved_results import require_computed
 
 
 class PreviewOrder(Body):
     edits: Edits = Edits()
     bounds: tuple[float, float, float, float] | None = Field(
         default=None, description="West, south, east and north in degrees; default: around the edits"
+    )
+    seconds: float = Field(
+        default=120, ge=0, le=600, description="After so long it answers with what it has. Send it again to go on"
     )
 
 
@@ -59,13 +65,16 @@ def view_routes(library: Library) -> APIRouter:
     def preview(name: str, version: VersionName, order: PreviewOrder, case: str | None = None) -> dict[str, Any]:
         """Computes a part of the map, with edits and for every order. It writes nothing, and needs no token."""
         view = library.view(name, version, case)
-        key, computed = library.compute_preview(view, order.edits, order.bounds)
-        return {"id": key} | describe_preview(view, computed)
+        key, computed = library.compute_preview(view, order.edits, order.bounds, order.seconds)
+        over_buildings = [source.id for source in order.edits.sources if source.is_over_a_building(view)]
+        return {"id": key, "over_buildings": over_buildings} | describe_preview(view, computed)
 
     @routes.get("/reports/{file}", response_class=Response)
-    def report(name: str, version: VersionName, file: str) -> Response:
+    def report(name: str, version: VersionName, file: str, saved: Saved = None) -> Response:
         served = library.catalog.find(name)
-        content = read_report(library.catalog, served, served.edition(version), file)
-        return Response(content, 200, {"Content-Disposition": f'attachment; filename="{file}"'}, media_type(file))
+        edition = served.edition(version) if saved is None else require_computed(served.storage, saved)
+        content = read_report(library.catalog, served, edition, file)
+        disposition = f"attachment; filename*=utf-8''{quote(download_name(name, edition, file))}"
+        return Response(content, 200, {"Content-Disposition": disposition}, media_type(file))
 
     return routes

@@ -97,15 +97,33 @@ class Writer:
 
         files = in_threads(lambda name: put(made.read(name)), sorted(made.sizes()))
         index, _ = put(INDEX_JSON.encode({"files": files, "tiles": tiles, "other_tiles": others}))
-        number, is_held = facts["version"], "held" in facts
         manifest: Manifest = {
             "format_version": STORE_FORMAT,
-            "published": datetime.now(UTC).isoformat(timespec="seconds"),
+            "published": _now(),
             "index": index,
             "bytes": sum(size for _, size in files.values()),
             "new_bytes": sum(size for sha256, size in set(files.values()) if sha256 not in stored),
             **facts,
         }
+        return self._enter(manifest)
+
+    def publish_held(self, number: int) -> Version:
+        """As it was computed and looked at, whatever has become of the input files."""
+        version, published = self.store.version(number), self.store.latest_number()
+        if not version.is_held:
+            raise InputError(f"version {number} is not held: it has been published.")
+        if version.manifest["changes"]["previous"] != published or number < max(self.store.numbers(), default=0):
+            raise InputError(f"another version has been published since version {number} was held. Refresh the map.")
+        if damaged := version.damaged_files():
+            raise InputError(f"version {number} is damaged ({damaged[0]}), so it stays unpublished. Refresh the map.")
+        manifest = version.manifest.copy()
+        manifest["forced"], manifest["published"] = manifest.pop("held"), _now()
+        version = self._enter(manifest)
+        self.record_refresh(version, None)
+        return version
+
+    def _enter(self, manifest: Manifest) -> Version:
+        number, is_held = manifest["version"], "held" in manifest
         key = manifest_key(number, held=is_held)
         if isinstance(self._storage, LocalStorage):
             (self._storage.root / key).parent.mkdir(exist_ok=True)
@@ -179,6 +197,10 @@ class Writer:
 
     def _point_to(self, latest: Latest) -> None:
         self._lease.write(LATEST, LATEST_JSON.encode(latest))
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 def _keys_of(version: Version) -> set[str]:

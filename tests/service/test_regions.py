@@ -6,7 +6,6 @@ import zarr
 from fastapi.testclient import TestClient
 from shapely import LineString
 
-import gridcalc
 from gridcalc.maps.overview import write_overview
 from gridcalc.service.access import Access
 from gridcalc.service.app import create_app
@@ -15,7 +14,7 @@ from gridcalc.service.results import previews
 from gridcalc.service.viewer.page import Basemap
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
 from gridcalc.store.versions import Version, open_result
-from tests.projects import command, layer, street, write_project
+from tests.projects import command, layer, write_project
 from tests.service.conftest import hurried
 from tests.service.tiles import colour_at, colour_of, locate, lonlat, ok, picture
 
@@ -76,24 +75,8 @@ def test_a_hundred_million_cells_open_at_every_zoom_with_few_reads(corridor, rea
 
 def test_a_preview_of_a_whole_region_is_cut_and_says_so(corridor, tmp_path):
     bounds = [*lonlat(WEST, SOUTH), *lonlat(WEST + SIDE_M, SOUTH + SIDE_M)]
-    shown = ok(client(corridor, tmp_path).post(f"{LATEST}/previews", json={"bounds": bounds})).json()
-    assert 0 < shown["cells"] <= previews.MOST_RECEIVERS["draft"] and "too large" in shown["note"]
-
-
-@hurried()
-def test_a_coarse_preview_adds_its_change_to_the_stored_cells(tmp_path, monkeypatch):
-    result = gridcalc.run(write_project(tmp_path, **street()), out=tmp_path / "store", workers=1)
-    monkeypatch.setitem(previews.MOST_RECEIVERS, "standard", 30)
-    http, edits = (
-        client(tmp_path / "store", tmp_path),
-        {"changes": [{"layer": "road", "id": "0", "traffic_factor": 0.4}]},
-    )
-    shown = ok(http.post(f"{LATEST}/previews", json={"edits": edits})).json()
-    assert (shown["cells"], shown["spacing"]) == (24, 30) and "every 30 m" in shown["note"]
-    scale = http.get(f"{LATEST}/view").json()["scales"]["levels"]
-    for x, y in ((15, 5), (25, 15), (45, 35), (175, -55)):
-        expected = float(result.grid.laeq.sel(x=x, y=y)) + 10 * np.log10(0.4)
-        assert colour_at(http, LATEST, (x, y), 22, preview=shown["id"]) == colour_of(expected, scale)
+    shown = ok(client(corridor, tmp_path).post(f"{LATEST}/previews", json={"bounds": bounds, "seconds": 0})).json()
+    assert 0 < shown["cells"] <= previews.CELLS_A_STEP["draft"] and "too large" in shown["note"]
 
 
 @pytest.mark.parametrize("chunk", [50, 700])

@@ -114,7 +114,10 @@ def test_a_map_by_another_engine_is_explained_with_a_notice(viewed):
         preview(viewed, each, edits={"barriers": [WALL | {"line": line}]})
         for each in (version, "/maps/local/versions/latest")
     ]
-    assert "Another release" in notes[0]["note"] and notes[0]["edge_change"] == notes[1]["edge_change"]
+    assert "Another release" in notes[0]["note"] and "Another release" not in notes[1]["note"]
+    # The one is from two new calculations, and the other from the stored levels and one that is sampled apart.
+    error_db = float(open_result(viewed.folder / "local").grid.sampling_error.max())
+    assert notes[0]["edge_change"] == pytest.approx(notes[1]["edge_change"], abs=error_db)
 
 
 def test_a_source_offers_its_traffic(viewed):
@@ -150,7 +153,7 @@ def test_a_preview_equals_a_run_of_the_saved_case_and_changes_no_version(viewed,
         assert clicked["levels"]["lden"] == pytest.approx(after, abs=error_db)
         assert colour_at(viewed.http, FIRST, cell, 22, preview=shown["id"]) == colour_of(after, scales["levels"])
         change = colour_at(viewed.http, FIRST, cell, 22, preview=shown["id"], difference=True)
-        assert change == colour_of(after - before, scales["difference"])
+        assert change in {colour_of(after - before + each, scales["difference"]) for each in (-error_db, error_db)}
     scene = features(viewed.http, FIRST, "scene", at(0, 0), preview=shown["id"])
     assert "wall" in set(scene["barriers"]["id"]) and scene["sources"].set_index("id").loc["pump", "height"] > 12
 

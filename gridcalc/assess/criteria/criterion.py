@@ -22,6 +22,7 @@ from gridcalc.project.criteria import Criteria
 from gridcalc.store.formats.assessment import CheckTerms
 
 OWN_WALL_DB = 3.0  # at most
+OWN_WALL, MISPLACED = "it holds its own wall's reflection", "its limit holds at the façade: set facades.offset = 1"
 LIMIT_COLUMNS = {
     "row": int,
     **dict.fromkeys(("criterion", "check", "period", "hours", "indicator", "sources", "zone"), object),
@@ -126,7 +127,7 @@ class Criterion:
     def terms_of(self, limit: Limit, book: Rulebook) -> CheckTerms:
         """`book` is a copy, in which the numbers that this looks up leave no trace."""
         sources, periods = self._sources_for(limit), self.model.inputs.frames.periods
-        meant, _ = replace(self, notes={})._maximum_for(limit.indicator, sources)
+        meant, surplus = replace(self, notes={})._maximum_for(limit.indicator, sources)
         found = match(book, meant, periods, sundays=self.spec.sundays, at_night=limit.at_night)
         counts_industry = book.heading.sources == "all" or "industry" in self.sources.values()
         return {
@@ -135,6 +136,8 @@ class Criterion:
             "sources": list(sources),
             "counts_added": counts_industry and limit.kind in (None, "industry"),
             "running": self.judges_running,
+            "reason": found.reason,
+            "surplus": surplus,
         }
 
     def _sources_for(self, limit: Limit) -> tuple[str, ...]:
@@ -170,7 +173,7 @@ class Criterion:
         facades = self.model.project.facades
         if self.book.heading.position != "facade" or not facades or facades.offset <= REFLECTING_WALL_M:
             return ""
-        return np.where(receivers["kind"] == "facades", "its limit holds at the façade: set facades.offset = 1", "")
+        return np.where(receivers["kind"] == "facades", MISPLACED, "")
 
     def _penalties(self, limit: Limit, period: str, places: pd.DataFrame) -> Floats:
         declared = penalty_db(self.book, self.spec, period, self.where)
@@ -196,7 +199,7 @@ class Criterion:
                     f"wall. Up to {OWN_WALL_DB:g} dB over a limit, they get no verdict. Use [facades] with "
                     "own_reflection = false."
                 )
-            table.loc[reflected, ["surplus_db", "surplus"]] = OWN_WALL_DB, "it holds its own wall's reflection"
+            table.loc[reflected, ["surplus_db", "surplus"]] = OWN_WALL_DB, OWN_WALL
         elif not reflected.all():
             added = self.book.number("facade_db")
             self.notes[f"{added:g} dB is added to levels that lack the reflection of the receiver's own wall."] = None

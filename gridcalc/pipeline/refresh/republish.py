@@ -50,9 +50,8 @@ class NextVersion:
         return nullcontext(self.writer.store.storage)
 
     def inherited(self) -> Inherited:
-        before = self._before
-        fitted = None if self.recompute or not before else before.manifest.get("calibration")
-        return Inherited(LastGood(read_last_good(before), forgets_expired=self.force), fitted)
+        inherited = inherited_from(self._before, forgets_expired=self.force)
+        return inherited._replace(fitted=None) if self.recompute else inherited
 
     def admit(self, reading: Reading) -> Version | None:
         """Refuses the input of a version that was rolled back."""
@@ -114,6 +113,11 @@ class NextVersion:
         if faults:
             facts["forced" if self.force else "held"] = faults
         return writer.publish(folder, tiles, facts, previous, sorted(used - plan.stored_keys))
+
+
+def inherited_from(version: Version | None, *, forgets_expired: bool = False) -> Inherited:
+    fitted = version.manifest.get("calibration") if version else None
+    return Inherited(LastGood(read_last_good(version), forgets_expired=forgets_expired), fitted)
 
 
 def _add_changes_since(previous: Version, made: Result, reading: Reading, records: Storage, changes: Changes) -> None:

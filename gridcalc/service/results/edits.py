@@ -1,19 +1,22 @@
 """What is drawn in the viewer, in degrees, and the case that it makes."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import shapely
 from pydantic import BaseModel, ConfigDict, Field
 
 from gridcalc.arrays import Geometries
-from gridcalc.errors import InputError
+from gridcalc.inputs.edits import ADDED_LAYER
+from gridcalc.inputs.sources.placing import roof_under
 from gridcalc.inputs.tables.altered import is_traffic
 from gridcalc.model import Model
+from gridcalc.model.listeners import has_point
 from gridcalc.project.cases import Case, Height
 from gridcalc.project.variants import parse_case
 from gridcalc.service.catalog import NotFound
+from gridcalc.service.refusals import Unfit
 from gridcalc.service.results.view import View
 
 MOST_EDITS, MOST_VERTICES, MOST_BARRIER_M = 100, 500, 20_000
@@ -38,7 +41,16 @@ class PlacedSource(Body):
     at: LonLat
     height: Height
     lwa: float
-    on_roof: bool = False
+    on_roof: bool | Literal["auto"] = Field(default=False, description="auto: if a building lies under it")
+
+    def is_over_a_building(self, view: View) -> bool:
+        place = shapely.points([view.projection().place(self.at)])
+        return bool(np.isfinite(roof_under(place, view.model().inputs.site)).all())
+
+    def as_values(self, view: View) -> dict[str, Any]:
+        if self.on_roof is True and not self.is_over_a_building(view):
+            raise Unfit(f"“{self.id}” stands on a roof, but no building lies under it. Let it stand on the ground.")
+        return {"lwa": self.lwa} | ({"on_roof": True} if self.on_roof and self.is_over_a_building(view) else {})
 
 
 class PlacedReceiver(Body):
@@ -62,7 +74,10 @@ class ChangedSource(Body):
         if any(name.startswith("trains_") for name in self.values) and "trains" not in self.values:
             # Each period has its own box, so the others keep what they show, and the total in 24 h gives way.
             shown = describe_source(model, self.layer, self.id)["fields"]
-            change["values"] = {f["name"]: f["value"] for f in shown if f["name"].startswith("trains_")} | self.values
+            trains = {
+                f["name"]: f["value"] for f in shown if f["name"].startswith("trains_") and f["value"] is not None
+            }
+            change["values"] = trains | self.values
         return change
 
 
@@ -85,17 +100,36 @@ class Edits(Body):
                 for edit in self.barriers
             ],
             "sources": [
-                {"id": edit.id, "at": projection.place(edit.at), "height": edit.height}
-                | {"values": edit.model_dump(include={"lwa", "on_roof"}, exclude_defaults=True)}
+                {"id": edit.id, "at": projection.place(edit.at), "height": edit.height, "values": edit.as_values(view)}
                 for edit in self.sources
             ],
-            "points": [edit.model_dump() | {"at": projection.place(edit.at)} for edit in self.receivers],
+            "points": [
+                edit.model_dump() | {"at": projection.place(edit.at), "assessed": False} for edit in self.receivers
+            ],
             "changes": [edit.as_change(view.model()) for edit in self.changes],
         }
         case = parse_case({"name": name} | {key: edits for key, edits in table.items() if edits})
         if sum(shapely.LineString(barrier.line).length for barrier in case.barriers) > MOST_BARRIER_M:
-            raise InputError(f"The drawn barriers are over {MOST_BARRIER_M:,} m long. Put them in [barriers].")
+            raise Unfit(f"The drawn barriers are over {MOST_BARRIER_M:,} m long. Remove some.")
+        _refuse_taken_ids(case, view.model())
         return case
+
+
+def _refuse_taken_ids(case: Case, model: Model) -> None:
+    """A receiver that the map has already, as after a run of this case, is that one."""
+    inputs = model.inputs
+    added = [name for layer in inputs.layers if layer.name == ADDED_LAYER for name in layer.ids]
+    receivers = [point for point in case.points if not has_point(inputs, point.id, point)]
+    for noun, edits, ids in (
+        ("barrier", case.barriers, inputs.site.barriers.ids),
+        ("source", case.sources, added),
+        ("receiver", receivers, inputs.point_ids),
+    ):
+        taken = set(() if ids is None else ids) if edits else set()
+        for edit in edits:
+            if edit.id in taken:
+                raise Unfit(f"There is a {noun} “{edit.id}” already, so that id is taken. Give yours another name.")
+            taken.add(edit.id)
 
 
 def edited_shapes(case: Case, model: Model) -> Geometries:
@@ -109,7 +143,11 @@ def edited_shapes(case: Case, model: Model) -> Geometries:
 
 
 def describe_source(model: Model, layer: str, source_id: str) -> dict[str, Any]:
-    """Its traffic, speeds and sound power as they were read. Of a source with several rows, those that they share."""
+    """Its traffic, speeds and sound power as they were read.
+
+    Of a source with several rows, such as kinds of train, it has those that they share. A speed that they do not share
+    has a `range` and no `value`, and can be set for all of them.
+    """
     frame, fields = model.inputs.frames.source_fields(_layer_number(model, layer))
     frame = frame.take(fields.ids(frame) == source_id)
     if not len(frame):
@@ -119,8 +157,12 @@ def describe_source(model: Model, layer: str, source_id: str) -> dict[str, Any]:
     for field in traffic or [field for field in fields.fields.values() if field.name.startswith("lw")]:
         values = fields.read(frame, field.name).reshape(len(frame), -1)
         for suffix, column in zip(periods if values.shape[1] > 1 else [""], values.T, strict=True):
-            if np.isfinite(column).all() and np.ptp(column) == 0 and fields.has(field.name):
-                found.append({"name": field.name + suffix, "unit": field.unit, "value": round(float(column[0]), 3)})
+            known = np.unique(column[np.isfinite(column)].round(3)).tolist()
+            is_shared = len(known) == 1 and np.isfinite(column).all()
+            if known and fields.has(field.name) and (is_shared or field.name.endswith("speed")):
+                limits = {key: end for key, end in (("min", field.low), ("max", field.high)) if math.isfinite(end)}
+                shown = {"value": known[0]} if is_shared else {"value": None, "range": [known[0], known[-1]]}
+                found.append({"name": field.name + suffix, "unit": field.unit, "limits": limits} | shown)
     has_traffic = any(is_traffic(field) for field in traffic)
     return {"layer": layer, "id": source_id, "fields": found, "has_traffic": has_traffic}
 
@@ -128,5 +170,5 @@ def describe_source(model: Model, layer: str, source_id: str) -> dict[str, Any]:
 def _layer_number(model: Model, name: str) -> int:
     names = [layer.name for layer in model.inputs.layers]
     if name not in names:
-        raise InputError(f'No source layer is named "{name}". The layers are: {", ".join(names)}.')
+        raise Unfit(f'No source layer is named "{name}". The layers are: {", ".join(names)}.')
     return names.index(name)

@@ -14,7 +14,6 @@ from gridcalc.model.stored_terrain import StoredRaster
 from gridcalc.scene.site import Site
 from gridcalc.service.results import mvt
 from gridcalc.service.results.levels import Shown
-from gridcalc.service.results.previews import filled
 from gridcalc.service.results.projection import PIXELS, WebTile
 from gridcalc.service.results.view import View
 
@@ -62,7 +61,7 @@ def terrain_tile(view: View, tile: WebTile) -> bytes:
     if samples := view.projection().samples(tile, steps):
         found = shown_altitude_m(site, samples.x.ravel(), samples.y.ravel(), tile.side_m / len(steps))
         altitude[samples.within] = found.reshape(samples.x.shape)
-    altitude = ndimage.zoom(np.nan_to_num(filled(altitude)), PIXELS / len(steps), order=1, mode="nearest")
+    altitude = ndimage.zoom(np.nan_to_num(_filled(altitude)), PIXELS / len(steps), order=1, mode="nearest")
     code = np.rint((altitude + TERRARIUM_ZERO_M) * 256).astype(np.int64)
     return _as_png(Image.fromarray((code[..., None] >> [16, 8, 0] & 255).astype(np.uint8)))
 
@@ -77,3 +76,10 @@ def _as_png(image: Image.Image, **options: int) -> bytes:
     buffer = io.BytesIO()
     image.save(buffer, "PNG", compress_level=1, **options)
     return buffer.getvalue()
+
+
+def _filled(cells: Floats) -> Floats:
+    """With the nearest value in place of each NaN."""
+    if np.isnan(cells).all():
+        return cells
+    return cells[tuple(ndimage.distance_transform_edt(np.isnan(cells), return_distances=False, return_indices=True))]

@@ -1,16 +1,17 @@
 """The levels that a request chooses, at any places of the grid and at the receivers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
 from gridcalc.arrays import Bounds, Floats
-from gridcalc.engine.levels import Levels, Status
+from gridcalc.engine.levels import Status
 from gridcalc.service.results.previews import Patch, Preview
 from gridcalc.service.results.projection import WebTile, inside
+from gridcalc.service.results.series import Series
 from gridcalc.service.results.view import View
 from gridcalc.store.records import BY_HOUR
 
@@ -53,15 +54,14 @@ class Choice:
         table = table[PLACE].assign(level=table.get(self._column() or "", np.nan))
         if not self.preview:
             return table
-        places, levels = self.preview.receivers[kind]
-        new = places.assign(level=self._pick(levels).round(2) if levels else np.nan)
-        if self.preview.bounds:
-            table = table[~within(self.preview.bounds, table)]
+        series = self.preview.receivers[kind]
+        new = series.places().assign(level=self._previewed(series).astype(float).round(2))
         return pd.concat([table, new[within(bounds, new)]]).drop_duplicates(PLACE, keep="last")
 
-    def after_and_before(self, patch: Patch) -> tuple[Floats, Floats]:
-        """At the computed cells. The levels before have all orders."""
-        return self._pick(patch.after), self._pick(patch.before, all_orders=True)
+    def change_in(self, patch: Patch) -> Floats:
+        """By row and column of its rectangle."""
+        stored = self._stored(1, patch.rows, patch.columns, self.order)
+        return self._patched(patch, stored, 1, patch.rows, patch.columns) - stored
 
     @property
     def _is_share(self) -> bool:
@@ -94,8 +94,7 @@ class Choice:
     def _cells(self, stride: int, rows: range, columns: range) -> Floats:
         cells = self._stored(stride, rows, columns, self.order)
         if self.preview and self.preview.patch:
-            whole = cells if self.order is None else self._stored(stride, rows, columns, None)
-            cells = self._patched(self.preview.patch, cells, whole, stride, rows, columns)
+            cells = self._patched(self.preview.patch, cells, stride, rows, columns)
         if stride == 1:
             # Buildings are drawn over the map, so the colours must reach their walls.
             indoors = self.view.cells("status", rows, columns) == Status.INSIDE_BUILDING
@@ -105,24 +104,24 @@ class Choice:
             cells[fringe] = total[fringe] / count[fringe]
         return cells
 
-    def _patched(self, patch: Patch, cells: Floats, whole: Floats, stride: int, rows: range, columns: range) -> Floats:
-        """The change at the recomputed cells is added to the stored levels, which keeps the detail between them."""
-        after, before = self.after_and_before(patch)
+    def _patched(self, patch: Patch, cells: Floats, stride: int, rows: range, columns: range) -> Floats:
+        """Where the cells were also computed without the edits, the change is added to the stored levels."""
         row, column = np.meshgrid(*(stride * np.array(span) + stride // 2 for span in (rows, columns)), indexing="ij")
         area = np.isin(row, patch.rows) & np.isin(column, patch.columns)
-        change = patch.spread(after - before, row[area], column[area])
-        new = patch.spread(np.where(np.isnan(before), after, np.nan), row[area], column[area], nearest=True)
+        new = patch.pick(self._previewed(patch.cells), row[area], column[area])
+        if patch.cells.before is not None:
+            whole = cells if self.order is None else self._stored(stride, rows, columns, None)
+            before = replace(self, order=None)._previewed(patch.cells, before=True)
+            new = new + np.nan_to_num(whole[area] - patch.pick(before, row[area], column[area]))
         cells = cells.copy()
-        cells[area] = np.where(np.isnan(whole[area]), new, whole[area] + change)
+        cells[area] = new
         return cells
 
-    def _pick(self, levels: Levels, *, all_orders: bool = False) -> Floats:
-        """A preview's layers are the result's, and then any that it added."""
-        if self._layer_number is not None and self.indicator in levels.by_layer and self.order is None:
-            return levels.by_layer[self.indicator][:, self._layer_number]
-        if self._is_share or self.indicator not in levels.by_order:
-            return np.full(len(levels.status), np.nan)
-        return levels.by_order[self.indicator][:, -1 if all_orders or self.order is None else self.order]
+    def _previewed(self, series: Series, *, before: bool = False) -> Floats:
+        """A result's only layer is a share too, once a preview has added another."""
+        share = f"{self.indicator}_{self.layer}"
+        is_share = not before and self.layer is not None and self.order is None and share in series.after
+        return series.column(share if is_share else self._column(), before=before)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Levels computed on request for a part of a map: with edits, or for the orders that the result did not keep."""
 
 import dataclasses
-import itertools
 import math
 import time
 from dataclasses import dataclass
@@ -10,25 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import ndimage
 
 from gridcalc.arrays import Bools, Bounds, Floats, Geometries, Ints, Texts
-from gridcalc.engine.compute import warm_up
+from gridcalc.assess.criteria.again import judge_again
 from gridcalc.engine.levels import Levels
-from gridcalc.errors import InputError
 from gridcalc.model import Model, apply_case
 from gridcalc.model.stored_terrain import has_ground
-from gridcalc.progress import say
 from gridcalc.scene.receivers import Receivers
+from gridcalc.service.refusals import Unfit
 from gridcalc.service.results.edits import Edits, edited_shapes
 from gridcalc.service.results.projection import inside, overlap, widened
-from gridcalc.service.results.view import View
+from gridcalc.service.results.series import Series, as_columns, nearest_first, status_words
+from gridcalc.service.results.view import View, notices
 from gridcalc.tiles.facades import facade_points
 from gridcalc.tiles.levels import levels_at
 from gridcalc.tiles.pool import Pool
 
 AROUND_M, NEAREST_POINTS = 100.0, 50
-MOST_RECEIVERS = {"draft": 4000, "standard": 2000, "exact": 150}  # of each kind: cells, points and façade points
+CELLS_A_STEP = {"draft": 4096, "standard": 2048, "exact": 128}
+CELLS_A_POINT = 2  # a step has fewer points and façade points, because those near a limit are computed again
+SQUARE_CELLS, SQUARE_M = 32, 256.0  # of the cells, and of the façade points, that are computed together
 NEIGHBOURS_M = 50.0  # buildings this near can cover a wall
 LONGEST_SIDE_M, LONGEST_SIDE_CELLS = 5000.0, 512
 NOWHERE = Receivers(np.empty(0), np.empty(0), np.empty(0)), np.empty(0, object)
@@ -36,78 +36,101 @@ NOWHERE = Receivers(np.empty(0), np.empty(0), np.empty(0)), np.empty(0, object)
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """A rectangle of the grid, of which every `stride`-th cell was computed if the map has it."""
+    """A rectangle of the grid. Each cell of it that the map has is computed."""
 
     rows: range
     columns: range
-    stride: int
-    computed: Bools  # by row and column of those
-    after: Levels
-    before: Levels
+    number: Ints  # by row and column: the cell's place in the series, or -1
+    cells: Series
 
-    def spread(self, values: Floats, row: Ints, column: Ints, *, nearest: bool = False) -> Floats:
-        """From the computed cells to other cells of the rectangle, by their rows and columns in the grid."""
-        cells = np.full(self.computed.shape, np.nan)
-        cells[self.computed] = values
-        places = [(row - self.rows.start) / self.stride, (column - self.columns.start) / self.stride]
-        if nearest or self.stride == 1:
-            return ndimage.map_coordinates(cells, places, order=0, mode="nearest")
-        return ndimage.map_coordinates(filled(cells), places, order=1, mode="nearest")
+    def pick(self, values: Floats, row: Ints, column: Ints) -> Floats:
+        """From values for the series, by rows and columns in the grid."""
+        number = self.number[row - self.rows.start, column - self.columns.start]
+        return np.where(number >= 0, values[number], np.nan)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Preview:
     revision: str  # of the result that it rests on
     model: Model
     changes_levels: bool
-    bounds: Bounds | None  # None: only placed receivers were computed
+    bounds: Bounds | None  # None: only placed receivers are computed
     is_cut: bool  # the bounds are less than what was asked for
     patch: Patch | None
-    receivers: dict[str, tuple[pd.DataFrame, Levels | None]]  # points and façades
-    points_before: Levels | None
-    left_out: int  # points and façade points in the bounds that were too many
-    seconds: float
+    receivers: dict[str, Series]  # points and façades
+    compliance: pd.DataFrame | None = None  # the rows of compliance.csv for those that have been judged again
+    steps: int = 0
+    seconds: float = 0.0
+
+    @property
+    def series(self) -> dict[str, Series]:
+        return self.receivers | ({"grid": self.patch.cells} if self.patch else {})
+
+    @property
+    def size(self) -> int:
+        return sum(len(each.receivers) for each in self.series.values())
+
+    @property
+    def left(self) -> int:
+        return sum(each.left for each in self.series.values())
+
+    def advance(self, view: View, pool: Pool) -> None:
+        """Computes the next few of each kind."""
+        started, most = time.perf_counter(), CELLS_A_STEP[self.model.settings.quality]
+        for kind, series in self.series.items():
+            if len(rows := series.next_rows(most if kind == "grid" else most // CELLS_A_POINT)):
+                self._compute(view, kind, rows, pool)
+        self.steps, self.seconds = self.steps + 1, self.seconds + time.perf_counter() - started
+
+    def _compute(self, view: View, kind: str, rows: Ints, pool: Pool) -> None:
+        series, base = self.series[kind], view.model()
+        receivers = series.receivers.take(rows)
+        levels = levels_at(self.model.with_settings(by_order=True), receivers, pool)
+        after, before = as_columns(levels, self.model, view.highest_order), None
+        if series.before is not None:
+            before = as_columns(levels_at(base, receivers, pool) if self.changes_levels else levels, base, 0)
+        if kind != "grid" and self.changes_levels and view.has("compliance"):
+            self._judge(view, series.places(rows).assign(kind=kind), receivers, levels, pool)
+        series.keep(rows, levels.status, after, before)
+
+    def _judge(self, view: View, places: pd.DataFrame, receivers: Receivers, known: Levels, pool: Pool) -> None:
+        def compute(model: Model, rows: Ints) -> tuple[pd.DataFrame, dict[str, Floats]]:
+            levels = known if model is self.model else levels_at(model, receivers.take(rows), pool)
+            table = pd.DataFrame(as_columns(levels, model, 0)).astype(float).round(2)
+            return table.assign(status=status_words(levels.status)), levels.errors_db
+
+        stored = view.layer("compliance", "compliance", widened(receivers.bounds, 1))
+        criteria = view.edition.result.assessment["criteria"]["criteria"]
+        if (judged := judge_again(self.model, stored, criteria, places, compute)) is not None:
+            self.compliance = pd.concat([self.compliance, judged], ignore_index=True)
 
 
-def filled(cells: Floats) -> Floats:
-    """With the nearest value in place of each NaN."""
-    if np.isnan(cells).all():
-        return cells
-    return cells[tuple(ndimage.distance_transform_edt(np.isnan(cells), return_distances=False, return_indices=True))]
-
-
-def make_preview(view: View, edits: Edits, degrees: Bounds | None, pool: Pool) -> Preview:
+def begin_preview(view: View, edits: Edits, degrees: Bounds | None) -> Preview:
+    """With nothing computed yet."""
     base = view.model()
     case = edits.as_case("what if", view)
     if not degrees and edits == Edits():
-        raise InputError("There is nothing to compute. Give edits, or the bounds of the view.")
+        raise Unfit("There is nothing to compute. Give edits, or the bounds of the view.")
     model = base if edits == Edits() else apply_case(base, case)
     if far := [point.id for point in case.points if not has_ground(model, *point.at)]:
-        raise InputError(f'The receiver "{far[0]}" lies beyond what the map was made from. Move it nearer.')
-    warm_up(model.inputs.layers, say)
-    started, most = time.perf_counter(), MOST_RECEIVERS[model.settings.quality]
+        raise Unfit(f'The receiver "{far[0]}" lies beyond what the map was made from. Move it nearer.')
     edited = edited_shapes(case, base)
     bounds, is_cut = _area(view, degrees, edited)
+    focus = edited if len(edited) or not bounds else shapely.centroid([shapely.box(*bounds)])
     patch = None
     if bounds and view.grid:
-        patch, bounds = _patch(view, view.grid, model, bounds, most, pool)
+        patch, bounds = _patch(view, view.grid, bounds, focus)
+    if patch and (notices(view) or not edits.change_levels):
+        # What another engine does differently would pass for the edits' effect, and sampling for that of an order.
+        patch.cells.before = {}
     points, ids = _points(model)
     wanted = np.isin(ids, np.array([point.id for point in case.points], object)) | _nearest(points, edited)
-    points, point_table, left_out = _chosen(points, ids, bounds, most, wanted)
-    facades, facade_table, more = _chosen(*_facades(model, bounds), bounds, most)
-    after = _compute(model, points, pool)
-    return Preview(
-        revision=view.revision,
-        model=model,
-        changes_levels=edits.change_levels,
-        bounds=bounds,
-        is_cut=is_cut,
-        patch=patch,
-        receivers={"points": (point_table, after), "facades": (facade_table, _compute(model, facades, pool))},
-        points_before=_compute(base, points, pool) if edits.change_levels else after,
-        left_out=left_out + more,
-        seconds=time.perf_counter() - started,
-    )
+    wanted |= inside(bounds, points.x, points.y) if bounds else False
+    receivers = {
+        "points": Series(points.take(wanted), ids[wanted], before={}),
+        "facades": _facades(model, bounds, focus),
+    }
+    return Preview(view.revision, model, edits.change_levels, bounds, is_cut, patch, receivers)
 
 
 def _area(view: View, degrees: Bounds | None, edited: Geometries) -> tuple[Bounds | None, bool]:
@@ -120,18 +143,14 @@ def _area(view: View, degrees: Bounds | None, edited: Geometries) -> tuple[Bound
     else:
         return None, False
     if not asked or not (bounds := overlap(asked, view.extent())):
-        raise InputError(
-            "That lies too far outside the map, so there is nothing to compute there. Move it onto the map."
-        )
+        raise Unfit("That lies too far outside the map, so there is nothing to compute there. Move it onto the map.")
     half_m = min(LONGEST_SIDE_M, LONGEST_SIDE_CELLS * view.grid["spacing"] if view.grid else math.inf) / 2
     x, y = (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2
     middle = overlap(bounds, widened((x, y, x, y), half_m))
     return middle, middle != bounds
 
 
-def _patch(
-    view: View, grid: dict[str, Any], model: Model, bounds: Bounds, most: int, pool: Pool
-) -> tuple[Patch | None, Bounds]:
+def _patch(view: View, grid: dict[str, Any], bounds: Bounds, focus: Geometries) -> tuple[Patch | None, Bounds]:
     """And the bounds, grown to whole cells."""
     (west, _, _, north), spacing_m = grid["bounds"], grid["spacing"]
     ends = (north - bounds[3], north - bounds[1]), (bounds[0] - west, bounds[2] - west)
@@ -142,22 +161,19 @@ def _patch(
     if not (rows and columns):
         return None, bounds
     asked = view.cells("status", rows, columns) > 0
-    stride = next(stride for stride in itertools.count(1) if asked[::stride, ::stride].sum() <= most)
-    asked = asked[::stride, ::stride]
-    column, row = (each[asked] + 0.5 for each in np.meshgrid(columns[::stride], rows[::stride]))
-    cells = Receivers(west + column * spacing_m, north - row * spacing_m, np.full(len(row), float(grid["height"])))
-    if not (after := _compute(model, cells, pool)):
+    if not asked.any():
         return None, bounds
-    # The stored cells were sampled in other company, or by another engine. That difference would pass for the edits'.
-    before = after if model is view.model() else _compute(view.model(), cells, pool)
-    assert before
+    column, row = (each[asked] + 0.5 for each in np.meshgrid(columns, rows))
+    cells = Receivers(west + column * spacing_m, north - row * spacing_m, np.full(len(row), float(grid["height"])))
+    order, number = nearest_first(cells, focus, SQUARE_CELLS * spacing_m), np.full(asked.shape, -1)
+    number[asked] = np.argsort(order)
     grown = (
         min(bounds[0], west + columns.start * spacing_m),
         min(bounds[1], north - rows.stop * spacing_m),
         max(bounds[2], west + columns.stop * spacing_m),
         max(bounds[3], north - rows.start * spacing_m),
     )
-    return Patch(rows, columns, stride, asked, after, before), grown
+    return Patch(rows, columns, number, Series(cells.take(order))), grown
 
 
 def _nearest(points: Receivers, edited: Geometries) -> Bools:
@@ -170,36 +186,20 @@ def _nearest(points: Receivers, edited: Geometries) -> Bools:
     return np.isin(np.arange(len(points)), np.argsort(away_m, kind="stable")[:NEAREST_POINTS])
 
 
-def _chosen(
-    places: Receivers, ids: Texts, bounds: Bounds | None, most: int, wanted: Bools | None = None
-) -> tuple[Receivers, pd.DataFrame, int]:
-    """The wanted ones, and those nearest to the middle of the bounds. Also their table, and how many are left out."""
-    away_m = np.full(len(places), np.inf)
-    if bounds:
-        within = inside(bounds, places.x, places.y)
-        away_m[within] = np.hypot(places.x - np.mean(bounds[::2]), places.y - np.mean(bounds[1::2]))[within]
-    if wanted is not None:
-        away_m[wanted] = -1
-    count = int(np.sum(away_m < np.inf))
-    rows = np.sort(np.argsort(away_m, kind="stable")[: min(count, most)])
-    places = places.take(rows)
-    table = pd.DataFrame({"id": ids[rows], "x": places.x.round(6), "y": places.y.round(6), "height": places.height_m})
-    return places, table, count - len(rows)
-
-
 def _points(model: Model) -> tuple[Receivers, Texts]:
     if model.inputs.points is None:
         return NOWHERE
     return model.inputs.points, np.asarray(model.inputs.point_ids, object)
 
 
-def _facades(model: Model, bounds: Bounds | None) -> tuple[Receivers, Texts]:
-    if not bounds or not (facades := model.project.facades):
-        return NOWHERE
-    site = model.inputs.site
-    near = site.buildings.near(bounds, NEIGHBOURS_M + facades.offset)
-    return facade_points(model, dataclasses.replace(site, buildings=near))
-
-
-def _compute(model: Model, receivers: Receivers, pool: Pool) -> Levels | None:
-    return levels_at(model.with_settings(by_order=True), receivers, pool) if len(receivers) else None
+def _facades(model: Model, bounds: Bounds | None, focus: Geometries) -> Series:
+    """All those of each building that the bounds touch: a verdict is the whole building's."""
+    site, facades = model.inputs.site, model.project.facades
+    if not (bounds and facades and len(touched := site.buildings.near(bounds, facades.offset))):
+        return Series(*NOWHERE)
+    near = site.buildings.near(tuple(shapely.total_bounds(touched.geometry)), NEIGHBOURS_M + facades.offset)
+    points, ids = facade_points(model, dataclasses.replace(site, buildings=near))
+    if not len(rows := np.flatnonzero(pd.Series(ids).isin(touched.ids))):
+        return Series(*NOWHERE)
+    rows = rows[nearest_first(points.take(rows), focus, SQUARE_M)]
+    return Series(points.take(rows), np.array(list(map(str, ids[rows])), object))

@@ -14,8 +14,8 @@ from gridcalc.errors import InputError
 from gridcalc.inputs.edits import ADDED_LAYER
 from gridcalc.maps.colours import Scale, difference_scale
 from gridcalc.model.layer_reach import orders_in_words, radii_in_words
-from gridcalc.service.catalog import Map
-from gridcalc.service.results.reports import NO_REPORT, report_names
+from gridcalc.service.catalog import Edition, Map
+from gridcalc.service.results.reports import report_names
 from gridcalc.service.results.view import View, colour_scale, notices
 
 DRAWN_ID = re.compile(r"(Barrier|Source|Receiver) \d+")
@@ -23,8 +23,7 @@ DRAWN_ID = re.compile(r"(Barrier|Source|Receiver) \d+")
 
 def describe_view(served: Map, base: View, view: View, case: str | None) -> dict[str, Any]:
     summary, store, number = view.summary, served.store, base.edition.number
-    prefix, query = f"maps/{quote(served.name)}/versions/{number or 'latest'}", f"?{urlencode({'case': case})}"
-    last, reports = store and store.last_refresh(), report_names(served, base.edition)
+    last, query = store and store.last_refresh(), {"case": case} if case else {}
     emissions = {layer["name"]: layer["emission"] for layer in summary["settings"]["sources"]}
     return {
         "map": served.name,
@@ -33,7 +32,6 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "case": case,
         "base_case": base.summary["settings"].get("base_case", "Base"),
         "revision": base.revision,
-        "finished": summary["finished"],
         "traffic": traffic_in_words(summary.get("traffic", {})),
         "calibration": calibration_in_short(summary.get("calibration")),
         "hourly": summary["settings"]["output"].get("hourly", False),
@@ -77,18 +75,33 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         ],
         "published_version": store and store.latest_number(),
         "last_refresh": last and {"time": _iso(last["time"]), "version": last["version"]},
-        "downloads": [
-            {"name": name, "url": f"{prefix}/files/{quote(name)}{query if case else ''}"}
-            for name in sorted(summary["files"] + summary["undrawn"])
-            if name in summary["undrawn"] or view.files.exists(name)
-        ],
         "sections": [
-            {"name": name, "url": f"{prefix}/files/{quote(key)}{query if case else ''}"}
+            {"name": name, "url": _url(served, base.edition, f"files/{quote(key)}", query)}
             for name, key in view.edition.sections.items()
         ],
-        "reports": [{"name": name, "url": f"{prefix}/reports/{name}"} for name in reports],
-        "report_note": None if reports else NO_REPORT,
+        **describe_files(served, base.edition, view.edition, query),
     }
+
+
+def describe_files(served: Map, base: Edition, edition: Edition, query: dict[str, str]) -> dict[str, Any]:
+    """`query` chooses the edition. The reports are those of `base`, and cover all its cases."""
+    summary, of_reports = edition.result.summary, query if edition is base else {}
+    return {
+        "finished": summary["finished"],
+        "downloads": [
+            {"name": name, "url": _url(served, base, f"files/{quote(name)}", query)}
+            for name in sorted(summary["files"] + summary["undrawn"])
+            if name in summary["undrawn"] or edition.result.files.exists(name)
+        ],
+        "reports": [
+            {"name": name, "url": _url(served, base, f"reports/{name}", of_reports)}
+            for name in report_names(served, base)
+        ],
+    }
+
+
+def _url(served: Map, edition: Edition, path: str, query: dict[str, str]) -> str:
+    return f"maps/{quote(served.name)}/versions/{edition.number or 'latest'}/{path}?{urlencode(query)}".rstrip("?")
 
 
 def _in_plain_words(indicator: Indicator) -> str:

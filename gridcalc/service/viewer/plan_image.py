@@ -7,7 +7,7 @@ import io
 import subprocess
 import sys
 
-from gridcalc.errors import InputError
+from gridcalc.service.refusals import Unfit
 
 MOST_PIXELS = 80_000_000  # an A0 sheet at 225 dpi
 LONGEST_SIDE = 4096  # the largest texture that every WebGL device takes
@@ -23,17 +23,17 @@ def as_png(upload: bytes) -> bytes:
             [sys.executable, "-P", "-m", __name__], input=upload, capture_output=True, timeout=SECONDS
         )
     except subprocess.TimeoutExpired:
-        raise InputError(f"This {kind} took over {SECONDS} s to draw. Export the plan as a PNG.") from None
+        raise Unfit(f"This {kind} took over {SECONDS} s to draw. Export the plan as a PNG.") from None
     if done.returncode == REFUSED:
-        raise InputError(done.stdout.decode())
+        raise Unfit(done.stdout.decode())
     if done.returncode:
-        raise InputError(f"This {kind} cannot be read: it is damaged, or has a password. Export it again.")
+        raise Unfit(f"This {kind} cannot be read: it is damaged, or has a password. Export it again.")
     return done.stdout
 
 
 def _kind(upload: bytes) -> str:
     if not (kind := next((kind for start, kind in _KINDS.items() if upload.startswith(start)), None)):
-        raise InputError("A site plan must be a PNG, a JPEG or a PDF, and this file is none of them.")
+        raise Unfit("A site plan must be a PNG, a JPEG or a PDF, and this file is none of them.")
     return kind
 
 
@@ -49,7 +49,7 @@ def _convert(upload: bytes) -> bytes:
         Image.MAX_IMAGE_PIXELS = None  # checked here, before any is decoded
         image = Image.open(io.BytesIO(upload), formats=[kind])
         if image.width * image.height > MOST_PIXELS:
-            raise InputError(
+            raise Unfit(
                 f"This {kind} has {image.width:,} by {image.height:,} pixels, and the limit is {MOST_PIXELS:,} in all. "
                 "Export it at a lower resolution."
             )
@@ -66,6 +66,6 @@ def _convert(upload: bytes) -> bytes:
 if __name__ == "__main__":
     try:
         sys.stdout.buffer.write(_convert(sys.stdin.buffer.read()))
-    except InputError as error:
+    except Unfit as error:
         sys.stdout.buffer.write(str(error).encode())
         sys.exit(REFUSED)

@@ -6,10 +6,13 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from gridcalc.service.map_routes import VERSION
 from gridcalc.service.results.library import Library
+from gridcalc.service.saved_results import computed_case
+from gridcalc.service.viewer.description import describe_files
 from gridcalc.service.viewer.plan_image import as_png
 from gridcalc.service.viewer.saved import PLAN_ID, Drawing, Shelf, case_file_name
 
 CaseName = Annotated[str, Path(max_length=80)]
+Replaces = Annotated[str | None, Query(description="Refuse with 409 if a case of this name has another revision")]
 
 
 def saved_routes(library: Library) -> APIRouter:
@@ -41,16 +44,28 @@ def saved_routes(library: Library) -> APIRouter:
 
     @routes.put("/saved/{case:path}")
     def save(
-        name: str, case: CaseName, drawing: Drawing, version: Annotated[str, Query(pattern=VERSION)] = "latest"
+        name: str,
+        case: CaseName,
+        drawing: Drawing,
+        version: Annotated[str, Query(pattern=VERSION)] = "latest",
+        replaces: Replaces = None,
     ) -> dict[str, Any]:
         """The edits are checked against that version. A saved case of the same name is replaced."""
         base, view = library.view(name, version), library.view(name, version, drawing.base_case)
         with library.long_work.taken():
-            return find_shelf(name).save(case, drawing, base, view)
+            return find_shelf(name).save(case, drawing, base, view, replaces)
 
     @routes.delete("/saved/{case:path}", status_code=204)
-    def delete(shelf: Annotated[Shelf, its], case: CaseName) -> None:
-        shelf.delete(case)
+    def delete(shelf: Annotated[Shelf, its], case: CaseName, replaces: Replaces = None) -> None:
+        shelf.delete(case, replaces)
+
+    @routes.get("/computed")
+    def computed(name: str, saved: Annotated[str, Query(max_length=80)]) -> dict[str, Any] | None:
+        """The files of a saved case. Null unless a job has computed it as it is saved now."""
+        served = library.catalog.find(name)
+        if not (edition := computed_case(served.storage, saved)):
+            return None
+        return describe_files(served, edition, edition, {"saved": saved})
 
     @routes.post("/plans", status_code=201)
     def upload(shelf: Annotated[Shelf, its], file: Annotated[bytes, Depends(read_upload)]) -> dict[str, Any]:

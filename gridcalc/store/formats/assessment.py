@@ -70,6 +70,8 @@ class CheckTerms(Stored):
     sources: list[str]
     counts_added: bool  # a new layer of sources that are given by their sound power
     running: bool  # every source is taken at 100 %
+    reason: str  # why it gives no verdict anywhere
+    surplus: str  # why its levels may be too high
 
 
 class CriterionEntry(UsedRule):

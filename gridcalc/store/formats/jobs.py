@@ -13,7 +13,7 @@ State = Literal["queued", "running", "done", "failed", "cancelled"]
 
 
 class Order(BaseModel):
-    """A request to refresh a map."""
+    """A request to refresh a map, to compute one of its saved cases, or to publish a held version."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -24,10 +24,17 @@ class Order(BaseModel):
     toml: str | None = Field(default=None, description="Or the project's text, with paths relative to the data folder")
     overrides: list[str] = Field(default=[], max_length=100, description="As --set: calculation.reflection_order=1")
     force: bool = Field(default=False, description="Publish even if the input looks broken")
+    saved: str | None = Field(default=None, max_length=80, description="Compute this saved case, and publish nothing")
+    publish: int | None = Field(
+        default=None, ge=1, description="Publish this held version as it is. It needs no project"
+    )
 
     @model_validator(mode="after")
     def _check_one_project(self) -> Self:
-        if (self.project is None) == (self.toml is None):
+        if self.publish is not None:
+            if (self.project, self.toml, self.saved) != (None, None, None) or self.overrides:
+                raise ValueError("give publish alone: a held version is published as it was computed")
+        elif (self.project is None) == (self.toml is None):
             raise ValueError("give either project or toml")
         return self
 
@@ -42,6 +49,8 @@ class Job(BaseModel):
     ended: datetime | None = None
     interruptions: int = Field(default=0, description="How often the service died under it")
     version: int | None = Field(default=None, description="The map's version when the job was done")
+    changed: bool | None = Field(default=None, description="False if that version was the published one already")
+    held: int | None = Field(default=None, description="Of a job that failed: the version that it was held as")
     error: str | None = None
 
 
