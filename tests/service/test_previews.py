@@ -101,7 +101,7 @@ def test_verdicts_follow_the_edits_as_in_a_run(both):
 
 def test_a_preview_goes_on_from_the_edits_outwards_and_is_blank_where_it_has_not_come(both, monkeypatch):
     monkeypatch.setitem(previews.CELLS_A_STEP, "standard", 900)
-    http, near, far = client(both.folder / "out", both.folder), (25, 9), (127, 33)
+    http, near, far = client(both.folder / "out", both.folder), (25, 9), (127, -33)
     order = {"edits": {"barriers": EDITS["barriers"]}, "seconds": 0}
     answers = [ok(http.post(f"{LATEST}/previews", json=order)).json()]
     first = answers[0]

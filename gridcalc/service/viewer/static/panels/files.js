@@ -21,7 +21,7 @@ export function showFiles() {
   );
 }
 
-function describe({ finished, last_refresh: refresh, reports, report_note: note, downloads }) {
+function describe({ finished, last_refresh: refresh, reports, downloads }) {
   return [
     h(
       "dl",
@@ -34,7 +34,6 @@ function describe({ finished, last_refresh: refresh, reports, report_note: note,
     ),
     h("h2", {}, "Report"),
     links(reports),
-    note && hint(note),
     h("h2", {}, "Downloads"),
     links(downloads),
   ];
