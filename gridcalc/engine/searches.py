@@ -104,7 +104,7 @@ class Searcher:
     @property
     def stages(self) -> int:
         """That rays have gone through so far: a measure of work that is the same on every machine."""
-        return int(self._memory.rays.counts["stages"])
+        return int(self._memory["rays"].counts["stages"])
 
     def from_receivers(
         self, jobs: Table, scale: Floats, fineness: Fineness, seed: int, guide: Guide
@@ -169,14 +169,14 @@ class Searcher:
         needs_boxes = method.passing_waves_m or (method.lateral_profiles and self.group.sources.lateral.any())
         boxes = self.view.screen_boxes if needs_boxes else np.zeros(0, BOX)
         self._memory = allocate(self.view.scene, self._sources, method.curved_rays, boxes, self._size)
-        paths = len(self._memory.tables.paths)
-        self._physics.make_room(paths, len(self._memory.ground.points))
+        paths = len(self._memory["tables"].paths)
+        self._physics.make_room(paths, len(self._memory["ground"].points))
         self._lateral_profiles = np.empty(4 * paths * method.lateral_profiles, LATERAL_PROFILE)
 
     def _search(self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table) -> Search:
         scene, sources = self.view.scene, self._sources
         return Search(
-            scene, self._cylinders, sources, self._importance, targets, launch, sampler, guide, jobs, *self._memory
+            scene, self._cylinders, sources, self._importance, targets, launch, sampler, guide, jobs, **self._memory
         )
 
     def _batches(

@@ -1,6 +1,6 @@
 """All that one path search reads and writes. Steps that need little take only their part of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,20 +78,6 @@ class Launch(NamedTuple):
     quiet: Floats
 
 
-class Memory(NamedTuple):
-    """The last parts of a search, which only hold work in progress."""
-
-    trail: Trail
-    hits: Hits
-    ground: Ground
-    rays: Rays
-    sight: Sight
-    proposals: Proposals
-    outlines: Outlines
-    tables: Tables
-    overflow: NDArray[np.int64]
-
-
 class Search(NamedTuple):
     scene: Scene
     cylinders: Cylinders
@@ -102,6 +88,7 @@ class Search(NamedTuple):
     sampler: Sampler
     guide: Guide
     jobs: Table
+    # The rest only holds work in progress, and serves one search after another.
     trail: Trail
     hits: Hits
     ground: Ground
@@ -117,8 +104,8 @@ class Search(NamedTuple):
         return Profiles(tables.paths[: tables.counts["paths"]], tables.nodes, tables.mirrors, tables.zones, self.jobs)
 
 
-def allocate(scene: Scene, sources: Table, terrain_edges: bool, screens: Table, size: int) -> Memory:
-    """`size` scales all tables alike."""
+def allocate(scene: Scene, sources: Table, terrain_edges: bool, screens: Table, size: int) -> dict[str, Any]:
+    """The parts of a `Search` that hold work in progress. `size` scales all tables alike."""
     overflow, points = np.zeros(1, np.int64), size << 15
     rays = Rays(
         np.zeros((), RAY),
@@ -132,14 +119,14 @@ def allocate(scene: Scene, sources: Table, terrain_edges: bool, screens: Table, 
         np.zeros(size << 14, np.int32),
         np.zeros(size << 16, np.int32),
     )
-    return Memory(
-        allocate_trail(MOST_CORNERS, size << 13, overflow),
-        allocate_hits(scene.wall_index, scene.floating_index),
-        allocate_ground(points, terrain_edges, screens, allocate_hits(scene.border_index), overflow),
-        rays,
-        allocate_sight(len(scene.walls), len(sources), size, overflow),
-        proposals,
-        allocate_outlines(len(scene.walls), size, overflow),
-        allocate_tables(size << 16, points, overflow),
-        overflow,
-    )
+    return {
+        "trail": allocate_trail(MOST_CORNERS, size << 13, overflow),
+        "hits": allocate_hits(scene.wall_index, scene.floating_index),
+        "ground": allocate_ground(points, terrain_edges, screens, allocate_hits(scene.border_index), overflow),
+        "rays": rays,
+        "sight": allocate_sight(len(scene.walls), len(sources), size, overflow),
+        "proposals": proposals,
+        "outlines": allocate_outlines(len(scene.walls), size, overflow),
+        "tables": allocate_tables(size << 16, points, overflow),
+        "overflow": overflow,
+    }
