@@ -82,16 +82,24 @@ def gridcalc(*arguments):
 
 
 def python(*arguments):
+    return measure(sys.executable, *arguments)
+
+
+def peak_mib(pid):
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+def measure(*arguments):
     """Memory is each process's peak resident size, as Linux keeps it."""
     with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
         started, before, peaks = time.perf_counter(), os.times(), {}
-        with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=stdout, stderr=stderr) as process:
+        with subprocess.Popen(list(map(str, arguments)), stdout=stdout, stderr=stderr) as process:
             while process.returncode is None:
                 with contextlib.suppress(psutil.Error, OSError, IndexError):
                     for pid in (process.pid, *(child.pid for child in psutil.Process(process.pid).children())):
-                        peaks[pid] = int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+                        peaks[pid] = peak_mib(pid)
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    process.wait(0.25)
+                    process.wait(0.1)
         wall_s, after = time.perf_counter() - started, os.times()
         stdout.seek(0)
         stderr.seek(0)
