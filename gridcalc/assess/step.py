@@ -14,8 +14,10 @@ from gridcalc.project import Project
 from gridcalc.scene.receivers import Receivers
 from gridcalc.store.formats.run import add_doubts
 from gridcalc.store.result import Result
+from gridcalc.tiles.plan import Kind
 from gridcalc.tiles.pool import Pools
 from gridcalc.tiles.session import Session
+from gridcalc.tiles.tables import Listing
 
 Findings = dict[str, Any]  # fit for JSON
 
@@ -30,6 +32,7 @@ class Assessed:
     result: Result
     session: Session
     prepared: dict[str, Any]  # by step
+    listings: dict[Kind, Listing]  # its points and façade points, if it has criteria
     cases: list["Assessed"] = field(default_factory=list)  # the project's, already assessed
     findings: dict[str, Findings] = field(default_factory=dict)  # by step, so far
     shown: set[str] = field(default_factory=set)  # the warnings of this run, which cases would repeat
@@ -55,7 +58,8 @@ class Step(NamedTuple):
     key: str  # in assessment.json
     wanted: Callable[[Project], bool]
     files: Callable[[Project], list[str]]  # all that it may write
-    prepare: Callable[[Model], Any]  # reads and checks its inputs, before any long work
+    prepare: Callable[..., Any]  # is given the model. It reads and checks its inputs, before any long work
     run: Callable[[Assessed, Any], Findings]  # is given what `prepare` returned
     in_cases: bool = True
     describe: Callable[[Findings], list[str]] | None = None  # for the terminal
+    prepares_by_block: bool = False  # `prepare` is then given the stages too

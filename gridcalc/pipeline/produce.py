@@ -23,7 +23,7 @@ from gridcalc.pipeline.summary import counting_seconds, summarise
 from gridcalc.progress import say, warn
 from gridcalc.store.formats.run import Summary, add_doubts
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
-from gridcalc.store.marks import Marked, marked
+from gridcalc.store.marks import marked
 from gridcalc.store.overview import OVERVIEW
 from gridcalc.store.scene import SCENE
 from gridcalc.store.storage import LocalStorage
@@ -31,7 +31,7 @@ from gridcalc.tiles.chunks import Canvas
 from gridcalc.tiles.compute import trace
 from gridcalc.tiles.plan import Plan
 from gridcalc.tiles.session import Begun, Session
-from gridcalc.tiles.tables import gather_table, write_table
+from gridcalc.tiles.tables import list_receivers, write_listings
 
 
 class Produced(NamedTuple):
@@ -89,7 +89,8 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Dra
     if check is None and earlier and earlier["fingerprint"] == plan.fingerprint and earlier["self_check"]:
         check = earlier["self_check"] | {"reused": True}  # the levels are the same, so their errors are
     with _timed(session, seconds, "write"), naming_the_folder(folder):
-        _write_tables(model, plan, records, folder)
+        if not model.project.criteria:  # else they wait for the levels that verdicts refine
+            write_listings(model, list_receivers(model, plan), session.stages, folder)
         write_snapshot(folder, model, plan.fingerprint, [tile.places.bounds for tile in plan.tiles])
         if plan.grid:
             from gridcalc.maps.overview import write_overview  # it loads zarr, which points do not need
@@ -162,8 +163,3 @@ def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
     with marked(LocalStorage(layout.path)) as mark:
         yield Canvas(layout, whole, mark)
     mark_complete(layout)
-
-
-def _write_tables(model: Model, plan: Plan, records: Marked, folder: Path) -> None:
-    for kind in plan.loose:
-        write_table(model, kind, gather_table(model, plan, kind, records.storage), folder)

@@ -135,6 +135,6 @@ def _scenarios(model: Model, stages: Stages) -> tuple[Scenario, list[Scenario]]:
 
 def _scenario(model: Model, steps: list[Step], stages: Stages) -> Scenario:
     wanted = [step for step in steps if step.wanted(model.project)]
-    by_step = {step.key: step.prepare(model) for step in wanted}
+    by_step = {step.key: step.prepare(model, *[stages] * step.prepares_by_block) for step in wanted}
     model.inputs.drop_repeats()  # two steps may have read one layer
     return Scenario(model, make_plan(model, stages), wanted, by_step)

@@ -1,4 +1,4 @@
-"""Levels at points and façades, as CSV and GeoPackage."""
+"""Tables as CSV and GeoPackage."""
 
 import codecs
 import os
@@ -11,11 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import pyogrio
-import shapely
 from geopandas import GeoDataFrame
 
 from gridcalc.arrays import Geometries
-from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.store.text_rows import joined_rows, spelt
 
 if TYPE_CHECKING:
@@ -78,31 +76,3 @@ def write_layer(
         warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres
         about = {"DESCRIPTION": remark} if remark else None
         pyogrio.write_dataframe(frame, path, layer=name, driver="GPKG", geometry_type=kind, layer_metadata=about)
-
-
-def write_points(folder: Path, table: pd.DataFrame, crs: "CRS | None", calibrated: str) -> None:
-    write_csv(
-        folder / "points.csv",
-        table.assign(calibration=calibrated) if calibrated else table,
-        table.columns.difference(["id", "name", "x", "y", "height", "sees_source", "status"]),
-    )
-    _write_layer(folder / "points.gpkg", "points", table, crs, calibrated)
-
-
-def write_facades(folder: Path, table: pd.DataFrame, crs: "CRS | None", indicators: list[str], calibrated: str) -> None:
-    path = folder / "facades.gpkg"
-    _write_layer(path, "facades", table, crs, calibrated)
-    _write_layer(path, "buildings", _extremes_by_building(table, indicators), crs, calibrated)
-
-
-def _extremes_by_building(table: pd.DataFrame, indicators: list[str]) -> pd.DataFrame:
-    """The loudest and quietest façade point of each building, ranked by Lden or else by LAeq."""
-    ranked_by = usual_indicator(indicators)
-    levels = table.dropna(subset=ranked_by).groupby("building", sort=False)[ranked_by]
-    rows = [table.loc[levels.idxmax()].assign(facade="loudest"), table.loc[levels.idxmin()].assign(facade="quietest")]
-    extremes = pd.concat(rows).sort_values("building", kind="stable")
-    return extremes[["building", "facade", *table.columns.drop("building")]]
-
-
-def _write_layer(path: Path, name: str, table: pd.DataFrame, crs: "CRS | None", remark: str) -> None:
-    write_layer(path, name, table, shapely.points(table["x"].to_numpy(), table["y"].to_numpy()), crs, "Point", remark)

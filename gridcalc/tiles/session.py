@@ -18,7 +18,7 @@ from gridcalc.tiles.plan import Plan, Tile, make_plan
 from gridcalc.tiles.pool import Pool, Pools
 from gridcalc.tiles.reuse import reuse_records
 from gridcalc.tiles.stages import PooledStages
-from gridcalc.tiles.tables import gather_table
+from gridcalc.tiles.stored_levels import Layout, StoredLevels
 from gridcalc.tiles.traffic import apply_new_traffic
 
 QUICK_RECEIVERS = {"draft": 8000, "standard": 2500, "exact": 30}  # done in about the time that workers take to start
@@ -63,12 +63,15 @@ class Session:
 
     def levels_at(self, model: Model, receivers: Receivers) -> pd.DataFrame:
         """The columns of points.csv, for receivers that are not the project's own."""
+        table = self.stored_at(model, receivers).loaded(self.records.storage).table()
+        table.insert(0, "id", (np.arange(len(table)) + 1).astype(str))
+        return table
+
+    def stored_at(self, model: Model, receivers: Receivers) -> StoredLevels:
+        """Traces what is missing."""
         if not len(receivers):
-            layers, shared = model.shares
-            levels = [*model.indicators, *(f"{name}_{layer}" for name in shared for layer in layers)]
-            numbers = pd.DataFrame(columns=["x", "y", "height", "ground_elevation", *levels], dtype=float)
-            return numbers.assign(id="", sees_source=False, status="")
-        ids = (np.arange(len(receivers)) + 1).astype(object)
+            return StoredLevels.without_levels(Layout.of(model), receivers)
+        ids = np.full(len(receivers), "", object)
         model = dataclasses.replace(
             model,
             project=model.project.model_copy(update={"grid": None, "facades": None}),
@@ -78,7 +81,7 @@ class Session:
         with self.stages.timed("tiles"):
             work, pool, _ = self.begin(model, plan)
             trace(model, plan, work, pool, self.records, None, keeps_transfer=self.has_transfer(model))
-        return gather_table(model, plan, "points", self.records.storage)
+        return StoredLevels.in_plan(model, plan, "points")
 
     def has_transfer(self, model: Model) -> bool:
         """A transfer holds only the sum over all orders."""

@@ -1,97 +1,114 @@
-"""From tile records to a table of points or façades."""
+"""From tile records to the files of points and façades."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ
-from gridcalc.arrays import Floats
+from gridcalc.arrays import Ints, Texts
 from gridcalc.catalogue.calibration import calibration_in_short
-from gridcalc.engine.levels import Status
+from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.inputs.uses import by_id, point_names
 from gridcalc.model import Model
-from gridcalc.store.records import (
-    BY_HOUR,
-    ERROR_PREFIX,
-    SAMPLING_ERROR,
-    SHARE_PREFIX,
-    Record,
-    levels_of,
-    require_record,
-)
+from gridcalc.stages import BlockJob
 from gridcalc.store.storage import Storage
-from gridcalc.store.tables import write_facades, write_points
+from gridcalc.store.table_pieces import Piece, write_pieces
+from gridcalc.tiles.groups import group_by_place
+from gridcalc.tiles.hashes import digest
 from gridcalc.tiles.plan import Kind, Plan
+from gridcalc.tiles.stages import PooledStages
+from gridcalc.tiles.stored_levels import StoredLevels
+
+MOST_ROWS = 16_384  # façade points in a block
+ROW_SECONDS = 4e-6
+OWN = "own"
+LABELS = {"points": ("id", "name"), "facades": ("building", "address")}
+NOT_LEVELS = ["id", "name", "x", "y", "height", "sees_source", "status"]
 
 
-def gather_table(model: Model, plan: Plan, kind: Kind, records: Storage) -> pd.DataFrame:
-    receivers, ids = plan.loose[kind]
-    first = ("ground_elevation", *model.indicators, SAMPLING_ERROR)
-    columns = {name: np.full(len(receivers), np.nan) for name in first}
-    status, sees_source = np.zeros(len(receivers), np.uint8), np.zeros(len(receivers), bool)
-    for tile in plan.tiles:
-        if tile.kind == kind:
-            record = require_record(records, tile.record_key)
-            status[tile.rows], sees_source[tile.rows] = record["status"], record["sees_source"]
-            for name, values in _columns(model, record).items():
-                if name not in columns:
-                    columns[name] = np.full(len(receivers), np.nan)
-                columns[name][tile.rows] = values
-    places = {"x": receivers.x.round(6), "y": receivers.y.round(6), "height": receivers.height_m}
-    rounded = {name: values.round(2) + 0.0 for name, values in columns.items()}  # adding 0 clears the sign of -0
-    meanings = np.array(["", *(member.name.lower() for member in Status)], object)
-    label = "id" if kind == "points" else "building"
-    facts = {"sees_source": sees_source, "status": meanings[status]}
-    return pd.DataFrame({label: [str(name) for name in ids], **places, **rounded, **facts})
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A project's points, or its façade points."""
+
+    kind: Kind
+    ids: Texts
+    names: Texts | None  # None if no point or building has one
+    levels: dict[str, StoredLevels]  # OWN, and any others that verdicts have needed
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def blocks(self) -> list[Ints]:
+        """Points keep the order of their file, so they are one."""
+        if self.kind == "points":
+            return [np.arange(len(self))]
+        receivers = self.levels[OWN].receivers
+        return group_by_place(pd.factorize(self.ids)[0], receivers.x, receivers.y, MOST_ROWS)
+
+    def take(self, rows: Ints) -> "Listing":
+        names = None if self.names is None else self.names[rows]
+        return Listing(self.kind, self.ids[rows], names, {name: own.take(rows) for name, own in self.levels.items()})
+
+    def loaded(self, storage: Storage) -> "Listing":
+        return replace(self, levels={name: own.loaded(storage) for name, own in self.levels.items()})
+
+    def digest(self) -> str:
+        levels = [(name, own.digest()) for name, own in self.levels.items() if own.keys]
+        return digest(self.ids.tolist(), self.names is None or self.names.tolist(), levels)
+
+    def table(self, levels: str = OWN) -> pd.DataFrame:
+        """As its file has it."""
+        (label, name), table = LABELS[self.kind], self.levels[levels].table()
+        table.insert(0, label, pd.Series(self.ids, dtype=object).astype(str))
+        return table if self.names is None else table.assign(**{name: self.names})
 
 
-def write_table(model: Model, kind: Kind, table: pd.DataFrame, folder: Path) -> None:
-    """With the points' names or the buildings' addresses, if they have any."""
-    inputs, buildings = model.inputs, model.inputs.site.buildings
-    calibrated = calibration_in_short(inputs.calibration)
-    if kind == "points":
-        table = _labelled(table, "id", "name", point_names(inputs.frames.by_role["points"]))
-        write_points(folder, table, inputs.crs, calibrated)
+def list_receivers(model: Model, plan: Plan) -> dict[Kind, Listing]:
+    listings = {}
+    for kind, (_, ids) in plan.loose.items():
+        frames, buildings = model.inputs.frames, model.inputs.site.buildings
+        known = point_names(frames.by_role["points"]) if kind == "points" else by_id(buildings.ids, buildings.names)
+        names = known.reindex(list(map(str, ids)), fill_value="").to_numpy() if len(known) else None
+        listings[kind] = Listing(kind, ids, names, {OWN: StoredLevels.in_plan(model, plan, kind)})
+    return listings
+
+
+def write_listings(model: Model, listings: Mapping[Kind, Listing], stages: PooledStages, folder: Path) -> None:
+    calibrated, storage = calibration_in_short(model.inputs.calibration), stages.records.storage
+
+    def job(listing: Listing, number: int, rows: Ints) -> BlockJob:
+        return BlockJob(
+            f"block {number} of the {listing.kind}",
+            lambda: (listing.take(rows).loaded(storage), calibrated),
+            ROW_SECONDS * len(rows),
+            listing.take(rows).digest() if len(listing.blocks) > 1 else None,
+        )
+
+    if jobs := [job(listing, *block) for listing in listings.values() for block in enumerate(listing.blocks, 1)]:
+        with stages.timed("tables"):
+            pieces = map(Piece.from_bytes, stages.run("tables", tabulate_block, jobs))
+            write_pieces(folder, pieces, model.inputs.crs, calibrated)
+
+
+def tabulate_block(listing: Listing, calibrated: str) -> bytes:
+    piece, table = Piece(), listing.table()
+    piece.add_points(f"{listing.kind}.gpkg", listing.kind, table)
+    if listing.kind == "points":
+        levels = table.columns.difference(NOT_LEVELS)
+        piece.add_csv("points.csv", table.assign(calibration=calibrated) if calibrated else table, levels)
     else:
-        table = _labelled(table, "building", "address", by_id(buildings.ids, buildings.names))
-        write_facades(folder, table, inputs.crs, model.indicators, calibrated)
+        ranked_by = usual_indicator(list(listing.levels[OWN].layout.indicators))
+        piece.add_points("facades.gpkg", "buildings", _extremes_by_building(table, ranked_by))
+    return piece.to_bytes()
 
 
-def _labelled(table: pd.DataFrame, key: str, column: str, names: pd.Series) -> pd.DataFrame:
-    return table.assign(**{column: names.reindex(table[key], fill_value="").to_numpy()}) if len(names) else table
-
-
-def gather_errors(model: Model, plan: Plan, kind: Kind, records: Storage) -> dict[str, Floats]:
-    """By indicator, the sampling errors in dB as (receiver, layer)."""
-    shape = len(plan.loose[kind][0]), len(model.inputs.layers)
-    errors_db = {name: np.zeros(shape) for name in model.indicators}
-    for tile in plan.tiles:
-        if tile.kind == kind:
-            record = require_record(records, tile.record_key)
-            for name, array in errors_db.items():
-                # A record that a case has reused knows nothing of the layers that the case adds.
-                if (own := record.get(ERROR_PREFIX + name)) is not None:
-                    array[tile.rows, : own.shape[1]] = own
-    return errors_db
-
-
-def _columns(model: Model, record: Record) -> dict[str, np.ndarray]:
-    levels = levels_of(record)
-    columns = {"ground_elevation": record["ground_m"]} | {name: levels[name][:, -1] for name in model.indicators}
-    columns[SAMPLING_ERROR] = record[SAMPLING_ERROR]
-    layers, shared = model.shares
-    for name in shared:
-        columns |= {
-            f"{name}_{layer}": values for layer, values in zip(layers, record[SHARE_PREFIX + name].T, strict=True)
-        }
-    if model.project.output.by_order:
-        orders = range(model.highest_order + 1)
-        columns |= {f"{name}_order_{k}": levels[name][:, k] for name in model.indicators for k in orders}
-    if BY_HOUR in record:
-        columns |= {f"laeq_hour_{hour}": values for hour, values in enumerate(record[BY_HOUR].T)}
-    if model.project.output.bands:
-        columns |= {f"l_{hz}": values for hz, values in zip(OCTAVES_HZ, record["bands_db"].T, strict=True)}
-        if "thirds_db" in record:
-            columns |= {f"l3_{hz}": values for hz, values in zip(THIRDS_HZ, record["thirds_db"].T, strict=True)}
-    return columns
+def _extremes_by_building(table: pd.DataFrame, ranked_by: str) -> pd.DataFrame:
+    """The loudest and quietest façade point of each building."""
+    levels = table.dropna(subset=ranked_by).groupby("building", sort=False)[ranked_by]
+    rows = [table.loc[levels.idxmax()].assign(facade="loudest"), table.loc[levels.idxmin()].assign(facade="quietest")]
+    extremes = pd.concat(rows).sort_values("building", kind="stable")
+    return extremes[["building", "facade", *table.columns.drop("building")]]

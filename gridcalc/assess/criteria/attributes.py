@@ -102,12 +102,18 @@ class Attributes:
         footprints, on_facade = np.full(len(receivers), -1), np.flatnonzero(receivers["kind"] == "facades")
         if not len(on_facade):
             return footprints
-        by_id = pd.Series(self.buildings.ids).groupby(self.buildings.ids, sort=False).indices
-        places = shapely.points(receivers[["x", "y"]].to_numpy(float))
+        known, own = pd.Series(self.buildings.ids), receivers.iloc[on_facade]
+        is_shared = known.duplicated(keep=False)
+        footprints[on_facade] = pd.Series(known.index, known)[~known.duplicated().to_numpy()].reindex(
+            own["id"], fill_value=-1
+        )
+        by_id = known[is_shared].groupby(known[is_shared], sort=False).groups
+        on_facade = on_facade[own["id"].isin(by_id.keys())]
+        places = shapely.points(receivers[["x", "y"]].to_numpy(float)[on_facade])
         for name, members in receivers.iloc[on_facade].groupby("id", sort=False).indices.items():
-            rows, own = on_facade[members], by_id.get(name, np.array([-1]))
-            nearest = shapely.STRtree(self.buildings.geometry[own]).nearest(places[rows]) if len(own) > 1 else 0
-            footprints[rows] = own[nearest]
+            rivals = by_id[name].to_numpy()
+            nearest = shapely.STRtree(self.buildings.geometry[rivals]).nearest(places[members])
+            footprints[on_facade[members]] = rivals[nearest]
         return footprints
 
     def of(self, receivers: pd.DataFrame) -> pd.DataFrame:

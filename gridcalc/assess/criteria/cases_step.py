@@ -7,8 +7,10 @@ import pyogrio
 
 from gridcalc.assess.criteria import step
 from gridcalc.assess.criteria.criterion import Criterion
+from gridcalc.assess.criteria.judging import add_verdicts
+from gridcalc.assess.criteria.tally import count_verdicts
 from gridcalc.assess.criteria.upgrade import CHANGES, least_rises, upgrade_test
-from gridcalc.assess.criteria.verdicts import NO_VERDICT, RECEIVER, governing, worst
+from gridcalc.assess.criteria.verdicts import NO_VERDICT, RECEIVER, governing
 from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.doubts import Doubt, texts
@@ -17,6 +19,7 @@ from gridcalc.model import Model
 from gridcalc.project import Project
 from gridcalc.project.text import suggest
 from gridcalc.project.variants import cases_of
+from gridcalc.store.table_pieces import Piece, write_pieces
 
 
 def _has_upgrade_test(project: Project) -> bool:
@@ -42,11 +45,13 @@ def _compare(assessed: Assessed, _: None) -> Findings:
             assessed.warn(Doubt("warning", "[[criteria]]: the upgrade test needs a run of all cases, and is left out."))
         return {"cases": [assessed.name], "checks": [], "upgrades": [], "warnings": []}
     tables = {
-        case.name: pyogrio.read_dataframe(case.folder / "compliance.gpkg", layer="compliance", read_geometry=False)
+        case.name: pyogrio.read_dataframe(
+            case.folder / "compliance.gpkg", layer="compliance", read_geometry=False, use_arrow=True
+        )
         for case in judged
     }
-    table = governing(tables)
-    step.write_verdicts(assessed, "governing", table)
+    by_place = add_verdicts(piece := Piece(), "governing", governing(tables))
+    write_pieces(assessed.folder, [piece], assessed.model.inputs.crs)
     # A case may use unverified numbers where the project itself does not, and this table then uses them too.
     flags: dict[str, list[Doubt]] = {criterion.where: [] for criterion in criteria if criterion.book.unverified()}
     for criterion in (criterion for case in judged for criterion in case.prepared[step.STEP.key]):
@@ -54,7 +59,7 @@ def _compare(assessed: Assessed, _: None) -> Findings:
             flags.setdefault(criterion.where, flag)
     warnings = [warning for flag in flags.values() for warning in flag]
     assessed.warn(*warnings)
-    checks, upgrades = step.count_verdicts(worst(table)), _test_upgrades(assessed, criteria, tables)
+    checks, upgrades = count_verdicts(by_place), _test_upgrades(assessed, criteria, tables)
     return {"cases": list(tables), "checks": checks, "upgrades": upgrades, "warnings": texts(warnings, "warning")}
 
 

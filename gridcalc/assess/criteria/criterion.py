@@ -67,6 +67,17 @@ class Criterion:
         doubt = Doubt("warning", f"{self.where}: {text}", code=code, subject=self.spec.name, receivers=receivers)
         self.warnings[doubt] = None
 
+    def remarks(self) -> dict[str, list]:
+        """What finding limits has left in it, fit for JSON."""
+        warnings = [doubt.text.removeprefix(f"{self.where}: ") for doubt in self.warnings]
+        return {"warnings": warnings, "notes": list(self.notes), "used": sorted(self.book.used)}
+
+    def take_over(self, remarks: dict[str, list]) -> None:
+        for text in remarks["warnings"]:
+            self.warn(text)
+        self.notes |= dict.fromkeys(remarks["notes"])
+        self.book.used.update(map(tuple, remarks["used"]))
+
     def flag(self) -> list[Doubt]:
         return self.book.flag(self.where, self.spec.name)
 

@@ -14,6 +14,7 @@ from gridcalc.catalogue.indicators import MAXIMA
 
 ERRORS = 3  # a level that lies within so many sampling errors of a threshold may be on its other side
 ROUNDING_DB = 0.02  # levels and their errors are written to 0.01 dB
+IN_UPGRADES = [*PLACE, *CHECK, "row", "indicator", "level", "adjustment", "slack"]  # the columns that their test reads
 
 
 def slack_db(shares_db: Floats, errors_db: Floats, indicator: str) -> Floats:

@@ -27,9 +27,10 @@ def find_gaps(
     model: Model, counted: Sequence[Sources], receivers: pd.DataFrame, indicator: str
 ) -> Iterator[tuple[Bools, str]]:
     """Receivers, each time with what they lack. `counted` have sources."""
-    places, periods = shapely.points(receivers[["x", "y"]].to_numpy(float)), periods_of(indicator, model.settings)
+    periods = periods_of(indicator, model.settings)
 
     def hear(layer: Sources, shapes: Geometries) -> Bools:
+        places = shapely.points(receivers[["x", "y"]].to_numpy(float))
         near = shapely.STRtree(shapes).query_nearest(places, search_radius_m(layer, model.settings), all_matches=False)
         return np.isin(np.arange(len(places)), near[0])
 
@@ -49,6 +50,12 @@ def find_gaps(
         ]
         if heard := [hear(layer, shapes) for layer, shapes in loud if len(shapes)]:
             yield ~np.any(heard, axis=0), OUT_OF_REACH
+
+
+def kinds_of_source(layer: Sources) -> Bools:
+    """(source, fact): all that a verdict asks of a source but its place."""
+    events = [_has_event(layer, period) for period in np.eye(layer.power.shape[1], dtype=bool)]
+    return np.column_stack([layer.power.any(axis=2), _gives(layer, "lamax"), _gives(layer, "lafmax"), *events])
 
 
 def _gives(layer: Sources, indicator: str) -> Bools:

@@ -1,52 +1,121 @@
 """From a result to its compliance table, with the further levels that some verdicts need."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Bools, Floats
+from gridcalc.arrays import Bools, Bounds, Ints
+from gridcalc.assess.criteria.blocks import Block, Judged, Listings
 from gridcalc.assess.criteria.criterion import Criterion
-from gridcalc.assess.criteria.doubt import checks_with_slack, near_a_limit
-from gridcalc.assess.criteria.verdicts import COMPLIES, NO_POINT, NO_VERDICT, judge, level_of, receivers_of, tabulate
+from gridcalc.assess.criteria.refine import in_doubt, refine
+from gridcalc.assess.criteria.tally import Tally, tally
+from gridcalc.assess.criteria.verdicts import (
+    COMPLIES,
+    DECIBELS,
+    NO_POINT,
+    NO_VERDICT,
+    judge,
+    level_of,
+    overall,
+    tabulate,
+    worst,
+)
 from gridcalc.assess.step import Assessed
 from gridcalc.engine.reach import search_radius_m
 from gridcalc.inputs.uses import building_ids, is_assessed
 from gridcalc.model import Model
 from gridcalc.scene.receivers import Receivers
-from gridcalc.tiles.plan import make_plan
+from gridcalc.store.table_pieces import Piece, TableFiles
+from gridcalc.tiles.tables import OWN
 
 CUT_OFF_DB = 1.0  # a radius that costs less than this is a fair choice
-DRAFT_SLACK_DB = 3.0
+SLACK_DB = {"draft": 3.0, "standard": 0.0}  # the cheap one sifts the receivers for the other
+RUNNING = "running"  # the levels with every source at 100 %
 
 
-def compliance_table(assessed: Assessed, criteria: Sequence[Criterion]) -> pd.DataFrame:
-    computed = receivers_of(assessed.result.points, assessed.result.facades)
-    bare, parts = _bare_buildings(assessed.model, computed), []
-    for operating_mean in (False, True):
-        if own := [criterion for criterion in criteria if criterion.judges_running is operating_mean]:
-            model = while_running(assessed.model) if operating_mean else assessed.model
-            places = running_levels(assessed, own, computed) if operating_mean else computed
-            parts.append(_doubting_the_radius(assessed, model, judge(own, _with_rows(places, bare))))
+class CutOff(NamedTuple):
+    """A stated search_radius, and the bounds of the layers that would reach farther without it."""
+
+    radius_m: float
+    bounds: Bounds
+
+
+def write_compliance(assessed: Assessed, criteria: Sequence[Criterion]) -> dict[str, Tally]:
+    """Returns each criterion's tally. If blocks lack levels, those are traced together, and the blocks judged again."""
+    model, judged = assessed.model, Judged(assessed.session, assessed.model, criteria, assessed.listings)
+    if running := [criterion for criterion in criteria if criterion.judges_running]:
+        _trace_running(replace(judged, criteria=running))
+    bare, cut_off = _bare_buildings(model, assessed.listings), _cut_off(model)
+    while True:
+        tallies: dict[str, Tally] = defaultdict(Tally)
+        lacking: dict[str, list[Ints]] = defaultdict(list)
+        with TableFiles(assessed.folder, model.inputs.crs) as files:
+            for block, piece in judged.run("verdicts", judge_block, cut_off, bare=bare):
+                files.add(piece)
+                for name, counted in piece.findings.get("tallies", {}).items():
+                    tallies[name].add(counted)
+                for name, rows in piece.findings.get("lacking", {}).items():
+                    lacking[name].append(block[rows])
+            if not lacking:
+                with assessed.session.stages.timed("verdicts"):
+                    files.write()
+                return tallies
+        for name, parts in lacking.items():
+            levels, quality = name.split()
+            wider = (while_running(model) if levels == RUNNING else model).with_settings(search_radius_m=None)
+            for listing, rows in judged.by_kind(np.concatenate(parts)):
+                judged.trace(name, wider.with_settings(quality=quality), listing, rows)
+
+
+def judge_block(block: Block, cut_off: CutOff | None, bare: pd.DataFrame | None = None) -> Piece:
+    piece, computed, parts = Piece(), block.places(), []
+    lacking: dict[str, list[int]] = {}
+    for levels in (OWN, RUNNING):
+        if own := [criterion for criterion in block.criteria if criterion.judges_running is (levels == RUNNING)]:
+            parts.append(judge(own, _with_rows(computed if levels == OWN else block.places(levels), bare)))
+            if cut_off:
+                lacking |= _doubt_the_radius(block, levels, cut_off, computed, parts[-1])
+    if lacking:
+        piece.findings["lacking"] = lacking
+        return piece
+    names = [criterion.spec.name for criterion in block.criteria]
     checks = pd.concat(parts, ignore_index=True)
-    names = [criterion.spec.name for criterion in criteria]
     checks = checks.sort_values("criterion", key=lambda column: column.map(names.index), kind="stable")
-    return tabulate(checks, _with_rows(computed, bare))
+    by_place = add_verdicts(piece, "compliance", tabulate(checks, _with_rows(computed, bare)))
+    piece.findings["tallies"] = {name: tally(rows) for name, rows in by_place.groupby("criterion", sort=False)}
+    return piece
 
 
-def _with_rows(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([table, more], ignore_index=True) if len(more) else table
+def add_verdicts(piece: Piece, name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Returns the worst rows."""
+    layers = {name: table, "worst": worst(table), "receivers": overall(table)}
+    piece.add_csv(f"{name}.csv", table, DECIBELS)
+    for layer, rows in layers.items():
+        piece.add_points(f"{name}.gpkg", layer, rows)
+    return layers["worst"]
 
 
-def own_receivers(model: Model) -> Receivers:
-    """The points and then the façade points, with the walls that do not reflect to them."""
-    plan = make_plan(replace(model, project=model.project.model_copy(update={"grid": None})))
-    parts = [receivers for receivers, _ in plan.loose.values()]
+def _with_rows(table: pd.DataFrame, more: pd.DataFrame | None) -> pd.DataFrame:
+    return table if more is None else pd.concat([table, more], ignore_index=True)
+
+
+def own_places(assessed: Assessed, criteria: Sequence[Criterion], *, running: bool) -> tuple[pd.DataFrame, Receivers]:
+    """The points and then the façade points: their levels, and their places with the walls that do not reflect."""
+    listings = assessed.listings
+    if running:
+        listings = {kind: replace(own, levels={OWN: own.levels[OWN]}) for kind, own in listings.items()}
+        _trace_running(Judged(assessed.session, assessed.model, criteria, listings))
+    loaded = {kind: own.loaded(assessed.session.records.storage) for kind, own in listings.items()}
+    parts = [own.levels[OWN].receivers for own in listings.values()]
     x, y, height_m = (np.concatenate([getattr(part, name) for part in parts]) for name in ("x", "y", "height_m"))
     walls = [np.full((len(part), 2), np.nan) if part.own_facade is None else part.own_facade for part in parts]
-    return Receivers(x, y, height_m, np.concatenate(walls))
+    places = Block(criteria, loaded).places(RUNNING if running else OWN)
+    return places, Receivers(x, y, height_m, np.concatenate(walls))
 
 
 def while_running(model: Model) -> Model:
@@ -58,54 +127,58 @@ def while_running(model: Model) -> Model:
     return model.with_inputs(layers=layers)
 
 
-def running_levels(assessed: Assessed, criteria: Sequence[Criterion], computed: pd.DataFrame) -> pd.DataFrame:
-    """In place of the computed ones, and refined like them where a verdict is close."""
-    model, receivers = while_running(assessed.model), own_receivers(assessed.model)
-    table = assessed.levels_at(receivers, model).assign(kind=computed["kind"], id=computed["id"])
-    errors_db = np.repeat(table[["sampling_error"]].to_numpy(float), len(model.inputs.layers), axis=1)
-    rows = np.unique(near_a_limit(checks_with_slack(criteria, table, dict.fromkeys(model.indicators, errors_db))))
-    if len(rows):
-        exact = assessed.levels_at(receivers.take(rows), model.with_settings(quality="exact")).drop(columns="id")
-        table.loc[rows, exact.columns] = exact.set_axis(rows)
-    return table
+def _trace_running(judged: Judged) -> None:
+    """Like the computed levels, these are refined where a verdict is close."""
+    model = while_running(judged.model)
+    for listing in judged.listings.values():
+        judged.trace(RUNNING, model, listing, np.arange(len(listing)))
+    refine(judged, RUNNING, model, in_doubt(judged, RUNNING)[0])
 
 
-def _bare_buildings(model: Model, computed: pd.DataFrame) -> pd.DataFrame:
+def _bare_buildings(model: Model, listings: Listings) -> pd.DataFrame | None:
     """A receiver without a level for each assessed building that has no façade point."""
-    if not model.project.facades or not (frame := model.inputs.frames.by_role.get("buildings")):
-        return computed.iloc[:0]
+    if "facades" not in listings or not (frame := model.inputs.frames.by_role.get("buildings")):
+        return None
     ids = pd.Series(building_ids(frame)).map(str)
-    ids = ids[is_assessed(frame) & ~ids.isin(computed.loc[computed["kind"] == "facades", "id"])].drop_duplicates()
+    ids = ids[is_assessed(frame) & ~ids.isin(set(map(str, pd.unique(listings["facades"].ids))))].drop_duplicates()
     places = shapely.point_on_surface(frame.geometry[ids.index])
     x, y = shapely.get_coordinates(places).round(6).T
     bare = pd.DataFrame({"kind": "facades", "id": ids, "x": x, "y": y, "height": 0.0, "status": NO_POINT})
-    return bare[model.inputs.in_facade_area(places)]
+    bare = bare[model.inputs.in_facade_area(places)]
+    return bare if len(bare) else None
 
 
-def _doubting_the_radius(assessed: Assessed, model: Model, checks: pd.DataFrame) -> pd.DataFrame:
-    """No verdict where a stated search_radius leaves out the sound that would put a receiver over its limit."""
-    wider, layers = model.with_settings(search_radius_m=None), model.inputs.layers
-    radius_m = model.settings.search_radius_m or np.inf
-    cut = [layer for layer in layers if len(layer) and search_radius_m(layer, wider.settings) > radius_m]
+def _cut_off(model: Model) -> CutOff | None:
+    wider, radius_m = replace(model.settings, search_radius_m=None), model.settings.search_radius_m or np.inf
+    cut = [layer.geometry for layer in model.inputs.layers if len(layer) and search_radius_m(layer, wider) > radius_m]
     if not cut or model.project.is_from_format_1:
-        return checks
-    receivers = own_receivers(model)
-    west, south, east, north = shapely.total_bounds(np.concatenate([layer.geometry for layer in cut]))
-    gaps_m = np.maximum(receivers.x - west, east - receivers.x), np.maximum(receivers.y - south, north - receivers.y)
-    is_open = (checks["verdict"] == COMPLIES) & checks["row"].isin(np.flatnonzero(np.hypot(*gaps_m) > radius_m))
+        return None
+    return CutOff(radius_m, tuple(shapely.total_bounds(np.concatenate(cut)).tolist()))
 
-    def is_over(suspects: Bools, quality: str, slack_db: float) -> Bools:
-        rows, place = np.unique(checks.loc[suspects, "row"].to_numpy(np.int64), return_inverse=True)
-        table = assessed.levels_at(receivers.take(rows), wider.with_settings(quality=quality)).iloc[place]
-        level_db: Floats = np.full(len(checks), np.nan)
+
+def _doubt_the_radius(
+    block: Block, levels: str, cut_off: CutOff, places: pd.DataFrame, checks: pd.DataFrame
+) -> dict[str, Any]:
+    """Takes away the verdict where the radius leaves out the sound that would put a receiver over its limit.
+
+    If that needs levels which the block lacks, it returns their name and rows instead.
+    """
+    (west, south, east, north), x, y = cut_off.bounds, places["x"], places["y"]
+    farthest_m = np.hypot(np.maximum(x - west, east - x), np.maximum(y - south, north - y))
+    is_cut = checks["row"].isin(np.flatnonzero(farthest_m > cut_off.radius_m))
+    suspects: Bools = ((checks["verdict"] == COMPLIES) & is_cut).to_numpy()
+    least_db = np.fmax(checks["allowed"], checks["level"] - checks["adjustment"] + CUT_OFF_DB).to_numpy()
+    layers = [layer.name for layer in block.criteria[0].model.inputs.layers]
+    for quality, slack_db in SLACK_DB.items():
+        name, rows = f"{levels} {quality}", checks["row"].to_numpy()[suspects]
+        if not len(rows):
+            return {}
+        if any(name not in listing.levels for listing in block.listings.values()):
+            return {name: np.unique(rows).tolist()}
+        table, level_db = block.places(name).iloc[rows], np.full(len(checks), np.nan)
         for (indicator, sources), own in checks[suspects].groupby(["indicator", "sources"]).indices.items():
-            level_db[np.flatnonzero(suspects)[own]] = level_of(
-                table.iloc[own], indicator, sources, [x.name for x in layers]
-            )
-        least_db = np.fmax(checks["allowed"], checks["level"] - checks["adjustment"] + CUT_OFF_DB)
-        return np.asarray(level_db + slack_db > least_db)
-
-    over = is_over(is_over(is_open.to_numpy(), "draft", DRAFT_SLACK_DB), "standard", 0)
+            level_db[np.flatnonzero(suspects)[own]] = level_of(table.iloc[own], indicator, sources, layers)
+        suspects = level_db + slack_db > least_db
     reason = "sound from beyond search_radius puts it over the limit: raise that, or leave it out"
-    checks.loc[over, ["verdict", "margin", "reason"]] = NO_VERDICT, np.nan, reason
-    return checks
+    checks.loc[suspects, ["verdict", "margin", "reason"]] = NO_VERDICT, np.nan, reason
+    return {}

@@ -1,75 +1,62 @@
-"""Computes the receivers whose verdicts are in doubt again, with `exact`, and puts their levels in the results."""
+"""Computes the receivers whose verdicts are in doubt again, by `exact`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridcalc.arrays import Ints
-from gridcalc.assess.criteria.criterion import Criterion
-from gridcalc.assess.criteria.doubt import checks_with_slack, near_a_limit, near_an_upgrade
-from gridcalc.assess.criteria.verdicts import receivers_of
+from gridcalc.assess.criteria.blocks import Block, Judged
+from gridcalc.assess.criteria.doubt import IN_UPGRADES, checks_with_slack, near_a_limit, near_an_upgrade
 from gridcalc.model import Model
 from gridcalc.progress import say
-from gridcalc.store.formats.run import Summary
-from gridcalc.tiles.plan import NOUNS, Kind, make_plan
-from gridcalc.tiles.session import Session
-from gridcalc.tiles.tables import gather_errors, gather_table, write_table
+from gridcalc.store.table_pieces import Piece
+from gridcalc.tiles.plan import NOUNS
+from gridcalc.tiles.tables import OWN
 
 
-class Judged(NamedTuple):
-    """A project or a case, whose levels are in `folder`."""
-
-    name: str
-    model: Model
-    criteria: list[Criterion]
-    folder: Path
-    summary: Summary
-
-
-def refine_verdicts(session: Session, base: Judged, cases: Sequence[Judged]) -> None:
-    sampled = {each.name: _Sampled(session, each) for each in (base, *cases) if each.criteria}
-    checks = {name: each.checks for name, each in sampled.items()}
-    rows = {name: near_a_limit(table) for name, table in checks.items()}
-    for name, more in near_an_upgrade(base.criteria, checks):
-        rows[name] = np.append(rows[name], more)
-    for name, each in sampled.items():
-        if each.judged.model.settings.quality != "exact":
-            each.refine(np.unique(rows[name]))
+def refine_verdicts(by_case: Mapping[str, Judged]) -> dict[str, dict[str, int]]:
+    """The project comes first. Returns how many receivers of each kind each case had refined."""
+    criteria = next(iter(by_case.values())).criteria
+    tested = [criterion.spec.name for criterion in criteria if criterion.spec.before is not None]
+    rows, checks = {}, {}
+    for name, judged in by_case.items():
+        if judged.criteria:
+            own = [criterion for criterion in judged.criteria if not criterion.judges_running]
+            rows[name], checks[name] = in_doubt(replace(judged, criteria=own), OWN, tested)
+    for name, more in near_an_upgrade(criteria, checks):
+        rows[name] = np.union1d(rows[name], more)
+    return {name: refine(by_case[name], OWN, by_case[name].model, own) for name, own in rows.items()}
 
 
-class _Sampled:
-    """Its receivers are the points, and then the façade points."""
+def in_doubt(judged: Judged, levels: str, tested: Collection[str] = ()) -> tuple[Ints, pd.DataFrame]:
+    """The receivers that are near a limit, and all checks of the `tested` criteria."""
+    rows, checks = [], []
+    for block, piece in judged.run("refinement", find_doubts, levels, tested):
+        own = piece.table("tested")
+        rows.append(block[piece.table("near")["row"]])
+        checks.append(own.assign(row=block[own["row"]]))
+    return np.unique(np.concatenate(rows)), pd.concat([own for own in checks if len(own)] or checks[:1])
 
-    def __init__(self, session: Session, judged: Judged) -> None:
-        # Stored transfer only approximates, so these tiles keep none.
-        self.judged, self._session = judged, replace(session, keeps_transfer=False)
-        model, records = judged.model, session.records.storage
-        self._plan = plan = make_plan(replace(model, project=model.project.model_copy(update={"grid": None})))
-        tables = {kind: gather_table(model, plan, kind, records) for kind in plan.loose}
-        errors = [gather_errors(model, plan, kind, records) for kind in plan.loose]
-        errors_db = {name: np.concatenate([each[name] for each in errors]) for name in model.indicators}
-        self._tables = tables
-        own = [criterion for criterion in judged.criteria if not criterion.judges_running]
-        receivers = receivers_of(tables.get("points"), tables.get("facades"))
-        self.checks = checks_with_slack(own, receivers, errors_db)
 
-    def refine(self, rows: Ints) -> None:
-        model = self.judged.model
-        exact = model.with_settings(quality="exact")
-        for kind, table in self._tables.items():
-            own, rows = rows[rows < len(table)], rows[rows >= len(table)] - len(table)
-            if len(own):
-                say(f"Refining {len(own):,} of {len(table):,} {NOUNS[kind]}, whose verdicts are in doubt.")
-                levels = self._session.levels_at(exact, self._plan.loose[kind][0].take(own))
-                for name in levels.columns.intersection(table.columns).difference(["id"]):
-                    table.loc[own, name] = levels[name].to_numpy()
-                self._write(kind, table)
-                self.judged.summary["refined"][kind] = len(own)
+def find_doubts(block: Block, levels: str, tested: Collection[str]) -> Piece:
+    piece, errors = Piece(), [listing.levels[levels].errors_db() for listing in block.listings.values()]
+    errors_db = {name: np.concatenate([each[name] for each in errors]) for name in errors[0]}
+    checks = checks_with_slack(block.criteria, block.places(levels), errors_db)
+    piece.add_table("near", pd.DataFrame({"row": np.unique(near_a_limit(checks))}))
+    piece.add_table("tested", checks.loc[checks["criterion"].isin(tested), IN_UPGRADES])
+    return piece
 
-    def _write(self, kind: Kind, table: pd.DataFrame) -> None:
-        (self.judged.folder / f"{kind}.gpkg").unlink()
-        write_table(self.judged.model, kind, table, self.judged.folder)
+
+def refine(judged: Judged, levels: str, model: Model, rows: Ints) -> dict[str, int]:
+    if model.settings.quality == "exact":
+        return {}
+    # Stored transfer only approximates, so these tiles keep none.
+    judged, counts = replace(judged, session=replace(judged.session, keeps_transfer=False)), {}
+    for listing, own in judged.by_kind(rows):
+        if len(own):
+            say(f"Refining {len(own):,} of {len(listing):,} {NOUNS[listing.kind]}, whose verdicts are in doubt.")
+            judged.trace(levels, model.with_settings(quality="exact"), listing, own)
+            counts[listing.kind] = len(own)
+    return counts

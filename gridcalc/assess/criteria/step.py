@@ -2,47 +2,26 @@
 
 from typing import Any
 
-import pandas as pd
-
 from gridcalc.assess.criteria.criterion import Criterion
-from gridcalc.assess.criteria.judging import compliance_table
+from gridcalc.assess.criteria.judging import write_compliance
 from gridcalc.assess.criteria.read import read_criteria
-from gridcalc.assess.criteria.verdicts import (
-    CHECK,
-    COMPLIES,
-    DECIBELS,
-    EXCEEDS,
-    NO_VERDICT,
-    PLACE,
-    RECEIVER,
-    overall,
-    worst,
-)
-from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
-from gridcalc.doubts import Concerned, texts
-
-
-def write_verdicts(assessed: Assessed, name: str, table: pd.DataFrame) -> None:
-    write_tables(assessed, name, {name: table, "worst": worst(table), "receivers": overall(table)}, DECIBELS)
+from gridcalc.doubts import texts
 
 
 def _assess(assessed: Assessed, criteria: list[Criterion]) -> Findings:
-    table = compliance_table(assessed, criteria)
-    write_verdicts(assessed, "compliance", table)
-    by_place, entries, warnings = worst(table), [], []
+    tallies, entries, warnings = write_compliance(assessed, criteria), [], []
     for criterion in criteria:
         heading, unverified = criterion.book.heading, criterion.book.unverified()
-        rows = by_place[by_place["criterion"] == criterion.spec.name]
-        unjudged = worst(rows[rows["verdict"] == NO_VERDICT], ["reason"])
-        reasons = {str(reason): int(count) for reason, count in unjudged["reason"].value_counts().items()}
-        if rows.empty:
+        tally = tallies[criterion.spec.name]
+        reasons = dict(tally.reasons.most_common())
+        if not tally.checks:
             criterion.warn("there is no receiver to which it applies.")
         if reasons:
             listed = "; ".join(f"{reason} ({count:,})" for reason, count in reasons.items())
-            places = unjudged.drop_duplicates(RECEIVER)[PLACE]
-            receivers = Concerned.of(len(places), places.itertuples(index=False))
-            criterion.warn(f"some checks of points or buildings have no verdict: {listed}.", "no_verdict", receivers)
+            criterion.warn(
+                f"some checks of points or buildings have no verdict: {listed}.", "no_verdict", tally.unjudged
+            )
         warnings += [*criterion.warnings, *criterion.flag()]
         entries.append(
             {
@@ -53,27 +32,12 @@ def _assess(assessed: Assessed, criteria: list[Criterion]) -> Findings:
                 "notes": list(criterion.notes),
                 "numbers": criterion.book.used_numbers(),
                 "unverified": unverified,
-                "checks": count_verdicts(rows),
+                "checks": list(tally.checks.values()),
                 "reasons": reasons,
             }
         )
     assessed.warn(*warnings)
     return {"criteria": entries, "warnings": texts(warnings, "warning")}
-
-
-def count_verdicts(by_place: pd.DataFrame) -> list[dict[str, Any]]:
-    counts = []
-    for _, rows in by_place.groupby(CHECK, sort=False):
-        judged = rows["margin"].notna().any()
-        least = rows.loc[rows["margin"].idxmin()] if judged else rows.iloc[0]
-        counts.append(
-            {name: least[name] for name in (*CHECK, "period", "hours")}
-            | {"receivers": len(rows)}
-            | {word.replace(" ", "_"): int((rows["verdict"] == word).sum()) for word in (COMPLIES, EXCEEDS, NO_VERDICT)}
-            | {"least_margin": float(least["margin"]) if judged else None, "worst": least["id"] if judged else None}
-            | ({"case": least["case"] if judged else None} if "case" in rows else {})
-        )
-    return counts
 
 
 def describe_checks(checks: list[dict[str, Any]], lead: str = "") -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Floats, Geometries, Ints
+from gridcalc.arrays import Bounds, Floats, Geometries, Ints
 
 CIRCLE_STEPS = 64  # to a quarter: an area share is then good to 0.0001
 
@@ -23,6 +23,11 @@ class Zones:
     @cached_property
     def tree(self) -> shapely.STRtree:
         return shapely.STRtree(self.geometry)
+
+    def within(self, bounds: Bounds) -> "Zones":
+        """The polygons that reach there, in their order."""
+        rows = np.sort(self.tree.query(shapely.box(*bounds)))
+        return Zones(self.geometry[rows], self.fields.iloc[rows].reset_index(drop=True), self.group[rows])
 
     def rows_at(self, xy: Floats) -> Ints:
         """-1 outside all zones. On a boundary the later holds."""

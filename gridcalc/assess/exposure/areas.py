@@ -1,5 +1,6 @@
 """The area in each band. Annex II, section 2.8: a cell in a building takes the quietest level beside that."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,15 @@ import shapely
 from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.exposure.bands import Bands
 from gridcalc.assess.exposure.districts import Districts
-from gridcalc.maps.grid import INSIDE_BUILDING, NOT_ASKED, StoredGrid, Window
+from gridcalc.maps.grid import INSIDE_BUILDING, NOT_ASKED, Placement, StoredGrid
+from gridcalc.maps.windows import Excerpt, Quantity, Window
+from gridcalc.stages import BlockJob, Stages
+from gridcalc.store.records import Record, decode, encode
+from gridcalc.tiles.hashes import digest
 
 Key = tuple[str, str]  # the kind of source, and the indicator
 NO_ROW = 1000  # above every row of the bands
+CELL_SECONDS = 4e-6
 
 
 class Areas(NamedTuple):
@@ -21,48 +27,85 @@ class Areas(NamedTuple):
 
 
 def measure_areas(
-    grid: StoredGrid, kinds: list[str], bands: dict[str, Bands], districts: Districts, footprints: shapely.STRtree
+    grid: StoredGrid,
+    quantities: Mapping[Key, Quantity],
+    bands: dict[str, Bands],
+    districts: Districts,
+    footprints: shapely.STRtree,
+    stages: Stages,
 ) -> Areas:
     """Counts whole cells. Blocks without a level are skipped, so the row below the bands is incomplete."""
-    cells = {
-        (kind, name): np.zeros((len(districts.names), len(bands[name].rows()))) for kind in kinds for name in bands
-    }
+    cells = {key: np.zeros((len(districts.names), len(bands[key[1]].rows()))) for key in quantities}
     quietest = {key: np.full(len(footprints), NO_ROW) for key in cells}
     overflown, is_cut_off = np.zeros(len(footprints), bool), False
-    indoors = [np.empty((2, 0), np.int64)]  # each such cell's district and footprint
-    for block in grid.blocks():
-        status, at_edge, centres = _asked_cells(grid, block)
-        asked = status != NOT_ASKED
-        outdoors, district = status[asked] != INSIDE_BUILDING, districts.at(*centres.T)
-        places = shapely.STRtree(shapely.points(centres))
-        near = footprints.query(shapely.box(*grid.bounds(block.grown(1))))
-        footprint, cell = places.query(footprints.geometries[near], "dwithin", grid.spacing_m)
-        footprint = near[footprint]
-        covered = shapely.intersects_xy(footprints.geometries[footprint], *centres[cell].T)
-        overflown[footprint[covered & outdoors[cell]]] = True
-        inner, first = np.unique(cell[covered & ~outdoors[cell]], return_index=True)
-        indoors.append(np.array([district[inner], footprint[covered & ~outdoors[cell]][first]]))
-        for (kind, name), table in cells.items():
-            row = bands[name].row_of(grid.read(f"{name}_{kind}", block)[asked])
-            np.add.at(table, (district[outdoors], row[outdoors]), 1)
-            np.minimum.at(quietest[kind, name], footprint[outdoors[cell]], row[cell[outdoors[cell]]])
-            is_cut_off |= bool(row[at_edge[asked]].any())
+    indoors = [np.empty((3, 0), np.int64)]  # a district, a footprint, and how many such cells they share
+    blocks, arrays = grid.blocks(), sorted({"status", *(quantity.array for quantity in quantities.values())})
+    nearby = [np.sort(footprints.query(shapely.box(*grid.bounds(block.grown(1))))) for block in blocks]
 
-    district, footprint = np.hstack(indoors)
+    def job(block: Window, near: Ints) -> BlockJob:
+        how = block, grid.placement, [(quantity, bands[name]) for (_, name), quantity in quantities.items()]
+
+        def arguments() -> tuple[Excerpt, Districts, np.ndarray, tuple]:
+            shapes = shapely.to_wkb(footprints.geometries[near])
+            return grid.excerpt(arrays, block.grown(1)), districts.within(grid.bounds(block)), shapes, how
+
+        content = _digest(*arguments()) if len(blocks) > 1 else None
+        return BlockJob(f"block {block}", arguments, CELL_SECONDS * block.rows * block.columns, content)
+
+    for outcome, near in zip(stages.run("areas", measure_block, list(map(job, blocks, nearby))), nearby, strict=True):
+        found = decode(outcome) or {}
+        for number, key in enumerate(quantities):
+            cells[key] += found[f"cells {number}"]
+            quietest[key][near] = np.minimum(quietest[key][near], found[f"quietest {number}"])
+        overflown[near[found["overflown"]]] = True
+        indoors.append(np.array([found["indoors"][0], near[found["indoors"][1]], found["cells indoors"]]))
+        is_cut_off |= bool(found["is_cut_off"])
+
+    district, footprint, count = np.hstack(indoors)
     for key, row in quietest.items():
         _pass_inwards(row, np.unique(footprint), footprints, grid.spacing_m)
-        np.add.at(cells[key], (district, np.where(row == NO_ROW, 0, row)[footprint]), 1)
+        np.add.at(cells[key], (district, np.where(row == NO_ROW, 0, row)[footprint]), count)
         row[overflown] = NO_ROW
     return Areas({key: table * grid.spacing_m**2 / 1e6 for key, table in cells.items()}, quietest, is_cut_off)
 
 
-def _asked_cells(grid: StoredGrid, block: Window) -> tuple[np.ndarray, Bools, Floats]:
+def _digest(excerpt: Excerpt, districts: Districts, footprints: np.ndarray, how: tuple) -> str:
+    shapes = (
+        np.frombuffer(b"".join(wkb), np.uint8) for wkb in (footprints, shapely.to_wkb(districts.parts.geometries))
+    )
+    return digest(excerpt.digest(), *shapes, districts.district_of_part, len(districts.names), how)
+
+
+def measure_block(
+    excerpt: Excerpt, districts: Districts, wkb: np.ndarray, how: tuple[Window, Placement, list[tuple[Quantity, Bands]]]
+) -> bytes:
+    (block, placement, wanted), footprints = how, shapely.from_wkb(wkb)
+    status, at_edge, centres = _asked_cells(excerpt, placement, block)
+    asked = status != NOT_ASKED
+    outdoors, district = status[asked] != INSIDE_BUILDING, districts.at(*centres.T)
+    footprint, cell = shapely.STRtree(shapely.points(centres)).query(footprints, "dwithin", placement.spacing_m)
+    covered = shapely.intersects_xy(footprints[footprint], *centres[cell].T)
+    inner, first = np.unique(cell[covered & ~outdoors[cell]], return_index=True)
+    pairs = np.array([district[inner], footprint[covered & ~outdoors[cell]][first]])
+    found: Record = {"overflown": footprint[covered & outdoors[cell]], "is_cut_off": np.array(False)}
+    found["indoors"], found["cells indoors"] = np.unique(pairs, axis=1, return_counts=True)
+    for number, (quantity, bands) in enumerate(wanted):
+        row = bands.row_of(excerpt.read_levels(quantity, block)[asked])
+        cells, quietest = np.zeros((len(districts.names), len(bands.rows()))), np.full(len(footprints), NO_ROW)
+        np.add.at(cells, (district[outdoors], row[outdoors]), 1)
+        np.minimum.at(quietest, footprint[outdoors[cell]], row[cell[outdoors[cell]]])
+        found |= {f"cells {number}": cells, f"quietest {number}": quietest}
+        found["is_cut_off"] |= row[at_edge[asked]].any()
+    return encode(found)
+
+
+def _asked_cells(excerpt: Excerpt, placement: Placement, block: Window) -> tuple[np.ndarray, Bools, Floats]:
     """The block's status, which cells lie at the map's edge, and the centres of those that were asked for."""
-    around = grid.read("status", block.grown(1))
+    around = excerpt.read("status", block.grown(1))
     status, unasked = around[1:-1, 1:-1], around == NOT_ASKED
     at_edge = unasked[:-2, 1:-1] | unasked[2:, 1:-1] | unasked[1:-1, :-2] | unasked[1:-1, 2:]
-    west, _, _, north = grid.bounds(block)
-    down, right = (np.array(np.nonzero(status != NOT_ASKED)) + 0.5) * grid.spacing_m
+    west, _, _, north = placement.bounds(block)
+    down, right = (np.array(np.nonzero(status != NOT_ASKED)) + 0.5) * placement.spacing_m
     return status, at_edge, np.column_stack([west + right, north - down])
 
 

@@ -1,12 +1,12 @@
 """The districts by which exposure is counted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Floats, Geometries, Ints
+from gridcalc.arrays import Bounds, Floats, Geometries, Ints
 from gridcalc.emission.method import Field
 from gridcalc.inputs import Inputs
 from gridcalc.inputs.extra import read_extra
@@ -32,6 +32,13 @@ class Districts:
     dwellings: Floats
     parts: shapely.STRtree
     district_of_part: Ints
+
+    def within(self, bounds: Bounds) -> "Districts":
+        """With only the shapes that reach there."""
+        near = np.sort(self.parts.query(shapely.box(*bounds)))
+        return replace(
+            self, parts=shapely.STRtree(self.parts.geometries[near]), district_of_part=self.district_of_part[near]
+        )
 
     def at(self, x: Floats, y: Floats) -> Ints:
         """Where districts overlap or touch, the later one holds."""

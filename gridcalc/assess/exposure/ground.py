@@ -43,10 +43,6 @@ class GridByKind(StoredGrid):
             for name in ("lden", "lnight")
         }
 
-    def read(self, name: str, window: Window) -> np.ndarray:
-        quantity = self.quantities.get(name)
-        return self.read_levels(quantity, window) if quantity else super().read(name, window)
-
 
 def write_contours(
     path: Path, grid: GridByKind, model: Model, areas: Areas, bands: dict[str, Bands], stages: Stages

@@ -7,11 +7,12 @@ import numpy as np
 from gridcalc.arrays import Floats, Ints, Texts, place_in_group
 from gridcalc.assess.exposure.census import Census, take_census
 from gridcalc.assess.exposure.districts import Districts, read_districts
-from gridcalc.assess.exposure.walls import place_receivers
+from gridcalc.assess.exposure.quarters import Quarter, place_by_quarter
 from gridcalc.inputs.record import some
 from gridcalc.model import Model
 from gridcalc.project.exposure import Exposure
 from gridcalc.scene.receivers import Receivers
+from gridcalc.stages import IN_TURN, Stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,26 +22,19 @@ class Residents:
     receivers: Receivers
     building: Ints  # each receiver's row in the census
     length_m: Floats  # of the wall that each receiver stands for
+    quarters: list[Quarter]
 
     @property
     def receiver_ids(self) -> Texts:
         return self.census.ids[self.building]
 
-    def shares_at(self, levels_db: Floats) -> Floats:
-        """Each receiver's share of its building's people. One without a level is the quietest."""
-        return assign(levels_db, self.building, self.length_m, self.census.rule)
-
-    def at_loudest(self, levels_db: Floats) -> Floats:
-        """1 for each building's loudest receiver, by which a school or a hospital is counted."""
-        return assign(levels_db, self.building, self.length_m, np.full(len(self.census.ids), "loudest"))
-
     def people_at(self, levels_db: Floats) -> Floats:
-        return self.shares_at(levels_db) * self.census.people[self.building]
+        return assign(levels_db, self.building, self.length_m, self.census.rule) * self.census.people[self.building]
 
     def without_receiver(self) -> Floats:
         """(people, dwellings, schools or hospitals, district)."""
         census = self.census
-        bare = ~np.isin(np.arange(len(census.ids)), self.building)
+        bare = np.bincount(self.building, minlength=len(census.ids)) == 0
         counts = np.array(
             [np.bincount(census.district, n * bare, len(self.districts.names)) for n in census.counts], float
         )
@@ -49,6 +43,7 @@ class Residents:
 
 
 def assign(levels_db: Floats, building: Ints, length_m: Floats, rule_of_building: Texts) -> Floats:
+    """Each receiver's share of its building's people. One without a level is the quietest."""
     order = np.lexsort((-np.nan_to_num(np.asarray(levels_db, float), nan=-np.inf), building))
     rank = np.empty(len(order), np.int64)  # 0 is the building's loudest
     rank[order] = place_in_group(building[order])
@@ -58,13 +53,13 @@ def assign(levels_db: Floats, building: Ints, length_m: Floats, rule_of_building
     return weight / np.bincount(building, weight)[building]
 
 
-def residents_of(model: Model) -> Residents:
+def residents_of(model: Model, stages: Stages = IN_TURN) -> Residents:
     inputs, spec = model.inputs, model.project.exposure or Exposure()
     districts = read_districts(inputs, spec.districts)
     census = take_census(inputs, spec, districts)
     counted = np.nansum(census.counts, axis=0) > 0
-    placed = place_receivers(inputs.site, np.where(counted[census.building_of], census.building_of, -1))
-    if len(bare := np.setdiff1d(np.flatnonzero(counted), placed.building)):
+    placed, quarters = place_by_quarter(model, census.building_of, counted, stages)
+    if len(bare := np.flatnonzero(counted & (np.bincount(placed.building, minlength=len(counted)) == 0))):
         inputs.warn(
             f"exposure: {len(bare):,} buildings with {census.people[bare].sum():,.0f} people have no wall in the open "
             f'air ({some(census.ids[bare], "id")}). They are in the row "no receiver".'
@@ -76,4 +71,4 @@ def residents_of(model: Model) -> Residents:
             f"exposure: {people:,.0f} people and {dwellings:,.0f} dwellings of {where} are left over, as it has no "
             'residential building without a count of its own. They are in the row "no receiver".'
         )
-    return Residents(census, districts, *placed)
+    return Residents(census, districts, *placed, quarters)

@@ -1,17 +1,15 @@
 """The exposure step: computes the façades for each kind of source, counts, and writes the files."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from gridcalc.arrays import Floats
-from gridcalc.assess.criteria.verdicts import level_of
 from gridcalc.assess.exposure import tables
 from gridcalc.assess.exposure.areas import measure_areas
-from gridcalc.assess.exposure.bands import Bands, bands_of
+from gridcalc.assess.exposure.bands import bands_of
+from gridcalc.assess.exposure.counting import PLACES, count_people
 from gridcalc.assess.exposure.effects import HIGHLY_ANNOYED
 from gridcalc.assess.exposure.ground import GridByKind, write_contours
 from gridcalc.assess.exposure.residents import Residents, residents_of
@@ -24,10 +22,11 @@ from gridcalc.model import Model
 from gridcalc.progress import say
 from gridcalc.project import Project
 from gridcalc.project.exposure import Exposure
-from gridcalc.store.tables import write_csv, write_layer
+from gridcalc.stages import Stages
+from gridcalc.store.tables import write_csv
 
 TABLES = {"bands": "exposure.csv", "above": "exposure_above.csv", "effects": "exposure_effects.csv"}
-PLACES, CONTOURS = "exposure.gpkg", "exposure_contours.gpkg"
+CONTOURS = "exposure_contours.gpkg"
 
 ByKind = dict[tuple[str, str], Floats]  # by kind of source and indicator
 
@@ -36,7 +35,7 @@ def files(project: Project) -> list[str]:
     return [*TABLES.values(), PLACES, *([CONTOURS] if project.grid else [])]
 
 
-def prepare(model: Model) -> Residents:
+def prepare(model: Model, stages: Stages) -> Residents:
     project = model.project
     if not {"lden", "lnight"} <= set(model.indicators):
         raise InputError("[exposure] needs Lden and Lnight, but there are no periods. Add the line [periods].")
@@ -50,7 +49,7 @@ def prepare(model: Model) -> Residents:
             f"    [calculation.{method}]\n    facade = false"
         )
     require_kinds(model, "[exposure]")
-    residents = residents_of(model)
+    residents = residents_of(model, stages)
     model.inputs.counts["façade points for exposure"] = len(residents.receivers)
     return residents
 
@@ -61,19 +60,22 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
     for index, layer in enumerate(model.project.sources):
         layers.setdefault(layer.source_kind, []).append(index)
     kinds, bands = list(layers), bands_of(spec)
-    levels = _facade_levels(assessed, residents, layers)
-    _write_places(folder / PLACES, model, residents, levels)
+    say(f"Exposure at {len(residents.receivers):,} façade points.")
+    counts, out_of_reach = count_people(assessed, residents, layers, bands)
     areas: ByKind = {}
     if model.project.grid:
         grid = GridByKind(folder, layers)
-        measured = measure_areas(grid, kinds, bands, residents.districts, model.inputs.site.buildings.tree)
-        write_contours(folder / CONTOURS, grid, model, measured, bands, assessed.session.stages)
+        quantities = {(kind, name): grid.quantities[f"{name}_{kind}"] for kind in kinds for name in bands}
+        stages, footprints = assessed.session.stages, model.inputs.site.buildings.tree
+        measured = measure_areas(grid, quantities, bands, residents.districts, footprints, stages)
+        write_contours(folder / CONTOURS, grid, model, measured, bands, stages)
         areas = measured.km2
         if measured.is_cut_off:
             text = "exposure: the bands reach the edge of the grid, so their areas and contours end there."
             assessed.warn(Doubt("warning", text, code="bands_cut_off"))
 
-    counts = {key: _count(residents, bands[key[1]], levels[key], areas.get(key)) for key in levels}
+    for key, area_km2 in areas.items():
+        counts[key][4, :, 1:-1] = area_km2[:, 1:-1]
     names = residents.districts.names
     has_outside = any(np.nansum(table[:, -1]) for table in counts.values())
     listed = range(len(names) - (not has_outside) if len(names) > 1 else 0)
@@ -94,60 +96,10 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
         "receivers": len(residents.receivers),
         "sources": kinds,
         "districts": [names[n] for n in listed],
-        "notes": [*_notes(spec, kinds, bool(areas)), *_out_of_reach(residents, kinds, levels)],
+        "notes": [*_notes(spec, kinds, bool(areas)), *_out_of_reach(out_of_reach)],
         "files": files(model.project),
         **rows,
     }
-
-
-def _facade_levels(assessed: Assessed, residents: Residents, layers: dict[str, list[int]]) -> ByKind:
-    say(f"Exposure at {len(residents.receivers):,} façade points.")
-    table, names = assessed.levels_at(residents.receivers), [layer.name for layer in assessed.model.inputs.layers]
-    return {
-        (kind, indicator): level_of(table, indicator, [names[index] for index in chosen], names)
-        for kind, chosen in layers.items()
-        for indicator in ("lden", "lnight")
-    }
-
-
-def _count(residents: Residents, bands: Bands, levels_db: Floats, area_km2: Floats | None) -> Floats:
-    """(people, dwellings, schools, hospitals or area, district, row of the bands). NaN is unknown."""
-    census, building = residents.census, residents.building
-    counts = np.zeros((5, len(residents.districts.names), len(bands.rows())))
-    counts[:4, :, -1] = residents.without_receiver()
-    where = census.district[building], bands.row_of(levels_db)
-    shares = [residents.shares_at(levels_db)] * 2 + [residents.at_loudest(levels_db)] * 2
-    for table, share, count in zip(counts[:4], shares, census.counts, strict=True):
-        np.add.at(table, where, share * count[building])
-        if np.isnan(count).any():
-            table[:] = np.nan
-    counts[4] = np.nan
-    if area_km2 is not None:
-        counts[4, :, 1:-1] = area_km2[:, 1:-1]
-    return counts
-
-
-def _write_places(path: Path, model: Model, residents: Residents, levels: ByKind) -> None:
-    census, building, receivers, crs = residents.census, residents.building, residents.receivers, model.inputs.crs
-    facades = pd.DataFrame({"building": residents.receiver_ids.astype(str), "wall_length": residents.length_m.round(2)})
-    has_districts = len(residents.districts.names) > 1
-    buildings = pd.DataFrame(
-        {
-            "building": census.ids.astype(str),
-            "district": np.array(residents.districts.names)[census.district] if has_districts else "",
-            "assignment": census.rule.astype(str),
-            **dict(zip(("people", "dwellings", "school", "hospital"), census.counts, strict=True)),
-        }
-    )
-    for (kind, name), levels_db in levels.items():
-        facades[f"{name}_{kind}"], facades[f"people_{name}_{kind}"] = levels_db, residents.people_at(levels_db)
-        buildings[f"{name}_{kind}"] = pd.Series(levels_db).groupby(building).max()
-    write_layer(path, "facades", facades, shapely.points(receivers.x, receivers.y), crs, "Point")
-    order = np.flatnonzero(census.building_of >= 0)
-    order = order[np.argsort(census.building_of[order], kind="stable")]
-    rows, index = np.unique(census.building_of[order], return_inverse=True)
-    shapes = shapely.multipolygons(model.inputs.site.buildings.geometry[order], indices=index)
-    write_layer(path, "buildings", buildings.iloc[rows], shapes, crs, "MultiPolygon")
 
 
 def _notes(spec: Exposure, kinds: list[str], has_areas: bool) -> Iterator[str]:
@@ -173,10 +125,9 @@ def _notes(spec: Exposure, kinds: list[str], has_areas: bool) -> Iterator[str]:
         yield "Cases of heart disease are not given, as exposure.incidence is not set."
 
 
-def _out_of_reach(residents: Residents, kinds: list[str], levels: ByKind) -> Iterator[str]:
-    for kind in kinds:
-        levels_db = levels[kind, "lden"]
-        if (people := residents.people_at(levels_db)[np.isnan(levels_db)].sum()) >= 0.5:
+def _out_of_reach(people_by_kind: dict[str, float]) -> Iterator[str]:
+    for kind, people in people_by_kind.items():
+        if people >= 0.5:
             yield f"{people:,.0f} people have no {kind} source within the search radius, and count as below the bands."
 
 
@@ -189,4 +140,12 @@ def _describe(findings: Findings) -> list[str]:
     ]
 
 
-STEP = Step("exposure", lambda project: bool(project.exposure), files, prepare, assess_exposure, describe=_describe)
+STEP = Step(
+    "exposure",
+    lambda project: bool(project.exposure),
+    files,
+    prepare,
+    assess_exposure,
+    describe=_describe,
+    prepares_by_block=True,
+)

@@ -10,8 +10,7 @@ from scipy import sparse
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Ints, Texts
 from gridcalc.assess.criteria import limits_at
-from gridcalc.assess.criteria.judging import own_receivers, running_levels, while_running
-from gridcalc.assess.criteria.verdicts import receivers_of
+from gridcalc.assess.criteria.judging import own_places, while_running
 from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.assess.treatments import allowances, barrier, quick, ranking
@@ -96,11 +95,11 @@ def run(assessed: Assessed, request: Request) -> Findings:
     treated = next((case for case in assessed.cases if case.name == request.case), assessed)
     counted = {name for criterion in treated.prepared["criteria"] for name in criterion.sources}
     model, folder = only_layers(treated.model, counted), assessed.folder
-    places = receivers_of(treated.result.points, treated.result.facades)
-    if at_full_time := any(criterion.judges_running for criterion in treated.prepared["criteria"]):
-        model, places = while_running(model), running_levels(treated, treated.prepared["criteria"], places)
+    at_full_time = any(criterion.judges_running for criterion in treated.prepared["criteria"])
+    places, receivers = own_places(treated, treated.prepared["criteria"], running=at_full_time)
+    model = while_running(model) if at_full_time else model
     engine = Engine(model, assessed.pools.for_short_jobs())
-    limits, before_db, rows = _limits(treated, places, own_receivers(model))
+    limits, before_db, rows = _limits(treated, places, receivers)
     tables = {name: pd.DataFrame(columns=list(columns)) for name, columns in TABLES.items()}
     findings: dict[str, Any] = {"case": treated.name if model.cases else None, "people_over": None, "barrier": None}
     if assessed.model.cases and request.keys.case not in (None, treated.name):

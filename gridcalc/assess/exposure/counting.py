@@ -1,0 +1,129 @@
+"""People and dwellings by district and band, and exposure.gpkg, quarter by quarter."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gridcalc.arrays import Floats, Ints, Texts
+from gridcalc.assess.criteria.verdicts import level_of
+from gridcalc.assess.exposure.areas import Key
+from gridcalc.assess.exposure.bands import Bands
+from gridcalc.assess.exposure.quarters import Quarter
+from gridcalc.assess.exposure.residents import Residents, assign
+from gridcalc.assess.step import Assessed
+from gridcalc.stages import BlockJob
+from gridcalc.store.table_pieces import Piece, TableFiles
+from gridcalc.tiles.hashes import digest
+from gridcalc.tiles.stored_levels import StoredLevels
+
+PLACES = "exposure.gpkg"
+COUNTS = ("people", "dwellings", "school", "hospital")
+FOOTPRINT_SECONDS = 5e-5
+
+
+class Homes(NamedTuple):
+    """One quarter, whose buildings and districts count from 0."""
+
+    ids: Texts
+    district: Ints
+    district_names: list[str]
+    rule: Texts
+    counts: Floats  # (one of COUNTS, building)
+    footprints: np.ndarray  # as WKB, by building
+    building_of: Ints  # each footprint
+    building: Ints  # of each receiver
+    length_m: Floats
+
+    def digest(self) -> str:
+        texts = self.ids.tolist(), self.district_names, self.rule.tolist()
+        numbers = self.district, self.counts, self.building_of, self.building, self.length_m
+        return digest(texts, *numbers, np.frombuffer(b"".join(self.footprints), np.uint8))
+
+
+def count_people(
+    assessed: Assessed, residents: Residents, layers: dict[str, list[int]], bands: dict[str, Bands]
+) -> tuple[dict[Key, Floats], dict[str, float]]:
+    """The counts as (one of COUNTS or area, district, row of the bands), and by kind the people out of reach.
+
+    NaN is unknown, which the areas still are.
+    """
+    model, session, census, names = assessed.model, assessed.session, residents.census, residents.districts.names
+    levels, of_buildings = session.stored_at(model, residents.receivers), census.counts
+
+    def districts_of(quarter: Quarter) -> Ints:
+        return np.unique(census.district[census.building_of[quarter.footprints]])
+
+    def homes_of(quarter: Quarter) -> Homes:
+        footprints = quarter.footprints[np.argsort(census.building_of[quarter.footprints], kind="stable")]
+        (rows, building_of), own = np.unique(census.building_of[footprints], return_inverse=True), districts_of(quarter)
+        return Homes(
+            census.ids[rows],
+            np.searchsorted(own, census.district[rows]),
+            [names[number] if len(names) > 1 else "" for number in own],
+            census.rule[rows],
+            of_buildings[:, rows],
+            shapely.to_wkb(model.inputs.site.buildings.geometry[footprints]),
+            building_of,
+            np.searchsorted(rows, residents.building[quarter.receivers]),
+            residents.length_m[quarter.receivers],
+        )
+
+    def job(number: int, quarter: Quarter) -> BlockJob:
+        is_cut = len(residents.quarters) > 1
+        return BlockJob(
+            f"quarter {number}",
+            lambda: (homes_of(quarter), levels.take(quarter.receivers).loaded(session.records.storage), layers, bands),
+            FOOTPRINT_SECONDS * len(quarter.footprints),
+            digest(homes_of(quarter).digest(), levels.take(quarter.receivers).digest(), layers, bands)
+            if is_cut
+            else None,
+        )
+
+    counts = {(kind, name): np.zeros((5, len(names), len(bands[name].rows()))) for kind in layers for name in bands}
+    out_of_reach = dict.fromkeys(layers, 0.0)
+    with session.stages.timed("exposure"), TableFiles(assessed.folder, model.inputs.crs) as files:
+        outcomes = session.stages.run(
+            "exposure", count_quarter, [job(*each) for each in enumerate(residents.quarters, 1)]
+        )
+        for outcome, quarter in zip(outcomes, residents.quarters, strict=True):
+            files.add(piece := Piece.from_bytes(outcome))
+            for table, own in zip(counts.values(), piece.findings["counts"], strict=True):
+                table[:4, districts_of(quarter)] += np.reshape(own, (4, -1, table.shape[2]))
+            for kind, people in piece.findings["out_of_reach"].items():
+                out_of_reach[kind] += people
+        files.write()
+    without_receiver = residents.without_receiver()
+    for table in counts.values():
+        table[:4, :, -1] = without_receiver
+        table[np.append(np.isnan(of_buildings).any(axis=1), True)] = np.nan
+    return counts, out_of_reach
+
+
+def count_quarter(homes: Homes, levels: StoredLevels, layers: dict[str, list[int]], bands: dict[str, Bands]) -> bytes:
+    table, names, building, ids = levels.table(), levels.layout.layers, homes.building, homes.ids.astype(str)
+    facades = pd.DataFrame({"building": ids[building], "wall_length": homes.length_m.round(2)})
+    districts = np.array(homes.district_names, str)[homes.district]
+    buildings = pd.DataFrame({"building": ids, "district": districts, "assignment": homes.rule.astype(str)})
+    buildings[list(COUNTS)] = homes.counts.T
+    piece = Piece()
+    piece.findings = {"counts": [], "out_of_reach": {}}
+    for kind, chosen in layers.items():
+        for name, own in bands.items():
+            levels_db = level_of(table, name, [names[index] for index in chosen], names)
+            # A school or a hospital is counted by its loudest receiver.
+            rules = homes.rule, np.full(len(ids), "loudest")
+            shares = np.repeat([assign(levels_db, building, homes.length_m, rule) for rule in rules], 2, axis=0)
+            at_receivers = shares * homes.counts[:, building]
+            counts = np.zeros((len(COUNTS), len(homes.district_names), len(own.rows())))
+            np.add.at(counts, (slice(None), homes.district[building], own.row_of(levels_db)), at_receivers)
+            piece.findings["counts"].append(counts.tolist())
+            if name == "lden":
+                piece.findings["out_of_reach"][kind] = float(at_receivers[0, np.isnan(levels_db)].sum())
+            facades[f"{name}_{kind}"], facades[f"people_{name}_{kind}"] = levels_db, at_receivers[0]
+            buildings[f"{name}_{kind}"] = pd.Series(levels_db).groupby(building).max()
+    piece.add_points(PLACES, "facades", facades, (levels.receivers.x, levels.receivers.y))
+    shapes = shapely.multipolygons(shapely.from_wkb(homes.footprints), indices=homes.building_of)
+    piece.add_layer(PLACES, "buildings", buildings, shapely.to_wkb(shapes), "MultiPolygon")
+    return piece.to_bytes()
