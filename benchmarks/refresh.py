@@ -81,7 +81,7 @@ class Nights:
         exact, published = dataclasses.replace(model.settings, quality="exact"), grid[model.indicators].load()
         errors_db = []
         for cell in np.random.default_rng(1).permutation(chosen)[: self._sample]:
-            receiver = Receivers(x[[cell]], y[[cell]], np.array([model.project.grid.height]))
+            receiver = Receivers(x[[cell]], y[[cell]], np.array(model.project.grid.heights))
             levels = compute_levels(*model.scene_near(receiver.bounds, model.reach_m), receiver, exact).by_order
             errors_db += [published[name].values[rows[cell], columns[cell]] - levels[name][0, -1] for name in levels]
         return np.array(errors_db)

@@ -19,7 +19,7 @@ DEFAULT_HEIGHT_M = 4.0
 
 
 def usual_height_m(project: Project) -> float:
-    return project.grid.height if project.grid else DEFAULT_HEIGHT_M
+    return project.grid.heights[0] if project.grid else DEFAULT_HEIGHT_M
 
 
 def explain_at(project: Project, x: float, y: float, height_m: float | None, case: str | None = None) -> dict[str, Any]:

@@ -149,6 +149,7 @@ def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
         orders,
         *model.shares,
         hourly=project.output.hourly,
+        heights_m=project.grid.heights if isinstance(project.grid.height, list) else (),
     )
     calibrated = calibration_in_short(model.inputs.calibration)
     create_map(
@@ -157,7 +158,7 @@ def _canvas(model: Model, plan: Plan, folder: Path) -> Iterator[Canvas]:
         whole.lattice.y(np.array(whole.j[::-1])),
         spacing_m=project.grid.spacing,
         crs=model.inputs.crs,
-        attributes={"title": project.name, "height_m": project.grid.height}
+        attributes={"title": project.name, "height_m": project.grid.heights[0]}
         | ({"comment": calibrated} if calibrated else {}),
     )
     with marked(LocalStorage(layout.path)) as mark:

@@ -71,15 +71,30 @@ class Directivity(Section):
         return self
 
 
+MOST_GRID_HEIGHTS = 10
+
+
 class Grid(Section):
     spacing: float = Field(default=10.0, gt=0, le=100_000)
-    height: Height = 4.0
+    height: Height | Annotated[list[Height], Field(min_length=1, max_length=MOST_GRID_HEIGHTS)] = 4.0
     bounds: tuple[float, float, float, float] | None = Field(
         default=None, description="West, south, east, north cell edges"
     )
     area: Layer | None = Field(default=None, description="Only cells in these polygons")
     corridor: float | None = Field(default=None, gt=0, le=100_000, description="Only cells this near a source")
     tile: int = Field(default=64, ge=1, le=2048, description="Cells a side")
+
+    @property
+    def heights(self) -> tuple[float, ...]:
+        """The first is the map's own."""
+        return tuple(self.height) if isinstance(self.height, list) else (self.height,)
+
+    @field_validator("height")
+    @classmethod
+    def _check_heights(cls, height: float | list[float]) -> float | list[float]:
+        if isinstance(height, list) and len(set(height)) < len(height):
+            raise ValueError("lists a height twice")
+        return height
 
     @field_validator("bounds")
     @classmethod

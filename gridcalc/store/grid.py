@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pyproj import CRS
 
 MAP_FORMAT = 2
+BY_HEIGHT = "_by_height"
 STATUS_MEANINGS = "not_asked_for computed inside_building out_of_reach"
 
 
@@ -31,6 +32,7 @@ class MapLayout:
     shared: tuple[str, ...] = ()  # the indicators in which each of those layers has its share
     has_error: bool = True
     hourly: bool = False
+    heights_m: tuple[float, ...] = ()  # if grid.height is a list
 
     def empty_chunk(self) -> dict[str, np.ndarray]:
         shape = (self.chunk_cells, self.chunk_cells)
@@ -42,13 +44,16 @@ class MapLayout:
         if self.orders:
             arrays |= {f"{name}_by_order": np.full((self.orders, *shape), np.nan, "<f4") for name in self.indicators}
         arrays |= {f"{name}_by_layer": np.full((len(self.layers), *shape), np.nan, "<f4") for name in self.shared}
-        return arrays | {"status": np.zeros(shape, np.uint8)}
+        arrays["status"] = np.zeros(shape, np.uint8)
+        for name in [name for name in arrays if self.heights_m and not name.endswith(("_by_order", BY_HOUR))]:
+            arrays[name + BY_HEIGHT] = np.stack([arrays[name]] * len(self.heights_m))
+        return arrays
 
     def write_chunk(self, row: int, column: int, arrays: Mapping[str, np.ndarray]) -> None:
         """A chunk is its bytes in zstd. Writing that directly spares each task from opening a dozen arrays."""
         storage = LocalStorage(self.path)
         for name, array in arrays.items():
-            if array.any() if name == "status" else not np.isnan(array).all():
+            if array.any() if name.startswith("status") else not np.isnan(array).all():
                 storage.write(f"{name}/c/{'0/' * (array.ndim - 2)}{row}/{column}", CODEC.encode(array))
 
 
@@ -85,7 +90,7 @@ def create_map(
             chunks=empty.shape,
             dtype=empty.dtype,
             fill_value=empty.flat[0],
-            dimension_names=[name.rpartition("_by_")[2], "y", "x"][-empty.ndim :],
+            dimension_names=[*name.split("_by_")[:0:-1], "y", "x"],
             compressors=codec,
             attributes={"grid_mapping": "spatial_ref", "coordinates": "spatial_ref", **for_gdal, **attributes},
         )
@@ -96,14 +101,16 @@ def create_map(
         add_coordinate("order", np.arange(layout.orders), long_name="most reflections on a path")
     if layout.hourly:
         add_coordinate("hour", np.arange(HOURS), long_name="local time at which the hour starts")
+    if layout.heights_m:
+        add_coordinate("height", np.array(layout.heights_m), units="m", long_name="above the ground")
     if layout.layers:
         add_coordinate("layer", np.array(layout.layers, np.dtypes.StringDType()), long_name="layer of sources")
     transform = f"{x[0] - spacing_m / 2} {spacing_m} 0 {y[0] + spacing_m / 2} 0 {-spacing_m}"
     add_coordinate("spatial_ref", np.array(0), GeoTransform=transform, **(crs.to_cf() if crs else {}))
     for name, empty in layout.empty_chunk().items():
-        if name == "status":
+        if name.startswith("status"):
             add_variable(name, empty, flag_values=[0, 1, 2, 3], flag_meanings=STATUS_MEANINGS)
-        elif name == SAMPLING_ERROR:
+        elif name.startswith(SAMPLING_ERROR):
             add_variable(name, empty, units="dB", long_name="sampling error of laeq, at 95 %")
         else:
             add_variable(name, empty, units="dB")

@@ -8,12 +8,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from gridcalc.arrays import Ints
 from gridcalc.engine.levels import Status
-from gridcalc.store.grid import MapLayout
+from gridcalc.store.grid import BY_HEIGHT, MapLayout
 from gridcalc.store.marks import Marked
-from gridcalc.store.records import BY_HOUR, SAMPLING_ERROR, SHARE_PREFIX, levels_of, require_record
+from gridcalc.store.records import BY_HOUR, SAMPLING_ERROR, SHARE_PREFIX, Record, levels_of, require_record
 from gridcalc.tiles.lattice import Block
 
 if TYPE_CHECKING:
@@ -83,18 +86,25 @@ def write_chunks(canvas: Canvas, records: Marked, chunks: Sequence[Chunk]) -> No
             row, column = whole.j[-1] - j - chunk.row * size, i - whole.i[0] - chunk.column * size
             inside = (row >= 0) & (row < size) & (column >= 0) & (column < size)
             row, column = row[inside], column[inside]
-            if key is None:
-                arrays["status"][row, column] = Status.OUT_OF_REACH
-                continue
-            record = read(key)
-            arrays["status"][row, column] = record["status"][inside]
-            arrays[SAMPLING_ERROR][row, column] = record[SAMPLING_ERROR][inside]
-            for name, levels in levels_of(record).items():
-                arrays[name][row, column] = levels[inside, -1]
-                if layout.orders:
-                    arrays[f"{name}_by_order"][:, row, column] = levels[inside, : layout.orders].T
-            if layout.hourly:
-                arrays[BY_HOUR][:, row, column] = record[BY_HOUR][inside].T
-            for name in layout.shared:
-                arrays[f"{name}_by_layer"][:, row, column] = record[SHARE_PREFIX + name][inside].T
+            record, first_rows = None if key is None else read(key), np.flatnonzero(inside)
+            for level in range(len(block.lattice.heights_m)):
+                for name, values in _cell_values(layout, record, first_rows + level * len(i)).items():
+                    if level == 0:
+                        arrays[name][..., row, column] = values
+                    if name + BY_HEIGHT in arrays:
+                        arrays[name + BY_HEIGHT][level][..., row, column] = values
         layout.write_chunk(chunk.row, chunk.column, arrays)
+
+
+def _cell_values(layout: MapLayout, record: Record | None, rows: Ints) -> dict[str, Any]:
+    """For each array of the map, with these rows of the record as its last axis."""
+    if record is None:
+        return {"status": Status.OUT_OF_REACH}
+    values = {name: record[name][rows] for name in ("status", SAMPLING_ERROR)}
+    for name, levels in levels_of(record).items():
+        values[name] = levels[rows, -1]
+        if layout.orders:
+            values[f"{name}_by_order"] = levels[rows, : layout.orders].T
+    if layout.hourly:
+        values[BY_HOUR] = record[BY_HOUR][rows].T
+    return values | {f"{name}_by_layer": record[SHARE_PREFIX + name][rows].T for name in layout.shared}

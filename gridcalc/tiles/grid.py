@@ -28,7 +28,7 @@ FEW_TILES, CELL_SECONDS = 200, 2e-6  # so few find their corridor about as soon 
 def lay_out_grid(model: Model, grid: Grid) -> tuple[Block, list[str]]:
     """All cells of the map, and a note of each choice that was made for the user."""
     bounds, notes = (grid.bounds, []) if grid.bounds else _default_bounds(model.base or model, grid)
-    whole = cover(bounds, grid.spacing, grid.height)
+    whole = cover(bounds, grid.spacing, grid.heights)
     east, north = bounds[0] + len(whole.i) * grid.spacing, bounds[1] + len(whole.j) * grid.spacing
     if max(east - bounds[2], north - bounds[3]) > 1e-4 * grid.spacing:
         notes.append(
@@ -75,8 +75,7 @@ def cut_grid(model: Model, grid: Grid, whole: Block, stages: Stages) -> Iterator
     tiles = sorted(found, key=lambda pair: (pair[0].j.start, pair[0].i.start))
     for (block, _), asked in zip(tiles, _in_corridor(tiles, grid.corridor, stages), strict=True):
         if area is not None and not area.covers(outline_of(block.bounds)):
-            cells = block.receivers()
-            asked = asked & shapely.intersects_xy(area, cells.x, cells.y)
+            asked = asked & shapely.intersects_xy(area, *block.centres())
         if asked.any():
             mask = None if asked.all() else np.packbits(asked).tobytes()
             name = f"grid/{block.i.start // grid.tile}_{block.j.start // grid.tile}"
@@ -91,7 +90,7 @@ def _default_bounds(model: Model, grid: Grid) -> tuple[Bounds, list[str]]:
         margin_m = grid.corridor or max(min(MARGIN_M, model.reach_m), grid.spacing)
         origin = f"the sources' extent and a margin of {margin_m:g} m"
         if (exposure := model.project.exposure) and not grid.corridor:
-            extent, margin_m = reach_lowest_bands(model, exposure, tuple(extent), margin_m, grid.height), 0.0
+            extent, margin_m = reach_lowest_bands(model, exposure, tuple(extent), margin_m, grid.heights[0]), 0.0
             origin = "as far from the sources as the lowest bands of exposure can reach"
     west, south = (math.floor((edge - margin_m) / grid.spacing) * grid.spacing for edge in extent[:2])
     east, north = (math.ceil((edge + margin_m) / grid.spacing) * grid.spacing for edge in extent[2:])
@@ -123,9 +122,8 @@ def _in_corridor(tiles: list[tuple[Block, Geometries]], corridor_m: float | None
 
 
 def cells_near(block: Block, sources: Geometries, corridor_m: float) -> bytes:
-    cells = block.receivers()
-    xy, is_near = np.column_stack([cells.x, cells.y]), np.zeros(len(cells), bool)
-    places, spots = shapely.points(xy), np.hstack([xy, xy])
+    xy = np.column_stack(block.centres())
+    places, spots, is_near = shapely.points(xy), np.hstack([xy, xy]), np.zeros(len(xy), bool)
     for source in sources:
         left = ~is_near & are_near(spots, source.bounds, corridor_m + 1)
         is_near[left] = shapely.dwithin(source, places[left], corridor_m)

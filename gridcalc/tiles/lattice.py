@@ -20,7 +20,7 @@ class Lattice(NamedTuple):
     x0: float
     y0: float
     spacing_m: float
-    height_m: float
+    heights_m: tuple[float, ...]
 
     def x(self, i: Ints) -> Floats:
         return self.x0 + (i + 0.5) * self.spacing_m
@@ -31,7 +31,10 @@ class Lattice(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """A rectangle of cells, or some of its cells. They are listed row by row from the north-west."""
+    """A rectangle of cells, or some of its cells. They are listed row by row from the north-west.
+
+    Its receivers, which its length counts, are those cells at one height after the other.
+    """
 
     lattice: Lattice
     i: range
@@ -39,7 +42,8 @@ class Block:
     mask: bytes | None = None  # a bit for each cell of the rectangle; None: all of them
 
     def __len__(self) -> int:
-        return len(self.i) * len(self.j) if self.mask is None else int.from_bytes(self.mask).bit_count()
+        cells = len(self.i) * len(self.j) if self.mask is None else int.from_bytes(self.mask).bit_count()
+        return cells * len(self.lattice.heights_m)
 
     @cached_property
     def bounds(self) -> Bounds:
@@ -57,9 +61,13 @@ class Block:
         row, column = np.divmod(places, len(self.i))
         return self.i.start + column, self.j.stop - 1 - row
 
-    def receivers(self) -> Receivers:
+    def centres(self) -> tuple[Floats, Floats]:
         i, j = self.cells()
-        return Receivers(self.lattice.x(i), self.lattice.y(j), np.full(len(i), self.lattice.height_m))
+        return self.lattice.x(i), self.lattice.y(j)
+
+    def receivers(self) -> Receivers:
+        (x, y), heights_m = self.centres(), self.lattice.heights_m
+        return Receivers(np.tile(x, len(heights_m)), np.tile(y, len(heights_m)), np.repeat(heights_m, len(x)))
 
     def tiles(self, size: int) -> Iterator[tuple[int, int, "Block"]]:
         """Its parts in the world's tiles of size x size cells, with their numbers."""
@@ -82,11 +90,11 @@ class Block:
         return Block(self.lattice, self.i, low), Block(self.lattice, self.i, high)
 
 
-def cover(bounds: Bounds, spacing_m: float, height_m: float) -> Block:
+def cover(bounds: Bounds, spacing_m: float, heights_m: tuple[float, ...]) -> Block:
     """The cells that start at the south-west corner of the bounds and cover them."""
     x0, i = _axis(bounds[0], bounds[2], spacing_m)
     y0, j = _axis(bounds[1], bounds[3], spacing_m)
-    return Block(Lattice(x0, y0, float(spacing_m), float(height_m)), i, j)
+    return Block(Lattice(x0, y0, float(spacing_m), tuple(map(float, heights_m))), i, j)
 
 
 def _axis(low: float, high: float, spacing_m: float) -> tuple[float, range]:

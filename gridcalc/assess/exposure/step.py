@@ -39,8 +39,8 @@ def prepare(model: Model, stages: Stages) -> Residents:
     project = model.project
     if not {"lden", "lnight"} <= set(model.indicators):
         raise InputError("[exposure] needs Lden and Lnight, but there are no periods. Add the line [periods].")
-    if project.grid and project.grid.height != HEIGHT_M:
-        model.inputs.warn(f"exposure: areas and contours are at {project.grid.height:g} m. The Directive asks for 4 m.")
+    if project.grid and (height_m := project.grid.heights[0]) != HEIGHT_M:
+        model.inputs.warn(f"exposure: areas and contours are at {height_m:g} m. The Directive asks for 4 m.")
     if method := next(filter(project.calculation.adds_facade_term, (spec.emission for spec in project.sources)), None):
         raise InputError(
             f"[exposure] counts incident sound, but calculation.{method}.facade adds the façade's 2.5 dB to every "

@@ -35,7 +35,8 @@ def levels(subject: Subject) -> Chapter:
 
 def _maps(subject: Subject) -> Iterator[Figure]:
     if grid := subject.settings["grid"]:
-        where = f"{grid['height']:g} m above the ground, on a grid of {grid['spacing']:g} m. White areas have no level"
+        height_m = np.ravel(grid["height"])[0]
+        where = f"{height_m:g} m above the ground, on a grid of {grid['spacing']:g} m. White areas have no level"
     else:
         where = "at the receivers. Where several stand above one another, the loudest is shown"
     for indicator in subject.shown:

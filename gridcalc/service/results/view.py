@@ -53,7 +53,8 @@ class View:
         self.opened: dict[tuple, Any] = {}
         self.revision = hashlib.sha256(json.dumps([str(self.files), self.summary]).encode()).hexdigest()[:16]
         settings = self.summary["settings"]
-        self.grid: dict[str, Any] | None = settings["grid"]
+        grid = settings["grid"]
+        self.grid: dict[str, Any] | None = grid and grid | {"height": float(np.ravel(grid["height"])[0])}
         self.layers: list[str] = [layer["name"] for layer in self.summary["layers"]]
         self.orders_stored: bool = settings["output"]["by_order"]
         self.highest_order: int = max(layer["reflection_order"] for layer in self.summary["layers"])

@@ -1,0 +1,30 @@
+"""Several grid heights in one run."""
+
+import numpy as np
+import pytest
+from shapely import Point, box
+
+from tests.projects import command, layer, run_project, write_project
+
+pytestmark = pytest.mark.usefixtures("without_pictures", "in_this_process")
+
+
+def test_each_height_has_its_levels_shares_and_status(tmp_path):
+    fans = [layer([Point(x, -20)], height=1, lwa=100) | {"propagation": "simple", "name": f"at {x}"} for x in (0, 40)]
+    grid = {"bounds": [-5, -5, 45, 25], "spacing": 10, "tile": 2, "height": [4.5, 1.5, 30]}
+    shed = layer([box(8, 8, 12, 12)], height=3)
+    both = run_project(tmp_path, sources=fans, grid=grid, buildings=shed).grid
+    assert both.laeq_by_height.dims == ("height", "y", "x") and list(both.height) == grid["height"]
+    assert both.laeq.equals(both.laeq_by_height.sel(height=4.5, drop=True))
+    assert list(both.status_by_height.sel(x=10, y=10)) == [1, 2, 1]
+    for x in (0, 40):
+        squares = (both.x - x) ** 2 + (both.y + 20) ** 2 + (both.height - 1) ** 2
+        difference = both.laeq_by_layer_by_height.sel(layer=f"at {x}") - (92 - 10 * np.log10(squares))
+        assert abs(difference).max() < 0.05
+
+
+@pytest.mark.parametrize(("height", "words"), [([4, 4], "lists a height twice"), ([], "grid.height"), ([4, -1], "-1")])
+def test_a_bad_list_of_heights_is_refused(tmp_path, height, words):
+    project = write_project(tmp_path, sources=[layer([Point(0, 0)], height=1, lwa=100)], grid={"height": height})
+    outcome = command("run", project)
+    assert outcome.status == 2 and words in outcome.stderr
