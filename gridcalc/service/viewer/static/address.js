@@ -57,6 +57,7 @@ const KEYS = {
   version: { ...TEXT, read: count },
   case: TEXT,
   saved: TEXT,
+  savedRevision: { name: "revision", read: String, write: (revision) => (state.saved && isUnsaved() ? revision : "") },
   indicator: TEXT,
   layer: TEXT,
   order: { ...TEXT, read: count },
@@ -93,13 +94,14 @@ export function readAddress() {
   return changes.thing && !changes.camera ? { tab: "explain", ...changes } : changes;
 }
 
-function writeAddress() {
+export function fragment() {
   const parts = Object.entries(KEYS)
     .map(([key, { name = key, write }]) => [name, state[key] === null ? "" : write(state[key])])
     .filter(([, text]) => text);
-  const fragment = String(new URLSearchParams(parts)).replaceAll("%2C", ",").replaceAll("%3A", ":");
-  history.replaceState(null, "", `#${fragment}`);
+  return String(new URLSearchParams(parts)).replaceAll("%2C", ",").replaceAll("%3A", ":");
 }
+
+const writeAddress = () => history.replaceState(null, "", `#${fragment()}`);
 
 export function keepAddress() {
   let timer = null;
@@ -111,5 +113,10 @@ export function keepAddress() {
     }, 150);
   });
   writeAddress();
-  addEventListener("hashchange", () => location.reload());
+  addEventListener("hashchange", ({ newURL }) => {
+    clearTimeout(timer);
+    timer = Infinity; // the address is no longer this page's to write
+    history.replaceState(null, "", newURL);
+    location.reload();
+  });
 }

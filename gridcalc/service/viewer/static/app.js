@@ -2,6 +2,7 @@
 
 import { keepAddress, readAddress } from "./address.js";
 import { followComparison } from "./comparison.js";
+import { keepDrafts } from "./drafts.js";
 import { followEdition, openMap } from "./edition.js";
 import { followExplanation } from "./explanation.js";
 import { drawLayers } from "./map/layers.js";
@@ -14,6 +15,7 @@ import { showEdits } from "./panels/edits.js";
 import { showExceedances } from "./panels/exceedances.js";
 import { showExplanation } from "./panels/explain.js";
 import { showFiles } from "./panels/files.js";
+import { showHeld } from "./panels/held.js";
 import { showJobs } from "./panels/jobs.js";
 import { showPlan } from "./panels/plan.js";
 import { showSaving } from "./panels/saving.js";
@@ -27,6 +29,7 @@ import { showWhatIf } from "./panels/whatif.js";
 import { followPreview } from "./preview.js";
 import { update } from "./state.js";
 import { followThing } from "./thing.js";
+import { offerUndo } from "./undo.js";
 
 export async function start() {
   update(readAddress());
@@ -54,9 +57,12 @@ export async function start() {
     showTraffic,
     showPlan,
     showSaving,
+    offerUndo,
+    keepDrafts,
     showFiles,
     showSections,
     showJobs,
+    showHeld,
     showTokenForm,
   ];
   for (const part of parts) part();

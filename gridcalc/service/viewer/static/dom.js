@@ -53,12 +53,6 @@ export function table(head, rows) {
   );
 }
 
-/** Calls `accept` with each valid number that is typed, and has the browser say what is wrong with the others. */
-export function onNumber(input, accept) {
-  input.onchange = () => input.reportValidity() && accept(input.valueAsNumber);
-  return input;
-}
-
 export function onSubmit(form, accept) {
   form.onsubmit = (event) => {
     event.preventDefault();

@@ -1,6 +1,6 @@
 // Loads the description of the chosen map, version and case, and its saved cases.
 
-import { complain } from "./messages.js";
+import { complain, withdraw } from "./messages.js";
 import { accessToRead } from "./panels/token.js";
 import { attempt, mapPath, newestOnly, request, versionPath, withQuery } from "./server.js";
 import { NO_EDITS, same, state, update, watch } from "./state.js";
@@ -26,7 +26,11 @@ export async function openMap() {
 }
 
 export function followEdition() {
-  watch(["version", "case", "connection"], () => same(loaded, wanted()) || loadView());
+  watch(["version", "case", "connection"], () => {
+    if (same(loaded, wanted())) return;
+    withdraw("edition");
+    loadView();
+  });
 }
 
 export async function loadView() {
@@ -57,7 +61,10 @@ export async function loadSavedCases() {
 
 export function openSavedCase(name) {
   const saved = state.savedCases.find((each) => each.name === name);
-  if (saved) return update({ saved: name, case: saved.base_case, edits: saved.edits, plan: saved.plan });
+  if (saved) {
+    const { revision, base_case: baseCase, edits, plan } = saved;
+    return update({ saved: name, savedRevision: revision, case: baseCase, edits, plan });
+  }
   complain(`There is no saved case “${name}”. It may have been deleted.`, "saved");
   update({ saved: null });
 }

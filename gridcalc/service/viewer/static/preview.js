@@ -3,10 +3,11 @@
 import { chosen } from "./choice.js";
 import { visibleBounds } from "./map/map.js";
 import { withdraw } from "./messages.js";
-import { attempt, request, versionPath, withQuery } from "./server.js";
+import { attempt, patiently, request, versionPath, withQuery } from "./server.js";
 import { hasEdits, same, state, update, watch } from "./state.js";
 
 const FAILURE = "The levels could not be computed.";
+const STEP_S = 1; // the server answers after about so long, with what it has
 let asked = null;
 
 export function followPreview() {
@@ -33,11 +34,13 @@ async function compute() {
   const { view, edits, bounds } = job;
   update({ computing: true });
   const path = withQuery(`${versionPath(view.version)}/previews`, { case: view.case });
-  const answer = await attempt(FAILURE, () => request(path, { method: "POST", json: { edits, bounds } }));
+  const step = () => same(job, wanted()) && request(path, { method: "POST", json: { edits, bounds, seconds: STEP_S } });
+  const answer = await attempt(FAILURE, () => patiently(step));
   update({ computing: false });
-  if (!same(job, wanted())) {
+  const isWanted = same(job, wanted());
+  if (isWanted) update({ preview: answer ? { ...answer, hasOrders: Boolean(bounds), hasEdits: hasEdits() } : null });
+  if (!isWanted || answer?.left) {
     asked = undefined;
-    return compute();
+    compute();
   }
-  update({ preview: answer ? { ...answer, hasOrders: Boolean(bounds), hasEdits: hasEdits() } : null });
 }

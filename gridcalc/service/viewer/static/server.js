@@ -6,6 +6,14 @@ import { state, update } from "./state.js";
 const RETRY_MS = 2000;
 const TOKEN_KEY = "gridcalc-token";
 const LOST = "The server does not answer.";
+const FAILED = "The server has failed. Try again later, or tell whoever runs it.";
+const IN_PLAIN_WORDS = {
+  401: "That needs the service's token.",
+  403: "This service does not allow that.",
+  422: "Something in it cannot be used as it is.",
+  503: "The server cannot do that just now. Try again in a moment.",
+};
+const pause = () => new Promise((resolve) => setTimeout(resolve, RETRY_MS));
 
 class Lost extends Error {}
 
@@ -35,13 +43,31 @@ export async function request(path, { json, ...options } = {}) {
   return text ? JSON.parse(text) : null;
 }
 
+/** The service's reason is the message only if it is meant for visitors. Else it goes in `details`. */
 export function refusal(status, text) {
   try {
-    return Object.assign(new Error(JSON.parse(text).detail), { status });
+    const { detail, plain } = JSON.parse(text);
+    if (plain || [404, 409, 413, 429].includes(status)) return Object.assign(new Error(detail), { status });
+    return Object.assign(new Error(IN_PLAIN_WORDS[status] ?? FAILED), { status, details: detail });
   } catch {
     // Not the service's own answer: a proxy's, or none at all.
     if ([0, 502, 503, 504].includes(status)) return new Lost(LOST);
-    return new Error(status === 413 ? "It is too large for the server." : `The server failed, with status ${status}.`);
+    const message = status === 413 ? "It is too large for the server." : FAILED;
+    return Object.assign(new Error(message), { details: `Status ${status}` });
+  }
+}
+
+/** Runs `work` again for as long as the server is away or busy. */
+export async function patiently(work, onWait = () => {}) {
+  for (;;) {
+    try {
+      return await work();
+    } catch (error) {
+      if (error instanceof Lost) awaitServer();
+      else if (![429, 503].includes(error.status)) throw error;
+      onWait();
+      await pause();
+    }
   }
 }
 
@@ -60,7 +86,7 @@ export function report(failure, error) {
   // The service was started again with another token: the page must ask for it.
   if (error.status === 401) checkAccess();
   if (error instanceof Lost) awaitServer();
-  else if (error.name !== "AbortError") complain(`${failure} ${error.message}`, failure);
+  else if (error.name !== "AbortError") complain(`${failure} ${error.message}`, failure, error.details);
 }
 
 export function checkAccess() {
@@ -78,7 +104,7 @@ async function awaitServer() {
   isWaiting = true;
   let access;
   while (!access) {
-    await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+    await pause();
     access = await request("access").catch(() => null);
   }
   isWaiting = false;

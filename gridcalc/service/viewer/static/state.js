@@ -8,6 +8,7 @@ export const state = {
   version: null, // null: the published one
   case: null,
   saved: null, // the name of the saved case that is open
+  savedRevision: null, // of that case, when it was opened
   indicator: null,
   layer: null,
   order: null, // null: all
@@ -42,6 +43,8 @@ export const state = {
   orderArea: null, // the bounds for which orders are computed on demand
   picked: [], // the features under the last click
   pickedFrom: null, // the query of the tiles that they came from
+  openJobs: [], // the orders that are being sent, or that wait or run
+  endedJobs: 0,
   tool: null,
   sketch: [], // the places that the tool has been given
   source: null, // the one whose traffic is being changed

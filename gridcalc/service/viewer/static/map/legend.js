@@ -13,10 +13,11 @@ export function showLegend() {
     $("legend").hidden = !state.view;
     if (state.view) fill($("legend"), caption(), ramp(), signs(), attribution());
   });
-  watch(["computing", "explaining", "awaited"], () => {
-    const { computing, explaining, awaited } = state;
+  watch(["computing", "explaining", "awaited", "preview"], () => {
+    const { computing, explaining, awaited, preview } = state;
+    const share = preview?.left ? ` ${Math.floor((100 * preview.done) / (preview.done + preview.left))} %` : "";
     $("working").textContent =
-      (computing && "Computing the levels…") || (explaining && "Tracing the paths…") || (awaited.length ? "Loading…" : "");
+      (computing && `Computing the levels…${share}`) || (explaining && "Tracing the paths…") || (awaited.length ? "Loading…" : "");
   });
 }
 

@@ -1,12 +1,14 @@
 // The map itself: its camera, its buttons and its failures.
 
 import { $ } from "../dom.js";
+import { complain, withdraw } from "../messages.js";
 import { askAgain, refusal, report } from "../server.js";
 import { state, update, watch } from "../state.js";
 import { Map, NavigationControl, ScaleControl } from "../vendor/maplibre-gl.mjs";
 import { round } from "../words.js";
 
 const PITCH = 52;
+const UNDRAWN = "Part of the map could not be drawn.";
 const FIT = { padding: { top: 50, right: 16, bottom: 80, left: 16 }, maxZoom: 18 };
 
 export let map;
@@ -43,6 +45,7 @@ export async function createMap() {
   $("home").onclick = showAll;
   $("three-d").onclick = () => showThreeD(!state.threeD);
   watch(["threeD"], () => ($("three-d").ariaPressed = String(state.threeD)));
+  watch(["view", "connection"], () => withdraw(UNDRAWN)); // all its tiles are asked for again
   let isPlaced = Boolean(state.view); // a store may still lack its first version
   watch(["view"], () => {
     if (!isPlaced) showAll();
@@ -84,10 +87,9 @@ function keepCamera() {
 async function showFailure({ error, sourceId }) {
   if (sourceId === "basemap")
     return report("The base map could not be loaded.", new Error("The levels do not need it."));
-  const failure = "Part of the map could not be drawn.";
-  if (error.status === undefined) return report(failure, error);
+  if (error.status === undefined) return complain(UNDRAWN, UNDRAWN, error.message);
   const reason = refusal(error.status, await error.body?.text?.());
   const isExpired = error.status === 404 && /preview/.test(reason.message);
-  if (!isExpired) report(failure, reason);
+  if (!isExpired) report(UNDRAWN, reason);
   else if (state.preview && error.url.includes(state.preview.id)) askAgain();
 }

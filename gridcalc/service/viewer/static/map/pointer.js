@@ -19,7 +19,9 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
  */
 export function offerTool(button, tool) {
   button.onclick = () => {
-    if (state.tool?.button === button) return endTool();
+    const isOn = state.tool?.button === button;
+    settleTool();
+    if (isOn) return;
     update({ tool: { ...tool, button }, sketch: [] });
     map.getCanvas().focus();
   };
@@ -34,7 +36,7 @@ export function listenToPointer() {
   $("to-map").onclick = () => map.getCanvas().focus();
   $("finish").onclick = finishLine;
   $("cancel").onclick = endTool;
-  watch(["tab"], () => update({ tool: null, sketch: [] }));
+  watch(["tab"], settleTool);
   watch(["tool", "sketch"], () => {
     const { tool, sketch } = state;
     $("prompt").hidden = !tool;
@@ -43,6 +45,12 @@ export function listenToPointer() {
     $("finish").disabled = sketch.length < 2;
     $("map").classList.toggle("aiming", Boolean(tool));
   });
+}
+
+/** Puts the tool away, and keeps a line that is long enough to be one. */
+export function settleTool() {
+  if (state.tool?.isLine && state.sketch.length > 1) state.tool.finish(state.sketch);
+  if (state.tool) update({ tool: null, sketch: [] });
 }
 
 function endTool() {

@@ -2,6 +2,7 @@
 
 import { CHOICE_KEYS, chosen } from "../choice.js";
 import { $, fill, group, h, option } from "../dom.js";
+import { changeMap } from "../drafts.js";
 import { openSavedCase } from "../edition.js";
 import { visibleBounds } from "../map/map.js";
 import { NO_EDITS, hasEdits, isUnsaved, state, update, watch } from "../state.js";
@@ -13,7 +14,7 @@ export function showChoices() {
     state.map,
     state.maps.map(({ map, title }) => option(map, title ? `${map}: ${title}` : map)),
   );
-  $("map-name").onchange = ({ target }) => (location.hash = new URLSearchParams({ map: target.value }));
+  $("map-name").onchange = ({ target }) => changeMap(target.value);
   for (const key of ["layer", "against"]) $(key).onchange = ({ target }) => update({ [key]: target.value || null });
   $("indicator").onchange = ({ target }) => update({ indicator: target.value, hour: null });
   $("hour").oninput = ({ target }) => update({ hour: target.value === target.min ? null : target.valueAsNumber });
@@ -134,7 +135,7 @@ function showOrders() {
   let hint = "How many times sound may bounce off walls on its way.";
   if (layer) hint = "Choose all sources to see what reflections add.";
   else if (!canSlide) hint = "This difference is shown with all reflections.";
-  else if (needsOrders && state.preview?.hasOrders) hint = state.preview.note;
+  else if (needsOrders && state.preview?.hasOrders) hint = state.preview.plain_note;
   $("order-hint").textContent = hint;
   $("reach").textContent = state.view.reach;
 }

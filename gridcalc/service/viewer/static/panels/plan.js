@@ -1,12 +1,13 @@
 // Uploads a site plan, and puts it in place.
 
-import { $, onNumber } from "../dom.js";
+import { $ } from "../dom.js";
 import { lengthM, matched, toPlace } from "../map/geometry.js";
 import { map } from "../map/map.js";
 import { offerTool } from "../map/pointer.js";
-import { complain } from "../messages.js";
+import { complain, withdraw } from "../messages.js";
 import { attempt, mapPath, request } from "../server.js";
 import { state, update, watch } from "../state.js";
+import { onTyped, setTyped } from "../typed.js";
 import { round } from "../words.js";
 
 const MATCH_STEPS = [
@@ -29,8 +30,8 @@ export function showPlan() {
     await attempt("The plan was not loaded.", () => upload(file));
     $("plan-status").textContent = target.value = "";
   };
-  onNumber($("plan-width"), (width) => place({ width }));
-  onNumber($("plan-rotation"), (rotation) => place({ rotation }));
+  onTyped($("plan-width"), (width) => place({ width }));
+  onTyped($("plan-rotation"), (rotation) => place({ rotation }));
   $("plan-opacity").oninput = ({ target }) => place({ opacity: target.valueAsNumber });
   $("plan-remove").onclick = () => {
     update({ plan: null, tool: null, sketch: [] });
@@ -42,11 +43,17 @@ export function showPlan() {
   });
   offerTool($("tool-match"), { prompt: (sketch) => MATCH_STEPS[sketch.length], pick: match });
 
+  watch(["tool"], () => state.tool && withdraw("match"));
+  let shown;
   watch(["plan", "access"], () => {
     $("plan-file").disabled = !state.access.save.possible;
     $("placement").hidden = !state.plan;
-    if (state.plan)
-      for (const key of ["width", "rotation", "opacity"]) $(`plan-${key}`).value = state.plan.placement[key];
+    const placement = state.plan?.placement;
+    // Only what has changed: another box may hold a value that was refused.
+    for (const key of ["width", "rotation"])
+      if (placement && placement[key] !== shown?.[key]) setTyped($(`plan-${key}`), placement[key]);
+    if (placement) $("plan-opacity").value = placement.opacity;
+    shown = placement;
   });
 }
 

@@ -5,8 +5,11 @@ import { $, fill, h, hint, table } from "../dom.js";
 import { lengthM } from "../map/geometry.js";
 import { showThreeD } from "../map/map.js";
 import { offerTool } from "../map/pointer.js";
+import { technical } from "../messages.js";
 import { hasEdits, state, update, watch } from "../state.js";
 import { fixed, signed } from "../words.js";
+
+const DOUBT = "The calculation finds something unusual in these changes. Check their places and values.";
 
 export function showWhatIf() {
   offerTool($("tool-barrier"), {
@@ -20,10 +23,7 @@ export function showWhatIf() {
   });
   offerTool($("tool-source"), {
     prompt: () => "Choose where the source stands. On a building, it stands on the roof.",
-    pick: (at, features) => {
-      const isOnRoof = features.some(({ sourceLayer }) => sourceLayer === "buildings");
-      return add("sources", "Source", { at, height: 1, lwa: 95, on_roof: isOnRoof });
-    },
+    pick: (at) => add("sources", "Source", { at, height: 1, lwa: 95, on_roof: "auto" }),
   });
   // In 3D, a click on a roof would land on the ground behind it.
   $("tool-source").addEventListener("click", () => state.threeD && showThreeD(false));
@@ -38,6 +38,7 @@ export function showWhatIf() {
     if (!state.view) return;
     $("show-change").parentElement.hidden = !hasEdits();
     $("show-change").checked = state.against === "edits";
+    $("effect").ariaBusy = String(state.computing);
     fill($("effect"), hasEdits() && effect());
   });
 }
@@ -52,14 +53,11 @@ function add(kind, noun, edit) {
 }
 
 function effect() {
-  if (state.computing) return hint("Computing…");
   if (!state.preview?.hasEdits)
-    return h(
-      "p",
-      { className: "notice" },
-      "These changes have not been computed. The map shows the levels without them.",
-    );
-  const { receivers, note, warnings } = state.preview;
+    return state.computing
+      ? hint("Computing…")
+      : h("p", { className: "notice" }, "These changes have not been computed. The map shows the levels without them.");
+  const { receivers, plain_note: note, warnings } = state.preview;
   const { name, label } = chosen().indicator;
   const row = ({ id, status, levels, before }) => {
     const [then, now] = [before?.[name], levels[name]];
@@ -72,7 +70,7 @@ function effect() {
   };
   return [
     receivers.length > 0 && table([`${label}, dB`, "Before", "After", "Change"], receivers.map(row)),
-    warnings.map((warning) => h("p", { className: "notice" }, warning)),
+    warnings.length > 0 && h("div", { className: "notice" }, DOUBT, technical(warnings.join("\n"))),
     hint(note),
   ];
 }
