@@ -16,7 +16,10 @@ import psutil
 import gridcalc
 
 HOST = "127.0.0.1"
-WEED = shutil.which("weed") or shutil.which("weed", path=Path(__file__).parents[1] / ".tools" / "bin")
+WEED, NGINX = (
+    shutil.which(name) or shutil.which(name, path=Path(__file__).parents[1] / ".tools" / "bin")
+    for name in ("weed", "nginx")
+)
 BUCKET = "maps"
 
 
@@ -148,3 +151,26 @@ class SeaweedFS:
 
         wait_until(lambda: is_listening(self._ports["-s3.port"]))
         wait_until(can_write)
+
+
+class Proxy:
+    """nginx, which offers a service below a path prefix."""
+
+    def __init__(self, folder, upstream):
+        [port] = free_ports(1)
+        self.url = f"http://{HOST}:{port}/city/noise/"
+        folder.mkdir(parents=True)
+        paths = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        place = f"location /city/noise/ {{ proxy_pass {upstream}/; proxy_read_timeout 600; }}"
+        (folder / "nginx.conf").write_text(
+            "daemon off; master_process off; pid nginx.pid; events {}"
+            f"http {{ access_log off; {paths} server {{ listen {HOST}:{port}; {place} }} }}"
+        )
+        self.server = Server([NGINX, "-p", folder, "-c", folder / "nginx.conf", "-e", "stderr"], folder)
+        wait_until(lambda: is_listening(port))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.server.kill()

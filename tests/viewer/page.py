@@ -34,6 +34,7 @@ class Viewer:
     def __init__(self, page, url):
         self.page, self.url, self.to_lonlat = page, url.rstrip("/"), to_lonlat
         self.errors, self.expected_errors, self.requests = [], [], []
+        self.questions, self.agrees = [], True
         self.messages = page.locator("#messages")
         self._listeners = {
             "request": lambda request: self.requests.append(request.url),
@@ -53,7 +54,7 @@ class Viewer:
         for event, listener in self._listeners.items():
             self.page.remove_listener(event, listener)
         if self.page.url.startswith(self.url):
-            self.page.evaluate("sessionStorage.clear()")
+            self.page.evaluate("sessionStorage.clear(); localStorage.clear()")
         self.page.unroute_all()
         self.page.goto("about:blank")
         assert [error for error in self.errors if not any(known in error for known in self.expected_errors)] == []
@@ -64,7 +65,8 @@ class Viewer:
     def _answer(self, dialog):
         if dialog.type != "confirm":
             self.errors.append(f"A dialog opened: {dialog.message}")
-        dialog.accept()
+        self.questions.append(dialog.message)
+        (dialog.accept if self.agrees else dialog.dismiss)()
 
     def open(self, token=TOKEN, **address):
         address = {"camera": camera(), "token": token} | address

@@ -31,6 +31,7 @@ def test_a_job_is_followed_to_its_new_version_and_a_failed_one_says_why(viewer, 
     write_site(site.project.parent / "slow", spacing=0.1)  # so that it cannot end before it is cancelled
     page.get_by_label("Project file").fill("slow/project.toml")
     viewer.press("Refresh the map").press("Cancel the job")
+    expect(viewer.messages).to_be_empty()  # the failure is no longer the news
     expect(page.locator("#jobs li", has_text="slow/").get_by_role("heading")).to_have_text("Cancelled")
 
 
