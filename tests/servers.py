@@ -1,6 +1,7 @@
 """Real servers on 127.0.0.1, each a process of its own."""
 
 import contextlib
+import getpass
 import json
 import os
 import shlex
@@ -163,7 +164,7 @@ class Proxy:
         paths = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
         place = f"location /city/noise/ {{ proxy_pass {upstream}/; proxy_read_timeout 600; }}"
         (folder / "nginx.conf").write_text(
-            "daemon off; master_process off; pid nginx.pid; events {}"
+            f"user {getpass.getuser()} {folder.group()}; daemon off; master_process off; pid nginx.pid; events {{}}"
             f"http {{ access_log off; {paths} server {{ listen {HOST}:{port}; {place} }} }}"
         )
         self.server = Server([NGINX, "-p", folder, "-c", folder / "nginx.conf", "-e", "stderr"], folder)
