@@ -17,12 +17,20 @@ import shapely
 from corridor import write_corridor
 from pyproj import Transformer
 from regions import DATA, gridcalc, write_region
+from shapely.ops import substring
 
+from gridcalc.engine.compute import warm_up
 from gridcalc.engine.explain import explain
 from gridcalc.model import read_model
 from gridcalc.project import load_project
+from gridcalc.project.variants import case_text
 from gridcalc.scene.receivers import Receivers
+from gridcalc.service.catalog import Catalog
+from gridcalc.service.results.edits import Edits
+from gridcalc.service.results.levels import Choice
+from gridcalc.service.results.library import Library
 from gridcalc.store.versions import Version, open_result
+from gridcalc.tiles.pool import Resources
 
 CLICKS, BARRIERS, REPEATS = 20, 5, 3
 BARRIER_M, BESIDE_M = 100, 6
@@ -64,6 +72,37 @@ def tiles_over(bounds, z):
     return [f"{z}/{x}/{y}" for x in range(left, right + 1) for y in range(top, bottom + 1)]
 
 
+def barrier_along(line):
+    vertices = shapely.get_coordinates(shapely.line_interpolate_point(line, np.linspace(0, BARRIER_M, 5)))
+    return {"barriers": [{"id": "new", "line": np.column_stack(lonlat(*vertices.T)).tolist(), "height": 4}]}
+
+
+def preview_against_run(project, folder):
+    """For a barrier beside the line source that is nearest to the middle of the grid."""
+    gridcalc("run", project, "--out", folder / "out", "--workers", 1)
+    library = Library(Catalog([str(folder / "out")], folder), Resources())
+    view = library.view("out", "latest")
+    lines = [line for line in view.model().source_shapes if line.geom_type == "LineString" and line.length > BARRIER_M]
+    middle = shapely.box(*view.bounds()).centroid
+    line = shapely.force_2d(min(lines, key=middle.distance))
+    line = substring(line, min(line.project(middle), line.length - BARRIER_M), line.length)
+    edits = Edits.model_validate(barrier_along(shapely.offset_curve(line, BESIDE_M)))
+    (case := folder / "new.case.json").write_text(case_text(edits.as_case("new", view)))
+    run = gridcalc("run", project, "--case", case, "--out", folder / "new", "--workers", 1)
+    warm_up(view.model().inputs.layers, print)  # as in a service that has had a click
+    started = time.process_time()
+    _, preview = library.compute_preview(view, edits, None, 600)
+    preview_s, patch = time.process_time() - started, preview.patch
+    before, after = (
+        open_result(folder / name).grid.laeq.values[np.ix_(patch.rows, patch.columns)] for name in ("out", "new")
+    )
+    errors_db = np.abs(before + Choice(view, "laeq", preview=preview).change_in(patch) - after)
+    usual_db, largest_db = np.nanpercentile(errors_db, [95, 100])
+    print(f"{patch.cells.done:,} cells, which the barrier lowers by up to {np.nanmax(before - after):.1f} dB")
+    print(f"  from the run: {usual_db:.2f} dB at 95 % (goal: at most 0.5), and at most {largest_db:.2f} dB")
+    print(f"  CPU time: run {run.cpu_s:.1f} s, preview {preview_s:.2f} s: {run.cpu_s / preview_s:.1f} (goal: 10)")
+
+
 def town(folder, spacing_m):
     project, version = write_region(folder, 1, spacing_m), "/maps/out/versions/latest"
     model, random = read_model(load_project(project)), np.random.default_rng(0)
@@ -85,9 +124,7 @@ def town(folder, spacing_m):
             http.get(f"{version}/explain", params=dict(zip(("lon", "lat"), lonlat(x, y), strict=True)))
 
         def draw(line):
-            vertices = shapely.get_coordinates(shapely.line_interpolate_point(line, np.linspace(0, BARRIER_M, 5)))
-            barrier = {"id": "new", "line": np.column_stack(lonlat(*vertices.T)).tolist(), "height": 4}
-            shown = http.post(f"{version}/previews", json={"edits": {"barriers": [barrier]}}).json()
+            shown = http.post(f"{version}/previews", json={"edits": barrier_along(line)}).json()
             for tile in tiles_over(shapely.Polygon(shown["outline"]).bounds, 16):
                 http.get(f"{version}/tiles/levels/{tile}.png", params={"preview": shown["id"]})
 
@@ -114,7 +151,6 @@ def corridor(folder):
 
     from gridcalc.service.access import Access
     from gridcalc.service.app import create_app
-    from gridcalc.service.catalog import Catalog
 
     gridcalc("refresh", write_corridor(folder, 200), "--store", folder / "store")
     result, version = open_result(folder / "store"), "/maps/store/versions/latest"
@@ -140,8 +176,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["town", "corridor"], help="town, corridor")
     parser.add_argument("--spacing", type=float, default=10, help="m, of the town's grid")
+    parser.add_argument("--preview", type=Path, help="only compare a preview with a run of this project, in EPSG:2154")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
+        if options.preview:
+            sys.exit(preview_against_run(options.preview, Path(name)))
         if "corridor" in options.parts:
             corridor(Path(name, "corridor"))
         if "town" in options.parts and not DATA.is_dir():

@@ -44,7 +44,8 @@ function showHeading() {
   const { view, saved } = state;
   const title = view?.title || state.map;
   const caseName = saved ?? (view?.cases.length > 0 && describeCase(view.case, view));
-  const version = view?.version && `version ${view.version}`;
+  const isHeld = view?.versions.some((each) => each.held && each.version === view.version);
+  const version = view?.version && `version ${view.version}${isHeld ? ", not published" : ""}`;
   const parts = view ? [caseName, view.traffic, view.calibration, version] : ["Nothing to show yet"];
   document.title = `${title} · gridcalc`;
   $("title").textContent = title;
