@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 Outcome = TypeVar("Outcome")
 
@@ -17,6 +17,8 @@ class BlockJob(NamedTuple):
 
 class Stages:
     threads = 1  # for work that stays in this process
+    records: Any = None  # the marked store of outcomes, if there is one
+    used: set[str]  # and the keys in it that this result rests on
 
     def run(self, stage: str, function: Callable[..., Outcome], jobs: Sequence[BlockJob]) -> Iterator[Outcome]:
         """The outcomes, in the order of the jobs. Use them up before the next stage is run.

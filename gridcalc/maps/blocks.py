@@ -3,7 +3,6 @@
 A job cuts one sheet. A block's bytes change only if something in it does, so their hash tells what to draw again.
 """
 
-import hashlib
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from gridcalc.arrays import Bools, Floats, Geometries
 from gridcalc.maps.grid import COMPUTED, INSIDE_BUILDING, Placement, StoredGrid
 from gridcalc.maps.obstacles import Obstacles
 from gridcalc.maps.overlay import OpenOutlines, Outlines
+from gridcalc.maps.parts import Part, run_for_parts
 from gridcalc.maps.windows import Excerpt, Quantity, Window
 from gridcalc.stages import BlockJob, Stages
 from gridcalc.store.records import decode, encode
@@ -38,12 +38,9 @@ class Block(NamedTuple):
 
 
 class PackedBlock(NamedTuple):
-    """In a local file, until its job is sent."""
-
     window: Window
     sheet: Window
-    path: Path
-    content: str
+    part: Part
 
 
 def cut_into_blocks(
@@ -68,14 +65,12 @@ def cut_into_blocks(
         BlockJob(str(sheet), partial(arguments, sheet), CUT_SECONDS_A_CELL * sheet.rows * sheet.columns, content(sheet))
         for sheet in sheets
     ]
-    blocks = []
-    for outcome, sheet in zip(stages.run("map blocks", cut_sheet, jobs), sheets, strict=True):
-        packed = decode(outcome) or {}
-        for window in _windows_of(sheet, BLOCK_CELLS):
-            if (data := packed.get(str(window))) is not None:
-                (path := scratch / f"{window}.block").write_bytes(data.tobytes())
-                blocks.append(PackedBlock(window, sheet, path, hashlib.sha256(data.data).hexdigest()))
-    return blocks
+    return [
+        PackedBlock(window, sheet, parts[str(window)])
+        for parts, sheet in zip(run_for_parts("map blocks", cut_sheet, jobs, stages, scratch), sheets, strict=True)
+        for window in _windows_of(sheet, BLOCK_CELLS)
+        if str(window) in parts
+    ]
 
 
 def is_one_block(grid: StoredGrid) -> bool:
@@ -83,8 +78,8 @@ def is_one_block(grid: StoredGrid) -> bool:
     return max(grid.rows, grid.columns) <= BLOCK_CELLS
 
 
-def unpack_block(data: bytes) -> Block:
-    arrays = decode(data)
+def unpack_block(part: Part) -> Block:
+    arrays = decode(part.read())
     assert arrays
     buildings, barriers = (shapely.get_parts(shapely.from_wkb(arrays[n].tobytes())) for n in ("buildings", "barriers"))
     obstacles = Obstacles(Placement(*arrays["placement"].tolist()), buildings, barriers)
@@ -100,7 +95,7 @@ def cut_sheet(
     quantities: Sequence[Quantity],
     halo: int,
     block_cells: int,
-) -> bytes:
+) -> dict[str, bytes]:
     outlines, around = open_outlines(), sheet.grown(max(halo, ROOF_CELLS))
     obstacles = Obstacles(placement, outlines["buildings"], outlines["barriers"])
     levels = np.stack([excerpt.read_levels(quantity, around) for quantity in quantities])
@@ -121,8 +116,8 @@ def cut_sheet(
                 "barriers": _as_bytes(obstacles.barriers.geometries[barriers]),
                 "is_solid": is_solid[buildings],
             }
-            packed[str(window)] = np.frombuffer(encode(block), np.uint8)
-    return encode(packed)
+            packed[str(window)] = encode(block)
+    return packed
 
 
 def _windows_of(sheet: Window, block_cells: int) -> list[Window]:

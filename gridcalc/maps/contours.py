@@ -74,7 +74,8 @@ def trace_block(
         return bands, lines
 
     with ThreadPoolExecutor(threads.count) as pool:
-        return list(pool.map(contour, map(surfaces.of, block.levels), contourings))
+        each = pool.map if threads.count > 1 else map  # a worker's time is measured in the job's own thread
+        return list(each(contour, map(surfaces.of, block.levels), contourings))
 
 
 def _trace(

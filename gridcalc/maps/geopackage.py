@@ -1,4 +1,4 @@
-"""Streams files of pieces into the layers of a GeoPackage."""
+"""Streams pieces into the layers of a GeoPackage."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -12,15 +12,20 @@ import pyogrio.raw
 
 from gridcalc.arrays import Floats
 from gridcalc.maps.files import Writing
-from gridcalc.maps.pieces import batches_of
+from gridcalc.maps.parts import Part
+from gridcalc.maps.pieces import batch_of
 
 SECONDS_A_BYTE = 1e-8
 
 
 class Layer(NamedTuple):
-    pieces: Path
     kind: str  # of geometry
     columns: Callable[[Floats], dict[str, np.ndarray]]  # from the pieces' values. What is infinite is left empty
+    parts: list[Part]
+
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.parts)
 
 
 def level_column(levels_db: Floats) -> dict[str, np.ndarray]:
@@ -28,7 +33,7 @@ def level_column(levels_db: Floats) -> dict[str, np.ndarray]:
 
 
 def geopackage_of(layers: Mapping[str, Layer], crs_wkt: str | None, remark: str = "") -> Writing:
-    size = sum(layer.pieces.stat().st_size for layer in layers.values())
+    size = sum(layer.size for layer in layers.values())
     return Writing(partial(_write, layers, crs_wkt, remark), SECONDS_A_BYTE * size)
 
 
@@ -50,7 +55,7 @@ def _write(layers: Mapping[str, Layer], crs_wkt: str | None, remark: str, path: 
 
 
 def _batches(layer: Layer) -> Iterator[pa.RecordBatch]:
-    return (_rows(layer, np.asarray(batch["value"]), batch["shape"]) for batch in batches_of(layer.pieces))
+    return (_rows(layer, np.asarray(batch["value"]), batch["shape"]) for batch in map(batch_of, layer.parts))
 
 
 def _rows(layer: Layer, values: Floats, shapes: pa.Array) -> pa.RecordBatch:

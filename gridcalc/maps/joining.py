@@ -1,7 +1,7 @@
 """Joins the polygons and lines of equal value that meet at the borders of a sheet's blocks."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -11,71 +11,73 @@ import shapely
 from gridcalc.arrays import Geometries
 from gridcalc.maps.blocks import Block, PackedBlock
 from gridcalc.maps.geopackage import Layer
-from gridcalc.maps.pieces import ByValue, append_pieces, batches_of, pack_pieces, unpack_pieces
+from gridcalc.maps.parts import Part, run_for_parts
+from gridcalc.maps.pieces import ByValue, pack_pieces, unpack_pieces
 from gridcalc.maps.windows import Window
 from gridcalc.stages import BlockJob, Stages
 
 ON_BORDER_M = 1e-6
+OPEN = " open"  # ends the name of such a part
 JOIN_SECONDS_A_BYTE = 1e-7
 
 
-def pack_for_joining(layer: str, by_value: ByValue, block: Block, sheet: Window) -> bytes:
-    """A block's features. Those that reach another block of its sheet are open."""
+def pack_for_joining(layers: Mapping[str, ByValue], block: Block, sheet: Window) -> dict[str, bytes]:
+    """A block's features. Those that reach another block of its sheet are open, and kept apart."""
     edges, outer = (np.array(block.obstacles.placement.bounds(window)) for window in (block.window, sheet))
-    is_inner, closed, opened = np.abs(edges - outer) > ON_BORDER_M, {}, {}
-    for value, shapes in by_value.items():
-        is_open = ((np.abs(shapely.bounds(shapes) - edges) < ON_BORDER_M) & is_inner).any(axis=1)
-        closed[value], opened[value] = shapes[~is_open], shapes[is_open]
-    return pack_pieces(layer, closed) + pack_pieces(layer, opened, is_open=True)
+    is_inner, packed = np.abs(edges - outer) > ON_BORDER_M, {}
+    for name, by_value in layers.items():
+        closed, opened = {}, {}
+        for value, shapes in by_value.items():
+            is_open = ((np.abs(shapely.bounds(shapes) - edges) < ON_BORDER_M) & is_inner).any(axis=1)
+            closed[value], opened[value] = shapes[~is_open], shapes[is_open]
+        packed |= {name: pack_pieces(closed), name + OPEN: pack_pieces(opened)}
+    return packed
 
 
 def join_blocks(
-    stage: str,
-    function: Callable[..., bytes],
-    jobs: Sequence[BlockJob],
+    outcomes: Iterable[dict[str, Part]],
     blocks: Sequence[PackedBlock],
     layers: Mapping[str, Layer],
     stages: Stages,
+    scratch: Path,
 ) -> None:
-    """Runs each block's job, which returns what `pack_for_joining` gives, and fills the layers' files.
+    """Fills the layers' parts, from what `pack_for_joining` gave for each block.
 
     A layer of multipolygons gets one feature for each value and sheet.
     """
-    for layer in layers.values():
-        layer.pieces.touch()
-    contents: dict[tuple[str, Path], list[str | None]] = defaultdict(list)
-    for outcome, job, block in zip(stages.run(stage, function, jobs), jobs, blocks, strict=True):
-        for batch in batches_of(outcome):
-            path, kind, _ = layers[name := batch["layer"][0].as_py()]
-            if batch["is_open"][0].as_py() or kind == "MultiPolygon":
-                path = path.with_suffix(f".{block.sheet}")
-                contents[name, path].append(job.content)
-            append_pieces(path, batch.serialize())
+    waiting: dict[tuple[str, Window], tuple[list[Part], list[Part]]] = defaultdict(lambda: ([], []))
+    for parts, block in zip(outcomes, blocks, strict=True):
+        for name, layer in layers.items():
+            if name in parts:
+                (waiting[name, block.sheet][0] if layer.kind == "MultiPolygon" else layer.parts).append(parts[name])
+            if name + OPEN in parts:
+                waiting[name, block.sheet][1].append(parts[name + OPEN])
 
-    def arguments(name: str, path: Path) -> tuple:
-        return name, layers[name].kind, path.read_bytes()
+    def arguments(kind: str, *groups: list[Part]) -> tuple:
+        return kind, *([part.to_send() for part in group] for group in groups)
 
-    joins = [
+    jobs = [
         BlockJob(
-            path.name,
-            partial(arguments, name, path),
-            JOIN_SECONDS_A_BYTE * path.stat().st_size,
-            repr((stage, path.name, content)) if all(content) else None,
+            f"{name} {sheet}",
+            partial(arguments, layers[name].kind, closed, opened),
+            JOIN_SECONDS_A_BYTE * sum(part.size for part in opened),
+            repr((layers[name].kind, [part.hash for part in closed], [part.hash for part in opened]))
+            if opened
+            else None,
         )
-        for (name, path), content in contents.items()
+        for (name, sheet), (closed, opened) in waiting.items()
     ]
-    for outcome, (name, path) in zip(stages.run("joining", join_pieces, joins), contents, strict=True):
-        append_pieces(layers[name].pieces, outcome)
-        path.unlink()
+    for parts, (name, _) in zip(run_for_parts("joining", join_pieces, jobs, stages, scratch), waiting, strict=True):
+        layers[name].parts.extend(parts.values())
 
 
-def join_pieces(layer: str, kind: str, pieces: bytes) -> bytes:
+def join_pieces(kind: str, closed: list[Part], opened: list[Part]) -> dict[str, bytes]:
     join = join_lines if kind == "LineString" else join_polygons
-    joined = {value: join(shapes) for value, shapes in unpack_pieces(pieces, is_open=True).items()}
+    joined = {value: join(shapes) for value, shapes in unpack_pieces(opened).items()}
     if kind == "MultiPolygon":
-        whole = together(joined, unpack_pieces(pieces, is_open=False))
+        whole = together(joined, unpack_pieces(closed))
         joined = {value: np.array([shapely.multipolygons(parts)]) for value, parts in whole.items()}
-    return pack_pieces(layer, joined)
+    return {"joined": pack_pieces(joined)}
 
 
 def together(*collections: ByValue) -> ByValue:

@@ -20,6 +20,7 @@ from gridcalc.maps.drawing import BUILDING, INK, draw_overlay, draw_scale_bar, f
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.lettering import lettering, visible
 from gridcalc.maps.overlay import OpenOutlines, Overlay
+from gridcalc.maps.parts import Part
 from gridcalc.maps.pieces import unpack_pieces
 from gridcalc.store.storage import LocalStorage
 
@@ -40,7 +41,7 @@ class Caption(NamedTuple):
 
 
 def draw_levels(
-    folder: Path, indicator: str, bands: Path, open_outlines: OpenOutlines, caption: Caption, path: Path
+    folder: Path, indicator: str, bands: list[Part], open_outlines: OpenOutlines, caption: Caption, path: Path
 ) -> None:
     """Of folder/map.zarr: from the pieces of its bands, or from its overview if it is large."""
     grid, overlay = StoredGrid(LocalStorage(folder)), Overlay(**open_outlines())

@@ -40,7 +40,7 @@ def write_maps(
         files = {"contours.gpkg": geopackage_of(layers, grid.crs_wkt, caption.remark)}
         drawn = outlines.to_draw(grid.bounds(grid.whole), MOST_DRAWN)
         for name, indicator in pictures.items():
-            draw = partial(draw_levels, folder, indicator, layers[indicator].pieces, drawn, caption)
+            draw = partial(draw_levels, folder, indicator, layers[indicator].parts, drawn, caption)
             # A small map's picture is not worth a worker's loading matplotlib.
             files[name] = Writing(draw, 0 if is_one_block(grid) else PICTURE_SECONDS)
         for quantity in (*(Quantity(name, name) for name in grid.indicators), *sums):

@@ -65,3 +65,17 @@ def test_an_overview_without_metadata_opens_as_release_0_1_wrote_it(tmp_path):
     levels = coarse.read("laeq", coarse.whole)
     assert levels.shape == (1, 150) and np.isnan(levels[:, :128]).all()
     assert (levels[:, 128:] == cells[:1, :22]).all()
+
+
+def test_blocks_that_were_damaged_or_lost_are_drawn_again(tmp_path, small_blocks):
+    small_blocks()
+    project = write_project(tmp_path, **street(4, calculation={"reflection_order": 0, "search_radius": 40}))
+    before = geopandas.read_file(gridcalc.run(project).files.root / "contours.gpkg", layer="laeq")
+    for number, path in enumerate(
+        sorted((tmp_path / "out/.gridcalc/blocks").iterdir(), key=lambda p: p.stat().st_size)
+    ):
+        if number % 3 == 1:
+            path.write_bytes(path.read_bytes()[:-5])
+        elif number % 3 == 2:
+            path.unlink()
+    assert geopandas.read_file(gridcalc.run(project).files.root / "contours.gpkg", layer="laeq").equals(before)

@@ -20,12 +20,12 @@ from gridcalc.maps.files import scratch_in, write_files
 from gridcalc.maps.geopackage import Layer, geopackage_of, level_column
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.joining import join_blocks, join_polygons, pack_for_joining, parts_of, together
-from gridcalc.maps.pieces import append_pieces, pack_pieces, unpack_pieces
+from gridcalc.maps.parts import Part, run_for_parts
+from gridcalc.maps.pieces import pack_pieces, unpack_pieces
 from gridcalc.maps.windows import Quantity, Window
 from gridcalc.model import Model, ModelPart, Square
 from gridcalc.model.outlines import ModelOutlines
 from gridcalc.stages import BlockJob, Stages
-from gridcalc.store.records import decode, encode
 from gridcalc.store.storage import LocalStorage
 
 SECONDS_A_FOOTPRINT = 3e-5
@@ -52,57 +52,66 @@ def write_contours(
     contourings = [Contouring(smoothing, tuple(bands[each.indicator].lows)) for each in quantities]
     with scratch_in(path.parent) as scratch:
         blocks = cut_into_blocks(grid, ModelOutlines(model), quantities, smoothing.halo, stages, scratch)
-        built = _share_out_footprints(grid, model, areas, bands, blocks, stages)
+        built = _share_out_footprints(grid, model, areas, bands, blocks, stages, scratch)
 
         def arguments(block: PackedBlock) -> tuple:
-            packed, footprints = block.path.read_bytes(), _footprints_of(block).read_bytes()
-            return packed, block.sheet, footprints, quantities, contourings, SpareThreads(stages.threads)
+            footprints = [(name, part.to_send()) for name, part in built[str(block.window)]]
+            return block.part.to_send(), block.sheet, footprints, quantities, contourings, SpareThreads(stages.threads)
+
+        def content(block: PackedBlock) -> str:
+            footprints = [(name, part.hash) for name, part in built[str(block.window)]]
+            return digest(block.part.hash, block.sheet, footprints, quantities, contourings)
 
         jobs = [
             BlockJob(
                 str(block.window),
                 partial(arguments, block),
                 SECONDS_A_CELL * len(quantities) * block.window.rows * block.window.columns,
-                None
-                if is_one_block(grid)
-                else digest(block.content, block.sheet, built[block], quantities, contourings),
+                None if is_one_block(grid) else content(block),
             )
             for block in blocks
         ]
         layers = {}
         for name, indicator, _ in quantities:
-            layers[name] = Layer(scratch / f"{name}.pieces", "MultiPolygon", partial(_band_columns, bands[indicator]))
-            layers[f"{name}_lines"] = Layer(scratch / f"{name}_lines.pieces", "LineString", level_column)
+            layers[name] = Layer("MultiPolygon", partial(_band_columns, bands[indicator]), [])
+            layers[f"{name}_lines"] = Layer("LineString", level_column, [])
             if indicator == "lden":
-                layers[f"{name}_above"] = Layer(scratch / f"{name}_above.pieces", "MultiPolygon", _above_column)
-        join_blocks("exposure contours", contour_block, jobs, blocks, layers, stages)
+                layers[f"{name}_above"] = Layer("MultiPolygon", _above_column, [])
+        outcomes = run_for_parts("exposure contours", contour_block, jobs, stages, scratch)
+        join_blocks(outcomes, blocks, layers, stages, scratch)
         remark = calibration_in_short(model.inputs.calibration)
         write_files({path.name: geopackage_of(layers, grid.crs_wkt, remark)}, scratch, stages)
 
 
 def contour_block(
-    packed: bytes,
+    packed: Part,
     sheet: Window,
-    footprints: bytes,
+    footprints: list[tuple[str, Part]],
     quantities: Sequence[Quantity],
     contourings: Sequence[Contouring],
     threads: SpareThreads,
-) -> bytes:
+) -> dict[str, bytes]:
     block, layers = unpack_block(packed), {}
     for (name, indicator, _), (bands, lines) in zip(quantities, trace_block(block, contourings, threads), strict=True):
-        bands = together(bands, unpack_pieces(footprints, layer=name))
+        bands = together(bands, unpack_pieces(part for layer, part in footprints if layer == name))
         layers[name] = bands = {low: join_polygons(shapes) for low, shapes in bands.items()}
         layers[f"{name}_lines"] = lines
         if indicator == "lden":
             above = together(*({float(level): bands[low] for level in ABOVE_DB if level <= low} for low in bands))
             layers[f"{name}_above"] = {level: join_polygons(shapes) for level, shapes in above.items()}
-    return b"".join(pack_for_joining(name, by_level, block, sheet) for name, by_level in layers.items())
+    return pack_for_joining(layers, block, sheet)
 
 
 def _share_out_footprints(
-    grid: StoredGrid, model: Model, areas: Areas, bands: dict[str, Bands], blocks: list[PackedBlock], stages: Stages
-) -> dict[PackedBlock, list[str]]:
-    """Writes each block's part of the footprints that lie in a band, and returns hashes of them."""
+    grid: StoredGrid,
+    model: Model,
+    areas: Areas,
+    bands: dict[str, Bands],
+    blocks: list[PackedBlock],
+    stages: Stages,
+    scratch: Path,
+) -> dict[str, list[tuple[str, Part]]]:
+    """For each block's window, its pieces of the footprints that lie in a band, with their layer."""
     boxes, jobs = np.reshape([grid.bounds(block.window) for block in blocks], (-1, 4)), []
 
     def arguments(square: Square, extent: Bounds, *others: object) -> tuple:
@@ -120,18 +129,18 @@ def _share_out_footprints(
             content = None if is_one_block(grid) else digest(own, square, near, list(lows_db), *lows_db.values())
             sent = partial(arguments, square, extent, near, lows_db)
             jobs.append(BlockJob(str(square), sent, SECONDS_A_FOOTPRINT * len(rows), content))
-    by_name, hashes = {str(block.window): block for block in blocks}, defaultdict(list)
-    for block in blocks:
-        _footprints_of(block).touch()
-    for outcome in stages.run("exposure footprints", cut_footprints, jobs):
-        for name, pieces in (decode(outcome) or {}).items():
-            append_pieces(_footprints_of(by_name[name]), pieces.tobytes())
-            hashes[by_name[name]].append(digest(pieces))
-    return hashes
+    built = defaultdict(list)
+    for parts in run_for_parts("exposure footprints", cut_footprints, jobs, stages, scratch):
+        for name, part in parts.items():
+            window, layer = name.split()
+            built[window].append((layer, part))
+    return built
 
 
-def cut_footprints(part: ModelPart, square: Square, boxes: dict[str, Bounds], lows_db: dict[str, Floats]) -> bytes:
-    """For each box, the pieces of the square's own footprints. `lows_db` has their bands, by layer."""
+def cut_footprints(
+    part: ModelPart, square: Square, boxes: dict[str, Bounds], lows_db: dict[str, Floats]
+) -> dict[str, bytes]:
+    """For each box and layer, the pieces of the square's own footprints. `lows_db` has their bands, by layer."""
     footprints = part.open().inputs.site.buildings.geometry
     footprints, cut = shapely.force_2d(footprints[square.owns(footprints)]), {}
     for name, bounds in boxes.items():
@@ -139,16 +148,10 @@ def cut_footprints(part: ModelPart, square: Square, boxes: dict[str, Bounds], lo
         shapes = footprints[rows]
         beyond = ~shapely.covers(box, shapes)
         shapes[beyond] = shapely.intersection(shapes[beyond], box)
-        pieces = b"".join(
-            pack_pieces(layer, {low: parts_of(shapes[own[rows] == low], 2) for low in np.unique(own[np.isfinite(own)])})
-            for layer, own in lows_db.items()
-        )
-        cut[name] = np.frombuffer(pieces, np.uint8)
-    return encode(cut)
-
-
-def _footprints_of(block: PackedBlock) -> Path:
-    return block.path.with_suffix(".footprints")
+        for layer, own in lows_db.items():
+            lows = np.unique(own[np.isfinite(own)])
+            cut[f"{name} {layer}"] = pack_pieces({low: parts_of(shapes[own[rows] == low], 2) for low in lows})
+    return cut
 
 
 def _band_columns(bands: Bands, low_db: Floats) -> dict[str, np.ndarray]:
