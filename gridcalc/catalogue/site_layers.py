@@ -10,7 +10,9 @@ from typing import Literal, NamedTuple
 class SiteLayer(NamedTuple):
     name: str  # of its table
     shape: Literal["points", "lines", "polygons"]
-    reader: str  # "module:function", from its `Frame` and the site so far to its features
+    reader: (
+        str  # "module:function", from its `Frame` and the site so far to its features, or the `Work` that makes them
+    )
     features: str  # "module:class", whose fields are what is hashed and stored
     stored: tuple[str, ...]  # the names of those fields in map.scene, which stay if a field is renamed
     follows_buildings: bool = False  # it is read again when a case changes them

@@ -58,18 +58,18 @@ def read_barriers(frame: Frame, site: Site) -> Barriers:
 
     rows = np.flatnonzero(~again & ~(flat & ~base.absolute))
     walls, longest = _join(tops[rows], build[rows])
-    rows = rows[longest]
+    rows, footprints = rows[longest], site.buildings_beside(walls).geometry
     if len(rows) and not frame.is_from_format_1:
-        walls, was_short = gaps.reach_to_walls(walls, site.buildings.geometry)
+        walls, was_short = gaps.reach_to_walls(walls, footprints)
         frame.repair(rows[was_short], gaps.KIND, "closed")
         if was_short.any():
             walls, longest = _join(walls, build[rows])
             rows = rows[longest]
         walls, moved_m = traced.straighten_walls(walls)
         frame.repair(rows[moved_m > 0], traced.KIND, traced.ACTION)
-        walls, was_aside = gaps.reach_aside(straighten(walls), site.buildings.geometry)
+        walls, was_aside = gaps.reach_aside(straighten(walls), footprints)
         frame.repair(rows[was_aside], f"{gaps.KIND} beside a building", "closed")
-    walls, moved = clearance.clear_of_walls(walls, site.buildings.geometry, among_themselves=True)
+    walls, moved = clearance.clear_of_walls(walls, footprints, among_themselves=True)
     frame.repair(rows[moved], "drawn on another wall", clearance.ACTION)
     if site.terrain:
         draped = ~base.absolute[rows]

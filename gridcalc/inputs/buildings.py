@@ -7,6 +7,8 @@ import shapely
 
 from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
 from gridcalc.emission.method import Field
+from gridcalc.inputs.blocks import neighbours
+from gridcalc.inputs.blocks.work import TERRAIN, Work
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry import gaps, traced
 from gridcalc.inputs.geometry.clean import group_rows, repeats, shape_keys
@@ -47,34 +49,54 @@ TALLEST_M = 830
 ROUND = "are round, and reflect point sources as cylinders"
 
 
-def read_buildings(frame: Frame, site: Site) -> Buildings:
+def read_buildings(frame: Frame, site: Site) -> Work:
     fields = Fields(frame, FIELDS)
-    ids, losses_db = fields.ids(frame), read_losses(frame, fields)
-    top_m, is_altitude = _tops(frame, fields, site)
+    columns = {"ids": fields.ids(frame), "losses_db": read_losses(frame, fields)}
+    columns["top_m"], columns["is_altitude"] = _tops(frame, fields, site)
+    columns["stated_ridges"] = _read_ridges(frame, fields)
+    if (clearance_m := read_clearance(frame, fields)).any():
+        columns["clearance_m"] = clearance_m
+    return Work(_clean, Buildings, frame, columns, (TERRAIN,), neighbours.terraces)
+
+
+def _clean(
+    frame: Frame,
+    site: Site,
+    ids: Texts,
+    losses_db: Floats,
+    top_m: Floats,
+    is_altitude: Bools,
+    stated_ridges: Floats,
+    clearance_m: Floats | None = None,
+) -> tuple[Buildings, Ints]:
     frame = frame.replace(geometry=plain_outlines(frame.geometry))
     frame.repair(shapely.get_num_interior_rings(frame.geometry) > 0, "courtyard", "kept open")
-    ridges = _ridges(frame, fields, site, top_m, is_altitude)
-    if not (clearance_m := read_clearance(frame, fields)).any():
+    ridges = _ridges(frame, site, stated_ridges, top_m, is_altitude)
+    if clearance_m is None:
         return _standing(frame, site, ids, top_m, is_altitude, losses_db, ridges)
-    up, raised = clearance_m > 0, frame.take(clearance_m > 0)
-    below = _standing(frame.take(~up), site, ids[~up], top_m[~up], is_altitude[~up], losses_db[~up], ridges[~up])
-    frame.repair(up & (ridges[:, 0] > 0), "pitched roof with a clearance", "level, midway between eaves and ridge")
-    top_m = top_m + ridges[:, 0] / 2
-    foot_m = ground_along(raised, site)[0]
+    up, down = np.flatnonzero(clearance_m > 0), np.flatnonzero(clearance_m == 0)
+    columns = (column[down] for column in (ids, top_m, is_altitude, losses_db, ridges))
+    below, origin = _standing(frame.take(down), site, *columns)
+    is_pitched = (clearance_m > 0) & (ridges[:, 0] > 0)
+    frame.repair(is_pitched, "pitched roof with a clearance", "level, midway between eaves and ridge")
+    top_m, foot_m = top_m + ridges[:, 0] / 2, ground_along(frame.take(up), site)[0]
     roof_m, soffit_m = top_m[up] + np.where(is_altitude[up], 0, foot_m), foot_m + clearance_m[up]
-    refuse_high_clearance(frame, np.isin(np.arange(len(frame)), np.flatnonzero(up)[soffit_m >= roof_m]))
-    above = replace(plain_buildings(raised.geometry, ids[up], roof_m, losses_db[up]), soffit_m=soffit_m)
-    return replace(below, soffit_m=np.full(len(below), np.nan)).followed_by(above)
+    refuse_high_clearance(frame, np.isin(np.arange(len(frame)), up[soffit_m >= roof_m]))
+    above = replace(plain_buildings(frame.geometry[up], ids[up], roof_m, losses_db[up]), soffit_m=soffit_m)
+    return replace(below, soffit_m=np.full(len(below), np.nan)).followed_by(above), np.r_[down[origin], up]
 
 
 def plain_buildings(footprints: Geometries, ids: Texts, roof_m: Floats, losses_db: Floats) -> Buildings:
-    """Boxes on the ground, with every field of shape, so that they can follow any others."""
+    """Boxes on the ground, with every field, so that they can follow any others."""
     none, zero = np.full(len(ids), np.nan), np.zeros(len(ids))
     return Buildings(
         footprints,
         ids,
         roof_m,
         losses_db,
+        names=np.full(len(ids), "", object),
+        floors=none,
+        ground_floor_m=none,
         moved_m=zero,
         soffit_m=none,
         ridge_rise_m=zero,
@@ -83,12 +105,18 @@ def plain_buildings(footprints: Geometries, ids: Texts, roof_m: Floats, losses_d
     )
 
 
-def _ridges(frame: Frame, fields: Fields, site: Site, top_m: Floats, is_altitude: Bools) -> Floats:
-    """(row, 2): the rise from the eaves to the ridge, and its azimuth. Both are 0 for a level roof."""
+def _read_ridges(frame: Frame, fields: Fields) -> Floats:
+    """(row, 3): the heights of the ridge and of the eaves, and the ridge's azimuth, as far as they are stated."""
     if frame.is_from_format_1:
-        return np.zeros((len(frame), 2))
+        return np.full((len(frame), 3), np.nan)
     ridge_m, azimuth = (fields.read(frame, field.name) for field in RIDGE_FIELDS)
     eaves_m = np.where(np.isnan(fields.read(frame, "roof_elevation")), fields.read(frame, "height"), np.nan)
+    return np.column_stack([ridge_m, eaves_m, azimuth])
+
+
+def _ridges(frame: Frame, site: Site, stated: Floats, top_m: Floats, is_altitude: Bools) -> Floats:
+    """(row, 2): the rise from the eaves to the ridge, and its azimuth. Both are 0 for a level roof."""
+    ridge_m, eaves_m, azimuth = stated.T.copy()
     if (by_top := np.isnan(eaves_m) & ~np.isnan(ridge_m)).any():
         eaves_m[by_top] = top_m[by_top] - is_altitude[by_top] * ground_along(frame.take(by_top), site)[0]
     rise_m = np.nan_to_num(ridge_m - eaves_m).round(6)
@@ -97,24 +125,25 @@ def _ridges(frame: Frame, fields: Fields, site: Site, top_m: Floats, is_altitude
         "have a ridge_height below their eaves",
         "`height` is that of the eaves, and `ridge_height` that of the ridge. Both count from the ground.",
     )
-    if (unturned := (rise_m > 0) & np.isnan(azimuth)).any():
-        frame.assume(unturned, "have no ridge_azimuth, and take a ridge along their long axis")
+    unturned = (rise_m > 0) & np.isnan(azimuth)
+    frame.assume(unturned, "have no ridge_azimuth, and take a ridge along their long axis")
+    if unturned.any():
         azimuth[unturned] = long_axis_azimuth(frame.geometry[unturned])
     return np.column_stack([rise_m, np.where(rise_m > 0, azimuth % 180, 0)])
 
 
 def _standing(
     frame: Frame, site: Site, ids: Texts, top_m: Floats, is_altitude: Bools, losses_db: Floats, ridges: Floats
-) -> Buildings:
+) -> tuple[Buildings, Ints]:
+    """Also returns the row that each is from."""
     if not len(frame):
-        return Site().buildings
+        return Site().buildings, np.empty(0, np.int64)
     build = group_rows(top_m, is_altitude, losses_db, ridges)
     again = repeats(shape_keys(frame.geometry), build)
     frame, rows = frame.leave_out(again, "duplicate", "counted once"), np.flatnonzero(~again)
     contacts = find_contacts(frame.geometry, frame.file, 0 if frame.is_from_format_1 else gaps.GAP_M)
-    frame.repair(np.unique(contacts.shared_edges), "party wall", "kept", len(contacts.shared_edges))
-    action = "merged where the heights are equal; else the higher keeps it"
-    frame.repair(np.unique(contacts.overlaps), "overlap", action, len(contacts.overlaps))
+    frame.repair_pairs(contacts.shared_edges, "party wall", "kept")
+    frame.repair_pairs(contacts.overlaps, "overlap", "merged where the heights are equal; else the higher keeps it")
 
     alike = np.equal(*build[rows][contacts.overlaps.T]) & (contacts.thickness_m > SLIVER_M)
     footprints, kept, merged_into = _merge(frame.geometry, contacts.overlaps[alike])
@@ -140,7 +169,7 @@ def _standing(
     overlaps, slits, party_walls = (
         _lower_first(merged_into[pairs], rank) for pairs in (contacts.overlaps, contacts.gaps, contacts.shared_edges)
     )
-    frame.repair(np.unique(slits), gaps.KIND, "closed up to the lower roof", len(slits))
+    frame.repair_pairs(slits, gaps.KIND, "closed up to the lower roof")
     # Straightening may part neighbours that touched.
     parted = np.concatenate([overlaps, party_walls])
     slits = np.unique(np.concatenate([slits, parted[moved_m[parted].any(axis=1)]]), axis=0)
@@ -158,7 +187,8 @@ def _standing(
         frame.assume(np.isin(np.arange(len(frame)), owner[is_round]), ROUND)
         buildings = replace(buildings, is_round=is_round)
     rise_m, azimuth = ridges[rows[owner]].T.copy()
-    return replace(buildings, ridge_rise_m=rise_m, ridge_azimuth=azimuth) if rise_m.any() else buildings
+    buildings = replace(buildings, ridge_rise_m=rise_m, ridge_azimuth=azimuth) if rise_m.any() else buildings
+    return buildings, rows[owner]
 
 
 def straightened(frame: Frame) -> tuple[Geometries, Floats]:

@@ -41,7 +41,8 @@ def read_decks(frame: Frame, site: Site) -> Decks:
     tops, losses_db = with_z(base.geometry, top_m), read_losses(frame, fields)
     is_level = np.bincount(row, np.abs(top_m - heights.mean_z(tops)[row]) > GAP_M, len(frame)) == 0
     is_solid = is_level & (np.bincount(row, top_m - depth_m[row] >= ground_m + GAP_M, len(frame)) == 0)
-    is_solid[site.buildings.tree.query(shapely.buffer(frame.geometry, -GAP_M), "intersects")[0]] = False
+    under = site.buildings_beside(frame.geometry)
+    is_solid[under.tree.query(shapely.buffer(frame.geometry, -GAP_M), "intersects")[0]] = False
     frame.repair(is_solid, "no air beneath", "taken as a building")
     again = repeats(shape_keys(tops), group_rows(depth_m, losses_db))
     frame.repair(again, "duplicate", "counted once")

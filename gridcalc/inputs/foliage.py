@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from gridcalc.arrays import Floats, Ints
 from gridcalc.emission.method import Field
+from gridcalc.inputs.blocks import neighbours
+from gridcalc.inputs.blocks.work import Work
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import repeats, shape_keys
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, plain_outlines
@@ -13,16 +16,22 @@ HEIGHT = Field("height", "m", 0, 150, example=12, no_data_up_to=0)
 FIELDS = (HEIGHT,)
 
 
-def read_foliage(frame: Frame, _site: Site) -> Foliage:
+def read_foliage(frame: Frame, _site: Site) -> Work:
     """Where woods overlap, the higher holds."""
     fields = Fields(frame, FIELDS)
     height_m = fields.read(frame, "height")
     fields.refuse_missing(frame, np.isnan(height_m), HEIGHT)
     order = np.argsort(-height_m, kind="stable")
-    frame = frame.replace(geometry=plain_outlines(frame.geometry)).take(order)
+    return Work(_clean, Foliage, frame.take(order), {"height_m": height_m[order]}, neighbours=neighbours.overlapping)
+
+
+def _clean(frame: Frame, _site: Site, height_m: Floats) -> tuple[Foliage, Ints]:
+    """The highest come first."""
+    frame = frame.replace(geometry=plain_outlines(frame.geometry))
     again = repeats(shape_keys(frame.geometry))
-    frame, height_m = frame.leave_out(again, "duplicate", "the higher holds"), height_m[order][~again]
+    frame = frame.leave_out(again, "duplicate", "the higher holds")
     overlaps = find_contacts(frame.geometry, frame.file).overlaps
-    frame.repair(np.unique(overlaps), "overlap", "the higher holds", len(overlaps))
-    parts, rows = cut_away(frame.geometry, overlaps.max(axis=1), overlaps.min(axis=1))
-    return Foliage(parts, height_m[rows])
+    frame.repair_pairs(overlaps, "overlap", "the higher holds")
+    parts, rows = cut_away(frame.geometry, *overlaps[frame.owns(overlaps[:, 1]), ::-1].T)
+    rows = np.flatnonzero(~again)[rows]
+    return Foliage(parts, height_m[rows]), rows

@@ -17,6 +17,7 @@ from gridcalc.doubts import Code, Doubt, Kind
 from gridcalc.errors import InputError
 from gridcalc.inputs.record import Record, Repair, some
 from gridcalc.project.layers import Layer, Value
+from gridcalc.scene.rows import Shaped
 
 Role = str  # the layer's key in project.toml, such as "buildings" or "grid.area"
 Selection = Bools | Ints
@@ -49,7 +50,7 @@ class Alteration(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Frame(Shaped):
     spec: Layer
     role: Role
     record: Record
@@ -89,6 +90,18 @@ class Frame:
 
     def reporting_to(self, record: Record) -> Self:
         return self.replace(record=record, used=set(self.used))
+
+    def for_a_worker(self) -> Self:
+        """Without what grows with the whole layer, and only says where its values came from."""
+        return self.reporting_to(Record()).replace(assumed={}, samples=None)
+
+    def numbers(self) -> np.ndarray:
+        """Each row's feature number in the file, or its row in a table counted from 1."""
+        return self.labels if self.first_labels is None else np.searchsorted(self.first_labels, self.labels) + 1
+
+    def owns(self, rows: Ints) -> Bools:
+        """Whether these rows are wanted. A block's job also has rows that only bear on its own."""
+        return np.ones(len(rows), bool)
 
     def as_in_format_1(self) -> Self:
         return self.replace(is_from_format_1=True)
@@ -183,6 +196,9 @@ class Frame:
             count = len(pd.unique(labels)) if count is None else count
             features: Texts = labels.astype(str).astype(object)
             self.record.repairs.append(Repair(kind, self.name, count, action, features, self.geometry[rows]))
+
+    def repair_pairs(self, pairs: Ints, kind: str, action: str) -> None:
+        self.repair(np.unique(pairs), kind, action, len(pairs))
 
     def repair_places(self, xy: Floats, kind: str, action: str, count: int | None = None) -> None:
         if len(xy):

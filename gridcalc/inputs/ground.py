@@ -3,7 +3,10 @@
 import numpy as np
 
 from gridcalc.acoustics.impedance import CLASSES
+from gridcalc.arrays import Floats, Ints
 from gridcalc.emission.method import Field
+from gridcalc.inputs.blocks import neighbours
+from gridcalc.inputs.blocks.work import Work
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import repeats, shape_keys
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, plain_outlines
@@ -14,7 +17,7 @@ G = Field("g", "", 0, 1, example=1, no_data_up_to=NO_DATA)
 FIELDS = (G, Field("impedance", kind="text", choices=tuple(CLASSES)))
 
 
-def read_ground(frame: Frame, _site: Site) -> GroundZones:
+def read_ground(frame: Frame, _site: Site) -> Work:
     """Where zones overlap, the later holds."""
     fields = Fields(frame, FIELDS)
     g, names = fields.read(frame, "g"), fields.read(frame, "impedance")
@@ -23,10 +26,15 @@ def read_ground(frame: Frame, _site: Site) -> GroundZones:
     codes = g.copy()
     for name, ground in CLASSES.items():
         codes[names == name], g[(names == name) & np.isnan(g)] = ground.code, ground.g
+    return Work(_clean, GroundZones, frame, {"g": g, "codes": codes}, neighbours=neighbours.overlapping)
+
+
+def _clean(frame: Frame, _site: Site, g: Floats, codes: Floats) -> tuple[GroundZones, Ints]:
     frame = frame.replace(geometry=plain_outlines(frame.geometry))
     covered = repeats(shape_keys(frame.geometry)[::-1])[::-1]
-    frame, g, codes = frame.leave_out(covered, "duplicate", "the later holds"), g[~covered], codes[~covered]
+    frame = frame.leave_out(covered, "duplicate", "the later holds")
     overlaps = find_contacts(frame.geometry, frame.file).overlaps
-    frame.repair(np.unique(overlaps), "overlap", "the later holds", len(overlaps))
-    parts, rows = cut_away(frame.geometry, *overlaps.T)
-    return GroundZones(parts, g[rows], codes[rows])
+    frame.repair_pairs(overlaps, "overlap", "the later holds")
+    parts, rows = cut_away(frame.geometry, *overlaps[frame.owns(overlaps[:, 0])].T)
+    rows = np.flatnonzero(~covered)[rows]
+    return GroundZones(parts, g[rows], codes[rows]), rows

@@ -36,6 +36,7 @@ def read_points(frame: Frame, site: Site) -> tuple[Receivers, Texts]:
     frame.warn(pd.Series(ids).duplicated().to_numpy(), "have the id of an earlier one")
     places = shapely.points(xyz[:, :2])
     if not frame.is_from_format_1:
-        places, moved = clearance.out_of_buildings(places, height_m, site)
+        beside = site.replace(buildings=site.buildings_beside(places))
+        places, moved = clearance.out_of_buildings(places, height_m, beside)
         frame.repair(moved, clearance.INSIDE_KIND, clearance.INSIDE_ACTION)
     return Receivers(shapely.get_x(places), shapely.get_y(places), np.maximum(height_m, 0)), ids

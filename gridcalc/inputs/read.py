@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
 
 import numpy as np
@@ -16,6 +16,8 @@ from gridcalc.catalogue.propagation import LONGEST_AUTO_RADIUS_M, PROPAGATION
 from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.errors import InputError
 from gridcalc.inputs import extents
+from gridcalc.inputs.blocks.layer import projjson
+from gridcalc.inputs.blocks.work import Crew, Work
 from gridcalc.inputs.crs import extent, reproject
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.frames import Frames
@@ -36,13 +38,14 @@ from gridcalc.inputs.terrain.layer import read_terrain
 from gridcalc.inputs.timetable.layer import with_trains
 from gridcalc.inputs.traffic.last_good import LastGood
 from gridcalc.inputs.traffic.layer import with_detectors
-from gridcalc.inputs.uses import with_uses
+from gridcalc.inputs.uses import uses_of
 from gridcalc.inputs.working_crs import has_bearings, settle_crs
 from gridcalc.project.layers import SourceLayer
 from gridcalc.project.model import USUAL_PERIODS, Periods, Project
 from gridcalc.scene.receivers import Receivers
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
+from gridcalc.stages import IN_TURN, Stages
 
 _SHAPES = {"points": POINTS, "lines": LINES, "polygons": POLYGONS}
 _DIMENSIONS = {name: _SHAPES[entry.shape] for name, entry in SITE_LAYERS.items()}
@@ -68,7 +71,7 @@ class Inputs(Record):
         return np.isin(np.arange(len(places)), shapely.STRtree(places).query(area.geometry, "intersects")[1])
 
 
-def read_inputs(project: Project, last_good: LastGood | None = None) -> Inputs:
+def read_inputs(project: Project, last_good: LastGood | None = None, stages: Stages = IN_TURN) -> Inputs:
     record, last_good = Record(), last_good or LastGood()
     methods = [method_of(spec) for spec in project.sources]
     reach_m = project.calculation.fixed_radius_m or LONGEST_AUTO_RADIUS_M
@@ -113,14 +116,17 @@ def read_inputs(project: Project, last_good: LastGood | None = None) -> Inputs:
         site = Site(terrain=terrain)
     if "buildings" in by_role:
         by_role["buildings"] = above_ground(by_role["buildings"], site)
-    site = _build_site(with_bridges(site, list(zip(sources, fields, strict=True)), by_role.get), kept)
+    site, crew = with_bridges(site, list(zip(sources, fields, strict=True)), by_role.get), Crew(stages, projjson(crs))
+    for name in filter(by_role.get, SITE_LAYERS):
+        with _building(kept, name, by_role[name]) as frame:
+            site = with_site_layer(site, frame, project, crew)
     for frame, own, method in zip(sources, fields, methods, strict=True):
         if method.is_shell:
             site = with_shells(frame, own, site)
-    site, layers = with_uses(site, by_role.get("buildings"), project), []
+    layers = []
     for index, (frame, own) in enumerate(zip(sources, fields, strict=True)):
         with _building(kept, index, frame) as frame:
-            layers.append(read_sources(frame, own, site, project))
+            layers.append(read_sources(frame, own, site, project, crew))
     if not any(map(len, layers)):
         raise InputError(
             f"{sources[0].file}: every source is in a tunnel, so there is nothing to hear. Check `tunnel`, or "
@@ -194,16 +200,11 @@ def settle_periods(project: Project, sources: list[Frame], all_fields: list[Fiel
     return periods
 
 
-def _build_site(site: Site, frames: Frames) -> Site:
-    for name in SITE_LAYERS:
-        if frame := frames.by_role.get(name):
-            with _building(frames, name, frame) as frame:
-                site = with_site_layer(site, frame)
-    return site
-
-
-def with_site_layer(site: Site, frame: Frame) -> Site:
-    return site.with_layers({frame.role: resolve_name(SITE_LAYERS[frame.role].reader)(frame, site)})
+def with_site_layer(site: Site, frame: Frame, project: Project, crew: Crew) -> Site:
+    layer = resolve_name(SITE_LAYERS[frame.role].reader)(frame, site)
+    if isinstance(layer, Work):
+        layer = crew.layer("cleaning", replace(layer, carried=uses_of(frame, project)), site)
+    return site.with_layers({frame.role: layer})
 
 
 def refuse_mixed_la10(hours: dict[str, int]) -> None:

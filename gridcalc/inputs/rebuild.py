@@ -9,6 +9,8 @@ from gridcalc.acoustics.periods import WHOLE_DAY
 from gridcalc.arrays import Geometries
 from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.errors import InputError
+from gridcalc.inputs.blocks.layer import projjson
+from gridcalc.inputs.blocks.work import Crew
 from gridcalc.inputs.edits import edit_frames
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.frames import Frames
@@ -20,20 +22,20 @@ from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import fields_of, method_of, read_sources
 from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.tables.fields import Fields
-from gridcalc.inputs.uses import with_uses
 from gridcalc.project import Project
 from gridcalc.project.cases import Case
 from gridcalc.scene.site import Site
+from gridcalc.stages import IN_TURN, Stages
 
 TOUCHING_M = 1.0  # a source farther than this from a new or removed barrier cannot have been drawn on it
 
 
-def edit_inputs(inputs: Inputs, project: Project, case: Case) -> Inputs:
-    return with_frames(inputs, project, edit_frames(inputs.frames, project, case))
+def edit_inputs(inputs: Inputs, project: Project, case: Case, stages: Stages = IN_TURN) -> Inputs:
+    return with_frames(inputs, project, edit_frames(inputs.frames, project, case), stages)
 
 
-def with_frames(inputs: Inputs, project: Project, frames: Frames) -> Inputs:
-    before = inputs.frames
+def with_frames(inputs: Inputs, project: Project, frames: Frames, stages: Stages = IN_TURN) -> Inputs:
+    before, crew = inputs.frames, Crew(stages, projjson(inputs.crs))
     edited = dataclasses.replace(inputs, **vars(inputs.copied()), layers=list(inputs.layers))
     said = dict(before.said)
 
@@ -61,28 +63,27 @@ def with_frames(inputs: Inputs, project: Project, frames: Frames) -> Inputs:
         site = with_bridges(site, list(zip(reported, fields, strict=True)), frames.by_role.get)
     has_new_decks = len(_not_in_both(inputs.site.all_decks.geometry, site.all_decks.geometry)) > 0
     if rebuilt:
-        site = dataclasses.replace(site, buildings=Site().buildings)
+        site = site.replace(buildings=Site().buildings)
         if (frame := frames.by_role.get("buildings")) is not None and len(frame := anew("buildings", frame)):
-            site = with_site_layer(site, frame)
+            site = with_site_layer(site, frame, project, crew)
         for index in shells:
             site = with_shells(frames.sources[index].reporting_to(edited), fields[index], site)
-        site = with_uses(site, frames.by_role.get("buildings"), project)
     for name, entry in SITE_LAYERS.items():
         if entry.follows_buildings and name in frames.by_role and (rebuilt or has_new_decks or differs(name)):
             frame = anew(name, frames.by_role[name])
             if len(frame):
-                site = with_site_layer(site, frame)
-            elif name in site.layers:
-                site = site.with_layers({name: site.layers[name].take(slice(0))})
+                site = with_site_layer(site, frame, project, crew)
+            elif name in site.held:
+                site = site.with_layers({name: site.held[name].without_rows()})
     moved = _not_in_both(inputs.site.barriers.geometry, site.barriers.geometry)
     for index, frame in enumerate(frames.sources):
         if rebuilt or stale[index] or edited.layers[index].tree.query(moved, "dwithin", TOUCHING_M).size:
             frame = anew(index, frame)
             if len(frame):
-                edited.layers[index : index + 1] = [read_sources(frame, fields[index], site, project)]
+                edited.layers[index : index + 1] = [read_sources(frame, fields[index], site, project, crew)]
         if not len(frame) or frame.name in frames.silenced:
             # The layer stays, with no rows, so that the tiles beyond its reach stay the same.
-            empty = edited.layers[index].take(np.empty(0, np.int64))
+            empty = edited.layers[index].without_rows()
             power = np.empty((0, len(edited.periods), empty.power.shape[2]))
             operating = None if empty.operating is None else power[..., 0]
             edited.layers[index] = dataclasses.replace(empty, power=power, operating=operating)

@@ -1,7 +1,5 @@
 """What buildings and points are used for, and what they are called. None of it moves a level."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 import shapely
@@ -12,25 +10,18 @@ from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.project import Project
-from gridcalc.scene.site import Buildings, Site
+from gridcalc.scene.site import Buildings
 
 
-def with_uses(site: Site, frame: Frame | None, project: Project) -> Site:
-    """With the buildings' addresses, and their storeys where façade points need them."""
-    if not frame or frame.is_from_format_1:
-        return site
+def uses_of(frame: Frame, project: Project) -> dict[str, np.ndarray]:
+    """By row of [buildings], as arrays of `Buildings`: the addresses, and the storeys where façade points need them."""
+    if frame.role != "buildings" or frame.is_from_format_1:
+        return {}
     frame, fields = _quietly(frame)
     arrays = {"names": "address"}
     if project.facades and project.facades.heights == "storeys":
         arrays |= {"floors": "floors", "ground_floor_m": "ground_floor"}
-    if not (arrays := {name: field for name, field in arrays.items() if fields.has(field)}):
-        return site
-    rows = rows_of(site.buildings, frame)
-    columns = {
-        name: np.where(rows >= 0, fields.read(frame, field)[rows], "" if name == "names" else np.nan)
-        for name, field in arrays.items()
-    }
-    return dataclasses.replace(site, buildings=dataclasses.replace(site.buildings, **columns))  # type: ignore[arg-type]
+    return {name: fields.read(frame, field) for name, field in arrays.items() if fields.has(field)}
 
 
 def is_assessed(frame: Frame) -> Bools:

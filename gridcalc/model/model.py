@@ -19,7 +19,7 @@ from gridcalc.engine.reach import reflection_order
 from gridcalc.engine.settings import Settings
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs, read_inputs
-from gridcalc.inputs.blocks.index import BlockIndex
+from gridcalc.inputs.blocks.index import BlockIndex, InputsPart
 from gridcalc.inputs.compass import Compass, compass_at
 from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
@@ -34,6 +34,7 @@ from gridcalc.project.variants import case_named, naming, with_overrides
 from gridcalc.scene.shown import outlines_of
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
+from gridcalc.stages import IN_TURN, Stages
 
 _Value = TypeVar("_Value")
 
@@ -84,7 +85,8 @@ class Model:
 
     def part(self, bounds: Bounds, reach_m: float, layers: Collection[str]) -> "ModelPart":
         """`layers` are as in `BlockIndex`. All others are empty in it."""
-        return ModelPart(dataclasses.replace(self, inputs=self.blocks.part(bounds, reach_m, layers), base=None))
+        part = self.blocks.part(bounds, reach_m, layers)
+        return ModelPart(dataclasses.replace(self, inputs=part.inputs, base=None), part)
 
     @property
     def holds_in(self) -> list[str]:
@@ -114,32 +116,39 @@ class ModelPart:
     """What a job is sent. It needs no file."""
 
     _model: Model
+    _inputs: InputsPart
 
     def open(self) -> Model:
         """With the whole features that come within reach, in the model's order. It has no points, record or base."""
-        return self._model
+        return dataclasses.replace(self._model, inputs=self._inputs.open())
 
 
-def read_model(project: Project, last_good: LastGood | None = None, fitted: Calibration | None = None) -> Model:
+def read_model(
+    project: Project, last_good: LastGood | None = None, fitted: Calibration | None = None, stages: Stages = IN_TURN
+) -> Model:
     """A refresh hands on the detectors' last good values, and the corrections that it has `fitted`."""
     started = time.perf_counter()
-    inputs = read_inputs(project, last_good)
+    inputs = read_inputs(project, last_good, stages)
     settings = _settings(project, inputs)
     return _with_distinct_columns(Model(project, calibrated(inputs, project, settings, fitted), settings, started))
 
 
 def read_case_model(
-    project: Project, name: str | None, last_good: LastGood | None = None, fitted: Calibration | None = None
+    project: Project,
+    name: str | None,
+    last_good: LastGood | None = None,
+    fitted: Calibration | None = None,
+    stages: Stages = IN_TURN,
 ) -> Model:
     """The project's model, or that of the case or case file of this name."""
     if name is None:
-        return read_model(project, last_good, fitted)
+        return read_model(project, last_good, fitted, stages)
     case = case_named(project, name)
-    base = read_model(project, last_good, fitted)
-    return dataclasses.replace(apply_case(base, case), started=base.started)
+    base = read_model(project, last_good, fitted, stages)
+    return dataclasses.replace(apply_case(base, case, stages), started=base.started)
 
 
-def apply_case(model: Model, case: Case) -> Model:
+def apply_case(model: Model, case: Case, stages: Stages = IN_TURN) -> Model:
     """Files are read only if the case overrides keys. What it leaves alone is shared with `model`."""
     started, base, cases = time.perf_counter(), model.base or model, (*model.cases, case)
     project, inputs, to_edit = model.project, model.inputs, cases[-1:]
@@ -152,14 +161,14 @@ def apply_case(model: Model, case: Case) -> Model:
         if base.inputs.crs and not project.crs:  # other files must not choose another
             project = project.model_copy(update={"crs": base.inputs.crs.to_string()})
         with naming(case):
-            inputs = read_inputs(project, dataclasses.replace(base.inputs.last_good, after={}))
+            inputs = read_inputs(project, dataclasses.replace(base.inputs.last_good, after={}), stages)
             inputs = with_calibration(inputs, project, base.inputs.calibration)
             inputs = _with_points(inputs, project, model.listeners)
     for applied in to_edit:
         with naming(applied):
             project = with_added_layers(project, applied)
             assessed = [point for point in applied.points if point.assessed]
-            inputs = edit_inputs(inputs, project, applied.model_copy(update={"points": assessed}))
+            inputs = edit_inputs(inputs, project, applied.model_copy(update={"points": assessed}), stages)
     project = project.model_copy(update={"name": f"{base.project.name}: {case.name}"})
     settings = dataclasses.replace(_settings(project, inputs), auto_radius_m=model.settings.auto_radius_m)
     if not case.set:  # a stored model knows more than its project, which lacks the assessments

@@ -12,7 +12,7 @@ class ModelOutlines:
     """As `Outlines` in maps/overlay.py asks."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._site = model, [name for name in model.inputs.site.layers if name != "ground"]
+        self._model, self._site = model, [name for name in model.inputs.site.held if name != "ground"]
 
     def digest(self, bounds: Bounds) -> str:
         return self._model.blocks.hash_near(bounds, 0, self._site)

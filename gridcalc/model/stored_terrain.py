@@ -53,7 +53,7 @@ class StoredRaster(Blocks):
 
     def shown_altitude_m(self, x: Floats, y: Floats, step_m: float) -> Floats:
         """For drawing at places so far apart: NaN where nothing is kept, and coarse if that spares reading blocks."""
-        column, row = self._nodes(x, y)
+        column, row = self.nodes(x, y)
         block = self._find(column, row)
         altitude = self._coarse["z"][block, row % BLOCK // COARSE, column % BLOCK // COARSE].astype(float)
         if step_m < COARSE * self.dx:

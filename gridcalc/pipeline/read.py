@@ -9,7 +9,7 @@ from gridcalc.assess.step import Step
 from gridcalc.catalogue.calibration import Calibration
 from gridcalc.doubts import texts
 from gridcalc.errors import InputError
-from gridcalc.inputs.terrain.raster import Blocks
+from gridcalc.inputs.terrain.raster import TERRAIN_CHANGED, Blocks
 from gridcalc.inputs.traffic.last_good import LastGood
 from gridcalc.model import Model, apply_case, read_case_model, with_listeners
 from gridcalc.pipeline.files import States, files_of, input_files, is_log, states_of
@@ -19,7 +19,6 @@ from gridcalc.project.variants import cases_of, folder_name, naming
 from gridcalc.stages import IN_TURN, Stages
 from gridcalc.store.result import ASSESSMENT, CASES
 from gridcalc.tiles.plan import NOUNS, Plan, make_plan
-from gridcalc.tiles.scopes import TERRAIN_CHANGED
 
 READINGS = 3
 
@@ -89,7 +88,7 @@ def read_and_plan(project: Project, case: str | None, inherited: Inherited, stag
     """A file that is written while it is read may give half of each state, so all are then read again."""
     for _ in range(READINGS):
         states = states_of(input_files(project, case))
-        reading = Reading(*_scenarios(read_case_model(project, case, *inherited), stages), states)
+        reading = Reading(*_scenarios(read_case_model(project, case, *inherited, stages), stages), states)
         if not (overwritten := reading.overwritten(input_files(project, case))):
             return reading
     raise InputError(
@@ -125,7 +124,7 @@ def _scenarios(model: Model, stages: Stages) -> tuple[Scenario, list[Scenario]]:
     from gridcalc.assess.steps import STEPS  # a plain map is spared loading them
 
     model = with_listeners(model, cases)
-    models = [apply_case(model, case) for case in cases]  # first, as a step may add to the model's record
+    models = [apply_case(model, case, stages) for case in cases]  # first, as a step may add to the model's record
     base, others = _scenario(model, [step for step in STEPS if cases or step.key != "cases"], stages), []
     for case, edited in zip(cases, models, strict=True):
         with naming(case):

@@ -20,11 +20,10 @@ from gridcalc.maps.contours import Contouring
 from gridcalc.maps.geopackage import geopackage_of
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.overlay import HeldOutlines, Overlay
-from gridcalc.model.snapshot import read_outlines
+from gridcalc.model.snapshot import read_layers, read_outlines
 from gridcalc.report.plate import Plate
 from gridcalc.stages import IN_TURN
 from gridcalc.store.result import Result
-from gridcalc.store.scene import read_arrays
 
 PICTURE_CELLS = 1400  # a side; a larger grid is thinned to about the picture's pixels
 CONTOURED_CELLS = 500  # a side; smaller cells than these look smooth as they are
@@ -99,8 +98,7 @@ class Atlas:
         """Labels the point sources, if they are few."""
         files, sources = self.result.files, self.overlay.sources
         if 0 < (is_point := shapely.get_type_id(sources) == 0).sum() <= NAMED_SOURCES:
-            layers = range(len(self.result.summary["layers"]))
-            ids = np.concatenate([read_arrays(files, f"sources/{number}/values")["ids"] for number in layers])
+            ids = np.concatenate([layer.ids for layer in read_layers(files)[1]])
             x, y = shapely.get_coordinates(sources[is_point]).T
             plate.label(x, y, ids[is_point].tolist())
 

@@ -40,7 +40,7 @@ def as_traced(site: Site) -> Site:
     return replace(
         site,
         buildings=blocks.followed_by(standing),
-        barriers=barriers.followed_by(parapets) if isinstance(parapets, Barriers) else barriers,
+        barriers=barriers.followed_by(parapets.whole) if parapets else barriers,
         others={"decks": decks, "foliage": site.foliage},
     )
 

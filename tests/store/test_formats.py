@@ -15,7 +15,8 @@ from typing_extensions import is_typeddict
 
 from gridcalc.doubts import Code
 from gridcalc.errors import InputError
-from gridcalc.model import snapshot, stored_names
+from gridcalc.inputs.blocks import stored_names
+from gridcalc.model import snapshot
 from gridcalc.service.jobs import Queue
 from gridcalc.store import formats
 from gridcalc.store.formats import assessment, jobs, output, published, run, saved, scene, summaries

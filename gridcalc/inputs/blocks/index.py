@@ -2,119 +2,168 @@
 
 import dataclasses
 from collections.abc import Collection
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 import shapely
 
-from gridcalc.arrays import Bounds, Ints
-from gridcalc.inputs.blocks.digests import digest, hash_terrain
+from gridcalc.arrays import Bounds, Floats, Ints
+from gridcalc.inputs.blocks.digests import digest, hash_cells
+from gridcalc.inputs.blocks.layer import Blocked, in_blocks, projjson
 from gridcalc.inputs.blocks.squares import Square, are_near, by_square, enclosing
+from gridcalc.inputs.blocks.work import TERRAIN
 from gridcalc.inputs.frame import Frame
-from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.read import Inputs
 from gridcalc.inputs.record import Record
+from gridcalc.inputs.terrain.patches import hash_terrain_near
 from gridcalc.scene.site import Site
 
-# Beside the names of the site's layers, these choose what a hash covers and what a part holds.
-SOURCES, TERRAIN = "sources", "terrain"
+# Beside the names of the site's layers and TERRAIN, these choose what a hash covers and what a part holds.
+SOURCES = "sources"
 TABLES = "tables"  # `Inputs.frames`, with the layers' columns
+_NO_ROWS = np.empty(0, np.int64)
 
 
-class _Index:
-    def __init__(self, layer: Any) -> None:
-        self.layer, self.bounds = layer, shapely.bounds(layer.geometry)
-        self.rows = by_square(self.bounds)
-        self.extents = np.reshape([enclosing(self.bounds[rows]) for rows in self.rows.values()], (-1, 4))
+class _Owners:
+    """The rows that each square owns."""
 
-    @cached_property
-    def hashes(self) -> np.ndarray:
-        return np.array([_hash(self.layer.take(rows)) for rows in self.rows.values()], object)
+    def __init__(self, boxes: Floats) -> None:
+        self.boxes, self.rows = boxes, by_square(boxes)
+        self.extents = np.reshape([enclosing(boxes[rows]) for rows in self.rows.values()], (-1, 4))
+        self._squares = list(self.rows)
+        self.hashes: dict[Square, str] = {}  # of a table's rows, as far as they have been asked for
+
+    def squares_near(self, bounds: Bounds, reach_m: float) -> list[Square]:
+        return [self._squares[number] for number in np.flatnonzero(are_near(self.extents, bounds, reach_m))]
+
+    def rows_near(self, bounds: Bounds, reach_m: float) -> Ints:
+        rows = np.concatenate([_NO_ROWS, *map(self.rows.__getitem__, self.squares_near(bounds, reach_m))])
+        return np.sort(rows[are_near(self.boxes[rows], bounds, reach_m)])
 
 
-def _hash(layer: Any) -> str:
-    shapes = shapely.to_wkb(layer.geometry).tolist()
-    if isinstance(layer, Frame):
-        spec = layer.spec.model_dump(exclude={"path"})
-        return digest(shapes, spec, layer.labels.tolist(), layer.table.to_csv(), layer.alterations, layer.altered)
-    fields = (getattr(layer, field.name) for field in dataclasses.fields(layer) if field.name != "geometry")
-    return digest(shapes, *(f.tolist() if getattr(f, "dtype", None) == np.dtype(object) else f for f in fields))
+_OWNERS = WeakKeyDictionary[Any, _Owners]()  # cases share most layers
+
+
+def _owners(layer: Any) -> _Owners:
+    if layer not in _OWNERS:
+        boxes = layer.boxes if isinstance(layer, Blocked) else shapely.bounds(layer.geometry)
+        if isinstance(layer, Frame) and not pd.Index(layer.labels).is_unique:  # the parts of a feature stay together
+            parts = pd.DataFrame(boxes).groupby(layer.labels)
+            boxes = np.hstack([parts[[0, 1]].transform("min"), parts[[2, 3]].transform("max")])
+        _OWNERS[layer] = _Owners(boxes)
+    return _OWNERS[layer]
+
+
+@dataclass(frozen=True)
+class InputsPart:
+    """Its layers travel as their blocks' files."""
+
+    inputs: Inputs
+    sources: list[Blocked]
+    bounds: Bounds
+    reach_m: float
+
+    def open(self) -> Inputs:
+        site = self.inputs.site
+        layers = {name: layer.near(self.bounds, self.reach_m) for name, layer in site.held.items()}
+        sources = [layer.near(self.bounds, self.reach_m) for layer in self.sources]
+        return dataclasses.replace(self.inputs, site=site.with_layers(layers), layers=sources)
 
 
 class BlockIndex:
-    """`layers` are names of site layers, SOURCES, TERRAIN and TABLES."""
+    """`layers` are names of site layers, SOURCES, TERRAIN and TABLES. No feature is unpacked."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs, self._index = inputs, cache(_Index)
+        self._inputs = inputs
+
+    @cached_property
+    def site(self) -> dict[str, Blocked]:
+        return {name: self._in_blocks(layer) for name, layer in self._inputs.site.held.items()}
+
+    @cached_property
+    def sources(self) -> list[Blocked]:
+        return [self._in_blocks(layer) for layer in self._inputs.layers]
 
     def squares(self, *layers: str) -> list[Square]:
         """Those that own a feature of these layers."""
-        return sorted({square for layer in self._chosen(layers) for square in self._index(layer).rows})
+        return sorted({square for owners in self._owners(layers) for square in owners.rows})
 
     def extent(self, square: Square, *layers: str) -> Bounds:
         """Of the whole features that it owns."""
-        indexes = map(self._index, self._chosen(layers))
-        return enclosing(np.concatenate([each.bounds[each.rows[square]] for each in indexes if square in each.rows]))
+        return enclosing(np.concatenate([each.boxes[each.rows.get(square, _NO_ROWS)] for each in self._owners(layers)]))
+
+    def boxes(self, layer: str) -> Floats:
+        """The bounds of each feature in a layer of the site."""
+        return _owners(self._inputs.site.held[layer]).boxes
 
     def rows(self, square: Square, layer: str) -> Ints:
         """Where the features that it owns stand in a whole layer of the site. They ascend."""
-        return self._index(self._inputs.site.layers[layer]).rows.get(square, np.empty(0, np.int64))
+        return _owners(self._inputs.site.held[layer]).rows.get(square, _NO_ROWS)
 
     def count_near(self, bounds: Bounds, reach_m: float, *layers: str) -> int:
         """At least as many features as come within reach."""
-        indexes = map(self._index, self._chosen(layers))
-        return sum(
-            len(rows)
-            for each in indexes
-            for rows, is_near in zip(each.rows.values(), are_near(each.extents, bounds, reach_m), strict=True)
-            if is_near
-        )
+        return sum(len(each.rows[own]) for each in self._owners(layers) for own in each.squares_near(bounds, reach_m))
 
     def hash_near(self, bounds: Bounds, reach_m: float, layers: Collection[str]) -> str:
         """Of every field of the blocks that reach there, so it changes whenever such a part would. Not of settings."""
-        terrain = TERRAIN in layers and self._inputs.site.terrain
-        indexes = map(self._index, self._chosen(layers))
+        blocked = [self._in_blocks(layer) for layer in self._features(layers)]
         return digest(
-            hash_terrain(terrain.near(bounds, reach_m) if terrain else None),
-            [each.hashes[are_near(each.extents, bounds, reach_m)].tolist() for each in indexes],
+            hash_terrain_near(self._inputs.site.terrain if TERRAIN in layers else None, bounds, reach_m),
+            [layer.cut(bounds, reach_m).content_hash() for layer in blocked],
+            [_hash_table(frame, bounds, reach_m) for frame in self._tables(layers)],
         )
 
-    def part(self, bounds: Bounds, reach_m: float, layers: Collection[str]) -> Inputs:
+    def part(self, bounds: Bounds, reach_m: float, layers: Collection[str]) -> InputsPart:
         """Other layers are empty in it."""
-        inputs, nothing = self._inputs, np.empty(0, np.int64)
 
-        def cut(features: Any, name: str) -> Any:
-            return features.near(bounds, reach_m) if name in layers else features.take(nothing)
+        def cut(layer: Any, name: str) -> Any:
+            return self._in_blocks(layer).cut(bounds, reach_m) if name in layers else layer.without_rows()
 
         def cut_table(frame: Frame) -> Frame:
-            rows = nothing
-            if TABLES in layers or frame.role == "facades.area":
-                is_near = are_near(self._index(frame).bounds, bounds, reach_m)
-                rows = np.flatnonzero(np.isin(frame.labels, frame.labels[is_near]))
-            return frame.take(rows).reporting_to(Record())
+            is_wanted = TABLES in layers or frame.role == "facades.area"
+            own = frame.take(_owners(frame).rows_near(bounds, reach_m) if is_wanted else _NO_ROWS)
+            return own.for_a_worker()
 
-        site, frames = inputs.site, inputs.frames
+        site, frames = self._inputs.site, self._inputs.frames
         terrain = site.terrain.near(bounds, reach_m) if site.terrain and TERRAIN in layers else None
-        return dataclasses.replace(
-            inputs,
+        tables = [cut_table(frame) for frame in frames.sources]
+        by_role = {role: cut_table(frame) for role, frame in frames.by_role.items()}
+        inputs = dataclasses.replace(
+            self._inputs,
             **vars(Record()),
-            site=Site(terrain=terrain).with_layers({name: cut(own, name) for name, own in site.layers.items()}),
-            layers=[cut(layer, SOURCES) for layer in inputs.layers],
+            site=Site(terrain=terrain).with_layers({name: cut(layer, name) for name, layer in site.held.items()}),
+            layers=[],
             points=None,
             point_ids=None,
-            frames=Frames(
-                [cut_table(frame) for frame in frames.sources],
-                {role: cut_table(frame) for role, frame in frames.by_role.items()},
-                frames.periods,
-                frames.silenced,
-            ),
+            frames=dataclasses.replace(frames, sources=tables, by_role=by_role, said={}),
+            last_good=type(self._inputs.last_good)(),
         )
+        return InputsPart(inputs, [cut(layer, SOURCES) for layer in self._inputs.layers], bounds, reach_m)
 
-    def _chosen(self, layers: Collection[str]) -> list[Any]:
-        inputs, frames = self._inputs, self._inputs.frames
-        return [
-            *(features for name, features in inputs.site.layers.items() if name in layers),
-            *(inputs.layers if SOURCES in layers else ()),
-            *((*frames.sources, *frames.by_role.values()) if TABLES in layers else ()),
-        ]
+    def _in_blocks(self, layer: Any) -> Blocked:
+        return in_blocks(layer, projjson(self._inputs.crs))
+
+    def _features(self, layers: Collection[str]) -> list[Any]:
+        site = [layer for name, layer in self._inputs.site.held.items() if name in layers]
+        return [*site, *(self._inputs.layers if SOURCES in layers else ())]
+
+    def _tables(self, layers: Collection[str]) -> list[Frame]:
+        frames = self._inputs.frames
+        return [*frames.sources, *frames.by_role.values()] if TABLES in layers else []
+
+    def _owners(self, layers: Collection[str]) -> list[_Owners]:
+        return [_owners(layer) for layer in (*self._features(layers), *self._tables(layers))]
+
+
+def _hash_table(frame: Frame, bounds: Bounds, reach_m: float) -> str:
+    owners = _owners(frame)
+    for square in (squares := owners.squares_near(bounds, reach_m)):
+        if square not in owners.hashes:
+            own = frame.take(owners.rows[square])
+            owners.hashes[square] = digest(hash_cells(own.table, own.geometry), own.numbers(), own.altered)
+    said = frame.spec.model_dump(exclude={"path"}), list(frame.table), frame.alterations
+    return digest(said, [owners.hashes[square] for square in squares])

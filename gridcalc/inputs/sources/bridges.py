@@ -1,7 +1,6 @@
 """The decks and parapets that line sources carry with them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -30,7 +29,7 @@ FARTHEST_PARAPET_M = 15.0
 
 def with_bridges(site: Site, sources: list[tuple[Frame, Fields]], others: Callable[[str], Frame | None]) -> Site:
     """`others` gives the project's layer of a name."""
-    site = replace(site, others={name: layer for name, layer in site.others.items() if name not in LAYERS})
+    site = site.replace(others={name: layer for name, layer in site.others.items() if name not in LAYERS})
     walls, drawn = _walls_on_bridges(others("barriers")), others("decks")
     found = [
         _lines_with_decks(frame, fields, site, walls, shapely.STRtree([] if drawn is None else drawn.geometry))

@@ -1,5 +1,7 @@
 """A road's gradient from its z or from the terrain, stretch by stretch."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -7,11 +9,14 @@ from scipy.ndimage import median_filter
 
 from gridcalc.arrays import Bools, Floats, Ints, place_in_group
 from gridcalc.inputs import heights
+from gridcalc.inputs.blocks.work import TERRAIN, Crew, Work
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.fitting import straight_stretches
 from gridcalc.inputs.geometry.lines import chainages, cut, straighten, vertices
+from gridcalc.inputs.geometry.overlaps import members
 from gridcalc.inputs.geometry.routes import Routes, find_routes
 from gridcalc.inputs.sources.placing import Placement
+from gridcalc.scene.rows import Rows
 from gridcalc.scene.site import Site
 from gridcalc.scene.terrain import RasterTerrain
 
@@ -26,7 +31,15 @@ STRAY_M, STRAY_LENGTH_M = 2.0, 40.0
 Cuts = tuple[Ints, Floats, Floats]  # where each stretch starts: its row and the metres along it, and its per cent
 
 
-def split_by_gradient(frame: Frame, placement: Placement, given: Floats, site: Site) -> tuple[Ints, Placement, Floats]:
+@dataclass(frozen=True, eq=False)
+class Slopes(Rows):
+    start_m: Floats  # along the line, as it is drawn
+    percent: Floats
+
+
+def split_by_gradient(
+    frame: Frame, placement: Placement, given: Floats, site: Site, crew: Crew
+) -> tuple[Ints, Placement, Floats]:
     """A row for each stretch of even gradient: the row that it is from, its place, and its gradient in per cent."""
     from_z = np.isnan(given) & placement.from_z
     on_terrain = np.isnan(given) & ~from_z & (site.terrain is not None and not frame.is_from_format_1)
@@ -34,9 +47,8 @@ def split_by_gradient(frame: Frame, placement: Placement, given: Floats, site: S
     frame.assume(np.isnan(given) & ~from_z & ~on_terrain, f"have no gradient, and count as level{unused}")
     frame.assume(on_terrain, f"have no gradient, and take it from the terrain, stretch by stretch{unused}")
     frame.assume(from_z, "take their gradient from their z, stretch by stretch")
-    found = [
-        find(placement, rows, site) for find, rows in ((_from_z, from_z), (_from_terrain, on_terrain)) if rows.any()
-    ]
+    found = [_from_z(placement, from_z, site)] if from_z.any() else []
+    found += [_from_terrain(frame, placement, on_terrain, site, crew)] if on_terrain.any() else []
     if not found:
         return np.arange(len(frame)), placement, given
 
@@ -66,11 +78,38 @@ def _from_z(placement: Placement, wanted: Bools, site: Site) -> Cuts:
     return rows[line[start]], along_m[start], percent
 
 
-def _from_terrain(placement: Placement, wanted: Bools, site: Site) -> Cuts:
+def _from_terrain(frame: Frame, placement: Placement, wanted: Bools, site: Site, crew: Crew) -> Cuts:
     """Along whole routes, so that it does not matter where a road was cut. A bridge has its deck's."""
     routes = find_routes(placement.base)
     step_m, least_noise_m = _grain_m(routes.tips()[0], site)
-    route, along_m, altitude_m = _profiles(routes, placement.absolute, step_m, site)
+    rows, route = np.concatenate(routes.rows), np.repeat(np.arange(len(routes.rows)), list(map(len, routes.rows)))
+    first = np.searchsorted(route, route)
+    columns = {
+        "starts_route": first == np.arange(len(rows)),
+        "is_absolute": placement.absolute[rows],
+        "is_turned": routes.are_turned(placement.base)[rows],
+        "step_m": step_m,
+        "least_noise_m": least_noise_m,
+    }
+    in_order = frame.take(rows).replace(geometry=routes.lines[rows])
+    homes = shapely.bounds(in_order.geometry)[first]  # a route is one job's
+    slopes, line = crew.rows("gradients", Work(_slopes, Slopes, in_order, columns, (TERRAIN,), homes=homes), site)
+    is_wanted = wanted[rows[line]]
+    return rows[line][is_wanted], slopes.start_m[is_wanted], slopes.percent[is_wanted]
+
+
+def _slopes(
+    frame: Frame,
+    site: Site,
+    starts_route: Bools,
+    is_absolute: Bools,
+    is_turned: Bools,
+    step_m: float,
+    least_noise_m: float,
+) -> tuple[Slopes, Ints]:
+    """The lines follow each other along their routes."""
+    routes = Routes(frame.geometry, members(np.cumsum(starts_route)), np.zeros(len(frame)))
+    route, along_m, altitude_m = _profiles(routes, is_absolute, step_m, site)
     altitude_m = _without_strays(route, along_m, altitude_m, step_m)
     noise_m = np.maximum(_noise_m(route, altitude_m), least_noise_m)
     tolerance_m = np.maximum(BAND * noise_m, SURVEY_NOISE_M).round(3)
@@ -79,8 +118,8 @@ def _from_terrain(placement: Placement, wanted: Bools, site: Site) -> Cuts:
     doubt = noise_m[own] * np.sqrt(12 / (fit.last - fit.first + 1)) / (along_m[fit.last] - along_m[fit.first])
     percent = np.where(np.abs(slope) > CERTAIN * doubt, 100 * slope, 0).round(1)
     is_new = (np.diff(own, prepend=-1) != 0) | (np.diff(percent, prepend=0) != 0)
-    row, start_m, percent = _onto_lines(routes, placement, own[is_new], along_m[fit.first[is_new]], percent[is_new])
-    return row[wanted[row]], start_m[wanted[row]], percent[wanted[row]]
+    row, start_m, percent = _onto_lines(routes, is_turned, own[is_new], along_m[fit.first[is_new]], percent[is_new])
+    return Slopes(start_m, percent), row
 
 
 def _grain_m(xy: Floats, site: Site) -> tuple[float, float]:
@@ -136,13 +175,13 @@ def _noise_m(route: Ints, altitude_m: Floats) -> Floats:
     return typical.reindex(np.arange(route[-1] + 1), fill_value=0).to_numpy() / (0.6745 * np.sqrt(70))
 
 
-def _onto_lines(routes: Routes, placement: Placement, route: Ints, from_m: Floats, percent: Floats) -> Cuts:
+def _onto_lines(routes: Routes, is_turned: Bools, route: Ints, from_m: Floats, percent: Floats) -> Cuts:
     """From the stretches of routes to those of their lines, as they are drawn."""
     origin_m, length_m = _end_to_end_m(routes), shapely.length(routes.lines)
     border_m, line_m = origin_m[route] + from_m, origin_m[routes.numbers()] + routes.chainage_m()
     first = np.searchsorted(border_m, line_m + 1e-6, side="right") - 1
     row = np.repeat(np.arange(len(line_m)), np.searchsorted(border_m, line_m + length_m) - first)
-    stretch, is_turned = first[row] + place_in_group(row), routes.are_turned(placement.base)[row]
+    stretch, is_turned = first[row] + place_in_group(row), is_turned[row]
     to_m = np.r_[border_m[1:], np.inf][stretch] - line_m[row]
     start_m = np.where(is_turned, length_m[row] - to_m, border_m[stretch] - line_m[row])
     return row, start_m.clip(0), np.where(is_turned, 0 - percent[stretch], percent[stretch])

@@ -11,6 +11,7 @@ from gridcalc.emission.method import Field, Method
 from gridcalc.emission.spectra import for_propagation
 from gridcalc.errors import InputError
 from gridcalc.inputs import heights
+from gridcalc.inputs.blocks.work import IN_PROCESS, Crew
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS, group_rows, shape_keys
 from gridcalc.inputs.sources import (
@@ -81,7 +82,7 @@ def fields_of(method: Method) -> tuple[Field, ...]:
     )
 
 
-def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> Sources:
+def read_sources(frame: Frame, fields: Fields, site: Site, project: Project, crew: Crew = IN_PROCESS) -> Sources:
     spec = frame.spec
     assert isinstance(spec, SourceLayer)
     method = method_of(spec)
@@ -113,7 +114,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         is_level = ~np.isnan(tunnels.radii_m(frame, fields)) & np.isnan(values["gradient"]) & ~placement.from_z
         frame.assume(is_level, "are tunnels with no gradient, and count as level")
         values["gradient"] = np.where(is_level, 0, values["gradient"])
-    origin, placement, values = _stretches(frame, placement, values, site)
+    origin, placement, values = _stretches(frame, placement, values, site, crew)
     stretches = frame.take(origin)
     emission = for_propagation(emitting.emit(stretches, fields, method, values, project), propagation, values)
     emitting.report(stretches, emission)
@@ -134,7 +135,7 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     if mouths:
         rows, placement = rows[mouths.rows], mouths.placement
     frame = frame.take(first[rows]).replace(geometry=placement.base)
-    geometry, height_m = placing.place(frame, placement, site.on_the_ground())
+    placed = placing.place(frame, placement, site, crew)
     if events is not None:
         events = events[rows]
         events["passes"] /= spread[first[rows], :1]
@@ -146,10 +147,10 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
         power, arrays, notes = power * mouths.gain[:, None, None], mouths.with_traits(arrays), (*notes, tunnels.NOTE)
         events = None if events is None else mouths.with_events(events)
     sources: Sources = WithEngines(
-        geometry,
+        placed.geometry,
         spec.name,
         propagation,
-        height_m=height_m,
+        height_m=placed.height_m,
         power=power,
         events=events,
         laeq_rule=emission.laeq_rule,
@@ -162,17 +163,18 @@ def read_sources(frame: Frame, fields: Fields, site: Site, project: Project) -> 
     if hour_power is not None:
         sources = with_hour_factors(sources, tracks.add_up(hour_power, None, group)[0][rows], fields, project)
     tell_shares(frame, sources, fields.periods_of_day)
-    placing.record_sources_indoors(frame, sources, site.on_the_ground())
     return engines_apart(sources if events is None else with_routes(sources))
 
 
 def _stretches(
-    frame: Frame, placement: placing.Placement, values: dict[str, np.ndarray], site: Site
+    frame: Frame, placement: placing.Placement, values: dict[str, np.ndarray], site: Site, crew: Crew
 ) -> tuple[Ints, placing.Placement, dict[str, np.ndarray]]:
     """Roads are cut where their power changes along them. Returns the row that each stretch is from."""
     origin, along = np.arange(len(frame)), {}
     if "gradient" in values:
-        origin, placement, along["gradient"] = gradients.split_by_gradient(frame, placement, values["gradient"], site)
+        origin, placement, along["gradient"] = gradients.split_by_gradient(
+            frame, placement, values["gradient"], site, crew
+        )
     if "junction" in values:
         stretch, placement, distance_m = junctions.split_at_junctions(frame, values, origin, placement)
         origin, along = origin[stretch], {"gradient": along["gradient"][stretch], "junction_distance": distance_m}

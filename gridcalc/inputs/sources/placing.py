@@ -1,5 +1,6 @@
 """How high sources lie: on the ground, at their z, on a bridge or on a roof."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import shapely
 from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission.method import Field, Method
 from gridcalc.inputs import heights
+from gridcalc.inputs.blocks.work import TERRAIN, Crew, Work
 from gridcalc.inputs.decks import top_nearby
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry import clearance
@@ -16,8 +18,8 @@ from gridcalc.inputs.geometry.ends import without_overshoots
 from gridcalc.inputs.geometry.lines import Samples, follow, vertices, with_z
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
 from gridcalc.scene.roofs import highest_roof_m
+from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Site
-from gridcalc.scene.sources import Sources
 
 HEIGHT = Field("height", "m", 0, 10_000, example=0.5, no_data_up_to=NO_DATA)
 FIELDS = (HEIGHT, heights.BRIDGE, Field("on_roof", kind="switch", default=0))
@@ -33,6 +35,13 @@ class Placement(NamedTuple):
 
     def take(self, rows: Ints) -> "Placement":
         return Placement(self.base[rows], self.absolute[rows], self.height_m[rows], self.from_z[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Placed(Features):
+    """Shapes in 2D where they keep one height above the ground, else at their altitude."""
+
+    height_m: Floats
 
 
 def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> Placement:
@@ -63,10 +72,11 @@ def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> 
 
 def roof_under(geometry: Geometries, site: Site, *, at_eaves: bool = False) -> Floats:
     """The highest roof that a shape lies on. One that it only touches counts if there is no other."""
-    source, building = site.buildings.tree.query(geometry, "dwithin", 1e-6)
-    common = shapely.intersection(shapely.buffer(site.buildings.geometry[building], -1e-3), geometry[source])
+    buildings = site.buildings_beside(geometry)
+    source, building = buildings.tree.query(geometry, "dwithin", 1e-6)
+    common = shapely.intersection(shapely.buffer(buildings.geometry[building], -1e-3), geometry[source])
     roofs_m = np.full((2, len(geometry)), np.nan)
-    tops_m = site.buildings.roof_m[building] if at_eaves else highest_roof_m(site.buildings, building, geometry[source])
+    tops_m = buildings.roof_m[building] if at_eaves else highest_roof_m(buildings, building, geometry[source])
     np.fmax.at(roofs_m, (shapely.is_empty(common).astype(int), source), tops_m)
     return np.where(np.isnan(roofs_m[0]), roofs_m[1], roofs_m[0])
 
@@ -75,9 +85,14 @@ def _level(geometry: Geometries, z: Floats) -> Geometries:
     return with_z(geometry, np.repeat(z, shapely.get_num_coordinates(geometry)))
 
 
-def place(frame: Frame, placement: Placement, site: Site) -> tuple[Geometries, Floats]:
-    """Shapes in 2D where they keep one height above the ground, else at their altitude; and that height."""
-    base, absolute, height_m, _ = placement
+def place(frame: Frame, placement: Placement, site: Site, crew: Crew) -> Placed:
+    """The frame's shapes are the placement's."""
+    columns = {"absolute": placement.absolute, "height_m": placement.height_m}
+    return crew.rows("placing", Work(_place, Placed, frame, columns, ("buildings", "barriers", TERRAIN)), site)[0]
+
+
+def _place(frame: Frame, site: Site, absolute: Bools, height_m: Floats) -> tuple[Placed, Ints]:
+    base, site = frame.geometry, site.on_the_ground()
     xyz, row = vertices(base)
     mean_m = heights.mean_z(base)
     is_line = shapely.get_dimensions(base) == LINES
@@ -107,7 +122,9 @@ def place(frame: Frame, placement: Placement, site: Site) -> tuple[Geometries, F
     if not frame.is_from_format_1:
         geometry, moved = clearance.out_of_buildings(geometry, height_m, site)
         frame.repair(moved, clearance.INSIDE_KIND, clearance.INSIDE_ACTION)
-    return geometry, height_m
+    placed = Placed(geometry, height_m)
+    _record_indoors(frame, placed, site)
+    return placed, np.arange(len(frame))
 
 
 def end_to_end(frame: Frame) -> Frame:
@@ -119,7 +136,7 @@ def end_to_end(frame: Frame) -> Frame:
     return frame.replace(geometry=geometry)
 
 
-def record_sources_indoors(frame: Frame, sources: Sources, site: Site) -> None:
+def _record_indoors(frame: Frame, sources: Placed, site: Site) -> None:
     source, building = site.buildings.tree.query(sources.geometry, "intersects")
     inside = shapely.relate_pattern(sources.geometry[source], site.buildings.geometry[building], "T********")
     source, building = source[inside], building[inside]

@@ -1,6 +1,5 @@
 """Radiating buildings: their walls become level lines, their roofs areas, and their openings points."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from hashlib import blake2b
@@ -54,7 +53,7 @@ def with_shells(frame: Frame, fields: Fields, site: Site) -> Site:
     frame.refuse(repeats(shape_keys(footprints)), "repeat a footprint", "Give each building one row.")
     height_m, ids = fields.read(frame, "height"), fields.ids(frame)
     ground_m, _ = ground_along(frame.replace(geometry=footprints), site)
-    known, added = site.buildings, np.zeros(len(frame), bool)
+    known, added = site.buildings_beside(footprints), np.zeros(len(frame), bool)
     tree = shapely.STRtree(footprints)
     new: list[tuple[shapely.Geometry, int]] = []
     for row, footprint in enumerate(footprints):
@@ -71,7 +70,7 @@ def with_shells(frame: Frame, fields: Fields, site: Site) -> Site:
     parts, rows = np.array([part for part, _ in new], object), np.array([row for _, row in new])
     losses_db = np.full((len(rows), len(OCTAVES_HZ)), DEFAULT_LOSS_DB)
     more = plain_buildings(plain_outlines(parts), ids[rows], (ground_m + height_m)[rows], losses_db)
-    return dataclasses.replace(site, buildings=known.followed_by(more))
+    return site.replace(buildings=site.held["buildings"].followed_by(more))
 
 
 def read_shells(
@@ -80,7 +79,7 @@ def read_shells(
     """The row that each source is from, its shape, and its other arrays of `Sources`."""
     geometry, moved_m = straightened(frame.replace(geometry=plain_outlines(frame.geometry)))
     frame.repair(moved_m > 0, traced.KIND, traced.ACTION)
-    frame = frame.replace(geometry=geometry)
+    frame, site = frame.replace(geometry=geometry), site.replace(buildings=site.buildings_beside(geometry))
     is_shell = shapely.get_dimensions(frame.geometry) == POLYGONS
     given_m, on_roof = fields.read(frame, "height"), (fields.read(frame, "on_roof") == 1) & ~is_shell
     owner = _owners(frame, is_shell, on_roof)

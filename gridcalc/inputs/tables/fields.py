@@ -85,9 +85,8 @@ class Fields:
 
     def ids(self, frame: Frame) -> Texts:
         """The field id, else the feature's number in the file, or a table's row counted from 1."""
-        numbers = frame.labels if frame.first_labels is None else np.searchsorted(frame.first_labels, frame.labels) + 1
         ids = self.read(frame, "id")
-        return np.where(ids == "", numbers.astype(str).astype(object), ids)
+        return np.where(ids == "", frame.numbers().astype(str).astype(object), ids)
 
     def read(self, frame: Frame, name: str) -> np.ndarray:
         """(row,), or (row, period). Empty cells that have no default are NaN, or "" in text."""

@@ -24,6 +24,10 @@ from gridcalc.scene.terrain import RasterTerrain
 BLOCK = 256  # nodes a side
 HALO = 32  # a gap is filled from the cells this near; deeper in, it fades into the blocks' mean altitudes
 LARGE_WINDOW_CELLS = 50_000_000
+TERRAIN_CHANGED = (
+    "[terrain]: its files changed while they were in use, so the last result stays as it is.\n"
+    "  Run the command again when they are whole. Finished tiles are kept."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +47,14 @@ class Blocks:
     def block(self, column: int, row: int) -> Floats32:
         return _block(self, column, row)
 
-    def _nodes(self, x: Floats, y: Floats) -> tuple[np.ndarray, np.ndarray]:
+    def nodes(self, x: Floats, y: Floats) -> tuple[np.ndarray, np.ndarray]:
         """The south-west node of the cell that holds each point."""
         column = np.clip(np.floor((x - self.x0) / self.dx), self.columns.start, self.columns.stop - 2)
         row = np.clip(np.floor((y - self.y0) / self.dy), self.rows.start, self.rows.stop - 2)
         return column.astype(np.int64), row.astype(np.int64)
 
     def spans(self, bounds: Bounds) -> tuple[range, range]:
-        (west, east), (south, north) = self._nodes(np.array(bounds[::2]), np.array(bounds[1::2]))
+        (west, east), (south, north) = self.nodes(np.array(bounds[::2]), np.array(bounds[1::2]))
         return range(west, east + 2), range(south, north + 2)
 
     def near(self, bounds: Bounds, reach_m: float) -> RasterTerrain:
@@ -64,7 +68,7 @@ class Blocks:
         return RasterTerrain(z, self.x0, self.y0, self.dx, self.dy, columns.start, rows.start)
 
     def altitude_m(self, x: Floats, y: Floats) -> Floats:
-        column, row = self._nodes(x, y)
+        column, row = self.nodes(x, y)
         altitude = np.empty(len(x))
         for points in members((row // BLOCK << 32) + column // BLOCK):
             own_x, own_y = x[points], y[points]

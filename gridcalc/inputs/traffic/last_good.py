@@ -1,6 +1,5 @@
 """What each lane counted on each kind of day: tonight, or when it last worked."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -8,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.arrays import Bools, Floats, Ints
+from gridcalc.geoparquet import Arrays
 from gridcalc.inputs.traffic.days import KINDS_OF_DAY
-
-_OF_SAMPLE = "sample."
 
 
 class GoodValues(NamedTuple):
@@ -50,16 +48,16 @@ class GoodValues(NamedTuple):
         }
         return self._replace(**arrays, samples=pd.concat(samples, ignore_index=True) if samples else pd.DataFrame())
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        names = {"lanes": np.array(self.lanes, object), "facts": np.array(self.facts, object)}
-        samples = {f"{_OF_SAMPLE}{name}": column.to_numpy() for name, column in self.samples.items()}
-        return {"rate": self.rate, "day": self.day, "is_flat": self.is_flat} | names | samples
+    def to_tables(self) -> list[dict[str, np.ndarray]]:
+        """By lane, by fact and by sample."""
+        by_lane = {"lanes": np.array(self.lanes, object), "rate": self.rate, "day": self.day, "is_flat": self.is_flat}
+        by_sample = {str(name): column.to_numpy() for name, column in self.samples.items()}
+        return [by_lane, {"facts": np.array(self.facts, object)}, by_sample]
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
-        samples = {name.removeprefix(_OF_SAMPLE): own for name, own in arrays.items() if name.startswith(_OF_SAMPLE)}
-        lanes, facts = list(arrays["lanes"]), list(arrays["facts"])
-        return cls(lanes, facts, arrays["rate"], arrays["day"], arrays["is_flat"], pd.DataFrame(samples))
+    def from_tables(cls, by_lane: Arrays, by_fact: Arrays, by_sample: Arrays) -> Self:
+        arrays = (by_lane[name] for name in ("rate", "day", "is_flat"))
+        return cls(list(by_lane["lanes"]), list(by_fact["facts"]), *arrays, pd.DataFrame(by_sample))  # type: ignore[call-arg]
 
 
 @dataclass

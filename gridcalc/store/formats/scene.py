@@ -64,6 +64,12 @@ class SceneRaster(Stored):
     far: NotRequired["SceneRaster"]
 
 
+class SceneBlock(Stored):
+    name: str
+    bounds: list[float]
+    sha256: str
+
+
 class SceneAlteration(Stored):
     values: dict[str, Any]
     traffic_factor: float
@@ -80,6 +86,7 @@ class SceneTable(Stored):
     spec: dict[str, Any]
     columns: list[str]
     samples: NotRequired[bool]
+    lines: NotRequired[bool]
     alterations: list[SceneAlteration]
     train_types: "SceneTable | None"
     is_from_format_1: bool
@@ -100,6 +107,7 @@ class SceneIndex(Versioned):
     site: dict[str, dict[str, Any]]
     terrain: SceneRaster | SceneTriangles | None
     layers: list[SceneLayer]
+    blocks: NotRequired[dict[str, list[SceneBlock]]]
     points: bool
     tables: SceneTables
 

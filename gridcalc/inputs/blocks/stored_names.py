@@ -8,9 +8,10 @@ from typing import Any
 STORED_AS = {"own_facade": "muted_wall"}
 
 
-def to_stored(fields: Mapping[str, Any], names: Collection[str]) -> Any:
+def to_stored(fields: Mapping[str, Any], names: Collection[str] | None = None) -> Any:
+    """`names` are those that the format has."""
     stored = {STORED_AS.get(field, field): value for field, value in fields.items()}
-    if unnamed := stored.keys() - names:
+    if names is not None and (unnamed := stored.keys() - names):
         raise TypeError(f"map.scene has no name for {sorted(unnamed)}. Add it to the format, or to STORED_AS.")
     return stored
 
