@@ -41,7 +41,10 @@ def write_town(folder, **changes):
         *((box(x, 20, x + 10, 30), 6 + x % 3) for x in range(0, 250, 10)),  # a terrace
         *((box(x, 40, x + 12, 50), 7) for x in range(0, 250, 10)),  # one building, drawn as a chain
         *((box(x, 58, x + 9.95, 70), 5 + x % 7) for x in range(0, 250, 10)),  # slits
-        *((box(x, y, x + 18, y + 14), random.choice([6, 6, 9])) for x, y in random.uniform((0, 90), (230, 130), (40, 2))),
+        *(
+            (box(x, y, x + 18, y + 14), random.choice([6, 6, 9]))
+            for x, y in random.uniform((0, 90), (230, 130), (40, 2))
+        ),
         (shapely.Polygon([*steps, (72, 175), (56, 175)]), 8),  # traced from a raster
         (box(72, 160, 90, 175), 12),
         (box(120, 150, 140, 170).difference(box(125, 155, 135, 165)), 9),
@@ -51,11 +54,17 @@ def write_town(folder, **changes):
     folder.mkdir(exist_ok=True)
     x, y = np.meshgrid(np.arange(-50, 350, 0.5), np.arange(250, -100, -0.5))
     profile = {"width": 800, "height": 700, "count": 1, "dtype": "float32", "crs": CRS}
-    with rasterio.open(folder / "dem.tif", "w", transform=rasterio.Affine(0.5, 0, -50, 0, -0.5, 250), **profile) as file:
+    with rasterio.open(
+        folder / "dem.tif", "w", transform=rasterio.Affine(0.5, 0, -50, 0, -0.5, 250), **profile
+    ) as file:
         file.write((10 + 3 * np.sin(x / 40) + y / 50).astype("float32"), 1)
     links = [LineString([(x, y), (x + 50, y)]) for y in (0, 20) for x in range(0, 250, 50)]
     tracks = [LineString([(x, -30), (x + 40, -30)]) for x in range(0, 280, 40)]
-    zones = [box(-20, -40, 280, 200), *(box(x, -10, x + 70, 40 + x / 9) for x in range(0, 250, 50)), box(0, -10, 70, 40)]
+    zones = [
+        box(-20, -40, 280, 200),
+        *(box(x, -10, x + 70, 40 + x / 9) for x in range(0, 250, 50)),
+        box(0, -10, 70, 40),
+    ]
     tables = {
         "calculation": {"reflection_order": 1, "search_radius": 120, "quality": "draft"},
         "terrain": {"path": "dem.tif"},

@@ -104,6 +104,10 @@ class BlockIndex:
         """Where the features that it owns stand in a whole layer of the site. They ascend."""
         return _owners(self._inputs.site.held[layer]).rows.get(square, _NO_ROWS)
 
+    def rows_near(self, bounds: Bounds, reach_m: float, layer: str) -> Ints:
+        """The same, of the features whose bounds come within reach."""
+        return _owners(self._inputs.site.held[layer]).rows_near(bounds, reach_m)
+
     def count_near(self, bounds: Bounds, reach_m: float, *layers: str) -> int:
         """At least as many features as come within reach."""
         return sum(len(each.rows[own]) for each in self._owners(layers) for own in each.squares_near(bounds, reach_m))
