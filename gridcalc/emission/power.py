@@ -35,7 +35,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     values = _as_power(values, is_route)
     spectrum, has_spectrum = spectrum_of(values)
     power, has_bands = bands_or_total(values, POWER[1:], "lwa", spectrum[:, None])
-    has_lwa = ~np.isnan(values["lwa"])
+    has_lwa, has_lpa = ~np.isnan(values["lwa"]), by_row(~np.isnan(values["lpa"]))
     also = "Any of lwa and lw_63 to lw_8000 gives the sound power. So does lpa, with lp_distance."
     require(~by_row(has_bands | has_lwa), "lwa", also, or_any=(*POWER[1:], *PRESSURE))
     by_default = by_row(has_lwa & ~has_bands) & ~has_spectrum
@@ -62,7 +62,8 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         (Part(power * passing * share[..., None], traits={"operating": values["operating_percent"] / 100}),),
         events,
         assumed=(
-            (by_default, f"give only lwa, {BROAD_BY_DEFAULT}"),
+            (by_default & ~has_lpa, f"give only lwa, {BROAD_BY_DEFAULT}"),
+            (by_default & has_lpa, f"give only lpa, {BROAD_BY_DEFAULT}"),
             (has_gaps, "have an insertion_loss in only some bands, and lose nothing in the others"),
         ),
         doubts=(twice, *silent),
@@ -81,8 +82,9 @@ def spreading_db(values: Values) -> Floats:
 
 
 def _routes(values: Values) -> Bools:
-    is_route, is_line = by_row(~np.isnan(values["movements"])), values["dimension"] == 1
-    refuse(is_route & ~is_line, "have movements, but are not lines", "For a point or an area, give operating_percent.")
+    is_line, remedy = values["dimension"] == 1, "For a point or an area, give operating_percent."
+    refuse(by_row(values["movements"] > 0) & ~is_line, "have movements, but are not lines", remedy)
+    is_route = by_row(~np.isnan(values["movements"])) & is_line
     refuse(
         is_route & (values["total_power"] == 1),
         "give their power in two ways, by movements and by total_power",

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from shapely import LineString, Point, box
 
+from gridcalc.model import read_model
+from gridcalc.project import load_project
 from gridcalc.store.versions import open_result
 from tests.engine.reference import OCTAVES
 from tests.projects import command, layer, points, run_project, write_project
@@ -77,6 +79,20 @@ def test_columns_that_an_expression_has_counted_are_not_counted_again(tmp_path):
     own = heard(tmp_path / "a", ROUTE, {"columns": columns}, lpa=75, insertion_loss=3, movements=10, speed=10)
     other = heard(tmp_path / "b", ROUTE, lwa=70, speed="walking pace", speed_kmh=5)
     assert own.laeq == pytest.approx(other.laeq, abs=0.011)
+
+
+def test_a_table_may_mix_the_ways_and_have_zeros_for_blanks(tmp_path):
+    fields = {"lwa": [78, None], "lpa": [None, 70], "lp_distance": [0, 1], "movements": 0}
+    mixed = heard(tmp_path / "mixed", [Point(-5, 0), Point(5, 0)], **fields)
+    assert mixed.laeq == heard(tmp_path / "powers", [Point(-5, 0), Point(5, 0)], lwa=78).laeq
+
+
+def test_init_takes_a_pressure_with_a_distance_for_a_machine(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "machines.csv").write_text("id,x,y,height,lpa,lp_distance\nfan,0,0,1,70,1\n")
+    assert command("init", "machines.csv").status == 0
+    [plant] = read_model(load_project(tmp_path)).inputs.layers
+    assert 10 * log10(plant.power[0, 0] @ 10 ** (A_WEIGHTS / 10)) == pytest.approx(78, abs=0.01)
 
 
 def test_a_case_may_state_the_power_in_the_other_way(tmp_path):

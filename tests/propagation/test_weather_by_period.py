@@ -8,6 +8,7 @@ import pytest
 from shapely import LineString, Point, box
 
 import gridcalc
+from gridcalc.engine.searches import Searcher
 from gridcalc.store.versions import open_result
 from tests.projects import command, layer, points, run_project, write_project
 from tests.propagation.test_directivity_in_space import stored_explanation
@@ -51,6 +52,15 @@ def test_each_period_has_the_levels_of_its_weather_alone(tmp_path, propagation, 
         own = run_project(tmp_path / period, **works({key: alone[period]}, propagation)).points
         names = [f"l{period}", f"lamax_{period}"]
         assert together[names].to_numpy() == pytest.approx(own[names].to_numpy(), abs=0.05)
+
+
+def test_the_periods_share_one_search(tmp_path, monkeypatch):
+    searches, begin = [], Searcher.__init__
+    monkeypatch.setattr(Searcher, "__init__", lambda *given: searches.append(1) or begin(*given))
+    run_project(tmp_path / "alone", **works({"concawe": WINDS["night"]}))
+    alone = len(searches)
+    run_project(tmp_path / "by period", **works({"concawe": BY_PERIOD}))
+    assert 0 < len(searches) - alone <= alone  # the first run may also have loaded the kernels
 
 
 def test_a_downwind_blows_to_every_receiver(tmp_path):

@@ -41,7 +41,7 @@ def test_the_rail_upgrade_goes_to_a_report_in_one_command(tmp_path):
 
 
 def test_the_factory_goes_to_a_report_in_one_command(tmp_path):
-    read, book = reported("factory-assessment", tmp_path, "grid.spacing=20")
+    read, book = reported("factory-assessment", tmp_path, "grid.spacing=40")
     limits = {(row["Zone"], row["Check"]): row["Limit"] for row in book["Limits"]}
     assert limits["Neighbourhood", "Day, Lday"] == 59 and limits["Neighbourhood", "Night, Lnight"] == 50
     assert book["Governing cases"][0]["Governing case"] == "Night dispatch"

@@ -55,7 +55,7 @@ def describe(found: Found, has_terrain: bool) -> Section:
 
 def _describe_sources(section: Section) -> None:
     found = section.found
-    has_power = section.find(r"lwa(_.*)?|lw_?\d.*")
+    has_power = section.find(r"lwa(_.*)?|lw_?\d.*|lp_distanc.*")
     is_line = bool((shapely.get_dimensions(found.frame.geometry) == LINES).all())
     by_name = has_word(found.name, RAIL) and not section.find(ROAD_TRAFFIC)
     is_rail = is_line and not has_power and bool(by_name or section.find(TRAINS))

@@ -19,7 +19,7 @@ from gridcalc.scene.sources import DIRECTIONS
 
 AZIMUTH = Field("azimuth", "degrees", -360, 360, example=90)
 TILT = Field("tilt", "degrees", -90, 90, example=90, needs="directivity")
-MOUTH_RADIUS = Field("mouth_radius", "m", 0, 100, example=0.5, no_data_up_to=0)
+MOUTH_RADIUS = Field("mouth_radius", "m", 0, 100, example=0.5, no_data_up_to=0, is_ingredient=True)
 GAS_TEMPERATURE = Field("gas_temperature", "°C", -100, 2000, example=150, needs="directivity")
 FIELDS = (Field("directivity", kind="text"), AZIMUTH, TILT, MOUTH_RADIUS, GAS_TEMPERATURE)
 CHIMNEY = "chimney"
@@ -32,7 +32,8 @@ def read_patterns(frame: Frame, fields: Fields, project: Project, propagation: s
     names = np.array([name.lower() for name in fields.read(frame, "directivity")], object)
     is_defined = np.isin(names, list(project.directivity))
     aimed, is_chimney = ~np.isin(names, ["", "none", "omni"]) | is_defined, (names == CHIMNEY) & ~is_defined
-    has_mouth = fields.is_own(frame, MOUTH_RADIUS.name) | (fields.has(MOUTH_RADIUS.name) & ~is_chimney.any())
+    radius_m = fields.read(frame, MOUTH_RADIUS.name)
+    has_mouth = ~np.isnan(radius_m) & (fields.is_own(frame, MOUTH_RADIUS.name) | ~is_chimney.any())
     frame.warn(has_mouth & ~aimed, "have a mouth_radius that is not used", f'Set directivity = "{CHIMNEY}".')
     if not aimed.any():
         return {}
@@ -64,9 +65,11 @@ def read_patterns(frame: Frame, fields: Fields, project: Project, propagation: s
     if in_space.any():
         arrays["pattern_axes"] = np.where(in_space[:, None, None], _axes(np.nan_to_num(azimuth), tilt, compass), 0)
     if is_chimney.any():
-        radius_m, gas_c = _mouths(frame, fields, is_chimney, project.calculation.temperature_for(propagation))
+        fields.refuse_missing(frame, is_chimney & np.isnan(radius_m), MOUTH_RADIUS, also="A chimney needs it.")
+        gas_c = _gas_c(frame, fields, is_chimney, project.calculation.temperature_for(propagation))
+        mouths = radius_m[is_chimney, None, None], gas_c[is_chimney, None, None]
         from_up = np.minimum(ANGLES, 360 - ANGLES)[:, None]
-        gains_db[is_chimney] = chimney_gain_db(from_up, np.array(bands_hz), radius_m, gas_c)
+        gains_db[is_chimney] = chimney_gain_db(from_up, np.array(bands_hz), *mouths)
         arrays["is_chimney"] = is_chimney
     return arrays
 
@@ -78,12 +81,10 @@ def _axes(azimuth: Floats, tilt: Floats, compass: Compass) -> Floats:
     return np.array([ahead, right]).transpose(2, 0, 1)
 
 
-def _mouths(frame: Frame, fields: Fields, is_chimney: Bools, air_c: float) -> tuple[Floats, Floats]:
-    """The radius and the gas's temperature, as (chimney, 1, 1)."""
-    radius_m, gas_c = fields.read(frame, MOUTH_RADIUS.name), fields.read(frame, GAS_TEMPERATURE.name)
-    fields.refuse_missing(frame, is_chimney & np.isnan(radius_m), MOUTH_RADIUS, also="A chimney needs it.")
+def _gas_c(frame: Frame, fields: Fields, is_chimney: Bools, air_c: float) -> Floats:
+    gas_c = fields.read(frame, GAS_TEMPERATURE.name)
     frame.assume(is_chimney & np.isnan(gas_c), f"have no gas_temperature, and take the air's {air_c:g} °C")
-    return radius_m[is_chimney, None, None], np.nan_to_num(gas_c, nan=air_c)[is_chimney, None, None]
+    return np.asarray(np.nan_to_num(gas_c, nan=air_c))
 
 
 def _gain_db(pattern: Directivity, off_axis: Floats) -> Floats:

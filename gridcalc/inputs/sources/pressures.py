@@ -54,7 +54,7 @@ def _laid_over(new_db: Floats, old_db: Floats) -> Floats:
 def _refuse_idle_distances(frame: Frame, fields: Fields, values: dict[str, np.ndarray]) -> None:
     """Their bands may be pressures under headers that were taken for powers."""
     has_pressure: Bools = by_row(~np.isnan(levels_db(values, (*PRESSURE, *MAX_PRESSURE))))
-    is_meant = fields.is_own(frame, "lp_distance") | (~np.isnan(values["lp_distance"]) & ~has_pressure.any())
+    is_meant = ~np.isnan(values["lp_distance"]) & (fields.is_own(frame, "lp_distance") | ~has_pressure.any())
     frame.refuse(
         is_meant & ~has_pressure,
         "have an lp_distance, but no sound pressure",

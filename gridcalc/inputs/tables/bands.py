@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 from unicodedata import normalize
 
@@ -42,6 +43,7 @@ class BandHeader(NamedTuple):
     rest: str  # what else it says
 
 
+@lru_cache(maxsize=4096)
 def band_header(column: str) -> BandHeader | None:
     """Reads such headers as "Lw 63 Hz", "LwA_1k_night" and "31.5 Hz, dB(A)"."""
     text = normalize("NFKC", column).casefold()
