@@ -20,6 +20,7 @@ from gridcalc.service.on_request import MadeOnRequest
 from gridcalc.store.formats.published import Manifest
 from gridcalc.store.overview import OVERVIEW
 from gridcalc.store.result import Result
+from gridcalc.store.sections import FOLDER as SECTIONS
 from gridcalc.store.sections import picture_key
 from gridcalc.store.storage import LocalStorage, Storage, open_storage
 from gridcalc.store.swap import settled
@@ -61,7 +62,7 @@ class Edition:
     @cached_property
     def sections(self) -> dict[str, str]:
         """The picture of each vertical section, by its name."""
-        findings = self.result.assessment.get("sections")
+        findings = SECTIONS in self.result.summary["files"] and self.result.assessment.get("sections")
         return {each["name"]: picture_key(each["name"]) for each in findings["sections"]} if findings else {}
 
     def require(self, name: str) -> None:

@@ -55,7 +55,7 @@ def test_a_click_equals_explain_though_the_result_has_moved_and_its_inputs_are_g
     expected = json.loads(
         command("explain", viewed.project, "--at", "{},{}".format(*at(70.25, 12)), "--json", *options).stdout
     )
-    assert answer.pop("notices") == []
+    assert (answer.pop("notices"), answer.pop("building")) == ([], None)
     assert 10 * np.log10(np.sum(10 ** ((answer["spectrum"] + A_WEIGHTS) / 10))) == pytest.approx(
         expected["levels"]["laeq"], abs=0.01
     )

@@ -21,7 +21,7 @@ from gridcalc.scene.sources import Sources
 from gridcalc.service.results import mvt
 from gridcalc.service.results.images import NUMBERS_FROM_ZOOM, shown_altitude_m
 from gridcalc.service.results.levels import Choice, Shown, within
-from gridcalc.service.results.places import house_labels, street_labels
+from gridcalc.service.results.places import house_labels, places, street_labels
 from gridcalc.service.results.projection import PIXELS, WebTile, inside
 from gridcalc.service.results.verdicts import OVER, marks
 from gridcalc.service.results.view import View
@@ -82,6 +82,8 @@ class Cutter:
         if not (bounds := self._bounds):
             return b""
         tables = {kind: self._thinned(shown.at_receivers(kind, bounds), "level") for kind in ("facades", "points")}
+        names = places(self._view, "point").drop_duplicates("id").set_index("id")["name"]
+        tables["points"] = tables["points"].assign(name=tables["points"]["id"].map(names))
         if self._view.has("compliance"):
             table = self._view.table("compliance")
             table = table[within(bounds, table)]
@@ -94,7 +96,7 @@ class Cutter:
             return b""
         view, tables = self._view, {}
         if view.has("compliance"):
-            table = marks(view, choice.indicator)
+            table = marks(choice)
             if self._tile.z < ALL_MARKS_FROM_ZOOM:
                 table = table[table["verdict"].isin(OVER) | (table["kind"] == "point")]
             table = self._thinned(table[within(bounds, table)], "rank")

@@ -15,7 +15,7 @@ from gridcalc.service.results.images import shown_altitude_m
 from gridcalc.service.results.levels import PLACE, Shown
 from gridcalc.service.results.places import box_of, parts_of
 from gridcalc.service.results.projection import widened
-from gridcalc.service.results.verdicts import as_records, describe_rows, rows_within, worst_rows
+from gridcalc.service.results.verdicts import as_records, describe_rows, rows_of
 from gridcalc.service.results.view import View
 
 SIDES = np.array(["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"], object)
@@ -34,7 +34,7 @@ def describe_building(shown: Shown, id_: str) -> dict[str, Any]:
     ground_m = shown_altitude_m(site, *shapely.get_coordinates(shapely.centroid(own.geometry)).T)
     rows = []
     if view.has("compliance"):
-        table = rows_within(view, bounds).query("kind == 'facades' and id == @id_")
+        table = rows_of(shown.choice, "facades", id_, bounds)
         rows = describe_rows(view, table.assign(side=_sides(own.geometry, table)))
     return _whereabouts(view, parts) | {
         "base": float(np.fmax(soffits_m(own) - ground_m, 0).min().round(2)),
@@ -51,7 +51,7 @@ def describe_point(shown: Shown, id_: str) -> dict[str, Any]:
         return {}
     rows = []
     if view.has("compliance"):
-        rows = describe_rows(view, worst_rows(view).query("kind == 'points' and id == @id_"))
+        rows = describe_rows(view, rows_of(shown.choice, "points", id_, widened(box_of(parts), SLACK_M)))
     return _whereabouts(view, parts) | {"rows": rows}
 
 
@@ -70,6 +70,9 @@ def _storeys(shown: Shown, own: Buildings, id_: str, bounds: Bounds) -> list[dic
     table = shown.choice.at_receivers("facades", bounds).query("id == @id_")
     if table.empty:
         return []
+    if preview := shown.choice.preview:
+        known = pd.MultiIndex.from_frame(preview.receivers["facades"].places()[PLACE])
+        table = table.assign(previewed=pd.MultiIndex.from_frame(table[PLACE]).isin(known))
     if shown.less:
         changes = shown.at_receivers("facades", bounds).rename(columns={"level": "change"})
         table = table.astype({"id": object}).merge(changes, "left", on=PLACE)

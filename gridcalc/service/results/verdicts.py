@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridcalc.arrays import Bounds
-from gridcalc.assess.criteria.verdicts import CHECK, COMPLIES, EXCEEDS, NO_VERDICT, RECEIVER, worst
+from gridcalc.arrays import Bools, Bounds
+from gridcalc.assess.criteria.verdicts import CHECK, COMPLIES, EXCEEDS, NO_VERDICT, PLACE, RECEIVER, worst
 from gridcalc.catalogue.indicators import INDICATORS, MAXIMA, indicator_name
+from gridcalc.service.results.levels import Choice
 from gridcalc.service.results.places import places
 from gridcalc.service.results.view import View, once
 
@@ -18,14 +19,26 @@ KINDS = {"facades": "building", "points": "point"}
 
 
 @once
-def worst_rows(view: View) -> pd.DataFrame:
+def _stored_worst(view: View) -> pd.DataFrame:
     """Of each building and point, in each check."""
     return view.layer("compliance", "worst")
 
 
-def rows_within(view: View, bounds: Bounds) -> pd.DataFrame:
-    """Those of compliance.csv."""
-    return view.layer("compliance", "compliance", bounds)
+def rows_of(choice: Choice, kind: str, id_: str, bounds: Bounds) -> pd.DataFrame:
+    """Those of compliance.csv. `previewed` marks the ones that a preview has judged again."""
+    stored = choice.view.layer("compliance", "compliance", bounds)
+    parts = [stored.assign(previewed=False), *(again.assign(previewed=True) for again in _judged_again(choice))]
+    rows = pd.concat([part[(part["kind"] == kind) & (part["id"] == id_)] for part in parts], ignore_index=True)
+    return rows.drop_duplicates([*PLACE, "repeat", *CHECK], keep="last")
+
+
+def _judged_again(choice: Choice) -> list[pd.DataFrame]:
+    """A preview's rows, if it has any, but for the buildings that it has not finished."""
+    if not (preview := choice.preview) or (rows := preview.compliance) is None:
+        return []
+    facades = preview.receivers["facades"]
+    waiting = facades.places(slice(facades.done, None))["id"]
+    return [rows[(rows["kind"] == "points") | ~rows["id"].isin(waiting)]]
 
 
 @once
@@ -34,24 +47,47 @@ def rule_titles(view: View) -> dict[str, str]:
     return {each["name"]: each["title"] for each in view.edition.result.assessment["criteria"]["criteria"]}
 
 
-def _is_for(rows: pd.DataFrame, indicator: str) -> pd.Series:
+@once
+def _checks_for(view: View, indicator: str) -> pd.DataFrame:
     """The checks of this indicator; or else those of any maximum, for a maximum; or else all."""
+    checks = _stored_worst(view)[[*CHECK, "indicator"]].drop_duplicates()
     for names in ([indicator], MAXIMA if indicator in MAXIMA else []):
-        if (is_named := rows["indicator"].isin(names)).any():
-            return is_named.groupby([rows[key] for key in CHECK]).transform("any")
-    return pd.Series(True, rows.index)
+        if (is_named := checks["indicator"].isin(names)).any():
+            return checks[is_named]
+    return checks
+
+
+def _is_among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> Bools:
+    return pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(others[keys]))
+
+
+def marks(choice: Choice) -> pd.DataFrame:
+    """A row for each building and point, the worst last. A building's lies on its roof."""
+    view, table = choice.view, _stored_marks(choice.view, choice.indicator)
+    for again in _judged_again(choice):
+        stored = _stored_worst(view)[_stored_worst(view)["id"].isin(again["id"].unique())]
+        stored = stored[_is_among(stored, again, RECEIVER)]
+        rows = pd.concat([stored, worst(again)]).drop_duplicates([*RECEIVER, *CHECK], keep="last")
+        new = _marks(view, rows, choice.indicator).assign(previewed=True)
+        table = _ranked(pd.concat([table, new]).drop_duplicates(RECEIVER, keep="last"))
+    return table
 
 
 @once
-def marks(view: View, indicator: str) -> pd.DataFrame:
-    """A row for each building and point, the worst last. A building's lies on its roof."""
-    rows = worst_rows(view)
-    rows = rows.assign(is_shown=_is_for(rows, indicator))
+def _stored_marks(view: View, indicator: str) -> pd.DataFrame:
+    return _marks(view, _stored_worst(view), indicator).assign(previewed=False)
+
+
+def _ranked(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sort_values(["rank", "margin"], ascending=[True, False])
+
+
+def _marks(view: View, rows: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    rows = rows.assign(is_shown=_is_among(rows, _checks_for(view, indicator), CHECK))
     others = rows[~rows["is_shown"] & (rows["verdict"] == EXCEEDS)].assign(verdict=EXCEEDS_ANOTHER)
     table = pd.concat([worst(rows[rows["is_shown"]], by=()), others], ignore_index=True)
     table = table.assign(rank=table["verdict"].map(BEST_TO_WORST.index), kind=table["kind"].map(KINDS))
-    table = table.sort_values(["rank", "margin"], ascending=[True, False]).drop_duplicates(RECEIVER, keep="last")
-    return _on_roofs(view, table.reset_index(drop=True))
+    return _on_roofs(view, _ranked(table).drop_duplicates(RECEIVER, keep="last").reset_index(drop=True))
 
 
 def _on_roofs(view: View, table: pd.DataFrame) -> pd.DataFrame:
@@ -64,16 +100,18 @@ def _on_roofs(view: View, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def count_and_list(view: View, indicator: str, most: int) -> dict[str, Any]:
-    table, rows = marks(view, indicator), worst_rows(view)
-    is_shown = _is_for(rows, indicator)
+def count_and_list(choice: Choice, most: int) -> dict[str, Any]:
+    view, table = choice.view, marks(choice)
+    checks = _checks_for(view, choice.indicator)
+    is_all = _is_among(_checks_for(view, ""), checks, CHECK).all()
     over = table[table["verdict"].isin(OVER)][::-1][:most]
     lon, lat = view.projection().to_lonlat(over["x"].to_numpy(), over["y"].to_numpy())
     listed = over[["kind", "id", "x", "y", "height", "verdict", "margin"]].assign(
         name=over.get("name"), label=over["indicator"].map(indicator_name), lon=lon, lat=lat
     )
     return {
-        "only": [] if is_shown.all() else list(map(indicator_name, rows.loc[is_shown, "indicator"].unique())),
+        "only": [] if is_all else list(map(indicator_name, checks["indicator"].unique())),
+        "previewed": int(table["previewed"].sum()),
         "counts": {
             kind: {verdict: int((own["verdict"] == verdict).sum()) for verdict in BEST_TO_WORST}
             for kind, own in table.groupby("kind")

@@ -38,6 +38,7 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         "crs": summary["crs"],
         "georeferenced": bool(summary["crs"]),
         "bounds": view.projection().bounds_in_degrees(view.bounds()),
+        "extent": view.projection().bounds_in_degrees(view.extent()),
         "grid": view.grid and {name: view.grid[name] for name in ("spacing", "height")},
         "indicators": [
             {

@@ -34,6 +34,6 @@ def picked_routes(library: Library) -> APIRouter:
         choice = LevelRequest(library, name, version, wanted).shown.choice
         if not choice.view.has("compliance"):
             raise NotFound("This result was not judged against any limit.")
-        return count_and_list(choice.view, choice.indicator, MOST_LISTED)
+        return count_and_list(choice, MOST_LISTED)
 
     return routes

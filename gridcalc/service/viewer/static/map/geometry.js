@@ -15,7 +15,7 @@ export function moved(place, [eastM, southM]) {
 }
 
 /** [east, south] in metres. */
-function step(from, to) {
+export function step(from, to) {
   const [a, b] = [from, to].map((place) => MercatorCoordinate.fromLngLat(place));
   return [b.x - a.x, b.y - a.y].map((part) => part / a.meterInMercatorCoordinateUnits());
 }

@@ -28,6 +28,7 @@ function caption() {
     layer && `only ${layer}`,
     order !== null && describeOrder(order),
     against ? `against ${describeOtherSide(against)}` : state.preview?.hasEdits && "with your changes",
+    state.preview?.hasEdits && state.verdicts?.previewed === 0 && !state.hidden.includes("compliance") && "verdicts as before",
     state.view.grid && `${state.view.grid.height} m up`,
   ];
   const title = against ? `Change in ${indicator.label}, dB` : `${indicator.label}, dB`;

@@ -13,7 +13,7 @@ const TOPIC = "location";
 export function offerLocation() {
   const marker = new Marker({ element: h("div", { id: "me", title: "Your location" }) });
   const found = ({ coords: { longitude, latitude, accuracy } }) => {
-    if (!new LngLatBounds(state.view.bounds).contains([longitude, latitude]))
+    if (!new LngLatBounds(state.view.extent).contains([longitude, latitude]))
       return complain("You are outside this map. Search for an address instead.", TOPIC);
     marker.setLngLat([longitude, latitude]).addTo(map);
     showBounds([longitude, latitude, longitude, latitude]);

@@ -6,6 +6,7 @@ import { state, update, watch } from "../state.js";
 import { pick } from "../thing.js";
 import { toPlace } from "./geometry.js";
 import { map } from "./map.js";
+import { solidAt } from "./sight.js";
 
 const REACH_PX = 7;
 const [STEP_PX, FINE_STEP_PX] = [40, 4];
@@ -94,10 +95,10 @@ function answer(point, [lon, lat]) {
     list.filter(({ layer }) => layers.includes(layer.id)).toSorted((a, b) => awayPx(a) - awayPx(b))[0];
   const chosen =
     nearest(under, ...POINTS) ??
-    nearest(under, ...BUILDINGS, "solid-facades", "solid-receivers") ??
+    (state.threeD ? solidAt(point, [...BUILDINGS, "solid-facades", "solid-receivers"]) : nearest(under, "buildings")) ??
     nearest(under, "facades") ??
     nearest(under, "compliance") ??
-    nearest(features, ...POINTS, "facades", "solid-facades", "solid-receivers");
+    nearest(features, ...POINTS, "facades");
   if (!chosen) return pick(null, { lon, lat }, features);
   const [layer, { id, x, y, height, base, receiverHeight }] = [chosen.layer.id, chosen.properties];
   const building = { kind: "building", id: String(id) };

@@ -65,8 +65,8 @@ export function styleLayers() {
     ...editLayers(),
     ...pathLayers(),
     ...(state.threeD ? solidLayers(on, levelColour) : []),
-    on("names") && nameLayers(on),
     ...receiverLayers(on, levelColour),
+    on("names") && nameLayers(on),
     state.view.has.compliance && on("compliance") && verdictLayer(),
     {
       id: "drawn-names",
@@ -186,7 +186,7 @@ function solidLayers(on, levelColour) {
       ...solid(colour, base, get("height"), more),
     };
   return [
-    whole("buildings", ["case", isPicked(), CYAN, "#e4e6e9"], get("base")),
+    whole("buildings", ["case", isPicked(), CYAN, "#c6cbd2"], get("base")),
     on("buildings") && of("roof", ["case", isPicked(), CYAN, TILES]),
     whole("decks", DECK, get("base")),
     on("barriers") && of("barrier", BARRIER),
@@ -212,7 +212,6 @@ function receiverLayers(on, levelColour) {
       },
     flat &&
       on("points") && { id: "points", ...from("points"), ...dot(levelColour, byPlace(3, 6), WHITE, byPlace(1, 2)) },
-    on("points") && { id: "point-names", ...from("points"), minzoom: 15, ...label(nameOrId, BELOW) },
   ];
 }
 
@@ -227,7 +226,7 @@ function nameLayers(on) {
       "source-layer": "sources",
       filter: ["all", shaped("LineString"), ["any", ["to-boolean", get("name")], ["==", ["to-number", get("id"), -1], -1]]],
       minzoom: 14,
-      ...label(nameOrId, { ...italic, "symbol-placement": "line", "symbol-spacing": 300, "text-offset": [0, -0.8] }),
+      ...label(nameOrId, { ...italic, "symbol-placement": "line", "symbol-spacing": 200 }),
     },
     on("buildings") && {
       id: "house-names",
@@ -241,6 +240,7 @@ function nameLayers(on) {
       maxzoom: 18,
       ...label(get("street"), { ...italic, "text-anchor": "bottom", "text-offset": [0, -0.7] }),
     },
+    on("points") && { id: "point-names", source: "receivers", "source-layer": "points", minzoom: 15, ...label(nameOrId, BELOW) },
   ];
 }
 

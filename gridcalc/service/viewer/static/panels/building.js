@@ -7,25 +7,23 @@ import { decibels, describeOrder, metres, signed } from "../words.js";
 import { allRows, checkCards, verdictOf, whereOn } from "./checks.js";
 import { headline } from "./headline.js";
 
-export const isAt = (row, at) => ["x", "y", "height"].every((key) => Math.abs(row[key] - at[key]) < 0.01);
+const isAt = (row, at) => ["x", "y", "height"].every((key) => Math.abs(row[key] - at[key]) < 0.01);
 
 export function describeBuilding(building) {
   const { thing, rows, storeys } = building;
   if (state.at?.facade) {
-    const own = rows.filter((row) => isAt(row, state.at));
     const back = h("button", { className: "link", onclick: () => pick(thing) }, "Show the whole building");
     return {
       above: [verdictOf(rows, "The building as a whole"), h("p", { className: "picked" }, "One point of its wall. ", back)],
-      below: checkCards("Limits at this point only", own),
+      below: checkCards("Limits at this point only", rows, (row) => isAt(row, state.at)),
     };
   }
-  const deciding = rows.filter((row) => row.is_worst);
   const isJudged = rows.length > 0 || !state.view.has.compliance;
   return {
     above: [verdictOf(rows, "This building"), !state.at && loudestWall(building)],
     below: [
       storeys.length > 0 && storeyTable(building),
-      checkCards("Limits", deciding),
+      checkCards("Limits", rows, (row) => row.is_worst),
       allRows(rows),
       !isJudged && hint("This building was not judged against any limit."),
       hint(size(building)),
@@ -42,7 +40,7 @@ function loudestWall({ storeys, choice }) {
     `loudest wall: ${whereOn(loudest)}`,
     choice.layer && `only ${choice.layer}`,
     choice.order !== null && describeOrder(choice.order),
-    state.preview?.hasEdits && "with your changes",
+    state.preview?.hasEdits && (loudest.previewed ? "with your changes" : "without your changes"),
   ]);
 }
 

@@ -24,12 +24,15 @@ export function verdictOf(rows, whose) {
     : isOpen
       ? ["no verdict", "could not be judged against every limit"]
       : ["complies", `is within ${deciding.length > 1 ? "all its noise limits" : "its noise limit"}`];
-  const changes = deciding.every(isStale) ? ", without your changes" : state.preview?.hasEdits && ", with your changes";
+  const changes = rows.some(isStale) ? ", without your changes" : state.preview?.hasEdits && ", with your changes";
   return marked(verdict, "verdict", `${whose} ${text}`, changes, ".");
 }
 
-export function checkCards(title, rows) {
-  return rows.length > 0 && [h("h2", {}, title), h("ul", { className: "cards", id: "checks" }, rows.map(card))];
+/** For the rows that are `wanted`, in the order of the checks. */
+export function checkCards(title, rows, wanted = () => true) {
+  const place = (row) => rows.findIndex((each) => each.criterion === row.criterion && each.check === row.check);
+  const cards = rows.filter(wanted).toSorted((a, b) => place(a) - place(b)).map(card);
+  return cards.length > 0 && [h("h2", {}, title), h("ul", { className: "cards", id: "checks" }, cards)];
 }
 
 function card(row) {

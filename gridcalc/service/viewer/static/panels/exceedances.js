@@ -32,7 +32,7 @@ export function showExceedances() {
   watch(["verdicts"], () => {
     $("over-list").hidden = !(state.verdicts && count());
     if ($("over-list").hidden) return;
-    const { over } = state.verdicts;
+    const { over, previewed } = state.verdicts;
     const [others, unjudged] = [total("exceeds another"), total("no verdict")];
     const unlisted = total("exceeds") + others - over.length;
     const more = [others > 0 && `${others} more over another limit`, unjudged > 0 && `${unjudged} without a verdict`];
@@ -40,6 +40,7 @@ export function showExceedances() {
       $("over-list"),
       h("summary", {}, [count(), ...more].filter(Boolean).join("; ")),
       h("ol", { className: "places" }, over.map(entry)),
+      state.preview?.hasEdits && hint(`${previewed} are judged with your changes, and all others without them.`),
       unlisted > 0 && hint(`And ${unlisted.toLocaleString("en")} more. All are in compliance.csv, under Results.`),
     );
   });
