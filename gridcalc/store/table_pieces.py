@@ -39,7 +39,7 @@ class Piece:
 
     def add_layer(self, file: str, layer: str, table: pd.DataFrame, wkb: Any, kind: str) -> None:
         rows = _as_arrow(table).append_column(GEOMETRY, pa.array(wkb).cast(pa.binary()))
-        self.parts.append(({"file": file, "layer": layer, "kind": kind, "rows": len(rows)}, _as_stream(rows)))
+        self.parts.append(({"file": file, "layer": layer, "kind": kind, "rows": len(rows)}, as_stream(rows)))
 
     def add_points(self, file: str, layer: str, table: pd.DataFrame, at: tuple[Floats, Floats] | None = None) -> None:
         """At its columns x and y, unless it has none."""
@@ -50,7 +50,7 @@ class Piece:
 
     def add_table(self, name: str, table: pd.DataFrame) -> None:
         """For the client, and for no file."""
-        self.parts.append(({"table": name}, _as_stream(_as_arrow(table))))
+        self.parts.append(({"table": name}, as_stream(_as_arrow(table))))
 
     def table(self, name: str) -> pd.DataFrame:
         [data] = (data for about, data in self.parts if about.get("table") == name)
@@ -137,7 +137,7 @@ def _as_arrow(table: pd.DataFrame) -> pa.Table:
     return pa.Table.from_pandas(table, preserve_index=False, nthreads=1).replace_schema_metadata()
 
 
-def _as_stream(table: pa.Table) -> bytes:
+def as_stream(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(
         sink, table.schema, options=pa.ipc.IpcWriteOptions(compression=CODEC, use_threads=False)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pyogrio
 import pytest
-from shapely import MultiPolygon, box
+from shapely import LineString, MultiPolygon, box
 
 from gridcalc.stages import Stages
 from gridcalc.store.versions import open_result
@@ -62,6 +62,7 @@ def cut_small(monkeypatch):
     monkeypatch.setattr(Stages, "run", run)
     monkeypatch.setattr("gridcalc.tiles.tables.MOST_ROWS", 80)
     monkeypatch.setattr("gridcalc.assess.exposure.quarters.MOST_FOOTPRINTS", 3)
+    monkeypatch.setattr("gridcalc.assess.criteria.regrouping.MOST_BUILDINGS", 2)
     monkeypatch.setattr("gridcalc.maps.grid.BLOCK_CELLS", 7)
     monkeypatch.setattr("gridcalc.inputs.blocks.squares.SIDE_M", 64)
 
@@ -115,3 +116,28 @@ def test_a_refresh_assesses_only_the_blocks_that_changed(tmp_path, monkeypatch, 
         assert refreshed.summary["stages"][name]["blocks_reused"] > 0, name
     assert set(refreshed.facades["building"]) >= {"new", "far"}
     assert_same(refreshed, run_project(tmp_path / "anew", **changed))
+
+
+@pytest.mark.filterwarnings("ignore:.*non conformant file extension")
+def test_cases_that_add_and_remove_buildings_are_compared_alike_in_any_blocks(tmp_path, monkeypatch):
+    track = layer([LineString([(-50, 0), (50, 0)])], height=0.5, lwa=60, lwamax=80)
+    added = [box(900, y, 910, y + 8) for y in (0, 10, 20)]
+    other = layer([*TERRACE[1:4], *added], id=["T1", "T2", "T3", "N1", "N2", "N3"], height=7)
+    other = write_project(tmp_path / "other", sources=[plant()], buildings=other).with_name("buildings.geojson")
+    case = {"set": {"buildings.path": str(other)}, "changes": [{"layer": "rail", "gain": 3}]}
+    tables = {
+        "sources": [track | {"name": "rail", "kind": "rail", "propagation": "simple"}],
+        "buildings": layer(TERRACE[:4], id=["T0", "T1", "T2", "T3"], height=7),
+        "facades": {"spacing": 8},
+        "cases": [{"name": "more"} | case],
+        "criteria": {"standard": "qld-rail", "category": "upgraded", "before": "Base"},
+    }
+    whole = run_project(tmp_path / "whole", **tables)
+    cut_small(monkeypatch)
+    cut = run_project(tmp_path / "cut", **tables)
+    assert cut.summary["stages"]["governing"]["blocks"] > 2
+    for file, name in (("governing.gpkg", "governing"), ("governing.gpkg", "worst"), ("upgrade.gpkg", "upgrade")):
+        pd.testing.assert_frame_equal(read_layer(whole, file, name), read_layer(cut, file, name))
+    assert cut.assessment["governing"] == whole.assessment["governing"]
+    [counts] = cut.assessment["governing"]["upgrades"]
+    assert (counts["yes"], counts["no"], counts["no_verdict"]) == (3, 0, 3)  # 3 dB is enough; new ones had no level

@@ -157,7 +157,7 @@ class _Cutter:
         assert facades
         bounds = widen(listing.levels[OWN].receivers.bounds, facades.offset + WALL_MARGIN_M)
         near = np.sort(rows_near(buildings, bounds, 0))
-        footprints = near[pd.Index(buildings.ids[near]).isin(listing.ids)]
+        footprints = near[pd.Series(buildings.ids[near], dtype=object).isin(set(listing.ids))]
         return tuple(shapely.total_bounds([shapely.box(*bounds), *buildings.geometry[footprints]]).tolist()), footprints
 
     @cached_property

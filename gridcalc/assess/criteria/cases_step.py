@@ -1,17 +1,18 @@
 """Verdicts across cases: the governing case, and the upgrade test."""
 
-from typing import Any
+import tempfile
+from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import pandas as pd
-import pyogrio
 
 from gridcalc.assess.criteria import step
 from gridcalc.assess.criteria.criterion import Criterion
 from gridcalc.assess.criteria.judging import add_verdicts
-from gridcalc.assess.criteria.tally import count_verdicts
+from gridcalc.assess.criteria.regrouping import CaseRows, Regrouped
+from gridcalc.assess.criteria.tally import Tally
 from gridcalc.assess.criteria.upgrade import CHANGES, least_rises, upgrade_test
 from gridcalc.assess.criteria.verdicts import NO_VERDICT, RECEIVER, governing
-from gridcalc.assess.point_tables import write_tables
 from gridcalc.assess.step import Assessed, Findings, Step
 from gridcalc.doubts import Doubt, texts
 from gridcalc.errors import InputError
@@ -19,7 +20,19 @@ from gridcalc.model import Model
 from gridcalc.project import Project
 from gridcalc.project.text import suggest
 from gridcalc.project.variants import cases_of
-from gridcalc.store.table_pieces import Piece, write_pieces
+from gridcalc.stages import BlockJob
+from gridcalc.store.table_pieces import Piece, TableFiles
+from gridcalc.tiles.hashes import digest
+
+ROW_SECONDS = 5e-6
+ANSWERS = {"no": "no", "no_verdict": NO_VERDICT, "yes": "yes"}  # a building takes the last that a façade point has
+
+
+class UpgradeTest(NamedTuple):
+    criterion: str
+    before: str
+    maximum: str
+    rises_db: dict[str, float]
 
 
 def _has_upgrade_test(project: Project) -> bool:
@@ -44,14 +57,6 @@ def _compare(assessed: Assessed, _: None) -> Findings:
         if _has_upgrade_test(assessed.model.project):
             assessed.warn(Doubt("warning", "[[criteria]]: the upgrade test needs a run of all cases, and is left out."))
         return {"cases": [assessed.name], "checks": [], "upgrades": [], "warnings": []}
-    tables = {
-        case.name: pyogrio.read_dataframe(
-            case.folder / "compliance.gpkg", layer="compliance", read_geometry=False, use_arrow=True
-        )
-        for case in judged
-    }
-    by_place = add_verdicts(piece := Piece(), "governing", governing(tables))
-    write_pieces(assessed.folder, [piece], assessed.model.inputs.crs)
     # A case may use unverified numbers where the project itself does not, and this table then uses them too.
     flags: dict[str, list[Doubt]] = {criterion.where: [] for criterion in criteria if criterion.book.unverified()}
     for criterion in (criterion for case in judged for criterion in case.prepared[step.STEP.key]):
@@ -59,32 +64,68 @@ def _compare(assessed: Assessed, _: None) -> Findings:
             flags.setdefault(criterion.where, flag)
     warnings = [warning for flag in flags.values() for warning in flag]
     assessed.warn(*warnings)
-    checks, upgrades = count_verdicts(by_place), _test_upgrades(assessed, criteria, tables)
-    return {"cases": list(tables), "checks": checks, "upgrades": upgrades, "warnings": texts(warnings, "warning")}
+    names = [case.name for case in judged]
+    tests = [
+        UpgradeTest(each.spec.name, before, each.book.heading.maximum, least_rises(each.book))
+        for each in criteria
+        if (before := each.spec.before) is not None and before in names
+    ]
+    tallies, answers = _write_by_block(assessed, judged, tests)
+    upgrades = [
+        {"criterion": test.criterion, "before": test.before, "case": case, "receivers": counts.total()}
+        | {"maximum": test.maximum}
+        | {f"{indicator}_rise": rise_db for indicator, rise_db in test.rises_db.items()}
+        | {key: counts[key] for key in ANSWERS}
+        for test in tests
+        for case in names
+        if (counts := answers[test.criterion, case])
+    ]
+    checks = [counts for tally in tallies.values() for counts in tally.checks.values()]
+    return {"cases": names, "checks": checks, "upgrades": upgrades, "warnings": texts(warnings, "warning")}
 
 
-def _test_upgrades(
-    assessed: Assessed, criteria: list[Criterion], tables: dict[str, pd.DataFrame]
-) -> list[dict[str, Any]]:
-    tests, counts = [], []
-    for criterion in criteria:
-        name, before = criterion.spec.name, criterion.spec.before
-        if before is None or before not in tables:
-            continue
-        tests.append(upgrade_test(criterion.book, name, before, tables))
-        for case, rows in tests[-1].groupby("case", sort=False):
-            # A building counts if one of its façade points does.
-            ranks = rows["upgrade"].map({"no": 0, NO_VERDICT: 1, "yes": 2})
-            answers = ranks.groupby([rows[key] for key in RECEIVER]).max()
-            counts.append(
-                {"criterion": name, "before": before, "case": case, "receivers": len(answers)}
-                | {"maximum": criterion.book.heading.maximum}
-                | {f"{indicator}_rise": rise_db for indicator, rise_db in least_rises(criterion.book).items()}
-                | {word: int((answers == rank).sum()) for rank, word in enumerate(("no", "no_verdict", "yes"))}
-            )
+def _write_by_block(
+    assessed: Assessed, judged: list[Assessed], tests: list[UpgradeTest]
+) -> tuple[dict[str, Tally], dict[tuple[str, str], Counter[str]]]:
+    """Returns the tallies by criterion, and the upgrade tests' answers by criterion and case."""
+    tallies: dict[str, Tally] = defaultdict(Tally)
+    answers: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    stages, folder = assessed.session.stages, assessed.folder
+    with (
+        stages.timed("governing"),
+        TableFiles(folder, assessed.model.inputs.crs) as files,
+        tempfile.TemporaryFile(dir=folder) as kept,
+    ):
+        blocks = Regrouped({case.name: case.folder / "compliance.gpkg" for case in judged}, kept)
+
+        def job(block: int, rows: int) -> BlockJob:
+            content = digest(blocks.read(block).digest(), tests) if len(blocks.rows) > 1 else None
+            return BlockJob(f"block {block + 1}", lambda: (blocks.read(block), tests), ROW_SECONDS * rows, content)
+
+        for outcome in stages.run("governing", compare_block, [job(*each) for each in sorted(blocks.rows.items())]):
+            files.add(piece := Piece.from_bytes(outcome))
+            for name, counted in piece.findings["tallies"].items():
+                tallies[name].add(counted)
+            for name, case, counts in piece.findings["answers"]:
+                answers[name, case].update(counts)
+        files.write()
+    return tallies, answers
+
+
+def compare_block(rows: CaseRows, tests: list[UpgradeTest]) -> bytes:
+    piece, tables = Piece(), rows.tables()
+    add_verdicts(piece, "governing", governing(tables))
+    piece.findings["answers"] = []
     if tests:
-        write_tables(assessed, "upgrade", {"upgrade": pd.concat(tests, ignore_index=True)}, CHANGES)
-    return counts
+        parts = [upgrade_test(test.rises_db, test.criterion, test.before, tables) for test in tests]
+        table = pd.concat(parts, ignore_index=True)
+        piece.add_csv("upgrade.csv", table, CHANGES)
+        piece.add_points("upgrade.gpkg", "upgrade", table)
+        for (name, case), own in table.groupby(["criterion", "case"], sort=False):
+            ranks = own["upgrade"].map(list(ANSWERS.values()).index).groupby([own[key] for key in RECEIVER]).max()
+            counts = {key: int((ranks == rank).sum()) for rank, key in enumerate(ANSWERS)}
+            piece.findings["answers"].append((name, case, counts))
+    return piece.to_bytes()
 
 
 def _describe(findings: Findings) -> list[str]:

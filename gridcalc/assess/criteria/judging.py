@@ -86,18 +86,16 @@ def judge_block(block: Block, cut_off: CutOff | None, bare: pd.DataFrame | None 
     names = [criterion.spec.name for criterion in block.criteria]
     checks = pd.concat(parts, ignore_index=True)
     checks = checks.sort_values("criterion", key=lambda column: column.map(names.index), kind="stable")
-    by_place = add_verdicts(piece, "compliance", tabulate(checks, _with_rows(computed, bare)))
-    piece.findings["tallies"] = {name: tally(rows) for name, rows in by_place.groupby("criterion", sort=False)}
+    add_verdicts(piece, "compliance", tabulate(checks, _with_rows(computed, bare)))
     return piece
 
 
-def add_verdicts(piece: Piece, name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Returns the worst rows."""
+def add_verdicts(piece: Piece, name: str, table: pd.DataFrame) -> None:
     layers = {name: table, "worst": worst(table), "receivers": overall(table)}
     piece.add_csv(f"{name}.csv", table, DECIBELS)
     for layer, rows in layers.items():
         piece.add_points(f"{name}.gpkg", layer, rows)
-    return layers["worst"]
+    piece.findings["tallies"] = tally(layers["worst"])
 
 
 def _with_rows(table: pd.DataFrame, more: pd.DataFrame | None) -> pd.DataFrame:

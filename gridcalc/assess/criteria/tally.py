@@ -11,7 +11,7 @@ from gridcalc.doubts import MOST_LISTED, Concerned
 COUNTED = {word.replace(" ", "_"): word for word in (COMPLIES, EXCEEDS, NO_VERDICT)}
 
 
-def count_verdicts(by_place: pd.DataFrame) -> list[dict[str, Any]]:
+def _count_verdicts(by_place: pd.DataFrame) -> list[dict[str, Any]]:
     counts = []
     for _, rows in by_place.groupby(CHECK, sort=False):
         judged = rows["margin"].notna().any()
@@ -27,12 +27,16 @@ def count_verdicts(by_place: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def tally(by_place: pd.DataFrame) -> dict[str, Any]:
-    """Of one criterion in one block, fit for JSON."""
+    """Of one block, by criterion and fit for JSON."""
+    return {str(name): _tally(rows) for name, rows in by_place.groupby("criterion", sort=False)}
+
+
+def _tally(by_place: pd.DataFrame) -> dict[str, Any]:
     unjudged = worst(by_place[by_place["verdict"] == NO_VERDICT], ["reason"])
     places = unjudged.drop_duplicates(RECEIVER)[PLACE]
     least = by_place.dropna(subset="margin").sort_values("margin", kind="stable").drop_duplicates("check")
     return {
-        "checks": count_verdicts(by_place),
+        "checks": _count_verdicts(by_place),
         "worst_is_point": list(least.loc[least["kind"] == "points", "check"]),
         "reasons": {str(reason): int(count) for reason, count in unjudged["reason"].value_counts().items()},
         "unjudged": len(places),

@@ -21,10 +21,12 @@ def as_in_upgrades(indicators: pd.Series) -> pd.Series:
     return indicators.replace("lamax_mean15", "lamax")
 
 
-def upgrade_test(book: Rulebook, name: str, before: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def upgrade_test(
+    rises_db: dict[str, float], name: str, before: str, tables: Mapping[str, pd.DataFrame]
+) -> pd.DataFrame:
     """From each case's compliance table. Either level's rise is enough for a yes; a no needs both."""
     levels = {case: _levels(table[table["criterion"] == name]) for case, table in tables.items()}
-    least = pd.Series(least_rises(book))
+    least = pd.Series(rises_db)
     parts = []
     for case, after in levels.items():
         if case == before:

@@ -1,6 +1,7 @@
 """The area in each band. Annex II, section 2.8: a cell in a building takes the quietest level beside that."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,11 @@ import shapely
 from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.exposure.bands import Bands
 from gridcalc.assess.exposure.districts import Districts
+from gridcalc.assess.exposure.footprints import LAYER, Footprints, SentFootprints
+from gridcalc.inputs.blocks.squares import enclosing
 from gridcalc.maps.grid import INSIDE_BUILDING, NOT_ASKED, Placement, StoredGrid
 from gridcalc.maps.windows import Excerpt, Quantity, Window
+from gridcalc.model import Model
 from gridcalc.stages import BlockJob, Stages
 from gridcalc.store.records import Record, decode, encode
 from gridcalc.tiles.hashes import digest
@@ -31,27 +35,34 @@ def measure_areas(
     quantities: Mapping[Key, Quantity],
     bands: dict[str, Bands],
     districts: Districts,
-    footprints: shapely.STRtree,
+    model: Model,
     stages: Stages,
 ) -> Areas:
     """Counts whole cells. Blocks without a level are skipped, so the row below the bands is incomplete."""
     cells = {key: np.zeros((len(districts.names), len(bands[key[1]].rows()))) for key in quantities}
-    quietest = {key: np.full(len(footprints), NO_ROW) for key in cells}
-    overflown, is_cut_off = np.zeros(len(footprints), bool), False
+    boxes = model.blocks.boxes(LAYER)
+    quietest = {key: np.full(len(boxes), NO_ROW, np.int16) for key in cells}
+    overflown, is_cut_off = np.zeros(len(boxes), bool), False
     indoors = [np.empty((3, 0), np.int64)]  # a district, a footprint, and how many such cells they share
+    beside = [np.empty((2, 0), np.int64)]  # a footprint that may be enclosed, and a neighbour
     blocks, arrays = grid.blocks(), sorted({"status", *(quantity.array for quantity in quantities.values())})
-    nearby = [np.sort(footprints.query(shapely.box(*grid.bounds(block.grown(1))))) for block in blocks]
+
+    def with_neighbours(block: Window) -> Ints:
+        rows = model.blocks.rows_near(grid.bounds(block), grid.spacing_m, LAYER)
+        return model.blocks.rows_near(enclosing(boxes[rows]), grid.spacing_m, LAYER) if len(rows) else rows
 
     def job(block: Window, near: Ints) -> BlockJob:
         how = block, grid.placement, [(quantity, bands[name]) for (_, name), quantity in quantities.items()]
+        footprints, around = Footprints(model, near), districts.within(grid.bounds(block))
+        excerpt = partial(grid.excerpt, arrays, block.grown(1))
+        return BlockJob(
+            f"block {block}",
+            lambda: (excerpt(), around, footprints.sent(), how),
+            CELL_SECONDS * block.rows * block.columns,
+            digest(excerpt().digest(), around.digest(), footprints.digest(), how) if len(blocks) > 1 else None,
+        )
 
-        def arguments() -> tuple[Excerpt, Districts, np.ndarray, tuple]:
-            shapes = shapely.to_wkb(footprints.geometries[near])
-            return grid.excerpt(arrays, block.grown(1)), districts.within(grid.bounds(block)), shapes, how
-
-        content = _digest(*arguments()) if len(blocks) > 1 else None
-        return BlockJob(f"block {block}", arguments, CELL_SECONDS * block.rows * block.columns, content)
-
+    nearby = list(map(with_neighbours, blocks))
     for outcome, near in zip(stages.run("areas", measure_block, list(map(job, blocks, nearby))), nearby, strict=True):
         found = decode(outcome) or {}
         for number, key in enumerate(quantities):
@@ -59,27 +70,24 @@ def measure_areas(
             quietest[key][near] = np.minimum(quietest[key][near], found[f"quietest {number}"])
         overflown[near[found["overflown"]]] = True
         indoors.append(np.array([found["indoors"][0], near[found["indoors"][1]], found["cells indoors"]]))
+        beside.append(near[found["beside"]])
         is_cut_off |= bool(found["is_cut_off"])
 
     district, footprint, count = np.hstack(indoors)
     for key, row in quietest.items():
-        _pass_inwards(row, np.unique(footprint), footprints, grid.spacing_m)
+        _pass_inwards(row, *np.hstack(beside))
         np.add.at(cells[key], (district, np.where(row == NO_ROW, 0, row)[footprint]), count)
         row[overflown] = NO_ROW
     return Areas({key: table * grid.spacing_m**2 / 1e6 for key, table in cells.items()}, quietest, is_cut_off)
 
 
-def _digest(excerpt: Excerpt, districts: Districts, footprints: np.ndarray, how: tuple) -> str:
-    shapes = (
-        np.frombuffer(b"".join(wkb), np.uint8) for wkb in (footprints, shapely.to_wkb(districts.parts.geometries))
-    )
-    return digest(excerpt.digest(), *shapes, districts.district_of_part, len(districts.names), how)
-
-
 def measure_block(
-    excerpt: Excerpt, districts: Districts, wkb: np.ndarray, how: tuple[Window, Placement, list[tuple[Quantity, Bands]]]
+    excerpt: Excerpt,
+    districts: Districts,
+    sent: SentFootprints,
+    how: tuple[Window, Placement, list[tuple[Quantity, Bands]]],
 ) -> bytes:
-    (block, placement, wanted), footprints = how, shapely.from_wkb(wkb)
+    (block, placement, wanted), footprints = how, sent.alone().geometry
     status, at_edge, centres = _asked_cells(excerpt, placement, block)
     asked = status != NOT_ASKED
     outdoors, district = status[asked] != INSIDE_BUILDING, districts.at(*centres.T)
@@ -89,6 +97,9 @@ def measure_block(
     pairs = np.array([district[inner], footprint[covered & ~outdoors[cell]][first]])
     found: Record = {"overflown": footprint[covered & outdoors[cell]], "is_cut_off": np.array(False)}
     found["indoors"], found["cells indoors"] = np.unique(pairs, axis=1, return_counts=True)
+    enclosed = np.setdiff1d(pairs[1], footprint[outdoors[cell]])
+    own, neighbour = shapely.STRtree(footprints).query(footprints[enclosed], "dwithin", placement.spacing_m)
+    found["beside"] = np.array([enclosed[own], neighbour])
     for number, (quantity, bands) in enumerate(wanted):
         row = bands.row_of(excerpt.read_levels(quantity, block)[asked])
         cells, quietest = np.zeros((len(districts.names), len(bands.rows()))), np.full(len(footprints), NO_ROW)
@@ -109,9 +120,7 @@ def _asked_cells(excerpt: Excerpt, placement: Placement, block: Window) -> tuple
     return status, at_edge, np.column_stack([west + right, north - down])
 
 
-def _pass_inwards(row: Ints, wanted: Ints, footprints: shapely.STRtree, spacing_m: float) -> None:
+def _pass_inwards(row: np.ndarray, footprint: Ints, neighbour: Ints) -> None:
     """A building that others enclose takes the quietest of theirs."""
-    enclosed = wanted[row[wanted] == NO_ROW]
-    own, neighbour = footprints.query(footprints.geometries[enclosed], "dwithin", spacing_m)
-    while (known := (row[enclosed[own]] == NO_ROW) & (row[neighbour] != NO_ROW)).any():
-        np.minimum.at(row, enclosed[own[known]], row[neighbour[known]])
+    while (known := (row[footprint] == NO_ROW) & (row[neighbour] != NO_ROW)).any():
+        np.minimum.at(row, footprint[known], row[neighbour[known]])

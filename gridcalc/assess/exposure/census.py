@@ -8,14 +8,14 @@ import shapely
 
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.exposure.districts import Districts
+from gridcalc.assess.exposure.survey import Drawn, survey_buildings
 from gridcalc.errors import InputError
-from gridcalc.inputs import Inputs
 from gridcalc.inputs.buildings import FIELDS
-from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.tables.fields import Fields
+from gridcalc.model import Model
 from gridcalc.project.exposure import Exposure
-from gridcalc.scene.site import Site
+from gridcalc.stages import Stages
 
 STOREY_M = 3.0
 # The annex takes a building for one dwelling, or one on each floor, where its size says so. These sizes are our own.
@@ -43,18 +43,21 @@ class Census(NamedTuple):
         return np.array([np.full(len(self.ids), np.nan) if count is None else count for count in each])
 
 
-def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
+def take_census(model: Model, spec: Exposure, districts: Districts, stages: Stages) -> Census:
+    inputs = model.inputs
     if not (parts := inputs.frames.by_role.get("buildings")):
         raise InputError("[exposure] counts people in buildings, but there are none. Add [buildings] with a path.")
     feature = pd.factorize(parts.labels)[0]
     area_m2 = shapely.area(parts.geometry)
     largest = np.lexsort((-area_m2, feature))
-    frame = parts.take(largest[np.unique(feature[largest], return_index=True)[1]]).reporting_to(inputs)
+    largest = largest[np.unique(feature[largest], return_index=True)[1]]
+    frame = parts.take(largest).reporting_to(inputs)
     fields, quiet = Fields(frame.reporting_to(Record()), FIELDS), frame.reporting_to(Record())
-    ids, site = fields.ids(quiet), inputs.site
-    building_of, host = _match_footprints(site, parts, feature, ids, frame)
-    x, y = shapely.get_coordinates(shapely.point_on_surface(frame.geometry)).T
-    district = districts.at(x, y)[host]
+    ids, height_m = fields.ids(quiet), fields.read(quiet, "height")
+    by_roof = np.isnan(height_m) | ~np.isnan(fields.read(quiet, "roof_elevation")) | (frame.spec.z == "height")
+    survey = survey_buildings(model, Drawn(parts.geometry, feature, largest, ids), by_roof, districts, stages)
+    host, built_m2, district = survey.host, survey.built_m2, survey.district[survey.host]
+    height_m = np.where(by_roof, np.maximum(survey.roof_m[host] - survey.ground_m, 0), height_m)
 
     school, hospital = (fields.read(frame, name) == 1 for name in ("school", "hospital"))
     stated = fields.is_own(quiet, "residential") | fields.is_own(quiet, "inhabitants")
@@ -67,10 +70,9 @@ def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
     people[~residential] = dwellings[~residential] = 0
 
     # Where features overlap, they share the ground that they cover.
-    drawn_m2, owned = np.bincount(feature, area_m2), building_of >= 0
-    built_m2 = np.bincount(building_of[owned], shapely.area(site.buildings.geometry[owned]), len(frame))
+    drawn_m2 = np.bincount(feature, area_m2)
     footprint_m2 = drawn_m2 * built_m2[host] / np.bincount(host, drawn_m2)[host]
-    floors, height_m = fields.read(frame, "floors"), _heights(site, quiet, fields, building_of, host)
+    floors = fields.read(frame, "floors")
     floors = np.where(np.isnan(floors), np.maximum(np.floor(height_m / STOREY_M + 0.5), 1), floors)
 
     lacking = np.isnan(people)
@@ -112,48 +114,13 @@ def take_census(inputs: Inputs, spec: Exposure, districts: Districts) -> Census:
         _handed_to(host, np.nan_to_num(dwellings)) if has_dwellings else None,
         np.minimum(_handed_to(host, school), 1) if fields.has("school") else None,
         np.minimum(_handed_to(host, hospital), 1) if fields.has("hospital") else None,
-        building_of,
+        survey.building_of,
         np.array([left, unbuilt]),
     )
 
 
 def _handed_to(host: Ints, counts: Floats | Bools) -> Floats:
     return np.bincount(host, counts, len(host)).astype(np.float64)
-
-
-def _match_footprints(site: Site, parts: Frame, feature: Ints, ids: Texts, largest: Frame) -> tuple[Ints, Ints]:
-    """The feature that each footprint came from, and for each feature the one whose walls it now has."""
-    footprints = site.buildings
-    part, footprint = footprints.tree.query(parts.geometry, "intersects")
-    named = ids[feature[part]] == footprints.ids[footprint]
-    building_of = _most_overlapping(footprints.geometry, footprint[named], parts.geometry, part[named], feature)
-    host = np.arange(len(ids))
-    lost = np.setdiff1d(host, building_of)
-    row, footprint = footprints.tree.query(largest.geometry[lost], "intersects")
-    found = _most_overlapping(largest.geometry[lost], row, footprints.geometry, footprint, building_of)
-    host[lost[found >= 0]] = found[found >= 0]
-    return building_of, host
-
-
-def _most_overlapping(shapes: np.ndarray, shape: Ints, others: np.ndarray, other: Ints, answer: Ints) -> Ints:
-    """For each shape, the `answer` of that one of its pairs which covers most of it, or -1."""
-    common_m2 = np.zeros(len(shape))
-    rivals = np.bincount(shape, minlength=len(shapes))[shape] > 1
-    common_m2[rivals] = shapely.area(shapely.intersection(shapes[shape[rivals]], others[other[rivals]]))
-    order = np.lexsort((-common_m2, shape))
-    best = order[np.unique(shape[order], return_index=True)[1]]
-    found = np.full(len(shapes), -1)
-    found[shape[best]] = answer[other[best]]
-    return found
-
-
-def _heights(site: Site, frame: Frame, fields: Fields, building_of: Ints, host: Ints) -> Floats:
-    height_m, roof_m = fields.read(frame, "height"), np.zeros(len(frame))
-    roof_m[building_of[building_of >= 0]] = site.buildings.roof_m[building_of >= 0]
-    by_roof = np.isnan(height_m) | ~np.isnan(fields.read(frame, "roof_elevation")) | (frame.spec.z == "height")
-    places = shapely.get_coordinates(shapely.point_on_surface(frame.geometry[by_roof]))
-    height_m[by_roof] = np.maximum(roof_m[host[by_roof]] - site.ground_altitude_m(*places.T), 0)
-    return height_m
 
 
 def _spread(

@@ -10,6 +10,7 @@ from gridcalc.arrays import Floats, Ints, Texts
 from gridcalc.assess.criteria.verdicts import level_of
 from gridcalc.assess.exposure.areas import Key
 from gridcalc.assess.exposure.bands import Bands
+from gridcalc.assess.exposure.footprints import Footprints, SentFootprints
 from gridcalc.assess.exposure.quarters import Quarter
 from gridcalc.assess.exposure.residents import Residents, assign
 from gridcalc.assess.step import Assessed
@@ -31,7 +32,6 @@ class Homes(NamedTuple):
     district_names: list[str]
     rule: Texts
     counts: Floats  # (one of COUNTS, building)
-    footprints: np.ndarray  # as WKB, by building
     building_of: Ints  # each footprint
     building: Ints  # of each receiver
     length_m: Floats
@@ -39,7 +39,7 @@ class Homes(NamedTuple):
     def digest(self) -> str:
         texts = self.ids.tolist(), self.district_names, self.rule.tolist()
         numbers = self.district, self.counts, self.building_of, self.building, self.length_m
-        return digest(texts, *numbers, np.frombuffer(b"".join(self.footprints), np.uint8))
+        return digest(texts, *numbers)
 
 
 def count_people(
@@ -56,30 +56,32 @@ def count_people(
         return np.unique(census.district[census.building_of[quarter.footprints]])
 
     def homes_of(quarter: Quarter) -> Homes:
-        footprints = quarter.footprints[np.argsort(census.building_of[quarter.footprints], kind="stable")]
-        (rows, building_of), own = np.unique(census.building_of[footprints], return_inverse=True), districts_of(quarter)
+        (rows, building_of), own = (
+            np.unique(census.building_of[quarter.footprints], return_inverse=True),
+            districts_of(quarter),
+        )
         return Homes(
             census.ids[rows],
             np.searchsorted(own, census.district[rows]),
             [names[number] if len(names) > 1 else "" for number in own],
             census.rule[rows],
             of_buildings[:, rows],
-            shapely.to_wkb(model.inputs.site.buildings.geometry[footprints]),
             building_of,
             np.searchsorted(rows, residents.building[quarter.receivers]),
             residents.length_m[quarter.receivers],
         )
 
     def job(number: int, quarter: Quarter) -> BlockJob:
-        is_cut = len(residents.quarters) > 1
-        return BlockJob(
-            f"quarter {number}",
-            lambda: (homes_of(quarter), levels.take(quarter.receivers).loaded(session.records.storage), layers, bands),
-            FOOTPRINT_SECONDS * len(quarter.footprints),
-            digest(homes_of(quarter).digest(), levels.take(quarter.receivers).digest(), layers, bands)
-            if is_cut
-            else None,
-        )
+        footprints, storage = Footprints(model, quarter.footprints), session.records.storage
+
+        def arguments() -> tuple:
+            return homes_of(quarter), footprints.sent(), levels.take(quarter.receivers).loaded(storage), layers, bands
+
+        content = None
+        if len(residents.quarters) > 1:
+            hashes = homes_of(quarter).digest(), footprints.digest(), levels.take(quarter.receivers).digest()
+            content = digest(hashes, layers, bands)
+        return BlockJob(f"quarter {number}", arguments, FOOTPRINT_SECONDS * len(quarter.footprints), content)
 
     counts = {(kind, name): np.zeros((5, len(names), len(bands[name].rows()))) for kind in layers for name in bands}
     out_of_reach = dict.fromkeys(layers, 0.0)
@@ -101,7 +103,13 @@ def count_people(
     return counts, out_of_reach
 
 
-def count_quarter(homes: Homes, levels: StoredLevels, layers: dict[str, list[int]], bands: dict[str, Bands]) -> bytes:
+def count_quarter(
+    homes: Homes,
+    footprints: SentFootprints,
+    levels: StoredLevels,
+    layers: dict[str, list[int]],
+    bands: dict[str, Bands],
+) -> bytes:
     table, names, building, ids = levels.table(), levels.layout.layers, homes.building, homes.ids.astype(str)
     facades = pd.DataFrame({"building": ids[building], "wall_length": homes.length_m.round(2)})
     districts = np.array(homes.district_names, str)[homes.district]
@@ -124,6 +132,7 @@ def count_quarter(homes: Homes, levels: StoredLevels, layers: dict[str, list[int
             facades[f"{name}_{kind}"], facades[f"people_{name}_{kind}"] = levels_db, at_receivers[0]
             buildings[f"{name}_{kind}"] = pd.Series(levels_db).groupby(building).max()
     piece.add_points(PLACES, "facades", facades, (levels.receivers.x, levels.receivers.y))
-    shapes = shapely.multipolygons(shapely.from_wkb(homes.footprints), indices=homes.building_of)
+    order = np.argsort(homes.building_of, kind="stable")
+    shapes = shapely.multipolygons(footprints.alone().geometry[order], indices=homes.building_of[order])
     piece.add_layer(PLACES, "buildings", buildings, shapely.to_wkb(shapes), "MultiPolygon")
     return piece.to_bytes()

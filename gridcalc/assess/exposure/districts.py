@@ -9,6 +9,7 @@ import shapely
 from gridcalc.arrays import Bounds, Floats, Geometries, Ints
 from gridcalc.emission.method import Field
 from gridcalc.inputs import Inputs
+from gridcalc.inputs.blocks.digests import digest
 from gridcalc.inputs.extra import read_extra
 from gridcalc.inputs.geometry.clean import POLYGONS, repeats, thickness_m
 from gridcalc.inputs.tables.fields import ID, NO_DATA, Fields
@@ -39,6 +40,10 @@ class Districts:
         return replace(
             self, parts=shapely.STRtree(self.parts.geometries[near]), district_of_part=self.district_of_part[near]
         )
+
+    def digest(self) -> str:
+        shapes = np.frombuffer(b"".join(shapely.to_wkb(self.parts.geometries)), np.uint8)
+        return digest(shapes, self.district_of_part, len(self.names))
 
     def at(self, x: Floats, y: Floats) -> Ints:
         """Where districts overlap or touch, the later one holds."""

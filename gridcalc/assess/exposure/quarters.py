@@ -3,19 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from gridcalc.arrays import Bools, Bounds, Ints
+from gridcalc.arrays import Bools, Ints
+from gridcalc.assess.exposure.footprints import LAYER, Footprints, SentFootprints
 from gridcalc.assess.exposure.walls import SLIT_M, Placed, place_receivers
-from gridcalc.inputs.blocks.squares import enclosing
 from gridcalc.model import TERRAIN, Model
 from gridcalc.scene.receivers import Receivers
-from gridcalc.scene.site import Site
 from gridcalc.stages import BlockJob, Stages
 from gridcalc.store.records import decode, encode
 from gridcalc.tiles.groups import group_by_place
 from gridcalc.tiles.hashes import digest
-from gridcalc.tiles.scopes import rows_near
 
 MOST_FOOTPRINTS = 4096
 FOOTPRINT_SECONDS = 1e-4
@@ -31,27 +28,16 @@ class Quarter(NamedTuple):
 
 def place_by_quarter(model: Model, building_of: Ints, counted: Bools, stages: Stages) -> tuple[Placed, list[Quarter]]:
     """`building_of` numbers each footprint's building, or is -1. Only `counted` buildings get receivers."""
-    site, owned = model.inputs.site, np.flatnonzero(building_of >= 0)
-    boxes = shapely.bounds(site.buildings.geometry)
+    owned, boxes = np.flatnonzero(building_of >= 0), model.blocks.boxes(LAYER)
     groups = [owned[rows] for rows in group_by_place(building_of[owned], *boxes[owned, :2].T, MOST_FOOTPRINTS)]
-    if len(groups) == 1:
-        placed = place_receivers(site, np.where(counted[building_of], building_of, -1))
-        return placed, [Quarter(owned, slice(None))]
 
-    def job(number: int, footprints: Ints) -> BlockJob:
-        bounds: Bounds = enclosing(boxes[footprints])
-        near = np.sort(rows_near(site.buildings, bounds, REACH_M))
+    def job(number: int, rows: Ints) -> BlockJob:
+        footprints = Footprints(model, rows, REACH_M, [TERRAIN])
         # They are numbered within the quarter, so that a new building elsewhere changes nothing here.
-        building = np.searchsorted(np.unique(building_of[footprints]), building_of[near])
-        building[~(np.isin(near, footprints) & counted[building_of[near]])] = -1
+        building = np.where(counted[building_of[rows]], np.unique(building_of[rows], return_inverse=True)[1], -1)
+        content = digest(footprints.digest(), building) if len(groups) > 1 else None
         return BlockJob(
-            f"quarter {number}",
-            lambda: (
-                Site(site.buildings.take(near), terrain=site.terrain and site.terrain.near(bounds, REACH_M)),
-                building,
-            ),
-            FOOTPRINT_SECONDS * len(footprints),
-            digest(model.blocks.hash_near(bounds, REACH_M, ["buildings", TERRAIN]), boxes[near], building),
+            f"quarter {number}", lambda: (footprints.sent(), building), FOOTPRINT_SECONDS * len(rows), content
         )
 
     parts, quarters, first = [], [], 0
@@ -65,6 +51,9 @@ def place_by_quarter(model: Model, building_of: Ints, counted: Bools, stages: St
     return Placed(Receivers(**arrays), building, length_m), quarters
 
 
-def place_in_quarter(site: Site, building_of: Ints) -> bytes:
+def place_in_quarter(footprints: SentFootprints, numbers: Ints) -> bytes:
+    site, rows = footprints.in_site()
+    building_of = np.full(len(site.buildings), -1)
+    building_of[rows] = numbers
     receivers, building, length_m = place_receivers(site, building_of)
     return encode(receivers.arrays() | {"building": building, "length_m": length_m})

@@ -56,7 +56,7 @@ def assign(levels_db: Floats, building: Ints, length_m: Floats, rule_of_building
 def residents_of(model: Model, stages: Stages = IN_TURN) -> Residents:
     inputs, spec = model.inputs, model.project.exposure or Exposure()
     districts = read_districts(inputs, spec.districts)
-    census = take_census(inputs, spec, districts)
+    census = take_census(model, spec, districts, stages)
     counted = np.nansum(census.counts, axis=0) > 0
     placed, quarters = place_by_quarter(model, census.building_of, counted, stages)
     if len(bare := np.flatnonzero(counted & (np.bincount(placed.building, minlength=len(counted)) == 0))):

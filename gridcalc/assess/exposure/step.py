@@ -66,8 +66,8 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
     if model.project.grid:
         grid = GridByKind(folder, layers)
         quantities = {(kind, name): grid.quantities[f"{name}_{kind}"] for kind in kinds for name in bands}
-        stages, footprints = assessed.session.stages, model.inputs.site.buildings.tree
-        measured = measure_areas(grid, quantities, bands, residents.districts, footprints, stages)
+        stages = assessed.session.stages
+        measured = measure_areas(grid, quantities, bands, residents.districts, model, stages)
         write_contours(folder / CONTOURS, grid, model, measured, bands, stages)
         areas = measured.km2
         if measured.is_cut_off:
