@@ -13,6 +13,7 @@ from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.inputs.uses import by_id, point_names
 from gridcalc.model import Model
+from gridcalc.scene.site import Site
 from gridcalc.stages import BlockJob
 from gridcalc.store.storage import Storage
 from gridcalc.store.table_pieces import Piece, write_pieces
@@ -70,11 +71,19 @@ class Listing:
 def list_receivers(model: Model, plan: Plan) -> dict[Kind, Listing]:
     listings = {}
     for kind, (_, ids) in plan.loose.items():
-        frames, buildings = model.inputs.frames, model.inputs.site.buildings
-        known = point_names(frames.by_role["points"]) if kind == "points" else by_id(buildings.ids, buildings.names)
+        known = (
+            point_names(model.inputs.frames.by_role["points"]) if kind == "points" else _addresses(model.inputs.site)
+        )
         names = known.reindex(list(map(str, ids)), fill_value="").to_numpy() if len(known) else None
         listings[kind] = Listing(kind, ids, names, {OWN: StoredLevels.in_plan(model, plan, kind)})
     return listings
+
+
+def _addresses(site: Site) -> pd.Series:
+    """A region's buildings are unpacked only if some have one."""
+    buildings = site.held["buildings"].without_rows()
+    buildings = buildings if buildings.names is None else site.buildings
+    return by_id(buildings.ids, buildings.names)
 
 
 def write_listings(model: Model, listings: Mapping[Kind, Listing], stages: PooledStages, folder: Path) -> None:

@@ -37,7 +37,7 @@ class CaseRows(NamedTuple):
 
 
 class Regrouped:
-    """A case may move, add or remove buildings, so its own blocks need not be another's. The points are in the first."""
+    """A case may add or remove buildings, so its own blocks need not be another's. The points are in the first."""
 
     def __init__(self, files: Mapping[str, Path], kept: IO[bytes]) -> None:
         """`files` are by case. The rows wait in `kept`."""
