@@ -61,7 +61,7 @@ def survey(plan: Plan, records: Marked, stages: Stages, only: Container[str] | N
         groups = [stored[first : first + RECORDS_A_JOB] for first in range(0, len(stored), RECORDS_A_JOB)]
         jobs = [BlockJob(own[0], partial(tuple, [records, own]), RECORD_SECONDS * len(own)) for own in groups]
         found: dict[str, Counter[str]] = {}
-        for own, tallies in zip(groups, stages.run("stored_tiles", try_tallies, jobs), strict=True):
+        for own, tallies in zip(groups, stages.run("stored tiles", try_tallies, jobs), strict=True):
             found |= read_tallies(records.storage, own) if isinstance(tallies, NotShared) else tallies
         return found
 

@@ -74,7 +74,7 @@ def place_all(model: Model, stages: Stages) -> Placed:
         )
 
     jobs = list(map(job, model.blocks.squares("buildings")))
-    return _joined(list(stages.run("facade_points", place_in_block, jobs)))
+    return _joined(list(stages.run("façade points", place_in_block, jobs)))
 
 
 def place_in_block(part: ModelPart, square: Square) -> bytes:

@@ -173,7 +173,7 @@ def _loose_tiles(model: Model, plan: Plan, stages: Stages) -> list[_Wanted]:
     if inputs.points is not None:
         plan.loose["points"] = inputs.points, np.asarray(inputs.point_ids, object)
     if project.facades:
-        with stages.timed("facade_points"):
+        with stages.timed("façade points"):
             placed = place_all(model, stages)
         if project.facades.area and not len(placed.receivers):
             raise InputError(

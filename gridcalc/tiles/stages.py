@@ -46,6 +46,8 @@ class PooledStages(Stages):
         self._held.close()
 
     def run(self, stage: str, function: Callable[..., Outcome], jobs: Sequence[BlockJob]) -> Iterator[Outcome]:
+        if not jobs:
+            return
         with self.timed(stage):
             keys = [job.content and f"{BLOCKS}/{digest(worker_version(), stage, job.content)}" for job in jobs]
             stored = {key for key in keys if key and (key in self.used or key in self._stored)}
