@@ -7,7 +7,6 @@ Times are CPU times, workers included. The towns have façades by storey, a crit
 """
 
 import argparse
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -75,14 +74,11 @@ def routes(store):
 
 
 def measure(folder, km2, options):
-    """CPU seconds and peak MiB by label."""
+    """Each label with its CPU seconds and peak MiB."""
     project = write_region(folder, km2, options.spacing, radius_m=options.radius)
     project.write_text(project.read_text("utf-8") + ASSESSED, "utf-8")
-    gridcalc("explain", project, "--at", f"{X},{Y}")  # compiles the kernels, if need be
-    found = {label: (each.cpu_s, max(each.client_mib, each.worker_mib)) for label, each in commands(project)}
-    found |= {label: (cpu_s, np.nan) for label, (_, cpu_s) in routes(folder / "store")}
-    shutil.rmtree(folder)
-    return found
+    yield from ((label, each.cpu_s, max(each.client_mib, each.worker_mib)) for label, each in commands(project))
+    yield from ((label, cpu_s, np.nan) for label, (_, cpu_s) in routes(folder / "store"))
 
 
 if __name__ == "__main__":
@@ -91,10 +87,11 @@ if __name__ == "__main__":
     parser.add_argument("--spacing", type=int, default=10, help="m")
     parser.add_argument("--radius", type=int, default=500, help="m; 0 for the default")
     given = parser.parse_args()
+    print(f"{'':26}{'small, s':>10}{'large, s':>10}{'ratio':>7}{'small, MiB':>12}{'large, MiB':>12}", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
-        small, large = (measure(Path(scratch, "town"), given.km2 * size, given) for size in (1, FACTOR))
-    print(f"{'':26}{'small, s':>10}{'large, s':>10}{'ratio':>7}{'small, MiB':>12}{'large, MiB':>12}")
-    for label, (small_s, small_mib) in small.items():
-        large_s, large_mib = large[label]
-        ratio, peaks = large_s / max(small_s, 0.01), f"{small_mib:12.0f}{large_mib:12.0f}".replace("nan", "   ")
-        print(f"{label:26}{small_s:10.2f}{large_s:10.2f}{ratio:7.1f}{peaks}{'  grows faster' * bool(ratio > FACTOR)}")
+        gridcalc("check", write_region(Path(scratch, "warm-up"), 0.1))  # compiles the kernels, if need be
+        towns = (measure(Path(scratch, str(size)), given.km2 * size, given) for size in (1, FACTOR))
+        for (label, small_s, small_mib), (_, large_s, large_mib) in zip(*towns, strict=True):
+            ratio, peaks = large_s / max(small_s, 0.01), f"{small_mib:12.0f}{large_mib:12.0f}".replace("nan", "   ")
+            verdict = "  grows faster" * bool(ratio > FACTOR)
+            print(f"{label:26}{small_s:10.2f}{large_s:10.2f}{ratio:7.1f}{peaks}{verdict}", flush=True)
