@@ -124,7 +124,7 @@ def test_a_site_plan_is_placed_and_saved_and_changes_no_level(viewer, site):
     viewer.type(page.get_by_label("Width"), 80).press("Move its centre").click(at(60, 0))
     page.get_by_label("Opacity").press("End")
     assert_colours(viewer, {at(22, 18): RED, at(58, -18): RED, at(62, 18): BLUE, at(98, -18): BLUE})
-    assert all(viewer.classes(at(15, 15), at(55, 25)))
+    assert all(viewer.classes(at(15, -15), at(55, 25)))
 
     viewer.type(page.get_by_label("Rotation"), 90)
     assert_colours(viewer, {at(45, 35): RED, at(75, -35): BLUE})
