@@ -1,6 +1,5 @@
 """Streams pieces into the layers of a GeoPackage."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -8,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyogrio.raw
 
 from gridcalc.arrays import Floats
 from gridcalc.maps.files import Writing
 from gridcalc.maps.parts import Part
 from gridcalc.maps.pieces import batch_of
+from gridcalc.store.geopackage import GEOMETRY, write_batches
 
 SECONDS_A_BYTE = 1e-8
 
@@ -40,18 +39,8 @@ def geopackage_of(layers: Mapping[str, Layer], crs_wkt: str | None, remark: str 
 def _write(layers: Mapping[str, Layer], crs_wkt: str | None, remark: str, path: Path) -> None:
     for name, layer in layers.items():
         schema = _rows(layer, np.empty(0), pa.array([], pa.binary())).schema
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres have none
-            pyogrio.raw.write_arrow(
-                pa.RecordBatchReader.from_batches(schema, _batches(layer)),
-                path,
-                layer=name,
-                driver="GPKG",
-                geometry_name="geom",
-                geometry_type=layer.kind,
-                crs=crs_wkt,
-                layer_metadata={"DESCRIPTION": remark} if remark else None,
-            )
+        batches = pa.RecordBatchReader.from_batches(schema, _batches(layer))
+        write_batches(path, name, batches, layer.kind, crs_wkt, remark)
 
 
 def _batches(layer: Layer) -> Iterator[pa.RecordBatch]:
@@ -63,4 +52,4 @@ def _rows(layer: Layer, values: Floats, shapes: pa.Array) -> pa.RecordBatch:
         name: pa.array(column, mask=np.isinf(column) if column.dtype.kind == "f" else None)
         for name, column in layer.columns(values).items()
     }
-    return pa.record_batch(columns | {"geom": shapes})
+    return pa.record_batch(columns | {GEOMETRY: shapes})

@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -12,16 +11,15 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyogrio
 
 from gridcalc.arrays import Floats
+from gridcalc.store.geopackage import GEOMETRY, write_batches
 from gridcalc.store.tables import byte_order_mark, csv_head, csv_rows
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 CODEC = "zstd"
-GEOMETRY = "geom"
 _POINT_WKB = np.dtype([("is_little_endian", "u1"), ("type", "<u4"), ("x", "<f8"), ("y", "<f8")])
 
 
@@ -112,18 +110,8 @@ class TableFiles(ExitStack):
                 rows = [schema.empty_table(), pa.ipc.open_stream(self._read(part)).read_all()]
                 yield from pa.concat_tables(rows, promote_options="permissive").to_batches()
 
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres
-            pyogrio.write_arrow(
-                pa.RecordBatchReader.from_batches(schema, batches()),
-                path,
-                layer=layer,
-                driver="GPKG",
-                geometry_name=GEOMETRY,
-                geometry_type=parts[0]["kind"],
-                crs=self._crs and self._crs.to_wkt(),
-                layer_metadata={"DESCRIPTION": self._remark} if self._remark else None,
-            )
+        reader = pa.RecordBatchReader.from_batches(schema, batches())
+        write_batches(path, layer, reader, parts[0]["kind"], self._crs.to_wkt() if self._crs else None, self._remark)
 
 
 def write_pieces(folder: Path, pieces: Iterable[Piece], crs: "CRS | None", remark: str = "") -> None:

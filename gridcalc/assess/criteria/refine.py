@@ -53,7 +53,8 @@ def refine(judged: Judged, levels: str, model: Model, rows: Ints) -> dict[str, i
     if model.settings.quality == "exact":
         return {}
     # Stored transfer only approximates, so these tiles keep none.
-    judged, counts = replace(judged, session=replace(judged.session, keeps_transfer=False)), {}
+    judged = replace(judged, session=replace(judged.session, keeps_transfer=False))
+    counts: dict[str, int] = {}
     for listing, own in judged.by_kind(rows):
         if len(own):
             say(f"Refining {len(own):,} of {len(listing):,} {NOUNS[listing.kind]}, whose verdicts are in doubt.")

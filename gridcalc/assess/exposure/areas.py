@@ -41,7 +41,7 @@ def measure_areas(
     """Counts whole cells. Blocks without a level are skipped, so the row below the bands is incomplete."""
     cells = {key: np.zeros((len(districts.names), len(bands[key[1]].rows()))) for key in quantities}
     boxes = model.blocks.boxes(LAYER)
-    quietest = {key: np.full(len(boxes), NO_ROW, np.int16) for key in cells}
+    quietest = {key: np.full(len(boxes), NO_ROW) for key in cells}
     overflown, is_cut_off = np.zeros(len(boxes), bool), False
     indoors = [np.empty((3, 0), np.int64)]  # a district, a footprint, and how many such cells they share
     beside = [np.empty((2, 0), np.int64)]  # a footprint that may be enclosed, and a neighbour
@@ -120,7 +120,7 @@ def _asked_cells(excerpt: Excerpt, placement: Placement, block: Window) -> tuple
     return status, at_edge, np.column_stack([west + right, north - down])
 
 
-def _pass_inwards(row: np.ndarray, footprint: Ints, neighbour: Ints) -> None:
+def _pass_inwards(row: Ints, footprint: Ints, neighbour: Ints) -> None:
     """A building that others enclose takes the quietest of theirs."""
     while (known := (row[footprint] == NO_ROW) & (row[neighbour] != NO_ROW)).any():
         np.minimum.at(row, footprint[known], row[neighbour[known]])

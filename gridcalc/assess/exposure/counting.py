@@ -125,7 +125,8 @@ def count_quarter(
             shares = np.repeat([assign(levels_db, building, homes.length_m, rule) for rule in rules], 2, axis=0)
             at_receivers = shares * homes.counts[:, building]
             counts = np.zeros((len(COUNTS), len(homes.district_names), len(own.rows())))
-            np.add.at(counts, (slice(None), homes.district[building], own.row_of(levels_db)), at_receivers)
+            for counted, values in zip(counts, at_receivers, strict=True):
+                np.add.at(counted, (homes.district[building], own.row_of(levels_db)), values)
             piece.findings["counts"].append(counts.tolist())
             if name == "lden":
                 piece.findings["out_of_reach"][kind] = float(at_receivers[0, np.isnan(levels_db)].sum())

@@ -29,7 +29,9 @@ class Quarter(NamedTuple):
 def place_by_quarter(model: Model, building_of: Ints, counted: Bools, stages: Stages) -> tuple[Placed, list[Quarter]]:
     """`building_of` numbers each footprint's building, or is -1. Only `counted` buildings get receivers."""
     owned, boxes = np.flatnonzero(building_of >= 0), model.blocks.boxes(LAYER)
-    groups = [owned[rows] for rows in group_by_place(building_of[owned], *boxes[owned, :2].T, MOST_FOOTPRINTS)]
+    groups = [
+        owned[rows] for rows in group_by_place(building_of[owned], boxes[owned, 0], boxes[owned, 1], MOST_FOOTPRINTS)
+    ]
 
     def job(number: int, rows: Ints) -> BlockJob:
         footprints = Footprints(model, rows, REACH_M, [TERRAIN])

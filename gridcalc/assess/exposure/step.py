@@ -74,8 +74,8 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
             text = "exposure: the bands reach the edge of the grid, so their areas and contours end there."
             assessed.warn(Doubt("warning", text, code="bands_cut_off"))
 
-    for key, area_km2 in areas.items():
-        counts[key][4, :, 1:-1] = area_km2[:, 1:-1]
+    for (kind, name), area_km2 in areas.items():
+        counts[kind, name][4, :, 1:-1] = area_km2[:, 1:-1]
     names = residents.districts.names
     has_outside = any(np.nansum(table[:, -1]) for table in counts.values())
     listed = range(len(names) - (not has_outside) if len(names) > 1 else 0)

@@ -50,7 +50,7 @@ class _Quarter(NamedTuple):
 def survey_buildings(model: Model, drawn: Drawn, on_ground: Bools, districts: Districts, stages: Stages) -> Survey:
     """`on_ground` are the features whose ground is wanted."""
     boxes, count = shapely.bounds(drawn.shapes), len(drawn.ids)
-    groups = group_by_place(drawn.feature, *boxes[:, :2].T, quarters.MOST_FOOTPRINTS)
+    groups = group_by_place(drawn.feature, boxes[:, 0], boxes[:, 1], quarters.MOST_FOOTPRINTS)
     extents = [enclosing(boxes[parts]) for parts in groups]
     nearby = [model.blocks.rows_near(bounds, 0, LAYER) for bounds in extents]
 
@@ -94,7 +94,8 @@ def survey_buildings(model: Model, drawn: Drawn, on_ground: Bools, districts: Di
     host = np.where((np.bincount(owners, minlength=count) == 0) & (taken_by >= 0), taken_by, np.arange(count))
     roofs_m = np.zeros(count)
     roofs_m[owners] = roof_m[owned]
-    return Survey(building_of, host, district, np.bincount(owners, area_m2[owned], count), roofs_m, ground_m)
+    built_m2 = np.bincount(owners, area_m2[owned], count).astype(float)
+    return Survey(building_of, host, district, built_m2, roofs_m, ground_m)
 
 
 def survey_quarter(own: _Quarter, sent: SentFootprints, districts: Districts, ground: ModelPart) -> bytes:
