@@ -29,11 +29,12 @@ def method_notes(site: Site, layers: Sequence[Sources], settings: Settings) -> l
     notes = [f"{name}: {note}" for name in names for note in PROPAGATION[name].notes]
     notes += [f"{name}: {note}" for name in names for note in METHODS[name].notes_on(settings.substitutes)]
     notes += sorted({note for layer in layers for note in layer.notes.splitlines()})
-    if len(site.all_decks) or site.buildings.soffit_m is not None or _float(site.barriers):
+    buildings, barriers = (site.held[name].without_rows() for name in ("buildings", "barriers"))
+    if len(site.all_decks) or buildings.soffit_m is not None or _float(barriers):
         notes.append(f"structures: {overheads.NOTE}")
-    notes += [f"roofs: {roofs.NOTE}"] * (site.buildings.ridge_rise_m is not None)
-    notes += [f"foliage: {foliage.NOTE}"] * bool(len(site.foliage))
-    notes += [f"cylinders: {curvature.NOTE}"] * (site.buildings.is_round is not None)
+    notes += [f"roofs: {roofs.NOTE}"] * (buildings.ridge_rise_m is not None)
+    notes += [f"foliage: {foliage.NOTE}"] * bool(site.others.get("foliage"))
+    notes += [f"cylinders: {curvature.NOTE}"] * (buildings.is_round is not None)
     notes += [f"directivity: {directivity.NOTE}"] * any(layer.pattern_axes is not None for layer in layers)
     if "lamax" in indicators(layers, settings):
         reading = "adds the direct and reflected paths" if settings.lmax == "summed" else "takes only the direct paths"

@@ -9,6 +9,7 @@ from gridcalc.pipeline.destination import Draft
 from gridcalc.pipeline.make import make_result
 from gridcalc.pipeline.produce import result_names
 from gridcalc.pipeline.read import Inherited, Reading
+from gridcalc.pipeline.unchanged import Rerun
 from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.store.output import Output
@@ -20,13 +21,17 @@ from gridcalc.tiles.pool import Resources
 def run_project(
     project: Project, out: str | Path | None, resources: Resources, *, force: bool = False, case: str | None = None
 ) -> Result:
-    return make_result(project, OutputFolder(out, force), resources, case)
+    rerun = Rerun(project, Output(out or project.output.path), resources) if case is None else None
+    if rerun and not force and (result := rerun.earlier_result()):
+        return result
+    return make_result(project, OutputFolder(out, force, rerun), resources, case)
 
 
 @dataclass(eq=False)
 class OutputFolder:
     out: str | Path | None = None  # None: the project's own
     force: bool = False
+    rerun: Rerun | None = None
 
     @property
     def trusts_records(self) -> bool:
@@ -66,6 +71,8 @@ class OutputFolder:
             replacing.close()
             if not base.model.cases:  # after one case alone, the others' tiles are still wanted
                 output.drop_records_except(self._lease, used)
+                if self.rerun:
+                    self.rerun.remember(reading.files)
             elif (not earlier or earlier["fingerprint"] != base.plan.fingerprint) and self._is_listed():
                 warn(
                     f"the tables and report in {output.files} still compare this case's earlier levels. "

@@ -1,5 +1,6 @@
 """The output of `gridcalc run`: result files that we may replace, beside files of the user's that we may not."""
 
+import hashlib
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
@@ -10,12 +11,14 @@ from gridcalc.errors import InputError
 from gridcalc.store.documents import Warn
 from gridcalc.store.lease import Lease, hold_lease
 from gridcalc.store.owned import (
+    OWNED,
     PRIVATE,
     Hashes,
     Owned,
     folder_of,
     hash_files,
     hash_untouched,
+    keys_of,
     name_of,
     read_owned,
     refuse_foreign,
@@ -80,6 +83,32 @@ class Output:
         """Also sweeps up what killed runs left."""
         swept = ("tiles/", "blocks/", ".")
         lease.delete([key for key in self.records.sizes() if key.startswith(swept) and key not in keys])
+
+    def note_made_from(self, basis: str) -> None:
+        """The next swap forgets it."""
+        durable(self.files).write(OWNED, read_owned(self.files)._replace(made_from=self._with_records(basis)).encode())
+
+    def is_made_from(self, basis: str) -> bool:
+        noted = read_owned(self.files).made_from
+        return noted is not None and noted == self._with_records(basis)
+
+    def is_untouched(self) -> bool:
+        owned = read_owned(self.files)
+        return hash_files(self.files, keys_of(self.files, owned.files)) == owned.hashes
+
+    def rewrite(self, contents: dict[str, bytes]) -> None:
+        """Some files of the result, in place."""
+        owned = read_owned(self.files)
+        in_threads(lambda key: durable(self.files).write(key, contents[key]), contents)
+        durable(self.files).write(
+            OWNED, owned._replace(hashes=(owned.hashes or {}) | hash_files(self.files, contents)).encode()
+        )
+
+    def _with_records(self, basis: str) -> str:
+        """A run also mends records that were lost or overwritten."""
+        sizes = sorted((self.records.sizes("tiles") | self.records.sizes("blocks")).items())
+        times = [self.records.modified(key) for key, _ in sizes] if isinstance(self.records, LocalStorage) else []
+        return hashlib.sha256(repr((basis, sizes, times)).encode()).hexdigest()
 
     @contextmanager
     def _workspace(self, waiting: str) -> Iterator[LocalStorage]:

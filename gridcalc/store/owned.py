@@ -7,11 +7,11 @@ import hashlib
 import re
 from collections.abc import Iterable
 from datetime import datetime
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from gridcalc.errors import InputError
 from gridcalc.store.formats.format import DamageError
-from gridcalc.store.formats.output import FILES_JSON, OUTPUT_FORMAT, Hashes
+from gridcalc.store.formats.output import FILES_JSON, OUTPUT_FORMAT, Hashes, OwnedFiles
 from gridcalc.store.formats.run import RUN_JSON
 from gridcalc.store.storage import LocalStorage, Storage, in_threads
 
@@ -26,11 +26,10 @@ class Owned(NamedTuple):
     files: list[str]  # names
     hashes: Hashes | None  # release 0.1 kept none
     alone: list[str]  # the folders of cases that were run alone, and that the project does not list
+    made_from: str | None = None  # a hash of the inputs and the records, if all files follow from those
 
     def encode(self) -> bytes:
-        return FILES_JSON.encode(
-            {"format_version": OUTPUT_FORMAT, "files": self.files, "hashes": self.hashes, "alone": self.alone}
-        )
+        return FILES_JSON.encode(cast(OwnedFiles, {"format_version": OUTPUT_FORMAT, **self._asdict()}))
 
 
 def read_owned(files: Storage) -> Owned:
@@ -39,7 +38,7 @@ def read_owned(files: Storage) -> Owned:
         names = [name for name in content["files"] if name_of(name) == name]
     except (FileNotFoundError, NotADirectoryError, DamageError):
         return Owned([], {}, [])
-    return Owned(names, content.get("hashes"), content.get("alone", []))
+    return Owned(names, content.get("hashes"), content.get("alone", []), content.get("made_from"))
 
 
 def name_of(key: str) -> str:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from gridcalc.errors import InputError
 from gridcalc.inputs.extents import enclose
-from gridcalc.inputs.terrain.raster import Blocks
+from gridcalc.inputs.terrain.raster import TERRAIN_CHANGED, Blocks
 from gridcalc.model import SOURCES, Model
 from gridcalc.scene.terrain import Terrain
 from gridcalc.store.marks import Marked
 from gridcalc.tiles.hashes import hash_terrain
 from gridcalc.tiles.plan import Step, Tile
-from gridcalc.tiles.scopes import TERRAIN_CHANGED, Scope, square_at
+from gridcalc.tiles.scopes import Scope, square_at
 from gridcalc.tiles.tasks import Task, TileTask
 
 MOST_TILES, MOST_RECEIVERS = 256, 65_536  # bound a task's memory, and the time between signs of progress
@@ -46,7 +46,7 @@ class Batch:
         return Task(
             part=scope.part,
             reach_m=scope.reach_m,
-            scene=model.part(scope.bounds, scope.reach_m, [SOURCES, *(model.inputs.site.layers if with_site else ())]),
+            scene=model.part(scope.bounds, scope.reach_m, [SOURCES, *(model.inputs.site.held if with_site else ())]),
             tiles=[TileTask(tile.places, step.scope.bounds, step.keys, tile.kind != "grid") for tile, step in pairs],
             records=records,
             all_orders=model.project.output.by_order,

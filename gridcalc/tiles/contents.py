@@ -32,12 +32,12 @@ class Contents(NamedTuple):
 
 def goes_by_block(model: Model, stages: Stages) -> bool:
     """Blocks overlap, which pays only where they are shared out or reused."""
-    return stages is not IN_TURN and sum(map(len, model.inputs.site.layers.values())) > FEW_FEATURES
+    return stages is not IN_TURN and sum(map(len, model.inputs.site.held.values())) > FEW_FEATURES
 
 
 def find_contents(model: Model, wanted: Iterable[Surroundings], stages: Stages) -> dict[Surroundings, Contents]:
     """Neither sources nor terrain count, so new traffic plans no block again."""
-    wanted, names = list(dict.fromkeys(wanted)), list(model.inputs.site.layers)
+    wanted, names = list(dict.fromkeys(wanted)), list(model.inputs.site.held)
     if not goes_by_block(model, stages):
         return dict(zip(wanted, _contents_of(model.inputs.site, wanted), strict=True))
     groups: dict[tuple, list[Surroundings]] = defaultdict(list)

@@ -59,7 +59,7 @@ def place_all(model: Model, stages: Stages) -> Placed:
     """By id and then by place, whatever the blocks."""
     facades, area = model.project.facades, model.inputs.frames.by_role.get("facades.area")
     assert facades
-    if not (goes_by_block(model, stages) and len(model.inputs.site.buildings)):
+    if not (goes_by_block(model, stages) and len(model.inputs.site.held["buildings"])):
         return _place(model, np.ones(len(model.inputs.site.buildings), bool))
     reach_m = facades.offset + COVERING_M
     rules = digest(facades.model_dump(exclude={"area"}), area is not None and shapely.to_wkb(area.geometry).tolist())

@@ -44,7 +44,7 @@ def reach_lowest_bands(
 
 def _is_in_a_band(model: Model, probes_xy: np.ndarray, height_m: float, lowest_db: dict[str, int]) -> bool:
     settings = dataclasses.replace(model.settings, reflection_order=0, quality="draft", by_order=False)
-    open_ground = Site(ground=model.inputs.site.ground, terrain=model.inputs.site.terrain)
+    open_ground = Site(ground=model.inputs.site.held["ground"], terrain=model.inputs.site.terrain)
     for xy in np.array_split(probes_xy, math.ceil(len(probes_xy) / PROBES_AT_ONCE)):
         probes = Receivers(xy[:, 0].copy(), xy[:, 1].copy(), np.full(len(xy), height_m))
         site, layers = open_ground.near(probes.bounds, model.reach_m), model.layers_near(probes.bounds, model.reach_m)

@@ -1,6 +1,6 @@
 """What one part of a tile's paths depends on: a window of the scene."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import shapely
 
@@ -16,10 +16,6 @@ from gridcalc.scene.terrain import Terrain
 from gridcalc.tiles.lattice import Block
 
 SILENT_REACH_M = 1.0  # where no source is in reach, only what lies under the receivers matters
-TERRAIN_CHANGED = (
-    "[terrain]: its files changed while they were in use, so the last result stays as it is.\n"
-    "  Run the command again when they are whole. Finished tiles are kept."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +28,7 @@ class Scope:
     terrain: Terrain | None  # the whole of it
 
     def window(self, model: Model) -> Site:
-        return replace(model.inputs.site, terrain=self.terrain).near(self.bounds, self.reach_m)
+        return model.inputs.site.replace(terrain=self.terrain).near(self.bounds, self.reach_m)
 
     def layers(self, model: Model) -> list[Sources]:
         return model.layers_near(self.bounds, self.reach_m)

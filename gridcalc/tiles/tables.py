@@ -13,7 +13,6 @@ from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.inputs.uses import by_id, point_names
 from gridcalc.model import Model
-from gridcalc.scene.site import Site
 from gridcalc.stages import BlockJob
 from gridcalc.store.storage import Storage
 from gridcalc.store.table_pieces import Piece, write_pieces
@@ -71,19 +70,17 @@ class Listing:
 def list_receivers(model: Model, plan: Plan) -> dict[Kind, Listing]:
     listings = {}
     for kind, (_, ids) in plan.loose.items():
-        known = (
-            point_names(model.inputs.frames.by_role["points"]) if kind == "points" else _addresses(model.inputs.site)
-        )
+        known = point_names(model.inputs.frames.by_role["points"]) if kind == "points" else _addresses(model)
         names = known.reindex(list(map(str, ids)), fill_value="").to_numpy() if len(known) else None
         listings[kind] = Listing(kind, ids, names, {OWN: StoredLevels.in_plan(model, plan, kind)})
     return listings
 
 
-def _addresses(site: Site) -> pd.Series:
-    """A region's buildings are unpacked only if some have one."""
-    buildings = site.held["buildings"].without_rows()
-    buildings = buildings if buildings.names is None else site.buildings
-    return by_id(buildings.ids, buildings.names)
+def _addresses(model: Model) -> pd.Series:
+    buildings = model.blocks.site["buildings"]
+    if buildings.empty.names is None:
+        return pd.Series([], dtype=object)
+    return by_id(buildings.column("ids"), buildings.column("names"))
 
 
 def write_listings(model: Model, listings: Mapping[Kind, Listing], stages: PooledStages, folder: Path) -> None:

@@ -9,7 +9,7 @@ import pytest
 import rasterio
 from shapely import LineString, Point, box
 
-from gridcalc.pipeline.refresh import fingerprint
+from gridcalc.pipeline import fingerprint
 from gridcalc.pipeline.refresh.nightly import refresh_store
 from gridcalc.project import load_project
 from gridcalc.service.confinement import Forbidden, load_confined

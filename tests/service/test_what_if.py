@@ -78,7 +78,7 @@ def test_each_version_is_explained_with_its_own_traffic(viewed):
 def test_versions_share_all_of_their_scene_but_the_traffic(viewed):
     first, second = (open_result(f"{viewed.folder}/store@{n}").files.index["files"] for n in (1, 2))
     differing = {name for name in first if name.startswith("map.scene/") and first[name] != second[name]}
-    assert differing == {"map.scene/index.json", "map.scene/sources/0/values.npz.zst"}
+    assert {name.rpartition("/")[0] for name in differing} == {"map.scene", "map.scene/sources/0"}
 
 
 def test_a_section_shows_the_ground_and_what_the_path_crosses(viewed):

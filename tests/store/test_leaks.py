@@ -5,6 +5,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import pyarrow.parquet
 import pytest
 import shapely
 
@@ -23,6 +24,8 @@ pytestmark = pytest.mark.usefixtures("without_pictures", "in_this_process")
 
 def unpacked(path):
     data = path.read_bytes()
+    if data.startswith(b"PAR1"):
+        return data + repr(pyarrow.parquet.read_table(path).to_pydict()).encode()
     if zipfile.is_zipfile(path) and data.startswith(b"PK"):
         with zipfile.ZipFile(path) as archive:
             return b"".join(map(archive.read, archive.namelist()))

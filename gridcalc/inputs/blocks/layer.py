@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from typing import Any, Generic, NamedTuple, Self, TypeVar
@@ -70,10 +70,13 @@ class Blocked(Generic[Kind]):
     def without_rows(self) -> Kind:
         return self.empty
 
-    def column(self, name: str) -> Iterator[np.ndarray]:
-        """Block by block, and without unpacking a shape."""
-        [stored] = to_stored({name: None})
-        return (geoparquet.decode(block.read(), [stored])[stored] for block in self.blocks)
+    def column(self, name: str) -> np.ndarray:
+        """One whole array that every block has. No shape is unpacked."""
+        [stored], blank = to_stored({name: None}), getattr(self.empty, name)
+        column = np.empty((len(self), *blank.shape[1:]), blank.dtype)
+        for block in self.blocks:
+            column[block.rows] = geoparquet.decode(block.read(), [stored])[stored]
+        return column
 
     def near(self, bounds: Bounds, reach_m: float) -> Kind:
         blocks = self.cut(bounds, reach_m).blocks

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 import pandas as pd
-import shapely
 
+from gridcalc.catalogue.site_layers import SITE_LAYERS
+from gridcalc.inputs.blocks.digests import hash_cells
 from gridcalc.inputs.frame import Frame, plain
 from gridcalc.inputs.frames import Frames
 from gridcalc.model import Model
@@ -33,7 +34,7 @@ def _hash_assessed(models: list[Model]) -> str:
 
 def _hash_shown(model: Model, plan: Plan) -> str:
     """Of all that shows in a version's maps, tables and viewer."""
-    inputs, site = model.inputs, model.inputs.site
+    inputs = model.inputs
     return digest(
         __version__,
         hash_project(model.project),
@@ -44,7 +45,7 @@ def _hash_shown(model: Model, plan: Plan) -> str:
         model.project.output.model_dump(exclude={"path"}),
         inputs.crs and inputs.crs.to_wkt(),
         [digest(ids.tolist(), *receivers.arrays().values()) for receivers, ids in plan.loose.values()],
-        [FeatureHashes(drawn).of(slice(None)) for drawn in (*site.layers.values(), *inputs.layers)],
+        [FeatureHashes(drawn).of(slice(None)) for drawn in inputs.layers],
         _hash_frames(inputs.frames),
         inputs.traffic,
     )
@@ -52,10 +53,10 @@ def _hash_shown(model: Model, plan: Plan) -> str:
 
 def _hash_frames(frames: Frames) -> str:
     """Of what the viewer shows or edits, though it may decide no level. Row order and unread columns do not count."""
-    named = [frames.by_role[role] for role in ("buildings", "barriers", "points") if role in frames.by_role]
+    shown = [frames.by_role[role] for role in (*SITE_LAYERS, "points") if role in frames.by_role]
     labels = ("id", "name", "address")
     return digest(
-        [_hash(frame, [*labels, *(frame.spec.columns.get(name, "") for name in labels)]) for frame in named],
+        [_hash(own, [*own.needed, *labels, *(own.spec.columns.get(name, "") for name in labels)]) for own in shown],
         [
             _hash(frame, fields.columns.values())
             for frame, fields in map(frames.source_fields, range(len(frames.sources)))
@@ -70,6 +71,4 @@ def _hash(frame: Frame, expressions: Iterable[str]) -> int:
     """Of the shapes, with the columns that these may name."""
     said = [plain(text) for text in expressions]
     table = frame.table[sorted(column for column in frame.table if any(plain(column) in text for text in said))]
-    columns = [column.map(str) if column.dtype == object else column for _, column in table.items()]  # may hold lists
-    cells = pd.DataFrame(dict(enumerate([*(column.array for column in columns), shapely.to_wkb(frame.geometry)])))
-    return int(pd.util.hash_pandas_object(cells, index=False, categorize=False).to_numpy().sum())
+    return int(hash_cells(table, frame.geometry).sum())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gridcalc.errors import InputError
 from gridcalc.pipeline.files import input_files, states_of
-from gridcalc.pipeline.refresh.fingerprint import fingerprint_inputs
+from gridcalc.pipeline.fingerprint import fingerprint_inputs
 from gridcalc.progress import warn
 from gridcalc.project import Project
 from gridcalc.store.publish import open_or_create, writing

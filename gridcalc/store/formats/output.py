@@ -12,6 +12,7 @@ class OwnedFiles(Versioned):
     files: list[str]
     hashes: NotRequired[Hashes | None]  # release 0.1 kept none
     alone: NotRequired[list[str]]
+    made_from: NotRequired[str | None]
 
 
 class Journal(Versioned):

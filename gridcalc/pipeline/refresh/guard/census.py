@@ -9,8 +9,10 @@ import pandas as pd
 import shapely
 
 from gridcalc.acoustics.bands import to_level
-from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.catalogue.site_layers import SITE_LAYERS
+from gridcalc.inputs.blocks.layer import Blocked
+from gridcalc.inputs.blocks.squares import enclosing
 from gridcalc.inputs.record import some
 from gridcalc.inputs.tables.altered import is_traffic
 from gridcalc.inputs.tables.names import spellings
@@ -50,9 +52,9 @@ def take_census(model: Model, plan: Plan) -> Census:
 
     census = {}
     for name in SITE_LAYERS:
-        rows = inputs.site.layers.get(name, ())
-        census[f"[{name}]"] = entry(len(set(getattr(rows, "ids", range(len(rows))))), getattr(project, name))
-        census[f"[{name}]"]["corners"] = _corners(getattr(rows, "geometry", np.empty(0, object)))
+        blocks = model.blocks.site.get(name)
+        census[f"[{name}]"] = entry(_count(blocks) if blocks else 0, getattr(project, name))
+        census[f"[{name}]"]["corners"] = _corners(blocks.extents) if blocks else None
     for name, count in inputs.counts.items():
         if name.startswith(ASSESSED):
             census[f"[{name}]"] = entry(count, getattr(project, name.partition(".")[0]))
@@ -69,7 +71,7 @@ def take_census(model: Model, plan: Plan) -> Census:
         census[source_title(layer.name)] = entry(len(set(layer.ids)), spec, project.periods, project.tracks) | {
             **_audible(model, layer, feature, is_closed, power),
             "by_place": _audible(model, layer, place, is_closed, np.bincount(place, power).astype(float)),
-            "corners": _corners(layer.geometry),
+            "corners": _corners(shapely.bounds(layer.geometry)),
             "middle": middles.mean(axis=0).round().tolist() if len(middles) else None,
             "traffic": dict(_traffic(model, index)),
         }
@@ -94,8 +96,13 @@ def _audible(model: Model, layer: Sources, group: Ints, is_closed: Bools, power:
     }
 
 
-def _corners(shapes: Geometries) -> list[list[float]] | None:
-    return shapely.total_bounds(shapes).round().reshape(2, 2).tolist() if len(shapes) else None
+def _count(layer: Blocked) -> int:
+    """The parts of one feature share its id."""
+    return len(pd.unique(layer.column("ids"))) if "ids" in layer.empty.arrays() else len(layer)
+
+
+def _corners(boxes: Floats) -> list[list[float]] | None:
+    return np.round(enclosing(boxes)).reshape(2, 2).tolist() if len(boxes) else None
 
 
 def source_title(name: str) -> str:

@@ -7,7 +7,7 @@ from gridcalc.pipeline.files import input_files, reads_a_server
 from gridcalc.project import Project
 from gridcalc.project.variants import cases_of
 
-PACKAGE = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[1]
 
 
 def fingerprint_inputs(project: Project, *, drawn: bool) -> str | None:
@@ -17,7 +17,8 @@ def fingerprint_inputs(project: Project, *, drawn: bool) -> str | None:
     """
     if reads_a_server(project):
         return None
-    total = hashlib.sha256(f"{drawn} {project.model_dump_json()}".encode())
+    stated = project.model_dump_json(exclude_unset=True)  # some keys mean more when they are stated
+    total = hashlib.sha256(f"{drawn} {project.is_from_format_1} {project.model_dump_json()} {stated}".encode())
     # An upgrade from a clone may change readers and emission tables, and keep the release's number.
     for code in sorted(file for file in PACKAGE.rglob("*") if file.suffix in (".py", ".json", ".toml")):
         total.update(code.read_bytes())
