@@ -9,6 +9,7 @@ from gridcalc.inputs.blocks.work import Work
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import repeats, shape_keys
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, plain_outlines
+from gridcalc.inputs.geometry.zones import in_pieces
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.scene.site import Foliage, Site
 
@@ -22,7 +23,9 @@ def read_foliage(frame: Frame, _site: Site) -> Work:
     height_m = fields.read(frame, "height")
     fields.refuse_missing(frame, np.isnan(height_m), HEIGHT)
     order = np.argsort(-height_m, kind="stable")
-    return Work(_clean, Foliage, frame.take(order), {"height_m": height_m[order]}, neighbours=neighbours.overlapping)
+    pieces, rows = in_pieces(frame.geometry[order])
+    frame = frame.take(order[rows]).replace(geometry=pieces)
+    return Work(_clean, Foliage, frame, {"height_m": height_m[order[rows]]}, neighbours=neighbours.overlapping)
 
 
 def _clean(frame: Frame, _site: Site, height_m: Floats) -> tuple[Foliage, Ints]:

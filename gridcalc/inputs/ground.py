@@ -10,6 +10,7 @@ from gridcalc.inputs.blocks.work import Work
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import repeats, shape_keys
 from gridcalc.inputs.geometry.overlaps import cut_away, find_contacts, plain_outlines
+from gridcalc.inputs.geometry.zones import in_pieces
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
 from gridcalc.scene.site import GroundZones, Site
 
@@ -26,7 +27,9 @@ def read_ground(frame: Frame, _site: Site) -> Work:
     codes = g.copy()
     for name, ground in CLASSES.items():
         codes[names == name], g[(names == name) & np.isnan(g)] = ground.code, ground.g
-    return Work(_clean, GroundZones, frame, {"g": g, "codes": codes}, neighbours=neighbours.overlapping)
+    pieces, rows = in_pieces(frame.geometry)
+    frame = frame.take(rows).replace(geometry=pieces)
+    return Work(_clean, GroundZones, frame, {"g": g[rows], "codes": codes[rows]}, neighbours=neighbours.overlapping)
 
 
 def _clean(frame: Frame, _site: Site, g: Floats, codes: Floats) -> tuple[GroundZones, Ints]:

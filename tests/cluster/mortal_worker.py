@@ -4,15 +4,17 @@ python -m tests.cluster.mortal_worker ADDRESS PROJECT FOLDER. The folder gets a 
 """
 
 import asyncio
+import importlib
 import inspect
 import os
+import pkgutil
 import signal
 import sys
 from pathlib import Path
 
 from distributed import Worker
 
-import gridcalc.pipeline.assessment  # noqa: F401  # what is loaded before the fork costs each new worker nothing
+import gridcalc
 from gridcalc.cluster import pool
 from gridcalc.engine.compute import warm_up
 from gridcalc.model import read_model
@@ -39,6 +41,10 @@ def main(address, project, deaths):
             await worker.finished()
 
     pool._timed = do_and_die
+    # What is loaded before the fork costs each new worker nothing.
+    for module in pkgutil.walk_packages(gridcalc.__path__, "gridcalc."):
+        if module.name.startswith(("gridcalc.maps", "gridcalc.assess", "gridcalc.tiles")):
+            importlib.import_module(module.name)
     worker_version()
     warm_up(read_model(load_project(project)).inputs.layers, print)
     while os.fork():
