@@ -13,11 +13,11 @@ import pyproj
 import shapely
 import zarr
 
-from gridcalc.maps.contours import Contouring
 from gridcalc.maps.overlay import HeldOutlines, Overlay
 from gridcalc.maps.overview import write_overview
-from gridcalc.maps.picture import Caption
+from gridcalc.maps.picture import Look
 from gridcalc.maps.products import write_maps
+from gridcalc.project.output import Output
 
 CELLS, TILE, SPACING_M, CORRIDOR_M, HOUSES = 10_000, 64, 10, 500, 20_000
 
@@ -63,7 +63,7 @@ def main():
         start = time.process_time()
         write_overview(folder)
         files = write_maps(
-            folder, HeldOutlines(Overlay(houses)), Contouring(), Caption("Corridor"), {"map.png": "laeq"}
+            folder, HeldOutlines(Overlay(houses)), Look("Corridor", "", Output().model_dump()), {"map.png": "laeq"}
         )
         print(f"{cells:,} of {CELLS**2:,} cells, {HOUSES:,} houses: {time.process_time() - start:.0f} s of CPU time")
         print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB")

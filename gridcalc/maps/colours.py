@@ -1,12 +1,15 @@
-"""Colour scales that can be read with any kind of colour vision."""
+"""Colour scales. The default ones can be read with any kind of colour vision."""
 
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 
 from gridcalc.arrays import Floats
+from gridcalc.catalogue.colours import SCHEMES
+from gridcalc.catalogue.indicators import MAXIMA
 
 INTERVAL_DB = 5.0
 MAXIMA_DB = 15.0  # how far the scale of maximum levels lies above that of the others
@@ -33,15 +36,35 @@ class Scale(NamedTuple):
         return [f"below {edges[0]}", *between, f"{edges[-1]} and above"]
 
 
-def level_scale(lowest_db: float, highest_db: float) -> Scale:
-    """35 to 80 dB, so that maps can be compared, unless the map's levels lie mostly outside that range."""
-    top_db = 80.0 if 50 <= highest_db <= 100 and lowest_db < 70 else highest_db // INTERVAL_DB * INTERVAL_DB
-    return Scale(top_db + INTERVAL_DB * np.arange(2.0 - len(QUIET_TO_LOUD), 1), to_rgba_array(QUIET_TO_LOUD))
+def usual_range(levels_db: Floats) -> tuple[float, float]:
+    """Without the few most extreme."""
+    known = levels_db[np.isfinite(levels_db)]
+    low, high = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
+    return float(low), float(high)
 
 
-def maximum_scale(lowest_db: float, highest_db: float) -> Scale:
-    scale = level_scale(lowest_db - MAXIMA_DB, highest_db - MAXIMA_DB)
-    return scale._replace(edges_db=scale.edges_db + MAXIMA_DB)
+def level_scale(indicator: str, range_db: tuple[float, float], output: Mapping[str, Any]) -> Scale:
+    """The one place that gives levels their colours. `output` is that table of a project or of a result's settings."""
+    limits, chosen = output.get("classes"), output.get("colours")
+    if isinstance(chosen, str):
+        top_db, colours = SCHEMES[chosen]
+    else:
+        top_db, colours = _top_db(MAXIMA_DB * (indicator in MAXIMA), *range_db), chosen or QUIET_TO_LOUD
+    scale = Scale(top_db + INTERVAL_DB * np.arange(2.0 - len(colours), 1), to_rgba_array(colours))
+    if not limits:
+        return scale
+    if isinstance(chosen, list):
+        return Scale(np.array(limits), to_rgba_array(["white", *chosen][-len(limits) - 1 :]))
+    own = scale.colour(np.array([limits[0] - 0.01, *limits]))  # so that a colour keeps its meaning
+    if len(np.unique(own, axis=0)) < len(own):
+        own = LinearSegmentedColormap.from_list("", scale.colours)(np.linspace(0, 1, len(own)))
+    return Scale(np.array(limits), own)
+
+
+def _top_db(shift_db: float, lowest_db: float, highest_db: float) -> float:
+    """80 dB and the shift, so that maps can be compared, unless the map's levels lie mostly outside such a scale."""
+    is_usual = 50 <= highest_db - shift_db <= 100 and lowest_db - shift_db < 70
+    return 80 + shift_db if is_usual else highest_db // INTERVAL_DB * INTERVAL_DB
 
 
 def difference_scale() -> Scale:

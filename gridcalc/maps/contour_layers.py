@@ -11,6 +11,7 @@ from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.joining import join_blocks, pack_for_joining
 from gridcalc.maps.overlay import Outlines
 from gridcalc.maps.parts import Part, run_for_parts
+from gridcalc.maps.pieces import ByValue
 from gridcalc.maps.windows import Quantity, Window
 from gridcalc.stages import BlockJob, Stages
 
@@ -50,7 +51,7 @@ def trace_contours(
 def contour_block(
     packed: Part, sheet: Window, indicators: Sequence[str], contouring: Contouring, threads: SpareThreads
 ) -> dict[str, bytes]:
-    block, layers = unpack_block(packed), {}
+    block, layers = unpack_block(packed), dict[str, ByValue]()
     for name, (bands, lines) in zip(
         indicators, trace_block(block, [contouring] * len(indicators), threads), strict=True
     ):

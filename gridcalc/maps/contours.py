@@ -32,7 +32,8 @@ class Contouring(NamedTuple):
     @classmethod
     def of(cls, output: Mapping[str, Any]) -> Self:
         """From the [output] of a project or of a result's settings."""
-        return cls(Smoothing(output["smoothing_cells"], output["smoothing_sigma"]))
+        limits_db = (-np.inf, *output["classes"]) if output.get("classes") else ()
+        return cls(Smoothing(output["smoothing_cells"], output["smoothing_sigma"]), limits_db)
 
     def bands(self, lowest_db: float, highest_db: float) -> list[tuple[float, float]]:
         """Those that hold such levels."""

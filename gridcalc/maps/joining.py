@@ -24,7 +24,7 @@ JOIN_SECONDS_A_BYTE = 1e-7
 def pack_for_joining(layers: Mapping[str, ByValue], block: Block, sheet: Window) -> dict[str, bytes]:
     """A block's features. Those that reach another block of its sheet are open, and kept apart."""
     edges, outer = (np.array(block.obstacles.placement.bounds(window)) for window in (block.window, sheet))
-    is_inner, packed = np.abs(edges - outer) > ON_BORDER_M, {}
+    is_inner, packed = np.abs(edges - outer) > ON_BORDER_M, dict[str, bytes]()
     for name, by_value in layers.items():
         closed, opened = {}, {}
         for value, shapes in by_value.items():

@@ -2,8 +2,9 @@
 
 import textwrap
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio
@@ -15,7 +16,7 @@ from matplotlib.figure import Figure
 
 from gridcalc.arrays import Bools, Bounds, Floats
 from gridcalc.catalogue.indicators import indicator_name
-from gridcalc.maps.colours import Scale, difference_scale, level_scale
+from gridcalc.maps.colours import Scale, difference_scale, level_scale, usual_range
 from gridcalc.maps.drawing import BUILDING, INK, draw_overlay, draw_scale_bar, fill, frame
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.lettering import lettering, visible
@@ -29,19 +30,20 @@ MAP_INCHES = (9.0, 8.0)  # at most
 PANEL_INCHES = 1.85
 MARGIN_INCHES = 0.2
 TITLE_INCHES = 0.65
-ROW_INCHES = 0.22
+ROW_INCHES, CLASSES_INCHES = 0.22, 2.8
 BANDED_CELLS = 700  # a side; on a larger grid a cell has two pixels at most, and bands would add nothing
 RASTER_CELLS = 1500  # a side, which is about the picture's pixels
 MOST_DRAWN = 30_000  # features of a layer; more would hide the levels
 
 
-class Caption(NamedTuple):
+class Look(NamedTuple):
     title: str
-    remark: str = ""
+    remark: str
+    output: Mapping[str, Any]  # that table of the project
 
 
 def draw_levels(
-    folder: Path, indicator: str, bands: list[Part], open_outlines: OpenOutlines, caption: Caption, path: Path
+    folder: Path, indicator: str, bands: list[Part], open_outlines: OpenOutlines, look: Look, path: Path
 ) -> None:
     """Of folder/map.zarr: from the pieces of its bands, or from its overview if it is large."""
     grid, overlay = StoredGrid(LocalStorage(folder)), Overlay(**open_outlines())
@@ -49,11 +51,9 @@ def draw_levels(
     stride = next((stride for stride in grid.by_stride if side <= 2 * RASTER_CELLS * stride), max(grid.by_stride))
     coarse, step = grid.by_stride[stride], -(-side // (stride * RASTER_CELLS))
     cells, status = (coarse.read(name, coarse.whole)[::step, ::step] for name in (indicator, "status"))
-    known = cells[np.isfinite(cells)]
-    lowest_db, highest_db = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
-    scale = level_scale(lowest_db, highest_db)
-    subtitle = ", ".join(filter(None, [f"{grid.spacing_m:g} m grid", caption.remark]))
-    sheet = Sheet(grid.bounds(grid.whole), caption.title, subtitle, f"{indicator_name(indicator)} in dB", scale)
+    scale = level_scale(indicator, usual_range(cells), look.output)
+    subtitle = ", ".join(filter(None, [f"{grid.spacing_m:g} m grid", look.remark]))
+    sheet = Sheet(grid.bounds(grid.whole), look.title, subtitle, f"{indicator_name(indicator)} in dB", scale)
     if side > BANDED_CELLS:
         sheet.show_cells(cells)
     else:
@@ -139,7 +139,7 @@ class Sheet:
             self._figure.savefig(path, facecolor="white")
 
     def _draw_classes(self, top: float) -> float:
-        count, row = len(self._scale.colours), ROW_INCHES
+        row = min(ROW_INCHES, CLASSES_INCHES / (count := len(self._scale.colours)))
         for index, (colour, label) in enumerate(
             zip(self._scale.colours[::-1], self._scale.labels()[::-1], strict=True)
         ):

@@ -12,7 +12,7 @@ from gridcalc.maps.geopackage import geopackage_of
 from gridcalc.maps.geotiff import write_geotiff
 from gridcalc.maps.grid import StoredGrid
 from gridcalc.maps.overlay import Outlines
-from gridcalc.maps.picture import MOST_DRAWN, Caption, draw_levels
+from gridcalc.maps.picture import MOST_DRAWN, Look, draw_levels
 from gridcalc.maps.windows import Quantity
 from gridcalc.stages import IN_TURN, Stages
 from gridcalc.store.storage import LocalStorage
@@ -23,8 +23,7 @@ TIFF_SECONDS_A_CELL, PICTURE_SECONDS = 2e-7, 0.5
 def write_maps(
     folder: Path,
     outlines: Outlines,
-    contouring: Contouring,
-    caption: Caption,
+    look: Look,
     pictures: dict[str, str],
     sums: Sequence[Quantity] = (),
     stages: Stages = IN_TURN,
@@ -36,15 +35,15 @@ def write_maps(
     grid = StoredGrid(LocalStorage(folder))
     cells = sum(block.rows * block.columns for block in grid.blocks())
     with scratch_in(folder) as scratch:
-        layers = trace_contours(grid, outlines, grid.indicators, contouring, stages, scratch)
-        files = {"contours.gpkg": geopackage_of(layers, grid.crs_wkt, caption.remark)}
+        layers = trace_contours(grid, outlines, grid.indicators, Contouring.of(look.output), stages, scratch)
+        files = {"contours.gpkg": geopackage_of(layers, grid.crs_wkt, look.remark)}
         drawn = outlines.to_draw(grid.bounds(grid.whole), MOST_DRAWN)
         for name, indicator in pictures.items():
-            draw = partial(draw_levels, folder, indicator, layers[indicator].parts, drawn, caption)
+            draw = partial(draw_levels, folder, indicator, layers[indicator].parts, drawn, look)
             # A small map's picture is not worth a worker's loading matplotlib.
             files[name] = Writing(draw, 0 if is_one_block(grid) else PICTURE_SECONDS)
         for quantity in (*(Quantity(name, name) for name in grid.indicators), *sums):
-            write = partial(_write_geotiff, folder, quantity, caption.remark)
+            write = partial(_write_geotiff, folder, quantity, look.remark)
             files[f"{quantity.name}.tif"] = Writing(write, TIFF_SECONDS_A_CELL * cells)
         return write_files(files, scratch, stages)
 

@@ -1,11 +1,13 @@
-"""Contours, GeoTIFFs and the picture: with a result, or later for a version that was published without them."""
+"""Contours, GeoTIFFs and pictures: with a result, or later for a version that was published without them."""
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gridcalc.catalogue.calibration import Calibration, calibration_in_short
-from gridcalc.catalogue.emission import usual_indicator
+from gridcalc.catalogue.emission import EMISSION
+from gridcalc.catalogue.indicators import INDICATORS
+from gridcalc.catalogue.shown import asked_to_show, leading_indicator
 from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.cluster.jobs import usable_cores
 from gridcalc.maps.overlay import HeldOutlines, Outlines, Overlay
@@ -13,12 +15,16 @@ from gridcalc.model import Model
 from gridcalc.model.outlines import ModelOutlines
 from gridcalc.model.snapshot import read_outlines
 from gridcalc.pipeline.produce import Produced, naming_the_folder
+from gridcalc.pipeline.read import Scenario
 from gridcalc.pipeline.summary import counting_seconds
 from gridcalc.progress import say
 from gridcalc.stages import IN_TURN, Stages
 from gridcalc.store.overview import OVERVIEW
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage, copy_all
+
+if TYPE_CHECKING:
+    from gridcalc.maps.windows import Quantity
 
 
 def draw_results(results: list[Produced], stages: Stages) -> None:
@@ -29,13 +35,27 @@ def draw_results(results: list[Produced], stages: Stages) -> None:
             say("Drawing contours and the map" + f" of {scenario.name}" * (summary is not base) + ".")
             among_cases = nullcontext() if summary is base else counting_seconds("cases", base)
             with among_cases, counting_seconds("write", summary), naming_the_folder(folder):
-                draw_maps(folder, scenario.model, stages)
+                draw_maps(folder, scenario.model, summary["files"], stages)
 
 
-def draw_maps(folder: Path, model: Model, stages: Stages = IN_TURN) -> None:
-    """Contours, GeoTIFFs and the picture of folder/map.zarr."""
+def drawing_names(scenario: Scenario) -> list[str]:
+    """Without `output.shown`, there is also a picture of each indicator that a criterion or a method goes by."""
+    model, settings = scenario.model, scenario.model.project.model_dump()
+    if not model.project.grid:
+        return []
+    checks = [terms for criterion in scenario.by_step.get("criteria", []) for terms in criterion.terms]
+    matter = {EMISSION[layer.emission].indicator for layer in model.project.sources}
+    matter |= {name for terms in checks for name in terms["indicators"]}
+    shown = asked_to_show(settings, model.indicators) or [name for name in model.indicators if name in matter]
+    pictures = [name for name, each in _pictures(settings, model.indicators).items() if each in shown]
+    levels = [*model.indicators, *(each.name for each in _by_kind(settings, model.indicators))]
+    return list(dict.fromkeys(["map.png", *pictures, "contours.gpkg", *(f"{name}.tif" for name in levels)]))
+
+
+def draw_maps(folder: Path, model: Model, names: list[str], stages: Stages = IN_TURN) -> None:
+    """Contours, GeoTIFFs and pictures of folder/map.zarr."""
     remark = _remark(model.inputs.traffic, model.inputs.calibration)
-    _draw(folder, ModelOutlines(model), model.project.model_dump(), model.indicators, remark, stages)
+    _draw(folder, names, ModelOutlines(model), model.project.model_dump(), model.indicators, remark, stages)
 
 
 def draw_version(result: Result, folder: Path) -> None:
@@ -46,20 +66,44 @@ def draw_version(result: Result, folder: Path) -> None:
     remark = _remark(summary.get("traffic", {}), summary.get("calibration"))
     outlines, stages = HeldOutlines(Overlay(**read_outlines(result.files))), Stages()
     stages.threads = usable_cores()
-    _draw(folder, outlines, summary["settings"], summary["indicators"], remark, stages)
+    _draw(folder, summary["undrawn"], outlines, summary["settings"], summary["indicators"], remark, stages)
 
 
 def _remark(traffic: dict[str, Any], calibration: Calibration | None) -> str:
     return ", ".join(filter(None, [traffic_in_words(traffic), calibration_in_short(calibration)]))
 
 
+def _pictures(settings: dict[str, Any], indicators: list[str]) -> dict[str, str]:
+    """The indicator of each that there can be."""
+    first = leading_indicator(settings, indicators)
+    return {"map.png" if name == first else f"map_{name}.png": name for name in indicators}
+
+
+def _by_kind(settings: dict[str, Any], indicators: list[str]) -> list["Quantity"]:
+    """Each equivalent level of each kind of source, if there are several kinds."""
+    from gridcalc.maps.windows import Quantity
+
+    kinds = [layer.get("kind") or EMISSION[layer["emission"]].kind for layer in settings["sources"]]
+    return [
+        Quantity(f"{name}_{kind}", name, tuple(number for number, own in enumerate(kinds) if own == kind))
+        for kind in dict.fromkeys(kinds)
+        for name in indicators
+        if len(set(kinds)) > 1 and INDICATORS[name].kind == "equivalent"
+    ]
+
+
 def _draw(
-    folder: Path, outlines: Outlines, settings: dict[str, Any], indicators: list[str], remark: str, stages: Stages
+    folder: Path,
+    names: list[str],
+    outlines: Outlines,
+    settings: dict[str, Any],
+    indicators: list[str],
+    remark: str,
+    stages: Stages,
 ) -> None:
-    from gridcalc.maps.contours import Contouring  # slow to load, and points need no map
-    from gridcalc.maps.picture import Caption
+    from gridcalc.maps.picture import Look  # slow to load, and points need no map
     from gridcalc.maps.products import write_maps
 
-    shown = usual_indicator(indicators, [layer["emission"] for layer in settings["sources"]])
-    contouring, caption = Contouring.of(settings["output"]), Caption(settings["name"], remark)
-    write_maps(folder, outlines, contouring, caption, {"map.png": shown}, stages=stages)
+    pictures = {name: indicator for name, indicator in _pictures(settings, indicators).items() if name in names}
+    sums = [quantity for quantity in _by_kind(settings, indicators) if f"{quantity.name}.tif" in names]
+    write_maps(folder, outlines, Look(settings["name"], remark, settings["output"]), pictures, sums, stages)

@@ -4,7 +4,7 @@ from contextlib import closing
 from functools import partial
 
 from gridcalc.pipeline.destination import Destination, Draft, Published
-from gridcalc.pipeline.draw import draw_results
+from gridcalc.pipeline.draw import draw_results, drawing_names
 from gridcalc.pipeline.produce import Produced, produce_results
 from gridcalc.pipeline.read import Reading, announce, read_and_plan, refuse_overwritten_terrain
 from gridcalc.project import Project
@@ -44,6 +44,8 @@ def _fill(draft: Draft, reading: Reading, stages: PooledStages) -> list[Produced
 
         with stages.timed("assessment"):
             assess_results(session, results)
+    for scenario, _, summary in results:
+        (summary["files"] if draft.is_drawn else summary["undrawn"]).extend(drawing_names(scenario))
     if draft.is_drawn:
         with stages.timed("drawing"):
             draw_results(results, stages)

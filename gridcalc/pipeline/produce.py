@@ -40,14 +40,11 @@ class Produced(NamedTuple):
     summary: Summary  # later steps add to it, and it is written last
 
 
-def drawing_names(model: Model) -> list[str]:
-    return ["map.png", "contours.gpkg", *(f"{name}.tif" for name in model.indicators)] if model.project.grid else []
-
-
 def result_names(model: Model) -> list[str]:
+    """But for what is assessed or drawn."""
     project, names = model.project, ["run.json", SCENE]
     if project.grid:
-        names += ["map.zarr", OVERVIEW, *drawing_names(model)]
+        names += ["map.zarr", OVERVIEW]
     if model.inputs.points is not None:
         names += ["points.csv", "points.gpkg"]
     if project.facades:
@@ -96,7 +93,6 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Dra
             from gridcalc.maps.overview import write_overview  # it loads zarr, which points do not need
 
             write_overview(folder, session.stages)
-    undrawn = [] if draft.is_drawn else drawing_names(model)
 
     summary = summarise(model, plan, work)
     summary["tiles"]["near_reused"] = work.near_reused
@@ -112,8 +108,8 @@ def produce(session: Session, model: Model, plan: Plan, begun: Begun, draft: Dra
         "higher_orders": higher,
         "workers": pool.slots,
         "seconds": {name: round(value, 4) for name, value in seconds.items()},
-        "files": [name for name in result_names(model) if name not in (*undrawn, SCENE, OVERVIEW)],
-        "undrawn": undrawn,
+        "files": [name for name in result_names(model) if name not in (SCENE, OVERVIEW)],
+        "undrawn": [],
     }
 
 

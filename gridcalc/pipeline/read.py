@@ -90,6 +90,7 @@ def read_and_plan(project: Project, case: str | None, inherited: Inherited, stag
         states = states_of(input_files(project, case))
         reading = Reading(*_scenarios(read_case_model(project, case, *inherited, stages), stages), states)
         if not (overwritten := reading.overwritten(input_files(project, case))):
+            _check_shown(reading)
             return reading
     raise InputError(
         f"{overwritten[0].name}: it changed each of the {READINGS} times that it was read, so nothing is computed.\n"
@@ -113,6 +114,16 @@ def announce(reading: Reading) -> None:
     for default in model.inputs.defaults:
         say(f"assumed: {default}")
     say(", ".join(f"{count:,} {NOUNS[kind]}" for kind, count in plan.counts.items()))
+
+
+def _check_shown(reading: Reading) -> None:
+    model = reading.base.model
+    known = dict.fromkeys(name for each in reading.models for name in each.indicators)
+    if (lacking := [name for name in model.project.output.shown or () if name not in known]) and not model.cases:
+        raise InputError(
+            f'output.shown names "{lacking[0]}", which these sources, methods and periods do not give.\n'
+            f"  Choose among {', '.join(known)}."
+        )
 
 
 def _scenarios(model: Model, stages: Stages) -> tuple[Scenario, list[Scenario]]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridcalc.pipeline.destination import Draft
+from gridcalc.pipeline.draw import drawing_names
 from gridcalc.pipeline.make import make_result
 from gridcalc.pipeline.produce import result_names
-from gridcalc.pipeline.read import Inherited, Reading
+from gridcalc.pipeline.read import Inherited, Reading, Scenario
 from gridcalc.pipeline.unchanged import Rerun
 from gridcalc.progress import warn
 from gridcalc.project import Project
@@ -57,9 +58,9 @@ class OutputFolder:
             not self.out or ((there := earlier_summaries(output.files)[0]) and "case" not in there)
         ):
             case_folder = base.folder
-        names = [*result_names(base.model), *base.assessment_names]
+        names = _names(base)
         for case in reading.cases:
-            names += [f"{case.folder}/{name}" for name in (*result_names(case.model), *case.assessment_names)]
+            names += [f"{case.folder}/{name}" for name in _names(case)]
         output.check(names, reading.files, case_folder)
         self._output, self._case_folder = output, case_folder
 
@@ -89,3 +90,7 @@ class OutputFolder:
         summary, _ = earlier_summaries(self._output.files)
         cases = summary.get("cases", []) if summary else []
         return any(case["folder"] == self._case_folder for case in cases)
+
+
+def _names(scenario: Scenario) -> list[str]:
+    return [*result_names(scenario.model), *scenario.assessment_names, *drawing_names(scenario)]

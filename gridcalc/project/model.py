@@ -16,6 +16,7 @@ from gridcalc.project.cases import Case, Name
 from gridcalc.project.criteria import CriteriaList, Measurements, Screening
 from gridcalc.project.exposure import Exposure
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Crs, FilePath, Layer, Section, SourceLayer
+from gridcalc.project.output import Output
 from gridcalc.project.report import Report
 from gridcalc.project.sections import VerticalSection
 from gridcalc.project.tracks import Track
@@ -113,24 +114,6 @@ class Facades(Section):
     storey_height: float = Field(default=3.0, ge=1, le=100, description='With heights = "storeys"')
     own_reflection: bool = False
     area: Layer | None = Field(default=None, description="Only façade points in these polygons")
-
-
-class Output(Section):
-    path: FilePath = Field(default=Path("out"), validate_default=True)
-    by_order: bool = False
-    bands: bool = False
-    hourly: bool = Field(default=False, description="Adds LAeq in each hour of the day")
-    smoothing_cells: int = Field(
-        default=5, ge=1, le=51, description="Width of the Gaussian's window; 1 turns smoothing off"
-    )
-    smoothing_sigma: float = Field(default=0.5, ge=0, le=25, description="In cells")
-
-    @field_validator("smoothing_cells")
-    @classmethod
-    def _check_odd(cls, cells: int) -> int:
-        if cells % 2 == 0:
-            raise ValueError("must be odd, so that the window has a middle")
-        return cells
 
 
 class Refresh(Section):

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from gridcalc.arrays import Bounds, Floats, Geometries
 from gridcalc.catalogue.indicators import indicator_name
-from gridcalc.maps.colours import INTERVAL_DB, Scale, difference_scale, level_scale
+from gridcalc.maps.colours import INTERVAL_DB, Scale, difference_scale, level_scale, usual_range
 from gridcalc.maps.contour_layers import trace_contours
 from gridcalc.maps.contours import Contouring
 from gridcalc.maps.geopackage import geopackage_of
@@ -27,7 +27,6 @@ from gridcalc.store.result import Result
 
 PICTURE_CELLS = 1400  # a side; a larger grid is thinned to about the picture's pixels
 CONTOURED_CELLS = 500  # a side; smaller cells than these look smooth as they are
-MAXIMA_DB = 15  # how much higher the colours of a maximum level start
 NAMED_SOURCES = 12
 ASPECT = 0.45  # the least height of a map that is framed freely, over its width
 
@@ -60,7 +59,7 @@ class Atlas:
         quantity, points, facades = f"{indicator_name(indicator)} in dB", self.result.points, self.result.facades
         if self.grid:
             cells, bounds = self.survey(indicator).cells, self.grid.bounds(self.grid.whole)
-            plate = Plate(bounds, self.overlay, _scale_for(indicator, cells), quantity)
+            plate = Plate(bounds, self.overlay, self._scale_for(indicator, cells), quantity)
             if max(self.grid.rows, self.grid.columns) <= CONTOURED_CELLS and np.isfinite(cells).any():
                 plate.show_bands(*self._bands(indicator))
             else:
@@ -69,7 +68,7 @@ class Atlas:
                 plate.mark(points["x"], points["y"], "Receiver", "white", "s", 4)
         else:
             tables = [table for table in (facades, points) if table is not None]
-            scale = _scale_for(indicator, np.concatenate([table[indicator].to_numpy(float) for table in tables]))
+            scale = self._scale_for(indicator, np.concatenate([table[indicator].to_numpy(float) for table in tables]))
             places = pd.concat(tables)
             heard = places.dropna(subset=indicator)
             plate = Plate(self.frame(heard if len(heard) else places), self.overlay, scale, quantity)
@@ -115,6 +114,9 @@ class Atlas:
         (west, south), (east, north) = centre - half, centre + half
         return west, south, east, north
 
+    def _scale_for(self, indicator: str, levels_db: Floats) -> Scale:
+        return level_scale(indicator, usual_range(levels_db), self.result.summary["settings"]["output"])
+
     def _survey(self, indicator: str) -> Survey:
         grid = self.grid
         assert grid
@@ -152,10 +154,3 @@ def change_scale(changes_db: list[Floats]) -> Scale:
     if any((abs(cells) > scale.edges_db[-1]).sum() > 0.05 * np.isfinite(cells).sum() for cells in changes_db):
         return scale._replace(edges_db=np.array([-10, -5, -3, -1, 1, 3, 5, 10]))
     return scale
-
-
-def _scale_for(indicator: str, levels_db: Floats) -> Scale:
-    shift_db = MAXIMA_DB * indicator.endswith("max")
-    known = levels_db[np.isfinite(levels_db)] - shift_db
-    scale = level_scale(*(np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)))
-    return scale._replace(edges_db=scale.edges_db + shift_db)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import pyogrio
 
-from gridcalc.catalogue.emission import usual_indicator
+from gridcalc.catalogue.shown import asked_to_show, leading_indicator
 from gridcalc.doubts import Kind
 from gridcalc.report.atlas import Atlas
 from gridcalc.report.document import GENERAL, TEXT, Column, Table
@@ -39,13 +39,15 @@ class Subject:
 
     @cached_property
     def shown(self) -> list[str]:
-        """The indicators that get maps and sentences: those with limits, or else the usual ones."""
+        """The indicators that get maps and sentences: those asked for, those with limits, or else the usual ones."""
         known = self.run["indicators"]
+        if asked := asked_to_show(self.settings, known):
+            return asked
         if "criteria" in self.assessment:
             judged = set(read_layer(self.result, "compliance.gpkg", "worst")["indicator"])
             if limited := [name for name in known if name in judged]:
                 return limited
-        usual = usual_indicator(known, [layer["emission"] for layer in self.settings["sources"]])
+        usual = leading_indicator(self.settings, known)
         return [usual, "lnight"] if usual == "lden" and "lnight" in known else [usual]
 
     def doubts(self, kind: Kind) -> list[DoubtEntry]:

@@ -8,10 +8,9 @@ import pyproj
 import shapely
 import xarray
 
-from gridcalc.maps.contours import Contouring
 from gridcalc.maps.overlay import HeldOutlines, Overlay
 from gridcalc.maps.overview import write_overview
-from gridcalc.maps.picture import Caption
+from gridcalc.maps.picture import Look
 from gridcalc.maps.products import write_maps
 from gridcalc.maps.surface import Smoothing
 from gridcalc.stages import IN_TURN
@@ -46,8 +45,9 @@ def store_grid(folder, levels, *, buildings=(), tile=16, crs="EPSG:2154"):
 
 def drawn(folder, overlay, smoothing=None, title=None, stages=IN_TURN):
     """The bands and the lines. With a title, there is a picture too."""
-    pictures, contouring = {"map.png": "laeq"} if title else {}, Contouring(smoothing or Smoothing())
-    write_maps(folder, HeldOutlines(overlay), contouring, Caption(title), pictures, stages=stages)
+    pictures, smoothing = {"map.png": "laeq"} if title else {}, smoothing or Smoothing()
+    output = {"smoothing_cells": smoothing.size, "smoothing_sigma": smoothing.sigma_cells}
+    write_maps(folder, HeldOutlines(overlay), Look(title, "", output), pictures, stages=stages)
     return [geopandas.read_file(folder / "contours.gpkg", layer=layer) for layer in ("laeq", "laeq_lines")]
 
 

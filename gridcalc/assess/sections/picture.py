@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,12 @@ NEAR_M = 1.0  # a point source this near to the line is shown
 
 
 def draw_section(
-    levels: xr.DataArray, line: shapely.LineString, site: Site, layers: Sequence[Sources], title: str
+    levels: xr.DataArray,
+    line: shapely.LineString,
+    site: Site,
+    layers: Sequence[Sources],
+    title: str,
+    output: Mapping[str, Any],
 ) -> bytes:
     """`levels` is on (height, distance)."""
     step_m = 2 * float(levels["height"][0])
@@ -42,7 +47,7 @@ def draw_section(
 
     figure = Figure((WIDTH_INCHES, 1.35 + 6.1 * shown), dpi=DPI, layout="constrained")
     axes, heard_db = figure.add_subplot(), levels.to_numpy()[np.isfinite(levels.to_numpy())]
-    scale = level_scale(*((heard_db.min(), heard_db.max()) if len(heard_db) else (50, 50)))
+    scale = level_scale(str(levels.name), (heard_db.min(), heard_db.max()) if len(heard_db) else (50, 50), output)
     colours = ListedColormap(scale.colours)
     classes = BoundaryNorm(scale.edges_db, len(scale.colours), extend="both")
     mesh = axes.pcolormesh(np.broadcast_to(along_m, altitude_m.shape), altitude_m, levels, cmap=colours, norm=classes)

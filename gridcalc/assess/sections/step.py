@@ -10,7 +10,7 @@ import xarray as xr
 
 from gridcalc.arrays import Floats
 from gridcalc.assess.step import Assessed, Findings, Step
-from gridcalc.catalogue.emission import usual_indicator
+from gridcalc.catalogue.shown import leading_indicator
 from gridcalc.errors import InputError
 from gridcalc.inputs.extents import refuse_apart_from
 from gridcalc.model import Model
@@ -58,13 +58,13 @@ def run(assessed: Assessed, sections: list[Cells]) -> Findings:
     from gridcalc.assess.sections.picture import draw_section  # slow to load
 
     model, entries = assessed.model, []
-    shown = usual_indicator(model.indicators, [layer.emission for layer in model.project.sources])
+    shown = leading_indicator(settings := model.project.model_dump(), model.indicators)
     for cells in sections:
         name, receivers = cells.spec.name, cells.receivers
         say(f"Section {name}: {len(receivers):,} cells")
         levels = _dataset(model, cells, assessed.levels_at(receivers))
         line, title = shapely.LineString(cells.spec.line), f"{model.project.name}: {name}"
-        picture = draw_section(levels[shown], line, model.inputs.site, model.inputs.layers, title)
+        picture = draw_section(levels[shown], line, model.inputs.site, model.inputs.layers, title, settings["output"])
         write_section(assessed.folder, name, levels, picture)
         entries.append({"name": name, "indicator": shown, "line": [*map(list, cells.spec.line)]})
     return {"sections": entries}

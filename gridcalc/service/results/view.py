@@ -15,8 +15,9 @@ from gridcalc.arrays import Bounds
 from gridcalc.catalogue.emission import usual_indicator
 from gridcalc.catalogue.indicators import MAXIMA
 from gridcalc.catalogue.propagation import MAX_ORDER
+from gridcalc.catalogue.shown import leading_indicator
 from gridcalc.engine.compute import engine_version
-from gridcalc.maps.colours import Scale, level_scale, maximum_scale
+from gridcalc.maps.colours import Scale, level_scale, usual_range
 from gridcalc.maps.grid import StoredGrid, Window
 from gridcalc.model import Model
 from gridcalc.model.snapshot import read_snapshot
@@ -118,28 +119,26 @@ class View:
 
     @once
     def level_range(self, indicator: str) -> tuple[float, float]:
-        """Without the few most extreme."""
         if self.grid:
             *_, coarsest = self.stored_grid().by_stride.values()
             levels = coarsest.read(indicator, coarsest.whole)
         else:
             levels = np.concatenate([self.table(name).get(indicator, []) for name in ("points", "facades")])
-        known = levels[np.isfinite(levels)]
-        low, high = np.percentile(known, [0.1, 99.9]) if len(known) else (35, 80)
-        return float(low), float(high)
+        return usual_range(levels)
 
     @property
     def usual_indicator(self) -> str:
         """The one that map.png shows."""
-        emissions = [layer["emission"] for layer in self.summary["settings"]["sources"]]
-        return usual_indicator(self.summary["indicators"], emissions)
+        return leading_indicator(self.summary["settings"], self.summary["indicators"])
 
 
 def colour_scale(base: View, view: View, indicator: str) -> Scale:
     """One for all cases and all but the maxima, so that a change of colour is a change of level."""
+    settings = base.summary["settings"]
     if indicator not in MAXIMA:
-        return level_scale(*base.level_range(base.usual_indicator))
-    return maximum_scale(*(base if indicator in base.summary["indicators"] else view).level_range(indicator))
+        indicator = usual_indicator(base.summary["indicators"], [each["emission"] for each in settings["sources"]])
+    range_db = (base if indicator in base.summary["indicators"] else view).level_range(indicator)
+    return level_scale(indicator, range_db, settings["output"])
 
 
 def notices(view: View) -> list[str]:
