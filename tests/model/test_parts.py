@@ -3,6 +3,8 @@ import pickle
 import numpy as np
 import shapely
 
+from gridcalc.inputs.terrain.patches import terrain_under
+from gridcalc.inputs.terrain.raster import Blocks
 from gridcalc.model import SOURCES, TABLES, read_model
 from gridcalc.project import load_project
 from tests.projects import layer, points, write_project
@@ -28,3 +30,14 @@ def test_a_part_holds_what_is_near_and_its_hash_follows_only_that(tmp_path):
     assert np.array_equal(part.inputs.layers[0].power, model.inputs.layers[0].power)
     is_same = [len({m.blocks.hash_near(own.bounds, 10, layers) for m in (model, higher)}) == 1 for own in squares]
     assert is_same == [True, True, False]
+
+
+def test_a_job_is_sent_only_the_terrain_along_its_lines_and_finds_the_same_ground():
+    class Plane(Blocks):
+        def make_block(self, columns, rows):
+            return np.add.outer(rows, columns).astype("float32")
+
+    raster, line = Plane(0, 0, 10, 10, range(1024), range(1024)), [(0, 1000), (2555, 1000), (1000, 1000), (1000, 2555)]
+    sent = terrain_under(raster, np.array([shapely.LineString(line)])).terrain()
+    x, y = np.transpose(line).astype(float)
+    assert len(sent.held) == 3 and np.allclose(sent.altitude_m(x, y), (x + y) / 10)

@@ -18,6 +18,7 @@ from gridcalc.scene.site import BESIDE_M
 from gridcalc.scene.terrain import Terrain
 
 Place = tuple[int, int]  # a block's column and row
+_UNKNOWN = np.broadcast_to(np.float32(np.nan), (BLOCK, BLOCK))
 _HASHES = WeakKeyDictionary[Blocks, dict[Place, str]]()
 
 
@@ -28,7 +29,8 @@ class Patches(Blocks):
     held: dict[Place, Floats32]
 
     def block(self, column: int, row: int) -> Floats32:
-        return self.held[column, row]
+        """A window about some points may take in a corner of another, whose nodes none of them uses."""
+        return self.held.get((column, row), _UNKNOWN)
 
 
 class Under(NamedTuple):
