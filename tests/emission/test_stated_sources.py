@@ -2,13 +2,17 @@
 
 import json
 from math import log10
+from pathlib import Path
 
 import numpy as np
 import pytest
 from shapely import LineString, Point, box
 
-from gridcalc.model import read_model
+import gridcalc
+from gridcalc.model import apply_case, read_model
+from gridcalc.model.snapshot import read_snapshot
 from gridcalc.project import load_project
+from gridcalc.project.variants import parse_case
 from gridcalc.store.versions import open_result
 from tests.engine.reference import OCTAVES
 from tests.projects import command, layer, points, run_project, write_project
@@ -150,3 +154,15 @@ def test_a_halls_maximum_follows_a_refresh(tmp_path):
         levels.append(open_result(tmp_path / "store").points.lamax[0])
     assert json.loads(outcome.stdout)["tiles"]["from_transfer"] == 1
     assert levels[1] - levels[0] == pytest.approx(2, abs=0.03)
+
+
+def test_the_example_factory_needs_no_expression_and_is_edited_from_its_stored_scene(tmp_path):
+    folder, small = Path(__file__).parents[2] / "configs/factory-assessment", "grid.spacing=500"
+    assert not any(spec.columns for spec in load_project(folder).sources)
+    model = read_snapshot(gridcalc.run(folder, out=tmp_path, overrides=[small], case="Compressor enclosed"))
+    gains_db = {"fans": 20 * log10(6 / 3), "stack": -5, "shed": -5, "cars": -5, "trucks": 10 * log10(15 / 30)}
+    changes = [{"layer": "fans", "values": {"lp_distance": 6}}, {"layer": "trucks", "values": {"speed": 30}}]
+    changes += [{"layer": name, "gain": -5} for name in ("stack", "shed", "cars")]
+    edited = apply_case(model, parse_case({"name": "preview", "changes": changes}))
+    for before, after in zip(model.inputs.layers, edited.inputs.layers, strict=True):
+        assert 10 * log10(after.power.sum() / before.power.sum()) == pytest.approx(gains_db.get(before.name, 0))
