@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from shapely import LineString, Point, box
 
-import gridcalc
+from gridcalc.inputs.sources.events import stated_events
 from gridcalc.model import apply_case, read_model
 from gridcalc.model.snapshot import read_snapshot
 from gridcalc.project import load_project
@@ -156,13 +156,20 @@ def test_a_halls_maximum_follows_a_refresh(tmp_path):
     assert levels[1] - levels[0] == pytest.approx(2, abs=0.03)
 
 
-def test_the_example_factory_needs_no_expression_and_is_edited_from_its_stored_scene(tmp_path):
-    folder, small = Path(__file__).parents[2] / "configs/factory-assessment", "grid.spacing=500"
-    assert not any(spec.columns for spec in load_project(folder).sources)
-    model = read_snapshot(gridcalc.run(folder, out=tmp_path, overrides=[small], case="Compressor enclosed"))
-    gains_db = {"fans": 20 * log10(6 / 3), "stack": -5, "shed": -5, "cars": -5, "trucks": 10 * log10(15 / 30)}
-    changes = [{"layer": "fans", "values": {"lp_distance": 6}}, {"layer": "trucks", "values": {"speed": 30}}]
-    changes += [{"layer": name, "gain": -5} for name in ("stack", "shed", "cars")]
+def test_a_preview_states_them_again_from_the_stored_scene(tmp_path):
+    fields = {"id": ["fan", "route"], "lpa": 70, "lp_distance": 3, "movements": [None, 4], "speed": [None, 15]}
+    model = read_snapshot(run_project(tmp_path, **site([Point(0, 9), *ROUTE], **fields)))
+    edits = {"fan": {"lp_distance": 6}, "route": {"speed": 30}}
+    changes = [{"layer": "plant", "id": name, "values": values} for name, values in edits.items()]
     edited = apply_case(model, parse_case({"name": "preview", "changes": changes}))
-    for before, after in zip(model.inputs.layers, edited.inputs.layers, strict=True):
-        assert 10 * log10(after.power.sum() / before.power.sum()) == pytest.approx(gains_db.get(before.name, 0))
+    [before], [after] = model.inputs.layers, edited.inputs.layers
+    ratios = after.power.sum(axis=(1, 2)) / before.power.sum(axis=(1, 2))
+    assert dict(zip(after.ids, ratios, strict=True)) == pytest.approx({"fan": 4, "route": 0.5})
+
+
+def test_the_example_factory_needs_no_expression():
+    project = load_project(Path(__file__).parents[2] / "configs/factory-assessment")
+    assert not any(spec.columns for spec in project.sources)
+    layers = {own.name: own for own in read_model(project).inputs.layers}
+    assert layers["fans"].pattern_axes[:, 0, 2] == pytest.approx([1, 1, 1]) and layers["stack"].is_chimney.all()
+    assert all(stated_events(layers[name]).any() for name in ("shed", "cars", "trucks"))
