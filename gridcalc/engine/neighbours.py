@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gridcalc.arrays import Floats, Ints, Table
+from gridcalc.engine.stacks import columns_of
 
 BLOCK_RECEIVERS = (
     256  # at most. What is learnt is applied between blocks, and their maxima wait for their paths together
@@ -18,12 +19,12 @@ LEAST_EFFORT, MOST_EFFORT = 0.4, 5.0
 
 class Neighbours:
     def __init__(self, jobs: Table) -> None:
-        self._count, self._places, self._excess = len(jobs), np.empty((0, 3)), np.empty(0)
+        self._columns, self._places, self._excess = columns_of(jobs), np.empty((0, 3)), np.empty(0)
 
     def blocks(self) -> list[Ints]:
-        """All rows, in blocks that are each spread over the whole."""
-        order = np.argsort(np.arange(self._count) * (5**0.5 - 1) / 2 % 1, kind="stable")
-        cuts = [FIRST_BLOCK, *range(BLOCK_RECEIVERS, self._count, BLOCK_RECEIVERS)]
+        """All rows, in blocks that are each spread over the whole. Those that stand over each other stay together."""
+        order = np.argsort(self._columns * (5**0.5 - 1) / 2 % 1, kind="stable")
+        cuts = [FIRST_BLOCK, *range(BLOCK_RECEIVERS, len(order), BLOCK_RECEIVERS)]
         return [np.sort(block) for block in np.split(order, cuts) if len(block)]
 
     @property

@@ -70,7 +70,8 @@ class _Rounds:
         for batch in searcher.from_receivers(jobs, self._scale, fineness, number, forecast.guide):
             energy, receivers = weigh_and_credit(forecast.weigher, batch, tally, forecast.guide), batch.receivers
             if not is_last and len(receivers):
-                rows, waiting = waiting[waiting <= receivers[-1]], waiting[waiting > receivers[-1]]
+                rows = receivers[np.flatnonzero(np.diff(receivers, prepend=-1))]
+                waiting = np.setdiff1d(waiting, rows, assume_unique=True)
                 excess[rows], growth[rows] = self._verdict(rows, tally, number, strictness)
                 _silence(batch, energy, np.flatnonzero((growth.max(axis=1) > 1)[receivers]))
             self._gathering.add(batch, energy, merge=False)

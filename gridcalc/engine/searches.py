@@ -14,18 +14,20 @@ from gridcalc.engine.places import NUDGE_M, in_wedges, jobs_at
 from gridcalc.engine.quality import FINENESS, Fineness, search_plan
 from gridcalc.engine.reach import Window
 from gridcalc.engine.settings import Settings
+from gridcalc.engine.stacks import Stacks, raise_receivers, stack_up
 from gridcalc.paths.guide import Guide
 from gridcalc.paths.importance_map import estimate_open_field, map_importance
 from gridcalc.paths.lateral import add_lateral_paths
 from gridcalc.paths.lateral_profiles import find_lateral_profiles
 from gridcalc.paths.launch import aim_at, cut_at_borders, index_receivers, index_sources
 from gridcalc.paths.opposite_facades import mark_opposite_facades
+from gridcalc.paths.recording import Tables, allocate_tables
 from gridcalc.paths.sampler import CHANNELS, KINDS, RINGS, SECTORS, STATE, Sampler
 from gridcalc.paths.search import DONE, find_paths
 from gridcalc.paths.workspace import CURSOR, Launch, Search, Targets, allocate
 from gridcalc.scene.cylinders import cylinders_of
 from gridcalc.scene.flat import Scene, flatten, set_feet
-from gridcalc.scene.profiles import JOB, LATERAL_PROFILE
+from gridcalc.scene.profiles import JOB, LATERAL_PROFILE, Profiles
 from gridcalc.scene.screen_boxes import BOX, screen_boxes
 from gridcalc.scene.segments import cut_evenly, middles_of, source_segments, wall_reflectance
 from gridcalc.scene.site import Site
@@ -111,9 +113,10 @@ class Searcher:
     ) -> Iterator[Batch]:
         """A job's paths follow each other in one batch. `scale` is as the sampler's."""
         launch = Launch(np.zeros((), CURSOR), self._sources[:0], np.zeros(0, JOB), *np.zeros((2, 0, CHANNELS)))
-        sampler = self._sampler(self._plan(fineness, seed), scale)
+        stacks = stack_up(jobs, scale) if fineness.wedges == 1 else Stacks(in_wedges(jobs, fineness.wedges), [], scale)
+        sampler = self._sampler(self._plan(fineness, seed), stacks.scale)
         sampler.plan["most_density"] *= DENSER_ROUND ** max(seed - 1, 0)
-        return self._batches(self._targets, launch, sampler, guide, in_wedges(jobs, fineness.wedges))
+        return self._batches(self._targets, launch, sampler, guide, stacks.lowest, stacks.higher)
 
     def from_sources(
         self, jobs: Table, scale: Floats, needs: Floats, look_m: float, seed: int, effort: float, guide: Guide
@@ -129,7 +132,9 @@ class Searcher:
         pieces, places = self._origins
         rows = needs.max(axis=(0, 2))[self.group.layer[pieces["owner"]]] > 0
         launch = Launch(np.zeros((), CURSOR), pieces[rows], places[rows], *needs * effort)
-        return self._batches(index_receivers(self.view.scene, jobs, is_served, look_m), launch, sampler, guide, jobs)
+        return self._batches(
+            index_receivers(self.view.scene, jobs, is_served, look_m), launch, sampler, guide, jobs, []
+        )
 
     def length_near(self, jobs: Table, layers: int) -> Floats:
         """By layer: the metres of source that rays can meet, where distant ones count for less."""
@@ -171,7 +176,7 @@ class Searcher:
         self._memory = allocate(self.view.scene, self._sources, method.curved_rays, boxes, self._size)
         paths = len(self._memory["tables"].paths)
         self._physics.make_room(paths, len(self._memory["ground"].points))
-        self._lateral_profiles = np.empty(4 * paths * method.lateral_profiles, LATERAL_PROFILE)
+        self._higher_tables: dict[int, Tables] = {}
 
     def _search(self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table) -> Search:
         scene, sources = self.view.scene, self._sources
@@ -180,25 +185,39 @@ class Searcher:
         )
 
     def _batches(
-        self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table
+        self, targets: Targets, launch: Launch, sampler: Sampler, guide: Guide, jobs: Table, higher: list[Table]
     ) -> Iterator[Batch]:
-        method, first_job = self.group.method, 0
-        goes_round = sampler.plan["lateral"] and self.group.sources.lateral.any()
+        first_job = 0
         while first_job != DONE:
             search, cursor = self._search(targets, launch, sampler, guide, jobs), launch.cursor.copy()
-            end_job, profiles = find_paths(search, first_job), search.profiles()
+            end_job = find_paths(search, first_job)
             search.overflow[0] &= end_job == first_job and launch.cursor == cursor
-            if goes_round and method.lateral:
-                add_lateral_paths(search)
-            if goes_round and method.lateral_profiles:
-                profiles = profiles._replace(
-                    lateral_profiles=self._lateral_profiles[: find_lateral_profiles(search, self._lateral_profiles)]
-                )
-            if method.opposite_facades:
-                mark_opposite_facades(search)
+            searches = [search, *(self._raised(search, each, rank) for rank, each in enumerate(higher, 1))]
+            found = list(map(self._completed, searches))
             if search.overflow[0]:
                 launch.cursor[...] = cursor
                 self._grow()
                 continue
-            yield self._physics.apply(profiles)
+            yield from map(self._physics.apply, found)
             first_job = end_job
+
+    def _raised(self, search: Search, jobs: Table, rank: int) -> Search:
+        given = search.tables
+        if rank not in self._higher_tables:
+            own = allocate_tables(len(given.paths), len(given.picks), given.overflow)
+            self._higher_tables[rank] = own._replace(mirrors=given.mirrors, zones=given.zones)
+        raise_receivers(search.profiles(), jobs, self._higher_tables[rank])
+        return search._replace(jobs=jobs, tables=self._higher_tables[rank])
+
+    def _completed(self, search: Search) -> Profiles:
+        """With the paths round vertical edges, and what else the method asks of the scene."""
+        method, profiles = self.group.method, search.profiles()
+        goes_round = search.sampler.plan["lateral"] and self.group.sources.lateral.any()
+        if goes_round and method.lateral:
+            add_lateral_paths(search)
+        if goes_round and method.lateral_profiles:
+            laterals = np.empty(4 * len(profiles.paths), LATERAL_PROFILE)
+            profiles = profiles._replace(lateral_profiles=laterals[: find_lateral_profiles(search, laterals)])
+        if method.opposite_facades:
+            mark_opposite_facades(search)
+        return profiles

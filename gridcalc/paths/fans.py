@@ -36,7 +36,7 @@ def send_rays_over(search: Search, fan: Row) -> None:
         x, y = _point_at(fan, (part + 0.5) / parts)
         s = norm(x - fan.x, y - fan.y)
         sector = int(bearing(x - fan.x, y - fan.y) * SECTORS) & (SECTORS - 1)
-        difference = likely_difference(sampler, trail.state.z, s, top, wall.foot, fan.curved_until)
+        difference = likely_difference(sampler, trail.state, s, top, wall.foot, fan.curved_until)
         density = density_from_receiver(sampler, fan.order, False, sector, s) * gain * transmittance(plan, difference)
         density *= search.guide.factors[guide_cell(search.guide, x, y, x - fan.x, y - fan.y)]
         wanted = fan.angle / parts * min(max(density, plan.least_density * (fan.order == 0)), plan.most_density)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from gridcalc.arrays import Row, Table, row_type
 from gridcalc.compiled import copy_row, inline, kernel, routine
 from gridcalc.paths.deck_edges import far_edge, lay_round_side, nearest_sides, parting_deck
-from gridcalc.paths.ground import anchor_for
 from gridcalc.paths.plane import norm
+from gridcalc.paths.recording import stretch_again
 from gridcalc.paths.section import (
     OVER,
     UNDER,
@@ -36,7 +36,7 @@ from gridcalc.paths.ways import (
     string_length,
 )
 from gridcalc.references import by_reference
-from gridcalc.scene.profiles import NONE, SAME_EDGE_M, TOUCHING_M, Profiles, first_node, measure_string
+from gridcalc.scene.profiles import NONE, SAME_EDGE_M, TOUCHING_M, Profiles, first_node
 
 ENCLOSED_M = 20.0  # the path difference where there is no way at all: every method's limit for a screen then holds
 OFF_THE_ENDS = 0.02  # of the path's length, within which a stand-in edge is not put
@@ -284,7 +284,7 @@ def _write_plain(
         if floats(section.walls, node):
             node.z, node.segment, node.is_edge, node.breadth = node.surface, NONE, False, np.inf
         counts.nodes += 1
-    _link_nodes(out, start)
+    stretch_again(out.nodes, out.paths[out.counts.paths - 1], start, out.counts.nodes)
 
 
 @inline
@@ -317,7 +317,7 @@ def _write_stand_in(
             _add_edge(profiles, out, path, s, receiver.z + rise * s + high, section.pieces[0].segment)
     copy_row(out.nodes[out.counts.nodes], profiles.nodes[path.node + 1])
     out.counts.nodes += 1
-    _link_nodes(out, start)
+    stretch_again(out.nodes, out.paths[out.counts.paths - 1], start, out.counts.nodes)
 
 
 @routine
@@ -335,15 +335,3 @@ def _add_edge(profiles: Profiles, out: Passages, path: Row, s: float, z: float, 
     node.soft = before.soft + (after.soft - before.soft) * (s - before.s) / span
     node.segment, node.step, node.is_edge, node.breadth = segment, 0, True, np.inf
     out.counts.nodes += 1
-
-
-@inline
-def _link_nodes(out: Passages, start: int) -> None:
-    """Stretches the string of the last path over the nodes from `start` on."""
-    nodes, path = out.nodes, out.paths[out.counts.paths - 1]
-    path.node = out.counts.nodes - 2
-    for row in range(start + 1, path.node + 1):
-        nodes[row].previous, nodes[row].anchor = row - 1, anchor_for(nodes, row - 1, nodes[row].s, nodes[row].z)
-    path.string = anchor_for(nodes, path.node, path.s, path.z)
-    nodes[path.node + 1].previous, nodes[path.node + 1].anchor = path.node, path.string
-    measure_string(nodes, path)

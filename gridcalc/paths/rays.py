@@ -192,7 +192,7 @@ def _meet_walls(search: Search, leg: Row, count: int, stage_s: float) -> float:
         pass_over(trail, s, top, segment, step)
         ray.roofs, ray.roof = max(ray.roofs + step, 0), top if step > 0 else ray.roof
         ray.difference = max(
-            ray.difference, likely_difference(sampler, trail.state.z, s, top, wall.foot, leg.curved_until)
+            ray.difference, likely_difference(sampler, trail.state, s, top, wall.foot, leg.curved_until)
         )
     return np.inf
 

@@ -92,6 +92,17 @@ def name_source(path: Row, job: Row, source: Row, along: float, amount: float) -
 
 
 @inline
+def stretch_again(nodes: Table, path: Row, start: int, end: int) -> None:
+    """Gives the path these nodes, from its receiver to the ground under its source, and a string over them."""
+    path.node = end - 2
+    for row in range(start + 1, path.node + 1):
+        nodes[row].previous, nodes[row].anchor = row - 1, anchor_for(nodes, row - 1, nodes[row].s, nodes[row].z)
+    path.string = anchor_for(nodes, path.node, path.s, path.z)
+    nodes[path.node + 1].previous, nodes[path.node + 1].anchor = path.node, path.string
+    measure_string(nodes, path)
+
+
+@inline
 def _fits(tables: Tables, points: int, mirrors: int, zones: int) -> bool:
     counts, overflow = tables.counts, tables.overflow
     return (

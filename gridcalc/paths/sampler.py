@@ -128,9 +128,9 @@ def reflected_share(plan: Row, gain: float, aperture_m: float) -> float:
 
 
 @inline
-def likely_difference(sampler: Sampler, origin_z: float, s: float, top: float, foot: float, until: float) -> float:
+def likely_difference(sampler: Sampler, origin: Row, s: float, top: float, foot: float, until: float) -> float:
     """The path difference over one edge, for a typical end well beyond it. Rays are curved `until` that length."""
-    plan, state = sampler.plan, sampler.state
+    plan, state, origin_z = sampler.plan, sampler.state, origin.z + origin.rise
     length = max(min(max(s + AHEAD_M, state.end_s), plan.radius), s + LEAST_AHEAD_M)
     length = min(length, max(until, s + LEAST_AHEAD_M)) if s < until else length
     share = s / length
@@ -144,7 +144,7 @@ def likely_difference(sampler: Sampler, origin_z: float, s: float, top: float, f
 def path_difference(plan: Row, trail: Trail, s: float, z: float, surely_curved: bool = False) -> tuple[float, int]:
     """About that of the path to (s, z), by its worst wall, and the number of walls before that end."""
     worst, crossings, per_s = every_lane(UNSCREENED_M), 0, 1 / max(s, 1e-9)
-    bend, origin_z = min(plan.bend * s, plan.most_bend), trail.state.z
+    bend, origin_z = min(plan.bend * s, plan.most_bend), trail.state.z + trail.state.rise
     if plan.curved_edge and not surely_curved:
         for order in range(1, trail.state.order + 1):
             leg = trail.legs[order]

@@ -34,7 +34,7 @@ LEG = row_type(f8="x y dx dy s top facing gain aperture ceiling rise curved_unti
 #   bend                 the angle at which curved rays leave, for a method that loses those that miss a mirror
 #   laid_order, laid_t   the leg on which the ground line ends, and how far along; NONE before it is begun
 #   stale                a branch has left the ground line there, and what lies beyond is not yet taken back
-ORIGIN = row_type(f8="x y z ground g roof laid_t bend", i8="indoors order crossings laid_order stale")
+ORIGIN = row_type(f8="x y z rise ground g roof laid_t bend", i8="indoors order crossings laid_order stale")
 
 
 class Trail(NamedTuple):
@@ -66,7 +66,7 @@ def has_room(overflow: NDArray[np.int64], table: Table, used: int) -> bool:
 def start_from(trail: Trail, place: Row) -> None:
     origin = trail.state
     origin.x, origin.y, origin.z, origin.ground = place.x, place.y, place.z, place.ground
-    origin.g, origin.roof, origin.indoors = place.g, place.roof, place.indoors
+    origin.g, origin.roof, origin.indoors, origin.rise = place.g, place.roof, place.indoors, place.rise
 
 
 @inline

@@ -77,9 +77,11 @@ LATERAL_PROFILE = row_type(f8="s length between", i4="path node favourable is_le
 #   facade_x, _y  the nearest point of a wall whose own reflection is left out; NaN if there is none
 #   facade_run    the run of that wall
 #   foliage_m     the height of the foliage that it stands in
+#   rise          to the highest receiver that shares its search. It guides sampling
 #   focus_m       within about this distance its loudest event takes place; 0 without events. It guides sampling
 JOB = row_type(
-    f8="x y z ground g roof facade_x facade_y focus_m foliage_m first_turn last_turn", i4="receiver indoors facade_run"
+    f8="x y z ground g roof facade_x facade_y rise focus_m foliage_m first_turn last_turn",
+    i4="receiver indoors facade_run",
 )
 
 
