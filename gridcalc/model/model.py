@@ -25,6 +25,7 @@ from gridcalc.inputs.edits import with_added_layers
 from gridcalc.inputs.rebuild import edit_inputs
 from gridcalc.inputs.traffic.last_good import LastGood
 from gridcalc.model.calibration import calibrated, with_calibration
+from gridcalc.model.facade_terms import check_facade_terms
 from gridcalc.model.listeners import new_listeners
 from gridcalc.model.share_names import refuse_clashing_names
 from gridcalc.project import Project
@@ -130,7 +131,7 @@ def read_model(
     started = time.perf_counter()
     inputs = read_inputs(project, last_good, stages)
     settings = _settings(project, inputs)
-    return _with_distinct_columns(Model(project, calibrated(inputs, project, settings, fitted), settings, started))
+    return _checked(Model(project, calibrated(inputs, project, settings, fitted), settings, started))
 
 
 def read_case_model(
@@ -182,7 +183,7 @@ def apply_case(model: Model, case: Case, stages: Stages = IN_TURN) -> Model:
     model = with_listeners(model, [case])
     with naming(case):
         _refuse_unknown_periods(case, settings)
-        return _with_distinct_columns(model)
+        return _checked(model)
 
 
 def with_listeners(model: Model, cases: Sequence[Case]) -> Model:
@@ -208,9 +209,10 @@ def _refuse_unknown_periods(case: Case, settings: Settings) -> None:
         )
 
 
-def _with_distinct_columns(model: Model) -> Model:
+def _checked(model: Model) -> Model:
     if not model.inputs.frames.sources[0].is_from_format_1:
         refuse_clashing_names(*model.shares)
+        check_facade_terms(model.project, model.inputs)
     return model
 
 

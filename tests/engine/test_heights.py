@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from shapely import Point, box
 
+from gridcalc.engine.searches import Searcher
+from tests.engine.towns import GRID, SHIFT_M, assert_standard, beside_exact, machines, most_beyond, roads, run, town
 from tests.projects import command, layer, run_project, write_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures", "in_this_process")
@@ -28,3 +30,26 @@ def test_a_bad_list_of_heights_is_refused(tmp_path, height, words):
     project = write_project(tmp_path, sources=[layer([Point(0, 0)], height=1, lwa=100)], grid={"height": height})
     outcome = command("run", project)
     assert outcome.status == 2 and words in outcome.stderr
+
+
+@pytest.mark.parametrize("method", ["iso9613", "cnossos"])
+def test_heights_that_share_a_search_are_each_as_right_as_alone(tmp_path, method, monkeypatch):
+    """The houses are 3 to 12 m high, so the upper cells look over some, and stand on others."""
+    searched, search = [], Searcher._search
+    monkeypatch.setattr(Searcher, "_search", lambda *given: searched.append(given[-1]) or search(*given))
+    sources = [each | {"propagation": method, "name": str(n)} for n, each in enumerate([roads(0, 60), machines()])]
+    tables = town(4) | {"sources": sources, "grid": GRID | {"spacing": 16, "height": [6, 1.5]}}
+    grid = run(tmp_path, **tables).grid
+    assert (np.concatenate(searched)["rise"] > 4).sum() > 100
+    for height in (1.5, 6):
+        own = (
+            grid[["laeq_by_height", "sampling_error_by_height"]]
+            .sel(height=height)
+            .to_dataframe()
+            .dropna()
+            .reset_index()
+        )
+        own = own.assign(x=own["x"] - SHIFT_M, y=own["y"] - SHIFT_M)
+        some, exact = beside_exact(tmp_path, tables, own, 15)
+        assert_standard(error_db := some["laeq_by_height"] - exact["laeq"])
+        assert (abs(error_db) > some["sampling_error_by_height"]).sum() <= most_beyond(len(some))

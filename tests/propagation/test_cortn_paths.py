@@ -156,3 +156,39 @@ def test_a_map_has_the_terms_of_a_point(tmp_path):
     result = run_project(tmp_path, **tables, grid={"spacing": 10, "bounds": [0, 40, 20, 60]})
     assert result.grid["la10"].sel(x=5, y=55).item() == pytest.approx(result.points["la10"][0], abs=0.005)
     assert (tmp_path / "out/la10.tif").exists()
+
+
+def by_the_method(x, y, soft):
+    """For one segment from (-1000, 0) to the origin, 1.5 m high: its distance, angle of view and ground."""
+    d = max(y, 7.5)
+    theta = math.atan((x + 1000) / d) - math.atan(x / d)
+    ground_db = 5.2 * math.log10((6 * 1.0 - 1.5) / d) if soft else 0
+    return 10 * math.log10(13.5 / math.hypot(d, 1) * theta / math.pi) + ground_db
+
+
+@pytest.mark.parametrize("ground", [0, 1])
+def test_the_horn_on_a_roads_extension_is_the_methods_own_ground_term(tmp_path, ground):
+    places = [(200, 7.5), (200 * math.cos(math.radians(25)), 200 * math.sin(math.radians(25)))]
+    tables = scene(road=LineString([(-1000, 0), (0, 0)]), ground=ground) | {
+        "points": points(*((*at, 1.5) for at in places))
+    }
+    on_line, aside = run_project(tmp_path, **tables).points["la10"]
+    assert on_line - aside == pytest.approx(np.subtract(*(by_the_method(*at, ground) for at in places)), abs=0.03)
+    assert on_line - aside > 5 if ground else on_line < aside
+
+
+@pytest.mark.parametrize(
+    ("more", "status"),
+    [
+        ({"grid": {"bounds": [0, 20, 10, 30]}}, 2),
+        ({"criteria": [{"name": "all", "limits": {"laeq": 60}}]}, 2),
+        ({"criteria": [{"name": "rail", "limits": {"laeq": 60}, "sources": ["rail"]}]}, 0),
+    ],
+)
+def test_levels_with_and_without_a_facade_correction_are_never_added_in_silence(tmp_path, more, status):
+    tables = scene(cortn={"facade": True}, quality="draft")
+    rail = layer([LineString([(-200, 9), (200, 9)])], trains=50, train_length=100, speed=80)
+    tables["sources"].append(rail | {"emission": "kilde", "name": "rail"})
+    outcome = command("run", write_project(tmp_path, **tables | more))
+    assert outcome.status == status and 'but "rail" has none' in outcome.stderr
+    assert ("facade = false" in outcome.stderr) == bool(status)
