@@ -10,6 +10,8 @@ All have contours, and the first two have exposure. Needs Linux and a quiet mach
 import argparse
 import sys
 import tempfile
+import time
+from collections import deque
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,11 +21,13 @@ import regions
 from refresh import Nights
 
 from gridcalc.store.versions import open_result
+from gridcalc.tiles.pool import Job, Pools, Resources, work_through
 
 sys.path.insert(1, str(Path(__file__).resolve().parents[1]))
 from tests.servers import Cluster
 
 PROJECTED_KM2, CORES = 10_000, (16, 64, 256, 1024)
+IDLE_S = 30
 
 
 class Night(NamedTuple):
@@ -41,9 +45,9 @@ def refresh(project, label):
         servers = [cluster.scheduler, cluster.add_worker(), cluster.add_worker()]
         cluster.wait()
         processes = [psutil.Process(server.process.pid) for server in servers]
-        before_s = [sum(process.cpu_times()[:2]) for process in processes]
+        before_s = list(map(cpu_s, processes))
         client = regions.gridcalc("refresh", project, "--store", store, "--draw", "--scheduler", cluster.address)
-        scheduler_s, *workers_s = (sum(p.cpu_times()[:2]) - s for p, s in zip(processes, before_s, strict=True))
+        scheduler_s, *workers_s = (cpu_s(each) - before for each, before in zip(processes, before_s, strict=True))
         peaks_mib = [client.client_mib, *(regions.peak_mib(process.pid) for process in processes)]
     print(f"\n{label}: {client.wall_s:.1f} s")
     print(f"  CPU s: client {client.cpu_s:.1f}, scheduler {scheduler_s:.1f}, workers {sum(workers_s):.1f}")
@@ -51,12 +55,28 @@ def refresh(project, label):
     return Night(client, scheduler_s, sum(workers_s), peaks_mib, open_result(store).summary["stages"])
 
 
+def idle_share():
+    """The cores that a client and its scheduler use while they only wait. That grows with the time, not the area."""
+    with tempfile.TemporaryDirectory() as name, Cluster(Path(name)) as cluster:
+        cluster.add_worker(), cluster.add_worker()
+        cluster.wait()
+        with Pools(Resources(scheduler=cluster.address)) as pools:
+            pool, both = pools.for_short_jobs(), (psutil.Process(), psutil.Process(cluster.scheduler.process.pid))
+            before_s = sum(map(cpu_s, both))
+            list(work_through(pool, deque([Job("a wait", time.sleep, lambda: (IDLE_S,))])))
+            return (sum(map(cpu_s, both)) - before_s) / IDLE_S
+
+
+def cpu_s(process):
+    return sum(process.cpu_times()[:2])
+
+
 def with_stages(night):
-    print(f"  {'stage':16}{'s':>9}{'client CPU':>12}{'worker CPU':>12}{'blocks':>8}{'reused':>8}")
+    print(f"  {'stage':22}{'s':>9}{'client CPU':>12}{'worker CPU':>12}{'blocks':>8}{'reused':>8}")
     for name, stage in night.stages.items():
-        print("  {:16}{:9.1f}{:12.1f}{:12.1f}{:8}{:8}".format(name, *stage.values()))
+        print("  {:22}{:9.1f}{:12.1f}{:12.1f}{:8}{:8}".format(name, *stage.values()))
     seconds, client_s = (sum(each[key] for each in night.stages.values()) for key in ("seconds", "client_cpu_seconds"))
-    print(f"  {'start, publish':16}{night.client.wall_s - seconds:9.1f}{night.client.cpu_s - client_s:12.1f}")
+    print(f"  {'start, publish':22}{night.client.wall_s - seconds:9.1f}{night.client.cpu_s - client_s:12.1f}")
     return night
 
 
@@ -88,7 +108,9 @@ def print_projection(small, large, scale):
     def minutes(seconds):
         return (seconds(small) + (seconds(large) - seconds(small)) * scale) / 60
 
-    serial, shared = minutes(lambda n: n.client.cpu_s + n.scheduler_s), minutes(lambda n: n.workers_s)
+    idle, shared = idle_share(), minutes(lambda night: night.workers_s)
+    serial = minutes(lambda night: night.client.cpu_s + night.scheduler_s - idle * night.client.wall_s)
+    print(f"Waiting costs the client and the scheduler {idle:.1%} of a core, which is left out.")
     print(f"\nProjected minutes for {PROJECTED_KM2:,} km². The serial part should be under 5.")
     print(f"{'cores':>6}{'serial':>9}{'workers':>9}{'total':>9}")
     for cores in CORES:
