@@ -7,7 +7,7 @@ import numpy as np
 from gridcalc.acoustics.bands import to_level
 from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bools, Floats
-from gridcalc.catalogue.indicators import INDICATORS, MAXIMA
+from gridcalc.catalogue.indicators import INDICATORS, MAXIMA, PERIODS
 from gridcalc.engine.energies import FAST, SLOW, Energies
 from gridcalc.engine.hours import total_by_hour
 from gridcalc.engine.levels import Levels, Status
@@ -25,6 +25,7 @@ OUT_OF_RANGE_SHARE = 0.1
 # From a small relative standard deviation to the error at 95 %. The variance is that of rays half as evenly spread as
 # they are, which overstates it: with 1.96, 97 to 98 % of a town's receivers lie within their error.
 DB_PER_DEVIATION = 1.76 * 10 / np.log(10)
+MAXIMA_WHILE_RUNNING = {"lamax", *(f"lamax_{period}" for period in PERIODS)}
 
 
 def indicators(layers: Sequence[Sources], settings: Settings) -> list[str]:
@@ -55,8 +56,12 @@ def to_levels(energies: Energies, layers: Sequence[Sources], settings: Settings)
     status = np.where(energies.inside, Status.INSIDE_BUILDING, np.where(heard, Status.COMPUTED, Status.OUT_OF_REACH))
     error_db, errors_db = _sampling_errors(energies, layers, settings)
     by_hour = total_by_hour(energies.by_hour, by_layer["laeq"][:, :, -1]) if energies.by_hour.shape[2] else None
+    totals = {name: _of_all_layers(name, energy, energies) for name, energy in by_layer.items()}
+    running = np.cumsum(energies.weighted[:, [layer.is_steady for layer in layers]].sum(axis=1), axis=1)
+    for name in totals.keys() & MAXIMA_WHILE_RUNNING:  # plant runs together, in whatever layers it is drawn
+        totals[name] = np.maximum(totals[name], running[..., periods_of(name, settings)].max(axis=-1))
     return Levels(
-        by_order={name: to_level(_of_all_layers(name, energy, energies)) for name, energy in by_layer.items()},
+        by_order={name: to_level(energy) for name, energy in totals.items()},
         by_layer={name: to_level(energy[:, :, -1]) for name, energy in by_layer.items() if len(layers) > 1},
         bands_db=to_level(energies.octaves),
         thirds_db=to_level(energies.thirds) if energies.thirds.size else None,

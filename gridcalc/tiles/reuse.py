@@ -5,6 +5,7 @@ from collections.abc import Container
 
 import numpy as np
 
+from gridcalc.acoustics.bands import to_energy, to_level
 from gridcalc.catalogue.indicators import PERIODS
 from gridcalc.engine.energies import Energies
 from gridcalc.engine.reach import window_of
@@ -77,9 +78,10 @@ def _steady_maxima(record: Record, model: Model) -> Record:
     by_period = {name: [f"l{period}"] for period in PERIODS if (name := f"lamax_{period}") in model.indicators}
     gained = {}
     for name, levels in (by_period | {"lamax": [own for [own] in by_period.values()] or ["laeq"]}).items():
-        shares = np.fmax.reduce([record.get(SHARE_PREFIX + own, record[LEVEL_PREFIX + own]) for own in levels])
-        gained[SHARE_PREFIX + name] = shares = np.where(steady, shares, np.nan)
-        gained[LEVEL_PREFIX + name] = np.fmax.reduce(shares, axis=1, keepdims=True)
+        in_periods = [record.get(SHARE_PREFIX + own, record[LEVEL_PREFIX + own]) for own in levels]
+        gained[SHARE_PREFIX + name] = shares = np.where(steady, np.fmax.reduce(in_periods), np.nan)
+        together = np.max([np.nansum(to_energy(each[:, steady]), axis=1, keepdims=True) for each in in_periods], axis=0)
+        gained[LEVEL_PREFIX + name] = to_level(together).astype(shares.dtype)
         if ERROR_PREFIX + "laeq" in record:  # a grid keeps none
             gained[ERROR_PREFIX + name] = np.max([record[ERROR_PREFIX + own] for own in levels], axis=0)
     return gained

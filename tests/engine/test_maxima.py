@@ -211,3 +211,11 @@ def test_sampling_does_not_raise_the_loudest_of_many_doors_on_a_map(tmp_path):
         for how in ("standard", "exact")
     )
     assert standard == pytest.approx(exact, abs=1, nan_ok=True)
+
+
+def test_plant_that_runs_together_has_one_maximum_in_however_many_layers(tmp_path):
+    fans = [layer([Point(x, 0)], height=4, lwa=90) | {"name": f"fan {x}"} for x in (-20, 20)]
+    door = layer([Point(0, 20)], height=4, lwa=50, lwamax=80) | {"name": "door"}
+    sources = [each | {"propagation": "simple"} for each in (*fans, door)]
+    [row] = run_project(tmp_path, sources=sources, points=points((0, 0, 4))).points.itertuples()
+    assert row.lamax == pytest.approx(90 + 3.01 - 20 * np.log10(20) - 8, abs=0.03)
