@@ -32,7 +32,7 @@ def write_line(folder, trains):
         calculation={"search_radius": 150},
         sources=[layer([track] * 2, id="main", **fields) | {"name": "rail", "emission": "kilde"}],
         points=points(at(60, 40), ids=["House"]),
-        criteria=[{"name": "Permit", "limits": {"laeq": 62}}],
+        criteria=[{"name": "Permit", "limits": {"laeq": 58}}],
     )
 
 
@@ -97,7 +97,7 @@ def test_a_case_is_saved_through_an_outage_and_gets_its_own_files(viewer, deploy
     assert [mark["verdict"] for mark in viewer.drawn("compliance")] == ["exceeds"]
     viewer.type(speed, 15)
     before, after, _ = effect(viewer, "House")
-    assert before > 62 > after
+    assert before > 58 > after
     viewer.until(lambda: [mark["verdict"] for mark in viewer.drawn("compliance")] == ["complies"])
 
     viewer.tab("Site plan")
@@ -119,7 +119,7 @@ def test_a_case_is_saved_through_an_outage_and_gets_its_own_files(viewer, deploy
     name, content = download(viewer, "points.csv")
     levels = pd.read_csv(io.BytesIO(content)).set_index("id")["laeq"]
     assert name.endswith("_Slow-trains_points.csv") and levels["House"] == pytest.approx(after, abs=0.06)
-    assert levels["Receiver 1"] > 62
+    assert levels["Receiver 1"] > 58
     verdicts = pd.read_csv(io.BytesIO(download(viewer, "compliance.csv")[1]))
     assert verdicts[["id", "verdict"]].values.tolist() == [["House", "complies"]]
     name, content = download(viewer, "report.xlsx")
