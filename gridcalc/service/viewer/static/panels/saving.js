@@ -35,8 +35,11 @@ async function submit(name) {
     update({ tab: box.closest("#placement") ? "plan" : "whatif" });
     box.closest("details")?.setAttribute("open", "");
     box.onchange();
-    queueMicrotask(() => box.focus()); // once its tab shows
-    return setTimeout(say, 0, "Not saved: mend the marked value first.");
+    return setTimeout(() => {
+      box.focus(); // once its tab shows
+      box.parentElement.scrollIntoView({ block: "nearest" });
+      say("Not saved: mend the marked value first.");
+    });
   }
   settleTool();
   if (!hasEdits() && !state.plan) return say("There is nothing to save yet.");
