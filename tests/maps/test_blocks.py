@@ -18,7 +18,7 @@ LAYERS = {"contours.gpkg": ["lden", "lnight_lines"], "exposure_contours.gpkg": [
 
 
 def town(folder, *more):
-    tables = street(16, calculation={"reflection_order": 0, "search_radius": 40, "quality": "exact"})
+    tables = street(16, calculation={"reflection_order": 0, "search_radius": 40, "quality": "draft"})
     houses = [*(shapely.geometry.shape(each["geometry"]) for each in tables["buildings"]["features"]), *more]
     tables["sources"][0]["kind"] = "road"
     return write_project(
