@@ -42,7 +42,7 @@ def explain_place(
     if not (projection.holds(lon, lat) and has_ground(model, *place)):
         return outside_map(lon, lat)
     facades, spot = model.project.facades, shapely.Point(place)
-    near = model.inputs.site.buildings.near(receiver.bounds, (facades.offset if facades else 0) + GRAZING_M)
+    near = model.inputs.site.held["buildings"].near(receiver.bounds, (facades.offset if facades else 0) + GRAZING_M)
     if is_facade and facades and not facades.own_reflection and len(near):
         foot = shapely.shortest_line(shapely.union_all(shapely.boundary(near.geometry)), spot).coords[:1]
         receiver = dataclasses.replace(receiver, own_facade=np.array(foot))
@@ -104,9 +104,8 @@ def _profiles(site: Site, routes: list[Floats]) -> list[dict[str, Any]]:
                 share = (np.array([[first], [last]]) - start_m[leg]) / legs[leg].length
                 yield entry, row, ends[leg, 0] + share * (ends[leg, 1] - ends[leg, 0])
 
-    walls, decks = walls_and_slabs(
-        dataclasses.replace(site, terrain=None).near(tuple(shapely.total_bounds(legs)), OVERHANG_M)
-    )
+    site = site.replace(terrain=None).near(tuple(shapely.total_bounds(legs)), OVERHANG_M)
+    walls, decks = walls_and_slabs(site)
     for entry, row, xy in crossings("buildings", site.buildings):
         entry |= {"id": str(site.buildings.ids[row]), "roof": float(site.buildings.roof_m[row])}
         entry |= _shape_of(site.buildings.take(slice(row, row + 1)), xy, entry["from"], entry["to"])

@@ -14,9 +14,9 @@ from gridcalc.errors import InputError
 from gridcalc.model import Model
 from gridcalc.scene.facades import soffits_m
 from gridcalc.scene.roofs import pitches_of, ridge_lines, roof_steps
-from gridcalc.scene.rows import Features
+from gridcalc.scene.rows import Features, Layer
 from gridcalc.scene.shown import walls_and_slabs
-from gridcalc.scene.site import Barriers, Decks, Site
+from gridcalc.scene.site import Barriers, Buildings, Decks, Foliage, Site
 from gridcalc.scene.sources import Sources
 from gridcalc.service.results import mvt
 from gridcalc.service.results.images import NUMBERS_FROM_ZOOM, shown_altitude_m
@@ -48,9 +48,8 @@ class Cutter:
     def scene(self, model: Model) -> bytes:
         if not (bounds := self._bounds):
             return b""
-        site = model.inputs.site
-        buildings, woods = self._near(site.buildings, bounds), self._near(site.foliage, bounds)
-        barriers, decks = self._walls_and_slabs(site, bounds)
+        site = self._site(model, bounds, Buildings, Barriers, Decks, Foliage)
+        buildings, woods, (barriers, decks) = site.buildings, site.foliage, walls_and_slabs(site.replace(terrain=None))
         ground_m = self._ground_m(site, buildings.geometry)
         storeys = {
             "base": np.fmax(soffits_m(buildings) - ground_m, 0).round(2),
@@ -106,6 +105,13 @@ class Cutter:
         if self._tile.z >= ALL_MARKS_FROM_ZOOM:
             tables["houses"] = house_labels(view)
         tables = {name: table[within(bounds, table)] for name, table in tables.items()}
+        if self._tile.z >= ALL_MARKS_FROM_ZOOM:  # in 3D they stand on the roof, and so before no other building
+            site = self._site(view.model(), bounds, Buildings)
+            roofs, pitches = site.buildings, pitches_of(site.buildings)
+            top_m = roofs.roof_m + pitches.rise_m - self._ground_m(site, roofs.geometry)
+            by_id = pd.Series(top_m.round(2), roofs.ids.astype(str)).groupby(level=0).max()
+            for name in tables.keys() - {"streets"}:
+                tables[name] = tables[name].assign(top=tables[name]["id"].map(by_id))
         return b"".join(self._layer(name, _points(table), dict(table.items())) for name, table in tables.items())
 
     def roofs(self) -> shapely.Geometry:
@@ -113,7 +119,7 @@ class Cutter:
         shapes = np.empty(0, object)
         if self._bounds and self._tile.z >= NUMBERS_FROM_ZOOM:
             with suppress(InputError, OSError):  # the levels can be shown without the scene
-                shapes = self._near(self._view.model().inputs.site.buildings, self._bounds).geometry
+                shapes = self._site(self._view.model(), self._bounds, Buildings).buildings.geometry
         in_tile = self._view.projection().in_tile(shapes, self._tile, mvt.EXTENT)
         return shapely.union_all(shapely.buffer(in_tile, mvt.BUFFER, quad_segs=1))
 
@@ -128,8 +134,8 @@ class Cutter:
         return self._layer("solids", table.pop("shape").to_numpy(), dict(table.items()))
 
     def _scene_solids(self, model: Model, bounds: Bounds) -> Iterator[pd.DataFrame]:
-        site = model.inputs.site
-        barriers, buildings = self._walls_and_slabs(site, bounds)[0], self._near(site.buildings, bounds)
+        site = self._site(model, bounds, Buildings, Barriers, Decks)
+        barriers, buildings = walls_and_slabs(site.replace(terrain=None))[0], site.buildings
         assert barriers.depth_m is not None
         panels, rows = _panels(barriers.geometry, bounds)
         top_m = (_mean_z(panels) - self._ground_m(site, panels)).round(2)
@@ -150,11 +156,11 @@ class Cutter:
                     part.geometry, self._heights_m(site, part), kind="source", id=part.ids, layer=part.name
                 )
 
-    def _walls_and_slabs(self, site: Site, bounds: Bounds) -> tuple[Barriers, Decks]:
-        layers = {
-            name: self._near(each, bounds) for name, each in site.layers.items() if isinstance(each, Barriers | Decks)
-        }
-        return walls_and_slabs(Site().with_layers(layers))
+    def _site(self, model: Model, bounds: Bounds, *kinds: type[Features]) -> Site:
+        """With what the tile draws of these kinds. A region's other blocks stay packed."""
+        site = model.inputs.site
+        layers = {name: each for name, each in site.held.items() if isinstance(each.without_rows(), kinds)}
+        return Site(terrain=site.terrain).with_layers({name: self._near(each, bounds) for name, each in layers.items()})
 
     def _cubes(self, shapes: Geometries, height_m: Floats, **properties: Any) -> pd.DataFrame:
         """Solids whose middle lies at the height."""
@@ -171,9 +177,9 @@ class Cutter:
             return b""
         return mvt.encode_layer(name, self._view.projection().in_tile(shapes, self._tile, mvt.EXTENT), properties)
 
-    def _near(self, features: _Kind, bounds: Bounds) -> _Kind:
-        rows = np.sort(features.tree.query(shapely.box(*bounds)))
-        return features.take(rows[self._largest(features.geometry[rows])])
+    def _near(self, layer: Layer[_Kind], bounds: Bounds) -> _Kind:
+        features = layer.near(bounds, 0)
+        return features.take(self._largest(features.geometry))
 
     def _largest(self, shapes: Geometries) -> Ints:
         """The rows that are worth drawing: no area smaller than a quarter of a pixel, and not too many."""

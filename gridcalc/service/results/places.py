@@ -10,6 +10,7 @@ from gridcalc.arrays import Bounds, Geometries, Texts
 from gridcalc.service.results.view import View, once
 
 BOX = ["west", "south", "east", "north"]
+EVERYWHERE = (-1e9, -1e9, 1e9, 1e9)
 STREET_SQUARE_M = 400  # a long street is named once in each
 NUMBER_FIRST = r"^(?P<number>\d[^\s,]*),? +(?P<street>[^,]*[^\W\d][^,]*)"
 NUMBER_LAST = r"^(?P<street>[^,\d][^,]*?) +(?P<number>\d[^\s,]*)(?:,|$)"
@@ -23,7 +24,7 @@ def _table(shapes: Geometries, ids: Texts, names: Texts | None, layer: str = "")
 
 
 def _buildings(view: View) -> pd.DataFrame:
-    buildings = view.model().inputs.site.buildings
+    buildings = view.model().inputs.site.held["buildings"].near(EVERYWHERE, 0)  # `whole` would keep the shapes
     return _table(buildings.geometry, buildings.ids, buildings.names)
 
 

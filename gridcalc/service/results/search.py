@@ -27,7 +27,8 @@ class Directory:
         weakref.finalize(self, self._index.close)
         self._index.executescript("""
             CREATE VIRTUAL TABLE words USING fts5(
-                text, content='', detail=none, prefix='1 2 3 4', tokenize='unicode61 remove_diacritics 2'
+                text, content='', detail=none, columnsize=0, tokenize='unicode61 remove_diacritics 2',
+                prefix='1 2 3 4 5 6 7 8 9 10 11 12'  -- or a word that all have, such as Street, is gathered whole
             );
             CREATE TABLE titles(text, row, PRIMARY KEY (text, row)) WITHOUT ROWID;
         """)

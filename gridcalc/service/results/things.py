@@ -29,7 +29,7 @@ def describe_building(shown: Shown, id_: str) -> dict[str, Any]:
         return {}
     facades = view.summary["settings"]["facades"]
     bounds = widened(box_of(parts), SLACK_M + (facades["offset"] if facades else 0))
-    near = site.buildings.near(bounds, 0)
+    near = site.held["buildings"].near(bounds, 0)
     own = near.take(near.ids.astype(str) == id_)
     ground_m = shown_altitude_m(site, *shapely.get_coordinates(shapely.centroid(own.geometry)).T)
     rows = []

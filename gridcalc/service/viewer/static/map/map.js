@@ -9,7 +9,7 @@ import { round } from "../words.js";
 
 const PITCH = 52;
 const UNDRAWN = "Part of the map could not be drawn.";
-const FIT = { padding: { top: 50, right: 16, bottom: 80, left: 16 }, maxZoom: 18 };
+const FIT = { padding: { top: 50, right: 16, bottom: 100, left: 16 }, maxZoom: 18 };
 
 export let map;
 

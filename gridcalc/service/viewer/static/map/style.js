@@ -18,6 +18,9 @@ const get = (name) => ["get", name];
 const is = (name, value) => ["==", get(name), value];
 const shaped = (type) => ["==", ["geometry-type"], type];
 const nameOrId = ["case", ["to-boolean", get("name")], get("name"), get("id")];
+const onTop = () => ({
+  "symbol-height-offset": state.threeD ? ["case", is("kind", "point"), get("height"), ["number", get("top"), 0]] : 0,
+});
 const isPicked = () => ["==", ["to-string", get("id")], state.thing?.kind === "building" ? state.thing.id : ""];
 const byZoom = (far, near) => ["interpolate", ["exponential", 1.5], ["zoom"], 13, far, 19, near];
 
@@ -232,7 +235,7 @@ function nameLayers(on) {
       id: "house-names",
       ...from("houses"),
       minzoom: 16,
-      ...label(house, { "text-size": 11, "text-max-width": 7, "text-anchor": "top", "text-offset": [0, 0.9] }),
+      ...label(house, { ...onTop(), "text-size": 11, "text-max-width": 7, "text-anchor": "top", "text-offset": [0, 0.9] }),
     },
     on("buildings") && {
       id: "street-names",
@@ -248,6 +251,7 @@ function nameLayers(on) {
 function verdictLayer() {
   const isOver = ["in", "exceeds", get("verdict")];
   const layout = {
+    ...onTop(),
     "icon-image": get("verdict"),
     "icon-offset": ["case", is("kind", "point"), ["literal", [8, -8]], ["literal", [0, 0]]],
     "icon-size": ["interpolate", ["linear"], ["zoom"], 13, 0.6, 15, ["case", isOver, 0.85, 0.5], 17, 1],
