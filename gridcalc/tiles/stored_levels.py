@@ -1,7 +1,7 @@
 """Where the levels of some loose receivers lie among the tiles' records, and the table that those give."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -107,7 +107,7 @@ class StoredLevels:
         first = ("ground_elevation", *layout.indicators, SAMPLING_ERROR, *shares)
         columns = {name: np.full(len(self), np.nan) for name in first}
         status, sees_source = np.zeros(len(self), np.uint8), np.zeros(len(self), bool)
-        for record, ours, theirs in self._by_record():
+        for record, ours, theirs in self._by_record:
             status[ours], sees_source[ours] = record["status"][theirs], record["sees_source"][theirs]
             for name, values in layout.columns(record).items():
                 if name not in columns:
@@ -121,16 +121,20 @@ class StoredLevels:
     def errors_db(self) -> dict[str, Floats]:
         """By indicator, the sampling errors as (receiver, layer)."""
         errors_db = {name: np.zeros((len(self), len(self.layout.layers))) for name in self.layout.indicators}
-        for record, ours, theirs in self._by_record():
+        for record, ours, theirs in self._by_record:
             for name, array in errors_db.items():
                 # A record that a case has reused knows nothing of the layers that the case adds.
                 if (own := record.get(ERROR_PREFIX + name)) is not None:
                     array[ours, : own.shape[1]] = own[theirs]
         return errors_db
 
-    def _by_record(self) -> Iterator[tuple[Record, Ints, Ints]]:
+    @cached_property
+    def _by_record(self) -> list[tuple[Record, Ints, Ints]]:
+        """Each with our rows, and where those stand in it."""
+        found = []
         for rows in members(self.tile):
             if (number := self.tile[rows[0]]) != NO_TILE:
                 if (record := decode(self.records[number])) is None:
                     raise OSError(f"{self.keys[number]} was damaged during the run. Run again to compute it anew.")
-                yield record, rows, self.row[rows]
+                found.append((record, rows, self.row[rows]))
+        return found
