@@ -3,7 +3,6 @@
 A name is a result file or a folder such as map.zarr, perhaps in a case's folder. A key is a file, at any depth.
 """
 
-import hashlib
 import re
 from collections.abc import Iterable
 from datetime import datetime
@@ -66,13 +65,7 @@ def refuse_foreign(files: Storage, names: Iterable[str], option: str) -> None:
 
 
 def hash_files(files: Storage, keys: Iterable[str]) -> Hashes:
-    def sha256(key: str) -> str:
-        if not isinstance(files, LocalStorage):
-            return hashlib.sha256(files.read(key)).hexdigest()
-        with (files.root / key).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-
-    return in_threads(sha256, keys)
+    return in_threads(files.sha256, keys)
 
 
 def hash_untouched(files: Storage, names: Iterable[str]) -> Hashes:

@@ -4,7 +4,7 @@ import hashlib
 import shutil
 import tempfile
 import time
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -91,12 +91,15 @@ class Writer:
         """
         made = LocalStorage(folder)
         stored = {sha256 for sha256, _ in verified.index["files"].values()} if verified else set()
+        sizes = made.sizes()
 
-        def put(data: bytes) -> tuple[str, int]:
-            return self.put(data, stored), len(data)
+        def put(name: str) -> tuple[str, int]:
+            if (sha256 := made.sha256(name)) not in stored:
+                self._storage.write(object_key(sha256), folder / name)
+            return sha256, sizes[name]
 
-        files = in_threads(lambda name: put(made.read(name)), sorted(made.sizes()))
-        index, _ = put(INDEX_JSON.encode({"files": files, "tiles": tiles, "other_tiles": others}))
+        files = in_threads(put, sorted(sizes))
+        index = self.put(INDEX_JSON.encode({"files": files, "tiles": tiles, "other_tiles": others}))
         manifest: Manifest = {
             "format_version": STORE_FORMAT,
             "published": _now(),
@@ -134,10 +137,9 @@ class Writer:
                 self._lease.delete([once_held])
         return self.store.version(number)
 
-    def put(self, data: bytes, stored: Container[str] = ()) -> str:
+    def put(self, data: bytes) -> str:
         """Stores an object, and returns its SHA-256."""
-        if (sha256 := hashlib.sha256(data).hexdigest()) not in stored:
-            self._storage.write(object_key(sha256), data)
+        self._storage.write(object_key(sha256 := hashlib.sha256(data).hexdigest()), data)
         return sha256
 
     def next_number(self) -> int:

@@ -1,5 +1,6 @@
 """Storage in an S3 bucket. Each process takes its keys and endpoint from its own AWS_* variables."""
 
+import hashlib
 import os
 import time
 from collections.abc import Iterator
@@ -7,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
+from pathlib import Path
 
 from obstore.exceptions import (
     AlreadyExistsError,
@@ -39,8 +41,16 @@ class S3Storage:
         with self._bucket(key) as bucket:
             return bytes(bucket.get(key).bytes())
 
-    def write(self, key: str, data: bytes) -> None:
-        with self._bucket(key, TRANSFER_SECONDS if len(data) > LARGE_BYTES else None) as bucket:
+    def sha256(self, key: str) -> str:
+        total = hashlib.sha256()
+        with self._bucket(key) as bucket:
+            for piece in bucket.get(key).stream():
+                total.update(piece)
+        return total.hexdigest()
+
+    def write(self, key: str, data: bytes | Path) -> None:
+        size = data.stat().st_size if isinstance(data, Path) else len(data)
+        with self._bucket(key, TRANSFER_SECONDS if size > LARGE_BYTES else None) as bucket:
             bucket.put(key, data)
 
     def create(self, key: str, data: bytes) -> None:

@@ -1,6 +1,8 @@
 """Bytes under keys, in a folder or a bucket. A reader sees all of a write or none of it."""
 
 import errno
+import hashlib
+import io
 import os
 import shutil
 import uuid
@@ -29,7 +31,11 @@ class Files(Protocol):
 
 
 class Storage(Files, Protocol):
-    def write(self, key: str, data: bytes) -> None: ...
+    def write(self, key: str, data: bytes | Path) -> None:
+        """A file is never held in memory whole."""
+
+    def sha256(self, key: str) -> str:
+        """Likewise."""
 
     def create(self, key: str, data: bytes) -> None:
         """Raises FileExistsError if the key is taken. Of rivals with different data, exactly one succeeds.
@@ -79,7 +85,8 @@ def delete_all(storage: Storage, keys: Iterable[str]) -> None:
 
 
 def copy_all(source: Files, target: Storage, keys: Iterable[str]) -> None:
-    in_threads(lambda key: target.write(key, source.read(key)), keys)
+    content = source.root.joinpath if isinstance(source, LocalStorage) else source.read
+    in_threads(lambda key: target.write(key, content(key)), keys)
 
 
 def _raise_unless_absent(error: OSError) -> None:
@@ -104,13 +111,18 @@ class LocalStorage:
     def read(self, key: str) -> bytes:
         return (self.root / key).read_bytes()
 
-    def write(self, key: str, data: bytes) -> None:
+    def sha256(self, key: str) -> str:
+        with (self.root / key).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def write(self, key: str, data: bytes | Path) -> None:
         path = self.root / key
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{uuid.uuid4().hex}.part")
         try:
-            with self._opened(draft, "wb", path) as file:
-                file.write(data)
+            source = data.open("rb") if isinstance(data, Path) else io.BytesIO(data)
+            with source, self._opened(draft, "wb", path) as file:
+                shutil.copyfileobj(source, file)
             draft.replace(path)
         except BaseException:
             draft.unlink(missing_ok=True)
@@ -154,9 +166,10 @@ class LocalStorage:
     def sizes(self, folder: str = "") -> dict[str, int]:
         sizes = {}
         for parent, _, names in os.walk(self.root / folder, onerror=_raise_unless_absent):
-            for path in (Path(parent, name) for name in names):
+            prefix = "".join(f"{part}/" for part in Path(parent).relative_to(self.root).parts)
+            for name in names:  # a Path for each would take several times as long as the listing
                 try:
-                    sizes[path.relative_to(self.root).as_posix()] = path.stat().st_size
+                    sizes[prefix + name] = os.stat(f"{parent}/{name}").st_size  # noqa: PTH116
                 except FileNotFoundError:  # another process has just renamed its draft
                     continue
         return sizes

@@ -85,11 +85,11 @@ class Version:
 
     def damaged_files(self) -> list[str]:
         def is_whole(name: str) -> bool:
+            sha256, _ = self.index["files"][name]
             try:
-                self.read(name)
-            except DamageError:
+                return self._storage.sha256(object_key(sha256)) == sha256
+            except FileNotFoundError:
                 return False
-            return True
 
         try:
             names = list(self.sizes())

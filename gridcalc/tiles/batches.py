@@ -80,7 +80,7 @@ def batches_of(tiles: list[Tile], slots: int) -> list[Batch]:
     fair_cost = sum(tile.rest.cost for tile in tiles) / (BATCHES_A_SLOT * slots if slots > 1 else 1) or 1
     batches = _bundles([(own[0], own[0].rest) for own in by_scope.values() if len(own) == 1], slots)
     for own in (own for own in by_scope.values() if len(own) > 1):
-        receivers, cost = sum(len(tile.places) for tile in own), sum(tile.rest.cost for tile in own)
+        receivers, cost = sum(tile.size for tile in own), sum(tile.rest.cost for tile in own)
         count = min(
             len(own), math.ceil(max(len(own) / MOST_TILES, receivers / MOST_RECEIVERS, round(cost / fair_cost)))
         )
@@ -99,7 +99,7 @@ def _bundles(steps: list[tuple[Tile, Step]], slots: int) -> list[Batch]:
             bundle is None
             or bundle.cost + step.cost > fair_cost
             or len(bundle.tiles) == MOST_TILES
-            or sum(len(each.places) for each in (*bundle.tiles, tile)) > MOST_RECEIVERS
+            or sum(each.size for each in (*bundle.tiles, tile)) > MOST_RECEIVERS
         ):
             bundles.append(bundle := Batch([], []))
             filling[place] = bundle

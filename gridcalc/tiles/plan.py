@@ -70,6 +70,10 @@ class Tile:
         return self.steps[-1]
 
     @cached_property
+    def size(self) -> int:
+        return len(self.places)
+
+    @cached_property
     def cost(self) -> float:
         return sum(step.cost for step in self.steps)
 
@@ -106,7 +110,7 @@ class Plan:
     def counts(self) -> dict[str, int]:
         counts: dict[str, int] = {}
         for tile in self.tiles:
-            counts[tile.kind] = counts.get(tile.kind, 0) + len(tile.places)
+            counts[tile.kind] = counts.get(tile.kind, 0) + tile.size
         return counts
 
     @property

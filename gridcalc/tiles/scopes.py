@@ -44,11 +44,14 @@ class Scope:
 class Scopes:
     def __init__(self, model: Model) -> None:
         self._model, self._shared, self._reach_m = model, dict[Bounds, Scope](), model.reach_m
+        self._heard: dict[Bounds, bool] = {}
         self.is_split = Part.NEAR in parts_of(model.inputs.layers, model.settings)
         self.is_thinned = thinning(model) > 1
 
     def hears(self, bounds: Bounds) -> bool:
-        return any(any_near(layer, bounds, self._reach_m) for layer in self._model.inputs.layers)
+        if bounds not in self._heard:
+            self._heard[bounds] = any(any_near(layer, bounds, self._reach_m) for layer in self._model.inputs.layers)
+        return self._heard[bounds]
 
     def of(self, places: Block | Receivers) -> tuple[Scope | None, Scope]:
         """Of a tile's near part, if it has one, and of the rest."""
@@ -92,5 +95,6 @@ def any_near(features: Features, bounds: Bounds, reach_m: float) -> bool:
 
 
 def outline_of(bounds: Bounds) -> shapely.Geometry:
-    """Also of a single receiver."""
+    if bounds[0] < bounds[2] and bounds[1] < bounds[3]:
+        return shapely.box(*bounds)
     return shapely.envelope(shapely.multipoints([bounds[:2], bounds[2:]]))

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -79,6 +79,7 @@ class BlockIndex:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
+        self._empty_table = cache(lambda frame: frame.take(_NO_ROWS).for_a_worker())
 
     @cached_property
     def site(self) -> dict[str, Blocked]:
@@ -128,9 +129,9 @@ class BlockIndex:
             return self._in_blocks(layer).cut(bounds, reach_m) if name in layers else layer.without_rows()
 
         def cut_table(frame: Frame) -> Frame:
-            is_wanted = TABLES in layers or frame.role == "facades.area"
-            own = frame.take(_owners(frame).rows_near(bounds, reach_m) if is_wanted else _NO_ROWS)
-            return own.for_a_worker()
+            if TABLES in layers or frame.role == "facades.area":
+                return frame.take(_owners(frame).rows_near(bounds, reach_m)).for_a_worker()
+            return self._empty_table(frame)
 
         site, frames = self._inputs.site, self._inputs.frames
         terrain = site.terrain.near(bounds, reach_m) if site.terrain and TERRAIN in layers else None
