@@ -20,11 +20,13 @@ from gridcalc.progress import warn
 from gridcalc.store.documents import Documents
 from gridcalc.store.formats.summaries import COMPARE_JSON, COMPARISON_FORMAT, Change, Comparison
 from gridcalc.store.grid import MapLayout, create_map, mark_complete
+from gridcalc.store.parcels import PARCELS, changed_parcels
 from gridcalc.store.result import Result
 from gridcalc.store.storage import LocalStorage
 from gridcalc.store.tables import write_csv
 
 SUMMARY = "compare.json"
+CHANGED_PARCELS = "parcels_difference.csv"
 GRID = "difference.zarr"
 CHUNK_CELLS = 256
 NOTICEABLE_DB = (1, 3)
@@ -88,6 +90,11 @@ def compare_results(first: Result, second: Result, names: tuple[str, str], folde
         for kind in ("points", "facades"):
             if all(parts[kind]):
                 summary[kind] = _compare_tables(getattr(first, kind), getattr(second, kind), indicators, draft, kind)
+        if (parcels := changed_parcels(first, second)) is not None:
+            summary["parcels"] = parcels
+            write_csv(draft / CHANGED_PARCELS, pd.DataFrame(parcels, columns=["id", "zoning", "before", "after"]))
+        elif any(PARCELS in result.summary["files"] for result in (first, second)):
+            summary["notes"].append("Only one has parcels.")
         summary["files"] = sorted(path.name for path in draft.iterdir())
         (draft / SUMMARY).write_bytes(COMPARE_JSON.encode(summary))
     return summary

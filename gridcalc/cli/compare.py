@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from gridcalc.cli.parcel_changes import describe_parcel_changes
+
 RESULT = "An output folder, a store, or STORE@N for its version N; local or s3://."
 NOUNS = {"grid": "cells", "points": "points", "facades": "façade points"}
 
@@ -17,7 +19,7 @@ def compare(
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Write the differences between two results or versions: a grid, its picture, tables and a summary."""
-    from gridcalc.assess.compare import compare_results
+    from gridcalc.assess.compare import CHANGED_PARCELS, compare_results
     from gridcalc.progress import warn
     from gridcalc.project.portable import portable_path
     from gridcalc.store.versions import open_result
@@ -41,3 +43,5 @@ def compare(
             if lone := change["only_in_first"] + change["only_in_second"]:
                 line += f"; {lone:,} more have a level in only one"
             print(line)
+    for line in describe_parcel_changes(summary.get("parcels"), CHANGED_PARCELS):
+        print(f"  {line}")

@@ -8,6 +8,7 @@ import typer
 
 from gridcalc.cli.findings import describe_findings
 from gridcalc.cli.options import Overrides, ProjectPath, Scheduler, Workers
+from gridcalc.cli.parcel_changes import describe_parcel_changes
 from gridcalc.store.formats.published import Changes
 
 
@@ -84,3 +85,4 @@ def _describe(changes: Changes) -> Iterator[str]:
                 f"  {row['after'] - row['before']:+.2f} dB  {label} at {row['x']:.1f}, {row['y']:.1f}, "
                 f"{row['height']:g} m: {row['indicator']} from {row['before']:.2f} to {row['after']:.2f}"
             )
+    yield from describe_parcel_changes(changes.get("parcels"), "The version's manifest.json")

@@ -60,10 +60,10 @@ def edit_frames(frames: Frames, project: Project, case: Case) -> Frames:
     for name in case.without:
         if name in by_name:
             silenced.add(name)
-        elif name == "barriers" and name in by_role:
+        elif name in ("barriers", "buildings") and name in by_role:
             by_role[name] = by_role[name].take(np.empty(0, np.int64))
         else:
-            known = [*by_name, *by_role.keys() & {"barriers"}]
+            known = [*by_name, *sorted(by_role.keys() & {"barriers", "buildings"})]
             raise InputError(f'`without` names "{name}", which is no layer. {suggest(name, known, "layers")}')
     joined, later = {source.layer or ADDED_LAYER for source in case.sources}, []
     for change in case.changes:

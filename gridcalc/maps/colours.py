@@ -43,6 +43,20 @@ def usual_range(levels_db: Floats) -> tuple[float, float]:
     return float(low), float(high)
 
 
+class Categories(NamedTuple):
+    """Of noise zones, from the quietest."""
+
+    names: tuple[str, ...]
+
+    @property
+    def colours(self) -> Floats:
+        ramp = LinearSegmentedColormap.from_list("", QUIET_TO_LOUD[3:9])
+        return ramp(np.linspace(0, 1, len(self.names)) if len(self.names) > 1 else [0.3])
+
+    def labels(self) -> list[str]:
+        return [f"Category {name}" if len(name) <= 3 else name for name in self.names]
+
+
 def level_scale(indicator: str, range_db: tuple[float, float], output: Mapping[str, Any]) -> Scale:
     """The one place that gives levels their colours. `output` is that table of a project or of a result's settings."""
     limits, chosen = output.get("classes"), output.get("colours")

@@ -1,5 +1,7 @@
 """The parts of a map sheet. No pyplot: it keeps global state and wants a screen."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
@@ -8,7 +10,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.typing import ColorType
 
-from gridcalc.arrays import Bounds, Geometries
+from gridcalc.arrays import Bounds, Floats, Geometries
 from gridcalc.maps.overlay import Overlay
 
 INK = "#22252a"
@@ -16,6 +18,7 @@ BUILDING = "#787d85"
 BARRIER = "#0072b2"
 DECK, PLANKS = "#4a3f8f", "\\\\\\"  # hatched: a tint would show the levels beneath in another class's colour
 FOLIAGE, LEAVES = "#14532d", "oo"
+PARCEL = "#55595f"
 EARTH = "#cbbfa8"
 
 
@@ -61,6 +64,13 @@ def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str =
     stroke(axes, overlay.raised_barriers, BARRIER, 0.9 * pen)
     x, y = shapely.get_coordinates(overlay.sources[dimensions == 0]).T
     axes.plot(x, y, "o", color=INK, markeredgecolor="white", markeredgewidth=0.8 * pen, markersize=5 * pen)
+
+
+def draw_zones(axes: Axes, zones: Mapping[int, Geometries], colours: Floats, parcels: Geometries) -> None:
+    """`zones` are by their row in `colours`."""
+    for row, polygons in sorted(zones.items()):
+        fill(axes, polygons, tuple(colours[row]), tuple(colours[row]), 0.3)  # no hairlines between them
+    fill(axes, parcels, "none", PARCEL, 0.25)
 
 
 def draw_scale_bar(

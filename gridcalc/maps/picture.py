@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from gridcalc.arrays import Bools, Bounds, Floats
 from gridcalc.catalogue.indicators import indicator_name
-from gridcalc.maps.colours import Scale, difference_scale, level_scale, usual_range
+from gridcalc.maps.colours import Categories, Scale, difference_scale, level_scale, usual_range
 from gridcalc.maps.drawing import BUILDING, INK, draw_overlay, draw_scale_bar, fill, frame
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.lettering import lettering, visible
@@ -82,7 +82,7 @@ def read_overview(path: Path) -> Floats:
 class Sheet:
     """Laid out in inches from the lower left corner."""
 
-    def __init__(self, bounds: Bounds, title: str, subtitle: str, legend: str, scale: Scale) -> None:
+    def __init__(self, bounds: Bounds, title: str, subtitle: str, legend: str, scale: Scale | Categories) -> None:
         self._bounds, self._scale, self._has_built_cells = bounds, scale, False
         size_m = np.subtract(bounds[2:], bounds[:2])
         self._metres_per_inch = float(max(size_m / MAP_INCHES))
@@ -111,6 +111,7 @@ class Sheet:
         self._text(self._left, self._top - 0.1, legend, size=10, weight="bold")
 
     def show_cells(self, cells: Floats) -> None:
+        assert isinstance(self._scale, Scale)
         pixels = np.rint(255 * self._scale.colours).astype(np.uint8)[np.digitize(cells, self._scale.edges_db)]
         pixels[np.isnan(cells)] = 0
         self._show(pixels)
@@ -125,9 +126,10 @@ class Sheet:
         west, south, east, north = self._bounds
         self.map.imshow(pixels, extent=(west, east, south, north), interpolation="nearest", zorder=0)
 
-    def save(self, path: Path, overlay: Overlay) -> None:
+    def save(self, path: Path, overlay: Overlay, blank: str = "No level") -> None:
+        """`blank` is what the legend calls a white patch."""
         draw_overlay(self.map, overlay, pen=float(np.clip(130 / self._metres_per_inch, 0.25, 1)))
-        self._draw_symbols(overlay, self._draw_classes(self._top - 0.3) - ROW_INCHES)
+        self._draw_symbols(overlay, self._draw_classes(self._top - 0.3) - ROW_INCHES, blank)
         draw_scale_bar(
             self._page, self._left + 0.05, MARGIN_INCHES, 1.4 * self._metres_per_inch, self._metres_per_inch, 0.06
         )
@@ -148,7 +150,7 @@ class Sheet:
             self._text(self._left + 0.46, y + row / 2, label)
         return top - count * row
 
-    def _draw_symbols(self, overlay: Overlay, y: float) -> None:
+    def _draw_symbols(self, overlay: Overlay, y: float, blank: str) -> None:
         left, right = self._left, self._left + 0.36
         dimensions = set(shapely.get_dimensions(overlay.sources))
         box, line = shapely.box(left, -0.07, right, 0.07), shapely.LineString([(left, 0), (right, 0)])
@@ -168,7 +170,7 @@ class Sheet:
                 self._text(right + 0.1, y, label)
                 y -= ROW_INCHES
         fill(self._page, np.array([shapely.affinity.translate(box, 0, y)]), "white", BUILDING, 0.4)
-        self._text(right + 0.1, y, "No level")
+        self._text(right + 0.1, y, blank)
 
     def _text(self, x: float, y: float, text: str, size: int = 9, weight: str = "normal", align: str = "left") -> None:
         self._page.text(x, y, visible(text), weight=weight, ha=align, va="center", **lettering(text, size))

@@ -42,7 +42,7 @@ from gridcalc.store.result import Result
 from gridcalc.store.scene import INDEX, read_arrays, read_index, write_arrays, write_index
 from gridcalc.store.storage import Files
 
-NO_PART_OF_THE_SCENE = {"cases", "case_files", "output", "report", "refresh"}
+NO_PART_OF_THE_SCENE = {"cases", "case_matrix", "case_files", "noise_zones", "parcels", "output", "report", "refresh"}
 NO_PART_OF_THE_SCENE |= {"criteria", "screening", "measurements", "exposure", "treatments", "sections"}
 _SETTINGS = TypeAdapter(Settings)
 

@@ -39,13 +39,14 @@ def draw_results(results: list[Produced], stages: Stages) -> None:
 
 
 def drawing_names(scenario: Scenario) -> list[str]:
-    """Without `output.shown`, there is also a picture of each indicator that a criterion or a method goes by."""
+    """Without `output.shown`, there is also a picture of each indicator that a limit or a method goes by."""
     model, settings = scenario.model, scenario.model.project.model_dump()
     if not model.project.grid:
         return []
     checks = [terms for criterion in scenario.by_step.get("criteria", []) for terms in criterion.terms]
     matter = {EMISSION[layer.emission].indicator for layer in model.project.sources}
     matter |= {name for terms in checks for name in terms["indicators"]}
+    matter |= {rule.indicator for zoning in model.project.noise_zones for rule in zoning.rules}
     shown = asked_to_show(settings, model.indicators) or [name for name in model.indicators if name in matter]
     pictures = [name for name, each in _pictures(settings, model.indicators).items() if each in shown]
     levels = [*model.indicators, *(each.name for each in _by_kind(settings, model.indicators))]

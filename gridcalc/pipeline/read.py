@@ -130,7 +130,7 @@ def _scenarios(model: Model, stages: Stages) -> tuple[Scenario, list[Scenario]]:
     """A model that is a case already has no others."""
     project, cases = model.project, [] if model.cases else cases_of(model.project)
     tables = (project.criteria, project.screening, project.measurements, project.exposure, project.treatments)
-    if not (any(tables) or project.sections or cases):
+    if not (any(tables) or project.sections or project.noise_zones or cases):
         return _scenario(model, [], stages), []
     from gridcalc.assess.steps import STEPS  # a plain map is spared loading them
 

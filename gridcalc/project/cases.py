@@ -94,7 +94,7 @@ class Case(Section):
         default=[], description="Those in which it is judged; default: all"
     )
     set: dict[str, JsonValue] | list[str] = Field(default={}, description="Overrides, as --set takes them")
-    without: Names = Field(default=[], description="Source layers, or barriers")
+    without: Names = Field(default=[], description="Source layers, barriers or buildings")
     barriers: list[AddedBarrier] = Field(default=[])
     sources: list[AddedSource] = Field(default=[])
     points: list[AddedPoint] = Field(default=[])

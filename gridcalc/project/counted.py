@@ -22,5 +22,6 @@ def _sums(project: Project, names: set[str]) -> Iterator[set[str]]:
             yield from (named & kind for kind in by_kind.values())
         if project.treatments:  # each of these layers gets an allowance
             yield from ({name} for name in named if name in (project.treatments.sources or names))
+    yield from (set(rule.layers_in(project.sources)) for zoning in project.noise_zones for rule in zoning.rules)
     if project.exposure:
         yield from by_kind.values()

@@ -12,10 +12,12 @@ from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import Period
 from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.project.calculation import Calculation
+from gridcalc.project.case_matrix import CaseMatrix
 from gridcalc.project.cases import Case, Name
 from gridcalc.project.criteria import CriteriaList, Measurements, Screening
 from gridcalc.project.exposure import Exposure
 from gridcalc.project.layers import AnyCase, AnyCaseKeys, Crs, FilePath, Layer, Section, SourceLayer
+from gridcalc.project.noise_zones import Zonings
 from gridcalc.project.output import Output
 from gridcalc.project.report import Report
 from gridcalc.project.sections import VerticalSection
@@ -160,11 +162,14 @@ class Project(_WithSiteLayers):
     sections: list[VerticalSection] = Field(default=[])
     base_case: Name = Field(default="Base", description="What tables of cases call the project itself")
     cases: list[Case] = Field(default=[])
+    case_matrix: CaseMatrix = Field(default={}, description="Lists of cases, which multiply")
     case_files: list[FilePath] | None = Field(default=None, description="Files or folders; default: the folder cases")
     criteria: CriteriaList | None = None
     screening: Screening | None = None
     measurements: Measurements | None = None
     exposure: Exposure | None = None
+    noise_zones: Zonings = Field(default=[])
+    parcels: Layer | None = None
     treatments: Treatments | None = None
     report: Report | None = None
     refresh: Refresh = Refresh()
@@ -224,6 +229,10 @@ class Project(_WithSiteLayers):
             raise ValueError("has no receivers. Add [grid], [points] or [facades]")
         if self.facades and not self.buildings:
             raise ValueError("has [facades] but no [buildings] to put them on. Add [buildings] with a path")
+        if self.noise_zones and not self.grid:
+            raise ValueError("has [[noise_zones]] but no [grid] to draw them from. Add [grid], with a corridor")
+        if self.parcels and not self.noise_zones:
+            raise ValueError("has [parcels] but no categories to give them. Add [[noise_zones]]")
         return self
 
     @model_validator(mode="after")

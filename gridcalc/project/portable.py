@@ -26,7 +26,8 @@ def portable_path(path: Path, folder: Path) -> str:
 def with_portable_paths(content: Any, project: Project, cases: Iterable[Case] = ()) -> Any:
     """JSON content, with the project's paths made portable wherever they stand: in settings, or in messages."""
     folder = project.folder.resolve()
-    overrides = [value for case in (*project.cases, *cases) for _, value in overrides_of(case)]
+    entries = [entry for own in project.case_matrix.values() for entry in own]
+    overrides = [value for case in (*project.cases, *entries, *cases) for _, value in overrides_of(case)]
     typed = [text for text in _leaves(overrides) if isinstance(text, str) and Path(text).is_absolute()]
     paths = [str(path) for path in _leaves(project.model_dump()) if isinstance(path, Path)]
     names = {text: portable_path(Path(text).resolve(), folder) for text in (*paths, *typed, str(folder))}

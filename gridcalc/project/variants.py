@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gridcalc.errors import InputError
+from gridcalc.project.case_matrix import combinations, edits_of, name_of
 from gridcalc.project.cases import Case, CaseFile
 from gridcalc.project.load import apply_override, parse_override, read_text, read_toml, validated
 from gridcalc.project.methods.options import Options
@@ -18,14 +19,25 @@ from gridcalc.project.text import suggest
 
 CASE_FORMAT = 1
 SUFFIXES = (".case.toml", ".case.json")
-SHARED_KEYS = ("name", "crs", "grid", "output", "report", "cases", "case_files", "base_case")
+SHARED_KEYS: tuple[str, ...] = (
+    "name",
+    "crs",
+    "grid",
+    "output",
+    "report",
+    "cases",
+    "case_matrix",
+    "case_files",
+    "base_case",
+)
+SHARED_KEYS += ("noise_zones", "parcels")
 _LONGEST_FOLDER = 40
 _RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d|.*--.*")  # Windows' devices, and what a hash could collide with
 
 
 def cases_of(project: Project) -> list[Case]:
-    """Those in the project file, then those in case files."""
-    cases = [*project.cases, *map(read_case, case_paths(project))]
+    """Those in the project file, then those of its matrix, then those in case files."""
+    cases = [*project.cases, *map(_combined, combinations(project.case_matrix)), *map(read_case, case_paths(project))]
     names = {project.base_case}
     for case in cases:
         if case.name in names:
@@ -33,6 +45,19 @@ def cases_of(project: Project) -> list[Case]:
             raise InputError(f'{what} are both named "{case.name}". Give each its own name.')
         names.add(case.name)
     return cases
+
+
+def _combined(entries: tuple[Case, ...]) -> Case:
+    name, overrides = name_of(entries), {}
+    for key, value in (override for entry in entries for override in overrides_of(entry)):
+        if overrides.setdefault(key, value) != value:
+            raise InputError(f'case "{name}": two lists of [case_matrix] set {key} differently. Set it in only one.')
+    stated = [entry.periods for entry in entries if entry.periods]
+    periods = [period for period in (stated or [[]])[0] if all(period in own for own in stated)]
+    if stated and not periods:
+        raise InputError(f'case "{name}": its entries in [case_matrix] share no period. Give `periods` in one list.')
+    description = " ".join(filter(None, (entry.description for entry in entries)))
+    return Case(name=name, description=description, periods=periods, set=overrides, **edits_of(entries))
 
 
 def case_named(project: Project, name: str) -> Case:

@@ -7,6 +7,7 @@ from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.traffic import traffic_in_words
 from gridcalc.report.chapters import assurance, cases, compliance, exposure, levels, method, surveys, treatments
+from gridcalc.report.chapters.noise_zones import noise_zones
 from gridcalc.report.document import Chapter, Document, Facts, Form
 from gridcalc.report.subject import Subject
 from gridcalc.report.wording import counted, listed, long_date, moment, quoted
@@ -27,6 +28,7 @@ def compose(result: Result, reference_cases: Sequence[ReferenceCase] = ()) -> Do
         cases.cases(subject),
         compliance.compliance(subject),
         exposure.exposure(subject),
+        noise_zones(subject),
         surveys.screening(subject),
         surveys.measurements(subject),
         treatments.treatments(subject),
@@ -69,7 +71,7 @@ def _summary(subject: Subject, chapters: list[Chapter]) -> Chapter:
         f"Noise from {listed(quoted(layer['name']) for layer in layers)} was computed by {methods} at "
         f"{method.extent(subject)}{variants}."
         + " No limits were set, so this report gives levels and no verdict."
-        * ("criteria" not in subject.assessment)
+        * subject.assessment.keys().isdisjoint(("criteria", "noise_zones"))
     )
     # The verdict comes first, since it is what a reader opens the report for.
     numbered = sorted(enumerate(chapters, 2), key=lambda pair: pair[1].title != compliance.TITLE)

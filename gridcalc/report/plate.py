@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice, zip_longest
 from typing import Any
 
@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from gridcalc.arrays import Bounds, Floats, Geometries
-from gridcalc.maps.colours import Scale
+from gridcalc.maps.colours import Categories, Scale
 from gridcalc.maps.drawing import (
     BARRIER,
     BUILDING,
@@ -23,9 +23,11 @@ from gridcalc.maps.drawing import (
     FOLIAGE,
     INK,
     LEAVES,
+    PARCEL,
     PLANKS,
     draw_overlay,
     draw_scale_bar,
+    draw_zones,
     fill,
     frame,
     stroke,
@@ -94,6 +96,12 @@ class Plate:
         for low in np.unique(low_db):
             colour = tuple(self._scale.colour(low))
             fill(self._map, polygons[low_db == low], colour, colour, 0.3)  # no hairlines between bands
+
+    def show_zones(self, zones: Mapping[int, Geometries], categories: Categories, parcels: Geometries) -> None:
+        draw_zones(self._map, zones, categories.colours, parcels)
+        for colour, label in zip(categories.colours, categories.labels(), strict=True):
+            self._symbols.append(Patch(fc=tuple(colour), label=visible(label).replace("$", r"\$").lstrip("_")))
+        self._symbols += [Patch(fc="none", ec=PARCEL, lw=0.4, label="Parcel")] * bool(len(parcels))
 
     def mark(self, x: Floats, y: Floats, name: str, colour: Any, shape: str = "o", size_pt: float = 5) -> None:
         """`colour` is one for all, or one for each."""

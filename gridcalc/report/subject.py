@@ -43,10 +43,12 @@ class Subject:
         known = self.run["indicators"]
         if asked := asked_to_show(self.settings, known):
             return asked
+        zonings = self.assessment["noise_zones"]["zonings"] if "noise_zones" in self.assessment else []
+        judged = {rule["indicator"] for zoning in zonings for rule in zoning["rules"]}
         if "criteria" in self.assessment:
-            judged = set(read_layer(self.result, "compliance.gpkg", "worst")["indicator"])
-            if limited := [name for name in known if name in judged]:
-                return limited
+            judged |= set(read_layer(self.result, "compliance.gpkg", "worst")["indicator"])
+        if limited := [name for name in known if name in judged]:
+            return limited
         usual = leading_indicator(self.settings, known)
         return [usual, "lnight"] if usual == "lden" and "lnight" in known else [usual]
 

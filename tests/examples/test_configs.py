@@ -27,6 +27,7 @@ def test_every_example_has_a_test():
         "city-nights",
         "factory",
         "factory-assessment",
+        "noise-corridor",
         "nordic-rail",
         "rail-upgrade",
         "railway",

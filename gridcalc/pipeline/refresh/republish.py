@@ -18,6 +18,7 @@ from gridcalc.pipeline.refresh.guard.rolled_back import rolled_back_marks
 from gridcalc.pipeline.refresh.last_good import read_last_good, write_last_good
 from gridcalc.project import Project
 from gridcalc.store.formats.published import Changes, Facts
+from gridcalc.store.parcels import changed_parcels
 from gridcalc.store.publish import Writer
 from gridcalc.store.result import Result, earlier_summaries
 from gridcalc.store.storage import LocalStorage, Storage
@@ -127,6 +128,8 @@ def _add_changes_since(previous: Version, made: Result, reading: Reading, record
     changes["grid"] = grid_changes(plan, before, records)
     for kind in plan.loose:
         changes["points" if kind == "points" else "facades"] = changed_most(previous.result, made, kind)
+    if (parcels := changed_parcels(previous.result, made)) is not None:
+        changes["parcels"] = parcels
 
 
 def _held_with(store: Store, content: str) -> Version | None:

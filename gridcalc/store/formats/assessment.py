@@ -120,6 +120,39 @@ class ExposureFindings(Stored):
     effects: list[Row]
 
 
+class CategoryEntry(Stored):
+    category: str
+    area_m2: float
+    polygons: int
+    parcels: int | None
+
+
+class ZoneRuleEntry(Stored):
+    name: str
+    sources: list[str]
+    indicator: str
+    limits: list[float]
+    add: float
+
+
+class ZoningEntry(Stored):
+    name: str
+    cases: list[str]
+    picture: str
+    categories: list[CategoryEntry]
+    rules: list[ZoneRuleEntry]
+    minimum_area: float
+    lowered_m2: float
+    raised_m2: float
+    parcels: int | None
+    parcels_partly_outside: int | None
+    parcels_outside: int | None
+
+
+class ZoneFindings(Stored):
+    zonings: list[ZoningEntry]
+
+
 class BarrierDesign(Stored):
     status: str
     area: float
@@ -186,6 +219,7 @@ class Findings(Stored, total=False):
     criteria: CriteriaFindings
     governing: GoverningFindings
     exposure: ExposureFindings
+    noise_zones: ZoneFindings
     treatments: TreatmentFindings
     sections: SectionFindings
     cases: CaseFindings

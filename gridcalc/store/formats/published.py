@@ -8,6 +8,7 @@ from gridcalc.catalogue.calibration import Calibration
 from gridcalc.errors import InputError
 from gridcalc.store.formats.format import READABLE, Format, Stored, Versioned
 from gridcalc.store.formats.run import TileCounts
+from gridcalc.store.formats.summaries import ParcelChange
 
 STORE_FORMAT = 1
 
@@ -71,6 +72,7 @@ class Changes(Stored):
     grid: NotRequired[dict[str, GridChange]]
     points: NotRequired[list[ReceiverChange]]
     facades: NotRequired[list[ReceiverChange]]
+    parcels: NotRequired[list[ParcelChange]]
 
 
 class SampleEntry(Stored):

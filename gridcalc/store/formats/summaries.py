@@ -23,6 +23,15 @@ class Change(Stored):
     max_at: NotRequired[list[float]]
 
 
+class ParcelChange(Stored):
+    """A category is empty for no zone, and null where that result lacks the parcel."""
+
+    zoning: str
+    id: str
+    before: str | None
+    after: str | None
+
+
 class Comparison(Versioned):
     first: str
     second: str
@@ -30,6 +39,7 @@ class Comparison(Versioned):
     grid: NotRequired[dict[str, Change]]
     points: NotRequired[dict[str, Change]]
     facades: NotRequired[dict[str, Change]]
+    parcels: NotRequired[list[ParcelChange]]
     files: list[str]
 
 

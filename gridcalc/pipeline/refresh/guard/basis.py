@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from gridcalc.project import Project
 from gridcalc.tiles.hashes import digest
 
-_MOVES_NO_LEVEL = {"name", "report", "output", "refresh", "base_case", "cases", "case_files"}
-_MOVES_NO_LEVEL |= {"criteria", "screening", "measurements", "treatments"}
+_MOVES_NO_LEVEL = {"name", "report", "output", "refresh", "base_case", "cases", "case_matrix", "case_files"}
+_MOVES_NO_LEVEL |= {"criteria", "screening", "measurements", "treatments", "noise_zones", "parcels"}
 _DATED = ("where", "layer")
 _DATE = re.compile(r"\d{4}[-_/]?\d\d[-_/]?\d\d|\d\d?[./]\d\d?[./]\d{4}")
 

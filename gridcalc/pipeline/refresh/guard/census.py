@@ -28,7 +28,8 @@ from gridcalc.tiles.plan import Plan
 LEAST_SHARE = 0.5
 LEAST_WITH_TRAFFIC = 0.25  # on a holiday, many a side street counts no lorry
 FEW_SOURCES = 5  # in a smaller layer, one closure can silence or shift most of it
-ASSESSED = ("criteria.", "screening.", "measurements", "exposure.", "treatments.")  # how their layers' counts begin
+# How the counts of their layers begin.
+ASSESSED = ("criteria.", "screening.", "measurements", "exposure.", "treatments.", "parcels")
 MOST_SHIFT_M = 250  # of a whole layer. A new survey or another datum moves it by less
 NOTICEABLE_SHARE, NOTICEABLE_M = 0.05, 10
 

@@ -1,0 +1,1 @@
+"""Noise zones: categories from rules, as polygons, and a category for each parcel."""
