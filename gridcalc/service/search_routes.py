@@ -35,7 +35,7 @@ def search_routes(library: Library) -> APIRouter:
         limit: Annotated[int, Query(ge=1, le=200)] = 20,
         case: str | None = None,
     ) -> list[Found]:
-        """Buildings, points and sources, the best match first."""
+        """Buildings, points, sources and parcels, the best match first."""
         return [Found(**each) for each in search(library.view(name, version, case), q, limit)]
 
     return routes

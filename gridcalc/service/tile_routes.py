@@ -64,6 +64,11 @@ def tile_routes(library: Library) -> APIRouter:
         """One verdict for each building and point, and the labels of houses and streets."""
         return request.answer(Cutter(request.view, request.tile).marks(request.shown.choice), mvt.MEDIA_TYPE)
 
+    @routes.get("/zones/{z}/{x}/{y}.mvt")
+    def zones(request: Annotated[TileRequest, asked]) -> Response:
+        """Noise zones and parcels."""
+        return request.answer(Cutter(request.view, request.tile).zones(), mvt.MEDIA_TYPE)
+
     @routes.get("/solids/{z}/{x}/{y}.mvt")
     def solids(request: Annotated[TileRequest, asked]) -> Response:
         """Barriers, sources and receivers as polygons with a base and a top."""

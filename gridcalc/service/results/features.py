@@ -25,9 +25,10 @@ from gridcalc.service.results.places import house_labels, places, street_labels
 from gridcalc.service.results.projection import PIXELS, WebTile, inside
 from gridcalc.service.results.verdicts import OVER, marks
 from gridcalc.service.results.view import View
+from gridcalc.service.results.zones import parcel_shapes, zones_within
 
 MOST_FEATURES = 10_000  # of one layer in one tile
-SOLIDS_FROM_ZOOM = LABELS_FROM_ZOOM = 14
+SOLIDS_FROM_ZOOM = LABELS_FROM_ZOOM = PARCELS_FROM_ZOOM = 14
 ALL_MARKS_FROM_ZOOM = 15  # from farther off, only buildings over a limit are marked
 PANEL_M = 10.0  # a solid has a level top, so lines are cut to follow the ground
 POINT_RADIUS_M, LINE_RADIUS_M, WALL_RADIUS_M = 1.0, 0.25, 0.15
@@ -113,6 +114,17 @@ class Cutter:
             for name in tables.keys() - {"streets"}:
                 tables[name] = tables[name].assign(top=tables[name]["id"].map(by_id))
         return b"".join(self._layer(name, _points(table), dict(table.items())) for name, table in tables.items())
+
+    def zones(self) -> bytes:
+        if not (bounds := self._bounds):
+            return b""
+        tile = self._layer("zones", *zones_within(self._view, bounds, self._pixel_m))
+        if self._tile.z >= PARCELS_FROM_ZOOM:
+            tree, ids = parcel_shapes(self._view)
+            rows = np.sort(tree.query(shapely.box(*bounds)))
+            rows = rows[self._largest(tree.geometries[rows])]
+            tile += self._layer("parcels", tree.geometries[rows], {"id": ids[rows]})
+        return tile
 
     def roofs(self) -> shapely.Geometry:
         """In the tile's units, and so much wider that a contour's number beside them covers none."""

@@ -8,6 +8,7 @@ import shapely
 
 from gridcalc.arrays import Bounds, Geometries, Texts
 from gridcalc.service.results.view import View, once
+from gridcalc.service.results.zones import parcel_shapes
 
 BOX = ["west", "south", "east", "north"]
 EVERYWHERE = (-1e9, -1e9, 1e9, 1e9)
@@ -40,8 +41,18 @@ def _sources(view: View) -> pd.DataFrame:
     return pd.concat([_table(each.geometry, each.ids, each.names, each.name) for each in layers], ignore_index=True)
 
 
+def _parcels(view: View) -> pd.DataFrame:
+    tree, ids = parcel_shapes(view)
+    return _table(tree.geometries, ids, None)
+
+
 # A new entry can be searched for. The page then needs its entry in panels/things.js.
-KINDS: dict[str, Callable[[View], pd.DataFrame]] = {"building": _buildings, "point": _points, "source": _sources}
+KINDS: dict[str, Callable[[View], pd.DataFrame]] = {
+    "building": _buildings,
+    "point": _points,
+    "source": _sources,
+    "parcel": _parcels,
+}
 
 
 @once

@@ -17,6 +17,7 @@ from gridcalc.service.results.places import box_of, parts_of
 from gridcalc.service.results.projection import widened
 from gridcalc.service.results.verdicts import as_records, describe_rows, rows_of
 from gridcalc.service.results.view import View
+from gridcalc.service.results.zones import parcel_rows
 
 SIDES = np.array(["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"], object)
 SLACK_M = 1.0
@@ -55,7 +56,18 @@ def describe_point(shown: Shown, id_: str) -> dict[str, Any]:
     return _whereabouts(view, parts) | {"rows": rows}
 
 
-DESCRIBERS: dict[str, Callable[[Shown, str], dict[str, Any]]] = {"building": describe_building, "point": describe_point}
+def describe_parcel(shown: Shown, id_: str) -> dict[str, Any]:
+    view = shown.choice.view
+    if (parts := parts_of(view, "parcel", id_)).empty:
+        return {}
+    return _whereabouts(view, parts) | {"rows": as_records(parcel_rows(view).query("id == @id_"))}
+
+
+DESCRIBERS: dict[str, Callable[[Shown, str], dict[str, Any]]] = {
+    "building": describe_building,
+    "point": describe_point,
+    "parcel": describe_parcel,
+}
 
 
 def _whereabouts(view: View, parts: pd.DataFrame) -> dict[str, Any]:

@@ -108,6 +108,9 @@ class View:
         table = pyogrio.read_dataframe(path, layer=layer, bbox=bounds, read_geometry=bool(bounds), fid_as_index=True)
         return pd.DataFrame(table).drop(columns="geometry", errors="ignore").sort_index().reset_index(drop=True)
 
+    def shapes(self, file: str, layer: str) -> pd.DataFrame:
+        return pyogrio.read_dataframe(self._catalog.local_path(self.edition, file), layer=layer)
+
     @once
     def stored_grid(self) -> StoredGrid:
         return StoredGrid(self.files)

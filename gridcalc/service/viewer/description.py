@@ -17,6 +17,7 @@ from gridcalc.model.layer_reach import orders_in_words, radii_in_words
 from gridcalc.service.catalog import Edition, Map
 from gridcalc.service.results.reports import report_names
 from gridcalc.service.results.view import View, colour_scale, notices
+from gridcalc.service.results.zones import describe_zonings
 
 DRAWN_ID = re.compile(r"(Barrier|Source|Receiver) \d+")
 
@@ -64,9 +65,10 @@ def describe_view(served: Map, base: View, view: View, case: str | None) -> dict
         },
         "has": {
             "terrain": bool(summary["settings"]["terrain"]),
-            **{name: view.has(name) for name in ("facades", "points", "compliance")},
+            **{name: view.has(name) for name in ("facades", "points", "compliance", "parcels")},
             **_structures(view),
         },
+        "zonings": describe_zonings(view),
         "notices": notices(view),
         "taken_ids": _taken_ids(view),
         "cases": [{"name": each["name"]} for each in base.summary.get("cases", [])],

@@ -45,6 +45,7 @@ function describeSources() {
     levels: { type: "raster", tiles: tiles("levels", "png", levelQuery()), tileSize: 256 },
     contours: vector("contours", levelQuery()),
     scene: vector("scene", sceneQuery()),
+    zones: view.zonings.length > 0 && vector("zones", { case: view.case, r: view.revision }),
     receivers: vector("receivers", levelQuery()),
     marks: vector("marks", verdictQuery()),
     solids: { ...vector("solids", levelQuery()), minzoom: 14 },

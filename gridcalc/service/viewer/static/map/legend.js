@@ -7,11 +7,14 @@ import { LANDMARKS } from "../plain.js";
 import { state, watch } from "../state.js";
 import { describeOrder } from "../words.js";
 import { interpolate } from "./overlays.js";
+import { shownZoning, zonesLegend } from "./zones.js";
 
 export function showLegend() {
   watch([...CHOICE_KEYS, "hidden", "verdicts"], () => {
     $("legend").hidden = !state.view;
-    if (state.view) fill($("legend"), caption(), ramp(), signs(), attribution());
+    if (!state.view) return;
+    const zoning = shownZoning();
+    fill($("legend"), zoning?.isFilled ? zonesLegend(zoning) : [caption(), ramp(), signs()], attribution());
   });
   watch(["computing", "explaining", "awaited", "preview"], () => {
     const { computing, explaining, awaited, preview } = state;

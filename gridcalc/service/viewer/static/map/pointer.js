@@ -82,7 +82,7 @@ function featuresAt({ x, y }) {
       [x - reach, y - reach],
       [x + reach, y + reach],
     ]);
-  const isArea = ({ sourceLayer }) => ["buildings", "decks", "foliage"].includes(sourceLayer);
+  const isArea = ({ sourceLayer }) => ["buildings", "decks", "foliage", "parcels"].includes(sourceLayer);
   const near = [...within(REACH_PX / 2), ...within(REACH_PX)].filter((feature) => !isArea(feature));
   return [...map.queryRenderedFeatures([x, y]), ...near];
 }
@@ -99,7 +99,8 @@ function answer(point, [lon, lat]) {
     nearest(under, "facades") ??
     nearest(under, "compliance") ??
     nearest(features, ...POINTS, "facades");
-  if (!chosen) return pick(null, { lon, lat }, features);
+  const parcel = nearest(under, "parcels");
+  if (!chosen) return pick(parcel ? { kind: "parcel", id: String(parcel.properties.id) } : null, { lon, lat }, features);
   const [layer, { id, x, y, height, base, receiverHeight }] = [chosen.layer.id, chosen.properties];
   const building = { kind: "building", id: String(id) };
   if (layer === "compliance") return openThing(chosen.properties, features);

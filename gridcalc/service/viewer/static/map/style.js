@@ -3,11 +3,13 @@
 import { shown, shownScale } from "../choice.js";
 import { chosenPath } from "../explanation.js";
 import { state } from "../state.js";
+import { byRank, shownZoning } from "./zones.js";
 
 // The style sheets repeat these colours for the key.
 const [INK, WHITE, BLUE, CYAN, GREY] = ["#1b2430", "#ffffff", "#0b5cad", "#35d0ff", "#8a919b"];
 const [GROUND, ROOF, WALL, BARRIER] = ["#eceeed", "#dfe1e4", "#7d858f", "#006b5e"];
 const [TILES, DECK, DECK_EDGE, FOLIAGE] = ["#c9b8b0", "#b9b4d6", "#4a3f8f", "#2f7d46"];
+const PARCEL = "#55595f";
 const MARKS_ZOOM = 16.5; // from farther off, façade points and labels would only blur the map
 const CONTOURS = { source: "contours", "source-layer": "contours" };
 const FONT = ["sans-serif"];
@@ -21,7 +23,7 @@ const nameOrId = ["case", ["to-boolean", get("name")], get("name"), get("id")];
 const onTop = () => ({
   "symbol-height-offset": state.threeD ? ["case", is("kind", "point"), get("height"), ["number", get("top"), 0]] : 0,
 });
-const isPicked = () => ["==", ["to-string", get("id")], state.thing?.kind === "building" ? state.thing.id : ""];
+const isPicked = (kind = "building") => ["==", ["to-string", get("id")], state.thing?.kind === kind ? state.thing.id : ""];
 const byZoom = (far, near) => ["interpolate", ["exponential", 1.5], ["zoom"], 13, far, 19, near];
 
 const line = (colour, width, more) => ({
@@ -62,6 +64,7 @@ export function styleLayers() {
   const levelColour = ["case", ["has", "level"], steps, GREY];
   const layers = [
     ...groundLayers(on),
+    ...zoneLayers(on),
     ...sceneLayers(on),
     state.view.grid && on("contours") && !state.threeD && contourLabels(),
     state.plan && on("plan") && { id: "plan", source: "plan", ...picture(state.plan.placement.opacity) },
@@ -93,6 +96,22 @@ function groundLayers(on) {
     state.view.grid && on("levels") && { id: "gaps", ...CONTOURS, "source-layer": "gaps", ...HATCHED },
     state.threeD && { id: "relief", source: "relief", type: "hillshade", paint: { "hillshade-exaggeration": 0.2 } },
     state.view.grid && on("contours") && { id: "contours", ...CONTOURS, ...line(INK, 0.7, { "line-opacity": 0.35 }) },
+  ];
+}
+
+function zoneLayers(on) {
+  const zoning = shownZoning();
+  const zones = { source: "zones", "source-layer": "zones", filter: is("zoning", zoning?.number ?? -1) };
+  const parcels = { source: "zones", "source-layer": "parcels" };
+  const inwards = { "symbol-placement": "line", "symbol-spacing": 350, "text-size": 11, "text-offset": [0, 0.9], "text-keep-upright": false };
+  return [
+    zoning?.isFilled && { id: "zones", ...zones, ...area(byRank(zoning.colours), 0.85) },
+    on("parcels") && { id: "parcels", ...parcels, ...area(GREY, 0) },
+    on("parcels") && { id: "parcel-edges", ...parcels, ...line(PARCEL, byZoom(0.2, 1)) },
+    zoning && { id: "zone-edges", ...zones, ...line(INK, byZoom(0.8, 2.5)) },
+    zoning && { id: "zone-names", ...zones, minzoom: 15, ...label(byRank(zoning.labels), inwards) },
+    { id: "picked-parcel-rim", ...parcels, filter: isPicked("parcel"), ...line(INK, byZoom(4, 7)) },
+    { id: "picked-parcel", ...parcels, filter: isPicked("parcel"), ...line(CYAN, byZoom(2, 4)) },
   ];
 }
 

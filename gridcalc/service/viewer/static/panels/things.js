@@ -7,12 +7,14 @@ import { state } from "../state.js";
 import { about, pick } from "../thing.js";
 import { describeBuilding } from "./building.js";
 import { checkCards, verdictOf } from "./checks.js";
+import { describeParcel } from "./parcel.js";
 
 /** `describe` gives what goes `above` and `below` the level of the explained spot. Without it, the map only goes there. */
 export const KINDS = {
   building: { noun: "building", describe: describeBuilding },
   point: { noun: "receiver", describe: describePoint, spot: ({ x, y, height }) => ({ x, y, height }) },
   source: { noun: "source" },
+  parcel: { noun: "parcel", describe: describeParcel },
 };
 
 /** For an entry of a search or a list, or the properties of a mark. */

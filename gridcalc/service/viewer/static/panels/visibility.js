@@ -2,11 +2,13 @@
 
 import { $, fill, h } from "../dom.js";
 import { BADGES, drawBadge } from "../map/badges.js";
+import { zoningKey } from "../map/zones.js";
 import { state, update, watch } from "../state.js";
 
 const LAYERS = [
   ["levels", "Levels", ({ view }) => view.grid],
   ["contours", "Contours", ({ view }) => view.grid],
+  ["parcels", "Parcels", ({ view }) => view.has.parcels],
   ["buildings", "Buildings", () => true],
   ["barriers", "Barriers", () => true],
   ["decks", "Decks", ({ view }) => view.has.decks],
@@ -22,7 +24,9 @@ const LAYERS = [
 
 export function showVisibility() {
   watch(["view", "plan"], () => {
-    if (state.view) fill($("layer-list"), LAYERS.filter(([, , exists]) => exists(state)).map(entry));
+    if (!state.view) return;
+    const zonings = state.view.zonings.map(({ name }, number) => [zoningKey(number), `Zones: ${name}`]);
+    fill($("layer-list"), [...zonings, ...LAYERS.filter(([, , exists]) => exists(state))].map(entry));
   });
   watch(["view", "plan", "hidden"], () => {
     for (const box of $("layer-list").querySelectorAll("input")) box.checked = !state.hidden.includes(box.name);
