@@ -10,7 +10,14 @@ GEOMETRY = "geom"  # the column of WKB
 
 
 def write_batches(
-    path: Path, layer: str, batches: pa.RecordBatchReader, kind: str, crs_wkt: str | None, remark: str
+    path: Path,
+    layer: str,
+    batches: pa.RecordBatchReader,
+    kind: str,
+    crs_wkt: str | None,
+    remark: str,
+    *,
+    indexed: bool = True,
 ) -> None:
     """`kind` is the type of geometry."""
     with warnings.catch_warnings():
@@ -23,5 +30,6 @@ def write_batches(
             geometry_name=GEOMETRY,
             geometry_type=kind,
             crs=crs_wkt,
+            layer_options={"SPATIAL_INDEX": "YES" if indexed else "NO"},
             layer_metadata={"DESCRIPTION": remark} if remark else None,
         )

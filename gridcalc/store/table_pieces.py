@@ -3,7 +3,7 @@
 import json
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -84,13 +84,19 @@ class TableFiles(ExitStack):
                 schema = {"schema": pa.ipc.open_stream(data).schema} if "layer" in about else {}
                 self._parts[about["file"], about.get("layer")].append(about | place | schema)
 
-    def write(self) -> None:
+    def write(self, unindexed: Collection[str] = ()) -> None:
+        """Those layers get no spatial index, which takes more time than their rows do."""
         for (file, layer), parts in self._parts.items():
             if layer is None:
                 self._write_csv(self._folder / file, parts)
             else:
                 # A table without rows cannot tell the types of its columns.
-                self._write_layer(self._folder / file, layer, [part for part in parts if part["rows"]] or parts[:1])
+                self._write_layer(
+                    self._folder / file,
+                    layer,
+                    [part for part in parts if part["rows"]] or parts[:1],
+                    layer not in unindexed,
+                )
 
     def _read(self, part: dict[str, Any]) -> bytes:
         self._kept.seek(part["start"])
@@ -101,7 +107,7 @@ class TableFiles(ExitStack):
             file.write(byte_order_mark(all(part["is_ascii"] for part in parts)) + parts[0]["head"].encode())
             file.writelines(pa.decompress(self._read(part), part["size"], CODEC) for part in parts if part["size"])
 
-    def _write_layer(self, path: Path, layer: str, parts: list[dict[str, Any]]) -> None:
+    def _write_layer(self, path: Path, layer: str, parts: list[dict[str, Any]], indexed: bool) -> None:
         fields = pa.unify_schemas([part["schema"] for part in parts], promote_options="permissive")
         schema = pa.schema(field.with_type(pa.string()) if field.type == pa.null() else field for field in fields)
 
@@ -111,7 +117,15 @@ class TableFiles(ExitStack):
                 yield from pa.concat_tables(rows, promote_options="permissive").to_batches()
 
         reader = pa.RecordBatchReader.from_batches(schema, batches())
-        write_batches(path, layer, reader, parts[0]["kind"], self._crs.to_wkt() if self._crs else None, self._remark)
+        write_batches(
+            path,
+            layer,
+            reader,
+            parts[0]["kind"],
+            self._crs.to_wkt() if self._crs else None,
+            self._remark,
+            indexed=indexed,
+        )
 
 
 def write_pieces(folder: Path, pieces: Iterable[Piece], crs: "CRS | None", remark: str = "") -> None:

@@ -63,6 +63,7 @@ def cut_small(monkeypatch):
     monkeypatch.setattr("gridcalc.tiles.tables.MOST_ROWS", 80)
     monkeypatch.setattr("gridcalc.assess.exposure.quarters.MOST_FOOTPRINTS", 3)
     monkeypatch.setattr("gridcalc.assess.criteria.regrouping.MOST_BUILDINGS", 2)
+    monkeypatch.setattr("gridcalc.assess.exposure.counting.MOST_INDEXED", 50)
     monkeypatch.setattr("gridcalc.maps.grid.BLOCK_CELLS", 7)
     monkeypatch.setattr("gridcalc.inputs.blocks.squares.SIDE_M", 64)
 
@@ -94,6 +95,8 @@ def test_results_are_the_same_for_any_size_of_block(tmp_path, monkeypatch):
     cut = run_project(tmp_path / "cut", **tables)
     assert all(cut.summary["stages"][name]["blocks"] > 3 for name in ("tables", "verdicts", "exposure", "areas"))
     assert_same(whole, cut)
+    places = [pyogrio.read_info(tmp_path / name / "out/exposure.gpkg", layer="facades") for name in ("whole", "cut")]
+    assert [info["capabilities"]["fast_spatial_filter"] for info in places] == [True, False]
 
     rows = read_layer(cut, "compliance.gpkg", "compliance").query("criterion == 'own' and id != 'shed' and id != 'far'")
     distances_m = np.linalg.norm(rows[["x", "y", "height"]] - [0, 0, 4], axis=1)

@@ -21,6 +21,7 @@ from gridcalc.tiles.stored_levels import StoredLevels
 
 PLACES = "exposure.gpkg"
 COUNTS = ("people", "dwellings", "school", "hospital")
+MOST_INDEXED = 500_000  # receivers. GDAL builds a spatial index in memory, in one process
 FOOTPRINT_SECONDS = 5e-5
 
 
@@ -95,7 +96,7 @@ def count_people(
                 table[:4, districts_of(quarter)] += np.reshape(own, (4, -1, table.shape[2]))
             for kind, people in piece.findings["out_of_reach"].items():
                 out_of_reach[kind] += people
-        files.write()
+        files.write(unindexed=["facades"] * (len(levels) > MOST_INDEXED))
     without_receiver = residents.without_receiver()
     for table in counts.values():
         table[:4, :, -1] = without_receiver
