@@ -1,4 +1,4 @@
-"""Runs the study of configs/suburb, and rewrites its figures in docs/study.md: python benchmarks/suburb_study.py
+"""Runs the study of configs/suburb, and rewrites its figures in docs/suburb.md: python benchmarks/suburb_study.py
 
 Further arguments go to `gridcalc study`. The paper's figures are from Hansen, Acoustics 2025.
 """
@@ -95,7 +95,7 @@ def main():
     receivers = pd.read_csv(SUBURB / "out/study_receivers.csv")
     method = f"Quality `{figures['settings']['quality']}`, on {processor()}. Levels are in dB."
     text = "\n\n".join([START, beside_the_paper(figures, receivers), by_order(figures), sweeps(figures), method, END])
-    page = ROOT / "docs/study.md"
+    page = ROOT / "docs/suburb.md"
     before, _, rest = page.read_text(encoding="utf-8").partition(START)
     page.write_text(before + text + rest.partition(END)[2], encoding="utf-8")
     print(text)

@@ -1,7 +1,7 @@
 """The 2D solver against closed forms, and the rail against published findings.
 
 Findings are allowed 3 dB per decade in slope, 1 dB in level and 10 % in frequency. Where the model misses one, the test
-is expected to fail, and docs/methods/track.md says so.
+is expected to fail, and docs/methods/track-checks.md says so.
 """
 
 import numpy as np
