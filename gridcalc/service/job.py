@@ -63,7 +63,7 @@ def main(folder: Path, terms: dict) -> None:
         project = project.as_in_format_1()
     resources = Resources(terms["workers"], terms["scheduler"])
     if order.saved is not None:
-        from gridcalc.pipeline.refresh.beside import run_beside
+        from gridcalc.service.saved_run import run_beside
 
         run_beside(project, store, result_folder(order.saved), resources, str(folder / CASE_FILE))
         _record(folder, state="done")

@@ -51,7 +51,7 @@ class Series:
         for kept, new in ((self.after, after), (self.before, before)):
             for name, values in (new or {}).items():
                 assert kept is not None
-                column = kept[name] if name in kept else np.full(len(self.receivers), np.nan, np.float32)
+                column: NDArray = kept[name] if name in kept else np.full(len(self.receivers), np.nan, np.float32)
                 column[rows] = values
                 kept[name] = column
         self.status[rows], self.done = status, self.done + len(rows)

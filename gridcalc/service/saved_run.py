@@ -1,4 +1,4 @@
-"""One case, run into a folder beside a map."""
+"""Runs a saved case into a folder beside its map."""
 
 from dataclasses import dataclass
 
