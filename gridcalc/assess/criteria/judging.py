@@ -12,7 +12,7 @@ import shapely
 from gridcalc.arrays import Bools, Bounds, Ints
 from gridcalc.assess.criteria.blocks import Block, Judged, Listings
 from gridcalc.assess.criteria.criterion import Criterion
-from gridcalc.assess.criteria.refine import in_doubt, refine
+from gridcalc.assess.criteria.refine import FINER, in_doubt, refine
 from gridcalc.assess.criteria.tally import Tally, tally
 from gridcalc.assess.criteria.verdicts import (
     COMPLIES,
@@ -130,7 +130,8 @@ def _trace_running(judged: Judged) -> None:
     model = while_running(judged.model)
     for listing in judged.listings.values():
         judged.trace(RUNNING, model, listing, np.arange(len(listing)))
-    refine(judged, RUNNING, model, in_doubt(judged, RUNNING)[0])
+    for quality in FINER[model.settings.quality]:
+        refine(judged, RUNNING, model.with_settings(quality=quality), in_doubt(judged, RUNNING)[0])
 
 
 def _bare_buildings(model: Model, listings: Listings) -> pd.DataFrame | None:

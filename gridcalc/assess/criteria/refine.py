@@ -1,4 +1,4 @@
-"""Computes the receivers whose verdicts are in doubt again, by `exact`."""
+"""Computes the receivers whose verdicts are in doubt again, in the end by `exact`."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -9,15 +9,29 @@ import pandas as pd
 from gridcalc.arrays import Ints
 from gridcalc.assess.criteria.blocks import Block, Judged
 from gridcalc.assess.criteria.doubt import IN_UPGRADES, checks_with_slack, near_a_limit, near_an_upgrade
+from gridcalc.engine.settings import Quality
 from gridcalc.model import Model
 from gridcalc.progress import say
 from gridcalc.store.table_pieces import Piece
 from gridcalc.tiles.plan import NOUNS
 from gridcalc.tiles.tables import OWN
 
+# A draft may leave a third of the façades in doubt, and `standard` settles most of them far sooner.
+FINER: dict[Quality, tuple[Quality, ...]] = {"draft": ("standard", "exact"), "standard": ("exact",), "exact": ()}
+
 
 def refine_verdicts(by_case: Mapping[str, Judged]) -> dict[str, dict[str, int]]:
-    """The project comes first. Returns how many receivers of each kind each case had refined."""
+    """The project comes first. Returns how many receivers of each kind each case had computed by `exact`."""
+    counts: dict[str, dict[str, int]] = {name: {} for name, judged in by_case.items() if judged.criteria}
+    for quality in FINER["draft"]:
+        if due := {name for name in counts if quality in FINER[by_case[name].model.settings.quality]}:
+            for name, rows in _in_doubt_by_case(by_case).items():
+                if name in due:
+                    counts[name] = refine(by_case[name], OWN, by_case[name].model.with_settings(quality=quality), rows)
+    return counts
+
+
+def _in_doubt_by_case(by_case: Mapping[str, Judged]) -> dict[str, Ints]:
     criteria = next(iter(by_case.values())).criteria
     tested = [criterion.spec.name for criterion in criteria if criterion.spec.before is not None]
     rows, checks = {}, {}
@@ -27,7 +41,7 @@ def refine_verdicts(by_case: Mapping[str, Judged]) -> dict[str, dict[str, int]]:
             rows[name], checks[name] = in_doubt(replace(judged, criteria=own), OWN, tested)
     for name, more in near_an_upgrade(criteria, checks):
         rows[name] = np.union1d(rows[name], more)
-    return {name: refine(by_case[name], OWN, by_case[name].model, own) for name, own in rows.items()}
+    return rows
 
 
 def in_doubt(judged: Judged, levels: str, tested: Collection[str] = ()) -> tuple[Ints, pd.DataFrame]:
@@ -50,14 +64,12 @@ def find_doubts(block: Block, levels: str, tested: Collection[str]) -> Piece:
 
 
 def refine(judged: Judged, levels: str, model: Model, rows: Ints) -> dict[str, int]:
-    if model.settings.quality == "exact":
-        return {}
     # Stored transfer only approximates, so these tiles keep none.
     judged = replace(judged, session=replace(judged.session, keeps_transfer=False))
     counts: dict[str, int] = {}
     for listing, own in judged.by_kind(rows):
         if len(own):
             say(f"Refining {len(own):,} of {len(listing):,} {NOUNS[listing.kind]}, whose verdicts are in doubt.")
-            judged.trace(levels, model.with_settings(quality="exact"), listing, own)
+            judged.trace(levels, model, listing, own)
             counts[listing.kind] = len(own)
     return counts
