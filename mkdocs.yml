@@ -27,6 +27,7 @@ nav:
       - screening.md
       - measurements.md
       - exposure.md
+      - noise-zones.md
       - treatments.md
       - report.md
   - Keep it current:
