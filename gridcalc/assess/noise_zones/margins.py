@@ -18,6 +18,9 @@ FLOOR_DB = -20.0  # the margin of a silent cell
 CLEARANCE_DB = 0.02  # keeps a cell that is just on a limit inside its zone, when coordinates are rounded
 BEYOND_CELLS = 2  # levels are carried this far past the map's edge, so that zones run straight up to it
 STENCIL_CELLS = 2
+DISC = np.hypot(*np.mgrid[-2:3, -2:3])[None] < 2.5  # notches that are narrower are closed
+PASSES = 4
+MOST_RAISED_DB = 1.0  # enough for the noise of sampling, and too little to wipe out a wall's shadow
 
 
 class Cells(NamedTuple):
@@ -29,7 +32,7 @@ class Cells(NamedTuple):
 
 
 def halo_of(smoothing: Smoothing) -> int:
-    return smoothing.size // 2 + STENCIL_CELLS + BEYOND_CELLS
+    return DISC.shape[-1] - 1 + PASSES * (smoothing.size // 2) + STENCIL_CELLS + BEYOND_CELLS
 
 
 def arrays_for(terms: Sequence[Term], grid: Arrays) -> list[str]:
@@ -120,12 +123,21 @@ def causes_of(terms: Sequence[Term]) -> pd.DataFrame:
 def surface_of(margins_db: Floats, smoothing: Smoothing) -> Floats:
     """At the block's nodes, half a cell apart. It is nowhere below a cell's own margin, and the categories nest."""
     if smoothing.size > 1 and smoothing.sigma_cells:
-        smooth_db = ndimage.gaussian_filter(margins_db, smoothing.sigma_cells, radius=smoothing.size // 2, axes=(1, 2))
-        margins_db = np.maximum(margins_db, smooth_db)
+        margins_db = _smoothed_upwards(margins_db, smoothing)
     margins_db = np.where(margins_db >= 0, np.maximum(margins_db, CLEARANCE_DB), margins_db)
     cut = halo_of(smoothing) - STENCIL_CELLS
     nodes = _halved(_halved(margins_db[:, cut:-cut, cut:-cut]).swapaxes(1, 2)).swapaxes(1, 2)
     return np.maximum.accumulate(nodes[::-1])[::-1]
+
+
+def _smoothed_upwards(margins_db: Floats, smoothing: Smoothing) -> Floats:
+    """Peaks must stay, so the notches between them are filled. Neither step moves an even slope."""
+    highest_db = margins_db + MOST_RAISED_DB
+    smooth_db = np.minimum(ndimage.grey_closing(margins_db, footprint=DISC), highest_db)
+    for _ in range(PASSES):
+        smooth_db = ndimage.gaussian_filter(smooth_db, smoothing.sigma_cells, radius=smoothing.size // 2, axes=(1, 2))
+        smooth_db = smooth_db.clip(margins_db, highest_db)
+    return smooth_db
 
 
 def _halved(cells: Floats) -> Floats:
