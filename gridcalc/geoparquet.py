@@ -40,7 +40,7 @@ def encode(arrays: Mapping[str, np.ndarray], crs: str | None = None) -> bytes:
             layout["json"].append(name)
     metadata = {_LAYOUT: json.dumps(layout)}
     if GEOMETRY in arrays:
-        shapes = {"encoding": "WKB", "geometry_types": [], "crs": crs and json.loads(crs)}
+        shapes: dict[str, Any] = {"encoding": "WKB", "geometry_types": [], "crs": crs and json.loads(crs)}
         metadata[b"geo"] = json.dumps({"version": "1.1.0", "primary_column": GEOMETRY, "columns": {GEOMETRY: shapes}})
     table, sink = pa.table(columns), pa.BufferOutputStream()
     # Without Arrow's own schema, which would hold the metadata a second time.

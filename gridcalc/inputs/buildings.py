@@ -75,7 +75,7 @@ def _clean(
     if clearance_m is None:
         return _standing(frame, site, ids, top_m, is_altitude, losses_db, ridges)
     up, down = np.flatnonzero(clearance_m > 0), np.flatnonzero(clearance_m == 0)
-    columns = (column[down] for column in (ids, top_m, is_altitude, losses_db, ridges))
+    columns = ids[down], top_m[down], is_altitude[down], losses_db[down], ridges[down]
     below, origin = _standing(frame.take(down), site, *columns)
     is_pitched = (clearance_m > 0) & (ridges[:, 0] > 0)
     frame.repair(is_pitched, "pitched roof with a clearance", "level, midway between eaves and ridge")

@@ -123,7 +123,10 @@ def reproject(frame: Frame, working: CRS | None) -> Frame:
             )
         return moved
 
-    geometry, has_z = frame.geometry.copy(), shapely.has_z(frame.geometry)
-    for rows, with_z in ((has_z, True), (~has_z, False)):
-        geometry[rows] = shapely.transform(geometry[rows], move, include_z=with_z)
-    return frame.replace(geometry=geometry)
+    def moved(geometry: Geometries) -> Geometries:
+        geometry, has_z = geometry.copy(), shapely.has_z(geometry)
+        for rows, with_z in ((has_z, True), (~has_z, False)):
+            geometry[rows] = shapely.transform(geometry[rows], move, include_z=with_z)
+        return geometry
+
+    return frame.replace(geometry=frame.shapes.changed(moved))

@@ -10,7 +10,6 @@ import shapely
 
 from gridcalc.arrays import Bools
 from gridcalc.errors import InputError
-from gridcalc.inputs.crs import extent
 from gridcalc.inputs.extents import TERRAIN_MARGIN_M, enclose, refuse_apart_from, widen
 from gridcalc.inputs.formats.layers import empty_frame
 from gridcalc.inputs.frame import Alteration, Frame, Role
@@ -99,7 +98,7 @@ def _check_place(frames: Frames, project: Project, added: Frame) -> None:
     for shape in added.geometry:
         refuse_apart_from(added.replace(geometry=np.array([shape])), frames.sources)
     if project.terrain:
-        extents = [extent(frame.geometry) for frame in (*frames.sources, *frames.by_role.values()) if len(frame)]
+        extents = [frame.shapes.extent for frame in (*frames.sources, *frames.by_role.values()) if len(frame)]
         covered = enclose([*extents, *([project.grid.bounds] if project.grid and project.grid.bounds else [])])
         if not shapely.covers(shapely.box(*widen(covered, TERRAIN_MARGIN_M)), added.geometry).all():
             raise InputError(

@@ -1,6 +1,7 @@
 """Whether the layers lie in one place."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import shapely
@@ -32,7 +33,7 @@ def show(bounds: Bounds) -> str:
 
 def scene_bounds(frames: Sequence[Frame], project: Project, reach_m: float) -> Bounds:
     """Round the sources and receivers. Refuses layers that are far from the rest, and a grid of absurd size."""
-    placed = [(frame, extent(frame.geometry)) for frame in frames if len(frame)]
+    placed = [(frame, frame.shapes.extent) for frame in frames if len(frame)]
     sources = [(frame.file, bounds) for frame, bounds in placed if frame.role == "sources"]
     all_sources = enclose([bounds for _, bounds in sources])
     roles = ["points", "grid.area", "facades.area", *["buildings"] * bool(project.facades and not project.facades.area)]
@@ -87,7 +88,8 @@ def check_terrain_cover(
     held = "The altitude at its edge holds there."
     for frame in frames:
         if frame.role != "ground":
-            frame.warn(~shapely.covers(outline, frame.geometry), f"reach beyond the terrain of {terrain.file}", held)
+            is_covered = frame.shapes.each(partial(shapely.covers, outline))
+            frame.warn(~is_covered, f"reach beyond the terrain of {terrain.file}", held)
     if project.grid and project.grid.bounds:
         grid = shapely.box(*project.grid.bounds)
         if (share := 1 - shapely.intersection(grid, outline).area / grid.area) > 0.005:

@@ -1,11 +1,10 @@
 """A layer on its way from a file to the scene, which can still point at its own features."""
 
-import dataclasses
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -16,8 +15,8 @@ from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
 from gridcalc.doubts import Code, Doubt, Kind
 from gridcalc.errors import InputError
 from gridcalc.inputs.record import Record, Repair, some
+from gridcalc.inputs.shapes import AsGeometry, Shapes
 from gridcalc.project.layers import Layer, Value
-from gridcalc.scene.rows import Shaped
 
 Role = str  # the layer's key in project.toml, such as "buildings" or "grid.area"
 Selection = Bools | Ints
@@ -50,13 +49,13 @@ class Alteration(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Frame(Shaped):
+class Frame:
     spec: Layer
     role: Role
     record: Record
     file: str  # as messages name it
     table: pd.DataFrame
-    geometry: Geometries
+    geometry: Geometries  # it may be given as `Shapes`
     labels: np.ndarray  # each row's feature number, or its line in a text file. Parts of one feature share it
     noun: str = "feature"  # what a label counts
     first_labels: np.ndarray | None = None  # of a table: all its lines, before any were filtered out
@@ -85,8 +84,13 @@ class Frame(Shaped):
     def things(self) -> str:
         return _THINGS.get(self.role, self.role.rpartition(".")[2])
 
-    def replace(self, **changes: object) -> Self:
-        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
+    @property
+    def shapes(self) -> Shapes:
+        """Unlike `geometry`, they leave a large layer packed."""
+        return vars(self)["geometry"]
+
+    def replace(self, **changes: Any) -> Self:
+        return type(self)(**(vars(self) | changes))
 
     def reporting_to(self, record: Record) -> Self:
         return self.replace(record=record, used=set(self.used))
@@ -109,7 +113,7 @@ class Frame(Shaped):
     def take(self, rows: Selection) -> Self:
         table = self.table.iloc[rows].reset_index(drop=True)
         altered = None if self.altered is None else self.altered[rows]
-        return self.replace(table=table, geometry=self.geometry[rows], labels=self.labels[rows], altered=altered)
+        return self.replace(table=table, geometry=self.shapes.take(rows), labels=self.labels[rows], altered=altered)
 
     def altered_rows(self) -> Iterator[tuple[Bools, Alteration]]:
         """In the order in which they apply."""
@@ -195,16 +199,19 @@ class Frame(Shaped):
         if len(labels):
             count = len(pd.unique(labels)) if count is None else count
             features: Texts = labels.astype(str).astype(object)
-            self.record.repairs.append(Repair(kind, self.name, count, action, features, self.geometry[rows]))
+            self.record.repairs.append(Repair(kind, self.name, count, action, features, self.shapes.take(rows)))
 
     def repair_pairs(self, pairs: Ints, kind: str, action: str) -> None:
         self.repair(np.unique(pairs), kind, action, len(pairs))
 
     def repair_places(self, xy: Floats, kind: str, action: str, count: int | None = None) -> None:
         if len(xy):
-            places = shapely.points(xy[:, :2])
+            places = Shapes(shapely.points(xy[:, :2]))
             self.record.repairs.append(Repair(kind, self.name, count or len(xy), action, np.empty(0, object), places))
 
     def leave_out(self, rows: Bools, kind: str, action: str = "left out") -> Self:
         self.repair(rows, kind, action)
         return self.take(~rows) if rows.any() else self
+
+
+Frame.geometry = AsGeometry()  # type: ignore[assignment]  # in the class, it would be taken for a default

@@ -17,6 +17,7 @@ UPRIGHT = 0.05  # a wall's area in plan is less than this share of its own
 THIN_M = 0.25
 STEP_M = 0.01
 _IN_SOLID = "top of a solid"  # a column, until the ground is known
+_POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 _NO_PROPERTIES = {"id", "fid", "ogc_fid", "objectid", "gml_id", "entityhandle", "subclasses", "linetype"}
 _NO_PROPERTIES |= {"shape_leng", "shape_length"}
 
@@ -28,6 +29,15 @@ def as_seen_from_above(frame: Frame, dimensions: tuple[int, ...]) -> Frame:
     if dimensions == (POLYGONS,) and (shapely.get_dimensions(frame.geometry) == LINES).any():
         return _with_holes(_with_closed_loops(_in_parts(frame)))
     return frame
+
+
+def are_footprints(geometry: Geometries) -> bool:
+    """Whether each is a polygon that is seen from above as it is, whatever else its layer holds."""
+    filled = geometry[shapely.get_num_coordinates(geometry) > 0]
+    if not np.isin(shapely.get_type_id(filled), _POLYGON_TYPES).all():
+        return False
+    faces = shapely.get_parts(in_3d := filled[shapely.has_z(filled)])
+    return len(faces) == len(in_3d) and not (len(faces) and _are_upright(faces).any())
 
 
 def _in_parts(frame: Frame) -> Frame:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pkgutil import resolve_name
 
 import numpy as np
@@ -17,8 +18,9 @@ from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.errors import InputError
 from gridcalc.inputs import extents
 from gridcalc.inputs.blocks.layer import projjson
+from gridcalc.inputs.blocks.streaming import by_batch
 from gridcalc.inputs.blocks.work import Crew, Work
-from gridcalc.inputs.crs import extent, reproject
+from gridcalc.inputs.crs import reproject
 from gridcalc.inputs.frame import Frame, Role
 from gridcalc.inputs.frames import Frames
 from gridcalc.inputs.gather import gather_layers
@@ -27,6 +29,7 @@ from gridcalc.inputs.heights import with_stated_unit
 from gridcalc.inputs.outlines import above_ground, as_seen_from_above
 from gridcalc.inputs.points import read_points
 from gridcalc.inputs.record import Record
+from gridcalc.inputs.shapes import PackedShapes
 from gridcalc.inputs.sources.bridges import with_bridges
 from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import dimensions_of, fields_of, method_of, read_sources
@@ -108,7 +111,7 @@ def read_inputs(project: Project, last_good: LastGood | None = None, stages: Sta
     site = Site()
     if opened and terrain_frame is not None:
         needed = extents.widen(
-            extents.enclose([scene, *(extent(f.geometry) for f in frames if len(f))]),
+            extents.enclose([scene, *(f.shapes.extent for f in frames if len(f))]),
             reach_m + extents.TERRAIN_MARGIN_M,
         )
         terrain, outline = read_terrain(opened, terrain_frame, crs, needed, reach_m)
@@ -164,7 +167,10 @@ def _building(frames: Frames, key: Role | int, frame: Frame) -> Iterator[Frame]:
 def _clean(frame: Frame) -> Frame:
     spec, features = frame.spec, len(frame)
     dimensions = dimensions_of(method_of(spec)) if isinstance(spec, SourceLayer) else (_DIMENSIONS[frame.role],)
-    frame = single_parts(as_seen_from_above(with_stated_unit(frame), dimensions), dimensions)
+    if isinstance((frame := with_stated_unit(frame)).shapes, PackedShapes):
+        frame = by_batch(frame, partial(single_parts, dimensions=dimensions))
+    else:
+        frame = single_parts(as_seen_from_above(frame, dimensions), dimensions)
     if not len(frame):
         if features or frame.role in ("sources", "points", "grid.area", "facades.area"):
             raise InputError(f"{frame.file}: it holds no {frame.things} with a usable shape. Check `path` and `layer`.")

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gridcalc.arrays import Geometries, Texts
+from gridcalc.arrays import Texts
 from gridcalc.doubts import Doubt, texts
+from gridcalc.inputs.shapes import Shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,7 @@ class Repair:
     count: int  # of pairs for overlaps and party walls, of cells for rasters, else of features
     action: str
     features: Texts  # as the file numbers them
-    geometry: Geometries  # in the working CRS
+    shapes: Shapes  # in the working CRS
 
     def __str__(self) -> str:
         which = f" ({some(list(dict.fromkeys(self.features)), 'feature')})" if len(self.features) else ""

@@ -15,7 +15,7 @@ from gridcalc.inputs.read import Inputs
 def write_repairs(inputs: Inputs, path: Path) -> None:
     """A new GeoPackage, with a layer for each kind of repair and shape."""
     for number, repair in enumerate(inputs.repairs, 1):
-        geometry = shapely.force_2d(repair.geometry)
+        geometry = shapely.force_2d(repair.shapes.geometry)
         dimension = np.where(shapely.get_num_coordinates(geometry) > 0, shapely.get_dimensions(geometry), -1)
         features = repair.features if len(repair.features) else np.full(len(geometry), "", object)
         for shape in np.unique(dimension):

@@ -13,6 +13,7 @@ from gridcalc.inputs.datums import check_datums
 from gridcalc.inputs.degrees import check_coordinates, recognise_degrees
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.record import Record
+from gridcalc.inputs.shapes import PackedShapes
 from gridcalc.project import Project
 
 MAX_SCALE_ERROR = 0.005  # 0.04 dB from a point source
@@ -33,7 +34,8 @@ def settle_crs(
     frames: Sequence[Frame], stated: str | None, grid: Bounds | None, record: Record, *, with_bearings: bool = False
 ) -> tuple[CRS | None, list[Frame]]:
     """The working CRS, and the frames, each with the CRS that its coordinates are in."""
-    project = stated_crs(stated, "crs") if stated else None
+    project, wholes = stated_crs(stated, "crs") if stated else None, frames
+    frames = [own.take(own.shapes.sample()) if isinstance(own.shapes, PackedShapes) else own for own in wholes]
     for frame in frames:
         check_coordinates(frame)
     filled = [frame for frame in frames if shapely.get_num_coordinates(frame.geometry).any()]
@@ -56,7 +58,7 @@ def settle_crs(
             record.warn(f"{frame.file}: it has no CRS, and is taken to be in {label(crs)}. If not, set its `crs`.")
         settled.append(frame.replace(crs=crs))
     check_datums(settled, working, is_stated=bool(project))
-    return working, settled
+    return working, [whole.replace(crs=own.crs) for whole, own in zip(wholes, settled, strict=True)]
 
 
 def _corners_in_degrees(frame: Frame) -> tuple[Floats, Floats]:

@@ -16,8 +16,8 @@ from gridcalc.engine.settings import Settings
 from gridcalc.errors import InputError
 from gridcalc.inputs import Inputs
 from gridcalc.inputs.blocks.layer import Blocked, Kind, projjson
+from gridcalc.inputs.blocks.squares import is_few
 from gridcalc.inputs.blocks.stored_names import from_stored, to_stored
-from gridcalc.inputs.blocks.work import is_few
 from gridcalc.model.model import Model
 from gridcalc.model.stored_frames import read_frames, write_frames
 from gridcalc.model.stored_layers import read_layer, write_layer

@@ -28,9 +28,10 @@ class Afar(Stages):
         return (function(*pickle.loads(pickle.dumps(job.arguments()))) for job in jobs)
 
 
-def in_blocks_of(patch, side_m):
+def in_blocks_of(patch, side_m, batch_rows=50):
     patch.setattr("gridcalc.inputs.blocks.squares.SIDE_M", side_m)
-    patch.setattr("gridcalc.inputs.blocks.work.FEW_ROWS", 0)
+    patch.setattr("gridcalc.inputs.blocks.squares.FEW_ROWS", 0)
+    patch.setattr("gridcalc.inputs.shapes.BATCH_ROWS", batch_rows)
 
 
 def write_town(folder, **changes):
@@ -49,6 +50,8 @@ def write_town(folder, **changes):
         (box(72, 160, 90, 175), 12),
         (box(120, 150, 140, 170).difference(box(125, 155, 135, 165)), 9),
         (box(0, 20, 10, 30), 6),
+        (shapely.MultiPolygon([box(100, 180, 110, 190), box(190, 180, 200, 190)]), 6),
+        (shapely.Polygon([(150, 180), (160, 190), (160, 180), (150, 190)]), 6),  # it crosses itself
         (box(185, -5, 200, 5), 9),  # over the road
     ]
     folder.mkdir(exist_ok=True)

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import shapely
 
+from gridcalc.inputs.shapes import Shapes
 from gridcalc.inputs.terrain.patches import terrain_under
 from gridcalc.inputs.terrain.raster import Blocks
 from gridcalc.model import SOURCES, TABLES, read_model
@@ -38,6 +39,6 @@ def test_a_job_is_sent_only_the_terrain_along_its_lines_and_finds_the_same_groun
             return np.add.outer(rows, columns).astype("float32")
 
     raster, line = Plane(0, 0, 10, 10, range(1024), range(1024)), [(0, 1000), (2555, 1000), (1000, 1000), (1000, 2555)]
-    sent = terrain_under(raster, np.array([shapely.LineString(line)])).terrain()
+    sent = terrain_under(raster, Shapes(np.array([shapely.LineString(line)]))).terrain()
     x, y = np.transpose(line).astype(float)
     assert len(sent.held) == 3 and np.allclose(sent.altitude_m(x, y), (x + y) / 10)

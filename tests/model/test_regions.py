@@ -7,6 +7,7 @@ import shapely
 
 import gridcalc
 from gridcalc.inputs.blocks.layer import Blocked
+from gridcalc.inputs.shapes import PackedShapes
 from gridcalc.store.versions import open_result
 from tests.model.test_block_sizes import in_blocks_of
 from tests.projects import command, contents, layer, street, write_project
@@ -18,20 +19,29 @@ HOUSES = [shapely.box(x, 20, x + 18, 31) for x in range(10, 1000, 50)]
 
 def write_street(folder, houses=HOUSES, lw=80):
     tables = street(
-        buildings=layer(houses, height=7),
+        buildings=layer(houses, height=7, dwellings=2),
         ground=layer([shapely.box(x, -50, x + 90, 50) for x in range(0, 1000, 100)], g=1),
-        sources=[layer([shapely.LineString([(x, 0), (x + 250, 0)]) for x in range(0, 1000, 250)], height=1, lw_500=lw)],
+        sources=[
+            layer([shapely.LineString([(x, 0), (x + 250, 0)]) for x in range(0, 1000, 250)], height=1, lw_500=lw)
+            | {"kind": "road"}
+        ],
         calculation={"reflection_order": 0, "search_radius": 60, "quality": "draft"},
         grid={"spacing": 20, "bounds": [0, -40, 1000, 40], "tile": 8},
+        exposure={"people_per_dwelling": 2},
+        periods={"day": 7},
         facades={"spacing": 20, "heights": [4]},
     )
     return write_project(folder, **tables)
 
 
 def test_a_refresh_cleans_only_the_blocks_that_changed_and_unpacks_no_whole_layer(tmp_path, monkeypatch):
-    in_blocks_of(monkeypatch, 256)
+    in_blocks_of(monkeypatch, 256, batch_rows=8)
+    monkeypatch.setattr("gridcalc.inputs.shapes.SAMPLE_ROWS", 8)
+    sizes = []
     monkeypatch.setattr("gridcalc.tiles.contents.FEW_FEATURES", 0)
     monkeypatch.setattr(Blocked, "whole", property(lambda _: pytest.fail("A whole layer was unpacked.")))
+    unpack = PackedShapes.geometry.func
+    monkeypatch.setattr(PackedShapes, "geometry", property(lambda own: (sizes.append(len(own)), unpack(own))[1]))
 
     def jobs_done(*options, **changes):
         outcome = command("refresh", write_street(tmp_path, **changes), "--store", tmp_path / "store", *options)
@@ -42,6 +52,7 @@ def test_a_refresh_cleans_only_the_blocks_that_changed_and_unpacks_no_whole_laye
     assert jobs_done("--draw") == [8, 4]
     assert jobs_done(lw=81) == [0, 0]
     assert jobs_done(lw=81, houses=[*HOUSES, shapely.box(380, 34, 390, 40)]) == [1, 2]
+    assert 0 < max(sizes) < len(HOUSES)
 
 
 def test_an_unchanged_project_with_ten_cases_is_not_read_again(tmp_path, monkeypatch):

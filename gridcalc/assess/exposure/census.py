@@ -48,14 +48,14 @@ def take_census(model: Model, spec: Exposure, districts: Districts, stages: Stag
     if not (parts := inputs.frames.by_role.get("buildings")):
         raise InputError("[exposure] counts people in buildings, but there are none. Add [buildings] with a path.")
     feature = pd.factorize(parts.labels)[0]
-    area_m2 = shapely.area(parts.geometry)
+    area_m2 = parts.shapes.each(shapely.area)
     largest = np.lexsort((-area_m2, feature))
     largest = largest[np.unique(feature[largest], return_index=True)[1]]
     frame = parts.take(largest).reporting_to(inputs)
     fields, quiet = Fields(frame.reporting_to(Record()), FIELDS), frame.reporting_to(Record())
     ids, height_m = fields.ids(quiet), fields.read(quiet, "height")
     by_roof = np.isnan(height_m) | ~np.isnan(fields.read(quiet, "roof_elevation")) | (frame.spec.z == "height")
-    survey = survey_buildings(model, Drawn(parts.geometry, feature, largest, ids), by_roof, districts, stages)
+    survey = survey_buildings(model, Drawn(parts.shapes, feature, largest, ids), by_roof, districts, stages)
     host, built_m2, district = survey.host, survey.built_m2, survey.district[survey.host]
     height_m = np.where(by_roof, np.maximum(survey.roof_m[host] - survey.ground_m, 0), height_m)
 

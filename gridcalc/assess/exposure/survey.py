@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bools, Bounds, Floats, Geometries, Ints, Texts
+from gridcalc.arrays import Bools, Bounds, Floats, Ints, Texts
 from gridcalc.assess.exposure import quarters
 from gridcalc.assess.exposure.districts import Districts
 from gridcalc.assess.exposure.footprints import LAYER, Footprints, SentFootprints
 from gridcalc.inputs.blocks.squares import enclosing
+from gridcalc.inputs.shapes import Shapes
 from gridcalc.model import TERRAIN, Model, ModelPart
 from gridcalc.stages import BlockJob, Stages
 from gridcalc.store.records import decode, encode
@@ -22,7 +23,7 @@ PART_SECONDS = 4e-5
 class Drawn(NamedTuple):
     """Features of [buildings], as they were before cleaning."""
 
-    shapes: Geometries  # of their parts
+    shapes: Shapes  # of their parts
     feature: Ints  # of each part
     largest: Ints  # each feature's largest part
     ids: Texts
@@ -49,14 +50,14 @@ class _Quarter(NamedTuple):
 
 def survey_buildings(model: Model, drawn: Drawn, on_ground: Bools, districts: Districts, stages: Stages) -> Survey:
     """`on_ground` are the features whose ground is wanted."""
-    boxes, count = shapely.bounds(drawn.shapes), len(drawn.ids)
+    boxes, count = drawn.shapes.boxes, len(drawn.ids)
     groups = group_by_place(drawn.feature, boxes[:, 0], boxes[:, 1], quarters.MOST_FOOTPRINTS)
     extents = [enclosing(boxes[parts]) for parts in groups]
     nearby = [model.blocks.rows_near(bounds, 0, LAYER) for bounds in extents]
 
     def job(number: int, parts: Ints, bounds: Bounds, near: Ints) -> BlockJob:
         features, feature = np.unique(drawn.feature[parts], return_inverse=True)
-        largest, wkb = np.searchsorted(parts, drawn.largest[features]), shapely.to_wkb(drawn.shapes[parts])
+        largest, wkb = np.searchsorted(parts, drawn.largest[features]), drawn.shapes.take(parts).wkb
         own = _Quarter(wkb, feature, largest, drawn.ids[features], on_ground[features])
         footprints, around, ground = (
             Footprints(model, near),

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 from numpy.typing import NDArray
 
-from gridcalc.arrays import Geometries
+from gridcalc.inputs.shapes import Shapes, batches_of
 from gridcalc.scene.terrain import RasterTerrain, Terrain, TriangleTerrain
 
 _SORT_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])  # a tie could only cost a needless tracing
 
 
 def digest(*parts: Any) -> str:
-    """128 bits. Parts are arrays, or values whose repr says all about them."""
+    """128 bits. Parts are arrays, shapes, or values whose repr says all about them."""
     total = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray) and part.dtype == object:
-            are_shapes = len(part) and isinstance(part[0], shapely.Geometry)
-            total.update(b"".join(shapely.to_wkb(part, byte_order=1)) if are_shapes else repr(part.tolist()).encode())
+            total.update(repr(part.tolist()).encode())
+        elif isinstance(part, Shapes):
+            total.update(b"".join(part.wkb))
         elif isinstance(part, np.ndarray):
             total.update(repr((part.dtype, part.shape)).encode())
             total.update(np.ascontiguousarray(part).data)
@@ -30,10 +30,11 @@ def digest(*parts: Any) -> str:
     return total.hexdigest()[:32]
 
 
-def hash_cells(table: pd.DataFrame, shapes: Geometries) -> NDArray[np.uint64]:
+def hash_cells(table: pd.DataFrame, shapes: Shapes) -> NDArray[np.uint64]:
     """By row."""
     columns = [column.map(str) if column.dtype == object else column for _, column in table.items()]  # may hold lists
-    cells = pd.DataFrame(dict(enumerate([*(column.array for column in columns), shapely.to_wkb(shapes)])))
+    outlines = [pd.util.hash_array(shapes.take(rows).wkb, categorize=False) for rows in batches_of(len(shapes))]
+    cells = pd.DataFrame(dict(enumerate([*(column.array for column in columns), np.concatenate(outlines)])))
     return pd.util.hash_pandas_object(cells, index=False, categorize=False).to_numpy()
 
 

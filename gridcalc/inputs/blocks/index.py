@@ -14,47 +14,32 @@ import shapely
 from gridcalc.arrays import Bounds, Floats, Ints
 from gridcalc.inputs.blocks.digests import digest, hash_cells
 from gridcalc.inputs.blocks.layer import Blocked, in_blocks, projjson
-from gridcalc.inputs.blocks.squares import Square, are_near, by_square, enclosing
+from gridcalc.inputs.blocks.squares import NO_ROWS, Owners, Square, enclosing
 from gridcalc.inputs.blocks.work import TERRAIN
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.read import Inputs
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.terrain.patches import hash_terrain_near
+from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Site
 
 # Beside the names of the site's layers and TERRAIN, these choose what a hash covers and what a part holds.
 SOURCES = "sources"
 TABLES = "tables"  # `Inputs.frames`, with the layers' columns
-_NO_ROWS = np.empty(0, np.int64)
 
 
-class _Owners:
-    """The rows that each square owns."""
-
-    def __init__(self, boxes: Floats) -> None:
-        self.boxes, self.rows = boxes, by_square(boxes)
-        self.extents = np.reshape([enclosing(boxes[rows]) for rows in self.rows.values()], (-1, 4))
-        self._squares = list(self.rows)
-        self.hashes: dict[Square, str] = {}  # of a table's rows, as far as they have been asked for
-
-    def squares_near(self, bounds: Bounds, reach_m: float) -> list[Square]:
-        return [self._squares[number] for number in np.flatnonzero(are_near(self.extents, bounds, reach_m))]
-
-    def rows_near(self, bounds: Bounds, reach_m: float) -> Ints:
-        rows = np.concatenate([_NO_ROWS, *map(self.rows.__getitem__, self.squares_near(bounds, reach_m))])
-        return np.sort(rows[are_near(self.boxes[rows], bounds, reach_m)])
+_OWNERS = WeakKeyDictionary[Any, Owners]()  # cases share most layers
+_TABLE_HASHES = WeakKeyDictionary[Frame, dict[Square, str]]()
 
 
-_OWNERS = WeakKeyDictionary[Any, _Owners]()  # cases share most layers
-
-
-def _owners(layer: Any) -> _Owners:
+def _owners(layer: Any) -> Owners:
     if layer not in _OWNERS:
-        boxes = layer.boxes if isinstance(layer, Blocked) else shapely.bounds(layer.geometry)
+        shapes = layer.shapes if isinstance(layer, Frame) else layer
+        boxes = shapely.bounds(shapes.geometry) if isinstance(shapes, Features) else shapes.boxes
         if isinstance(layer, Frame) and not pd.Index(layer.labels).is_unique:  # the parts of a feature stay together
             parts = pd.DataFrame(boxes).groupby(layer.labels)
             boxes = np.hstack([parts[[0, 1]].transform("min"), parts[[2, 3]].transform("max")])
-        _OWNERS[layer] = _Owners(boxes)
+        _OWNERS[layer] = Owners(boxes)
     return _OWNERS[layer]
 
 
@@ -79,7 +64,7 @@ class BlockIndex:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
-        self._empty_table = cache(lambda frame: frame.take(_NO_ROWS).for_a_worker())
+        self._empty_table = cache(lambda frame: frame.take(NO_ROWS).for_a_worker())
 
     @cached_property
     def site(self) -> dict[str, Blocked]:
@@ -95,7 +80,7 @@ class BlockIndex:
 
     def extent(self, square: Square, *layers: str) -> Bounds:
         """Of the whole features that it owns."""
-        return enclosing(np.concatenate([each.boxes[each.rows.get(square, _NO_ROWS)] for each in self._owners(layers)]))
+        return enclosing(np.concatenate([each.boxes[each.rows.get(square, NO_ROWS)] for each in self._owners(layers)]))
 
     def boxes(self, layer: str) -> Floats:
         """The bounds of each feature in a layer of the site."""
@@ -103,7 +88,7 @@ class BlockIndex:
 
     def rows(self, square: Square, layer: str) -> Ints:
         """Where the features that it owns stand in a whole layer of the site. They ascend."""
-        return _owners(self._inputs.site.held[layer]).rows.get(square, _NO_ROWS)
+        return _owners(self._inputs.site.held[layer]).rows.get(square, NO_ROWS)
 
     def rows_near(self, bounds: Bounds, reach_m: float, layer: str) -> Ints:
         """The same, of the features whose bounds come within reach."""
@@ -160,15 +145,15 @@ class BlockIndex:
         frames = self._inputs.frames
         return [*frames.sources, *frames.by_role.values()] if TABLES in layers else []
 
-    def _owners(self, layers: Collection[str]) -> list[_Owners]:
+    def _owners(self, layers: Collection[str]) -> list[Owners]:
         return [_owners(layer) for layer in (*self._features(layers), *self._tables(layers))]
 
 
 def _hash_table(frame: Frame, bounds: Bounds, reach_m: float) -> str:
-    owners = _owners(frame)
+    owners, hashes = _owners(frame), _TABLE_HASHES.setdefault(frame, {})
     for square in (squares := owners.squares_near(bounds, reach_m)):
-        if square not in owners.hashes:
+        if square not in hashes:
             own = frame.take(owners.rows[square])
-            owners.hashes[square] = digest(hash_cells(own.table, own.geometry), own.numbers(), own.altered)
+            hashes[square] = digest(hash_cells(own.table, own.shapes), own.numbers(), own.altered)
     said = frame.spec.model_dump(exclude={"path"}), list(frame.table), frame.alterations
-    return digest(said, [owners.hashes[square] for square in squares])
+    return digest(said, [hashes[square] for square in squares])

@@ -3,40 +3,47 @@
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Ints
-from gridcalc.inputs.blocks.squares import enclosing
+from gridcalc.arrays import Floats, Ints
+from gridcalc.inputs.blocks.squares import Owners, enclosing
 from gridcalc.inputs.geometry.gaps import GAP_M
+from gridcalc.inputs.shapes import Shapes
 from gridcalc.scene.site import BESIDE_M
 
 
-def overlapping(tree: shapely.STRtree, own: Ints) -> Ints:
-    return np.unique(tree.query(tree.geometries[own])[1])
+def overlapping(_shapes: Shapes, owners: Owners, own: Ints) -> Ints:
+    return np.unique(_pairs(owners, own, GAP_M, own)[1])
 
 
-def terraces(tree: shapely.STRtree, own: Ints) -> Ints:
+def terraces(shapes: Shapes, owners: Owners, own: Ints) -> Ints:
     """A footprint gives way to its neighbours, which first grow to close the gaps to theirs.
 
     Each of these may be merged from a chain of overlapping ones, of any length.
     """
-    shapes, known = tree.geometries, set(own.tolist())
-    found = [np.empty(0, np.int64)]
 
-    def add(rows: Ints) -> Ints:
-        """With all that they may be merged with. Returns those that are new."""
-        first = len(found)
-        while len(rows := np.array(sorted(set(rows.tolist()) - known), np.int64)):
-            known.update(rows.tolist())
-            found.append(rows)
-            one, other = tree.query(shapes[rows])
-            is_new = np.array([row not in known for row in other.tolist()], bool)
-            pairs = shapes[rows[one[is_new]]], shapes[other[is_new]]
-            rows = other[is_new][shapely.relate_pattern(*pairs, "T********")]
-        return np.concatenate([found[0], *found[first:]])
+    def with_chains(rows: Ints, known: Ints) -> Ints:
+        found = last = np.unique(rows)
+        while len(last):
+            one, other = _pairs(owners, last, 0, np.r_[known, found])
+            overlap = shapely.relate_pattern(shapes.take(one).geometry, shapes.take(other).geometry, "T********")
+            last = np.unique(other[overlap])
+            found = np.r_[found, last]
+        return found
 
-    def within(boxes: np.ndarray, reach_m: float) -> Ints:
-        return tree.query(shapely.box(*(boxes + np.array([-1, -1, 1, 1]) * reach_m).T))[1]
+    found = with_chains(np.setdiff1d(owners.rows_near(enclosing(owners.boxes[own]), BESIDE_M), own), own)
+    known = np.r_[own, found]
+    for reach_m in (BESIDE_M, 2 * GAP_M):
+        found = with_chains(_pairs(owners, found, reach_m, known)[1], known)
+        known = np.r_[known, found]
+    return known
 
-    rim = add(within(np.array([enclosing(shapely.bounds(shapes[own]))]), BESIDE_M))
-    beside = add(within(shapely.bounds(shapes[rim]), BESIDE_M))
-    add(within(shapely.bounds(shapes[beside]), 2 * GAP_M))
-    return np.concatenate(found)
+
+def _pairs(owners: Owners, rows: Ints, reach_m: float, known: Ints) -> tuple[Ints, Ints]:
+    """Each of the rows with each other that is not known, if their bounds come within reach."""
+    boxes = owners.boxes[rows]
+    others = np.setdiff1d(owners.rows_near(enclosing(boxes), reach_m), known) if len(rows) else rows
+    one, other = shapely.STRtree(_diagonals(owners.boxes[others], 0)).query(_diagonals(boxes, reach_m))
+    return rows[one], others[other]
+
+
+def _diagonals(boxes: Floats, wider_m: float) -> np.ndarray:
+    return shapely.linestrings((boxes + np.array([-1, -1, 1, 1]) * wider_m).reshape(-1, 2, 2))

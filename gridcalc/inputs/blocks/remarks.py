@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from gridcalc.arrays import Bools, Ints
 from gridcalc.inputs.frame import Frame, Selection
+from gridcalc.inputs.record import Record
 
 
 class Remark(NamedTuple):
@@ -29,6 +31,17 @@ class Excerpt(Frame):
 
     is_own: Bools  # by label
     remarks: list[Remark]
+
+    @classmethod
+    def of(cls, frame: Frame, rows: Ints, is_own: Bools) -> Self:
+        """With the shapes of these rows, and no column."""
+        facts = frame.spec, frame.role, Record(), frame.file
+        arrays: tuple[Any, Any, Ints] = (
+            pd.DataFrame(index=range(len(rows))),
+            frame.shapes.take(rows),
+            np.arange(len(rows)),
+        )
+        return cls(*facts, *arrays, is_from_format_1=frame.is_from_format_1, is_own=is_own, remarks=[])
 
     def owns(self, rows: Ints) -> Bools:
         return self.is_own[self.labels[rows]]

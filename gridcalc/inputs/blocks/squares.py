@@ -1,5 +1,6 @@
 """The lattice of blocks. It is fixed in the world, so that no feature has a say in another's block."""
 
+from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from gridcalc.arrays import Bools, Bounds, Floats, Geometries, Ints
 from gridcalc.inputs.geometry.overlaps import members
 
 SIDE_M = 2048  # no result depends on it
+FEW_ROWS = 5000  # so many are one job, in this process, and stay unpacked
+NO_ROWS = np.empty(0, np.int64)
 
 
 class Square(NamedTuple):
@@ -30,6 +33,26 @@ class Square(NamedTuple):
         return (_numbers(shapely.bounds(geometry), self.side_m) == (self.east, self.north)).all(axis=1)
 
 
+class Owners:
+    """The rows that each square owns."""
+
+    def __init__(self, boxes: Floats) -> None:
+        self.boxes, self.rows = boxes, by_square(boxes)
+        self.extents = np.reshape([enclosing(boxes[rows]) for rows in self.rows.values()], (-1, 4))
+        self._squares = list(self.rows)
+
+    def squares_near(self, bounds: Bounds, reach_m: float) -> list[Square]:
+        return [self._squares[number] for number in np.flatnonzero(are_near(self.extents, bounds, reach_m))]
+
+    def rows_near(self, bounds: Bounds, reach_m: float) -> Ints:
+        rows = np.concatenate([NO_ROWS, *map(self.rows.__getitem__, self.squares_near(bounds, reach_m))])
+        return np.sort(rows[are_near(self.boxes[rows], bounds, reach_m)])
+
+
+def is_few(rows: Sized) -> bool:
+    return len(rows) <= FEW_ROWS
+
+
 def by_square(bounds: Floats) -> dict[Square, Ints]:
     """The rows of (row, 4) bounds that each square owns."""
     numbers = _numbers(bounds, SIDE_M)
@@ -39,11 +62,17 @@ def by_square(bounds: Floats) -> dict[Square, Ints]:
 
 def are_near(boxes: Floats, bounds: Bounds, reach_m: float) -> Bools:
     """Of (row, 4) bounds, those that come within reach along both axes."""
-    return ((boxes[:, :2] <= np.add(bounds[2:], reach_m)) & (boxes[:, 2:] >= np.subtract(bounds[:2], reach_m))).all(1)
+    (west, south, east, north), (low_x, low_y, high_x, high_y) = bounds, boxes.T
+    return (
+        (low_x <= east + reach_m)
+        & (low_y <= north + reach_m)
+        & (high_x >= west - reach_m)
+        & (high_y >= south - reach_m)
+    )
 
 
 def enclosing(boxes: Floats) -> Bounds:
-    west, south, east, north = *boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist()
+    (west, south), (east, north) = boxes[:, :2].min(axis=0).tolist(), boxes[:, 2:].max(axis=0).tolist()
     return west, south, east, north
 
 

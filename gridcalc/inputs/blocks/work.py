@@ -7,34 +7,32 @@ site what lies under its shapes.
 import dataclasses
 import io
 import json
-from collections.abc import Callable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import shapely
 
 from gridcalc import geoparquet
-from gridcalc.arrays import Bools, Floats, Geometries, Ints
+from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.inputs.blocks.digests import digest
 from gridcalc.inputs.blocks.layer import Block, Blocked, in_blocks, pack
 from gridcalc.inputs.blocks.remarks import Excerpt, Refused, Remark, repeat_remarks
-from gridcalc.inputs.blocks.squares import by_square
+from gridcalc.inputs.blocks.squares import Owners, is_few
 from gridcalc.inputs.blocks.stored_names import from_stored
 from gridcalc.inputs.frame import Frame
-from gridcalc.inputs.record import Record
+from gridcalc.inputs.shapes import Shapes
 from gridcalc.inputs.terrain.patches import terrain_under
 from gridcalc.scene.rows import Features, Rows
 from gridcalc.scene.site import BESIDE_M, Site
 from gridcalc.stages import IN_TURN, BlockJob, Stages
 
-FEW_ROWS = 5000  # so many are one job, in this process, and stay unpacked
 SECONDS_A_VERTEX = 5e-6
 TERRAIN = "terrain"
 
-# From a tree of all shapes and a block's own rows, to the rows that can bear on those.
-Neighbours = Callable[[shapely.STRtree, Ints], Ints]
+# From all shapes, their index and a block's own rows, to the rows that can bear on those.
+Neighbours = Callable[[Shapes, Owners, Ints], Ints]
 
 
 @dataclass(frozen=True)
@@ -103,18 +101,16 @@ class Crew:
         return outcomes
 
     def _job(self, name: str, work: Work, site: Site, rows: Ints, is_own: Bools) -> BlockJob:
-        frame, shapes = work.frame, work.frame.geometry[rows]
-        layers = {
-            need: in_blocks(site.held[need], self.crs).cut_around(shapes, BESIDE_M)  # type: ignore[arg-type]
+        frame, shapes = work.frame, work.frame.shapes.take(rows)
+        layers: dict[str, Blocked] = {
+            need: in_blocks(site.held[need], self.crs).cut_around(shapes.geometry, BESIDE_M)  # type: ignore[arg-type]
             for need in work.needs
             if need != TERRAIN
         }
         ground = terrain_under(site.terrain if TERRAIN in work.needs else None, shapes)
 
         def excerpt() -> Work:
-            arrays = {"table": pd.DataFrame(index=range(len(rows))), "geometry": shapes, "labels": np.arange(len(rows))}
-            facts = {name: getattr(frame, name) for name in ("spec", "role", "file", "is_from_format_1")}
-            own = Excerpt(**facts, **arrays, record=Record(), is_own=is_own, remarks=[])  # type: ignore[arg-type]
+            own = Excerpt.of(frame, rows, is_own)
             return Work(work.function, work.kind, own, _take(work.columns, rows), carried=_take(work.carried, rows))
 
         def content() -> str:
@@ -128,7 +124,7 @@ class Crew:
         return BlockJob(
             f"{frame.name} {name}",
             lambda: (excerpt(), Site(terrain=ground.terrain()).with_layers(layers), self.crs),
-            SECONDS_A_VERTEX * shapely.get_num_coordinates(shapes).sum(),
+            SECONDS_A_VERTEX * shapes.vertices.sum(),
             None if self.stages is IN_TURN else content(),
         )
 
@@ -164,20 +160,16 @@ def _in_order(rows: Rows, origin: Ints) -> tuple[Rows, Ints]:
     return rows.take(order), origin[order]
 
 
-def is_few(rows: Sized) -> bool:
-    return len(rows) <= FEW_ROWS
-
-
 def _is_small(work: Work, site: Site) -> bool:
     return is_few(work.frame) and not any(isinstance(site.held.get(name), Blocked) for name in work.needs)
 
 
 def _shares(work: Work) -> Iterator[tuple[str, Ints, Bools]]:
     """Each job's name, its rows, and which of them are its own."""
-    shapes: Geometries = work.frame.geometry
-    tree = shapely.STRtree(shapes if work.neighbours else [])
-    for square, own in by_square(shapely.bounds(shapes) if work.homes is None else work.homes).items():
-        rows = np.union1d(own, work.neighbours(tree, own)) if work.neighbours else own
+    shapes = work.frame.shapes
+    owners = Owners(shapes.boxes if work.homes is None else work.homes)
+    for square, own in owners.rows.items():
+        rows = np.union1d(own, work.neighbours(shapes, owners, own)) if work.neighbours else own
         yield str(square), rows, np.isin(rows, own)
 
 

@@ -126,11 +126,12 @@ def locate(frame: Frame, file: DataFile) -> Frame:
     """With geometry from a table's columns, and the CRS that the layer or a .prj file states."""
     if (
         len(frame)
+        and not frame.shapes.vertices.any()
         and shapely.is_missing(frame.geometry).all()
         and (frame.noun != "feature" or file.suffix == ".dbf" or coordinates.has_coordinates(frame))
     ):
         frame = coordinates.with_geometry(frame)
-    limits.check(file.name, shapely.get_num_coordinates(frame.geometry).sum(), limits.VERTICES, "vertices")
+    limits.check(file.name, frame.shapes.vertices.sum(), limits.VERTICES, "vertices")
     if frame.spec.crs:
         frame = frame.replace(crs=stated_crs(frame.spec.crs, f"{file.name}: crs"))
     elif frame.crs is None and not vectors.is_json(file.head()) and (prj := file.sidecar(".prj")):

@@ -18,6 +18,7 @@ from pyogrio import _geometry, errors
 from gridcalc.arrays import Bounds, Geometries
 from gridcalc.errors import InputError
 from gridcalc.inputs import limits
+from gridcalc.inputs.blocks.streaming import read_shapes
 from gridcalc.inputs.crs import file_crs, local_unit_m
 from gridcalc.inputs.formats import drawings
 from gridcalc.inputs.formats.files import DataFile, check_zip
@@ -195,7 +196,7 @@ def _read(file: DataFile, source: str | bytes, frame: Frame, **options: Any) -> 
     table = pd.DataFrame(
         {name: _exact(column) for name, column in zip(meta["fields"], columns, strict=True)}, index=range(len(numbers))
     )
-    geometry = np.full(len(numbers), None) if wkb is None else from_wkb(wkb)
+    geometry = np.full(len(numbers), None) if wkb is None else read_shapes(wkb, frame.role)
     frame = frame.replace(table=table, labels=numbers, geometry=geometry, crs=file_crs(meta["crs"]))
     unit_m = 1 if frame.crs or frame.spec.crs else local_unit_m(meta["crs"])
     return frame if unit_m == 1 else drawings.scaled(frame, unit_m)

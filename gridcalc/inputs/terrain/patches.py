@@ -9,10 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bounds, Floats, Floats32, Geometries
+from gridcalc.arrays import Bounds, Floats, Floats32
 from gridcalc.errors import InputError
 from gridcalc.inputs.blocks.digests import digest, hash_terrain
 from gridcalc.inputs.blocks.squares import enclosing
+from gridcalc.inputs.shapes import Shapes
 from gridcalc.inputs.terrain.raster import BLOCK, TERRAIN_CHANGED, Blocks
 from gridcalc.scene.site import BESIDE_M
 from gridcalc.scene.terrain import Terrain
@@ -54,14 +55,15 @@ class Under(NamedTuple):
         return _hash_places(raster, self.places) if isinstance(raster, Blocks) else hash_terrain(self.terrain())  # type: ignore[arg-type]
 
 
-def terrain_under(terrain: Terrain | None, shapes: Geometries) -> Under:
-    boxes = shapely.bounds(shapes)
+def terrain_under(terrain: Terrain | None, shapes: Shapes) -> Under:
+    boxes = shapes.boxes
     if not isinstance(terrain, Blocks):
         return Under(terrain, enclosing(boxes), [])
     step_m = BLOCK * min(terrain.dx, terrain.dy) / 4
-    is_long = (shapely.get_dimensions(shapes) == 1) & ((boxes[:, 2:] - boxes[:, :2]).max(axis=1) > step_m)
-    along = shapely.get_coordinates(shapely.segmentize(shapely.force_2d(shapes[is_long]), step_m))
-    pieces = np.concatenate([boxes[~is_long], np.hstack([along - step_m / 2, along + step_m / 2])])
+    large = np.flatnonzero((boxes[:, 2:] - boxes[:, :2]).max(axis=1) > step_m)
+    lines = large[shapes.take(large).each(shapely.get_dimensions) == 1]
+    along = shapely.get_coordinates(shapely.segmentize(shapely.force_2d(shapes.take(lines).geometry), step_m))
+    pieces = np.concatenate([np.delete(boxes, lines, axis=0), np.hstack([along - step_m / 2, along + step_m / 2])])
     return Under(terrain, enclosing(boxes), _places(terrain, pieces, BESIDE_M))
 
 

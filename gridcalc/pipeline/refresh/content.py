@@ -71,4 +71,4 @@ def _hash(frame: Frame, expressions: Iterable[str]) -> int:
     """Of the shapes, with the columns that these may name."""
     said = [plain(text) for text in expressions]
     table = frame.table[sorted(column for column in frame.table if any(plain(column) in text for text in said))]
-    return int(hash_cells(table, frame.geometry).sum())
+    return int(hash_cells(table, frame.shapes).sum())
