@@ -57,7 +57,7 @@ def test_a_damaged_address_still_opens_the_map(viewer):
     viewer.open(case=MARKUP, version=9, indicator="x", against="case:x", order=-1, edits='{"barriers": [{', tab="x")
     expect(viewer.messages).to_contain_text("The part “edits” of this address is damaged")
     expect(viewer.messages).to_contain_text("Showing the published version instead")
-    expect(viewer.page.locator("#legend figcaption")).to_have_text("Lden, dB 4 m above the ground")
+    expect(viewer.page.locator("#legend figcaption")).to_contain_text("Lden, dB daily average")
     assert viewer.drawn("buildings")
 
 

@@ -34,8 +34,8 @@ def level_tile(shown: Shown, tile: WebTile, scale: Scale) -> bytes:
 def contour_tile(shown: Shown, tile: WebTile, scale: Scale, roofs: shapely.Geometry) -> bytes:
     """The borders of the colours in `level_tile`, their stretches clear of the roofs, and where it has none."""
     steps = np.arange(-2, PIXELS + 3) / PIXELS
-    levels, lattice = shown.on_tile(tile, steps), [mvt.EXTENT * steps] * 2
-    tracer = contourpy.contour_generator(*lattice, levels, line_type="Separate")
+    levels, lattice = shown.on_tile(tile, steps), mvt.EXTENT * steps
+    tracer = contourpy.contour_generator(lattice, lattice, levels, line_type="Separate")
     found = [(level, line) for level in scale.edges_db.tolist() for line in tracer.lines(level) if len(line) > 1]
     lines = shapely.simplify(np.array([shapely.LineString(line) for _, line in found], object), 2)
     edges = {"level": [level for level, _ in found]}
@@ -46,8 +46,8 @@ def contour_tile(shown: Shown, tile: WebTile, scale: Scale, roofs: shapely.Geome
     )
 
 
-def _gaps(lattice: list[Floats], levels: Floats) -> Geometries:
-    tracer = contourpy.contour_generator(*lattice, 1.0 * np.isnan(levels), fill_type="OuterOffset")
+def _gaps(lattice: Floats, levels: Floats) -> Geometries:
+    tracer = contourpy.contour_generator(lattice, lattice, 1.0 * np.isnan(levels), fill_type="OuterOffset")
     rings = (
         np.split(np.asarray(points), offsets[1:-1]) for points, offsets in zip(*tracer.filled(0.5, 2), strict=True)
     )

@@ -28,7 +28,7 @@ export async function openMap() {
 export function followEdition() {
   watch(["version", "case", "connection"], () => {
     if (same(loaded, wanted())) return;
-    withdraw("edition");
+    for (const topic of ["edition", "case"]) withdraw(topic);
     loadView();
   });
 }
@@ -43,7 +43,7 @@ export async function loadView() {
       if (error.status !== 404 || (state.case === null && state.version === null)) throw error;
       const where = state.version === null ? "This map" : `Version ${state.version}`;
       const lacksCase = state.case !== null && /no such case/.test(error.message);
-      if (lacksCase) complain(`${where} has no case “${state.case}”. Showing the base case instead.`, "edition");
+      if (lacksCase) complain(`${where} has no case “${state.case}”. Showing the base case instead.`, "case");
       else complain(`${error.message} Showing the published version instead.`, "edition");
       update(lacksCase || state.version === null ? { case: null } : { version: null });
       await loadView();
