@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from gridcalc.store.marks import Marked, marked
 from gridcalc.store.records import BLOCKS, CODEC, read_block
 from gridcalc.store.storage import Storage
 from gridcalc.tiles.hashes import digest
-from gridcalc.tiles.pool import Job, Pool, Pools, work_through
+from gridcalc.tiles.pool import START_SECONDS, Job, Pool, Pools, work_through
 from gridcalc.tiles.version import worker_version
 
 TASK_SECONDS = 2.0  # short jobs travel together: a task costs the scheduler and the client some milliseconds
@@ -89,21 +89,15 @@ class PooledStages(Stages):
     def _stored(self) -> set[str]:
         return set() if self.force else set(self.records.storage.sizes(BLOCKS))
 
-    def _outcomes(self, stage: str, function: Callable[..., Any], jobs: list[BlockJob]) -> Any:
-        pool = self.pools.for_stage(len(jobs), sum(job.seconds for job in jobs))
-        if pool is None:
-            yield from super().run(stage, function, jobs)
-            return
-        batches = _batches(jobs, pool)
-        tasks = [_task(stage, function, batch) for batch in batches]
-        batch_of, waiting, early = dict(zip(tasks, batches, strict=True)), deque(tasks), {}
+    def _outcomes(self, stage: str, function: Callable[..., Any], jobs: list[BlockJob]) -> Generator[Any, None, None]:
+        seconds = sum(job.seconds for job in jobs)
+        pool = self.pools.for_stage(len(jobs), seconds)
+        outcomes = _on_pool(pool, stage, function, jobs) if pool else super().run(stage, function, jobs)
         with closing(Progress(len(jobs), 0, len(jobs), f"{stage}: blocks")) as progress:
-            for task, outcomes in work_through(pool, deque(tasks)):
-                early[task] = outcomes
-                for _ in batch_of[task]:
+            for outcome in outcomes:
+                if pool or seconds >= START_SECONDS:
                     progress.advance(1)
-                while waiting and waiting[0] in early:
-                    yield from early.pop(waiting.popleft())
+                yield outcome
 
     def _clocks(self) -> dict[str, float]:
         return {"wall": time.perf_counter(), "client": time.process_time(), "workers": self.pools.worker_seconds}
@@ -112,6 +106,14 @@ class PooledStages(Stages):
         before, self._read_at = self._read_at, self._clocks()
         for clock in before if self._open else ():
             self._spent[self._open[-1]][clock] += self._read_at[clock] - before[clock]
+
+
+def _on_pool(pool: Pool, stage: str, function: Callable[..., Outcome], jobs: list[BlockJob]) -> Iterator[Outcome]:
+    waiting, early = deque(_task(stage, function, batch) for batch in _batches(jobs, pool)), {}
+    for task, outcomes in work_through(pool, waiting.copy()):
+        early[task] = outcomes
+        while waiting and waiting[0] in early:
+            yield from early.pop(waiting.popleft())
 
 
 def _batches(jobs: list[BlockJob], pool: Pool) -> list[list[BlockJob]]:

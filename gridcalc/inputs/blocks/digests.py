@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from gridcalc.inputs.shapes import Shapes, batches_of
 from gridcalc.scene.terrain import RasterTerrain, Terrain, TriangleTerrain
 
 _SORT_WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23])  # a tie could only cost a needless tracing
+_dtype_text = cache(repr)  # it takes longer than hashing a small array
 
 
 def digest(*parts: Any) -> str:
@@ -23,7 +25,7 @@ def digest(*parts: Any) -> str:
         elif isinstance(part, Shapes):
             total.update(b"".join(part.wkb))
         elif isinstance(part, np.ndarray):
-            total.update(repr((part.dtype, part.shape)).encode())
+            total.update(f"({_dtype_text(part.dtype)}, {part.shape})".encode())
             total.update(np.ascontiguousarray(part).data)
         else:
             total.update(repr(part).encode() + b"\0")
