@@ -36,7 +36,11 @@ class BarrierDesign(Layer):
 
 
 class Treatments(Section):
-    case: str | None = Field(default=None, description="The case to treat; default: the project itself")
+    case: str | list[str] | None = Field(default=None, description="The cases to treat; default: all")
     sources: list[str] | None = Field(default=None, description="The layers that get allowances; default: all")
     group_by: str | None = Field(default=None, description="The column that groups features in the ranking")
     barrier: BarrierDesign | None = None
+
+    @property
+    def cases(self) -> list[str]:
+        return [self.case] if isinstance(self.case, str) else list(dict.fromkeys(self.case or ()))

@@ -27,7 +27,7 @@ from gridcalc.store.result import Result
 
 PICTURE_CELLS = 1400  # a side; a larger grid is thinned to about the picture's pixels
 CONTOURED_CELLS = 500  # a side; smaller cells than these look smooth as they are
-NAMED_SOURCES = 12
+NAMED_SOURCES = 20
 ASPECT = 0.45  # the least height of a map that is framed freely, over its width
 
 
@@ -79,6 +79,7 @@ class Atlas:
         if points is not None:
             loudest = points.sort_values(indicator, ascending=False)
             plate.label(loudest["x"], loudest["y"], loudest["id"])
+        self.name_sources(plate)
         return plate
 
     def changes(self, change_db: Floats, indicator: str, scale: Scale) -> Plate:
@@ -94,12 +95,28 @@ class Atlas:
         return plate
 
     def name_sources(self, plate: Plate) -> None:
-        """Labels the point sources, if they are few."""
-        files, sources = self.result.files, self.overlay.sources
-        if 0 < (is_point := shapely.get_type_id(sources) == 0).sum() <= NAMED_SOURCES:
-            ids = np.concatenate([layer.ids for layer in read_layers(files)[1]])
-            x, y = shapely.get_coordinates(sources[is_point]).T
-            plate.label(x, y, ids[is_point].tolist())
+        """In italics. Of many sources only the points are labelled, and of many points none."""
+        parts = self._named_sources
+        shapes = shapely.clip_by_rect(shapely.force_2d(parts["shape"].to_numpy()), *plate.bounds)
+        parts = parts.assign(shape=shapes)[~shapely.is_empty(shapes)]
+        places = {
+            key: shapely.point_on_surface(shapely.geometrycollections(own.to_numpy()))
+            for key, own in parts.groupby(["layer", "id", "label"], sort=False)["shape"]
+        }
+        x, y = shapely.get_coordinates(list(places.values())).T
+        plate.label(x, y, [label for _, _, label in places], style="italic")
+
+    @cached_property
+    def _named_sources(self) -> pd.DataFrame:
+        """A row for each part. A bare number names nothing, so it gets its layer's name."""
+        parts = pd.concat(
+            pd.DataFrame({"layer": own.name, "id": own.ids, "name": own.names, "shape": own.geometry})
+            for own in read_layers(self.result.files)[1]
+        )
+        choices = (parts, parts[shapely.get_dimensions(parts["shape"].to_numpy()) == 0], parts[:0])
+        chosen = next(own for own in choices if len(own.drop_duplicates(["layer", "id"])) <= NAMED_SOURCES)
+        named = zip(chosen["layer"], map(str, chosen["id"]), chosen["name"].fillna(""), strict=True)
+        return chosen.assign(label=[name or f"{layer} " * id_.isdigit() + id_ for layer, id_, name in named])
 
     def frame(self, places: pd.DataFrame) -> Bounds:
         """Round these places and the source that is nearest to them."""

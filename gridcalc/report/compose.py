@@ -10,6 +10,7 @@ from gridcalc.report.chapters import assurance, cases, compliance, exposure, lev
 from gridcalc.report.chapters.noise_zones import noise_zones
 from gridcalc.report.document import Chapter, Document, Facts, Form
 from gridcalc.report.subject import Subject
+from gridcalc.report.weather import what_governs
 from gridcalc.report.wording import counted, listed, long_date, moment, quoted
 from gridcalc.store.result import Result
 from gridcalc.store.versions import Version
@@ -65,13 +66,15 @@ def compose(result: Result, reference_cases: Sequence[ReferenceCase] = ()) -> Do
 
 def _summary(subject: Subject, chapters: list[Chapter]) -> Chapter:
     summary, layers = Chapter("Summary"), subject.run["layers"]
-    methods = listed(dict.fromkeys(method_title(layer["propagation"]) for layer in layers))
+    used = (layer["propagation"] for result in subject.results.values() for layer in result.summary["layers"])
+    methods = listed(dict.fromkeys(map(method_title, used)))
     variants = f", in {counted(len(subject.cases), 'case')}" if subject.cases else ""
     summary.add(
         f"Noise from {listed(quoted(layer['name']) for layer in layers)} was computed by {methods} at "
         f"{method.extent(subject)}{variants}."
         + " No limits were set, so this report gives levels and no verdict."
-        * subject.assessment.keys().isdisjoint(("criteria", "noise_zones"))
+        * subject.assessment.keys().isdisjoint(("criteria", "noise_zones")),
+        " ".join(what_governs(subject)),
     )
     # The verdict comes first, since it is what a reader opens the report for.
     numbered = sorted(enumerate(chapters, 2), key=lambda pair: pair[1].title != compliance.TITLE)

@@ -11,6 +11,7 @@ from gridcalc.maps.lettering import lettering
 from gridcalc.report.plate import DPI, WIDTH_INCHES, as_png
 
 MOST_NUMBERED = 32  # panels; the heights of more would not fit
+RAISED_M = 2.0
 
 
 def draw_elevation(panels: pd.DataFrame, profile: pd.DataFrame, uniform_m: float | None) -> bytes:
@@ -37,9 +38,13 @@ def draw_elevation(panels: pd.DataFrame, profile: pd.DataFrame, uniform_m: float
         middle_m = (start_m + end_m) / 2
         top_m = np.interp(middle_m, along_m, foot_m) + height_m
         label = f"{height_m:g}" + f"\n({top_m:.1f})" * bool(foot_m.any())
-        axes.annotate(label, (middle_m, top_m), (0, 2), textcoords="offset points", ha="center", **lettering("", 5.5))
+        look = lettering("", 5.5) | {"ha": "center", "bbox": {"fc": "white", "ec": "none", "pad": 0.5}}
+        axes.annotate(label, (middle_m, top_m), (0, 2), textcoords="offset points", **look)
     if np.isfinite(way_m).any():
-        axes.plot(along_m, way_m, color=INK, linewidth=1, label="Rail or road level")
+        is_raised = bool(np.nanmax(way_m - ground_m) > RAISED_M)
+        axes.plot(
+            along_m, way_m, color=INK, linewidth=1, label="Rail or road level" + ", on its deck or bank" * is_raised
+        )
     if uniform_m:
         label = f"Lowest uniform barrier that complies, {uniform_m:g} m"
         axes.plot(along_m, foot_m + uniform_m, color=INK, linewidth=0.6, linestyle="--", label=label)

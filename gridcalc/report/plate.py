@@ -56,7 +56,7 @@ class Plate:
     """Laid out in inches from the lower left corner."""
 
     def __init__(self, bounds: Bounds, overlay: Overlay, scale: Scale | None = None, quantity: str = "") -> None:
-        self._bounds, self._scale, self._overlay = bounds, scale, _within(overlay, bounds)
+        self.bounds, self._scale, self._overlay = bounds, scale, _within(overlay, bounds)
         size_m = np.subtract(bounds[2:], bounds[:2])
         self._metres_per_inch = float(max(size_m / (WIDTH_INCHES - EDGE_INCHES - 0.02, TALLEST_INCHES)))
         width, height = size_m / self._metres_per_inch
@@ -89,7 +89,7 @@ class Plate:
         pixels = np.rint(255 * self._scale.colour(cells)).astype(np.uint8)
         pixels[np.isnan(cells)] = 0
         self._map.imshow(pixels, extent=(*bounds[::2], *bounds[1::2]), interpolation="nearest", zorder=0)
-        self._map.set(xlim=self._bounds[::2], ylim=self._bounds[1::2])
+        self._map.set(xlim=self.bounds[::2], ylim=self.bounds[1::2])
 
     def show_bands(self, polygons: Geometries, low_db: Floats) -> None:
         assert self._scale
@@ -114,13 +114,16 @@ class Plate:
         stroke(self._map, lines, colour, 2.4)
         self._symbols.append(Line2D([], [], color=colour, lw=2.4, label=name))
 
-    def label(self, x: Floats, y: Floats, names: Sequence[str], remarks: Sequence[str] = ()) -> None:
+    def label(
+        self, x: Floats, y: Floats, names: Sequence[str], remarks: Sequence[str] = (), style: str = "normal"
+    ) -> None:
         """The first come first. A label that finds no free place is left out."""
         places = self._map.transData.transform(np.column_stack([x, y])[:MOST_LABELS])
         self._taken += [Bbox([place - DPI / 24, place + DPI / 24]) for place in places]
         box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
         leader = {"arrowstyle": "-", "lw": 0.4, "color": INK, "shrinkA": 0, "shrinkB": 2.5}
         look: dict[str, Any] = {"ha": "center", "va": "center", "bbox": box, "arrowprops": leader, "zorder": 5}
+        look["style"] = style
         for at, name, remark in islice(zip_longest(zip(x, y, strict=True), names, remarks), MOST_LABELS):
             text = " ".join(visible(name).split())
             text = text if len(text) <= LABEL_CHARACTERS else f"{text[: LABEL_CHARACTERS - 1]}…"

@@ -43,7 +43,9 @@ def assessed(tmp_path_factory):
         "In “Louder”, Lday changes by +3.0 dB and Lnight changes by +3.0 dB",
         "Computed less measured levels average +2.0 dB for Lnight at 2 places",
         "applies at 1 of 2 places. The highest sound exposure category is 3",
-        "Lowering F1 (fan) by 2.",
+        "Lowering F1 (fan) by 5.",
+        "Where a limit is exceeded, the loudest source is F1 (fan) at 1 receiver",
+        "At night, the case “Louder” governs, computed by",
         "hut: it lies in no zone",
     ],
 )
@@ -60,8 +62,8 @@ def test_the_governing_case_has_the_least_margin(assessed):
 
 def test_an_allowance_is_not_rounded_past_its_limit(assessed):
     [night] = [row for row in assessed[1]["Allowances"] if row["Indicator"] == "Lnight"]
-    assert night["Or highest time (%)"] == pytest.approx(100 * 10**-0.2, abs=0.3)
-    assert counts(assessed[0], f"{night['Highest LWA']:.2f} {night['Or highest time (%)']:g}")[:2] == [1, 1]
+    assert night["Or highest time (%)"] == pytest.approx(100 * 10**-0.5, abs=0.3)
+    assert counts(assessed[0], f"{night['Highest LWA']:.1f} dB {night['Or highest time (%)']:g}")[:2] == [1, 1]
 
 
 def test_unverified_numbers_are_flagged_once_though_three_cases_use_them(assessed):

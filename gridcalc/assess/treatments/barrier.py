@@ -1,5 +1,6 @@
 """The designed barrier, and its files."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,10 @@ import shapely
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.arrays import Floats, Geometries, Ints, place_in_group
 from gridcalc.assess.treatments.designer import Designer, Outcome
-from gridcalc.assess.treatments.engine import Engine
 from gridcalc.assess.treatments.feet import altitudes_m, way_altitudes_m
-from gridcalc.assess.treatments.limits import SILENCE_DB, Limits
+from gridcalc.assess.treatments.limits import SILENCE_DB, Limits, in_blocks, stacked
 from gridcalc.assess.treatments.panels import CASE_NAME, Panels
+from gridcalc.assess.treatments.scope import Treated
 from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.trials import Trials
 from gridcalc.inputs import Inputs
@@ -30,17 +31,20 @@ from gridcalc.store.tables import write_layer
 FILES = ("barrier_panels.csv", "barrier_profile.csv", "barrier_receivers.csv", "barriers.gpkg", "barrier.case.json")
 PROFILE_STEP_M, MOST_PROFILE_STEPS = 2.0, 2000
 NOTE = (
-    "The barrier was checked at every receiver that has a limit, with the project's own settings and with its "
-    "reflections, and with the exact search where a level is close to its limit. It has no margin in hand, and lets no "
-    "sound through. Its area is the least that was found, and is not proven to be the least possible."
+    "The barrier was checked at every receiver that has a limit, in each case that it was designed for, with that "
+    "case's settings and with its reflections, and with the exact search where a level is close to its limit. It has "
+    "no margin in hand, and lets no sound through. Its area is the least that was found, and is not proven to be the "
+    "least possible."
 )
 
 
-def design_barrier(engine: Engine, panels: Panels, limits: Limits, before_db: Floats, folder: Path) -> dict[str, Any]:
-    model = engine.model
+def design_barrier(cases: Sequence[Treated], panels: Panels, model: Model, folder: Path) -> dict[str, Any]:
+    """One for all these cases. Its files add it to `model`."""
+    limits = stacked([case.limits for case in cases])
+    before_db = in_blocks([case.before_db for case in cases], SILENCE_DB)
     is_needed = bool((limits.excess_db(before_db) > 0).any())
     if is_needed:
-        trials = Trials(engine, panels, limits, before_db)
+        trials = Trials([case.engine for case in cases], panels, limits, before_db)
         outcome = Designer(trials).design()
         after_db = trials.settled_db(outcome.design, np.arange(len(before_db)))
         heights_m, evaluations = panels.heights_m[outcome.design], trials.evaluations
@@ -52,11 +56,13 @@ def design_barrier(engine: Engine, panels: Panels, limits: Limits, before_db: Fl
             np.zeros(len(panels)),
             0,
         )
-    schedule, levels = _schedule(model.inputs.site, panels, heights_m), _levels(limits, before_db, after_db)
+    schedule = _schedule(model.inputs.site, panels, heights_m)
+    levels = _levels(limits, before_db, after_db, [case.name for case in cases])
     write_table(folder / "barrier_panels.csv", schedule)
     write_table(folder / "barrier_profile.csv", _profile(model.inputs, panels))
     write_table(folder / "barrier_receivers.csv", levels)
-    before, after = (limits.excess_db(levels_db).max(axis=1) for levels_db in (before_db, after_db))
+    spots = [limits.kinds, *(column for _, column in limits.places().items())]  # each once, in however many cases
+    before, after = (pd.Series(limits.excess_db(db).max(axis=1)).groupby(spots).max() for db in (before_db, after_db))
     uniform = outcome.uniform
     figures = {
         "status": "not_needed" if not is_needed else "met" if after.max() <= 0 else "cannot_be_met",
@@ -119,19 +125,22 @@ def _profile(inputs: Inputs, panels: Panels) -> pd.DataFrame:
     )
 
 
-def _levels(limits: Limits, before_db: Floats, after_db: Floats) -> pd.DataFrame:
-    """A row for each receiver and limit, the greatest excess first."""
+def _levels(limits: Limits, before_db: Floats, after_db: Floats, cases: list[str]) -> pd.DataFrame:
+    """A row for each receiver, limit and case, the greatest excess first."""
     row, column = np.nonzero(np.isfinite(limits.allowed_db))
     before, after = (np.where(db > SILENCE_DB, db, np.nan) for db in (before_db, after_db))
+    terms = limits.terms(row, column)
     table = (
         limits.places()
         .iloc[row]
         .assign(
             indicator=[limits.measures[index].indicator for index in column],
-            limit=limits.allowed_db[row, column],
-            before=before[row, column],
-            after=after[row, column],
+            limit=terms.pop("limit"),
+            before=before[row, column] + terms["adjustment"],
+            after=after[row, column] + terms["adjustment"],
             excess=limits.excess_db(after)[row, column],
+            case=np.array(cases, object)[limits.case[row]],
+            **terms,
         )
     )
     return table.reset_index(drop=True).sort_values("excess", ascending=False, kind="stable")

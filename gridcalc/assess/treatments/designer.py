@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
 
 from gridcalc.acoustics.bands import to_energy
 from gridcalc.arrays import Floats, Ints
+from gridcalc.assess.treatments.engine import Engine
 from gridcalc.assess.treatments.least_area import MOST_BRANCHED, least_area
+from gridcalc.assess.treatments.stretches import ends_are_unheard, lengthened
 from gridcalc.assess.treatments.surrogate import Surrogate, probe
 from gridcalc.assess.treatments.trials import Trials
 from gridcalc.engine.settings import Quality
@@ -33,13 +36,15 @@ class Designer:
         heights = len(self._panels.heights_m)
         # Levels change most over the first steps, so those are probed most closely.
         probed = np.unique(np.round((heights - 1) * np.linspace(0, 1, MOST_PROBES) ** 1.3).astype(int))
-        self._probes = {}
-        for height in range(heights) if heights <= MOST_PROBES else probed:
-            engine = trials.behind(self._panels.uniform(height))
+        self._probes: list[dict[float, Engine]] = [{} for _ in trials.engines]
+        for case, height in product(range(len(trials.engines)), range(heights) if heights <= MOST_PROBES else probed):
+            engine = trials.behind(self._panels.uniform(height), case)
             quality: Quality = "draft" if engine.model.settings.quality == "draft" else "standard"
-            self._probes[float(self._panels.heights_m[height])] = engine.with_quality(quality)
+            self._probes[case][float(self._panels.heights_m[height])] = engine.with_quality(quality)
         self._probed, self._parts = np.empty(0, np.int64), list[Surrogate]()
-        self._has_lateral_paths = any(layer.lateral.any() for layer in trials.engine.layers)
+        layers = [layer for engine in trials.engines for layer in engine.layers]
+        self._has_lateral_paths = any(layer.lateral.any() for layer in layers)
+        self._overruns = ends_are_unheard(layers)
         # Without such paths the surrogate misses little, and a few trims would not show in a long line's area.
         self._trims_left = MOST_TRIMS if self._has_lateral_paths or len(self._panels) <= MOST_BRANCHED else 0
 
@@ -53,7 +58,7 @@ class Designer:
         if (new := np.setdiff1d(trials.watched, self._probed)).size:
             self._parts = [Surrogate.joined([*self._parts, probe(self._probes, self._panels, trials.limits, new)])]
             self._probed = trials.watched
-            trials.evaluations += len(new) * len(self._probes)
+            trials.evaluations += len(new) * len(self._probes[0])
         return self._parts[0]
 
     def _predicted_db(self, design: Ints) -> Floats:
@@ -84,6 +89,20 @@ class Designer:
 
     def _search(self, known: Ints | None) -> Ints | None:
         """A design that passes at all receivers. `known` is one, and stays if nothing smaller is found."""
+        if (least := self._least(known)) is None:
+            return None
+        panels, most_m2 = self._panels, np.inf if known is None else self._panels.area_m2(known)
+        if np.array_equal(longer := lengthened(panels, least, overruns=self._overruns), least):
+            return least
+        say(f"barrier: lengthening it to {panels.area_m2(longer):,.0f} m², for the sound that goes round its ends")
+        if panels.area_m2(longer) < most_m2 and self._trials.passes_all(longer):
+            return longer
+        larger = (lengthened(panels, design, overruns=False) for design in self._enlarged(longer))
+        smaller = (design for design in larger if panels.area_m2(design) < most_m2)
+        return next(filter(self._trials.passes_all, islice(smaller, ROUNDS)), known)
+
+    def _least(self, known: Ints | None) -> Ints | None:
+        """By the calculation alone, however short its stretches are."""
         most_m2, sketch = np.inf if known is None else self._panels.area_m2(known), None
         for turn, design in enumerate(self._proposals(known)):
             sketch = design if sketch is None else sketch

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Floats
-from gridcalc.assess.treatments.limits import Limits
+from gridcalc.assess.treatments.scope import Treated
 from gridcalc.assess.treatments.shares import Parts, Shares
-from gridcalc.model import Model
 from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
-COLUMNS = ("receiver", "indicator", "excess", "layer", "id", "distance", "height", "path_difference", "insertion_loss")
+COLUMNS = (
+    *("receiver", "indicator", "excess", "layer", "id", "distance", "height", "path_difference", "insertion_loss"),
+    "case",
+)
 HEIGHTS_M = np.arange(1.5, 10.6, 0.5).tolist()
 FREQUENCY_HZ, SOUND_SPEED_M_PER_S = 500, 340
 MOST_LOSS_DB, SPARE_DB = 20.0, 2.0
@@ -47,14 +48,11 @@ class Section(NamedTuple):
         return next((height for height in HEIGHTS_M if self.insertion_loss_db(height) >= excess_db + SPARE_DB), None)
 
 
-def quick_barriers(
-    model: Model, limits: Limits, levels_db: Floats, parts: Parts, shares: Sequence[Shares]
-) -> pd.DataFrame:
-    """For each point or building that is over a limit, by its greatest excess. The worst comes first."""
-    excess_db, estimates = limits.excess_db(levels_db), []
+def quick_barriers(case: Treated, parts: Parts, shares: Sequence[Shares]) -> pd.DataFrame:
+    """For each receiver that is over a limit, by its greatest excess."""
+    model, limits, excess_db, estimates = case.engine.model, case.limits, case.excess_db, []
     worst_db = excess_db.max(axis=1)
-    over = pd.Series(worst_db).groupby([limits.kinds, limits.names], sort=False).idxmax()
-    for row in sorted(over[worst_db[over] > 0], key=lambda row: -worst_db[row]):
+    for row in np.flatnonzero(worst_db > 0):
         governing = shares[int(np.argmax(excess_db[row]))]
         part = int(governing.energy[[row]].argmax())
         layer = model.inputs.layers[index := parts.layer[part]]
@@ -71,6 +69,7 @@ def quick_barriers(
             "height": height_m,
             "path_difference": section.path_difference_m(height_m or HEIGHTS_M[-1]),
             "insertion_loss": section.insertion_loss_db(height_m or HEIGHTS_M[-1]),
+            "case": case.name,
         }
         estimates.append(estimate)
     return pd.DataFrame(estimates, columns=list(COLUMNS))

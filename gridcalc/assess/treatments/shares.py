@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gridcalc.acoustics.bands import OCTAVES_HZ, THIRDS_HZ, thirds_to_octaves
 from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bools, Floats, Ints, Texts
 from gridcalc.assess.criteria.gaps import equivalent_of
@@ -51,6 +52,7 @@ class Shares:
 
     measure: Measure
     energy: sparse.csr_array
+    octaves: Floats | None = None  # (receiver, octave) of all parts, unweighted. NaN where they are not known
 
     @cached_property
     def total(self) -> Floats:
@@ -68,20 +70,29 @@ def compute_shares(engine: Engine, parts: Parts, limits: Limits) -> list[Shares]
     engine = engine.with_layers(
         [replace(layer, ids=part.astype(object)) for layer, part in zip(engine.layers, parts.of_row, strict=True)]
     )
-    energies, in_doubt = _energies(engine, parts, limits)
+    shares, in_doubt = _shares(engine, parts, limits)
     if in_doubt.any():
-        exact, _ = _energies(engine.with_quality("exact"), parts, limits.take(in_doubt))
+        exact, _ = _shares(engine.with_quality("exact"), parts, limits.take(in_doubt))
         rows = np.where(in_doubt, len(in_doubt) + np.cumsum(in_doubt) - 1, np.arange(len(in_doubt)))
-        energies = [sparse.vstack(pair, format="csr")[rows] for pair in zip(energies, exact, strict=True)]
-    return list(map(Shares, limits.measures, energies))
+        return _joined([shares, exact], rows)
+    return shares
 
 
-def _energies(engine: Engine, parts: Parts, limits: Limits) -> tuple[list[sparse.csr_array], Bools]:
-    """For each measure the energies as (receiver, part), and the receivers whose verdicts are in doubt."""
+def _shares(engine: Engine, parts: Parts, limits: Limits) -> tuple[list[Shares], Bools]:
+    """Also the receivers whose verdicts are in doubt."""
     rows, answers = engine.by_tile(partial(_of_tile, parts), limits)
-    back, (energies, in_doubt) = np.argsort(np.concatenate(rows)), zip(*answers, strict=True)
-    return [sparse.vstack(own, format="csr")[back] for own in zip(*energies, strict=True)], np.concatenate(in_doubt)[
-        back
+    back, (shares, in_doubt) = np.argsort(np.concatenate(rows)), zip(*answers, strict=True)
+    return _joined(shares, back), np.concatenate(in_doubt)[back]
+
+
+def _joined(tiles: Sequence[list[Shares]], rows: Ints) -> list[Shares]:
+    return [
+        Shares(
+            own[0].measure,
+            sparse.vstack([each.energy for each in own], format="csr")[rows],
+            np.concatenate([each.octaves for each in own])[rows],
+        )
+        for own in zip(*tiles, strict=True)
     ]
 
 
@@ -107,8 +118,15 @@ class _Collector:
         for search in self.searches:
             search.add(batch)
 
+    def octaves(self, counted: Bools, weights: Floats) -> Floats:
+        """Of the `counted` among all parts, with these weights of the periods."""
+        energy, bands_hz = weights @ self.energy[:, counted[self.parts]].sum(axis=1), self._group.method.bands_hz
+        if not bands_hz:
+            return np.where(energy[:, :1] > 0, np.nan, 0)
+        return thirds_to_octaves(energy) if bands_hz == THIRDS_HZ else energy
 
-def _of_tile(parts: Parts, limits: Limits, tile: SentTile) -> tuple[list[sparse.csr_array], Bools]:
+
+def _of_tile(parts: Parts, limits: Limits, tile: SentTile) -> tuple[list[Shares], Bools]:
     layers, settings = tile.rest.layers, tile.rest.settings
     count, with_maxima = len(limits.receivers), any(measure.is_maximum for measure in limits.measures)
     collectors: dict[Group, _Collector] = {}
@@ -145,8 +163,12 @@ def _of_tile(parts: Parts, limits: Limits, tile: SentTile) -> tuple[list[sparse.
         for layer in measure.layers:
             factors[:, layer] = ratio(totals[:, layer], combine(energy[:, parts.layer == layer], axis=1, initial=0))
         energy = energy * factors[:, parts.layer]
-        shares.append(energy * ratio(measure.energy(levels), combine(energy, axis=1, initial=0))[:, None])
-    return list(map(sparse.csr_array, shares)), np.asarray(limits.in_doubt(levels).any(axis=1))
+        energy *= ratio(measure.energy(levels), combine(energy, axis=1, initial=0))[:, None]
+        octaves = np.full((count, len(OCTAVES_HZ)), np.nan if measure.is_maximum else 0.0)
+        for collector in collectors.values():
+            octaves += collector.octaves(np.isin(parts.layer, measure.layers), period_weights(settings, measure))
+        shares.append(Shares(measure, sparse.csr_array(energy), octaves))
+    return shares, np.asarray(limits.in_doubt(levels).any(axis=1))
 
 
 def period_weights(settings: Settings, measure: Measure) -> Floats:

@@ -10,6 +10,7 @@ import shapely
 from gridcalc.acoustics.bands import to_level
 from gridcalc.arrays import Bools, Floats, Texts
 from gridcalc.emission import power
+from gridcalc.emission.method import Values
 from gridcalc.emission.spectra import OPERATING, a_weighted
 from gridcalc.inputs.sources.emitting import emit, read_values
 from gridcalc.model import Model
@@ -60,10 +61,18 @@ def read_stated(model: Model, layer: int, at_full_time: bool) -> Stated | None:
     if model.project.sources[layer].emission == "power":
         values = read_values(frame, fields, power.METHOD)
         running = values | {OPERATING.name: np.full(percent.shape, 100.0), "size": np.ones(len(frame))}
+        moves = values["movements"]
+        running["movements"] = np.where(moves > 0, 1000 * values["speed"], moves)  # one vehicle on each metre
         emission = emit(frame, fields, power.METHOD, running, model.project)
         lwa = to_level(a_weighted(emission.parts[0].power)).round(6)
         if emission.events is not None:
             lwamax = to_level(a_weighted(emission.events["power"]) * (emission.events["kind"] != 0)).round(6)
-        maximum_unit = np.where((unit == UNITS[1]) & (values["event_length"] > 0), UNITS[1], UNITS[0])
-        unit = np.where(values["total_power"] == 1, UNITS[0], unit)
+        unit, maximum_unit = power_units(values)
     return Stated(fields.ids(frame), percent, lwa, lwamax, unit, maximum_unit)
+
+
+def power_units(values: Values) -> tuple[Texts, Texts]:
+    """Of each row's power and of its maximum, for emission = "power". A route states one vehicle's."""
+    dimension, is_route = values["dimension"], ~np.isnan(values["movements"]).all(axis=1)
+    is_total = is_route | (values["total_power"] == 1)
+    return UNITS[dimension * ~is_total], UNITS[1 * ((dimension == 1) & (values["event_length"] > 0))]

@@ -59,15 +59,17 @@ class Surrogate:
         return decibels(energy)
 
 
-def probe(walls: dict[float, Engine], panels: Panels, limits: Limits, rows: Ints) -> Surrogate:
-    """At these receivers. `walls` has one of each of some heights, between which the others are interpolated."""
-    between = [np.interp(panels.heights_m, list(walls), weights) for weights in np.eye(len(walls))]
+def probe(walls: Sequence[dict[float, Engine]], panels: Panels, limits: Limits, rows: Ints) -> Surrogate:
+    """At these receivers. Each case has `walls` of some heights, between which the others are interpolated."""
+    between = [np.interp(panels.heights_m, list(walls[0]), weights) for weights in np.eye(len(walls[0]))]
     to_all_heights = sparse.kron(sparse.csr_array(np.array(between)), sparse.eye_array(len(panels) + 1), format="csr")
-    limits, parts = limits.take(rows), []
-    by_wall = [engine.by_tile(partial(_probe_tile, panels), limits, SMALLEST_TILE) for engine in walls.values()]
-    for number, own in enumerate(by_wall[0][0]):
-        part = _loud_sums([answers[number] for _, answers in by_wall], limits.take(own))
-        parts.append(Surrogate(rows[own][part.receiver], part.measure, part.energy @ to_all_heights))
+    parts = []
+    for case, members, columns, own in limits.take(rows).by_case():
+        by_wall = [engine.by_tile(partial(_probe_tile, panels), own, SMALLEST_TILE) for engine in walls[case].values()]
+        for number, tile in enumerate(by_wall[0][0]):
+            part = _loud_sums([answers[number] for _, answers in by_wall], own.take(tile))
+            receiver = rows[members[tile[part.receiver]]]
+            parts.append(Surrogate(receiver, columns[part.measure], part.energy @ to_all_heights))
     return Surrogate.joined(parts)
 
 

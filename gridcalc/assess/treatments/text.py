@@ -17,7 +17,10 @@ def describe(findings: dict[str, Any]) -> list[str]:
         )
     if findings["barrier"]:
         lines.append(_barrier(findings["barrier"]))
-    title = f'Treatments of "{findings["case"]}"' if findings["case"] else "Treatments"
+    cases = findings.get("cases", [])
+    title = "Treatments" + (
+        f" for {len(cases)} cases" if len(cases) > 1 else f' of "{findings["case"]}"' * bool(findings["case"])
+    )
     return [f"{title}: {', '.join(findings['files'])}", *(f"  {line}" for line in lines)]
 
 
@@ -26,7 +29,8 @@ def _allowance(row: dict[str, Any]) -> str:
     power = "" if row["highest_lwa"] is None else f", to {row['highest_lwa']:g} {row['unit']}"
     percent = row["highest_operating_percent"]
     time = "" if percent is None else f", or run it {percent:g} % of the time"
-    return f"For {row['indicator']}, lower {name} by {-row['change_db']:g} dB{power}{time}."
+    case = f' in "{row["case"]}"' if row.get("case") else ""
+    return f"For {row['indicator']}{case}, lower {name} by {-row['change_db']:g} dB{power}{time}."
 
 
 def _barrier(barrier: dict[str, Any]) -> str:

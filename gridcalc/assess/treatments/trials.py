@@ -1,5 +1,6 @@
 """Designs tried in the real engine, at no more receivers than it takes to fail them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import shapely
 
 from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.treatments.engine import Engine
-from gridcalc.assess.treatments.limits import Limits
+from gridcalc.assess.treatments.limits import SILENCE_DB, Limits
 from gridcalc.assess.treatments.panels import Panels
 from gridcalc.engine.settings import Quality
 from gridcalc.model import apply_case
@@ -27,10 +28,13 @@ class Known(NamedTuple):
 
 
 class Trials:
-    """`watched` are the few receivers that the search works with. Any other that fails a design joins them."""
+    """`watched` are the few receivers that the search works with. Any other that fails a design joins them.
 
-    def __init__(self, engine: Engine, panels: Panels, limits: Limits, before_db: Floats) -> None:
-        self.engine, self.panels, self.limits = engine, panels, limits
+    `limits` are stacked, with an engine for each of their cases. So a receiver counts once in each case.
+    """
+
+    def __init__(self, engines: Sequence[Engine], panels: Panels, limits: Limits, before_db: Floats) -> None:
+        self.engines, self.panels, self.limits = engines, panels, limits
         self.watched = np.empty(0, np.int64)
         self.evaluations = 0  # of one receiver with one design
         self._latest_db = before_db.copy()
@@ -44,13 +48,14 @@ class Trials:
         self._was_over = self._latest_excess_db() > 0
         self._watch(np.flatnonzero(self._was_over))
 
-    def behind(self, design: Ints) -> Engine:
-        model = self.engine.model
-        return replace(self.engine, model=replace(model, inputs=apply_case(model, self.panels.as_case(design)).inputs))
+    def behind(self, design: Ints, case: int) -> Engine:
+        engine = self.engines[case]
+        inputs = apply_case(engine.model, self.panels.as_case(design)).inputs
+        return replace(engine, model=replace(engine.model, inputs=inputs))
 
     def levels_db(self, design: Ints, rows: Ints) -> Floats:
         known = self._known.setdefault(design.tobytes(), {})
-        self._compute(design, [row for row in rows.tolist() if row not in known], self.engine.model.settings.quality)
+        self._compute(design, rows[[row not in known for row in rows.tolist()]])
         shape = len(rows), len(self.limits.measures)
         levels_db = np.reshape([known[row].levels_db for row in rows.tolist()], shape)
         self._latest_db[rows] = levels_db
@@ -59,7 +64,7 @@ class Trials:
     def settled_db(self, design: Ints, rows: Ints) -> Floats:
         """Levels whose verdicts are those of `exact`, as a run's are."""
         self.levels_db(design, rows)
-        self._compute(design, rows[self._in_doubt(design, rows).any(axis=1)].tolist(), "exact")
+        self._compute(design, rows[self._in_doubt(design, rows).any(axis=1)], "exact")
         return self.levels_db(design, rows)
 
     def passes_watched(self, design: Ints) -> bool:
@@ -89,12 +94,14 @@ class Trials:
                 return False
         return True
 
-    def _compute(self, design: Ints, rows: list[int], quality: Quality) -> None:
-        if rows:
-            engine = self.behind(design).with_quality(quality)
-            found = map(Known, *engine.levels_db(self._judged.take(np.array(rows))))
-            self._known[design.tobytes()].update(zip(rows, found, strict=True))
-            self.evaluations += len(rows)
+    def _compute(self, design: Ints, rows: Ints, quality: Quality | None = None) -> None:
+        shape = len(rows), len(self.limits.measures)
+        levels_db, in_doubt = np.full(shape, SILENCE_DB), np.zeros(shape, bool)
+        for case, own, columns, limits in self._judged.take(rows).by_case():
+            engine, block = self.behind(design, case), np.ix_(own, columns)
+            levels_db[block], in_doubt[block] = (engine.with_quality(quality) if quality else engine).levels_db(limits)
+        self._known[design.tobytes()].update(zip(rows.tolist(), map(Known, levels_db, in_doubt), strict=True))
+        self.evaluations += len(rows)
 
     def _in_doubt(self, design: Ints, rows: Ints) -> Bools:
         known = self._known[design.tobytes()]
@@ -117,7 +124,7 @@ class Trials:
 
 
 def _neighbourhoods(panels: Panels, limits: Limits) -> Ints:
-    """Receivers share one if they lie beside one stretch of a line, on one side of it."""
+    """Receivers share one if they lie beside one stretch of a line, on one side of it, in one case."""
     places = shapely.points(limits.receivers.x, limits.receivers.y)
     line = shapely.STRtree(panels.lines).nearest(places)
     along_m = shapely.line_locate_point(panels.lines[line], places)
@@ -126,5 +133,5 @@ def _neighbourhoods(panels: Panels, limits: Limits) -> Ints:
         for step in (-1, 1)
     )
     (dx, dy), (x, y) = (ahead - behind).T, (shapely.get_coordinates(places) - behind).T
-    keys = np.column_stack([line, along_m // WATCHED_EVERY_M, dx * y > dy * x])
+    keys = np.column_stack([limits.case, line, along_m // WATCHED_EVERY_M, dx * y > dy * x])
     return np.unique(keys, axis=0, return_inverse=True)[1].ravel()

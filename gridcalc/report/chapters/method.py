@@ -17,6 +17,7 @@ from gridcalc.model.layer_reach import orders_in_words, radii_in_words
 from gridcalc.report.chapters.sources import source_tables
 from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
 from gridcalc.report.subject import Subject, whole
+from gridcalc.report.weather import methods_and_weather
 from gridcalc.report.wording import capital, counted, listed, moment, quoted
 
 NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
@@ -102,6 +103,9 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
         if (key := f"{method}_temperature") in calculation
     )
     yield "Air", f"{calculation['temperature']:g} °C{own} and {calculation['humidity']:g} % relative humidity"
+    weather = {name: methods_and_weather(result) for name, result in subject.results.items()}
+    others = (f"In {quoted(name)}: {text}" for name, text in weather.items() if text != weather[subject.name])
+    yield "Method and weather", "\n".join([capital(weather[subject.name]), *others])
     yield "Quality", capital(calculation["quality"])
     if refined := sum(run["refined"].values()):
         yield "Close verdicts", f"{capital(counted(refined, 'receiver'))} near a limit, computed with the exact search"

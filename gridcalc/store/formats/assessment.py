@@ -175,6 +175,7 @@ class BarrierDesign(Stored):
 
 class TreatmentFindings(Stored):
     case: str | None
+    cases: NotRequired[list[str]]
     people_over: float | None
     barrier: BarrierDesign | None
     allowances: list[Row]
