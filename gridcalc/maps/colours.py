@@ -1,11 +1,13 @@
-"""Colour scales. The default ones can be read with any kind of colour vision."""
+"""Colour scales. The default ones can be read with any kind of colour vision.
 
-from collections.abc import Mapping
+No matplotlib: a run of points needs these too, and would be slowed by loading it.
+"""
+
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 
 from gridcalc.arrays import Floats
 from gridcalc.catalogue.colours import SCHEMES
@@ -19,6 +21,8 @@ QUIET_TO_LOUD = (
     "#da5d39", "#b93349", "#891f5e", "#541a66", "#1f1747",
 )  # fmt: skip
 FALL_TO_RISE = ("#1c4f8f", "#3f7fbf", "#86b5dc", "#b9d7ee", "#e6e6e2", "#fad3a0", "#f3ac63", "#d9722a", "#9c3f0e")
+INK, BUILDING, WALL, PARCEL = "#22252a", "#787d85", "#3f434a", "#55595f"
+BARRIER, DECK, FOLIAGE = "#0072b2", "#4a3f8f", "#14532d"
 
 
 class Scale(NamedTuple):
@@ -50,8 +54,8 @@ class Categories(NamedTuple):
 
     @property
     def colours(self) -> Floats:
-        ramp = LinearSegmentedColormap.from_list("", QUIET_TO_LOUD[3:9])
-        return ramp(np.linspace(0, 1, len(self.names)) if len(self.names) > 1 else [0.3])
+        shares = np.linspace(0, 1, len(self.names)) if len(self.names) > 1 else np.array([0.3])
+        return _along(_rgba(QUIET_TO_LOUD[3:9]), shares)
 
     def labels(self) -> list[str]:
         return [f"Category {name}" if len(name) <= 3 else name for name in self.names]
@@ -64,14 +68,14 @@ def level_scale(indicator: str, range_db: tuple[float, float], output: Mapping[s
         top_db, colours = SCHEMES[chosen]
     else:
         top_db, colours = _top_db(MAXIMA_DB * (indicator in MAXIMA), *range_db), chosen or QUIET_TO_LOUD
-    scale = Scale(top_db + INTERVAL_DB * np.arange(2.0 - len(colours), 1), to_rgba_array(colours))
+    scale = Scale(top_db + INTERVAL_DB * np.arange(2.0 - len(colours), 1), _rgba(colours))
     if not limits:
         return scale
     if isinstance(chosen, list):
-        return Scale(np.array(limits), to_rgba_array(["white", *chosen][-len(limits) - 1 :]))
+        return Scale(np.array(limits), _rgba(["#fff", *chosen][-len(limits) - 1 :]))
     own = scale.colour(np.array([limits[0] - 0.01, *limits]))  # so that a colour keeps its meaning
     if len(np.unique(own, axis=0)) < len(own):
-        own = LinearSegmentedColormap.from_list("", scale.colours)(np.linspace(0, 1, len(own)))
+        own = _along(scale.colours, np.linspace(0, 1, len(own)))
     return Scale(np.array(limits), own)
 
 
@@ -82,4 +86,17 @@ def _top_db(shift_db: float, lowest_db: float, highest_db: float) -> float:
 
 
 def difference_scale() -> Scale:
-    return Scale(np.array([-5, -3, -1, -0.2, 0.2, 1, 3, 5]), to_rgba_array(FALL_TO_RISE))
+    return Scale(np.array([-5, -3, -1, -0.2, 0.2, 1, 3, 5]), _rgba(FALL_TO_RISE))
+
+
+def as_hex(colours: Floats) -> list[str]:
+    return [f"#{row.tobytes().hex()}" for row in np.rint(255 * colours[:, :3]).astype(np.uint8)]
+
+
+def _rgba(colours: Sequence[str]) -> Floats:
+    digits = ["".join(2 * digit for digit in own[1:]) if len(own) == 4 else own[1:] for own in colours]
+    return np.array([list(bytes.fromhex(f"{own}ff")) for own in digits]) / 255
+
+
+def _along(ramp: Floats, shares: Floats) -> Floats:
+    return np.column_stack([np.interp(shares, np.linspace(0, 1, len(ramp)), channel) for channel in ramp.T])

@@ -11,14 +11,10 @@ from matplotlib.path import Path as Outline
 from matplotlib.typing import ColorType
 
 from gridcalc.arrays import Bounds, Floats, Geometries
+from gridcalc.maps.colours import BARRIER, BUILDING, DECK, FOLIAGE, INK, PARCEL, WALL
 from gridcalc.maps.overlay import Overlay
 
-INK = "#22252a"
-BUILDING = "#787d85"
-BARRIER = "#0072b2"
-DECK, PLANKS = "#4a3f8f", "\\\\\\"  # hatched: a tint would show the levels beneath in another class's colour
-FOLIAGE, LEAVES = "#14532d", "oo"
-PARCEL = "#55595f"
+PLANKS, LEAVES = "\\\\\\", "oo"  # hatches: a tint would show the levels beneath in another class's colour
 EARTH = "#cbbfa8"
 
 
@@ -50,8 +46,8 @@ def stroke(axes: Axes, lines: Geometries, colour: ColorType, width_pt: float) ->
 def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str = BUILDING) -> None:
     """`pen` scales the lines, which must be finer on a map of a large area."""
     fill(axes, overlay.foliage, "none", FOLIAGE, 0.5 * pen, hatch=LEAVES)
-    fill(axes, overlay.buildings, building, "#3f434a", 0.3 * pen)
-    stroke(axes, overlay.ridges, "#3f434a", 0.4 * pen)
+    fill(axes, overlay.buildings, building, WALL, 0.3 * pen)
+    stroke(axes, overlay.ridges, WALL, 0.4 * pen)
     fill(axes, overlay.decks, "none", DECK, 0.6 * pen, hatch=PLANKS)
     dimensions = shapely.get_dimensions(overlay.sources)
     fill(axes, overlay.sources[dimensions == 2], "none", INK, 0.6 * pen, hatch="////")

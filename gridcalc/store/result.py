@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gridcalc.errors import InputError
 from gridcalc.store.formats.assessment import ASSESSMENT_JSON, Findings
@@ -81,11 +81,11 @@ class Result:
 
     @cached_property
     def points(self) -> "geopandas.GeoDataFrame | None":
-        return self._read_layer("points")
+        return self.layer("points")
 
     @cached_property
     def facades(self) -> "geopandas.GeoDataFrame | None":
-        return self._read_layer("facades")
+        return self.layer("facades")
 
     @cached_property
     def cases(self) -> dict[str, "Result"]:
@@ -102,16 +102,19 @@ class Result:
         """The content of assessment.json; empty if the project asked for no assessment."""
         return ASSESSMENT_JSON.read(self.files, ASSESSMENT) if ASSESSMENT in self.summary["files"] else {}
 
-    def _read_layer(self, name: str) -> "geopandas.GeoDataFrame | None":
+    def layer(self, name: str, layer: str = "", **options: Any) -> "geopandas.GeoDataFrame | None":
+        """Of NAME.gpkg: by default the layer of that name. The options are pyogrio's."""
         import warnings
 
         import pyogrio
 
         if f"{name}.gpkg" not in self.summary["files"]:
             return None
+        files, key = self.files, f"{name}.gpkg"
+        file = files.root / key if isinstance(files, LocalStorage) and files.exists(key) else files.read(key)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*non conformant file extension")  # bytes in memory have none
-            return pyogrio.read_dataframe(self.files.read(f"{name}.gpkg"), layer=name)
+            return pyogrio.read_dataframe(file, layer=layer or name, **options)
 
     def __repr__(self) -> str:
         tiles = self.summary["tiles"]

@@ -1,0 +1,1 @@
+"""map.qgz: a styled QGIS project over a result's files, by relative paths."""
