@@ -87,7 +87,7 @@ def check_terrain_cover(
     shapely.prepare(outline)
     held = "The altitude at its edge holds there."
     for frame in frames:
-        if frame.role != "ground":
+        if frame.role != "ground" and len(frame) and not outline.covers(shapely.box(*frame.shapes.extent)):
             is_covered = frame.shapes.each(partial(shapely.covers, outline))
             frame.warn(~is_covered, f"reach beyond the terrain of {terrain.file}", held)
     if project.grid and project.grid.bounds:

@@ -7,6 +7,7 @@ from functools import partial
 from pkgutil import resolve_name
 
 import numpy as np
+import pandas as pd
 import shapely
 from pyproj import CRS
 
@@ -96,7 +97,7 @@ def read_inputs(project: Project, last_good: LastGood | None = None, stages: Sta
         with_bearings=has_bearings(project),
     )
     terrain_frame = frames.pop() if opened else None
-    frames = [_clean(reproject(frame, crs)) for frame in frames]
+    frames = [_clean(reproject(frame, crs), stages) for frame in frames]
     sources, by_role = frames[: len(methods)], {frame.role: frame for frame in frames[len(methods) :]}
     sources = [
         with_trains(frame, feeds[frame.name], crs, project.periods or USUAL_PERIODS) if frame.name in feeds else frame
@@ -164,11 +165,11 @@ def _building(frames: Frames, key: Role | int, frame: Frame) -> Iterator[Frame]:
     frame.record.extend(said)
 
 
-def _clean(frame: Frame) -> Frame:
+def _clean(frame: Frame, stages: Stages) -> Frame:
     spec, features = frame.spec, len(frame)
     dimensions = dimensions_of(method_of(spec)) if isinstance(spec, SourceLayer) else (_DIMENSIONS[frame.role],)
     if isinstance((frame := with_stated_unit(frame)).shapes, PackedShapes):
-        frame = by_batch(frame, partial(single_parts, dimensions=dimensions))
+        frame = by_batch(frame, partial(single_parts, dimensions=dimensions), stages)
     else:
         frame = single_parts(as_seen_from_above(frame, dimensions), dimensions)
     if not len(frame):
@@ -181,7 +182,7 @@ def _clean(frame: Frame) -> Frame:
 
 def count_features(frame: Frame) -> None:
     counted = f"{frame.name} sources" if frame.role == "sources" and frame.name != "sources" else frame.name
-    frame.record.counts[counted] = len(np.unique(frame.labels))
+    frame.record.counts[counted] = len(pd.unique(frame.labels))
 
 
 def settle_periods(project: Project, sources: list[Frame], all_fields: list[Fields]) -> Periods | None:

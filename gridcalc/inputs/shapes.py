@@ -65,9 +65,9 @@ class Batch:
     vertices: Ints
 
     @classmethod
-    def of(cls, geometry: Geometries) -> "Batch":
+    def of(cls, geometry: Geometries, wkb: np.ndarray | None = None) -> "Batch":
         own = Shapes(geometry)
-        return cls(pa.array(own.wkb, pa.large_binary()), own.boxes, own.vertices)
+        return cls(pa.array(own.wkb if wkb is None else wkb, pa.large_binary()), own.boxes, own.vertices)
 
 
 class PackedShapes(Shapes):

@@ -29,20 +29,24 @@ def terraces(shapes: Shapes, owners: Owners, own: Ints) -> Ints:
             found = np.r_[found, last]
         return found
 
-    found = with_chains(np.setdiff1d(owners.rows_near(enclosing(owners.boxes[own]), BESIDE_M), own), own)
+    found = with_chains(_unknown_near(owners, own, BESIDE_M, own), own)
     known = np.r_[own, found]
     for reach_m in (BESIDE_M, 2 * GAP_M):
         found = with_chains(_pairs(owners, found, reach_m, known)[1], known)
         known = np.r_[known, found]
-    return known
+    return known[len(own) :]
 
 
 def _pairs(owners: Owners, rows: Ints, reach_m: float, known: Ints) -> tuple[Ints, Ints]:
     """Each of the rows with each other that is not known, if their bounds come within reach."""
-    boxes = owners.boxes[rows]
-    others = np.setdiff1d(owners.rows_near(enclosing(boxes), reach_m), known) if len(rows) else rows
-    one, other = shapely.STRtree(_diagonals(owners.boxes[others], 0)).query(_diagonals(boxes, reach_m))
+    others = _unknown_near(owners, rows, reach_m, known)
+    one, other = shapely.STRtree(_diagonals(owners.boxes[others], 0)).query(_diagonals(owners.boxes[rows], reach_m))
     return rows[one], others[other]
+
+
+def _unknown_near(owners: Owners, rows: Ints, reach_m: float, known: Ints) -> Ints:
+    near = owners.rows_near(enclosing(owners.boxes[rows]), reach_m) if len(rows) else rows
+    return near[~np.isin(near, known, assume_unique=True)]
 
 
 def _diagonals(boxes: Floats, wider_m: float) -> np.ndarray:

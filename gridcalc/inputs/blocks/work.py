@@ -31,7 +31,7 @@ from gridcalc.stages import IN_TURN, BlockJob, Stages
 SECONDS_A_VERTEX = 5e-6
 TERRAIN = "terrain"
 
-# From all shapes, their index and a block's own rows, to the rows that can bear on those.
+# From all shapes, their index and a block's own rows, to the other rows that can bear on those.
 Neighbours = Callable[[Shapes, Owners, Ints], Ints]
 
 
@@ -169,8 +169,8 @@ def _shares(work: Work) -> Iterator[tuple[str, Ints, Bools]]:
     shapes = work.frame.shapes
     owners = Owners(shapes.boxes if work.homes is None else work.homes)
     for square, own in owners.rows.items():
-        rows = np.union1d(own, work.neighbours(shapes, owners, own)) if work.neighbours else own
-        yield str(square), rows, np.isin(rows, own)
+        rows = np.sort(np.r_[own, work.neighbours(shapes, owners, own)]) if work.neighbours else own
+        yield str(square), rows, np.isin(rows, own, assume_unique=True)
 
 
 def _take(columns: Mapping[str, Any], rows: Ints) -> dict[str, Any]:
