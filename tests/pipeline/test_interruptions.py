@@ -107,8 +107,7 @@ def test_results_that_are_no_longer_asked_for_are_removed_and_other_files_stay(t
     (tmp_path / "out/terrain.tif").write_text("mine")
     run_project(tmp_path, **street(2, grid=None, points=points((5, 5))))
     names = {path.name for path in (tmp_path / "out").iterdir()}
-    ours = {".gridcalc", "points.csv", "points.gpkg", "run.json", "map.scene", "map.qgz", "map_site.gpkg"}
-    assert names == {"notes.txt", "terrain.tif", *ours}
+    assert names == {".gridcalc", "notes.txt", "terrain.tif", "points.csv", "points.gpkg", "run.json", "map.scene"}
     assert len(records_in(tmp_path / "out")) == 1
 
 
