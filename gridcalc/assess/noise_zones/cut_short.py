@@ -102,7 +102,7 @@ class _Edge:
     def reach_m(self) -> float:
         """A distance from the sources at which the level, with no building or barrier, is below the lowest limit."""
         worst, site = self.at_edge if len(self.at_edge) else self.fringe, self._model.inputs.site
-        open_ground = self._model.with_inputs(site=Site(ground=site.ground, terrain=site.terrain))
+        open_ground = self._model.with_inputs(site=Site(ground=site.held["ground"], terrain=site.terrain))
         corridor_m = self._model.project.grid.corridor if self._model.project.grid and len(self.at_edge) else None
         reach_m, places = max(self._distances_m(worst).max(), corridor_m or 1), shapely.points(worst[:, :2])
         while reach_m < FARTHEST_M:

@@ -119,7 +119,8 @@ def _slopes(
     percent = np.where(np.abs(slope) > CERTAIN * doubt, 100 * slope, 0).round(1)
     is_new = (np.diff(own, prepend=-1) != 0) | (np.diff(percent, prepend=0) != 0)
     row, start_m, percent = _onto_lines(routes, is_turned, own[is_new], along_m[fit.first[is_new]], percent[is_new])
-    return Slopes(start_m, percent), row
+    # Sums over the job's other routes leave a trace, which would decide a cut that lies on half a millimetre.
+    return Slopes(start_m.round(6), percent), row
 
 
 def _grain_m(xy: Floats, site: Site) -> tuple[float, float]:

@@ -1,6 +1,5 @@
 """Levels computed on request for a part of a map: with edits, or for the orders that the result did not keep."""
 
-import dataclasses
 import math
 import time
 from dataclasses import dataclass
@@ -195,10 +194,11 @@ def _points(model: Model) -> tuple[Receivers, Texts]:
 def _facades(model: Model, bounds: Bounds | None, focus: Geometries) -> Series:
     """All those of each building that the bounds touch: a verdict is the whole building's."""
     site, facades = model.inputs.site, model.project.facades
-    if not (bounds and facades and len(touched := site.buildings.near(bounds, facades.offset))):
+    buildings = site.held["buildings"]
+    if not (bounds and facades and len(touched := buildings.near(bounds, facades.offset))):
         return Series(*NOWHERE)
-    near = site.buildings.near(tuple(shapely.total_bounds(touched.geometry)), NEIGHBOURS_M + facades.offset)
-    points, ids = facade_points(model, dataclasses.replace(site, buildings=near))
+    near = buildings.near(tuple(shapely.total_bounds(touched.geometry)), NEIGHBOURS_M + facades.offset)
+    points, ids = facade_points(model, site.replace(buildings=near))
     if not len(rows := np.flatnonzero(pd.Series(ids).isin(touched.ids))):
         return Series(*NOWHERE)
     rows = rows[nearest_first(points.take(rows), focus, SQUARE_M)]
