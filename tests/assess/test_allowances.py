@@ -264,7 +264,7 @@ def test_fans_that_run_together_share_a_limit_for_the_maximum(tmp_path, door):
     plant = machines({"fan": 48, "pump": 47, "door": 25}, **door)
     skip = machines({"skip": 30}, lwamax=60) | {"name": "yard"}
     findings, _ = treat(tmp_path, sources=[plant, skip], points=AT_ORIGIN, criteria={"limits": {"lamax": 50}})
-    for name, share, other in (("fan", 48, 47.03), ("pump", 47, 48.02)):  # with the door's 25 dB
+    for name, share, other in (("fan", 48, 47.11), ("pump", 47, 48.09)):  # with the door's 25 dB and the skip's 30
         row = allowance(findings, name, "lamax")
         assert (row["status"], row["share"], row["others"]) == ("reduce", share, other)
         assert row["change_db"] == pytest.approx(10 * math.log10(1e5 - 10 ** (other / 10)) - share, abs=0.02)

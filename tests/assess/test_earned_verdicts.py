@@ -149,7 +149,7 @@ def test_queensland_and_its_upgrade_test_take_the_mean_of_the_15_highest(tmp_pat
     [row] = run.table("upgrade").to_dict("records")
     assert (row["upgrade"], row["lamax_change"]) == ("yes", pytest.approx(9 * 10 / 15, abs=0.02))
     allowed = run.table("allowances").set_index("indicator").loc["lamax_mean15", "change_db"]
-    assert allowed == pytest.approx(run.column("margin")["lamax_mean15"], abs=0.05)
+    assert allowed == pytest.approx(run.column("margin")["lamax_mean15"] - row["lamax_change"], abs=0.05)  # in "more"
 
 
 def test_the_15_highest_are_taken_over_all_layers_of_trains(tmp_path):

@@ -148,10 +148,10 @@ def test_one_change_holds_in_all_periods_and_only_the_named_cases_count(tmp_path
 
 
 def test_steady_layers_share_a_limit_for_the_maximum(tmp_path):
-    door = machines({"door": -20}, lwamax=100) | {"name": "yard"}
+    door = machines({"door": 25}, lwamax=100) | {"name": "yard"}
     sources = [machines({"fan": 48}), machines({"pump": 47}) | {"name": "pumps"}, door]
     findings, _ = treat(tmp_path, sources=sources, points=AT_ORIGIN, criteria={"limits": {"lamax": 50}})
-    expected = 10 * math.log10(1e5 - 10**4.7) - 48
+    expected = 10 * math.log10(1e5 - 10**4.7 - 10**2.5) - 48
     assert allowance(findings, "fan", "lamax")["change_db"] == pytest.approx(expected, abs=0.02)
 
 
