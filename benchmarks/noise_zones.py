@@ -44,7 +44,7 @@ tunnel = "IDTUNNEL is not null"
 [[noise_zones]]
 name = "corridor"
 categories = ["1", "2", "3", "4"]
-rules = [{{ sources = "rail", indicator = "lamax", from = [82, 86, 90, 95], add = 2.5 }}]
+rules = [{{ sources = "rail", indicator = "lamax", from = [90, 93, 96, 100], add = 2.5 }}]
 """
 
 
@@ -104,7 +104,7 @@ if __name__ == "__main__":
     parser.add_argument("--km", type=float, help="default: the whole network")
     parser.add_argument("--quality", default="draft")
     parser.add_argument("--spacing", type=float, default=10)
-    parser.add_argument("--corridor", type=float, default=400)
+    parser.add_argument("--corridor", type=float, default=500)
     parser.add_argument("--keep", type=Path, help="a folder for the project and its result")
     options = vars(parser.parse_args())
     if not (DATA / "rail").exists():

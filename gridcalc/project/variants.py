@@ -48,7 +48,8 @@ def cases_of(project: Project) -> list[Case]:
 
 
 def _combined(entries: tuple[Case, ...]) -> Case:
-    name, overrides = name_of(entries), {}
+    name = name_of(entries)
+    overrides: dict[str, Any] = {}
     for key, value in (override for entry in entries for override in overrides_of(entry)):
         if overrides.setdefault(key, value) != value:
             raise InputError(f'case "{name}": two lists of [case_matrix] set {key} differently. Set it in only one.')

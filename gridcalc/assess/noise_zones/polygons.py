@@ -62,7 +62,8 @@ def find_zones(
     stages: Stages,
     scratch: Path,
 ) -> Zones:
-    blocks, first, waiting = [], 0, {}
+    blocks, first = [], 0
+    waiting: dict[tuple[str, int, int], Ints] = {}  # the sides on a border, until the block beyond it comes
     none = np.empty(0, np.int64)
     columns, neighbours = [(none, np.empty(0), none)], [none.reshape(0, 2)]
     for window, outcome in _faces_by_block(grids, recipe, area, stages):
