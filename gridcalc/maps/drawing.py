@@ -14,8 +14,9 @@ from gridcalc.arrays import Bounds, Floats, Geometries
 from gridcalc.maps.colours import BARRIER, BUILDING, DECK, FOLIAGE, INK, PARCEL, WALL
 from gridcalc.maps.overlay import Overlay
 
-PLANKS, LEAVES = "\\\\\\", "oo"  # hatches: a tint would show the levels beneath in another class's colour
+PLANKS, LEAVES = "\\\\\\", ".."  # hatches: a tint would show the levels beneath in another class's colour
 EARTH = "#cbbfa8"
+JOINT_M = 0.01
 
 
 def frame(axes: Axes, bounds: Bounds) -> None:
@@ -35,11 +36,13 @@ def fill(axes: Axes, polygons: Geometries, face: ColorType, edge: ColorType, wid
         axes.add_artist(patch)  # add_patch would walk every vertex to find limits that are already set
 
 
-def stroke(axes: Axes, lines: Geometries, colour: ColorType, width_pt: float) -> None:
+def stroke(axes: Axes, lines: Geometries, colour: ColorType, width_pt: float, style: str = "-") -> None:
     vertices, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
     if len(vertices):
         runs = np.split(vertices, np.flatnonzero(np.diff(line)) + 1)
-        collection = LineCollection(runs, colors=colour, linewidths=width_pt, capstyle="round")
+        collection = LineCollection(
+            runs, colors=colour, linewidths=width_pt, linestyles=style, capstyle="round" if style == "-" else "butt"
+        )
         axes.add_collection(collection, autolim=False)
 
 
@@ -48,7 +51,9 @@ def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str =
     fill(axes, overlay.foliage, "none", FOLIAGE, 0.5 * pen, hatch=LEAVES)
     fill(axes, overlay.buildings, building, WALL, 0.3 * pen)
     stroke(axes, overlay.ridges, WALL, 0.4 * pen)
-    fill(axes, overlay.decks, "none", DECK, 0.6 * pen, hatch=PLANKS)
+    decks = shapely.get_parts(shapely.union_all(shapely.buffer(overlay.decks, JOINT_M)))  # a long one comes in spans
+    stroke(axes, shapely.boundary(decks), "white", 1.4 * pen)
+    fill(axes, decks, "none", DECK, 0.6 * pen, hatch=PLANKS)
     dimensions = shapely.get_dimensions(overlay.sources)
     fill(axes, overlay.sources[dimensions == 2], "none", INK, 0.6 * pen, hatch="////")
     if pen > 0.7:  # any finer, and the casing would turn the line as grey as a building

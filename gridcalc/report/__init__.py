@@ -30,7 +30,7 @@ def render_report(
     from gridcalc.report.compose import compose
     from gridcalc.validation.files import read_cases
 
-    document = compose(result, [case for path in case_files for case in read_cases(path, warn)])
+    document = compose(result, [case for path in case_files for case in read_cases(path, warn)], formats)
     return {f"report.{kind}": import_module(f"{__name__}.{RENDERERS[kind]}").render(document) for kind in formats}
 
 

@@ -14,20 +14,29 @@ from scipy import ndimage
 
 from gridcalc.arrays import Bounds, Floats, Geometries
 from gridcalc.catalogue.indicators import indicator_name
+from gridcalc.inputs.blocks.layer import Blocked
 from gridcalc.maps.colours import INTERVAL_DB, Scale, difference_scale, level_scale, usual_range
 from gridcalc.maps.contour_layers import trace_contours
 from gridcalc.maps.contours import Contouring
 from gridcalc.maps.geopackage import geopackage_of
 from gridcalc.maps.grid import INSIDE_BUILDING, StoredGrid
 from gridcalc.maps.overlay import HeldOutlines, Overlay
+from gridcalc.maps.picture import MOST_DRAWN
 from gridcalc.model.snapshot import read_layers, read_outlines
+from gridcalc.model.stored_frames import read_frames
+from gridcalc.report.layers import read_layer
 from gridcalc.report.plate import Plate
+from gridcalc.scene.shown import outlines_of
+from gridcalc.scene.site import Site
+from gridcalc.scene.sources import Sources
 from gridcalc.stages import IN_TURN
 from gridcalc.store.result import Result
+from gridcalc.store.scene import read_index
 
 PICTURE_CELLS = 1400  # a side; a larger grid is thinned to about the picture's pixels
 CONTOURED_CELLS = 500  # a side; smaller cells than these look smooth as they are
 NAMED_SOURCES = 20
+MOST_OPENED = 4 * MOST_DRAWN  # features in the blocks that a map touches, of which many lie outside it
 ASPECT = 0.45  # the least height of a map that is framed freely, over its width
 
 
@@ -46,8 +55,53 @@ class Atlas:
         self._surveys: dict[str, Survey] = {}
 
     @cached_property
-    def overlay(self) -> Overlay:
-        return Overlay(**read_outlines(self.result.files))
+    def _layers(self) -> tuple[Site, list[Sources]]:
+        return read_layers(self.result.files)
+
+    @property
+    def site(self) -> Site:
+        """A region's layers stay in their files."""
+        return self._layers[0]
+
+    @cached_property
+    def _sources(self) -> Geometries:
+        return np.concatenate([layer.geometry for layer in self._layers[1]])
+
+    @cached_property
+    def facades(self) -> pd.DataFrame | None:
+        """With their places and indicators only."""
+        if "facades.gpkg" not in self.result.summary["files"]:
+            return None
+        columns = ["building", "x", "y", "height", *self.result.summary["indicators"]]
+        return read_layer(self.result, "facades.gpkg", "facades", columns=columns)
+
+    @property
+    def has_tunnels(self) -> bool:
+        return any(repair["kind"] == "tunnel" for repair in self.result.summary["repairs"])
+
+    @cached_property
+    def _tunnels(self) -> Geometries:
+        """Of the sources. The scene holds only their mouths."""
+        if not self.has_tunnels:
+            return np.empty(0, object)
+        frames = read_frames(self.result.files, read_index(self.result.files)["tables"], None)
+        layers = map(frames.source_fields, range(len(frames.sources)))
+        inside = [frame.geometry[fields.read(frame, "tunnel") == 1] for frame, fields in layers if fields.has("tunnel")]
+        lines = np.concatenate([np.empty(0, object), *inside])
+        return lines[shapely.get_dimensions(lines) == 1]
+
+    def plate(self, bounds: Bounds, scale: Scale | None = None, quantity: str = "") -> Plate:
+        """With the site within the bounds, less any layer that is too crowded there to be drawn."""
+        layers = {
+            name: layer.without_rows()
+            if isinstance(layer, Blocked) and len(layer.cut(bounds, 0)) > MOST_OPENED
+            else layer.near(bounds, 0)
+            for name, layer in self.site.held.items()
+        }
+        outlines = HeldOutlines(Overlay(**outlines_of(Site().with_layers(layers), [self._sources])))
+        plate = Plate(bounds, Overlay(**outlines.to_draw(bounds, MOST_DRAWN)()), scale, quantity)
+        plate.dash(self._tunnels, "Tunnel", ":")
+        return plate
 
     def survey(self, indicator: str) -> Survey:
         if indicator not in self._surveys:
@@ -56,10 +110,10 @@ class Atlas:
 
     def levels(self, indicator: str) -> Plate:
         """The grid, or without one the façade points and points in the colours of their levels."""
-        quantity, points, facades = f"{indicator_name(indicator)} in dB", self.result.points, self.result.facades
+        quantity, points, facades = f"{indicator_name(indicator)} in dB", self.result.points, self.facades
         if self.grid:
             cells, bounds = self.survey(indicator).cells, self.grid.bounds(self.grid.whole)
-            plate = Plate(bounds, self.overlay, self._scale_for(indicator, cells), quantity)
+            plate = self.plate(bounds, self._scale_for(indicator, cells), quantity)
             if max(self.grid.rows, self.grid.columns) <= CONTOURED_CELLS and np.isfinite(cells).any():
                 plate.show_bands(*self._bands(indicator))
             else:
@@ -71,11 +125,16 @@ class Atlas:
             scale = self._scale_for(indicator, np.concatenate([table[indicator].to_numpy(float) for table in tables]))
             places = pd.concat(tables)
             heard = places.dropna(subset=indicator)
-            plate = Plate(self.frame(heard if len(heard) else places), self.overlay, scale, quantity)
+            plate = self.plate(self.frame(heard if len(heard) else places), scale, quantity)
             for table, name, shape, size_pt in ((facades, "Façade point", "o", 3), (points, "Receiver", "s", 6)):
                 if table is not None:
                     heard = table.dropna(subset=indicator).sort_values(indicator)
                     plate.mark(heard["x"], heard["y"], name, scale.colour(heard[indicator]), shape, size_pt)
+        if found := self.result.assessment.get("sections"):
+            lines = np.array([shapely.LineString(entry["line"]) for entry in found["sections"]])
+            x, y = shapely.get_coordinates(shapely.get_point(lines, 0)).T
+            plate.dash(lines, "Vertical section", "-.")
+            plate.label(x, y, [entry["name"] for entry in found["sections"]])
         if points is not None:
             loudest = points.sort_values(indicator, ascending=False)
             plate.label(loudest["x"], loudest["y"], loudest["id"])
@@ -90,7 +149,7 @@ class Atlas:
             nearest = ndimage.distance_transform_edt(np.isnan(change_db), return_distances=False, return_indices=True)
             built = self.grid.read("status", self.grid.whole) == INSIDE_BUILDING
             change_db = np.where(built, change_db[tuple(nearest)], change_db)
-        plate = Plate(bounds, self.overlay, scale, f"Change of {indicator_name(indicator)} in dB")
+        plate = self.plate(bounds, scale, f"Change of {indicator_name(indicator)} in dB")
         plate.show_cells(change_db, bounds)
         return plate
 
@@ -111,7 +170,7 @@ class Atlas:
         """A row for each part. A bare number names nothing, so it gets its layer's name."""
         parts = pd.concat(
             pd.DataFrame({"layer": own.name, "id": own.ids, "name": own.names, "shape": own.geometry})
-            for own in read_layers(self.result.files)[1]
+            for own in self._layers[1]
         )
         choices = (parts, parts[shapely.get_dimensions(parts["shape"].to_numpy()) == 0], parts[:0])
         chosen = next(own for own in choices if len(own.drop_duplicates(["layer", "id"])) <= NAMED_SOURCES)
@@ -121,7 +180,7 @@ class Atlas:
     def frame(self, places: pd.DataFrame) -> Bounds:
         """Round these places and the source that is nearest to them."""
         corners = np.array([places[["x", "y"]].min(), places[["x", "y"]].max()], float)
-        if len(sources := self.overlay.sources):
+        if len(sources := self._sources):
             middle = shapely.Point(corners.mean(axis=0))
             nearest = shapely.shortest_line(middle, sources[np.argmin(shapely.distance(middle, sources))])
             corners = np.vstack([corners, shapely.get_coordinates(nearest)])
@@ -158,7 +217,10 @@ class Atlas:
             if self.result.files.exists(path.name):
                 path.write_bytes(self.result.files.read(path.name))
             else:  # a refresh left them undrawn
-                outlines, output = HeldOutlines(self.overlay), self.result.summary["settings"]["output"]
+                outlines, output = (
+                    HeldOutlines(Overlay(**read_outlines(self.result.files))),
+                    self.result.summary["settings"]["output"],
+                )
                 layers = trace_contours(self.grid, outlines, [indicator], Contouring.of(output), IN_TURN, path.parent)
                 geopackage_of(layers, None).write(path)
             _, _, shapes, (low_db,) = pyogrio.raw.read(path, layer=indicator, columns=["low"])

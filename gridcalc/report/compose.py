@@ -10,8 +10,10 @@ from gridcalc.report.chapters import assurance, cases, compliance, exposure, lev
 from gridcalc.report.chapters.noise_zones import noise_zones
 from gridcalc.report.document import Chapter, Document, Facts, Form
 from gridcalc.report.subject import Subject
+from gridcalc.report.verdicts import CaseVerdicts
 from gridcalc.report.weather import what_governs
 from gridcalc.report.wording import counted, listed, long_date, moment, quoted
+from gridcalc.store.reports import FORMATS
 from gridcalc.store.result import Result
 from gridcalc.store.versions import Version
 from gridcalc.validation.cases import ReferenceCase
@@ -20,14 +22,17 @@ COVER = ("client", "site", "organisation", "author", "reference", "revision")
 FOOTER_CHARACTERS = 90
 
 
-def compose(result: Result, reference_cases: Sequence[ReferenceCase] = ()) -> Document:
-    subject = Subject(result)
+def compose(
+    result: Result, reference_cases: Sequence[ReferenceCase] = (), formats: Sequence[str] = FORMATS
+) -> Document:
+    subject = Subject(result, formats)
     about = subject.settings.get("report") or {}
+    verdicts = {name: CaseVerdicts(atlas) for name, atlas in subject.judged.items()}
     written = [
         method.method(subject),
         levels.levels(subject),
         cases.cases(subject),
-        compliance.compliance(subject),
+        compliance.compliance(subject, verdicts),
         exposure.exposure(subject),
         noise_zones(subject),
         surveys.screening(subject),
@@ -37,6 +42,7 @@ def compose(result: Result, reference_cases: Sequence[ReferenceCase] = ()) -> Do
         assurance.verification(subject, reference_cases),
         method.assumptions(subject),
         method.record(subject),
+        compliance.exceedances(subject, verdicts),
         _sign_off(),
     ]
     chapters = [chapter for chapter in written if chapter]
@@ -73,7 +79,7 @@ def _summary(subject: Subject, chapters: list[Chapter]) -> Chapter:
         f"Noise from {listed(quoted(layer['name']) for layer in layers)} was computed by {methods} at "
         f"{method.extent(subject)}{variants}."
         + " No limits were set, so this report gives levels and no verdict."
-        * subject.assessment.keys().isdisjoint(("criteria", "noise_zones")),
+        * (not subject.judged and "noise_zones" not in subject.assessment),
         " ".join(what_governs(subject)),
     )
     # The verdict comes first, since it is what a reader opens the report for.

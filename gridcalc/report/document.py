@@ -8,6 +8,7 @@ TEXT, CODE = "", "code"  # a column's format, or else one of Python's for number
 LEVEL, CHANGE, COUNT, METRES, GENERAL = "z.1f", "+z.1f", ",.0f", "z.1f", "zg"
 MARGIN = "+.1f"  # -0.0 exceeds its limit, and must not look as if it met it
 MOST_ROWS = 40
+SLACK = 1.25  # a table is not cut to save a row or two
 INK, ACCENT, MUTED, RULE, SHADE, ALARM = "22252A", "1C4F8F", "5C626B", "C9CDD3", "EDF1F6", "A8231B"
 
 
@@ -47,6 +48,7 @@ class Column:
     format: str = TEXT
     alarm: Any = None  # whether each cell is marked
     printed: bool = True  # false: only in the workbook
+    spare: bool = False  # the documents would rather leave it out than cut the table into parts
 
     @property
     def is_numeric(self) -> bool:
@@ -70,6 +72,10 @@ class Table:
         return len(self.columns[0].cells)
 
 
+def is_cut(rows: int, most_rows: int) -> bool:
+    return rows > SLACK * most_rows
+
+
 Block = Heading | Paragraph | Bullets | Facts | Figure | Form | Table
 
 
@@ -87,7 +93,7 @@ class Chapter:
             if isinstance(block, str):
                 block = Paragraph(block, leads=block.endswith(":") or not self.blocks)
             match self.blocks[-2:], block:
-                case [Heading(), Paragraph(text)], Figure() | Table():
+                case [Heading(), Paragraph(text)], Facts() | Figure() | Table():
                     self.blocks[-1] = Paragraph(text, leads=True)
             self.blocks.append(block)
 

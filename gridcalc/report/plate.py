@@ -7,10 +7,12 @@ from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
@@ -40,23 +42,28 @@ PALE_BUILDING = "#c9cdd3"  # on a map without levels
 WIDTH_INCHES, TALLEST_INCHES = 6.5, 5.6
 EDGE_INCHES = 0.2  # for the coordinates
 SCALE_INCHES, SYMBOL_INCHES = 0.3, 0.36
+SYMBOL_COLUMNS, SYMBOL_ROW_INCHES = 4, 0.16
 MOST_LABELS, LABEL_CHARACTERS, LABEL_PT = 30, 32, 6.5
 # Where a label may go, in points from its place: the nearest first.
 LABEL_OFFSETS = np.kron([[6], [17], [28]], [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)])
 
 
-def as_png(figure: Figure) -> bytes:
+def as_png(figure: Figure, inches: Bbox | None = None) -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # the PDF's writer says so, once
-        figure.savefig(data := io.BytesIO(), format="png", facecolor="white")
+        figure.savefig(data := io.BytesIO(), format="png", facecolor="white", bbox_inches=inches)
     return data.getvalue()
+
+
+def _leader(place: Floats, room: Bbox) -> Outline:
+    return Outline([place, room.corners().mean(axis=0)])
 
 
 class Plate:
     """Laid out in inches from the lower left corner."""
 
     def __init__(self, bounds: Bounds, overlay: Overlay, scale: Scale | None = None, quantity: str = "") -> None:
-        self.bounds, self._scale, self._overlay = bounds, scale, _within(overlay, bounds)
+        self.bounds, self._scale, self._overlay = bounds, scale, overlay
         size_m = np.subtract(bounds[2:], bounds[:2])
         self._metres_per_inch = float(max(size_m / (WIDTH_INCHES - EDGE_INCHES - 0.02, TALLEST_INCHES)))
         width, height = size_m / self._metres_per_inch
@@ -69,7 +76,7 @@ class Plate:
         self._map = self._figure.add_axes((*(corner / page), *((width, height) / page)))
         frame(self._map, bounds)
         for axis, inches in ((self._map.xaxis, width), (self._map.yaxis, height)):
-            ticks = MaxNLocator(max(1, int(inches / 0.8)), steps=[1, 2, 5], integer=True).tick_values(
+            ticks = MaxNLocator(max(1, int(inches / 0.6)), steps=[1, 2, 5], integer=True).tick_values(
                 low := axis.get_view_interval()[0], high := axis.get_view_interval()[1]
             )
             inset_m = 0.25 * self._metres_per_inch
@@ -80,6 +87,7 @@ class Plate:
             label.set(rotation=90, va="center")
         self._symbols: list[Any] = []
         self._taken: list[Bbox] = []
+        self._written: list[Bbox] = []
         self._buildings = shapely.STRtree(self._overlay.buildings)
         if scale:
             self._draw_scale(scale, quantity)
@@ -106,13 +114,24 @@ class Plate:
     def mark(self, x: Floats, y: Floats, name: str, colour: Any, shape: str = "o", size_pt: float = 5) -> None:
         """`colour` is one for all, or one for each."""
         if len(x):
-            self._map.scatter(x, y, size_pt**2, colour, marker=shape, zorder=4, edgecolors=INK, linewidths=size_pt / 12)
+            # Of the marks that would hide each other, only the last is drawn.
+            spots = np.rint(np.column_stack([x, y]) / (self._metres_per_inch * size_pt / 72 / 3))
+            kept = ~pd.DataFrame(spots).duplicated(keep="last").to_numpy()
+            x, y, faces = np.asarray(x)[kept], np.asarray(y)[kept], colour if isinstance(colour, str) else colour[kept]
+            self._map.scatter(x, y, size_pt**2, faces, marker=shape, zorder=4, edgecolors=INK, linewidths=size_pt / 12)
             face = colour if isinstance(colour, str) else "white"
             self._symbols.append(Line2D([], [], ls="", marker=shape, mfc=face, mec=INK, mew=0.5, ms=5, label=name))
 
     def trace(self, lines: Geometries, name: str, colour: str) -> None:
         stroke(self._map, lines, colour, 2.4)
         self._symbols.append(Line2D([], [], color=colour, lw=2.4, label=name))
+
+    def dash(self, lines: Geometries, name: str, style: str) -> None:
+        """Thin and broken, on white, so that it reads on any level's colour."""
+        if len(lines := lines[shapely.intersects(shapely.box(*self.bounds), lines)]):
+            stroke(self._map, lines, "white", 1.6)
+            stroke(self._map, lines, INK, 0.9, style)
+            self._symbols.append(Line2D([], [], color=INK, lw=0.9, ls=style, label=name))
 
     def label(
         self, x: Floats, y: Floats, names: Sequence[str], remarks: Sequence[str] = (), style: str = "normal"
@@ -130,7 +149,8 @@ class Plate:
             text += f" ({remark})" if remark else ""
             place = self._map.transData.transform(at)
             if self._map.bbox.contains(*place) and (room := self._room_for(text, place)):
-                self._taken.append(room)
+                self._taken += [room, _leader(place, room).get_extents().padded(1)]
+                self._written.append(room)
                 shift_pt = (room.corners().mean(axis=0) - place) * 72 / DPI
                 self._map.annotate(text, at, shift_pt, textcoords="offset points", **look, **lettering(text, LABEL_PT))
 
@@ -148,23 +168,36 @@ class Plate:
             ground = shapely.box(*room.transformed(self._map.transData.inverted()).extents)
             return len(self._buildings.query(ground, "intersects")) > 0
 
-        return min((room for room in inside if not room.count_overlaps(self._taken)), key=hides, default=None)
+        def is_free(room: Bbox) -> bool:
+            crosses = _leader(place, room).intersects_bbox
+            return not room.count_overlaps(self._taken) and not any(map(crosses, self._written))
+
+        return min(filter(is_free, inside), key=hides, default=None)
 
     def png(self) -> bytes:
         pen = float(np.clip(130 / self._metres_per_inch, 0.25, 0.9))
         draw_overlay(self._map, self._overlay, pen, BUILDING if self._scale else PALE_BUILDING)
+        symbols = [*self._symbols, *self._overlay_symbols()]
         self._page.legend(
-            handles=[*self._symbols, *self._overlay_symbols()],
+            handles=symbols,
             loc="upper left",
             bbox_to_anchor=(EDGE_INCHES, SYMBOL_INCHES - 0.03),
             bbox_transform=self._page.transData,
-            **{"ncols": 4, "fontsize": 7, "frameon": False, "borderpad": 0, "borderaxespad": 0, "columnspacing": 1.2},
+            **{
+                "ncols": SYMBOL_COLUMNS,
+                "fontsize": 7,
+                "frameon": False,
+                "borderpad": 0,
+                "borderaxespad": 0,
+                "columnspacing": 1.2,
+            },
         )
         draw_scale_bar(self._page, 5.05, 0.08, 0.9 * self._metres_per_inch, self._metres_per_inch, 0.05, size_pt=7)
         x, y = WIDTH_INCHES - 0.1, 0.01
         self._page.fill([x, x + 0.06, x, x - 0.06], [y + 0.22, y, y + 0.06, y], color=INK, linewidth=0)
         self._page.text(x, y + 0.24, "N", ha="center", va="bottom", weight="bold", **lettering("N"))
-        return as_png(self._figure)
+        below = SYMBOL_ROW_INCHES * max(-(-len(symbols) // SYMBOL_COLUMNS) - 2, 0)  # the page holds two rows
+        return as_png(self._figure, Bbox([(0, -below), self._figure.get_size_inches()]) if below else None)
 
     def _draw_scale(self, scale: Scale, quantity: str) -> None:
         edges = np.linspace(EDGE_INCHES + 0.07 * len(quantity) + 0.1, WIDTH_INCHES - 0.02, len(scale.colours) + 1)
@@ -193,8 +226,3 @@ class Plate:
             (Patch(fc="none", ec=INK, lw=0.5, hatch="////", label="Area source"), 2 in dimensions),
         ]
         return [symbol for symbol, present in symbols if present]
-
-
-def _within(overlay: Overlay, bounds: Bounds) -> Overlay:
-    window = shapely.box(*bounds)
-    return Overlay(**{name: shapes[shapely.intersects(window, shapes)] for name, shapes in vars(overlay).items()})

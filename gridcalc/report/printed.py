@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridcalc.report.document import CODE, Column, Table
+from gridcalc.report.document import CODE, Column, Table, is_cut
+from gridcalc.report.wording import spelt
 
 LINE_CHARACTERS = 110  # that fit across the page in the tables' type
 PADDING, INDENT = 3, 1.3  # text after a column of numbers is indented
 LONGEST_WORD = 22  # a longer one may be broken
-SLACK = 1.25  # a table is not cut to save a row or two
 NOTHING = "–"
 
 
@@ -30,15 +30,19 @@ def lay_out(table: Table) -> list[Printed]:
     rows, note = np.arange(len(table)), table.note
     if not table.most_rows:
         return []
-    if len(table) > SLACK * table.most_rows:
+    if is_cut(len(table), table.most_rows):
         rows = (rows if table.rank is None else np.argsort(np.asarray(table.rank), kind="stable"))[: table.most_rows]
         which = f"{len(rows)} {table.ranked}" if table.ranked else f"first {len(rows)}"
         note = f"These are the {which} of {len(table):,} rows. The workbook has them all. {note}"
     columns = [c for n, c in enumerate(table.columns) if n < table.keys or (c.printed and _has_content(c, rows))]
     texts = [[_as_text(cell, column) for cell in np.asarray(column.cells, object)[rows]] for column in columns]
-    alarms = [np.zeros(len(rows), bool) if c.alarm is None else np.asarray(c.alarm, bool)[rows] for c in columns]
     widths = np.array([_widths(column, cells) for column, cells in zip(columns, texts, strict=True)])
     widths[1:] += np.array([[a.is_numeric and not b.is_numeric] for a, b in pairwise(columns)]).reshape(-1, 1) * INDENT
+    for number in reversed(range(len(columns))):
+        if columns[number].spare and widths[:, 0].sum() > LINE_CHARACTERS:
+            del columns[number], texts[number]
+            widths = np.delete(widths, number, axis=0)
+    alarms = [np.zeros(len(rows), bool) if c.alarm is None else np.asarray(c.alarm, bool)[rows] for c in columns]
     groups = _groups(widths[:, 0], table.keys)
     return [
         Printed(
@@ -62,7 +66,7 @@ def _has_content(column: Column, rows: np.ndarray) -> bool:
 def _as_text(cell: Any, column: Column) -> str:
     if pd.isna(cell):
         return NOTHING if column.is_numeric else ""
-    return format(cell, column.format).replace("-", "−") if column.is_numeric else str(cell)
+    return spelt(cell, column.format) if column.is_numeric else str(cell)
 
 
 def _widths(column: Column, cells: list[str]) -> np.ndarray:

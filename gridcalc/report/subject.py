@@ -1,25 +1,27 @@
 """The result that a report is about."""
 
 import io
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
-import pyogrio
 
+from gridcalc.catalogue.indicators import INDICATORS, MAXIMA
 from gridcalc.catalogue.shown import asked_to_show, leading_indicator
 from gridcalc.doubts import Kind
 from gridcalc.report.atlas import Atlas
 from gridcalc.report.document import GENERAL, TEXT, Column, Table
+from gridcalc.report.layers import read_layer
 from gridcalc.store.formats.doubts import DoubtEntry
+from gridcalc.store.reports import FORMATS
 from gridcalc.store.result import Result
 from gridcalc.store.tables import as_cell_text
 
 
 class Subject:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, formats: Sequence[str] = FORMATS) -> None:
+        self.has_pictures, self.has_workbook = set(formats) != {"xlsx"}, "xlsx" in formats
         self.result, self.run, self.assessment = result, result.summary, result.assessment
         self.settings: dict[str, Any] = self.run["settings"]
         self.atlas = Atlas(result)
@@ -33,24 +35,35 @@ class Subject:
         return {self.name: self.atlas} | others if others else {}
 
     @property
-    def results(self) -> dict[str, Result]:
+    def atlases(self) -> dict[str, Atlas]:
         """Of every case, or of the project alone."""
-        return {name: atlas.result for name, atlas in self.cases.items()} or {self.name: self.result}
+        return self.cases or {self.name: self.atlas}
+
+    @property
+    def results(self) -> dict[str, Result]:
+        return {name: atlas.result for name, atlas in self.atlases.items()}
+
+    @cached_property
+    def judged(self) -> dict[str, Atlas]:
+        """The cases that have criteria. One may, though the project itself has none."""
+        return {name: atlas for name, atlas in self.atlases.items() if "criteria" in atlas.result.assessment}
 
     @cached_property
     def shown(self) -> list[str]:
-        """The indicators that get maps and sentences: those asked for, those with limits, or else the usual ones."""
+        """The indicators that get maps and sentences: those asked for, or else those with limits, and a maximum."""
         known = self.run["indicators"]
         if asked := asked_to_show(self.settings, known):
             return asked
         zonings = self.assessment["noise_zones"]["zonings"] if "noise_zones" in self.assessment else []
         judged = {rule["indicator"] for zoning in zonings for rule in zoning["rules"]}
-        if "criteria" in self.assessment:
-            judged |= set(read_layer(self.result, "compliance.gpkg", "worst")["indicator"])
-        if limited := [name for name in known if name in judged]:
-            return limited
+        for atlas in self.judged.values():
+            judged |= set(read_layer(atlas.result, "compliance.gpkg", "worst", columns=["indicator"])["indicator"])
         usual = leading_indicator(self.settings, known)
-        return [usual, "lnight"] if usual == "lden" and "lnight" in known else [usual]
+        names = [name for name in known if name in judged] or [usual, *["lnight"] * (usual == "lden")]
+        return [name for name in (*names, *["lamax"] * set(names).isdisjoint(MAXIMA)) if name in known]
+
+    def shown_in(self, atlas: Atlas) -> list[str]:
+        return [name for name in self.shown if name in indicators_of(atlas.result)]
 
     def doubts(self, kind: Kind) -> list[DoubtEntry]:
         """Of every case."""
@@ -63,10 +76,12 @@ class Subject:
         return new
 
 
-def read_layer(result: Result, file: str, layer: str | None, *, shapes: bool = False) -> pd.DataFrame:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*non conformant file extension")  # bytes in memory have none
-        return pyogrio.read_dataframe(result.files.read(file), layer=layer, read_geometry=shapes, use_arrow=True)
+def indicators_of(result: Result) -> list[str]:
+    """Less those that cover hours for which its case is not meant."""
+    run = result.summary
+    periods = set(run.get("case", {}).get("periods") or run["period_hours"])
+    always = periods >= set(run["period_hours"])
+    return [name for name in run["indicators"] if always or INDICATORS[name].period in periods]
 
 
 def read_csv(result: Result, file: str, texts: Iterable[str]) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from typing import Any
 from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.indicators import PERIODS
 from gridcalc.catalogue.propagation import PROPAGATION
-from gridcalc.report.subject import Subject, read_layer
+from gridcalc.report.layers import read_layer
+from gridcalc.report.subject import Subject
 from gridcalc.report.wording import listed, quoted
 from gridcalc.store.result import Result
 

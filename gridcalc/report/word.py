@@ -30,6 +30,7 @@ from gridcalc.report.printed import Printed, lay_out
 from gridcalc.report.word_styles import add_field, element, rule_table, set_up
 
 UNBROKEN_ROWS = 18  # a table up to this long stays on one page
+UNBROKEN_CHARACTERS = 1000  # Word cuts off a row that may not break and outgrows its page
 
 
 def render(document: Document) -> bytes:
@@ -99,7 +100,8 @@ class _Writer:
         line.runs[0].element.addnext(element("bookmarkEnd", id=self._headings))
 
     def facts(self, pairs: Sequence[tuple[str, str]]) -> None:
-        table = self._grid(len(pairs), (0.27, 0.73), RULE, "insideH")
+        is_long = any(len(value) > UNBROKEN_CHARACTERS for _, value in pairs)
+        table = self._grid(len(pairs), (0.27, 0.73), RULE, "insideH", rows_break=is_long)
         for number, (row, (name, value)) in enumerate(zip(table.rows, pairs, strict=True), 1):
             for cell, text, style in zip(row.cells, (name, value), ("Fact Name", "Fact"), strict=True):
                 first, *others = text.split("\n")
@@ -153,14 +155,14 @@ class _Writer:
         line.add_run(visible(text))
         return line
 
-    def _grid(self, rows: int, shares: Sequence[float], colour: str, *edges: str) -> Any:
+    def _grid(self, rows: int, shares: Sequence[float], colour: str, *edges: str, rows_break: bool = False) -> Any:
         table = self.file.add_table(0, len(shares))
         table.autofit = False
         rule_table(table, colour, *edges)
         for column, share in zip(table.columns, shares, strict=True):
             column.width = int(share * self._width)
         for _ in range(rows):
-            table.add_row()._tr.get_or_add_trPr().append(element("cantSplit"))
+            table.add_row()._tr.get_or_add_trPr().extend([] if rows_break else [element("cantSplit")])
         return table
 
     def _head(self, row: Any, titles: Sequence[str], kinds: Sequence[str]) -> None:

@@ -3,6 +3,18 @@
 from collections.abc import Iterable
 from datetime import date, datetime
 
+from gridcalc.report.document import MARGIN
+
+# Levels are kept to 0.01 dB, so one in ten lies halfway between two printed ones, give or take a float32's error.
+HALFWAY = 2e-5
+
+
+def spelt(number: float, form: str) -> str:
+    """Halves go away from zero, but a margin's go down. So a level, its limit and its margin add up as printed."""
+    if form.endswith(".1f") and abs(number) > 0.01:
+        number = float(number) + (HALFWAY if number > 0 and form != MARGIN else -HALFWAY)
+    return format(number, form).replace("-", "−")
+
 
 def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if round(count) == 1 else plural or f'{noun}s'}"
@@ -18,7 +30,7 @@ def quoted(name: str) -> str:
 
 
 def decibels(level_db: float, sign: str = "", digits: int = 1) -> str:
-    return f"{level_db:{sign}z.{digits}f}\u00a0dB".replace("-", "−")
+    return spelt(level_db, f"{sign}z.{digits}f") + "\u00a0dB"
 
 
 def capital(text: str) -> str:

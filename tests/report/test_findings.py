@@ -37,20 +37,24 @@ def assessed(tmp_path_factory):
 @pytest.mark.parametrize(
     "finding",
     [
-        "In “Base”, a limit is exceeded at 1 of 2 receivers, by up to 2.0 dB (house, Lnight); a verdict is lacking",
+        "In “Base”, a limit is exceeded at 1 of 2 receivers, by up to 2.0 dB (house, Lnight). There the level is 52.0",
         "In “Louder”, a limit is exceeded at 1 of 2 receivers, by up to 5.0 dB",
         "In “Off at night”, no limit is exceeded, and the least margin is 7.0 dB",
-        "In “Louder”, Lday changes by +3.0 dB and Lnight changes by +3.0 dB",
+        "A verdict is lacking in “Base”, “Louder” and “Off at night” at 1 receiver: hut.",
+        "From “Base”, Lday changes by +3.0 dB and Lnight changes by +3.0 dB",
         "Computed less measured levels average +2.0 dB for Lnight at 2 places",
         "applies at 1 of 2 places. The highest sound exposure category is 3",
         "Lowering F1 (fan) by 5.",
         "Where a limit is exceeded, the loudest source is F1 (fan) at 1 receiver",
         "At night, the case “Louder” governs, computed by",
-        "hut: it lies in no zone",
     ],
 )
 def test_a_finding_is_in_all_three(assessed, finding):
     assert counts(assessed[0], finding) == [1, 1, 1]
+
+
+def test_each_case_says_why_a_verdict_is_lacking(assessed):
+    assert counts(assessed[0], "hut: it lies in no zone") == [3, 3, 3]
 
 
 def test_the_governing_case_has_the_least_margin(assessed):
@@ -108,7 +112,7 @@ def test_a_result_without_any_level_says_so(tmp_path):
         cases=[{"name": "Louder", "changes": [{"layer": "fan", "gain": 3}]}],
         treatments={},
     )
-    assert counts(read, "No receiver has a level of LAeq,24h") == [1, 1, 1]
+    assert counts(read, "In “Base”, no receiver has a level of LAeq,24h") == [1, 1, 1]
     assert counts(read, "no limit could be applied") == [2, 2, 2]
 
 

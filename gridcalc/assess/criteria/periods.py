@@ -1,5 +1,6 @@
 """Which of the project's levels stands for a rule's own period and averaging time."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,9 @@ class Match(NamedTuple):
 
 def match(book: Rulebook, indicator: str, project: Periods | None, *, sundays: bool, at_night: bool) -> Match:
     period = "night" if at_night else INDICATORS[indicator].period or "24 h"
-    ours, theirs = project.starts() if project else {}, starts_of(book, "periods")
+    # Hours that give way to the project's are not among the numbers that were used.
+    asked = replace(book, used=set()) if book.heading.flexible_periods else book
+    ours, theirs = project.starts() if project else {}, starts_of(asked, "periods")
     hours = _hours(theirs or ours, period)
     if period == "24 h" and indicator != "lden":
         return Match(period, hours, (indicator,))
@@ -34,7 +37,8 @@ def match(book: Rulebook, indicator: str, project: Periods | None, *, sundays: b
     if period != "24 h" and theirs and (indicator in MAXIMA or book.has("averaging_minutes")):
         if indicator not in MAXIMA:
             book.number("averaging_minutes")
-        return _loudest_stretch(quantity, period, theirs, starts_of(book, "periods", "sunday") if sundays else {}, ours)
+        on_sundays = starts_of(book, "periods", "sunday") if sundays else {}
+        return _loudest_stretch(quantity, period, starts_of(book, "periods"), on_sundays, ours)
     if indicator in MAXIMA and not ours:  # the sources are the same at all hours
         return Match(period, hours, (quantity,))
     needed = [period] if period != "24 h" else list(theirs or ours) or list(PERIODS)

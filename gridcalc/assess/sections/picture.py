@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 from matplotlib.axes import Axes
@@ -23,8 +24,9 @@ from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 
 WIDTH_INCHES, DPI = 6.7, 220
-FLATTEST, STEEPEST = 0.2, 0.9  # height over width, between which the picture is true to scale
+FLATTEST, STEEPEST = 0.15, 0.9  # height over width, between which the picture is true to scale
 ROOF_POINTS = 65
+SLAB = "#d9dbdf"  # pale, as a deck lies among the darkest levels
 NEAR_M = 1.0  # a point source this near to the line is shown
 
 
@@ -45,14 +47,18 @@ def draw_section(
     true = float((altitude_m.max() - floor_m) / along_m[-1])
     shown = float(np.clip(true, FLATTEST, STEEPEST))
 
-    figure = Figure((WIDTH_INCHES, 1.35 + 6.1 * shown), dpi=DPI, layout="constrained")
+    figure = Figure((WIDTH_INCHES, 1.5 + 6.1 * shown), dpi=DPI, layout="constrained")
     axes, heard_db = figure.add_subplot(), levels.to_numpy()[np.isfinite(levels.to_numpy())]
     scale = level_scale(str(levels.name), (heard_db.min(), heard_db.max()) if len(heard_db) else (50, 50), output)
     colours = ListedColormap(scale.colours)
     classes = BoundaryNorm(scale.edges_db, len(scale.colours), extend="both")
-    mesh = axes.pcolormesh(np.broadcast_to(along_m, altitude_m.shape), altitude_m, levels, cmap=colours, norm=classes)
+    # A cell whose middle is in a building sticks out of a pitched roof, so it takes the colour of the cell above it.
+    cells_db = pd.DataFrame(levels.to_numpy()).bfill(limit=1).to_numpy()
+    mesh = axes.pcolormesh(np.broadcast_to(along_m, altitude_m.shape), altitude_m, cells_db, cmap=colours, norm=classes)
     _draw_structures(axes, line, site, floor_m)
-    axes.fill_between(along_m, floor_m, ground_m, facecolor=EARTH, edgecolor=INK, linewidth=0.5, zorder=3)
+    axes.fill_between(
+        along_m, floor_m, ground_m, facecolor=EARTH, edgecolor=INK, linewidth=0.5, zorder=3, label="Ground"
+    )
     for layer in layers:
         _draw_sources(axes, line, site, layer)
     axes.set(xlim=(0, along_m[-1]), ylim=(floor_m, altitude_m.max()), box_aspect=shown)
@@ -63,6 +69,9 @@ def draw_section(
     axes.set_title(visible(title), loc="left", **lettering(title, 9))
     bar = figure.colorbar(mesh, ax=axes, location="bottom", shrink=0.6, aspect=35)
     bar.set_label(f"{indicator_name(str(levels.name))} in dB", **lettering(""))
+    symbols, names = axes.get_legend_handles_labels()
+    by_name = dict(zip(names, symbols, strict=True))
+    figure.legend(by_name.values(), list(by_name), loc="outside lower center", ncols=6, fontsize=7, frameon=False)
     for own in (axes, bar.ax):
         own.tick_params(labelsize=7, length=2, width=0.5)
     with warnings.catch_warnings():
@@ -78,14 +87,20 @@ def _draw_structures(axes: Axes, line: shapely.LineString, site: Site, floor_m: 
         soffit_m = np.nan if buildings.soffit_m is None else buildings.soffit_m[row]
         along_m = np.linspace(line.project(ends).min(), line.project(ends).max(), ROOF_POINTS)
         roof_m = highest_roof_m(buildings, np.full(ROOF_POINTS, row), shapely.line_interpolate_point(line, along_m))
-        axes.fill_between(along_m, np.fmax(soffit_m, floor_m), roof_m, **look)
+        axes.fill_between(along_m, np.fmax(soffit_m, floor_m), roof_m, label="Building", **look)
     for row, ends in _cuts(line, decks.geometry):
         top_m = _nearest_z(decks.geometry[row].exterior, ends)
-        axes.fill_between(line.project(ends), np.maximum(top_m - decks.depth_m[row], floor_m), top_m, **look)
+        axes.fill_between(
+            line.project(ends),
+            np.maximum(top_m - decks.depth_m[row], floor_m),
+            top_m,
+            label="Deck or canopy",
+            **look | {"facecolor": SLAB},
+        )
     for row, ends in _cuts(line, walls.geometry):
         top_m, depth_m = _nearest_z(walls.geometry[row], ends), 0 if walls.depth_m is None else walls.depth_m[row]
         foot_m = top_m - depth_m if depth_m else floor_m
-        axes.fill_between(line.project(ends), foot_m, top_m, color=BARRIER, linewidth=2, zorder=2.5)
+        axes.fill_between(line.project(ends), foot_m, top_m, color=BARRIER, linewidth=2, zorder=2.5, label="Barrier")
 
 
 def _draw_sources(axes: Axes, line: shapely.LineString, site: Site, layer: Sources) -> None:
@@ -99,7 +114,16 @@ def _draw_sources(axes: Axes, line: shapely.LineString, site: Site, layer: Sourc
             altitude_m = _nearest_z(shape, ends)
         else:
             altitude_m = np.full(len(ends), shapely.get_coordinates(shape, include_z=True)[0, 2])
-        axes.plot(line.project(ends), altitude_m, "o-", color=INK, markeredgecolor="white", markersize=4, zorder=4)
+        axes.plot(
+            line.project(ends),
+            altitude_m,
+            "o-",
+            color=INK,
+            markeredgecolor="white",
+            markersize=4,
+            zorder=4,
+            label="Source",
+        )
 
 
 def _cuts(line: shapely.LineString, shapes: Geometries) -> Iterator[tuple[int, Geometries]]:

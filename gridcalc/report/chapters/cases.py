@@ -8,11 +8,11 @@ import pandas as pd
 from gridcalc.arrays import Floats
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.atlas import Atlas, change_scale
-from gridcalc.report.document import CHANGE, LEVEL, Chapter, Column, Facts, Figure, Heading, Table
-from gridcalc.report.subject import Subject, loudest_by_building
+from gridcalc.report.chapters.levels import highest_levels, level_maps
+from gridcalc.report.document import CHANGE, LEVEL, Block, Chapter, Column, Facts, Figure, Heading, Table
+from gridcalc.report.subject import Subject, indicators_of, loudest_by_building
 from gridcalc.report.wording import capital, decibels, listed, quoted
 from gridcalc.store.formats.assessment import CaseEntry
-from gridcalc.store.result import Result
 
 MOST_CHANGES = 12  # that are spelt out for one case
 MOST_ROWS = 20
@@ -27,43 +27,43 @@ def cases(subject: Subject) -> Chapter | None:
         "Each case is a complete variant of the project. Cases are alternatives, and their levels are never added.",
         Facts([(subject.name, "The project as it stands."), *map(_definition, subject.assessment["cases"]["cases"])]),
     )
-    levels = {name: _levels(result) for name, result in subject.results.items()}
+    levels = {name: _levels(atlas) for name, atlas in subject.cases.items()}
     if any(len(table) for table in levels.values()):
         chapter.add(Heading("Levels side by side"))
         for indicator in dict.fromkeys([*subject.shown, *subject.run["indicators"]]):
             chapter.add(_side_by_side(subject, levels, indicator))
-        chapter.findings += _findings(subject, levels)
-    if subject.atlas.grid:
-        chapter.add(Heading("Maps of the cases"), *_maps(subject))
+    for name in list(subject.cases)[1:]:
+        chapter.findings += filter(None, [" ".join([*highest_levels(subject, name), *_changes(subject, levels, name)])])
+    if subject.has_pictures:
+        chapter.add(*_maps(subject))
     return chapter
 
 
-def _maps(subject: Subject) -> Iterator[Figure | str]:
-    sampled = subject.settings["calculation"]["quality"] != "exact"
-    yield "Each case is mapped in the indicator that it changes most." + (
-        " Weak paths are sampled, so single cells can change a little by chance." * sampled
-    )
-    changes = {
-        name: found for name, atlas in list(subject.cases.items())[1:] if (found := _most_changed(subject, atlas))
-    }
+def _maps(subject: Subject) -> Iterator[Block | str]:
+    """Each case in every indicator that is shown, and its change in the one that changes most."""
+    others = dict(list(subject.cases.items())[1:])
+    changes = {name: found for name, atlas in others.items() if atlas.grid and (found := _most_changed(subject, atlas))}
     scale = change_scale([change_db for _, change_db in changes.values()])
-    for name, (indicator, change_db) in changes.items():
-        atlas, caption = subject.cases[name], f"{indicator_name(indicator)} in {quoted(name)}"
-        least, most = np.nanmin(change_db), np.nanmax(change_db)
+    sampled = subject.settings["calculation"]["quality"] != "exact"
+    for name, atlas in others.items():
+        if maps := list(level_maps(subject, atlas, f" in {quoted(name)},")):
+            yield from (Heading(f"Maps of {quoted(name)}"), *maps)
+        if name not in changes:
+            continue
+        indicator, change_db = changes[name]
+        least, most, what = np.nanmin(change_db), np.nanmax(change_db), f"{indicator_name(indicator)} in {quoted(name)}"
         if most - least < EVEN_DB:
-            even = f"It differs from {quoted(subject.name)} by {decibels((least + most) / 2, '+')} throughout."
-            yield Figure(f"{caption}. {even}", atlas.levels(indicator).png())
+            yield f"{what} differs from {quoted(subject.name)} by {decibels((least + most) / 2, '+')} throughout."
         else:
-            yield Figure(f"{caption}.", atlas.levels(indicator).png())
-            caption += f" less that in {quoted(subject.name)}. Blue is quieter."
+            caption = f"{what} less that in {quoted(subject.name)}. Blue is quieter."
+            caption += " Weak paths are sampled, so single cells can change a little by chance." * sampled
             yield Figure(caption, atlas.changes(change_db, indicator, scale).png())
 
 
 def _most_changed(subject: Subject, atlas: Atlas) -> tuple[str, Floats] | None:
     changes = [
         (indicator, atlas.survey(indicator).cells - subject.atlas.survey(indicator).cells)
-        for indicator in subject.shown
-        if indicator in atlas.result.summary["indicators"]
+        for indicator in subject.shown_in(atlas)
     ]
     known = [change for change in changes if np.isfinite(change[1]).any()]
     return max(known, key=lambda change: np.nansum(abs(change[1])), default=None)
@@ -76,13 +76,13 @@ def _definition(case: CaseEntry) -> tuple[str, str]:
     return case["name"], "\n".join(filter(None, [case["description"], *map(capital, changes)])) or "No change."
 
 
-def _levels(result: Result) -> pd.DataFrame:
+def _levels(atlas: Atlas) -> pd.DataFrame:
     """By kind, id and a count that tells equal ids apart."""
-    indicators, parts = result.summary["indicators"], []
+    result, indicators, parts = atlas.result, indicators_of(atlas.result), []
     if result.points is not None:
         parts.append(result.points[["id", *indicators]].assign(kind="point"))
-    if result.facades is not None:
-        loudest = loudest_by_building(result.facades, indicators, indicators[0])
+    if atlas.facades is not None:
+        loudest = loudest_by_building(atlas.facades, indicators, indicators[0])
         parts.append(loudest.reset_index(names="id").assign(kind="building"))
     table = pd.concat(parts) if parts else pd.DataFrame(columns=["kind", "id"])
     return table.assign(twin=table.groupby(["kind", "id"]).cumcount()).set_index(["kind", "id", "twin"])
@@ -118,12 +118,10 @@ def _greatest_change(table: pd.DataFrame) -> pd.Series:
     return rise.where(rise >= -fall, fall)
 
 
-def _findings(subject: Subject, levels: dict[str, pd.DataFrame]) -> Iterator[str]:
-    for name, table in list(levels.items())[1:]:
-        changes = (table - levels[subject.name]).reindex(columns=subject.shown).dropna(axis=1, how="all")
-        spans = [f"{indicator_name(indicator)} {_span(change)}" for indicator, change in changes.items()]
-        if spans:
-            yield f"In {quoted(name)}, {listed(spans)} at the receivers."
+def _changes(subject: Subject, levels: dict[str, pd.DataFrame], name: str) -> Iterator[str]:
+    changes = (levels[name] - levels[subject.name]).reindex(columns=subject.shown).dropna(axis=1, how="all")
+    if spans := [f"{indicator_name(indicator)} {_span(change)}" for indicator, change in changes.items()]:
+        yield f"From {quoted(subject.name)}, {listed(spans)} at the receivers."
 
 
 def _span(change_db: pd.Series) -> str:

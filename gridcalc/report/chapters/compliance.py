@@ -1,17 +1,19 @@
-"""Limits and verdicts, with the governing case."""
+"""Limits and verdicts, in each case and in the governing one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from gridcalc.assess.criteria.verdicts import RECEIVER
-from gridcalc.catalogue.indicators import INDICATORS, indicator_name
+from gridcalc.catalogue.indicators import indicator_name
+from gridcalc.report.atlas import Atlas
+from gridcalc.report.chapters.method import periods_in_words
 from gridcalc.report.chapters.origins import origins
+from gridcalc.report.chapters.verdict_summary import named, verdict_findings, without_limits, worst_by_receiver
 from gridcalc.report.document import (
     COUNT,
     GENERAL,
-    LEVEL,
     MARGIN,
     Block,
     Bullets,
@@ -22,9 +24,10 @@ from gridcalc.report.document import (
     Heading,
     Table,
 )
-from gridcalc.report.plate import Plate
-from gridcalc.report.subject import Subject, columns_of, read_layer, whole
-from gridcalc.report.wording import capital, counted, decibels, listed, quoted
+from gridcalc.report.layers import read_layer
+from gridcalc.report.subject import Subject, columns_of, whole
+from gridcalc.report.verdicts import PRINTED_WHOLE, CaseVerdicts, check_titles, verdict_table
+from gridcalc.report.wording import capital, counted, listed, quoted, spelt
 from gridcalc.store.formats.assessment import CriterionEntry, UpgradeCounts
 
 # Shapes differ as well as colours, so that a map reads in grey.
@@ -32,42 +35,81 @@ VERDICTS = {"complies": ("#4aa38a", "o"), "no verdict": ("white", "D"), "exceeds
 TITLE = "Compliance"
 
 
-def compliance(subject: Subject) -> Chapter | None:
-    if "criteria" not in subject.assessment:
+def compliance(subject: Subject, verdicts: Mapping[str, CaseVerdicts]) -> Chapter | None:
+    if not verdicts:
         return None
-    chapter, governed = Chapter(TITLE), "governing" in subject.assessment
+    chapter, several, criteria = Chapter(TITLE), bool(subject.cases), _criteria(subject)
+    governing = _governing(subject, verdicts)
     chapter.add(
         "The margin is the limit less the level and any penalty. A receiver complies if its margin is zero or more "
-        "before rounding, so one of −0.0 exceeds. A building is judged at its façade point with the least margin."
+        "before rounding, so one of −0.0 exceeds."
         + " For each receiver and check, the governing case is the one with the least margin."
-        * governed
+        * (governing is not None)
     )
-    name = "governing" if governed else "compliance"
-    worst = read_layer(subject.result, f"{name}.gpkg", "worst")
-    by_case = {
-        case: read_layer(result, "compliance.gpkg", "worst")
-        for case, result in subject.results.items()
-        if "criteria" in result.assessment
-    }
-    for criterion in _criteria(subject):
-        rows = worst[worst["criterion"] == criterion["name"]]
-        own = {case: table[table["criterion"] == criterion["name"]] for case, table in by_case.items()}
-        chapter.add(Heading(_title(criterion)), *_rules(subject, criterion))
-        if len(rows):
-            chapter.add(_limits(rows), _tally(own, governed), _map(subject, rows, governed), _verdicts(rows, governed))
+    if any((own.worst["facade"] != "").any() for own in verdicts.values()):
+        chapter.add(
+            "A building is judged at its façade point with the least margin. A façade is named after the way it "
+            "faces, and storey 1 is the lowest."
+        )
+    for criterion in criteria:
+        title = _title(criterion)
+        by_case = {case: rows for case, own in verdicts.items() if len(rows := _of(criterion, own.worst))}
+        chapter.add(Heading(title), *_rules(subject, criterion))
+        if not by_case:
+            continue
+        chapter.add(_limits(pd.concat(by_case.values(), ignore_index=True)), _tally(by_case, several))
+        if governing is not None and len(rows := _of(criterion, governing)):
+            chapter.add(_map(subject, subject.atlas, rows, ", over all cases"))
+            chapter.add(_margins(rows, ", in its governing case", "Governing cases"))
+        for case, rows in by_case.items():
+            where = f", in {quoted(case)}" * several
+            if several:
+                chapter.add(Heading(f"Verdicts in {quoted(case)}" + f" ({title})" * (len(criteria) > 1)))
+            chapter.add(_map(subject, verdicts[case].atlas, rows, where), _margins(rows, where, f"Margins {case}"))
             chapter.add(*_reasons(rows))
-        chapter.findings += _findings(criterion, own, governed)
+        chapter.findings += [f"{title}:", *verdict_findings(by_case, several)]
+        if criterion["unverified"]:
+            chapter.findings.append("Some numbers behind these verdicts are still to be confirmed.")
+    if len(free := without_limits(subject, pd.concat([own.worst[RECEIVER] for own in verdicts.values()]))):
+        chapter.add(whole(free, "The points and buildings to which no limit applies", "Without limits"))
+        chapter.findings.append(f"No limit applies at {counted(len(free), 'receiver')}: {named(free['id'])}.")
     if upgrades := subject.assessment.get("governing", {}).get("upgrades"):
         chapter.add(Heading("Whether the change counts as an upgrade"), *_upgrades(subject, upgrades))
         chapter.findings += [
             f"{quoted(row['case'])} counts as an upgrade at {row['yes']:,} of {counted(row['receivers'], 'receiver')}."
             for row in upgrades
         ]
-    for case, result in subject.results.items():
-        if case in by_case:
-            caption = "The verdict at every receiver and façade point" + f" in {quoted(case)}" * governed
-            chapter.add(whole(read_layer(result, "compliance.gpkg", "compliance"), caption, f"Compliance {case}"))
+    for case, own in verdicts.items() if subject.has_workbook else ():
+        caption = "The verdict at every receiver and façade point" + f" in {quoted(case)}" * several
+        chapter.add(whole(read_layer(own.atlas.result, "compliance.gpkg", "compliance"), caption, f"Compliance {case}"))
     return chapter
+
+
+def exceedances(subject: Subject, verdicts: Mapping[str, CaseVerdicts]) -> Chapter | None:
+    """Where a building exceeds, the rest of it matters too: for glazing, or for the height of a barrier."""
+    chapter, criteria = Chapter("Exceedances by storey and façade"), _criteria(subject)
+    chapter.add("Each row is the point with the least margin on one storey of one façade.")
+    for criterion in criteria:
+        for case, own in verdicts.items():
+            if len(rows := _of(criterion, own.exceedances)):
+                which = f" of {quoted(_title(criterion))}" * (len(criteria) > 1)
+                which += f" in {quoted(case)}" * bool(subject.cases)
+                caption = f"Every exceedance{which} at a building, in dB"
+                chapter.add(verdict_table(rows, caption, f"Exceedances {case}"))
+                extent = "Too many to print: the workbook has them all" if len(rows) > PRINTED_WHOLE else ""
+                chapter.findings.append(f"{counted(len(rows), 'exceedance')}{which}. {extent}".rstrip(". ") + ".")
+    return chapter if chapter.findings else None
+
+
+def _of(criterion: CriterionEntry, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["criterion"] == criterion["name"]]
+
+
+def _governing(subject: Subject, verdicts: Mapping[str, CaseVerdicts]) -> pd.DataFrame | None:
+    if "governing.gpkg" not in subject.run["files"] or len(verdicts) < 2:
+        return None
+    rows = read_layer(subject.result, "governing.gpkg", "worst")
+    return pd.concat([own.placed(rows[rows["case"] == case]) for case, own in verdicts.items()]).sort_index()
 
 
 def _criteria(subject: Subject) -> list[CriterionEntry]:
@@ -87,25 +129,11 @@ def _title(criterion: CriterionEntry) -> str:
 
 def _rules(subject: Subject, criterion: CriterionEntry) -> Iterator[Block | str]:
     facts = {"Source": criterion["source"], "Edition": criterion["edition"], "Applies to": listed(criterion["sources"])}
+    if any(check["period"] != "24 h" or "lden" in check["check"] for check in criterion["checks"]):
+        facts["Periods of the levels"] = periods_in_words(subject)
     yield Facts([(name, text) for name, text in facts.items() if text])
     yield " ".join(subject.once(criterion["notes"]))
     yield from origins(subject, criterion, criterion["name"])
-
-
-def _check(rows: pd.DataFrame) -> list[str]:
-    """Such as "Night, Lnight", or the indicator alone where the check is named after it."""
-    return [
-        ", ".join(
-            filter(
-                None,
-                [
-                    capital(" ".join(word for word in check.split() if word not in INDICATORS)),
-                    indicator_name(indicator),
-                ],
-            )
-        )
-        for check, indicator in zip(rows["check"], rows["indicator"], strict=True)
-    ]
 
 
 def _limits(rows: pd.DataFrame) -> Table:
@@ -117,15 +145,17 @@ def _limits(rows: pd.DataFrame) -> Table:
         ("adjustment", "Added to level", GENERAL),
         ("basis", "Basis", ""),
     )
-    limits = rows.assign(title=_check(rows), adjustment=rows["adjustment"].replace(0, np.nan)).dropna(subset="limit")
+    limits = rows.assign(title=check_titles(rows), adjustment=rows["adjustment"].replace(0, np.nan)).dropna(
+        subset="limit"
+    )
     limits = limits.sort_values("margin", kind="stable").drop_duplicates([key for key, _, _ in layout])
     limits = limits.sort_values(["zone", "title"])
     ranking = {"rank": limits["margin"], "ranked": "most pressing", "most_rows": 16}
     return Table("The limits, in dB, and how they follow", "Limits", columns_of(limits, *layout), **ranking)
 
 
-def _tally(by_case: dict[str, pd.DataFrame], governed: bool) -> Table:
-    rows = pd.concat([table.assign(case=case, title=_check(table)) for case, table in by_case.items()])
+def _tally(by_case: dict[str, pd.DataFrame], several: bool) -> Table:
+    rows = pd.concat([table.assign(case=case, title=check_titles(table)) for case, table in by_case.items()])
     rows = rows.assign(**{verdict: rows["verdict"] == verdict for verdict in VERDICTS})
     groups = rows.groupby(["case", "title"], sort=False)
     tally = groups[list(VERDICTS)].sum().assign(margin=groups["margin"].min()).reset_index()
@@ -133,7 +163,7 @@ def _tally(by_case: dict[str, pd.DataFrame], governed: bool) -> Table:
         "Receivers by verdict",
         "Verdicts",
         [
-            *[Column("Case", tally["case"])] * governed,
+            *[Column("Case", tally["case"])] * several,
             Column("Check", tally["title"]),
             Column("Comply", tally["complies"], COUNT),
             Column("Exceed", tally["exceeds"], COUNT, tally["exceeds"] > 0),
@@ -143,84 +173,32 @@ def _tally(by_case: dict[str, pd.DataFrame], governed: bool) -> Table:
     )
 
 
-def _overall(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each receiver, the worst first. One that exceeds nothing but lacks a verdict does not comply."""
-    ranked = rows.assign(badness=rows["verdict"].map(list(VERDICTS).index))
-    return ranked.sort_values(["badness", "margin"], ascending=[False, True]).drop_duplicates(RECEIVER)
-
-
-def _map(subject: Subject, rows: pd.DataFrame, governed: bool) -> Figure:
-    receivers = _overall(rows)
+def _map(subject: Subject, atlas: Atlas, rows: pd.DataFrame, where: str) -> Figure | None:
+    if not subject.has_pictures:
+        return None
+    receivers = worst_by_receiver(rows)
     judged, many = receivers.dropna(subset="margin"), len(receivers) >= 200
-    plate = Plate(subject.atlas.frame(judged if many and len(judged) else receivers), subject.atlas.overlay)
+    plate = atlas.plate(atlas.frame(judged if many and len(judged) else receivers))
     for verdict, (colour, shape) in VERDICTS.items():
         own = receivers[receivers["verdict"] == verdict]
         plate.mark(own["x"], own["y"], capital(verdict), colour, shape, 3.5 if many else 6)
     labelled = receivers if len(receivers) <= 12 else receivers[receivers["verdict"] != "complies"][: 8 if many else 20]
-    margins = ["" if pd.isna(db) else f"{db:{MARGIN}}".replace("-", "−") for db in labelled["margin"]]
+    margins = ["" if pd.isna(db) else spelt(db, MARGIN) for db in labelled["margin"]]
     plate.label(labelled["x"], labelled["y"], labelled["id"], margins)
-    subject.atlas.name_sources(plate)
-    caption = "The worst verdict at each receiver" + ", over all cases" * governed
-    return Figure(f"{caption}. Labels give the margin in dB.", plate.png())
+    atlas.name_sources(plate)
+    return Figure(f"The worst verdict at each receiver{where}. Labels give the margin in dB.", plate.png())
 
 
-def _verdicts(rows: pd.DataFrame, governed: bool) -> Table:
-    rows = rows.sort_values("margin", kind="stable")
-    exceeds = rows["verdict"] == "exceeds"
-    return Table(
-        "Level, limit and margin at each receiver, in dB" + ", in its governing case" * governed,
-        "Governing cases" if governed else "Margins",
-        [
-            Column("Receiver", rows["id"]),
-            *([Column("Name", rows["name"])] if "name" in rows and rows["name"].any() else []),
-            Column("Kind", rows["kind"].map({"points": "point", "facades": "building"}), printed=False),
-            Column("Check", _check(rows)),
-            *([Column("Governing case", rows["case"].where(rows["margin"].notna()))] if governed else []),
-            Column("Level", rows["level"], LEVEL),
-            Column("Penalty", rows["penalty"], GENERAL, printed=bool(rows["penalty"].any())),
-            Column("Limit", rows["limit"], GENERAL),
-            Column("Margin", rows["margin"], MARGIN, exceeds),
-            Column("Verdict", rows["verdict"], alarm=exceeds),
-            Column("Reason", rows["reason"], printed=False),
-        ],
-        "A level includes what the table of limits adds to it." * bool(rows["adjustment"].any()),
-        ranked="worst",
-    )
+def _margins(rows: pd.DataFrame, where: str, sheet: str) -> Table:
+    caption = f"Level, limit and margin at each receiver, in dB{where}"
+    return verdict_table(rows.sort_values("margin", kind="stable"), caption, sheet)
 
 
 def _reasons(rows: pd.DataFrame) -> Iterator[Block | str]:
     if len(unjudged := rows[rows["verdict"] == "no verdict"].drop_duplicates([*RECEIVER, "reason"])):
         yield "These receivers have no verdict in at least one check:"
-        named = {
-            reason: [*ids[:5], f"{len(ids) - 5:,} more"] if len(ids) > 6 else ids
-            for reason, ids in unjudged.groupby("reason", sort=False)["id"].agg(list).items()
-        }
-        yield Bullets([f"{listed(ids)}: {reason.removesuffix('.')}." for reason, ids in named.items()])
-
-
-def _findings(criterion: CriterionEntry, by_case: dict[str, pd.DataFrame], governed: bool) -> Iterator[str]:
-    sentences = []
-    for case, rows in by_case.items():
-        if rows.empty:
-            continue
-        receivers = _overall(rows)
-        counts, worst = receivers["verdict"].value_counts(), receivers.iloc[0]
-        if over := counts.get("exceeds", 0):
-            text = f"a limit is exceeded at {over:,} of {counted(len(receivers), 'receiver')}, by up to "
-            text += f"{decibels(-worst['margin'])} ({worst['id']}, {indicator_name(worst['indicator'])})"
-        elif rows["margin"].notna().any():
-            text = f"no limit is exceeded, and the least margin is {decibels(rows['margin'].min())}"
-        elif (rows["verdict"] == "complies").any():
-            text = "no limit is exceeded, as the sources are silent"
-        else:
-            text = "no limit could be applied"
-        if unjudged := len(rows[rows["verdict"] == "no verdict"].drop_duplicates(RECEIVER)):
-            text += f"; a verdict is lacking at {counted(unjudged, 'receiver')}"
-        sentences.append(f"In {quoted(case)}, {text}." if governed else f"{capital(text)}.")
-    if criterion["unverified"]:
-        sentences.append("Some numbers behind these verdicts are still to be confirmed.")
-    if sentences:
-        yield from (f"{_title(criterion)}.", *sentences)
+        by_reason = unjudged.groupby("reason", sort=False)["id"]
+        yield Bullets([f"{named(ids)}: {str(reason).removesuffix('.')}." for reason, ids in by_reason])
 
 
 def _upgrades(subject: Subject, upgrades: list[UpgradeCounts]) -> Iterator[Table]:
@@ -232,4 +210,7 @@ def _upgrades(subject: Subject, upgrades: list[UpgradeCounts]) -> Iterator[Table
     )
     caption = "Receivers at which the rise in level is enough to count as an upgrade"
     yield Table(caption, "Upgrade test", columns, " ".join(f"A rise of {rise} is enough." for rise in rises))
-    yield whole(read_layer(subject.result, "upgrade.gpkg", "upgrade"), "The rise at every receiver", "Upgrade in full")
+    if subject.has_workbook:
+        yield whole(
+            read_layer(subject.result, "upgrade.gpkg", "upgrade"), "The rise at every receiver", "Upgrade in full"
+        )

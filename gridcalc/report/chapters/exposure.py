@@ -5,10 +5,12 @@ from typing import Literal
 
 import pandas as pd
 
+from gridcalc.assess.exposure.walls import HEIGHT_M, OFFSET_M
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.document import COUNT, GENERAL, Bullets, Chapter, Column, Heading, Table
+from gridcalc.report.layers import read_layer
 from gridcalc.report.subject import Subject, columns_of, whole
-from gridcalc.report.wording import capital, counted, listed, quoted
+from gridcalc.report.wording import capital, counted, decibels, listed, quoted
 
 AMOUNTS = (("people", "People", COUNT), ("dwellings", "Dwellings", COUNT), ("area_km2", "Area (km²)", ",.3f"))
 INSTITUTIONS = (("schools", "Schools", COUNT), ("hospitals", "Hospitals", COUNT))
@@ -27,7 +29,8 @@ def exposure(subject: Subject) -> Chapter | None:
     chapter, several = Chapter("Exposure of residents"), bool(subject.cases)
     dwellings = f" in {counted(found['dwellings'], 'dwelling')}" if found["dwellings"] else ""
     chapter.add(f"The model holds {counted(found['population'], 'resident')}{dwellings}.")
-    chapter.add(Bullets(subject.once(found["notes"])), Heading("By band of level"))
+    receivers = _own_receivers(subject)
+    chapter.add(receivers, Bullets(subject.once(found["notes"])), Heading("By band of level"))
     bands, above, effects = (
         _of_all_cases(subject, "bands"),
         _of_all_cases(subject, "above"),
@@ -56,7 +59,24 @@ def exposure(subject: Subject) -> Chapter | None:
         )
     chapter.add(whole(bands if several else bands.drop(columns="case"), "Exposure by district and band", "Exposure"))
     chapter.findings += _findings(above[above["district"].isna()], several)
+    chapter.findings += [receivers]
     return chapter
+
+
+def _own_receivers(subject: Subject) -> str:
+    """Else a level on a façade, at a point or on the map would seem to contradict the counts."""
+    sources = subject.assessment["exposure"]["sources"]
+    columns = ["people", *(f"lden_{source}" for source in sources)]
+    homes = read_layer(subject.result, "exposure.gpkg", "buildings", columns=columns).query("people > 0")
+    highest_db = {source: homes[f"lden_{source}"].max() for source in sources if f"lden_{source}" in homes}
+    highest = listed(f"{decibels(db)} from {source} noise" for source, db in highest_db.items() if pd.notna(db))
+    case = f" in {quoted(subject.name)}" * bool(subject.cases)
+    return (
+        f"Residents are counted at receivers of their own, {HEIGHT_M:g}\u00a0m high and {OFFSET_M:g}\u00a0m before "
+        "the walls, and for each kind of source alone. Their levels therefore differ from those of the other sections."
+        + f" The highest Lden at such a receiver of a home{case} is {highest}."
+        * bool(highest)
+    )
 
 
 def _of_all_cases(subject: Subject, key: Literal["bands", "above", "effects"]) -> pd.DataFrame:

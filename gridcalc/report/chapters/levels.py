@@ -7,9 +7,11 @@ import pandas as pd
 
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps.colours import INTERVAL_DB
+from gridcalc.report.atlas import Atlas
 from gridcalc.report.document import LEVEL, METRES, Chapter, Column, Figure, Heading, Table
+from gridcalc.report.layers import read_layer
 from gridcalc.report.subject import Subject, loudest_by_building, whole
-from gridcalc.report.wording import counted, decibels, quoted
+from gridcalc.report.wording import capital, counted, decibels, quoted
 from gridcalc.store.sections import picture_key
 
 NO_LEVEL = {"computed": "", "inside_building": "inside a building", "out_of_reach": "no source in reach"}
@@ -20,27 +22,28 @@ def levels(subject: Subject) -> Chapter:
     chapter, result = Chapter("Computed levels"), subject.result
     if subject.cases:
         chapter.add(f"This section holds the levels of the case {quoted(subject.name)}. The next compares all cases.")
-    chapter.add(Heading("Maps"), *_maps(subject))
+    if subject.has_pictures:
+        chapter.add(Heading("Maps"), *level_maps(subject, subject.atlas))
     if result.points is not None:
         chapter.add(Heading("Receivers"), *_points(subject, result.points))
-    if result.facades is not None:
-        chapter.add(Heading("Buildings"), *_buildings(subject, result.facades))
+    if subject.atlas.facades is not None:
+        chapter.add(Heading("Buildings"), *_buildings(subject, subject.atlas.facades))
     if subject.atlas.grid:
         chapter.add(Heading("Areas"), _areas(subject))
-    if sections := list(_sections(subject)):
+    if subject.has_pictures and (sections := list(_sections(subject))):
         chapter.add(Heading("Vertical sections"), *sections)
-    chapter.findings += _findings(subject)
+    chapter.findings += highest_levels(subject, subject.name)
     return chapter
 
 
-def _maps(subject: Subject) -> Iterator[Figure]:
+def level_maps(subject: Subject, atlas: Atlas, case: str = "") -> Iterator[Figure]:
     if grid := subject.settings["grid"]:
         height_m = np.ravel(grid["height"])[0]
         where = f"{height_m:g} m above the ground, on a grid of {grid['spacing']:g} m. White areas have no level"
     else:
         where = "at the receivers. Where several stand above one another, the loudest is shown"
-    for indicator in subject.shown:
-        yield Figure(f"{indicator_name(indicator)} {where}.", subject.atlas.levels(indicator).png())
+    for indicator in subject.shown_in(atlas):
+        yield Figure(f"{indicator_name(indicator)}{case} {where}.", atlas.levels(indicator).png())
 
 
 def _sections(subject: Subject) -> Iterator[Figure]:
@@ -55,7 +58,7 @@ def _sections(subject: Subject) -> Iterator[Figure]:
         start, end = ("{:.0f}, {:.0f}".format(*entry["line"][tip]) for tip in (0, -1))
         caption = f"{indicator_name(entry['indicator'])} in the section {quoted(entry['name'])}, from {start} to {end}"
         caption += f", in the case {quoted(case)}" * bool(subject.cases)
-        caption += ". Dots are sources. Unlike façade points, its cells hear the wall behind them."
+        caption += ". Unlike façade points, its cells hear the wall behind them."
         yield Figure(caption, result.files.read(picture_key(entry["name"])))
 
 
@@ -88,7 +91,10 @@ def _buildings(subject: Subject, facades: pd.DataFrame) -> Iterator[Table]:
         ranked="loudest",
         most_rows=16,
     )
-    yield whole(facades, "Levels at every façade point", "Façade points")
+    if subject.has_workbook:
+        yield whole(
+            read_layer(subject.result, "facades.gpkg", "facades"), "Levels at every façade point", "Façade points"
+        )
 
 
 def _areas(subject: Subject) -> Table | None:
@@ -112,17 +118,19 @@ def _areas(subject: Subject) -> Table | None:
     )
 
 
-def _findings(subject: Subject) -> Iterator[str]:
-    result, opening = subject.result, f"In {quoted(subject.name)}, the" if subject.cases else "The"
-    for indicator in subject.shown:
+def highest_levels(subject: Subject, case: str) -> Iterator[str]:
+    atlas, opening = subject.atlases[case], f"In {quoted(case)}, " * bool(subject.cases)
+    for indicator in subject.shown_in(atlas):
         parts = []
-        for table, key, noun in ((result.points, "id", "receiver"), (result.facades, "building", "building")):
+        for table, key, noun in ((atlas.result.points, "id", "receiver"), (atlas.facades, "building", "building")):
             if table is not None and table[indicator].notna().any():
                 loudest = table.loc[table[indicator].idxmax()]
                 among = f"at the {counted(table[key].nunique(), noun)}".replace("the 1 ", "the ")
-                parts.append(f"{among} is {decibels(loudest[indicator])} ({loudest[key]})")
-        if not parts and subject.atlas.grid and (survey := subject.atlas.survey(indicator)).by_band:
+                height = f", {loudest['height']:.1f}\u00a0m high" * (noun == "building")
+                parts.append(f"{among} is {decibels(loudest[indicator])} ({loudest[key]}{height})")
+        if not parts and atlas.grid and (survey := atlas.survey(indicator)).by_band:
             parts.append(f"on the map is {decibels(survey.highest_db)}")
         name = indicator_name(indicator)
-        yield f"{opening} highest {name} {', and '.join(parts)}." if parts else f"No receiver has a level of {name}."
-        opening = "The"
+        text = f"the highest {name} {', and '.join(parts)}" if parts else f"no receiver has a level of {name}"
+        yield capital(f"{opening}{text}.")
+        opening = ""

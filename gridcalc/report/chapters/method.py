@@ -1,6 +1,7 @@
 """What was computed, how, and from which files."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import PurePosixPath
@@ -19,6 +20,7 @@ from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Fact
 from gridcalc.report.subject import Subject, whole
 from gridcalc.report.weather import methods_and_weather
 from gridcalc.report.wording import capital, counted, listed, moment, quoted
+from gridcalc.scene.site import Decks
 
 NOUNS = {"grid": "grid cell", "points": "receiver", "facades": "façade point"}
 MOST_ITEMS = 50  # of a list in the settings, such as the vertices of a barrier
@@ -72,23 +74,20 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
     code = f" ({':'.join(authority)})" if crs and (authority := crs.to_authority()) else ""
     yield "Coordinates", f"{crs.name}{code}, in metres" if crs else "Local, in metres"
     yield "Computed at", extent(subject)
-    site = [counted(count, noun) for noun in ("building", "barrier") if (count := run["counts"].get(f"{noun}s"))]
-    yield "Site", capital(listed([*site, "terrain from a file" if settings["terrain"] else "flat ground"]))
+    yield "Site", _site(subject)
     if facades := settings["facades"]:
         heights = facades["heights"]
         at = "on every storey" if heights == "storeys" else f"{listed(f'{h:g}' for h in heights)} m above the ground"
         yield (
             "Façade points",
-            f"{facades['offset']:g} m from the wall and {at}, at most {facades['spacing']:g} m apart, "
+            f"{facades['offset']:g} m from the wall and {at}, about {facades['spacing']:g} m apart, "
             f"{'with' if facades['own_reflection'] else 'without'} the reflection from their own wall",
         )
-    if len(hours := run["period_hours"]) > 1:
-        starts = settings["periods"] or {}
-        since = {name: f" from {_clock(starts[name])}" if starts.get(name) is not None else "" for name in hours}
-        yield "Periods", capital("; ".join(f"{name} {length:g} h{since[name]}" for name, length in hours.items()))
+    if periods := periods_in_words(subject):
+        yield "Periods", periods
     yield "Reflections", f"Up to order {orders_in_words(run['layers'])}"
     if higher := run["higher_orders"]:
-        yield "Higher orders", higher["note"]
+        yield "Higher orders", re.sub(r"(?<=dB to )\w+", lambda name: indicator_name(name[0]), higher["note"])
     yield "Longest path", f"{radii_in_words(run['layers'])} in plan, with reflections unfolded"
     ground = f"G = {calculation['ground']:g} (0 is hard, 1 soft)"
     methods = dict.fromkeys(layer["propagation"] for layer in run["layers"])
@@ -107,8 +106,24 @@ def _calculation(subject: Subject) -> Iterator[tuple[str, str]]:
     others = (f"In {quoted(name)}: {text}" for name, text in weather.items() if text != weather[subject.name])
     yield "Method and weather", "\n".join([capital(weather[subject.name]), *others])
     yield "Quality", capital(calculation["quality"])
-    if refined := sum(run["refined"].values()):
-        yield "Close verdicts", f"{capital(counted(refined, 'receiver'))} near a limit, computed with the exact search"
+    if refined := listed(counted(count, NOUNS[kind]) for kind, count in run["refined"].items() if count):
+        yield "Close verdicts", f"{refined} near a limit, computed with the exact search"
+
+
+def periods_in_words(subject: Subject) -> str:
+    if len(hours := subject.run["period_hours"]) < 2:
+        return ""
+    starts = subject.settings["periods"] or {}
+    since = {name: f" from {_clock(starts[name])}" if starts.get(name) is not None else "" for name in hours}
+    return capital("; ".join(f"{name} {length:g} h{since[name]}" for name, length in hours.items()))
+
+
+def _site(subject: Subject) -> str:
+    counts, held = subject.run["counts"], subject.atlas.site.held
+    parts = [counted(count, noun) for noun in ("building", "barrier") if (count := counts.get(f"{noun}s"))]
+    parts += ["decks"] * any(isinstance(layer.without_rows(), Decks) and len(layer) > 0 for layer in held.values())
+    parts += ["tunnels"] * subject.atlas.has_tunnels + ["foliage"] * bool(counts.get("foliage"))
+    return capital(listed([*parts, "terrain from a file" if subject.settings["terrain"] else "flat ground"]))
 
 
 def _clock(hour: float) -> str:
@@ -171,7 +186,10 @@ def assumptions(subject: Subject) -> Chapter:
         Column(title, [repair[key] for repair in repairs], COUNT if key == "count" else "")
         for key, title in {"layer": "Layer", "kind": "Found", "count": "Count", "action": "What was done"}.items()
     ]
-    chapter.add(Table("Faults and oddities in the input data", "Repairs", columns) or "The data needed no repair.")
+    chapter.add(
+        Table("Faults and special features in the input data, and how they were taken", "Repairs", columns)
+        or "The data needed no repair."
+    )
     return chapter
 
 

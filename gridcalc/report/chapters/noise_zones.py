@@ -6,8 +6,8 @@ import pandas as pd
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.maps.colours import Categories
 from gridcalc.report.document import COUNT, GENERAL, TEXT, Chapter, Column, Figure, Heading, Table
-from gridcalc.report.plate import Plate
-from gridcalc.report.subject import Subject, columns_of, read_layer
+from gridcalc.report.layers import read_layer
+from gridcalc.report.subject import Subject, columns_of
 from gridcalc.report.wording import counted, listed, quoted
 from gridcalc.store.formats.assessment import ZoningEntry
 from gridcalc.store.parcels import MOST_PARCELS_DRAWN, PARCEL_SHAPES, ZONES
@@ -62,7 +62,7 @@ def _rules(zoning: ZoningEntry) -> Table:
 def _map(subject: Subject, zoning: ZoningEntry, parcels: pd.DataFrame | None) -> Figure:
     grid, table = subject.atlas.grid, read_layer(subject.result, ZONES, zoning["name"], shapes=True)
     assert grid
-    plate = Plate(grid.bounds(grid.whole), subject.atlas.overlay)
+    plate = subject.atlas.plate(grid.bounds(grid.whole))
     zones = {rank - 1: np.asarray(own.geometry, object) for rank, own in table.groupby("rank")}
     lots = np.asarray(parcels.geometry if parcels is not None and len(parcels) <= MOST_PARCELS_DRAWN else [], object)
     plate.show_zones(zones, Categories(tuple(row["category"] for row in zoning["categories"])), lots)

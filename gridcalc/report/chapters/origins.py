@@ -16,6 +16,8 @@ def origins(subject: Subject, rule: UsedRule, criterion: str = "") -> Iterator[B
     by_mark: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for number in rule["numbers"]:
         *table, name = number["key"].replace("_", " ").split(".")
+        if table[:1] == ["periods"]:  # the levels may have others
+            table[0] = "the rule's own periods"
         by_mark[number["mark"]][", ".join(table) or name].append(f"{name} = " * bool(table) + f"{number['value']:g}")
     lines = [[f"{table}: {', '.join(values)}" for table, values in tables.items()] for tables in by_mark.values()]
     if rule["unverified"]:
@@ -25,4 +27,4 @@ def origins(subject: Subject, rule: UsedRule, criterion: str = "") -> Iterator[B
         Column("Origin", list(map(capital, by_mark))),
     ]
     if set(by_mark) != {"own"}:  # else the table of limits says it all
-        yield Table("The rule's numbers that were used, and their origin", "Origins", columns)
+        yield Table("The rule's numbers, and their origin", "Origins", columns)

@@ -4,7 +4,8 @@ from gridcalc.catalogue.calibration import calibration_in_words
 from gridcalc.catalogue.indicators import indicator_name
 from gridcalc.report.chapters.origins import origins
 from gridcalc.report.document import CHANGE, COUNT, GENERAL, LEVEL, METRES, Chapter, Column, Facts, Table
-from gridcalc.report.subject import Subject, columns_of, read_layer, whole
+from gridcalc.report.layers import read_layer
+from gridcalc.report.subject import Subject, columns_of, whole
 from gridcalc.report.wording import counted, decibels, quoted
 
 

@@ -26,8 +26,8 @@ from gridcalc.report.document import (
     Table,
 )
 from gridcalc.report.elevation import draw_elevation
-from gridcalc.report.plate import Plate
-from gridcalc.report.subject import Subject, columns_of, read_csv, read_layer, whole
+from gridcalc.report.layers import read_layer
+from gridcalc.report.subject import Subject, columns_of, read_csv, whole
 from gridcalc.report.wording import counted, decibels, listed, quoted
 from gridcalc.store.formats.assessment import BarrierDesign
 
@@ -173,7 +173,7 @@ def _plan(subject: Subject, case: str | None, panels: pd.DataFrame) -> Figure:
     helped = receivers[(receivers["before"] > receivers["limit"]) & (receivers["after"] <= receivers["limit"])]
     over = receivers[receivers["after"] > receivers["limit"]]
     ends = pd.DataFrame(shapely.get_coordinates(lines), columns=["x", "y"])
-    plate = Plate(atlas.frame(pd.concat([ends, helped, over])), atlas.overlay)
+    plate = atlas.plate(atlas.frame(pd.concat([ends, helped, over])))
     plate.trace(lines, "Designed barrier", "#d9722a")
     plate.mark(helped["x"], helped["y"], "Now complies", "#4aa38a", "o", 4)
     plate.mark(over["x"], over["y"], "Still exceeds", "#c4281c", "^", 5)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Bounds, Geometries, Ints
+from gridcalc.arrays import Bounds
+from gridcalc.assess.facade_places import facing, storey_numbers
 from gridcalc.scene.facades import soffits_m
 from gridcalc.scene.roofs import pitches_of
 from gridcalc.scene.site import Buildings
@@ -19,7 +20,6 @@ from gridcalc.service.results.verdicts import as_records, describe_rows, rows_of
 from gridcalc.service.results.view import View
 from gridcalc.service.results.zones import parcel_rows
 
-SIDES = np.array(["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"], object)
 SLACK_M = 1.0
 
 
@@ -36,7 +36,7 @@ def describe_building(shown: Shown, id_: str) -> dict[str, Any]:
     rows = []
     if view.has("compliance"):
         table = rows_of(shown.choice, "facades", id_, bounds)
-        rows = describe_rows(view, table.assign(side=_sides(own.geometry, table)))
+        rows = describe_rows(view, table.assign(side=facing(table, own)))
     return _whereabouts(view, parts) | {
         "base": float(np.fmax(soffits_m(own) - ground_m, 0).min().round(2)),
         "eaves": float((own.roof_m - ground_m).max().round(2)),
@@ -89,27 +89,10 @@ def _storeys(shown: Shown, own: Buildings, id_: str, bounds: Bounds) -> list[dic
         changes = shown.at_receivers("facades", bounds).rename(columns={"level": "change"})
         table = table.astype({"id": object}).merge(changes, "left", on=PLACE)
     facades = shown.choice.view.summary["settings"]["facades"]
-    table = table.assign(side=_sides(own.geometry, table)).sort_values("level", na_position="first", kind="stable")
+    table = table.assign(side=facing(table, own)).sort_values("level", na_position="first", kind="stable")
     by_storey = facades["heights"] == "storeys"
     storeys = []
-    for number, points in table.groupby(_storey_numbers(table, facades["storey_height"]) if by_storey else "height"):
+    for number, points in table.groupby(storey_numbers(table, facades["storey_height"]) if by_storey else "height"):
         quietest, loudest = as_records(points.drop(columns="id").iloc[[0, -1]])
         storeys.append({"storey": number if by_storey else None, "loudest": loudest, "quietest": quietest})
     return storeys
-
-
-def _storey_numbers(table: pd.DataFrame, storey_height_m: float) -> Ints:
-    """From 1. On a slope, a known number of floors lie farther apart where the wall is higher."""
-    rising = table.sort_values("height")
-    steps_m = rising.groupby(["x", "y"])["height"].diff()
-    step_m = steps_m.groupby([rising["x"], rising["y"]]).transform("median").fillna(steps_m.median())
-    above_m = table["height"] - table["height"].min()
-    return 1 + np.rint(above_m / step_m.fillna(storey_height_m).reindex(table.index)).to_numpy(np.int64)
-
-
-def _sides(footprints: Geometries, table: pd.DataFrame) -> np.ndarray:
-    """The way that each façade point's wall faces; empty for a row that only stands for its building."""
-    gaps = shapely.shortest_line(shapely.union_all(footprints), shapely.points(table[["x", "y"]].to_numpy(float)))
-    east, north = np.diff(shapely.get_coordinates(gaps).reshape(-1, 2, 2), axis=1)[:, 0].T
-    eighths = np.rint(np.arctan2(east, north) / (np.pi / 4)).astype(np.int64)
-    return np.where(np.hypot(east, north) > 0, SIDES[eighths % len(SIDES)], "")
