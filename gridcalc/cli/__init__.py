@@ -12,6 +12,7 @@ from gridcalc.cli import (
     criteria,
     demo,
     explain,
+    export,
     init,
     refresh,
     report,
@@ -35,6 +36,7 @@ app.command()(study.study)
 app.command()(compare.compare)
 app.command()(track.track)
 app.command()(report.report)
+app.command()(export.export)
 app.command()(refresh.refresh)
 app.command()(serve.serve)
 app.command()(criteria.criteria)

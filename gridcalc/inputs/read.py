@@ -34,6 +34,7 @@ from gridcalc.inputs.shapes import PackedShapes
 from gridcalc.inputs.sources.bridges import with_bridges
 from gridcalc.inputs.sources.events import with_running_levels
 from gridcalc.inputs.sources.layer import dimensions_of, fields_of, method_of, read_sources
+from gridcalc.inputs.sources.placing import on_their_bases
 from gridcalc.inputs.sources.repeats import refuse_joined_repeats
 from gridcalc.inputs.sources.shells import with_shells
 from gridcalc.inputs.sources.train_types import read_train_types
@@ -105,6 +106,7 @@ def read_inputs(project: Project, last_good: LastGood | None = None, stages: Sta
     ]
     frames[: len(sources)] = sources
     fields = [Fields(frame, fields_of(method)) for frame, method in zip(sources, methods, strict=True)]
+    sources = list(map(on_their_bases, sources, fields, methods))
     periods = settle_periods(project, sources, fields)
     kept = Frames(sources, by_role, periods)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bounds, Floats, Floats32
+from gridcalc.arrays import Bounds, Floats, Floats32, Ints
 from gridcalc.engine.reach import NEAR_REACH_M
 from gridcalc.inputs.terrain.raster import BLOCK, Blocks
 from gridcalc.inputs.terrain.thinned import thinned
@@ -50,6 +50,20 @@ class StoredRaster(Blocks):
     def holds(self, bounds: Bounds) -> bool:
         nodes = (np.append(span[::BLOCK], span[-1]) for span in self.spans(bounds))
         return bool((self._find(*np.meshgrid(*nodes)) >= 0).all())
+
+    def known_blocks(self) -> Ints:
+        """The column and row of each that was kept, or that the second raster stands in for."""
+        keys = self._coarse["keys"]
+        columns = (keys + (1 << 31)) >> 32
+        places = np.column_stack([columns, keys - (columns << 32)])
+        if not self.far:
+            return places
+        step = round(self.far.dx / self.dx)
+        within = np.array(list(product(range(step), repeat=2)))
+        stood_in = (step * self.far.known_blocks()[:, None] + within).reshape(-1, 2)
+        starts, stops = [self.columns.start, self.rows.start], [self.columns.stop, self.rows.stop]
+        is_real = ((BLOCK * (stood_in + 1) > starts) & (BLOCK * stood_in < stops)).all(axis=1)
+        return np.unique(np.concatenate([places, stood_in[is_real]]), axis=0)
 
     def shown_altitude_m(self, x: Floats, y: Floats, step_m: float) -> Floats:
         """For drawing at places so far apart: NaN where nothing is kept, and coarse if that spares reading blocks."""

@@ -70,7 +70,8 @@ def _feature_sizes(frame: Frame) -> Floats:
 
 def emit(frame: Frame, fields: Fields, method: Method, values: Values, project: Project) -> Emission:
     try:
-        return with_gains(frame, method, method.emit(values, _conditions(frame, method, project, fields.periods)))
+        emission = method.emit(values, _conditions(frame, method, project, fields.periods))
+        return with_gains(frame, fields, method, emission)
     except UnfitRowsError as unfit:
         frame.fail(unfit.rows, unfit.cause, unfit.remedy)
     except MissingFieldError as missing:

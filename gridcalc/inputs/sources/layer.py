@@ -26,6 +26,7 @@ from gridcalc.inputs.sources import (
     train_types,
     tunnels,
 )
+from gridcalc.inputs.sources.altered import GAIN_FIELDS
 from gridcalc.inputs.sources.engines import WithEngines, engines_apart
 from gridcalc.inputs.sources.repeats import without_duplicates
 from gridcalc.inputs.sources.train_routes import with_routes
@@ -65,7 +66,7 @@ def dimensions_of(method: Method) -> tuple[int, ...]:
 
 def fields_of(method: Method) -> tuple[Field, ...]:
     if method.is_shell:
-        return (ID, NAME, *shells.FIELDS, LATERAL, SOURCE_G, *method.fields)
+        return (ID, NAME, *shells.FIELDS, LATERAL, SOURCE_G, *GAIN_FIELDS, *method.fields)
     own = tracks.FIELDS if method.on_tracks else ()
     aimed = () if method.lines_only else directivity.FIELDS
     return (
@@ -76,6 +77,7 @@ def fields_of(method: Method) -> tuple[Field, ...]:
         *tunnels.FIELDS,
         LATERAL,
         SOURCE_G,
+        *GAIN_FIELDS,
         *own,
         *aimed,
         *method.fields,

@@ -10,19 +10,21 @@ from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission.method import Field, Method
 from gridcalc.inputs import heights
 from gridcalc.inputs.blocks.work import TERRAIN, Crew, Work
+from gridcalc.inputs.crs import z_to_metres
 from gridcalc.inputs.decks import top_nearby
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry import clearance
 from gridcalc.inputs.geometry.clean import LINES, POINTS, POLYGONS
 from gridcalc.inputs.geometry.ends import without_overshoots
-from gridcalc.inputs.geometry.lines import Samples, follow, vertices, with_z
+from gridcalc.inputs.geometry.lines import Samples, follow, straighten, vertices, with_z
 from gridcalc.inputs.tables.fields import NO_DATA, Fields
 from gridcalc.scene.roofs import highest_roof_m
 from gridcalc.scene.rows import Features
 from gridcalc.scene.site import Site
 
 HEIGHT = Field("height", "m", 0, 10_000, example=0.5, no_data_up_to=NO_DATA)
-FIELDS = (HEIGHT, heights.BRIDGE, Field("on_roof", kind="switch", default=0))
+AT_Z = Field("at_z", kind="switch", default=0)
+FIELDS = (HEIGHT, AT_Z, heights.BRIDGE, Field("on_roof", kind="switch", default=0))
 BURIED_M = 0.5  # less than this under the terrain is the two surveys' own disagreement
 ON_DECK_M = 1e-6
 
@@ -42,6 +44,22 @@ class Placed(Features):
     """Shapes in 2D where they keep one height above the ground, else at their altitude."""
 
     height_m: Floats
+
+
+def on_their_bases(frame: Frame, fields: Fields, method: Method) -> Frame:
+    """With `at_z`, z is the altitude of the source itself where that says yes, and is not used elsewhere."""
+    if method.is_shell or not fields.has(AT_Z.name):
+        return frame
+    at_z = fields.read(frame, AT_Z.name) == 1
+    frame.refuse(at_z & ~shapely.has_z(frame.geometry), "have at_z, but no z", "Give them z, or clear it.")
+    height_m = np.nan_to_num(fields.read(frame, "height"), nan=method.entry.height_m or 0.0)
+    geometry = shapely.force_2d(frame.geometry)
+    is_line = shapely.get_dimensions(geometry) == LINES
+    geometry[is_line] = shapely.force_2d(straighten(shapely.force_3d(geometry[is_line])))
+    if at_z.any():
+        geometry[at_z] = heights.raised(frame.geometry[at_z], -height_m[at_z] / z_to_metres(frame))
+    spec = frame.spec.model_copy(update={"z": "altitude" if at_z.any() else "ignore"})
+    return frame.replace(geometry=geometry, spec=spec)
 
 
 def read_placement(frame: Frame, fields: Fields, method: Method, site: Site) -> Placement:
