@@ -1,5 +1,7 @@
 """A barrier's panels, seen from the side."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.collections import PolyCollection
@@ -38,7 +40,7 @@ def draw_elevation(panels: pd.DataFrame, profile: pd.DataFrame, uniform_m: float
         middle_m = (start_m + end_m) / 2
         top_m = np.interp(middle_m, along_m, foot_m) + height_m
         label = f"{height_m:g}" + f"\n({top_m:.1f})" * bool(foot_m.any())
-        look = lettering("", 5.5) | {"ha": "center", "bbox": {"fc": "white", "ec": "none", "pad": 0.5}}
+        look: dict[str, Any] = lettering("", 5.5) | {"ha": "center", "bbox": {"fc": "white", "ec": "none", "pad": 0.5}}
         axes.annotate(label, (middle_m, top_m), (0, 2), textcoords="offset points", **look)
     if np.isfinite(way_m).any():
         is_raised = bool(np.nanmax(way_m - ground_m) > RAISED_M)

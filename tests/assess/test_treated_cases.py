@@ -10,9 +10,10 @@ import pytest
 from shapely import LineString, Point
 
 from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ
+from gridcalc.report.plate import Plate
 from tests.assess.test_allowances import AT_ORIGIN, allowance, machines, treat
 from tests.projects import command, layer, points, write_project
-from tests.report.reading import counts, texts
+from tests.report.reading import counts, records, sheets, texts
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
 
@@ -95,6 +96,26 @@ def test_the_summary_names_the_method_and_weather_that_govern(designed):
         "meets the limits in every case",
     ):
         assert all(counts(read, sentence))
+
+
+def test_the_report_gives_each_power_in_its_own_unit_and_labels_its_source(tmp_path, monkeypatch):
+    labelled, label = set(), Plate.label
+    monkeypatch.setattr(Plate, "label", lambda *own, **keys: (labelled.update(own[3]), label(*own, **keys)))
+    shapes = [Point(0, 0), LineString([(0, 9), (30, 9)]), LineString([(0, 18), (30, 18)]), box(0, -20, 30, -10)]
+    route = {"movements": [None, None, 6, None], "speed": [None, None, 15, None]}
+    sources = layer(shapes, id=["fan", "belt", "trucks", "yard"], height=1, lw_500=[90.123456, 70, 100, 50], **route)
+    sources |= {"name": "plant", "propagation": "simple", "kind": "industry", "values": {"lw_63": "-inf"}}
+    tables = {"sources": [sources], "points": points((-40, -30), (70, 30)), "criteria": {"limits": {"laeq": 70}}}
+    outcome = command("run", write_project(tmp_path, **tables, treatments={}), "--report")
+    assert outcome.status == 0, outcome.stderr
+    read, book = texts(tmp_path / "out"), sheets(tmp_path / "out")
+    units = {"fan": "dB", "belt": "dB/m", "trucks": "dB", "yard": "dB/m²"}
+    given = {row["Source"]: row[f"Lw 500 ({units[row['Source']]})"] for row in records(book["Sources plant"])}
+    assert given == pytest.approx({"fan": 90.1, "belt": 70, "trucks": 100, "yard": 50}, abs=0.05)
+    assert counts(read, "−inf")[:2] == counts(read, "90.12")[:2] == [0, 0]
+    allowed = table(tmp_path, "allowances").dropna(subset="id").set_index("id")
+    assert allowed["unit"].to_dict() == units and allowed.loc["trucks", "lwa"] == pytest.approx(100 - 3.2)
+    assert labelled >= set(units)
 
 
 def test_each_receiver_ranks_its_sources_in_the_case_and_period_that_govern(tmp_path):

@@ -74,7 +74,7 @@ class Limits:
     case: Ints  # of each receiver, as in its measures
 
     def take(self, rows: Ints | Bools) -> Self:
-        arrays = {name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        arrays: dict[str, Any] = {name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
         return replace(self, receivers=self.receivers.take(rows), **arrays)
 
     def only(self, columns: Ints | list[int]) -> Self:

@@ -114,7 +114,7 @@ def run(assessed: Assessed, request: Request) -> Findings:
     if assessed.model.cases and request.keys.cases not in ([], [assessed.name]):
         _warn(assessed, f'they are for "{assessed.name}", which is run alone, and not for treatments.case.')
     if unjudged := max(_lacking_verdicts(case) for case in chosen):
-        _warn(assessed, f"they go by the levels that are known, and do not settle {unjudged:,} lacking verdicts.")
+        _warn(assessed, f"they go by the levels that are known, and do not settle lacking verdicts ({unjudged:,}).")
     if limited := [case for case in treated if len(case.before_db)]:
         count = max(len(case.before_db) for case in limited)
         say(

@@ -228,7 +228,10 @@ def _allowances(rows: pd.DataFrame) -> Iterator[Table | str]:
 
 
 def _allowance_findings(rows: pd.DataFrame, case: str) -> Iterator[str]:
-    """The source that meets every limit by itself with the least reduction, which is rounded up."""
+    """The source that meets every limit by itself with the least reduction, which is rounded up.
+
+    A whole layer is named only if no single feature will do.
+    """
     exceeded = rows.loc[rows["status"].isin(["reduce", "others_exceed"]), "indicator"].nunique()
     if not exceeded:
         return
@@ -236,6 +239,8 @@ def _allowance_findings(rows: pd.DataFrame, case: str) -> Iterator[str]:
         "change_db"
     ]
     if len(enough_db := changes_db.min()[changes_db.size() == exceeded]):
+        if len(single_db := enough_db[enough_db.index.isin(rows.loc[rows["id"] != "", "source"])]):
+            enough_db = single_db
         reduction_db = math.ceil(round(-10 * enough_db.max(), 6)) / 10
         yield f"Lowering {enough_db.idxmax()} by {decibels(reduction_db)} would meet the limits{case}."
     else:
