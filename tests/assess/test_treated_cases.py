@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from shapely import LineString, Point
+from shapely import LineString, Point, box
 
 from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ
 from gridcalc.report.plate import Plate
@@ -104,7 +104,8 @@ def test_the_report_gives_each_power_in_its_own_unit_and_labels_its_source(tmp_p
     shapes = [Point(0, 0), LineString([(0, 9), (30, 9)]), LineString([(0, 18), (30, 18)]), box(0, -20, 30, -10)]
     route = {"movements": [None, None, 6, None], "speed": [None, None, 15, None]}
     sources = layer(shapes, id=["fan", "belt", "trucks", "yard"], height=1, lw_500=[90.123456, 70, 100, 50], **route)
-    sources |= {"name": "plant", "propagation": "simple", "kind": "industry", "values": {"lw_63": "-inf"}}
+    sources |= {"name": "plant", "propagation": "simple", "kind": "industry"}
+    sources["columns"] = {"lw_63": "10 * log10(height - 1)"}  # silence
     tables = {"sources": [sources], "points": points((-40, -30), (70, 30)), "criteria": {"limits": {"laeq": 70}}}
     outcome = command("run", write_project(tmp_path, **tables, treatments={}), "--report")
     assert outcome.status == 0, outcome.stderr
@@ -132,13 +133,13 @@ def test_each_receiver_ranks_its_sources_in_the_case_and_period_that_govern(tmp_
         ["Night shift", "lnight", 2, "fan", 40],
     ]
     assert ranked["percent"].tolist() == pytest.approx([79.92, 20.08], abs=0.02)
-    [spectrum] = table(tmp_path, "spectra").to_dict("records")
+    [spectrum] = table(tmp_path, "receiver_spectra").to_dict("records")
     assert (spectrum["l_250"], spectrum["l_1000"], spectrum["margin"]) == (54.6, 40, -1.97)
     assert math.isnan(spectrum["l_63"])
 
 
 def test_a_spectrum_adds_up_to_the_verdicts_level(designed):
-    spectra, governing = table(designed[0], "spectra"), table(designed[0], "governing")
+    spectra, governing = table(designed[0], "receiver_spectra"), table(designed[0], "governing")
     worst = governing.sort_values("margin").drop_duplicates("id")
     columns = ["case", "indicator", "level", "margin"]
     assert spectra[columns].to_numpy().tolist() == worst[columns].to_numpy().tolist()

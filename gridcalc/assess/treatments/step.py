@@ -36,7 +36,7 @@ TABLES = {
     "quick_barriers": quick.COLUMNS,
     "ranking": ranking.COLUMNS,
     "contributions": contributions.COLUMNS,
-    "spectra": contributions.SPECTRUM_COLUMNS,
+    "receiver_spectra": contributions.SPECTRUM_COLUMNS,
 }
 SUMMARISED = {"allowances": allowances.NOTE, "quick_barriers": quick.NOTE, "ranking": ranking.NOTE}
 
@@ -171,7 +171,7 @@ def _by_receiver(cases: Sequence[Treated], group_by: str | None) -> dict[str, pd
         name: pd.concat([own for own in tables if len(own)] or tables).sort_values("margin", kind="stable")[
             list(TABLES[name])
         ]
-        for name, *tables in zip(("quick_barriers", "contributions", "spectra"), *found, strict=True)
+        for name, *tables in zip(("quick_barriers", "contributions", "receiver_spectra"), *found, strict=True)
         if tables
     }
 

@@ -14,7 +14,7 @@ NAMED_SOURCES = 3  # in the summary
 
 
 def ranked_sources(sources: pd.DataFrame, spectra: pd.DataFrame) -> Iterator[Block | str]:
-    """From contributions.csv and spectra.csv."""
+    """From contributions.csv and receiver_spectra.csv."""
     yield (
         "Each receiver is taken in the case and for the indicator that leave it the least margin, and a building at "
         "its façade point with the least margin."

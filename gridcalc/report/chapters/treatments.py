@@ -46,7 +46,7 @@ def treatments(subject: Subject) -> Chapter | None:
         f"This section proposes ways to meet the limits{case}. The levels in the other sections do not include them.",
     )
     if "contributions.csv" in found["files"] and len(sources := _read(subject, "contributions.csv")):
-        spectra = _read(subject, "spectra.csv")
+        spectra = _read(subject, "receiver_spectra.csv")
         chapter.add(Heading("What to treat"), *ranked_sources(sources, spectra))
         chapter.findings += loudest_where_exceeded(sources, spectra)
     if barrier := found["barrier"]:
