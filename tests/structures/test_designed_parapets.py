@@ -3,7 +3,9 @@
 import shutil
 
 import pandas as pd
+import pyogrio
 import pytest
+import shapely
 from shapely import LineString, box
 
 from tests.assess.test_barrier_design import ROAD, design, margins, margins_when_built, slope
@@ -36,6 +38,8 @@ def test_a_viaduct_gets_a_low_parapet(tmp_path, course, deck, terrain):
     assert barrier["status"] == "met" and barrier["over_before"] and barrier["uniform_height"] <= 1.5
     for panel in barrier["panels"]:
         assert panel["top_elevation"] == pytest.approx(panel["ground_elevation"] + 7 + panel["height"], abs=0.06)
+    xyz = shapely.get_coordinates(pyogrio.read_dataframe(tmp_path / "out/barriers.gpkg").geometry, include_z=True)
+    assert xyz[:, 2].max() >= max(panel["top_elevation"] for panel in barrier["panels"] if panel["height"]) - 1e-3
     profile = pd.read_csv(tmp_path / "out" / "barrier_profile.csv")
     assert (profile["source_elevation"] - profile["ground_elevation"]).tolist() == pytest.approx([7] * 151, abs=0.06)
 
@@ -54,6 +58,18 @@ def test_floating_barriers_that_are_there_still_float_when_the_design_is_built(t
     design(tmp_path, layer([along(3.9)], bridge=True) | {"panel_length": 100, "max_height": 2}, **tables)
     promised = -pd.read_csv(tmp_path / "out" / "barrier_receivers.csv").sort_values("receiver")["excess"]
     assert margins_when_built(tmp_path, **tables).tolist() == pytest.approx(promised.tolist(), abs=0.02)
+
+
+def test_z_is_the_top_edge_of_fences_and_of_designed_walls(tmp_path):
+    tables = {"sources": [ROAD], "points": points((0, 40, 1.5)), "criteria": {"limits": {"laeq": 56}}}
+    tables |= {"barriers": layer([along(-20)], height=1.8), "terrain": slope()}
+    barrier = design(tmp_path, layer([along(5)]) | {"panel_length": 100}, **tables)
+    walls = pyogrio.read_dataframe(tmp_path / "out/barriers.gpkg")
+    built = next(panel for panel in barrier["panels"] if panel["height"])
+    middle = shapely.Point((built["start_x"] + built["end_x"]) / 2, 5)
+    wall = walls.geometry[walls.distance(middle).idxmin()]
+    assert wall.interpolate(wall.project(middle)).z == pytest.approx(built["top_elevation"], abs=0.02)
+    assert list(walls["designed"])[:2] == [False, True] and walls.has_z.all()
 
 
 def test_a_line_on_the_ground_under_a_deck_is_pointed_out(tmp_path):

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.acoustics.bands import OCTAVES_HZ
-from gridcalc.arrays import Floats, Geometries, Ints, place_in_group
+from gridcalc.arrays import Floats, Ints, place_in_group
 from gridcalc.assess.treatments.designer import Designer, Outcome
 from gridcalc.assess.treatments.feet import altitudes_m, way_altitudes_m
 from gridcalc.assess.treatments.limits import SILENCE_DB, Limits, in_blocks, stacked
@@ -19,11 +18,13 @@ from gridcalc.assess.treatments.tables import as_rows, write_table
 from gridcalc.assess.treatments.trials import Trials
 from gridcalc.inputs import Inputs
 from gridcalc.inputs.barriers import FIELDS as BARRIER_FIELDS
-from gridcalc.inputs.geometry.lines import vertices, with_z
-from gridcalc.inputs.heights import mean_z, raised
+from gridcalc.inputs.geometry.lines import straighten, vertices
+from gridcalc.inputs.heights import raised
 from gridcalc.inputs.record import Record
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.model import Model
+from gridcalc.model.site_tables import Table, barrier_table, clearances_m, on_the_ground
+from gridcalc.project.cases import AddedBarrier
 from gridcalc.project.variants import case_text
 from gridcalc.scene.site import Site
 from gridcalc.store.tables import write_layer
@@ -149,19 +150,12 @@ def _levels(limits: Limits, before_db: Floats, after_db: Floats, cases: list[str
 def _write_walls(folder: Path, model: Model, panels: Panels, design: Ints) -> None:
     if not (walls := panels.walls(design)):
         return
-    site = model.inputs.site
-    designed = pd.DataFrame([{"id": "", "designed": True, "height": wall.height} | wall.values for wall in walls])
-    designed["id"] = [f"designed {number + 1}" for number in range(len(walls))]
-    shapes = np.array([shapely.LineString(wall.line) for wall in walls], object)
-    if (is_raised := shapely.has_z(shapes)).any():
-        designed["foot_from_z"], shapes = is_raised, shapely.force_3d(shapes)
-    if len(site.barriers):
-        standing, lines = _standing(model.inputs)
-        designed = pd.concat([standing, designed], ignore_index=True)
-        shapes = np.concatenate([lines, shapely.force_3d(shapes)])
-    switches = designed.columns.intersection(["bridge", "foot_from_z"])
-    designed[switches] = designed[switches].eq(True)
-    write_layer(folder / "barriers.gpkg", "barriers", designed, shapes, model.inputs.crs)
+    tables = [_standing(model.inputs)] if len(model.inputs.site.barriers) else []
+    columns, tops = zip(*tables, _designed(model.inputs.site, walls), strict=True)
+    table = pd.concat(columns, ignore_index=True)
+    if "bridge" in table:  # without z to stand on, only its clearance tells how far down a parapet reaches
+        table["bridge"] = table["bridge"].eq(True) & (table["clearance"] > 0)
+    write_layer(folder / "barriers.gpkg", "barriers", table, np.concatenate(tops), model.inputs.crs)
 
     case = panels.as_case(design)
     if model.cases:
@@ -171,27 +165,26 @@ def _write_walls(folder: Path, model: Model, panels: Panels, design: Ints) -> No
     (folder / "barrier.case.json").write_text(case_text(case), "utf-8")
 
 
-def _standing(inputs: Inputs) -> tuple[pd.DataFrame, Geometries]:
-    """The project's own barriers. One whose height varies has none here, so that its vertices' z is its top edge."""
+def _designed(site: Site, walls: list[AddedBarrier]) -> Table:
+    """z is the top edge. A wall that stands on the ground also has its height."""
+    table = pd.DataFrame([{"id": "", "designed": True, "height": wall.height} | wall.values for wall in walls])
+    table["id"] = [f"designed {number + 1}" for number in range(len(walls))]
+    feet, height_m = np.array([shapely.LineString(wall.line) for wall in walls], object), table["height"].to_numpy()
+    tops, is_raised = on_the_ground(site, feet, height_m), shapely.has_z(feet)
+    tops[is_raised] = straighten(raised(feet[is_raised], height_m[is_raised]))
+    if "bridge" in table:
+        table["clearance"] = clearances_m(site, tops, height_m * table["bridge"].eq(True).to_numpy())
+    return Table(table.assign(height=table["height"].mask(is_raised)), tops)
+
+
+def _standing(inputs: Inputs) -> Table:
+    """The project's own barriers. z is the top edge, and a level one on flat ground also has its height."""
     site, frame = inputs.site, inputs.frames.by_role["barriers"].reporting_to(Record())
-    barriers, (xyz, row) = site.barriers, vertices(site.barriers.geometry)
-    clear_m = xyz[:, 2] - site.ground_altitude_m(*xyz[:, :2].T)
-    above_m = pd.Series(clear_m).groupby(row)
-    is_level = (above_m.max() - above_m.min() < 1e-6) & (site.terrain is None)
-    loss_db = np.where(np.isinf(barriers.reflection_loss_db), np.nan, barriers.reflection_loss_db)
-    table = pd.DataFrame(
-        {"id": barriers.ids, "designed": False, "height": above_m.first().where(is_level)}
-        | {"absorption": np.where(np.isnan(loss_db).any(axis=1), 1, np.nan)}
-        | {f"reflection_loss_{hz}": band for hz, band in zip(OCTAVES_HZ, loss_db.T, strict=True)}
-    )
-    if barriers.overhang_m is not None:
-        table["overhang"] = barriers.overhang_m
-    if (depth_m := barriers.depth_m) is None:
-        return table, barriers.geometry
-    fields = Fields(frame, BARRIER_FIELDS)
-    on_bridge = (depth_m > 0) & np.isin(barriers.ids, fields.ids(frame)[fields.read(frame, "bridge") == 1])
-    clearance_m = np.where((depth_m > 0) & ~on_bridge, mean_z(with_z(barriers.geometry, clear_m)) - depth_m, 0)
-    table = table.assign(clearance=clearance_m, bridge=on_bridge, foot_from_z=on_bridge)
-    return table.assign(height=table["height"].mask(on_bridge, depth_m)), raised(
-        barriers.geometry, -depth_m * on_bridge
-    )
+    (table, tops), fields = barrier_table(site, site.barriers), Fields(frame, BARRIER_FIELDS)
+    xyz, row = vertices(tops)
+    top_m = pd.Series(xyz[:, 2]).groupby(row)
+    has_height = (top_m.max() - top_m.min() < 1e-6) & (site.terrain is None)
+    if "clearance" in table:
+        table["bridge"] = np.isin(site.barriers.ids, fields.ids(frame)[fields.read(frame, "bridge") == 1])
+        has_height &= ~(table["bridge"] & (table["clearance"] > 0))
+    return Table(table.assign(designed=False, height=top_m.first().where(has_height)), tops)
