@@ -19,6 +19,8 @@ class Exposure(Section):
     )
     lden_from: Literal[45, 50, 55] = 55
     lnight_from: Literal[40, 45, 50] = 50
+    end_export: bool = Field(default=False, description="Writes end.gpkg")
+    agglomeration: str | None = Field(default=None, description="Its id in end.gpkg; default: the project's name")
     incidence: float | None = Field(
         default=None, ge=0, le=0.1, description="Cases of ischaemic heart disease per person and year"
     )

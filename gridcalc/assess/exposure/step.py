@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.arrays import Floats
-from gridcalc.assess.exposure import tables
+from gridcalc.assess.exposure import end, tables
 from gridcalc.assess.exposure.areas import measure_areas
 from gridcalc.assess.exposure.bands import bands_of
 from gridcalc.assess.exposure.counting import PLACES, count_people
@@ -16,8 +16,10 @@ from gridcalc.assess.exposure.residents import Residents, residents_of
 from gridcalc.assess.exposure.walls import HEIGHT_M, OFFSET_M
 from gridcalc.assess.kinds import require_kinds
 from gridcalc.assess.step import Assessed, Findings, Step
+from gridcalc.catalogue.calibration import calibration_in_short
 from gridcalc.doubts import Doubt
 from gridcalc.errors import InputError
+from gridcalc.maps.files import scratch_in, write_files
 from gridcalc.model import Model
 from gridcalc.progress import say
 from gridcalc.project import Project
@@ -32,7 +34,8 @@ ByKind = dict[tuple[str, str], Floats]  # by kind of source and indicator
 
 
 def files(project: Project) -> list[str]:
-    return [*TABLES.values(), PLACES, *([CONTOURS] if project.grid else [])]
+    has_end = bool(project.exposure and project.exposure.end_export)
+    return [*TABLES.values(), PLACES, *[CONTOURS] * bool(project.grid), *[end.END] * has_end]
 
 
 def prepare(model: Model, stages: Stages) -> Residents:
@@ -49,6 +52,13 @@ def prepare(model: Model, stages: Stages) -> Residents:
             f"    [calculation.{method}]\n    facade = false"
         )
     require_kinds(model, "[exposure]")
+    if end.END in files(project):
+        if project.grid and not model.inputs.crs:
+            raise InputError(
+                'exposure.end_export places its contours in Europe, so the project needs a crs = "EPSG:…".'
+            )
+        if not any(layer.source_kind in end.SOURCES for layer in project.sources):
+            raise InputError(f"exposure.end_export takes only {', '.join(end.SOURCES)}. Set `kind`, or take it out.")
     residents = residents_of(model, stages)
     model.inputs.counts["façade points for exposure"] = len(residents.receivers)
     return residents
@@ -89,6 +99,13 @@ def assess_exposure(assessed: Assessed, residents: Residents) -> Findings:
             rows["effects"].append(label | tables.effects_row(kind, own["lden"], own["lnight"], spec.incidence))
     for key, name in TABLES.items():
         write_csv(folder / name, pd.DataFrame(rows[key]).convert_dtypes())
+    if spec.end_export:
+        contours, remark = folder / CONTOURS if areas else None, calibration_in_short(model.inputs.calibration)
+        writing = end.end_file(
+            rows["bands"], spec.agglomeration or (model.base or model).project.name, contours, remark
+        )
+        with scratch_in(folder) as scratch:
+            write_files({end.END: writing}, scratch, assessed.session.stages)
     people, dwellings, *_ = counts[kinds[0], "lden"].sum(axis=(1, 2))
     return {
         "population": tables.rounded(people),
@@ -123,6 +140,8 @@ def _notes(spec: Exposure, kinds: list[str], has_areas: bool) -> Iterator[str]:
         yield f"No harmful effects are computed for {' or '.join(others)} noise."
     if "road" in kinds and spec.incidence is None:
         yield "Cases of heart disease are not given, as exposure.incidence is not set."
+    if spec.end_export:
+        yield end.NOTE + "".join(f" It leaves out {kind} noise." for kind in kinds if kind not in end.SOURCES)
 
 
 def _out_of_reach(people_by_kind: dict[str, float]) -> Iterator[str]:
@@ -137,7 +156,7 @@ def _describe(findings: Findings) -> list[str]:
         f"of {row['lden']} dB or more"
         for row in findings["above"]
         if row["district"] is None and row["lden"] == 55
-    ]
+    ] + [note for note in findings["notes"] if note.startswith(end.NOTE)]
 
 
 STEP = Step(
