@@ -24,6 +24,9 @@ def serve(
     allow_host: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="The name under which a proxy offers the service.")
     ] = None,
+    allow_origin: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="Let the pages of this site read the maps (CORS).")
+    ] = None,
     data: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Take jobs that read only this folder. Set GRIDCALC_TOKEN too.")
     ] = None,
@@ -58,6 +61,7 @@ def serve(
         job_hours=job_hours,
         public=public,
         hosts=allow_host or (),
+        origins=allow_origin or (),
         urls=allow_url or (),
         resources=Resources(workers, scheduler),
         basemap=Basemap(basemap, attribution) if basemap else None,

@@ -2,12 +2,15 @@
 
 import hmac
 import ipaddress
+import re
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from starlette.requests import HTTPConnection
+
+from gridcalc.errors import InputError
 
 TOKEN_VARIABLE = "GRIDCALC_TOKEN"
 
@@ -28,14 +31,18 @@ class Access:
     is_local: bool  # only this machine reaches the service
     is_public: bool
     hosts: frozenset[str] | None  # the names that it answers to, beside this machine's own. None: any
+    origins: tuple[str, ...] = ()  # of other sites whose pages may read
 
     @classmethod
-    def at(cls, address: str, token: str | None, *, public: bool, hosts: Sequence[str] = ()) -> Self:
+    def at(
+        cls, address: str, token: str | None, *, public: bool, hosts: Sequence[str] = (), origins: Sequence[str] = ()
+    ) -> Self:
         """`hosts` are the names of a proxy, which brings the network to a service on loopback."""
         on_loopback = _is_loopback(address)
         is_local = on_loopback and not hosts
         own = secrets.token_urlsafe(24) if not token and (is_local or not public) else None
-        return cls(token, own, is_local, public, frozenset(map(_name_of, hosts)) if on_loopback or hosts else None)
+        names = frozenset(map(_name_of, hosts)) if on_loopback or hosts else None
+        return cls(token, own, is_local, public, names, tuple(_origin_of(url, public) for url in origins))
 
     @property
     def is_open(self) -> bool:
@@ -62,7 +69,7 @@ class Access:
         has_cookie = (self.given or self.own) and hmac.compare_digest(
             request.cookies.get(name, "").encode(), key.encode()
         )
-        if self.is_local or has_cookie:
+        if (self.is_local and "origin" not in request.headers) or has_cookie:  # not for the page of another site
             return None
         return self._unless_token(request, self.given or self.own, "shows nobody the people by building")
 
@@ -81,6 +88,20 @@ class Access:
         if not self.given:
             return Refusal(401, "This needs the service's token. Open the address that gridcalc serve printed.")
         return Refusal(401, f"This needs the service's token, {TOKEN_VARIABLE}, in the header Authorization: Bearer.")
+
+
+def _origin_of(url: str, public: bool) -> str:
+    """As a browser sends it: in small letters, and without a path or the usual port."""
+    if url == "*" and public:
+        return url
+    if not (
+        found := re.fullmatch(r"(https?)://([a-z0-9_.-]+|\[[0-9a-f:]+\])(:\d{1,5})?([/?#].*)?", url.strip().lower())
+    ):
+        raise InputError(
+            '--allow-origin takes the address of a site, such as https://portal.example.org, or "*" with --public.'
+        )
+    scheme, host, port, _ = found.groups("")
+    return f"{scheme}://{host}{'' if port == {'http': ':80', 'https': ':443'}[scheme] else port}"
 
 
 def _name_of(host: str) -> str:

@@ -8,6 +8,7 @@ from functools import partial
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Histogram, generate_latest
 
@@ -31,6 +32,7 @@ from gridcalc.service.viewer.description_routes import description_routes
 from gridcalc.service.viewer.page import Basemap, page_routes, security_headers
 from gridcalc.service.viewer.picked_routes import picked_routes
 from gridcalc.service.viewer.saved_routes import saved_routes
+from gridcalc.service.wmts_routes import wmts_routes
 from gridcalc.tiles.pool import Resources
 from gridcalc.version import __version__
 
@@ -58,12 +60,20 @@ def create_app(
     app.include_router(map_routes(catalog, access))
     app.include_router(job_routes(catalog, runner))
     library = Library(catalog, resources or Resources())
-    for routes in (view_routes, search_routes, tile_routes):
+    for routes in (view_routes, search_routes, tile_routes, wmts_routes):
         app.include_router(routes(library), tags=["maps"])
     app.include_router(page_routes(access, basemap, takes_jobs=bool(runner)), tags=["viewer"])
     for routes in (description_routes, picked_routes, saved_routes):
         app.include_router(routes(library), tags=["viewer"])
     app.add_middleware(Guard, access=access)
+    if access.origins:  # outside the guard, since a browser asks for leave without the token
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=access.origins,
+            allow_methods=("GET", "HEAD"),
+            allow_headers=("Authorization", "Range"),
+            expose_headers=("Content-Range",),
+        )
     _add_error_answers(app)
     health = Health(catalog, takes_jobs=bool(runner))
     _add_metrics(app, health, runner, security_headers(basemap), is_private=not access.is_open)

@@ -38,6 +38,7 @@ def serve(
     job_hours: float,
     public: bool,
     hosts: Sequence[str],
+    origins: Sequence[str],
     urls: Sequence[str],
     resources: Resources,
     basemap: Basemap | None,
@@ -59,7 +60,7 @@ def serve(
             _check_something_to_serve(catalog)
         listener = stack.enter_context(_listen(*address))
         host, port = listener.getsockname()[:2]
-        access = Access.at(host, token, public=public, hosts=hosts)
+        access = Access.at(host, token, public=public, hosts=hosts, origins=origins)
         app = create_app(catalog, runner, access, basemap, resources)
         url = f"http://{f'[{host}]' if ':' in host else host}:{port}"
         say(f"Serving {', '.join(stores)} at {url}")

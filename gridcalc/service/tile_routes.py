@@ -12,11 +12,18 @@ from gridcalc.service.results.library import Library
 from gridcalc.service.results.projection import WebTile
 from gridcalc.service.wanted import LevelRequest, Wanted
 
+HIGHEST_ZOOM = 24
+
 
 class TileRequest(LevelRequest):
     def __init__(self, library: Library, name: str, version: str, tile: WebTile, wanted: Wanted) -> None:
+        if not 0 <= tile.z <= HIGHEST_ZOOM or not (0 <= tile.x < 2**tile.z and 0 <= tile.y < 2**tile.z):
+            raise NotFound(f"The zoom z runs from 0 to {HIGHEST_ZOOM}, and x and y from 0 to 2^z - 1.")
         super().__init__(library, name, version, wanted)
         self.tile = tile
+
+    def levels(self) -> Response:
+        return self.answer(images.level_tile(self.shown, self.tile, self.scale), "image/png")
 
     def answer(self, content: bytes, media_type: str) -> Response:
         lasts = self._wanted.r == self._base.revision and self._wanted.from_version != "latest"
@@ -29,20 +36,18 @@ def tile_routes(library: Library) -> APIRouter:
     def read_request(
         name: str,
         version: VersionName,
-        z: Annotated[int, Path(ge=0, le=24)],
+        z: Annotated[int, Path(ge=0, le=HIGHEST_ZOOM)],
         x: int,
         y: int,
         wanted: Annotated[Wanted, Query()],
     ) -> TileRequest:
-        if not (0 <= x < 2**z and 0 <= y < 2**z):
-            raise NotFound(f"At zoom {z}, x and y run from 0 to {2**z - 1}.")
         return TileRequest(library, name, version, WebTile(z, x, y), wanted)
 
     asked = Depends(read_request)
 
     @routes.get("/levels/{z}/{x}/{y}.png")
     def levels(request: Annotated[TileRequest, asked]) -> Response:
-        return request.answer(images.level_tile(request.shown, request.tile, request.scale), "image/png")
+        return request.levels()
 
     @routes.get("/contours/{z}/{x}/{y}.mvt")
     def contours(request: Annotated[TileRequest, asked]) -> Response:

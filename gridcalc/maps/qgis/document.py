@@ -1,18 +1,15 @@
 """A tree of styled layers as a QGIS project. The XML is that of QGIS 3.22, which later releases read."""
 
-import re
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 from pyproj import CRS
 
 from gridcalc.arrays import Bounds
-
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+from gridcalc.xml_templates import render_xml
 
 
 class Symbol(NamedTuple):
@@ -65,11 +62,10 @@ def fill(colour: str, pattern: str = "solid", edge: str = "", edge_mm: float = 0
 
 def write_document(path: Path, root: Group, crs: str | None, bounds: Bounds) -> None:
     """The same layers give the same bytes."""
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string(files(__package__).joinpath("project.qgs.jinja").read_text("utf-8"))
     layers, known = list(_layers(root)), CRS(crs) if crs else None
     ids = {id(layer): f"gridcalc_layer_{number:03}" for number, layer in enumerate(layers)}
-    text = template.render(
+    text = render_xml(
+        files(__package__) / "project.qgs.jinja",
         root=root,
         layers=layers,
         id_of=lambda layer: ids[id(layer)],
@@ -80,7 +76,7 @@ def write_document(path: Path, root: Group, crs: str | None, bounds: Bounds) -> 
     with zipfile.ZipFile(path, "w") as archive:
         entry = zipfile.ZipInfo(path.with_suffix(".qgs").name)
         entry.external_attr = 0o644 << 16
-        archive.writestr(entry, _NOT_IN_XML.sub(" ", text), zipfile.ZIP_DEFLATED)
+        archive.writestr(entry, text, zipfile.ZIP_DEFLATED)
 
 
 def _layers(group: Group) -> Iterator[Vector | Raster]:
