@@ -19,7 +19,7 @@ nav:
       - guides/rail-assessment.md
       - guides/nightly-map.md
       - guides/reflection-orders.md
-  - Make a map: [commands.md, project-file.md, inputs.md, structures.md, plant.md, results.md, maps.md, viewer.md]
+  - Make a map: [commands.md, project-file.md, inputs.md, structures.md, plant.md, results.md, maps.md, viewer.md, hand-over.md]
   - Decide:
       - cases.md
       - criteria.md
