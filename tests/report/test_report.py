@@ -167,3 +167,12 @@ def test_a_published_version_and_its_export_get_the_same_report(tmp_path):
     # 6 by 12 cells of 0.01 ha, of which each of the four houses covers two
     assert sum(row["LAeq,24h"] for row in records(sheets(published)["Areas"])) == pytest.approx(0.64)
     assert command("versions", "verify", store).status == 0
+
+
+def test_a_site_that_stays_in_its_files_gives_the_same_map_unless_it_is_too_crowded(tmp_path, monkeypatch):
+    result = gridcalc.run(write_project(tmp_path, **street(2)))
+    held = Atlas(result).levels("laeq").png()
+    monkeypatch.setattr("gridcalc.model.snapshot.is_few", lambda _: False)
+    assert Atlas(result).levels("laeq").png() == held
+    monkeypatch.setattr("gridcalc.report.atlas.MOST_OPENED", 3)
+    assert Atlas(result).levels("laeq").png() != held
