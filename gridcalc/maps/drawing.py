@@ -52,7 +52,7 @@ def draw_overlay(axes: Axes, overlay: Overlay, pen: float = 1.0, building: str =
     fill(axes, overlay.buildings, building, WALL, 0.3 * pen)
     stroke(axes, overlay.ridges, WALL, 0.4 * pen)
     decks = shapely.get_parts(shapely.union_all(shapely.buffer(overlay.decks, JOINT_M)))  # a long one comes in spans
-    stroke(axes, shapely.boundary(decks), "white", 1.4 * pen)
+    fill(axes, decks, "none", "white", 1.5 * pen)
     fill(axes, decks, "none", DECK, 0.6 * pen, hatch=PLANKS)
     dimensions = shapely.get_dimensions(overlay.sources)
     fill(axes, overlay.sources[dimensions == 2], "none", INK, 0.6 * pen, hatch="////")

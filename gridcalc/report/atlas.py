@@ -159,7 +159,7 @@ class Atlas:
         shapes = shapely.clip_by_rect(shapely.force_2d(parts["shape"].to_numpy()), *plate.bounds)
         parts = parts.assign(shape=shapes)[~shapely.is_empty(shapes)]
         places = {
-            key: shapely.point_on_surface(shapely.geometrycollections(own.to_numpy()))
+            key: _middle_of(shapely.geometrycollections(own.to_numpy()))
             for key, own in parts.groupby(["layer", "id", "label"], sort=False)["shape"]
         }
         x, y = shapely.get_coordinates(list(places.values())).T
@@ -225,6 +225,11 @@ class Atlas:
                 geopackage_of(layers, None).write(path)
             _, _, shapes, (low_db,) = pyogrio.raw.read(path, layer=indicator, columns=["low"])
         return shapely.from_wkb(shapes), np.nan_to_num(low_db, nan=-np.inf)
+
+
+def _middle_of(shape: shapely.Geometry) -> shapely.Point:
+    """On it. A straight line's own inner point would be one of its ends, where the next source begins."""
+    return shapely.get_point(shapely.shortest_line(shape, shape.centroid), 0)
 
 
 def change_scale(changes_db: list[Floats]) -> Scale:

@@ -116,7 +116,7 @@
   } else if part.kind == "bullets" {
     list(..part.items.map(breakable))
   } else if part.kind == "facts" {
-    block(breakable: part.pairs.len() > 4 or part.pairs.flatten().join().len() > 1000, facts(part.pairs))
+    block(breakable: part.pairs.len() > 6 or part.pairs.flatten().join().len() > 1000, facts(part.pairs))
   } else if part.kind == "table" {
     data-table(part)
   } else if part.kind == "form" {

@@ -105,7 +105,9 @@ class _Writer:
         for number, (row, (name, value)) in enumerate(zip(table.rows, pairs, strict=True), 1):
             for cell, text, style in zip(row.cells, (name, value), ("Fact Name", "Fact"), strict=True):
                 first, *others = text.split("\n")
-                self._fill(cell, first, style, stays=number < len(pairs) and (number == 1 or len(pairs) <= 4))
+                self._fill(
+                    cell, first, style, stays=number < len(pairs) and (number == 1 or (len(pairs) <= 6 and not is_long))
+                )
                 for other in others:
                     self._styled(cell.add_paragraph(), other, style)
         self._gap()

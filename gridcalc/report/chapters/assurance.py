@@ -32,7 +32,7 @@ def limitations(subject: Subject) -> Chapter:
             Table("Notes on the methods in use", "Method notes", columns, most_rows=len(notes)),
         )
     if doubted := list(dict.fromkeys(method_title(each["subject"]) for each in notes if each["code"] in DOUBTED)):
-        chapter.findings.append(f"The calculation by {listed(doubted)} uses substitute or unverified formulas.")
+        chapter.findings.append(f"Substitute or unverified formulas are used in: {'; '.join(doubted)}.")
     warnings = [
         f"In {quoted(name)}: {text}" if name != subject.name else text
         for name, summary in summaries.items()

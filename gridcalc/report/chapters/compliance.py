@@ -96,8 +96,9 @@ def exceedances(subject: Subject, verdicts: Mapping[str, CaseVerdicts]) -> Chapt
                 which += f" in {quoted(case)}" * bool(subject.cases)
                 caption = f"Every exceedance{which} at a building, in dB"
                 chapter.add(verdict_table(rows, caption, f"Exceedances {case}"))
-                extent = "Too many to print: the workbook has them all" if len(rows) > PRINTED_WHOLE else ""
-                chapter.findings.append(f"{counted(len(rows), 'exceedance')}{which}. {extent}".rstrip(". ") + ".")
+                cut = " Too many to print: the workbook has them all." * (len(rows) > PRINTED_WHOLE)
+                count = counted(len(rows), "exceedance")
+                chapter.findings.append(f"{count}{which}, counted by storey, façade and check.{cut}")
     return chapter if chapter.findings else None
 
 

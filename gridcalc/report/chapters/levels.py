@@ -11,7 +11,7 @@ from gridcalc.report.atlas import Atlas
 from gridcalc.report.document import LEVEL, METRES, Chapter, Column, Figure, Heading, Table
 from gridcalc.report.layers import read_layer
 from gridcalc.report.subject import Subject, loudest_by_building, whole
-from gridcalc.report.wording import capital, counted, decibels, quoted
+from gridcalc.report.wording import capital, counted, decibels, quoted, spelt
 from gridcalc.store.sections import picture_key
 
 NO_LEVEL = {"computed": "", "inside_building": "inside a building", "out_of_reach": "no source in reach"}
@@ -23,7 +23,7 @@ def levels(subject: Subject) -> Chapter:
     if subject.cases:
         chapter.add(f"This section holds the levels of the case {quoted(subject.name)}. The next compares all cases.")
     if subject.has_pictures:
-        chapter.add(Heading("Maps"), *level_maps(subject, subject.atlas))
+        chapter.add(Heading("Maps"), "Names in italics are those of sources.", *level_maps(subject, subject.atlas))
     if result.points is not None:
         chapter.add(Heading("Receivers"), *_points(subject, result.points))
     if subject.atlas.facades is not None:
@@ -66,7 +66,7 @@ def _points(subject: Subject, points: pd.DataFrame) -> Iterator[Table]:
     indicators, lead = subject.run["indicators"], subject.shown[0]
     columns = [
         Column("Receiver", points["id"]),
-        *(Column(f"{name} (m)", points[name], METRES) for name in ("x", "y")),
+        *(Column(f"{name} (m)", points[name], METRES, spare=True) for name in ("x", "y")),
         Column("Height (m)", points["height"], METRES),
         *(Column(indicator_name(name), points[name], LEVEL) for name in indicators),
     ]
@@ -126,7 +126,7 @@ def highest_levels(subject: Subject, case: str) -> Iterator[str]:
             if table is not None and table[indicator].notna().any():
                 loudest = table.loc[table[indicator].idxmax()]
                 among = f"at the {counted(table[key].nunique(), noun)}".replace("the 1 ", "the ")
-                height = f", {loudest['height']:.1f}\u00a0m high" * (noun == "building")
+                height = f", {spelt(loudest['height'], METRES)}\u00a0m high" * (noun == "building")
                 parts.append(f"{among} is {decibels(loudest[indicator])} ({loudest[key]}{height})")
         if not parts and atlas.grid and (survey := atlas.survey(indicator)).by_band:
             parts.append(f"on the map is {decibels(survey.highest_db)}")

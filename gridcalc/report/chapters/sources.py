@@ -1,5 +1,6 @@
 """The traffic and sound powers, as the calculation read them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -109,5 +110,5 @@ def _readable(field: Field, values: np.ndarray) -> np.ndarray:
 
 
 def _title(field: Field, period: str = "") -> str:
-    name = SYMBOLS.get(field.name) or capital(field.name.replace("_", " "))
+    name = SYMBOLS.get(field.name) or capital(re.sub(r"\br\b", "R", field.name.replace("_", " ")))
     return name + f", {period}" * bool(period) + f" ({field.unit})" * bool(field.unit)
