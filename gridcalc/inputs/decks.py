@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 
+from gridcalc.arrays import Geometries
 from gridcalc.emission.method import Field
 from gridcalc.inputs import heights
 from gridcalc.inputs.buildings import ground_along
@@ -12,7 +13,7 @@ from gridcalc.inputs.geometry.gaps import GAP_M
 from gridcalc.inputs.geometry.lines import vertices, with_z
 from gridcalc.inputs.tables.fields import ID, NO_DATA, Fields
 from gridcalc.inputs.walls import LOSS_FIELDS, read_losses
-from gridcalc.scene.site import Decks, Site
+from gridcalc.scene.site import Buildings, Decks, Site
 
 THICKNESS_M = 1.0
 HEIGHT = Field("height", "m", -500, 10_000, example=5, no_data_up_to=NO_DATA)
@@ -38,15 +39,28 @@ def read_decks(frame: Frame, site: Site) -> Decks:
             "`height` is that of the top, above the ground or above z. If z is no altitude, say so", 'z = "height"'
         ),
     )
-    tops, losses_db = with_z(base.geometry, top_m), read_losses(frame, fields)
+    under, losses_db = site.buildings_beside(frame.geometry), read_losses(frame, fields)
+    tops = _against_walls(frame, with_z(base.geometry, top_m), under)
     is_level = np.bincount(row, np.abs(top_m - heights.mean_z(tops)[row]) > GAP_M, len(frame)) == 0
     is_solid = is_level & (np.bincount(row, top_m - depth_m[row] >= ground_m + GAP_M, len(frame)) == 0)
-    under = site.buildings_beside(frame.geometry)
     is_solid[under.tree.query(shapely.buffer(frame.geometry, -GAP_M), "intersects")[0]] = False
     frame.repair(is_solid, "no air beneath", "taken as a building")
     again = repeats(shape_keys(tops), group_rows(depth_m, losses_db))
     frame.repair(again, "duplicate", "counted once")
     return Decks(tops, fields.ids(frame), losses_db, np.where(is_solid, np.inf, depth_m)).take(~again)
+
+
+def _against_walls(frame: Frame, tops: Geometries, buildings: Buildings) -> Geometries:
+    """Corners that stop just short of a building are moved to its wall. Its reflection would pass through the slit."""
+    xyz, row = vertices(tops)
+    corners = shapely.points(xyz[:, :2])
+    corner, building = buildings.tree.query_nearest(corners, GAP_M, all_matches=False)
+    gaps = shapely.shortest_line(corners[corner], buildings.geometry[building])
+    xyz[corner, :2] = shapely.get_coordinates(gaps)[1::2]
+    moved = shapely.set_coordinates(tops.copy(), xyz)
+    is_moved = np.isin(np.arange(len(tops)), row[corner[shapely.length(gaps) > THINNEST_M]]) & shapely.is_valid(moved)
+    frame.repair(is_moved, "gap to a building", "closed")
+    return np.where(is_moved, moved, tops)
 
 
 def top_nearby(site: Site, xy: np.ndarray, within_m: float) -> np.ndarray:

@@ -105,11 +105,14 @@ def lay_round_side(section: Section, ways: Ways, side: int, job: Row, path: Row,
 
 @routine
 def _leave_deck(section: Section, piece: Row, ray: Ray) -> tuple[int, float]:
-    """The side by which a ray from within a piece leaves the deck, and how far it is. A deck may have many slabs."""
+    """The side by which a ray from within a piece leaves the deck, and how far it is. Its slabs may meet or overlap."""
     ordered, owner, side, t, top = section.hits.ordered, piece.owner, NONE, -np.inf, 0.0
     for hit in range(list_crossings(section.floating_index, ray, 0.0, FARTHEST_EDGE_M, section.hits)):
         wall = section.walls[ordered[hit].segment]
-        if wall.owner == owner and not enters(wall, ray):
+        overlaps = owner == NONE and wall.is_plate and abs(top_at(wall, ray) - top) < wall.depth
+        for each in range(hit * overlaps):
+            overlaps &= section.walls[ordered[each].segment].owner != wall.owner or ordered[each].t < t
+        if (wall.owner == owner or overlaps) and not enters(wall, ray):
             owner, side, t, top = NONE, ordered[hit].segment, ordered[hit].t, top_at(wall, ray)
         for each in range(max(hit - 1, 0), hit + 1):  # at a joint, either slab's side may come first
             wall = section.walls[ordered[each].segment]

@@ -15,6 +15,7 @@ from gridcalc.paths.deck_edges import far_edge, lay_round_side, nearest_sides, p
 from gridcalc.paths.plane import norm
 from gridcalc.paths.recording import stretch_again
 from gridcalc.paths.section import (
+    NO_END_M,
     OVER,
     UNDER,
     Section,
@@ -74,8 +75,10 @@ def pass_overheads(profiles: Profiles, section: Section, ways: Ways, out: Passag
                 _write_plain(profiles, section, ways, out, given, False)
             continue
         start, end, before = Place(0.0, profiles.jobs[path.job].z), Place(path.s, path.z), out.counts.paths
-        has_detour = path.lateral and path.order == 0 and not path.strikes_side
-        detour = _least_detour(profiles, section, ways, path, start, end) if has_detour else 0.0
+        detour = 0.0
+        if path.lateral and path.order == 0 and (not path.strikes_side or _ends_at_slabs(section, path)):
+            is_barred = path.strikes_side and path.edges == 0 and _has_only_slabs(section)
+            detour = NO_END_M if is_barred else _least_detour(profiles, section, ways, path, start, end)
         list_posts(section, profiles.nodes, path)
         found = 0
         begin_ways(section, ways)
@@ -96,6 +99,25 @@ def pass_overheads(profiles: Profiles, section: Section, ways: Ways, out: Passag
             out.paths[row].left = out.paths[row].right = 0.0
         if found > 1 and out.counts.paths > before + 1:
             _write_plain(profiles, section, ways, out, given, True)
+
+
+@inline
+def _ends_at_slabs(section: Section, path: Row) -> bool:
+    """Whether an end is on or under a deck of several slabs. A way round one of them would pass through the next."""
+    pieces = section.pieces
+    for row in range(section.counts.pieces):
+        for other in range(section.counts.pieces * (holds(pieces[row], 0.0) or holds(pieces[row], path.s))):
+            if other != row and pieces[other].is_plate and pieces[other].body == pieces[row].body:
+                return True
+    return False
+
+
+@inline
+def _has_only_slabs(section: Section) -> bool:
+    slabs = 0
+    for row in range(section.counts.pieces):
+        slabs += section.pieces[row].is_plate
+    return bool(slabs == section.counts.pieces)
 
 
 @routine

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import shapely
 
-from gridcalc.arrays import Bools, Floats, Geometries
+from gridcalc.arrays import Bools, Floats, Geometries, Ints
 from gridcalc.emission.method import Field
 from gridcalc.inputs import barriers, heights
 from gridcalc.inputs.decks import THICKNESS_M
@@ -25,6 +25,7 @@ LAYERS = ("bridges", "parapets")
 LOWEST_M = 0.3  # a deck that is nowhere higher is the ground
 INSIDE_EDGE_M = 0.02  # where a parapet stands
 FARTHEST_PARAPET_M = 15.0
+SHARED_EDGE_M = 0.5  # decks that overlap by less stand side by side
 
 
 def with_bridges(site: Site, sources: list[tuple[Frame, Fields]], others: Callable[[str], Frame | None]) -> Site:
@@ -51,9 +52,31 @@ def with_bridges(site: Site, sources: list[tuple[Frame, Fields]], others: Callab
     layers = {"bridges": Decks(slabs, ids[own], _losses(len(own)), np.full(len(own), THICKNESS_M)).take(is_raised)}
     if (has := parapet_m > 0).any():
         tops = heights.raised(_edges(lines, width_m / 2 - INSIDE_EDGE_M), np.tile(parapet_m, 2))[np.tile(has, 2)]
-        parapets = Barriers(tops, np.tile(ids[has], 2), _losses(len(tops)), np.tile(parapet_m[has], 2))
+        own = np.tile(np.flatnonzero(has), 2)
+        tops, kept = _off_other_decks(tops, own, lines, width_m, parapet_m)
+        parapets = Barriers(tops, ids[own[kept]], _losses(len(tops)), parapet_m[own[kept]])
         return site.with_layers(layers | {"parapets": parapets})
     return site.with_layers(layers)
+
+
+def _off_other_decks(
+    tops: Geometries, own: Ints, lines: Geometries, width_m: Floats, parapet_m: Floats
+) -> tuple[Geometries, Ints]:
+    """Decks that overlap at one level are one, with no parapet on it. Returns what is left, and of which top."""
+    decks = shapely.buffer(shapely.force_2d(lines), width_m / 2 - SHARED_EDGE_M, cap_style="flat")
+    top, other = shapely.STRtree(decks).query(tops, "intersects")
+    on_deck = shapely.intersection(tops[top], decks[other])
+    is_long = (other != own[top]) & (shapely.length(on_deck) > 2 * SHARED_EDGE_M)
+    top, other = top[is_long], other[is_long]
+    middles = shapely.line_interpolate_point(shapely.line_merge(on_deck[is_long]), 0.5, normalized=True)
+    beside_middles = shapely.line_interpolate_point(lines[other], shapely.line_locate_point(lines[other], middles))
+    is_level = np.abs(shapely.get_z(middles) - parapet_m[own[top]] - shapely.get_z(beside_middles)) < THICKNESS_M
+    tops = tops.copy()
+    for row, deck in zip(top[is_level], decks[other[is_level]], strict=True):
+        tops[row] = shapely.difference(tops[row], deck)
+    parts, row = shapely.get_parts(tops, return_index=True)
+    is_left = shapely.length(parts) > INSIDE_EDGE_M
+    return parts[is_left], row[is_left]
 
 
 def _edges(lines: Geometries, aside_m: Floats) -> Geometries:
