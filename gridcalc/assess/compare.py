@@ -82,7 +82,11 @@ def compare_results(first: Result, second: Result, names: tuple[str, str], folde
     summary["notes"] += [f"Only one has {kind} results." for kind, present in parts.items() if sum(present) == 1]
     if lone := sorted(set(first.summary["indicators"]) ^ set(second.summary["indicators"])):
         summary["notes"].append(f"Only one has {', '.join(lone)}.")
-    overlap = Overlap(StoredGrid(first.files), StoredGrid(second.files), names) if all(parts["grid"]) else None
+    overlap = None
+    if all(parts["grid"]):
+        storeys, notes = _at_one_height(first, second)
+        overlap = Overlap(StoredGrid(first.files), StoredGrid(second.files), names, storeys)
+        summary["notes"] += notes
     with Documents.marked_by(LocalStorage(folder), "compare", SUMMARY, "second").replacing(warn) as draft:
         if overlap:
             summary["grid"] = _compare_grids(overlap, indicators, crs, draft, names)
@@ -98,6 +102,15 @@ def compare_results(first: Result, second: Result, names: tuple[str, str], folde
         summary["files"] = sorted(path.name for path in draft.iterdir())
         (draft / SUMMARY).write_bytes(COMPARE_JSON.encode(summary))
     return summary
+
+
+def _at_one_height(first: Result, second: Result) -> tuple[list[int], list[str]]:
+    """The place in each grid's heights of the first that they share, and what there is to say of that."""
+    one, other = (np.ravel(result.summary["settings"]["grid"]["height"]).tolist() for result in (first, second))
+    if not (shared := [height_m for height_m in one if height_m in other]):
+        return [0, 0], [f"The grids differ in height: {other[0]:g} m is compared with {one[0]:g} m."]
+    note = f"The grids are compared at a height of {shared[0]:g} m."
+    return [one.index(shared[0]), other.index(shared[0])], [note] * (len(one) + len(other) > 2)
 
 
 def _common_crs(first: Result, second: Result, names: tuple[str, str]) -> CRS | None:

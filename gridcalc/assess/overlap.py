@@ -8,13 +8,14 @@ import numpy as np
 from gridcalc.arrays import Floats
 from gridcalc.errors import InputError
 from gridcalc.maps.grid import NOT_ASKED, StoredGrid, Window
+from gridcalc.store.grid import BY_HEIGHT
 
 
 class Overlap:
-    """Its windows count from its own north-west corner."""
+    """Its windows count from its own north-west corner. `storeys` say which of its heights each grid is read at."""
 
-    def __init__(self, first: StoredGrid, second: StoredGrid, names: tuple[str, str]) -> None:
-        self._grids, self.spacing_m = (first, second), first.spacing_m
+    def __init__(self, first: StoredGrid, second: StoredGrid, names: tuple[str, str], storeys: list[int]) -> None:
+        self._grids, self._storeys, self.spacing_m = (first, second), storeys, first.spacing_m
         both, remedy = " and ".join(names), "Run both with the same grid.spacing and grid.bounds."
         if not np.isclose(first.spacing_m, second.spacing_m, rtol=1e-8):
             raise InputError(f"{both} have cells of {first.spacing_m:g} m and of {second.spacing_m:g} m.\n  {remedy}")
@@ -48,8 +49,9 @@ class Overlap:
 
     def read(self, name: str, window: Window) -> list[np.ndarray]:
         both = []
-        for grid, (top, left) in zip(self._grids, self._corners, strict=True):
-            cells = grid.read(name, window._replace(row=window.row + top, column=window.column + left))
+        for grid, (top, left), storey in zip(self._grids, self._corners, self._storeys, strict=True):
+            own = window._replace(row=window.row + top, column=window.column + left)
+            cells = grid.read(name + BY_HEIGHT, own)[storey] if storey else grid.read(name, own)
             beyond = NOT_ASKED if name == "status" else np.nan
             cells[self._rows - window.row :] = cells[:, self._columns - window.column :] = beyond
             both.append(cells)

@@ -1,5 +1,7 @@
 """Several grid heights in one run."""
 
+import json
+
 import numpy as np
 import pytest
 from shapely import Point, box
@@ -53,3 +55,18 @@ def test_heights_that_share_a_search_are_each_as_right_as_alone(tmp_path, method
         some, exact = beside_exact(tmp_path, tables, own, 15)
         assert_standard(error_db := some["laeq_by_height"] - exact["laeq"])
         assert (abs(error_db) > some["sampling_error_by_height"]).sum() <= most_beyond(len(some))
+
+
+def test_results_are_compared_at_a_height_that_they_share(tmp_path):
+    for name, lwa, height in (("one", 100, [20, 1.5]), ("other", 103, 1.5), ("high", 100, 20)):
+        fan = layer([Point(0, -5)], height=1, lwa=lwa)
+        run_project(tmp_path / name, sources=[fan], grid={"bounds": [0, 0, 30, 30], "height": height})
+    shared, apart = (
+        json.loads(
+            command("compare", tmp_path / a / "out", tmp_path / "other/out", "--out", tmp_path / "c", "--json")[1]
+        )
+        for a in ("one", "high")
+    )
+    assert [shared["grid"]["laeq"][key] for key in ("min", "max")] == pytest.approx([3, 3], abs=0.02)
+    assert shared["notes"] == ["The grids are compared at a height of 1.5 m."]
+    assert apart["notes"] == ["The grids differ in height: 1.5 m is compared with 20 m."]
