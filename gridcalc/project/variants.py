@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from gridcalc.catalogue.indicators import PERIODS
 from gridcalc.errors import InputError
 from gridcalc.project.case_matrix import combinations, edits_of, name_of
 from gridcalc.project.cases import Case, CaseFile
@@ -150,10 +151,27 @@ def with_overrides(project: Project, case: Case) -> Project:
         table = {key: getattr(project, key) for key in project.model_fields_set}
         table |= project.model_dump(include=touched, exclude_unset=True)
         for key, _ in overrides:
+            _state_defaults(table, key, project)
+        for key, _ in overrides:
             _drop_rivals(table, key, project)
         for key, value in overrides:
             apply_override(table, key, value, f"set {key}")
         return validated(Project, table, "set", project.folder)
+
+
+def _state_defaults(table: dict[str, Any], key: str, project: Project) -> None:
+    """Where a case sets one period of a key in [calculation], the others keep its default too."""
+    found = re.fullmatch(rf"calculation\.(?:(\w+)\.)?(\w+)\.(?:{'|'.join(PERIODS)})", key.strip().lower())
+    if not found:
+        return
+    stated, section = table.setdefault("calculation", {}), project.calculation
+    if found[1]:
+        if not isinstance(section := getattr(section, found[1], None), Options):
+            return
+        stated = stated.setdefault(found[1], {})
+        stated |= section.implied()
+    if isinstance(default := getattr(section, found[2], None), float):
+        stated.setdefault(found[2], default)
 
 
 def _drop_rivals(table: dict[str, Any], key: str, project: Project) -> None:

@@ -135,3 +135,21 @@ def test_the_nights_inversion_does_not_decide_the_days_verdict(tmp_path):
 def test_weather_that_is_unclear_in_some_period_is_refused(tmp_path, calculation, tables, words):
     outcome = command("check", write_project(tmp_path, **works(calculation, **tables)))
     assert outcome.status == 2 and words in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("propagation", "key", "weather"),
+    [
+        ("concawe", "concawe", {"category": 6}),
+        ("concawe", "concawe", {"stability": "F", "wind_speed": 2, "wind_direction": "downwind"}),
+        ("iso9613", "", {"c0": 3}),
+    ],
+)
+def test_a_case_may_set_one_period_where_the_project_has_the_default(tmp_path, propagation, key, weather):
+    always = {".".join(filter(None, ("calculation", key, name))): value for name, value in weather.items()}
+    cases = [{"name": "always", "set": always}, {"name": "night", "set": {f"{k}.night": v for k, v in always.items()}}]
+    result = run_project(tmp_path, **works({}, propagation, cases=cases))
+    night, always = (result.cases[name].points for name in ("night", "always"))
+    assert list(night.lday) == pytest.approx(list(result.points.lday), abs=0.05)
+    assert list(night.lnight) == pytest.approx(list(always.lnight), abs=0.05)
+    assert abs(always.lnight - result.points.lnight).min() > 1

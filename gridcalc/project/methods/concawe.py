@@ -107,8 +107,11 @@ class Concawe(Options):
         wind = ("wind_speed", "wind_direction") * (key == "category")
         return {*_CLASSES, *wind} - {key} if key in _CLASSES else set()
 
+    def implied(self) -> dict[str, Any]:
+        return {} if any(getattr(self, key) for key in _CLASSES) else {"category": 4}
+
     def unstated(self) -> Iterator[str]:
-        if not any(getattr(self, key) for key in _CLASSES):
+        if self.implied():
             yield "calculation.concawe.category is 4, which is neutral weather."
 
 

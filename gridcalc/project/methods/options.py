@@ -20,6 +20,10 @@ class Options(Section):
         """The keys that give way to this one where a case sets it."""
         return set()
 
+    def implied(self) -> dict[str, Any]:
+        """The keys that hold because none of their rivals is stated."""
+        return {}
+
     def unstated(self) -> Iterable[str]:
         """In words, the defaults that a user should know of."""
         return ()
