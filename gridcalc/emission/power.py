@@ -43,6 +43,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
         by_row(has_bands & has_lwa),
         "give both octave bands and lwa. The bands are used. To scale them to lwa, give them as shape_63 to shape_8000",
     )
+    unused = is_route & ~by_row(values["movements"] > 0), "have 0 movements in every period, and are silent"
     lacking = {"sound power": ~(has_bands | has_lwa), "movements": is_route[:, None] & np.isnan(values["movements"])}
     silent = [
         (rows[:, index], f"have no {what} for the {period.name}, and are silent then")
@@ -53,6 +54,11 @@ def emit(values: Values, conditions: Conditions) -> Emission:
     spread = 1 / np.where(values["total_power"] == 1, values["size"], 1)[:, None]
     share = values["operating_percent"] / 100 * np.where(is_route[:, None], vehicles_a_metre, spread)
     lost_db = loss_db(values, "insertion_loss")
+    refuse(
+        by_row(lost_db < 0) & ~by_row(lost_db > 0),
+        "have an insertion_loss that is only negative, which would make them louder",
+        "Give what the attenuator takes off as a positive number.",
+    )
     has_gaps = by_row(np.isnan(lost_db) & (power > 0) & ~np.isnan(lost_db).all(axis=2, keepdims=True))
     passing = to_energy(-np.nan_to_num(lost_db))
     events = _events(values, power, spectrum, is_route, share > 0)
@@ -66,7 +72,7 @@ def emit(values: Values, conditions: Conditions) -> Emission:
             (by_default & has_lpa, f"give only lpa, {BROAD_BY_DEFAULT}"),
             (has_gaps, "have an insertion_loss in only some bands, and lose nothing in the others"),
         ),
-        doubts=(twice, *silent),
+        doubts=(twice, unused, *silent),
     )
 
 
@@ -83,15 +89,22 @@ def spreading_db(values: Values) -> Floats:
 
 def _routes(values: Values) -> Bools:
     is_line, remedy = values["dimension"] == 1, "For a point or an area, give operating_percent."
-    refuse(by_row(values["movements"] > 0) & ~is_line, "have movements, but are not lines", remedy)
-    is_route = by_row(~np.isnan(values["movements"])) & is_line
+    is_counted, is_used = by_row(~np.isnan(values["movements"])), by_row(values["movements"] > 0)
+    refuse(is_used & ~is_line, "have movements, but are not lines", remedy)
+    is_route = is_line & is_counted & (is_used | (values["total_power"] != 1))
     refuse(
         is_route & (values["total_power"] == 1),
         "give their power in two ways, by movements and by total_power",
         "With movements, the power is that of one vehicle. Keep one of the two.",
     )
     require((values["movements"] > 0) & np.isnan(values["speed"]), "speed", "Movements need the vehicles' km/h.")
-    without = is_line & ~is_route & by_row(~np.isnan(values["speed"]))
+    has_speed = by_row(~np.isnan(values["speed"]))
+    refuse(
+        is_route & ~has_speed,
+        "have 0 movements and no speed, so they may be unused routes or no routes",
+        "If their power is per metre, leave movements empty. For a route, give its speed.",
+    )
+    without = is_line & ~is_counted & has_speed
     require(without, "movements", "They have a speed. If their power is per metre, leave that empty.")
     return is_route
 

@@ -115,6 +115,8 @@ def test_a_case_may_state_the_power_in_the_other_way(tmp_path):
         (HERE, {"lp_500": 70, "lp_distance": 0}, "have no lp_distance"),
         (ROUTE, {"lwa": 100, "movements": 5}, "have no speed"),
         (ROUTE * 2, {"lwa": [100, 99], "movements": [5, None], "speed": 10}, "have no movements"),
+        (ROUTE, {"lwa": 75, "movements": 0, "speed": 0}, "unused routes or no routes"),
+        (HERE, {"lwa": 90, "insertion_loss": -20}, "only negative"),
         (HERE, {"lwa": 90, "lpa": 70, "lp_distance": 1}, "in two ways"),
         (HERE, {"lw_500": 90, "lp_1000": 70, "lp_distance": 1}, "in two ways"),
         (ROUTE, {"lwa": 100, "movements": 5, "speed": 10, "total_power": True}, "in two ways"),
@@ -173,3 +175,33 @@ def test_the_example_factory_needs_no_expression():
     layers = {own.name: own for own in read_model(project).inputs.layers}
     assert layers["fans"].pattern_axes[:, 0, 2] == pytest.approx([1, 1, 1]) and layers["stack"].is_chimney.all()
     assert all(stated_events(layers[name]).any() for name in ("shed", "cars", "trucks"))
+
+
+def a_weighted_powers(folder, *arguments, change=None, **fields):
+    model = read_model(load_project(write_project(folder, **site(*arguments, **fields))))
+    if change:
+        model = apply_case(model, parse_case({"name": "changed", "changes": [{"layer": "plant"} | change]}))
+    [plant] = model.inputs.layers
+    return plant, list(10 * np.log10(np.maximum(plant.power[:, 0] @ 10 ** (A_WEIGHTS / 10), 1)))
+
+
+def test_a_tone_takes_the_insertion_loss_of_its_own_third(tmp_path):
+    losses = {"insertion_loss_100": 5, "insertion_loss_125": 12, "insertion_loss_160": 20}
+    _, powers = a_weighted_powers(tmp_path, HERE, lw_100=100, lw_125=50, lw_160=50, lw_1000=20, **losses)
+    assert powers == pytest.approx([100 - 19.1 - 5], abs=0.01)
+
+
+def test_a_rows_own_insertion_loss_holds_over_the_layers_bands(tmp_path):
+    defaults = {"values": bands("insertion_loss", LOSS)}
+    _, powers = a_weighted_powers(tmp_path, [Point(0, 0), Point(5, 0)], defaults, lw_1000=90, insertion_loss=[5, None])
+    assert powers == pytest.approx([85, 64], abs=0.01)
+
+
+def test_a_line_with_a_total_power_may_have_zeros_for_its_movements(tmp_path):
+    _, powers = a_weighted_powers(tmp_path, ROUTE, lwa=95, total_power=True, movements=0, speed=0)
+    assert powers == pytest.approx([95 - 10 * log10(200)], abs=0.01)
+
+
+def test_a_route_without_traffic_has_no_maximum(tmp_path):
+    plant, _ = a_weighted_powers(tmp_path, ROUTE, change={"traffic_factor": 0}, lwa=103, movements=6, speed=10)
+    assert not stated_events(plant).any()

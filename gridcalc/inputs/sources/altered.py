@@ -44,6 +44,7 @@ def with_gains(frame: Frame, fields: Fields, method: Method, emission: Emission)
     ]
     events = None if emission.events is None else emission.events.copy()
     if events is not None:
+        events["kind"][traffic == 0] = 0
         events["power"] *= gain[:, None, None]
         events["engine_factor"] *= gain[:, None]
     return dataclasses.replace(emission, parts=tuple(parts), events=events)

@@ -17,13 +17,14 @@ from gridcalc.emission.method import (
     Values,
     by_row,
 )
-from gridcalc.emission.spectra import for_propagation
+from gridcalc.emission.spectra import for_propagation, in_thirds
 from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import LINES, POINTS, group_rows, repeats, shape_keys
 from gridcalc.inputs.sources.altered import with_gains
 from gridcalc.inputs.sources.pressures import reconcile_pressures
 from gridcalc.inputs.sources.totals import reconcile_totals
 from gridcalc.inputs.sources.traffic import check_traffic
+from gridcalc.inputs.tables.bands import A_WEIGHTED
 from gridcalc.inputs.tables.fields import Fields
 from gridcalc.inputs.traffic.power import over_time
 from gridcalc.project.model import Periods, Project
@@ -42,8 +43,12 @@ class PartRows(NamedTuple):
 def read_values(frame: Frame, fields: Fields, method: Method) -> dict[str, np.ndarray]:
     """Any bands come as unweighted octaves. Where they were others, STEM_thirds says how thirds share each octave."""
     values: dict[str, np.ndarray] = {}
-    for stem in fields.other_bands:
-        octaves_db, shares = fields.read_octaves(frame, stem)
+    for stem in sorted(fields.other_bands, key=lambda stem: stem not in A_WEIGHTED):  # the levels, then their losses
+        sound = None
+        if stem not in A_WEIGHTED and any(name.endswith("_thirds") for name in values):
+            even = np.ones((len(frame), len(fields.periods_of_day), len(OCTAVES_HZ)))
+            sound = in_thirds(even, values, "lw", "lp", "shape")
+        octaves_db, shares = fields.read_octaves(frame, stem, sound)
         values |= {f"{stem}_{hz}": octaves_db[..., band] for band, hz in enumerate(OCTAVES_HZ)}
         values |= {} if shares is None else {f"{stem}_thirds": shares}
     values |= {field.name: fields.read(frame, field.name) for field in method.fields if field.name not in values}

@@ -20,8 +20,17 @@ def reconcile_totals(frame: Frame, fields: Fields, values: dict[str, np.ndarray]
             _reconcile_level(frame, fields, values, stem)
     for stem in fields.other_bands.keys() & values.keys() - A_WEIGHTED.keys():  # a sound reduction, such as wall_r
         own_total, own_bands = _in_own_period(frame, fields, stem, stem)
+        if not frame.is_from_format_1:
+            own_total |= _is_hidden_by_defaults(frame, fields, values, stem)
         for hz in OCTAVES_HZ:
             values[f"{stem}_{hz}"][own_total & ~own_bands] = np.nan
+
+
+def _is_hidden_by_defaults(frame: Frame, fields: Fields, values: dict[str, np.ndarray], stem: str) -> Bools:
+    """(row, period): the row gives one number and no band, and the layer's `values` fill every octave."""
+    has_bands = np.any([fields.is_own(frame, name) for name in given_bands(fields, stem)], axis=0)
+    is_full = ~np.isnan([values[f"{stem}_{hz}"] for hz in OCTAVES_HZ]).any(axis=0)
+    return np.asarray((fields.is_own(frame, stem) & ~has_bands)[:, None] & is_full)
 
 
 def _reconcile_level(frame: Frame, fields: Fields, values: dict[str, np.ndarray], stem: str) -> None:

@@ -98,12 +98,19 @@ def are_plain_frequencies(headers: Mapping[str, BandHeader]) -> bool:
     return len(plain) > 2 or any("hz" in column.lower() for column in plain)
 
 
-def loss_octaves(read: Callable[[str], Floats], stem: str) -> Floats:
-    """(row, octave): the loss of what its thirds let through on average."""
+def loss_octaves(read: Callable[[str], Floats], stem: str, sound: Floats | None = None) -> Floats:
+    """(row, octave): the loss of what its thirds let through on average, or of this `sound` in thirds."""
     thirds_db = np.stack([read(f"{stem}_{hz}") for hz in THIRDS_HZ[BELOW_OCTAVES:]], axis=-1)
     in_octave = _IN_OCTAVE[BELOW_OCTAVES:]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return 10 * np.log10(~np.isnan(thirds_db) @ in_octave / (np.nan_to_num(to_energy(-thirds_db)) @ in_octave))
+        mean_db = 10 * np.log10(~np.isnan(thirds_db) @ in_octave / (np.nan_to_num(to_energy(-thirds_db)) @ in_octave))
+        if sound is None:
+            return mean_db
+        weights = (sound * to_energy(THIRD_A_WEIGHTS_DB))[..., BELOW_OCTAVES:]
+        passing = to_energy(-np.where(np.isnan(thirds_db), np.repeat(mean_db, 3, axis=-1), thirds_db))
+        own_db = 10 * np.log10(weights @ in_octave / (np.nan_to_num(weights * passing) @ in_octave))
+    is_uneven = np.ptp(sound[..., BELOW_OCTAVES:].reshape(*mean_db.shape, 3), axis=-1) > 0
+    return np.where(is_uneven & ~np.isnan(mean_db), own_db, mean_db)
 
 
 def level_octaves(frame: Frame, read: Callable[[str], Floats], stem: str) -> tuple[Floats, Floats]:

@@ -126,13 +126,13 @@ class Fields:
             )
         frame.fail(rows, f"have no {name}", f"{advice}\n  {also}")
 
-    def read_octaves(self, frame: Frame, stem: str) -> tuple[Floats, Floats | None]:
+    def read_octaves(self, frame: Frame, stem: str, sound: Floats | None = None) -> tuple[Floats, Floats | None]:
         """(row, …, octave) in dB, from whichever bands are given. Other bands also say how thirds share them."""
         if not any(map(self.has, self.other_bands.get(stem, ()))):
             return np.stack([self.read(frame, f"{stem}_{hz}") for hz in OCTAVES_HZ], axis=-1), None
         if self.fields[f"{stem}_63"].kind == "level":
             return bands.level_octaves(frame, partial(self.read, frame), stem)
-        return bands.loss_octaves(partial(self.read, frame), stem), None
+        return bands.loss_octaves(partial(self.read, frame), stem, sound), None
 
     def in_own_period(self, frame: Frame, name: str, *, with_values: bool = True) -> Floats:
         """(row, period): what the names that end in a period give."""
