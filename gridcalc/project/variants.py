@@ -164,7 +164,8 @@ def _state_defaults(table: dict[str, Any], key: str, project: Project) -> None:
     found = re.fullmatch(rf"calculation\.(?:(\w+)\.)?(\w+)\.(?:{'|'.join(PERIODS)})", key.strip().lower())
     if not found:
         return
-    stated, section = table.setdefault("calculation", {}), project.calculation
+    section: Any = project.calculation
+    stated = table.setdefault("calculation", {})
     if found[1]:
         if not isinstance(section := getattr(section, found[1], None), Options):
             return
