@@ -6,6 +6,8 @@ from typing import Any
 from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.indicators import PERIODS
 from gridcalc.catalogue.propagation import PROPAGATION
+from gridcalc.project.calculation import Calculation
+from gridcalc.project.methods.options import Options
 from gridcalc.report.layers import read_layer
 from gridcalc.report.subject import Subject
 from gridcalc.report.wording import listed, quoted
@@ -36,16 +38,9 @@ def _weather(method: str, calculation: dict[str, Any], period: str) -> str:
         share = then(calculation["favourable"])
         how_often = "by direction" if isinstance(share, list) else f"{100 * share:.0f} % of the time"
         return f"favourable conditions {how_often}"
-    if "concawe" not in options:
+    if not isinstance(table := getattr(Calculation(), method, None), Options):
         return ""
-    own = {key: then(value) for key, value in calculation["concawe"].items()}
-    if not (own["stability"] or own["sky"]):
-        return f"weather category {own['category'] or 4}"
-    air = f"stability class {own['stability']}" if own["stability"] else own["sky"].replace("-", " ")
-    if not own["wind_speed"]:
-        return f"{air}, calm"
-    direction = "towards each receiver" if own["wind_direction"] == "downwind" else f"from {own['wind_direction']:g}°"
-    return f"{air}, wind of {own['wind_speed']:g} m/s {direction}"
+    return table.model_copy(update=calculation.get(method)).weather_in_words(period)
 
 
 def what_governs(subject: Subject) -> Iterator[str]:

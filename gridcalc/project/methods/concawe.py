@@ -99,6 +99,13 @@ class Concawe(Options):
         stability = _pasquill(then["sky"], wind_m_s) if then["sky"] else then["stability"]
         return Weather(then["category"] or 4, stability, wind_m_s, None if direction == "downwind" else direction)
 
+    def weather_in_words(self, period: str) -> str:
+        category, stability, wind_m_s, from_degrees = self._weather_in(period)
+        if not stability:
+            return f"weather category {category}"
+        direction = "towards each receiver" if from_degrees is None else f"from {from_degrees:g}°"
+        return f"stability class {stability}, " + (f"wind of {wind_m_s:g} m/s {direction}" if wind_m_s else "calm")
+
     def settings(self) -> dict[str, Any]:
         """The weather is by the period's name."""
         return {"weather": {period: self._weather_in(period) for period in (*PERIODS, WHOLE_DAY[0].name)}}

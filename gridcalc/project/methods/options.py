@@ -28,6 +28,10 @@ class Options(Section):
         """In words, the defaults that a user should know of."""
         return ()
 
+    def weather_in_words(self, period: str) -> str:
+        """Empty if the table states no weather."""
+        return ""
+
     def by_period(self) -> dict[str, Any]:
         """The keys that may be given by period, with their values."""
         return {}
