@@ -88,7 +88,7 @@ class Plate:
         self._symbols: list[Any] = []
         self._taken: list[Bbox] = []
         self._written: list[Bbox] = []
-        self._buildings = shapely.STRtree(self._overlay.buildings)
+        self._in_sight = shapely.STRtree(np.concatenate([overlay.buildings, overlay.barriers, overlay.raised_barriers]))
         if scale:
             self._draw_scale(scale, quantity)
 
@@ -124,6 +124,7 @@ class Plate:
 
     def trace(self, lines: Geometries, name: str, colour: str) -> None:
         stroke(self._map, lines, colour, 2.4)
+        self._in_sight = shapely.STRtree([*self._in_sight.geometries, *lines])
         self._symbols.append(Line2D([], [], color=colour, lw=2.4, label=name))
 
     def dash(self, lines: Geometries, name: str, style: str) -> None:
@@ -155,7 +156,7 @@ class Plate:
                 self._map.annotate(text, at, shift_pt, textcoords="offset points", **look, **lettering(text, LABEL_PT))
 
     def _room_for(self, text: str, place: Floats) -> Bbox | None:
-        """In pixels: the nearest that is free, and if possible one that hides no building."""
+        """In pixels: the nearest that is free, and if possible one that hides no building or barrier."""
         with warnings.catch_warnings(action="ignore"):  # of missing glyphs
             trial = self._page.text(0, 0, text, **lettering(text, LABEL_PT))
             half = np.divide(trial.get_window_extent().size, 2) + DPI / 50
@@ -166,7 +167,7 @@ class Plate:
 
         def hides(room: Bbox) -> bool:
             ground = shapely.box(*room.transformed(self._map.transData.inverted()).extents)
-            return len(self._buildings.query(ground, "intersects")) > 0
+            return len(self._in_sight.query(ground, "intersects")) > 0
 
         def is_free(room: Bbox) -> bool:
             crosses = _leader(place, room).intersects_bbox
@@ -197,7 +198,7 @@ class Plate:
         self._page.fill([x, x + 0.06, x, x - 0.06], [y + 0.22, y, y + 0.06, y], color=INK, linewidth=0)
         self._page.text(x, y + 0.24, "N", ha="center", va="bottom", weight="bold", **lettering("N"))
         below = SYMBOL_ROW_INCHES * max(-(-len(symbols) // SYMBOL_COLUMNS) - 2, 0)  # the page holds two rows
-        return as_png(self._figure, Bbox([(0, -below), self._figure.get_size_inches()]) if below else None)
+        return as_png(self._figure, Bbox.from_extents(0, -below, *self._figure.get_size_inches()) if below else None)
 
     def _draw_scale(self, scale: Scale, quantity: str) -> None:
         edges = np.linspace(EDGE_INCHES + 0.07 * len(quantity) + 0.1, WIDTH_INCHES - 0.02, len(scale.colours) + 1)

@@ -82,12 +82,12 @@ def draw_section(
 
 def _draw_structures(axes: Axes, line: shapely.LineString, site: Site, floor_m: float) -> None:
     buildings, (walls, decks) = site.buildings, walls_and_slabs(site)
-    look: dict[str, Any] = {"facecolor": BUILDING, "edgecolor": INK, "linewidth": 0.5, "zorder": 2}
+    look: dict[str, Any] = {"edgecolor": INK, "linewidth": 0.5, "zorder": 2}
     for row, ends in _cuts(line, buildings.geometry):
         soffit_m = np.nan if buildings.soffit_m is None else buildings.soffit_m[row]
         along_m = np.linspace(line.project(ends).min(), line.project(ends).max(), ROOF_POINTS)
         roof_m = highest_roof_m(buildings, np.full(ROOF_POINTS, row), shapely.line_interpolate_point(line, along_m))
-        axes.fill_between(along_m, np.fmax(soffit_m, floor_m), roof_m, label="Building", **look)
+        axes.fill_between(along_m, np.fmax(soffit_m, floor_m), roof_m, label="Building", facecolor=BUILDING, **look)
     for row, ends in _cuts(line, decks.geometry):
         top_m = _nearest_z(decks.geometry[row].exterior, ends)
         axes.fill_between(
@@ -95,7 +95,8 @@ def _draw_structures(axes: Axes, line: shapely.LineString, site: Site, floor_m: 
             np.maximum(top_m - decks.depth_m[row], floor_m),
             top_m,
             label="Deck or canopy",
-            **look | {"facecolor": SLAB},
+            facecolor=SLAB,
+            **look,
         )
     for row, ends in _cuts(line, walls.geometry):
         top_m, depth_m = _nearest_z(walls.geometry[row], ends), 0 if walls.depth_m is None else walls.depth_m[row]

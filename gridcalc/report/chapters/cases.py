@@ -47,7 +47,8 @@ def _maps(subject: Subject) -> Iterator[Block | str]:
     sampled = subject.settings["calculation"]["quality"] != "exact"
     for name, atlas in others.items():
         if maps := list(level_maps(subject, atlas, f" in {quoted(name)},")):
-            yield from (Heading(f"Maps of {quoted(name)}"), *maps)
+            yield Heading(f"Maps of {quoted(name)}")
+            yield from maps
         if name not in changes:
             continue
         indicator, change_db = changes[name]
