@@ -75,6 +75,7 @@ class Directivity(Section):
 
 
 MOST_GRID_HEIGHTS = 10
+TILE_CELLS = 64
 
 
 class Grid(Section):
@@ -85,7 +86,7 @@ class Grid(Section):
     )
     area: Layer | None = Field(default=None, description="Only cells in these polygons")
     corridor: float | None = Field(default=None, gt=0, le=100_000, description="Only cells this near a source")
-    tile: int = Field(default=64, ge=1, le=2048, description="Cells a side")
+    tile: int = Field(default=TILE_CELLS, ge=1, le=2048, description="Cells a side")
 
     @property
     def heights(self) -> tuple[float, ...]:
@@ -241,6 +242,17 @@ class Project(_WithSiteLayers):
         if is_judged and self.facades and "heights" not in self.facades.model_fields_set:
             self._stated_facades = self.facades
             object.__setattr__(self, "facades", self.facades.model_copy(update={"heights": "storeys"}))
+        return self
+
+    @property
+    def has_fixed_tiles(self) -> bool:
+        """Sampled levels differ a little between tile sizes, which must not move a zone's edge."""
+        return bool(self.noise_zones) and self.calculation.quality != "exact"
+
+    @model_validator(mode="after")
+    def _fix_tiles(self) -> Self:
+        if self.grid and self.has_fixed_tiles and self.grid.tile != TILE_CELLS:
+            object.__setattr__(self, "grid", self.grid.model_copy(update={"tile": TILE_CELLS}))
         return self
 
     @property

@@ -51,6 +51,21 @@ def test_each_parcel_has_its_highest_category_its_share_and_what_set_it(tmp_path
     assert table["note"].tolist()[-3:] == ["", "partly outside the map", "outside the map"]
 
 
+def test_parcels_without_an_id_stay_apart_and_slivers_count_unless_they_are_rounding(tmp_path):
+    """B ends at 53.7 m. The last has 10 cm² in it, and 1,000 m of boundary."""
+    comb = MultiPolygon([box(0, 20, 0.1, 20.01), *(box(n, 120, n + 1, 220) for n in range(0, 10, 2))])
+    lots = [box(0, 130, 9, 139), box(0, 10, 9, 19), box(0, 30, 30, 30.0002), box(20, 70, 30.0004, 80), comb]
+    result = run_project(
+        tmp_path,
+        **site()
+        | {"grid": {"bounds": [0, 0, 30, 230]}, "parcels": layer(lots, id=["1", None, "thin", "flush", "comb"])},
+    )
+    table = parcels_of(result)
+    assert table["category"].to_dict() == {"1": "", "no id 1": "B", "thin": "B", "flush": "A", "comb": "B"}
+    assert set(table["note"]) == {""}
+    assert any("1 of 5 parcels have no id" in warning for warning in result.summary["warnings"])
+
+
 def test_compare_and_refresh_list_the_parcels_whose_category_changed(tmp_path):
     for flow in (1000, 1700):  # the edges move to 91 and 182 m
         project = write_project(tmp_path, **site(flow) | {"grid": {"bounds": [0, 0, 120, 260]}})

@@ -1,6 +1,7 @@
 """The zones' edges against the methods' formulas, and what makes their polygons fit for a legal map."""
 
 import cloudpickle
+import geopandas
 import numpy as np
 import pytest
 import shapely
@@ -10,7 +11,7 @@ from shapely import LineString, Point, box
 from gridcalc.assess.noise_zones.absorbing import absorb
 from gridcalc.stages import Stages
 from tests.noise_zones.scenes import cortn_la10, hum, kilde_lmax, railway, road, rule, zones_of, zoning
-from tests.projects import layer, run_project
+from tests.projects import CRS, layer, run_project
 
 pytestmark = pytest.mark.usefixtures("without_pictures", "in_this_process")
 
@@ -122,8 +123,14 @@ def test_zones_are_the_same_for_any_block_size(built_up, tmp_path, monkeypatch):
     assert as_bytes(run_project(tmp_path, **town())) == as_bytes(built_up)
 
 
-def test_zones_are_the_same_for_any_tile_size(tmp_path):
-    """Sampled levels differ between tile sizes by their stated error, so these are exact."""
+def test_sampled_zones_are_the_same_for_any_tile_size(built_up, tmp_path):
+    tables = town()
+    result = run_project(tmp_path, **tables | {"grid": tables["grid"] | {"tile": 16}})
+    assert as_bytes(result) == as_bytes(built_up)
+    assert any("grid.tile is always 64" in note for note in result.summary["notes"])
+
+
+def test_exact_zones_are_the_same_for_any_tile_size(tmp_path):
     tables = {
         "sources": [hum()],
         "buildings": layer([box(20, -10, 35, 15), box(-50, 20, -20, 32)], height=8),
@@ -150,6 +157,24 @@ def test_zones_end_on_the_outline_of_the_area(tmp_path, monkeypatch):
     zones = zones_of(result)
     assert zones["category"].tolist()[-1] == "B" and shapely.coverage_is_valid(zones.geometry.to_numpy())
     assert zones.union_all().symmetric_difference(area).area < 0.001 * area.length
+
+
+def test_an_area_whose_outline_grazes_the_cells_centres_is_an_edge_that_the_user_drew(tmp_path):
+    """As when it was drawn on the lattice, and saved in degrees."""
+    x, y = 700_000, 6_600_000
+    area = shapely.Polygon(np.add([(5, 5), (205, 5), (305, 105), (205, 205), (5, 205)], (x, y)))
+    geopandas.GeoSeries([area], crs=CRS).to_crs(4326).to_file(tmp_path / "area.gpkg")
+    grid = {"area": {"path": "area.gpkg"}}
+    result = run_project(tmp_path, sources=[hum(x, y)], grid=grid, noise_zones=zoning(rule("hum", "laeq", 30)))
+    assert zones_of(result).area.sum() == pytest.approx(area.area, abs=1)
+
+
+def test_a_small_piece_of_the_area_keeps_its_highest_category(tmp_path):
+    """103 - 11 - 20 lg r is 62 at 31.6 m."""
+    small, large = box(20, -10, 40, 10), box(-100, -50, -50, 50)
+    grid = {"area": layer([small, large])}
+    result = run_project(tmp_path, sources=[hum()], grid=grid, noise_zones=zoning(rule("hum", "laeq", 40, 62)))
+    assert zones_of(result).dissolve("category").area.to_dict() == {"A": large.area, "B": small.area}
 
 
 def test_a_map_with_no_zone_has_an_empty_layer(tmp_path):

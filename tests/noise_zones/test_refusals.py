@@ -33,6 +33,13 @@ GOOD = {
         ({"noise_zones": zoning(rule("road", "la10", 60), cases="2050")}, 'no case is called "2050"'),
         ({"noise_zones": GOOD["noise_zones"] * 2}, 'two entries named "corridor"'),
         ({"sources": [road(SHORT), layer([SHORT], lwa=80, height=1)]}, 'kind = "road"'),
+        (
+            {
+                "sources": [hum(), layer([SHORT], lwa=80, height=1) | {"name": "road"}],
+                "noise_zones": zoning(rule("road", "laeq", 60), rule("industry", "laeq", 50)),
+            },
+            'nothing says what the lines of "road"',
+        ),
         ({"grid": None, "points": points((0, 9))}, "no [grid]"),
         ({"noise_zones": None, "parcels": layer([box(0, 0, 9, 9)])}, "Add [[noise_zones]]"),
         ({"parcels": layer([box(0, 900, 9, 909)])}, "parcels.geojson: none of its 1 parcels lies on the map"),
@@ -87,4 +94,6 @@ def test_a_radius_that_cuts_a_zone_is_an_error_whose_remedy_works(tmp_path, tabl
 def test_a_radius_that_only_narrows_a_zone_gives_a_warning(tmp_path):
     tables = {"sources": [railway()], "noise_zones": zoning(rule("rail", "laeq", 55))}
     result = run_project(tmp_path, **tables, grid={"bounds": [0, 0, 10, 400]}, calculation={"search_radius": 700})
-    assert any("at the zones' outer edge" in warning for warning in result.summary["warnings"])
+    assert any(
+        "and widen them. Set calculation.search_radius = 2800." in warning for warning in result.summary["warnings"]
+    )

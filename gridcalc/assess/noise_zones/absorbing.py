@@ -15,8 +15,9 @@ def absorb(category: Ints, area_m2: Floats, neighbours: Ints, minimum_m2: float)
         part = _joined(len(category), neighbours[members[one] & members[other]])
         return members & (np.bincount(part, area_m2)[part] < minimum_m2), part
 
+    has_surroundings = ~small_parts(np.ones(len(category), bool))[0]  # which a small piece of grid.area lacks
     for level in range(highest, 0, -1):
-        category[small_parts(category >= level)[0]] = level - 1
+        category[small_parts(category >= level)[0] & has_surroundings] = level - 1
     for level in range(highest):
         is_small, part = small_parts(category == level)
         beside_louder = np.r_[one[category[other] > level], other[category[one] > level]]

@@ -8,7 +8,7 @@ import shapely
 from scipy import ndimage
 
 from gridcalc.arrays import Bools, Floats, Geometries
-from gridcalc.assess.noise_zones.faces import cut_into_faces, neighbours_in, on_borders, segments_of
+from gridcalc.assess.noise_zones.faces import PRECISION_M, cut_into_faces, neighbours_in, on_borders, segments_of
 from gridcalc.assess.noise_zones.margins import Cells, halo_of, margins_of, read_cells, surface_of
 from gridcalc.assess.noise_zones.terms import Term
 from gridcalc.maps.grid import Placement, Window
@@ -70,9 +70,9 @@ def _edges(
     own[window.index_in(around)] = cells.asked[window.index_in(around)]
     in_bounds[recipe.whole.within(around).index_in(around)] = True
     left_out = ~cells.asked & ndimage.binary_dilation(own) & (in_bounds | (not recipe.has_bounds))
-    if area is not None:
+    if area is not None:  # shrunk, as rounding decides whether a cell on its outline is asked for
         row, column = np.nonzero(left_out)
-        left_out[row, column] = shapely.intersects_xy(area, x[column], y[row])
+        left_out[row, column] = shapely.intersects_xy(area.buffer(-PRECISION_M), x[column], y[row])
     margins_db = cells.levels_db - np.reshape([term.limits_db[0] for term in recipe.terms], (-1, 1, 1))
 
     def rows(chosen: Bools) -> Floats:

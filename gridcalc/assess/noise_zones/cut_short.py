@@ -42,7 +42,8 @@ def refuse_cut_zones(assessed: Assessed, zoning: Zoning, terms: Sequence[Term], 
         if gain_db > MOVED_DB:
             text = (
                 f"{where(zoning, edge.term.rule)}: sound from beyond the search radius of {edge.radius_m:,.0f} m would "
-                f"add up to {gain_db:.1f} dB at the zones' outer edge, and widen them. Raise calculation.search_radius."
+                f"add up to {gain_db:.1f} dB at the zones' outer edge, and widen them. Set "
+                f"calculation.search_radius = {max(RADIUS_OVER_REACH * edge.radius_m, assessed.model.reach_m):.0f}."
             )
             assessed.warn(Doubt("warning", text, code="radius_cuts_off"))
 

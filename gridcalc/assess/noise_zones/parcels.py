@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gridcalc.arrays import Floats, Geometries, Ints, Texts
+from gridcalc.arrays import Bools, Floats, Geometries, Ints, Texts
 from gridcalc.assess.noise_zones.blocks import Recipe, wkb_of
 from gridcalc.assess.noise_zones.faces import PRECISION_M, cells_at
 from gridcalc.assess.noise_zones.margins import causes_of
@@ -16,6 +16,7 @@ from gridcalc.errors import InputError
 from gridcalc.inputs.crs import extent
 from gridcalc.inputs.extents import show
 from gridcalc.inputs.extra import read_extra
+from gridcalc.inputs.frame import Frame
 from gridcalc.inputs.geometry.clean import POLYGONS, repeats
 from gridcalc.inputs.tables.fields import ID, Fields
 from gridcalc.maps.grid import Placement, Window
@@ -37,9 +38,19 @@ class Parcels(NamedTuple):
     tree: shapely.STRtree  # of a multipolygon for each
 
 
+class Pieces(NamedTuple):
+    """Of parcels, each in one face."""
+
+    parcel: Ints
+    category: Ints
+    area_m2: Floats
+    counts: Bools  # it is more than rounding
+    cause: Ints  # at its middle
+
+
 def read_parcels(model: Model, spec: Layer, grid: Grid) -> Parcels:
     frame = read_extra(model.inputs, spec, "parcels", POLYGONS)
-    ids, parts = Fields(frame, (ID,)).ids(frame), shapely.force_2d(frame.geometry)
+    ids, parts = _ids_of(frame), shapely.force_2d(frame.geometry)
     features = ~repeats(frame.labels)
     shared = ids[features][pd.Series(ids[features]).duplicated()]
     frame.warn(pd.Series(ids).isin(shared).to_numpy(), "share their id with another, and count as one parcel with it")
@@ -51,6 +62,15 @@ def read_parcels(model: Model, spec: Layer, grid: Grid) -> Parcels:
     parcels = Parcels(np.asarray(names, object), shapely.STRtree(shapes))
     _refuse_all_outside(model, grid, parcels.tree, frame.file)
     return parcels
+
+
+def _ids_of(frame: Frame) -> Texts:
+    """Beside real ids, a bare number could be another parcel's."""
+    fields = Fields(frame, (ID,))
+    ids, lacks_id = fields.ids(frame), fields.read(frame, "id") == ""
+    remedy = 'Name the column of ids with columns = { id = "…" }.' * bool(lacks_id.all())
+    frame.warn(lacks_id, "have no id, and go by their number in the file", remedy)
+    return ids if lacks_id.all() else np.where(lacks_id, "no id " + ids, ids)
 
 
 def _refuse_all_outside(model: Model, grid: Grid, parcels: shapely.STRtree, file: str) -> None:
@@ -88,15 +108,14 @@ def classify_parcels(parcels: Parcels, zones: Zones, zoning: Zoning, recipe: Rec
     ]
     areas_m2, largest_m2 = np.zeros((2, count, recipe.categories + 1))
     causes = np.zeros(areas_m2.shape, np.int64)
-    for (parcel, category, area_m2, cause), (_, rows) in zip(stages.run("parcels", overlay, jobs), near, strict=True):
-        at = rows[parcel], category
-        np.add.at(areas_m2, at, area_m2)
-        np.maximum.at(largest_m2, at, area_m2)
-        is_largest = area_m2 == largest_m2[at]
-        causes[at[0][is_largest], category[is_largest]] = cause[is_largest]
-    # Zones are rounded, so a strip of that width along a parcel's edge says nothing.
-    whole_m2, noise_m2 = shapely.area(shapes), PRECISION_M * shapely.length(shapes)
-    highest = (np.arange(recipe.categories + 1) * (areas_m2 > noise_m2[:, None] / 4)).max(axis=1)
+    for pieces, (_, rows) in zip(stages.run("parcels", overlay, jobs), near, strict=True):
+        at = rows[pieces.parcel], pieces.category
+        np.add.at(areas_m2, at, pieces.area_m2)
+        np.maximum.at(largest_m2, at, pieces.area_m2 * pieces.counts)
+        is_largest = pieces.area_m2 == largest_m2[at]
+        causes[at[0][is_largest], at[1][is_largest]] = pieces.cause[is_largest]
+    whole_m2, noise_m2 = shapely.area(shapes), _rounding_m2(shapes, shapes)
+    highest = (np.arange(recipe.categories + 1) * (largest_m2 > 0)).max(axis=1)
     mapped_m2, every = areas_m2.sum(axis=1), np.arange(count)
     outside = np.where(whole_m2 - mapped_m2 > noise_m2, _share(whole_m2 - mapped_m2, whole_m2), 0)
     set_by = causes_of(recipe.terms).reindex(np.where(highest > 0, causes[every, highest], -1)).fillna("")
@@ -113,14 +132,16 @@ def classify_parcels(parcels: Parcels, zones: Zones, zoning: Zoning, recipe: Rec
     )
 
 
+def _rounding_m2(pieces: Geometries, parcels: Geometries) -> Floats:
+    """Zones are rounded, so a strip of that width says nothing, unless the parcel itself is hardly wider."""
+    return np.minimum(PRECISION_M * shapely.length(pieces) / 2, shapely.area(parcels) / 100)
+
+
 def _share(part_m2: Floats, whole_m2: Floats) -> Floats:
     return np.clip(part_m2 / whole_m2, 10.0**-SHARE_DIGITS, 1).round(SHARE_DIGITS)
 
 
-def overlay(
-    packed: bytes, categories: Ints, window: Window, placement: Placement, parcels_wkb: np.ndarray
-) -> tuple[Ints, Ints, Floats, Ints]:
-    """For each piece of a parcel in a face: the parcel, the category, the area, and the cause at its middle."""
+def overlay(packed: bytes, categories: Ints, window: Window, placement: Placement, parcels_wkb: np.ndarray) -> Pieces:
     record = decode(packed)
     assert record
     faces, parcels = shapely.from_wkb(wkb_of(record)), shapely.from_wkb(parcels_wkb)
@@ -132,4 +153,5 @@ def overlay(
     area_m2 = shapely.area(pieces)
     face, parcel, pieces, area_m2 = (each[area_m2 > 0] for each in (face, parcel, pieces, area_m2))
     row, column = cells_at(shapely.get_coordinates(shapely.point_on_surface(pieces)), window, placement)
-    return parcel, categories[face], area_m2, record["causes"][np.maximum(categories[face] - 1, 0), row, column]
+    cause = record["causes"][np.maximum(categories[face] - 1, 0), row, column]
+    return Pieces(parcel, categories[face], area_m2, area_m2 > _rounding_m2(pieces, parcels[parcel]), cause)

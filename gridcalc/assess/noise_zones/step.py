@@ -45,6 +45,8 @@ def _picture_name(project: Project, zoning: Zoning) -> str:
 
 def prepare(model: Model) -> Parcels | None:
     project = model.project
+    if project.has_fixed_tiles and project.grid and "tile" in project.grid.model_fields_set:
+        model.inputs.note(f"grid.tile is always {project.grid.tile} with [[noise_zones]], so that it moves no zone.")
     for zoning in project.noise_zones:
         check_rules(model, zoning)
         if not model.cases:

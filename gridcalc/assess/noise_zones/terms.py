@@ -73,8 +73,10 @@ def check_rules(model: Model, zoning: Zoning) -> None:
     named = {word for rule in zoning.rules for word in rule.sources or ()}
     for rule in zoning.rules:
         place = where(zoning, rule.title)
-        if set(rule.sources or ()) - {spec.name for spec in specs}:
-            require_kinds(model, place, {spec.name for spec in specs} - named)
+        if kinds := [word for word in rule.sources or () if all(word != spec.name for spec in specs)]:
+            # A layer that the rules name needs no kind, unless its default kind would put it in this rule.
+            by_kind = {spec.name for spec in specs if spec.name not in named or any(is_meant(spec, k) for k in kinds)}
+            require_kinds(model, place, by_kind - set(rule.sources or ()))
         for word in rule.sources or ():
             if not any(is_meant(spec, word) for spec in (model.base or model).project.sources):
                 known = ", ".join(f'"{spec.name}" ({spec.source_kind})' for spec in specs)
