@@ -183,11 +183,12 @@ def _map(subject: Subject, atlas: Atlas, rows: pd.DataFrame, where: str) -> Figu
     for verdict, (colour, shape) in VERDICTS.items():
         own = receivers[receivers["verdict"] == verdict]
         plate.mark(own["x"], own["y"], capital(verdict), colour, shape, 3.5 if many else 6)
-    labelled = receivers if len(receivers) <= 12 else receivers[receivers["verdict"] != "complies"][: 8 if many else 20]
+    labelled = receivers if len(receivers) <= 20 else receivers[receivers["verdict"] != "complies"][: 8 if many else 20]
     margins = ["" if pd.isna(db) else spelt(db, MARGIN) for db in labelled["margin"]]
     plate.label(labelled["x"], labelled["y"], labelled["id"], margins)
     atlas.name_sources(plate)
-    return Figure(f"The worst verdict at each receiver{where}. Labels give the margin in dB.", plate.png())
+    caption = f"The worst verdict at each receiver{where}." + " Labels give the margin in dB." * bool(margins)
+    return Figure(caption, plate.png())
 
 
 def _margins(rows: pd.DataFrame, where: str, sheet: str) -> Table:
