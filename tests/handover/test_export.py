@@ -135,3 +135,26 @@ def test_it_replaces_no_project_of_the_user(result, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == [mine]
     outcome = command("export", result.files, "--out", tmp_path / "new", "--case", "chaned")
     assert outcome.status == 2 and "changed" in outcome.stderr
+
+
+@pytest.mark.parametrize("kind", ["shp", "dxf"])
+def test_surveyed_roads_on_triangles_give_the_same_facades(tmp_path, monkeypatch, kind):
+    """In local metres, with a detector whose hours differ in speed."""
+    corners = [Point(x, y, 5 + 0.03 * x + (y == 40)) for x in (-200, 50, 300) for y in (-200, 40, 250)]
+    counts = "".join(f"A,{hour},{200 + 30 * hour},{(20, 110)[hour % 2]}\n" for hour in range(24))
+    (tmp_path / "counts.csv").write_text(f"id,hour,light_flow,speed\n{counts}")
+    road = layer([LineString([(0, 0, 8), (50, 0, 11), (100, 5, 11)])], id="A") | {"z": "altitude"}
+    road |= {"emission": "cnossos-road", "join": {"path": "counts.csv", "key": "id", "time": "hour"}}
+    first = run_project(
+        tmp_path,
+        crs=None,
+        calculation={"reflection_order": 0, "search_radius": 150},
+        periods={},
+        terrain=layer(corners),
+        sources=[road],
+        buildings=layer([box(40, 20, 60, 32), box(0, 60, 9, 69)], height=9, floors=2, ground_floor=1),
+        facades={"spacing": 20, "heights": "storeys", "area": layer([box(30, 10, 70, 40)])},
+    )
+    second = run_export(export(first.files, tmp_path / "export", "--format", kind), monkeypatch)
+    columns = ["x", "y", "height", "lday", "lnight"]
+    assert second.facades[columns].to_numpy() == pytest.approx(first.facades[columns].to_numpy(), abs=SAME_DB)
