@@ -10,12 +10,14 @@ import shapely
 
 from gridcalc.export.formats import SOURCES, Keys
 from gridcalc.export.sources import source_table
+from gridcalc.export.terrain import has_known_ground
 from gridcalc.inputs.uses import point_names
 from gridcalc.maps.grid import NOT_ASKED, StoredGrid
 from gridcalc.model import Model, site_tables
 from gridcalc.model.site_tables import Table, on_the_ground
+from gridcalc.progress import say
 from gridcalc.project.variants import folder_name
-from gridcalc.scene.site import Barriers
+from gridcalc.scene.site import Barriers, Site
 from gridcalc.scene.terrain import TriangleTerrain
 from gridcalc.store.formats.run import Summary
 from gridcalc.store.result import Result
@@ -61,7 +63,19 @@ def model_tables(model: Model, result: Result) -> dict[str, Table]:
         tables["grid_area"] = _bare(on_the_ground(site, _asked_cells(StoredGrid(result.files))))
     if "facades.area" in frames.by_role:
         tables["facade_area"] = _bare(on_the_ground(site, frames.by_role["facades.area"].geometry))
-    return tables
+    return _on_known_ground(tables, site)
+
+
+def _on_known_ground(tables: Mapping[str, Table], site: Site) -> dict[str, Table]:
+    """No receiver hears the other features, and their heights cannot be told."""
+    kept = {}
+    for name, (columns, shapes) in tables.items():
+        is_known = has_known_ground(site.terrain, shapely.centroid(shapes) if name == "buildings" else shapes)
+        if left := np.count_nonzero(~is_known):
+            say(f"{name}: {left:,} of {len(shapes):,} features are left out, as they lie beyond the receivers' reach.")
+        if is_known.any():
+            kept[name] = Table(columns[is_known], shapes[is_known])
+    return kept
 
 
 def _bare(shapes: np.ndarray) -> Table:
@@ -86,7 +100,7 @@ def project_keys(model: Model, summary: Summary, written: Mapping[str, Keys]) ->
         | {"z": "altitude" if name in _ONLY_BY_Z else "ignore"}
         for name, own in written.items()
     }
-    keys = {"name": summary["name"], "crs": summary["crs"], "periods": periods and periods.starts()}
+    keys: dict[str, Any] = {"name": summary["name"], "crs": summary["crs"], "periods": periods and periods.starts()}
     keys |= project.model_dump(mode="json", exclude_unset=True, include={"calculation", "directivity", "tracks"})
     if model.inputs.frames.sources[0].is_from_format_1:  # where "auto" was shorter
         keys["calculation"]["search_radius"] = max(layer["search_radius"] for layer in summary["layers"])

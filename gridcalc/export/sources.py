@@ -99,11 +99,17 @@ def _state_first_defaults(values: Values, fields: Fields, method: Method) -> Non
         values["source_g"] = np.nan_to_num(values["source_g"], nan=method.source_g_in_format_1)
 
 
+def sizes_of(shapes: Geometries) -> Floats:
+    """That by which each one's power is stated: a point, metres or square metres."""
+    return np.choose(
+        shapely.get_dimensions(shapes), [np.ones(len(shapes)), shapely.length(shapes), shapely.area(shapes)]
+    )
+
+
 def _share_total_powers(values: Values, shapes: Geometries) -> None:
     """Each part of a feature becomes a feature."""
     if "total_power" in values:
-        size = np.choose(shapely.get_dimensions(shapes), [1, shapely.length(shapes), shapely.area(shapes)])
-        share_db = np.where(values["total_power"] == 1, to_level(size / values["size"]), 0).round(6)
+        share_db = np.where(values["total_power"] == 1, to_level(sizes_of(shapes) / values["size"]), 0).round(6)
         for name in _POWERS:
             values[name] = values[name] + share_db[:, None]
 

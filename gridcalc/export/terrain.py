@@ -4,13 +4,28 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
+import shapely
 from pyproj import CRS
 from rasterio.windows import Window
 
+from gridcalc.arrays import Bools, Geometries
 from gridcalc.inputs.terrain.raster import BLOCK
 from gridcalc.model.stored_terrain import StoredRaster
+from gridcalc.scene.terrain import Terrain
 
-NO_DATA = -9999.0
+NO_DATA, FAR_M = -9999.0, 1e9
+
+
+def has_known_ground(terrain: Terrain | None, shapes: Geometries) -> Bools:
+    """Whether the result keeps the terrain under any part of each. Beyond the raster, its edge holds."""
+    if not isinstance(terrain, StoredRaster):
+        return np.ones(len(shapes), bool)
+    places, origin, cell_m = terrain.known_blocks(), [terrain.x0, terrain.y0], np.array([terrain.dx, terrain.dy])
+    low, high = BLOCK * places, BLOCK * (places + 1)
+    low = np.where(low <= [terrain.columns.start, terrain.rows.start], -FAR_M, origin + low * cell_m)
+    high = np.where(high >= [terrain.columns.stop, terrain.rows.stop], FAR_M, origin + high * cell_m)
+    found, _ = shapely.STRtree(shapely.box(*low.T, *high.T)).query(shapes, "intersects")
+    return np.isin(np.arange(len(shapes)), found)
 
 
 def write_terrain(path: Path, terrain: StoredRaster, crs: CRS | None) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import shapely
 import tomli_w
 
 from gridcalc.acoustics.bands import WEIGHTS_DB, to_energy
@@ -15,13 +14,15 @@ from gridcalc.errors import InputError
 from gridcalc.export.formats import WRITERS
 from gridcalc.export.levels import level_tables
 from gridcalc.export.model import TERRAIN, model_tables, project_keys
-from gridcalc.export.terrain import write_terrain
+from gridcalc.export.sources import sizes_of
+from gridcalc.export.terrain import has_known_ground, write_terrain
 from gridcalc.inputs import read_inputs
 from gridcalc.model import Model
 from gridcalc.model.snapshot import read_snapshot
 from gridcalc.model.stored_terrain import StoredRaster
 from gridcalc.progress import say, warn
 from gridcalc.project import load_project
+from gridcalc.scene.site import Site
 from gridcalc.scene.sources import Sources
 from gridcalc.store.documents import Documents
 from gridcalc.store.result import Result
@@ -66,17 +67,16 @@ def _differences(model: Model, path: Path) -> Iterator[str]:
     except InputError as error:
         yield f"the exported project needs mending before it runs. {error}"
         return
-    for stored in filter(len, model.inputs.layers):
-        then, now = _total_power(stored), _total_power(layers[stored.name])
+    for stored in (own for own in model.inputs.layers if own.name in layers):
+        then, now = (_total_power(own, model.inputs.site) for own in (stored, layers[stored.name]))
         rise_db = 10 * np.log10(now[then > 0] / then[then > 0])
         if (np.abs(rise_db) > AGREEING_DB).any():
             worst_db = rise_db[np.argmax(np.abs(rise_db))]
             yield f'in the exported project, the sound power of "{stored.name}" differs by {worst_db:+.2f} dB.'
 
 
-def _total_power(layer: Sources) -> Floats:
+def _total_power(layer: Sources, site: Site) -> Floats:
     """By period, A-weighted."""
+    layer = layer.take(has_known_ground(site.terrain, layer.geometry))
     shapes, weights = layer.geometry, to_energy(WEIGHTS_DB[PROPAGATION[layer.propagation].bands])
-    return np.choose(shapely.get_dimensions(shapes), [1, shapely.length(shapes), shapely.area(shapes)]) @ (
-        layer.power @ weights
-    )
+    return sizes_of(shapes) @ (layer.power @ weights)

@@ -158,3 +158,22 @@ def test_surveyed_roads_on_triangles_give_the_same_facades(tmp_path, monkeypatch
     second = run_export(export(first.files, tmp_path / "export", "--format", kind), monkeypatch)
     columns = ["x", "y", "height", "lday", "lnight"]
     assert second.facades[columns].to_numpy() == pytest.approx(first.facades[columns].to_numpy(), abs=SAME_DB)
+
+
+def test_what_stands_on_terrain_that_was_not_kept_is_counted_and_left_out(tmp_path, monkeypatch):
+    layout = {"driver": "GTiff", "width": 12_000, "height": 60, "count": 1, "dtype": "float32", "crs": CRS}
+    with rasterio.open(tmp_path / "dem.tif", "w", transform=rasterio.Affine(1, 0, 0, 0, -1, 60), **layout) as raster:
+        raster.write(np.tile(np.linspace(300, 0, 12_000, dtype="float32"), (60, 1)), 1)
+    first = run_project(
+        tmp_path,
+        calculation={"reflection_order": 0, "search_radius": 100},
+        terrain={"path": "dem.tif"},
+        sources=[layer([Point(20, 20), Point(11_900, 20)], height=1, lwa=100)],
+        buildings=layer([box(x, 10, x + 10, 30) for x in (40, 11_000)], id=["near", "far"], height=6),
+        points=points((70, 20)),
+    )
+    outcome = command("export", first.files, "--out", tmp_path / "export")
+    assert "buildings: 1 of 2 features are left out" in outcome.stderr and "warning" not in outcome.stderr
+    assert list(pyogrio.read_dataframe(tmp_path / "export/model.gpkg", "buildings")["id"]) == ["near"]
+    second = run_export(tmp_path / "export", monkeypatch)
+    assert list(second.points["laeq"]) == pytest.approx(list(first.points["laeq"]), abs=SAME_DB)

@@ -46,7 +46,8 @@ class Group(NamedTuple):
 
 
 def marker(colour: str, shape: str = "circle", size_mm: float = 2.2) -> Symbol:
-    return Symbol("marker", {"name": shape, "color": colour, "size": size_mm, "outline_color": "#ffffff"})
+    rim = {"outline_color": "#ffffff", "outline_width": 0.3}  # which sets it off from a band of its own colour
+    return Symbol("marker", {"name": shape, "color": colour, "size": size_mm} | rim)
 
 
 def line(colour: str, width_mm: float) -> Symbol:

@@ -44,7 +44,7 @@ _SITE = [
     Vector("Area sources", SITE, "source_areas", fill(colours.INK, "b_diagonal", edge_mm=0.25)),
     Vector("Decks", SITE, "decks", fill(colours.DECK, "f_diagonal", edge_mm=0.2)),
     Vector("Buildings", SITE, "buildings", fill(colours.BUILDING, edge=colours.WALL)),
-    Vector("Woods", SITE, "foliage", fill(colours.FOLIAGE, "dense6", edge_mm=0.2)),
+    Vector("Woods", SITE, "foliage", fill(colours.FOLIAGE, "dense7", edge_mm=0.2)),
     Vector("Ground", SITE, "ground", _GROUND, is_shown=False),
 ]
 
