@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, create_model, field_val
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import Period
+from gridcalc.catalogue.propagation import AUTO_RADIUS_M, PROPAGATION
 from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.project.calculation import Calculation
 from gridcalc.project.case_matrix import CaseMatrix
@@ -253,6 +254,20 @@ class Project(_WithSiteLayers):
     def _fix_tiles(self) -> Self:
         if self.grid and self.has_fixed_tiles and self.grid.tile != TILE_CELLS:
             object.__setattr__(self, "grid", self.grid.model_copy(update={"tile": TILE_CELLS}))
+        return self
+
+    @model_validator(mode="after")
+    def _hear_whole_roads_for_zones(self) -> Self:
+        """A road method's own short radius would draw the outer edges a fifth too near."""
+        methods = [PROPAGATION[layer.propagation_in_use] for layer in self.sources if layer.source_kind == "road"]
+        if (
+            self.noise_zones
+            and self.calculation.search_radius == "auto"
+            and any(each.auto_radius_m for each in methods)
+        ):
+            object.__setattr__(
+                self, "calculation", self.calculation.model_copy(update={"search_radius": AUTO_RADIUS_M})
+            )
         return self
 
     @property

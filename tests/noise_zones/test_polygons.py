@@ -33,7 +33,6 @@ def test_edges_lie_within_half_a_cell_of_each_methods_formula_and_the_highest_ca
     result = run_project(
         tmp_path,
         sources=[road(), railway()],
-        calculation={"search_radius": 5000},
         grid=STRIP,
         noise_zones=[*zoning(by_road, name="road"), *zoning(by_rail, name="rail"), *zoning(by_road, by_rail)],
     )
