@@ -144,3 +144,16 @@ def test_cases_that_add_and_remove_buildings_are_compared_alike_in_any_blocks(tm
     assert cut.assessment["governing"] == whole.assessment["governing"]
     [counts] = cut.assessment["governing"]["upgrades"]
     assert (counts["yes"], counts["no"], counts["no_verdict"]) == (3, 0, 3)  # 3 dB is enough; new ones had no level
+
+
+@pytest.mark.filterwarnings("ignore:.*non conformant file extension")
+def test_a_case_that_comes_to_hold_in_another_period_is_judged_anew(tmp_path, monkeypatch, in_this_process):
+    monkeypatch.setattr("gridcalc.tiles.tables.MOST_ROWS", 8)
+    tables = {"sources": [plant()], "buildings": layer([TERRACE[0], TERRACE[3]], height=4), "facades": {"spacing": 8}}
+    project = write_project(tmp_path, **tables, periods={}, criteria={"limits": {"lday": 50, "lnight": 40}})
+    (tmp_path / "cases").mkdir()
+    for period in ("day", "night"):
+        (tmp_path / "cases/shift.case.toml").write_text(f'format_version = 1\nname = "shift"\nperiods = ["{period}"]')
+        assert command("refresh", project, "--store", tmp_path / "store", "--force").status == 0
+    case = open_result(tmp_path / "store").cases["shift"]
+    assert set(read_layer(case, "compliance.gpkg", "compliance")["indicator"]) == {"lnight"}

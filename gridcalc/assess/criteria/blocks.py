@@ -168,6 +168,7 @@ class _Cutter:
             model.project.is_from_format_1,
             model.settings,
             model.inputs.frames.periods,
+            model.holds_in,
             [kinds.tolist() for kinds, _ in self._kinds],
             [(doubt.layer, _as_wkb(doubt.unheard)) for doubt in self._unheard],
             [sorted(used) for used in self._used],

@@ -14,7 +14,7 @@ from gridcalc.assess.criteria.periods import match
 from gridcalc.assess.criteria.reflection import REFLECTING_WALL_M, Reflections
 from gridcalc.assess.criteria.rule import Limit, Rule, Setting
 from gridcalc.assess.criteria.rulebook import Rulebook, in_words
-from gridcalc.catalogue.indicators import INDICATORS, MAXIMA
+from gridcalc.catalogue.indicators import INDICATORS, MAXIMA, in_period
 from gridcalc.doubts import NOBODY, Code, Concerned, Doubt
 from gridcalc.inputs.geometry.clean import group_rows
 from gridcalc.model import Model
@@ -143,7 +143,7 @@ class Criterion:
         counts_industry = book.heading.sources == "all" or "industry" in self.sources.values()
         return {
             "check": limit.check,
-            "indicators": list(found.indicators),
+            "indicators": replace(self, warnings={})._held(found.indicators) or list(found.indicators),
             "sources": list(sources),
             "counts_added": counts_industry and limit.kind in (None, "industry"),
             "running": self.judges_running,
@@ -155,13 +155,19 @@ class Criterion:
         return tuple(name for name, kind in self.sources.items() if limit.kind in (None, kind))
 
     def _held(self, indicators: Sequence[str]) -> list[str]:
-        """A case that holds in some periods only is judged in those alone."""
-        held = [name for name in indicators if self.model.holds_for(name)]
-        if any(INDICATORS[name].period is None for name in set(indicators) - set(held)):
-            self.warn(
-                f"this case holds only in the {' and the '.join(self.model.holds_in)}, so it is not judged against "
-                "limits over 24 hours. For those, leave out its `periods`, and give its weather and sources by period."
-            )
+        """A case that holds in some periods only is judged in those alone. A 24-hour maximum binds each of them."""
+        held, periods = [], self.model.holds_in
+        for name in indicators:
+            if self.model.holds_for(name):
+                held.append(name)
+            elif name in MAXIMA and (own := [each for period in periods if (each := in_period(name, period))]):
+                held += own
+            elif INDICATORS[name].period is None:
+                self.warn(
+                    f"this case holds only in the {' and the '.join(periods)}, so it is not judged against limits "
+                    "over 24 hours, other than for the highest level. For those, leave out its `periods`, and give "
+                    "its weather and sources by period."
+                )
         return held
 
     def _maximum_for(self, indicator: str, sources: Sequence[str]) -> tuple[str, str]:
