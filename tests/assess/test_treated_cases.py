@@ -12,7 +12,7 @@ from shapely import LineString, Point, box
 from gridcalc.acoustics.bands import A_WEIGHTS_DB, OCTAVES_HZ
 from gridcalc.report.plate import Plate
 from tests.assess.test_allowances import AT_ORIGIN, allowance, machines, treat
-from tests.projects import command, layer, points, write_project
+from tests.projects import command, layer, points, run_project, write_project
 from tests.report.reading import counts, records, sheets, texts
 
 pytestmark = pytest.mark.usefixtures("without_pictures")
@@ -225,3 +225,60 @@ def test_a_case_without_barriers_is_left_out_of_the_design(tmp_path):
     )
     assert findings["barrier"]["status"] == "met" and set(table(tmp_path, "barrier_receivers")["case"]) == {"Base"}
     assert 'not designed for \\"Open\\"' in (tmp_path / "out" / "run.json").read_text("utf-8")
+
+
+def test_a_case_for_the_night_is_judged_by_its_maximum_then(tmp_path):
+    """The door bangs at night and the press by day, which is no concern of that case."""
+    sources = machines({"door": 30, "press": 33}, lwamax=115, operating_percent_night=[100, 0])
+    night = {"name": "Night", "periods": ["night"], "changes": [{"layer": "plant", "gain": 8}]}
+    tables = {"sources": [sources], "points": AT_ORIGIN, "periods": {}, "cases": [night]}
+    findings, _ = treat(tmp_path, **tables, criteria={"limits": {"lamax": 55}})
+    [row] = table(tmp_path, "governing")[["case", "check", "indicator", "level", "verdict"]].to_numpy().tolist()
+    assert row == ["Night", "lamax", "lamax_night", 58, "exceeds"]
+    stored = json.loads(next(tmp_path.glob("out/cases/*/assessment.json")).read_text("utf-8"))
+    assert stored["criteria"]["criteria"][0]["terms"][0]["indicators"] == ["lamax_night"]  # as previews judge it
+    door = allowance(findings, "door", "lamax_night")
+    assert (door["lwa"], door["highest_lwa"]) == pytest.approx((115, 112), abs=0.011)  # the case adds its 8 dB to that
+
+
+@pytest.mark.parametrize(
+    ("change", "percent", "expected"),
+    [({"values": {"lwa": 92}}, 100, (92, 90)), ({"gain": 3, "values": {"operating_percent": 100}}, 0, (95, 87))],
+)
+def test_the_highest_power_holds_in_the_project_and_in_the_case_that_decides(tmp_path, change, percent, expected):
+    tonal = {"name": "Tonal", "set": {"criteria.0.penalty": 6}, "changes": [{"layer": "plant"} | change]}
+    tables = {"sources": [machines({"fan": 44}, operating_percent=percent)], "points": AT_ORIGIN, "cases": [tonal]}
+    fan = allowance(treat(tmp_path, **tables, criteria={"limits": {"laeq": 45}})[0], "fan")
+    assert fan["case"] == "Tonal" and (fan["lwa"], fan["highest_lwa"]) == pytest.approx(expected, abs=0.011)
+
+
+def test_a_whole_layers_answer_holds_in_a_case_that_leaves_it_one_source(tmp_path):
+    changes = [{"layer": "plant", "id": "pump", "remove": True}, {"layer": "plant", "id": "fan", "gain": 8}]
+    tables = {"sources": [machines({"fan": 44, "pump": 42})], "points": AT_ORIGIN}
+    cases = [{"name": "Boost", "changes": changes}]
+    row = allowance(treat(tmp_path, **tables, criteria={"limits": {"laeq": 45}}, cases=cases)[0], "")
+    assert (row["case"], row["suffices"]) == ("Boost", True) and row["change_db"] == pytest.approx(-7, abs=0.011)
+
+
+def test_no_source_suffices_for_a_limit_that_does_not_count_it(tmp_path):
+    sources = [machines({"fan": 48}), machines({"pump": 47}) | {"name": "pumps"}]
+    criteria = [{"name": name, "sources": [name], "limits": {"laeq": 45}} for name in ("plant", "pumps")]
+    fan = allowance(treat(tmp_path, sources=sources, points=AT_ORIGIN, criteria=criteria)[0], "fan")
+    assert (fan["status"], fan["suffices"]) == ("reduce", False)
+
+
+def test_a_barrier_hides_the_very_end_of_a_route(tmp_path):
+    """A wall that ends level with the route leaves its last 0.8 m open, which sampling does not see."""
+    route = layer([LineString([(-10, -30), (-10, 30)])], height=1.5, spectrum="pink", lwa=112, movements=2, speed=15)
+    tables = {
+        "sources": [route | {"propagation": "concawe", "kind": "industry"}],
+        "points": points((200, 40, 1.5), (220, -50, 1.5)),
+        "calculation": {"ground": 0.5, "concawe": {"category": 6}},
+        "criteria": {"limits": {"lamax": 55}},
+    }
+    line = layer([LineString([(6, -70), (6, 70)])]) | {"height_step": 1, "panel_length": 20, "absorption": 0.8}
+    barrier = treat(tmp_path, **tables, treatments={"barrier": line, "sources": []})[0]["barrier"]
+    assert barrier["status"] == "met"
+    tables["calculation"]["quality"] = "exact"
+    run_project(tmp_path / "built", **tables, barriers={"path": "../out/barriers.gpkg"})
+    assert table(tmp_path / "built", "compliance")["margin"].min() >= 0

@@ -14,7 +14,7 @@ from gridcalc.assess.treatments.limits import SILENCE_DB, TERMS, decibels
 from gridcalc.assess.treatments.question import Answer, Question, hundredths, terms_of
 from gridcalc.assess.treatments.scope import Treated
 from gridcalc.assess.treatments.shares import Parts, Shares, compute_shares, period_weights
-from gridcalc.assess.treatments.stated import read_stated
+from gridcalc.assess.treatments.stated import Stated, read_stated
 from gridcalc.catalogue.indicators import MAXIMA
 
 COLUMNS = (
@@ -40,21 +40,26 @@ class Asked(NamedTuple):
     case: Treated
     question: Question
     given: dict[str, Any]  # the power and time that the case states
+    in_project: dict[str, Any]  # and those of the project, if the case scales them
 
 
 def allowances(cases: Sequence[Treated], chosen: list[str] | None) -> pd.DataFrame:
     """For the chosen layers: each feature that states a power or a time, and the layer as a whole."""
     by_subject: dict[Subject, list[Asked]] = defaultdict(list)
+    ids: dict[str, set[str]] = defaultdict(set)
+    for layer in (layer for case in cases for layer in case.engine.layers):
+        ids[layer.name].update(map(str, pd.unique(layer.ids)))
     for case in cases:
-        for subject, asked in _questions(case, chosen):
+        for subject, asked in _questions(case, chosen, ids):
             by_subject[subject].append(asked)
-    over = {(case, case.limits.measures[n].indicator) for case in cases for n in _exceeded(case)}
+    over = {(case, case.limits.measures[n]) for case in cases for n in _exceeded(case)}
     rows = []
     for subject, all_asked in by_subject.items():
         # A case in which the source is silent has no say in how loud it may be.
         running = [asked for asked in all_asked if asked.question.runs] or all_asked
         row = subject._asdict() | running[0].given | _answer(running)
-        beyond = {case for case, indicator in over if indicator == subject.indicator} - {own.case for own in running}
+        met = {(own.case, measure) for own in running for measure in own.question.limits.measures}
+        beyond = any(measure.indicator == subject.indicator for _, measure in over - met)
         rows.append(row | {"suffices": row["status"] != "others_exceed" and not beyond})
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype({"change_db": float})
     source, is_blocked = [table["layer"], table["id"]], (table["status"] == "others_exceed") & table["share"].notna()
@@ -75,7 +80,8 @@ def _shares(case: Treated, parts: Parts) -> list[Shares]:
     return [Shares(*pair) for pair in zip(case.limits.measures, map(sparse.csr_array, energies), strict=True)]
 
 
-def _questions(case: Treated, chosen: list[str] | None) -> Iterator[tuple[Subject, Asked]]:
+def _questions(case: Treated, chosen: list[str] | None, ids: dict[str, set[str]]) -> Iterator[tuple[Subject, Asked]]:
+    """`ids` are each layer's in any case: one that is down to one feature here still has a say as a whole."""
     engine, limits = case.engine, case.limits
     if not (layers := {n: own for n, own in enumerate(engine.layers) if chosen is None or own.name in chosen}):
         return
@@ -84,8 +90,9 @@ def _questions(case: Treated, chosen: list[str] | None) -> Iterator[tuple[Subjec
     for index, layer in layers.items():
         values, features = read_stated(engine.model, index, case.at_full_time), np.flatnonzero(parts.layer == index)
         subjects = {str(parts.names[part]): features[features == part] for part in features} if values else {}
-        if len(subjects) != 1 and len(features):
+        if len(features) and (not subjects or len(ids[layer.name]) > 1):
             subjects[""] = features
+        base_values = _stated_in_project(case, layer.name) if values else None
         for indicator in dict.fromkeys(measure.indicator for measure in limits.measures):
             columns = [
                 column
@@ -103,11 +110,24 @@ def _questions(case: Treated, chosen: list[str] | None) -> Iterator[tuple[Subjec
                 if is_maximum and layer.events is not None and not layer.events["kind"][rows].any():
                     continue
                 today = terms_of([shares[column] for column in columns], np.isin(range(len(parts)), members), own)
-                given = values.of(parts.names[members], periods, is_maximum) if values else {}
+                given, in_project = (
+                    each.of(parts.names[members], periods, is_maximum) if each else {} for each in (values, base_values)
+                )
                 yield (
                     Subject(layer.name, name, indicator),
-                    Asked(case, Question(engine, own, index, rows, today, most_db), given),
+                    Asked(case, Question(engine, own, index, rows, today, most_db), given, in_project),
                 )
+
+
+def _stated_in_project(case: Treated, layer: str) -> Stated | None:
+    """None unless the case scales this layer of the project, and has its periods."""
+    model, base = case.engine.model, case.engine.model.base
+    changes = (change for each in model.cases for change in each.changes if change.layer == layer)
+    is_scaled = any(change.gain is not None or change.traffic_factor is not None for change in changes)
+    if not is_scaled or base is None or base.settings.periods != model.settings.periods:
+        return None
+    names = [own.name for own in base.inputs.layers]
+    return read_stated(base, names.index(layer), case.at_full_time) if layer in names else None
 
 
 def _governing(running: Sequence[Asked]) -> tuple[Asked, Answer]:
@@ -150,8 +170,13 @@ def _answer(running: Sequence[Asked]) -> dict[str, Any]:
         "change_db": answer.gain_db,
         "level_after": terms.level_db()[place] + added_db,
     }
-    if (lwa := running[0].given.get("lwa")) is not None:
-        row["highest_lwa"] = hundredths(lwa + answer.gain_db)
+    # The lowest holds whether it is put into the project, to which a case may add, or into the case that decides.
+    if "lwa" in running[0].given and "lwa" in governing.given:
+        powers = [each for each in (running[0].given, governing.in_project, governing.given) if "lwa" in each]
+        lowest = min(powers, key=lambda each: each["lwa"])
+        row |= {"lwa": lowest["lwa"], "unit": lowest["unit"], "highest_lwa": hundredths(lowest["lwa"] + answer.gain_db)}
+    else:
+        row |= {"lwa": None, "unit": None}
     if all(asked.given.get("operating_percent") for asked in running):
         row["highest_operating_percent"] = _highest_percent(running, governing, answer.gain_db)
     return row

@@ -33,14 +33,15 @@ class Stated:
         """What these features have in common over these periods."""
         rows = pd.Index(self.ids).isin(ids)
         runs = self.percent[rows][:, periods]
+        counts = (runs > 0) | (not runs.any())  # a case may switch on what is off here
         if is_maximum:
             lwa, unit, percent = (
-                _common(self.lwamax[rows][:, periods][runs > 0]),
+                _common(self.lwamax[rows][:, periods][counts]),
                 _common(self.maximum_unit[rows]),
                 None,
             )
         else:
-            lwa, unit = _common(self.lwa[rows][:, periods][runs > 0]), _common(self.unit[rows])
+            lwa, unit = _common(self.lwa[rows][:, periods][counts]), _common(self.unit[rows])
             percent = _common(runs[runs > 0])
         return {"operating_percent": percent} | ({} if lwa is None or unit is None else {"lwa": lwa, "unit": unit})
 

@@ -10,8 +10,9 @@ import shapely
 
 from gridcalc.arrays import Bools, Floats, Ints
 from gridcalc.assess.treatments.engine import Engine
-from gridcalc.assess.treatments.limits import SILENCE_DB, Limits
+from gridcalc.assess.treatments.limits import SILENCE_DB, Limits, Measure
 from gridcalc.assess.treatments.panels import Panels
+from gridcalc.engine.groups import has_short_movers
 from gridcalc.engine.settings import Quality
 from gridcalc.model import apply_case
 
@@ -41,6 +42,9 @@ class Trials:
         self._judged = limits  # `limits` may be eased where they cannot be met, but verdicts hang on these
         self._known: dict[bytes, dict[int, Known]] = {}
         self._was_misled = False
+        # A vehicle is loudest on the bit of its route that a design leaves open, which sampling may miss altogether.
+        moves = [_is_of_vehicles(measure, engines[measure.case]) for measure in limits.measures]
+        self._may_peep = (limits.excess_db(before_db) > 0) & moves
         if panels.heights_m[0] == 0:
             settled = np.zeros(len(limits.measures), bool)  # the run has refined them
             self._known[panels.uniform(0).tobytes()] = {row: Known(db, settled) for row, db in enumerate(before_db)}
@@ -100,6 +104,8 @@ class Trials:
         for case, own, columns, limits in self._judged.take(rows).by_case():
             engine, block = self.behind(design, case), np.ix_(own, columns)
             levels_db[block], in_doubt[block] = (engine.with_quality(quality) if quality else engine).levels_db(limits)
+        if quality != "exact":
+            in_doubt |= self._may_peep[rows] & ~self._over(rows, levels_db)
         self._known[design.tobytes()].update(zip(rows.tolist(), map(Known, levels_db, in_doubt), strict=True))
         self.evaluations += len(rows)
 
@@ -121,6 +127,12 @@ class Trials:
         """Neighbours fail together, so the worst of each neighbourhood will do."""
         worst = pd.Series(self._latest_excess_db()[rows], rows).groupby(self._neighbourhood[rows]).idxmax()
         self.watched = np.union1d(self.watched, worst.to_numpy(np.int64))
+
+
+def _is_of_vehicles(measure: Measure, engine: Engine) -> bool:
+    """Whether it is a sampled maximum of sources that move, and are short."""
+    is_sampled = measure.is_maximum and engine.model.settings.quality != "exact"
+    return is_sampled and any(has_short_movers(engine.layers[index]) for index in measure.layers)
 
 
 def _neighbourhoods(panels: Panels, limits: Limits) -> Ints:
