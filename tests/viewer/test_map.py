@@ -1,5 +1,7 @@
 """The layers, the choices, the address and 3D."""
 
+import re
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -71,6 +73,24 @@ def test_indicator_layer_case_and_version_are_chosen_and_kept_in_the_address(vie
     viewer.shows({cell: road[cell] + 2 * QUARTER_DB for cell in CELLS[1:]})
 
 
+def test_a_choice_that_is_made_while_tiles_load_replaces_them(viewer, site):
+    page, held = viewer.open(camera=camera(zoom=14), hidden="levels,contours,facades").page, []
+    page.route(re.compile("/tiles/receivers/.*indicator=lden"), lambda route: held.append(route))
+    viewer.on_map("map => void map.jumpTo({zoom: 17.2})")
+    viewer.until(lambda: held)
+    viewer.choose("indicator", "lnight")
+    viewer.until(lambda: viewer.address.get("indicator"))
+
+    def is_drawn():
+        while held:
+            held.pop().continue_()
+        return page.locator("#map").get_attribute("aria-busy") == "false"
+
+    viewer.until(is_drawn)
+    points = pd.read_csv(site.export / "points.csv", index_col="id")["lnight"]
+    assert {each["id"]: each["level"] for each in viewer.drawn("points")} == pytest.approx(dict(points), abs=0.051)
+
+
 def test_differences_between_cases_and_between_nights(viewer):
     page = viewer.open(layer=ROADS, hidden="contours").page
     for other in (f"case:{CASE}", "version:1"):
@@ -82,11 +102,10 @@ def test_differences_between_cases_and_between_nights(viewer):
 
 
 def test_the_order_slider_and_the_difference_between_orders(viewer, site):
-    def levels(order):
-        setting = f"calculation.reflection_order={order}"
-        return {cell: explain(site.project, cell, setting)["levels"]["lden"] for cell in CELLS}
+    def level_at(place, order):
+        return explain(site.project, place, f"calculation.reflection_order={order}")["levels"]["lden"]
 
-    direct, once = levels(0), levels(1)
+    direct, once = ({cell: level_at(cell, order) for cell in CELLS} for order in (0, 1))
     assert max(once[cell] - direct[cell] for cell in CELLS) > 1
     page = viewer.open(hidden="contours").page
     page.get_by_role("slider", name="Reflections").press("Home")
@@ -97,8 +116,10 @@ def test_the_order_slider_and_the_difference_between_orders(viewer, site):
     expect(page.locator("#legend")).to_contain_text("up to 1 reflection · against no reflections")
     viewer.shows({cell: once[cell] - direct[cell] for cell in CELLS})
 
-    position, level = viewer.click(CELLS[0]).explained
-    assert level == f"{explain(site.project, position, 'calculation.reflection_order=1')['levels']['lden']:.1f} dB"
+    position, change = viewer.click(CELLS[0]).explained
+    less, level = (level_at(position, order) for order in (0, 1))
+    assert change == f"{level - less:+.1f} dB"
+    expect(page.locator(".headline")).to_contain_text(f"{level:.1f} dB, against {less:.1f} dB")
     expect(page.locator("#paths")).not_to_contain_text("2 reflections")
 
 

@@ -10,9 +10,11 @@ import { editFeatures, explanationFeatures } from "./overlays.js";
 import { styleLayers } from "./style.js";
 
 const applied = {};
+const waitingTiles = new Map(); // new addresses, by the source's id
 
 export function drawLayers() {
   addImages(map);
+  map.on("render", setWaitingTiles);
   const keys = ["hidden", "threeD", "thing", "explanation", "path", "plan", "sketch", "source", "computing", "connection"];
   watch([...CHOICE_KEYS, ...keys], () => {
     if (!state.view) return;
@@ -21,6 +23,7 @@ export function drawLayers() {
     applyLayers(styleLayers().filter(({ source }) => !source || sources[source]));
     const terrain = state.threeD && sources.terrain ? { source: "terrain" } : null;
     if (Boolean(terrain) !== Boolean(map.getTerrain())) map.setTerrain(terrain);
+    setWaitingTiles();
     markBusy();
   });
 }
@@ -63,10 +66,19 @@ function applySource(id, wanted) {
   applied[id] = wanted;
   if (!source) map.addSource(id, wanted);
   else if (same(before, wanted)) return;
-  else if (wanted.tiles) source.setTiles(wanted.tiles);
+  else if (wanted.tiles) waitingTiles.set(id, wanted.tiles);
   else if (wanted.data) source.setData(wanted.data);
   else if (wanted.url === before.url) source.setCoordinates(wanted.coordinates);
   else source.updateImage({ url: wanted.url, coordinates: wanted.coordinates });
+}
+
+/** MapLibre would keep, for good, the old content of each tile that is still loading. */
+function setWaitingTiles() {
+  for (const [id, tiles] of waitingTiles) {
+    if (!map.isSourceLoaded(id)) continue;
+    waitingTiles.delete(id);
+    map.getSource(id).setTiles(tiles);
+  }
 }
 
 function applyLayers(layers) {
