@@ -86,6 +86,7 @@ def test_save_takes_all_that_was_typed_and_refuses_aloud(viewer, service):
 def test_unsaved_work_outlives_a_change_of_map_and_a_closed_tab(viewer):
     page = start(viewer)
     viewer.press("Place a receiver").click(at(50, 40))
+    expect(page.locator("#edits li")).to_have_count(1)
     viewer.tab("Map")
     for name, title in (("unpublished", "unpublished"), ("store", "Street")):
         viewer.choose("map-name", name)
