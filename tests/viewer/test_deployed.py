@@ -15,6 +15,7 @@ from gridcalc.service.viewer import saved
 from gridcalc.store.versions import Store, open_result
 from tests.projects import command, layer, points, write_project
 from tests.servers import BUCKET, NGINX, WEED, Proxy
+from tests.service.conftest import hurried
 from tests.service.running import WITH_TOKEN, Service
 from tests.viewer.page import PHONE, Viewer, camera
 from tests.viewer.site import at
@@ -44,7 +45,10 @@ def deployed(browser_page, request, tmp_path_factory):
     request.getfixturevalue("s3")
     folder = tmp_path_factory.mktemp("deployed")
     for trains, status in ((20, 0), (200, 2)):
-        outcome = command("refresh", write_line(folder / "data", trains), "--store", STORE, "--workers", 1, "--draw")
+        with hurried(draw=True):
+            outcome = command(
+                "refresh", write_line(folder / "data", trains), "--store", STORE, "--workers", 1, "--draw"
+            )
         assert outcome.status == status, outcome.stderr
     options = ["--data", folder / "data", "--jobs", folder / "jobs", "--workers", 1, "--allow-host", "127.0.0.1"]
     with Service(folder / "service", STORE, *options) as service, Proxy(folder / "proxy", service.url) as proxy:

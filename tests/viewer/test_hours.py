@@ -5,11 +5,13 @@ import shapely
 from playwright.sync_api import expect
 
 from tests.projects import layer, run_project
+from tests.service.conftest import hurried
 from tests.service.running import Service
 from tests.viewer.page import Viewer
 from tests.viewer.site import at
 
 
+@hurried()
 def test_the_slider_shows_each_hour(browser_page, tmp_path):
     times = pd.date_range("2026-03-04", periods=24, freq="h")
     rows = pd.DataFrame(

@@ -19,7 +19,6 @@ def test_a_job_is_followed_to_its_new_version_and_a_failed_one_says_why(viewer, 
         page.get_by_label("Project file").fill(f"{project}/project.toml")
         viewer.press("Refresh the map")
     tonight, broken = (page.locator("#jobs li", has_text=name) for name in ("tonight/", "broken/"))
-    expect(tonight.get_by_role("progressbar")).to_be_visible()
     expect(tonight.get_by_role("heading")).to_have_text("Done: version 3")
     assert tonight.locator("progress").evaluate("bar => bar.value") == 1
     expect(page.locator("#last-refresh")).to_contain_text("version 3")
@@ -30,7 +29,9 @@ def test_a_job_is_followed_to_its_new_version_and_a_failed_one_says_why(viewer, 
 
     write_site(site.project.parent / "slow", spacing=0.1)  # so that it cannot end before it is cancelled
     page.get_by_label("Project file").fill("slow/project.toml")
-    viewer.press("Refresh the map").press("Cancel the job")
+    viewer.press("Refresh the map")
+    expect(page.locator("#jobs li", has_text="slow/").get_by_role("progressbar")).to_be_visible()
+    viewer.press("Cancel the job")
     expect(viewer.messages).to_be_empty()  # the failure is no longer the news
     expect(page.locator("#jobs li", has_text="slow/").get_by_role("heading")).to_have_text("Cancelled")
 

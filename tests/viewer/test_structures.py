@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 from shapely import LineString, box
 
 from tests.projects import layer, run_project
+from tests.service.conftest import hurried
 from tests.service.running import Service
 from tests.service.tiles import features
 from tests.viewer.page import Viewer, camera
@@ -12,7 +13,8 @@ from tests.viewer.site import at
 
 
 @pytest.fixture(scope="module")
-def viaduct(tmp_path_factory):
+@hurried()
+def result(tmp_path_factory):
     folder = tmp_path_factory.mktemp("viaduct")
     track = LineString([(*at(0, 0), 8), (*at(120, 0), 8)])
     blocks = [box(*at(45, -32), *at(75, -22)), box(*at(90, -40), *at(110, -25))]
@@ -25,7 +27,12 @@ def viaduct(tmp_path_factory):
         foliage=layer([box(*at(20, -50), *at(80, -36))], height=7),
         grid={"spacing": 5, "bounds": [*at(0, -60), *at(120, 30)]},
     )
-    with Service(folder / "service", folder / "out") as service:
+    return folder / "out"
+
+
+@pytest.fixture(scope="module")
+def viaduct(result):
+    with Service(result.parent / "service", result) as service:
         yield service
 
 
@@ -45,6 +52,7 @@ def test_a_section_shows_them(browser_page, viaduct):
     with Viewer(browser_page, viaduct.url) as viewer:
         viewer.open(camera=camera(at(60, -25)))
         viewer.click(at(60, -54))
+        viewer.page.get_by_role("radio", name="over several edges").check()
         for kind in ("deck", "foliage", "building"):
             expect(viewer.page.locator(f"#section .{kind}").first).to_be_visible()
         assert len(viewer.page.locator("#section .building").get_attribute("points").split()) == 6
