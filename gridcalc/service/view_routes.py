@@ -28,6 +28,9 @@ class PreviewOrder(Body):
     seconds: float = Field(
         default=120, ge=0, le=600, description="After so long it answers with what it has. Send it again to go on"
     )
+    difference: bool = Field(
+        default=False, description="Also compute the cells without the edits, so that sampling shows as no change"
+    )
 
 
 def view_routes(library: Library) -> APIRouter:
@@ -65,7 +68,9 @@ def view_routes(library: Library) -> APIRouter:
     def preview(name: str, version: VersionName, order: PreviewOrder, case: str | None = None) -> dict[str, Any]:
         """Computes a part of the map, with edits and for every order. It writes nothing, and needs no token."""
         view = library.view(name, version, case)
-        key, computed = library.compute_preview(view, order.edits, order.bounds, order.seconds)
+        key, computed = library.compute_preview(
+            view, order.edits, order.bounds, order.seconds, for_difference=order.difference
+        )
         over_buildings = [source.id for source in order.edits.sources if source.is_over_a_building(view)]
         return {"id": key, "over_buildings": over_buildings} | describe_preview(view, computed)
 

@@ -99,6 +99,50 @@ def test_verdicts_follow_the_edits_as_in_a_run(both):
     assert flips >= {("exceeds", "complies"), ("complies", "exceeds")}
 
 
+def test_a_difference_shows_no_change_where_there_is_none(both):
+    same = Edits.model_validate({"changes": [{"layer": "road", "id": "A1", "traffic_factor": 1}]})
+    corner = (*lonlat(0, 0), *lonlat(40, 36))
+    _, preview = both.library.compute_preview(both.view, same, corner, 600, for_difference=True)
+    assert np.nanmax(np.abs(Choice(both.view, "lden", preview=preview).change_in(preview.patch))) < 0.01
+    points = preview.receivers["points"]
+    assert points.column("lden") == pytest.approx(points.column("lden", before=True), abs=0.01)
+
+
+FAR = layer([Point(1100, 0)], id="far", height=4, lwa=120) | {"name": "far", "propagation": "simple"}
+REFLECTED = {"standard": "who-2018", "values": {"own_reflection": True}}
+
+
+@pytest.mark.parametrize(
+    ("criteria", "far", "doubt"),
+    [({"limits": {"lnight": 48}}, [FAR], "beyond search_radius"), (REFLECTED, [], "its own wall")],
+    ids=["radius", "own wall"],
+)
+@hurried()
+def test_a_preview_gives_no_verdict_where_a_run_gives_none(tmp_path, criteria, far, doubt):
+    """At 100 m, the night falls from 52.5 to 46.5 dB. WHO's limit is 45 dB, and the far source gives 51 dB."""
+    near = layer([Point(0, 0)], id="near", height=4, lwa=100.5)
+    near |= {"name": "near", "propagation": "simple", "kind": "road"}
+    project = write_project(
+        tmp_path,
+        calculation={"search_radius": 300},
+        sources=[near, *far],
+        periods={},
+        points=points((100, 0)),
+        criteria=[criteria],
+        cases=[{"name": "less", "changes": [{"layer": "near", "gain": -6}]}],
+    )
+    gridcalc.run(project, workers=1)
+    library = Library(Catalog([str(tmp_path / "out")], tmp_path), Resources())
+    view, run = library.view("out", "latest"), library.view("out", "latest", "less")
+    edits = Edits.model_validate({"changes": [{"layer": "near", "id": "near", "traffic_factor": 10**-0.6}]})
+    shown = library.compute_preview(view, edits, None, 600)[1].compliance
+    before, shown, after = (
+        table.query("indicator == 'lnight'").iloc[0] for table in (view.worst_checks(), shown, run.worst_checks())
+    )
+    assert (before["verdict"], shown["verdict"], after["verdict"]) == ("exceeds", "no verdict", "no verdict")
+    assert doubt in shown["reason"] and shown["reason"] == after["reason"]
+
+
 def test_a_preview_goes_on_from_the_edits_outwards_and_is_blank_where_it_has_not_come(both, monkeypatch):
     monkeypatch.setitem(previews.CELLS_A_STEP, "standard", 900)
     http, near, far = client(both.folder / "out", both.folder), (25, 9), (127, -33)

@@ -111,13 +111,11 @@ def test_a_map_by_another_engine_is_explained_with_a_notice(viewed):
     assert "Another release" in viewed.http.get(f"{version}/explain?x=25&y=5").json()["notices"][0]
     line = [[0.0001, 0.00005], [0.0005, 0.00005]]
     notes = [
-        preview(viewed, each, edits={"barriers": [WALL | {"line": line}]})
+        preview(viewed, each, edits={"barriers": [WALL | {"line": line}]}, difference=True)
         for each in (version, "/maps/local/versions/latest")
     ]
     assert "Another release" in notes[0]["note"] and "Another release" not in notes[1]["note"]
-    # The one is from two new calculations, and the other from the stored levels and one that is sampled apart.
-    error_db = float(open_result(viewed.folder / "local").grid.sampling_error.max())
-    assert notes[0]["edge_change"] == pytest.approx(notes[1]["edge_change"], abs=error_db)
+    assert notes[0]["edge_change"] == notes[1]["edge_change"]
 
 
 def test_a_source_offers_its_traffic(viewed):
@@ -131,7 +129,7 @@ def test_a_source_offers_its_traffic(viewed):
 @hurried()
 def test_a_preview_equals_a_run_of_the_saved_case_and_changes_no_version(viewed, tmp_path):
     published = {name: data for name, data in contents(viewed.folder / "store").items() if "saved" not in name}
-    shown = preview(viewed, edits=EDITS)
+    shown = preview(viewed, edits=EDITS, difference=True)
     saved = ok(save(viewed, "Wall <1/2>", edits=EDITS)).json()
     assert "--case ./" in saved["how_to_run"] and str(viewed.folder) not in json.dumps(saved)
     (tmp_path / "wall.case.json").write_bytes(ok(viewed.http.get(f"/{saved['case_url']}")).content)
@@ -153,12 +151,12 @@ def test_a_preview_equals_a_run_of_the_saved_case_and_changes_no_version(viewed,
         assert clicked["levels"]["lden"] == pytest.approx(after, abs=error_db)
         assert colour_at(viewed.http, FIRST, cell, 22, preview=shown["id"]) == colour_of(after, scales["levels"])
         change = colour_at(viewed.http, FIRST, cell, 22, preview=shown["id"], difference=True)
-        assert change in {colour_of(after - before + each, scales["difference"]) for each in (-error_db, error_db)}
+        assert change == colour_of(after - before, scales["difference"])
     scene = features(viewed.http, FIRST, "scene", at(0, 0), preview=shown["id"])
     assert "wall" in set(scene["barriers"]["id"]) and scene["sources"].set_index("id").loc["pump", "height"] > 12
 
     [listed] = [each for each in viewed.http.get("/maps/store/saved").json() if each["name"] == "Wall <1/2>"]
-    assert preview(viewed, edits=listed["edits"])["id"] == shown["id"]
+    assert preview(viewed, edits=listed["edits"], difference=True)["id"] == shown["id"]
     assert published.items() <= contents(viewed.folder / "store").items()
 
 

@@ -18,6 +18,7 @@ from tests.viewer.site import MARKUP, at, ground_m
 
 ROOT = Path(__file__).parents[2]
 FLATS, COTTAGE, STREET, CASE = f"12 Rue de l'Église {MARKUP}", "Mühlenstraße 7", "Rue du Port", "Busier"
+WING, WING_ID = "Conciergerie", "9/b: #&?% ü+"
 SECTION = "Cut #1 & 50 %"
 BASEMAP_RGB = (90, 90, 90)
 
@@ -26,6 +27,7 @@ def write_village(folder, *, with_case):
     """High on a slope, beside a lane so quiet that the map's far corners lie below 35 dB."""
     corners = [at(east, north) for east in (-300, 400) for north in (-300, 300)]
     footprints = [shapely.box(*at(x, 10), *at(x + width, 24)) for x, width in ((10, 50), (70, 14), (95, 10))]
+    footprints.append(shapely.box(*at(12, 12), *at(22, 22)))  # an address of its own within the flats
     lane = layer([shapely.LineString([at(0, 0), at(120, 0)])], id="L7", name=STREET, height=0.5, lw_1000=62)
     return write_project(
         folder,
@@ -33,11 +35,11 @@ def write_village(folder, *, with_case):
         terrain=layer([shapely.Point(*corner, 2000 + ground_m(corner)) for corner in corners]),
         buildings=layer(
             footprints,
-            id=["BAT00041", "BAT00042", "BAT00043"],
-            address=[FLATS, COTTAGE, ""],
-            height=[18, 6, 3],
-            floors=[6, 2, 1],
-            residential=[1, 1, 0],
+            id=["BAT00041", "BAT00042", "BAT00043", WING_ID],
+            address=[FLATS, COTTAGE, "", WING],
+            height=[18, 6, 3, 18],
+            floors=[6, 2, 1, 6],
+            residential=[1, 1, 0, 1],
         ),
         sources=[lane | {"name": "lane"}],
         grid={"spacing": 5, "bounds": [*at(0, -30), *at(120, 60)]},

@@ -20,7 +20,7 @@ from tests.service.running import Service
 from tests.service.tiles import features, locate, ok
 from tests.viewer import places
 from tests.viewer.page import DESKTOP, PHONE, Viewer, camera, number, to_lonlat
-from tests.viewer.places import CASE, COTTAGE, FLATS, SECTION, STREET
+from tests.viewer.places import CASE, COTTAGE, FLATS, SECTION, STREET, WING, WING_ID
 from tests.viewer.site import at
 
 UPGRADE, WALL = "Upgrade 2035", "Upgrade with a 2.5 m wall"
@@ -222,6 +222,17 @@ def test_a_building_gives_its_storeys_and_a_facade_point_speaks_for_itself(viewe
     expect(page.locator("#thing")).to_have_text(COTTAGE)
 
 
+def test_a_building_that_was_merged_is_found_and_leads_to_the_one_that_holds_it(viewer):
+    page = open_village(viewer, hidden="basemap,contours,levels")
+    page.get_by_role("searchbox").fill("concierg")
+    page.get_by_role("searchbox").press("Enter")
+    expect(page.locator("#thing")).to_have_text(WING)
+    assert [row[-1] for row in cells(page, "#all-checks")] == ["no verdict"]
+    viewer.until(lambda: viewer.address.get("picked") == f"building:{WING_ID}")
+    viewer.reload().press(FLATS)
+    expect(page.locator("#includes")).to_have_text(f"Computed as one building with {WING}.")
+
+
 def test_in_3d_a_roof_answers_for_its_building(viewer):
     viewer.page.set_viewport_size({"width": 760, "height": 400})
     page = open_village(viewer, camera=camera(at(50, 10), 17, 55), hidden="basemap,contours,levels,names", **{"3d": 1})
@@ -341,6 +352,12 @@ def test_a_result_of_the_first_release_has_the_same_panel(viewer, served):
     rows = compliance(served, None, "first/out").query("id == 'school'")
     shown = list(map(number, page.locator("#checks dd").all_inner_texts()))
     assert shown == pytest.approx(rows[["level", "limit"]].to_numpy().ravel(), abs=0.051)
+
+    viewer.tab("What if")
+    page.get_by_role("button", name="Place a source").click()
+    page.locator("#map").click()
+    expect(page.locator("#legend")).to_contain_text("verdicts without your changes")
+    expect(page.locator(".verdict")).to_contain_text("without your changes")
 
 
 def test_sections_are_offered_under_results(viewer, served):

@@ -8,7 +8,7 @@ import pandas as pd
 from gridcalc.arrays import Floats, Ints
 from gridcalc.assess.criteria.criterion import MISPLACED, OWN_WALL, OWN_WALL_DB
 from gridcalc.assess.criteria.doubt import near_a_limit, with_slack
-from gridcalc.assess.criteria.judging import while_running
+from gridcalc.assess.criteria.judging import cut_off_of, doubt_the_radius, while_running
 from gridcalc.assess.criteria.verdicts import (
     CHECK,
     COMPLIES,
@@ -33,7 +33,7 @@ def judge_again(
     parts = []
     for running in (False, True):
         if tables := list(_limits(model, rows, criteria, running=running)):
-            parts += _judged(while_running(model) if running else model, pd.concat(tables), places, compute)
+            parts.append(_judged(while_running(model) if running else model, pd.concat(tables), places, compute))
     if not parts:
         return None
     new = ["indicator", "level", "margin", "verdict", "reason"]
@@ -72,7 +72,11 @@ def _limits(
             yield from (own.assign(indicator=indicator) for indicator in terms["indicators"])
 
 
-def _judged(model: Model, limits: pd.DataFrame, places: pd.DataFrame, compute: Compute) -> list[pd.DataFrame]:
+def _judged(model: Model, limits: pd.DataFrame, places: pd.DataFrame, compute: Compute) -> pd.DataFrame:
+    def wider(quality: str, rows: Ints) -> pd.DataFrame:
+        distinct, back = np.unique(rows, return_inverse=True)
+        return compute(model.with_settings(search_radius_m=None, quality=quality), distinct)[0].iloc[back]
+
     limits = limits.reset_index(drop=True)
     levels, errors_db = compute(model, np.arange(len(places)))
     receivers = pd.concat([places[PLACE], levels], axis=1)
@@ -82,4 +86,7 @@ def _judged(model: Model, limits: pd.DataFrame, places: pd.DataFrame, compute: C
         exact, _ = compute(model.with_settings(quality="exact"), close)
         receivers.loc[close, exact.columns] = exact.set_axis(close)
     groups = limits.groupby([*CHECK, "indicator"], sort=False)
-    return [judge_limits(model, own, indicator, receivers) for (*_, indicator), own in groups]
+    checks = pd.concat([judge_limits(model, own, indicator, receivers) for (*_, indicator), own in groups])
+    if cut_off := cut_off_of(model):
+        doubt_the_radius(model, cut_off, places, checks, wider)
+    return checks

@@ -1,9 +1,10 @@
 """From a result to its compliance table, with the further levels that some verdicts need."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ from gridcalc.assess.criteria.verdicts import (
 )
 from gridcalc.assess.step import Assessed
 from gridcalc.engine.reach import search_radius_m
-from gridcalc.inputs.uses import building_ids, is_assessed
+from gridcalc.inputs.uses import building_ids, is_assessed, uses_of
 from gridcalc.model import Model
 from gridcalc.scene.receivers import Receivers
 from gridcalc.store.table_pieces import Piece, TableFiles
@@ -50,7 +51,7 @@ def write_compliance(assessed: Assessed, criteria: Sequence[Criterion]) -> dict[
     model, judged = assessed.model, Judged(assessed.session, assessed.model, criteria, assessed.listings)
     if running := [criterion for criterion in criteria if criterion.judges_running]:
         _trace_running(replace(judged, criteria=running))
-    bare, cut_off = _bare_buildings(model, assessed.listings), _cut_off(model)
+    bare, cut_off = _bare_buildings(model, assessed.listings), cut_off_of(model)
     while True:
         tallies: dict[str, Tally] = defaultdict(Tally)
         lacking: dict[str, list[Ints]] = defaultdict(list)
@@ -79,7 +80,8 @@ def judge_block(block: Block, cut_off: CutOff | None, bare: pd.DataFrame | None 
         if own := [criterion for criterion in block.criteria if criterion.judges_running is (levels == RUNNING)]:
             parts.append(judge(own, _with_rows(computed if levels == OWN else block.places(levels), bare)))
             if cut_off:
-                lacking |= _doubt_the_radius(block, levels, cut_off, computed, parts[-1])
+                wider = partial(_wider_levels, block, levels, lacking)
+                doubt_the_radius(own[0].model, cut_off, computed, parts[-1], wider)
     if lacking:
         piece.findings["lacking"] = lacking
         return piece
@@ -88,6 +90,17 @@ def judge_block(block: Block, cut_off: CutOff | None, bare: pd.DataFrame | None 
     checks = checks.sort_values("criterion", key=lambda column: column.map(names.index), kind="stable")
     add_verdicts(piece, "compliance", tabulate(checks, _with_rows(computed, bare)))
     return piece
+
+
+def _wider_levels(
+    block: Block, levels: str, lacking: dict[str, list[int]], quality: str, rows: Ints
+) -> pd.DataFrame | None:
+    """What the block lacks is added to `lacking`."""
+    name = f"{levels} {quality}"
+    if all(name in listing.levels for listing in block.listings.values()):
+        return block.places(name).iloc[rows]
+    lacking[name] = np.unique(rows).tolist()
+    return None
 
 
 def add_verdicts(piece: Piece, name: str, table: pd.DataFrame) -> None:
@@ -143,11 +156,13 @@ def _bare_buildings(model: Model, listings: Listings) -> pd.DataFrame | None:
     places = shapely.point_on_surface(frame.geometry[ids.index])
     x, y = shapely.get_coordinates(places).round(6).T
     bare = pd.DataFrame({"kind": "facades", "id": ids, "x": x, "y": y, "height": 0.0, "status": NO_POINT})
+    if (addresses := uses_of(frame, model.project).get("names")) is not None:
+        bare["name"] = addresses[ids.index]
     bare = bare[model.inputs.in_facade_area(places)]
     return bare if len(bare) else None
 
 
-def _cut_off(model: Model) -> CutOff | None:
+def cut_off_of(model: Model) -> CutOff | None:
     wider, radius_m = replace(model.settings, search_radius_m=None), model.settings.search_radius_m or np.inf
     cut = [layer.geometry for layer in model.inputs.layers if len(layer) and search_radius_m(layer, wider) > radius_m]
     if not cut or model.project.is_from_format_1:
@@ -155,29 +170,29 @@ def _cut_off(model: Model) -> CutOff | None:
     return CutOff(radius_m, tuple(shapely.total_bounds(np.concatenate(cut)).tolist()))
 
 
-def _doubt_the_radius(
-    block: Block, levels: str, cut_off: CutOff, places: pd.DataFrame, checks: pd.DataFrame
-) -> dict[str, Any]:
+def doubt_the_radius(
+    model: Model,
+    cut_off: CutOff,
+    places: pd.DataFrame,
+    checks: pd.DataFrame,
+    wider: Callable[[str, Ints], pd.DataFrame | None],
+) -> None:
     """Takes away the verdict where the radius leaves out the sound that would put a receiver over its limit.
 
-    If that needs levels which the block lacks, it returns their name and rows instead.
+    For a quality and rows of the places, `wider` gives their levels without that radius, if it can.
     """
     (west, south, east, north), x, y = cut_off.bounds, places["x"], places["y"]
     farthest_m = np.hypot(np.maximum(x - west, east - x), np.maximum(y - south, north - y))
     is_cut = checks["row"].isin(np.flatnonzero(farthest_m > cut_off.radius_m))
     suspects: Bools = ((checks["verdict"] == COMPLIES) & is_cut).to_numpy()
     least_db = np.fmax(checks["allowed"], checks["level"] - checks["adjustment"] + CUT_OFF_DB).to_numpy()
-    layers = [layer.name for layer in block.criteria[0].model.inputs.layers]
+    layers = [layer.name for layer in model.inputs.layers]
     for quality, slack_db in SLACK_DB.items():
-        name, rows = f"{levels} {quality}", checks["row"].to_numpy()[suspects]
-        if not len(rows):
-            return {}
-        if any(name not in listing.levels for listing in block.listings.values()):
-            return {name: np.unique(rows).tolist()}
-        table, level_db = block.places(name).iloc[rows], np.full(len(checks), np.nan)
+        if not suspects.any() or (table := wider(quality, checks["row"].to_numpy()[suspects])) is None:
+            return
+        level_db = np.full(len(checks), np.nan)
         for (indicator, sources), own in checks[suspects].groupby(["indicator", "sources"]).indices.items():
             level_db[np.flatnonzero(suspects)[own]] = level_of(table.iloc[own], indicator, sources, layers)
         suspects = level_db + slack_db > least_db
     reason = "sound from beyond search_radius puts it over the limit: raise that, or leave it out"
     checks.loc[suspects, ["verdict", "margin", "reason"]] = NO_VERDICT, np.nan, reason
-    return {}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridcalc.assess.criteria.rulebook import Rulebook
-from gridcalc.assess.criteria.verdicts import COMPLIES, NO_VERDICT, PLACE
+from gridcalc.assess.criteria.verdicts import COMPLIES, MAY_BE_HIGHER, NO_VERDICT, PLACE
 
 SPOT = [*PLACE, "repeat"]
 CHANGES = ["laeq_change", "lamax_change"]
@@ -51,7 +51,7 @@ def upgrade_test(
 def _levels(table: pd.DataFrame) -> pd.DataFrame:
     """By place and indicator. Silence is minus infinity, and a level that is in doubt NaN."""
     level = table["level"].mask(table["level"].isna() & (table["verdict"] == COMPLIES), -np.inf)
-    level = level.mask((table["reason"] != "") & (table["verdict"] != COMPLIES))
+    level = level.mask((table["verdict"] == NO_VERDICT) | table["reason"].str.startswith(MAY_BE_HIGHER))
     rows = table.assign(level=level, indicator=as_in_upgrades(table["indicator"])).drop_duplicates([*SPOT, "indicator"])
     places = pd.MultiIndex.from_frame(rows[SPOT].drop_duplicates())
     return rows.set_index([*SPOT, "indicator"])["level"].unstack().reindex(places, columns=["laeq", "lamax"])

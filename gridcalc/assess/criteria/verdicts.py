@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridcalc.acoustics.bands import to_level
 from gridcalc.arrays import Floats
-from gridcalc.assess.criteria.criterion import Criterion, limits_at
+from gridcalc.assess.criteria.criterion import OWN_WALL, Criterion, limits_at
 from gridcalc.assess.criteria.gaps import OUT_OF_REACH, equivalent_of, find_gaps
 from gridcalc.assess.criteria.rule import first_reason
 from gridcalc.catalogue.indicators import MAXIMA
@@ -126,6 +126,7 @@ def judge_limits(model: Model, limits: pd.DataFrame, indicator: str, receivers: 
         (reason != "", reason),
         (gap != "", MAY_BE_HIGHER + gap.astype(object)),
         (np.isnan(level), "the sources are silent in this period"),
+        (limits["surplus"].to_numpy(object) == OWN_WALL, OWN_WALL),  # a preview must know it of any level
     )
     return limits.assign(level=level, margin=margin, verdict=verdict, reason=reason)
 

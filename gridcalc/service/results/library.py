@@ -32,15 +32,18 @@ class Library:
         with self._lock:
             return self._open(edition)
 
-    def compute_preview(self, view: View, edits: Edits, bounds: Bounds | None, seconds: float) -> tuple[str, Preview]:
+    def compute_preview(
+        self, view: View, edits: Edits, bounds: Bounds | None, seconds: float, *, for_difference: bool = False
+    ) -> tuple[str, Preview]:
         """Takes at least one step, and begins none after `seconds`. The same request goes on from there.
 
         The id tells how far it has come, since a browser keeps tiles.
         """
-        key = hashlib.sha256(f"{view.revision} {edits.model_dump_json()} {bounds}".encode()).hexdigest()[:24]
+        asked = f"{view.revision} {edits.model_dump_json()} {bounds} {for_difference}"
+        key = hashlib.sha256(asked.encode()).hexdigest()[:24]
         if not (preview := self._kept(key)) or preview.left:
             with self.long_work.taken(), Pools(self._resources) as pools:
-                preview = self._kept(key) or begin_preview(view, edits, bounds)
+                preview = self._kept(key) or begin_preview(view, edits, bounds, for_difference=for_difference)
                 with self._lock:
                     self._previews[key] = preview
                 pool, deadline = pools.for_short_jobs(CLUSTER_SECONDS), time.monotonic() + seconds

@@ -26,7 +26,18 @@ def _table(shapes: Geometries, ids: Texts, names: Texts | None, layer: str = "")
 
 def _buildings(view: View) -> pd.DataFrame:
     buildings = view.model().inputs.site.held["buildings"].near(EVERYWHERE, 0)  # `whole` would keep the shapes
-    return _table(buildings.geometry, buildings.ids, buildings.names)
+    table = _table(buildings.geometry, buildings.ids, buildings.names).assign(part_of=None)
+    if not (view.has("compliance") and len(table)):
+        return table
+    # One that was merged into another, or repeats it, has no footprint. Only its verdicts tell of it.
+    rows = view.worst_checks()
+    rows = rows[(rows["kind"] == "facades") & ~rows["id"].isin(table["id"])].drop_duplicates("id")
+    if rows.empty:
+        return table
+    spots = shapely.points(rows[["x", "y"]].to_numpy(float))
+    _, host = buildings.tree.query_nearest(spots, all_matches=False)
+    merged = _table(spots, rows["id"].to_numpy(), rows["name"].to_numpy() if "name" in rows else None)
+    return pd.concat([table, merged.assign(part_of=table["id"].to_numpy()[host])], ignore_index=True)
 
 
 def _points(view: View) -> pd.DataFrame:

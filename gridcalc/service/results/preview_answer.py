@@ -11,6 +11,7 @@ from gridcalc.service.results.series import Series, status_words
 from gridcalc.service.results.view import View, notices
 
 ALL_ORDERS = "For the orders of the whole map, run the project with output.by_order = true."
+OLD_VERDICTS = "No verdict was worked out again: all are those without the edits."
 
 
 def describe_preview(view: View, preview: Preview) -> dict[str, Any]:
@@ -28,7 +29,8 @@ def describe_preview(view: View, preview: Preview) -> dict[str, Any]:
         }
         for row, place in enumerate(points.places(slice(points.done)).to_dict("records"))
     ]
-    said = [*_note(preview, edge.get(view.usual_indicator)), *notices(view)]
+    keeps_verdicts = preview.changes_levels and view.has("compliance") and preview.compliance is None
+    said = [*_note(preview, edge.get(view.usual_indicator)), *[OLD_VERDICTS] * keeps_verdicts, *notices(view)]
     lacks_orders = preview.bounds and not (preview.changes_levels or view.orders_stored)
     return {
         "outline": None if ring is None else np.column_stack(projection.to_lonlat(*ring.T)).tolist(),
@@ -40,6 +42,7 @@ def describe_preview(view: View, preview: Preview) -> dict[str, Any]:
         "note": " ".join([*said, *[ALL_ORDERS] * bool(lacks_orders)]),
         "plain_note": " ".join(said),
         "edge_change": edge,
+        "keeps_verdicts": keeps_verdicts,
         "receivers": receivers,
         "warnings": [text for text in preview.model.inputs.warnings if text not in view.summary["warnings"]],
     }

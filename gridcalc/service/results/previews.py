@@ -84,10 +84,10 @@ class Preview:
     def _compute(self, view: View, kind: str, rows: Ints, pool: Pool) -> None:
         series, base = self.series[kind], view.model()
         receivers = series.receivers.take(rows)
-        levels = levels_at(self.model.with_settings(by_order=True), receivers, pool)
+        levels = _with_orders(self.model, receivers, pool)
         after, before = as_columns(levels, self.model, view.highest_order), None
         if series.before is not None:
-            before = as_columns(levels_at(base, receivers, pool) if self.changes_levels else levels, base, 0)
+            before = as_columns(_with_orders(base, receivers, pool) if self.changes_levels else levels, base, 0)
         if kind != "grid" and self.changes_levels and view.has("compliance"):
             self._judge(view, series.places(rows).assign(kind=kind), receivers, levels, pool)
         series.keep(rows, levels.status, after, before)
@@ -104,7 +104,12 @@ class Preview:
             self.compliance = pd.concat([self.compliance, judged], ignore_index=True)
 
 
-def begin_preview(view: View, edits: Edits, degrees: Bounds | None) -> Preview:
+def _with_orders(model: Model, receivers: Receivers, pool: Pool) -> Levels:
+    """On both sides of a change, which then sample alike."""
+    return levels_at(model.with_settings(by_order=True), receivers, pool)
+
+
+def begin_preview(view: View, edits: Edits, degrees: Bounds | None, *, for_difference: bool) -> Preview:
     """With nothing computed yet."""
     base = view.model()
     case = edits.as_case("what if", view)
@@ -119,8 +124,8 @@ def begin_preview(view: View, edits: Edits, degrees: Bounds | None) -> Preview:
     patch = None
     if bounds and view.grid:
         patch, bounds = _patch(view, view.grid, bounds, focus)
-    if patch and (notices(view) or not edits.change_levels):
-        # What another engine does differently would pass for the edits' effect, and sampling for that of an order.
+    if patch and (for_difference or notices(view) or not edits.change_levels):
+        # Another sampling, or another engine, would pass for the effect of the edits or of an order.
         patch.cells.before = {}
     points, ids = _points(model)
     wanted = np.isin(ids, np.array([point.id for point in case.points], object)) | _nearest(points, edited)

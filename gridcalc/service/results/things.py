@@ -14,7 +14,7 @@ from gridcalc.scene.roofs import pitches_of
 from gridcalc.scene.site import Buildings
 from gridcalc.service.results.images import shown_altitude_m
 from gridcalc.service.results.levels import PLACE, Shown
-from gridcalc.service.results.places import box_of, parts_of
+from gridcalc.service.results.places import box_of, parts_of, places
 from gridcalc.service.results.projection import widened
 from gridcalc.service.results.verdicts import as_records, describe_rows, rows_of
 from gridcalc.service.results.view import View
@@ -32,12 +32,16 @@ def describe_building(shown: Shown, id_: str) -> dict[str, Any]:
     bounds = widened(box_of(parts), SLACK_M + (facades["offset"] if facades else 0))
     near = site.held["buildings"].near(bounds, 0)
     own = near.take(near.ids.astype(str) == id_)
-    ground_m = shown_altitude_m(site, *shapely.get_coordinates(shapely.centroid(own.geometry)).T)
     rows = []
     if view.has("compliance"):
         table = rows_of(shown.choice, "facades", id_, bounds)
         rows = describe_rows(view, table.assign(side=facing(table, own)))
+    if len(host := parts["part_of"].dropna()):
+        [whole] = as_records(parts_of(view, "building", host.iloc[0])[["id", "name"]].head(1))
+        return _whereabouts(view, parts) | {"rows": rows, "part_of": whole}
+    ground_m = shown_altitude_m(site, *shapely.get_coordinates(shapely.centroid(own.geometry)).T)
     return _whereabouts(view, parts) | {
+        "includes": as_records(places(view, "building").query("part_of == @id_")[["id", "name"]]),
         "base": float(np.fmax(soffits_m(own) - ground_m, 0).min().round(2)),
         "eaves": float((own.roof_m - ground_m).max().round(2)),
         "top": float((own.roof_m + pitches_of(own).rise_m - ground_m).max().round(2)),

@@ -18,12 +18,6 @@ BEST_TO_WORST = (COMPLIES, NO_VERDICT, *OVER)
 KINDS = {"facades": "building", "points": "point"}
 
 
-@once
-def _stored_worst(view: View) -> pd.DataFrame:
-    """Of each building and point, in each check."""
-    return view.layer("compliance", "worst")
-
-
 def rows_of(choice: Choice, kind: str, id_: str, bounds: Bounds) -> pd.DataFrame:
     """Those of compliance.csv. `previewed` marks the ones that a preview has judged again."""
     stored = choice.view.layer("compliance", "compliance", bounds)
@@ -50,7 +44,7 @@ def rule_titles(view: View) -> dict[str, str]:
 @once
 def _checks_for(view: View, indicator: str) -> pd.DataFrame:
     """The checks of this indicator; or else those of any maximum, for a maximum; or else all."""
-    checks = _stored_worst(view)[[*CHECK, "indicator"]].drop_duplicates()
+    checks = view.worst_checks()[[*CHECK, "indicator"]].drop_duplicates()
     for names in ([indicator], MAXIMA if indicator in MAXIMA else []):
         if (is_named := checks["indicator"].isin(names)).any():
             return checks[is_named]
@@ -65,7 +59,7 @@ def marks(choice: Choice) -> pd.DataFrame:
     """A row for each building and point, the worst last. A building's lies on its roof."""
     view, table = choice.view, _stored_marks(choice.view, choice.indicator)
     for again in _judged_again(choice):
-        stored = _stored_worst(view)[_stored_worst(view)["id"].isin(again["id"].unique())]
+        stored = view.worst_checks()[view.worst_checks()["id"].isin(again["id"].unique())]
         stored = stored[_is_among(stored, again, RECEIVER)]
         rows = pd.concat([stored, worst(again)]).drop_duplicates([*RECEIVER, *CHECK], keep="last")
         new = _marks(view, rows, choice.indicator).assign(previewed=True)
@@ -75,7 +69,7 @@ def marks(choice: Choice) -> pd.DataFrame:
 
 @once
 def _stored_marks(view: View, indicator: str) -> pd.DataFrame:
-    return _marks(view, _stored_worst(view), indicator).assign(previewed=False)
+    return _marks(view, view.worst_checks(), indicator).assign(previewed=False)
 
 
 def _ranked(table: pd.DataFrame) -> pd.DataFrame:

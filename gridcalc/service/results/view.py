@@ -102,6 +102,11 @@ class View:
             return pd.DataFrame({"id": np.empty(0, object), "x": [], "y": [], "height": []})
         return self.layer(name, "receivers" if name == "compliance" else name).rename(columns={"building": "id"})
 
+    @once
+    def worst_checks(self) -> pd.DataFrame:
+        """Of each building and point, its worst row in each check."""
+        return self.layer("compliance", "worst")
+
     def layer(self, name: str, layer: str, bounds: Bounds | None = None) -> pd.DataFrame:
         """Of a GeoPackage of points, in its order."""
         path = self._catalog.local_path(self.edition, f"{name}.gpkg")

@@ -16,11 +16,11 @@ export function followPreview() {
 
 function wanted() {
   if (!state.view) return null;
-  const { needsOrders } = chosen();
+  const { needsOrders, against } = chosen();
   update({ orderArea: needsOrders ? (state.orderArea ?? visibleBounds()) : null });
   if (!needsOrders && !hasEdits()) return null;
   const { view, edits, orderArea, connection } = state;
-  return { view, edits, bounds: orderArea ?? undefined, connection };
+  return { view, edits, bounds: orderArea ?? undefined, difference: Boolean(against) && hasEdits(), connection };
 }
 
 // One at a time: the server would finish a request that we dropped, and the next would wait behind it.
@@ -31,10 +31,11 @@ async function compute() {
     withdraw(FAILURE);
     return update({ preview: null });
   }
-  const { view, edits, bounds } = job;
+  const { view, edits, bounds, difference } = job;
   update({ computing: true });
   const path = withQuery(`${versionPath(view.version)}/previews`, { case: view.case });
-  const step = () => same(job, wanted()) && request(path, { method: "POST", json: { edits, bounds, seconds: STEP_S } });
+  const json = { edits, bounds, difference, seconds: STEP_S };
+  const step = () => same(job, wanted()) && request(path, { method: "POST", json });
   const answer = await attempt(FAILURE, () => patiently(step));
   update({ computing: false });
   const isWanted = same(job, wanted());

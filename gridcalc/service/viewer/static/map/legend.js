@@ -31,7 +31,7 @@ function caption() {
     layer && `only ${layer}`,
     order !== null && describeOrder(order),
     against ? `against ${describeOtherSide(against)}` : state.preview?.hasEdits && "with your changes",
-    state.preview?.hasEdits && state.verdicts?.previewed === 0 && !state.hidden.includes("compliance") && "verdicts as before",
+    state.preview?.keeps_verdicts && !state.hidden.includes("compliance") && "verdicts without your changes",
     state.view.grid && `${state.view.grid.height} m up`,
   ];
   const title = against ? `Change in ${indicator.label}, dB` : `${indicator.label}, dB`;

@@ -8,6 +8,8 @@ import { allRows, checkCards, verdictOf, whereOn } from "./checks.js";
 import { headline } from "./headline.js";
 
 const isAt = (row, at) => ["x", "y", "height"].every((key) => Math.abs(row[key] - at[key]) < 0.01);
+const linkTo = ({ id, name }) =>
+  h("button", { className: "link", onclick: () => pick({ kind: "building", id }) }, name || id);
 
 export function describeBuilding(building) {
   const { thing, rows, storeys } = building;
@@ -18,10 +20,16 @@ export function describeBuilding(building) {
       below: checkCards("Limits at this point only", rows, (row) => isAt(row, state.at)),
     };
   }
+  if (building.part_of) {
+    const advice = ["It was computed as a part of ", linkTo(building.part_of), ", which has the levels and verdicts of both."];
+    return { above: [verdictOf(rows, "This building"), h("p", { className: "tip" }, advice)], below: allRows(rows) };
+  }
   const isJudged = rows.length > 0 || !state.view.has.compliance;
   return {
     above: [verdictOf(rows, "This building"), !state.at && loudestWall(building)],
     below: [
+      building.includes.length > 0 &&
+        h("p", { id: "includes" }, "Computed as one building with ", building.includes.map((each, n) => [n > 0 && ", ", linkTo(each)]), "."),
       storeys.length > 0 && storeyTable(building),
       checkCards("Limits", rows, (row) => row.is_worst),
       allRows(rows),
