@@ -16,10 +16,12 @@ from pyproj import CRS
 from gridcalc.catalogue.indicators import PERIODS
 from gridcalc.inputs.tables.names import DBF_LETTERS
 from gridcalc.model.site_tables import Table
+from gridcalc.progress import warn
 from gridcalc.store.tables import write_csv, write_layer
 
 SOURCES = "sources_"  # begins the name of each layer of them
 HANDLE = "EntityHandle"  # by which a drawing knows its entities
+DBF_BYTES = 254  # of a text
 _SHAPES = ("points", "lines", "areas")
 
 Keys = dict[str, Any]
@@ -41,6 +43,8 @@ def write_shapefiles(folder: Path, stem: str, tables: Mapping[str, Table], crs: 
             file = f"{name}_{_SHAPES[own]}.shp" if is_mixed else f"{name}.shp"
             part = Table(columns[dimension == own].rename(columns=short), geometry[dimension == own])
             _write(folder / file, part, crs)
+            if cut := _too_long(columns[dimension == own]):
+                warn(f"{file} cuts {', '.join(cut)} at {DBF_BYTES} bytes. --format gpkg keeps all text whole.")
             listed += [(file, column, full) for full, column in short.items()]
         keys[name] = _as_text(folder, name, tables[name]) if is_mixed else {"path": f"{name}.shp", "columns": short}
     write_csv(folder / f"{stem}_columns.csv", pd.DataFrame(listed, columns=["file", "column", "meaning"]))
@@ -73,7 +77,13 @@ def _write(path: Path, table: Table, crs: CRS | None) -> None:
     frame = GeoDataFrame(table.columns.reset_index(drop=True), geometry=table.geometry, crs=crs)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")  # local metres, or a drawing
+        warnings.filterwarnings("ignore", "(?s)Value .* has been truncated")
         pyogrio.write_dataframe(frame, path)
+
+
+def _too_long(columns: pd.DataFrame) -> list[str]:
+    texts = columns.select_dtypes(exclude=["number", "bool"])
+    return [name for name in texts if any(len(str(text).encode()) > DBF_BYTES for text in texts[name].unique())]
 
 
 def _as_text(folder: Path, name: str, table: Table) -> Keys:

@@ -25,7 +25,8 @@ def summarise(model: Model, plan: Plan, work: Work) -> Summary:
     inputs, tallies = model.inputs, work.tally_by_kind()
     total = sum(tallies.values(), Counter())
     settings = model.project.model_dump(mode="json")
-    if len(air_c := {model.settings.temperature_for(layer.propagation) for layer in inputs.layers}) == 1:
+    in_air = [layer for layer in inputs.layers if PROPAGATION[layer.propagation].bands != "a-weighted"]
+    if len(air_c := {model.settings.temperature_for(layer.propagation) for layer in in_air}) == 1:
         settings["calculation"]["temperature"] = air_c.pop()
     else:
         for layer in inputs.layers:

@@ -74,6 +74,8 @@ class Zoning(Section):
     def _check(self) -> Self:
         if self.name.lower().startswith(("gpkg", "sqlite_", "rtree_")) or not self.name[0].isalnum():
             raise ValueError(f'is named "{self.name}", which a layer of a GeoPackage cannot be. Choose another name')
+        if "|" in self.name:
+            raise ValueError(f'is named "{self.name}", but QGIS cannot open a layer with "|" in its name. Leave it out')
         if twice := _repeated(self.categories):
             raise ValueError(f'has the category "{twice}" twice. Give each its own name')
         for rule in self.rules:

@@ -13,6 +13,7 @@ from gridcalc.doubts import Kind
 from gridcalc.report.atlas import Atlas
 from gridcalc.report.document import GENERAL, TEXT, Column, Table
 from gridcalc.report.layers import read_layer
+from gridcalc.report.wording import quoted
 from gridcalc.store.formats.doubts import DoubtEntry
 from gridcalc.store.reports import FORMATS
 from gridcalc.store.result import Result
@@ -74,6 +75,10 @@ class Subject:
         new = [sentence for sentence in dict.fromkeys(sentences) if sentence not in self._said]
         self._said.update(new)
         return new
+
+    def once_in(self, case: str, sentences: Iterable[str]) -> list[str]:
+        """Those of another case than the project itself say so, or their counts would seem to contradict its own."""
+        return [text if case == self.name else f"In {quoted(case)}: {text}" for text in self.once(sentences)]
 
 
 def indicators_of(result: Result) -> list[str]:

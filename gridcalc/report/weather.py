@@ -44,18 +44,23 @@ def _weather(method: str, calculation: dict[str, Any], period: str) -> str:
 
 
 def what_governs(subject: Subject) -> Iterator[str]:
-    """For each period with limits: the case of least margin, with the methods and weather of the layers that count."""
+    """By period, and by criterion where they differ: the case of least margin, and how its levels were computed."""
     if "criteria" not in subject.assessment:
         return
     name = "governing" if "governing" in subject.assessment else "compliance"
     worst = read_layer(subject.result, f"{name}.gpkg", "worst").dropna(subset="margin").sort_values("margin")
     worst["period"] = worst["period"].where(worst["period"].isin(PERIODS), "")
-    by_period = {row["period"]: row for row in worst.drop_duplicates("period").to_dict("records")}
+    least = worst.drop_duplicates(["period", "criterion"]).to_dict("records")
     for period, when in (PERIODS | {"": "over 24 hours"}).items():
-        if row := by_period.get(period):
-            result = subject.results.get(row.get("case", ""), subject.result)
-            [layers] = [
-                own["sources"] for own in result.assessment["criteria"]["criteria"] if own["name"] == row["criterion"]
-            ]
-            case = f"the case {quoted(row['case'])} governs, " if "case" in row else "the verdict rests on levels "
-            yield f"{when.capitalize()}, {case}computed by {methods_and_weather(result, period, layers)}."
+        said = {row["criterion"]: _rests_on(subject, row) for row in least if row["period"] == period}
+        if len(texts := set(said.values())) == 1:
+            yield f"{when.capitalize()}, {texts.pop()}."
+        else:
+            yield from (f"{when.capitalize()}, for {quoted(name)}, {text}." for name, text in said.items())
+
+
+def _rests_on(subject: Subject, row: dict[str, Any]) -> str:
+    result = subject.results.get(row.get("case", ""), subject.result)
+    [layers] = [own["sources"] for own in result.assessment["criteria"]["criteria"] if own["name"] == row["criterion"]]
+    case = f"the case {quoted(row['case'])} governs, " if "case" in row else "the verdict rests on levels "
+    return f"{case}computed by {methods_and_weather(result, row['period'], layers)}"

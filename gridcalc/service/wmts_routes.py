@@ -28,6 +28,7 @@ def wmts_routes(library: Library) -> APIRouter:
     def wmts(name: str, version: VersionName, request: Request, case: str | None = None) -> Response:
         """The capabilities. With REQUEST=GetTile, a tile."""
         asked = {key.lower(): value for key, value in request.query_params.items()}
+        case = asked.get("case", case)  # the standard lets a client write any key in capitals
         operation = asked.get("request", "GetCapabilities").lower()
         if operation == "getcapabilities":
             return Response(_capabilities(library, name, version, case, request), media_type="application/xml")

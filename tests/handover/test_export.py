@@ -177,3 +177,11 @@ def test_what_stands_on_terrain_that_was_not_kept_is_counted_and_left_out(tmp_pa
     assert list(pyogrio.read_dataframe(tmp_path / "export/model.gpkg", "buildings")["id"]) == ["near"]
     second = run_export(tmp_path / "export", monkeypatch)
     assert list(second.points["laeq"]) == pytest.approx(list(first.points["laeq"]), abs=SAME_DB)
+
+
+def test_a_name_that_a_shapefile_cuts_is_told(tmp_path):
+    fan = layer([Point(0, 0)], height=2, lwa=90) | {"propagation": "simple"}
+    result = run_project(tmp_path, sources=[fan], points=layer([Point(50, 0)], name="é" * 130))
+    outcome = command("export", result.files, "--out", tmp_path / "export", "--format", "shp")
+    assert "warning: receivers.shp cuts name at 254 bytes" in outcome.stderr
+    assert list(pyogrio.read_dataframe(tmp_path / "export/receivers.shp")["name"]) == ["é" * 127]

@@ -1,7 +1,7 @@
 """An agency's portal shows the nightly map: WMTS, and CORS."""
 
 import io
-from urllib.parse import quote
+from urllib.parse import quote, quote_plus
 
 import pytest
 from owslib.wmts import WebMapTileService
@@ -76,6 +76,10 @@ def test_owslib_reads_tonights_tiles(service, folder, monkeypatch):
 def test_addresses_are_those_of_the_proxy(service):
     text = service.http.get(WMTS, headers={"X-Forwarded-Proto": "https", "X-Forwarded-Prefix": "/noise/"}).text
     assert f'template="{service.url.replace("http:", "https:")}/noise{WMTS}/lden/' in text
+
+
+def test_a_case_may_be_asked_for_in_capitals(service):
+    assert f"?case={quote_plus('quiet é')}" in service.http.get(WMTS, params={"CASE": "quiet é"}).text
 
 
 def test_a_wrong_request_is_refused(service):

@@ -105,3 +105,9 @@ def test_qgis_draws_the_levels_in_their_colours(moved, tmp_path):
         assert [colour_at(picture, 0, y) for y in (-200, -55, -15)] == list(map(ImageColor.getrgb, COLOURS))
     marks = {(-105, 115): "#787d85", (-115, 80): "#0072b2", (20, 20): "#c4281c", (-200, -200): "#4aa38a"}
     assert [colour_at("png", *place) for place in marks] == list(map(ImageColor.getrgb, marks.values()))
+
+
+def test_a_zoning_that_qgis_could_not_open_is_refused(tmp_path):
+    zoning = {"name": "day|night", "categories": ["1"], "rules": [{"indicator": "laeq", "from": [55]}]}
+    outcome = command("check", write_project(tmp_path, **fan(grid={"spacing": 100}, noise_zones=[zoning])))
+    assert outcome.status == 2 and '"day|night", but QGIS' in outcome.stderr

@@ -3,7 +3,8 @@
 import pytest
 from shapely import LineString, Point, box
 
-from tests.projects import command, layer, points, write_project
+from gridcalc.report import render_report
+from tests.projects import command, layer, points, run_project, write_project
 from tests.report.reading import counts, records, sheets, texts
 
 FAN = layer([Point(0, 0)], id="F1", height=2, lw_1000=100) | {"name": "fan", "propagation": "simple"}
@@ -120,3 +121,39 @@ def test_silent_sources_are_said_to_comply(tmp_path):
     off = {"name": "Off", "changes": [{"layer": "fan", "values": {"operating_percent": 0}}]}
     read, _ = reported(tmp_path, points=points((100, 0, 2)), criteria={"limits": {"laeq": 55}}, cases=[off])
     assert all(counts(read, "In “Off”, no limit is exceeded, as the sources are silent"))
+
+
+@pytest.fixture(scope="module")
+def mixed(tmp_path_factory):
+    """A road and a railway, each with its own limit. The case has more trains, fewer cars and a second wall."""
+    road = layer([LineString([(-50, 0), (50, 0)])], light_flow=500, speed=50) | {"emission": "cnossos-road"}
+    rail = layer([LineString([(-50, 60), (50, 60)])], trains=50, train_length=100, speed=80) | {"emission": "kilde"}
+    changes = [{"layer": "road", "traffic_factor": 0.5}, {"layer": "rail", "traffic_factor": 2}]
+    result = run_project(
+        folder := tmp_path_factory.mktemp("mixed"),
+        calculation={"reflection_order": 0},
+        sources=[road | {"name": "road"}, rail | {"name": "rail"}],
+        barriers=layer([LineString([(80, 20), (80, 30)])], height=2),
+        points=points((0, 30)),
+        criteria=[
+            {"name": "Cars", "sources": ["road"], "limits": {"laeq": 30}},
+            {"name": "Trains", "sources": ["rail"], "limits": {"laeq": 55}},
+        ],
+        cases=[{"name": "Shift", "changes": changes, "barriers": [{"line": [[90, 20], [90, 30]], "height": 2}]}],
+    )
+    (folder / "report.xlsx").write_bytes(render_report(result, ["xlsx"])["report.xlsx"])
+    return "\n".join(str(cell) for rows in sheets(folder).values() for row in rows for cell in row)
+
+
+@pytest.mark.parametrize(
+    "sentence",
+    [
+        "Over 24 hours, for “Cars”, the case “Base” governs, computed by CNOSSOS-EU",
+        "Over 24 hours, for “Trains”, the case “Shift” governs, computed by Kilde",
+        "In “Shift”: barriers: 2 of 2 barriers have no reflection_loss",
+        "15 °C and 70 % relative humidity",
+        "Light flow (veh/h)",
+    ],
+)
+def test_a_figure_says_what_it_is_of(mixed, sentence):
+    assert sentence in mixed

@@ -8,7 +8,7 @@ from gridcalc.compiled import engine_version
 from gridcalc.doubts import Code
 from gridcalc.report.document import COUNT, Block, Bullets, Chapter, Column, Heading, Table
 from gridcalc.report.subject import Subject
-from gridcalc.report.wording import capital, counted, listed, quoted
+from gridcalc.report.wording import capital, counted, listed
 from gridcalc.validation import closed_forms
 from gridcalc.validation.cases import ReferenceCase
 from gridcalc.validation.table import Outcome, failures
@@ -33,11 +33,7 @@ def limitations(subject: Subject) -> Chapter:
         )
     if doubted := list(dict.fromkeys(method_title(each["subject"]) for each in notes if each["code"] in DOUBTED)):
         chapter.findings.append(f"Substitute or unverified formulas are used in: {'; '.join(doubted)}.")
-    warnings = [
-        f"In {quoted(name)}: {text}" if name != subject.name else text
-        for name, summary in summaries.items()
-        for text in subject.once(summary["warnings"])
-    ]
+    warnings = [text for name, summary in summaries.items() for text in subject.once_in(name, summary["warnings"])]
     chapter.add(Heading("Warnings"), "The calculation warned of the following:" if warnings else "There were none.")
     chapter.add(Bullets(warnings))
     if warnings:

@@ -14,6 +14,7 @@ from gridcalc.catalogue.emission import method_title
 from gridcalc.catalogue.indicators import INDICATORS, indicator_name
 from gridcalc.catalogue.propagation import PROPAGATION
 from gridcalc.catalogue.traffic import span_in_words
+from gridcalc.doubts import Kind
 from gridcalc.model.layer_reach import orders_in_words, radii_in_words
 from gridcalc.report.chapters.sources import source_tables
 from gridcalc.report.document import CODE, COUNT, Bullets, Chapter, Column, Facts, Heading, Table
@@ -173,24 +174,35 @@ def _settings(subject: Subject, folder: str) -> Iterator[Table]:
 
 def assumptions(subject: Subject) -> Chapter:
     chapter = Chapter("Assumptions and repairs")
-    defaults, notes = (
-        subject.once(each["text"] for each in found) for found in (subject.doubts("default"), subject.doubts("note"))
-    )
+    defaults, notes = _by_case(subject, "default"), _by_case(subject, "note")
     chapter.add(Heading("Assumptions"))
     chapter.add("Where the inputs give no value, these hold:" if defaults else "No default value moves a level.")
     chapter.add(Bullets(defaults), "The inputs were read as follows:" if notes else None, Bullets(notes))
-    gathered = (dict(repair) for result in subject.results.values() for repair in result.summary["repairs"])
-    repairs = list({json.dumps(repair): repair for repair in gathered}.values())
+    first: dict[str, dict[str, Any]] = {}
+    for case, result in subject.results.items():
+        for repair in result.summary["repairs"]:
+            first.setdefault(json.dumps(repair), {"case": case, **repair})
+    repairs = list(first.values())
+    titles = {"case": "Case"} if any(repair["case"] != subject.name for repair in repairs) else {}
+    titles |= {"layer": "Layer", "kind": "Found", "count": "Count", "action": "What was done"}
     chapter.add(Heading("Repairs to the input data"))
     columns = [
         Column(title, [repair[key] for repair in repairs], COUNT if key == "count" else "")
-        for key, title in {"layer": "Layer", "kind": "Found", "count": "Count", "action": "What was done"}.items()
+        for key, title in titles.items()
     ]
     chapter.add(
         Table("Faults and special features in the input data, and how they were taken", "Repairs", columns)
         or "The data needed no repair."
     )
     return chapter
+
+
+def _by_case(subject: Subject, kind: Kind) -> list[str]:
+    return [
+        sentence
+        for case, result in subject.results.items()
+        for sentence in subject.once_in(case, (own["text"] for own in result.summary["doubts"] if own["kind"] == kind))
+    ]
 
 
 def _common_folder(paths: list[str]) -> str:

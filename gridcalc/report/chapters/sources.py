@@ -111,4 +111,5 @@ def _readable(field: Field, values: np.ndarray) -> np.ndarray:
 
 def _title(field: Field, period: str = "") -> str:
     name = SYMBOLS.get(field.name) or capital(re.sub(r"\br\b", "R", field.name.replace("_", " ")))
-    return name + f", {period}" * bool(period) + f" ({field.unit})" * bool(field.unit)
+    unit = "veh/h" if field.name.endswith("flow") else field.unit
+    return name + f", {period}" * bool(period) + f" ({unit})" * bool(unit)
