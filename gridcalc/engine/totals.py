@@ -9,6 +9,7 @@ from gridcalc.acoustics.periods import indicator_weights
 from gridcalc.arrays import Bools, Floats
 from gridcalc.catalogue.indicators import INDICATORS, MAXIMA, PERIODS
 from gridcalc.engine.energies import FAST, SLOW, Energies
+from gridcalc.engine.groups import has_short_movers
 from gridcalc.engine.hours import total_by_hour
 from gridcalc.engine.levels import Levels, Status
 from gridcalc.engine.passes import mean_of_highest
@@ -25,6 +26,8 @@ OUT_OF_RANGE_SHARE = 0.1
 # From a small relative standard deviation to the error at 95 %. The variance is that of rays half as evenly spread as
 # they are, which overstates it: with 1.96, 97 to 98 % of a town's receivers lie within their error.
 DB_PER_DEVIATION = 1.76 * 10 / np.log(10)
+# A moving point is loudest in a gap. One that adds too little energy to be sampled may still add about three times this.
+SHORT_MOVER_DB = 0.7
 MAXIMA_WHILE_RUNNING = {"lamax", *(f"lamax_{period}" for period in PERIODS)}
 
 
@@ -124,6 +127,8 @@ def _sampling_errors(
     errors_db["la10"] = errors_db["laeq"]
     # The variance of the events' channel is kept as a share of its squared energy.
     events_db = in_db(np.sqrt(energies.variance[:, :, EVENTS]), np.ones(1))
+    events_db = np.maximum(events_db, [SHORT_MOVER_DB * has_short_movers(layer) for layer in layers])
+    events_db *= settings.quality != "exact"
     steady_db = in_db(deviation, energy).max(axis=2) * [layer.is_own_maximum for layer in layers]
     for name in MAXIMA:  # that channel follows the loudest event of all, so a period's own may be rougher
         errors_db[name] = np.maximum(events_db, errors_db.get(f"l{INDICATORS[name].period}", steady_db))

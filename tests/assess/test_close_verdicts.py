@@ -101,3 +101,17 @@ def test_new_traffic_traces_only_the_receivers_in_doubt(tmp_path, monkeypatch, i
     outcome = command("refresh", write_project(tmp_path, **tables), "--store", tmp_path / "store")
     assert "0 were traced" in outcome.stdout and "1 of 3 exceed" in outcome.stdout
     assert traced == [(1, "exact")]
+
+
+def test_a_vehicle_at_the_open_end_of_a_route_is_not_let_off(tmp_path):
+    """The wall leaves 0.8 m of the route open, whose energy is too little to be sampled."""
+    route = layer([LineString([(-10, -30), (-10, 30)])], height=1.5, spectrum="pink", lwa=112, movements=2, speed=15)
+    tables = {
+        "sources": [route | {"propagation": "concawe", "kind": "industry"}],
+        "barriers": layer([LineString([(6, -70), (6, 30)]), LineString([(6, 30), (6, 50)])], height=[3, 1], absorption=0.8),
+        "points": points((200, 40, 1.5), (220, -50, 1.5)),
+    }
+    calculation = {"ground": 0.5, "concawe": {"category": 6}}
+    exact_db = run_project(tmp_path, **tables, calculation=calculation | {"quality": "exact"}).points.lamax[0]
+    run_project(tmp_path, **tables, calculation=calculation, criteria={"limits": {"lamax": exact_db - 0.05}})
+    assert pd.read_csv(tmp_path / "out/compliance.csv")["verdict"][0] == "exceeds"

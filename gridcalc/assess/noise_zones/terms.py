@@ -41,12 +41,17 @@ def terms_of(zoning: Zoning, case: str, model: Model) -> list[Term]:
     """A case that is meant for some periods has no say in the others."""
     layers = tuple(layer.name for layer in model.inputs.layers)
     return [
-        Term(case, rule.title, rule.indicator, counted, layers, tuple(limit - rule.add for limit in rule.from_))
+        Term(case, rule.title, indicator, counted, layers, tuple(limit - rule.add for limit in rule.from_))
         for rule in zoning.rules
         if (counted := tuple(rule.layers_in(model.project.sources)))
-        and rule.indicator in model.indicators
-        and model.holds_for(rule.indicator)
+        for indicator in _in_its_periods(rule.indicator, model)
+        if indicator in model.indicators
     ]
+
+
+def _in_its_periods(indicator: str, model: Model) -> list[str]:
+    """A maximum in some periods is also one of the whole day."""
+    return [indicator] if model.holds_for(indicator) else [f"{indicator}_{period}" for period in model.holds_in]
 
 
 def where(zoning: Zoning, rule: str = "") -> str:
