@@ -26,7 +26,7 @@ OUT_OF_RANGE_SHARE = 0.1
 # From a small relative standard deviation to the error at 95 %. The variance is that of rays half as evenly spread as
 # they are, which overstates it: with 1.96, 97 to 98 % of a town's receivers lie within their error.
 DB_PER_DEVIATION = 1.76 * 10 / np.log(10)
-# A moving point is loudest in a gap. One that adds too little energy to be sampled may still add about three times this.
+# A moving point is loudest in a gap. One with too little energy to be sampled may add about three times this.
 SHORT_MOVER_DB = 0.7
 MAXIMA_WHILE_RUNNING = {"lamax", *(f"lamax_{period}" for period in PERIODS)}
 

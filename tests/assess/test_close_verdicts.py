@@ -108,7 +108,9 @@ def test_a_vehicle_at_the_open_end_of_a_route_is_not_let_off(tmp_path):
     route = layer([LineString([(-10, -30), (-10, 30)])], height=1.5, spectrum="pink", lwa=112, movements=2, speed=15)
     tables = {
         "sources": [route | {"propagation": "concawe", "kind": "industry"}],
-        "barriers": layer([LineString([(6, -70), (6, 30)]), LineString([(6, 30), (6, 50)])], height=[3, 1], absorption=0.8),
+        "barriers": layer(
+            [LineString([(6, -70), (6, 30)]), LineString([(6, 30), (6, 50)])], height=[3, 1], absorption=0.8
+        ),
         "points": points((200, 40, 1.5), (220, -50, 1.5)),
     }
     calculation = {"ground": 0.5, "concawe": {"category": 6}}

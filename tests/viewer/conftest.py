@@ -34,6 +34,8 @@ def browser_page(chromium):
     expect.set_options(timeout=PATIENCE_S * 1000)
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=FLAGS) as browser:
         page = browser.new_page(reduced_motion="reduce", locale="en-GB")
+        # Drawing the map is most of the time, so it is coarse until a test looks at its colours.
+        page.add_init_script("Object.defineProperty(window, 'devicePixelRatio', { value: 0.25 })")
         page.set_default_timeout(PATIENCE_S * 1000)
         yield page
 

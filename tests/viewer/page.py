@@ -116,6 +116,7 @@ class Viewer:
 
     def colours(self, *places, steps=((0, 0),)):
         """For each place, the colour of its pixel, or of those at the steps from it."""
+        self.settle().on_map("map => { map.setPixelRatio(1); map.redraw(); }")
         picture = Image.open(io.BytesIO(self.settle().page.screenshot())).convert("RGB")
         return [[picture.getpixel((x + dx, y + dy)) for dx, dy in steps] for x, y in map(self.pixel, places)]
 
