@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, create_model, field_val
 
 from gridcalc.acoustics.bands import OCTAVES_HZ
 from gridcalc.acoustics.periods import Period
+from gridcalc.catalogue.emission import EMISSION
 from gridcalc.catalogue.propagation import AUTO_RADIUS_M, PROPAGATION
 from gridcalc.catalogue.site_layers import SITE_LAYERS
 from gridcalc.project.calculation import Calculation
@@ -259,12 +260,10 @@ class Project(_WithSiteLayers):
     @model_validator(mode="after")
     def _hear_whole_roads_for_zones(self) -> Self:
         """A road method's own short radius would draw the outer edges a fifth too near."""
-        methods = [PROPAGATION[layer.propagation_in_use] for layer in self.sources if layer.source_kind == "road"]
-        if (
-            self.noise_zones
-            and self.calculation.search_radius == "auto"
-            and any(each.auto_radius_m for each in methods)
-        ):
+        known = [layer for layer in self.sources if layer.emission in EMISSION]  # the others are refused when read
+        methods = [PROPAGATION.get(layer.propagation_in_use) for layer in known if layer.source_kind == "road"]
+        is_short = any(method and method.auto_radius_m for method in methods)
+        if self.noise_zones and is_short and self.calculation.search_radius == "auto":
             object.__setattr__(
                 self, "calculation", self.calculation.model_copy(update={"search_radius": AUTO_RADIUS_M})
             )

@@ -122,6 +122,7 @@ def test_every_option_in_the_deploy_files_exists():
 
 
 @pytest.mark.skipif(not WEED, reason="SeaweedFS is not installed")
+@pytest.mark.thorough
 def test_the_local_stack_publishes_a_map_and_leaves_nothing_running(tmp_path):
     road = layer([LineString([(0, 0), (60, 0)])], height=0.5, **reference.POWER)
     write_project(tmp_path / "data", **street(2, sources=[road], buildings=None))

@@ -71,7 +71,7 @@ def test_thirds_of_a_halls_level_and_walls(tmp_path):
         hall = layer([box(0, 0, 20, 10)], height=6, roof_r=30, **fields) | {"emission": "building"}
         return read(tmp_path, sources=[hall]).layers[0].power
 
-    mean_db = -decibels((1e-2 + 1e-3 + 1e-3) / 3)
+    mean_db = -decibels((1e-2 + 1e-3) / 2)  # each tone meets the loss of its own third
     in_thirds = power(lpa_800=80, lpa_1250=80, wall_r_800=20, wall_r_1000=30, wall_r_1250=30)
     assert in_thirds == pytest.approx(power(lp_1000=decibels(2e8), wall_r=mean_db))
 

@@ -39,6 +39,7 @@ def trains(method):
 
 @pytest.mark.parametrize("method", ["iso9613", "iso9613-2024", "cnossos", "concawe", "nord2000"])
 @pytest.mark.parametrize("source", [machines, yard])
+@pytest.mark.thorough
 def test_a_grid_round_a_few_sources_has_the_exact_levels(tmp_path, searches, source, method):
     tables = town(1) | {"sources": [source() | {"propagation": method}], "calculation": CALCULATION, "grid": GRID}
     sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 40)
@@ -99,6 +100,7 @@ def test_long_paths_from_a_distant_town_have_the_exact_la10(tmp_path, searches):
 
 
 @pytest.mark.parametrize("method", ["iso9613", "iso9613-2024", "cnossos", "concawe", "nord2000", "kilde"])
+@pytest.mark.thorough
 def test_facades_have_the_exact_levels_without_their_own_wall(tmp_path, searches, method):
     source = trains(method) if method == "kilde" else machines(lwamax=105) | {"propagation": method}
     tables = town(3) | {"sources": [source]}

@@ -36,6 +36,7 @@ def lorient(shared, tmp_path_factory):
     return places[heard], exact, levels
 
 
+@pytest.mark.thorough
 def test_exact_agrees_with_a_plain_fan_of_rays(shared, lorient, monkeypatch, tmp_path):
     places, exact, _ = lorient
     monkeypatch.syspath_prepend(shared / "yardstick")

@@ -42,6 +42,7 @@ def test_full_shares_each_have_the_full_quality(tmp_path, mixed):
 @pytest.mark.parametrize(
     "source", [roads(-60, -30, 30, 60), roads(0), machines()], ids=["roads", "one road", "machines"]
 )
+@pytest.mark.thorough
 def test_nine_in_ten_receivers_or_more_lie_within_their_sampling_error(tmp_path, source):
     tables = town(7) | {"sources": [source], "grid": GRID, "calculation": CALCULATION}
     sampled, exact = beside_exact(tmp_path, tables, cells(run(tmp_path, **tables)), 400)

@@ -75,6 +75,7 @@ def test_the_suburb_is_the_papers_experiment(tmp_path):
     assert make_plan(model).counts["facades"] == pytest.approx(3650, abs=25)
 
 
+@pytest.mark.thorough
 def test_the_suburb_study_runs_with_one_command(tmp_path):
     options = ["--orders", "0,1,2,3,4,10", "--receivers", 12, "--sweeps", "none", "--out", tmp_path]
     assert command("study", CONFIGS / "suburb/project.toml", *options).status == 0

@@ -53,6 +53,7 @@ def reads(monkeypatch):
     return keys
 
 
+@pytest.mark.thorough
 def test_a_hundred_million_cells_open_at_every_zoom_with_few_reads(corridor, reads, tmp_path):
     result = open_result(corridor)
     assert result.grid.laeq.size == 100_000_000 and len(result.files.sizes("map.zarr/laeq/c")) > 150

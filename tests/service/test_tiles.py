@@ -40,7 +40,8 @@ def test_the_page_is_served_under_a_strict_policy(viewed):
 
 
 def test_the_description_offers_what_the_result_has(viewed, view):
-    assert view["title"] == "High <i>Street</i>" and view["notices"] == [] and all(view["has"].values())
+    assert view["title"] == "High <i>Street</i>" and view["notices"] == []
+    assert [name for name, has in view["has"].items() if not has] == ["parcels"]
     assert view["bounds"] == pytest.approx([*lonlat(*at(0, -60)), *lonlat(*at(400, 60))], abs=1e-5)
     assert (view["indicator"], view["orders"]) == ("lden", {"highest": 2, "stored": True})
     assert [layer["name"] for layer in view["layers"]] == ["road", "plant"] and view["cases"] == [{"name": "no fan"}]
@@ -171,7 +172,7 @@ def test_a_map_in_local_metres_is_laid_on_the_equator(viewed):
 @pytest.mark.parametrize(
     ("path", "status", "said"),
     [
-        ("tiles/levels/1/2/0.png", 404, "0 to 1"),
+        ("tiles/levels/1/2/0.png", 404, "0 to 2^z - 1"),
         ("tiles/levels/0/0/0.png?indicator=status", 404, "lden"),
         ("tiles/levels/0/0/0.png?layer=rail", 404, "road, plant"),
         ("tiles/levels/0/0/0.png?layer=road&order=0", 422, "either a layer or an order"),

@@ -314,6 +314,7 @@ def test_a_road_under_a_viaduct_is_as_loud_as_without_it(tmp_path):
     assert result.cases["no trains"].points.laeq.tolist() == pytest.approx(alone.tolist(), abs=0.1)
 
 
+@pytest.mark.thorough
 def test_standard_keeps_its_accuracy_among_structures(tmp_path):
     viaduct = layer(
         [LineString([(-130, -30, 6), (130, -28, 9)])], height=0.5, lw_500=80, deck_width=8, parapet_height=1.2

@@ -100,6 +100,7 @@ def assert_whole_and_then_resumed(project, store, local):
 
 
 @pytest.mark.parametrize(("verb", "option"), [("refresh", "--store"), ("run", "--out")])
+@pytest.mark.thorough
 def test_the_cluster_writes_the_same_results_to_s3_as_a_local_run(cluster, project, local, verb, option):
     location = f"s3://{BUCKET}/{verb}"
     outcome = command(verb, project, option, location, "--scheduler", cluster.address)
@@ -135,6 +136,7 @@ def test_a_killed_client_leaves_the_published_version_and_no_lock(cluster, proje
     assert assert_whole_and_then_resumed(project, store, local) > 2
 
 
+@pytest.mark.thorough
 def test_a_killed_s3_server_leaves_the_published_version(cluster, project, local, s3, monkeypatch):
     store = store_with_one_version(project, "outage")
     after_third_tile(monkeypatch, s3.server.kill)

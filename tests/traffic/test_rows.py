@@ -180,6 +180,7 @@ def test_rows_are_read_as_they_are_exported(tmp_path, plain, form):
 
 
 @pytest.mark.parametrize("name", ["rows.csv", "rows.parquet", "rows.xlsx"])
+@pytest.mark.thorough
 def test_a_long_table_is_read_in_batches(tmp_path, monkeypatch, name):
     for module, limit, small in (
         (batches, "WHOLE_BYTES", 0),

@@ -95,7 +95,7 @@ def fingers(page):
         session.detach()
 
 
-@pytest.mark.parametrize("size", [DESKTOP, PHONE], ids=["desktop", "phone"])
+@pytest.mark.parametrize("size", [pytest.param(DESKTOP, marks=pytest.mark.thorough), PHONE], ids=["desktop", "phone"])
 def test_each_house_of_the_example_gives_its_own_rows_in_every_case(viewer, served, size):
     page = open_rail(viewer, size, case=None)
     pixels = {name: viewer.pixel(middle) for name, middle in MIDDLES.items()}

@@ -154,6 +154,7 @@ def describe_source(model: Model, layer: str, source_id: str) -> dict[str, Any]:
         raise NotFound(f'The layer "{layer}" has no source with that id.')
     periods, found = [f"_{period.name}" for period in model.inputs.periods], []
     traffic = [field for field in fields.fields.values() if is_traffic(field) or field.name.endswith("speed")]
+    traffic = [field for field in traffic if fields.has(field.name)]  # a layer of power may have routes, or not
     for field in traffic or [field for field in fields.fields.values() if field.name.startswith("lw")]:
         values = fields.read(frame, field.name).reshape(len(frame), -1)
         for suffix, column in zip(periods if values.shape[1] > 1 else [""], values.T, strict=True):
