@@ -2,6 +2,7 @@
 
 import contextlib
 import getpass
+import itertools
 import json
 import os
 import shlex
@@ -22,12 +23,16 @@ WEED, NGINX = (
     for name in ("weed", "nginx")
 )
 BUCKET = "maps"
+# Below those that the system hands out, one of which another process could be given before our server starts.
+_PORTS = itertools.islice(itertools.cycle(range(12_000, 32_000)), os.getpid() * 997 % 20_000, None)
 
 
 def free_ports(count):
-    with contextlib.ExitStack() as stack:
-        servers = [stack.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
-        return [server.getsockname()[1] for server in servers]
+    ports = []
+    while len(ports) < count:
+        with contextlib.suppress(OSError), socket.create_server((HOST, port := next(_PORTS))):
+            ports.append(port)
+    return ports
 
 
 def wait_until(condition, seconds=120):
